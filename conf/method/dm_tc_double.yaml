@@ -1,0 +1,8 @@
+_target_: simstudy.methods.bias_aware.BiasAware
+about: bias-aware DM interval, twice the true bounds
+kind: fuzzy
+label: [Delta method, TC×2]
+form: dm
+b_y: design
+b_t: design
+bound_factor: 2

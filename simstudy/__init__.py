@@ -1,0 +1,41 @@
+"""Monte Carlo studies of regression discontinuity inference.
+
+`run` runs a study and `estimate` gives a confidence set on your own data. The names in `__all__`
+are the public interface; the subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simstudy.errors import InputError
+
+if TYPE_CHECKING:
+    from simstudy.api.estimate import estimate
+    from simstudy.api.run import run
+    from simstudy.engine.contracts import Outcome
+    from simstudy.engine.stored import Run
+    from simstudy.inference.sample import Sample
+    from simstudy.methods.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Outcome", "Result", "Run", "Sample", "estimate", "run"]
+
+# Imported on first use, so that `--help` loads no numerical library.
+_HOMES = {
+    "Outcome": "engine.contracts",
+    "Result": "methods.result",
+    "Run": "engine.stored",
+    "Sample": "inference.sample",
+    "estimate": "api.estimate",
+    "run": "api.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
+    return getattr(import_module(f"simstudy.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

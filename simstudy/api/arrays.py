@@ -1,0 +1,67 @@
+"""A caller's columns as a checked sample."""
+
+import warnings
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from simstudy.engine.settings import convert, require
+from simstudy.errors import InputError
+from simstudy.inference.jit import Array
+from simstudy.inference.sample import Sample, sides
+
+_SCALE_LIMITS = {"x": 1e20, "y": 1e60, "t": 1e60}  # powers of larger numbers would overflow
+
+
+def checked_sample(y: Any, x: Any, t: Any, cutoff: Any) -> tuple[Sample, int]:
+    """The complete rows with x measured from the cutoff, and how many rows were dropped."""
+    cutoff = convert("cutoff", cutoff, float)
+    require(isfinite(cutoff), "cutoff", cutoff, "finite")
+    given = {"y": y, "x": x} | ({} if t is None else {"t": t})
+    columns = {name: _numbers(name, values) for name, values in given.items()}
+    if len({column.size for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {column.size:,}" for name, column in columns.items())
+        raise InputError(f"The columns have unequal lengths: {lengths}. Give one value for each unit.")
+
+    missing = np.logical_or.reduce([np.isnan(column) for column in columns.values()])
+    if dropped := int(missing.sum()):
+        columns = {name: column[~missing] for name, column in columns.items()}
+        rows = "row" if dropped == 1 else "rows"
+        warnings.warn(f"Dropped {dropped:,} {rows} with missing values.", stacklevel=3)
+    if columns["x"].size == 0:
+        raise InputError("There are no complete rows. Check the columns for missing values.")
+    for name, column in columns.items():
+        _require_variation(name, column)
+    sample = Sample(columns["y"], columns["x"] - cutoff, columns.get("t"))
+    sample.shared(sides)
+    return sample, dropped
+
+
+def _numbers(name: str, values: Any) -> Array:
+    kind = getattr(getattr(values, "dtype", None), "kind", "O")
+    try:
+        if kind in "cmM":
+            raise TypeError
+        if hasattr(values, "isna"):  # pandas has missing values of its own
+            values = values.astype("float64" if kind != "O" else "Float64").to_numpy(float, na_value=np.nan)
+        numbers = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers or booleans. Convert it first.") from None
+    if numbers.ndim == 2 and numbers.shape[1] == 1:
+        numbers = numbers[:, 0]
+    if numbers.ndim != 1:
+        raise InputError(f"{name} must be one column, but has the shape {numbers.shape}.")
+    return np.asarray(numbers)
+
+
+def _require_variation(name: str, column: Array) -> None:
+    spread = float(column.max()) - float(column.min())
+    if not isfinite(spread):
+        count = int(np.isinf(column).sum())
+        raise InputError(f"{name} has infinite values ({count:,}). Drop or recode those rows.")
+    if spread == 0:
+        few = "Too few distinct x: " if name == "x" else ""
+        raise InputError(f"{few}{name} is constant, so there is no jump to estimate. Check the column.")
+    if not 1 / _SCALE_LIMITS[name] < spread < _SCALE_LIMITS[name]:
+        raise InputError(f"The range of {name} is {spread:.0e}, too extreme to compute with. Rescale it.")

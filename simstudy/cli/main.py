@@ -1,0 +1,53 @@
+"""Picks the verb, and turns bad input into a short message."""
+
+import errno
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from simstudy import __version__
+from simstudy.cli.arguments import Arguments
+from simstudy.errors import InputError, unknown
+
+# Each verb's module is imported only when it is used.
+VERBS = {"run": "study", "list": "listing"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Replicates, not matrix products, are what runs in parallel. This must precede NumPy's import.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        return _dispatch(Arguments.parse(sys.argv[1:] if argv is None else argv))
+    except InputError as error:
+        return _fail(str(error), 2)
+    except KeyboardInterrupt:
+        return _fail("Stopped. Finished work is kept, and the same command resumes it.", 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return _fail("The disk is full. Free some space; the same command resumes the work.", 1)
+        where = f" {error.filename}" if error.filename else " a file"
+        return _fail(f"Cannot use{where}: {error.strerror or error}. Check the path and permissions.", 1)
+
+
+def _dispatch(arguments: Arguments) -> int:
+    if "--version" in arguments.flags:
+        print(f"simstudy {__version__}")
+        return 0
+    verb = arguments.verb or "run"
+    if verb not in (*VERBS, "help"):
+        raise unknown("command", verb, VERBS, "Settings are written key=value; see --help.")
+    if "--help" in arguments.flags or verb == "help":
+        import_module("simstudy.cli.usage").main(arguments)
+        return 0
+    status: int | None = import_module(f"simstudy.cli.{VERBS[verb]}").main(arguments)
+    return status or 0
+
+
+def _fail(message: str, status: int) -> int:
+    print("simstudy:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    return status

@@ -1,0 +1,47 @@
+"""What the RD designs share."""
+
+from dataclasses import dataclass
+from math import inf, sqrt
+from typing import ClassVar
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+from simstudy.engine.contracts import Design
+from simstudy.engine.settings import require
+from simstudy.inference.jit import Array
+from simstudy.inference.sample import Sample
+
+MAX_N = 10_000_000
+
+
+@dataclass(frozen=True)
+class RDDesign(Design):
+    kind: ClassVar[str]  # what the truth is: a "sharp" jump, a "fuzzy" ratio or a "bound"
+
+
+def require_size(n: int) -> None:
+    require(4 <= n <= MAX_N, "n", n, f"between 4 and the limit of {MAX_N:,}")
+
+
+def require_bound(name: str, value: float) -> None:
+    require(0 <= value < inf, name, value, "finite and 0 or more")
+
+
+def treatment_threshold(probability: Array) -> Array:
+    """The normal score below which a unit is treated."""
+    return np.asarray(ndtri(np.clip(probability, 0.0, 1.0)))
+
+
+def fuzzy_sample(
+    rng: Generator, x: Array, mean_y: Array, threshold: Array, noise: float, correlation: float
+) -> Sample:
+    """y = mean_y + noise·e1 and t = 1{threshold >= e2}, for correlated standard normal e1, e2."""
+    y, e2 = rng.standard_normal((2, x.size))
+    t = threshold >= e2
+    y *= noise * sqrt(1 - correlation**2)
+    e2 *= noise * correlation
+    y += e2
+    y += mean_y
+    return Sample(y, x, t)

@@ -1,0 +1,70 @@
+"""The designs of Noack and Rothe's Table 1 (their section 7.1)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import isfinite
+from typing import Literal
+
+import numpy as np
+from numpy.random import Generator
+
+from simstudy.dgps.base import RDDesign, fuzzy_sample, require_bound, require_size, treatment_threshold
+from simstudy.engine.settings import require
+from simstudy.errors import InputError
+from simstudy.inference.jit import Array
+from simstudy.inference.sample import Sample
+
+_POINTS = np.concatenate([np.arange(-15, 0), np.arange(1, 16)]) / 15
+
+
+@dataclass(frozen=True)
+class FuzzyJump(RDDesign):
+    kind = "fuzzy"
+
+    support: Literal["discrete", "continuous"] = "discrete"
+    tau_t: float = 0.5
+    b_y: float = 1.0
+    b_t: float = 0.2
+    n: int = 1000
+    theta: float = 2.0
+
+    def validate(self) -> None:
+        require_size(self.n)
+        require_bound("b_y", self.b_y)
+        require_bound("b_t", self.b_t)
+        require(isfinite(self.theta), "theta", self.theta, "finite")
+        require(isfinite(self.tau_t) and self.tau_t != 0, "tau_t", self.tau_t, "finite and not 0")
+        probability = self.means(np.linspace(-1, 1, 2001))[1]
+        if probability.min() < -1e-12 or probability.max() > 1 + 1e-12:
+            raise InputError(
+                f"With tau_t={self.tau_t:g} and b_t={self.b_t:g}, the chance of treatment leaves "
+                "[0, 1], and b_t would not be its true bound. Move them towards 0."
+            )
+
+    @property
+    def truth(self) -> float:
+        return self.theta
+
+    def means(self, x: Array) -> tuple[Array, Array]:
+        """E[y | x] and E[t | x]."""
+        a, above = np.abs(x), x >= 0
+        spline = a * a - 1.5 * np.maximum(a - 0.1, 0) ** 2 + 1.25 * np.maximum(a - 0.6, 0) ** 2
+        curve = (above - 0.5) * spline
+        jump = self.tau_t * above
+        return self.b_y * curve + self.theta * jump, 0.3 - self.b_t * curve + jump
+
+    @cached_property
+    def _at_points(self) -> Array:
+        mean_y, mean_t = self.means(_POINTS)
+        return np.array([_POINTS, mean_y, treatment_threshold(mean_t)])
+
+    def draw(self, rng: Generator) -> Sample:
+        if self.support == "discrete":
+            points = (rng.random(self.n) * _POINTS.size).astype(np.intp)
+            x, mean_y, threshold = self._at_points.take(points, axis=1)
+        else:
+            x = rng.uniform(-1, 1, self.n)
+            x.sort()  # the order of rows is arbitrary, and sorted rows are quicker to work with
+            mean_y, mean_t = self.means(x)
+            threshold = treatment_threshold(mean_t)
+        return fuzzy_sample(rng, x, mean_y, threshold, noise=0.1, correlation=0.5)

@@ -1,0 +1,1 @@
+"""Scenarios, seeds, scheduling, the store and summaries. Nothing here knows about RD."""

@@ -1,0 +1,79 @@
+"""What the engine asks of a design and of a method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from math import nan
+from typing import Any, ClassVar, NamedTuple
+
+from numpy.random import Generator
+
+from simstudy.engine.settings import Settings
+
+
+class Outcome(NamedTuple):
+    """What a method found in one sample. Leave out what it does not compute.
+
+    A set that is not the whole of [lower, upper] gives its `length`, and `accepts(c)` says whether
+    it holds c. A test gives `accepts` alone, and a plain estimator `estimate` alone.
+    """
+
+    lower: float = nan
+    upper: float = nan
+    estimate: float = nan
+    bandwidth: float = nan
+    length: float = nan
+    accepts: Callable[[float], bool] | None = None
+
+
+@dataclass(frozen=True)
+class Component(Settings):
+    """A design or a method."""
+
+    version: ClassVar[int] = 1  # raised when results change, so that old and new are never mixed
+
+    def settings(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def code(self) -> dict[str, Any]:
+        """What, beside the settings, decides the results."""
+        return {"kind": type(self).__name__, "version": self.version}
+
+    def prepare(self) -> None:
+        """Compile or fetch what workers will need, once, before they start."""
+
+
+@dataclass(frozen=True)
+class Design(Component):
+    """One scenario of a design: its fields are the scenario's values."""
+
+    @property
+    def truth(self) -> float:
+        raise NotImplementedError
+
+    def draw(self, rng: Generator) -> Any:
+        raise NotImplementedError
+
+    def facts(self) -> dict[str, float]:
+        """Population values that the summary shows beside the truth."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a method may know beside the sample."""
+
+    alpha: float
+    rng: Callable[[], Generator]  # the method's own stream for the current replicate
+    design: Design | None = None  # None on real data
+    sets: bool = True  # False if a test of the truth is enough
+
+
+@dataclass(frozen=True)
+class Method(Component):
+    def misfit(self, design: Design) -> str | None:
+        """Why this method does not apply to the design, if it does not."""
+        return None
+
+    def bind(self, context: Context) -> Callable[[Any], Outcome]:
+        """The function that the engine calls on each sample of one scenario."""
+        raise NotImplementedError

@@ -1,0 +1,83 @@
+"""Performance measures and their Monte Carlo errors (Morris, White and Crowther 2019)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Measure = tuple[Floats, Floats]  # a value for each method, and its Monte Carlo error
+
+
+class Moments:
+    """Running moments of each method's values, which arrive in slabs. NaN is no value."""
+
+    def __init__(self, methods: int) -> None:
+        self.count = np.zeros(methods)
+        self._infinite = np.zeros(methods)  # the sum of the infinite values
+        self._origin = np.full(methods, np.nan)  # a first value, so that powers do not cancel
+        self._powers = np.zeros((4, methods))
+
+    def add(self, values: Floats) -> None:
+        finite = np.isfinite(values)
+        first = values[np.arange(len(values)), finite.argmax(axis=1)]
+        np.copyto(self._origin, first, where=np.isnan(self._origin) & np.isfinite(first))
+        self.count += (~np.isnan(values)).sum(axis=1)
+        self._infinite += values.sum(axis=1, where=np.isinf(values))
+        centred = np.where(finite, values - self._origin[:, None], 0.0)
+        square = centred * centred
+        self._powers += [term.sum(axis=1) for term in (centred, square, square * centred, square**2)]
+
+    def _central(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The mean, and the second, third and fourth moments about it."""
+        m1, m2, m3, m4 = np.where(self._infinite == 0, self._powers / self.count, np.nan)
+        mean = np.where(self._infinite == 0, self._origin + m1, self._infinite)
+        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        return mean, np.maximum(m2 - m1**2, 0), m3 - 3 * m1 * m2 + 2 * m1**3, fourth
+
+    def mean(self) -> Measure:
+        mean, second, _, _ = self._central()
+        return mean, np.sqrt(second / (self.count - 1))
+
+    def sd(self) -> Measure:
+        """The error uses the fourth moment: ratio estimators are far from normal."""
+        _, second, _, fourth = self._central()
+        variance = second * self.count / (self.count - 1)
+        return self._root(variance, fourth - second**2)
+
+    def root_mean_square(self, about: float) -> Measure:
+        mean, second, third, fourth = self._central()
+        bias = mean - about
+        return self._root(second + bias**2, fourth - second**2 + 4 * bias * (third + bias * second))
+
+    def _root(self, mean_square: Floats, variance_of_square: Floats) -> Measure:
+        root, error = np.sqrt(mean_square), np.sqrt(np.maximum(variance_of_square, 0) / (self.count - 1))
+        return root, np.where(root == 0, error, error / (2 * root))
+
+
+class Share:
+    """A running share of ones among values that are 0, 1 or NaN."""
+
+    def __init__(self, *shape: int) -> None:
+        self.count, self.ones = np.zeros(shape), np.zeros(shape)
+
+    def add(self, values: Floats) -> None:
+        self.count += (~np.isnan(values)).sum(axis=1)
+        self.ones += (values == 1).sum(axis=1)
+
+    def share(self) -> Measure:
+        share = self.ones / self.count
+        return share, np.sqrt(share * (1 - share) / self.count)
+
+
+def quantile(ordered: Floats, level: float) -> tuple[float, float]:
+    """A quantile of sorted values, with an error from the order statistics around it."""
+    n = ordered.size
+    if n == 0:
+        return np.nan, np.nan
+
+    def at(share: float) -> float:
+        position = min(max(share, 0.0), 1.0) * (n - 1)
+        low, high = float(ordered[int(position)]), float(ordered[int(np.ceil(position))])
+        return low if low == high else low + (position - int(position)) * (high - low)
+
+    reach = 1.96 * np.sqrt(level * (1 - level) / n)
+    return at(level), (at(level + reach) - at(level - reach)) / (2 * 1.96) if n > 1 else np.nan

@@ -1,0 +1,61 @@
+"""A study's results, read from its folder."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from simstudy.engine.manifest import Manifest
+from simstudy.engine.parts import COLUMNS, Parts, blocks
+from simstudy.engine.summary import power_curves, summarise
+
+
+class Run:
+    """The results that one command asked for. `summary`, `replicates` and `power` are frames."""
+
+    def __init__(self, out: Path, manifest: Manifest) -> None:
+        self.out, self.manifest = out, manifest
+        self._parts = Parts(out)
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """How many replicates of each scenario were asked for."""
+        return {cell.key: self.manifest.request.reps for cell in self.manifest.request.scenarios}
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return summarise(self._parts, self.manifest, self.counts)
+
+    @cached_property
+    def power(self) -> pd.DataFrame:
+        return power_curves(self._parts, self.manifest, self.counts) if self.manifest.study["power"] else pd.DataFrame()
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        """Rows by scenario, method and replicate, in the order of the request."""
+        methods, tables = pa.array(self.manifest.request.methods), []
+        for scenario, reps in self.counts.items():
+            found = [self._parts.read(scenario, block) for block, _, _ in blocks(0, reps)]
+            if found := [table for table in found if table is not None]:
+                table = pa.concat_tables(found)
+                place = pc.index_in(table["method"], methods).fill_null(-1).to_numpy()
+                order = np.argsort(place, kind="stable")
+                tables.append(table.take(order[((place >= 0) & (table["rep"].to_numpy() < reps))[order]]))
+        if not tables:
+            return pd.DataFrame(columns=[*self.manifest.request.scenarios[0].values, *COLUMNS[:-1]])
+        frame: pd.DataFrame = pa.concat_tables(tables).to_pandas()
+        return frame
+
+    @property
+    def finished(self) -> bool:
+        return not self.summary["missing"].any()
+
+    def __repr__(self) -> str:
+        request = self.manifest.request
+        return (
+            f"<simstudy run of {self.manifest.study['dgp']}: {len(request.scenarios)} scenarios, "
+            f"{len(request.methods)} methods, {request.reps} replicates, in {self.out}>"
+        )

@@ -1,0 +1,134 @@
+"""A study: scenarios, methods and the options that they run under."""
+
+import hashlib
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+from simstudy.engine.contracts import Design, Method
+from simstudy.engine.settings import Settings, require
+from simstudy.errors import InputError
+
+MAX_SCENARIOS = 10_000
+MAX_REPS = 100_000_000
+
+Scalar = bool | int | float | str
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's types. JSON has no infinity, so that is spelled as text."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def digest(value: Any, length: int = 12) -> str:
+    text = json.dumps(plain(value), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:length]
+
+
+@dataclass(frozen=True)
+class Options(Settings):
+    """The options that all of a folder's results share."""
+
+    seed: int = 0
+    alpha: float = 0.05
+    sets: bool = False
+    power: tuple[float, ...] = ()
+
+    def validate(self) -> None:
+        require(self.seed >= 0, "seed", self.seed, "0 or more")
+        require_level(self.alpha)
+        require(all(map(math.isfinite, self.power)), "power", self.power, "a list of finite numbers")
+
+
+def require_level(alpha: float) -> None:
+    require(0 < alpha < 1, "alpha", alpha, "between 0 and 1 (0.05 gives 95% sets)")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    design: Design
+
+    @cached_property
+    def values(self) -> dict[str, Scalar]:
+        """The fields that are columns of the results."""
+        return {k: v for k, v in self.design.settings().items() if isinstance(v, Scalar)}
+
+    @cached_property
+    def structure(self) -> dict[str, Any]:
+        """The other fields. They define the design, and are the same in all its scenarios."""
+        return {k: v for k, v in self.design.settings().items() if k not in self.values}
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.values)
+
+    def __str__(self) -> str:
+        return describe(self.values)
+
+
+def describe(values: Mapping[str, object]) -> str:
+    pairs = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items())
+    return " ".join(pairs) or "the only scenario"
+
+
+def grid(make: Callable[[dict[str, Any]], Design], fields: Mapping[str, Any]) -> tuple[Scenario, ...]:
+    """One scenario for each combination of the fields that are lists."""
+    axes = {name: value if isinstance(value, list) else [value] for name, value in fields.items()}
+    for name, values in axes.items():
+        require(len(values) > 0, f"dgp.{name}", values, "a value or a list of at least one")
+    size = math.prod(map(len, axes.values()))
+    if size > MAX_SCENARIOS:
+        raise InputError(f"The grid has {size:,} scenarios; the limit is {MAX_SCENARIOS:,}. Split it.")
+    return distinct(make(dict(zip(axes, values, strict=True))) for values in product(*axes.values()))
+
+
+def distinct(designs: Iterable[Design]) -> tuple[Scenario, ...]:
+    scenarios = [Scenario(design) for design in designs]
+    first = scenarios[0]
+    for scenario in scenarios:
+        if type(scenario.design) is not type(first.design) or plain(scenario.structure) != plain(
+            first.structure
+        ):
+            raise InputError(
+                "Scenarios of one study may differ only in fields that are numbers or text. "
+                "Run the others as separate studies."
+            )
+    return tuple({scenario.key: scenario for scenario in scenarios}.values())
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    scenarios: tuple[Scenario, ...]
+    methods: Mapping[str, Method]
+    reps: int
+    options: Options
+
+    def __post_init__(self) -> None:
+        require(1 <= self.reps <= MAX_REPS, "reps", self.reps, f"between 1 and {MAX_REPS:,}")
+        for name, method in self.methods.items():
+            for scenario in self.scenarios:
+                if reason := method.misfit(scenario.design):
+                    raise InputError(f"The method {name} does not fit {self.name}: {reason}")
+
+    def identity(self) -> dict[str, Any]:
+        """What must be equal for two runs to share a folder."""
+        first = self.scenarios[0]
+        design = {**first.design.code(), "fields": sorted(first.values), **first.structure}
+        identity: dict[str, Any] = plain({"dgp": self.name, "design": design, **asdict(self.options)})
+        return identity
+
+    def method_identities(self) -> dict[str, Any]:
+        return {name: plain({**m.code(), **m.settings()}) for name, m in self.methods.items()}

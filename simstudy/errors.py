@@ -1,0 +1,21 @@
+"""The one exception that every part of the package raises for bad input."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the remedy."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str], see: str = "") -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    names = sorted(set(known))
+    by_lower_case = {known_name.lower(): known_name for known_name in names}
+    typed = str(name).lower()
+    nearest = [key for key in by_lower_case if key.endswith(f".{typed}")]
+    nearest = nearest or get_close_matches(typed, by_lower_case, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    if not see:
+        see = f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else '.'}"
+    return InputError(f"Unknown {kind} {name!r}.{hint} {see}")

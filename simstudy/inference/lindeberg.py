@@ -1,0 +1,59 @@
+"""The floor on the bandwidth that keeps every observation's weight small (NR section 6.2)."""
+
+import numpy as np
+
+from simstudy.inference.bandwidth import GRID_RATIO, Search, gap_end, next_point, points_up_to
+from simstudy.inference.jit import Array, compiled, internal
+from simstudy.inference.kernels import UNIFORM
+from simstudy.inference.moments import SCRATCH_SHAPE, Local, largest_weight, side_fit
+from simstudy.inference.support import DISTANCE
+
+
+@compiled
+def lindeberg_floor(
+    left: Array, right: Array, order: int, deriv: int, kernel: int, eta: float
+) -> float:
+    """h_min(eta): the least h at which every w² is below eta·Σw², or max|x| if there is none."""
+    none = np.empty((0, 3))
+    search = Search(left, right, none, none, Local(order, deriv, kernel), np.empty(SCRATCH_SHAPE))
+    most, origin = max(left[-1, DISTANCE], right[-1, DISTANCE]), gap_end(search)
+    low = high = max(left[order, DISTANCE], right[order, DISTANCE])
+    on_left = points_up_to(left, high, 0, left.shape[0])
+    on_right = points_up_to(right, high, 0, right.shape[0])
+    excess = at_low = _weight_excess(search, high, on_left, on_right, eta)
+    while not excess < 0:
+        if high >= most:
+            return float(most)
+        low, at_low = high, excess
+        on_left += next_point(left, on_left) <= low
+        on_right += next_point(right, on_right) <= low
+        high = min(next_point(left, on_left), next_point(right, on_right))
+        if kernel == UNIFORM:
+            on_left += next_point(left, on_left) <= high
+            on_right += next_point(right, on_right) <= high
+        elif low > origin:
+            high = min(high, origin + GRID_RATIO * (low - origin))
+        excess = _weight_excess(search, high, on_left, on_right, eta)
+
+    moved = 0
+    while kernel != UNIFORM and high - low > 1e-11 * high:  # false position, Illinois variant
+        middle = low + (high - low) * min(max(at_low / (at_low - excess), 0.01), 0.99)
+        at_middle = _weight_excess(search, middle, on_left, on_right, eta)
+        if at_middle < 0:
+            high, excess, at_low, moved = middle, at_middle, at_low / (2 if moved > 0 else 1), 1
+        else:
+            low, at_low, excess, moved = middle, at_middle, excess / (2 if moved < 0 else 1), -1
+    return float(high)
+
+
+@internal
+def _weight_excess(search: Search, h: float, on_left: int, on_right: int, eta: float) -> float:
+    """max w² / Σw² - eta, or a lower bound on it if that is already positive."""
+    left = side_fit(search.left, on_left, h, search.local, search.scratch)
+    right = side_fit(search.right, on_right, h, search.local, search.scratch)
+    squares = left.squares + right.squares
+    largest = max(left.nearest**2, right.nearest**2)
+    if largest < eta * squares:
+        for table, points in ((search.left, on_left), (search.right, on_right)):
+            largest = max(largest, largest_weight(table, points, h, search.local, search.scratch) ** 2)
+    return float(largest / squares - eta)

@@ -1,0 +1,277 @@
+"""A side's local polynomial fit at any bandwidth, in a few operations, from running sums.
+
+A *table* has one row for each support point: the point's own figures, then the sums, over it and
+all nearer points, of powers of z against the count, y, t and the neighbour (co)variances. Here z is
+|x| less the side's smallest |x|, so that a gap at the cutoff does not make the powers cancel.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.kernels import EPANECHNIKOV, TRIANGULAR, kernel_weight
+from simstudy.inference.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
+
+MAX_ORDER = 3
+SCRATCH_SHAPE = (MAX_ORDER + 5, 2 * MAX_ORDER + 5)
+
+_OWN_YY, _SUMS = 4, 7  # where a row's own (co)variances start, and where its running sums do
+_WELL_CONDITIONED = 1e-3
+
+
+class Local(NamedTuple):
+    """Which derivative is estimated, by which order of polynomial and which kernel."""
+
+    order: int
+    deriv: int
+    kernel: int
+
+
+class SideFit(NamedTuple):
+    """A linear estimator Σ w·(y, t) on one side."""
+
+    bias: float  # the worst case for a unit bound on derivative order + 1
+    y: float
+    t: float
+    yy: float
+    yt: float
+    tt: float
+    squares: float  # Σ w²
+    nearest: float  # w at the nearest point
+
+
+@inlined
+def _layout(local: Local) -> tuple[int, int, int, int, int, int]:
+    """Where the sums of y, t, yy, yt and tt start, and a row's length."""
+    means, variances = local.order + local.kernel + 1, 2 * (local.order + local.kernel) + 1
+    y = _SUMS + variances + 1
+    yy = y + 2 * means
+    return y, y + means, yy, yy + variances, yy + 2 * variances, yy + 3 * variances
+
+
+@compiled
+def running_sums(side: Array, products: Array, order: int, kernel: int) -> Array:
+    y, t, yy, yt, tt, width = _layout(Local(order, 0, kernel))
+    table, sums = np.empty((side.shape[1], width)), np.zeros(width)
+    of_n, of_y, of_t = sums[_SUMS:y], sums[y:t], sums[t:yy]
+    of_yy, of_yt, of_tt = sums[yy:yt], sums[yt:tt], sums[tt:]
+    for i in range(side.shape[1]):
+        for column in range(_OWN_YY):
+            sums[column] = side[column, i]
+        for column in range(3):
+            sums[_OWN_YY + column] = products[column, i]
+        z, count, power = side[DISTANCE, i] - side[DISTANCE, 0], side[COUNT, i], 1.0
+        total_y, total_t = count * side[MEAN_Y, i], count * side[MEAN_T, i]
+        own_yy, own_yt, own_tt = products[0, i], products[1, i], products[2, i]
+        for j in range(of_yy.size):
+            of_n[j] += count * power
+            if j < of_y.size:
+                of_y[j] += total_y * power
+                of_t[j] += total_t * power
+            of_yy[j] += own_yy * power
+            of_yt[j] += own_yt * power
+            of_tt[j] += own_tt * power
+            power *= z
+        of_n[of_yy.size] += count * power
+        for column in range(width):
+            table[i, column] = sums[column]
+    return table
+
+
+@inlined
+def count_within(table: Array, points: int) -> float:
+    """The number of observations at the nearest `points`."""
+    return float(table[points - 1, _SUMS]) if points > 0 else 0.0
+
+
+@inlined
+def mean_products(table: Array, points: int, local: Local) -> tuple[float, float, float]:
+    """The mean neighbour (co)variances over the nearest `points`."""
+    _, _, yy, yt, tt, _ = _layout(local)
+    row, count = table[points - 1], count_within(table, points)
+    return row[yy] / count, row[yt] / count, row[tt] / count
+
+
+@inlined
+def side_fit(table: Array, points: int, h: float, local: Local, scratch: Array) -> SideFit:
+    """The fit to the nearest `points`, which are those inside the bandwidth h."""
+    if local.order == 1 and local.deriv == 0:
+        # The weights are k(z)·(c0 + c1·z), in closed form. This is the hot path.
+        row, origin = table[np.uint32(points - 1)], table[0, DISTANCE]
+        k1, k2 = _kernel_in_z(origin, points, h, local)
+        s0, s1 = _weighted(row, _SUMS, k1, k2), _weighted(row, _SUMS + 1, k1, k2)
+        s2, s3 = _weighted(row, _SUMS + 2, k1, k2), _weighted(row, _SUMS + 3, k1, k2)
+        determinant = s0 * s2 - s1 * s1
+        if determinant > _WELL_CONDITIONED * row[_SUMS] * row[_SUMS + 2]:
+            y, t, yy, yt, tt, _ = _layout(local)
+            inverse = 1 / determinant
+            c0, c1 = (s2 + origin * s1) * inverse, -(s1 + origin * s0) * inverse
+            return SideFit(
+                (origin * origin - c0 * s2 - c1 * s3) / 2,
+                c0 * _weighted(row, y, k1, k2) + c1 * _weighted(row, y + 1, k1, k2),
+                c0 * _weighted(row, t, k1, k2) + c1 * _weighted(row, t + 1, k1, k2),
+                _linear_squares(row, yy, c0, c1, k1, k2),
+                _linear_squares(row, yt, c0, c1, k1, k2),
+                _linear_squares(row, tt, c0, c1, k1, k2),
+                _linear_squares(row, _SUMS, c0, c1, k1, k2),
+                c0,
+            )
+    return _fit_of_any_order(table, points, h, local, scratch)
+
+
+@internal
+def largest_weight(table: Array, points: int, h: float, local: Local, scratch: Array) -> float:
+    """max |w| in the fit of `side_fit`."""
+    _fit_of_any_order(table, points, h, local, scratch)
+    origin, scale, largest = scratch[-4, 0], scratch[-4, 1], 0.0
+    for i in range(points):
+        largest = max(largest, abs(_weight(table[i, DISTANCE], origin, points, h, local, scratch[-2])))
+    return float(largest * scale)
+
+
+@inlined
+def _weight(distance: float, origin: float, points: int, h: float, local: Local, c: Array) -> float:
+    value = 0.0
+    for j in range(local.order, -1, -1):
+        value = value * (distance - origin) + c[j]
+    return value if points == local.order + 1 else value * kernel_weight(distance, h, local.kernel)
+
+
+@inlined
+def _kernel_in_z(origin: float, points: int, h: float, local: Local) -> tuple[float, float]:
+    """k1 and k2 such that the kernel is proportional to 1 - k1·z - k2·z²."""
+    if points > local.order + 1:  # else the fit interpolates, whatever the kernel
+        if local.kernel == TRIANGULAR:
+            return 1 / (h - origin), 0.0
+        if local.kernel == EPANECHNIKOV:
+            k2 = 1 / ((h - origin) * (h + origin))
+            return 2 * origin * k2, k2
+    return 0.0, 0.0
+
+
+@inlined
+def _weighted(row: Array, column: int, k1: float, k2: float) -> float:
+    """A running sum, times the kernel."""
+    total = row[np.uint32(column)]
+    if k1 != 0:
+        total -= k1 * row[np.uint32(column + 1)]
+    if k2 != 0:
+        total -= k2 * row[np.uint32(column + 2)]
+    return float(total)
+
+
+@inlined
+def _twice_weighted(row: Array, column: int, k1: float, k2: float) -> float:
+    """A running sum, times the squared kernel."""
+    total = _weighted(row, column, k1, k2)
+    if k1 != 0:
+        total -= k1 * _weighted(row, column + 1, k1, k2)
+    if k2 != 0:
+        total -= k2 * _weighted(row, column + 2, k1, k2)
+    return total
+
+
+@inlined
+def _linear_squares(row: Array, start: int, c0: float, c1: float, k1: float, k2: float) -> float:
+    return (
+        c0 * c0 * _twice_weighted(row, start, k1, k2)
+        + 2 * c0 * c1 * _twice_weighted(row, start + 1, k1, k2)
+        + c1 * c1 * _twice_weighted(row, start + 2, k1, k2)
+    )
+
+
+@internal
+def _fit_of_any_order(table: Array, points: int, h: float, local: Local, scratch: Array) -> SideFit:
+    order, row, origin = local.order, table[points - 1], table[0, DISTANCE]
+    moments, c, totals = scratch[-1], scratch[-2], scratch[-3]
+    k1, k2 = _kernel_in_z(origin, points, h, local)
+    for j in range(2 * order + 2):
+        moments[j] = _weighted(row, _SUMS + j, k1, k2)
+    bias = _solve(origin, local, scratch)
+    for j in range(order + 1):
+        if not scratch[j, j] > _WELL_CONDITIONED * 0.03 ** (j - 1) * row[_SUMS + 2 * j] * (j > 0):
+            return _fit_point_by_point(table, points, h, local, scratch)
+
+    at_origin = 1.0 if points == order + 1 else kernel_weight(origin, h, local.kernel)
+    scratch[-4, 0], scratch[-4, 1] = origin, 1 / at_origin  # for `largest_weight`
+    y, t, yy, yt, tt, _ = _layout(local)
+    totals[:6] = 0.0
+    for i in range(order + 1):
+        totals[0] += c[i] * _weighted(row, y + i, k1, k2)
+        totals[1] += c[i] * _weighted(row, t + i, k1, k2)
+    for power in range(2 * order + 1):
+        share = 0.0
+        for i in range(max(0, power - order), min(power, order) + 1):
+            share += c[i] * c[power - i]
+        for k, start in enumerate((yy, yt, tt, _SUMS)):
+            totals[2 + k] += share * _twice_weighted(row, start + power, k1, k2)
+    return SideFit(bias, totals[0], totals[1], totals[2], totals[3], totals[4], totals[5], c[0])
+
+
+@internal
+def _fit_point_by_point(
+    table: Array, points: int, h: float, local: Local, scratch: Array
+) -> SideFit:
+    """For the few windows whose running sums cancel: sum again, about the weighted mean."""
+    order, kernel = local.order, local.kernel
+    moments, c = scratch[-1], scratch[-2]
+    if points == order + 1:
+        h = np.inf
+    mass = total = 0.0
+    for i in range(points):
+        weight = table[i, COUNT] * kernel_weight(table[i, DISTANCE], h, kernel)
+        mass += weight
+        total += weight * table[i, DISTANCE]
+    origin = total / mass
+    moments[:] = 0.0
+    for i in range(points):
+        term = table[i, COUNT] * kernel_weight(table[i, DISTANCE], h, kernel)
+        for j in range(2 * order + 2):
+            moments[j] += term
+            term *= table[i, DISTANCE] - origin
+    bias = _solve(origin, local, scratch)
+    scratch[-4, 0], scratch[-4, 1] = origin, 1.0
+
+    y = t = yy = yt = tt = squares = w = 0.0
+    for i in range(points - 1, -1, -1):
+        w = _weight(table[i, DISTANCE], origin, points, h, local, c)
+        y += w * table[i, COUNT] * table[i, MEAN_Y]
+        t += w * table[i, COUNT] * table[i, MEAN_T]
+        yy += w * w * table[i, _OWN_YY]
+        yt += w * w * table[i, _OWN_YY + 1]
+        tt += w * w * table[i, _OWN_YY + 2]
+        squares += w * w * table[i, COUNT]
+    return SideFit(bias, y, t, yy, yt, tt, squares, w)
+
+
+@internal
+def _solve(origin: float, local: Local, scratch: Array) -> float:
+    """From moments about `origin` in scratch[-1], put the weights' polynomial in scratch[-2].
+
+    Leaves the pivots on the diagonal of `scratch`, and returns the bias bound: NR (D.2), whose
+    terms all have one sign on each side.
+    """
+    order, deriv = local.order, local.deriv
+    moments, c = scratch[-1], scratch[-2]
+    for j in range(order + 2):  # the derivative of z^j at the cutoff
+        c[j] = j >= deriv
+        for step in range(j):
+            c[j] *= j - step if step < deriv else -origin
+    for i in range(order + 1):
+        for j in range(order + 1):
+            scratch[i, j] = moments[i + j]
+    for i in range(order + 1):
+        for below in range(i + 1, order + 1):
+            factor = scratch[below, i] / scratch[i, i]
+            for j in range(i, order + 1):
+                scratch[below, j] -= factor * scratch[i, j]
+            c[below] -= factor * c[i]
+    error = -c[order + 1]
+    for i in range(order, -1, -1):
+        for j in range(i + 1, order + 1):
+            c[i] -= scratch[i, j] * c[j]
+        c[i] /= scratch[i, i]
+        error += c[i] * moments[order + 1 + i]
+    return float(abs(error) / math.gamma(order + 2.0))

@@ -1,0 +1,172 @@
+"""A sample collapsed to its support points.
+
+A *side* is an array with one column for each distinct |x| on one side of the cutoff, nearest
+first, and the rows named below. Every estimator works from the two sides alone.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.inference.jit import Array, compiled, inlined
+
+# |x|, the count, the means of y and t, and their centred sums of squares and products.
+DISTANCE, COUNT, MEAN_Y, MEAN_T, SUM_YY, SUM_YT, SUM_TT = range(7)
+
+# Two distances that agree to this relative tolerance tie, and "just beyond" a point is this far.
+TIE = 1.5e-8
+
+_HASH_BITS = 11
+_MOST_HASHED = 512
+
+Labels = NDArray[np.int32]
+
+
+def collapse(y: Array, x: Array, t: Array, y_origin: float) -> tuple[Array, Array]:
+    """The left and right sides of a sample, with y measured from `y_origin`."""
+    labels, values = _label_without_sorting(x)
+    if values.size == 0:
+        labels, values = _label_in_order(x, np.argsort(x))
+    return _sum_by_label(y, t, labels, values, y_origin)
+
+
+@compiled
+def _label_without_sorting(x: Array) -> tuple[Labels, Array]:
+    """Each row's rank among the distinct x, and those x; none if x is unsorted and not discrete."""
+    labels = np.empty(x.size, np.int32)
+    if _is_sorted(x):
+        values = np.empty(x.size)
+        found = 0
+        for i in range(x.size):
+            found += i == 0 or x[i] != x[i - 1]
+            labels[i], values[found - 1] = found - 1, x[i]
+        return labels, values[:found]
+
+    slots = np.full(1 << _HASH_BITS, -1, np.int16)
+    values = np.empty(_MOST_HASHED)
+    found = 0
+    for i in range(x.size):
+        value = np.float64(x[i] + 0.0)  # turns -0.0 into 0.0
+        mixed = value.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        slot = np.int64(mixed >> np.uint64(64 - _HASH_BITS))
+        while slots[slot] >= 0 and values[slots[slot]] != value:
+            slot = (slot + 1) & (slots.size - 1)
+        if slots[slot] < 0:
+            if found == _MOST_HASHED:
+                return labels, values[:0]
+            slots[slot], values[found] = found, value
+            found += 1
+        labels[i] = slots[slot]
+
+    ranks, ordered = np.zeros(found, np.int32), np.empty(found)
+    for label in range(found):
+        below = 0
+        for other in range(found):
+            below += values[other] < values[label]
+        ranks[label], ordered[below] = below, values[label]
+    for i in range(x.size):
+        labels[i] = ranks[labels[i]]
+    return labels, ordered
+
+
+@inlined
+def _is_sorted(x: Array) -> bool:
+    i = 1
+    while i < x.size and x[i - 1] <= x[i]:
+        i += 1
+    return i >= x.size
+
+
+@compiled
+def _label_in_order(x: Array, order: NDArray[np.intp]) -> tuple[Labels, Array]:
+    labels, values = np.empty(x.size, np.int32), np.empty(x.size)
+    found = 0
+    for row in order:
+        found += found == 0 or x[row] != values[found - 1]
+        labels[row], values[found - 1] = found - 1, x[row]
+    return labels, values[:found]
+
+
+@compiled
+def _sum_by_label(
+    y: Array, t: Array, labels: Labels, values: Array, y_origin: float
+) -> tuple[Array, Array]:
+    # Sums run in row order, so the way in which a sort breaks ties cannot change a bit. They are
+    # taken about each point's first observation, so that its sums of squares do not cancel.
+    sums = np.zeros((values.size, 8))
+    for i in range(y.size):
+        at = np.uint32(labels[i])
+        if sums[at, 0] == 0:
+            sums[at, 6], sums[at, 7] = y[i], t[i]
+        dy, dt = y[i] - sums[at, 6], t[i] - sums[at, 7]
+        sums[at, 0] += 1.0
+        sums[at, 1] += dy
+        sums[at, 2] += dt
+        sums[at, 3] += dy * dy
+        sums[at, 4] += dy * dt
+        sums[at, 5] += dt * dt
+
+    below = count_below(values, 0.0, 0, values.size)
+    left, right = np.empty((7, below)), np.empty((7, values.size - below))
+    for j in range(below):
+        _fill_point(left, j, sums, below - 1 - j, values, y_origin)
+    for j in range(values.size - below):
+        _fill_point(right, j, sums, below + j, values, y_origin)
+    return left, right
+
+
+@inlined
+def _fill_point(side: Array, j: int, sums: Array, at: int, values: Array, y_origin: float) -> None:
+    count = sums[at, 0]
+    dy, dt = sums[at, 1] / count, sums[at, 2] / count
+    side[DISTANCE, j], side[COUNT, j] = abs(values[at]), count
+    side[MEAN_Y, j], side[MEAN_T, j] = (sums[at, 6] - y_origin) + dy, sums[at, 7] + dt
+    side[SUM_YY, j] = sums[at, 3] - dy * sums[at, 1]
+    side[SUM_YT, j] = sums[at, 4] - dy * sums[at, 2]
+    side[SUM_TT, j] = sums[at, 5] - dt * sums[at, 2]
+
+
+@inlined
+def count_below(ordered: Array, limit: float, low: int, high: int) -> int:
+    """How many of `ordered` are below `limit`, given that the answer is in [low, high]."""
+    while low < high:
+        middle = (low + high) >> 1
+        if ordered[middle] < limit:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inlined
+def observations(side: Array, points: int) -> float:
+    """The number of observations at a side's nearest `points`."""
+    total = 0.0
+    for j in range(points):
+        total += side[COUNT, j]
+    return total
+
+
+@inlined
+def widest(left: Array, right: Array) -> float:
+    """max|x|."""
+    return float(max(left[DISTANCE, -1], right[DISTANCE, -1]))
+
+
+@compiled
+def sd_of_x(left: Array, right: Array) -> float:
+    n = total = 0.0
+    for side, sign in ((left, -1.0), (right, 1.0)):
+        for j in range(side.shape[1]):
+            n += side[COUNT, j]
+            total += sign * side[COUNT, j] * side[DISTANCE, j]
+    mean, squares = total / n, 0.0
+    for side, sign in ((left, -1.0), (right, 1.0)):
+        for j in range(side.shape[1]):
+            squares += side[COUNT, j] * (sign * side[DISTANCE, j] - mean) ** 2
+    return float(np.sqrt(squares / (n - 1)))
+
+
+@inlined
+def variance_of(yy: float, yt: float, tt: float, on_y: float, on_t: float) -> float:
+    """The variance of on_y·y + on_t·t. Rounding must not make it negative."""
+    return max(on_y * on_y * yy + 2 * on_y * on_t * yt + on_t * on_t * tt, 0.0)

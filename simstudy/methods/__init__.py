@@ -1,0 +1,1 @@
+"""The named methods: frozen settings over `inference`. `conf/method/` gives each its name."""

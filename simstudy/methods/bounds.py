@@ -1,0 +1,80 @@
+"""Bounds on a derivative: numbers, rules of thumb, or the design's true ones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import Any, Literal
+
+from simstudy.engine.contracts import Context
+from simstudy.engine.settings import require
+from simstudy.errors import InputError
+from simstudy.inference.bias_aware import Bounds, Interval
+from simstudy.inference.rules_of_thumb import RULES, rule_of_thumb
+from simstudy.inference.sample import Sample
+from simstudy.methods.forms import JumpMethod
+
+# A pair holds the bounds below and above the cutoff (NR appendix B).
+Pair = tuple[float, float]
+Bound = float | Pair | Literal["rot1", "rot2", "rot2_printed", "design"]
+
+
+@dataclass(frozen=True)
+class BoundedMethod(JumpMethod):
+    b_y: Bound = "rot1"
+    b_t: Bound = "rot1"
+    bound_factor: float = 1.0  # multiplies both
+
+    @property
+    def derivative(self) -> int:
+        """Which derivative the bounds are on."""
+        return 2
+
+    def validate(self) -> None:
+        for name in ("b_y", "b_t", "bound_factor"):
+            value = getattr(self, name)
+            valid = isinstance(value, str) or all(0 <= number < inf for number in _pair(value))
+            require(valid, name, value, "finite and 0 or more")
+
+    def bounds(self, context: Context) -> Callable[[Sample], Bounds]:
+        factor, derivative = self.bound_factor, self.derivative
+        on_y = _given("b_y", self.b_y, context)
+        on_t = _given("b_t", self.b_t, context) if self.fuzzy else (0.0, 0.0)
+
+        if isinstance(on_y, str) or isinstance(on_t, str):
+            return lambda sample: sample.shared(_resolve, on_y, on_t, factor, derivative)
+        fixed = _scale(on_y, on_t, factor)
+        return lambda sample: fixed
+
+    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
+        bounds = self.bounds(context)(sample)
+        details: dict[str, Any] = {}
+        for name, (below, above) in (("b_y", bounds[:2]), ("b_t", bounds[2:]))[: 1 + self.fuzzy]:
+            setting = getattr(self, name)
+            details[name] = below if below == above else (below, above)
+            if setting in RULES:
+                details[f"{name}_rule"] = setting
+        return details
+
+
+def _pair(value: float | Pair) -> Pair:
+    return value if isinstance(value, tuple) else (float(value), float(value))
+
+
+def _given(name: str, bound: Bound, context: Context) -> str | Pair:
+    if bound != "design":
+        return bound if isinstance(bound, str) else _pair(bound)
+    if context.design is None:
+        raise InputError(f"Only a simulated design knows its true {name}. Give a number or a rule.")
+    return _pair(getattr(context.design, name))
+
+
+def _resolve(sample: Sample, y: str | Pair, t: str | Pair, factor: float, derivative: int) -> Bounds:
+    return _scale(
+        _pair(rule_of_thumb(sample, y, derivative)[0]) if isinstance(y, str) else y,
+        _pair(rule_of_thumb(sample, t, derivative)[1]) if isinstance(t, str) else t,
+        factor,
+    )
+
+
+def _scale(y: Pair, t: Pair, factor: float) -> Bounds:
+    return factor * y[0], factor * y[1], factor * t[0], factor * t[1]

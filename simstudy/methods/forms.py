@@ -1,0 +1,90 @@
+"""The three uses of an interval for a jump: sharp, Anderson-Rubin (AR) and delta method (DM)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import isfinite, isnan, nan
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from simstudy.engine.contracts import Context, Outcome
+from simstudy.errors import InputError
+from simstudy.inference.bias_aware import Interval
+from simstudy.inference.sample import Sample
+from simstudy.methods.base import UNDEFINED, RDMethod, interval_result
+from simstudy.methods.result import Result
+
+
+class Procedure(NamedTuple):
+    jump: Callable[[Sample, float], Interval]  # for the jump in y - c·t
+    ratio: Callable[[Sample], Interval]  # for the ratio of the jumps
+
+
+@dataclass(frozen=True)
+class JumpMethod(RDMethod):
+    form: Literal["sharp", "ar", "dm"] = "sharp"
+
+    @property
+    def fuzzy(self) -> bool:
+        return self.form != "sharp"
+
+    def procedure(self, context: Context) -> Procedure:
+        raise NotImplementedError
+
+    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
+        """What `Result.details` adds to the matching interval."""
+        return {}
+
+    def fit(self, sample: Sample, context: Context) -> Result:
+        jump, ratio = procedure = self.procedure(context)
+        interval = ratio(sample) if self.fuzzy else jump(sample, 0.0)
+        details = self.details(sample, context, interval)
+        if self.form != "ar":
+            return interval_result(interval, **details)
+        centre, _, bandwidth, se, bias = (value if isfinite(value) else nan for value in interval)
+        return Result(_invert(procedure, sample), centre, bandwidth, se, bias, details=details)
+
+    def bind(self, context: Context) -> Callable[[Sample], Outcome]:
+        assert context.design is not None
+        jump, ratio = procedure = self.procedure(context)
+        truth, fuzzy, sets = context.design.truth, self.fuzzy, context.sets
+
+        def interval(sample: Sample) -> Outcome:
+            centre, half, bandwidth, _, _ = ratio(sample) if fuzzy else jump(sample, 0.0)
+            if not isfinite(centre + half):
+                raise InputError(UNDEFINED)
+            return Outcome(centre - half, centre + half, centre, bandwidth)
+
+        def anderson_rubin(sample: Sample) -> Outcome:
+            at_truth, estimate = jump(sample, truth), ratio(sample)[0]
+
+            def accepts(c: float) -> bool:
+                test = at_truth if c == truth else jump(sample, c)
+                if isnan(test[0] + test[1]):
+                    raise InputError(UNDEFINED)
+                return abs(test[0]) <= test[1]
+
+            if not isfinite(estimate):
+                estimate = nan
+            if not sets:
+                return Outcome(nan, nan, estimate, at_truth[2], nan, accepts)
+            whole = Result(_invert(procedure, sample), estimate, at_truth[2])
+            return whole.to_outcome()._replace(accepts=accepts)
+
+        return anderson_rubin if self.form == "ar" else interval
+
+
+def _invert(procedure: Procedure, sample: Sample) -> tuple[tuple[float, float], ...]:
+    from simstudy.inference.inversion import invert  # SciPy's optimisers are slow to import
+
+    assert sample.t is not None
+    centre, half = procedure.ratio(sample)[:2]
+    natural_scale = float(np.std(sample.y) / (np.std(sample.t) or 1.0)) or 1.0
+
+    def test(c: float) -> Interval:
+        result = procedure.jump(sample, c)
+        if isnan(result[0] + result[1]):
+            raise InputError(UNDEFINED)
+        return result
+
+    return invert(test, [(0.0, natural_scale), (centre, half)])

@@ -1,0 +1,1 @@
+"""Summaries as terminal, Markdown, LaTeX and HTML tables, and as figures."""

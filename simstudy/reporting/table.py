@@ -1,0 +1,57 @@
+"""A table as a paper lays it out, whatever it is then written as."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from math import isinf, isnan
+
+MARK = "*"
+
+
+@dataclass(frozen=True)
+class Row:
+    labels: tuple[str, ...]
+    cells: tuple[str, ...]  # a cell that ends in MARK is flagged; the notes say what for
+    panel: str = ""  # consecutive rows of one panel stand under that heading
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    stub: tuple[str, ...]  # the headings of the rows' labels
+    columns: tuple[tuple[str, ...], ...]  # each column's headings, from the outermost
+    rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()
+
+    def header(self, columns: Sequence[int] | None = None) -> list[list[tuple[str, int]]]:
+        """The lines of headings, each heading with the number of columns that it spans."""
+        chosen = self.columns if columns is None else [self.columns[i] for i in columns]
+        depth = max(map(len, chosen))
+        paths = [("",) * (depth - len(path)) + path for path in chosen]
+        lines = [
+            [(key[-1], len(list(run))) for key, run in groupby(path[: level + 1] for path in paths)]
+            for level in range(depth - 1)
+        ]
+        return [*lines, [(path[-1], 1) for path in paths]]
+
+    def panels(self) -> list[tuple[str, list[Row]]]:
+        return [(panel, list(rows)) for panel, rows in groupby(self.rows, lambda row: row.panel)]
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """To `decimals` places or, without, to three significant digits."""
+    if isnan(value) or isinf(value):
+        return "–" if isnan(value) else str(value)
+    if decimals is None:
+        return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
+    text = f"{value:.{decimals}f}"
+    return text.removeprefix("-") if float(text) == 0 else text
+
+
+def percent(value: float) -> str:
+    """A percentage in at most four characters."""
+    return number(value, 1).replace("100.0", "100")
+
+
+def label(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
