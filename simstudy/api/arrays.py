@@ -22,7 +22,9 @@ def checked_sample(y: Any, x: Any, t: Any, cutoff: Any) -> tuple[Sample, int]:
     columns = {name: _numbers(name, values) for name, values in given.items()}
     if len({column.size for column in columns.values()}) > 1:
         lengths = ", ".join(f"{name} has {column.size:,}" for name, column in columns.items())
-        raise InputError(f"The columns have unequal lengths: {lengths}. Give one value for each unit.")
+        raise InputError(
+            f"The columns have unequal lengths: {lengths}. Give one value for each unit."
+        )
 
     missing = np.logical_or.reduce([np.isnan(column) for column in columns.values()])
     if dropped := int(missing.sum()):
@@ -44,7 +46,9 @@ def _numbers(name: str, values: Any) -> Array:
         if kind in "cmM":
             raise TypeError
         if hasattr(values, "isna"):  # pandas has missing values of its own
-            values = values.astype("float64" if kind != "O" else "Float64").to_numpy(float, na_value=np.nan)
+            values = values.astype("float64" if kind != "O" else "Float64").to_numpy(
+                float, na_value=np.nan
+            )
         numbers = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers or booleans. Convert it first.") from None
@@ -62,6 +66,10 @@ def _require_variation(name: str, column: Array) -> None:
         raise InputError(f"{name} has infinite values ({count:,}). Drop or recode those rows.")
     if spread == 0:
         few = "Too few distinct x: " if name == "x" else ""
-        raise InputError(f"{few}{name} is constant, so there is no jump to estimate. Check the column.")
+        raise InputError(
+            f"{few}{name} is constant, so there is no jump to estimate. Check the column."
+        )
     if not 1 / _SCALE_LIMITS[name] < spread < _SCALE_LIMITS[name]:
-        raise InputError(f"The range of {name} is {spread:.0e}, too extreme to compute with. Rescale it.")
+        raise InputError(
+            f"The range of {name} is {spread:.0e}, too extreme to compute with. Rescale it."
+        )

@@ -29,16 +29,25 @@ def read_yaml(path: Path) -> dict[str, Any]:
 class Catalog:
     """The user's config folders, then the packaged one. The first file of a name wins."""
 
-    def __init__(self, folders: Iterable[str | Path] = (), say: Callable[[str], None] = print) -> None:
+    def __init__(
+        self, folders: Iterable[str | Path] = (), say: Callable[[str], None] = print
+    ) -> None:
         self.folders = [Path(folder).expanduser().resolve() for folder in folders]
         for folder in self.folders:
             if not any((folder / kind).exists() for kind in (*_KINDS, "groups.yaml")):
-                raise InputError(f"The config folder {folder} has no dgp/ or method/ in it. Check the path.")
-        self.folders = [*(folder for folder in self.folders if folder != PACKAGED.resolve()), PACKAGED]
+                raise InputError(
+                    f"The config folder {folder} has no dgp/ or method/ in it. Check the path."
+                )
+        self.folders = [
+            *(folder for folder in self.folders if folder != PACKAGED.resolve()),
+            PACKAGED,
+        ]
         self._say = say
 
     def files(self, kind: str) -> dict[str, Path]:
-        found = [path for folder in reversed(self.folders) for path in (folder / kind).glob("*.y*ml")]
+        found = [
+            path for folder in reversed(self.folders) for path in (folder / kind).glob("*.y*ml")
+        ]
         return dict(sorted({path.stem: path for path in found}.items()))
 
     def find(self, kind: str, name: str) -> Path:
@@ -65,7 +74,7 @@ class Catalog:
         methods: list[str] = []
         for name in names:
             if name in groups:
-                members = groups[name] if isinstance(groups[name], list) else [groups[name]]
+                members: Any = groups[name] if isinstance(groups[name], list) else [groups[name]]
                 methods += self.expand(members, {k: v for k, v in groups.items() if k != name})
             else:
                 methods.append(str(name))

@@ -15,8 +15,12 @@ from simstudy.errors import InputError
 
 def load_config(path: Path, kind: str, folders: Sequence[Path]) -> dict[str, Any]:
     try:
-        config = _compose(path, kind, folders) if "defaults" in read_yaml(path) else OmegaConf.load(path)
-        return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+        config = (
+            _compose(path, kind, folders) if "defaults" in read_yaml(path) else OmegaConf.load(path)
+        )
+        return cast(
+            dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        )
     except OmegaConfBaseException as error:
         raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
 

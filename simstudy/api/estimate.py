@@ -50,20 +50,26 @@ def method_definition(name: str) -> tuple[Any, dict[str, Any]]:
     """A packaged method's class and the settings that define it."""
     path = Catalog().find("method", name)
     config = read_yaml(path)
-    return locate(config["_target_"], path), {k: v for k, v in config.items() if k not in NOT_SETTINGS}
+    return locate(config["_target_"], path), {
+        k: v for k, v in config.items() if k not in NOT_SETTINGS
+    }
 
 
 def named_method(name: str, options: dict[str, Any]) -> RDMethod:
     maker, settings = method_definition(str(name))
     method = make_method(maker, settings | options, name)
     if not isinstance(method, RDMethod):
-        raise InputError(f"{name} gives no confidence set. `simstudy list` shows the methods that do.")
+        raise InputError(
+            f"{name} gives no confidence set. `simstudy list` shows the methods that do."
+        )
     return method
 
 
 def fit(name: str, method: RDMethod, sample: Sample, options: Options) -> Result:
     if method.fuzzy and sample.t is None:
-        raise InputError(f"{name} is for fuzzy designs. Give the treatment t, or choose a sharp method.")
+        raise InputError(
+            f"{name} is for fuzzy designs. Give the treatment t, or choose a sharp method."
+        )
     if not method.fuzzy and sample.t is not None and not np.array_equal(sample.t, sample.x >= 0):
         raise InputError(
             f"{name} is for sharp designs and would ignore t. Choose a fuzzy method such as ar, "

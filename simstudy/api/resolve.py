@@ -12,7 +12,11 @@ from simstudy.engine.settings import convert
 from simstudy.engine.study import Options, Scenario, Study, distinct, grid
 from simstudy.errors import InputError, unknown
 
-_DESCRIPTIVE = ("about", "note", "all")  # in a design's `study` section, beside the study's own keys
+_DESCRIPTIVE = (
+    "about",
+    "note",
+    "all",
+)  # in a design's `study` section, beside the study's own keys
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,9 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
         if not isinstance(config[key], Mapping):
             raise InputError(f"{key} takes names after a dot, as in settings.eta=0.1.")
 
-    chosen = _choose(catalog, config["method"] if method is None else method, section.get("all"), name)
+    chosen = _choose(
+        catalog, config["method"] if method is None else method, section.get("all"), name
+    )
     shared = {f"settings.{key}" for maker_, _, _ in chosen.values() for key in parameters(maker_)}
     asked = [*given, *(f"dgp.{key}" for key in field_overrides)]
     for key in [*asked, *(f"settings.{key}" for key in given.get("settings", {}))]:
@@ -54,8 +60,14 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
     study = Study(name, scenarios, methods, convert("reps", config["reps"], int), options)
 
     first = scenarios[0].design.settings()
-    axes = {key: list(dict.fromkeys(s.values[key] for s in scenarios)) for key in scenarios[0].values}
-    config["dgp"] = {"name": name, **first, **{k: v if len(v) > 1 else v[0] for k, v in axes.items()}}
+    axes = {
+        key: list(dict.fromkeys(s.values[key] for s in scenarios)) for key in scenarios[0].values
+    }
+    config["dgp"] = {
+        "name": name,
+        **first,
+        **{k: v if len(v) > 1 else v[0] for k, v in axes.items()},
+    }
     config["method"] = list(methods)
     config["methods"] = {key: value.settings() for key, value in methods.items()}
     labels = {key: entry[2] for key, entry in chosen.items()}
@@ -74,7 +86,9 @@ def _design(catalog: Catalog, dgp: Any) -> tuple[str, Any, Any, dict[str, Any]]:
     raise InputError(f"dgp must be one design's name, not {dgp!r}. Use -m to sweep over several.")
 
 
-def _scenarios(name: str, maker: Any, fields: Any, overrides: Mapping[str, Any]) -> tuple[Scenario, ...]:
+def _scenarios(
+    name: str, maker: Any, fields: Any, overrides: Mapping[str, Any]
+) -> tuple[Scenario, ...]:
     if isinstance(fields, list):
         return distinct(fields)
     return grid(lambda values: make_design(maker, values, name), _merge(fields, overrides))
@@ -88,7 +102,9 @@ def _choose(
     chosen = {}
     for item in method if isinstance(method, list | tuple) else [method]:
         if item == "all" and not everything:
-            raise InputError(f"{design} does not say what `all` is. Name the methods: method=[a,b].")
+            raise InputError(
+                f"{design} does not say what `all` is. Name the methods: method=[a,b]."
+            )
         if isinstance(item, Method):
             chosen[type(item).__name__] = type(item), item.settings(), [type(item).__name__]
             continue

@@ -45,7 +45,9 @@ def run(
     folders = [config_dir] if isinstance(config_dir, str | Path) else config_dir
     overrides |= {f"dgp.{key}": value for key, value in (fields or {}).items()}
     with open_progress(progress) as listener:
-        return run_resolved(resolve(Catalog(folders, listener.say), dgp, method, overrides), listener)
+        return run_resolved(
+            resolve(Catalog(folders, listener.say), dgp, method, overrides), listener
+        )
 
 
 def run_resolved(resolved: Resolved, progress: Progress) -> Run:
@@ -54,13 +56,17 @@ def run_resolved(resolved: Resolved, progress: Progress) -> Run:
     manifest = _manifest(resolved)
     out = _folder(resolved, manifest)
     manifest = claim(out, manifest)
-    write_text(out / "config.yaml", yaml.safe_dump(plain(config | {"out": str(out)}), sort_keys=False))
+    write_text(
+        out / "config.yaml", yaml.safe_dump(plain(config | {"out": str(out)}), sort_keys=False)
+    )
 
     parts = Parts(out)
 
     def complete() -> Run:
         reps = range(study.reps)
-        chunks = [c for scenario in study.scenarios for c in missing_chunks(study, scenario, parts, reps)]
+        chunks = [
+            c for scenario in study.scenarios for c in missing_chunks(study, scenario, parts, reps)
+        ]
         if chunks:
             with announce_compilation(progress):
                 for component in (study.scenarios[0].design, *study.methods.values()):
@@ -83,7 +89,12 @@ def run_resolved(resolved: Resolved, progress: Progress) -> Run:
 
 def _worker_count(n_jobs: Any) -> int:
     jobs: int = convert("n_jobs", n_jobs, int)
-    require(jobs != 0 and jobs <= 1024, "n_jobs", jobs, "from 1 to the limit of 1,024, or -1 for all cores")
+    require(
+        jobs != 0 and jobs <= 1024,
+        "n_jobs",
+        jobs,
+        "from 1 to the limit of 1,024, or -1 for all cores",
+    )
     return jobs if jobs > 0 else max(cpu_count() + 1 + jobs, 1)
 
 
@@ -91,7 +102,9 @@ def _manifest(resolved: Resolved) -> Manifest:
     study, config = resolved.study, resolved.config
     for field in study.scenarios[0].values:
         if field in (*COLUMNS, *MEASURES, "reps", "failures", "missing", "truth"):
-            raise InputError(f"The design's field {field!r} is also a column of the results. Rename it.")
+            raise InputError(
+                f"The design's field {field!r} is also a column of the results. Rename it."
+            )
     reference = convert("compare_to", config["compare_to"], str | None)
     reference = reference if reference in study.methods else None
     show = [config["show"]] if isinstance(config["show"], str) else config["show"]
@@ -99,7 +112,8 @@ def _manifest(resolved: Resolved) -> Manifest:
         if measure not in MEASURES:
             raise unknown("measure", measure, MEASURES)
     cells = tuple(
-        Cell(s.key, s.values, {"truth": float(s.design.truth), **s.design.facts()}) for s in study.scenarios
+        Cell(s.key, s.values, {"truth": float(s.design.truth), **s.design.facts()})
+        for s in study.scenarios
     )
     display = {"labels": resolved.labels, "note": resolved.note, "show": show}
     request = Request(cells, tuple(study.methods), study.reps, None, reference, display)

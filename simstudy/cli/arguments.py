@@ -7,7 +7,13 @@ from typing import Any
 
 from simstudy.errors import InputError, unknown
 
-_FLAGS = {"-h": "--help", "--help": "--help", "--version": "--version", "-m": "-m", "--multirun": "-m"}
+_FLAGS = {
+    "-h": "--help",
+    "--help": "--help",
+    "--version": "--version",
+    "-m": "-m",
+    "--multirun": "-m",
+}
 
 
 @dataclass
@@ -38,22 +44,32 @@ class Arguments:
                 parsed.words.append(word)
         return parsed
 
-    def values(self, text: Collection[str] = (), known: Collection[str] | None = None) -> dict[str, Any]:
+    def values(
+        self, text: Collection[str] = (), known: Collection[str] | None = None
+    ) -> dict[str, Any]:
         """The pairs in Hydra's grammar. The keys in `text` keep their values as typed."""
         jobs = self.sweep(text, known)
         if len(jobs) > 1:
             key = next(key for key in jobs[0] if jobs[0][key] != jobs[-1][key])
-            raise InputError(f"Write a list in brackets: {key}=[{self.pairs[key]}]. A sweep needs -m.")
+            raise InputError(
+                f"Write a list in brackets: {key}=[{self.pairs[key]}]. A sweep needs -m."
+            )
         return jobs[0]
 
-    def sweep(self, text: Collection[str] = (), known: Collection[str] | None = None) -> list[dict[str, Any]]:
+    def sweep(
+        self, text: Collection[str] = (), known: Collection[str] | None = None
+    ) -> list[dict[str, Any]]:
         """One set of values for each combination of Hydra's sweeps, such as seed=1,2."""
         if self.words:
-            raise InputError(f"Cannot place {self.words[0]!r}. Write key=value, and quote any spaces.")
+            raise InputError(
+                f"Cannot place {self.words[0]!r}. Write key=value, and quote any spaces."
+            )
         for key in self.pairs:
             if known is not None and key not in known:
                 raise unknown("key", key, known)
-        choices = [[value] if key in text else _choices(key, value) for key, value in self.pairs.items()]
+        choices = [
+            [value] if key in text else _choices(key, value) for key, value in self.pairs.items()
+        ]
         return [dict(zip(self.pairs, values, strict=True)) for values in product(*choices)]
 
 
@@ -69,7 +85,9 @@ def _choices(key: str, value: str) -> list[Any]:
         swept = zip(range(10_001), override.sweep_iterator(Transformer.encode), strict=False)
         choices = [_choices(key, c)[0] if isinstance(c, str) else c for _, c in swept]
     except HydraException:
-        raise InputError(f"Cannot read {key}={value}. A list is [a,b]; quote text with odd signs.") from None
+        raise InputError(
+            f"Cannot read {key}={value}. A list is [a,b]; quote text with odd signs."
+        ) from None
     if not 0 < len(choices) <= 10_000:
         raise InputError(f"{key}={value} must give between 1 value and the limit of 10,000.")
     return choices

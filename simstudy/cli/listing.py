@@ -16,13 +16,17 @@ def main(arguments: Arguments) -> None:
     print_section("Designs (dgp=)", designs(catalog))
     for title, methods in methods_by_kind(catalog).items():
         print_section(f"{title} (method=)", methods)
-    print_section("Groups (method=)", {k: ", ".join(map(str, v)) for k, v in catalog.groups().items()})
+    print_section(
+        "Groups (method=)", {k: ", ".join(map(str, v)) for k, v in catalog.groups().items()}
+    )
     print("Example: simstudy dgp=frd_discrete method=[ar_tc,dm_tc] reps=500. See --help for more.")
 
 
 def designs(catalog: Catalog) -> dict[str, str]:
     files = catalog.files("dgp")
-    return {name: (read_yaml(path).get("study") or {}).get("about", "") for name, path in files.items()}
+    return {
+        name: (read_yaml(path).get("study") or {}).get("about", "") for name, path in files.items()
+    }
 
 
 def methods_by_kind(catalog: Catalog) -> dict[str, dict[str, str]]:

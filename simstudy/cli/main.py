@@ -31,7 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return _fail("The disk is full. Free some space; the same command resumes the work.", 1)
         where = f" {error.filename}" if error.filename else " a file"
-        return _fail(f"Cannot use{where}: {error.strerror or error}. Check the path and permissions.", 1)
+        return _fail(
+            f"Cannot use{where}: {error.strerror or error}. Check the path and permissions.", 1
+        )
 
 
 def _dispatch(arguments: Arguments) -> int:

@@ -1,8 +1,10 @@
 """What the RD designs share."""
 
+import csv
 from dataclasses import dataclass
+from functools import cache
 from math import inf, sqrt
-from typing import ClassVar
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
@@ -18,7 +20,17 @@ MAX_N = 10_000_000
 
 @dataclass(frozen=True)
 class RDDesign(Design):
-    kind: ClassVar[str]  # what the truth is: a "sharp" jump, a "fuzzy" ratio or a "bound"
+    @property
+    def kind(self) -> str:
+        """What the truth is: a "sharp" jump, a "fuzzy" ratio of jumps, or a "bound"."""
+        raise NotImplementedError
+
+
+@cache
+def read_figures(name: str) -> list[dict[str, str]]:
+    """The rows of a shipped table of summary figures."""
+    with (Path(__file__).parent / "figures" / f"{name}.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
 
 
 def require_size(n: int) -> None:

@@ -8,7 +8,13 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.dgps.base import RDDesign, fuzzy_sample, require_bound, require_size, treatment_threshold
+from simstudy.dgps.base import (
+    RDDesign,
+    fuzzy_sample,
+    require_bound,
+    require_size,
+    treatment_threshold,
+)
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.jit import Array

@@ -55,6 +55,7 @@ class Results:
     numbers: NDArray[np.float64]  # last axis: NUMBERS
     verdicts: NDArray[np.int8]  # last axis: the truth, then each false value of the power curve
     errors: dict[tuple[int, int], str]
+    seconds: float
 
     def __len__(self) -> int:
         return int(self.numbers.shape[1])
@@ -62,12 +63,16 @@ class Results:
 
 def run_chunk(chunk: Chunk, seconds: float = inf) -> Results:
     """Run the chunk's first replicates, until it ends or `seconds` have passed."""
+    # Freeing one large block teaches glibc to keep freed memory, and not to map each sample's
+    # arrays anew. That halves the time of a large sample.
+    np.empty(31 << 20, np.uint8)
+    started = monotonic()
     design, key, seed = chunk.scenario.design, chunk.scenario.key, chunk.options.seed
     tested = [design.truth, *(design.truth + offset for offset in chunk.options.power)]
     numbers, verdicts = array("d"), array("b")
     errors: dict[tuple[int, int], str] = {}
     failed, untested = Outcome(), [NO_VERDICT] * len(tested)
-    rep, deadline = chunk.start, monotonic() + seconds
+    rep, deadline = chunk.start, started + seconds
     methods = list(enumerate(chunk.bind(lambda: rep)))
 
     for rep in range(chunk.start, chunk.stop):
@@ -94,7 +99,12 @@ def run_chunk(chunk: Chunk, seconds: float = inf) -> Results:
         return np.array(values).reshape(-1, len(methods), width).transpose(1, 0, 2).copy()
 
     results = Results(
-        chunk.start, tuple(chunk.methods), by_method(numbers, 5), by_method(verdicts, len(tested)), errors
+        chunk.start,
+        tuple(chunk.methods),
+        by_method(numbers, 5),
+        by_method(verdicts, len(tested)),
+        errors,
+        monotonic() - started,
     )
     _complete(results, np.array(tested))
     return results

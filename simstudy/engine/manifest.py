@@ -52,7 +52,10 @@ class Manifest:
             return [f"dgp is {self.study['dgp']} there, and {other.study['dgp']} here"]
         shared = self.methods.keys() & other.methods.keys()
         there = {**self.study, **{f"methods.{name}": self.methods[name] for name in sorted(shared)}}
-        here = {**other.study, **{f"methods.{name}": other.methods[name] for name in sorted(shared)}}
+        here = {
+            **other.study,
+            **{f"methods.{name}": other.methods[name] for name in sorted(shared)},
+        }
         return list(_differences(there, here, ""))
 
 
@@ -96,7 +99,9 @@ def read_manifest(folder: Path) -> Manifest:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged or not ours. Restore it, or choose another `out`.") from None
+        raise InputError(
+            f"{path} is damaged or not ours. Restore it, or choose another `out`."
+        ) from None
 
 
 def _cell(key: str, values: dict[str, Scalar], facts: dict[str, float]) -> Cell:
@@ -117,7 +122,9 @@ def claim(folder: Path, manifest: Manifest) -> Manifest:
             _require_free(folder, manifest)  # another run may have come first
             old = read_manifest(folder)
             packages = old.packages + [p for p in manifest.packages if p not in old.packages]
-            manifest = Manifest(old.study, {**old.methods, **manifest.methods}, manifest.request, packages)
+            manifest = Manifest(
+                old.study, {**old.methods, **manifest.methods}, manifest.request, packages
+            )
         with replacing(folder / NAME) as draft:
             text = json.dumps({"format": FORMAT, **plain(asdict(manifest))}, indent=1)
             draft.write_text(text + "\n", encoding="utf-8")
@@ -127,11 +134,14 @@ def claim(folder: Path, manifest: Manifest) -> Manifest:
 def _require_free(folder: Path, manifest: Manifest) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder as `out`.")
-    ours = [name for name in ("replicates", "config.yaml", "summary.csv") if (folder / name).exists()]
+    ours = [
+        name for name in ("replicates", "config.yaml", "summary.csv") if (folder / name).exists()
+    ]
     if ours and not (folder / NAME).exists():
         raise InputError(f"{folder} has a {ours[0]} but no {NAME}. Choose another `out`.")
     if differences := conflicts(folder, manifest):
         more = f" (and {len(differences) - 2} more)" if len(differences) > 2 else ""
         raise InputError(
-            f"{folder} holds another study: {'; '.join(differences[:2])}{more}. Choose another `out`."
+            f"{folder} holds another study: {'; '.join(differences[:2])}{more}. "
+            "Choose another `out`."
         )

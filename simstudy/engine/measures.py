@@ -24,7 +24,9 @@ class Moments:
         self._infinite += values.sum(axis=1, where=np.isinf(values))
         centred = np.where(finite, values - self._origin[:, None], 0.0)
         square = centred * centred
-        self._powers += [term.sum(axis=1) for term in (centred, square, square * centred, square**2)]
+        self._powers += [
+            term.sum(axis=1) for term in (centred, square, square * centred, square**2)
+        ]
 
     def _central(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The mean, and the second, third and fourth moments about it."""
@@ -49,7 +51,10 @@ class Moments:
         return self._root(second + bias**2, fourth - second**2 + 4 * bias * (third + bias * second))
 
     def _root(self, mean_square: Floats, variance_of_square: Floats) -> Measure:
-        root, error = np.sqrt(mean_square), np.sqrt(np.maximum(variance_of_square, 0) / (self.count - 1))
+        root, error = (
+            np.sqrt(mean_square),
+            np.sqrt(np.maximum(variance_of_square, 0) / (self.count - 1)),
+        )
         return root, np.where(root == 0, error, error / (2 * root))
 
 

@@ -67,7 +67,9 @@ class Parts:
         return self.replicates / f"{scenario}-{block:05d}.parquet"
 
     def stored(self) -> list[tuple[str, int]]:
-        names = (path.stem.partition("-") for path in sorted(self.replicates.glob("[0-9a-f]*.parquet")))
+        names = (
+            path.stem.partition("-") for path in sorted(self.replicates.glob("[0-9a-f]*.parquet"))
+        )
         return [(scenario, int(block)) for scenario, _, block in names if block.isdigit()]
 
     def done(self, scenario: str, block: int, methods: Sequence[str]) -> NDArray[np.bool_]:
@@ -84,7 +86,9 @@ class Parts:
                 done[row, start - block * BLOCK : stop - block * BLOCK] = True
         return done
 
-    def read(self, scenario: str, block: int, columns: Sequence[str] | None = None) -> pa.Table | None:
+    def read(
+        self, scenario: str, block: int, columns: Sequence[str] | None = None
+    ) -> pa.Table | None:
         path = self.path(scenario, block)
         try:
             with pq.ParquetFile(path, page_checksum_verification=True) as part:
@@ -94,7 +98,9 @@ class Parts:
         except PermissionError:
             raise
         except (OSError, ValueError):
-            raise DamagedPartError(f"{path} is damaged. Run the study again to replace it.") from None
+            raise DamagedPartError(
+                f"{path} is damaged. Run the study again to replace it."
+            ) from None
 
     def set_aside_if_damaged(self, scenario: str, block: int) -> None:
         with lock(self.folder, scenario):
@@ -120,7 +126,9 @@ class Parts:
                 pq.write_table(
                     rows,
                     draft,
-                    use_dictionary=[name for name in rows.column_names if name not in ("rep", *NUMBERS)],
+                    use_dictionary=[
+                        name for name in rows.column_names if name not in ("rep", *NUMBERS)
+                    ],
                     column_encoding={"rep": "DELTA_BINARY_PACKED"},
                     write_statistics=False,
                     write_page_checksum=True,

@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from simstudy.engine.chunks import Chunk, Results
 from simstudy.engine.parts import BLOCK, Parts, as_table
+from simstudy.engine.work_log import record_work
 from simstudy.engine.workers import Workers
 from simstudy.errors import InputError
 
@@ -30,7 +31,10 @@ def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress
     progress.expect(sum(map(len, waiting)))
 
     def keep(chunk: Chunk, results: Results) -> None:
-        parts.add(chunk.scenario.key, chunk.start // BLOCK, as_table(chunk.scenario.values, results))
+        parts.add(
+            chunk.scenario.key, chunk.start // BLOCK, as_table(chunk.scenario.values, results)
+        )
+        record_work(parts.folder, chunk.scenario.key, results)
         progress.advance(len(results))
 
     def fill() -> None:

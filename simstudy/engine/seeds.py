@@ -4,7 +4,7 @@ from hashlib import blake2b
 from typing import Any
 
 import numpy as np
-from numpy.random import PCG64, Generator, SeedSequence
+from numpy.random import SFC64, Generator, SeedSequence
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 
@@ -26,4 +26,4 @@ class _HashSeed(ISpawnableSeedSequence):
 def stream(seed: int, scenario: str, rep: int, method: str = "") -> Generator:
     """The stream of a replicate's sample or, given a name, of one method on that replicate."""
     digest = blake2b(f"{seed}/{scenario}/{rep}/{method}".encode(), digest_size=32).digest()
-    return Generator(PCG64(_HashSeed(digest)))  # type: ignore[arg-type]
+    return Generator(SFC64(_HashSeed(digest)))  # type: ignore[arg-type]

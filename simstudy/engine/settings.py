@@ -1,7 +1,7 @@
 """Frozen dataclasses whose fields are checked against their annotations."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from numbers import Integral, Real
@@ -10,7 +10,13 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from simstudy.errors import InputError, unknown
 
-_WORDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text", NoneType: "null"}
+_WORDS = {
+    float: "a number",
+    int: "a whole number",
+    bool: "true or false",
+    str: "text",
+    NoneType: "null",
+}
 
 
 @dataclass(frozen=True)
@@ -28,20 +34,22 @@ class Settings:
         """Raise `InputError` for values of the right type that make no sense."""
 
 
-@cache
-def type_hints(owner: Any) -> dict[str, Any]:
-    return get_type_hints(owner)
+type_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def convert(name: str, value: Any, annotation: Any) -> Any:
     """`value` as the annotated type. Types that a config cannot spell pass unchecked."""
-    options = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+    options = (
+        get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+    )
     for option in options:
         try:
             return _as_type(name, value, option)
         except TypeError:
             continue
-    words = [word for option in options if get_origin(option) is Literal for word in get_args(option)]
+    words = [
+        word for option in options if get_origin(option) is Literal for word in get_args(option)
+    ]
     expected = " or ".join(_describe(option) for option in options)
     if words and isinstance(value, str):
         raise unknown(name, value, words, f"It must be {expected}.")
@@ -64,8 +72,10 @@ def _as_type(name: str, value: Any, option: Any) -> Any:
         if len(types) == len(value):
             return tuple(convert(name, item, kind) for item, kind in zip(value, types, strict=True))
     if isinstance(option, type) and issubclass(option, Settings):
-        if isinstance(value, option | Mapping):
-            return value if isinstance(value, option) else build(option, value, name)
+        if isinstance(value, Mapping):
+            return build(option, value, name)
+        if isinstance(value, option):
+            return value
     elif option not in _WORDS and origin not in (Literal, tuple):
         return value
     raise TypeError

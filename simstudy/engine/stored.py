@@ -31,7 +31,11 @@ class Run:
 
     @cached_property
     def power(self) -> pd.DataFrame:
-        return power_curves(self._parts, self.manifest, self.counts) if self.manifest.study["power"] else pd.DataFrame()
+        return (
+            power_curves(self._parts, self.manifest, self.counts)
+            if self.manifest.study["power"]
+            else pd.DataFrame()
+        )
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
@@ -43,7 +47,9 @@ class Run:
                 table = pa.concat_tables(found)
                 place = pc.index_in(table["method"], methods).fill_null(-1).to_numpy()
                 order = np.argsort(place, kind="stable")
-                tables.append(table.take(order[((place >= 0) & (table["rep"].to_numpy() < reps))[order]]))
+                tables.append(
+                    table.take(order[((place >= 0) & (table["rep"].to_numpy() < reps))[order]])
+                )
         if not tables:
             return pd.DataFrame(columns=[*self.manifest.request.scenarios[0].values, *COLUMNS[:-1]])
         frame: pd.DataFrame = pa.concat_tables(tables).to_pandas()

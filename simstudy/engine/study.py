@@ -49,7 +49,9 @@ class Options(Settings):
     def validate(self) -> None:
         require(self.seed >= 0, "seed", self.seed, "0 or more")
         require_level(self.alpha)
-        require(all(map(math.isfinite, self.power)), "power", self.power, "a list of finite numbers")
+        require(
+            all(map(math.isfinite, self.power)), "power", self.power, "a list of finite numbers"
+        )
 
 
 def require_level(alpha: float) -> None:
@@ -83,15 +85,21 @@ def describe(values: Mapping[str, object]) -> str:
     return " ".join(pairs) or "the only scenario"
 
 
-def grid(make: Callable[[dict[str, Any]], Design], fields: Mapping[str, Any]) -> tuple[Scenario, ...]:
+def grid(
+    make: Callable[[dict[str, Any]], Design], fields: Mapping[str, Any]
+) -> tuple[Scenario, ...]:
     """One scenario for each combination of the fields that are lists."""
     axes = {name: value if isinstance(value, list) else [value] for name, value in fields.items()}
     for name, values in axes.items():
         require(len(values) > 0, f"dgp.{name}", values, "a value or a list of at least one")
     size = math.prod(map(len, axes.values()))
     if size > MAX_SCENARIOS:
-        raise InputError(f"The grid has {size:,} scenarios; the limit is {MAX_SCENARIOS:,}. Split it.")
-    return distinct(make(dict(zip(axes, values, strict=True))) for values in product(*axes.values()))
+        raise InputError(
+            f"The grid has {size:,} scenarios; the limit is {MAX_SCENARIOS:,}. Split it."
+        )
+    return distinct(
+        make(dict(zip(axes, values, strict=True))) for values in product(*axes.values())
+    )
 
 
 def distinct(designs: Iterable[Design]) -> tuple[Scenario, ...]:
@@ -127,7 +135,9 @@ class Study:
         """What must be equal for two runs to share a folder."""
         first = self.scenarios[0]
         design = {**first.design.code(), "fields": sorted(first.values), **first.structure}
-        identity: dict[str, Any] = plain({"dgp": self.name, "design": design, **asdict(self.options)})
+        identity: dict[str, Any] = plain(
+            {"dgp": self.name, "design": design, **asdict(self.options)}
+        )
         return identity
 
     def method_identities(self) -> dict[str, Any]:

@@ -13,7 +13,10 @@ from simstudy.engine.measures import Floats, Measure, Moments, Share, quantile
 from simstudy.engine.parts import Parts
 from simstudy.engine.slabs import read_slabs
 
-_QUANTILES = {"estimate": {"q25": 0.25, "median": 0.5, "q75": 0.75}, "length": {"median_length": 0.5}}
+_QUANTILES = {
+    "estimate": {"q25": 0.25, "median": 0.5, "q75": 0.75},
+    "length": {"median_length": 0.5},
+}
 _IN_MEMORY = 8 << 20
 MEASURES = (
     "coverage", "bandwidth", "mean", "bias", "sd", "rmse", "q25", "median", "q75",
@@ -28,13 +31,20 @@ def summarise(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd
     for cell in request.scenarios:
         with np.errstate(all="ignore"), SpooledTemporaryFile(_IN_MEMORY) as spill:
             found = _scenario(parts, manifest, cell, counts[cell.key], spill)
-        for name, values in {**cell.values, "method": request.methods, **found, **cell.facts}.items():
+        for name, values in {
+            **cell.values,
+            "method": request.methods,
+            **found,
+            **cell.facts,
+        }.items():
             each = [values] * len(request.methods) if np.isscalar(values) else values
             columns.setdefault(name, []).extend(each)
     return pd.DataFrame(columns)
 
 
-def _scenario(parts: Parts, manifest: Manifest, cell: Cell, reps: int, spill: IO[bytes]) -> dict[str, Any]:
+def _scenario(
+    parts: Parts, manifest: Manifest, cell: Cell, reps: int, spill: IO[bytes]
+) -> dict[str, Any]:
     methods, reference = manifest.request.methods, manifest.request.compare_to
     moments = {name: Moments(len(methods)) for name in ("bandwidth", "estimate", "length")}
     shares = {name: Share(len(methods)) for name in ("covered", "error", "unbounded", "wider")}
@@ -82,7 +92,9 @@ def _quantiles(spill: IO[bytes], widths: list[int], methods: int) -> dict[str, M
     for column, levels in enumerate(_QUANTILES.values()):
         for method in range(methods):
             for start, width in zip(starts, widths, strict=False):
-                spill.seek(8 * (len(_QUANTILES) * methods * start + (column * methods + method) * width))
+                spill.seek(
+                    8 * (len(_QUANTILES) * methods * start + (column * methods + method) * width)
+                )
                 values[start : start + width] = np.frombuffer(spill.read(8 * width))
             values.sort()  # NaN goes last
             for name, level in levels.items():

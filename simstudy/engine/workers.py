@@ -1,7 +1,9 @@
 """Where chunks run: in this process, or in joblib's worker processes."""
 
+import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
@@ -59,25 +61,22 @@ class Processes(Workers):
     def submit(self, chunk: Chunk) -> "Future[Results]":
         from joblib.externals.loky import ProcessPoolExecutor
 
-        future: Future[Results]
         if self._pool is not None:
             try:
-                future = self._pool.submit(run_chunk, chunk, SECONDS_A_CHUNK)
+                return self._start(chunk)
             except self.deaths:
                 self.__exit__()
-            else:
-                return future
         self._pool = ProcessPoolExecutor(self.count, env=ONE_THREAD, initializer=_follow_parent)
         with _deaf_to_interrupts():
-            future = self._pool.submit(run_chunk, chunk, SECONDS_A_CHUNK)
+            return self._start(chunk)
+
+    def _start(self, chunk: Chunk) -> "Future[Results]":
+        future: Future[Results] = self._pool.submit(run_chunk, chunk, SECONDS_A_CHUNK)
         return future
 
 
 def _follow_parent() -> None:
     """End this worker if the run is killed outright, so that it does not linger."""
-    import os
-    import time
-
     parent = os.getppid()
 
     def watch() -> None:

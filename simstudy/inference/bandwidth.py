@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.inference.critical import half_length
-from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.jit import Array, compiled, inlined, internal, out_of_line
 from simstudy.inference.kernels import UNIFORM
 from simstudy.inference.moments import SCRATCH_SHAPE, Local, count_within, side_fit
 from simstudy.inference.support import DISTANCE, TIE, count_below, variance_of
@@ -63,7 +63,9 @@ def _risk_terms(
 
 
 @inlined
-def _risk(terms: tuple[float, float, float, float, float], target: Target, critical: Array) -> float:
+def _risk(
+    terms: tuple[float, float, float, float, float], target: Target, critical: Array
+) -> float:
     bias = terms[0] * target.bound_left + terms[1] * target.bound_right
     variance = variance_of(terms[2], terms[3], terms[4], target.on_y, target.on_t)
     if critical.shape[0] == 0:
@@ -71,8 +73,9 @@ def _risk(terms: tuple[float, float, float, float, float], target: Target, criti
     return half_length(bias, math.sqrt(variance), critical)
 
 
-@inlined
+@internal
 def _objective(search: Search, target: Target, h: float, on_left: int, on_right: int) -> float:
+    out_of_line()
     return _risk(_risk_terms(search, h, on_left, on_right), target, search.critical)
 
 
@@ -110,7 +113,9 @@ def build_grid(
     left: Array, right: Array, pooled: Array, order: int, deriv: int, kernel: int, least: float
 ) -> Array:
     """Bandwidths from `least`, or the smallest that fits the polynomial, up to max|x|."""
-    search = Search(left, right, pooled, pooled, Local(order, deriv, kernel), np.empty(SCRATCH_SHAPE))
+    search = Search(
+        left, right, pooled, pooled, Local(order, deriv, kernel), np.empty(SCRATCH_SHAPE)
+    )
     h = max(left[order, DISTANCE], right[order, DISTANCE], least)
     most, origin = max(left[-1, DISTANCE], right[-1, DISTANCE]), gap_end(search)
     shortest = 1e-9 * (most - origin)
@@ -139,7 +144,9 @@ def build_grid(
 
 
 @internal
-def optimal_bandwidth(search: Search, grid: Array, target: Target, stack: Array, risks: Array) -> float:
+def optimal_bandwidth(
+    search: Search, grid: Array, target: Target, stack: Array, risks: Array
+) -> float:
     """The global minimiser. `stack` and `risks` (one for each row of the grid) are scratch."""
     best, best_row = np.inf, 0
     for row in range(grid.shape[0]):

@@ -13,7 +13,7 @@ from simstudy.inference.bandwidth import (
     points_up_to,
 )
 from simstudy.inference.critical import half_length
-from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.jit import Array, compiled, inlined, internal, out_of_line
 from simstudy.inference.kernels import points_inside
 from simstudy.inference.moments import SCRATCH_SHAPE, Local, count_within, mean_products, side_fit
 from simstudy.inference.support import DISTANCE, variance_of
@@ -49,13 +49,16 @@ def pooled_variances(left: Array, right: Array, order: int, kernel: int, sd: flo
         points = points_up_to(table, 1.84 * sd * n**-0.2, 0, table.shape[0])
         while points < table.shape[0] and (points < 3 or count_within(table, points) < 50):
             points += 1
-        pooled[s, 0], pooled[s, 1], pooled[s, 2] = mean_products(table, points, Local(order, 0, kernel))
+        pooled[s, 0], pooled[s, 1], pooled[s, 2] = mean_products(
+            table, points, Local(order, 0, kernel)
+        )
     return pooled
 
 
 @internal
 def _jumps(problem: Problem, target: Target, room: tuple[Array, Array, Array]) -> Jumps:
     """Both jumps at the bandwidth that is optimal for `target`."""
+    out_of_line()
     left, right, pooled, grid, critical, order, deriv, kernel, h = problem
     local = Local(order, deriv, kernel)
     scratch, stack, risks = room

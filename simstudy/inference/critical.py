@@ -47,7 +47,9 @@ def half_length(bias: float, se: float, critical: Array) -> float:
     position = bias * _STEPS / se if bias < _LAST * se else float(_LAST * _STEPS)
     row = np.uint32(position)
     u = position - row
-    excess = critical[row, 0] + u * (critical[row, 1] + u * (critical[row, 2] + u * critical[row, 3]))
+    excess = critical[row, 0] + u * (
+        critical[row, 1] + u * (critical[row, 2] + u * critical[row, 3])
+    )
     return float(bias + excess * se)
 
 

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from simstudy.folders import cache_folder
@@ -39,21 +40,47 @@ def _compile(function: Function, **options: bool) -> Function:
     config.CACHE_DIR = str(cache_folder() / "compiled" / f"{module}-{_source_hash(module)}")
     try:
         decorate = numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(Function, decorate(function))
+        kernel = decorate(function)
     finally:
         config.CACHE_DIR = users_folder
+    if hasattr(kernel, "get_call_template"):  # it has none under NUMBA_DISABLE_JIT
+        # Numba would compile the function again for every constant that a kernel passes to it.
+        template = kernel.get_call_template
+        kernel.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
+    return cast(Function, kernel)
+
+
+def _general(argument: Any) -> Any:
+    """A Numba type with the values of its constants forgotten."""
+    if isinstance(argument, numba.types.BaseTuple):
+        items = [_general(item) for item in argument]
+        return numba.types.BaseTuple.from_types(items, getattr(argument, "instance_class", None))
+    return numba.types.unliteral(argument)
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return _compile(function, _nrt=True)
+    return _compile(function, _nrt=True, forceinline=False)
 
 
 def internal(function: Function) -> Function:
     """Compile a function that only kernels call. It cannot allocate, so it counts no references."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
     """Like `internal`, for the few lines of an innermost loop."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def _out_of_line(typing_context: Any) -> Any:
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return numba.types.none(), mark
+
+
+# Keeps the calling function from being copied into its callers. Numba optimises a function again
+# at every level above it, so a few copies of a long one add minutes to the first run.
+out_of_line: Callable[[], None] = intrinsic(_out_of_line)

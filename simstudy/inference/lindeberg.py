@@ -3,7 +3,7 @@
 import numpy as np
 
 from simstudy.inference.bandwidth import GRID_RATIO, Search, gap_end, next_point, points_up_to
-from simstudy.inference.jit import Array, compiled, internal
+from simstudy.inference.jit import Array, compiled, internal, out_of_line
 from simstudy.inference.kernels import UNIFORM
 from simstudy.inference.moments import SCRATCH_SHAPE, Local, largest_weight, side_fit
 from simstudy.inference.support import DISTANCE
@@ -49,11 +49,14 @@ def lindeberg_floor(
 @internal
 def _weight_excess(search: Search, h: float, on_left: int, on_right: int, eta: float) -> float:
     """max w² / Σw² - eta, or a lower bound on it if that is already positive."""
+    out_of_line()
     left = side_fit(search.left, on_left, h, search.local, search.scratch)
     right = side_fit(search.right, on_right, h, search.local, search.scratch)
     squares = left.squares + right.squares
     largest = max(left.nearest**2, right.nearest**2)
     if largest < eta * squares:
         for table, points in ((search.left, on_left), (search.right, on_right)):
-            largest = max(largest, largest_weight(table, points, h, search.local, search.scratch) ** 2)
+            largest = max(
+                largest, largest_weight(table, points, h, search.local, search.scratch) ** 2
+            )
     return float(largest / squares - eta)

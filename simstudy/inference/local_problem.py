@@ -6,7 +6,13 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.bandwidth import build_grid
-from simstudy.inference.bias_aware import Bounds, Interval, Problem, pooled_variances, ratio_interval
+from simstudy.inference.bias_aware import (
+    Bounds,
+    Interval,
+    Problem,
+    pooled_variances,
+    ratio_interval,
+)
 from simstudy.inference.critical import critical_values
 from simstudy.inference.jit import Array
 from simstudy.inference.kernels import UNIFORM
@@ -30,7 +36,9 @@ class LocalSettings(NamedTuple):
     neighbours: tuple[int, bool] = PROJECTION
 
 
-def tables(sample: Sample, order: int, kernel: int, neighbours: tuple[int, bool]) -> tuple[Array, Array]:
+def tables(
+    sample: Sample, order: int, kernel: int, neighbours: tuple[int, bool]
+) -> tuple[Array, Array]:
     left, right = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
     on_left, on_right = sample.shared(neighbour_products, neighbours)
     return running_sums(left, on_left, order, kernel), running_sums(right, on_right, order, kernel)
@@ -41,7 +49,7 @@ def require_window(left: Array, right: Array, h: float, points: int, kernel: int
     reach = max(left[points - 1], right[points - 1])
     if h < reach or (h == reach and kernel != UNIFORM):
         raise InputError(
-            f"Too few distinct x inside the bandwidth: the fit needs {points} on each side. Raise h."
+            f"Too few distinct x within the bandwidth: the fit needs {points} a side. Raise h."
         )
 
 

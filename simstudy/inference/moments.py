@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.jit import Array, compiled, inlined, internal, out_of_line
 from simstudy.inference.kernels import EPANECHNIKOV, TRIANGULAR, kernel_weight
 from simstudy.inference.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 
@@ -53,31 +53,37 @@ def _layout(local: Local) -> tuple[int, int, int, int, int, int]:
 
 @compiled
 def running_sums(side: Array, products: Array, order: int, kernel: int) -> Array:
-    y, t, yy, yt, tt, width = _layout(Local(order, 0, kernel))
-    table, sums = np.empty((side.shape[1], width)), np.zeros(width)
-    of_n, of_y, of_t = sums[_SUMS:y], sums[y:t], sums[t:yy]
-    of_yy, of_yt, of_tt = sums[yy:yt], sums[yt:tt], sums[tt:]
-    for i in range(side.shape[1]):
-        for column in range(_OWN_YY):
-            sums[column] = side[column, i]
-        for column in range(3):
-            sums[_OWN_YY + column] = products[column, i]
-        z, count, power = side[DISTANCE, i] - side[DISTANCE, 0], side[COUNT, i], 1.0
-        total_y, total_t = count * side[MEAN_Y, i], count * side[MEAN_T, i]
-        own_yy, own_yt, own_tt = products[0, i], products[1, i], products[2, i]
-        for j in range(of_yy.size):
-            of_n[j] += count * power
-            if j < of_y.size:
-                of_y[j] += total_y * power
-                of_t[j] += total_t * power
-            of_yy[j] += own_yy * power
-            of_yt[j] += own_yt * power
-            of_tt[j] += own_tt * power
-            power *= z
-        of_n[of_yy.size] += count * power
-        for column in range(width):
-            table[i, column] = sums[column]
+    table = np.empty((side.shape[1], _layout(Local(order, 0, kernel))[-1]))
+    if order == 1 and kernel == TRIANGULAR:  # constants let the compiler unroll the usual case
+        _accumulate(table, side, products, Local(1, 0, TRIANGULAR))
+    else:
+        _accumulate(table, side, products, Local(order, 0, kernel))
     return table
+
+
+@inlined
+def _accumulate(table: Array, side: Array, products: Array, local: Local) -> None:
+    y, t, yy, yt, tt, width = _layout(local)
+    for column in range(width):
+        table[0, column] = 0.0
+    for i in range(side.shape[1]):
+        row, before = table[i], table[max(i - 1, 0)]
+        distance, count, power = side[DISTANCE, i], side[COUNT, i], 1.0
+        mean_y, mean_t = side[MEAN_Y, i], side[MEAN_T, i]
+        own_yy, own_yt, own_tt = products[0, i], products[1, i], products[2, i]
+        row[DISTANCE], row[COUNT], row[MEAN_Y], row[MEAN_T] = distance, count, mean_y, mean_t
+        row[_OWN_YY], row[_OWN_YY + 1], row[_OWN_YY + 2] = own_yy, own_yt, own_tt
+        z = distance - side[DISTANCE, 0]
+        for j in range(y - _SUMS):
+            row[_SUMS + j] = before[_SUMS + j] + count * power
+            if j < t - y:
+                row[y + j] = before[y + j] + count * mean_y * power
+                row[t + j] = before[t + j] + count * mean_t * power
+            if j < yt - yy:
+                row[yy + j] = before[yy + j] + own_yy * power
+                row[yt + j] = before[yt + j] + own_yt * power
+                row[tt + j] = before[tt + j] + own_tt * power
+            power *= z
 
 
 @inlined
@@ -127,7 +133,9 @@ def largest_weight(table: Array, points: int, h: float, local: Local, scratch: A
     _fit_of_any_order(table, points, h, local, scratch)
     origin, scale, largest = scratch[-4, 0], scratch[-4, 1], 0.0
     for i in range(points):
-        largest = max(largest, abs(_weight(table[i, DISTANCE], origin, points, h, local, scratch[-2])))
+        largest = max(
+            largest, abs(_weight(table[i, DISTANCE], origin, points, h, local, scratch[-2]))
+        )
     return float(largest * scale)
 
 
@@ -184,6 +192,7 @@ def _linear_squares(row: Array, start: int, c0: float, c1: float, k1: float, k2:
 
 @internal
 def _fit_of_any_order(table: Array, points: int, h: float, local: Local, scratch: Array) -> SideFit:
+    out_of_line()
     order, row, origin = local.order, table[points - 1], table[0, DISTANCE]
     moments, c, totals = scratch[-1], scratch[-2], scratch[-3]
     k1, k2 = _kernel_in_z(origin, points, h, local)
@@ -215,6 +224,7 @@ def _fit_point_by_point(
     table: Array, points: int, h: float, local: Local, scratch: Array
 ) -> SideFit:
     """For the few windows whose running sums cancel: sum again, about the weighted mean."""
+    out_of_line()
     order, kernel = local.order, local.kernel
     moments, c = scratch[-1], scratch[-2]
     if points == order + 1:
@@ -253,6 +263,7 @@ def _solve(origin: float, local: Local, scratch: Array) -> float:
     Leaves the pivots on the diagonal of `scratch`, and returns the bias bound: NR (D.2), whose
     terms all have one sign on each side.
     """
+    out_of_line()
     order, deriv = local.order, local.deriv
     moments, c = scratch[-1], scratch[-2]
     for j in range(order + 2):  # the derivative of z^j at the cutoff

@@ -2,8 +2,18 @@
 
 import numpy as np
 
-from simstudy.inference.jit import Array, compiled, inlined
-from simstudy.inference.support import COUNT, DISTANCE, MEAN_T, MEAN_Y, SUM_TT, SUM_YT, SUM_YY, TIE
+from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.support import (
+    COUNT,
+    DISTANCE,
+    MEAN_T,
+    MEAN_Y,
+    SUM_TT,
+    SUM_YT,
+    SUM_YY,
+    TIE,
+    observations,
+)
 
 # The number of neighbours, and whether they predict by a line or by their mean.
 PROJECTION = (5, True)  # NR section 6.1
@@ -14,36 +24,70 @@ LOCAL_MEAN = (3, False)  # Abadie and Imbens (2006)
 def residual_products(side: Array, neighbours: int, linear: bool) -> Array:
     """Rows yy, yt and tt of `products_at`, for every point of a side."""
     points = side.shape[1]
-    products = np.empty((3, points))
+    products = np.full((3, points), -1.0)
+    if observations(side, points) == points:  # constants let the compiler unroll these
+        if (neighbours, linear) == PROJECTION:
+            _fill_untied(side, PROJECTION[0], PROJECTION[1], products)
+        elif (neighbours, linear) == LOCAL_MEAN:
+            _fill_untied(side, LOCAL_MEAN[0], LOCAL_MEAN[1], products)
     for j in range(points):
-        products[0, j], products[1, j], products[2, j] = products_at(
-            side, j, points, neighbours, linear
-        )
+        if products[0, j] < 0:
+            products[0, j], products[1, j], products[2, j] = products_at(
+                side, j, points, neighbours, linear
+            )
     return products
 
 
 @inlined
+def _fill_untied(side: Array, neighbours: int, linear: bool, products: Array) -> None:
+    """The inner points of a side with one observation at each, unless two distances tie."""
+    for j in range(neighbours, side.shape[1] - neighbours):
+        near = side[DISTANCE, j - neighbours :]
+        low, tied = np.int64(j), False
+        for k in range(neighbours):
+            down = near[neighbours] - near[neighbours - 1 - k]
+            up = near[2 * neighbours - k] - near[neighbours]
+            low -= np.int64(down < up)
+            tied |= abs(down - up) <= TIE * (down + up)
+        if not tied:
+            products[0, j], products[1, j], products[2, j] = _products(
+                side, j, low, neighbours + 1, float(neighbours), linear
+            )
+
+
+@internal
 def products_at(
     side: Array, j: int, points: int, neighbours: int, linear: bool
 ) -> tuple[float, float, float]:
     """Sums over point j's observations, with neighbours among the side's nearest `points`."""
     low, high, found = _neighbourhood(side, j, points, neighbours)
+    return _products(side, j, low, high - low + 1, found, linear)
+
+
+@inlined
+def _products(
+    side: Array, point: int, low: int, span: int, found: float, linear: bool
+) -> tuple[float, float, float]:
+    """The neighbours are the `found` other observations at `span` points from `low` on."""
+    j = np.uint32(point)  # unsigned indices need no check for wrapping around
     if found == 0:
         return 0.0, 0.0, 0.0
 
     # Everything is measured from point j, so its other observations add nothing but their count.
     own = side[COUNT, j] - 1
     sum_x = sum_y = sum_t = 0.0
-    for k in range(low, high + 1):
+    for step in range(span):
+        k = np.uint32(low + step)
         sum_x += side[COUNT, k] * (side[DISTANCE, k] - side[DISTANCE, j])
         sum_y += side[COUNT, k] * (side[MEAN_Y, k] - side[MEAN_Y, j])
         sum_t += side[COUNT, k] * (side[MEAN_T, k] - side[MEAN_T, j])
     leverage = 1 / found
     miss_y, miss_t = sum_y * leverage, sum_t * leverage
-    if linear and high - low + (own > 0) >= 2:
+    if linear and span + (own > 0) >= 3:
         centre = sum_x * leverage
         xx = xy = xt = 0.0
-        for k in range(low, high + 1):
+        for step in range(span):
+            k = np.uint32(low + step)
             dx = side[DISTANCE, k] - side[DISTANCE, j] - centre
             weighted = (side[COUNT, k] - (k == j)) * dx
             xx += weighted * dx

@@ -43,7 +43,9 @@ def _pilot(sample: Sample, settings: FitSettings) -> Array:
     return pilot_fits(sample.shared(_setup, settings), sample.shared(spread))
 
 
-def selected_bandwidths(sample: Sample, settings: FitSettings, c: float | None) -> tuple[float, float]:
+def selected_bandwidths(
+    sample: Sample, settings: FitSettings, c: float | None
+) -> tuple[float, float]:
     """h and b for the jump in y - c·t, or for the ratio of the jumps if c is None."""
     setup, pilot = sample.shared(_setup, settings), sample.shared(_pilot, settings)
     fuzzy = c is None and not (_constant_t(setup[0]) or _constant_t(setup[1]))
@@ -55,10 +57,12 @@ def _constant_t(side: Array) -> bool:
     j = 0
     while j < side.shape[1] and side[SUM_TT, j] == 0 and side[MEAN_T, j] == side[MEAN_T, 0]:
         j += 1
-    return j == side.shape[1]
+    return bool(j == side.shape[1])
 
 
-def plug_in_interval(sample: Sample, settings: FitSettings, rule: Rule, c: float | None) -> Interval:
+def plug_in_interval(
+    sample: Sample, settings: FitSettings, rule: Rule, c: float | None
+) -> Interval:
     """The interval for the jump in y - c·t, or for the ratio of the jumps if c is None."""
     critical, robust, shrinkage, own_window, fallback, h = rule
     setup = sample.shared(_setup, settings)
@@ -71,7 +75,9 @@ def plug_in_interval(sample: Sample, settings: FitSettings, rule: Rule, c: float
     else:
         require_window(setup[0][DISTANCE], setup[1][DISTANCE], h, points, settings.kernel)
         b = h
-    centre, se, h = _interval(setup, h, h if own_window else b, fallback, robust, nan if c is None else c)
+    centre, se, h = _interval(
+        setup, h, h if own_window else b, fallback, robust, nan if c is None else c
+    )
     return centre, critical * se, h, se, nan
 
 

@@ -10,7 +10,14 @@ import numpy as np
 
 from simstudy.inference.jit import Array, compiled, inlined, internal
 from simstudy.inference.kernels import points_inside
-from simstudy.inference.plug_in_fit import Linear, Room, Setup, apply_weights, new_room, weighted_power
+from simstudy.inference.plug_in_fit import (
+    Linear,
+    Room,
+    Setup,
+    apply_weights,
+    new_room,
+    weighted_power,
+)
 from simstudy.inference.polynomial import coefficient_weights, orthogonalise
 from simstudy.inference.support import COUNT, DISTANCE, TIE, observations, variance_of, widest
 
@@ -51,7 +58,9 @@ def _pilot_bandwidth(left: Array, right: Array, kernel: int, sd: float) -> tuple
         rank = share * (n_left + n_right)
         lower, upper = np.ceil(rank), np.floor(rank) + 1
         middle = _order_statistic(left, right, lower)
-        spread += sign * (middle + (middle if lower == upper else _order_statistic(left, right, upper)))
+        spread += sign * (
+            middle + (middle if lower == upper else _order_statistic(left, right, upper))
+        )
     g = _PILOT_CONSTANT[kernel] * min(sd, spread / 1.349) * (on_left + on_right) ** -0.2
     floor = 0.0
     if 5 * on_left <= 4 * n_left or 5 * on_right <= 4 * n_right:
@@ -69,12 +78,12 @@ def _top_coefficient(
         return Linear(np.nan, np.nan, np.nan, np.nan, np.nan)
     orthogonalise(side, points, h, kernel, order, room.basis)
     coefficient_weights(room.basis, points, order, order, room.weights)
-    return apply_weights(side, products, points, order, room)
+    return apply_weights(side, products, points, points, order, room)
 
 
 @compiled
 def pilot_fits(setup: Setup, sd: float) -> Array:
-    """What the stages need from the fits at g and over the whole range; NaN if points are too few."""
+    """What the stages need from the fits at g and over the whole range; NaN if too few points."""
     left, right, left_products, right_products, order, deriv, kernel, _ = setup
     g, floor = _pilot_bandwidth(left, right, kernel, sd)
     pilot = np.full((3, 2, _FLOOR + 1), np.nan)
@@ -88,11 +97,17 @@ def pilot_fits(setup: Setup, sd: float) -> Array:
             stage_order, power = _stage(stage, order, deriv)
             coefficient_weights(room.basis, points, stage_order, power, room.weights)
             exposure = weighted_power(side, room.weights, points, stage_order + 1)
-            fit = apply_weights(side, products, points, stage_order, room)
+            fit = apply_weights(side, products, points, points, stage_order, room)
             row = pilot[stage, s]
             row[0], row[1], row[2], row[3], row[4] = fit
-            row[_EXPOSURE], row[_G], row[_FLOOR] = exposure / g ** (stage_order + 1 - power), g, floor
-        top = _top_coefficient(side, products, side[DISTANCE, -1] * (1 + TIE), kernel, order + 3, room)
+            row[_EXPOSURE], row[_G], row[_FLOOR] = (
+                exposure / g ** (stage_order + 1 - power),
+                g,
+                floor,
+            )
+        top = _top_coefficient(
+            side, products, side[DISTANCE, -1] * (1 + TIE), kernel, order + 3, room
+        )
         pilot[0, s, _TOP_Y], pilot[0, s, _TOP_T] = top.y, top.t
     return pilot
 
@@ -111,7 +126,10 @@ def mse_bandwidths(setup: Setup, pilot: Array, c: float, fuzzy: bool) -> tuple[f
             flip = -1.0 if s == 0 and power % 2 else 1.0  # a coefficient in |x| into one in x
             on_y, on_t = 1.0, -c
             if fuzzy:
-                level_y, level_t = flip * (row[0] + (y_origin if power == 0 else 0.0)), flip * row[1]
+                level_y, level_t = (
+                    flip * (row[0] + (y_origin if power == 0 else 0.0)),
+                    flip * row[1],
+                )
                 on_y, on_t = 1 / level_t, -level_y / level_t**2
             if stage == 0:
                 top = Linear(row[_TOP_Y], row[_TOP_T], 0.0, 0.0, 0.0)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.jit import Array, compiled, inlined, internal, out_of_line
 from simstudy.inference.kernels import points_inside
 from simstudy.inference.neighbours import LOCAL_MEAN, products_at
 from simstudy.inference.polynomial import (
@@ -14,7 +14,16 @@ from simstudy.inference.polynomial import (
     new_basis,
     orthogonalise,
 )
-from simstudy.inference.support import COUNT, DISTANCE, MEAN_T, MEAN_Y, SUM_TT, SUM_YT, SUM_YY
+from simstudy.inference.support import (
+    COUNT,
+    DISTANCE,
+    MEAN_T,
+    MEAN_Y,
+    SUM_TT,
+    SUM_YT,
+    SUM_YY,
+    observations,
+)
 
 _NEIGHBOURS, _LINEAR = LOCAL_MEAN
 
@@ -46,13 +55,20 @@ def new_room(order: int, points: int) -> Room:
 
 
 @internal
-def apply_weights(side: Array, products: Array, points: int, order: int, room: Room) -> Linear:
-    """The estimator with `room.weights`. HC1 uses the residuals of the fit in `room.basis`."""
+def apply_weights(
+    side: Array, products: Array, points: int, window: int, order: int, room: Room
+) -> Linear:
+    """The estimator with `room.weights` at the nearest `points`.
+
+    Neighbours, and HC1's count, come from the nearest `window` points. HC1 uses the residuals of
+    the fit in `room.basis`.
+    """
+    out_of_line()
     w = room.weights
     y = t = yy = yt = tt = 0.0
     by_neighbours = products.shape[0] > 0
     # Near the window's edge, the neighbours are not those of the whole sample.
-    interior = points if points == side.shape[1] else max(points - _NEIGHBOURS, 0)
+    interior = min(points, max(window - _NEIGHBOURS, 0))
     if not by_neighbours:
         interior = 0
         lack_of_fit(room.basis, order, side, MEAN_Y, points, room.misfit_y)
@@ -65,34 +81,31 @@ def apply_weights(side: Array, products: Array, points: int, order: int, room: R
         yt += square * products[1, i]
         tt += square * products[2, i]
 
-    n = 0.0
     for i in range(interior, points):
         count = side[COUNT, i]
         if by_neighbours:
-            own_yy, own_yt, own_tt = products_at(side, i, points, _NEIGHBOURS, _LINEAR)
+            own_yy, own_yt, own_tt = products_at(side, i, window, _NEIGHBOURS, _LINEAR)
         else:
             own_yy = side[SUM_YY, i] + count * room.misfit_y[i] ** 2
             own_yt = side[SUM_YT, i] + count * room.misfit_y[i] * room.misfit_t[i]
             own_tt = side[SUM_TT, i] + count * room.misfit_t[i] ** 2
-        n += count
         y += w[i] * count * side[MEAN_Y, i]
         t += w[i] * count * side[MEAN_T, i]
         yy += w[i] * w[i] * own_yy
         yt += w[i] * w[i] * own_yt
         tt += w[i] * w[i] * own_tt
-    factor = 1.0 if by_neighbours else n / (n - order - 1)
+    factor = 1.0 if by_neighbours else 1 / (1 - (order + 1) / observations(side, window))
     return Linear(y, t, factor * yy, factor * yt, factor * tt)
 
 
 @inlined
 def weighted_power(side: Array, weights: Array, points: int, power: int) -> float:
-    """Σ w·|x|^power."""
+    """Σ w·|x|^power, for a power below 8."""
     total = 0.0
     for i in range(points):
-        term = weights[i] * side[COUNT, i]
-        for _ in range(power):
-            term *= side[DISTANCE, i]
-        total += term
+        a = side[DISTANCE, i]
+        raised = (a if power & 1 else 1.0) * (a * a if power & 2 else 1.0)
+        total += weights[i] * side[COUNT, i] * (raised * (a * a) ** 2 if power & 4 else raised)
     return total
 
 
@@ -100,28 +113,34 @@ def weighted_power(side: Array, weights: Array, points: int, power: int) -> floa
 def plug_in_jumps(
     setup: Setup, h: float, b: float, robust: bool
 ) -> tuple[float, float, float, float, float, float, float]:
-    """The jumps in y and t; the same less their bias if `robust`; and the latter's (co)variances."""
+    """The jumps in y and t; the same less their bias if `robust`; and their (co)variances."""
     left, right, left_products, right_products, order, deriv, kernel, _ = setup
     factorial = 1.0
     for factor in range(2, deriv + 1):
         factorial *= factor
     plain_y = plain_t = y = t = yy = yt = tt = 0.0
     left_sign = factorial if deriv % 2 else -factorial
-    for side, products, sign in ((left, left_products, left_sign), (right, right_products, factorial)):
+    for side, products, sign in (
+        (left, left_products, left_sign),
+        (right, right_products, factorial),
+    ):
         points = points_inside(side[DISTANCE], max(h, b), kernel)
+        weighted = points_inside(side[DISTANCE], h, kernel)
         room = new_room(order + 1, points)
-        orthogonalise(side, points, h, kernel, order, room.basis)
-        coefficient_weights(room.basis, points, order, deriv, room.weights)
-        for i in range(points):
+        orthogonalise(side, weighted, h, kernel, order, room.basis)
+        coefficient_weights(room.basis, weighted, order, deriv, room.weights)
+        for i in range(weighted):
             plain_y += sign * room.weights[i] * side[COUNT, i] * side[MEAN_Y, i]
             plain_t += sign * room.weights[i] * side[COUNT, i] * side[MEAN_T, i]
         if robust:
-            exposure = weighted_power(side, room.weights, points, order + 1)
+            exposure = weighted_power(side, room.weights, weighted, order + 1)
             orthogonalise(side, points, b, kernel, order + 1, room.basis)
             coefficient_weights(room.basis, points, order + 1, order + 1, room.misfit_y)
             for i in range(points):
-                room.weights[i] -= exposure * room.misfit_y[i]
-        fit = apply_weights(side, products, points, order + robust, room)
+                plain = room.weights[i] if i < weighted else 0.0
+                room.weights[i] = plain - exposure * room.misfit_y[i]
+            weighted = points
+        fit = apply_weights(side, products, weighted, points, order + robust, room)
         y, t = y + sign * fit.y, t + sign * fit.t
         yy, yt, tt = yy + sign**2 * fit.yy, yt + sign**2 * fit.yt, tt + sign**2 * fit.tt
     return plain_y, plain_t, y, t, yy, yt, tt

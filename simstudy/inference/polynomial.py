@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.jit import Array, compiled, inlined, internal, out_of_line
 from simstudy.inference.kernels import kernel_weight, points_inside
 from simstudy.inference.support import COUNT, DISTANCE
 
@@ -29,8 +29,11 @@ def new_basis(order: int, points: int) -> Basis:
 
 
 @internal
-def orthogonalise(side: Array, points: int, h: float, kernel: int, order: int, basis: Basis) -> None:
+def orthogonalise(
+    side: Array, points: int, h: float, kernel: int, order: int, basis: Basis
+) -> None:
     """Fill `basis` at the nearest `points`, which include all that the bandwidth h weights."""
+    out_of_line()
     weight, values, powers, norms = basis
     inside = points_inside(side[DISTANCE], h, kernel)
     norm = moment = 0.0
@@ -68,6 +71,7 @@ def orthogonalise(side: Array, points: int, h: float, kernel: int, order: int, b
 @internal
 def coefficient_weights(basis: Basis, points: int, order: int, power: int, out: Array) -> None:
     """The weight of one observation at each point in the fitted coefficient of |x|^power."""
+    out_of_line()
     for i in range(points):
         out[i] = 0.0
     for j in range(power, order + 1):
@@ -90,6 +94,7 @@ def projection(basis: Basis, j: int, side: Array, row: int, points: int) -> floa
 @internal
 def lack_of_fit(basis: Basis, order: int, side: Array, row: int, points: int, out: Array) -> None:
     """Each point's mean less its fitted value."""
+    out_of_line()
     for i in range(points):
         out[i] = side[row, i]
     for j in range(order + 1):

@@ -90,6 +90,17 @@ def _label_in_order(x: Array, order: NDArray[np.intp]) -> tuple[Labels, Array]:
 def _sum_by_label(
     y: Array, t: Array, labels: Labels, values: Array, y_origin: float
 ) -> tuple[Array, Array]:
+    below = count_below(values, 0.0, 0, values.size)
+    left, right = np.zeros((7, below)), np.zeros((7, values.size - below))
+    if values.size == y.size:  # no ties, so nothing to sum
+        for i in range(y.size):
+            at = labels[i]
+            if at < below:
+                _fill_single(left, below - 1 - at, values[at], y[i] - y_origin, t[i])
+            else:
+                _fill_single(right, at - below, values[at], y[i] - y_origin, t[i])
+        return left, right
+
     # Sums run in row order, so the way in which a sort breaks ties cannot change a bit. They are
     # taken about each point's first observation, so that its sums of squares do not cancel.
     sums = np.zeros((values.size, 8))
@@ -105,13 +116,16 @@ def _sum_by_label(
         sums[at, 4] += dy * dt
         sums[at, 5] += dt * dt
 
-    below = count_below(values, 0.0, 0, values.size)
-    left, right = np.empty((7, below)), np.empty((7, values.size - below))
     for j in range(below):
         _fill_point(left, j, sums, below - 1 - j, values, y_origin)
     for j in range(values.size - below):
         _fill_point(right, j, sums, below + j, values, y_origin)
     return left, right
+
+
+@inlined
+def _fill_single(side: Array, j: int, x: float, y: float, t: float) -> None:
+    side[DISTANCE, j], side[COUNT, j], side[MEAN_Y, j], side[MEAN_T, j] = abs(x), 1.0, y, t
 
 
 @inlined

@@ -34,25 +34,33 @@ class RDMethod(Method):
     def misfit(self, design: Design) -> str | None:
         kind, wanted = getattr(design, "kind", None), "fuzzy" if self.fuzzy else "sharp"
         if kind not in (wanted, None):
-            return f"it is for {wanted} RD designs. Run `simstudy list` for the methods of each kind."
+            return (
+                f"it is for {wanted} RD designs. Run `simstudy list` for the methods of each kind."
+            )
         deriv, target = getattr(self, "deriv", 0), getattr(design, "deriv", 0)
         if deriv != target:
-            return f"it estimates the jump in derivative {deriv}, not {target}. Choose another method."
+            return (
+                f"it estimates the jump in derivative {deriv}, not {target}. Choose another method."
+            )
         for name, value in self.settings().items():
             if value == "design" and getattr(design, name, None) is None:
                 return f"it takes {name} from the design, which has none. Set methods.NAME.{name}."
         return None
 
     def prepare(self) -> None:
-        """Run on small samples, so that every kernel is in the cache before workers look."""
-        rng = np.random.default_rng(0)
-        x = rng.uniform(-1, 1, 600)
-        t = rng.random(x.size) < 0.2 + 0.6 * (x >= 0)
-        y = t + rng.normal(size=x.size)
-        apply = self.bind(Context(0.05, lambda: rng, _Rehearsal(), sets=False))
-        for running in (x, np.round(x, 1)):
-            with suppress(InputError):
-                apply(Sample(y, running, t))
+        rehearse(self)
+
+
+def rehearse(method: Method) -> None:
+    """Run on small samples, so that every kernel is in the cache before workers look."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 600)
+    t = rng.random(x.size) < 0.2 + 0.6 * (x >= 0)
+    y = t + rng.normal(size=x.size)
+    apply = method.bind(Context(0.05, lambda: rng, _Rehearsal(), sets=False))
+    for running in (x, np.round(x, 1)):
+        with suppress(InputError):
+            apply(Sample(y, running, t))
 
 
 @dataclass(frozen=True)

@@ -46,4 +46,6 @@ class BiasAware(BoundedMethod):
         def jump(sample: Sample, c: float) -> Interval:
             return jump_interval(sample.shared(local_problem, settings), 1.0, -c, bounds(sample))
 
-        return Procedure(jump, lambda sample: sample.shared(delta_interval, settings, bounds(sample)))
+        return Procedure(
+            jump, lambda sample: sample.shared(delta_interval, settings, bounds(sample))
+        )

@@ -68,7 +68,9 @@ def _given(name: str, bound: Bound, context: Context) -> str | Pair:
     return _pair(getattr(context.design, name))
 
 
-def _resolve(sample: Sample, y: str | Pair, t: str | Pair, factor: float, derivative: int) -> Bounds:
+def _resolve(
+    sample: Sample, y: str | Pair, t: str | Pair, factor: float, derivative: int
+) -> Bounds:
     return _scale(
         _pair(rule_of_thumb(sample, y, derivative)[0]) if isinstance(y, str) else y,
         _pair(rule_of_thumb(sample, t, derivative)[1]) if isinstance(t, str) else t,

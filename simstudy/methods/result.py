@@ -51,5 +51,7 @@ class Result:
 
     def to_outcome(self) -> Outcome:
         """The result as a study records it."""
-        lower, upper = (self.intervals[0][0], self.intervals[-1][1]) if self.intervals else (nan, nan)
+        lower, upper = (
+            (self.intervals[0][0], self.intervals[-1][1]) if self.intervals else (nan, nan)
+        )
         return Outcome(lower, upper, self.estimate, self.bandwidth, self.length, self.contains)

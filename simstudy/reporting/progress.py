@@ -65,7 +65,9 @@ class _Bar(Progress):
         self.display.advance(self._task, replicates)
 
     def say(self, message: str) -> None:
-        self.display.console.print(message, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self.display.console.print(
+            message, markup=False, highlight=False, emoji=False, soft_wrap=True
+        )
 
 
 @contextmanager
@@ -85,16 +87,18 @@ def announce_compilation(progress: Progress) -> Iterator[None]:
     """Say so, once, if Numba starts to compile in this block."""
     from numba.core import event
 
-    class Announcer(event.Listener):
+    class Announcer(event.Listener):  # type: ignore[misc]
         said = False
 
         def on_start(self, _: Any) -> None:
             if not self.said:
-                progress.say("Compiling the kernels. This takes up to a minute, and happens only once.")
+                progress.say(
+                    "Compiling the kernels. This takes up to a minute, and happens only once."
+                )
             self.said = True
 
         def on_end(self, _: Any) -> None:
             pass
 
-    with event.install_listener("numba:compile", Announcer()):  # type: ignore[no-untyped-call]
+    with event.install_listener("numba:compile", Announcer()):
         yield

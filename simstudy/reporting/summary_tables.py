@@ -59,7 +59,9 @@ def caveats(run: Run) -> list[str]:
     summary, notes = run.summary, []
     if not run.finished:
         missing, asked = summary["missing"].sum(), (summary["missing"] + summary["reps"]).sum()
-        notes.append(f"UNFINISHED: {missing:,} of {asked:,} results are missing. Run the study again.")
+        notes.append(
+            f"UNFINISHED: {missing:,} of {asked:,} results are missing. Run the study again."
+        )
     if failures := summary["failures"].sum():
         notes.append(f"{failures:,} results failed and are left out. `simstudy status` says why.")
     return notes + ([note] if (note := run.manifest.request.display.get("note")) else [])
@@ -73,7 +75,10 @@ def summary_tables(run: Run) -> list[Table]:
     measures += ["failure_rate"] if summary["failures"].any() else []
     shown = [m for m in dict.fromkeys(measures) if summary[m].notna().any()] or measures[:1]
     first, *others = (measure_table(run, measure) for measure in shown)
-    return [replace(first, title=f"{first.title}: {heading(run)}", notes=(*first.notes, *caveats(run))), *others]
+    return [
+        replace(first, title=f"{first.title}: {heading(run)}", notes=(*first.notes, *caveats(run))),
+        *others,
+    ]
 
 
 def measure_table(run: Run, measure: str, with_errors: bool = False) -> Table:
@@ -83,14 +88,23 @@ def measure_table(run: Run, measure: str, with_errors: bool = False) -> Table:
     title, notes = TITLES[measure], []
     if with_errors:
         errors = scale * summary[f"{measure}_mcse"]
-        texts = [f"{t} ({e:.2g})" if np.isfinite(e) else t for t, e in zip(texts, errors, strict=True)]
+        texts = [
+            f"{t} ({e:.2g})" if np.isfinite(e) else t for t, e in zip(texts, errors, strict=True)
+        ]
     if measure == "coverage":
-        texts = [text + MARK * low for text, low in zip(texts, undercovers(summary, alpha), strict=True)]
+        texts = [
+            text + MARK * low for text, low in zip(texts, undercovers(summary, alpha), strict=True)
+        ]
         title += f" of {100 * (1 - alpha):g}% sets"
         worst = 100 * summary["coverage_mcse"].max()
-        notes = [UNDERCOVERAGE_NOTE + (f" Monte Carlo errors are at most {worst:.2f} points." if worst >= 0 else "")]
+        notes = [
+            UNDERCOVERAGE_NOTE
+            + (f" Monte Carlo errors are at most {worst:.2f} points." if worst >= 0 else "")
+        ]
 
-    panel_fields, stub = _split_stub([cell.values for cell in request.scenarios], varying_fields(run))
+    panel_fields, stub = _split_stub(
+        [cell.values for cell in request.scenarios], varying_fields(run)
+    )
     count = len(request.methods)
     rows = tuple(
         Row(
@@ -107,9 +121,13 @@ def measure_table(run: Run, measure: str, with_errors: bool = False) -> Table:
     return Table(title, tuple(stub), columns, rows, tuple(notes))
 
 
-def _split_stub(scenarios: Sequence[dict[str, Any]], fields: list[str]) -> tuple[list[str], list[str]]:
+def _split_stub(
+    scenarios: Sequence[dict[str, Any]], fields: list[str]
+) -> tuple[list[str], list[str]]:
     """The leading fields that become panel headings, so that the rest fit beside the cells."""
-    widths = [1 + max(len(name), *(len(label(values[name])) for values in scenarios)) for name in fields]
+    widths = [
+        1 + max(len(name), *(len(label(values[name])) for values in scenarios)) for name in fields
+    ]
     panels = 0
     while panels < len(fields) - 1 and sum(widths[panels:]) > _WIDEST_STUB:
         panels += 1

@@ -35,7 +35,10 @@ def terminal_width() -> int:
 def table_text(table: Table, width: int | None = None) -> str:
     """The table within `width`. Columns that do not fit continue in a block below."""
     width = width or terminal_width()
-    stub = [max(map(len, texts)) for texts in zip(table.stub, *(r.labels for r in table.rows), strict=True)]
+    stub = [
+        max(map(len, texts))
+        for texts in zip(table.stub, *(r.labels for r in table.rows), strict=True)
+    ]
     widths = [
         max(len(path[-1]), *(len(row.cells[i].removesuffix(MARK)) + 1 for row in table.rows))
         for i, path in enumerate(table.columns)
@@ -56,7 +59,11 @@ def _blocks(table: Table, widths: Sequence[int], room: int, gap: int) -> Iterato
         stop, used = start + 1, widths[start] + gap
         while stop < len(widths) and used + widths[stop] + gap <= room:
             stop, used = stop + 1, used + widths[stop] + gap
-        cuts = [i for i in range(start + 1, stop + 1) if i == len(widths) or table.columns[i][0] != table.columns[i - 1][0]]
+        cuts = [
+            i
+            for i in range(start + 1, stop + 1)
+            if i == len(widths) or table.columns[i][0] != table.columns[i - 1][0]
+        ]
         stop = cuts[-1] if cuts else stop
         yield range(start, stop)
         start = stop
@@ -83,12 +90,16 @@ def _block(table: Table, columns: range, stub: list[int], widths: list[int], gap
             first += span
         lines.append(text)
     names = [table.columns[i][-1] for i in columns]
-    cells = [(n + " " if len(n) + gap < w else n).rjust(w) for n, w in zip(names, widths, strict=True)]
+    cells = [
+        (n + " " if len(n) + gap < w else n).rjust(w) for n, w in zip(names, widths, strict=True)
+    ]
     rule = "─" * (len(labels(table.stub)) + sum(widths))
     lines += [labels(table.stub) + "".join(cells), rule]
     for panel, rows in table.panels():
         lines += [panel] if panel else []
         for row in rows:
-            cells = [row.cells[i] if row.cells[i].endswith(MARK) else row.cells[i] + " " for i in columns]
+            cells = [
+                row.cells[i] if row.cells[i].endswith(MARK) else row.cells[i] + " " for i in columns
+            ]
             lines.append(labels(row.labels) + "".join(map(str.rjust, cells, widths)))
     return [*lines, rule]

@@ -1,0 +1,8 @@
+_target_: simstudy.methods.optimized.Optimized
+about: optimized DM interval, twice the true bounds
+kind: fuzzy
+label: [Delta method (optimized), TC×2]
+form: dm
+b_y: design
+b_t: design
+bound_factor: 2

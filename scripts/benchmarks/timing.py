@@ -1,0 +1,80 @@
+"""Alternating timings, and the rows that report them."""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from statistics import median
+from time import perf_counter
+
+Row = tuple[str, ...]
+Work = Callable[[], object]
+
+
+def seconds(work: Work) -> float:
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the peers remark on mass points
+        start = perf_counter()
+        work()
+        return perf_counter() - start
+
+
+def medians(*works: Work, rounds: int = 7) -> list[float]:
+    """The median time of each, taken in turns after a warm-up, so that drift hits all alike."""
+    times = [[seconds(work) for work in works] for _ in range(rounds + 1)][1:]
+    return [median(column) for column in zip(*times, strict=True)]
+
+
+def written(time: float) -> str:
+    scale, unit = (1e6, "µs") if time < 1e-3 else (1e3, "ms") if time < 1 else (1, "s")
+    return f"{time * scale:.3g} {unit}"
+
+
+def faster(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
+    ratio = theirs / ours
+    result = f"{ratio:.{0 if ratio > 20 else 1}f}× faster"
+    return (
+        work,
+        written(ours),
+        peer,
+        written(theirs),
+        result,
+        f"≥ {target:g}×",
+        met(ratio >= target),
+    )
+
+
+def at_most(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
+    result = f"{ours / theirs:.2g}× as long"
+    return (
+        work,
+        written(ours),
+        peer,
+        written(theirs),
+        result,
+        f"≤ {target:g}×",
+        met(ours <= target * theirs),
+    )
+
+
+def within(work: str, ours: float, limit: float) -> Row:
+    return work, written(ours), "", "", "", f"≤ {written(limit)}", met(ours <= limit)
+
+
+def met(condition: bool) -> str:
+    return "yes" if condition else "**no**"
+
+
+def python(*arguments: str, **environment: str) -> tuple[float, float]:
+    """The seconds and the peak MiB of a new Python process."""
+    start, quiet = perf_counter(), subprocess.DEVNULL
+    child = subprocess.Popen(
+        [sys.executable, *arguments], stdout=quiet, stderr=quiet, env=os.environ | environment
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"python {' '.join(arguments)} failed")
+    return perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

@@ -1,0 +1,31 @@
+# Sourced by the other scripts. `use_environment [EXTRAS]` makes .venv from the pinned versions,
+# unless it is already up to date, and sets $python and $root.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+python=$root/.venv/bin/python
+
+find_python() {
+  local candidate
+  for candidate in ${PYTHON:-python3 python3.13 python3.12 python3.11 python}; do
+    if "$candidate" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null; then
+      echo "$candidate"
+      return
+    fi
+  done
+  echo "simstudy needs Python 3.11, 3.12 or 3.13. Install one, or name it in PYTHON." >&2
+  return 1
+}
+
+use_environment() {
+  local extras=${1:-} stamp wanted base
+  stamp=$root/.venv/installed-${extras:-core}
+  wanted="$root $(cat "$root/pyproject.toml" "$root/scripts/pins.txt" | cksum)"
+  [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
+  echo "Setting up .venv. This takes a minute or two, and happens only once." >&2
+  if ! "$python" -m pip --version >/dev/null 2>&1; then
+    base=$(find_python)
+    "$base" -m venv --clear "$root/.venv"
+  fi
+  "$python" -m pip install --quiet --disable-pip-version-check \
+    --constraint "$root/scripts/pins.txt" --editable "$root${extras:+[$extras]}" >&2
+  echo "$wanted" >"$stamp"
+}

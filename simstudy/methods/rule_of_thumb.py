@@ -1,0 +1,26 @@
+"""A rule of thumb as a plain estimator of the bound on y's second derivative."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from simstudy.engine.contracts import Context, Design, Method, Outcome
+from simstudy.inference.rules_of_thumb import rule_of_thumb
+from simstudy.inference.sample import Sample
+from simstudy.methods.base import rehearse
+
+
+@dataclass(frozen=True)
+class RuleOfThumb(Method):
+    rule: Literal["rot1", "rot2", "rot2_printed"] = "rot1"
+
+    def misfit(self, design: Design) -> str | None:
+        if getattr(design, "kind", None) in ("bound", None):
+            return None
+        return "it estimates a smoothness bound, not an effect. Use it with dgp=rot_bounds."
+
+    def prepare(self) -> None:
+        rehearse(self)
+
+    def bind(self, context: Context) -> Callable[[Sample], Outcome]:
+        return lambda sample: Outcome(estimate=rule_of_thumb(sample, self.rule)[0])

@@ -1,0 +1,132 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import simstudy
+from simstudy.engine import schedule
+
+METHODS = ["ar_tc", "dm_rot1", "dm_rbc"]
+FIELDS = {"tau_t": 0.5, "b_y": [1, 10], "b_t": 1, "n": 300}
+
+
+def run(out, method=METHODS, fields=FIELDS, **options):
+    options = {"reps": 40, "n_jobs": 1, "progress": False} | options
+    return simstudy.run("frd_discrete", method, fields=fields, out=out, **options)
+
+
+def stored(out):
+    return pd.read_parquet(out / "replicates")
+
+
+def test_workers_do_not_change_a_bit(tmp_path):
+    run(tmp_path / "one")
+    run(tmp_path / "two", n_jobs=2)
+    pd.testing.assert_frame_equal(
+        stored(tmp_path / "one"), stored(tmp_path / "two"), check_exact=True
+    )
+    assert len(stored(tmp_path / "one")) == 2 * 3 * 40
+
+
+def test_a_scenario_or_method_alone_gives_its_rows_of_the_whole(tmp_path):
+    whole = run(tmp_path / "whole", "all").replicates
+    for method in ("ar_tc", "ar_us", "dm_rot2", "dm_rbc"):
+        alone = run(tmp_path / method, method, FIELDS | {"b_y": 10.0}).replicates
+        rows = whole[(whole.method == method) & (whole.b_y == 10)].reset_index(drop=True)
+        pd.testing.assert_frame_equal(alone, rows, check_exact=True)
+
+
+def test_a_folder_grows_by_what_is_missing_only(tmp_path, monkeypatch):
+    run(tmp_path / "grown", METHODS[:1], FIELDS | {"b_y": 1}, reps=25)
+    written, as_table = [], schedule.as_table
+    monkeypatch.setattr(
+        schedule, "as_table", lambda *a: written.append(as_table(*a)) or written[-1]
+    )
+    run(tmp_path / "grown")
+    assert sum(map(len, written)) == 2 * 3 * 40 - 25
+    monkeypatch.undo()
+    run(tmp_path / "direct")
+    pd.testing.assert_frame_equal(
+        stored(tmp_path / "grown"), stored(tmp_path / "direct"), check_exact=True
+    )
+    smaller = run(tmp_path / "grown", "dm_rbc", reps=10)
+    assert smaller.summary[["method", "reps"]].drop_duplicates().values.tolist() == [["dm_rbc", 10]]
+    assert len(smaller.replicates) == 20
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 1}, "seed is 0 there, and 1 here"),
+        ({"alpha": 0.1}, "alpha"),
+        ({"sets": True}, "sets"),
+        ({"settings": {"eta": 0.1}}, "methods.ar_tc.eta is 0.05 there"),
+    ],
+)
+def test_another_study_is_refused_and_the_folder_untouched(tmp_path, change, message):
+    def contents():
+        return {
+            p: (p.read_bytes(), p.stat().st_mtime_ns) for p in tmp_path.rglob("*") if p.is_file()
+        }
+
+    run(tmp_path)
+    before = contents()
+    with pytest.raises(simstudy.InputError, match=message):
+        run(tmp_path, **change)
+    assert contents() == before
+
+
+def test_the_default_folder_is_found_again_and_never_mixed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first, other = run(None).out, run(None, methods={"ar_tc": {"eta": 0.2}}).out
+    assert run(None, "ar_us", reps=5).out == first != other
+    assert run(None, methods={"ar_tc": {"eta": 0.2}}).out == other
+    assert run(None, seed=3).out not in (first, other)
+
+
+def test_the_summary_equals_plain_pandas(tmp_path):
+    result = run(
+        tmp_path, ["dm_tc", "dm_rbc"], {**FIELDS, "b_y": 1}, reps=2100, compare_to="dm_rbc"
+    )
+    rows, summary = result.replicates, result.summary.set_index("method")
+    ours, mine = summary.loc["dm_tc"], rows[rows.method == "dm_tc"]
+    error, root_n = mine.estimate - 2, np.sqrt(2100)
+    rmse = np.sqrt((error**2).mean())
+    expected = {
+        "coverage": ((mine.lower <= 2) & (mine.upper >= 2)).mean(),
+        "coverage_mcse": mine.covered.std(ddof=0) / root_n,
+        "bandwidth": mine.bandwidth.mean(),
+        "bandwidth_mcse": mine.bandwidth.sem(),
+        "bias": error.mean(),
+        "sd": error.std(),
+        "sd_mcse": ((error - error.mean()) ** 2).sem() / (2 * error.std()),
+        "rmse": rmse,
+        "rmse_mcse": (error**2).sem() / (2 * rmse),
+        "q25": mine.estimate.quantile(0.25),
+        "mean_length": (mine.upper - mine.lower).mean(),
+        "median_length": mine.length.median(),
+        "normalized_se": mine.length.mean() / (2 * 1.959963984540054),
+        "share_wider_than_dm_rbc": (
+            mine.length.values > rows[rows.method == "dm_rbc"].length.values
+        ).mean(),
+    }
+    assert ours[list(expected)].to_dict() == pytest.approx(expected, rel=1e-8)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv"), result.summary)
+
+
+def test_sets_add_lengths_and_agree_with_the_test(tmp_path):
+    weak = FIELDS | {"tau_t": 0.1, "b_y": 1}
+    test = run(tmp_path / "test", "ar_tc", weak)
+    sets = run(tmp_path / "sets", "ar_tc", weak, sets=True, power=[-1, 0])
+    assert test.replicates.length.isna().all()
+    assert sets.replicates.covered.equals(test.replicates.covered)
+    assert 0 < sets.summary.unbounded[0] == np.isinf(sets.replicates.length).mean()
+    assert sets.power.coverage[1] == sets.summary.coverage[0]
+
+
+def test_failures_are_kept_with_their_message_and_counted(tmp_path):
+    result = run(tmp_path, "dm_rot1", {**FIELDS, "b_y": 1, "n": 16}, reps=200)
+    failed = result.replicates.error.notna()
+    assert 0 < failed.sum() == result.summary.failures[0] < 200
+    assert result.replicates.error[failed].str.contains("Too few distinct x").any()
+    assert result.replicates.covered[failed].isna().all()
+    assert result.summary.coverage[0] == pytest.approx(result.replicates.covered[~failed].mean())

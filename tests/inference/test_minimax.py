@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import simstudy
+from simstudy.inference.minimax import minimax_weights
+from simstudy.inference.sample import sides
+from tests import dense, dense_minimax, samples
+
+PROBLEMS = [(2, False), (3, False), (3, True)]
+
+
+def solve(x, ratio, k, common=False):
+    """The distinct x, their counts, the total weight at each, and the bias for a unit bound."""
+    left, right = sides(simstudy.Sample(x, x))
+    found = minimax_weights(left, right, ratio, k, common)
+    assert found.converged
+    values, counts = np.unique(x, return_counts=True)
+    each = np.zeros(values.size)
+    each[left.shape[1] - found.left.size : left.shape[1]] = -found.left[::-1]
+    each[left.shape[1] : left.shape[1] + found.right.size] = found.right
+    return values, counts, each * counts, found.bias_left + found.bias_right
+
+
+@pytest.mark.parametrize("ratio", [0.3, 10, 300])
+@pytest.mark.parametrize(("k", "common"), PROBLEMS)
+@pytest.mark.parametrize("support", samples.SUPPORTS)
+def test_weights_are_as_good_as_a_dense_programs(support, k, common, ratio):
+    x = samples.fuzzy(1, support, 3000 if support == "discrete" else 200)[1]
+    ratio /= 30 if support == "donut" else 1
+    values, counts, ours, bias = solve(x, ratio, k, common)
+    theirs = dense_minimax.solve(values, counts, ratio, k, common)
+    their_bias = dense_minimax.worst_case(values, theirs, k)
+    assert bias == pytest.approx(dense_minimax.worst_case(values, ours, k), rel=1e-5)
+    risk = (ours**2 / counts).sum() + (ratio * bias) ** 2
+    assert risk <= 1.01 * ((theirs**2 / counts).sum() + (ratio * their_bias) ** 2)
+    below = values < 0
+    moments = [ours[s] @ values[s] ** p for p in range(k - common) for s in (below, ~below)]
+    np.testing.assert_allclose(
+        [*moments, common * ours @ values**2], [-1, 1] + [0] * (len(moments) - 1), atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("ratio", [0, 1, 30, 1000, 1e6])
+@pytest.mark.parametrize("support", samples.SUPPORTS)
+def test_weights_are_as_good_as_the_best_local_linear_fit(support, ratio):
+    x = samples.fuzzy(2, support, 300)[1]
+    _, counts, ours, bias = solve(x, ratio, 2)
+    fits = [dense.weights(x, h) for h in [*dense.candidates(x, 1, "triangular", 1), 1e6]]
+    best = min(w @ w + (ratio * dense.bias(w, x)) ** 2 for w in fits)
+    assert (ours**2 / counts).sum() + (ratio * bias) ** 2 <= 1.01 * best
+
+
+@pytest.mark.parametrize(("k", "common"), PROBLEMS)
+@pytest.mark.parametrize("support", ["continuous", "discrete"])
+def test_an_explicit_function_attains_the_bias_bound(support, k, common):
+    values, _, weights, bias = solve(samples.fuzzy(3, support)[1], 50, k, common)
+    s, function = (np.arange(40000) + 0.5) / 40000, np.zeros(values.size)
+    for side in (values < 0, values >= 0):
+        influence = dense_minimax.influence(abs(values[side]), s, k)
+        top_derivative = np.sign(influence @ weights[side])  # ±1, so the function is in the class
+        function[side] = top_derivative @ influence / s.size
+    assert weights @ function == pytest.approx(bias, rel=1e-5)
+
+
+def test_with_no_curvature_the_interval_is_that_of_least_squares():
+    y, x, _ = samples.fuzzy(4)
+    w = dense.weights(x, 2.0, "uniform")
+    half = dense.cv(0) * np.linalg.norm(w * dense.neighbour_residuals(y, x))
+    result = simstudy.estimate(y, x, method="optimized", b_y=0)
+    assert result.intervals[0] == pytest.approx((w @ y - half, w @ y + half))

@@ -1,0 +1,104 @@
+"""Properties that every confidence set must have."""
+
+import numpy as np
+import pytest
+
+import simstudy
+from simstudy.api.estimate import named_method
+from simstudy.engine.contracts import Context
+from simstudy.inference.inversion import invert
+from simstudy.inference.rules_of_thumb import rule_of_thumb
+from tests import samples
+
+FUZZY = ["ar", "dm", "ar_rot2", "ar_naive", "ar_us", "ar_rbc", "dm_naive", "dm_us", "dm_rbc"]
+
+
+def ends(*columns, **options):
+    return np.array(simstudy.estimate(*columns, **options).intervals)
+
+
+@pytest.mark.parametrize("support", ["continuous", "discrete", "heaped"])
+@pytest.mark.parametrize("method", FUZZY)
+def test_sets_follow_units_and_ignore_row_order(method, support):
+    y, x, t = samples.fuzzy(6, support, 800)
+    plain = ends(y, x, t, method=method)
+    order = np.random.default_rng(0).permutation(x.size)
+    variants = [ends(y[order], x[order], t[order], method=method)]
+    for scale in (1e-6, 3.0, 1e6):
+        variants.append(ends(scale * y, x, t, method=method) / scale)
+        variants.append(ends(y, scale * (x + 2), t, cutoff=2 * scale, method=method))
+        variants.append(ends(y, x, scale * t, method=method) * scale)
+    # The fuzzy plug-in rule linearises each side's own level, so it depends on y's origin.
+    if not method.startswith("dm_"):
+        variants.append(ends(y + 1e6, x, t, method=method))
+    for variant in variants:
+        np.testing.assert_allclose(variant, plain, rtol=2e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("first_stage", [0.05, 0.5])
+@pytest.mark.parametrize("support", ["continuous", "discrete"])
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("ar", {"b_y": 3, "b_t": 0.5}),
+        ("ar", {"b_y": 10, "b_t": 0.1, "search_variance": "pointwise"}),
+        ("ar", {"b_y": 3, "b_t": 0.5, "kernel": "uniform"}),
+        ("ar_rbc", {}),
+    ],
+)
+def test_a_value_is_in_the_set_exactly_when_the_test_accepts_it(
+    method, options, support, first_stage
+):
+    jump = named_method(method, options).procedure(Context(0.05, None)).jump
+    for seed in range(5):
+        y, x, t = samples.fuzzy(seed, support, 600, first_stage)
+        result, sample = (
+            simstudy.estimate(y, x, t, method=method, **options),
+            simstudy.Sample(y, x, t),
+        )
+        beside = [
+            e + s * 1e-6 * abs(e)
+            for e in np.ravel(result.intervals)
+            for s in (-1, 1)
+            if abs(e) < 1e9
+        ]
+        for c in [*np.random.default_rng(seed).standard_cauchy(300) * 3, *beside, -1e8, 1e8]:
+            centre, half = jump(sample, c)[:2]
+            assert result.contains(c) == (abs(centre) <= half)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "expected"),
+    [
+        (lambda c: c - 1e5, [(1e5 - 1, 1e5 + 1)]),
+        (lambda c: 2 + abs(c), []),
+        (lambda c: 0.0, [(-np.inf, np.inf)]),
+        (lambda c: 1.01 / (1 + (c - 3) ** 2), [(-np.inf, 2.9), (3.1, np.inf)]),
+        (lambda c: c * c - 8, [(-3, -(7**0.5)), (7**0.5, 3)]),
+        (lambda c: max(c, 0), [(-np.inf, 1)]),
+    ],
+)
+def test_inversion_finds_sets_of_any_shape(statistic, expected):
+    found = invert(lambda c: (statistic(c), 1.0, 1.0), [(0.0, 1.0), (1e5, 1.0)])
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("support", samples.SUPPORTS)
+def test_rules_of_thumb_equal_numpy_fits(support):
+    y, x, t = samples.fuzzy(7, support)
+    sample = simstudy.Sample(y, x, t)
+    for index, values in enumerate((y, t)):
+        quartic, (left, right) = (
+            [],
+            (np.polynomial.Polynomial.fit(x[s], values[s], 2).deriv(2)(0) for s in (x < 0, x >= 0)),
+        )
+        for side in (x < 0, x >= 0):
+            second = np.polynomial.Polynomial.fit(x[side], values[side], 4).deriv(2)
+            quartic.append(abs(second(np.linspace(x[side].min(), x[side].max(), 20001))).max())
+        expected = {
+            "rot1": max(quartic),
+            "rot2": 2 * max(abs(left), abs(right)),
+            "rot2_printed": 2 * max(abs(left), abs(right - left)),
+        }
+        for rule, bound in expected.items():
+            assert rule_of_thumb(sample, rule)[index] == pytest.approx(bound, rel=1e-6)

@@ -1,0 +1,29 @@
+"""Seeded fuzzy samples on awkward supports."""
+
+from pathlib import Path
+
+import numpy as np
+
+DATA = Path(__file__).parent / "data"
+SUPPORTS = ("continuous", "discrete", "heaped", "donut", "lopsided")
+
+
+def running_variable(rng, support, n):
+    x = rng.uniform(-1, 1, n)
+    if support == "discrete":
+        return np.sign(x) * np.ceil(abs(x) * 12) / 12
+    if support == "heaped":  # ties, single points, and a mass at the cutoff itself
+        return np.where(rng.random(n) < 0.6, np.round(x, 1), x)
+    if support == "donut":
+        return x + 3 * np.sign(x)
+    if support == "lopsided":
+        return np.where(x < 0, np.floor(x * 8) / 10, x * x)
+    return x
+
+
+def fuzzy(seed, support="continuous", n=400, first_stage=0.5):
+    rng = np.random.default_rng(seed)
+    x = running_variable(rng, support, n)
+    t = 1.0 * (rng.random(n) < 0.25 + first_stage * (x >= 0))
+    y = np.sin(2 * x) + 1.5 * t + (0.3 + 0.3 * rng.random(n)) * rng.normal(size=n)
+    return y, x, t
