@@ -21,7 +21,7 @@ def worst_case(x, weights, k, steps=20000):
 
 
 def solve(x, counts, ratio, k, common=False, cells=100):
-    """The total weight at each distinct x. The variables are those, then |r(s)| on a grid, then t."""
+    """The total weight at each distinct x. The variables: those, |r(s)| on a grid, and t."""
     unit = abs(x).max()
     z, sides = x / unit, (x < 0, x >= 0)
     s = (np.arange(cells) + 0.5) / cells

@@ -50,11 +50,12 @@ def run(
         )
 
 
-def run_resolved(resolved: Resolved, progress: Progress) -> Run:
+def run_resolved(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> Run:
+    """Complete a study. Its folder is under `runs`, unless its config names one."""
     study, config = resolved.study, resolved.config
-    jobs = _worker_count(config["n_jobs"])
+    jobs = worker_count(config["n_jobs"])
     manifest = _manifest(resolved)
-    out = _folder(resolved, manifest)
+    out = _folder(resolved, manifest, runs)
     manifest = claim(out, manifest)
     write_text(
         out / "config.yaml", yaml.safe_dump(plain(config | {"out": str(out)}), sort_keys=False)
@@ -87,7 +88,7 @@ def run_resolved(resolved: Resolved, progress: Progress) -> Run:
         return complete()
 
 
-def _worker_count(n_jobs: Any) -> int:
+def worker_count(n_jobs: Any) -> int:
     jobs: int = convert("n_jobs", n_jobs, int)
     require(
         jobs != 0 and jobs <= 1024,
@@ -120,12 +121,12 @@ def _manifest(resolved: Resolved) -> Manifest:
     return Manifest(study.identity(), study.method_identities(), request, [package_versions()])
 
 
-def _folder(resolved: Resolved, manifest: Manifest) -> Path:
+def _folder(resolved: Resolved, manifest: Manifest, runs: Path) -> Path:
     """`out`, or a folder that the same command will find again."""
     if (out := resolved.config["out"]) is not None:
         return Path(str(out)).expanduser()
     mark = digest([manifest.study, resolved.config["settings"]], 8)
     # A method with other settings, or changed code, under an old name gets a folder of its own.
-    while conflicts(folder := RUNS / f"{resolved.study.name}-{mark}", manifest):
+    while conflicts(folder := runs / f"{resolved.study.name}-{mark}", manifest):
         mark = digest(mark, 8)
     return folder

@@ -11,7 +11,7 @@ from simstudy.cli.arguments import Arguments
 from simstudy.errors import InputError, unknown
 
 # Each verb's module is imported only when it is used.
-VERBS = {"run": "study", "list": "listing"}
+VERBS = {"run": "study", "reproduce": "reproduce", "list": "listing"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,6 +11,7 @@ simstudy: Monte Carlo studies of regression discontinuity inference
 
 Usage
   simstudy [dgp=DESIGN] [method=METHODS] [key=value ...]    run a study, or resume it
+  simstudy reproduce exhibit=NAME                           rebuild a table or figure of the papers
   simstudy list                                             describe the designs and methods
 
 Examples
@@ -32,7 +33,15 @@ Keys of a study
   methods.M.NAME=VALUE  a setting of the method M alone
   --config-dir DIR      your own dgp/ and method/ configs
 """
-_VERBS: dict[str, str] = {}
+_VERBS = {
+    "reproduce": """\
+simstudy reproduce exhibit=NAME [reps=N|paper] [seed=0] [n_jobs=-1] [out=results/reproduced]
+
+Rebuilds a table or figure in out/NAME/, and compares each cell with print. NAME may be a list, or
+all; `simstudy reproduce` alone lists the names. The default count of replicates is a quick one.
+Public data are downloaded on first use, or read from the folder that SIMSTUDY_DATA names.
+""",
+}
 
 
 def main(arguments: Arguments) -> None:

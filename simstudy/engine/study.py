@@ -116,6 +116,11 @@ def distinct(designs: Iterable[Design]) -> tuple[Scenario, ...]:
     return tuple({scenario.key: scenario for scenario in scenarios}.values())
 
 
+def _given(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Null settings are no part of an identity, so a release can add one and extend old folders."""
+    return {name: value for name, value in settings.items() if value is not None}
+
+
 @dataclass(frozen=True)
 class Study:
     name: str
@@ -134,11 +139,13 @@ class Study:
     def identity(self) -> dict[str, Any]:
         """What must be equal for two runs to share a folder."""
         first = self.scenarios[0]
-        design = {**first.design.code(), "fields": sorted(first.values), **first.structure}
+        design = {**first.design.code(), "fields": sorted(first.values), **_given(first.structure)}
         identity: dict[str, Any] = plain(
             {"dgp": self.name, "design": design, **asdict(self.options)}
         )
         return identity
 
     def method_identities(self) -> dict[str, Any]:
-        return {name: plain({**m.code(), **m.settings()}) for name, m in self.methods.items()}
+        return {
+            name: plain(_given({**m.code(), **m.settings()})) for name, m in self.methods.items()
+        }

@@ -1,4 +1,4 @@
-"""work.log: a line for each finished chunk. It is for estimates of time only; no result needs it."""
+"""work.log: a line for each finished chunk. It serves estimates of time; no result needs it."""
 
 import json
 from collections.abc import Collection

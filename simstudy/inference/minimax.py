@@ -38,7 +38,7 @@ class Weights(NamedTuple):
 def minimax_weights(
     left: Array, right: Array, ratio: float, k: int, common: bool = False
 ) -> Weights:
-    """The weights for B/σ = `ratio`. With `common`, both sides share their second derivative at 0."""
+    """The weights for B/σ = `ratio`. With `common`, the sides share their curvature at 0."""
     *weights, violation = _solve(left, right, ratio, k, common)
     if not violation < 1e-8:  # an unconverged solve is still valid, but only if this holds
         raise InputError(
@@ -49,7 +49,7 @@ def minimax_weights(
 
 
 @internal
-def _window(side: Array, ratio: float, k: int) -> int:
+def _window(side: Array, ratio: float, k: int, common: bool) -> int:
     """How many points may get a weight."""
     distances, count, i = side[DISTANCE], side[COUNT, 0], 0
     while i + 1 < distances.size:
@@ -60,8 +60,13 @@ def _window(side: Array, ratio: float, k: int) -> int:
         i += 1
         count += side[COUNT, i]
     h = (_BANDWIDTH_CONSTANT[k - 2] / (ratio * ratio * count)) ** (0.5 / k)
-    reach = distances[0] + _REACH * max(h, distances[i] - distances[0])
-    return int(min(max(count_below(distances, reach, 0, distances.size), k + 2), distances.size))
+    reach = distances[0] + _REACH * (1.4 if common else 1.0) * max(h, distances[i] - distances[0])
+    return int(
+        min(
+            max(count_below(distances, reach, 0, distances.size), k + 2 + 2 * common),
+            distances.size,
+        )
+    )
 
 
 @compiled
@@ -170,7 +175,10 @@ def _evaluate(
 def _solve(
     left: Array, right: Array, ratio: float, k: int, common: bool
 ) -> tuple[Array, Array, float, float, bool, float]:
-    sides, points = (left, right), (_window(left, ratio, k), _window(right, ratio, k))
+    sides, points = (
+        (left, right),
+        (_window(left, ratio, k, common), _window(right, ratio, k, common)),
+    )
     unit = max(left[DISTANCE, points[0] - 1], right[DISTANCE, points[1] - 1])
     units = unit, observations(left, points[0]) + observations(right, points[1])
     knots = _knots(left, points[0], unit, common), _knots(right, points[1], unit, common)

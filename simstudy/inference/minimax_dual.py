@@ -1,7 +1,7 @@
 """The dual of the minimax problem: a small quadratic program, by an interior point method.
 
-It minimises ½·v'Hv + g'v, where the last variable is λ and some others are held within ±λ. A general
-solver takes ten times as long to set up as this takes to finish, and a study needs millions.
+It minimises ½·v'Hv + g'v, where the last variable is λ and some others are held within ±λ. A study
+needs millions of these, and a general solver's set-up alone would cost more than this whole solve.
 """
 
 import numpy as np

@@ -32,6 +32,11 @@ def terminal_width() -> int:
     return max(shutil.get_terminal_size((120, 24)).columns, 60) if sys.stdout.isatty() else 120
 
 
+def paragraph(text: str) -> str:
+    width = min(terminal_width(), 110)
+    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+
+
 def table_text(table: Table, width: int | None = None) -> str:
     """The table within `width`. Columns that do not fit continue in a block below."""
     width = width or terminal_width()

@@ -1,0 +1,173 @@
+"""Noack and Rothe's figures of designs and simulations."""
+
+from typing import get_args
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simstudy.dgps.battistin import Curvature, reconstructed
+from simstudy.dgps.fuzzy import FuzzyJump
+from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Needs, Printed
+from simstudy.exhibits.layout import pivot
+from simstudy.exhibits.noack_rothe import COLUMNS, PAPER_REPS, TABLE_1_SETTINGS
+from simstudy.exhibits.printed import read_published, simulated
+from simstudy.reporting.figures import COLOURS, DASHES, mark_cutoff, panels
+
+_CEFS = {"quadratic": "x²", "quartic": "x² − x⁴"}
+
+
+def broken_at_zero(low: float, high: float) -> tuple[np.ndarray, int]:
+    """A rising grid with a point just either side of the cutoff, and where its upper half starts."""
+    return np.concatenate([np.linspace(low, -1e-9, 200), np.linspace(0, high, 200)]), 200
+
+
+def _outcome_functions(inputs: Inputs) -> Figure:
+    figure, (axes,) = panels(size=(6.5, 3.6))
+    x, cut = broken_at_zero(-1, 1)
+    for b_y, dashes in zip((1, 10, 100), DASHES, strict=False):
+        mean = FuzzyJump(b_y=b_y).means(x)[0]
+        axes.plot(
+            np.insert(x, cut, 0),
+            np.insert(mean, cut, np.nan),
+            linestyle=dashes,
+            label=f"B_Y = {b_y}",
+        )
+    mark_cutoff(axes)
+    axes.set(xlabel="Running variable", ylabel="Mean outcome")
+    axes.legend()
+    return figure
+
+
+def _reconstructed_functions(inputs: Inputs) -> Figure:
+    figure, both = panels(1, 2)
+    x, cut = broken_at_zero(-39, 49)
+    for axes, variable in zip(both, ("outcome", "treatment"), strict=True):
+        for curvature, dashes in zip(get_args(Curvature), DASHES, strict=False):
+            curve, bound = reconstructed(variable, curvature)
+            mean = np.clip(curve(x), 0, 1) if variable == "treatment" else curve(x)
+            label = f"{curvature} (bound {bound:g})"
+            axes.plot(
+                np.insert(x, cut, 0), np.insert(mean, cut, np.nan), linestyle=dashes, label=label
+            )
+        mark_cutoff(axes)
+        axes.set(xlabel="Years from eligibility", ylabel=f"Mean {variable}")
+        axes.legend(
+            title="Curvature",
+            loc="lower left" if variable == "outcome" else "lower right",
+            fontsize=8,
+        )
+    return figure
+
+
+def _power_curves(inputs: Inputs) -> Figure:
+    figure, four = panels(2, 2, sharex=True, sharey=True)
+    curves, variants = inputs.runs[0].power, list(COLUMNS)
+    contents = {
+        "(a) Bias-aware Anderson-Rubin": ("ar", variants[1:5]),
+        "(b) Other Anderson-Rubin": ("ar", variants[5:]),
+        "(c) Bias-aware delta method": ("dm", variants[:5]),
+        "(d) Other delta method": ("dm", variants[5:]),
+    }
+    for axes, (title, (form, shown)) in zip(four, contents.items(), strict=True):
+        reference = curves[curves["method"] == "ar_tc"]
+        axes.plot(
+            reference["value"],
+            100 * reference["coverage"],
+            color="black",
+            linewidth=2,
+            label="AR, TC",
+        )
+        for index, variant in enumerate(shown):
+            curve = curves[curves["method"] == f"{form}_{variant}"]
+            axes.plot(
+                curve["value"],
+                100 * curve["coverage"],
+                linestyle=DASHES[(index + 1) % 5],
+                label=COLUMNS[variant],
+            )
+        mark_cutoff(axes, 2)
+        axes.axhline(95, color="0.8", linewidth=0.8, zorder=0)
+        axes.set(title=title, xlabel="Parameter value (the truth is 2)", ylabel="Coverage (%)")
+        axes.label_outer()
+        axes.legend(fontsize=8, loc="upper left")
+    return figure
+
+
+def _rules_of_thumb(inputs: Inputs) -> Figure:
+    figure, both = panels(1, 2, sharey=True)
+    summary = inputs.summary
+    for axes, (cef, formula) in zip(both, _CEFS.items(), strict=True):
+        for index, (rule, marker) in enumerate((("rot1", "o"), ("rot2", "s"))):
+            rows = summary[(summary["cef"] == cef) & (summary["method"] == rule)]
+            axes.vlines(rows["variance"], rows["q25"], rows["q75"], color=COLOURS[index])
+            axes.plot(
+                rows["variance"], rows["mean"], marker, color=COLOURS[index], label=rule.upper()
+            )
+        axes.axhline(
+            rows["truth"].iloc[0], color="0.4", linestyle="--", linewidth=0.8, label="True bound"
+        )
+        axes.set(title=f"Mean outcome {formula}", xlabel="Error variance", ylabel="Estimated bound")
+        axes.label_outer()
+    both[0].legend()
+    return figure
+
+
+EXHIBITS = (
+    Exhibit(
+        "nr_fig_2",
+        "Noack and Rothe, Figure 2: the outcome functions of Table 1",
+        figure=_outcome_functions,
+        notes=["The jump is 1."],
+    ),
+    Exhibit(
+        "nr_fig_3",
+        "Noack and Rothe, Figure 3: coverage of false values",
+        [
+            Needs(
+                "frd_continuous",
+                overrides={
+                    "dgp": {"tau_t": 0.5, "b_y": 1, "b_t": 0.2},
+                    "power": [round(step / 10, 1) for step in range(-15, 16)],
+                },
+            )
+        ],
+        PAPER_REPS,
+        1000,
+        figure=_power_curves,
+        notes=["Continuous x, τ_T = 0.5, B_Y = 1, B_T = 0.2.", TABLE_1_SETTINGS],
+    ),
+    Exhibit(
+        "nr_fig_s1",
+        "Noack and Rothe, Figure S1: rules of thumb for the bound on the second derivative",
+        [Needs("rot_bounds")],
+        10_000,
+        1000,
+        Printed(
+            lambda: read_published("nr_fig_s1_means", ["mean"]),
+            lambda inputs: simulated(inputs.summary, {"mean": "mean"}),
+            [
+                Known(
+                    "variance == 0.1",
+                    "The means printed for a variance of 0.1 fit an sd of 0.1 better.",
+                ),
+                Known("cef == 'quartic' and method == 'rot1'", "A recomputation gives about 35.8."),
+            ],
+        ),
+        pivot(
+            ["Mean outcome", "Variance"],
+            lambda c: [_CEFS[c.cef], f"{c.variance:g}"],
+            lambda c: [c.method.upper()],
+        ),
+        beside=True,
+        figure=_rules_of_thumb,
+        notes=["Dots are means and bars interquartile ranges. n = 1,000. ROT2 is rot2_printed."],
+    ),
+    Exhibit(
+        "nr_fig_designs",
+        "The reconstructed designs behind Noack and Rothe's Tables S1, S2 and S4",
+        figure=_reconstructed_functions,
+        notes=[
+            "These functions are a reconstruction, fitted to Tables S1 and S2. They are not the paper's own."
+        ],
+    ),
+)

@@ -1,0 +1,103 @@
+"""Tables as CSV, Markdown and LaTeX. Whatever a label holds, it stays text."""
+
+import re
+import unicodedata
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.reporting.spreadsheet import csv_text
+from simstudy.reporting.table import MARK, Table
+
+_LATEX = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*"},  # after \\ they would be its options
+    **{sign: f"${sign}$" for sign in "<>|"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "×": r"$\times$", "±": r"$\pm$", "∞": r"$\infty$", "−": "$-$", "–": "--", "—": "---",
+    "≤": r"$\le$", "≥": r"$\ge$", "∪": r"$\cup$", "²": "$^2$", "⁴": "$^4$", "…": r"\ldots{}",
+    "τ": r"$\tau$", "σ": r"$\sigma$", "θ": r"$\theta$", "π": r"$\pi$", "η": r"$\eta$",
+}  # fmt: skip
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030c\u0327"  # those that plain pdflatex can set
+
+
+def latex_text(text: str) -> str:
+    def sign(character: str) -> str:
+        if character in _LATEX or character.isascii():
+            return _LATEX.get(character, character if character.isprintable() else " ")
+        base, *marks = unicodedata.normalize("NFD", character)
+        plain = (
+            base.isascii() and ord(character) < 0x180 and all(mark in _ACCENTS for mark in marks)
+        )
+        return character if plain or character in "ßøØåÅæÆ£§" else f"U+{ord(character):04X}"
+
+    return re.sub(r"(?<![\w-])-(?=\.?\d)", "$-$", "".join(map(sign, text)))
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$#~!])", r"\\\1", " ".join(text.split()))
+
+
+def to_frame(table: Table) -> pd.DataFrame:
+    headings = [*table.stub, *(" ".join(path) for path in table.columns)]
+    rows = [[*row.labels, *(cell.removesuffix(MARK) for cell in row.cells)] for row in table.rows]
+    frame = pd.DataFrame(rows, columns=headings)
+    if any(row.panel for row in table.rows):
+        frame.insert(0, "panel", [row.panel for row in table.rows], allow_duplicates=True)
+    return frame
+
+
+def to_markdown(table: Table) -> str:
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(cells) + " |"
+
+    headings = [*table.stub, *(": ".join(path) for path in table.columns)]
+    lines = [f"**{markdown_text(table.title)}**", "", line([*map(markdown_text, headings)])]
+    lines.append(line(["---"] * len(table.stub) + ["---:"] * len(table.columns)))
+    for panel, rows in table.panels():
+        if panel:
+            lines.append(line([f"**{markdown_text(panel)}**"] + [""] * (len(headings) - 1)))
+        lines += [line([*map(markdown_text, row.labels + row.cells)]) for row in rows]
+    return "\n".join([*lines, *(f"\n{markdown_text(note)}" for note in table.notes)]) + "\n"
+
+
+def to_latex(table: Table) -> str:
+    """A `table` environment. It needs the package booktabs and no other."""
+
+    def line(cells: list[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    def cell(text: str) -> str:
+        return latex_text(text.removesuffix(MARK)) + r"\rlap{$^*$}" * text.endswith(MARK)
+
+    stub, width = len(table.stub), len(table.stub) + len(table.columns)
+    lines = [
+        r"\begin{table}[htbp]",
+        rf"\caption{{{latex_text(table.title)}}}",
+        r"\centering\scriptsize\setlength{\tabcolsep}{3.5pt}",
+        rf"\begin{{tabular}}{{{'l' * stub}{'r' * len(table.columns)}}}",
+        r"\toprule",
+    ]
+    *spanners, names = table.header()
+    for headings in spanners:
+        first, rules = stub + 1, ""
+        for text, span in headings:
+            rules += rf"\cmidrule(lr){{{first}-{first + span - 1}}}" * bool(text)
+            first += span
+        spans = [rf"\multicolumn{{{span}}}{{c}}{{{latex_text(text)}}}" for text, span in headings]
+        lines += [line([""] * stub + spans), rules]
+    lines.append(line([*map(latex_text, table.stub), *(latex_text(text) for text, _ in names)]))
+    for panel, rows in table.panels():
+        lines.append(r"\midrule")
+        if panel:
+            lines.append(line([rf"\multicolumn{{{width}}}{{l}}{{\textit{{{latex_text(panel)}}}}}"]))
+        lines += [line([*map(latex_text, row.labels), *map(cell, row.cells)]) for row in rows]
+    notes = latex_text(" ".join(table.notes))
+    lines += [r"\bottomrule", r"\end{tabular}", rf"\par\smallskip\parbox{{\linewidth}}{{{notes}}}"]
+    return "\n".join([*lines, r"\end{table}"]) + "\n"
+
+
+def save_table(table: Table, stem: Path) -> None:
+    texts = {"csv": csv_text(to_frame(table)), "md": to_markdown(table), "tex": to_latex(table)}
+    for extension, text in texts.items():
+        stem.with_name(f"{stem.name}.{extension}").write_text(text, encoding="utf-8")

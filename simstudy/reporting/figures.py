@@ -1,0 +1,70 @@
+"""The style that all figures share, and how they are saved."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+COLOURS = sns.color_palette("colorblind")
+DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_STYLE = {
+    **sns.axes_style("ticks"),
+    **sns.plotting_context("paper", font_scale=1.1),
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "font.family": "DejaVu Sans",
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a user's label is a dollar sign
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "simstudy",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save inside this. It leaves the caller's own Matplotlib settings alone."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def panels(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.2, 3.1), **shared: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure and its axes, row by row. `size` is that of one panel, in inches."""
+    figure = Figure(
+        figsize=(max(size[0] * columns, 6.0), size[1] * rows + 0.8), layout="constrained"
+    )
+    return figure, list(np.ravel(figure.subplots(rows, columns, **shared)))
+
+
+def caption(figure: Figure, title: str, note: str = "") -> Figure:
+    letters = int(figure.get_figwidth() * 11)
+    figure.suptitle(textwrap.fill(title, letters), fontsize=11)
+    if note:
+        figure.supxlabel(textwrap.fill(note, int(letters * 1.4)), fontsize=8, color="0.3")
+    return figure
+
+
+def plot_means(axes: Any, x: Any, means: Any, counts: Any, **style: Any) -> None:
+    """Dots whose areas are in proportion to their counts."""
+    style = {"color": "0.25", "linewidths": 0} | style
+    axes.scatter(x, means, s=4 + 30 * np.asarray(counts) / np.max(counts), **style)
+
+
+def mark_cutoff(axes: Any, cutoff: float = 0.0) -> None:
+    axes.axvline(cutoff, color="0.55", linestyle="--", linewidth=0.8, zorder=0)
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    figure.savefig(stem.with_name(f"{stem.name}.png"), dpi=130)
+    figure.savefig(stem.with_name(f"{stem.name}.pdf"), metadata={"CreationDate": None})
