@@ -12,13 +12,23 @@ from simstudy.errors import InputError
 if TYPE_CHECKING:
     from simstudy.api.estimate import estimate
     from simstudy.api.run import run
+    from simstudy.api.smoothness import smoothness_lower_bound
     from simstudy.engine.contracts import Outcome
     from simstudy.engine.stored import Run
     from simstudy.inference.sample import Sample
     from simstudy.methods.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Outcome", "Result", "Run", "Sample", "estimate", "run"]
+__all__ = [
+    "InputError",
+    "Outcome",
+    "Result",
+    "Run",
+    "Sample",
+    "estimate",
+    "run",
+    "smoothness_lower_bound",
+]
 
 # Imported on first use, so that `--help` loads no numerical library.
 _HOMES = {
@@ -28,6 +38,7 @@ _HOMES = {
     "Sample": "inference.sample",
     "estimate": "api.estimate",
     "run": "api.run",
+    "smoothness_lower_bound": "api.smoothness",
 }
 
 

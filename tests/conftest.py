@@ -39,3 +39,35 @@ def call(tmp_path, monkeypatch, capsys):
         return captured
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _offline(monkeypatch):
+    """No test reaches for the network unless it sets up a server of its own."""
+    monkeypatch.setenv("SIMSTUDY_OFFLINE", "1")
+
+
+@pytest.fixture
+def needs():
+    """Skips a test for a reason of the machine's. CI provides everything, so there it fails."""
+
+    def check(available, reason):
+        if not available:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+    return check
+
+
+@pytest.fixture
+def public(needs):
+    """Loads a public data set."""
+    from simstudy.data.download import MissingDataError
+    from simstudy.data.public import load
+
+    def loaded(name):
+        try:
+            return load(name)
+        except MissingDataError as error:
+            return needs(False, f"needs public data: {error}")
+
+    return loaded

@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-SECTIONS = ("studies", "engine")
+SECTIONS = ("studies", "estimators", "engine")
 
 
 def main(names: list[str]) -> None:

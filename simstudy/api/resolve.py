@@ -8,15 +8,12 @@ from simstudy.api.catalog import NOT_SETTINGS, PACKAGED, Catalog, read_yaml
 from simstudy.api.components import locate, make_design, make_method, parameters
 from simstudy.api.compose import load_config
 from simstudy.engine.contracts import Design, Method
-from simstudy.engine.settings import convert
+from simstudy.engine.settings import convert, require
 from simstudy.engine.study import Options, Scenario, Study, distinct, grid
 from simstudy.errors import InputError, unknown
 
-_DESCRIPTIVE = (
-    "about",
-    "note",
-    "all",
-)  # in a design's `study` section, beside the study's own keys
+# What a design's `study` section may hold beside the study's own keys.
+_DESCRIPTIVE = ("about", "note", "all", "only")
 
 
 @dataclass(frozen=True)
@@ -56,6 +53,10 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
     methods = {key: _method(key, *entry[:2], config) for key, entry in chosen.items()}
     _require_effect(given.get("settings", {}), chosen)
     scenarios = _scenarios(name, maker, fields, field_overrides)
+    only = section.get("only")
+    if only and not any(key in field_overrides for wanted in only for key in wanted):
+        scenarios = tuple(s for s in scenarios if any(w.items() <= s.values.items() for w in only))
+        require(bool(scenarios), "study.only", only, "a list that keeps some scenario")
     options = Options(**{key: config[key] for key in ("seed", "alpha", "sets", "power")})
     study = Study(name, scenarios, methods, convert("reps", config["reps"], int), options)
 

@@ -102,7 +102,5 @@ def _print(rendered: Rendered, jobs: int, with_tables: bool) -> None:
         show(paragraph(line))
     if 0 < provenance.reps < exhibit.paper_reps:
         longer = duration(provenance.core_seconds * exhibit.paper_reps / provenance.reps / jobs)
-        show(
-            f"reps=paper runs {exhibit.paper_reps:,} replicates, in about {longer} on {jobs} of these cores."
-        )
+        show(f"reps=paper ({exhibit.paper_reps:,}) would take about {longer} with n_jobs={jobs}.")
     show(f"Files in {rendered.folder}\n")

@@ -1,5 +1,6 @@
 """The public data sets of the three papers. In each, x >= 0 is the treated side."""
 
+import hashlib
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -8,9 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock
 
-from simstudy.data.download import locate
+from simstudy.data.download import locate, sources
 from simstudy.errors import unknown
+from simstudy.folders import cache_folder
 
 
 class DataSet(NamedTuple):
@@ -93,8 +96,16 @@ def load(name: str) -> pd.DataFrame:
     """The complete rows of a public data set, as the columns y, x and, if it is fuzzy, t."""
     if name not in DATA_SETS:
         raise unknown("data set", name, DATA_SETS)
-    columns = DATA_SETS[name].columns(raw_table(name))
-    return pd.DataFrame(columns).astype(float).dropna().reset_index(drop=True)
+    source = locate(DATA_SETS[name].file)
+    # An R file takes seconds to parse, and every worker needs it. The name changes with this file.
+    recipe = hashlib.sha256(Path(__file__).read_bytes() + sources()[source.name].sha256.encode())
+    parsed = cache_folder() / f"{name}-{recipe.hexdigest()[:12]}.parquet"
+    with FileLock(cache_folder() / f"{name}.lock"):
+        if not parsed.exists():
+            columns = pd.DataFrame(DATA_SETS[name].columns(raw_table(name))).astype(float)
+            columns.dropna().to_parquet(parsed.with_suffix(".draft"), index=False)
+            parsed.with_suffix(".draft").replace(parsed)
+    return pd.read_parquet(parsed)
 
 
 def raw_table(name: str) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from simstudy.engine.contracts import Design
 from simstudy.engine.settings import require
+from simstudy.inference.clustered import Window, window_fit
 from simstudy.inference.jit import Array
 from simstudy.inference.sample import Sample
 
@@ -57,3 +58,10 @@ def fuzzy_sample(
     y += e2
     y += mean_y
     return Sample(y, x, t)
+
+
+def population_jump(population: Sample, order: int) -> dict[str, float]:
+    """KR's τ_h: the jump that separate polynomials find in the whole population."""
+    return {
+        "population_jump": round(window_fit(population, Window(order, inf, True)).jump, 12) + 0.0
+    }

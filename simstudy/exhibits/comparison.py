@@ -18,11 +18,11 @@ FIGURES = ["published", "ours", "mcse", "verdict", "note"]
 
 
 def compare(printed: Printed, inputs: Inputs, paper_reps: int) -> pd.DataFrame:
-    """The columns that identify a cell, then `FIGURES`, then `decimals`."""
+    """The columns that identify a cell, then `FIGURES`, then those that only layouts need."""
     published, ours = printed.published(), printed.ours(inputs)
     keys = [column for column in published.columns if column not in ("published", "decimals")]
     shared = [key for key in keys if key in ours]
-    ours = ours.reindex(columns=[*shared, "ours", "mcse", "reps", "whole"])
+    ours = ours.reindex(columns=[*shared, "ours", "mcse", "reps", "whole", *printed.shown])
     numeric = {key: float for key in shared if published[key].dtype.kind in "if"}
     matched = (
         published[shared].astype(numeric).merge(ours.astype(numeric), how="left", validate="m:1")
@@ -37,7 +37,7 @@ def compare(printed: Printed, inputs: Inputs, paper_reps: int) -> pd.DataFrame:
     for known in printed.known:
         rows = cells[cells["verdict"] == DIFFERS].query(known.where).index
         cells.loc[rows, ["verdict", "note"]] = MISPRINT if known.misprint else DIFFERS, known.reason
-    return cells[[*keys, *FIGURES, "decimals"]]
+    return cells[[*keys, *FIGURES, "decimals", *printed.shown]]
 
 
 def p_values(cells: pd.DataFrame, paper_reps: int) -> np.ndarray:
@@ -90,7 +90,7 @@ def account(cells: pd.DataFrame) -> list[str]:
     ):
         lines.append(f"{str(verdict).capitalize()} ({len(rows)}): {note}")
     unexplained = cells[(cells["verdict"] == DIFFERS) & (cells["note"] == "")]
-    keys = [column for column in cells.columns if column not in (*FIGURES, "decimals")]
+    keys = cells.columns[: list(cells.columns).index("published")]
     for _, cell in unexplained.head(5).iterrows():
         where = " ".join(f"{key}={cell[key]}" for key in keys if pd.notna(cell[key]))
         ours = number(cell["ours"], cell["decimals"] + 1)

@@ -47,6 +47,7 @@ class Printed:
     ours: Callable[[Inputs], pd.DataFrame]  # and `ours`, `mcse`; `reps` and, for shares, `whole`
     known: Sequence[Known] = ()
     reconstructed: str = ""  # a query for the cells whose design is not the paper's own
+    shown: Sequence[str] = ()  # further columns of ours that the layout needs
 
 
 @dataclass(frozen=True)

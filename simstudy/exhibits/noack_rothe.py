@@ -137,9 +137,7 @@ EXHIBITS = (
             join=plus_minus,
         ),
         beside=True,
-        notes=[
-            "The bounds are rot1 and rot2_printed, unrounded. DM is centred at the preliminary ratio."
-        ],
+        notes=["Bounds: rot1 and rot2_printed, unrounded. DM is centred at the preliminary ratio."],
         data=["battistin"],
     ),
     _appendix_table(

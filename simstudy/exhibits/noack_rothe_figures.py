@@ -17,7 +17,7 @@ _CEFS = {"quadratic": "x²", "quartic": "x² − x⁴"}
 
 
 def broken_at_zero(low: float, high: float) -> tuple[np.ndarray, int]:
-    """A rising grid with a point just either side of the cutoff, and where its upper half starts."""
+    """A rising grid with a point just either side of 0, and where its upper half starts."""
     return np.concatenate([np.linspace(low, -1e-9, 200), np.linspace(0, high, 200)]), 200
 
 
@@ -53,7 +53,7 @@ def _reconstructed_functions(inputs: Inputs) -> Figure:
         axes.set(xlabel="Years from eligibility", ylabel=f"Mean {variable}")
         axes.legend(
             title="Curvature",
-            loc="lower left" if variable == "outcome" else "lower right",
+            loc="upper right" if variable == "outcome" else "lower right",
             fontsize=8,
         )
     return figure
@@ -89,7 +89,7 @@ def _power_curves(inputs: Inputs) -> Figure:
         axes.axhline(95, color="0.8", linewidth=0.8, zorder=0)
         axes.set(title=title, xlabel="Parameter value (the truth is 2)", ylabel="Coverage (%)")
         axes.label_outer()
-        axes.legend(fontsize=8, loc="upper left")
+        axes.legend(fontsize=8, loc="lower center")
     return figure
 
 
@@ -108,7 +108,7 @@ def _rules_of_thumb(inputs: Inputs) -> Figure:
         )
         axes.set(title=f"Mean outcome {formula}", xlabel="Error variance", ylabel="Estimated bound")
         axes.label_outer()
-    both[0].legend()
+    both[0].legend(loc="upper left")
     return figure
 
 
@@ -167,7 +167,7 @@ EXHIBITS = (
         "The reconstructed designs behind Noack and Rothe's Tables S1, S2 and S4",
         figure=_reconstructed_functions,
         notes=[
-            "These functions are a reconstruction, fitted to Tables S1 and S2. They are not the paper's own."
+            "A reconstruction, fitted to Tables S1 and S2. These are not the paper's own functions."
         ],
     ),
 )

@@ -33,6 +33,7 @@ def read_published(name: str, values: Sequence[str] = ("value",), where: str = "
 def simulated(summary: pd.DataFrame, measures: Mapping[str, str]) -> pd.DataFrame:
     """`measures` maps the printed name of each measure to its column in the summary."""
     identity = summary.iloc[:, : list(summary.columns).index("method") + 1]
+    identity = identity.join(summary.filter(["population_jump"]))
     frames = []
     for measure, column in measures.items():
         share = 100 if column == "coverage" else 1 if column.startswith("share") else 0

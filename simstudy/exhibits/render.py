@@ -41,7 +41,7 @@ def render(exhibit: Exhibit, inputs: Inputs, provenance: Provenance, folder: Pat
     if exhibit.printed is not None:
         cells = comparison.compare(exhibit.printed, inputs, exhibit.paper_reps)
         account, verdicts = comparison.account(cells), comparison.tally(cells)
-        stored = cells.drop(columns="decimals").round({"ours": 6, "mcse": 6})
+        stored = cells.loc[:, :"note"].round({"ours": 6, "mcse": 6})
         (folder / "comparison.csv").write_text(csv_text(stored), encoding="utf-8")
         tables["table"] = _table(exhibit, cells, exhibit.beside, notes)
         if not exhibit.beside:
@@ -75,7 +75,8 @@ def _notes(exhibit: Exhibit, inputs: Inputs, provenance: Provenance) -> list[str
             filter(None, (run.manifest.request.display["note"] for run in inputs.runs))
         )
         notes.append(
-            f"{provenance.reps:,} replicates (the paper: {exhibit.paper_reps:,}), seed {provenance.seed}."
+            f"{provenance.reps:,} replicates (the paper: {exhibit.paper_reps:,}), "
+            f"seed {provenance.seed}."
         )
         if failures := inputs.summary["failures"].sum():
             notes.append(

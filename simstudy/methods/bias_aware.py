@@ -1,11 +1,12 @@
 """Noack and Rothe's bias-aware sets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
-from simstudy.inference.bias_aware import Interval, jump_interval
+from simstudy.inference.bias_aware import Bounds, Interval, jump_interval
 from simstudy.inference.kernels import KERNELS
 from simstudy.inference.local_problem import LocalSettings, delta_interval, local_problem
 from simstudy.inference.sample import Sample
@@ -42,10 +43,11 @@ class BiasAware(BoundedMethod):
         settings = LocalSettings(
             context.alpha, self.degree, self.deriv, KERNELS[self.kernel], self.h, self.eta, pooled
         )
+        return local_procedure(settings, bounds)
 
-        def jump(sample: Sample, c: float) -> Interval:
-            return jump_interval(sample.shared(local_problem, settings), 1.0, -c, bounds(sample))
 
-        return Procedure(
-            jump, lambda sample: sample.shared(delta_interval, settings, bounds(sample))
-        )
+def local_procedure(settings: LocalSettings, bounds: Callable[[Sample], Bounds]) -> Procedure:
+    def jump(sample: Sample, c: float) -> Interval:
+        return jump_interval(sample.shared(local_problem, settings), 1.0, -c, bounds(sample))
+
+    return Procedure(jump, lambda sample: sample.shared(delta_interval, settings, bounds(sample)))

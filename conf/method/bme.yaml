@@ -1,0 +1,5 @@
+_target_: simstudy.methods.discrete.WindowRegression
+about: honest if the fit is no worse at the cutoff than elsewhere; discrete x
+kind: sharp
+label: [BME]
+interval: bme
