@@ -6,3 +6,5 @@ nr_opt_ar: [opt_ar_tc, opt_ar_tc_half, opt_ar_tc_double, opt_ar_rot1, opt_ar_rot
 nr_opt_dm: [opt_dm_tc, opt_dm_tc_half, opt_dm_tc_double, opt_dm_rot1, opt_dm_rot2]
 nr_optimized: [nr_opt_ar, nr_opt_dm]
 kr_window: [ehw, crv, crv2, crv_bm, bme]
+plrd_table: [conventional, rdrobust, rdhonest, plrd]
+plrd_ablations: [alt_a, alt_b, alt_c, alt_d, plrd]

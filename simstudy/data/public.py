@@ -115,7 +115,7 @@ def raw_table(name: str) -> pd.DataFrame:
 @cache
 def _read(path: Path) -> pd.DataFrame:
     if path.suffix == ".csv":
-        return pd.read_csv(path, float_precision="round_trip")
+        return pd.read_csv(path)
     if path.suffix == ".txt":
         return pd.read_csv(path, sep=r"\s+", header=None)
     import rdata

@@ -71,14 +71,15 @@ def _window(side: Array, ratio: float, k: int, common: bool) -> int:
 
 @compiled
 def _knots(side: Array, points: int, unit: float, common: bool) -> Array:
+    cells = 2 * _CELLS if common and points < 10 else _CELLS
     first, last = side[DISTANCE, 0] / unit, side[DISTANCE, points - 1] / unit
     # Only with a common curvature can the worst function turn between the cutoff and the data.
-    in_gap = min(round(first * _CELLS / (last - first) * (1 + 2 * common)), 16 if common else 1)
+    in_gap = min(round(first * cells / (last - first) * (1 + 2 * common)), 16 if common else 1)
     start = first if in_gap else 0.0
-    knots = np.empty(in_gap + _CELLS + 1)
+    knots = np.empty(in_gap + cells + 1)
     for j in range(knots.size):
         knots[j] = (
-            start * j / in_gap if j < in_gap else start + (last - start) * (j - in_gap) / _CELLS
+            start * j / in_gap if j < in_gap else start + (last - start) * (j - in_gap) / cells
         )
     return knots
 

@@ -66,6 +66,7 @@ class WindowRegression(RDMethod):
 class BoundedSecondDerivative(BoundedMethod):
     """KR proposition 1, where b_y is their K. Without h, the window gives the shortest interval."""
 
+    form: Literal["sharp"] = "sharp"
     h: float | None = None
     order: int = 1
     kernel: Literal["uniform"] = "uniform"

@@ -1,12 +1,12 @@
 """Conventional, undersmoothed and robust bias-corrected intervals."""
 
 from dataclasses import dataclass
-from math import nan
+from math import nan, sqrt
 from typing import Any, Literal
 
 from simstudy.engine.contracts import Context
 from simstudy.inference.bias_aware import Interval
-from simstudy.inference.critical import normal_quantile
+from simstudy.inference.critical import bias_aware_half_length, critical_values, normal_quantile
 from simstudy.inference.kernels import KERNELS
 from simstudy.inference.plug_in import FitSettings, Rule, plug_in_interval, selected_bandwidths
 from simstudy.inference.sample import Sample
@@ -16,7 +16,7 @@ from simstudy.methods.forms import JumpMethod, Procedure
 
 @dataclass(frozen=True)
 class PlugIn(JumpMethod):
-    bias: Literal["ignore", "undersmooth", "correct"] = "ignore"
+    bias: Literal["ignore", "undersmooth", "correct", "inflate"] = "ignore"
     h: float | None = None
     order: int | None = None  # one more than deriv, unless given
     deriv: int = 0
@@ -35,7 +35,11 @@ class PlugIn(JumpMethod):
         require_bandwidth(self.fallback_bandwidth, "fallback_bandwidth")
 
     def critical_value(self, alpha: float) -> float:
-        return normal_quantile(alpha)
+        if self.bias != "inflate":
+            return normal_quantile(alpha)
+        # At the MSE-optimal bandwidth, bias/sd is known (Armstrong and Kolesár 2020).
+        ratio = sqrt((2 * self.deriv + 1) / (2 * (self.degree + 1 - self.deriv)))
+        return bias_aware_half_length(ratio, 1.0, critical_values(alpha))
 
     def _fit_settings(self) -> FitSettings:
         return FitSettings(self.degree, self.deriv, KERNELS[self.kernel], self.vce == "hc1")

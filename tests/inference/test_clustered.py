@@ -68,7 +68,8 @@ def test_bme_equals_the_union_over_influence_functions(specification):
     for p, q, s, r in product(np.flatnonzero(~above), np.flatnonzero(above), (-1, 1), (-1, 1)):
         influence = solve[0] * residuals + s * misfits[:, p] + r * misfits[:, q]
         centre = solve[0] @ y + residuals @ (s * averages[:, p] + r * averages[:, q])
-        ends += stats.norm.interval(0.95, centre, influence.std(ddof=1) * np.sqrt(y.size))
+        margin = stats.norm.ppf(0.975) * influence.std(ddof=1) * np.sqrt(y.size)
+        ends += [centre - margin, centre + margin]
     assert ours("bme").intervals[0] == pytest.approx((min(ends), max(ends)))
 
 

@@ -1,0 +1,4 @@
+_target_: simstudy.methods.honest.Honest
+about: Armstrong and Kolesár's honest interval; the bound b_y defaults to rot1
+kind: sharp
+label: [rdhonest]

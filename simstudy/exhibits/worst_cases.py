@@ -1,0 +1,85 @@
+"""PLRD's Figure 2: the functions at which each method's bias is largest."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simstudy.dgps.cct import CCT
+from simstudy.exhibits.exhibit import Exhibit, Inputs
+from simstudy.exhibits.generators import application
+from simstudy.exhibits.real_data import fit
+from simstudy.inference.jit import Array
+from simstudy.inference.sample import Sample
+from simstudy.methods.honest import Honest
+from simstudy.methods.plrd import PartiallyLinear
+from simstudy.reporting.figures import mark_cutoff, panels
+
+_STEPS = 300
+
+
+def _draw(
+    axes: Any, sample: Sample, weights: Array, bound: float, derivative: int, reach: float
+) -> None:
+    """On each side: the departure from a polynomial that moves the estimate most, fitted to the data."""
+    grid, step = (np.arange(_STEPS) + 0.5) * reach / _STEPS, reach / _STEPS
+    shown = abs(sample.x) <= reach
+    axes.scatter(sample.x[shown], sample.y[shown], s=3, color="0.75", linewidths=0, rasterized=True)
+    for side, rows in ((-1, sample.x < 0), (1, sample.x >= 0)):
+        distance, y = abs(sample.x[rows]), sample.y[rows]
+        influence = np.maximum(distance - grid[:, None], 0) ** (derivative - 1) @ weights[rows]
+        departure = bound * np.sign(influence)
+        for _ in range(derivative):
+            departure = np.cumsum(departure) * step
+        for sign, dashes, label in ((1, "-", "Largest bias"), (-1, ":", "Smallest bias")):
+            rest = y - sign * np.interp(distance, grid, departure)
+            base = np.polyval(
+                np.polyfit(distance, rest, derivative - 1, w=abs(weights[rows])), grid
+            )
+            axes.plot(
+                side * grid,
+                base + sign * departure,
+                dashes,
+                color="black",
+                label=label * (side > 0),
+            )
+    mark_cutoff(axes)
+
+
+def _local_linear_weights(x: Array, h: float) -> Array:
+    weights = np.zeros(x.size)
+    for side, rows in ((-1, x < 0), (1, x >= 0)):
+        root = np.sqrt(np.maximum(1 - abs(x[rows]) / h, 0))
+        weights[rows] = side * root * np.linalg.pinv(np.vander(x[rows], 2) * root[:, None])[-1]
+    return weights
+
+
+def _figure(inputs: Inputs) -> Figure:
+    figure, four = panels(2, 2, sharey="row")
+    samples = {
+        "Setting 4": CCT("setting4").draw(np.random.default_rng(inputs.seed)),
+        "Lee (2008)": Sample(*application("lee")),
+    }
+    for (name, sample), left, right in zip(samples.items(), four[::2], four[1::2], strict=True):
+        honest, plrd = fit(Honest(), sample), fit(PartiallyLinear(), sample, inputs.seed)
+        reach = 2.5 * honest.bandwidth
+        weights = _local_linear_weights(sample.x, honest.bandwidth)
+        _draw(left, sample, weights, honest.details["b_y"], 2, reach)
+        _draw(right, sample, plrd.details["weights"], plrd.details["B"], 3, reach)
+        left.set(title=f"{name}: RDHonest's class", xlabel="Running variable", ylabel="Outcome")
+        right.set(title=f"{name}: PLRD's class", xlabel="Running variable")
+    four[0].legend(loc="upper center")
+    return figure
+
+
+EXHIBITS = (
+    Exhibit(
+        "plrd_fig_2",
+        "Ghosh, Imbens and Wager, Figure 2: functions with the worst-case bias",
+        figure=_figure,
+        notes=[
+            "Each curve adds to the least favourable function the polynomial that fits best on that side."
+        ],
+        data=["lee"],
+    ),
+)

@@ -1,0 +1,55 @@
+"""Partially linear RD inference, and its ablations."""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Literal
+
+import numpy as np
+
+from simstudy.engine.contracts import Context
+from simstudy.engine.settings import require
+from simstudy.inference.critical import bias_aware_half_length, critical_values
+from simstudy.inference.plrd import plrd
+from simstudy.inference.sample import Sample
+from simstudy.methods.base import RDMethod, interval_result, require_bandwidth
+from simstudy.methods.result import Result
+
+
+@dataclass(frozen=True)
+class PartiallyLinear(RDMethod):
+    curvature: Literal["test", "common", "different"] = "test"
+    test_level: float = 0.001
+    derivative: int = 3  # the one that is bounded
+    h: float = inf  # Algorithm 1's window
+
+    def validate(self) -> None:
+        require(0 < self.test_level < 1, "test_level", self.test_level, "between 0 and 1")
+        allowed = (2, 3) if self.curvature == "different" else (3,)
+        require(
+            self.derivative in allowed,
+            "derivative",
+            self.derivative,
+            "3, or 2 with curvature=different",
+        )
+        require_bandwidth(self.h)
+
+    def fit(self, sample: Sample, context: Context) -> Result:
+        y, x = sample.y, sample.x
+        # On real data, ties are ordered by y, so that the order of the rows cannot change the folds.
+        rows = np.lexsort((y, x)) if context.design is None else np.argsort(x, kind="stable")
+        rows = rows[abs(x[rows]) <= self.h] if self.h < inf else rows
+        require(rows.size > 8, "the number of observations within h", rows.size, "more than 8")
+        common = None if self.curvature == "test" else self.curvature == "common"
+        fit = plrd(y[rows], x[rows], context.rng(), self.derivative, common, self.test_level)
+        weights = np.zeros(x.size)
+        weights[rows] = fit.weights
+        weights.setflags(write=False)
+        half = bias_aware_half_length(fit.bias, fit.se, critical_values(context.alpha))
+        return interval_result(
+            (fit.estimate, half, nan, fit.se, fit.bias),
+            B=float(fit.bound),
+            curvature_p_value=fit.p_value,
+            different_curvatures=not fit.common,
+            converged=fit.converged,
+            weights=weights,
+        )
