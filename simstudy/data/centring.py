@@ -1,0 +1,72 @@
+"""Measures x from the cutoff so that rounding neither splits ties nor moves a point across it."""
+
+import numpy as np
+
+from simstudy.data.numerals import Floats, widened
+
+# Relative to the largest value: what a few hundred operations leave behind in double precision,
+# and a few in single precision.
+DOUBLE_NOISE = 1e-13
+SINGLE_NOISE = 2.5e-7
+SAMPLE = 5000
+
+
+def centred(x: Floats, cutoff: float, single: bool, notes: list[str]) -> Floats:
+    """x - cutoff. `single` says that x was stored in single precision."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not single and _once_single(x, cutoff):
+            x, single = widened(x.astype(np.float32)), True
+            notes.append("The running variable has single precision, and was compared as such.")
+        distance = _on_grid(x, cutoff, single)
+        if distance is None:
+            distance = _off_grid(x, cutoff, single)
+    if moved := int(((distance == 0) & (x != cutoff)).sum()):
+        notes.append(f"{moved:,} row(s) within rounding error of the cutoff count as at it.")
+    return distance + 0.0  # no negative zero
+
+
+def _once_single(x: Floats, cutoff: float) -> bool:
+    """Whether x is an export of floats, such as .69999999 for 0.7, and that affects the cutoff."""
+    narrow = x.astype(np.float32)
+    if not ((narrow == np.float32(cutoff)) & (x != cutoff)).any() or (x == np.rint(x)).all():
+        return False
+    eighth_digit = 10 ** (np.floor(np.log10(np.maximum(np.abs(x), 1e-300))) - 7)
+    exported = (np.abs(x - narrow) <= 0.501 * eighth_digit).all()
+    # A float stands for one value only: two that share it were never floats.
+    return bool(exported) and len(np.unique(narrow)) == len(np.unique(x))
+
+
+def _on_grid(x: Floats, cutoff: float, single: bool) -> Floats | None:
+    """Subtracts whole numbers of the last decimal place, if there is one. That is exact."""
+    size = max(float(np.abs(x).max()), abs(cutoff))
+    for places in range(23):
+        unit = 10.0**places
+        if size * unit > 2.0**50:
+            break
+        # Noise is told from data only where it is far smaller than the grid.
+        slack = DOUBLE_NOISE * size * unit
+        slack = slack if slack < 1e-5 else 0.0
+        if single and SINGLE_NOISE * size * unit < 1e-2:
+            slack = SINGLE_NOISE * size * unit
+        if all(_fits(part, unit, slack) for part in (np.array([cutoff]), x[:SAMPLE], x)):
+            return (np.rint(x * unit) - round(cutoff * unit)) / unit
+    return None
+
+
+def _fits(values: Floats, unit: float, slack: float) -> bool:
+    return bool((np.abs(np.rint(values * unit) / unit - values) * unit <= slack).all())
+
+
+def _off_grid(x: Floats, cutoff: float, single: bool) -> Floats:
+    """For values without a last decimal place: continuous ones, or twelfths of a year."""
+    sample = x[:: max(len(x) // SAMPLE, 1)]
+    noise = 8 * np.finfo(float).eps * max(abs(cutoff), float(np.median(np.abs(sample))))
+    distance = x - cutoff
+    distance[np.abs(distance) <= noise] = 0
+    if single:
+        distance[x.astype(np.float32) == np.float32(cutoff)] = 0
+    if len(np.unique(sample)) == len(sample) > SAMPLE / 2:
+        return distance  # no ties to keep
+    sizes, which = np.unique(np.abs(distance), return_inverse=True)
+    starts = np.diff(sizes, prepend=-np.inf) > noise
+    return np.asarray(np.sign(distance) * sizes[starts][np.cumsum(starts) - 1][which])

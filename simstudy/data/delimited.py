@@ -1,0 +1,186 @@
+"""CSV and its relatives. The first lines give the layout, and Arrow reads the rest."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+
+from simstudy.data import tables
+from simstudy.data.decoding import as_utf8
+from simstudy.data.read_options import SEPARATORS, ReadOptions
+from simstudy.data.tables import Column, Table
+from simstudy.errors import InputError
+
+HEAD_BYTES = 1 << 20
+END = "\x01"  # fills a row that is added at the end: an open quote swallows it
+
+
+def delimited_table(
+    data: bytes, wanted: Collection[str], options: ReadOptions, notes: list[str]
+) -> Table:
+    data = as_utf8(data, options.encoding, wanted, notes)
+    sep = options.separator
+    if declared := re.match(rb'"?sep=([,;\t| :~^])"?[,;\t ]*(?=[\r\n])', data, re.IGNORECASE):
+        sep = sep or declared[1].decode()
+        data = data[declared.end() :]  # the line stays, empty, so that rows keep their numbers
+    closed = data[-200:].rstrip(b" \t\x1a").endswith((b"\n", b"\r", b'"'))
+    data = data.rstrip(b"\r\n \x1a")
+    if not data or data.isspace():
+        raise InputError("The file is empty. Save it again with its data.")
+    sep = sep or _separator(data, wanted, options)
+    data = _without_padding(data, sep)
+    rows, ends = _head(data, sep, options)
+    header = tables.find_header(rows, wanted, options.header_row)
+    names = tables.header_names(rows, header, options.header_row)
+    body = [row for row in rows[header + 1 :] if any(cell.strip() for cell in row)]
+    if above := sum(any(row) for row in rows[: max(header, 0)]):
+        notes.append(f"The names are in row {header + 1}; {above} row(s) above it were skipped.")
+    names = _fitted(names, body, sep)
+    start = ends[header] if header >= 0 else 0
+
+    def load(used: list[int]) -> list[Column]:
+        if not body:
+            raise InputError("The file has column names but no rows. Save it again with its data.")
+        cells, index = _read(memoryview(data)[start:], sep, len(names), used, header + 2)
+        last = re.split(r"[\r\n]", data[-65536:].decode(errors="replace"))[-1]
+        tables.refuse_totals([cell.strip('"') for cell in last.split(sep)], body[0])
+        if not closed and len(names) - 1 in used:
+            notes.append(
+                f"The last line has no line break. If the file is cut off, the last {names[-1]!r} "
+                "may be incomplete."
+            )
+        return [
+            Column(names[i], pd.Series(pd.arrays.ArrowExtensionArray(cells[str(i)]), index=index))
+            for i in used
+        ]
+
+    return Table(names, load, [cell for row in body for cell in row[:200]], sep == ",")
+
+
+def _without_padding(data: bytes, sep: str) -> bytes:
+    if sep == " ":
+        lines = (b" ".join(line.split()) for line in data.splitlines())
+        return b"\n".join(lines)
+    mark = sep.encode()
+    if re.search(re.escape(mark) + b' +"', data[:HEAD_BYTES]):  # a quote only opens a field
+        return re.sub(re.escape(mark) + b' +"', mark + b'"', data)
+    return data
+
+
+def _head(data: bytes, sep: str, options: ReadOptions) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the byte at which each ends."""
+    text = io.StringIO(data[:HEAD_BYTES].decode(errors="ignore"), newline="")
+    lines = list(islice(text, int(options.header_row or 0) + 3 * tables.HEADER_SEARCH_ROWS))
+    offsets = np.cumsum([len(line.encode()) for line in lines])
+    reader = csv.reader(lines, delimiter=sep)
+    rows, ends = [], []
+    try:
+        for row in reader:
+            rows.append(row)
+            ends.append(int(offsets[reader.line_num - 1]))
+    except csv.Error:
+        if not rows:
+            raise InputError("The first line is not a row of a table. Save it as CSV.") from None
+    return rows, ends
+
+
+def _separator(data: bytes, wanted: Collection[str], options: ReadOptions) -> str:
+    def score(sep: str) -> tuple[int, bool, bool, int]:
+        rows, _ = _head(_without_padding(data[:HEAD_BYTES], sep), sep, options)
+        if int(options.header_row or 0) > len(rows):
+            return 0, False, False, 0
+        header = tables.find_header(rows, wanted, options.header_row)
+        row = rows[header] if header >= 0 else next((row for row in rows if row), [])
+        found, words = tables.header_score(row, wanted)
+        widths = [len(other) for other in rows[header + 1 :] if other]
+        even = len(row) > 1 and widths.count(len(row)) > 0.9 * len(widths)
+        # Titles and names have spaces in them too, so spaces need columns that line up.
+        if sep == " " and not any(widths.count(len(row) + n) > len(widths) / 2 for n in (0, 1)):
+            return 0, False, False, 0
+        return found, even, sep != " ", words
+
+    # In a tie the comma loses, since it may be the decimal mark.
+    return max(sorted(SEPARATORS.values(), key=lambda sep: sep == ","), key=score)
+
+
+def _fitted(names: list[str], body: list[list[str]], sep: str) -> list[str]:
+    """The names, allowing for closing separators and for R's unnamed column of row names."""
+    if not body:
+        return names
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    usual = [row for row in body if len(row) == width]
+    if width < len(names):
+        return names if any(names[width:]) else names[:width]
+    numbered = all(row[0] == str(i + 1) for i, row in enumerate(usual))
+    if not any(cell.strip() for row in usual for cell in row[len(names) :]):
+        return names + [""] * (width - len(names))
+    # With commas, the extra field may as well be the tail of a decimal comma.
+    return ["", *names] if width == len(names) + 1 and numbered and sep != "," else names
+
+
+def _read(
+    body: memoryview, sep: str, width: int, used: list[int], first_row: int
+) -> tuple[Any, "pd.Index[int]"]:
+    """The used columns as text, and the number of each row."""
+    blank: list[int] = []
+    ragged: list[Any] = []
+
+    def on_ragged(row: Any) -> str:
+        if row.text.replace(sep, "").strip():
+            ragged.append(row)
+            return "error"
+        blank.append(row.number - 1)
+        return "skip"
+
+    keys = sorted({str(i) for i in used})
+    open_quote = InputError(
+        "A quotation mark is never closed, so the file is cut off or has a stray one. "
+        "Save it again, or remove the mark."
+    )
+    try:
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(b"".join([body, b"\n", sep.join([END] * width).encode(), b"\n"])),
+            # Only a single thread knows the number of a ragged row.
+            arrow_csv.ReadOptions(
+                column_names=list(map(str, range(width))), use_threads=False, block_size=1 << 24
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=sep,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=on_ragged,
+            ),
+            arrow_csv.ConvertOptions(
+                include_columns=keys, column_types=dict.fromkeys(keys, pa.string())
+            ),
+        )
+    except pa.ArrowInvalid:
+        if not ragged or END in ragged[0].text:
+            raise open_quote from None
+        row = ragged[0]
+        remedy = (
+            "The file may be cut off: complete or delete the row."
+            if row.actual_columns < width
+            else f"Put quotes round values that contain {sep!r}, or give sep= or header_row=."
+        )
+        raise InputError(
+            f"Row {first_row + row.number - 1} has {row.actual_columns} field(s) where {width} are "
+            f"expected: {tables.shown(row.text)}. {remedy}"
+        ) from None
+    if cells[keys[0]][-1].as_py() != END:
+        raise open_quote
+    cells = cells.slice(0, len(cells) - 1)
+    if not blank:
+        return cells, pd.RangeIndex(first_row, first_row + len(cells))
+    # Blank rows go back in, at the end, to be counted with the other empty ones.
+    kept = np.delete(np.arange(len(cells) + len(blank)), blank)
+    filler = pa.table({key: [""] * len(blank) for key in keys})
+    return pa.concat_tables([cells, filler]), pd.Index(np.append(kept, blank) + first_row)

@@ -1,0 +1,174 @@
+"""Numbers as people write them. Arrow converts whole columns, and rounds each value correctly."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from simstudy.data.read_options import ReadOptions
+from simstudy.data.tables import Column, Table
+
+Floats = NDArray[np.float64]
+
+MISSING = [
+    *("", ".", "NA", "N/A", "#N/A", "#NV", "<NA>", "NaN", "NaT", "NULL", "#NULL!", "\\N"),
+    *("na", "n/a", "#n/a", "n.a.", "N.A.", "nan", "NAN", "null", "Null"),
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's extended missing values
+]
+GAPS = " '’\u00a0\u202f\u2009"  # thousands marks that cannot be decimal marks
+AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+MARK_NAMES = {".": "point", ",": "comma"}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What reading a column needs to know about the rest of the file."""
+
+    table: Table
+    options: ReadOptions
+    notes: list[str]
+
+
+def _pattern(mark: str) -> str:
+    other = "," if mark == "." else "."
+    grouped = rf"[1-9]\d{{0,2}}([{other}{GAPS}]\d{{3}})+"
+    if mark == ".":
+        grouped += r"|[1-9]\d?(,\d\d)+,\d{3}"  # lakhs and crores
+    return rf"^[-+]?((\d+|{grouped})([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
+
+
+def flags(mask: Any) -> NDArray[np.bool_]:
+    return np.asarray(pc.fill_null(mask, False), dtype=bool)
+
+
+def texts(column: Column, options: ReadOptions) -> Any:
+    """A column as trimmed Arrow text, null where a value is missing."""
+    cells = column.cells
+    if cells.dtype == object or not pd.api.types.is_string_dtype(cells.dtype):
+        cells = cells.astype("string")
+    text = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(cells)))
+    missing = pa.array([*MISSING, *_own_missing(options)], text.type)
+    return pc.if_else(pc.is_in(text, missing), pa.scalar(None, text.type), text)
+
+
+def _own_missing(options: ReadOptions) -> list[str]:
+    return [code.strip() for code in options.missing.split("|")] if options.missing else []
+
+
+def typed_number(text: str, mark: str = "") -> float | None:
+    """A number on the command line. A point is always decimal there; '1,234' needs a mark."""
+    text = text.strip().replace("−", "-")
+    readings = {
+        each: float(re.sub(rf"[^-+\deE{each}]", "", text).replace(",", "."))
+        for each in ".,"
+        if re.match(_pattern(each), text)
+    }
+    if "," in text and len(readings) == 2:
+        return readings.get(mark)
+    return next(iter(readings.values()), None)
+
+
+def is_single(column: Column) -> bool:
+    return str(column.cells.dtype).lower() in ("float32", "float[pyarrow]")
+
+
+def widened(values: NDArray[np.float32]) -> Floats:
+    """The decimals that single-precision values stand for: 0.1, not 0.10000000149."""
+    shortest = np.asarray(pa.array(values).cast(pa.string()).cast(pa.float64()))
+    return np.where(values == np.rint(values), values, shortest)
+
+
+def numbers(column: Column, context: Context) -> Floats:
+    """A column's values, NaN where one is missing."""
+    cells = column.cells
+    if cells.dtype.kind in "mMc":
+        raise column.refusal(int(cells.notna().argmax()), "which is not a number. Convert it.")
+    if is_single(column):
+        values = widened(cells.to_numpy(np.float32, na_value=np.nan))
+    elif cells.dtype.kind in "biuf":
+        values = cells.to_numpy(np.float64, na_value=np.nan)
+    elif cells.dtype == object:
+        # A sheet mixes numbers with numbers stored as text, and only text has a decimal mark.
+        stored = np.array([pd.api.types.is_number(cell) for cell in cells], dtype=bool)
+        values = np.empty(len(cells))
+        values[stored] = cells[stored].to_numpy(np.float64)
+        values[~stored] = _parsed(replace(column, cells=cells[~stored]), context)
+    else:
+        values = _parsed(column, context)
+    for code in map(typed_number, _own_missing(context.options)):
+        if code is not None:
+            values = np.where(values == code, np.nan, values)
+    if (infinite := np.isinf(values)).any():
+        raise column.refusal(int(infinite.argmax()), "which is infinite. Correct or empty it.")
+    return values
+
+
+def _parsed(column: Column, context: Context) -> Floats:
+    text = texts(column, context.options)
+    if text.null_count == len(text):
+        return np.full(len(text), np.nan)
+    # The first rows nearly always settle the mark, which saves matching patterns on the rest.
+    mark = context.options.decimal_mark or _shown_mark(text[:2000])
+    mark = mark or _shown_mark(text) or _inferred_mark(text, column, context)
+    try:
+        if mark == ".":
+            return np.asarray(text.cast(pa.float64()))
+        if not pc.any(pc.match_substring(text, ".")).as_py():
+            return np.asarray(pc.replace_substring(text, ",", ".").cast(pa.float64()))
+    except pa.ArrowInvalid:
+        pass  # thousands marks, or text
+    text = pc.replace_substring(text, "−", "-")
+    valid = pc.match_substring_regex(text, _pattern(mark) + r"|^[-+]?(?i:inf|infinity)$")
+    if (invalid := flags(pc.invert(valid))).any():
+        position = int(invalid.argmax())
+        if typed_number(text[position].as_py(), ".") is not None:
+            raise column.refusal(
+                position,
+                f"but its decimal mark is taken to be the {MARK_NAMES[mark]}. "
+                "Use one mark throughout, or correct decimal=.",
+            )
+        raise column.refusal(
+            position, "which is not a number. Correct it, or give missing= if it means no value."
+        )
+    text = pc.replace_substring_regex(text, f"[{',' if mark == '.' else '.'}{GAPS}]", "")
+    return np.asarray(pc.replace_substring(text, ",", ".").cast(pa.float64()))
+
+
+def _votes(text: Any) -> dict[str, int]:
+    """For each decimal mark, the values that can be read with it alone."""
+    point, comma = (flags(pc.match_substring_regex(text, _pattern(mark))) for mark in ".,")
+    return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+
+
+def _shown_mark(text: Any) -> str:
+    votes = _votes(text)
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else ""
+
+
+def _inferred_mark(text: Any, column: Column, context: Context) -> str:
+    """The mark of a column whose own values, such as 1.234, allow both."""
+    open_to_both = flags(pc.match_substring_regex(pc.replace_substring(text, "−", "-"), AMBIGUOUS))
+    if not open_to_both.any():
+        return "."
+    position = int(open_to_both.argmax())
+    value = text[position].as_py()
+    sample = pa.array([cell.strip() for cell in context.table.sample], pa.string())
+    elsewhere = [mark for mark, count in _votes(sample).items() if count]
+    if context.table.comma_separated and "." in value:
+        if elsewhere in ([], ["."]) and not pc.any(pc.match_substring(text, ",")).as_py():
+            return "."
+    elif len(elsewhere) == 1:
+        context.notes.append(
+            f"In {column.name!r}, {value} was read with a decimal {MARK_NAMES[elsewhere[0]]}, "
+            "as in the other columns; decimal= changes that."
+        )
+        return elsewhere[0]
+    raise column.refusal(
+        position,
+        "whose mark may be for decimals or thousands. Give decimal=point or decimal=comma.",
+    )
