@@ -49,7 +49,7 @@ def _on_grid(x: Floats, cutoff: float, single: bool) -> Floats | None:
         if single and SINGLE_NOISE * size * unit < 1e-2:
             slack = SINGLE_NOISE * size * unit
         if all(_fits(part, unit, slack) for part in (np.array([cutoff]), x[:SAMPLE], x)):
-            return (np.rint(x * unit) - round(cutoff * unit)) / unit
+            return np.asarray((np.rint(x * unit) - round(cutoff * unit)) / unit)
     return None
 
 

@@ -47,13 +47,13 @@ def days_from(column: Column, cutoff: str, context: Context) -> Floats:
 def _cutoff(typed: str, date_format: str | None) -> pd.Timestamp:
     text = pd.Series([typed.strip()], dtype=object)
     readings = _readings(text, None) if re.match(ISO, text[0]) else _readings(text, date_format)
-    found = {reading[0] for reading in readings if reading.notna().all()}
+    found: set[pd.Timestamp] = {reading[0] for reading in readings if reading.notna().all()}
     if len(found) != 1:
         problem = "may have the day or the month first" if found else "is not a number or a date"
         raise InputError(
             f"The cutoff {typed!r} {problem}. Write it like 1234.5 or, for dates, 2024-01-31."
         )
-    return pd.Timestamp(found.pop())
+    return found.pop()
 
 
 def _readings(text: "pd.Series[Any]", date_format: str | None) -> list["pd.Series[Any]"]:

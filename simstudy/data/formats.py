@@ -114,14 +114,17 @@ def _stata(path: Path) -> Table:
 
     def load(used: list[int]) -> list[Column]:
         with pd.read_stata(path, iterator=True) as reader:
-            frame = reader.read(
+            frame = reader.read(  # type: ignore[attr-defined]
                 columns=[names[i] for i in set(used)],
                 convert_categoricals=False,
                 convert_dates=True,
             )
             label_sets = reader.value_labels()
-            # pandas has no public way to ask which set of labels a variable uses.
+            # pandas has no public way to ask for a variable's set of labels, or its format.
             set_of = dict(zip(frame.columns, vars(reader)["_lbllist"], strict=True))
+            for name, shown_as in zip(frame.columns, vars(reader)["_fmtlist"], strict=True):
+                if shown_as.startswith("%ty"):  # a year is a number, and so is its cutoff
+                    frame[name] = frame[name].dt.year
         frame.index = pd.RangeIndex(1, len(frame) + 1)
         return [
             Column(

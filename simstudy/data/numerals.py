@@ -114,6 +114,8 @@ def _parsed(column: Column, context: Context) -> Floats:
         return np.full(len(text), np.nan)
     # The first rows nearly always settle the mark, which saves matching patterns on the rest.
     mark = context.options.decimal_mark or _shown_mark(text[:2000])
+    if not mark and not any(pc.any(pc.match_substring(text, each)).as_py() for each in ".,"):
+        mark = "."  # whole numbers
     mark = mark or _shown_mark(text) or _inferred_mark(text, column, context)
     try:
         if mark == ".":
@@ -135,7 +137,13 @@ def _parsed(column: Column, context: Context) -> Floats:
         raise column.refusal(
             position, "which is not a number. Correct it, or give missing= if it means no value."
         )
-    text = pc.replace_substring_regex(text, f"[{',' if mark == '.' else '.'}{GAPS}]", "")
+    thousands = "," if mark == "." else "."
+    if (grouped := flags(pc.match_substring(text, thousands))).any():
+        context.notes.append(
+            f"In {column.name!r}, the {MARK_NAMES[thousands]} in values such as "
+            f"{text[int(grouped.argmax())].as_py()} was read as a thousands mark."
+        )
+    text = pc.replace_substring_regex(text, f"[{thousands}{GAPS}]", "")
     return np.asarray(pc.replace_substring(text, ",", ".").cast(pa.float64()))
 
 

@@ -20,7 +20,8 @@ def treatment(column: Column, context: Context) -> Floats:
         numeric = sum(typed_number(cell, ".") is not None for cell in first) > len(first) / 2
         if not numeric or _has_known_words(text.unique()[:20].drop_null().to_pylist()):
             codes, words = pd.factorize(text.to_pandas())
-            return np.append(_of_words(list(words), codes, column, context), np.nan)[codes]
+            by_word = _of_words(list(words), codes, column, context)
+            return np.asarray(np.append(by_word, np.nan)[codes])  # code -1 is a missing value
     values = numbers(column, context)
     levels = sorted(pd.unique(values[~np.isnan(values)])[:50].tolist())
     names = [column.labels.get(level, f"{level:g}") for level in levels]
