@@ -6,9 +6,22 @@ seed: 0
 alpha: 0.05
 n_jobs: -1 # every core
 out: null # results/runs/<design>-<hash of the settings>
+mcse: null # stop a scenario once every coverage has this Monte Carlo error; reps is then the cap
 sets: false # also invert AR tests, for lengths and the share of unbounded sets
 power: [] # offsets from the truth whose coverage is also recorded
 compare_to: null # a method; adds the share of samples in which each interval is wider than its
 show: null # the measures to print
 settings: {} # for every method that has the setting and whose own file leaves it open
 methods: {} # for one method: methods.ar_tc.eta=0.1
+
+backend: local # or dask, or slurm
+shard: null # I/N runs share I of N, counted from 0
+scheduler: null # a Dask scheduler's address; null starts a local cluster on loopback
+slurm:
+  tasks: 32 # the size of the array; each task takes one core
+  max_running: 32
+  time: 120 # minutes for each task
+  memory: null # for each task, such as 2G; null takes the partition's default
+  partition: null
+  wait: false # true returns only when the tasks have ended
+  extra: {} # any other option of sbatch, such as {account: abc}

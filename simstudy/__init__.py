@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from simstudy.errors import InputError
 
 if TYPE_CHECKING:
+    from simstudy.api.check import check
     from simstudy.api.estimate import estimate
+    from simstudy.api.replay import replay
     from simstudy.api.run import run
     from simstudy.api.smoothness import smoothness_lower_bound
     from simstudy.engine.contracts import Outcome
@@ -25,7 +27,9 @@ __all__ = [
     "Result",
     "Run",
     "Sample",
+    "check",
     "estimate",
+    "replay",
     "run",
     "smoothness_lower_bound",
 ]
@@ -36,7 +40,9 @@ _HOMES = {
     "Result": "methods.result",
     "Run": "engine.stored",
     "Sample": "inference.sample",
+    "check": "api.check",
     "estimate": "api.estimate",
+    "replay": "api.replay",
     "run": "api.run",
     "smoothness_lower_bound": "api.smoothness",
 }

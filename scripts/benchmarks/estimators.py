@@ -8,8 +8,9 @@ from rdrobust import rdrobust
 
 import simstudy
 from scripts.benchmarks.studies import samples, study
-from scripts.benchmarks.timing import Row, at_most, faster, medians
+from scripts.benchmarks.timing import Row, at_most, faster, medians, met, python
 from simstudy.data.public import load
+from simstudy.dgps.fuzzy import FuzzyJump
 from simstudy.inference.minimax import minimax_weights
 from simstudy.inference.sample import sides
 from tests import dense_minimax
@@ -41,8 +42,43 @@ def honest() -> Row:
     return faster("rdhonest on Lee's data", ours, "the package rdhonest", theirs, 50)
 
 
+def continuous(n: int) -> tuple[np.ndarray, ...]:
+    """y, x and t, in no order."""
+    sample = FuzzyJump("continuous", n=n).draw(np.random.default_rng(0))
+    order = np.random.default_rng(1).permutation(n)
+    return sample.y[order], sample.x[order], sample.t[order]
+
+
+def whole_set() -> Row:
+    y, x, t = continuous(100_000)
+    ours, theirs = medians(lambda: simstudy.estimate(y, x, t), lambda: rdrobust(y, x, fuzzy=t))
+    return faster("one whole AR set, n = 100,000", ours, "one fuzzy rdrobust", theirs, 4)
+
+
+def growth() -> Iterator[Row]:
+    code = "from scripts.benchmarks.estimators import *; simstudy.estimate(*continuous({}))"
+    base, small, large = (python("-c", code.format(n))[1] for n in (1000, 10**6, 10**7))
+    few, many = continuous(10**6), continuous(10**7)
+    times = medians(lambda: simstudy.estimate(*many), lambda: simstudy.estimate(*few), rounds=3)
+    yield at_most("one whole AR set, n = 10⁷", times[0], "n = 10⁶", times[1], 15)
+    ratio = (large - base) / (small - base)
+    cells = f"{large - base:.0f} MiB", "n = 10⁶", f"{small - base:.0f} MiB", f"{ratio:.1f}×"
+    yield "its memory, beyond the imports", *cells, "≤ 15×", met(ratio <= 15)
+
+
+def robust(n: int) -> Row:
+    y, x, _ = continuous(n)
+    ours, theirs = medians(
+        lambda: simstudy.estimate(y, x, method="rdrobust"), lambda: rdrobust(y, x), rounds=3
+    )
+    return faster(f"one sharp robust interval, n = {n:,}", ours, "rdrobust", theirs, 5)
+
+
 def rows() -> Iterator[Row]:
     yield minimax()
     yield plrd(500, 1)
     yield plrd(70_000, 3)
     yield honest()
+    yield whole_set()
+    yield from growth()
+    yield from map(robust, (1000, 10_000, 100_000, 1_000_000))

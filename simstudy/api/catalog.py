@@ -1,6 +1,7 @@
 """Finds designs, methods and groups by name. It imports no numerical library."""
 
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +30,12 @@ def read_yaml(path: Path) -> dict[str, Any]:
 class Catalog:
     """The user's config folders, then the packaged one. The first file of a name wins."""
 
-    def __init__(
-        self, folders: Iterable[str | Path] = (), say: Callable[[str], None] = print
-    ) -> None:
+    def __init__(self, folders: Iterable[str | Path] = ()) -> None:
         self.folders = [Path(folder).expanduser().resolve() for folder in folders]
         for folder in self.folders:
-            if not any((folder / kind).exists() for kind in (*_KINDS, "groups.yaml")):
+            if not any(
+                (folder / kind).exists() for kind in (*_KINDS, "groups.yaml", "config.yaml")
+            ):
                 raise InputError(
                     f"The config folder {folder} has no dgp/ or method/ in it. Check the path."
                 )
@@ -42,7 +43,6 @@ class Catalog:
             *(folder for folder in self.folders if folder != PACKAGED.resolve()),
             PACKAGED,
         ]
-        self._say = say
 
     def files(self, kind: str) -> dict[str, Path]:
         found = [
@@ -56,13 +56,26 @@ class Catalog:
             if not Path(name).expanduser().is_file():
                 raise InputError(f"There is no file {name}. Check the path.")
             return Path(name).expanduser().resolve()
-        files = self.files(kind)
+        files, unused = self.files(kind), Path("conf", kind, f"{name}.yaml").resolve()
+        if unused.exists() and unused.parents[1] not in (f.resolve() for f in self.folders):
+            print(f"{unused} is not used. To use it, add --config-dir conf.", file=sys.stderr)
         if name not in files:
             groups = [*self.groups(), "all"] if kind == "method" else []
             raise unknown(_KINDS[kind], name, [*files, *groups], "`simstudy list` shows them all.")
         if files[name].parents[1] != PACKAGED and (PACKAGED / kind / f"{name}.yaml").exists():
-            self._say(f"Using your {files[name]} in place of the packaged {name}.")
+            print(f"Using your {files[name]} in place of the packaged {name}.", file=sys.stderr)
         return files[name]
+
+    def defaults(self) -> dict[str, Any]:
+        """A study's defaults. A config.yaml of the user's changes those that it names."""
+        defaults = read_yaml(PACKAGED / "config.yaml")
+        for path in (folder / "config.yaml" for folder in reversed(self.folders[:-1])):
+            for key, value in (read_yaml(path) if path.exists() else {}).items():
+                if key not in defaults:
+                    raise unknown(f"key in {path}", key, defaults)
+                both = isinstance(value, dict) and isinstance(defaults[key], dict)
+                defaults[key] = defaults[key] | value if both else value
+        return defaults
 
     def groups(self) -> dict[str, list[str]]:
         paths = [folder / "groups.yaml" for folder in reversed(self.folders)]

@@ -1,5 +1,6 @@
 """`simstudy.estimate`."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -30,19 +31,22 @@ def estimate(
 ) -> Result:
     """A confidence set for the effect at the cutoff, where units with x >= cutoff are assigned.
 
-    `method` defaults to `ar` if the treatment t is given, and to `rdhonest` if not. The options are
+    `method` defaults to `ar` if the treatment t is given, and to `rdhonest` if not
+    (`bias_aware` if `deriv` or `order` is set). The options are
     that method's settings, such as `b_y`, `b_t`, `h`, `order`, `deriv`, `kernel` and `seed`.
     Rows with a missing value are dropped, with a warning. Bad input raises `InputError`.
     """
-    name = default_method(t is not None) if method is None else method
+    name = default_method(t is not None, options) if method is None else method
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
     chosen = named_method(name, options)
     sample, dropped = checked_sample(y, x, t, cutoff)
     return replace(fit(name, chosen, sample, levels), dropped=dropped)
 
 
-def default_method(fuzzy: bool) -> str:
-    return "ar" if fuzzy else "rdhonest"
+def default_method(fuzzy: bool, options: Collection[str]) -> str:
+    if fuzzy:
+        return "ar"
+    return "bias_aware" if "deriv" in options or "order" in options else "rdhonest"
 
 
 @cache

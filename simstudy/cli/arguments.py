@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, unknown
@@ -43,6 +44,12 @@ class Arguments:
             else:
                 parsed.words.append(word)
         return parsed
+
+    def folder(self, values: dict[str, Any]) -> Path:
+        """The `out` that a verb about a stored study cannot do without."""
+        if not values.get("out"):
+            raise InputError(f"Name the study's folder: simstudy {self.verb} out=DIR.")
+        return Path(values["out"]).expanduser()
 
     def values(
         self, text: Collection[str] = (), known: Collection[str] | None = None

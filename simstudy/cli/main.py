@@ -11,7 +11,18 @@ from simstudy.cli.arguments import Arguments
 from simstudy.errors import InputError, unknown
 
 # Each verb's module is imported only when it is used.
-VERBS = {"run": "study", "reproduce": "reproduce", "list": "listing"}
+VERBS = {
+    "run": "study",
+    "reproduce": "reproduce",
+    "analyze": "analyze",
+    "calibrate": "calibrate",
+    "status": "status",
+    "report": "report",
+    "merge": "merge",
+    "replay": "replay",
+    "check": "check",
+    "list": "listing",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from simstudy.api.catalog import Catalog
+from simstudy.api.execution import worker_count
 from simstudy.api.resolve import resolve
-from simstudy.api.run import run_resolved, worker_count
+from simstudy.api.run import run_resolved
 from simstudy.cli.arguments import Arguments
 from simstudy.data.download import MissingDataError, locate
 from simstudy.data.public import DATA_SETS
@@ -15,12 +16,19 @@ from simstudy.engine.work_log import seconds_a_replicate
 from simstudy.errors import InputError, unknown
 from simstudy.exhibits.comparison import RULE
 from simstudy.exhibits.exhibit import Exhibit, Inputs
+from simstudy.exhibits.overview import overview
 from simstudy.exhibits.registry import EXHIBITS
 from simstudy.exhibits.render import Provenance, Rendered, render
 from simstudy.reporting.progress import duration, open_progress
 from simstudy.reporting.terminal import paragraph, show, table_text
 
-_DEFAULTS = {"exhibit": None, "reps": "quick", "seed": 0, "n_jobs": -1, "out": "results/reproduced"}
+_DEFAULTS: dict[str, Any] = {
+    "exhibit": None,
+    "reps": "quick",
+    "seed": 0,
+    "n_jobs": -1,
+    "out": "results/reproduced",
+}
 
 
 def main(arguments: Arguments) -> int:
@@ -47,6 +55,9 @@ def main(arguments: Arguments) -> int:
             missed[exhibit.name] = str(error)
         else:
             _print(made[-1], jobs, with_tables=not everything)
+    if everything:
+        (out / "report.html").write_text(overview(made, missed), encoding="utf-8")
+        show(f"All of them are on one page: {out / 'report.html'}")
     if any(rendered.account for rendered in made):
         show(paragraph(RULE))
     for message in dict.fromkeys(missed.values()):

@@ -1,26 +1,72 @@
-"""The default verb: run a study and print its tables."""
+"""The default verb: run a study, or a sweep of them, and print its tables."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
 
 from simstudy.api.catalog import Catalog
-from simstudy.api.resolve import resolve
-from simstudy.api.run import run_resolved
+from simstudy.api.execution import Backend
+from simstudy.api.resolve import Resolved, resolve
+from simstudy.api.run import RUNS, run_resolved
 from simstudy.cli.arguments import Arguments
 from simstudy.engine.stored import Run
+from simstudy.engine.study import describe, digest
+from simstudy.errors import InputError
 from simstudy.reporting.progress import open_progress
-from simstudy.reporting.summary_tables import summary_tables
+from simstudy.reporting.summary_tables import caveats, summary_tables
 from simstudy.reporting.terminal import show, table_text
 
+TEXT_KEYS = ("out", "scheduler", "shard", "dgp.file")
 
-def main(arguments: Arguments) -> None:
-    values = arguments.values(text=["out"])
+
+def main(arguments: Arguments) -> int:
+    if "-m" in arguments.flags:
+        return _sweep(arguments)
+    _run(resolve_command(arguments, arguments.values(TEXT_KEYS)))
+    return 0
+
+
+def resolve_command(arguments: Arguments, values: dict[str, Any]) -> Resolved:
+    catalog, keys = Catalog(arguments.config_dirs), dict(values)
+    return resolve(catalog, keys.pop("dgp", None), keys.pop("method", None), keys)
+
+
+def _run(resolved: Resolved) -> None:
     with open_progress() as progress:
-        catalog = Catalog(arguments.config_dirs, progress.say)
-        resolved = resolve(catalog, values.pop("dgp", None), values.pop("method", None), values)
         result = run_resolved(resolved, progress)
     print_run(result)
 
 
+def _sweep(arguments: Arguments) -> int:
+    """Checks every job before any starts. A job that then fails does not stop the others."""
+    jobs = arguments.sweep(TEXT_KEYS)
+    swept = [key for key in jobs[0] if any(job[key] != jobs[0][key] for job in jobs)]
+    fixed = {key: value for key, value in jobs[0].items() if key not in (*swept, "reps", "n_jobs")}
+    base = Path(jobs[0].get("out") or RUNS / f"sweep-{digest(fixed, 8)}")
+    planned = {}
+    for job in jobs:
+        own = {key: job[key] for key in swept}
+        name = re.sub(r"[^\w.-]+", "-", describe(own)).strip("-")[:80]
+        resolved = resolve_command(arguments, job | {"out": str(base / f"{name}-{digest(own, 4)}")})
+        Backend.from_config(resolved.config)
+        planned[describe(own)] = resolved
+    failed = 0
+    for name, resolved in planned.items():
+        show(f"\nJob {name}")
+        try:
+            _run(resolved)
+        except InputError as error:
+            failed += 1
+            print(f"simstudy: {name}: {error}", file=sys.stderr)
+    return 2 if failed else 0
+
+
 def print_run(result: Run) -> None:
-    for table in summary_tables(result):
-        show(table_text(table) + "\n")
+    if result.summary["reps"].any():
+        for table in summary_tables(result):
+            show(table_text(table) + "\n")
+    else:
+        show("\n".join(caveats(result)))
     power = "power.csv, " if result.manifest.study["power"] else ""
     show(f"Files in {result.out}: summary.csv, {power}replicates/, config.yaml, manifest.json")

@@ -12,6 +12,10 @@ simstudy: Monte Carlo studies of regression discontinuity inference
 Usage
   simstudy [dgp=DESIGN] [method=METHODS] [key=value ...]    run a study, or resume it
   simstudy reproduce exhibit=NAME                           rebuild a table or figure of the papers
+  simstudy analyze data=FILE y=.. x=.. [t=..] cutoff=..     the confidence set for your data
+  simstudy calibrate data=FILE y=.. x=.. [t=..] cutoff=..   which method to trust on data like it
+  simstudy status|report|merge|replay out=DIR               work with a stored study
+  simstudy check dgp=.. method=..                           test your plug-ins against the contracts
   simstudy list                                             describe the designs and methods
 
 Examples
@@ -31,9 +35,58 @@ Keys of a study
   compare_to=METHOD     add the share of samples in which each interval is wider than its
   settings.NAME=VALUE   a setting of all methods that have it, such as settings.eta=0.1
   methods.M.NAME=VALUE  a setting of the method M alone
+  mcse=0.002            stop each scenario at this Monte Carlo error of coverage, or at reps
+  backend=slurm|dask    with slurm.time=MINUTES and so on, or scheduler=ADDRESS
+  shard=I/N             run share I of N, counted from 0
+  -m                    sweep over values with commas, as in -m seed=1,2; a folder for each job
   --config-dir DIR      your own dgp/ and method/ configs
 """
+_DATA = """\
+  data=FILE             CSV, TSV, Stata, Excel, Parquet, Feather or R; or a public data set's name
+  y=, x=, t=            columns; t only if the design is fuzzy. Also y='log(wage)', t='years>14'
+  cutoff=C              a number, or a date
+  treated=below         if the side below the cutoff is treated
+  at_cutoff=untreated   if units with x = C are not
+  sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= missing=
+                        only where a message asks for one
+"""
 _VERBS = {
+    "analyze": f"""\
+simstudy analyze data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]
+
+{_DATA}\
+  method=NAME           or a list; by default ar if t is given, and rdhonest if not
+  b_y=, b_t=            bounds: a number, rot1, rot2, or a list of them; [[1,4]] is below, above
+  h= order= deriv= kernel= eta= search_variance= vce= bwselect= h_t= own_bandwidths=
+  alpha=0.05 seed=0
+  format=json           print one JSON object
+  out=DIR               save the sets, an RD plot, extreme functions and a sensitivity plot
+""",
+    "calibrate": f"""\
+simstudy calibrate data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]
+
+{_DATA}\
+  design=spline         or placebo, or wgan (which needs the gan extra)
+  b_y=[1,3,9] b_t=..    the low, middle and high bounds; by default from the rules of thumb
+  method=all reps=500 seed=0 alpha=0.05 n_jobs=-1 out=DIR
+""",
+    "status": (
+        "simstudy status out=DIR\n\nWhat is done, missing and failed, and how to replay a "
+        "failure.\n"
+    ),
+    "report": """\
+simstudy report out=DIR [compare=[a,b]] [scenario=N] [file=DIR/report.html]
+
+One HTML page that works offline. `compare` names the paired methods, and `scenario` the zip plot's.
+""",
+    "merge": (
+        "simstudy merge out=DIR FOLDER FOLDER ...\n\nJoins shards of one study. The folders stay.\n"
+    ),
+    "replay": """\
+simstudy replay out=DIR rep=N [scenario=N | dgp.FIELD=VALUE ...] [method=NAME] [save=sample.csv]
+
+Runs one replicate in this process, and raises its error if it has one.
+""",
     "reproduce": """\
 simstudy reproduce exhibit=NAME [reps=N|paper] [seed=0] [n_jobs=-1] [out=results/reproduced]
 

@@ -1,17 +1,21 @@
 """What the RD designs share."""
 
 import csv
+import hashlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from math import inf, sqrt
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
 from simstudy.engine.contracts import Design
+from simstudy.engine.files import lock, replacing
 from simstudy.engine.settings import require
+from simstudy.folders import cache_folder
 from simstudy.inference.clustered import Window, window_fit
 from simstudy.inference.jit import Array
 from simstudy.inference.sample import Sample
@@ -25,6 +29,42 @@ class RDDesign(Design):
     def kind(self) -> str:
         """What the truth is: a "sharp" jump, a "fuzzy" ratio of jumps, or a "bound"."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class FileDesign(RDDesign):
+    """A design that reads a file. The file's content identifies it, not where it lies."""
+
+    file: str | None = None  # in a config, relative to that config
+
+    def validate(self) -> None:
+        found = self.file is not None and Path(self.file).is_file()
+        require(found, "dgp.file", self.file, "the path of a file that exists")
+        _ = self.content
+
+    @cached_property
+    def content(self) -> str:
+        with Path(self.file or "").open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The file travels with the design, because a worker may not share this disk."""
+        return vars(self) | {"_bytes": Path(self.file or "").read_bytes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        content, original = state.pop("_bytes"), Path(state["file"])
+        if not original.is_file() or original.read_bytes() != content:
+            copy = cache_folder() / f"{state['content']}{original.suffix}"
+            with lock(copy.parent, copy.name), replacing(copy) as draft:
+                draft.write_bytes(content)
+            state["file"] = str(copy)
+        vars(self).update(state)
+
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name, value in super().settings().items() if name != "file"}
+
+    def code(self) -> dict[str, Any]:
+        return super().code() | {"file": self.content}
 
 
 @cache

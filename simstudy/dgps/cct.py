@@ -1,4 +1,4 @@
-"""The designs of PLRD's Table 3: pure noise, and those of Calonico, Cattaneo and Titiunik (2014)."""
+"""The designs of PLRD's Table 3: noise, and those of Calonico, Cattaneo and Titiunik (2014)."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -20,12 +20,13 @@ from simstudy.errors import InputError
 from simstudy.inference.jit import Array
 from simstudy.inference.sample import Sample
 
-_POINTS = np.concatenate([np.arange(-15, 0), np.arange(1, 16)]) / 15
-
 
 @dataclass(frozen=True)
-class FuzzyJump(RDDesign):
+class TableOneGrid(RDDesign):
+    """What the jump designs and the kink design share."""
+
     kind = "fuzzy"
+    POINTS = np.concatenate([np.arange(-15, 0), np.arange(1, 16)]) / 15
 
     support: Literal["discrete", "continuous"] = "discrete"
     tau_t: float = 0.5
@@ -40,6 +41,26 @@ class FuzzyJump(RDDesign):
         require_bound("b_t", self.b_t)
         require(isfinite(self.theta), "theta", self.theta, "finite")
         require(isfinite(self.tau_t) and self.tau_t != 0, "tau_t", self.tau_t, "finite and not 0")
+
+    @property
+    def truth(self) -> float:
+        return self.theta
+
+    @staticmethod
+    def spline(x: Array, degree: int) -> Array:
+        """The paper's f(x) for degree 2. Its top derivative is largest near the cutoff."""
+        a = np.abs(x)
+        return np.asarray(
+            a**degree
+            - 1.5 * np.maximum(a - 0.1, 0) ** degree
+            + 1.25 * np.maximum(a - 0.6, 0) ** degree
+        )
+
+
+@dataclass(frozen=True)
+class FuzzyJump(TableOneGrid):
+    def validate(self) -> None:
+        super().validate()
         probability = self.means(np.linspace(-1, 1, 2001))[1]
         if probability.min() < -1e-12 or probability.max() > 1 + 1e-12:
             raise InputError(
@@ -47,26 +68,20 @@ class FuzzyJump(RDDesign):
                 "[0, 1], and b_t would not be its true bound. Move them towards 0."
             )
 
-    @property
-    def truth(self) -> float:
-        return self.theta
-
     def means(self, x: Array) -> tuple[Array, Array]:
         """E[y | x] and E[t | x]."""
-        a, above = np.abs(x), x >= 0
-        spline = a * a - 1.5 * np.maximum(a - 0.1, 0) ** 2 + 1.25 * np.maximum(a - 0.6, 0) ** 2
-        curve = (above - 0.5) * spline
-        jump = self.tau_t * above
+        above = x >= 0
+        curve, jump = (above - 0.5) * self.spline(x, 2), self.tau_t * above
         return self.b_y * curve + self.theta * jump, 0.3 - self.b_t * curve + jump
 
     @cached_property
     def _at_points(self) -> Array:
-        mean_y, mean_t = self.means(_POINTS)
-        return np.array([_POINTS, mean_y, treatment_threshold(mean_t)])
+        mean_y, mean_t = self.means(self.POINTS)
+        return np.array([self.POINTS, mean_y, treatment_threshold(mean_t)])
 
     def draw(self, rng: Generator) -> Sample:
         if self.support == "discrete":
-            points = (rng.random(self.n) * _POINTS.size).astype(np.intp)
+            points = (rng.random(self.n) * self.POINTS.size).astype(np.intp)
             x, mean_y, threshold = self._at_points.take(points, axis=1)
         else:
             x = rng.uniform(-1, 1, self.n)

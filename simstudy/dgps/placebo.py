@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from math import inf
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
-from simstudy.dgps.base import RDDesign, population_jump, read_figures, require_size
+from simstudy.dgps.base import FileDesign, RDDesign, population_jump, read_figures, require_size
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.jit import Array
@@ -34,7 +35,7 @@ class Placebo(RDDesign):
         require_size(self.n)
         require(self.h > 0, "h", self.h, "positive")
         require(0 <= self.order <= 20, "order", self.order, "from 0 to 20")
-        if self.n > (size := _in_window(self).x.size):
+        if self.n > (size := _in_window(self, str(self.code())).x.size):
             raise InputError(
                 f"n is {self.n:,}, but only {size:,} units lie within h. Lower n, or raise h."
             )
@@ -44,18 +45,37 @@ class Placebo(RDDesign):
         return 0.0
 
     def facts(self) -> dict[str, float]:
-        return population_jump(_in_window(self), self.order)
+        return population_jump(_in_window(self, str(self.code())), self.order)
 
     def draw(self, rng: Generator) -> Sample:
-        population = _in_window(self)
+        population = _in_window(self, str(self.code()))
         rows = rng.choice(population.x.size, self.n, replace=False, shuffle=False)
         return Sample(population.y[rows], population.x[rows])
 
 
 @lru_cache(maxsize=4)  # outside the design, so that the population is not sent with every chunk
-def _in_window(design: Placebo) -> Sample:
+def _in_window(design: Placebo, content: str) -> Sample:
     y, x = design.whole_population()
     return Sample(y[abs(x) <= design.h], x[abs(x) <= design.h])
+
+
+@dataclass(frozen=True)
+class FilePlacebo(Placebo, FileDesign):
+    """The population is the rows of a file."""
+
+    y: str = "y"
+    x: str = "x"
+    cutoff: float = 0.0
+
+    def validate(self) -> None:
+        FileDesign.validate(self)
+        Placebo.validate(self)
+
+    def whole_population(self) -> tuple[Array, Array]:
+        from simstudy.data.columns import read_columns
+
+        columns = read_columns(Path(self.file or ""), self.y, self.x, None, repr(self.cutoff))
+        return columns.y, columns.x
 
 
 @dataclass(frozen=True)

@@ -134,7 +134,7 @@ class Spline(RDDesign):
         return 0.0 if self.treatment is None else self.treatment.bound
 
     def _at(self, x: Array) -> tuple[Array, Array, Array]:
-        chance = 1.0 * (x >= 0) if self.treatment is None else self.treatment(x)
+        chance = np.where(x >= 0, 1.0, 0.0) if self.treatment is None else self.treatment(x)
         return x, self.outcome(x), treatment_threshold(chance)
 
     @cached_property

@@ -61,8 +61,11 @@ class Results:
         return int(self.numbers.shape[1])
 
 
-def run_chunk(chunk: Chunk, seconds: float = inf) -> Results:
-    """Run the chunk's first replicates, until it ends or `seconds` have passed."""
+def run_chunk(chunk: Chunk, seconds: float = inf, raising: bool = False) -> Results:
+    """Run the chunk's first replicates, until it ends or `seconds` have passed.
+
+    A method's failure is recorded with its message, unless `raising`.
+    """
     # Freeing one large block teaches glibc to keep freed memory, and not to map each sample's
     # arrays anew. That halves the time of a large sample.
     np.empty(31 << 20, np.uint8)
@@ -79,6 +82,8 @@ def run_chunk(chunk: Chunk, seconds: float = inf) -> Results:
         try:
             sample = design.draw(stream(seed, key, rep))
         except Exception as error:
+            if raising:
+                raise
             raise InputError(
                 f"The design failed at {chunk.scenario}, replicate {rep}: {_message(error)}"
             ) from error
@@ -88,6 +93,8 @@ def run_chunk(chunk: Chunk, seconds: float = inf) -> Results:
                 accepts = outcome[5]
                 verdict = untested if accepts is None else list(map(accepts, tested))
             except Exception as error:
+                if raising:
+                    raise
                 outcome, verdict = failed, untested
                 errors[index, rep - chunk.start] = _message(error)
             numbers.extend(outcome[:5])
@@ -107,6 +114,8 @@ def run_chunk(chunk: Chunk, seconds: float = inf) -> Results:
         monotonic() - started,
     )
     _complete(results, np.array(tested))
+    if raising and errors:
+        raise InputError(next(iter(errors.values())))
     return results
 
 

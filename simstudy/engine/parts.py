@@ -59,8 +59,8 @@ def as_table(values: Mapping[str, Scalar], results: Results) -> pa.Table:
 
 
 class Parts:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, skip_damaged: bool = False) -> None:
+        self.folder, self._skip_damaged = folder, skip_damaged
         self.replicates = folder / "replicates"
 
     def path(self, scenario: str, block: int) -> Path:
@@ -98,6 +98,8 @@ class Parts:
         except PermissionError:
             raise
         except (OSError, ValueError):
+            if self._skip_damaged:
+                return None
             raise DamagedPartError(
                 f"{path} is damaged. Run the study again to replace it."
             ) from None

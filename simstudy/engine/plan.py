@@ -1,15 +1,52 @@
-"""Which chunks a folder still lacks."""
+"""Which chunks a folder still lacks: of the whole study, or of one shard."""
 
+import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.engine.chunks import Chunk
+from simstudy.engine.manifest import Request
 from simstudy.engine.parts import BLOCK, Parts, blocks
+from simstudy.engine.precision import replicates_needed
 from simstudy.engine.study import Scenario, Study
+from simstudy.errors import InputError
 
 
-def missing_chunks(study: Study, scenario: Scenario, parts: Parts, reps: range) -> Iterator[Chunk]:
+class Shard(NamedTuple):
+    """Share `number` of `among`, counted from 0. It does not depend on what is already done."""
+
+    number: int = 0
+    among: int = 1
+
+    @classmethod
+    def parse(cls, text: object) -> "Shard":
+        match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "0/1" if text is None else str(text))
+        if not match or int(match[1]) >= int(match[2]):
+            raise InputError(
+                f"shard must be I/N with I from 0 to N-1, as in shard=0/3, not {text!r}."
+            )
+        return cls(int(match[1]), int(match[2]))
+
+
+def missing_chunks(study: Study, request: Request, parts: Parts, shard: Shard) -> list[Chunk]:
+    """What can be run now. With a target error, more may be missing once that is done."""
+    chunks: list[Chunk] = []
+    for index, scenario in enumerate(study.scenarios):
+        if request.mcse is None:  # a slice of every scenario, so that shards take equally long
+            reps = range(
+                *(study.reps * end // shard.among for end in (shard.number, shard.number + 1))
+            )
+        elif index % shard.among == shard.number:
+            reps = range(replicates_needed(parts, request, scenario.key))
+        else:
+            continue
+        chunks += _missing(study, scenario, parts, reps)
+    return chunks
+
+
+def _missing(study: Study, scenario: Scenario, parts: Parts, reps: range) -> Iterator[Chunk]:
     """Runs of replicates that lack the same methods. None crosses a block."""
     names = list(study.methods)
     for block, start, stop in blocks(reps.start, reps.stop):

@@ -8,31 +8,33 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from simstudy.engine.manifest import Manifest
+from simstudy.engine.manifest import Manifest, read_manifest
 from simstudy.engine.parts import COLUMNS, Parts, blocks
+from simstudy.engine.precision import replicates_needed
 from simstudy.engine.summary import power_curves, summarise
 
 
 class Run:
     """The results that one command asked for. `summary`, `replicates` and `power` are frames."""
 
-    def __init__(self, out: Path, manifest: Manifest) -> None:
+    def __init__(self, out: Path, manifest: Manifest, skip_damaged: bool = False) -> None:
         self.out, self.manifest = out, manifest
-        self._parts = Parts(out)
+        self.parts = Parts(out, skip_damaged)
 
     @cached_property
     def counts(self) -> dict[str, int]:
-        """How many replicates of each scenario were asked for."""
-        return {cell.key: self.manifest.request.reps for cell in self.manifest.request.scenarios}
+        """How many replicates of each scenario the request calls for."""
+        request = self.manifest.request
+        return {c.key: replicates_needed(self.parts, request, c.key) for c in request.scenarios}
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarise(self._parts, self.manifest, self.counts)
+        return summarise(self.parts, self.manifest, self.counts)
 
     @cached_property
     def power(self) -> pd.DataFrame:
         return (
-            power_curves(self._parts, self.manifest, self.counts)
+            power_curves(self.parts, self.manifest, self.counts)
             if self.manifest.study["power"]
             else pd.DataFrame()
         )
@@ -42,7 +44,7 @@ class Run:
         """Rows by scenario, method and replicate, in the order of the request."""
         methods, tables = pa.array(self.manifest.request.methods), []
         for scenario, reps in self.counts.items():
-            found = [self._parts.read(scenario, block) for block, _, _ in blocks(0, reps)]
+            found = [self.parts.read(scenario, block) for block, _, _ in blocks(0, reps)]
             if found := [table for table in found if table is not None]:
                 table = pa.concat_tables(found)
                 place = pc.index_in(table["method"], methods).fill_null(-1).to_numpy()
@@ -65,3 +67,8 @@ class Run:
             f"<simstudy run of {self.manifest.study['dgp']}: {len(request.scenarios)} scenarios, "
             f"{len(request.methods)} methods, {request.reps} replicates, in {self.out}>"
         )
+
+
+def open_run(out: Path) -> Run:
+    """A folder as its last command left it. A damaged part counts as missing."""
+    return Run(out, read_manifest(out), skip_damaged=True)

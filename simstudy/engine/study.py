@@ -104,13 +104,12 @@ def grid(
 
 def distinct(designs: Iterable[Design]) -> tuple[Scenario, ...]:
     scenarios = [Scenario(design) for design in designs]
+    code = scenarios[0].design.code()
     first = scenarios[0]
     for scenario in scenarios:
-        if type(scenario.design) is not type(first.design) or plain(scenario.structure) != plain(
-            first.structure
-        ):
+        if scenario.design.code() != code or plain(scenario.structure) != plain(first.structure):
             raise InputError(
-                "Scenarios of one study may differ only in fields that are numbers or text. "
+                "Scenarios of one study may differ only in fields that are numbers, or in text. "
                 "Run the others as separate studies."
             )
     return tuple({scenario.key: scenario for scenario in scenarios}.values())

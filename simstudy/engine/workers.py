@@ -67,7 +67,7 @@ class Processes(Workers):
             except self.deaths:
                 self.__exit__()
         self._pool = ProcessPoolExecutor(self.count, env=ONE_THREAD, initializer=_follow_parent)
-        with _deaf_to_interrupts():
+        with deaf_to_interrupts():
             return self._start(chunk)
 
     def _start(self, chunk: Chunk) -> "Future[Results]":
@@ -88,7 +88,7 @@ def _follow_parent() -> None:
 
 
 @contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
+def deaf_to_interrupts() -> Iterator[None]:
     """Processes started here ignore Ctrl-C, which is the parent's to handle."""
     if threading.current_thread() is not threading.main_thread():
         yield

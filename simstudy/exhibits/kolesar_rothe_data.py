@@ -110,9 +110,7 @@ def _application(name: str, title: str, dataset: str, printed_bound: str, *known
         printed=Printed(partial(_published, dataset), partial(_ours, dataset), known),
         layout=_layout,
         extras=partial(_lower_bound, dataset, printed_bound),
-        notes=[
-            "Uniform kernel, 95% level. BSD: three neighbours, and pooled variances to choose h."
-        ],
+        notes=["Uniform kernel, 95% level. BSD: three neighbours; pooled variances choose h."],
         data=[dataset],
     )
 
@@ -162,8 +160,9 @@ EXHIBITS = (
         ),
         Known(
             "method == 'bme' and column == 1",
-            "A dense calculation of appendix B.2 confirms ours. Another coefficient's variance in "
-            "place of the jump's gives nearly the printed figures here, and exactly so in column 3.",
+            "A dense calculation of appendix B.2 confirms ours. Another coefficient's variance "
+            "in place of the jump's gives nearly the printed figures here, and exactly so in "
+            "column 3.",
             misprint=False,
         ),
     ),

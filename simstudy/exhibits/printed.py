@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -22,7 +23,7 @@ def read_published(name: str, values: Sequence[str] = ("value",), where: str = "
         frame = frame.sort_values("index", kind="stable").drop(columns="index")
     frame = frame.rename(columns={values[0]: "published"}).dropna(subset="published")
     frame["decimals"] = frame["published"].str.partition(".")[2].str.len()
-    alike = [frame[column] for column in ("dataset", "measure") if column in frame] or [
+    alike: list[Any] = [frame[column] for column in ("dataset", "measure") if column in frame] or [
         [0] * len(frame)
     ]
     frame["decimals"] = frame["decimals"].groupby(alike).transform("max")

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.engine.contracts import Context
-from simstudy.inference.sample import Sample
+from simstudy.inference.extreme import extreme_functions
+from simstudy.inference.jit import Array
+from simstudy.inference.sample import Sample, sides, y_origin
+from simstudy.inference.support import DISTANCE, MEAN_T, MEAN_Y
 from simstudy.methods.base import RDMethod
 from simstudy.methods.result import Result
 from simstudy.reporting.figures import COLOURS, mark_cutoff, plot_means
@@ -35,3 +38,35 @@ def plot_fit(
         )
         x = np.linspace(min(side.index.min(), 0), max(side.index.max(), 0), 100)
         axes.plot(x + cutoff, polynomial(x), color=COLOURS[3])
+
+
+def plot_binned(
+    axes: Any, values: Array, x: Array, cutoff: float = 0, direction: float = 1
+) -> None:
+    """Means at each x or, if there are many, in 40 equally wide bins on each side."""
+    reach = np.where(x < 0, -x.min(), x.max() or 1.0)
+    bins = x if np.unique(x).size <= 120 else np.floor(x / reach * 39.999)
+    points = pd.DataFrame({"x": x, "mean": values}).groupby(bins)
+    means = points.mean()
+    plot_means(axes, cutoff + direction * means["x"], means["mean"], points.size())
+    mark_cutoff(axes, cutoff)
+
+
+def plot_extreme(
+    axes: Any,
+    sample: Sample,
+    of_t: bool,
+    bounds: tuple[float, float],
+    derivative: int = 2,
+    cutoff: float = 0,
+    direction: float = 1,
+) -> None:
+    """The means of y or t, and an extreme function under the bounds on each side."""
+    both, origin = sample.shared(sides), 0.0 if of_t else y_origin(sample)
+    plot_binned(
+        axes, sample.t if of_t and sample.t is not None else sample.y, sample.x, cutoff, direction
+    )
+    functions = extreme_functions(both, MEAN_T if of_t else MEAN_Y, bounds, derivative)
+    for side, function, sign in zip(both, functions, (-direction, direction), strict=True):
+        distances = np.linspace(0, side[DISTANCE, -1], 300)
+        axes.plot(cutoff + sign * distances, origin + function(distances), color=COLOURS[3])

@@ -1,9 +1,27 @@
 """Every exhibit, by name."""
 
-from simstudy.exhibits import kolesar_rothe, kolesar_rothe_data, noack_rothe, noack_rothe_figures
+from simstudy.exhibits import (
+    generators,
+    kolesar_rothe,
+    kolesar_rothe_data,
+    noack_rothe,
+    noack_rothe_figures,
+    oreopoulos,
+    plrd,
+    worst_cases,
+)
 
 EXHIBITS = {
     exhibit.name: exhibit
-    for module in (noack_rothe, noack_rothe_figures, kolesar_rothe, kolesar_rothe_data)
+    for module in (
+        noack_rothe,
+        oreopoulos,
+        noack_rothe_figures,
+        kolesar_rothe,
+        kolesar_rothe_data,
+        plrd,
+        generators,
+        worst_cases,
+    )
     for exhibit in module.EXHIBITS
 }

@@ -21,7 +21,7 @@ _STEPS = 300
 def _draw(
     axes: Any, sample: Sample, weights: Array, bound: float, derivative: int, reach: float
 ) -> None:
-    """On each side: the departure from a polynomial that moves the estimate most, fitted to the data."""
+    """On each side, the departure from a polynomial that moves the estimate most."""
     grid, step = (np.arange(_STEPS) + 0.5) * reach / _STEPS, reach / _STEPS
     shown = abs(sample.x) <= reach
     axes.scatter(sample.x[shown], sample.y[shown], s=3, color="0.75", linewidths=0, rasterized=True)
@@ -77,9 +77,7 @@ EXHIBITS = (
         "plrd_fig_2",
         "Ghosh, Imbens and Wager, Figure 2: functions with the worst-case bias",
         figure=_figure,
-        notes=[
-            "Each curve adds to the least favourable function the polynomial that fits best on that side."
-        ],
+        notes=["On each side: the least favourable function, plus the polynomial that fits best."],
         data=["lee"],
     ),
 )

@@ -41,7 +41,7 @@ def _least_squares(
     """The last coefficient, its classical standard error, and the residual sum of squares."""
     inverse = np.linalg.inv(gram)
     coefficients = inverse @ with_y
-    residual = max(squares - coefficients @ with_y, 0.0)
+    residual = max(float(squares - coefficients @ with_y), 0.0)
     return (
         coefficients[-1],
         sqrt(residual / max(n - with_y.size, 1) * abs(inverse[-1, -1])),

@@ -14,16 +14,18 @@ from simstudy.inference.support import COUNT, DISTANCE, MEAN_Y, SUM_YY, TIE
 def honest_bandwidth(sample: Sample, kernel: int, bound_left: float, bound_right: float) -> float:
     both = require_points(sample, 3, "the preliminary bandwidth", "Give h, or use bsd.")
     # Every window reaches the third distinct value and the fourth observation on each side.
-    least = max(
-        side[DISTANCE, min(max(2, np.searchsorted(side[COUNT, :4].cumsum(), 4)), side.shape[1] - 1)]
-        for side in both
-    )
+    least = max(_reach(side) for side in both)
     pilot = max(_imbens_kalyanaraman(sample, both, least), least)
     variances = np.zeros((2, 3))
     variances[:, 0] = [_residual_variance(side, pilot) for side in both]
     left, right = sample.shared(tables, 1, kernel, LOCAL_MEAN)
-    grid = build_grid(left, right, variances, 1, 0, kernel, float(least))
+    grid = build_grid(left, right, variances, 1, 0, kernel, least)
     return _least_mse(left, right, variances, grid, kernel, bound_left, bound_right)
+
+
+def _reach(side: Array) -> float:
+    fourth = int(np.searchsorted(side[COUNT, :4].cumsum(), 4))
+    return float(side[DISTANCE, min(max(2, fourth), side.shape[1] - 1)])
 
 
 def _within(side: Array, h: float) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from math import isfinite
+from math import factorial, isfinite
 from typing import Any, Literal
 
 import numpy as np
@@ -11,8 +11,11 @@ import numpy as np
 from simstudy.engine.contracts import Context, Design, Method, Outcome
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
+from simstudy.inference.jit import Array
+from simstudy.inference.kernels import KERNELS
 from simstudy.inference.moments import MAX_ORDER
-from simstudy.inference.sample import Sample
+from simstudy.inference.polynomial import fit_weights
+from simstudy.inference.sample import Sample, sides
 from simstudy.methods.result import Result
 
 Kernel = Literal["triangular", "uniform", "epanechnikov"]
@@ -31,9 +34,25 @@ class RDMethod(Method):
     def bind(self, context: Context) -> Callable[[Sample], Outcome]:
         return lambda sample: self.fit(sample, context).to_outcome()
 
+    def weights(self, sample: Sample, context: Context, result: Result) -> tuple[Array, Array]:
+        """One observation's weight at each side's nearest points, in that side's estimate."""
+        settings = self.settings()
+        kernel, deriv = KERNELS[settings["kernel"]], settings.get("deriv", 0)
+        order = deriv + 1 if settings.get("order") is None else settings["order"]
+        left, right = sample.shared(sides)
+        below, above = result.details.get(
+            "bandwidths", (np.nan_to_num(result.bandwidth, nan=np.inf),) * 2
+        )[:2]
+        return (
+            factorial(deriv) * fit_weights(left, below, kernel, order, deriv),
+            factorial(deriv) * fit_weights(right, above, kernel, order, deriv),
+        )
+
     def misfit(self, design: Design) -> str | None:
         kind, wanted = getattr(design, "kind", None), "fuzzy" if self.fuzzy else "sharp"
-        if kind not in (wanted, None):
+        if not issubclass(getattr(design, "sample_type", Sample), Sample):
+            return "it is an RD method, and needs the design to return a simstudy.Sample(y, x, t)."
+        if kind in ("sharp", "fuzzy", "bound") and kind != wanted:
             return (
                 f"it is for {wanted} RD designs. Run `simstudy list` for the methods of each kind."
             )

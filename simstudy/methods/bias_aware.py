@@ -2,22 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
+from simstudy.inference import own_bandwidths as own
 from simstudy.inference.bias_aware import Bounds, Interval, jump_interval
 from simstudy.inference.kernels import KERNELS
 from simstudy.inference.local_problem import LocalSettings, delta_interval, local_problem
 from simstudy.inference.sample import Sample
 from simstudy.methods.base import Kernel, require_bandwidth, require_polynomial
-from simstudy.methods.bounds import BoundedMethod
+from simstudy.methods.bounds import BoundedMethod, Pair, pair
 from simstudy.methods.forms import Procedure
 
 
 @dataclass(frozen=True)
 class BiasAware(BoundedMethod):
-    h: float | None = None
+    h: float | Pair | None = None  # a pair is for below and above the cutoff
+    h_t: float | Pair | None = None  # t's own, if h is y's
+    own_bandwidths: Literal["sides", "variables", "both"] | None = (
+        None  # which may differ in a search
+    )
     order: int | None = None  # one more than deriv, unless given
     deriv: int = 0
     kernel: Kernel = "triangular"
@@ -36,14 +41,52 @@ class BiasAware(BoundedMethod):
         super().validate()
         require_polynomial(self.degree, self.deriv)
         require_bandwidth(self.h)
+        require_bandwidth(self.h_t, "h_t")
+        require(self.h_t is None or self.h is not None, "h", self.h, "given if h_t is")
+        require(
+            self.own_bandwidths is None or self.h is None,
+            "h",
+            self.h,
+            "left out with own_bandwidths",
+        )
         require(0 < self.eta <= 1, "eta", self.eta, "above 0 and at most 1")
 
-    def procedure(self, context: Context) -> Procedure:
-        bounds, pooled = self.bounds(context), self.search_variance == "pooled"
-        settings = LocalSettings(
-            context.alpha, self.degree, self.deriv, KERNELS[self.kernel], self.h, self.eta, pooled
+    def _local(self, alpha: float) -> LocalSettings:
+        h, pooled = None if isinstance(self.h, tuple) else self.h, self.search_variance == "pooled"
+        return LocalSettings(
+            alpha, self.degree, self.deriv, KERNELS[self.kernel], h, self.eta, pooled
         )
-        return local_procedure(settings, bounds)
+
+    def _freedom(self) -> own.Freedom | None:
+        """How the four bandwidths of NR appendix B are chosen, unless all are one."""
+        if self.own_bandwidths is not None:
+            return own.Freedom(
+                None, self.own_bandwidths != "variables", self.own_bandwidths != "sides"
+            )
+        if self.h is not None and (isinstance(self.h, tuple) or self.h_t is not None):
+            return own.Freedom((*pair(self.h), *pair(self.h_t or self.h)), False, False)
+        return None
+
+    def procedure(self, context: Context) -> Procedure:
+        settings, bounds, freedom = (
+            self._local(context.alpha),
+            self.bounds(context),
+            self._freedom(),
+        )
+        if freedom is None:
+            return local_procedure(settings, bounds)
+        return Procedure(
+            lambda sample, c: own.jump_interval(sample, settings, freedom, c, bounds(sample)),
+            lambda sample: own.ratio_interval(sample, settings, freedom, bounds(sample)),
+        )
+
+    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
+        details, freedom = super().details(sample, context, interval), self._freedom()
+        if freedom is None:
+            return details
+        settings, bounds = self._local(context.alpha), self.bounds(context)(sample)
+        c = own.preliminary_ratio(sample, settings, freedom, bounds)[0] if self.fuzzy else 0.0
+        return details | {"bandwidths": own.jumps(sample, settings, freedom, 1.0, -c, bounds)[4]}
 
 
 def local_procedure(settings: LocalSettings, bounds: Callable[[Sample], Bounds]) -> Procedure:

@@ -32,7 +32,7 @@ class BoundedMethod(JumpMethod):
     def validate(self) -> None:
         for name in ("b_y", "b_t", "bound_factor"):
             value = getattr(self, name)
-            valid = isinstance(value, str) or all(0 <= number < inf for number in _pair(value))
+            valid = isinstance(value, str) or all(0 <= number < inf for number in pair(value))
             require(valid, name, value, "finite and 0 or more")
 
     def bounds(self, context: Context) -> Callable[[Sample], Bounds]:
@@ -56,24 +56,24 @@ class BoundedMethod(JumpMethod):
         return details
 
 
-def _pair(value: float | Pair) -> Pair:
+def pair(value: float | Pair) -> Pair:
     return value if isinstance(value, tuple) else (float(value), float(value))
 
 
 def _given(name: str, bound: Bound, context: Context) -> str | Pair:
     if bound != "design":
-        return bound if isinstance(bound, str) else _pair(bound)
+        return bound if isinstance(bound, str) else pair(bound)
     if context.design is None:
         raise InputError(f"Only a simulated design knows its true {name}. Give a number or a rule.")
-    return _pair(getattr(context.design, name))
+    return pair(getattr(context.design, name))
 
 
 def _resolve(
     sample: Sample, y: str | Pair, t: str | Pair, factor: float, derivative: int
 ) -> Bounds:
     return _scale(
-        _pair(rule_of_thumb(sample, y, derivative)[0]) if isinstance(y, str) else y,
-        _pair(rule_of_thumb(sample, t, derivative)[1]) if isinstance(t, str) else t,
+        pair(rule_of_thumb(sample, y, derivative)[0]) if isinstance(y, str) else y,
+        pair(rule_of_thumb(sample, t, derivative)[1]) if isinstance(t, str) else t,
         factor,
     )
 

@@ -11,6 +11,7 @@ from simstudy.engine.settings import require
 from simstudy.inference.bias_aware import Interval
 from simstudy.inference.clustered import Window, bme_interval, crv2, crv_se, ehw_se, window_fit
 from simstudy.inference.critical import normal_quantile
+from simstudy.inference.jit import Array
 from simstudy.inference.kernels import UNIFORM
 from simstudy.inference.local_problem import LocalSettings
 from simstudy.inference.neighbours import LOCAL_MEAN
@@ -44,8 +45,7 @@ class WindowRegression(RDMethod):
         require_bandwidth(self.h)
 
     def fit(self, sample: Sample, context: Context) -> Result:
-        order = getattr(context.design, "order", 1) if self.order is None else self.order
-        window = Window(order, self.h, self.separate)
+        window = self._window(context)
         fit, critical = sample.shared(window_fit, window), normal_quantile(context.alpha)
         details: dict[str, float] = {"n_window": int(fit.n), "support_points": fit.x.size}
         bandwidth = self.h if self.h < inf else float(abs(fit.x).max())
@@ -60,6 +60,14 @@ class WindowRegression(RDMethod):
                 details["degrees_of_freedom"] = degrees
         ends = fit.jump - critical * se, fit.jump + critical * se
         return Result((ends,), fit.jump, bandwidth, se, details=details)
+
+    def weights(self, sample: Sample, context: Context, result: Result) -> tuple[Array, Array]:
+        fit = sample.shared(window_fit, self._window(context))
+        return -fit.weights[fit.x < 0], fit.weights[fit.x >= 0]
+
+    def _window(self, context: Context) -> Window:
+        order = getattr(context.design, "order", 1) if self.order is None else self.order
+        return Window(order, self.h, self.separate)
 
 
 @dataclass(frozen=True)

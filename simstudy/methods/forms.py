@@ -14,6 +14,8 @@ from simstudy.inference.sample import Sample
 from simstudy.methods.base import UNDEFINED, RDMethod, interval_result
 from simstudy.methods.result import Result
 
+_NO_TREATMENT = "A fuzzy method needs the treatment. Have the design return Sample(y, x, t)."
+
 
 class Procedure(NamedTuple):
     jump: Callable[[Sample, float], Interval]  # for the jump in y - c·t
@@ -50,12 +52,16 @@ class JumpMethod(RDMethod):
         truth, fuzzy, sets = context.design.truth, self.fuzzy, context.sets
 
         def interval(sample: Sample) -> Outcome:
+            if fuzzy and sample.t is None:
+                raise InputError(_NO_TREATMENT)
             centre, half, bandwidth, _, _ = ratio(sample) if fuzzy else jump(sample, 0.0)
             if not isfinite(centre + half):
                 raise InputError(UNDEFINED)
             return Outcome(centre - half, centre + half, centre, bandwidth)
 
         def anderson_rubin(sample: Sample) -> Outcome:
+            if sample.t is None:
+                raise InputError(_NO_TREATMENT)
             at_truth, estimate = jump(sample, truth), ratio(sample)[0]
 
             def accepts(c: float) -> bool:

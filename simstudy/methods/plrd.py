@@ -9,6 +9,7 @@ import numpy as np
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.inference.critical import bias_aware_half_length, critical_values
+from simstudy.inference.jit import Array
 from simstudy.inference.plrd import plrd
 from simstudy.inference.sample import Sample
 from simstudy.methods.base import RDMethod, interval_result, require_bandwidth
@@ -35,7 +36,7 @@ class PartiallyLinear(RDMethod):
 
     def fit(self, sample: Sample, context: Context) -> Result:
         y, x = sample.y, sample.x
-        # On real data, ties are ordered by y, so that the order of the rows cannot change the folds.
+        # On real data, y orders the ties, so that the order of the rows cannot change the folds.
         rows = np.lexsort((y, x)) if context.design is None else np.argsort(x, kind="stable")
         rows = rows[abs(x[rows]) <= self.h] if self.h < inf else rows
         require(rows.size > 8, "the number of observations within h", rows.size, "more than 8")
@@ -53,3 +54,9 @@ class PartiallyLinear(RDMethod):
             converged=fit.converged,
             weights=weights,
         )
+
+    def weights(self, sample: Sample, context: Context, result: Result) -> tuple[Array, Array]:
+        """Each point's mean weight: its observations lie in different folds."""
+        points, index, counts = np.unique(sample.x, return_inverse=True, return_counts=True)
+        means = np.bincount(index, result.details["weights"]) / counts
+        return -means[points < 0][::-1], means[points >= 0]

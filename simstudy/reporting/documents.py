@@ -25,7 +25,7 @@ def latex_text(text: str) -> str:
     def sign(character: str) -> str:
         if character in _LATEX or character.isascii():
             return _LATEX.get(character, character if character.isprintable() else " ")
-        base, *marks = unicodedata.normalize("NFD", character)
+        base, *marks = list(unicodedata.normalize("NFD", character))
         plain = (
             base.isascii() and ord(character) < 0x180 and all(mark in _ACCENTS for mark in marks)
         )

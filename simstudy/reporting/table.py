@@ -55,3 +55,17 @@ def percent(value: float) -> str:
 
 def label(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def set_in_words(intervals: Sequence[tuple[float, float]], decimals: int) -> str:
+    """A union of disjoint intervals, as a sentence would give it."""
+    if not intervals:
+        return "empty"
+    ends = [number(end, decimals).replace("inf", "∞") for piece in intervals for end in piece]
+    if isinf(intervals[0][0]) and isinf(intervals[-1][1]):
+        holes = [f"({a}, {b})" for a, b in zip(ends[1:-1:2], ends[2::2], strict=True)]
+        return f"all values but {' and '.join(holes)}" if holes else "the whole real line"
+    pieces = zip(ends[::2], ends[1::2], strict=True)
+    return " ∪ ".join(
+        f"{'(' if '∞' in a else '['}{a}, {b}{')' if '∞' in b else ']'}" for a, b in pieces
+    )

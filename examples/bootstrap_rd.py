@@ -1,0 +1,16 @@
+"""A new RD method: least squares in a window, with a wild bootstrap interval."""
+
+import numpy as np
+
+import simstudy
+
+
+def wild_bootstrap(sample, alpha, rng, h: float = 0.2, draws: int = 299):
+    near = abs(sample.x) <= h
+    x, y, above = sample.x[near], sample.y[near], sample.x[near] >= 0
+    design = np.column_stack([above, above * x, np.ones(x.size), x])
+    solve = np.linalg.pinv(design)
+    jump, residuals = solve[0] @ y, y - design @ (solve @ y)
+    errors = rng.choice([-1.0, 1.0], (draws, x.size)) @ (solve[0] * residuals)
+    margin = np.quantile(abs(errors), 1 - alpha)
+    return simstudy.Outcome(jump - margin, jump + margin, estimate=jump, bandwidth=h)

@@ -1,0 +1,185 @@
+"""A hash of a plug-in's code: the code that is loaded, and all of the user's own that it reaches.
+
+It follows globals, closures, defaults and imports, and stops at installed libraries. Comments,
+layout and the rest of the file do not count, so a script can raise its `reps` and still resume.
+"""
+
+import dis
+import hashlib
+import importlib.util
+import inspect
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import cache, cached_property, partial
+from importlib import import_module
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+_ATOMS = (type(None), bool, int, float, complex, str, bytes, range, Path, type(...))
+_BOOKKEEPING = {
+    "__dict__", "__doc__", "__firstlineno__", "__weakref__", "__dataclass_fields__",
+    "__dataclass_params__", "__annotations__", "__module__", "_abc_impl", "__orig_bases__",
+    "__slotnames__",
+}  # fmt: skip
+
+
+@cache
+def _library_folders() -> tuple[Path, ...]:
+    installed = [
+        sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")
+    ]
+    folders = [
+        *installed,
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        str(Path(__file__).parents[1]),
+    ]
+    return tuple(Path(folder).resolve() for folder in folders)
+
+
+def _is_library_file(file: str | None) -> bool:
+    if file is None or file in ("built-in", "frozen"):
+        return True
+    return any(Path(file).resolve().is_relative_to(folder) for folder in _library_folders())
+
+
+def is_users_module(name: str) -> bool:
+    module = sys.modules.get(name)
+    return (
+        name == "__main__"
+        or module is None
+        or not _is_library_file(getattr(module, "__file__", None))
+    )
+
+
+class Fingerprint:
+    def __init__(self, plugin: Any) -> None:
+        self.modules: set[str] = set()  # the user's modules that it reaches
+        self._hash, self._seen = hashlib.sha256(), dict[tuple[int, tuple[str, ...]], Any]()
+        # An installed plug-in's own package counts as the user's.
+        home = (
+            getattr(plugin, "__module__", None)
+            if inspect.isroutine(plugin) or inspect.isclass(plugin)
+            else type(plugin).__module__
+        )
+        self._home = str(home).partition(".")[0]
+        self._visit(plugin, ())
+        self.digest = self._hash.hexdigest()[:16]
+
+    def _follows(self, module: str | None) -> bool:
+        name = str(module)
+        if is_users_module(name):
+            self.modules.add(name)
+            return True
+        return name.partition(".")[0] == self._home and self._home not in sys.stdlib_module_names
+
+    def _visit(self, thing: Any, names: tuple[str, ...]) -> None:
+        """`names` are the attributes that the code which holds `thing` mentions."""
+        if isinstance(thing, _ATOMS):
+            self._hash.update(f"{thing!r},".encode())
+            return
+        key = id(thing), names if isinstance(thing, ModuleType) else ()
+        if isinstance(thing, tuple) or key not in self._seen:
+            self._seen[key] = thing  # held, so that no later object reuses its id
+            self._hash.update(b"(")
+            for part in self._parts(thing, names):
+                self._visit(
+                    part, _names(thing.__code__) if isinstance(thing, FunctionType) else names
+                )
+            self._hash.update(b")")
+
+    def _parts(self, thing: Any, names: tuple[str, ...]) -> Iterator[Any]:
+        if isinstance(thing, ModuleType):
+            yield thing.__name__
+            if self._follows(thing.__name__):
+                yield from (vars(thing)[name] for name in names if name in vars(thing))
+        elif isinstance(thing, CodeType):
+            yield from (thing.co_code, thing.co_names, thing.co_varnames, thing.co_consts)
+        elif isinstance(thing, FunctionType):
+            yield from self._function(thing)
+        elif isinstance(thing, type):
+            yield thing.__qualname__
+            if self._follows(thing.__module__):
+                yield from (
+                    thing.__bases__,
+                    {k: v for k, v in vars(thing).items() if k not in _BOOKKEEPING},
+                )
+        elif isinstance(thing, Mapping):
+            yield from thing.items()
+        elif isinstance(thing, list | tuple):
+            yield from thing
+        elif isinstance(thing, set | frozenset):
+            yield from sorted(thing, key=repr)
+        elif isinstance(thing, partial):
+            yield from (thing.func, thing.args, thing.keywords)
+        elif isinstance(thing, MethodType):
+            yield from (thing.__func__, thing.__self__)
+        elif isinstance(thing, property | cached_property):
+            yield thing.fget if isinstance(thing, property) else thing.func
+        elif hasattr(thing, "__wrapped__"):  # a cached, compiled or static function
+            yield thing.__wrapped__
+        elif self._follows(type(thing).__module__) and hasattr(thing, "__dict__"):
+            cached = {
+                k
+                for base in type(thing).__mro__
+                for k, v in vars(base).items()
+                if isinstance(v, cached_property)
+            }
+            yield from (type(thing), {k: v for k, v in vars(thing).items() if k not in cached})
+        else:
+            yield _hash_of_value(thing)
+
+    def _function(self, function: FunctionType) -> Iterator[Any]:
+        yield from (
+            function.__qualname__.rpartition(".")[2],
+            getattr(function, "__wrapped__", None),
+        )
+        if not self._follows(function.__module__) or function.__code__.co_filename.endswith(
+            ("dataclasses.py", "reprlib.py")
+        ):
+            return
+        yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+        yield from (cell.cell_contents for cell in function.__closure__ or ())
+        for code in _nested(function.__code__):
+            for step in dis.get_instructions(code):
+                if (
+                    step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+                    and step.argval in function.__globals__
+                ):
+                    yield function.__globals__[step.argval]
+                elif step.opname == "IMPORT_NAME":
+                    yield from _users_import(step.argval, function.__globals__.get("__package__"))
+
+
+def _users_import(name: str, package: str | None) -> Iterator[ModuleType]:
+    """What an import inside a function would load, if it is the user's."""
+    for candidate in [name] + [f"{package}.{name}".rstrip(".")] * bool(package):
+        try:
+            top = importlib.util.find_spec(candidate.partition(".")[0])
+            if top is not None and not _is_library_file(top.origin):
+                yield import_module(candidate)
+        except (ImportError, ValueError):
+            continue
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _names(code: CodeType) -> tuple[str, ...]:
+    return tuple(sorted({name for inner in _nested(code) for name in inner.co_names}))
+
+
+def _hash_of_value(thing: Any) -> str:
+    import joblib
+
+    try:
+        return str(joblib.hash(thing))
+    except Exception:  # an open file, a lock: nothing that decides a result
+        return type(thing).__qualname__

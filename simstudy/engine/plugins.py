@@ -1,0 +1,275 @@
+"""Users' plain functions and small classes, as designs and methods."""
+
+import inspect
+import math
+import pickle
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property, lru_cache
+from numbers import Real
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from numpy.random import Generator
+
+from simstudy.engine.contracts import Context, Design, Method, Outcome
+from simstudy.engine.fingerprint import Fingerprint
+from simstudy.engine.settings import convert, type_hints
+from simstudy.engine.study import Scalar, describe, plain
+from simstudy.errors import InputError, unknown
+
+SUPPLIED = ("alpha", "rng", "truth", "design")  # what a method gets by naming it as a parameter
+_load: Callable[[bytes], Any] = lru_cache(maxsize=64)(pickle.loads)
+
+
+class Code:
+    """A user's function, class or object. It travels by value, so workers need no file."""
+
+    def __init__(self, thing: Any) -> None:
+        fingerprint = Fingerprint(thing)
+        self.thing, self.digest, self._modules = thing, fingerprint.digest, fingerprint.modules
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        registered = cloudpickle.list_registry_pickle_by_value()
+        modules = [sys.modules[name] for name in self._modules - registered if name in sys.modules]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(self.thing))
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"{name_of(self.thing)} cannot be sent to workers ({error}). Use n_jobs=1."
+            ) from None
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def __getstate__(self) -> tuple[bytes, str]:
+        return self._pickled, self.digest
+
+    def __setstate__(self, state: tuple[bytes, str]) -> None:
+        self.__dict__.update(_pickled=state[0], digest=state[1], thing=_load(state[0]))
+
+    @property
+    def is_object(self) -> bool:
+        """Whether it is an instance of the user's class, with its settings already in it."""
+        return (
+            not inspect.isclass(self.thing)
+            and hasattr(type(self.thing), "__init__")
+            and (hasattr(self.thing, "draw") or is_dataclass(self.thing))
+        )
+
+    def parameters(self, supplied: tuple[str, ...]) -> dict[str, Any]:
+        """Its settings and their defaults. A function's first parameter is not one."""
+        if self.is_object:
+            own = (
+                {f.name: getattr(self.thing, f.name) for f in fields(self.thing)}
+                if is_dataclass(self.thing)
+                else vars(self.thing)
+            )
+            return {name: value for name, value in own.items() if not name.startswith("_")}
+        is_class = inspect.isclass(self.thing)
+        listed = list(inspect.signature(self.thing).parameters.values())[0 if is_class else 1 :]
+        named = (p for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
+        return {p.name: p.default for p in named if is_class or p.name not in supplied}
+
+    def values(
+        self, given: Mapping[str, Any], supplied: tuple[str, ...], owner: str
+    ) -> dict[str, Any]:
+        """All its settings, checked against its annotations."""
+        values, hints = self.parameters(supplied), {}
+        with suppress(Exception):  # annotations that name what only a type checker imports
+            hints = type_hints(self.thing)
+        for key, value in given.items():
+            if key not in values:
+                raise unknown(f"setting of {owner}", key, values)
+            if self.is_object and plain(value) != plain(values[key]):
+                raise InputError(
+                    f"{owner} is an object, so {key} is set already. Pass its class instead."
+                )
+        values |= given
+        for key, value in values.items():
+            if value is inspect.Parameter.empty:
+                raise InputError(
+                    f"{owner} needs a value for {key}. Set it in the config, or in `fields`."
+                )
+            value = value.item() if isinstance(value, np.generic) else value
+            values[key] = (
+                convert(key, value, hints[key])
+                if hints.get(key) in (int, float, str, bool)
+                else value
+            )
+        return values
+
+
+def name_of(thing: Any) -> str:
+    return str(getattr(getattr(thing, "func", thing), "__name__", type(thing).__name__))
+
+
+def _stored(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Numbers as floats, so that 1 and 1.0 are one scenario and every part has one schema."""
+
+    def one(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return _stored(value)
+        if isinstance(value, list | tuple):
+            return [one(item) for item in value]
+        if value is None or isinstance(value, Scalar):
+            return float(value) if type(value) is int else value
+        return {"code": Fingerprint(value).digest}
+
+    return {name: one(value) for name, value in values.items()}
+
+
+@dataclass(frozen=True)
+class PluginDesign(Design):
+    """`f(rng, **fields) -> (sample, truth)`, or a class with `truth` and `draw(rng)`."""
+
+    plugin: Code
+    values: Mapping[str, Any]
+
+    def validate(self) -> None:
+        try:
+            truth = self.truth
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The design fails at {describe(self.settings())}: {type(error).__name__}: {error}"
+            ) from error
+        if not math.isfinite(truth):
+            raise InputError(f"The design's truth is {truth}. It must be a finite number.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"plugin": self.plugin, "values": self.values}
+
+    def __getattr__(self, name: str) -> Any:
+        """Methods read a design's fields, such as its true bound b_y."""
+        if name.startswith("_") or name in ("plugin", "values", "truth", "example"):
+            raise AttributeError(name)
+        return self.values[name] if name in self.values else getattr(self._instance, name)
+
+    def settings(self) -> dict[str, Any]:
+        return _stored(self.values)
+
+    def code(self) -> dict[str, Any]:
+        thing = self.plugin.thing
+        digest = Fingerprint(type(thing)).digest if self.plugin.is_object else self.plugin.digest
+        return {"code": digest, "types": {k: type(v).__name__ for k, v in self.settings().items()}}
+
+    @cached_property
+    def _instance(self) -> Any:
+        thing = self.plugin.thing
+        return (
+            thing(**self.values)
+            if inspect.isclass(thing)
+            else thing
+            if self.plugin.is_object
+            else None
+        )
+
+    def _sample_and_truth(self, rng: Generator) -> tuple[Any, Any]:
+        if self._instance is not None:
+            truth = self._instance.truth
+            return self._instance.draw(rng), truth() if callable(truth) else truth
+        drawn = self.plugin.thing(rng, **self.values)
+        if not (isinstance(drawn, tuple) and len(drawn) == 2 and isinstance(drawn[1], Real)):
+            raise InputError(
+                "A design function must return two things: the sample, and the truth as a number."
+            )
+        return drawn
+
+    @cached_property
+    def _first(self) -> tuple[type, float]:
+        sample, truth = self._sample_and_truth(np.random.default_rng(0))
+        return type(sample), float(truth)
+
+    @property
+    def sample_type(self) -> type:
+        return self._first[0]
+
+    @property
+    def truth(self) -> float:
+        return self._first[1]
+
+    def draw(self, rng: Generator) -> Any:
+        sample, truth = self._sample_and_truth(rng)
+        if truth != self._first[1]:
+            raise InputError(
+                "its truth changes from sample to sample, and must depend on the fields alone."
+            )
+        return _read_only(sample)
+
+
+def _read_only(sample: Any) -> Any:
+    """All methods see the same sample, so none may change it."""
+    if isinstance(sample, np.ndarray):
+        sample = sample.view()
+        sample.setflags(write=False)
+    elif type(sample) is tuple:
+        return tuple(map(_read_only, sample))
+    elif type(sample) is dict:
+        return {name: _read_only(value) for name, value in sample.items()}
+    return sample
+
+
+@dataclass(frozen=True)
+class PluginMethod(Method):
+    """`f(sample, **settings)`, or a class whose instances are called with the sample."""
+
+    plugin: Code
+    values: Mapping[str, Any]
+
+    def validate(self) -> None:
+        if not callable(self._function()):
+            raise InputError(
+                f"{name_of(self.plugin.thing)} is no method: its instances cannot be called. Add "
+                "__call__."
+            )
+
+    def settings(self) -> dict[str, Any]:
+        return _stored(self.values)
+
+    def code(self) -> dict[str, Any]:
+        return {"code": self.plugin.digest}
+
+    def _function(self) -> Any:
+        thing = self.plugin.thing
+        return thing(**self.values) if inspect.isclass(thing) else thing
+
+    def bind(self, context: Context) -> Callable[[Any], Outcome]:
+        assert context.design is not None
+        function = self._function()
+        wanted = list(inspect.signature(function).parameters)[1:]
+        known = {"alpha": context.alpha, "truth": context.design.truth, "design": context.design}
+        keywords = {name: value for name, value in known.items() if name in wanted}
+        if function is self.plugin.thing and not self.plugin.is_object:
+            keywords |= self.values
+        if "rng" in wanted:
+            return lambda sample: as_outcome(function(sample, rng=context.rng(), **keywords))
+        return lambda sample: as_outcome(function(sample, **keywords))
+
+
+def as_outcome(result: Any) -> Outcome:
+    if type(result) is tuple and len(result) == 2:
+        return Outcome(float(result[0]), float(result[1]))
+    if isinstance(result, Outcome):
+        return Outcome(*map(float, result[:5]), result.accepts and _as_test(result.accepts))  # type: ignore[call-arg,arg-type]
+    if hasattr(result, "to_outcome"):
+        return as_outcome(result.to_outcome())
+    if isinstance(result, Real) and not isinstance(result, bool):
+        return Outcome(estimate=float(result))
+    if isinstance(result, list | tuple | np.ndarray) and np.shape(result) == (2,):
+        return as_outcome(tuple(result))
+    raise InputError(
+        f"The method returned a {type(result).__name__}. Return (lower, upper), a number, or a "
+        "simstudy.Outcome."
+    )
+
+
+def _as_test(accepts: Callable[[float], Any]) -> Callable[[float], bool]:
+    return lambda value: bool(accepts(value))

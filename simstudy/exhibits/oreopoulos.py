@@ -1,0 +1,175 @@
+"""Noack and Rothe's application to Oreopoulos' data, and their picture of smoothness bounds."""
+
+from math import inf
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy.data.public import load
+from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Printed
+from simstudy.exhibits.layout import pivot
+from simstudy.exhibits.printed import read_published
+from simstudy.exhibits.real_data import fit, plot_extreme, plot_fit, sample_of
+from simstudy.inference.lower_bound import lower_bound
+from simstudy.inference.rules_of_thumb import rule_of_thumb
+from simstudy.inference.sample import Sample
+from simstudy.methods.bias_aware import BiasAware
+from simstudy.methods.discrete import WindowRegression
+from simstudy.reporting.figures import panels
+from simstudy.reporting.table import MARK, Row, Table, number
+
+_PANELS = {"full": "A: all 73,954 workers", "donut": "B: the 72,535 outside the 1947 cohort"}
+
+
+def _samples() -> dict[str, Sample]:
+    data = load("oreopoulos")
+    return {"full": sample_of(data), "donut": sample_of(data[data["x"] != 0])}
+
+
+def _published() -> pd.DataFrame:
+    return read_published("nr_2_sets", ["lower", "upper"]).assign(decimals=3)
+
+
+def _sets(inputs: Inputs) -> pd.DataFrame:
+    """A set with a hole runs from `lower` through infinity to `upper`, so lower > upper."""
+    samples, rows = _samples(), []
+    for name, b_t, b_y in (
+        _published()[["sample", "b_t", "b_y"]].drop_duplicates().to_numpy().tolist()
+    ):
+        pieces = fit(
+            BiasAware("ar", b_y, b_t, search_variance="pointwise"), samples[name]
+        ).intervals
+        hole = len(pieces) == 2 and (pieces[0][0], pieces[1][1]) == (-inf, inf)
+        ends = (pieces[1][0], pieces[0][1]) if hole else (pieces[0][0], pieces[-1][1])
+        rows += [
+            (name, b_t, b_y, measure, end)
+            for measure, end in zip(("lower", "upper"), ends, strict=True)
+        ]
+    return pd.DataFrame(rows, columns=["sample", "b_t", "b_y", "measure", "ours"])
+
+
+def _set_text(texts: list[str]) -> str:
+    lower, upper = (float(text.split()[0].removesuffix(MARK)) for text in texts)
+    return (
+        f"all but ({texts[1]}, {texts[0]})"
+        if lower > upper
+        else f"[{texts[0]}, {texts[1]}]".replace("inf", "∞")
+    )
+
+
+def _parametric(sample: Sample) -> list[float]:
+    """Two-stage least squares with a common quartic, and its robust interval."""
+    assert sample.t is not None
+    quartic = WindowRegression(order=4, separate=False)
+    first_stage = fit(quartic, Sample(sample.t, sample.x)).estimate
+    ratio = fit(quartic, sample).estimate / first_stage
+    half = fit(quartic, Sample(sample.y - ratio * sample.t, sample.x)).length / 2 / abs(first_stage)
+    return [ratio, ratio - half, ratio + half]
+
+
+def _figures_in_text(inputs: Inputs) -> dict[str, Table]:
+    printed, rows = read_published("nr_2_text").set_index(["sample", "figure"])["published"], []
+    for name, sample in _samples().items():
+        figures = dict(zip(("estimate", "lower", "upper"), _parametric(sample), strict=True))
+        figures = {f"parametric {key}": value for key, value in figures.items()}
+        for index, bound in enumerate(("B_Y", "B_T")):
+            least = lower_bound(sample, 0.05, 1, nearest=True, of_t=bool(index))
+            figures |= {
+                f"{bound} {rule}": rule_of_thumb(sample, rule)[index]
+                for rule in ("rot1", "rot2_printed", "rot2")
+            }
+            figures |= {
+                f"{bound} lower bound": least.estimate,
+                f"{bound} interval from": least.lower,
+            }
+        for figure, value in figures.items():
+            rows.append(
+                Row(
+                    (figure,),
+                    (number(value, 4), number(printed.get((name, figure), np.nan), 3)),
+                    _PANELS[name],
+                )
+            )
+    note = "Lower bounds use the nearest triple of support points on each side."
+    return {
+        "text": Table(
+            "The figures in the text of section 8",
+            ("Figure",),
+            (("Ours",), ("Printed",)),
+            tuple(rows),
+            (note,),
+        )
+    }
+
+
+def _cohorts(inputs: Inputs) -> Figure:
+    data = load("oreopoulos")
+    figure, both = panels(2, size=(6.5, 2.8), sharex=True)
+    for axes, column, label in zip(
+        both, "yt", ("Mean log annual earnings", "Share in school after 14"), strict=True
+    ):
+        plot_fit(axes, Sample(data[column], data["x"]), cutoff=1947)
+        axes.set(xlabel="Year aged 14", ylabel=label)
+        axes.label_outer()
+    return figure
+
+
+def _extreme_functions(inputs: Inputs) -> Figure:
+    rng = np.random.default_rng(inputs.seed)
+    x = rng.uniform(-1, 1, 300)
+    sample = Sample(0.6 * x - 0.4 * x * abs(x) + 0.4 * (x >= 0) + rng.normal(0, 0.25, x.size), x)
+    figure, four = panels(2, 2, sharex=True, sharey=True)
+    for axes, letter, bound in zip(four, "abcd", (0, 2, 10, 50), strict=True):
+        plot_extreme(axes, sample, False, (bound, bound))
+        axes.set(title=f"({letter}) B_Y = {bound}", xlabel="Running variable", ylabel="Outcome")
+        axes.label_outer()
+    return figure
+
+
+EXHIBITS = (
+    Exhibit(
+        "nr_2",
+        "Noack and Rothe, Table 2: bias-aware AR sets for the return to a year of schooling",
+        printed=Printed(
+            _published,
+            _sets,
+            [
+                Known(
+                    "sample == 'full' and b_t == 0.2 and b_y == 0",
+                    "The printed real line misses a hole.",
+                ),
+                Known(
+                    "measure == 'lower' and ((sample == 'full' and b_t == 0.14 and b_y == 0) or "
+                    "(sample == 'donut' and b_y == 0.04 and b_t in [0.02, 0.03]))",
+                    "A second implementation gives our lower end too.",
+                ),
+            ],
+        ),
+        layout=pivot(
+            ["B_T"],
+            lambda c: [f"{c.b_t:g}"],
+            lambda c: ["B_Y", f"{c.b_y:g}"],
+            lambda c: _PANELS[c.sample],
+            _set_text,
+        ),
+        extras=_figures_in_text,
+        notes=["95% level. Settings: search_variance=pointwise, eta=0.075."],
+        data=["oreopoulos"],
+    ),
+    Exhibit(
+        "nr_fig_1",
+        "Noack and Rothe, Figure 1: extreme functions under four bounds",
+        figure=_extreme_functions,
+        notes=[
+            "The data are made up, and not the paper's. Quadratic splines with 50 cells a side."
+        ],
+    ),
+    Exhibit(
+        "nr_fig_4",
+        "Noack and Rothe, Figure 4: earnings and schooling by cohort",
+        figure=_cohorts,
+        notes=["Larger dots hold more observations."],
+        data=["oreopoulos"],
+    ),
+)

@@ -1,0 +1,74 @@
+"""One self-contained HTML page: no scripts, and nothing to fetch. All text is escaped here."""
+
+import base64
+import io
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from string import Template
+
+from matplotlib.figure import Figure
+
+from simstudy.reporting.table import MARK, Table
+
+
+def paragraph(text: str, warning: bool = False) -> str:
+    return f"<p{' class=warning' * warning}>{escape(text)}</p>"
+
+
+def code(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
+def folded(summary: str, content: str) -> str:
+    return f"<details><summary>{escape(summary)}</summary>{content}</details>"
+
+
+def image(picture: Figure | Path, description: str) -> str:
+    if isinstance(picture, Path):
+        png = picture.read_bytes()
+    else:
+        picture.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+        png = buffer.getvalue()
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return f'<img alt="{escape(description)}" src="{source}">'
+
+
+def table(content: Table) -> str:
+    def cell(text: str) -> str:
+        return f"<td{' class=flagged' * text.endswith(MARK)}>{escape(text)}</td>"
+
+    def labels(texts: Iterable[str], scope: str) -> str:
+        return "".join(f"<th scope={scope} class=stub>{escape(text)}</th>" for text in texts)
+
+    header, lines = content.header(), []
+    for depth, headings in enumerate(header, 1):
+        stub = labels(content.stub if depth == len(header) else [""] * len(content.stub), "col")
+        spanner = " class=spanner" * (depth < len(header))
+        spans = "".join(f"<th colspan={n}{spanner}>{escape(text)}</th>" for text, n in headings)
+        lines.append(f"<tr>{stub}{spans}</tr>")
+    lines.append("</thead><tbody>")
+    for panel, rows in content.panels():
+        width = len(content.stub) + len(content.columns)
+        lines += [f"<tr><th class=panel colspan={width}>{escape(panel)}</th></tr>"] * bool(panel)
+        lines += [
+            f"<tr>{labels(row.labels, 'row')}{''.join(map(cell, row.cells))}</tr>" for row in rows
+        ]
+    return (
+        f"<h3>{escape(content.title)}</h3><div "
+        f"class=scroll><table><thead>{''.join(lines)}</tbody></table></div><p "
+        f"class=notes>{escape(' '.join(content.notes))}</p>"
+    )
+
+
+def page(title: str, introduction: Iterable[str], sections: dict[str, list[str]]) -> str:
+    """`introduction` and the sections' contents are HTML from the functions above."""
+    links = " ".join(f'<a href="#s{i}">{escape(name)}</a>' for i, name in enumerate(sections))
+    body = "\n".join(
+        f'<section id="s{i}"><h2>{escape(name)}</h2>{"".join(parts)}</section>'
+        for i, (name, parts) in enumerate(sections.items())
+    )
+    template = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    return template.substitute(
+        title=escape(title), introduction="".join(introduction), links=links, body=body
+    )

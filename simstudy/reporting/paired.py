@@ -1,0 +1,41 @@
+"""Differences between two methods on the same samples. Pairing makes their errors small."""
+
+import numpy as np
+
+from simstudy.engine.measures import Moments
+from simstudy.engine.slabs import read_slabs
+from simstudy.engine.stored import Run
+from simstudy.reporting.summary_tables import varying_fields
+from simstudy.reporting.table import Row, Table, label, number
+
+_MEASURES = {"Coverage (points)": 100, "Length": 1, "Squared error": 1}
+
+
+def paired_differences(run: Run, first: str, second: str) -> Table:
+    fields, rows = varying_fields(run), []
+    for cell in run.manifest.request.scenarios:
+        moments, reps = Moments(len(_MEASURES)), range(run.counts[cell.key])
+        with np.errstate(all="ignore"):
+            for slab in read_slabs(
+                run.parts, cell.key, [first, second], reps, ["covered", "length", "estimate"]
+            ):
+                both = np.array(
+                    [slab["covered"], slab["length"], (slab["estimate"] - cell.facts["truth"]) ** 2]
+                )
+                moments.add(both[:, 0] - both[:, 1])
+            means, errors = np.array(moments.mean()) * list(_MEASURES.values())
+        cells = (
+            f"{number(m)} ({number(e)})" if np.isfinite(m) else "–"
+            for m, e in zip(means, errors, strict=True)
+        )
+        rows.append(Row(tuple(label(cell.values[name]) for name in fields), tuple(cells)))
+    note = (
+        "Means over the samples on which both gave a result, with Monte Carlo errors in brackets."
+    )
+    return Table(
+        f"{first} less {second}",
+        tuple(fields),
+        tuple((name,) for name in _MEASURES),
+        tuple(rows),
+        (note,),
+    )

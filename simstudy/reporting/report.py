@@ -1,0 +1,113 @@
+"""A study's report."""
+
+from matplotlib.figure import Figure
+
+from simstudy.engine.manifest import Cell
+from simstudy.engine.stored import Run
+from simstudy.engine.study import describe
+from simstudy.reporting import page, study_plots
+from simstudy.reporting.figures import styled
+from simstudy.reporting.paired import paired_differences
+from simstudy.reporting.status import failures, progress_table
+from simstudy.reporting.summary_tables import TITLES, caveats, heading, measure_table
+
+
+def study_report(run: Run, pair: tuple[str, str] | None, scenario: Cell | None) -> str:
+    """`pair` defaults to the first two methods, and `scenario` to that with the lowest coverage."""
+    request, summary = run.manifest.request, run.summary
+    measures = [name for name in TITLES if summary[name].notna().any()]
+    tables = [
+        (TITLES[name], page.table(measure_table(run, name, with_errors=True))) for name in measures
+    ]
+    sections = {
+        "Summary": [
+            page.paragraph(
+                "Monte Carlo errors are in brackets." if tables else "Nothing has run yet."
+            ),
+            *(content for _, content in tables[:1]),
+            *(page.folded(title, content) for title, content in tables[1:]),
+        ]
+    }
+    with styled():
+        sections |= _pictures(run, scenario)
+    if len(request.methods) > 1:
+        first, second = pair or request.methods[:2]
+        hint = page.paragraph("`simstudy report compare=[a,b]` compares another pair.")
+        sections["Paired differences"] = [page.table(paired_differences(run, first, second)), hint]
+    failed = [
+        page.paragraph(f"{n:,} × {message}") + page.code(f"simstudy replay {keys}") * bool(keys)
+        for n, message, keys in failures(run)
+    ]
+    counts = page.folded("Done, missing and failed, by scenario", page.table(progress_table(run)))
+    sections["Failures"] = [
+        *(failed or [page.paragraph("No method failed on any sample.")]),
+        counts,
+    ]
+    config = run.out / "config.yaml"
+    versions = "\n".join(
+        ", ".join(f"{name} {v}" for name, v in used.items()) for used in run.manifest.packages
+    )
+    sections["Config and versions"] = [page.code(versions)]
+    if config.exists():
+        sections["Config and versions"].append(
+            page.folded("config.yaml", page.code(config.read_text(encoding="utf-8")))
+        )
+    introduction = [
+        page.paragraph(heading(run)),
+        *(page.paragraph(note, warning=True) for note in caveats(run)),
+    ]
+    return page.page(f"Simulation study: {run.manifest.study['dgp']}", introduction, sections)
+
+
+def _pictures(run: Run, scenario: Cell | None) -> dict[str, list[str]]:
+    def shown(figure: Figure | None, text: str, otherwise: str = "") -> list[str]:
+        return (
+            [page.paragraph(otherwise)]
+            if figure is None
+            else [page.paragraph(text), page.image(figure, text)]
+        )
+
+    one_scenario = "There is only one scenario."
+    if run.summary["coverage"].isna().all():
+        estimated = run.summary["bias"].notna().any()
+        return (
+            {
+                "Nested loops": shown(
+                    study_plots.nested_loop(run, "bias"), "Bias in every scenario.", one_scenario
+                )
+            }
+            if estimated
+            else {}
+        )
+    worst = study_plots.by_scenario(run, "coverage").mean(axis=1).fillna(1).to_numpy().argmin()
+    cell = scenario or run.manifest.request.scenarios[worst]
+    no_lengths = "No method has lengths. AR methods get them with sets=true."
+    sections = {
+        "Coverage": shown(
+            study_plots.heat_map(run),
+            "Red cells cover less often than they claim, and blue cells more.",
+        ),
+        "Coverage against length": shown(
+            study_plots.coverage_against_length(run),
+            "A point for each scenario and each method that has lengths. The best are high and "
+            "to the left.",
+            no_lengths,
+        ),
+        "Nested loops": shown(
+            study_plots.nested_loop(run),
+            "Coverage in every scenario. The lower lines show the scenarios' fields.",
+            one_scenario,
+        ),
+        "Zip plot": shown(
+            study_plots.zip_plot(run, cell),
+            f"The first 1,000 intervals at {describe(cell.values)}, with misses in orange at the "
+            "top. `simstudy report scenario=N` shows another scenario.",
+            no_lengths,
+        ),
+    }
+    if run.manifest.study["power"]:
+        sections["False values"] = shown(
+            study_plots.power_plot(run, cell),
+            f"Coverage of other values at {describe(cell.values)}.",
+        )
+    return sections

@@ -1,0 +1,167 @@
+"""Pictures of any study's performance (after Morris, White and Crowther 2019)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.colors import TwoSlopeNorm
+from matplotlib.figure import Figure
+
+from simstudy.engine.manifest import Cell
+from simstudy.engine.slabs import read_slabs
+from simstudy.engine.stored import Run
+from simstudy.engine.study import describe
+from simstudy.reporting.figures import COLOURS, DASHES, panels
+from simstudy.reporting.summary_tables import varying_fields
+from simstudy.reporting.table import label, percent
+
+_MARKERS = "osD^vP"
+_ZIP_REPS = 1000
+
+
+def by_scenario(run: Run, measure: str) -> pd.DataFrame:
+    """A measure with a row for each scenario and a column for each method."""
+    request, fields = run.manifest.request, varying_fields(run)
+    names = [describe({name: cell.values[name] for name in fields}) for cell in request.scenarios]
+    return pd.DataFrame(
+        run.summary[measure].to_numpy().reshape(len(names), -1), names, list(request.methods)
+    )
+
+
+def _nominal(run: Run) -> float:
+    return float(100 * (1 - run.manifest.study["alpha"]))
+
+
+def _style(index: int) -> dict[str, Any]:
+    """Colours repeat after eight methods, and the marker then changes."""
+    return {"color": COLOURS[index % 8], "marker": _MARKERS[index // 8 % len(_MARKERS)]}
+
+
+def heat_map(run: Run) -> Figure:
+    coverage, nominal = 100 * by_scenario(run, "coverage").dropna(axis=1, how="all"), _nominal(run)
+    labelled = len(coverage) <= 80
+    height = 1 + 0.24 * len(coverage) if labelled else 9
+    figure, (axes,) = panels(size=(4.5 + 0.42 * coverage.shape[1], height))
+    sns.heatmap(
+        coverage,
+        ax=axes,
+        cmap="RdBu",
+        norm=TwoSlopeNorm(
+            nominal, min(max(nominal - 20, 0), nominal / 2 + 30), 100 + (100 - nominal)
+        ),
+        annot=coverage.map(percent) if labelled else None,
+        fmt="",
+        annot_kws={"size": 7},
+        yticklabels=labelled or "auto",
+        xticklabels=True,
+        cbar_kws={"label": "Coverage (%); white is nominal"},
+    )
+    axes.figure.axes[-1].set_ylim(top=100)
+    axes.tick_params(axis="y", rotation=0, labelsize=8)
+    return figure
+
+
+def coverage_against_length(run: Run) -> Figure | None:
+    lengths, coverage = by_scenario(run, "median_length"), 100 * by_scenario(run, "coverage")
+    lengths = lengths.where(np.isfinite(lengths) & (lengths > 0)).dropna(axis=1, how="all")
+    if lengths.empty:
+        return None
+    figure, (axes,) = panels(size=(8.5, 4))
+    relative = lengths.div(lengths.min(axis=1), axis=0)
+    for index, method in enumerate(relative):
+        axes.scatter(relative[method], coverage[method], s=22, alpha=0.8, **_style(index))
+    figure.legend(axes.collections, [*map(str, relative)], loc="outside right upper")
+    axes.axhline(_nominal(run), color="0.5", linestyle="--", linewidth=0.8)
+    axes.set(
+        xlabel="Median length, relative to the shortest in the scenario", ylabel="Coverage (%)"
+    )
+    return figure
+
+
+def nested_loop(run: Run, measure: str = "coverage") -> Figure | None:
+    values, fields = by_scenario(run, measure).dropna(axis=1, how="all"), varying_fields(run)
+    if not fields:
+        return None
+    figure, (top, bottom) = panels(
+        2, size=(9.5, 2.4), sharex=True, height_ratios=[6, max(len(fields), 1.5)]
+    )
+    edges, scale = np.arange(len(values) + 1), 100 if measure == "coverage" else 1
+    steps = [
+        top.stairs(
+            scale * values[m],
+            edges,
+            baseline=None,
+            color=COLOURS[i % 8],
+            linestyle=DASHES[i // 8 % 5],
+            linewidth=1.2,
+        )
+        for i, m in enumerate(values)
+    ]
+    figure.legend(steps, [*map(str, values)], loc="outside right upper", fontsize=8)
+    if measure == "coverage":
+        top.axhline(_nominal(run), color="0.5", linestyle="--", linewidth=0.8)
+    top.set_ylabel("Coverage (%)" if measure == "coverage" else measure.capitalize())
+    for depth, name in enumerate(fields):
+        codes, levels = pd.factorize(
+            pd.Series([cell.values[name] for cell in run.manifest.request.scenarios])
+        )
+        bottom.stairs(0.45 * codes / (len(levels) - 1) - depth, edges, baseline=None, color="0.3")
+        bottom.text(0, 0.52 - depth, f"{name}: {', '.join(map(label, levels[:12]))}", fontsize=8)
+    bottom.set(yticks=[], xlabel="Scenario", ylim=(0.9 - len(fields), 0.95))
+    sns.despine(ax=bottom, left=True)
+    return figure
+
+
+def zip_plot(run: Run, cell: Cell) -> Figure | None:
+    """Intervals, ordered by how far they are from the truth for their length."""
+    methods, truth = run.manifest.request.methods, cell.facts["truth"]
+    reps = range(min(run.counts[cell.key], _ZIP_REPS))
+    slab = next(read_slabs(run.parts, cell.key, methods, reps, ["lower", "upper", "covered"]), None)
+    if (
+        slab is None
+        or not (finite := np.isfinite(slab["lower"]) & np.isfinite(slab["upper"])).any()
+    ):
+        return None
+    shown = np.flatnonzero(finite.any(axis=1))[:24]
+    low, high = np.quantile(slab["lower"][finite], 0.03), np.quantile(slab["upper"][finite], 0.97)
+    margin = 0.1 * (high - low) or 1.0
+    limits = min(low, truth) - margin, max(high, truth) + margin
+    columns = min(len(shown), 4)
+    figure, all_axes = panels(
+        -(-len(shown) // columns), columns, size=(2.4, 2.3), sharex=True, sharey=True
+    )
+    for axes, index in zip(all_axes, shown, strict=False):
+        lower, upper, covered = (
+            values[index][~np.isnan(slab["lower"][index])] for values in slab.values()
+        )
+        with np.errstate(all="ignore"):
+            order = np.lexsort(
+                (np.nan_to_num(abs(lower + upper - 2 * truth) / (upper - lower)), -covered)
+            )
+        colours = [COLOURS[0] if hit else COLOURS[3] for hit in covered[order]]
+        ends = np.clip([lower[order], upper[order]], *limits)
+        axes.hlines(
+            100 * (np.arange(order.size) + 0.5) / order.size, *ends, colors=colours, linewidth=0.6
+        )
+        axes.axvline(truth, color="black", linewidth=0.8)
+        axes.axhline(_nominal(run), color="black", linestyle="--", linewidth=0.8)
+        axes.set(title=methods[index], xlim=limits)
+    for axes in all_axes[len(shown) :]:
+        axes.remove()
+    figure.supxlabel("Interval (the vertical line is the truth)", fontsize=10)
+    figure.supylabel("Centile", fontsize=10)
+    return figure
+
+
+def power_plot(run: Run, cell: Cell) -> Figure:
+    curves = run.power[(run.power[list(cell.values)] == pd.Series(cell.values)).all(axis=1)]
+    figure, (axes,) = panels(size=(8.5, 4))
+    groups = curves.sort_values("value", kind="stable").groupby("method", sort=False)
+    lines = [
+        axes.plot(c["value"], 100 * c["coverage"], markersize=3, **_style(i))[0]
+        for i, (_, c) in enumerate(groups)
+    ]
+    figure.legend(lines, [str(name) for name, _ in groups], loc="outside right upper", fontsize=8)
+    axes.set(xlabel=f"Value tested (the truth is {cell.facts['truth']:g})", ylabel="Coverage (%)")
+    return figure

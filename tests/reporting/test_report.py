@@ -1,0 +1,106 @@
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+import simstudy
+from simstudy.reporting.paired import paired_differences
+
+ODD = "=<script>document.title='run'</script>$x_$"
+# Added to a copy of the page, to ask the browser what it shows.
+PROBE = """<script>onload = () => document.body.dataset.seen = [
+  [...document.images].filter(i => i.naturalWidth > 0).length, document.images.length,
+  document.scripts.length, performance.getEntriesByType('resource').length,
+  document.documentElement.scrollWidth <= innerWidth]</script>"""
+
+
+def design(rng, shift=0.0, label=ODD):
+    return rng.normal(shift, 1, 10), 0.0
+
+
+def wide(sample):
+    return simstudy.Outcome(sample.mean() - 0.62, sample.mean() + 0.62, sample.mean())
+
+
+def fragile(sample):
+    if sample[0] > 1:
+        raise ValueError(ODD)
+    return simstudy.Outcome(sample[1] - 1, sample[1] + 1, sample[1])
+
+
+@pytest.fixture
+def run(tmp_path):
+    fields = {"shift": [0, 0.3], "label": [ODD, "b"]}
+    return simstudy.run(
+        design,
+        {"wide": wide, ODD: fragile},
+        fields=fields,
+        reps=200,
+        power=[1],
+        n_jobs=1,
+        out=tmp_path / "o",
+    )
+
+
+def test_the_report_shows_in_a_browser_with_nothing_fetched(call, run, needs, tmp_path):
+    browser = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    needs(browser, "needs Chromium")
+    call("report", "out=o")
+    page = re.sub(
+        r"<meta http-equiv.*?>", "", (run.out / "report.html").read_text()
+    )  # lets the probe run
+    (tmp_path / "probed.html").write_text(page.replace("</body>", f"{PROBE}</body>"))
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
+    )
+    command = [
+        browser,
+        *flags.split(),
+        *["--no-sandbox"] * (os.geteuid() == 0),
+        f"--user-data-dir={tmp_path}/profile",
+    ]
+    shown = subprocess.run(
+        [*command, "--dump-dom", (tmp_path / "probed.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
+    assert 'data-seen="5,5,1,0,true"' in shown
+    assert "<title>Simulation study: design</title>" in shown
+    assert f"{run.summary.failures.sum()} × ValueError: =&lt;script&gt;" in shown
+
+
+def test_formulas_stay_text_in_the_summary(run):
+    assert ",'=<script>" in (run.out / "summary.csv").read_text()
+
+
+def test_paired_differences_equal_plain_pandas(run):
+    rows = (
+        run.replicates.query("shift == 0 and label != 'b'")
+        .pivot(index="rep", columns="method", values="covered")
+        .dropna()
+    )
+    difference = 100 * (rows["wide"].astype(int) - rows[ODD].astype(int))
+    shown = paired_differences(run, "wide", ODD).rows[0].cells[0]
+    np.testing.assert_allclose(
+        [float(n) for n in re.findall(r"[\d.]+", shown)],
+        [difference.mean(), difference.sem()],
+        rtol=0.005,
+    )
+
+
+@pytest.mark.parametrize(
+    "study", [["dgp=rot_bounds"], ["method=ar_tc", "shard=0/9"], ["method=nr_ar", "dgp.b_y=1"]]
+)
+def test_studies_without_sets_lengths_or_results_have_a_report_too(call, tmp_path, study):
+    call(*study, "reps=3", "n_jobs=1", "out=o")
+    call("report", "out=o")
+    assert ("UNFINISHED" in (tmp_path / "o/report.html").read_text()) == ("shard=0/9" in study)
