@@ -1,0 +1,200 @@
+"""The trained generators beside the data that they imitate."""
+
+from functools import lru_cache
+from math import hypot
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from numpy.polynomial import Polynomial
+from numpy.random import Generator
+
+from simstudy.data.public import load
+from simstudy.dgps.generator import Array, TrainedGenerator
+from simstudy.dgps.wgan import APPLICATIONS, WGAN
+from simstudy.exhibits.exhibit import Exhibit, Inputs
+from simstudy.reporting.figures import COLOURS, mark_cutoff, panels
+from simstudy.reporting.table import Row, Table, number
+
+_DRAWS = 200_000  # for distances
+_BINNED_DRAWS = 600_000
+_LARGE = 2_000_000  # for the jump
+_BINS = 8  # on each side
+_DIRECTIONS = 16
+_ORDER = 4  # of the polynomial that a generator is compared with
+
+
+class Data(NamedTuple):
+    y: Array
+    x: Array
+
+
+def application(name: str) -> Data:
+    """y and x as PLRD uses them: every design is sharp, and Oreopoulos's cutoff is 46.99."""
+    data = load(name)
+    return Data(data["y"].to_numpy(), data["x"].to_numpy() + (0.01 if name == "oreopoulos" else 0))
+
+
+def binned(real: Data, simulated: Data) -> list[pd.DataFrame]:
+    """For both samples, mean x and the mean, sd and count of y in the data's quantile bins."""
+    ranks = np.arange(1, _BINS) / _BINS
+    sides = (real.x[real.x < 0], real.x[real.x >= 0])
+    inner = [np.quantile(x, ranks, method="lower") for x in sides]
+    edges = np.unique(np.concatenate([*inner, [0.0]]))
+    ours, theirs = (
+        pd.DataFrame(data._asdict())
+        .groupby(np.digitize(data.x, edges))
+        .agg(x=("x", "mean"), mean=("y", "mean"), sd=("y", "std"), count=("y", "size"))
+        for data in (simulated, real)
+    )
+    return [theirs, ours.reindex(theirs.index)]
+
+
+def sliced_distance(real: Data, other: Data) -> float:
+    """The mean Wasserstein-1 distance of projections of (y, x), in units of the data's sds."""
+    ranks = (np.arange(real.x.size) + 0.5) / real.x.size
+    matched = (ranks * other.x.size).astype(int)
+    distances = []
+    for angle in np.pi * (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS:
+        a, b = np.cos(angle) / real.y.std(), np.sin(angle) / real.x.std()
+        theirs, ours = (np.sort(a * data.y + b * data.x) for data in (real, other))
+        distances.append(np.abs(theirs - ours[matched]).mean())
+    return float(np.mean(distances))
+
+
+def polynomial_sample(real: Data, rng: Generator) -> Data:
+    """The data's own x, and on each side a polynomial with normal errors of one variance."""
+    x = np.tile(real.x, -(-_DRAWS // real.x.size))
+    y = rng.standard_normal(x.size)
+    for treated in (False, True):
+        theirs, ours = (real.x >= 0) == treated, (x >= 0) == treated
+        fit = Polynomial.fit(real.x[theirs], real.y[theirs], _ORDER)
+        y[ours] = fit(x[ours]) + y[ours] * np.std(real.y[theirs] - fit(real.x[theirs]))
+    return Data(y, x)
+
+
+def estimated_jump(generator: TrainedGenerator, rng: Generator) -> tuple[float, float]:
+    """The jump and its standard error, from quadratics near the cutoff in a very large sample."""
+    y, x = generator.sample(rng, _LARGE)
+    limits, errors = [], []
+    for side in (x < 0, x >= 0):
+        distance = np.abs(x[side])
+        near = distance <= max(np.quantile(distance, 0.25), np.unique(distance)[:5][-1])
+        powers = np.vander(distance[near] / distance[near].max(), 3, increasing=True)
+        weights, outcomes = np.linalg.solve(powers.T @ powers, powers.T), y[side][near]
+        coefficients = weights @ outcomes
+        limits.append(float(coefficients[0]))
+        errors.append(float(np.linalg.norm(weights[0] * (outcomes - powers @ coefficients))))
+    return limits[1] - limits[0], hypot(*errors)
+
+
+@lru_cache(maxsize=1)
+def _all_binned(seed: int) -> dict[str, list[pd.DataFrame]]:
+    """The figure and the table show the same numbers."""
+    rng = np.random.default_rng(seed)
+    return {
+        name: binned(application(name), Data(*WGAN(name).generator.sample(rng, _BINNED_DRAWS)))
+        for name in APPLICATIONS
+    }
+
+
+def _tables(inputs: Inputs) -> dict[str, Table]:
+    rng = np.random.default_rng([inputs.seed, 1])
+    bins, checks = [], []
+    for name, (theirs, ours) in _all_binned(inputs.seed).items():
+        label, real, generator = APPLICATIONS[name], application(name), WGAN(name).generator
+        error = theirs["sd"] / np.sqrt(theirs["count"])
+        figures = [theirs["mean"], error, ours["mean"], theirs["sd"], ours["sd"]]
+        for x, count, *cells in zip(theirs["x"], theirs["count"], *figures, strict=True):
+            stub = ("Above" if x >= 0 else "Below", number(x), f"{count:,}")
+            bins.append(Row(stub, tuple(number(cell, 3) for cell in cells), label))
+        resamples = rng.integers(real.x.size, size=(4, real.x.size))
+        distances = (
+            sliced_distance(real, Data(*generator.sample(rng, _DRAWS))),
+            sliced_distance(real, polynomial_sample(real, rng)),
+            fmean(sliced_distance(real, Data(real.y[r], real.x[r])) for r in resamples),
+        )
+        jumps = (generator.truth, *estimated_jump(generator, rng))
+        checks.append(Row((label,), tuple(number(v, 4) for v in (*distances, *jumps))))
+    distance = "Distance from the data"
+    return {
+        "table": Table(
+            "Each generator's distance from its data, and its truth",
+            ("Application",),
+            (
+                *((distance, source) for source in ("Generator", "Polynomial", "Resample")),
+                *(("Jump", figure) for figure in ("Stored truth", "Estimate", "SE")),
+            ),
+            tuple(checks),
+            (
+                f"The distance is the sliced Wasserstein distance of standardised (y, x), over "
+                f"{_DIRECTIONS} directions. The polynomial has order {_ORDER} and normal errors on "
+                "each side, and the data's own x. Resamples of the data show what chance gives.",
+                f"The estimate is from {_LARGE:,} simulated units: a quadratic on each side's "
+                "nearest quarter, or its nearest five values of x if they reach further.",
+            ),
+        ),
+        "binned": Table(
+            "Binned means and sds of the outcome, in the data and from the generators",
+            ("Side", "Mean x", "N"),
+            (
+                *(("Mean", source) for source in ("Data", "SE", "Generator")),
+                *(("SD", source) for source in ("Data", "Generator")),
+            ),
+            tuple(bins),
+            (f"Up to {_BINS} quantile bins on each side, and {_BINNED_DRAWS:,} simulated units.",),
+        ),
+    }
+
+
+def _binned_figure(inputs: Inputs) -> Figure:
+    figure, grid = panels(6, 3, size=(3.6, 1.9))
+    for index, (name, (theirs, ours)) in enumerate(_all_binned(inputs.seed).items()):
+        top = index + 3 * (index // 3)
+        margins = {"mean": 1.96 * theirs["sd"] / np.sqrt(theirs["count"]), "sd": None}
+        for axes, (figures, margin) in zip(grid[top::3], margins.items(), strict=False):
+            axes.errorbar(
+                theirs["x"], theirs[figures], margin, fmt="o", color="0.25", ms=3, label="Data"
+            )
+            for side, label in ((ours["x"] < 0, "Generator"), (ours["x"] >= 0, None)):
+                axes.plot(ours["x"][side], ours[figures][side], color=COLOURS[1], label=label)
+            mark_cutoff(axes)
+        grid[top].set(title=APPLICATIONS[name], ylabel="Mean")
+        grid[top + 3].set(xlabel="Running variable", ylabel="SD")
+    grid[0].legend()
+    return figure
+
+
+def _lee_figure(inputs: Inputs) -> Figure:
+    simulated = WGAN("lee").draw(np.random.default_rng(inputs.seed))
+    samples = {"Lee's data": application("lee"), "Simulated": Data(simulated.y, simulated.x)}
+    figure, both = panels(1, 2, sharex=True, sharey=True)
+    for axes, (title, (y, x)) in zip(both, samples.items(), strict=True):
+        for side, colour in zip((x < 0, x >= 0), COLOURS, strict=False):
+            axes.scatter(x[side], y[side], s=3, color=colour, alpha=0.4, lw=0, rasterized=True)
+        mark_cutoff(axes)
+        axes.set(title=title, xlabel="Margin of victory", ylabel="Vote share at the next election")
+        axes.set_xticks([-1, -0.5, 0, 0.5, 1])
+        axes.label_outer()
+    return figure
+
+
+EXHIBITS = (
+    Exhibit(
+        "plrd_fig_1",
+        "Ghosh, Imbens and Wager, Figure 1: Lee's data and a simulated sample",
+        figure=_lee_figure,
+        notes=["The generator is retrained, so it is not the paper's own."],
+        data=["lee"],
+    ),
+    Exhibit(
+        "plrd_generators",
+        "The nine trained generators against their data",
+        figure=_binned_figure,
+        extras=_tables,
+        notes=["Means and sds of the outcome in quantile bins. The bars are 95% intervals."],
+        data=list(APPLICATIONS),
+    ),
+)
