@@ -26,7 +26,7 @@ def x_score(x: Array, centres: Array, bandwidth: float) -> Array:
     The empirical one would put its own steps into E[y | x], and with discrete x it would give the
     cutoff no rank of its own.
     """
-    rank = np.zeros_like(x)
+    rank = np.zeros(x.shape)
     for centre in centres:
         rank += np.tanh((x - centre) / bandwidth)
     logit = 2 * np.arctanh(np.clip(rank / centres.size, -1 + 1e-12, 1 - 1e-12))

@@ -20,7 +20,7 @@ from simstudy.reporting.table import Row, Table, number
 
 _DRAWS = 200_000  # for distances
 _BINNED_DRAWS = 600_000
-_LARGE = 2_000_000  # for the jump
+_LARGE = 3_000_000  # for the jump
 _BINS = 8  # on each side
 _DIRECTIONS = 16
 _ORDER = 4  # of the polynomial that a generator is compared with
@@ -81,7 +81,7 @@ def estimated_jump(generator: TrainedGenerator, rng: Generator) -> tuple[float, 
     limits, errors = [], []
     for side in (x < 0, x >= 0):
         distance = np.abs(x[side])
-        near = distance <= max(np.quantile(distance, 0.25), np.unique(distance)[:5][-1])
+        near = distance <= max(np.quantile(distance, 0.25), np.unique(distance)[:4][-1])
         powers = np.vander(distance[near] / distance[near].max(), 3, increasing=True)
         weights, outcomes = np.linalg.solve(powers.T @ powers, powers.T), y[side][near]
         coefficients = weights @ outcomes
@@ -133,7 +133,7 @@ def _tables(inputs: Inputs) -> dict[str, Table]:
                 f"{_DIRECTIONS} directions. The polynomial has order {_ORDER} and normal errors on "
                 "each side, and the data's own x. Resamples of the data show what chance gives.",
                 f"The estimate is from {_LARGE:,} simulated units: a quadratic on each side's "
-                "nearest quarter, or its nearest five values of x if they reach further.",
+                "nearest quarter, or its nearest four values of x if they reach further.",
             ),
         ),
         "binned": Table(
