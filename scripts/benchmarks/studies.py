@@ -2,6 +2,9 @@
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 from rdrobust import rdrobust
@@ -11,9 +14,14 @@ import simstudy
 from scripts.benchmarks.timing import Row, at_most, faster, medians
 from simstudy.api.catalog import Catalog
 from simstudy.api.resolve import resolve
-from simstudy.engine.chunks import Chunk
+from simstudy.dgps.base import RDDesign, treatment_threshold
+from simstudy.dgps.fuzzy import FuzzyJump
+from simstudy.engine.chunks import Chunk, run_chunk
 from simstudy.engine.seeds import stream
-from simstudy.engine.study import Study
+from simstudy.engine.study import Scenario, Study
+
+_MEANS = FuzzyJump().means(FuzzyJump.POINTS)
+POINTS = np.array([FuzzyJump.POINTS, _MEANS[0], treatment_threshold(_MEANS[1])])
 
 
 def study(dgp: str, method: object = "all", **fields: object) -> Study:
@@ -40,23 +48,63 @@ def peer_columns(sample: simstudy.Sample) -> None:
             rdrobust(y, sample.x, fuzzy=t, h=4 / 15)
 
 
-def table_1(support: str, target: float) -> Row:
-    dgp, reps = f"frd_{support}", 1000
+def table_1(support: str, target: float) -> Iterator[Row]:
+    dgp, reps, rng = f"frd_{support}", 1000, np.random.default_rng(0)
     drawn = samples(study(dgp), 3)
-    ours, theirs = medians(
-        lambda: through_engine(dgp, reps), lambda: [*map(peer_columns, drawn)], rounds=3
+    ours, theirs, drawing = medians(
+        lambda: through_engine(dgp, reps),
+        lambda: [*map(peer_columns, drawn)],
+        lambda: [numpy_table_1(rng) for _ in range(reps)],
+        rounds=3,
     )
+    ours /= 12 * reps
     work = f"Table 1's 16 methods, {support}, through the engine"
-    return faster(work, ours / (12 * reps), "rdrobust, 6 columns", theirs / len(drawn), target)
+    yield faster(work, ours, "rdrobust, 6 columns", theirs / len(drawn), target)
+    if support == "discrete":
+        yield at_most("that replicate, whole", ours, "NumPy drawing the sample", drawing / reps, 6)
+
+
+@dataclass(frozen=True)
+class Stored(RDDesign):
+    """Hands out fresh copies of samples that were drawn before, so that only the methods cost."""
+
+    drawn: Any
+    like: Any
+
+    @property
+    def truth(self) -> float:
+        return self.like.truth
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.like, name)
+
+    def draw(self, rng: object) -> simstudy.Sample:
+        sample = next(self.drawn)
+        return simstudy.Sample(sample.y, sample.x, sample.t)
 
 
 def methods_only(of: Study, drawn: list[simstudy.Sample]) -> None:
-    """The study's methods on fresh copies of its first scenario's samples, sharing nothing old."""
-    methods = Chunk(of.scenarios[0], of.methods, of.options, 0, 0).bind(lambda: 0)
-    for sample in drawn:
-        fresh = simstudy.Sample(sample.y, sample.x, sample.t)
-        for method in methods:
-            method(fresh)
+    design = Stored(cycle(drawn), of.scenarios[0].design)
+    results = run_chunk(Chunk(Scenario(design), of.methods, of.options, 0, len(drawn)))
+    assert not results.errors
+
+
+def numpy_table_1(rng: np.random.Generator, n: int = 1000) -> tuple[np.ndarray, ...]:
+    """The discrete design's sample by NumPy alone, with its functions tabulated beforehand."""
+    x, mean_y, threshold = POINTS[:, rng.integers(30, size=n)]
+    e1, e2 = rng.standard_normal((2, n))
+    return mean_y + 0.1 * (0.75**0.5 * e1 + 0.5 * e2), x, threshold >= e2
+
+
+def optimized() -> Row:
+    fields = {"support": "baseline", "treatment_curvature": "low", "outcome_curvature": "low"}
+    ten, sixteen = (
+        study("frd_battistin", "nr_optimized", **fields),
+        study("frd_battistin", **fields),
+    )
+    drawn = samples(ten, 50)
+    ours, theirs = medians(lambda: methods_only(ten, drawn), lambda: methods_only(sixteen, drawn))
+    return at_most("Table S4's 10 methods, baseline", ours / 50, "Table S1's 16", theirs / 50, 20)
 
 
 def battistin(support: str, target: float) -> Row:
@@ -64,7 +112,7 @@ def battistin(support: str, target: float) -> Row:
     drawn = samples(of, 20)
     ours, theirs = medians(lambda: methods_only(of, drawn), lambda: samples(of, 20))
     work = f"Table S1's 16 methods, {support}, n = 30,006"
-    return at_most(work, ours / 20, "NumPy drawing the sample", theirs / 20, target)
+    return at_most(work, ours / 20, "drawing the sample", theirs / 20, target)
 
 
 def clustered() -> Row:
@@ -84,8 +132,9 @@ def clustered() -> Row:
 
 
 def rows() -> Iterator[Row]:
-    yield table_1("discrete", 50)
-    yield table_1("continuous", 50)
+    yield from table_1("discrete", 200)
+    yield from table_1("continuous", 75)
     yield battistin("baseline", 3)
     yield battistin("continuous", 10)
+    yield optimized()
     yield clustered()

@@ -82,7 +82,8 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
         return
     sample = _draw(chunk, next(rep for rep in range(_REPS) if (0, rep) not in results.errors))
     before = _content(sample)
-    chunk.bind(lambda: 0)[0](sample)
+    ((name, method),) = chunk.methods.items()
+    method.bind(chunk.context(name, lambda: 0))(sample)
     if _content(sample) != before:
         yield "it changes the sample, which the other methods also see. Work on a copy."
     try:
@@ -94,5 +95,5 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
         replace(chunk, options=replace(chunk.options, alpha=(1 + chunk.options.alpha) / 2))
     )
     lengths = results.numbers[..., -1], lenient.numbers[..., -1]
-    if np.isfinite(lengths[0]).all() and not np.nansum(lengths[1]) < lengths[0].sum():
-        yield "its intervals do not shrink as alpha grows. Take the level from a parameter `alpha`."
+    if np.isfinite(lengths[0]).any() and np.array_equal(*lengths, equal_nan=True):
+        yield "its intervals do not change with alpha. Take the level from a parameter `alpha`."

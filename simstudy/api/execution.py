@@ -14,7 +14,7 @@ from simstudy.engine import slurm
 from simstudy.engine.dask_workers import DaskWorkers
 from simstudy.engine.files import lock, replacing
 from simstudy.engine.manifest import Manifest
-from simstudy.engine.parts import DamagedPartError, Parts
+from simstudy.engine.parts import Parts
 from simstudy.engine.plan import Shard, missing_chunks
 from simstudy.engine.schedule import Progress, run_chunks
 from simstudy.engine.settings import build, convert, require
@@ -84,20 +84,11 @@ class Backend:
 def execute(
     study: Study, manifest: Manifest, out: Path, backend: Backend, progress: Progress
 ) -> Run:
-    def attempt() -> Run:
-        if backend.name == "slurm":
-            _submit(study, manifest, out, backend.slurm, progress)
-        else:
-            _compute(study, manifest, out, backend.shard, backend.workers(), progress)
-        return write_summary(out, manifest)
-
-    try:
-        return attempt()
-    except DamagedPartError:  # damage that the part's footer did not show
-        parts = Parts(out)
-        for scenario, block in parts.stored():
-            parts.set_aside_if_damaged(scenario, block)
-        return attempt()
+    if backend.name == "slurm":
+        _submit(study, manifest, out, backend.slurm, progress)
+    else:
+        _compute(study, manifest, out, backend.shard, backend.workers(), progress)
+    return write_summary(out, manifest)
 
 
 def write_summary(out: Path, manifest: Manifest) -> Run:

@@ -73,7 +73,7 @@ def run_resolved(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> R
 def _manifest(resolved: Resolved) -> Manifest:
     study, config = resolved.study, resolved.config
     for field in study.scenarios[0].values:
-        if field in (*COLUMNS, *MEASURES, "reps", "failures", "missing", "truth"):
+        if field in COLUMNS:
             raise InputError(
                 f"The design's field {field!r} is also a column of the results. Rename it."
             )

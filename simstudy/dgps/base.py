@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
+from simstudy.dgps.noise import add_noise
 from simstudy.engine.contracts import Design
 from simstudy.engine.files import lock, replacing
 from simstudy.engine.settings import require
@@ -29,6 +30,9 @@ class RDDesign(Design):
     def kind(self) -> str:
         """What the truth is: a "sharp" jump, a "fuzzy" ratio of jumps, or a "bound"."""
         raise NotImplementedError
+
+    def prepare(self) -> None:
+        self.draw(np.random.default_rng(0))
 
 
 @dataclass(frozen=True)
@@ -88,16 +92,23 @@ def treatment_threshold(probability: Array) -> Array:
 
 
 def fuzzy_sample(
-    rng: Generator, x: Array, mean_y: Array, threshold: Array, noise: float, correlation: float
+    rng: Generator,
+    x: Array,
+    mean_y: Array,
+    limit: Array,
+    is_score: bool,
+    noise: float,
+    correlation: float,
 ) -> Sample:
-    """y = mean_y + noise·e1 and t = 1{threshold >= e2}, for correlated standard normal e1, e2."""
-    y, e2 = rng.standard_normal((2, x.size))
-    t = threshold >= e2
-    y *= noise * sqrt(1 - correlation**2)
-    e2 *= noise * correlation
-    y += e2
-    y += mean_y
-    return Sample(y, x, t)
+    """y = mean_y + noise·e1 and t = 1{chance >= Φ(e2)}, for correlated standard normal e1, e2.
+
+    `limit` is that chance or, which saves time where x is discrete, its `treatment_threshold`.
+    """
+    normals = rng.standard_normal((2, x.size))
+    add_noise(
+        normals, mean_y, limit, is_score, noise * sqrt(1 - correlation**2), noise * correlation
+    )
+    return Sample(normals[0], x, normals[1])
 
 
 def population_jump(population: Sample, order: int) -> dict[str, float]:

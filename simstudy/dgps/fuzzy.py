@@ -15,6 +15,7 @@ from simstudy.dgps.base import (
     require_size,
     treatment_threshold,
 )
+from simstudy.dgps.noise import pick_columns, table_one_spline
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.jit import Array
@@ -46,16 +47,6 @@ class TableOneGrid(RDDesign):
     def truth(self) -> float:
         return self.theta
 
-    @staticmethod
-    def spline(x: Array, degree: int) -> Array:
-        """The paper's f(x) for degree 2. Its top derivative is largest near the cutoff."""
-        a = np.abs(x)
-        return np.asarray(
-            a**degree
-            - 1.5 * np.maximum(a - 0.1, 0) ** degree
-            + 1.25 * np.maximum(a - 0.6, 0) ** degree
-        )
-
 
 @dataclass(frozen=True)
 class FuzzyJump(TableOneGrid):
@@ -70,8 +61,8 @@ class FuzzyJump(TableOneGrid):
 
     def means(self, x: Array) -> tuple[Array, Array]:
         """E[y | x] and E[t | x]."""
-        above = x >= 0
-        curve, jump = (above - 0.5) * self.spline(x, 2), self.tau_t * above
+        above = (x >= 0).astype(float)
+        curve, jump = (above - 0.5) * table_one_spline(x, 2), self.tau_t * above
         return self.b_y * curve + self.theta * jump, 0.3 - self.b_t * curve + jump
 
     @cached_property
@@ -80,12 +71,12 @@ class FuzzyJump(TableOneGrid):
         return np.array([self.POINTS, mean_y, treatment_threshold(mean_t)])
 
     def draw(self, rng: Generator) -> Sample:
-        if self.support == "discrete":
-            points = (rng.random(self.n) * self.POINTS.size).astype(np.intp)
-            x, mean_y, threshold = self._at_points.take(points, axis=1)
+        discrete = self.support == "discrete"
+        if discrete:
+            picked = pick_columns(self._at_points, rng.random(self.n))
+            x, mean_y, limit = picked[0], picked[1], picked[2]
         else:
             x = rng.uniform(-1, 1, self.n)
             x.sort()  # the order of rows is arbitrary, and sorted rows are quicker to work with
-            mean_y, mean_t = self.means(x)
-            threshold = treatment_threshold(mean_t)
-        return fuzzy_sample(rng, x, mean_y, threshold, noise=0.1, correlation=0.5)
+            mean_y, limit = self.means(x)
+        return fuzzy_sample(rng, x, mean_y, limit, discrete, noise=0.1, correlation=0.5)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simstudy.dgps.fuzzy import TableOneGrid
+from simstudy.dgps.noise import table_one_spline
 from simstudy.inference.jit import Array
 from simstudy.inference.sample import Sample
 
@@ -18,7 +19,7 @@ class FuzzyKink(TableOneGrid):
 
     def means(self, x: Array) -> tuple[Array, Array]:
         # A third derivative of sign(x) near the cutoff is the worst case for a jump in slopes.
-        curve, kink = self.spline(x, 3) / 6, self.tau_t * np.maximum(x, 0)
+        curve, kink = table_one_spline(x, 3) / 6, self.tau_t * np.maximum(x, 0)
         return self.b_y * curve + self.theta * kink, 0.3 - self.b_t * curve + kink
 
     def draw(self, rng: Generator) -> Sample:

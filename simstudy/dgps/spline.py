@@ -135,21 +135,22 @@ class Spline(RDDesign):
 
     def _at(self, x: Array) -> tuple[Array, Array, Array]:
         chance = np.where(x >= 0, 1.0, 0.0) if self.treatment is None else self.treatment(x)
-        return x, self.outcome(x), treatment_threshold(chance)
+        return x, self.outcome(x), chance
 
     @cached_property
     def _at_points(self) -> tuple[Array, Array, Array]:
-        return self._at(self.support.distribution[0])
+        x, mean_y, chance = self._at(self.support.distribution[0])
+        return x, mean_y, treatment_threshold(chance)
 
     def draw(self, rng: Generator) -> Sample:
         points, probabilities = self.support.distribution
         counts = rng.multinomial(self.n, probabilities)  # rows come sorted, which is quicker
-        if self.support.width == 0:
-            x, mean_y, threshold = (np.repeat(values, counts) for values in self._at_points)
+        if discrete := self.support.width == 0:
+            x, mean_y, limit = (np.repeat(values, counts) for values in self._at_points)
         else:
             x = np.repeat(points, counts)
             x -= np.copysign(self.support.width * rng.random(self.n), x)
             x.sort()
-            x, mean_y, threshold = self._at(x)
-        sample = fuzzy_sample(rng, x, mean_y, threshold, self.noise, self.correlation)
+            x, mean_y, limit = self._at(x)
+        sample = fuzzy_sample(rng, x, mean_y, limit, discrete, self.noise, self.correlation)
         return Sample(sample.y, x) if self.treatment is None else sample

@@ -1,11 +1,13 @@
 """What the engine asks of a design and of a method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
 from math import nan
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from simstudy.engine.settings import Settings
 
@@ -68,6 +70,15 @@ class Context:
     sets: bool = True  # False if a test of the truth is enough
 
 
+class Team(NamedTuple):
+    """Several methods in one call a sample, with results equal to those that they give alone."""
+
+    compute: Callable[[Any], Any]
+    # From all of a chunk's `compute`: the numbers of each `Outcome` by method and replicate, and
+    # whether it covers (1 or 0). At -1 the engine runs that method alone, to learn its error.
+    finish: Callable[[list[Any]], tuple[NDArray[np.float64], NDArray[np.int8]]]
+
+
 @dataclass(frozen=True)
 class Method(Component):
     def misfit(self, design: Design) -> str | None:
@@ -76,4 +87,11 @@ class Method(Component):
 
     def bind(self, context: Context) -> Callable[[Any], Outcome]:
         """The function that the engine calls on each sample of one scenario."""
+        raise NotImplementedError
+
+    def team_key(self) -> Hashable | None:
+        """Methods of one class with equal keys can be a `Team`, when only coverage is asked for."""
+        return None
+
+    def bind_team(self, members: Sequence[Self], context: Context) -> Team:
         raise NotImplementedError

@@ -29,7 +29,7 @@ def merge(out: Path, sources: Sequence[Path]) -> Manifest:
     target = Parts(out)
     for source in (Parts(folder) for folder in sources if folder.resolve() != out.resolve()):
         for scenario, block in source.stored():
-            if (rows := source.read(scenario, block)) is not None:
+            if (rows := source.read(scenario, block)) is not None:  # else the summary shows the gap
                 target.add(scenario, block, rows)
     return merged
 

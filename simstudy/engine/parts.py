@@ -4,7 +4,6 @@ A row can live in one file only, and a file grows by being replaced. So no crash
 on the folder, can double a row or leave half of one.
 """
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -17,15 +16,9 @@ from numpy.typing import NDArray
 from simstudy.engine.chunks import NO_VERDICT, NUMBERS, Results
 from simstudy.engine.files import lock, replacing
 from simstudy.engine.study import Scalar
-from simstudy.errors import InputError
 
 BLOCK = 2000
 COLUMNS = ("method", "rep", "covered", *NUMBERS, "error", "covered_at")
-_CONTENTS = b"simstudy.contents"  # in the footer: each method's replicates, as [start, stop) runs
-
-
-class DamagedPartError(InputError):
-    """A part cannot be read. Running the study again replaces it."""
 
 
 def blocks(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
@@ -59,72 +52,51 @@ def as_table(values: Mapping[str, Scalar], results: Results) -> pa.Table:
 
 
 class Parts:
-    def __init__(self, folder: Path, skip_damaged: bool = False) -> None:
-        self.folder, self._skip_damaged = folder, skip_damaged
+    """A damaged part counts as missing, and is set aside when its block is next written."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
         self.replicates = folder / "replicates"
 
     def path(self, scenario: str, block: int) -> Path:
         return self.replicates / f"{scenario}-{block:05d}.parquet"
 
     def stored(self) -> list[tuple[str, int]]:
-        names = (
-            path.stem.partition("-") for path in sorted(self.replicates.glob("[0-9a-f]*.parquet"))
-        )
+        paths = sorted(self.replicates.glob("[0-9a-f]*.parquet"))
+        names = (path.stem.partition("-") for path in paths)
         return [(scenario, int(block)) for scenario, _, block in names if block.isdigit()]
 
     def done(self, scenario: str, block: int, methods: Sequence[str]) -> NDArray[np.bool_]:
-        """Which of a block's replicates each method has. A damaged part has none."""
+        """Which of a block's replicates each method has. It checks every page of the part."""
         done = np.zeros((len(methods), BLOCK), dtype=bool)
-        try:
-            contents = json.loads(pq.read_metadata(self.path(scenario, block)).metadata[_CONTENTS])
-        except PermissionError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError):
-            return done
-        for row, method in enumerate(methods):
-            for start, stop in contents.get(method, ()):
-                done[row, start - block * BLOCK : stop - block * BLOCK] = True
+        if (table := self.read(scenario, block)) is not None:
+            rows = method_rows(table, methods)
+            done[rows[rows >= 0], table["rep"].to_numpy()[rows >= 0] % BLOCK] = True
         return done
 
     def read(
         self, scenario: str, block: int, columns: Sequence[str] | None = None
     ) -> pa.Table | None:
-        path = self.path(scenario, block)
         try:
-            with pq.ParquetFile(path, page_checksum_verification=True) as part:
-                return part.read(columns, use_threads=False)
+            content = self.path(scenario, block).read_bytes()  # an error here is not damage
         except FileNotFoundError:
             return None
-        except PermissionError:
-            raise
-        except (OSError, ValueError):
-            if self._skip_damaged:
-                return None
-            raise DamagedPartError(
-                f"{path} is damaged. Run the study again to replace it."
-            ) from None
-
-    def set_aside_if_damaged(self, scenario: str, block: int) -> None:
-        with lock(self.folder, scenario):
-            self._read_or_set_aside(scenario, block)
-
-    def _read_or_set_aside(self, scenario: str, block: int) -> pa.Table | None:
         try:
-            return self.read(scenario, block)
-        except DamagedPartError:
-            path = self.path(scenario, block)
-            path.replace(path.with_name(f".{path.name}.damaged"))
+            part = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+            return part.read(columns, use_threads=False)
+        except (OSError, ValueError, pa.ArrowNotImplementedError):
             return None
 
     def add(self, scenario: str, block: int, rows: pa.Table) -> None:
         """Add rows, sorted by method and replicate, to their block. Rows already there stay."""
         self.replicates.mkdir(parents=True, exist_ok=True)
+        path = self.path(scenario, block)
         with lock(self.folder, scenario):
-            before = self._read_or_set_aside(scenario, block)
-            if before is not None:
+            if (before := self.read(scenario, block)) is not None:
                 rows = _union(before, rows)
-            rows = rows.replace_schema_metadata({_CONTENTS: json.dumps(_contents(rows))})
-            with replacing(self.path(scenario, block)) as draft:
+            elif path.exists():
+                path.replace(path.with_name(f".{path.name}.damaged"))
+            with replacing(path) as draft:
                 pq.write_table(
                     rows,
                     draft,
@@ -137,19 +109,13 @@ class Parts:
                 )
 
 
+def method_rows(table: pa.Table, methods: Sequence[str]) -> NDArray[np.int32]:
+    """Each row's place among `methods`, or -1."""
+    return np.asarray(pc.index_in(table["method"], pa.array(methods)).fill_null(-1).to_numpy())
+
+
 def _union(before: pa.Table, rows: pa.Table) -> pa.Table:
     both = pa.concat_tables([before, rows.select(before.column_names).cast(before.schema)])
-    names = pa.array(sorted(pc.unique(both["method"]).to_pylist()))
-    cells = pc.index_in(both["method"], names).to_numpy() * BLOCK + both["rep"].to_numpy() % BLOCK
+    names = sorted(pc.unique(both["method"]).to_pylist())
+    cells = method_rows(both, names) * BLOCK + both["rep"].to_numpy() % BLOCK
     return both.take(np.unique(cells, return_index=True)[1])
-
-
-def _contents(rows: pa.Table) -> dict[str, list[list[int]]]:
-    methods = rows["method"].combine_chunks().dictionary_encode()
-    reps = rows["rep"].to_numpy()
-    breaks = np.flatnonzero((np.diff(reps) != 1) | (np.diff(methods.indices.to_numpy()) != 0)) + 1
-    contents: dict[str, list[list[int]]] = {}
-    for first, end in zip([0, *breaks], [*breaks, len(reps)], strict=True):
-        run = [int(reps[first]), int(reps[end - 1]) + 1]
-        contents.setdefault(methods[first].as_py(), []).append(run)
-    return contents

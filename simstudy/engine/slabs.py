@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from simstudy.engine.measures import Floats
-from simstudy.engine.parts import Parts, blocks
+from simstudy.engine.parts import Parts, blocks, method_rows
 
 
 def read_slabs(
@@ -18,7 +17,7 @@ def read_slabs(
         table = parts.read(scenario, block, ["method", "rep", *columns])
         if table is None:
             continue
-        row = pc.index_in(table["method"], pa.array(methods)).fill_null(-1).to_numpy()
+        row = method_rows(table, methods)
         rep = table["rep"].to_numpy()
         wanted = (row >= 0) & (rep >= start) & (rep < stop)
         cells = (row * (stop - start) + rep - start)[wanted]

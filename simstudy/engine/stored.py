@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from simstudy.engine.manifest import Manifest, read_manifest
-from simstudy.engine.parts import COLUMNS, Parts, blocks
+from simstudy.engine.parts import COLUMNS, Parts, blocks, method_rows
 from simstudy.engine.precision import replicates_needed
 from simstudy.engine.summary import power_curves, summarise
 
@@ -17,9 +16,9 @@ from simstudy.engine.summary import power_curves, summarise
 class Run:
     """The results that one command asked for. `summary`, `replicates` and `power` are frames."""
 
-    def __init__(self, out: Path, manifest: Manifest, skip_damaged: bool = False) -> None:
+    def __init__(self, out: Path, manifest: Manifest) -> None:
         self.out, self.manifest = out, manifest
-        self.parts = Parts(out, skip_damaged)
+        self.parts = Parts(out)
 
     @cached_property
     def counts(self) -> dict[str, int]:
@@ -42,12 +41,12 @@ class Run:
     @cached_property
     def replicates(self) -> pd.DataFrame:
         """Rows by scenario, method and replicate, in the order of the request."""
-        methods, tables = pa.array(self.manifest.request.methods), []
+        methods, tables = self.manifest.request.methods, []
         for scenario, reps in self.counts.items():
             found = [self.parts.read(scenario, block) for block, _, _ in blocks(0, reps)]
             if found := [table for table in found if table is not None]:
                 table = pa.concat_tables(found)
-                place = pc.index_in(table["method"], methods).fill_null(-1).to_numpy()
+                place = method_rows(table, methods)
                 order = np.argsort(place, kind="stable")
                 tables.append(
                     table.take(order[((place >= 0) & (table["rep"].to_numpy() < reps))[order]])
@@ -70,5 +69,5 @@ class Run:
 
 
 def open_run(out: Path) -> Run:
-    """A folder as its last command left it. A damaged part counts as missing."""
-    return Run(out, read_manifest(out), skip_damaged=True)
+    """A folder as its last command left it."""
+    return Run(out, read_manifest(out))

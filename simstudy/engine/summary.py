@@ -24,6 +24,14 @@ MEASURES = (
 )  # fmt: skip
 
 
+_TAKEN = {*MEASURES, "reps", "failures", "missing", "truth", "offset", "value"}
+
+
+def field_columns(cell: Cell) -> dict[str, Any]:
+    """A scenario's fields. One that is named like a measure, such as `sd`, gets a prefix."""
+    return {f"dgp_{name}" if name in _TAKEN else name: v for name, v in cell.values.items()}
+
+
 def summarise(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd.DataFrame:
     """Measures over the first `counts[scenario]` replicates, leaving out those that failed."""
     request = manifest.request
@@ -32,7 +40,7 @@ def summarise(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd
         with np.errstate(all="ignore"), SpooledTemporaryFile(_IN_MEMORY) as spill:
             found = _scenario(parts, manifest, cell, counts[cell.key], spill)
         for name, values in {
-            **cell.values,
+            **field_columns(cell),
             "method": request.methods,
             **found,
             **cell.facts,
@@ -114,7 +122,7 @@ def power_curves(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) ->
             share: tuple[Floats, Floats] = covered.share()
         rows += [
             {
-                **cell.values,
+                **field_columns(cell),
                 "method": method,
                 "offset": offset,
                 "value": cell.facts["truth"] + offset,

@@ -120,7 +120,7 @@ def build_grid(
     most, origin = max(left[-1, DISTANCE], right[-1, DISTANCE]), gap_end(search)
     shortest = 1e-9 * (most - origin)
     rows = left.shape[0] + right.shape[0] if kernel == UNIFORM else 300
-    grid = np.zeros((rows, _DIP + 1))
+    grid = np.empty((rows, _DIP + 1))
     on_left = on_right = 0
     for row in range(rows):
         before_left, before_right = on_left, on_right

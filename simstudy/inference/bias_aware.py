@@ -78,33 +78,30 @@ def _jumps(problem: Problem, target: Target, room: tuple[Array, Array, Array]) -
     )
 
 
-@compiled
-def _room(grid: Array) -> tuple[Array, Array, Array]:
-    return np.empty(SCRATCH_SHAPE), np.empty(STACK_SHAPE), np.empty(grid.shape[0])
-
-
 @inlined
-def _target(on_y: float, on_t: float, bounds: Bounds) -> Target:
+def _target(on_y: float, on_t: float, bounds: Array) -> Target:
     left = abs(on_y) * bounds[0] + abs(on_t) * bounds[2]
     return Target(on_y, on_t, left, abs(on_y) * bounds[1] + abs(on_t) * bounds[3])
 
 
 @compiled
-def jump_interval(problem: Problem, on_y: float, on_t: float, bounds: Bounds) -> Interval:
-    """The interval for the jump in on_y·y + on_t·t. With (1, -c) it is the AR test of c."""
-    jumps = _jumps(problem, _target(on_y, on_t, bounds), _room(problem[3]))
-    half = half_length(jumps.bias, jumps.se, problem[4])
-    return on_y * jumps.y + on_t * jumps.t, half, jumps.bandwidth, jumps.se, jumps.bias
+def bias_aware_intervals(problem: Problem, bounds: Array, values: Array) -> Array:
+    """An `Interval` for each row of `Bounds` and each value c.
 
-
-@compiled
-def ratio_interval(problem: Problem, bounds: Bounds) -> Interval:
-    """The delta-method interval for the ratio of the jumps (NR appendix A.3)."""
-    room = _room(problem[3])
-    reduced_form = _jumps(problem, _target(1.0, 0.0, bounds), room).y
-    first_stage = _jumps(problem, _target(0.0, 1.0, bounds), room).t
-    if not math.isfinite(reduced_form / first_stage):
-        return np.nan, np.nan, np.nan, np.nan, np.nan
-    jumps = _jumps(problem, _target(1.0, -reduced_form / first_stage, bounds), room)
-    se, bias = jumps.se / abs(first_stage), jumps.bias / abs(first_stage)
-    return jumps.y / jumps.t, half_length(bias, se, problem[4]), jumps.bandwidth, se, bias
+    It is that of the jump in y - c·t, which is the AR test of c. For c = NaN it is the
+    delta-method interval of the ratio of the jumps (NR appendix A.3).
+    """
+    room = np.empty(SCRATCH_SHAPE), np.empty(STACK_SHAPE), np.empty(problem[3].shape[0])
+    intervals = np.empty((bounds.shape[0], values.size, 5))
+    for i in range(bounds.shape[0]):
+        for j in range(values.size):
+            c, first_stage, out = values[j], 1.0, intervals[i, j]
+            if math.isnan(c):
+                first_stage = _jumps(problem, _target(0.0, 1.0, bounds[i]), room).t
+                c = _jumps(problem, _target(1.0, 0.0, bounds[i]), room).y / first_stage
+            jumps = _jumps(problem, _target(1.0, -c if math.isfinite(c) else 0.0, bounds[i]), room)
+            scale = abs(first_stage) if math.isfinite(c) else np.nan
+            out[0] = jumps.y / jumps.t if math.isnan(values[j]) else jumps.y - c * jumps.t
+            out[2], out[3], out[4] = jumps.bandwidth, jumps.se / scale, jumps.bias / scale
+            out[1] = half_length(out[4], out[3], problem[4])
+    return intervals

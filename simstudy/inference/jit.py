@@ -20,21 +20,22 @@ from simstudy.folders import cache_folder
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SIBLING_IMPORT = re.compile(r"^from simstudy\.inference\.(\w+) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(r"^from (simstudy\.inference\.\w+) import", re.MULTILINE)
 
 
 @cache
 def _source_hash(module: str) -> str:
-    """A hash of a module of this package and of the siblings that it imports."""
-    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
-    imported = "".join(_source_hash(sibling) for sibling in _SIBLING_IMPORT.findall(source))
+    """A hash of one of our modules, and of the inference modules that it imports."""
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8")
+    imported = "".join(map(_source_hash, _OWN_IMPORT.findall(source)))
     return hashlib.sha256((source + imported).encode()).hexdigest()[:16]
 
 
 def _compile(function: Function, **options: bool) -> Function:
     # Numba notices changes to a function's own file only, and would keep stale callees after an
     # upgrade. So each version of the sources gets its own folder, outside the installed package.
-    module = function.__module__.rpartition(".")[2]
+    module = function.__module__
     config: Any = numba.config
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = str(cache_folder() / "compiled" / f"{module}-{_source_hash(module)}")
@@ -61,6 +62,11 @@ def _general(argument: Any) -> Any:
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls."""
     return _compile(function, _nrt=True, forceinline=False)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that only kernels call, and that makes arrays."""
+    return _compile(function, _nrt=True, no_cpython_wrapper=True, forceinline=False)
 
 
 def internal(function: Function) -> Function:

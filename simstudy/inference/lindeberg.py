@@ -8,6 +8,8 @@ from simstudy.inference.kernels import UNIFORM
 from simstudy.inference.moments import SCRATCH_SHAPE, Local, largest_weight, side_fit
 from simstudy.inference.support import DISTANCE
 
+_FAR = 0.15  # by how much, relatively, the largest weight exceeds its limit
+
 
 @compiled
 def lindeberg_floor(
@@ -24,6 +26,17 @@ def lindeberg_floor(
     while not excess < 0:
         if high >= most:
             return float(most)
+        if excess > _FAR * eta and kernel != UNIFORM and high > origin:
+            # Far from the floor, skip ahead, unless that lands anywhere near it.
+            ahead = min(origin + GRID_RATIO * (high - origin), most)
+            points = (
+                points_up_to(left, ahead, on_left, left.shape[0]),
+                points_up_to(right, ahead, on_right, right.shape[0]),
+            )
+            at_ahead = _weight_excess(search, ahead, points[0], points[1], eta)
+            if at_ahead > _FAR * eta:
+                high, excess, on_left, on_right = ahead, at_ahead, points[0], points[1]
+                continue
         low, at_low = high, excess
         on_left += next_point(left, on_left) <= low
         on_right += next_point(right, on_right) <= low

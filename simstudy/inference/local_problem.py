@@ -1,5 +1,6 @@
 """Sets up, once a sample, the problem that all bias-aware local polynomial methods share."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from simstudy.inference.bias_aware import (
     Bounds,
     Interval,
     Problem,
+    bias_aware_intervals,
     pooled_variances,
-    ratio_interval,
 )
 from simstudy.inference.critical import critical_values
 from simstudy.inference.jit import Array
@@ -66,5 +67,17 @@ def local_problem(sample: Sample, settings: LocalSettings) -> Problem:
     return left, right, pooled, grid, critical, order, deriv, kernel, floor
 
 
-def delta_interval(sample: Sample, settings: LocalSettings, bounds: Bounds) -> Interval:
-    return ratio_interval(sample.shared(local_problem, settings), bounds)
+def local_intervals(
+    sample: Sample, settings: LocalSettings, bounds: Sequence[Bounds], values: Array
+) -> Array:
+    """See `bias_aware_intervals`."""
+    return bias_aware_intervals(sample.shared(local_problem, settings), np.array(bounds), values)
+
+
+def local_interval(sample: Sample, settings: LocalSettings, bounds: Bounds, c: float) -> Interval:
+    return only_interval(local_intervals(sample, settings, [bounds], np.array([c])))
+
+
+def only_interval(intervals: Array) -> Interval:
+    centre, half, bandwidth, se, bias = intervals[0, 0, :5].tolist()
+    return centre, half, bandwidth, se, bias

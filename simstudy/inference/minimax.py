@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.jit import Array, allocating, compiled, inlined, internal
 from simstudy.inference.minimax_dual import factorise, solve_dual, substitute
 from simstudy.inference.support import COUNT, DISTANCE, count_below, observations
 from simstudy.inference.worst_case import worst_case_bias
@@ -69,7 +69,7 @@ def _window(side: Array, ratio: float, k: int, common: bool) -> int:
     )
 
 
-@compiled
+@allocating
 def _knots(side: Array, points: int, unit: float, common: bool) -> Array:
     cells = 2 * _CELLS if common and points < 10 else _CELLS
     first, last = side[DISTANCE, 0] / unit, side[DISTANCE, points - 1] / unit
@@ -94,7 +94,7 @@ def _advance(derivatives: Array, k: int, distance: float) -> None:
         derivatives[p] += change
 
 
-@compiled
+@allocating
 def _add_gram(
     side: Array,
     points: int,
@@ -138,7 +138,7 @@ def _add_gram(
             hessian[place[a], place[b]] += gram[max(a, b), min(a, b)]
 
 
-@compiled
+@allocating
 def _evaluate(
     side: Array,
     knots: Array,
@@ -223,8 +223,8 @@ def _solve(
         for s in range(2):
             _evaluate(sides[s], knots[s], units, places[s], signs[s], v, weights[s], sums)
         violation = 0.0
-        for j in free:
-            violation += abs(sums[j])
+        for a in range(free.size):
+            violation += abs(sums[free[a]])
         if not violation > 1e-12 or math.isinf(violation):
             break
     biases = worst_case_bias(left, weights[0], k), worst_case_bias(right, weights[1], k)

@@ -7,7 +7,7 @@ needs millions of these, and a general solver's set-up alone would cost more tha
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.inference.jit import Array, compiled, internal, out_of_line
+from simstudy.inference.jit import Array, allocating, internal, out_of_line
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 50
@@ -61,7 +61,7 @@ def _gradient(hessian: Array, linear: Array, v: Array, out: Array) -> None:
             out[i] += hessian[j, i] * value
 
 
-@compiled
+@allocating
 def solve_dual(hessian: Array, linear: Array, boxed: NDArray[np.int64], v: Array) -> bool:
     """Mehrotra's predictor-corrector, from a `v` that is optimal when the boxed variables are 0."""
     size, last, count = v.size, v.size - 1, 2 * boxed.size

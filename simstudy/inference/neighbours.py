@@ -43,11 +43,11 @@ def _fill_untied(side: Array, neighbours: int, linear: bool, products: Array) ->
     """The inner points of a side with one observation at each, unless two distances tie."""
     for j in range(neighbours, side.shape[1] - neighbours):
         near = side[DISTANCE, j - neighbours :]
-        low, tied = np.int64(j), False
+        low, tied = j, False
         for k in range(neighbours):
             down = near[neighbours] - near[neighbours - 1 - k]
             up = near[2 * neighbours - k] - near[neighbours]
-            low -= np.int64(down < up)
+            low -= int(down < up)
             tied |= abs(down - up) <= TIE * (down + up)
         if not tied:
             products[0, j], products[1, j], products[2, j] = _products(

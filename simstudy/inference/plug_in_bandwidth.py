@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from simstudy.inference.jit import Array, compiled, inlined, internal
+from simstudy.inference.jit import Array, allocating, compiled, inlined, internal
 from simstudy.inference.kernels import points_inside
 from simstudy.inference.plug_in_fit import (
     Linear,
@@ -112,7 +112,7 @@ def pilot_fits(setup: Setup, sd: float) -> Array:
     return pilot
 
 
-@compiled
+@allocating
 def mse_bandwidths(setup: Setup, pilot: Array, c: float, fuzzy: bool) -> tuple[float, float]:
     """h and b for the jump in y - c·t or, if `fuzzy`, for the ratio. NaN if points are too few."""
     left, right, left_products, right_products, order, deriv, kernel, y_origin = setup

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.jit import Array, compiled, inlined, internal, out_of_line
+from simstudy.inference.jit import Array, allocating, inlined, internal, out_of_line
 from simstudy.inference.kernels import points_inside
 from simstudy.inference.neighbours import LOCAL_MEAN, products_at
 from simstudy.inference.polynomial import (
@@ -49,7 +49,7 @@ class Linear(NamedTuple):
     tt: float
 
 
-@compiled
+@allocating
 def new_room(order: int, points: int) -> Room:
     return Room(new_basis(order, points), np.empty(points), np.empty(points), np.empty(points))
 
@@ -109,7 +109,7 @@ def weighted_power(side: Array, weights: Array, points: int, power: int) -> floa
     return total
 
 
-@compiled
+@allocating
 def plug_in_jumps(
     setup: Setup, h: float, b: float, robust: bool
 ) -> tuple[float, float, float, float, float, float, float]:

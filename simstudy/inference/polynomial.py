@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.jit import Array, compiled, inlined, internal, out_of_line
+from simstudy.inference.jit import Array, allocating, compiled, inlined, internal, out_of_line
 from simstudy.inference.kernels import kernel_weight, points_inside
 from simstudy.inference.support import COUNT, DISTANCE
 
@@ -22,7 +22,7 @@ class Basis(NamedTuple):
     norms: Array  # the weighted sum of squares of p_j
 
 
-@compiled
+@allocating
 def new_basis(order: int, points: int) -> Basis:
     rows = order + 1
     return Basis(np.empty(points), np.empty((rows, points)), np.empty((rows, rows)), np.empty(rows))

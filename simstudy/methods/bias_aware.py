@@ -1,15 +1,17 @@
 """Noack and Rothe's bias-aware sets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from math import nan
+from typing import Any, Literal, Self
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.inference import own_bandwidths as own
-from simstudy.inference.bias_aware import Bounds, Interval, jump_interval
+from simstudy.inference.bias_aware import Bounds, Interval
+from simstudy.inference.jit import Array
 from simstudy.inference.kernels import KERNELS
-from simstudy.inference.local_problem import LocalSettings, delta_interval, local_problem
+from simstudy.inference.local_problem import LocalSettings, local_interval, local_intervals
 from simstudy.inference.sample import Sample
 from simstudy.methods.base import Kernel, require_bandwidth, require_polynomial
 from simstudy.methods.bounds import BoundedMethod, Pair, pair
@@ -80,6 +82,15 @@ class BiasAware(BoundedMethod):
             lambda sample: own.ratio_interval(sample, settings, freedom, bounds(sample)),
         )
 
+    def team_key(self) -> Hashable | None:
+        return None if self._freedom() else self._local(0.0)
+
+    def together(
+        self, variants: Sequence[Self], context: Context, values: Array
+    ) -> Callable[[Sample], Array]:
+        settings, bounds = self._local(context.alpha), [v.bounds(context) for v in variants]
+        return lambda sample: local_intervals(sample, settings, [b(sample) for b in bounds], values)
+
     def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
         details, freedom = super().details(sample, context, interval), self._freedom()
         if freedom is None:
@@ -90,7 +101,7 @@ class BiasAware(BoundedMethod):
 
 
 def local_procedure(settings: LocalSettings, bounds: Callable[[Sample], Bounds]) -> Procedure:
-    def jump(sample: Sample, c: float) -> Interval:
-        return jump_interval(sample.shared(local_problem, settings), 1.0, -c, bounds(sample))
-
-    return Procedure(jump, lambda sample: sample.shared(delta_interval, settings, bounds(sample)))
+    return Procedure(
+        lambda sample, c: local_interval(sample, settings, bounds(sample), c),
+        lambda sample: sample.shared(local_interval, settings, bounds(sample), nan),
+    )

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from simstudy.engine.contracts import Context
-from simstudy.inference.bias_aware import Interval, jump_interval
+from simstudy.inference.bias_aware import Interval
 from simstudy.inference.honest import honest_bandwidth
 from simstudy.inference.kernels import KERNELS
-from simstudy.inference.local_problem import LocalSettings, local_problem
+from simstudy.inference.local_problem import LocalSettings, local_interval
 from simstudy.inference.neighbours import LOCAL_MEAN
 from simstudy.inference.sample import Sample
 from simstudy.methods.base import Kernel, require_bandwidth
@@ -32,6 +32,6 @@ class Honest(BoundedMethod):
             bounds = bounds_of(sample)
             h = self.h or honest_bandwidth(sample, kernel, *bounds[:2])
             settings = LocalSettings(context.alpha, 1, 0, kernel, h, neighbours=LOCAL_MEAN)
-            return jump_interval(local_problem(sample, settings), 1.0, 0.0, bounds)
+            return local_interval(sample, settings, bounds, 0.0)
 
         return Procedure(jump, ratio=jump)  # under sharp assignment the first stage is 1

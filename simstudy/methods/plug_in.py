@@ -1,14 +1,19 @@
 """Conventional, undersmoothed and robust bias-corrected intervals."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import nan, sqrt
-from typing import Any, Literal
+from typing import Any, Literal, Self
+
+import numpy as np
 
 from simstudy.engine.contracts import Context
 from simstudy.inference.bias_aware import Interval
 from simstudy.inference.critical import bias_aware_half_length, critical_values, normal_quantile
+from simstudy.inference.jit import Array
 from simstudy.inference.kernels import KERNELS
-from simstudy.inference.plug_in import FitSettings, Rule, plug_in_interval, selected_bandwidths
+from simstudy.inference.local_problem import only_interval
+from simstudy.inference.plug_in import FitSettings, Rule, plug_in_intervals
 from simstudy.inference.sample import Sample
 from simstudy.methods.base import Kernel, require_bandwidth, require_polynomial
 from simstudy.methods.forms import JumpMethod, Procedure
@@ -41,19 +46,34 @@ class PlugIn(JumpMethod):
         ratio = sqrt((2 * self.deriv + 1) / (2 * (self.degree + 1 - self.deriv)))
         return bias_aware_half_length(ratio, 1.0, critical_values(alpha))
 
-    def _fit_settings(self) -> FitSettings:
-        return FitSettings(self.degree, self.deriv, KERNELS[self.kernel], self.vce == "hc1")
+    def team_key(self) -> FitSettings:
+        return FitSettings(self.degree, self.deriv, KERNELS[self.kernel], self.vce == "hc1", self.h)
 
-    def procedure(self, context: Context) -> Procedure:
-        p, settings, undersmooth = self.degree, self._fit_settings(), self.bias == "undersmooth"
+    def _rule(self, alpha: float) -> Rule:
+        p, undersmooth = self.degree, self.bias == "undersmooth"
         shrinkage = undersmooth / 20 + (self.bwselect == "cerrd") * p / ((3 + p) * (3 + 2 * p))
-        critical, fallback = self.critical_value(context.alpha), self.fallback_bandwidth or nan
-        rule = Rule(critical, self.bias == "correct", shrinkage, undersmooth, fallback, self.h)
-        return Procedure(
-            lambda sample, c: plug_in_interval(sample, settings, rule, c),
-            lambda sample: sample.shared(plug_in_interval, settings, rule, None),
+        fallback = self.fallback_bandwidth or nan
+        return Rule(
+            self.critical_value(alpha), self.bias == "correct", shrinkage, undersmooth, fallback
         )
 
+    def together(
+        self, variants: Sequence[Self], context: Context, values: Array
+    ) -> Callable[[Sample], Array]:
+        settings, rules = self.team_key(), np.array([v._rule(context.alpha) for v in variants])
+        robust = any(variant.bias == "correct" for variant in variants)
+        return lambda sample: plug_in_intervals(sample, settings, rules, robust, values)
+
+    def procedure(self, context: Context) -> Procedure:
+        settings, rules = self.team_key(), np.array([self._rule(context.alpha)])
+
+        def jump(sample: Sample, c: float = nan) -> Interval:
+            return only_interval(
+                plug_in_intervals(sample, settings, rules, self.bias == "correct", np.array([c]))
+            )
+
+        return Procedure(jump, ratio=jump)
+
     def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
-        c = None if self.fuzzy else 0.0
-        return {"b": self.h or sample.shared(selected_bandwidths, self._fit_settings(), c)[1]}
+        found = self.together([self], context, np.array([nan if self.fuzzy else 0.0]))(sample)
+        return {"b": float(found[0, 0, -1])}

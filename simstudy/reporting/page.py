@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
@@ -10,6 +11,8 @@ from string import Template
 from matplotlib.figure import Figure
 
 from simstudy.reporting.table import MARK, Table
+
+_ERROR = re.compile(r"(?<=\d)( \([\d.e+-]+\))")  # a Monte Carlo error after its figure
 
 
 def paragraph(text: str, warning: bool = False) -> str:
@@ -36,7 +39,8 @@ def image(picture: Figure | Path, description: str) -> str:
 
 def table(content: Table) -> str:
     def cell(text: str) -> str:
-        return f"<td{' class=flagged' * text.endswith(MARK)}>{escape(text)}</td>"
+        small = _ERROR.sub(r"<small>\1</small>", escape(text))
+        return f"<td{' class=flagged' * text.endswith(MARK)}>{small}</td>"
 
     def labels(texts: Iterable[str], scope: str) -> str:
         return "".join(f"<th scope={scope} class=stub>{escape(text)}</th>" for text in texts)

@@ -32,7 +32,7 @@ def study_report(run: Run, pair: tuple[str, str] | None, scenario: Cell | None) 
         sections |= _pictures(run, scenario)
     if len(request.methods) > 1:
         first, second = pair or request.methods[:2]
-        hint = page.paragraph("`simstudy report compare=[a,b]` compares another pair.")
+        hint = page.paragraph("The key compare=[a,b] picks another pair.")
         sections["Paired differences"] = [page.table(paired_differences(run, first, second)), hint]
     failed = [
         page.paragraph(f"{n:,} × {message}") + page.code(f"simstudy replay {keys}") * bool(keys)
@@ -101,7 +101,7 @@ def _pictures(run: Run, scenario: Cell | None) -> dict[str, list[str]]:
         "Zip plot": shown(
             study_plots.zip_plot(run, cell),
             f"The first 1,000 intervals at {describe(cell.values)}, with misses in orange at the "
-            "top. `simstudy report scenario=N` shows another scenario.",
+            "top. The key scenario=N picks another scenario.",
             no_lengths,
         ),
     }

@@ -55,7 +55,7 @@ def heat_map(run: Run) -> Figure:
         annot_kws={"size": 7},
         yticklabels=labelled or "auto",
         xticklabels=True,
-        cbar_kws={"label": "Coverage (%); white is nominal"},
+        cbar_kws={"label": "Coverage (%)"},
     )
     axes.figure.axes[-1].set_ylim(top=100)
     axes.tick_params(axis="y", rotation=0, labelsize=8)
@@ -124,7 +124,7 @@ def zip_plot(run: Run, cell: Cell) -> Figure | None:
     ):
         return None
     shown = np.flatnonzero(finite.any(axis=1))[:24]
-    low, high = np.quantile(slab["lower"][finite], 0.03), np.quantile(slab["upper"][finite], 0.97)
+    low, high = np.quantile(slab["lower"][finite], 0.1), np.quantile(slab["upper"][finite], 0.9)
     margin = 0.1 * (high - low) or 1.0
     limits = min(low, truth) - margin, max(high, truth) + margin
     columns = min(len(shown), 4)
@@ -155,7 +155,8 @@ def zip_plot(run: Run, cell: Cell) -> Figure | None:
 
 
 def power_plot(run: Run, cell: Cell) -> Figure:
-    curves = run.power[(run.power[list(cell.values)] == pd.Series(cell.values)).all(axis=1)]
+    size = len(run.power) // len(run.manifest.request.scenarios)
+    curves = run.power.iloc[size * run.manifest.request.scenarios.index(cell) :].head(size)
     figure, (axes,) = panels(size=(8.5, 4))
     groups = curves.sort_values("value", kind="stable").groupby("method", sort=False)
     lines = [

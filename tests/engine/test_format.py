@@ -31,7 +31,7 @@ def test_format_1_opens(call, old):
     assert rows.error.notna().sum() == summary.failures.sum() > 0
     assert "The study is finished" in call("status", "out=old").out
     call("report", "out=old")
-    assert f"{100 * summary.coverage[1]:.1f}" in (old / "report.html").read_text()
+    assert f">{100 * summary.coverage.min():.1f}<small>" in (old / "report.html").read_text()
     call("merge", "out=copy", "old")
     pd.testing.assert_frame_equal(pd.read_csv(old.with_name("copy") / "summary.csv"), summary)
 

@@ -112,7 +112,7 @@ def test_a_method_that_gives_no_answer_is_a_counted_failure(tmp_path, method, me
     result = simstudy.run(
         normal, {"bad": method, "good": z_interval}, reps=3, out=tmp_path, **QUIET
     )
-    assert list(result.summary.failures) == [3, 0]
+    assert result.summary[["dgp_mean", "failures"]].values.tolist() == [[0, 3], [0, 0]]
     assert message in result.replicates.error[0]
     with pytest.raises(Exception, match=message.replace("ZeroDivisionError", "division")):
         simstudy.replay(tmp_path, 0, dgp=normal, method={"bad": method})
@@ -222,7 +222,7 @@ def sorting(sample, alpha):
         ),
         (lambda rng: (np.ones(5), 0), z_interval, "same sample"),
         (normal, lambda sample: np.random.default_rng().random(), "another result"),
-        (normal, lambda sample: (-1, 1), "do not shrink"),
+        (normal, lambda sample: (-1, 1), "do not change with alpha"),
         (normal, lambda sample: sample.nothing, "fails on every sample"),
         (lambda rng: (list(rng.random(9)), 0), sorting, "changes the sample"),
     ],

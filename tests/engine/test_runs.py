@@ -130,3 +130,20 @@ def test_failures_are_kept_with_their_message_and_counted(tmp_path):
     assert result.replicates.error[failed].str.contains("Too few distinct x").any()
     assert result.replicates.covered[failed].isna().all()
     assert result.summary.coverage[0] == pytest.approx(result.replicates.covered[~failed].mean())
+
+
+@pytest.mark.parametrize(
+    ("dgp", "method"),
+    [
+        ("frd_discrete", "all"),
+        ("frd_continuous", "all"),
+        ("frd_kink", "all"),
+        ("cct", ["conventional", "rdrobust", "bias_aware"]),
+    ],
+)
+def test_methods_in_one_call_equal_methods_called_singly(tmp_path, dgp, method):
+    options = {"fields": {"n": [14, 400]}, "reps": 12, "n_jobs": 1, "progress": False}
+    together = simstudy.run(dgp, method, out=tmp_path / "together", **options).replicates
+    singly = simstudy.run(dgp, method, power=[0], out=tmp_path / "singly", **options).replicates
+    assert together.error.notna().any()
+    pd.testing.assert_frame_equal(together, singly.drop(columns="covered_at"), check_exact=True)

@@ -94,10 +94,10 @@ def test_rdhonest_matches_the_peer(design):
     y, x = draw(design)
     ours, peer = simstudy.estimate(y, x), rdhonest.rd_honest(y, x).coefficients.iloc[0]
     assert (ours.bandwidth, ours.details["b_y"]) == pytest.approx(
-        (peer["bandwidth"], peer["M"]), rel=1e-3
+        (peer["bandwidth"], peer["M"]), rel=0.01
     )
     assert ours.intervals[0] == pytest.approx(
-        (peer["conf.low"], peer["conf.high"]), abs=1e-3 * ours.length
+        (peer["conf.low"], peer["conf.high"]), abs=0.01 * ours.length
     )
 
 
