@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+pytest_plugins = ["tests.slurm"]
+
 
 @pytest.fixture
 def cli(tmp_path):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from simstudy.analysis.data_plots import plot_binned, plot_extreme
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.wording import bound_text
-from simstudy.exhibits.real_data import plot_binned, plot_extreme
 from simstudy.inference.sample import sides
 from simstudy.inference.support import DISTANCE
 from simstudy.reporting.figures import COLOURS, caption, mark_cutoff, panels

@@ -1,7 +1,7 @@
 """The unit of work: some methods on a run of one scenario's replicates."""
 
 from array import array
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from math import inf
 from time import monotonic
@@ -44,7 +44,7 @@ class Chunk:
 
     def teams(self) -> dict[tuple[str, ...], Team]:
         """The methods that can share one call a sample."""
-        groups: dict[Hashable, list[str]] = {}
+        groups: dict[object, list[str]] = {}
         for name, method in () if self.options.sets or self.options.power else self.methods.items():
             if (key := method.team_key()) is not None:
                 groups.setdefault((type(method), key), []).append(name)

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from simstudy.analysis.data_plots import plot_fit
 from simstudy.dgps.sincos import SinCos
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Needs, Printed
 from simstudy.exhibits.layout import Cell, pivot
 from simstudy.exhibits.printed import read_published, simulated
-from simstudy.exhibits.real_data import plot_fit
 from simstudy.reporting.figures import panels
 from simstudy.reporting.table import Row, Table, number
 

@@ -7,13 +7,14 @@ from math import inf
 import pandas as pd
 from matplotlib.figure import Figure
 
+from simstudy.analysis.data_plots import plot_fit
 from simstudy.data.public import load
 from simstudy.dgps.placebo import cps_population
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Printed
 from simstudy.exhibits.kolesar_rothe import METHODS, window
 from simstudy.exhibits.layout import Cell, interval, pivot
 from simstudy.exhibits.printed import read_published
-from simstudy.exhibits.real_data import fit, plot_fit, sample_of
+from simstudy.exhibits.real_data import fit, sample_of
 from simstudy.inference.lower_bound import lower_bound
 from simstudy.inference.sample import Sample
 from simstudy.methods.discrete import BoundedSecondDerivative, WindowRegression

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from simstudy.analysis.data_plots import plot_extreme, plot_fit
 from simstudy.data.public import load
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Printed
 from simstudy.exhibits.layout import pivot
 from simstudy.exhibits.printed import read_published
-from simstudy.exhibits.real_data import fit, plot_extreme, plot_fit, sample_of
+from simstudy.exhibits.real_data import fit, sample_of
 from simstudy.inference.lower_bound import lower_bound
 from simstudy.inference.rules_of_thumb import rule_of_thumb
 from simstudy.inference.sample import Sample

@@ -23,6 +23,12 @@ _ROWS = {
 }
 _RETRAINED = f"design in {list(APPLICATIONS)}"
 _FOLD_DRAWS = 20
+_SHORTER = Known(
+    "method in ['plrd', 'alt_c'] and measure == 'width'",
+    "Ours are 1% to 4% shorter. The solver is not the authors', and computes its bias bound "
+    "exactly.",
+    misprint=False,
+)
 
 
 def _study_table(
@@ -98,6 +104,7 @@ EXHIBITS = (
         [Needs("cct")],
         500,
         "n = 500. conventional and rdrobust use vce=hc1.",
+        [_SHORTER],
     ),
     _study_table(
         "plrd_4",
@@ -107,5 +114,24 @@ EXHIBITS = (
         100,
         "alt_a and alt_b use three neighbours. alt_d bounds the second derivative by "
         "2·(|β| + 1.96·se), from a quadratic on each side.",
+        [
+            _SHORTER,
+            Known(
+                "method == 'alt_a'",
+                "A few percent off in width, for a cause that is not known.",
+                False,
+            ),
+            Known(
+                "method == 'alt_b'",
+                "Ours follows appendix B.4. The printed coverage is close to that of this width "
+                "around the local linear estimate, not the local quadratic one.",
+                False,
+            ),
+            Known(
+                "method == 'alt_d'",
+                "Far from print. The paper does not give its bound exactly.",
+                False,
+            ),
+        ],
     ),
 )

@@ -73,6 +73,9 @@ def coverage_against_length(run: Run) -> Figure | None:
         axes.scatter(relative[method], coverage[method], s=22, alpha=0.8, **_style(index))
     figure.legend(axes.collections, [*map(str, relative)], loc="outside right upper")
     axes.axhline(_nominal(run), color="0.5", linestyle="--", linewidth=0.8)
+    if np.nanmax(relative) > 4:
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter("{x:g}")
     axes.set(
         xlabel="Median length, relative to the shortest in the scenario", ylabel="Coverage (%)"
     )

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from tests.engine.conftest import wait_until
+from tests.slurm import wait_until
 
 SHARD_SCRIPT = Path(__file__).parents[2] / "examples/shards.sh"
 

@@ -1,0 +1,70 @@
+"""Rebuilds every exhibit in results/, and the index of them.
+
+scripts/regenerate [NAME | NAME=REPS ...]    only these exhibits, at their usual or a given count
+"""
+
+import json
+import sys
+from pathlib import Path
+
+from simstudy.cli.main import main
+from simstudy.exhibits.comparison import AGREES, DIFFERS, MISPRINT, RECONSTRUCTED, RULE
+from simstudy.exhibits.registry import EXHIBITS
+from simstudy.reporting.progress import duration
+
+RESULTS = Path("results")
+FEWER = {"nr_s4": 2000, "plrd_1": 2000, "plrd_4": 2000}  # all others get the paper's count
+VERDICTS = (AGREES, DIFFERS, MISPRINT, RECONSTRUCTED)
+
+
+def index() -> str:
+    lines = [
+        "# Results",
+        "",
+        "`scripts/regenerate` rebuilds this folder and this page. Each exhibit's folder gives "
+        "its command,",
+        "its settings and its comparison with print. Time is summed over cores. Exhibits that "
+        "share a",
+        "study each show its whole time.",
+        "",
+        RULE,
+        "Cells of a reconstructed design or a retrained generator get a distance and no verdict.",
+        "",
+        f"| exhibit | title | replicates | the paper's | time | {' | '.join(VERDICTS)} |",
+        "| --- | --- " + "| ---: " * (3 + len(VERDICTS)) + "|",
+    ]
+    for name in EXHIBITS:
+        if (path := RESULTS / name / "exhibit.json").exists():
+            record = json.loads(path.read_text(encoding="utf-8"))
+            counts = (
+                f"{record['reps']:,}",
+                f"{record['paper_reps']:,}",
+                duration(record["core_seconds"]),
+            )
+            verdicts = (str(record.get(verdict) or "") for verdict in VERDICTS)
+            cells = (
+                f"[{name}]({name})",
+                record["title"],
+                *(counts if record["reps"] else [""] * 3),
+                *verdicts,
+            )
+            lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+def regenerate(arguments: list[str]) -> int:
+    status = 0
+    for argument in arguments or EXHIBITS:
+        name, _, reps = argument.partition("=")
+        count = reps or FEWER.get(name, "paper")
+        status = max(
+            status, main(["reproduce", f"exhibit={name}", f"reps={count}", f"out={RESULTS}"])
+        )
+        if status == 130:
+            break
+    (RESULTS / "README.md").write_text(index(), encoding="utf-8")
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(regenerate(sys.argv[1:]))
