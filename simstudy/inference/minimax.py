@@ -71,7 +71,8 @@ def _window(side: Array, ratio: float, k: int, common: bool) -> int:
 
 @allocating
 def _knots(side: Array, points: int, unit: float, common: bool) -> Array:
-    cells = 2 * _CELLS if common and points < 10 else _CELLS
+    coarse = points < 25 and observations(side, points) > 5 * points
+    cells = 2 * _CELLS if common and coarse else _CELLS  # it then turns often between points
     first, last = side[DISTANCE, 0] / unit, side[DISTANCE, points - 1] / unit
     # Only with a common curvature can the worst function turn between the cutoff and the data.
     in_gap = min(round(first * cells / (last - first) * (1 + 2 * common)), 16 if common else 1)

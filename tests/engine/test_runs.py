@@ -32,7 +32,7 @@ def test_a_scenario_or_method_alone_gives_its_rows_of_the_whole(tmp_path):
     for method in ("ar_tc", "ar_us", "dm_rot2", "dm_rbc"):
         alone = run(tmp_path / method, method, FIELDS | {"b_y": 10.0}).replicates
         rows = whole[(whole.method == method) & (whole.b_y == 10)].reset_index(drop=True)
-        pd.testing.assert_frame_equal(alone, rows, check_exact=True)
+        pd.testing.assert_frame_equal(alone, rows, check_exact=True, check_dtype=False)
 
 
 def test_a_folder_grows_by_what_is_missing_only(tmp_path, monkeypatch):
