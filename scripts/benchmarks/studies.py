@@ -16,7 +16,8 @@ from simstudy.api.catalog import Catalog
 from simstudy.api.resolve import resolve
 from simstudy.dgps.base import RDDesign, treatment_threshold
 from simstudy.dgps.fuzzy import FuzzyJump
-from simstudy.engine.chunks import Chunk, run_chunk
+from simstudy.engine.chunks import Chunk
+from simstudy.engine.runner import run_chunk
 from simstudy.engine.seeds import stream
 from simstudy.engine.study import Scenario, Study
 

@@ -10,8 +10,9 @@ import cloudpickle
 import numpy as np
 
 from simstudy.api.run import resolve_call
-from simstudy.engine.chunks import Chunk, Results, run_chunk
+from simstudy.engine.chunks import Chunk, Results
 from simstudy.engine.fingerprint import Fingerprint
+from simstudy.engine.runner import run_chunk
 from simstudy.engine.seeds import stream
 from simstudy.engine.study import Study
 from simstudy.errors import InputError

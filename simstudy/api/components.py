@@ -10,8 +10,9 @@ from typing import Any
 
 from simstudy.engine.contracts import Component, Design, Method
 from simstudy.engine.fingerprint import is_users_module
-from simstudy.engine.plugins import SUPPLIED, Code, PluginDesign, PluginMethod
+from simstudy.engine.plugins import PluginDesign, PluginMethod
 from simstudy.engine.settings import build
+from simstudy.engine.user_code import SUPPLIED, Code
 from simstudy.errors import InputError
 
 Maker = Any  # one of our own classes, or a user's `Code`

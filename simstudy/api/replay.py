@@ -10,9 +10,10 @@ import pandas as pd
 from simstudy.api.catalog import Catalog, read_yaml
 from simstudy.api.components import forget_plugins, locate, make_design, make_method
 from simstudy.api.selection import select_design, select_methods
-from simstudy.engine.chunks import Chunk, run_chunk
+from simstudy.engine.chunks import Chunk
 from simstudy.engine.manifest import Cell, read_manifest
 from simstudy.engine.parts import as_table
+from simstudy.engine.runner import run_chunk
 from simstudy.engine.seeds import stream
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import Options, Scenario, describe, plain

@@ -8,7 +8,7 @@ from typing import Any
 from simstudy.api.catalog import NOT_SETTINGS, PACKAGED, Catalog
 from simstudy.api.components import Maker, as_maker, locate
 from simstudy.api.compose import load_config
-from simstudy.engine.plugins import name_of
+from simstudy.engine.user_code import name_of
 from simstudy.errors import InputError
 
 

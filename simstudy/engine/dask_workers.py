@@ -6,7 +6,8 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from simstudy.engine.chunks import Chunk, Results, run_chunk
+from simstudy.engine.chunks import Chunk, Results
+from simstudy.engine.runner import run_chunk
 from simstudy.engine.workers import SECONDS_A_CHUNK, Workers, deaf_to_interrupts
 from simstudy.errors import InputError
 

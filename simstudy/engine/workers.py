@@ -11,7 +11,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from simstudy.engine.chunks import Chunk, Results, run_chunk
+from simstudy.engine.chunks import Chunk, Results
+from simstudy.engine.runner import run_chunk
 
 # A worker hands in what it has this often, which bounds what an interruption can lose.
 SECONDS_A_CHUNK = 2.0

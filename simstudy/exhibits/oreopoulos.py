@@ -52,11 +52,9 @@ def _sets(inputs: Inputs) -> pd.DataFrame:
 
 def _set_text(texts: list[str]) -> str:
     lower, upper = (float(text.split()[0].removesuffix(MARK)) for text in texts)
-    return (
-        f"all but ({texts[1]}, {texts[0]})"
-        if lower > upper
-        else f"[{texts[0]}, {texts[1]}]".replace("inf", "∞")
-    )
+    if lower > upper:
+        return f"all but ({texts[1]}, {texts[0]})"
+    return f"[{texts[0]}, {texts[1]}]".replace("[-inf", "(-∞").replace("inf]", "∞)")
 
 
 def _parametric(sample: Sample) -> list[float]:
@@ -145,6 +143,7 @@ EXHIBITS = (
                     "(sample == 'donut' and b_y == 0.04 and b_t in [0.02, 0.03]))",
                     "A second implementation gives our lower end too.",
                 ),
+                Known("abs(ours - published) < 0.002", "Within 0.002 of print.", misprint=False),
             ],
         ),
         layout=pivot(

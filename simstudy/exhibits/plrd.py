@@ -88,7 +88,17 @@ EXHIBITS = (
         "plrd_2",
         "Ghosh, Imbens and Wager, Table 2: 95% intervals on nine data sets",
         printed=Printed(
-            lambda: read_published("plrd_2_data", ["centre", "half_width"]), _on_real_data
+            lambda: read_published("plrd_2_data", ["centre", "half_width"]),
+            _on_real_data,
+            [
+                Known("method == 'conventional'", "Within 0.001 of print.", False),
+                Known(
+                    "method == 'plrd'",
+                    "The solver is not the authors'. Centres are within 0.4 printed half-widths, "
+                    "and half-widths within 5%.",
+                    False,
+                ),
+            ],
         ),
         layout=pivot(["Data"], lambda c: [_ROWS[c.dataset]], lambda c: [c.method], join=plus_minus),
         notes=[

@@ -54,21 +54,26 @@ def _local_linear_weights(x: Array, h: float) -> Array:
     return weights
 
 
+def _reach(x: Array, weights: Array) -> float:
+    """The distance within which 99% of the absolute weights lie."""
+    return float(np.quantile(abs(x), 0.99, weights=abs(weights), method="inverted_cdf"))
+
+
 def _figure(inputs: Inputs) -> Figure:
-    figure, four = panels(2, 2, sharey="row")
+    figure, four = panels(2, 2)
     samples = {
         "Setting 4": CCT("setting4").draw(np.random.default_rng(inputs.seed)),
         "Lee (2008)": Sample(*application("lee")),
     }
     for (name, sample), left, right in zip(samples.items(), four[::2], four[1::2], strict=True):
         honest, plrd = fit(Honest(), sample), fit(PartiallyLinear(), sample, inputs.seed)
-        reach = 2.5 * honest.bandwidth
+        near, far = honest.bandwidth, _reach(sample.x, plrd.details["weights"])
         weights = _local_linear_weights(sample.x, honest.bandwidth)
-        _draw(left, sample, weights, honest.details["b_y"], 2, reach)
-        _draw(right, sample, plrd.details["weights"], plrd.details["B"], 3, reach)
+        _draw(left, sample, weights, honest.details["b_y"], 2, near)
+        _draw(right, sample, plrd.details["weights"], plrd.details["B"], 3, far)
         left.set(title=f"{name}: RDHonest's class", xlabel="Running variable", ylabel="Outcome")
         right.set(title=f"{name}: PLRD's class", xlabel="Running variable")
-    four[0].legend(loc="upper center")
+    four[1].legend(loc="upper right")
     return figure
 
 
@@ -77,7 +82,10 @@ EXHIBITS = (
         "plrd_fig_2",
         "Ghosh, Imbens and Wager, Figure 2: functions with the worst-case bias",
         figure=_figure,
-        notes=["On each side: the least favourable function, plus the polynomial that fits best."],
+        notes=[
+            "On each side: the least favourable function, plus the polynomial that fits best, as "
+            "far as the weights reach."
+        ],
         data=["lee"],
     ),
 )

@@ -83,7 +83,7 @@ class BiasAware(BoundedMethod):
         )
 
     def team_key(self) -> Hashable | None:
-        return None if self._freedom() else self._local(0.0)
+        return None if self._freedom() else (self.fuzzy, self._local(0.0))
 
     def together(
         self, variants: Sequence[Self], context: Context, values: Array

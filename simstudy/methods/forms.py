@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import isfinite, isnan, nan
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simstudy.engine.contracts import Context, Outcome, Team
 from simstudy.errors import InputError
@@ -15,6 +15,7 @@ from simstudy.inference.jit import Array
 from simstudy.inference.sample import Sample
 from simstudy.methods.base import UNDEFINED, RDMethod, interval_result
 from simstudy.methods.result import Result
+from simstudy.methods.teams import jump_team
 
 _NO_TREATMENT = "A fuzzy method needs the treatment. Have the design return Sample(y, x, t)."
 
@@ -89,53 +90,11 @@ class JumpMethod(RDMethod):
 
     def bind_team(self, members: Sequence[Self], context: Context) -> Team:
         assert context.design is not None
-        truth, forms = context.design.truth, {member.form for member in members}
         # The AR and DM forms of a method are one variant, and share its ratio.
         alike = [replace(member, form="dm") if member.fuzzy else member for member in members]
         variants = list(dict.fromkeys(alike))
-        values = (
-            [nan] * (forms != {"sharp"}) + [0.0] * ("sharp" in forms) + [truth] * ("ar" in forms)
-        )
-        together = self.together(variants, context, np.array(values))
-        failed = np.full((len(variants), len(values), 3), nan)
-
-        def compute(sample: Sample) -> Array:
-            try:
-                return (
-                    failed if sample.t is None and forms != {"sharp"} else together(sample)[..., :3]
-                )
-            except InputError:
-                return failed
-
-        def finish(computed: list[Array]) -> tuple[Array, NDArray[np.int8]]:
-            found = np.array(computed).transpose(1, 2, 3, 0)
-            with np.errstate(invalid="ignore"):
-                rows = [
-                    _outcomes(
-                        m.form,
-                        found[variants.index(v)],
-                        truth,
-                        int(len(forms) > 1 and "sharp" in forms),
-                    )
-                    for m, v in zip(members, alike, strict=True)
-                ]
-            return np.array([numbers for numbers, _ in rows]), np.array(
-                [v for _, v in rows], np.int8
-            )
-
-        return Team(compute, finish)
-
-
-def _outcomes(form: str, found: Array, truth: float, sharp_at: int) -> tuple[Array, Array]:
-    """What `JumpMethod.bind` returns, for a whole chunk at once."""
-    centre, half, bandwidth = found[sharp_at if form == "sharp" else 0]
-    if form == "ar":
-        (jump, half, bandwidth), none = found[-1], np.full(centre.size, nan)
-        numbers = [none, none, np.where(np.isfinite(centre), centre, nan), bandwidth, none]
-        return np.column_stack(numbers), np.where(np.isnan(jump + half), -1, abs(jump) <= half)
-    lower, upper = centre - half, centre + half
-    covered = np.where(np.isfinite(upper), (lower <= truth) & (truth <= upper), -1)
-    return np.column_stack([lower, upper, centre, bandwidth, upper - lower]), covered
+        places = [(m.form, variants.index(v)) for m, v in zip(members, alike, strict=True)]
+        return jump_team(partial(self.together, variants, context), places, context.design.truth)
 
 
 def _invert(procedure: Procedure, sample: Sample) -> tuple[tuple[float, float], ...]:

@@ -1,6 +1,6 @@
 """Conventional, undersmoothed and robust bias-corrected intervals."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from math import nan, sqrt
 from typing import Any, Literal, Self
@@ -46,7 +46,10 @@ class PlugIn(JumpMethod):
         ratio = sqrt((2 * self.deriv + 1) / (2 * (self.degree + 1 - self.deriv)))
         return bias_aware_half_length(ratio, 1.0, critical_values(alpha))
 
-    def team_key(self) -> FitSettings:
+    def team_key(self) -> Hashable:
+        return self.fuzzy, self._fit_settings()
+
+    def _fit_settings(self) -> FitSettings:
         return FitSettings(self.degree, self.deriv, KERNELS[self.kernel], self.vce == "hc1", self.h)
 
     def _rule(self, alpha: float) -> Rule:
@@ -60,12 +63,12 @@ class PlugIn(JumpMethod):
     def together(
         self, variants: Sequence[Self], context: Context, values: Array
     ) -> Callable[[Sample], Array]:
-        settings, rules = self.team_key(), np.array([v._rule(context.alpha) for v in variants])
+        settings, rules = self._fit_settings(), np.array([v._rule(context.alpha) for v in variants])
         robust = any(variant.bias == "correct" for variant in variants)
         return lambda sample: plug_in_intervals(sample, settings, rules, robust, values)
 
     def procedure(self, context: Context) -> Procedure:
-        settings, rules = self.team_key(), np.array([self._rule(context.alpha)])
+        settings, rules = self._fit_settings(), np.array([self._rule(context.alpha)])
 
         def jump(sample: Sample, c: float = nan) -> Interval:
             return only_interval(

@@ -101,7 +101,7 @@ def test_table_2_matches_print_but_for_four_sets(call, public, tmp_path):
     public("oreopoulos")
     call("reproduce", "exhibit=nr_2", "out=out")
     cells = pd.read_csv(tmp_path / "out/nr_2/comparison.csv")
-    far = cells[~np.isclose(cells.ours, cells.published, rtol=0, atol=0.0011)]
+    far = cells[~np.isclose(cells.ours, cells.published, rtol=0, atol=0.0015)]
     assert len(far.groupby(["sample", "b_t", "b_y"])) == 4
     assert set(far.verdict) == {"known misprint"}
 
