@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simstudy.api.arrays import checked_sample
+from simstudy.api.arrays import usable_sample
 from simstudy.data import public
 from simstudy.data.columns import Columns, ReadOptions, frame_columns, read_columns
 from simstudy.engine.settings import convert
@@ -59,7 +59,7 @@ def open_data(values: Mapping[str, Any]) -> DataSet:
     x = -columns.x if below else columns.x
     if at_cutoff == "untreated":
         x = np.where(x == 0, _JUST_BELOW, x)
-    sample, _ = checked_sample(columns.y, x, columns.t, 0.0)
+    sample = usable_sample(columns.y, x, columns.t)
     return DataSet(source, columns, cutoff, below, at_cutoff == "treated", sample)
 
 
@@ -81,6 +81,8 @@ def _read(values: Mapping[str, Any]) -> tuple[str, Columns, str]:
     if missing := [key for key in ("y", "x", "cutoff") if not values.get(key)]:
         raise InputError(f"Give {' and '.join(missing)}, as in y=COLUMN x=COLUMN cutoff=C.")
     t = None if values.get("t") in (None, "", "null") else values["t"]
+    if len({values["y"], values["x"], t}) < 3:
+        raise InputError("y, x and t must be different columns. Check their names.")
     wanted = values["y"], values["x"], t, values["cutoff"], options
     if is_public:
         return source, frame_columns(frame, *wanted), values["cutoff"]

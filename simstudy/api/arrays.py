@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.data.centring import centred
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
 from simstudy.inference.jit import Array
@@ -33,11 +34,20 @@ def checked_sample(y: Any, x: Any, t: Any, cutoff: Any) -> tuple[Sample, int]:
         warnings.warn(f"Dropped {dropped:,} {rows} with missing values.", stacklevel=3)
     if columns["x"].size == 0:
         raise InputError("There are no complete rows. Check the columns for missing values.")
-    for name, column in columns.items():
-        _require_variation(name, column)
-    sample = Sample(columns["y"], columns["x"] - cutoff, columns.get("t"))
+    _require_variation("x", columns["x"])
+    single = str(getattr(x, "dtype", "")).lower() == "float32"
+    distance = centred(columns["x"], cutoff, single, [])
+    return usable_sample(columns["y"], distance, columns.get("t")), dropped
+
+
+def usable_sample(y: Array, x: Array, t: Array | None) -> Sample:
+    """The sample of complete columns, if each varies and both sides have data."""
+    for name, column in (("y", y), ("x", x), ("t", t)):
+        if column is not None:
+            _require_variation(name, column)
+    sample = Sample(y, x, t)
     sample.shared(sides)
-    return sample, dropped
+    return sample
 
 
 def _numbers(name: str, values: Any) -> Array:

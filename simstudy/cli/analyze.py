@@ -10,7 +10,7 @@ from simstudy.analysis.dataset import DATA_KEYS, DataSet, open_data
 from simstudy.analysis.findings import Finding, choose_methods, examine
 from simstudy.api.catalog import Catalog
 from simstudy.cli.arguments import Arguments
-from simstudy.engine.settings import convert
+from simstudy.engine.settings import convert, require
 from simstudy.engine.study import Options
 from simstudy.reporting.documents import save_table
 from simstudy.reporting.progress import announce_compilation, open_progress
@@ -21,7 +21,9 @@ def main(arguments: Arguments) -> None:
     values = arguments.values(text=[*DATA_KEYS, "out"])
     as_json = convert("format", values.pop("format", "text"), Literal["text", "json"]) == "json"
     levels = Options(**{key: values.pop(key) for key in ("alpha", "seed") if key in values})
+    require(values.get("method") != [], "method", [], "a name, or a list of at least one")
     names, out = values.pop("method", []), values.pop("out", None)
+    require(out is None or not Path(out).expanduser().is_file(), "out", out, "a folder")
     names = Catalog().expand(names if isinstance(names, list) else [names])
     with open_progress() as progress, announce_compilation(progress):
         data = open_data({key: values.pop(key) for key in DATA_KEYS if key in values})

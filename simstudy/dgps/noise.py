@@ -1,10 +1,14 @@
-"""The compiled steps of drawing a fuzzy sample."""
+"""The compiled steps of drawing a sample."""
 
 import math
 
 import numpy as np
 
 from simstudy.inference.jit import Array, compiled
+
+_PHI = np.array(
+    [0.0, *(0.5 * math.erfc((8 - i / 64) * math.sqrt(0.5)) for i in range(1, 1024)), 1.0]
+)
 
 
 @compiled
@@ -28,11 +32,32 @@ def add_noise(
     y, t = normals[0], normals[1]
     for i in range(y.size):
         y[i] = y[i] * own + t[i] * shared + mean_y[i]
-    if not is_score:
-        for i in range(t.size):
-            t[i] = 0.5 * math.erfc(-t[i] * math.sqrt(0.5))
     for i in range(t.size):
-        t[i] = limit[i] >= t[i]
+        if is_score:
+            t[i] = limit[i] >= t[i]
+            continue
+        # Φ at the nearest nodes settles all but a few, which saves most of the time.
+        node = np.uint32(min(max((t[i] + 8) * 64, 0.0), _PHI.size - 2.0))
+        if _PHI[node] <= limit[i] <= _PHI[node + 1]:
+            t[i] = limit[i] >= 0.5 * math.erfc(-t[i] * math.sqrt(0.5))
+        else:
+            t[i] = limit[i] > _PHI[node]
+
+
+@compiled
+def quadratic_spline(
+    distances: Array, level: float, slope: float, knots: Array, curvatures: Array
+) -> Array:
+    """The spline at distances in rising order."""
+    values, piece, start = np.empty(distances.size), 0, 0.0
+    for i in range(distances.size):
+        while piece < knots.size and distances[i] >= knots[piece]:
+            width = knots[piece] - start
+            level += width * (slope + width * curvatures[piece] / 2)
+            slope, start, piece = slope + width * curvatures[piece], knots[piece], piece + 1
+        step = distances[i] - start
+        values[i] = level + step * (slope + step * (curvatures[piece] / 2))
+    return values
 
 
 @compiled

@@ -14,6 +14,7 @@ from simstudy.dgps.base import (
     require_size,
     treatment_threshold,
 )
+from simstudy.dgps.noise import quadratic_spline
 from simstudy.engine.settings import Settings, require
 from simstudy.inference.jit import Array
 from simstudy.inference.sample import Sample
@@ -39,17 +40,8 @@ class Branch(Settings):
 
     def __call__(self, distances: Array) -> Array:
         """The function at distances in rising order."""
-        values, level, slope, start = np.empty(distances.size), self.level, self.slope, 0.0
-        ends = [0, *np.searchsorted(distances, self.knots), distances.size]
-        for piece, (knot, curvature) in enumerate(
-            zip((*self.knots, 0), self.curvatures, strict=True)
-        ):
-            rows = slice(ends[piece], ends[piece + 1])
-            step = distances[rows] - start
-            values[rows] = level + step * (slope + step * (curvature / 2))
-            level += (knot - start) * (slope + (knot - start) * curvature / 2)
-            slope, start = slope + (knot - start) * curvature, knot
-        return values
+        knots, curvatures = np.array(self.knots, float), np.array(self.curvatures)
+        return quadratic_spline(np.array(distances), self.level, self.slope, knots, curvatures)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ import dis
 import hashlib
 import importlib.util
 import inspect
+import io
+import pickle
 import site
 import sys
 import sysconfig
@@ -17,6 +19,8 @@ from importlib import import_module
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+
+import numpy as np
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, Path, type(...))
 _BOOKKEEPING = {
@@ -103,10 +107,7 @@ class Fingerprint:
         elif isinstance(thing, type):
             yield thing.__qualname__
             if self._follows(thing.__module__):
-                yield from (
-                    thing.__bases__,
-                    {k: v for k, v in vars(thing).items() if k not in _BOOKKEEPING},
-                )
+                yield from (thing.__bases__, _without(vars(thing), set()))
         elif isinstance(thing, Mapping):
             yield from thing.items()
         elif isinstance(thing, list | tuple):
@@ -119,8 +120,6 @@ class Fingerprint:
             yield from (thing.__func__, thing.__self__)
         elif isinstance(thing, property | cached_property):
             yield thing.fget if isinstance(thing, property) else thing.func
-        elif hasattr(thing, "__wrapped__"):  # a cached, compiled or static function
-            yield thing.__wrapped__
         elif self._follows(type(thing).__module__) and hasattr(thing, "__dict__"):
             cached = {
                 k
@@ -128,9 +127,11 @@ class Fingerprint:
                 for k, v in vars(base).items()
                 if isinstance(v, cached_property)
             }
-            yield from (type(thing), {k: v for k, v in vars(thing).items() if k not in cached})
+            yield from (type(thing), _without(vars(thing), cached))
+        elif hasattr(thing, "__wrapped__"):  # a cached, compiled or static function
+            yield thing.__wrapped__
         else:
-            yield _hash_of_value(thing)
+            yield from _library_object(thing)
 
     def _function(self, function: FunctionType) -> Iterator[Any]:
         yield from (
@@ -141,7 +142,12 @@ class Fingerprint:
             ("dataclasses.py", "reprlib.py")
         ):
             return
-        yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+        yield from (
+            function.__code__,
+            function.__defaults__,
+            function.__kwdefaults__,
+            vars(function),
+        )
         yield from (cell.cell_contents for cell in function.__closure__ or ())
         for code in _nested(function.__code__):
             for step in dis.get_instructions(code):
@@ -173,13 +179,29 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _names(code: CodeType) -> tuple[str, ...]:
-    return tuple(sorted({name for inner in _nested(code) for name in inner.co_names}))
+    """The attributes that the code may read, by name or through `getattr`."""
+    words = (word for inner in _nested(code) for word in (*inner.co_names, *inner.co_consts))
+    return tuple(sorted({word for word in words if isinstance(word, str)}))
 
 
-def _hash_of_value(thing: Any) -> str:
-    import joblib
+def _without(attributes: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
+    return {name: value for name, value in attributes.items() if name not in names | _BOOKKEEPING}
+
+
+def _library_object(thing: Any) -> list[Any]:
+    """Its pickle, then what a pickle would hold only by name or in no fixed order."""
+    inside: list[Any] = []
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, part: Any) -> str | None:
+            if isinstance(part, FunctionType | ModuleType | type | set | frozenset):
+                inside.append(part)
+                return "visited"
+            # A frozen SciPy distribution holds NumPy's global state, which differs in every run.
+            return "state" if isinstance(part, np.random.RandomState) else None
 
     try:
-        return str(joblib.hash(thing))
-    except Exception:  # an open file, a lock: nothing that decides a result
-        return type(thing).__qualname__
+        Pickler(buffer := io.BytesIO(), protocol=4).dump(thing)
+    except Exception:  # it holds an open file or a lock, which decide no result
+        return [type(thing), getattr(thing, "__dict__", None)]
+    return [hashlib.sha256(buffer.getvalue()).hexdigest(), *inside]

@@ -1,5 +1,7 @@
 """Noack and Rothe's simulation tables."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from simstudy.data.public import load
@@ -26,6 +28,12 @@ _SUPPORTS = {
     "step6": "±1, ±7, …",
 }
 _APPENDIX_SETTINGS = "Settings: n = 30,006, search_variance=pointwise, eta=0.075, rot2_printed."
+_SEARCH = Known(
+    "not method.str.endswith(('naive', 'us', 'rbc'))",
+    "All are bias-aware columns. The paper does not say exactly how it searched for the bandwidth, "
+    "and a large count of replicates shows the difference.",
+    misprint=False,
+)
 
 
 def _column(cell: Cell) -> tuple[str, str]:
@@ -33,10 +41,13 @@ def _column(cell: Cell) -> tuple[str, str]:
     return FORMS[form], COLUMNS[variant]
 
 
-def _printed(file: str, measure: str, reconstructed: bool = True) -> Printed:
+def _printed(
+    file: str, measure: str, known: Sequence[Known] = (), reconstructed: bool = True
+) -> Printed:
     return Printed(
         lambda: read_published(file),
         lambda inputs: simulated(inputs.summary, {measure: measure}),
+        known,
         reconstructed="index >= 0" * reconstructed,
     )
 
@@ -81,7 +92,7 @@ EXHIBITS = (
         [Needs("frd_continuous"), Needs("frd_discrete")],
         PAPER_REPS,
         1000,
-        _printed("nr_1_coverage", "coverage", reconstructed=False),
+        _printed("nr_1_coverage", "coverage", [_SEARCH], reconstructed=False),
         pivot(
             ["τ_T", "B_Y", "B_T"],
             lambda cell: [f"{cell.tau_t:g}", f"{cell.b_y:g}", f"{cell.b_t:.1f}"],

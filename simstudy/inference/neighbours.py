@@ -40,19 +40,43 @@ def residual_products(side: Array, neighbours: int, linear: bool) -> Array:
 
 @inlined
 def _fill_untied(side: Array, neighbours: int, linear: bool, products: Array) -> None:
-    """The inner points of a side with one observation at each, unless two distances tie."""
-    for j in range(neighbours, side.shape[1] - neighbours):
-        near = side[DISTANCE, j - neighbours :]
-        low, tied = j, False
+    """The inner points of a side with one observation at each.
+
+    Of the k-th point down and the (R + 1 - k)-th up, exactly one is a neighbour. With no branch
+    left, this is several times quicker. It skips tied distances and clustered neighbours.
+    """
+    a, y, t = side[DISTANCE], side[MEAN_Y], side[MEAN_T]
+    yy, yt, tt = products[0], products[1], products[2]
+    for i in range(a.size - 2 * neighbours):
+        j, usable = i + neighbours, True
+        sum_x = sum_y = sum_t = xx = xy = xt = 0.0
         for k in range(neighbours):
-            down = near[neighbours] - near[neighbours - 1 - k]
-            up = near[2 * neighbours - k] - near[neighbours]
-            low -= int(down < up)
-            tied |= abs(down - up) <= TIE * (down + up)
-        if not tied:
-            products[0, j], products[1, j], products[2, j] = _products(
-                side, j, low, neighbours + 1, float(neighbours), linear
+            low, high = i + k, i + k + neighbours + 1
+            down, up = a[j] - a[low], a[high] - a[j]
+            y_low, y_high, t_low, t_high = y[low], y[high], t[low], t[high]
+            usable &= abs(down - up) > TIE * (down + up)
+            dx = -down if down < up else up
+            dy, dt = (
+                (y_low if down < up else y_high) - y[j],
+                (t_low if down < up else t_high) - t[j],
             )
+            sum_x, sum_y, sum_t = sum_x + dx, sum_y + dy, sum_t + dt
+            xx, xy, xt = xx + dx * dx, xy + dx * dy, xt + dx * dt
+        leverage = 1 / neighbours
+        miss_y, miss_t = sum_y * leverage, sum_t * leverage
+        if linear:
+            centre = sum_x * leverage
+            spread = xx - centre * sum_x
+            usable &= spread > 1e-3 * xx
+            lever = centre / spread
+            leverage += centre * lever
+            miss_y, miss_t = (
+                miss_y - lever * (xy - centre * sum_y),
+                miss_t - lever * (xt - centre * sum_t),
+            )
+        scale = 1 / (1 + leverage)
+        yy[j] = scale * miss_y * miss_y if usable else -1.0
+        yt[j], tt[j] = scale * miss_y * miss_t, scale * miss_t * miss_t
 
 
 @internal
@@ -61,33 +85,22 @@ def products_at(
 ) -> tuple[float, float, float]:
     """Sums over point j's observations, with neighbours among the side's nearest `points`."""
     low, high, found = _neighbourhood(side, j, points, neighbours)
-    return _products(side, j, low, high - low + 1, found, linear)
-
-
-@inlined
-def _products(
-    side: Array, point: int, low: int, span: int, found: float, linear: bool
-) -> tuple[float, float, float]:
-    """The neighbours are the `found` other observations at `span` points from `low` on."""
-    j = np.uint32(point)  # unsigned indices need no check for wrapping around
     if found == 0:
         return 0.0, 0.0, 0.0
 
     # Everything is measured from point j, so its other observations add nothing but their count.
     own = side[COUNT, j] - 1
     sum_x = sum_y = sum_t = 0.0
-    for step in range(span):
-        k = np.uint32(low + step)
+    for k in range(low, high + 1):
         sum_x += side[COUNT, k] * (side[DISTANCE, k] - side[DISTANCE, j])
         sum_y += side[COUNT, k] * (side[MEAN_Y, k] - side[MEAN_Y, j])
         sum_t += side[COUNT, k] * (side[MEAN_T, k] - side[MEAN_T, j])
     leverage = 1 / found
     miss_y, miss_t = sum_y * leverage, sum_t * leverage
-    if linear and span + (own > 0) >= 3:
+    if linear and high - low + (own > 0) >= 2:
         centre = sum_x * leverage
         xx = xy = xt = 0.0
-        for step in range(span):
-            k = np.uint32(low + step)
+        for k in range(low, high + 1):
             dx = side[DISTANCE, k] - side[DISTANCE, j] - centre
             weighted = (side[COUNT, k] - (k == j)) * dx
             xx += weighted * dx

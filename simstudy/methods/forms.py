@@ -46,8 +46,8 @@ class JumpMethod(RDMethod):
         details = self.details(sample, context, interval)
         if self.form != "ar":
             return interval_result(interval, **details)
-        centre, _, bandwidth, se, bias = (value if isfinite(value) else nan for value in interval)
-        return Result(_invert(procedure, sample), centre, bandwidth, se, bias, details=details)
+        centre, se, bias = (v if isfinite(v) else nan for v in (interval[0], *interval[3:]))
+        return Result(_invert(procedure, sample), centre, interval[2], se, bias, details=details)
 
     def bind(self, context: Context) -> Callable[[Sample], Outcome]:
         assert context.design is not None

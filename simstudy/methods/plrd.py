@@ -8,6 +8,7 @@ import numpy as np
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
+from simstudy.errors import InputError
 from simstudy.inference.critical import bias_aware_half_length, critical_values
 from simstudy.inference.jit import Array
 from simstudy.inference.plrd import plrd
@@ -39,7 +40,9 @@ class PartiallyLinear(RDMethod):
         # On real data, y orders the ties, so that the order of the rows cannot change the folds.
         rows = np.lexsort((y, x)) if context.design is None else np.argsort(x, kind="stable")
         rows = rows[abs(x[rows]) <= self.h] if self.h < inf else rows
-        require(rows.size > 8, "the number of observations within h", rows.size, "more than 8")
+        if rows.size <= 8:
+            remedy = "Raise h" if rows.size < x.size else "Use rdhonest"
+            raise InputError(f"Too few observations: two cubics need more than 8. {remedy}.")
         common = None if self.curvature == "test" else self.curvature == "common"
         fit = plrd(y[rows], x[rows], context.rng(), self.derivative, common, self.test_level)
         weights = np.zeros(x.size)

@@ -78,3 +78,14 @@ def test_the_result_is_frozen_and_tidy():
     assert pickle.loads(pickle.dumps(result)) == result
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.estimate = 0
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("cutoff", [0.0, 0.7, 49.9])
+def test_rounding_moves_no_point_across_the_cutoff_or_the_window(dtype, cutoff):
+    steps = np.round(X * 8)
+    exact = simstudy.estimate(Y, steps, method="ehw", h=3)
+    rounded = simstudy.estimate(
+        Y, (steps * 0.1 + cutoff).astype(dtype), cutoff=cutoff, method="ehw", h=0.3
+    )
+    np.testing.assert_allclose(rounded.intervals, exact.intervals)

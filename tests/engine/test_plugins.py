@@ -10,6 +10,7 @@ from scipy import stats
 
 import simstudy
 from examples import proportion
+from simstudy.engine.fingerprint import Fingerprint
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 QUIET = {"n_jobs": 1, "progress": False}
@@ -245,3 +246,39 @@ def test_check_names_the_broken_contract(design, method, message):
 )
 def test_the_examples_and_our_own_keep_the_contracts(call, study):
     assert "keep every contract" in call("check", *study, "--config-dir", EXAMPLES / "conf").out
+
+
+EDITS = [
+    "inner = np.vectorize(lambda v: v + K)",
+    "box = types.SimpleNamespace(k=K, f=lambda v: v, lock=threading.Lock()); inner = lambda v: "
+    "box.k",
+    "inner = lambda v: inner.k; inner.k = K",
+    "inner = Widen(abs, K)",
+    "inner = functools.partial(max, K)",
+    "law = stats.t(K); inner = lambda v: law.cdf(v)",
+    "table = pd.DataFrame({'k': [K]}); inner = lambda v: table.k[0]",
+]
+PREAMBLE = """
+import functools, threading, types
+import numpy as np, pandas as pd
+from scipy import stats
+class Widen:
+    def __init__(self, base, k):
+        functools.update_wrapper(self, base)
+        self.k = k
+    def __call__(self, value):
+        return self.k
+def method(sample):
+    return inner(sample)
+"""
+
+
+@pytest.mark.parametrize("code", EDITS)
+def test_the_hash_follows_values_wherever_they_hide(code):
+    def digest(value):
+        names = {"__name__": "users_script"}
+        exec(PREAMBLE + code.replace("K", str(value)), names)
+        np.random.random()  # noqa: NPY002 - NumPy's global state must not count
+        return Fingerprint(names["method"]).digest
+
+    assert digest(3) == digest(3) != digest(4)
