@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pyarrow as pa
@@ -77,8 +78,8 @@ def large_summary() -> Row:
 
 
 def start() -> Iterator[Row]:
-    yield within("`--help`", medians(lambda: python("-m", "simstudy", "--help"))[0], 0.5)
-    warm = medians(lambda: command("reps=100"), rounds=3)[0]
+    yield within("`--help`", median(python("-m", "simstudy", "--help")[0] for _ in range(7)), 0.5)
+    warm = median(command("reps=100")[0] for _ in range(5))
     yield within("a small study (`reps=100`), compiled", warm, 4)
     with tempfile.TemporaryDirectory() as cache:
         cold = python("-m", "simstudy", "reps=100", f"out={cache}/out", SIMSTUDY_CACHE=cache)[0]

@@ -50,13 +50,12 @@ def peer_columns(sample: simstudy.Sample) -> None:
 
 
 def table_1(support: str, target: float) -> Iterator[Row]:
-    dgp, reps, rng = f"frd_{support}", 1000, np.random.default_rng(0)
+    dgp, reps, rng = f"frd_{support}", 500, np.random.default_rng(0)
     drawn = samples(study(dgp), 3)
     ours, theirs, drawing = medians(
         lambda: through_engine(dgp, reps),
         lambda: [*map(peer_columns, drawn)],
         lambda: [numpy_table_1(rng) for _ in range(reps)],
-        rounds=3,
     )
     ours /= 12 * reps
     work = f"Table 1's 16 methods, {support}, through the engine"
@@ -118,7 +117,7 @@ def battistin(support: str, target: float) -> Row:
 
 def clustered() -> Row:
     of = study("cps_placebo", order=1, h="inf", n=10_000)
-    drawn = samples(of, 20)
+    drawn = samples(of, 100)
 
     def peer() -> None:
         for sample in drawn:
@@ -129,7 +128,7 @@ def clustered() -> Row:
 
     ours, theirs = medians(lambda: methods_only(of, drawn), peer)
     work = "Kolesár and Rothe's 6 intervals, n = 10,000"
-    return faster(work, ours / 20, "statsmodels, EHW and CRV", theirs / 20, 5)
+    return faster(work, ours / 100, "statsmodels, EHW and CRV", theirs / 100, 5)
 
 
 def rows() -> Iterator[Row]:

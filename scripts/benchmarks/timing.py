@@ -68,13 +68,17 @@ def met(condition: bool) -> str:
     return "yes" if condition else "**no**"
 
 
+# A process's peak memory starts from its parent's, so a small one stands in between.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], capture_output=True, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def python(*arguments: str, **environment: str) -> tuple[float, float]:
     """The seconds and the peak MiB of a new Python process."""
-    start, quiet = perf_counter(), subprocess.DEVNULL
-    child = subprocess.Popen(
-        [sys.executable, *arguments], stdout=quiet, stderr=quiet, env=os.environ | environment
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"python {' '.join(arguments)} failed")
-    return perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    command = [sys.executable, "-c", _LAUNCHER, *arguments]
+    time, peak = subprocess.check_output(command, env=os.environ | environment).split()
+    return float(time), int(peak) / (2**20 if sys.platform == "darwin" else 2**10)

@@ -48,7 +48,7 @@ def _on_grid(x: Floats, cutoff: float, single: bool) -> Floats | None:
         slack = slack if slack < 1e-5 else 0.0
         if single and SINGLE_NOISE * size * unit < 1e-2:
             slack = SINGLE_NOISE * size * unit
-        if all(_fits(part, unit, slack) for part in (np.array([cutoff]), x[:SAMPLE], x)):
+        if all(_fits(part, unit, slack) for part in (x[:32], np.array([cutoff]), x[:SAMPLE], x)):
             return np.asarray((np.rint(x * unit) - round(cutoff * unit)) / unit)
     return None
 
@@ -65,8 +65,11 @@ def _off_grid(x: Floats, cutoff: float, single: bool) -> Floats:
     distance[np.abs(distance) <= noise] = 0
     if single:
         distance[x.astype(np.float32) == np.float32(cutoff)] = 0
-    if len(np.unique(sample)) == len(sample) > SAMPLE / 2:
+    if len(sample) > SAMPLE / 2 and np.diff(np.sort(sample)).all():
         return distance  # no ties to keep
+    gaps = np.diff(np.sort(np.abs(distance)))
+    if not ((gaps > 0) & (gaps <= noise)).any():
+        return distance  # no ties were split
     sizes, which = np.unique(np.abs(distance), return_inverse=True)
     starts = np.diff(sizes, prepend=-np.inf) > noise
     return np.asarray(np.sign(distance) * sizes[starts][np.cumsum(starts) - 1][which])

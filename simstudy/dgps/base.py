@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
-from simstudy.dgps.noise import add_noise
+from simstudy.dgps.kernels import add_noise
 from simstudy.engine.contracts import Design
 from simstudy.engine.files import lock, replacing
 from simstudy.engine.settings import require

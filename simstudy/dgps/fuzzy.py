@@ -15,7 +15,7 @@ from simstudy.dgps.base import (
     require_size,
     treatment_threshold,
 )
-from simstudy.dgps.noise import pick_columns, table_one_spline
+from simstudy.dgps.kernels import pick_columns, table_one_means
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.jit import Array
@@ -61,9 +61,7 @@ class FuzzyJump(TableOneGrid):
 
     def means(self, x: Array) -> tuple[Array, Array]:
         """E[y | x] and E[t | x]."""
-        above = (x >= 0).astype(float)
-        curve, jump = (above - 0.5) * table_one_spline(x, 2), self.tau_t * above
-        return self.b_y * curve + self.theta * jump, 0.3 - self.b_t * curve + jump
+        return table_one_means(x, self.b_y, self.b_t, self.tau_t, self.theta)
 
     @cached_property
     def _at_points(self) -> Array:

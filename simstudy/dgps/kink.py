@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simstudy.dgps.fuzzy import TableOneGrid
-from simstudy.dgps.noise import table_one_spline
+from simstudy.dgps.kernels import table_one_spline
 from simstudy.inference.jit import Array
 from simstudy.inference.sample import Sample
 

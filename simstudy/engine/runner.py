@@ -22,9 +22,6 @@ def run_chunk(chunk: Chunk, seconds: float = inf, raising: bool = False) -> Resu
 
     A method's failure is recorded with its message, unless `raising`.
     """
-    # Freeing one large block teaches glibc to keep freed memory, and not to map each sample's
-    # arrays anew. That halves the time of a large sample.
-    np.empty(31 << 20, np.uint8)
     started, teams = monotonic(), {} if raising else chunk.teams()
     teamed = [name for names in teams for name in names]
     alone = _Recorder(chunk, [name for name in chunk.methods if name not in teamed], raising)

@@ -145,9 +145,12 @@ def build_grid(
 
 @internal
 def optimal_bandwidth(
-    search: Search, grid: Array, target: Target, stack: Array, risks: Array
+    search: Search, grid: Array, target: Target, floor: float, stack: Array, risks: Array
 ) -> float:
-    """The global minimiser. `stack` and `risks` (one for each row of the grid) are scratch."""
+    """The global minimiser or, if that is below `floor`, any h below `floor`.
+
+    `stack` and `risks` (one for each row of the grid) are scratch.
+    """
     best, best_row = np.inf, 0
     for row in range(grid.shape[0]):
         terms = (
@@ -166,8 +169,14 @@ def optimal_bandwidth(
     if search.local.kernel == UNIFORM:
         return best_h
 
+    last = row - 1  # the last cell that could hold the minimum
+    while last >= 0 and not min(risks[last], risks[last + 1]) * (1 - grid[last, _DIP]) < best:
+        last -= 1
+    if max(best_h, grid[min(max(last + 1, 1), row), _H]) * (1 + TIE) < floor:
+        return best_h
+
     flat_start = grid[0, _LEFT] + grid[0, _RIGHT] == 2 * (search.local.order + 1)
-    for cell in range(1 if flat_start else 0, row):
+    for cell in range(1 if flat_start else 0, last + 1):
         if min(risks[cell], risks[cell + 1]) * (1 - grid[cell, _DIP]) < best:
             for end in range(2):
                 stack[0, 4 * end], stack[0, 4 * end + 1] = grid[cell + end, _H], risks[cell + end]

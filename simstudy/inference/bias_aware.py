@@ -64,7 +64,7 @@ def _jumps(problem: Problem, target: Target, room: tuple[Array, Array, Array]) -
     scratch, stack, risks = room
     if grid.shape[0] > 0:
         search = Search(left, right, pooled, critical, local, scratch)
-        h = max(h, optimal_bandwidth(search, grid, target, stack, risks))
+        h = max(h, optimal_bandwidth(search, grid, target, h, stack, risks))
     below = side_fit(left, points_inside(left[:, DISTANCE], h, kernel), h, local, scratch)
     above = side_fit(right, points_inside(right[:, DISTANCE], h, kernel), h, local, scratch)
     flip = -1.0 if deriv % 2 else 1.0  # a derivative in |x| into one in x

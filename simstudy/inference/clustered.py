@@ -76,7 +76,7 @@ def _regressors(x: Array, above: np.ndarray, order: int, separate: bool) -> tupl
         z = 2 * np.abs(x) / np.where(above, x[-1] or 1.0, -x.min()) - 1
     else:
         z = x / np.abs(x).max()
-    columns = np.polynomial.chebyshev.chebvander(z, order)
+    columns = np.cos(np.arccos(z)[:, None] * np.arange(order + 1))
     if not separate:
         return np.column_stack([columns, above]), np.eye(order + 2)[-1]
     at_cutoff = (-1.0) ** np.arange(order + 1)

@@ -98,4 +98,6 @@ def _least_mse(
         left, right, variances, np.empty((0, 4)), Local(1, 0, kernel), np.empty(SCRATCH_SHAPE)
     )
     target = Target(1.0, 0.0, below, above)
-    return optimal_bandwidth(search, grid, target, np.empty(STACK_SHAPE), np.empty(grid.shape[0]))
+    return optimal_bandwidth(
+        search, grid, target, 0.0, np.empty(STACK_SHAPE), np.empty(grid.shape[0])
+    )

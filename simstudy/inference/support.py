@@ -25,8 +25,20 @@ def collapse(y: Array, x: Array, t: Array, y_origin: float) -> tuple[Array, Arra
     """The left and right sides of a sample, with y measured from `y_origin`."""
     labels, values = _label_without_sorting(x)
     if values.size == 0:
-        labels, values = _label_in_order(x, np.argsort(x))
+        order = np.argsort(x)
+        labels, values = _label_without_sorting(read_only(x.take(order)))
+        if values.size == x.size:  # no ties, so the order of the rows no longer matters
+            sorted_y = read_only(y.take(order))
+            y, t = sorted_y, sorted_y if t is y else read_only(t.take(order))
+        else:
+            labels[order] = labels.copy()
     return _sum_by_label(y, t, labels, values, y_origin)
+
+
+def read_only(values: Array) -> Array:
+    """All methods see the same sample, so none may change it. Kernels then need one version too."""
+    values.setflags(write=False)
+    return values
 
 
 @compiled
@@ -74,16 +86,6 @@ def _is_sorted(x: Array) -> bool:
     while i < x.size and x[i - 1] <= x[i]:
         i += 1
     return i >= x.size
-
-
-@compiled
-def _label_in_order(x: Array, order: NDArray[np.intp]) -> tuple[Labels, Array]:
-    labels, values = np.empty(x.size, np.int32), np.empty(x.size)
-    found = 0
-    for row in order:
-        found += found == 0 or x[row] != values[found - 1]
-        labels[row], values[found - 1] = found - 1, x[row]
-    return labels, values[:found]
 
 
 @compiled

@@ -68,15 +68,21 @@ class PlugIn(JumpMethod):
         return lambda sample: plug_in_intervals(sample, settings, rules, robust, values)
 
     def procedure(self, context: Context) -> Procedure:
-        settings, rules = self._fit_settings(), np.array([self._rule(context.alpha)])
+        settings, rule = self._fit_settings(), self._rule(context.alpha)
 
         def jump(sample: Sample, c: float = nan) -> Interval:
-            return only_interval(
-                plug_in_intervals(sample, settings, rules, self.bias == "correct", np.array([c]))
-            )
+            return only_interval(sample.shared(_alone, settings, rule, c))
 
         return Procedure(jump, ratio=jump)
 
     def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
-        found = self.together([self], context, np.array([nan if self.fuzzy else 0.0]))(sample)
-        return {"b": float(found[0, 0, -1])}
+        c = nan if self.fuzzy else 0.0
+        return {
+            "b": float(
+                sample.shared(_alone, self._fit_settings(), self._rule(context.alpha), c)[0, 0, -1]
+            )
+        }
+
+
+def _alone(sample: Sample, settings: FitSettings, rule: Rule, c: float) -> Array:
+    return plug_in_intervals(sample, settings, np.array([rule]), rule.robust, np.array([c]))

@@ -69,3 +69,14 @@ def table_one_spline(x: Array, degree: int) -> Array:
             beyond = max(abs(x[i]) - knot, 0.0)
             values[i] += factor * (beyond * beyond * (beyond if degree == 3 else 1.0))
     return values
+
+
+@compiled
+def table_one_means(
+    x: Array, b_y: float, b_t: float, tau_t: float, theta: float
+) -> tuple[Array, Array]:
+    mean_y, mean_t = table_one_spline(x, 2), np.empty(x.size)
+    for i in range(x.size):
+        curve, jump = ((x[i] >= 0) - 0.5) * mean_y[i], tau_t * (x[i] >= 0)
+        mean_y[i], mean_t[i] = b_y * curve + theta * jump, 0.3 - b_t * curve + jump
+    return mean_y, mean_t
