@@ -50,7 +50,8 @@ def peer_columns(sample: simstudy.Sample) -> None:
 
 
 def table_1(support: str, target: float) -> Iterator[Row]:
-    dgp, reps, rng = f"frd_{support}", 500, np.random.default_rng(0)
+    """Ours is the whole main job at its default count, from the configs to the summary."""
+    dgp, reps, rng = f"frd_{support}", 2000, np.random.default_rng(0)
     drawn = samples(study(dgp), 3)
     ours, theirs, drawing = medians(
         lambda: through_engine(dgp, reps),

@@ -39,6 +39,7 @@ def _once_single(x: Floats, cutoff: float) -> bool:
 def _on_grid(x: Floats, cutoff: float, single: bool) -> Floats | None:
     """Subtracts whole numbers of the last decimal place, if there is one. That is exact."""
     size = max(float(np.abs(x).max()), abs(cutoff))
+    probe = np.append(x[:: max(len(x) // 32, 1)], cutoff)  # rules out most grids cheaply
     for places in range(23):
         unit = 10.0**places
         if size * unit > 2.0**50:
@@ -48,7 +49,7 @@ def _on_grid(x: Floats, cutoff: float, single: bool) -> Floats | None:
         slack = slack if slack < 1e-5 else 0.0
         if single and SINGLE_NOISE * size * unit < 1e-2:
             slack = SINGLE_NOISE * size * unit
-        if all(_fits(part, unit, slack) for part in (x[:32], np.array([cutoff]), x[:SAMPLE], x)):
+        if all(_fits(part, unit, slack) for part in (probe, x[:SAMPLE], x)):
             return np.asarray((np.rint(x * unit) - round(cutoff * unit)) / unit)
     return None
 
@@ -65,7 +66,7 @@ def _off_grid(x: Floats, cutoff: float, single: bool) -> Floats:
     distance[np.abs(distance) <= noise] = 0
     if single:
         distance[x.astype(np.float32) == np.float32(cutoff)] = 0
-    if len(sample) > SAMPLE / 2 and np.diff(np.sort(sample)).all():
+    if len(sample) < len(x) and np.diff(np.sort(sample)).all():
         return distance  # no ties to keep
     gaps = np.diff(np.sort(np.abs(distance)))
     if not ((gaps > 0) & (gaps <= noise)).any():

@@ -1,6 +1,7 @@
 """The bandwidth of Armstrong and Kolesár's default interval: least worst-case MSE."""
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 
 from simstudy.inference.bandwidth import STACK_SHAPE, Search, Target, build_grid, optimal_bandwidth
 from simstudy.inference.jit import Array, compiled
@@ -35,21 +36,26 @@ def _within(side: Array, h: float) -> Array:
 def _polynomial(side: Array, order: int, weights: Array | float = 1.0) -> tuple[float, Array]:
     """The top coefficient of a least squares fit in |x|, and each point's misfit."""
     low, span = side[DISTANCE, 0], side[DISTANCE, -1] - side[DISTANCE, 0]
-    powers = np.vander(2 * (side[DISTANCE] - low) / span - 1, order + 1)
+    powers = polyvander(2 * (side[DISTANCE] - low) / span - 1, order)
     weighted = powers.T * (side[COUNT] * weights)
     coefficients = np.linalg.solve(weighted @ powers, weighted @ side[MEAN_Y])
-    return coefficients[0] * (2 / span) ** order, side[MEAN_Y] - powers @ coefficients
+    return coefficients[-1] * (2 / span) ** order, side[MEAN_Y] - powers @ coefficients
 
 
 def _third_derivative(left: Array, right: Array) -> np.float64:
     """In one cubic with a jump."""
-    points, x = np.hstack([left, right]), np.concatenate([-left[DISTANCE], right[DISTANCE]])
-    unit = np.abs(x).max()
-    powers = np.column_stack([np.vander(x / unit, 4), x >= 0])
-    weighted = powers.T * points[COUNT]
-    return np.float64(
-        6 * np.linalg.solve(weighted @ powers, weighted @ points[MEAN_Y])[0] / unit**3
+    unit, gram, moments = (
+        max(left[DISTANCE, -1], right[DISTANCE, -1]),
+        np.zeros((5, 5)),
+        np.zeros(5),
     )
+    for side, above in ((left, False), (right, True)):
+        x = side[DISTANCE] / (unit if above else -unit)
+        powers = np.vstack([polyvander(x, 3).T, np.full(x.size, above)])
+        weighted = powers * side[COUNT]
+        gram += weighted @ powers.T
+        moments += weighted @ side[MEAN_Y]
+    return np.float64(6 * np.linalg.solve(gram, moments)[3] / unit**3)
 
 
 def _imbens_kalyanaraman(sample: Sample, both: tuple[Array, Array], least: float) -> float:

@@ -51,14 +51,24 @@ def _layout(local: Local) -> tuple[int, int, int, int, int, int]:
     return y, y + means, yy, yy + variances, yy + 2 * variances, yy + 3 * variances
 
 
-@compiled
 def running_sums(side: Array, products: Array, order: int, kernel: int) -> Array:
-    table = np.empty((side.shape[1], _layout(Local(order, 0, kernel))[-1]))
+    # Made by NumPy, which asks for huge pages: a large table otherwise costs most in page faults.
+    table = np.empty((side.shape[1], _row_length(order, kernel)))
+    _fill_table(table, side, products, order, kernel)
+    return table
+
+
+@compiled
+def _row_length(order: int, kernel: int) -> int:
+    return _layout(Local(order, 0, kernel))[-1]
+
+
+@compiled
+def _fill_table(table: Array, side: Array, products: Array, order: int, kernel: int) -> None:
     if order == 1 and kernel == TRIANGULAR:  # constants let the compiler unroll the usual case
         _accumulate(table, side, products, Local(1, 0, TRIANGULAR))
     else:
         _accumulate(table, side, products, Local(order, 0, kernel))
-    return table
 
 
 @inlined
