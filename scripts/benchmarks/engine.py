@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -48,15 +49,14 @@ def own_cost() -> Row:
 def two_cores() -> Row:
     """Each time is less that of a run with almost no work, which is the cost of starting."""
 
-    def throughput(jobs: int) -> float:
-        start, whole = (
-            command("dgp=frd_continuous", f"n_jobs={jobs}", f"reps={r}")[0] for r in (2, 4002)
-        )
-        return (whole - start) / 48_000
-
-    return faster(
-        "a continuous replicate, two cores", throughput(2), "one core", throughput(1), 1.8
-    )
+    runs = [
+        partial(command, "dgp=frd_continuous", f"n_jobs={jobs}", f"reps={reps}")
+        for jobs in (2, 1)
+        for reps in (2002, 2)
+    ]
+    two, starting_two, one, starting_one = medians(*runs, rounds=3)
+    ours, theirs = (two - starting_two) / 24_000, (one - starting_one) / 24_000
+    return faster("a continuous replicate, two cores", ours, "one core", theirs, 1.8)
 
 
 def large_summary() -> Row:
