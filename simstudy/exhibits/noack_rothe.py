@@ -29,7 +29,7 @@ _SUPPORTS = {
 }
 _APPENDIX_SETTINGS = "Settings: n = 30,006, search_variance=pointwise, eta=0.075, rot2_printed."
 _SEARCH = Known(
-    "not method.str.endswith(('naive', 'us', 'rbc'))",
+    "not method.str.contains('(?:naive|us|rbc)$')",
     "All are bias-aware columns. The paper does not say exactly how it searched for the bandwidth, "
     "and a large count of replicates shows the difference.",
     misprint=False,

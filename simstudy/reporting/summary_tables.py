@@ -72,7 +72,8 @@ def summary_tables(run: Run) -> list[Table]:
     measures = run.manifest.request.display.get("show") or ["coverage"]
     measures = [*measures, *(["median_length", "unbounded"] if study["sets"] else [])]
     measures += ["mean"] if summary["coverage"].isna().all() else []
-    measures += ["failure_rate"] if summary["failures"].any() else []
+    # Rare failures get a note, not a table of zeros.
+    measures += ["failure_rate"] if (summary["failure_rate"] >= 0.01).any() else []
     shown = [m for m in dict.fromkeys(measures) if summary[m].notna().any()] or measures[:1]
     first, *others = (measure_table(run, measure) for measure in shown)
     return [
