@@ -101,7 +101,7 @@ def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Fin
 
 def _weak_first_stage(result: Result, first_stage: float, se: float) -> list[str]:
     if result.length == inf:
-        cause = "Given its noise and its bound b_t, the jump in the treatment may be zero"
+        cause = "Given its noise and its bound b_t, it may be zero"
     elif first_stage**2 < _WEAK_F * se**2:
         cause = f"Its F statistic is {(first_stage / se) ** 2:.1f}, below {_WEAK_F}"
     else:

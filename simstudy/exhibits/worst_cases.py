@@ -44,6 +44,7 @@ def _draw(
                 label=label * (side > 0),
             )
     mark_cutoff(axes)
+    axes.locator_params(axis="x", nbins=5)
 
 
 def _local_linear_weights(x: Array, h: float) -> Array:
@@ -73,7 +74,7 @@ def _figure(inputs: Inputs) -> Figure:
         _draw(right, sample, plrd.details["weights"], plrd.details["B"], 3, far)
         left.set(title=f"{name}: RDHonest's class", xlabel="Running variable", ylabel="Outcome")
         right.set(title=f"{name}: PLRD's class", xlabel="Running variable")
-    four[1].legend(loc="upper right")
+    four[1].legend(loc="upper left")
     return figure
 
 
