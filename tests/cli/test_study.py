@@ -69,7 +69,13 @@ def test_an_interrupted_run_keeps_its_work_and_resumes(cli, tmp_path):
     study = ["method=[ar_tc,dm_rbc]", "dgp.b_y=1", "dgp.b_t=1", "reps=12000", "n_jobs=2"]
     command = [sys.executable, "-m", "simstudy", *study, "out=stopped"]
     with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell starts background jobs, such as these tests may be, with SIGINT ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         while run.poll() is None and not list(
             tmp_path.glob("stopped/replicates/[0-9a-f]*.parquet")
