@@ -4,6 +4,7 @@ import pytest
 
 from simstudy.exhibits.comparison import compare
 from simstudy.exhibits.exhibit import Known, Printed
+from simstudy.exhibits.registry import EXHIBITS
 
 
 def verdicts(published, ours, paper_reps=10_000, decimals=1, known=(), reconstructed="", **columns):
@@ -47,3 +48,10 @@ def test_misprints_and_reconstructions_are_kept_apart():
     known = [Known("cell <= 1", "a reason")]
     found = verdicts([1.0] * 4, [1.0, 2.0, 2.0, 1.0], known=known, reconstructed="cell == 3")
     assert found == ["agrees", "known misprint", "differs", "reconstructed"]
+
+
+@pytest.mark.parametrize("name", [n for n, e in EXHIBITS.items() if e.printed and e.printed.known])
+def test_each_known_difference_names_printed_cells(name):
+    printed = EXHIBITS[name].printed
+    cells = printed.published().eval("ours = published")
+    assert [known.where for known in printed.known if cells.query(known.where).empty] == []
