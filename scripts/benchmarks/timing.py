@@ -33,31 +33,19 @@ def written(time: float) -> str:
     return f"{time * scale:.3g} {unit}"
 
 
+def _sides(work: str, ours: float, peer: str, theirs: float) -> Row:
+    return work, written(ours), peer, written(theirs)
+
+
 def faster(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
     ratio = theirs / ours
     result = f"{ratio:.{0 if ratio > 20 else 1}f}× faster"
-    return (
-        work,
-        written(ours),
-        peer,
-        written(theirs),
-        result,
-        f"≥ {target:g}×",
-        met(ratio >= target),
-    )
+    return *_sides(work, ours, peer, theirs), result, f"≥ {target:g}×", met(ratio >= target)
 
 
 def at_most(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
-    result = f"{ours / theirs:.2g}× as long"
-    return (
-        work,
-        written(ours),
-        peer,
-        written(theirs),
-        result,
-        f"≤ {target:g}×",
-        met(ours <= target * theirs),
-    )
+    result, reached = f"{ours / theirs:.2g}× as long", ours <= target * theirs
+    return *_sides(work, ours, peer, theirs), result, f"≤ {target:g}×", met(reached)
 
 
 def within(work: str, ours: float, limit: float) -> Row:
