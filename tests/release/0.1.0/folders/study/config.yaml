@@ -16,7 +16,7 @@ reps: 20
 seed: 0
 alpha: 0.05
 n_jobs: 1
-out: tests/data/format_1
+out: study
 mcse: null
 sets: true
 power:

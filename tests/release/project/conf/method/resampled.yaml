@@ -1,0 +1,2 @@
+_target_: plugins.resampled
+draws: 40

@@ -1,0 +1,2 @@
+_target_: plugins.z_interval
+widen: 1.0

@@ -1,0 +1,76 @@
+"""A program that was written against 0.1.0 gets what it got then."""
+
+from importlib import import_module
+
+import pandas as pd
+import pytest
+import yaml
+
+from simstudy.api.catalog import Catalog
+from tests.release import program
+from tests.release.records import RECORDS, assert_holds, assert_same_rows, read
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", program.STUDIES)
+def test_studies_give_the_recorded_rows_and_identities(name):
+    replicates, summary, identities = program.study(name)
+    recorded = pd.read_parquet(RECORDS / f"studies/{name}.parquet")
+    if name == "wgan":  # its networks run in single precision
+        assert_same_rows(replicates, recorded, rel=1e-3)
+    else:
+        assert_same_rows(replicates, recorded)
+    for part in ("study", "methods", "scenarios"):
+        assert identities[part] == read("identities")[name][part]
+    if (path := RECORDS / f"studies/{name}.csv").exists():
+        assert_same_rows(summary, pd.read_csv(path))
+
+
+def test_the_records_cover_every_released_design_and_method():
+    identities = read("identities").values()
+    run = {one["study"]["dgp"] for one in identities}
+    run |= {method for one in identities for method in one["methods"]}
+    assert run == set(read("interface")["listed"]) - set(Catalog().groups())
+
+
+@pytest.mark.parametrize("support", program.SUPPORTS)
+def test_estimate_gives_the_recorded_results(support):
+    assert_holds(program.estimates(support), read(f"estimates_{support}"))
+
+
+@pytest.mark.parametrize("options", program.ANALYSES)
+def test_analyze_gives_the_recorded_json(options):
+    now, recorded = program.analysis(options), read("analyses")[options]
+    for result in [recorded, *recorded.get("results", ())]:
+        for prose in ("warnings", "notes"):  # these may be worded anew
+            result.pop(prose, None)
+    assert_holds(now, recorded)
+    assert isinstance(now["warnings"], list)
+    assert isinstance(now["notes"], list)
+
+
+def test_the_public_interface_has_lost_nothing():
+    now, recorded = program.interface(), read("interface")
+    assert set(recorded["listed"]) <= set(now["listed"])
+    for name, attributes in recorded["attributes"].items():
+        assert set(attributes) <= set(now["attributes"][name])
+    for name, parameters in recorded["parameters"].items():
+        by_position = [p for p in parameters if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert now["parameters"][name][: len(by_position)] == by_position
+        assert [p for p in parameters if p not in now["parameters"][name]] == []
+        added = [p for p in now["parameters"][name] if p not in parameters]
+        assert [p for p in added if p[2] is None] == [], "a new parameter needs a default"
+
+
+def test_the_classes_that_stored_configs_name_are_still_at_their_paths():
+    config = yaml.safe_load((RECORDS / "folders/calibration/config.yaml").read_text())
+    paths = {config["dgp"]["_target_"]}
+    for one in read("identities").values():
+        paths |= {one["design_class"], *one["method_classes"].values()}
+    for path in paths:
+        module, _, name = path.rpartition(".")
+        assert getattr(import_module(module), name).__name__ == name
