@@ -30,6 +30,7 @@ def test_a_room_imports_only_what_it_may(room, rule):
     assert {m[1] for m in modules if m[0] == "simstudy" and len(m) > 1} <= {
         room,
         "errors",
+        "files",
         "folders",
         *allowed,
     }

@@ -12,7 +12,7 @@ from joblib import cpu_count
 
 from simstudy.engine import slurm
 from simstudy.engine.dask_workers import DaskWorkers
-from simstudy.engine.files import lock, replacing
+from simstudy.files import lock, replacing
 from simstudy.engine.manifest import Manifest
 from simstudy.engine.parts import Parts
 from simstudy.engine.plan import Shard, missing_chunks

@@ -9,7 +9,7 @@ import yaml
 from simstudy.api.catalog import Catalog
 from simstudy.api.execution import Backend, execute
 from simstudy.api.resolve import Resolved, resolve
-from simstudy.engine.files import write_text
+from simstudy.files import write_text
 from simstudy.engine.manifest import Cell, Manifest, Request, claim, conflicts, package_versions
 from simstudy.engine.parts import COLUMNS
 from simstudy.engine.schedule import Progress

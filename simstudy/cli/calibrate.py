@@ -15,7 +15,7 @@ from simstudy.api.execution import worker_count
 from simstudy.api.resolve import resolve
 from simstudy.api.run import RUNS, run_resolved
 from simstudy.cli.arguments import Arguments
-from simstudy.engine.files import write_text
+from simstudy.files import write_text
 from simstudy.engine.schedule import Progress
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import MAX_REPS, Options, digest, plain

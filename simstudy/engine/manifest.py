@@ -9,7 +9,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine.files import lock, replacing
+from simstudy.files import lock, replacing
 from simstudy.engine.study import Scalar, plain
 from simstudy.errors import InputError
 

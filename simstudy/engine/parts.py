@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from simstudy.engine.chunks import NO_VERDICT, NUMBERS, Results
-from simstudy.engine.files import lock, replacing
+from simstudy.files import lock, replacing
 from simstudy.engine.study import Scalar
 
 BLOCK = 2000

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine.files import lock, replacing
+from simstudy.files import lock, replacing
 from simstudy.engine.plan import Shard
 from simstudy.engine.settings import Settings, require
 from simstudy.errors import InputError

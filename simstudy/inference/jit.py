@@ -10,11 +10,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from simstudy.files import lock
 from simstudy.folders import cache_folder
 
 Array = NDArray[np.float64]
@@ -32,13 +35,25 @@ def _source_hash(module: str) -> str:
     return hashlib.sha256((source + imported).encode()).hexdigest()[:16]
 
 
+@cache
+def _processor() -> str:
+    """A name for what the compiled code runs on. Nodes of a cluster differ, and share a disk."""
+    config: Any = numba.config
+    name = config.CPU_NAME or llvm.get_host_cpu_name()
+    features = config.CPU_FEATURES
+    if features is None:
+        features = get_host_cpu_features()
+    return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
+
+
 def _compile(function: Function, **options: bool) -> Function:
     # Numba notices changes to a function's own file only, and would keep stale callees after an
     # upgrade. So each version of the sources gets its own folder, outside the installed package.
     module = function.__module__
     config: Any = numba.config
     users_folder = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_folder() / "compiled" / f"{module}-{_source_hash(module)}")
+    folder = cache_folder() / "compiled" / _processor() / f"{module}-{_source_hash(module)}"
+    config.CACHE_DIR = str(folder)
     try:
         decorate = numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         kernel = decorate(function)
@@ -48,7 +63,19 @@ def _compile(function: Function, **options: bool) -> Function:
         # Numba would compile the function again for every constant that a kernel passes to it.
         template = kernel.get_call_template
         kernel.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
+        _save_under_lock(kernel, folder)
     return cast(Function, kernel)
+
+
+def _save_under_lock(kernel: Any, folder: Path) -> None:
+    """Numba's index has no lock, so two processes could give one file to two versions of a kernel."""
+    save = kernel._cache.save_overload
+
+    def locked_save(signature: Any, compiled_code: Any) -> None:
+        with lock(folder, "index"):
+            save(signature, compiled_code)
+
+    kernel._cache.save_overload = locked_save
 
 
 def _general(argument: Any) -> Any:

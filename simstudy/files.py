@@ -1,0 +1,48 @@
+"""Writing files whole or not at all, from several processes or machines at once."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+LEASE_SECONDS = 20.0
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+@contextmanager
+def lock(folder: Path, name: str) -> Iterator[None]:
+    """A lock that does not outlive its holder.
+
+    The system releases an `flock` when its holder dies. Where the file system has none, the holder
+    keeps renewing a lease, and a run on any node may take one that is no longer renewed.
+    """
+    from filelock import FileLock, SoftFileLease  # slow to import, and most commands only read
+
+    locks = folder / ".locks"
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(locks / name, fallback_to_soft=False))
+        except OSError as error:
+            if error.errno not in _NO_FLOCK:
+                raise
+            held.enter_context(SoftFileLease(locks / f"{name}.lease", lease_duration=LEASE_SECONDS))
+        yield
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft that replaces `path` if the block ends well. The caller holds a lock on `path`."""
+    draft = path.with_name(f".{path.name}.draft")  # Parquet readers skip names with a leading dot
+    try:
+        yield draft
+        with draft.open("r+b") as written:
+            os.fsync(written.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with lock(path.parent, path.name), replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
