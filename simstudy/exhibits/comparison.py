@@ -30,20 +30,28 @@ def compare(printed: Printed, inputs: Inputs, paper_reps: int) -> pd.DataFrame:
     cells = pd.concat([published, matched.drop(columns=shared)], axis=1)
     cells["mcse"] = cells["mcse"].where(cells["reps"].notna(), cells["mcse"].fillna(0))
 
-    differs = ~(p_values(cells, paper_reps) >= 0.05 / len(cells))
+    level = 0.05 / len(cells)
+    differs = ~(p_values(cells, paper_reps) >= level)
     cells["verdict"], cells["note"] = np.where(differs, DIFFERS, AGREES), ""
     if printed.reconstructed:
         cells.loc[cells.query(printed.reconstructed).index, "verdict"] = RECONSTRUCTED
     for known in printed.known:
-        rows = cells[cells["verdict"] == DIFFERS].query(known.where).index
+        named = cells[(cells["verdict"] == DIFFERS) & (cells["note"] == "")].query(known.where)
+        size = named.eval(known.size) if isinstance(known.size, str) else known.size
+        rows = named.index[p_values(named, paper_reps, np.asarray(size, float)) >= level]
         cells.loc[rows, ["verdict", "note"]] = MISPRINT if known.misprint else DIFFERS, known.reason
     return cells[[*keys, *FIGURES, "decimals", *printed.shown]]
 
 
-def p_values(cells: pd.DataFrame, paper_reps: int) -> np.ndarray:
+def p_values(cells: pd.DataFrame, paper_reps: int, allowed: np.ndarray | float = 0.0) -> np.ndarray:
+    """For the hypothesis that each cell is within `allowed` of print, rounding aside."""
     ours, printed, mcse = (cells[name].to_numpy(float) for name in ("ours", "published", "mcse"))
     rounding = 0.5 * 10.0 ** -cells["decimals"].to_numpy(float) * (1 + 1e-9)
-    nearest = np.clip(ours, printed - rounding, printed + rounding)
+    margin = rounding + allowed
+    with np.errstate(invalid="ignore"):
+        nearest = np.where(
+            np.isinf(margin), ours, np.clip(ours, printed - margin, printed + margin)
+        )
     # Without a count of replicates, `mcse` is the spread of a single random result, theirs as ours.
     their_reps = max(paper_reps, 1)
     reps = cells["reps"].fillna(their_reps).to_numpy(float)

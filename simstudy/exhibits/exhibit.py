@@ -32,10 +32,14 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Known:
-    """Cells, picked by a pandas query, where a recomputation is known to differ from print."""
+    """Cells, picked by a pandas query, where a recomputation is known to differ from print.
+
+    The reason explains a difference up to `size`, beside Monte Carlo error, and no larger one.
+    """
 
     where: str
     reason: str
+    size: float | str  # a number, or a pandas expression such as "0.04 * published"
     misprint: bool = True  # False gives the reason but keeps the verdict "differs"
 
 

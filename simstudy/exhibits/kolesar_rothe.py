@@ -89,6 +89,7 @@ def _sincos_table(name: str, table: str, cef: str) -> Exhibit:
                 "method == 'bme' and g_plus != g_minus",
                 "With unequal sides, the printed BME figures match a split of the support after G+ "
                 "points, not G−. Ours split it at the cutoff.",
+                size="1 * (measure == 'coverage') + 0.28 * published * (measure != 'coverage')",
             )
         ],
         notes=["The noise has variance 0.1. BSD.49 and BSD.99 have K = π²/20 and π²/10."],

@@ -158,12 +158,14 @@ EXHIBITS = (
         Known(
             "method == 'bme' and column in [3, 7]",
             "The authors' current package gives our figures.",
+            size=0.006,
         ),
         Known(
             "method == 'bme' and column == 1",
             "A dense calculation of appendix B.2 confirms ours. Another coefficient's variance "
             "in place of the jump's gives nearly the printed figures here, and exactly so in "
             "column 3.",
+            size=0.011,
             misprint=False,
         ),
     ),
@@ -175,6 +177,7 @@ EXHIBITS = (
         Known(
             "method == 'bsd' and measure == 'n_window'",
             "The printed sizes are not those of the printed bandwidths.",
+            size="0.67 * published",
         ),
     ),
     _figure(1, "log wages by age", partial(_means, _cps, 40, "Age", "Mean log hourly wage")),

@@ -32,6 +32,7 @@ _SEARCH = Known(
     "not method.str.contains('(?:naive|us|rbc)$')",
     "All are bias-aware columns. The paper does not say exactly how it searched for the bandwidth, "
     "and a large count of replicates shows the difference.",
+    size=2.5,
     misprint=False,
 )
 
@@ -129,12 +130,14 @@ EXHIBITS = (
                 Known(
                     "method == 'opt_ar'",
                     "Close, but the paper's solver and exact bounds are not known.",
-                    False,
+                    size=0.016,
+                    misprint=False,
                 ),
                 Known(
                     "method == 'opt_dm'",
                     "Appendix F as written does not give the printed DM rows.",
-                    False,
+                    size=0.034,
+                    misprint=False,
                 ),
             ],
         ),

@@ -149,8 +149,13 @@ EXHIBITS = (
                 Known(
                     "variance == 0.1",
                     "The means printed for a variance of 0.1 fit an sd of 0.1 better.",
+                    size=0.12,
                 ),
-                Known("cef == 'quartic' and method == 'rot1'", "A recomputation gives about 35.8."),
+                Known(
+                    "cef == 'quartic' and method == 'rot1'",
+                    "A recomputation gives about 35.8.",
+                    size=1.1,
+                ),
             ],
         ),
         pivot(

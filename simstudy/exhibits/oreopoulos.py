@@ -135,15 +135,19 @@ EXHIBITS = (
             _sets,
             [
                 Known(
-                    "sample == 'full' and b_t == 0.2 and b_y == 0",
-                    "The printed real line misses a hole.",
+                    "sample == 'full' and b_t == 0.2 and b_y == 0 and "
+                    "((measure == 'lower' and abs(ours + 1.945) < 0.001) or "
+                    "(measure == 'upper' and abs(ours + 2.650) < 0.001))",
+                    "The printed real line misses the hole (−2.650, −1.945).",
+                    size=inf,  # print has no end there, so the query holds ours to its place
                 ),
                 Known(
                     "measure == 'lower' and ((sample == 'full' and b_t == 0.14 and b_y == 0) or "
                     "(sample == 'donut' and b_y == 0.04 and b_t in [0.02, 0.03]))",
                     "A second implementation gives our lower end too.",
+                    size=0.01,
                 ),
-                Known("abs(ours - published) < 0.002", "Within 0.002 of print.", misprint=False),
+                Known("b_t >= 0", "Within 0.002 of print.", size=0.0015, misprint=False),
             ],
         ),
         layout=pivot(

@@ -27,6 +27,7 @@ _SHORTER = Known(
     "method in ['plrd', 'alt_c'] and measure == 'width'",
     "Ours are 1% to 4% shorter. The solver is not the authors', and computes its bias bound "
     "exactly.",
+    size="0.04 * published",
     misprint=False,
 )
 
@@ -91,12 +92,18 @@ EXHIBITS = (
             lambda: read_published("plrd_2_data", ["centre", "half_width"]),
             _on_real_data,
             [
-                Known("method == 'conventional'", "Within 0.001 of print.", False),
+                Known("method == 'conventional'", "Within 0.001 of print.", 0.0005, misprint=False),
                 Known(
-                    "method == 'plrd'",
-                    "The solver is not the authors'. Centres are within 0.4 printed half-widths, "
-                    "and half-widths within 5%.",
-                    False,
+                    "method == 'plrd' and measure == 'centre'",
+                    "The solver is not the authors'. Centres are within 0.011.",
+                    size=0.0105,
+                    misprint=False,
+                ),
+                Known(
+                    "method == 'plrd' and measure == 'half_width'",
+                    "The solver is not the authors'. Half-widths are within 5%.",
+                    size="0.05 * published",
+                    misprint=False,
                 ),
             ],
         ),
@@ -127,20 +134,23 @@ EXHIBITS = (
         [
             _SHORTER,
             Known(
-                "method == 'alt_a'",
+                "method == 'alt_a' and measure == 'width'",
                 "A few percent off in width, for a cause that is not known.",
-                False,
+                size="0.065 * published",
+                misprint=False,
             ),
             Known(
                 "method == 'alt_b'",
                 "Ours follows appendix B.4. The printed coverage is close to that of this width "
                 "around the local linear estimate, not the local quadratic one.",
-                False,
+                size="8 * (measure == 'coverage') + 0.05 * published * (measure == 'width')",
+                misprint=False,
             ),
             Known(
                 "method == 'alt_d'",
                 "Far from print. The paper does not give its bound exactly.",
-                False,
+                size="19 * (measure == 'coverage') + 0.36 * published * (measure == 'width')",
+                misprint=False,
             ),
         ],
     ),

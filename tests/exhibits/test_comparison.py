@@ -1,10 +1,17 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
-from simstudy.exhibits.comparison import compare
+from simstudy.exhibits.comparison import compare, p_values
 from simstudy.exhibits.exhibit import Known, Printed
 from simstudy.exhibits.registry import EXHIBITS
+
+RESULTS = Path(__file__).parents[2] / "results"
 
 
 def verdicts(published, ours, paper_reps=10_000, decimals=1, known=(), reconstructed="", **columns):
@@ -45,13 +52,51 @@ def test_shares_from_one_source_rarely_differ_and_shifted_ones_do(reps):
 
 
 def test_misprints_and_reconstructions_are_kept_apart():
-    known = [Known("cell <= 1", "a reason")]
+    known = [Known("cell <= 1", "a reason", size=1)]
     found = verdicts([1.0] * 4, [1.0, 2.0, 2.0, 1.0], known=known, reconstructed="cell == 3")
     assert found == ["agrees", "known misprint", "differs", "reconstructed"]
+
+
+@pytest.mark.parametrize("size", [0.5, "0.25 * published"])
+def test_a_known_difference_excuses_its_own_size_and_no_more(size):
+    known = [Known("cell >= 0", "a reason", size)]
+    assert verdicts([2.0] * 4, [2.54, 1.46, 2.56, np.nan], known=known) == [
+        *["known misprint"] * 2,
+        *["differs"] * 2,
+    ]
+    noisy = verdicts([2.0] * 2, [2.7, 3.0], known=known, mcse=0.1, reps=100)
+    assert noisy == ["known misprint", "differs"]
+
+
+def test_the_p_values_are_those_of_the_stated_tests():
+    cells = pd.DataFrame(
+        {"published": [90.0, 1.0], "ours": [80.0, 1.3], "mcse": [0, 0.1], "whole": [100, 0]}
+    ).assign(reps=100, decimals=9)
+    fisher = 2 * stats.fisher_exact([[80, 20], [360, 40]], alternative="less").pvalue
+    normal = 2 * stats.norm.sf(0.3 / np.hypot(0.1, 0.05))
+    assert list(p_values(cells, paper_reps=400)) == pytest.approx([fisher, normal])
+
+
+def test_the_level_is_five_percent_over_all_cells():
+    critical = stats.norm.isf(0.025 / 2)
+    ours = [0.99 * critical, 1.01 * critical]
+    found = verdicts([0, 0], ours, paper_reps=10**9, decimals=9, mcse=1.0, reps=100)
+    assert found == ["agrees", "differs"]
+
+
+@pytest.mark.parametrize("name", [n for n, e in EXHIBITS.items() if e.printed and e.printed.known])
+def test_the_stated_sizes_cover_the_stored_differences(name):
+    exhibit, folder = EXHIBITS[name], RESULTS / name
+    stored = pd.read_csv(folder / "comparison.csv")
+    reps = json.loads((folder / "exhibit.json").read_text())["reps"] or np.nan
+    keys = list(exhibit.printed.published().columns.drop(["published", "decimals"]))
+    ours = stored.drop_duplicates(keys).assign(reps=reps, whole=0)
+    again = compare(replace(exhibit.printed, ours=lambda inputs: ours), None, exhibit.paper_reps)
+    assert (again.note[stored.note.notna() & (again.verdict != "agrees")] != "").all()
 
 
 @pytest.mark.parametrize("name", [n for n, e in EXHIBITS.items() if e.printed and e.printed.known])
 def test_each_known_difference_names_printed_cells(name):
     printed = EXHIBITS[name].printed
-    cells = printed.published().eval("ours = published")
+    cells = pd.read_csv(RESULTS / name / "comparison.csv")
     assert [known.where for known in printed.known if cells.query(known.where).empty] == []
