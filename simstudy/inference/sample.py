@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.errors import InputError
-from simstudy.inference.jit import Array
+from simstudy.inference.jit import Array, compiled
 from simstudy.inference.neighbours import residual_products
 from simstudy.inference.support import collapse, read_only, sd_of_x
 
 Shared = TypeVar("Shared")
+
+_LARGEST = 1e150  # the square of a larger value would overflow
 
 # Freeing one large block teaches glibc to keep freed memory, and not to map each sample's arrays
 # anew. That halves the time of a large sample.
@@ -48,9 +50,35 @@ def y_origin(sample: Sample) -> float:
     return float(sample.y[0])
 
 
-def sides(sample: Sample) -> tuple[Array, Array]:
+def require_finite_columns(sample: Sample) -> None:
+    """Kernels check nothing: a NaN would hang a search, or index memory that was never set."""
     if sample.x.ndim != 1 or sample.x.size == 0:
         raise InputError("y, x and t must each be one column with at least one row.")
+    t = sample.y if sample.t is None else sample.t
+    if _all_below(sample.y, sample.x, t, _LARGEST):
+        return
+    for name, column in (("y", sample.y), ("x", sample.x), ("t", t)):
+        for what, rows in (
+            ("NaN", np.isnan(column)),
+            ("an infinite value", np.isinf(column)),
+            (f"a value beyond {_LARGEST:g}", abs(column) >= _LARGEST),
+        ):
+            if rows.any():
+                raise InputError(
+                    f"The sample's {name} holds {what}. Have the design drop or recode such rows."
+                )
+
+
+@compiled
+def _all_below(y: Array, x: Array, t: Array, limit: float) -> bool:
+    below = True
+    for i in range(x.size):
+        below &= (abs(y[i]) < limit) & (abs(x[i]) < limit) & (abs(t[i]) < limit)
+    return below
+
+
+def sides(sample: Sample) -> tuple[Array, Array]:
+    require_finite_columns(sample)
     t = sample.y if sample.t is None else sample.t  # sharp methods never read the rows of t
     left, right = collapse(sample.y, sample.x, t, y_origin(sample))
     for side, name in ((left, "below"), (right, "at or above")):

@@ -12,7 +12,7 @@ from simstudy.errors import InputError
 from simstudy.inference.critical import bias_aware_half_length, critical_values
 from simstudy.inference.jit import Array
 from simstudy.inference.plrd import plrd
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample import Sample, require_finite_columns
 from simstudy.methods.base import RDMethod, interval_result, require_bandwidth
 from simstudy.methods.result import Result
 
