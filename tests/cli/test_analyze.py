@@ -7,9 +7,10 @@ import pytest
 import yaml
 
 import simstudy
+from simstudy.analysis.ranking import ranking
 from simstudy.data.download import locate
 from simstudy.exhibits.printed import read_published
-from tests import samples
+from tests import dense, samples
 
 EXAMPLE = Path(__file__).parents[2] / "examples/scholarship.csv"
 SHARP = [f"data={EXAMPLE}", "y=gpa", "x=score", "cutoff=60"]
@@ -106,6 +107,16 @@ def test_table_2_matches_print_but_for_four_sets(call, public, tmp_path):
     assert set(far.verdict) == {"known misprint"}
 
 
+def test_the_effective_sample_size_and_the_first_stage_follow_the_weights(call):
+    data, found = pd.read_csv(EXAMPLE), as_json(call, *FUZZY, "h=12")
+    x, t = data.score.to_numpy() - 60.0, 1.0 * (data.award == "yes").to_numpy()
+    w = dense.weights(x, 12)
+    assert found["effective_n"] == pytest.approx(abs(w).sum() ** 2 / (w @ w))
+    assert found["first_stage"] == pytest.approx(w @ t)
+    se = np.linalg.norm(w * dense.neighbour_residuals(t, x))
+    assert found["first_stage_se"] == pytest.approx(se)
+
+
 def test_heavy_weights_get_a_warning(call, tmp_path):
     pd.DataFrame(dict(zip("yx", samples.fuzzy(2), strict=False))).to_csv(tmp_path / "d.csv")
     arguments = ["analyze", "data=d.csv", "y=y", "x=x", "cutoff=0"]
@@ -186,3 +197,13 @@ def test_the_ranking_puts_coverage_before_length(call, tmp_path, design):
     assert ranked.Length[keeps].is_monotonic_increasing
     assert "crv" in set(ranked.Method[~keeps])
     assert "rdhonest" in set(ranked.Method[keeps])
+
+
+def test_one_bad_scenario_costs_a_method_its_place(tmp_path):
+    def design(rng, shift=0):
+        return rng.normal(shift), 0.0
+
+    methods = {"short": lambda z: (z - 2, z + 2), "long": lambda z: (z - 9, z + 9)}
+    run = simstudy.run(design, methods, fields={"shift": [0, 3]}, reps=200, n_jobs=1, out=tmp_path)
+    rows = [(row.labels[1], row.panel.split()[0]) for row in ranking(run).rows]
+    assert rows == [("long", "Keep"), ("short", "Lose")]

@@ -50,6 +50,22 @@ def test_kink_sets_cover_with_strong_and_weak_kinks(tmp_path):
     assert (summary.coverage + 2 * summary.coverage_mcse >= 0.94).all()
 
 
+def test_a_strong_kink_gives_fiellers_bounded_set():
+    rng = np.random.default_rng(7)
+    x = rng.uniform(-1, 1, 800)
+    t = np.maximum(x, 0) + rng.normal(0, 0.02, x.size)
+    y = 2 * t + x * x + rng.normal(0, 0.05, x.size)
+    result = simstudy.estimate(y, x, t, deriv=1, b_y=0, b_t=0, h=0.9)
+    w = dense.weights(x, 0.9, order=2, deriv=1)
+    on_y, on_t = (dense.cv(0) * w * dense.neighbour_residuals(m, x) for m in (y, t))
+    a, b = w @ y, w @ t
+    ends = np.roots([b * b - on_t @ on_t, -2 * (a * b - on_y @ on_t), a * a - on_y @ on_y])
+    assert result.intervals == (pytest.approx(tuple(sorted(ends))),)
+    searched = simstudy.estimate(y, x, t, deriv=1, b_y=1, b_t=0.1)
+    assert searched.contains(2)
+    assert searched.length < 1
+
+
 @pytest.mark.parametrize("method", ["ar", "dm"])
 @pytest.mark.parametrize("deriv", [0, 1])
 def test_equal_settings_by_side_give_the_plain_method(method, deriv):

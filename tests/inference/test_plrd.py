@@ -7,7 +7,7 @@ from statsmodels.api import OLS
 import simstudy
 from simstudy.dgps.cct import CCT
 from simstudy.exhibits.printed import read_published
-from simstudy.inference import global_fits, minimax
+from simstudy.inference import global_fits, minimax, plrd
 from tests import dense, dense_minimax, samples
 
 
@@ -49,6 +49,21 @@ def test_the_result_is_what_its_weights_imply(design, different):
     lines = [np.polyval(np.polyfit(x[s], y[s], 1, w=abs(weights[s])), x) for s in (above, ~above)]
     assert result.se == pytest.approx(np.linalg.norm(weights * (y - np.where(above, *lines))))
     assert result.length == pytest.approx(2 * result.se * dense.cv(result.bias_bound / result.se))
+
+
+def test_a_folds_weights_do_not_depend_on_its_own_outcomes(monkeypatch):
+    y, x = draw("setting2")
+    fold = np.arange(x.size) % 2 == 1
+
+    def fixed_split(y, z, rng, derivative, common, floor):
+        sums = global_fits.fold_sums(y, z, fold)
+        return fold, sums, [global_fits.derivative_bound(one, derivative, common) for one in sums]
+
+    monkeypatch.setattr(plrd, "_split", fixed_split)
+    other = y + fold * (50 * x**3 + np.random.default_rng(1).normal(size=x.size))
+    before, after = (simstudy.estimate(m, x, method="alt_c").details["weights"] for m in (y, other))
+    np.testing.assert_allclose(after[fold], before[fold], atol=1e-8)
+    assert abs(after[~fold] - before[~fold]).max() > 1e-3
 
 
 def test_the_seed_alone_decides_the_folds():
