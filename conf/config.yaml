@@ -6,7 +6,8 @@ seed: 0
 alpha: 0.05
 n_jobs: -1 # every core
 out: null # results/runs/<design>-<hash of the settings>
-mcse: null # stop a scenario once every coverage has this Monte Carlo error; reps is then the cap
+mcse: null # stop a scenario at this Monte Carlo error of coverage, or of a plain estimator's bias
+retry: false # compute stored failures again, on their own samples
 sets: false # also invert AR tests, for lengths and the share of unbounded sets
 power: [] # offsets from the truth whose coverage is also recorded
 compare_to: null # a method; adds the share of samples in which each interval is wider than its

@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 
 from simstudy.cli.main import main
+from simstudy.engine.progress import duration
 from simstudy.exhibits.comparison import AGREES, DIFFERS, MISPRINT, RECONSTRUCTED, RULE
 from simstudy.exhibits.registry import EXHIBITS
-from simstudy.reporting.progress import duration
 
 RESULTS = Path("results")
 FEWER = {"nr_s4": 2000, "plrd_1": 2000, "plrd_4": 2000}  # all others get the paper's count

@@ -1,11 +1,24 @@
-"""The one exception that every part of the package raises for bad input."""
+"""How every part of the package refuses bad input, and warns of what is doubtful."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the remedy."""
+
+
+class MachineError(InputError):
+    """The machine failed, not a method. The work stops, and the failure is not stored."""
+
+
+class StudyWarning(UserWarning):
+    """Something that the user should know. The command prints it as a plain line."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, StudyWarning, stacklevel=2)
 
 
 def unknown(kind: str, name: object, known: Iterable[str], see: str = "") -> InputError:

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 import simstudy
 from scripts.benchmarks.timing import Row, faster, medians, met, python, within, written
-from simstudy.engine.manifest import claim
+from simstudy.engine.identity import claim
 from simstudy.engine.parts import BLOCK
 
 

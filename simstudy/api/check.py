@@ -12,8 +12,7 @@ import numpy as np
 from simstudy.api.run import resolve_call
 from simstudy.engine.chunks import Chunk, Results
 from simstudy.engine.fingerprint import Fingerprint
-from simstudy.engine.runner import run_chunk
-from simstudy.engine.seeds import stream
+from simstudy.engine.runner import draw, run_chunk
 from simstudy.engine.study import Study
 from simstudy.errors import InputError
 
@@ -48,18 +47,14 @@ def broken_contracts(study: Study) -> list[str]:
     return list(dict.fromkeys(problems))
 
 
-def _draw(chunk: Chunk, rep: int) -> Any:
-    return chunk.scenario.design.draw(stream(chunk.options.seed, chunk.scenario.key, rep))
-
-
 def _content(sample: Any) -> str:
     is_rd = all(hasattr(sample, name) for name in ("y", "x", "t", "shared"))
     return Fingerprint((sample.y, sample.x, sample.t) if is_rd else sample).digest
 
 
 def _design_problems(chunk: Chunk) -> Iterator[str]:
-    drawn = [_content(_draw(chunk, rep)) for rep in range(40)]
-    if drawn[:_REPS] != [_content(_draw(chunk, rep)) for rep in reversed(range(_REPS))][::-1]:
+    drawn = [_content(draw(chunk, rep)) for rep in range(40)]
+    if drawn[:_REPS] != [_content(draw(chunk, rep)) for rep in reversed(range(_REPS))][::-1]:
         yield "the same stream gives another sample. Draw from `rng` alone, and keep no state."
     elif len(set(drawn)) == 1:
         yield "every replicate is the same sample. Draw from the `rng` that is passed in."
@@ -81,7 +76,7 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
             "`rng`, and keep no state."
         )
         return
-    sample = _draw(chunk, next(rep for rep in range(_REPS) if (0, rep) not in results.errors))
+    sample = draw(chunk, next(rep for rep in range(_REPS) if (0, rep) not in results.errors))
     before = _content(sample)
     ((name, method),) = chunk.methods.items()
     method.bind(chunk.context(name, lambda: 0))(sample)

@@ -3,13 +3,14 @@
 import importlib
 import inspect
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from simstudy.engine.contracts import Component, Design, Method
-from simstudy.engine.fingerprint import is_users_module
+from simstudy.engine.fingerprint import is_library_file
 from simstudy.engine.plugins import PluginDesign, PluginMethod
 from simstudy.engine.settings import build
 from simstudy.engine.user_code import SUPPLIED, Code
@@ -27,6 +28,29 @@ def forget_plugins() -> None:
     importlib.invalidate_caches()
 
 
+@contextmanager
+def tracking_imports(folders: Sequence[str | Path]) -> Iterator[None]:
+    """Note the modules that this block loads from the user's folders, for `forget_plugins`."""
+    before, writes_bytecode = set(sys.modules), sys.dont_write_bytecode
+    # Cached bytecode would hide an edit that keeps the file's size and second.
+    sys.dont_write_bytecode = writes_bytecode or bool(folders)
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = writes_bytecode
+        if folders:
+            _imported.update(filter(_is_users_own, set(sys.modules) - before))
+
+
+def _is_users_own(name: str) -> bool:
+    """A namespace package has no file, only folders."""
+    attributes = getattr(sys.modules.get(name), "__dict__", {})
+    places = (
+        [attributes["__file__"]] if attributes.get("__file__") else attributes.get("__path__", ())
+    )
+    return any(not is_library_file(place) for place in places)
+
+
 def locate(target: object, source: object, folders: Sequence[Path] = ()) -> Maker:
     """What a `_target_` names. Its module may lie in one of `folders`."""
     module, _, name = str(target).rpartition(".")
@@ -34,23 +58,16 @@ def locate(target: object, source: object, folders: Sequence[Path] = ()) -> Make
         raise InputError(f"{source} needs a `_target_: module.name` that says what to run.")
     if module.startswith("simstudy."):
         folders = ()
-    before, writes_bytecode = set(sys.modules), sys.dont_write_bytecode
     # The folders stay on the path, for imports inside functions, and workers inherit it.
     sys.path[:] = list(dict.fromkeys([*map(str, folders), *sys.path]))
     try:
-        # Cached bytecode would hide an edit that keeps the file's size and second.
-        sys.dont_write_bytecode = writes_bytecode or bool(folders)
-        return as_maker(getattr(importlib.import_module(module), name))
+        with tracking_imports(folders):
+            return as_maker(getattr(importlib.import_module(module), name))
     except Exception as error:
         raise InputError(
             f"{source}: cannot load {target} ({type(error).__name__}: {error}). Check `_target_` "
             "and that file."
         ) from error
-    finally:
-        sys.dont_write_bytecode = writes_bytecode
-        _imported.update(
-            name for name in set(sys.modules) - before if folders and is_users_module(name)
-        )
 
 
 def as_maker(thing: Any) -> Maker:

@@ -1,5 +1,6 @@
 """From names, objects and overrides to a study and its resolved config."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,14 @@ import numpy as np
 
 from simstudy.api.catalog import Catalog
 from simstudy.api.components import forget_plugins, make_design, make_method, parameters, target_of
+from simstudy.api.idle_keys import idle_keys
+from simstudy.api.plugin_arguments import KEY as ARGUMENTS
+from simstudy.api.plugin_arguments import record_arguments
 from simstudy.api.selection import Selected, select_design, select_methods
 from simstudy.engine.contracts import Method
+from simstudy.engine.plugins import stored_form
 from simstudy.engine.settings import convert, require
-from simstudy.engine.study import Options, Scenario, Study, distinct, grid
+from simstudy.engine.study import Options, Scenario, Study, distinct, grid, plain
 from simstudy.errors import InputError, unknown
 
 # What a design's `study` section may hold beside the study's own keys.
@@ -24,6 +29,8 @@ class Resolved:
     config: dict[str, Any]
     labels: dict[str, list[str]]  # each method's column heading, from the outermost level
     note: str  # what every table of this design must say
+    typed: dict[str, Any]  # the keys that were given for this run
+    idle: tuple[str, ...]  # warnings about those that change nothing
 
 
 def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any]) -> Resolved:
@@ -47,10 +54,18 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
 
     chosen = select_methods(catalog, config["method"] if method is None else method, design)
     _check_keys(defaults, design, chosen, given, fields)
+    reference = convert("compare_to", config["compare_to"], str | None)
+    if reference is not None and reference not in {*chosen, *catalog.files("method")}:
+        raise unknown("method in compare_to", reference, chosen)
     methods = {name: _method(selected, config) for name, selected in chosen.items()}
     scenarios = _scenarios(design, fields)
     options = Options(**{key: config[key] for key in ("seed", "alpha", "sets", "power")})
     study = Study(design.name, scenarios, methods, convert("reps", config["reps"], int), options)
+    takers = {
+        key: [name for name, one in chosen.items() if key in _shared_settings(one, config)]
+        for key in config["settings"]
+    }
+    idle = tuple(idle_keys(given, config, study, takers))
 
     axes = {
         key: list(dict.fromkeys(s.values[key] for s in scenarios)) for key in scenarios[0].values
@@ -62,17 +77,20 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
         **{key: value for key, value in _merge(design.settings, fields).items() if key == "file"},
     }
     config["method"] = list(methods)
+    config["settings"] = {key: _as_data(value) for key, value in config["settings"].items()}
     config["methods"] = {
         name: {"_target_": target_of(chosen[name].maker), **m.settings()}
         for name, m in methods.items()
     }
     if folders := [str(f) for selected in (design, *chosen.values()) for f in selected.folders]:
         config["plugin_folders"] = list(dict.fromkeys(folders))
+    if arguments := record_arguments(study):
+        config[ARGUMENTS] = arguments
     labels = {
         name: np.ravel(s.extra.get("label", name)).astype(str).tolist()
         for name, s in chosen.items()
     }
-    return Resolved(study, config, labels, str(design.extra.get("note", "")))
+    return Resolved(study, config, labels, str(design.extra.get("note", "")), given, idle)
 
 
 def _check_keys(
@@ -123,13 +141,27 @@ def _scenarios(design: Selected, overrides: Mapping[str, Any]) -> tuple[Scenario
     return scenarios
 
 
+def _shared_settings(selected: Selected, config: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of `settings` that a method takes, and that nothing of its own overrides."""
+    if getattr(selected.maker, "is_object", False):
+        return {}
+    own = {*selected.settings, *config["methods"].get(selected.name, {})}
+    left_open = set(parameters(selected.maker)) - own
+    return {key: value for key, value in config["settings"].items() if key in left_open}
+
+
 def _method(selected: Selected, config: Mapping[str, Any]) -> Method:
-    open_to_settings = (
-        () if getattr(selected.maker, "is_object", False) else parameters(selected.maker)
-    )
-    shared = {key: value for key, value in config["settings"].items() if key in open_to_settings}
-    own = config["methods"].get(selected.name, {})
-    return make_method(selected.maker, {**shared, **selected.settings, **own}, selected.name)
+    own = {**selected.settings, **config["methods"].get(selected.name, {})}
+    return make_method(selected.maker, _shared_settings(selected, config) | own, selected.name)
+
+
+def _as_data(value: Any) -> Any:
+    """A plug-in's setting may be a function, which a config holds as its hash."""
+    try:
+        json.dumps(plain(value))
+    except TypeError:
+        return stored_form(value)
+    return value
 
 
 def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,23 +1,23 @@
 """`simstudy.run`."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from simstudy.api.catalog import Catalog
-from simstudy.api.execution import Backend, execute
+from simstudy.api.components import tracking_imports
+from simstudy.api.idle_keys import idle_after_running
 from simstudy.api.resolve import Resolved, resolve
-from simstudy.files import write_text
-from simstudy.engine.manifest import Cell, Manifest, Request, claim, conflicts, package_versions
+from simstudy.engine.backend import Backend
+from simstudy.engine.job import Job, complete
+from simstudy.engine.manifest import Cell, Manifest, Request, package_versions
 from simstudy.engine.parts import COLUMNS
-from simstudy.engine.schedule import Progress
+from simstudy.engine.progress import Progress
 from simstudy.engine.settings import convert, require
 from simstudy.engine.stored import Run
-from simstudy.engine.study import digest, plain
 from simstudy.engine.summary import MEASURES
-from simstudy.errors import InputError, unknown
+from simstudy.errors import InputError, unknown, warn
 from simstudy.reporting.progress import open_progress
 
 RUNS = Path("results/runs")
@@ -37,7 +37,7 @@ def run(
     `dgp` and `method` are names or objects; `method` may be a list, or a mapping from names to
     objects. `fields` sets the design's fields, where a list is an axis of the grid. The other
     keywords are the keys of the command line: `reps`, `seed`, `alpha`, `n_jobs`, `out`, `sets`,
-    `power`, `settings`, `methods` and so on.
+    `power`, `retry`, `settings`, `methods` and so on.
     """
     resolved = resolve_call(dgp, method, fields, config_dir, overrides)
     with open_progress(progress) as listener:
@@ -62,12 +62,23 @@ def resolve_call(
 
 def run_resolved(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> Run:
     """Complete a study. Its folder is under `runs`, unless its config names one."""
-    backend, manifest = Backend.from_config(resolved.config), _manifest(resolved)
-    out = _folder(resolved, manifest, runs)
-    manifest = claim(out, manifest)
-    config = plain(resolved.config | {"out": str(out)})
-    write_text(out / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
-    return execute(resolved.study, manifest, out, backend, progress)
+    config = resolved.config
+    job = Job(
+        resolved.study,
+        _manifest(resolved),
+        Backend.from_config(config),
+        out=None if config["out"] is None else Path(str(config["out"])).expanduser(),
+        runs=runs,
+        retry=convert("retry", config["retry"], bool),
+        config=config,
+    )
+    for message in resolved.idle:
+        warn(message)
+    with tracking_imports(config.get("plugin_folders", ())):
+        result = complete(job, progress)
+    for message in idle_after_running(result, resolved.typed):
+        warn(message)
+    return result
 
 
 def _manifest(resolved: Resolved) -> Manifest:
@@ -78,7 +89,9 @@ def _manifest(resolved: Resolved) -> Manifest:
                 f"The design's field {field!r} is also a column of the results. Rename it."
             )
     mcse = convert("mcse", config["mcse"], float | None)
-    require(mcse is None or 0 < mcse < 0.5, "mcse", mcse, "a share above 0, such as 0.002")
+    if all(method.always_gives_sets for method in study.methods.values()):
+        require(mcse is None or 0 < mcse < 0.5, "mcse", mcse, "a share above 0, such as 0.002")
+    require(mcse is None or 0 < mcse < inf, "mcse", mcse, "above 0, such as 0.002")
     reference = convert("compare_to", config["compare_to"], str | None)
     reference = reference if reference in study.methods else None
     show = [config["show"]] if isinstance(config["show"], str) else config["show"]
@@ -90,16 +103,8 @@ def _manifest(resolved: Resolved) -> Manifest:
         for s in study.scenarios
     )
     display = {"labels": resolved.labels, "note": resolved.note, "show": show}
-    request = Request(cells, tuple(study.methods), study.reps, mcse, reference, display)
-    return Manifest(study.identity(), study.method_identities(), request, [package_versions()])
-
-
-def _folder(resolved: Resolved, manifest: Manifest, runs: Path) -> Path:
-    """`out`, or a folder that the same command will find again."""
-    if (out := resolved.config["out"]) is not None:
-        return Path(str(out)).expanduser()
-    mark = digest([manifest.study, resolved.config["settings"]], 8)
-    # A method with other settings, or changed code, under an old name gets a folder of its own.
-    while conflicts(folder := runs / f"{resolved.study.name}-{mark}", manifest):
-        mark = digest(mark, 8)
-    return folder
+    request = Request(
+        cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None
+    )
+    identities = study.identity(), study.method_identities()
+    return Manifest(*identities, request, [package_versions()], study.fingerprints)

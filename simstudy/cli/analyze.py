@@ -10,10 +10,11 @@ from simstudy.analysis.dataset import DATA_KEYS, DataSet, open_data
 from simstudy.analysis.findings import Finding, choose_methods, examine
 from simstudy.api.catalog import Catalog
 from simstudy.cli.arguments import Arguments
+from simstudy.engine.progress import announce_compilation
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import Options
 from simstudy.reporting.documents import save_table
-from simstudy.reporting.progress import announce_compilation, open_progress
+from simstudy.reporting.progress import open_progress
 from simstudy.reporting.terminal import paragraph, show, table_text
 
 

@@ -11,18 +11,19 @@ from simstudy.analysis import calibration
 from simstudy.analysis.dataset import DATA_KEYS, open_data
 from simstudy.analysis.ranking import ranking
 from simstudy.api.catalog import Catalog, read_yaml
-from simstudy.api.execution import worker_count
 from simstudy.api.resolve import resolve
 from simstudy.api.run import RUNS, run_resolved
 from simstudy.cli.arguments import Arguments
-from simstudy.files import write_text
-from simstudy.engine.schedule import Progress
+from simstudy.cli.study import require_a_result
+from simstudy.engine.backend import worker_count
+from simstudy.engine.progress import Progress, announce_compilation
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import MAX_REPS, Options, digest, plain
 from simstudy.errors import InputError
+from simstudy.files import write_text
 from simstudy.inference.sample import Sample
 from simstudy.reporting.documents import save_table
-from simstudy.reporting.progress import announce_compilation, open_progress
+from simstudy.reporting.progress import open_progress
 from simstudy.reporting.summary_tables import measure_table
 from simstudy.reporting.terminal import paragraph, show, table_text
 
@@ -63,6 +64,7 @@ def main(arguments: Arguments) -> None:
         )
         run = run_resolved(resolved, progress)
 
+    require_a_result(run)
     table = ranking(run)
     save_table(table, out / "ranking")
     show("\n".join(map(paragraph, data.describe())) + "\n")

@@ -3,12 +3,15 @@
 import errno
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
+from typing import Any
 
 from simstudy import __version__
 from simstudy.cli.arguments import Arguments
-from simstudy.errors import InputError, unknown
+from simstudy.errors import InputError, StudyWarning, unknown
 
 # Each verb's module is imported only when it is used.
 VERBS = {
@@ -30,7 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:
-        return _dispatch(Arguments.parse(sys.argv[1:] if argv is None else argv))
+        with _plain_warnings():
+            return _dispatch(Arguments.parse(sys.argv[1:] if argv is None else argv))
     except InputError as error:
         return _fail(str(error), 2)
     except KeyboardInterrupt:
@@ -61,6 +65,27 @@ def _dispatch(arguments: Arguments) -> int:
     return status or 0
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Ours are lines for the user, with no file or line number."""
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def show_ours_plainly(message: Any, *where: Any) -> None:
+            if isinstance(message, StudyWarning):
+                _print_line(f"Warning: {message}")
+            else:
+                show(message, *where)
+
+        warnings.simplefilter("always", StudyWarning)
+        warnings.showwarning = show_ours_plainly  # type: ignore[assignment]
+        yield
+
+
+def _print_line(text: str) -> None:
+    print("".join(c if c.isprintable() else " " for c in text), file=sys.stderr)
+
+
 def _fail(message: str, status: int) -> int:
-    print("simstudy:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    _print_line(f"simstudy: {message}")
     return status

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from simstudy.api.execution import write_summary
 from simstudy.cli.arguments import Arguments
 from simstudy.cli.study import print_run
 from simstudy.engine.merge import merge
+from simstudy.engine.stored import write_summary
 from simstudy.errors import InputError
 
 

@@ -4,22 +4,23 @@ from pathlib import Path
 from typing import Any, Literal
 
 from simstudy.api.catalog import Catalog
-from simstudy.api.execution import worker_count
 from simstudy.api.resolve import resolve
 from simstudy.api.run import run_resolved
 from simstudy.cli.arguments import Arguments
 from simstudy.data.download import MissingDataError, locate
 from simstudy.data.public import DATA_SETS
+from simstudy.engine.backend import worker_count
+from simstudy.engine.progress import duration
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import MAX_REPS, Options
 from simstudy.engine.work_log import seconds_a_replicate
-from simstudy.errors import InputError, unknown
+from simstudy.errors import InputError, unknown, warn
 from simstudy.exhibits.comparison import RULE
 from simstudy.exhibits.exhibit import Exhibit, Inputs
 from simstudy.exhibits.overview import overview
 from simstudy.exhibits.registry import EXHIBITS
 from simstudy.exhibits.render import Provenance, Rendered, render
-from simstudy.reporting.progress import duration, open_progress
+from simstudy.reporting.progress import open_progress
 from simstudy.reporting.terminal import paragraph, show, table_text
 
 _DEFAULTS: dict[str, Any] = {
@@ -43,6 +44,9 @@ def main(arguments: Arguments) -> int:
     )
     seed, jobs = Options(seed=values["seed"]).seed, worker_count(values["n_jobs"])
     out = Path(values["out"]).expanduser()
+
+    if "reps" in arguments.pairs and not any(exhibit.studies for exhibit in chosen):
+        warn(f"reps does nothing here: {chosen[0].name} simulates nothing.")
 
     made, missed = [], {}
     for exhibit in chosen:

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.api.catalog import Catalog
-from simstudy.api.execution import Backend
 from simstudy.api.resolve import Resolved, resolve
 from simstudy.api.run import RUNS, run_resolved
 from simstudy.cli.arguments import Arguments
+from simstudy.engine.backend import Backend
+from simstudy.engine.messages import failures
 from simstudy.engine.stored import Run
 from simstudy.engine.study import describe, digest
 from simstudy.errors import InputError
@@ -36,6 +37,16 @@ def _run(resolved: Resolved) -> None:
     with open_progress() as progress:
         result = run_resolved(resolved, progress)
     print_run(result)
+    require_a_result(result)
+
+
+def require_a_result(result: Run) -> None:
+    done, failed = result.summary[["reps", "failures"]].sum()
+    if done == failed > 0:
+        raise InputError(
+            f"Every replicate failed, most often with: {failures(result)[0].text.rstrip('.')}. "
+            "`simstudy status` shows how to replay one."
+        )
 
 
 def _sweep(arguments: Arguments) -> int:

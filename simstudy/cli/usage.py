@@ -35,7 +35,8 @@ Keys of a study
   compare_to=METHOD     add the share of samples in which each interval is wider than its
   settings.NAME=VALUE   a setting of all methods that have it, such as settings.eta=0.1
   methods.M.NAME=VALUE  a setting of the method M alone
-  mcse=0.002            stop each scenario at this Monte Carlo error of coverage, or at reps
+  mcse=0.002            stop at this Monte Carlo error of coverage (or of bias), or at reps
+  retry=true            compute stored failures again, on their own samples
   backend=slurm|dask    with slurm.time=MINUTES and so on, or scheduler=ADDRESS
   shard=I/N             run share I of N, counted from 0
   -m                    sweep over values with commas, as in -m seed=1,2; a folder for each job

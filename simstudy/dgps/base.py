@@ -14,8 +14,8 @@ from scipy.special import ndtri
 
 from simstudy.dgps.kernels import add_noise
 from simstudy.engine.contracts import Design
-from simstudy.files import lock, replacing
 from simstudy.engine.settings import require
+from simstudy.files import lock, replacing
 from simstudy.folders import cache_folder
 from simstudy.inference.clustered import Window, window_fit
 from simstudy.inference.jit import Array

@@ -55,6 +55,7 @@ def _load(path: Path, digest: str) -> TrainedGenerator:
 @dataclass(frozen=True)
 class WGAN(RDDesign):
     kind = "sharp"
+    rounding = 1e-3  # the networks run in single precision
 
     design: str = "lee"  # one of APPLICATIONS, or the path of a saved generator
     n: int | None = None  # None is the size of the training data

@@ -13,7 +13,7 @@ from simstudy.engine.study import Options, Scenario
 NUMBERS = Outcome._fields[:5]
 NO_VERDICT = -1
 
-Errors = dict[tuple[int, int], str]  # by method and replicate
+Messages = dict[tuple[int, int], str]  # by method and replicate
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,9 @@ class Results:
     methods: tuple[str, ...]
     numbers: NDArray[np.float64]  # last axis: NUMBERS
     verdicts: NDArray[np.int8]  # last axis: the truth, then each false value of the power curve
-    errors: Errors
+    errors: Messages
+    warnings: Messages  # a line for each different one
+    remarks: tuple[str, ...]  # for the user, about the chunk as a whole
     seconds: float
 
     def __len__(self) -> int:

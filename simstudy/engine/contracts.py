@@ -1,7 +1,7 @@
 """What the engine asks of a design and of a method."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from math import nan
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -40,6 +40,10 @@ class Component(Settings):
         """What, beside the settings, decides the results."""
         return {"kind": type(self).__name__, "version": self.version}
 
+    def fingerprints(self) -> dict[str, Any] | None:
+        """For a plug-in, the hashes that tell an edit from a change that does not matter."""
+        return None
+
     def prepare(self) -> None:
         """Compile or fetch what workers will need, once, before they start."""
 
@@ -47,6 +51,9 @@ class Component(Settings):
 @dataclass(frozen=True)
 class Design(Component):
     """One scenario of a design: its fields are the scenario's values."""
+
+    # By how much, relatively, results on its samples may differ between processors.
+    rounding: ClassVar[float] = 1e-6
 
     @property
     def truth(self) -> float:
@@ -58,6 +65,10 @@ class Design(Component):
     def facts(self) -> dict[str, float]:
         """Population values that the summary shows beside the truth."""
         return {}
+
+    def at(self, values: Mapping[str, Any]) -> Self:
+        """The same design in the scenario that a folder stores with these values."""
+        return replace(self, **values)
 
 
 @dataclass(frozen=True)
@@ -81,6 +92,12 @@ class Team(NamedTuple):
 
 @dataclass(frozen=True)
 class Method(Component):
+    always_gives_sets: ClassVar[bool] = False  # False if it may be a plain estimator
+
+    def idle_settings(self) -> dict[str, str]:
+        """The settings that change nothing, given the others, each with the reason."""
+        return {}
+
     def misfit(self, design: Design) -> str | None:
         """Why this method does not apply to the design, if it does not."""
         return None

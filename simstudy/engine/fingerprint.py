@@ -2,6 +2,8 @@
 
 It follows globals, closures, defaults and imports, and stops at installed libraries. Comments,
 layout and the rest of the file do not count, so a script can raise its `reps` and still resume.
+
+Folders store these hashes, so what each one covers can never change.
 """
 
 import dis
@@ -13,7 +15,7 @@ import pickle
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping, MutableSequence, MutableSet
 from functools import cache, cached_property, partial
 from importlib import import_module
 from pathlib import Path
@@ -44,24 +46,27 @@ def _library_folders() -> tuple[Path, ...]:
     return tuple(Path(folder).resolve() for folder in folders)
 
 
-def _is_library_file(file: str | None) -> bool:
+def is_library_file(file: str | None) -> bool:
     if file is None or file in ("built-in", "frozen"):
         return True
     return any(Path(file).resolve().is_relative_to(folder) for folder in _library_folders())
 
 
-def is_users_module(name: str) -> bool:
+def _is_users_module(name: str) -> bool:
     module = sys.modules.get(name)
     return (
         name == "__main__"
         or module is None
-        or not _is_library_file(getattr(module, "__file__", None))
+        or not is_library_file(getattr(module, "__file__", None))
     )
 
 
 class Fingerprint:
-    def __init__(self, plugin: Any) -> None:
+    """Everything that the plug-in reaches, as it is now: docstrings and filled tables too."""
+
+    def __init__(self, plugin: Any, *settings: Any) -> None:
         self.modules: set[str] = set()  # the user's modules that it reaches
+        self.assigned: set[str] = set()  # the names that its code binds when it runs
         self._hash, self._seen = hashlib.sha256(), dict[tuple[int, tuple[str, ...]], Any]()
         # An installed plug-in's own package counts as the user's.
         home = (
@@ -70,12 +75,13 @@ class Fingerprint:
             else type(plugin).__module__
         )
         self._home = str(home).partition(".")[0]
-        self._visit(plugin, ())
+        for thing in (plugin, *settings):
+            self._visit(thing, ())
         self.digest = self._hash.hexdigest()[:16]
 
     def _follows(self, module: str | None) -> bool:
         name = str(module)
-        if is_users_module(name):
+        if _is_users_module(name):
             self.modules.add(name)
             return True
         return name.partition(".")[0] == self._home and self._home not in sys.stdlib_module_names
@@ -99,15 +105,16 @@ class Fingerprint:
         if isinstance(thing, ModuleType):
             yield thing.__name__
             if self._follows(thing.__name__):
-                yield from (vars(thing)[name] for name in names if name in vars(thing))
+                known = vars(thing)
+                yield from (known[name] for name in names if name in known and self._counts(name))
         elif isinstance(thing, CodeType):
-            yield from (thing.co_code, thing.co_names, thing.co_varnames, thing.co_consts)
+            yield from self._code(thing)
         elif isinstance(thing, FunctionType):
             yield from self._function(thing)
         elif isinstance(thing, type):
             yield thing.__qualname__
             if self._follows(thing.__module__):
-                yield from (thing.__bases__, _without(vars(thing), set()))
+                yield from (thing.__bases__, self._named(_without(vars(thing), set())))
         elif isinstance(thing, Mapping):
             yield from thing.items()
         elif isinstance(thing, list | tuple):
@@ -115,7 +122,7 @@ class Fingerprint:
         elif isinstance(thing, set | frozenset):
             yield from sorted(thing, key=repr)
         elif isinstance(thing, partial):
-            yield from (thing.func, thing.args, thing.keywords)
+            yield from (thing.func, thing.args, self._named(thing.keywords))
         elif isinstance(thing, MethodType):
             yield from (thing.__func__, thing.__self__)
         elif isinstance(thing, property | cached_property):
@@ -127,11 +134,24 @@ class Fingerprint:
                 for k, v in vars(base).items()
                 if isinstance(v, cached_property)
             }
-            yield from (type(thing), _without(vars(thing), cached))
+            yield from (type(thing), self._named(_without(vars(thing), cached)))
         elif hasattr(thing, "__wrapped__"):  # a cached, compiled or static function
             yield thing.__wrapped__
         else:
-            yield from _library_object(thing)
+            yield from self._foreign(thing)
+
+    def _code(self, code: CodeType) -> Iterable[Any]:
+        return code.co_code, code.co_names, code.co_varnames, code.co_consts
+
+    def _counts(self, name: str) -> bool:
+        """Whether the value of a global, an attribute or a closure's variable is hashed."""
+        return True
+
+    def _named(self, values: Mapping[str, Any] | None) -> Any:
+        return values
+
+    def _foreign(self, thing: Any) -> Iterable[Any]:
+        return _library_object(thing)
 
     def _function(self, function: FunctionType) -> Iterator[Any]:
         yield from (
@@ -145,19 +165,55 @@ class Fingerprint:
         yield from (
             function.__code__,
             function.__defaults__,
-            function.__kwdefaults__,
-            vars(function),
+            self._named(function.__kwdefaults__),
+            self._named(vars(function)),
         )
-        yield from (cell.cell_contents for cell in function.__closure__ or ())
+        closure = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+        yield from (cell.cell_contents for name, cell in closure if self._counts(name))
         for code in _nested(function.__code__):
             for step in dis.get_instructions(code):
-                if (
-                    step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
-                    and step.argval in function.__globals__
-                ):
-                    yield function.__globals__[step.argval]
+                if step.opname in ("STORE_GLOBAL", "STORE_ATTR", "STORE_DEREF"):
+                    self.assigned.add(step.argval)
+                elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                    if step.argval in function.__globals__ and self._counts(step.argval):
+                        yield function.__globals__[step.argval]
                 elif step.opname == "IMPORT_NAME":
                     yield from _users_import(step.argval, function.__globals__.get("__package__"))
+
+
+class ValuesFingerprint(Fingerprint):
+    """The same, without docstrings."""
+
+    def _code(self, code: CodeType) -> Iterable[Any]:
+        # A docstring is a constant that no instruction loads, and it renumbers the others.
+        yield code.co_varnames
+        for step in dis.get_instructions(code):
+            if step.opcode in dis.hasconst:
+                yield step.opname, code.co_consts[step.arg or 0]
+            else:
+                yield step.opname, step.argval
+
+
+class CodeFingerprint(ValuesFingerprint):
+    """Without what a run can change, such as a memo table. If this differs, there was an edit."""
+
+    def __init__(self, plugin: Any, *settings: Any) -> None:
+        self._may_change = Fingerprint(plugin, *settings).assigned
+        super().__init__(plugin, *settings)
+
+    def _parts(self, thing: Any, names: tuple[str, ...]) -> Iterator[Any]:
+        if isinstance(thing, MutableMapping | MutableSequence | MutableSet):
+            return iter(())
+        return super()._parts(thing, names)
+
+    def _counts(self, name: str) -> bool:
+        return name not in self._may_change
+
+    def _named(self, values: Mapping[str, Any] | None) -> Any:
+        return tuple(item for item in (values or {}).items() if self._counts(item[0]))
+
+    def _foreign(self, thing: Any) -> Iterable[Any]:
+        return ()
 
 
 def _users_import(name: str, package: str | None) -> Iterator[ModuleType]:
@@ -165,7 +221,7 @@ def _users_import(name: str, package: str | None) -> Iterator[ModuleType]:
     for candidate in [name] + [f"{package}.{name}".rstrip(".")] * bool(package):
         try:
             top = importlib.util.find_spec(candidate.partition(".")[0])
-            if top is not None and not _is_library_file(top.origin):
+            if top is not None and not is_library_file(top.origin):
                 yield import_module(candidate)
         except (ImportError, ValueError):
             continue

@@ -2,16 +2,15 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from simstudy.files import lock, replacing
 from simstudy.engine.study import Scalar, plain
 from simstudy.errors import InputError
+from simstudy.files import replacing
 
 FORMAT = 1
 NAME = "manifest.json"
@@ -37,6 +36,12 @@ class Request:
     mcse: float | None = None
     compare_to: str | None = None
     display: dict[str, Any] = field(default_factory=dict)  # labels and notes, for tables
+    mcse_of_bias: bool = False  # whether `mcse` holds for plain estimators; in 0.1.0 it did not
+
+    def work(self) -> tuple[Any, ...]:
+        """What decides which replicates it needs. How they are shown does not."""
+        keys = sorted(cell.key for cell in self.scenarios)
+        return keys, sorted(self.methods), self.reps, self.mcse
 
 
 @dataclass(frozen=True)
@@ -45,29 +50,13 @@ class Manifest:
     methods: dict[str, Any]
     request: Request
     packages: list[dict[str, str]]  # every set of versions that has run here
+    fingerprints: dict[str, Any]  # as `Study.fingerprints`; 0.1.0 stored none
 
-    def differences(self, other: "Manifest") -> list[str]:
-        """Why `other` cannot add to this folder, if it cannot."""
-        if self.study["dgp"] != other.study["dgp"]:
-            return [f"dgp is {self.study['dgp']} there, and {other.study['dgp']} here"]
-        shared = self.methods.keys() & other.methods.keys()
-        there = {**self.study, **{f"methods.{name}": self.methods[name] for name in sorted(shared)}}
-        here = {
-            **other.study,
-            **{f"methods.{name}": other.methods[name] for name in sorted(shared)},
-        }
-        return list(_differences(there, here, ""))
-
-
-def _differences(there: Mapping[str, Any], here: Mapping[str, Any], prefix: str) -> Iterator[str]:
-    for key in {**there, **here}:
-        old, new = there.get(key), here.get(key)
-        if isinstance(old, dict) and isinstance(new, dict):
-            yield from _differences(old, new, f"{prefix}{key}.")
-        elif old != new and key == "code":
-            yield f"the code of {prefix.rstrip('.')} has changed"
-        elif old != new:
-            yield f"{prefix}{key} is {json.dumps(old)[:40]} there, and {json.dumps(new)[:40]} here"
+    def joined(self, later: "Manifest") -> "Manifest":
+        """A folder's manifest once `later` has added to it."""
+        packages = self.packages + [p for p in later.packages if p not in self.packages]
+        methods, fingerprints = self.methods | later.methods, self.fingerprints | later.fingerprints
+        return Manifest(later.study, methods, later.request, packages, fingerprints)
 
 
 @cache
@@ -94,8 +83,14 @@ def read_manifest(folder: Path) -> Manifest:
             )
         cells = tuple(_cell(**cell) for cell in stored["request"]["scenarios"])
         methods = tuple(stored["request"]["methods"])
-        request = Request(**{**stored["request"], "scenarios": cells, "methods": methods})
-        return Manifest(stored["study"], stored["methods"], request, stored["packages"])
+        request = Request(
+            **{**stored["request"], "scenarios": cells, "methods": methods},
+            mcse_of_bias=stored.get("mcse_of_bias", False),
+        )
+        fingerprints = stored.get("fingerprints", {})
+        return Manifest(
+            stored["study"], stored["methods"], request, stored["packages"], fingerprints
+        )
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
@@ -109,39 +104,10 @@ def _cell(key: str, values: dict[str, Scalar], facts: dict[str, float]) -> Cell:
     return Cell(key, numbers, {name: float(value) for name, value in facts.items()})
 
 
-def conflicts(folder: Path, manifest: Manifest) -> list[str]:
-    return read_manifest(folder).differences(manifest) if (folder / NAME).exists() else []
-
-
-def claim(folder: Path, manifest: Manifest) -> Manifest:
-    """Make `folder` this study's, or refuse and leave it untouched."""
-    _require_free(folder, manifest)
-    folder.mkdir(parents=True, exist_ok=True)
-    with lock(folder, NAME):
-        if (folder / NAME).exists():
-            _require_free(folder, manifest)  # another run may have come first
-            old = read_manifest(folder)
-            packages = old.packages + [p for p in manifest.packages if p not in old.packages]
-            manifest = Manifest(
-                old.study, {**old.methods, **manifest.methods}, manifest.request, packages
-            )
-        with replacing(folder / NAME) as draft:
-            text = json.dumps({"format": FORMAT, **plain(asdict(manifest))}, indent=1)
-            draft.write_text(text + "\n", encoding="utf-8")
-    return manifest
-
-
-def _require_free(folder: Path, manifest: Manifest) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give a folder as `out`.")
-    ours = [
-        name for name in ("replicates", "config.yaml", "summary.csv") if (folder / name).exists()
-    ]
-    if ours and not (folder / NAME).exists():
-        raise InputError(f"{folder} has a {ours[0]} but no {NAME}. Choose another `out`.")
-    if differences := conflicts(folder, manifest):
-        more = f" (and {len(differences) - 2} more)" if len(differences) > 2 else ""
-        raise InputError(
-            f"{folder} holds another study: {'; '.join(differences[:2])}{more}. "
-            "Choose another `out`."
-        )
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """The caller holds the lock `NAME`."""
+    stored = {"format": FORMAT, **plain(asdict(manifest))}
+    # 0.1.0 reads past keys that it does not know, but only at the top.
+    stored["mcse_of_bias"] = stored["request"].pop("mcse_of_bias")
+    with replacing(folder / NAME) as draft:
+        draft.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")

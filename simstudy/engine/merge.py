@@ -5,18 +5,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from simstudy.engine.manifest import NAME, Manifest, claim, read_manifest
+from simstudy.engine.identity import claim, code_changed, compare
+from simstudy.engine.manifest import NAME, Manifest, read_manifest
 from simstudy.engine.parts import Parts
 from simstudy.errors import InputError
 
 
 def merge(out: Path, sources: Sequence[Path]) -> Manifest:
     """Add the sources' replicates to `out`. The sources stay as they are."""
-    folders = [out] * (out / NAME).exists() + list(sources)
+    folders = [out, *sources] if (out / NAME).exists() else list(sources)
     merged = read_manifest(folders[0])
     for folder in folders[1:]:
         other = read_manifest(folder)
-        if differences := merged.differences(other):
+        found = compare(merged, other)  # with no code at hand, a doubt cannot be settled
+        if differences := [*found.differences, *map(code_changed, found.doubtful)]:
             raise InputError(
                 f"{folder} and the folders before it hold different studies: {differences[0]}. "
                 "Merge shards of one command only."
@@ -41,8 +43,6 @@ def _union(one: Manifest, other: Manifest) -> Manifest:
         scenarios=tuple({cell.key: cell for cell in first.scenarios + second.scenarios}.values()),
         methods=tuple(dict.fromkeys(first.methods + second.methods)),
         reps=max(first.reps, second.reps),
+        mcse_of_bias=first.mcse_of_bias or second.mcse_of_bias,
     )
-    packages = one.packages + [
-        versions for versions in other.packages if versions not in one.packages
-    ]
-    return Manifest(one.study, one.methods | other.methods, request, packages)
+    return replace(one.joined(other), request=request)

@@ -4,7 +4,7 @@ A row can live in one file only, and a file grows by being replaced. So no crash
 on the folder, can double a row or leave half of one.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from simstudy.engine.chunks import NO_VERDICT, NUMBERS, Results
-from simstudy.files import lock, replacing
+from simstudy.engine.chunks import NO_VERDICT, NUMBERS, Messages, Results
 from simstudy.engine.study import Scalar
+from simstudy.files import lock, replacing
 
 BLOCK = 2000
 COLUMNS = ("method", "rep", "covered", *NUMBERS, "error", "covered_at")
@@ -25,6 +25,11 @@ def blocks(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
     """Each block that [start, stop) touches, with its share of that range."""
     for block in range(start // BLOCK, -(-stop // BLOCK) if stop > start else 0):
         yield block, max(start, block * BLOCK), min(stop, (block + 1) * BLOCK)
+
+
+def warning_column(fields: Collection[str]) -> str:
+    """Only a part with a warning has this column. A design's field keeps its own name."""
+    return "method_warning" if "warning" in fields else "warning"
 
 
 def as_table(values: Mapping[str, Scalar], results: Results) -> pa.Table:
@@ -38,16 +43,21 @@ def as_table(values: Mapping[str, Scalar], results: Results) -> pa.Table:
     columns["covered"] = pa.array(verdicts[:, 0] == 1, mask=missing)
     for index, name in enumerate(NUMBERS):
         columns[name] = pa.array(results.numbers[order, :, index].ravel(), from_pandas=True)
-    columns["error"] = pa.nulls(methods * reps, pa.string())
-    if results.errors:
-        messages = np.full((methods, reps), None, dtype=object)
-        for cell, message in results.errors.items():
-            messages[cell] = message
-        columns["error"] = pa.array(messages[order].ravel(), pa.string())
+
+    def texts(messages: Messages) -> pa.Array:
+        cells = np.full((methods, reps), None, dtype=object)
+        for cell, message in messages.items():
+            cells[cell] = message
+        return pa.array(cells[order].ravel(), pa.string())
+
+    no_errors = pa.nulls(methods * reps, pa.string())
+    columns["error"] = texts(results.errors) if results.errors else no_errors
     if false_values := verdicts.shape[1] - 1:
         starts = np.arange(methods * reps + 1, dtype=np.int32) * false_values
         flat = (verdicts[:, 1:] == 1).ravel()
         columns["covered_at"] = pa.ListArray.from_arrays(starts, flat, mask=pa.array(missing))
+    if results.warnings:
+        columns[warning_column(values)] = texts(results.warnings)
     return pa.table(columns)
 
 
@@ -62,14 +72,22 @@ class Parts:
         return self.replicates / f"{scenario}-{block:05d}.parquet"
 
     def stored(self) -> list[tuple[str, int]]:
+        """The scenario and the block of every part, in order."""
         paths = sorted(self.replicates.glob("[0-9a-f]*.parquet"))
         names = (path.stem.partition("-") for path in paths)
         return [(scenario, int(block)) for scenario, _, block in names if block.isdigit()]
 
-    def done(self, scenario: str, block: int, methods: Sequence[str]) -> NDArray[np.bool_]:
-        """Which of a block's replicates each method has. It checks every page of the part."""
+    def done(
+        self, scenario: str, block: int, methods: Sequence[str], retry: bool = False
+    ) -> NDArray[np.bool_]:
+        """Which of a block's replicates each method has. It checks every page of the part.
+
+        With `retry`, a failure is not done.
+        """
         done = np.zeros((len(methods), BLOCK), dtype=bool)
         if (table := self.read(scenario, block)) is not None:
+            if retry:
+                table = table.filter(pc.is_null(table["error"]))
             rows = method_rows(table, methods)
             done[rows[rows >= 0], table["rep"].to_numpy()[rows >= 0] % BLOCK] = True
         return done
@@ -87,8 +105,15 @@ class Parts:
         except (OSError, ValueError, pa.ArrowNotImplementedError):
             return None
 
+    def has_column(self, scenario: str, block: int, column: str) -> bool:
+        """It reads the part's footer only."""
+        try:
+            return column in pq.read_schema(self.path(scenario, block)).names
+        except (OSError, ValueError):
+            return False
+
     def add(self, scenario: str, block: int, rows: pa.Table) -> None:
-        """Add rows, sorted by method and replicate, to their block. Rows already there stay."""
+        """Add rows, sorted by method and replicate, to their block. They replace failures only."""
         self.replicates.mkdir(parents=True, exist_ok=True)
         path = self.path(scenario, block)
         with lock(self.folder, scenario):
@@ -115,7 +140,9 @@ def method_rows(table: pa.Table, methods: Sequence[str]) -> NDArray[np.int32]:
 
 
 def _union(before: pa.Table, rows: pa.Table) -> pa.Table:
-    both = pa.concat_tables([before, rows.select(before.column_names).cast(before.schema)])
+    failed = pc.is_valid(before["error"])
+    by_priority = [before.filter(pc.invert(failed)), rows, before.filter(failed)]
+    both = pa.concat_tables(by_priority, promote_options="default")
     names = sorted(pc.unique(both["method"]).to_pylist())
     cells = method_rows(both, names) * BLOCK + both["rep"].to_numpy() % BLOCK
     return both.take(np.unique(cells, return_index=True)[1])

@@ -30,8 +30,13 @@ class Shard(NamedTuple):
         return cls(int(match[1]), int(match[2]))
 
 
-def missing_chunks(study: Study, request: Request, parts: Parts, shard: Shard) -> list[Chunk]:
-    """What can be run now. With a target error, more may be missing once that is done."""
+def missing_chunks(
+    study: Study, request: Request, parts: Parts, shard: Shard, retry: bool = False
+) -> list[Chunk]:
+    """What can be run now. With a target error, more may be missing once that is done.
+
+    With `retry`, stored failures are missing too.
+    """
     chunks: list[Chunk] = []
     for index, scenario in enumerate(study.scenarios):
         if request.mcse is None:  # a slice of every scenario, so that shards take equally long
@@ -42,17 +47,18 @@ def missing_chunks(study: Study, request: Request, parts: Parts, shard: Shard) -
             reps = range(replicates_needed(parts, request, scenario.key))
         else:
             continue
-        chunks += _missing(study, scenario, parts, reps)
+        chunks += _missing(study, scenario, parts, reps, retry)
     return chunks
 
 
-def _missing(study: Study, scenario: Scenario, parts: Parts, reps: range) -> Iterator[Chunk]:
+def _missing(
+    study: Study, scenario: Scenario, parts: Parts, reps: range, retry: bool
+) -> Iterator[Chunk]:
     """Runs of replicates that lack the same methods. None crosses a block."""
     names = list(study.methods)
     for block, start, stop in blocks(reps.start, reps.stop):
-        missing = ~parts.done(scenario.key, block, names)[
-            :, start - block * BLOCK : stop - block * BLOCK
-        ]
+        done = parts.done(scenario.key, block, names, retry)
+        missing = ~done[:, start - block * BLOCK : stop - block * BLOCK]
         breaks = (np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1).tolist()
         for first, end in zip([0, *breaks], [*breaks, stop - start], strict=True):
             methods = {names[i]: study.methods[names[i]] for i in np.flatnonzero(missing[:, first])}

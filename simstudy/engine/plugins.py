@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -14,23 +14,35 @@ from numpy.random import Generator
 from simstudy.engine.contracts import Context, Design, Method, Outcome
 from simstudy.engine.fingerprint import Fingerprint
 from simstudy.engine.study import Scalar, describe
-from simstudy.engine.user_code import Code, name_of
+from simstudy.engine.user_code import SUPPLIED, Code, name_of
 from simstudy.errors import InputError
 
 
-def _stored(values: Mapping[str, Any]) -> dict[str, Any]:
+def stored_form(value: Any) -> Any:
     """Numbers as floats, so that 1 and 1.0 are one scenario and every part has one schema."""
+    if isinstance(value, Mapping):
+        return {name: stored_form(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [stored_form(item) for item in value]
+    if value is None or isinstance(value, Scalar):
+        return float(value) if type(value) is int else value
+    return {"code": Fingerprint(value).digest}
 
-    def one(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return _stored(value)
-        if isinstance(value, list | tuple):
-            return [one(item) for item in value]
-        if value is None or isinstance(value, Scalar):
-            return float(value) if type(value) is int else value
-        return {"code": Fingerprint(value).digest}
 
-    return {name: one(value) for name, value in values.items()}
+def typed_like(stored: Any, example: Any) -> Any:
+    """A stored value with the types of `example`. Without one, whole numbers are integers."""
+    if isinstance(stored, dict):
+        by_name = example if isinstance(example, Mapping) else {}
+        return {name: typed_like(item, by_name.get(name)) for name, item in stored.items()}
+    if isinstance(stored, list):
+        examples = example if isinstance(example, list | tuple) and example else [None]
+        items = [typed_like(v, examples[min(i, len(examples) - 1)]) for i, v in enumerate(stored)]
+        return tuple(items) if isinstance(example, tuple) else items
+    if stored in ("inf", "-inf") and not isinstance(example, str):
+        return float(stored)
+    if isinstance(stored, float) and stored.is_integer() and not isinstance(example, float):
+        return int(stored)
+    return stored
 
 
 @dataclass(frozen=True)
@@ -62,12 +74,19 @@ class PluginDesign(Design):
         return self.values[name] if name in self.values else getattr(self._instance, name)
 
     def settings(self) -> dict[str, Any]:
-        return _stored(self.values)
+        return dict(stored_form(self.values))
 
     def code(self) -> dict[str, Any]:
         thing = self.plugin.thing
         digest = Fingerprint(type(thing)).digest if self.plugin.is_object else self.plugin.digest
         return {"code": digest, "types": {k: type(v).__name__ for k, v in self.settings().items()}}
+
+    def fingerprints(self) -> dict[str, Any]:
+        return self.plugin.fingerprints(self.values, ())
+
+    def at(self, values: Mapping[str, Any]) -> Self:
+        typed = typed_like(dict(values), self.values)
+        return type(self)(self.plugin, self.plugin.values({**self.values, **typed}, (), "dgp"))
 
     @cached_property
     def _instance(self) -> Any:
@@ -140,10 +159,13 @@ class PluginMethod(Method):
             )
 
     def settings(self) -> dict[str, Any]:
-        return _stored(self.values)
+        return dict(stored_form(self.values))
 
     def code(self) -> dict[str, Any]:
         return {"code": self.plugin.digest}
+
+    def fingerprints(self) -> dict[str, Any]:
+        return self.plugin.fingerprints(self.values, SUPPLIED)
 
     def _function(self) -> Any:
         thing = self.plugin.thing

@@ -1,9 +1,9 @@
-"""How many replicates a scenario needs for a target Monte Carlo error of coverage."""
+"""How many replicates a scenario needs for a target Monte Carlo error."""
 
 import numpy as np
 
 from simstudy.engine.manifest import Request
-from simstudy.engine.measures import Share
+from simstudy.engine.measures import Moments, Share
 from simstudy.engine.parts import Parts
 from simstudy.engine.slabs import read_slabs
 
@@ -11,24 +11,27 @@ STEP = 1000
 
 
 def replicates_needed(parts: Parts, request: Request, scenario: str) -> int:
-    """The first multiple of `STEP` at which every coverage has the target error, or `reps`.
+    """The first multiple of `STEP` at which every method has the target error, or `reps`.
 
-    The rule reads the first replicates only, so it gives one count however the work was split. If
-    the stored ones do not settle it, this is the end of the first step that is incomplete.
+    The error is that of a method's coverage or, for a plain estimator, of its bias. The rule reads
+    the first replicates only, so it gives one count however the work was split. If the stored ones
+    do not settle it, this is the end of the first step that is incomplete.
     """
     if request.mcse is None:
         return request.reps
-    covered = Share(len(request.methods))
+    covered, estimates = Share(len(request.methods)), Moments(len(request.methods))
     for start in range(0, request.reps, STEP):
         stop = min(start + STEP, request.reps)
-        slab = next(
-            read_slabs(parts, scenario, request.methods, range(start, stop), ["covered", "error"]),
-            None,
-        )
+        columns = ["covered", "estimate", "error"]
+        slab = next(read_slabs(parts, scenario, request.methods, range(start, stop), columns), None)
         if slab is None or np.isnan(slab["error"]).any():
             break
-        covered.add(slab["covered"])
-        with np.errstate(invalid="ignore"):  # a plain estimator has no coverage
-            if not (covered.share()[1] > request.mcse).any():
-                break
+        with np.errstate(all="ignore"):  # NaN where a method has no such results
+            covered.add(slab["covered"])
+            errors = covered.share()[1]
+            if request.mcse_of_bias:
+                estimates.add(slab["estimate"])
+                errors = np.where(covered.count > 0, errors, estimates.mean()[1])
+        if not (errors > request.mcse).any():
+            break
     return stop

@@ -2,32 +2,25 @@
 
 from collections import deque
 from collections.abc import Iterable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 
 from simstudy.engine.chunks import Chunk, Results
 from simstudy.engine.parts import BLOCK, Parts, as_table
+from simstudy.engine.progress import Progress
+from simstudy.engine.runner import run_chunk
 from simstudy.engine.work_log import record_work
 from simstudy.engine.workers import Workers
-from simstudy.errors import InputError
+from simstudy.errors import MachineError
 
-
-class Progress:
-    """Hears how a run goes. This one keeps quiet."""
-
-    def expect(self, replicates: int) -> None:
-        """More replicates have been found to be missing."""
-
-    def advance(self, replicates: int) -> None:
-        """Replicates have been stored."""
-
-    def say(self, message: str) -> None:
-        """Something that the user should know."""
+# A worker hands in what it has this often, which bounds what an interruption can lose.
+SECONDS_A_CHUNK = 2.0
 
 
 def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress: Progress) -> None:
     waiting = deque(chunks)
     running: dict[Future[Results], Chunk] = {}
     suspects: deque[Chunk] = deque()  # chunks that were running when a worker died
+    workers.start()
     progress.expect(sum(map(len, waiting)))
 
     def keep(chunk: Chunk, results: Results) -> None:
@@ -36,6 +29,8 @@ def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress
         )
         record_work(parts.folder, chunk.scenario.key, results)
         progress.advance(len(results))
+        for remark in results.remarks:
+            progress.warn_once(remark)
 
     def fill() -> None:
         while waiting and len(running) < workers.count and not suspects:
@@ -44,7 +39,7 @@ def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress
             if share < len(chunk):  # too little is left to keep every worker busy
                 chunk, rest = chunk.split(chunk.start + share)
                 waiting.appendleft(rest)
-            running[workers.submit(chunk)] = chunk
+            running[workers.submit(run_chunk, chunk, SECONDS_A_CHUNK)] = chunk
 
     while waiting or running or suspects:
         fill()
@@ -53,7 +48,7 @@ def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress
             finished = [(chunk, _run_alone(chunk, workers, progress))]
         else:
             finished = []
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in workers.finished(running):
                 chunk = running.pop(future)
                 try:
                     finished.append((chunk, future.result()))
@@ -74,9 +69,9 @@ def _run_alone(chunk: Chunk, workers: Workers, progress: Progress) -> Results:
     """Run a chunk again with nothing beside it, to learn whether it is what kills workers."""
     progress.say(f"A worker died while {chunk.scenario} was running. Trying that scenario again.")
     try:
-        return workers.submit(chunk).result()
+        return workers.call(run_chunk, chunk, SECONDS_A_CHUNK)
     except workers.deaths:
-        raise InputError(
+        raise MachineError(
             f"A worker died twice in the scenario {chunk.scenario}, replicates {chunk.start} to "
             f"{chunk.stop - 1}: a crash or a lack of memory. Finished work is kept. "
             "Try `replay`, or a lower n_jobs."

@@ -10,7 +10,9 @@ import pyarrow as pa
 from simstudy.engine.manifest import Manifest, read_manifest
 from simstudy.engine.parts import COLUMNS, Parts, blocks, method_rows
 from simstudy.engine.precision import replicates_needed
+from simstudy.engine.spreadsheet import csv_text
 from simstudy.engine.summary import power_curves, summarise
+from simstudy.files import lock, replacing
 
 
 class Run:
@@ -45,7 +47,7 @@ class Run:
         for scenario, reps in self.counts.items():
             found = [self.parts.read(scenario, block) for block, _, _ in blocks(0, reps)]
             if found := [table for table in found if table is not None]:
-                table = pa.concat_tables(found)
+                table = pa.concat_tables(found, promote_options="default")
                 place = method_rows(table, methods)
                 order = np.argsort(place, kind="stable")
                 tables.append(
@@ -53,7 +55,7 @@ class Run:
                 )
         if not tables:
             return pd.DataFrame(columns=[*self.manifest.request.scenarios[0].values, *COLUMNS[:-1]])
-        frame: pd.DataFrame = pa.concat_tables(tables).to_pandas()
+        frame: pd.DataFrame = pa.concat_tables(tables, promote_options="default").to_pandas()
         return frame
 
     @property
@@ -66,6 +68,15 @@ class Run:
             f"<simstudy run of {self.manifest.study['dgp']}: {len(request.scenarios)} scenarios, "
             f"{len(request.methods)} methods, {request.reps} replicates, in {self.out}>"
         )
+
+
+def write_summary(out: Path, manifest: Manifest) -> Run:
+    run = Run(out, manifest)
+    with lock(out, "summary"):  # while reading too, so that the last shard to end has the last word
+        for name in ("summary", "power") if manifest.study["power"] else ("summary",):
+            with replacing(out / f"{name}.csv") as draft:
+                draft.write_text(csv_text(getattr(run, name)), encoding="utf-8")
+    return run
 
 
 def open_run(out: Path) -> Run:

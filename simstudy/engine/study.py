@@ -144,6 +144,13 @@ class Study:
         )
         return identity
 
+    @cached_property
+    def fingerprints(self) -> dict[str, Any]:
+        """Those of its plug-ins, under `design` and `methods.NAME`. Empty if it has none."""
+        found = {f"methods.{name}": method.fingerprints() for name, method in self.methods.items()}
+        found["design"] = self.scenarios[0].design.fingerprints()
+        return {label: hashes for label, hashes in found.items() if hashes is not None}
+
     def method_identities(self) -> dict[str, Any]:
         return {
             name: plain(_given({**m.code(), **m.settings()})) for name, m in self.methods.items()

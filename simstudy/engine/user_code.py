@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from simstudy.engine.fingerprint import Fingerprint
+from simstudy.engine.fingerprint import CodeFingerprint, Fingerprint, ValuesFingerprint
 from simstudy.engine.settings import convert, type_hints
 from simstudy.engine.study import plain
 from simstudy.errors import InputError, unknown
@@ -27,6 +27,26 @@ class Code:
     def __init__(self, thing: Any) -> None:
         fingerprint = Fingerprint(thing)
         self.thing, self.digest, self._modules = thing, fingerprint.digest, fingerprint.modules
+
+    def fingerprints(self, values: Mapping[str, Any], supplied: tuple[str, ...]) -> dict[str, Any]:
+        """Two hashes, and the entries of a folder's identity that they stand in for.
+
+        Those are the code, the settings that are code, and defaults that a run can fill.
+        """
+        defaults = {} if self.is_object else self.parameters(supplied)
+        covered = {
+            name: value
+            for name, value in values.items()
+            if callable(value)
+            or inspect.ismodule(value)
+            or (isinstance(value, dict | list | set) and value is defaults.get(name))
+        }
+        thing = type(self.thing) if hasattr(self.thing, "draw") and self.is_object else self.thing
+        return {
+            "code": CodeFingerprint(thing, *covered.values()).digest,
+            "values": ValuesFingerprint(thing, *covered.values()).digest,
+            "covers": ["code", *covered],
+        }
 
     @cached_property
     def _pickled(self) -> bytes:

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.data.public import DATA_SETS
+from simstudy.engine.spreadsheet import csv_text
 from simstudy.exhibits import comparison
 from simstudy.exhibits.exhibit import Exhibit, Inputs
 from simstudy.reporting.documents import markdown_text, save_table
 from simstudy.reporting.figures import caption, save_figure, styled
-from simstudy.reporting.spreadsheet import csv_text
 from simstudy.reporting.table import MARK, Table, number
 
 

@@ -68,7 +68,7 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 def _save_under_lock(kernel: Any, folder: Path) -> None:
-    """Numba's index has no lock, so two processes could give one file to two versions of a kernel."""
+    """Numba's index has no lock, so two processes could give two kernels one file."""
     save = kernel._cache.save_overload
 
     def locked_save(signature: Any, compiled_code: Any) -> None:

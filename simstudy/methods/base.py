@@ -23,6 +23,8 @@ Kernel = Literal["triangular", "uniform", "epanechnikov"]
 
 @dataclass(frozen=True)
 class RDMethod(Method):
+    always_gives_sets = True
+
     @property
     def fuzzy(self) -> bool:
         """Whether the target is the ratio of the jumps in y and t, not the jump in y."""

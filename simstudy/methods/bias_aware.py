@@ -53,6 +53,14 @@ class BiasAware(BoundedMethod):
         )
         require(0 < self.eta <= 1, "eta", self.eta, "above 0 and at most 1")
 
+    def idle_settings(self) -> dict[str, str]:
+        idle = super().idle_settings()
+        if not self.fuzzy:
+            idle["h_t"] = "it is for sharp designs"
+        if self.h is not None:
+            idle |= dict.fromkeys(("eta", "search_variance"), "its h is given")
+        return idle
+
     def _local(self, alpha: float) -> LocalSettings:
         h, pooled = None if isinstance(self.h, tuple) else self.h, self.search_variance == "pooled"
         return LocalSettings(

@@ -35,6 +35,9 @@ class BoundedMethod(JumpMethod):
             valid = isinstance(value, str) or all(0 <= number < inf for number in pair(value))
             require(valid, name, value, "finite and 0 or more")
 
+    def idle_settings(self) -> dict[str, str]:
+        return {} if self.fuzzy else {"b_t": "it is for sharp designs"}
+
     def bounds(self, context: Context) -> Callable[[Sample], Bounds]:
         factor, derivative = self.bound_factor, self.derivative
         on_y = _given("b_y", self.b_y, context)

@@ -71,7 +71,7 @@ class JumpMethod(RDMethod):
                 test = at_truth if c == truth else jump(sample, c)
                 if isnan(test[0] + test[1]):
                     raise InputError(UNDEFINED)
-                return abs(test[0]) <= test[1]
+                return bool(abs(test[0]) <= test[1])
 
             if not isfinite(estimate):
                 estimate = nan

@@ -35,7 +35,11 @@ class PartiallyLinear(RDMethod):
         )
         require_bandwidth(self.h)
 
+    def idle_settings(self) -> dict[str, str]:
+        return {} if self.curvature == "test" else {"test_level": "its curvature is given"}
+
     def fit(self, sample: Sample, context: Context) -> Result:
+        require_finite_columns(sample)
         y, x = sample.y, sample.x
         # On real data, y orders the ties, so that the order of the rows cannot change the folds.
         rows = np.lexsort((y, x)) if context.design is None else np.argsort(x, kind="stable")

@@ -39,6 +39,11 @@ class PlugIn(JumpMethod):
         require_bandwidth(self.h)
         require_bandwidth(self.fallback_bandwidth, "fallback_bandwidth")
 
+    def idle_settings(self) -> dict[str, str]:
+        if self.h is None:
+            return {}
+        return dict.fromkeys(("bwselect", "fallback_bandwidth"), "its h is given")
+
     def critical_value(self, alpha: float) -> float:
         if self.bias != "inflate":
             return normal_quantile(alpha)

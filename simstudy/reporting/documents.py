@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.reporting.spreadsheet import csv_text
+from simstudy.engine.spreadsheet import csv_text
 from simstudy.reporting.table import MARK, Table
 
 _LATEX = {

@@ -1,42 +1,10 @@
-"""Progress on standard error: a bar in a terminal, and plain lines in a log or a notebook."""
+"""Progress on standard error: a bar in a terminal, and plain lines anywhere else."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from time import monotonic
-from typing import Any
 
-from simstudy.engine.schedule import Progress
-
-_SECONDS_BETWEEN_LINES = 10
-
-
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
-
-
-class _Lines(Progress):
-    def __init__(self) -> None:
-        self._total = self._done = 0
-        self._started = self._shown = monotonic()
-
-    def expect(self, replicates: int) -> None:
-        if self._total == 0:
-            self._started = self._shown = monotonic()
-            self.say(f"Running {replicates:,} replicates.")
-        self._total += replicates
-
-    def advance(self, replicates: int) -> None:
-        self._done += replicates
-        if monotonic() - self._shown >= _SECONDS_BETWEEN_LINES:
-            self._shown = monotonic()
-            left = (self._shown - self._started) * (self._total - self._done) / self._done
-            self.say(f"{self._done:,} of {self._total:,} replicates, about {duration(left)} left.")
-
-    def say(self, message: str) -> None:
-        print(message, file=sys.stderr, flush=True)
+from simstudy.engine.progress import Lines, Progress
 
 
 class _Bar(Progress):
@@ -44,6 +12,7 @@ class _Bar(Progress):
         from rich import progress
         from rich.console import Console
 
+        super().__init__()
         self.display = progress.Progress(
             progress.BarColumn(),
             progress.TextColumn("{task.completed:,} of {task.total:,} replicates,"),
@@ -73,32 +42,10 @@ class _Bar(Progress):
 @contextmanager
 def open_progress(shown: bool = True) -> Iterator[Progress]:
     if not shown or not sys.stderr.isatty():
-        yield _Lines() if shown else Progress()
+        yield Lines() if shown else Progress()
         return
     bar = _Bar()
     try:
         yield bar
     finally:
         bar.display.stop()
-
-
-@contextmanager
-def announce_compilation(progress: Progress) -> Iterator[None]:
-    """Say so, once, if Numba starts to compile in this block."""
-    from numba.core import event
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                progress.say(
-                    "Compiling the kernels. This takes up to a minute, and happens only once."
-                )
-            self.said = True
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield

@@ -8,7 +8,7 @@ from simstudy.engine.study import describe
 from simstudy.reporting import page, study_plots
 from simstudy.reporting.figures import styled
 from simstudy.reporting.paired import paired_differences
-from simstudy.reporting.status import failures, progress_table
+from simstudy.reporting.status import incidents, progress_table
 from simstudy.reporting.summary_tables import TITLES, caveats, heading, measure_table
 
 
@@ -35,12 +35,12 @@ def study_report(run: Run, pair: tuple[str, str] | None, scenario: Cell | None) 
         hint = page.paragraph("The key compare=[a,b] picks another pair.")
         sections["Paired differences"] = [page.table(paired_differences(run, first, second)), hint]
     failed = [
-        page.paragraph(f"{n:,} × {message}") + page.code(f"simstudy replay {keys}") * bool(keys)
-        for n, message, keys in failures(run)
+        page.paragraph(text) + (page.code(f"simstudy replay {keys}") if keys else "")
+        for text, keys in incidents(run)
     ]
     counts = page.folded("Done, missing and failed, by scenario", page.table(progress_table(run)))
-    sections["Failures"] = [
-        *(failed or [page.paragraph("No method failed on any sample.")]),
+    sections["Failures and warnings"] = [
+        *(failed or [page.paragraph("No method failed or warned on any sample.")]),
         counts,
     ]
     config = run.out / "config.yaml"

@@ -1,11 +1,8 @@
-"""What a folder has done, lacks and failed at."""
+"""What a folder has done, lacks, failed at and warned of."""
 
 import shlex
-from collections import Counter
 
-import pyarrow.compute as pc
-
-from simstudy.engine.parts import blocks
+from simstudy.engine.messages import failures, method_warnings
 from simstudy.engine.stored import Run
 from simstudy.reporting.summary_tables import heading, varying_fields
 from simstudy.reporting.table import Row, Table, label
@@ -41,22 +38,16 @@ def progress_table(run: Run) -> Table:
     return Table(heading(run), ("Scenario", *fields), columns, tuple(rows), (note, state))
 
 
-def failures(run: Run) -> list[tuple[int, str, str]]:
-    """The commonest messages, each with its count and the keys that replay its first case."""
-    request, counts, first = run.manifest.request, Counter[str](), dict[str, str]()
-    failing = run.summary["failures"].to_numpy().reshape(len(request.scenarios), -1)
-    for number, cell in enumerate(request.scenarios):
-        for block, _, stop in blocks(0, run.counts[cell.key] * bool(failing[number].any())):
-            part = run.parts.read(cell.key, block, ["method", "rep", "error"])
-            for row in () if part is None else part.filter(pc.is_valid(part["error"])).to_pylist():
-                if row["method"] in request.methods and row["rep"] < stop:
-                    counts[row["error"]] += 1
-                    first.setdefault(
-                        row["error"],
-                        f"scenario={number} rep={row['rep']} method={shlex.quote(row['method'])}",
-                    )
-    listed = [
-        (count, message, first[message]) for message, count in counts.most_common(_MOST_MESSAGES)
-    ]
-    rest = counts.total() - sum(count for count, _, _ in listed)
-    return listed + [(rest, f"{len(counts) - _MOST_MESSAGES} rarer messages", "")] * bool(rest)
+def incidents(run: Run) -> list[tuple[str, str]]:
+    """A line for each kind of failure and of warning, and the keys that replay its first case."""
+    listed = []
+    for kind, messages in (("", failures(run)), ("warning, ", method_warnings(run))):
+        common, rare = messages[:_MOST_MESSAGES], messages[_MOST_MESSAGES:]
+        for message in common:
+            method = shlex.quote(message.method)
+            keys = f"scenario={message.scenario} rep={message.rep} method={method}"
+            listed.append((f"{message.times:,} × {kind}{message.text}", keys))
+        if rare:
+            times = sum(message.times for message in rare)
+            listed.append((f"{times:,} × {kind}{len(rare)} rarer messages", ""))
+    return listed

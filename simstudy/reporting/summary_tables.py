@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
+from simstudy.engine.messages import method_warnings
 from simstudy.engine.stored import Run
 from simstudy.engine.study import describe
 from simstudy.reporting.table import MARK, Row, Table, label, number, percent
@@ -64,6 +65,8 @@ def caveats(run: Run) -> list[str]:
         )
     if failures := summary["failures"].sum():
         notes.append(f"{failures:,} results failed and are left out. `simstudy status` says why.")
+    if warned := sum(message.times for message in method_warnings(run)):
+        notes.append(f"Methods gave {warned:,} warnings. `simstudy status` shows them.")
     return notes + ([note] if (note := run.manifest.request.display.get("note")) else [])
 
 

@@ -1,0 +1,82 @@
+"""What goes wrong while methods run: their failures, their warnings, and the machine's faults."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from simstudy.errors import InputError
+
+_LONGEST_MESSAGE = 300
+# Python hides these too. They come from imports and the collector, not from a sample.
+_HIDDEN = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+
+
+def message_of(error: BaseException) -> str:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())[:_LONGEST_MESSAGE]
+
+
+def machine_fault(error: BaseException | None) -> BaseException | None:
+    """The error, or the one that it was raised from, if it says nothing about the sample."""
+    for _ in range(20):  # causes can form a loop
+        if error is None:
+            break
+        if (
+            isinstance(error, MemoryError | ImportError | BrokenExecutor)
+            or (isinstance(error, OSError) and error.errno is not None)
+            or type(error).__module__.startswith("submitit.")  # its answer to SIGUSR2
+        ):
+            return error
+        error = error.__cause__
+    return None
+
+
+class _Listener:
+    """Python has one hook for warnings, and a Dask worker may run chunks in several threads."""
+
+    def __init__(self) -> None:
+        self._heard: dict[int, list[str]] = {}  # by thread
+        self._lock, self._hook = threading.Lock(), ExitStack()
+
+    @contextmanager
+    def listening(self) -> Iterator[list[str]]:
+        """A list that receives every warning of this thread, however often it comes."""
+        thread, heard = threading.get_ident(), list[str]()
+        with self._lock:
+            if not self._heard:
+                self._install()
+            outer, self._heard[thread] = self._heard.get(thread), heard
+        try:
+            yield heard
+        finally:
+            with self._lock:
+                if outer is None:
+                    del self._heard[thread]
+                else:  # a method that runs a study of its own
+                    self._heard[thread] = outer
+                if not self._heard:
+                    self._hook.close()
+
+    def _install(self) -> None:
+        self._hook.enter_context(warnings.catch_warnings())
+        show = warnings.showwarning
+
+        def hear(message: Any, *where: Any) -> None:
+            if (heard := self._heard.get(threading.get_ident())) is None:
+                show(message, *where)
+            else:
+                heard.append(message_of(message))
+
+        # Workers do not inherit the caller's filters, so the count must not depend on them.
+        filters: Any = warnings.filters
+        filters[:] = [entry for entry in filters if entry[0] == "error"]
+        for category in _HIDDEN:
+            warnings.simplefilter("ignore", category, append=True)
+        warnings.simplefilter("always", append=True)
+        warnings.showwarning = hear  # type: ignore[assignment]
+
+
+listening = _Listener().listening

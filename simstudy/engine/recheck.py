@@ -1,0 +1,152 @@
+"""Recomputes a few of a folder's good replicates, to learn whether today's code gives them.
+
+No hash sees every route from a plug-in to an edit. This needs none.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.engine.chunks import NO_VERDICT, NUMBERS, Chunk, Results
+from simstudy.engine.manifest import Request
+from simstudy.engine.measures import Floats
+from simstudy.engine.parts import BLOCK, Parts
+from simstudy.engine.runner import run_chunk
+from simstudy.engine.slabs import read_slabs
+from simstudy.engine.study import Scenario, Study
+from simstudy.errors import InputError
+
+_FEW = 3  # replicates at each end of a scenario
+_FOR_A_TEST = 100  # a verdict alone says little: most stay as they were after an edit
+_IN_DOUBT = 100_000  # replicates over all scenarios
+_SECONDS, _SECONDS_IN_DOUBT = 1.0, 10.0  # after these, each probe gets one replicate
+_REPEATS = 4
+
+
+class Probe(NamedTuple):
+    chunk: Chunk
+    stored: Floats  # as `figures` gives them
+
+
+@dataclass
+class Findings:
+    """Methods, by what a recomputation showed."""
+
+    confirmed: set[str] = field(default_factory=set)
+    changed: dict[str, str] = field(default_factory=dict)  # with the first place where
+    random: set[str] = field(default_factory=set)  # they differ from themselves, so nothing follows
+
+
+def figures(results: Results, methods: Sequence[str]) -> Floats:
+    """By method and replicate: `NUMBERS`, then whether the truth is covered. A failure is NaN."""
+    rows = [results.methods.index(name) for name in methods]
+    covered = results.verdicts[rows, :, :1]
+    verdict = np.where(covered == NO_VERDICT, np.nan, covered)
+    return np.concatenate([results.numbers[rows], verdict], axis=2)
+
+
+def stored_figures(parts: Parts, scenario: str, methods: Sequence[str], reps: range) -> Floats:
+    """The same from one block of a folder. What is missing is NaN too."""
+    for slab in read_slabs(parts, scenario, methods, reps, [*NUMBERS, "covered"]):
+        return np.stack(list(slab.values()), axis=2)
+    return np.full((len(methods), len(reps), len(NUMBERS) + 1), np.nan)
+
+
+def is_good(values: Floats) -> NDArray[np.bool_]:
+    return np.asarray(~np.isnan(values).all(axis=2))
+
+
+def differs(now: Floats, stored: Floats, rounding: float) -> NDArray[np.bool_]:
+    """By method and replicate: where a good result has changed by more than rounding."""
+    # A figure near zero, such as an end of an interval, is as exact as its column's usual ones.
+    sizes = np.where(np.isfinite(stored), abs(stored), 0.0)
+    usual = np.median(sizes, axis=1, keepdims=True)
+    close = np.isclose(now, stored, rtol=rounding, atol=rounding * usual, equal_nan=True)
+    return np.asarray(is_good(stored) & ~close.all(axis=2))
+
+
+def scenarios_to_probe(study: Study, before: Request, parts: Parts) -> list[Scenario]:
+    """Those of the study that have results, or else some that the folder was last asked for."""
+    stored = {key for key, _ in parts.stored()}
+    if found := [scenario for scenario in study.scenarios if scenario.key in stored]:
+        return found
+    for cell in before.scenarios[:3]:
+        with suppress(InputError):  # an object's fields are set already
+            found.append(Scenario(study.scenarios[0].design.at(cell.values)))
+    return [scenario for scenario in found if scenario.key in stored]
+
+
+def choose_probes(
+    study: Study, scenarios: Sequence[Scenario], parts: Parts, in_doubt: bool
+) -> list[Probe]:
+    """The first and the last good replicates of each method, since a folder grows at its end."""
+    blocks: dict[str, list[int]] = {}
+    for key, block in parts.stored():
+        blocks.setdefault(key, []).append(block)
+    count = max(_IN_DOUBT // (2 * len(scenarios) or 1), _FEW) if in_doubt else _FEW
+    names, probes = list(study.methods), []
+    for scenario in scenarios:
+        for block in sorted({min(blocks[scenario.key]), max(blocks[scenario.key])}):
+            start = block * BLOCK
+            stored = stored_figures(parts, scenario.key, names, range(start, start + BLOCK))
+            together: dict[range, list[int]] = {}
+            for row in range(len(names)):
+                for reps in _ends(stored[row], count):
+                    together.setdefault(reps, []).append(row)
+            for reps, rows in together.items():
+                methods = {names[row]: study.methods[names[row]] for row in rows}
+                chunk = Chunk(
+                    scenario, methods, study.options, start + reps.start, start + reps.stop
+                )
+                probes.append(Probe(chunk, stored[rows, reps.start : reps.stop]))
+    return probes
+
+
+def _ends(stored: Floats, count: int) -> Iterator[range]:
+    """Runs of one method's replicates, each starting at a good one."""
+    good = np.flatnonzero(is_good(stored[None])[0]).tolist()
+    if np.isnan(stored[:, : len(NUMBERS)]).all():
+        count = max(count, _FOR_A_TEST)
+    for end in (good[:count], good[count:][-count:]):
+        if end:
+            yield range(end[0], end[-1] + 1)
+
+
+def recompute(probes: Collection[Probe], in_doubt: bool) -> Findings:
+    findings = Findings()
+    seconds = (_SECONDS_IN_DOUBT if in_doubt else _SECONDS) / max(len(probes), 1)
+    for chunk, stored in probes:
+        names, rounding = list(chunk.methods), chunk.scenario.design.rounding
+        now = figures(run_chunk(chunk, seconds), names)
+        changed = differs(now, stored[:, : now.shape[1]], rounding)
+        for row, name in enumerate(names):
+            if name in findings.random or name in findings.changed:
+                continue
+            if not changed[row].any():
+                findings.confirmed.add(name)
+                continue
+            alone = replace(
+                chunk, methods={name: chunk.methods[name]}, stop=chunk.start + now.shape[1]
+            )
+            if _varies(alone, now[[row]], seconds):
+                findings.random.add(name)
+            else:
+                rep = chunk.start + int(changed[row].argmax())
+                findings.changed[name] = f"{chunk.scenario}, replicate {rep}"
+    findings.confirmed -= findings.random | findings.changed.keys()
+    return findings
+
+
+def _varies(chunk: Chunk, first: Floats, seconds: float) -> bool:
+    """Whether one method gives other results each time that it runs."""
+    for _ in range(_REPEATS):
+        again = figures(run_chunk(chunk, seconds), list(chunk.methods))
+        before = first[:, : again.shape[1]]
+        rounding = chunk.scenario.design.rounding
+        if differs(again, before, rounding).any() or differs(before, again, rounding).any():
+            return True
+    return False
