@@ -1,0 +1,123 @@
+"""Folders that 0.1.0 stored open, report, replay, merge and extend."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import simstudy
+from simstudy.dgps.fuzzy import FuzzyJump
+from simstudy.methods.plug_in import PlugIn
+from tests.release import program
+from tests.release.records import RECORDS, assert_same_rows
+
+NAMED = ["study", "plugins", "calibration"]
+
+
+@pytest.fixture(autouse=True)
+def _in_the_users_project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    program.lay_out_project()
+    shutil.copytree(RECORDS / "folders", ".", dirs_exist_ok=True)
+    Path("results").mkdir()
+    shutil.move("runs", "results")
+
+
+def command(name, *more):
+    return [*program.FOLDERS[name].split(), "n_jobs=1", *more]
+
+
+def rows(folder):
+    return pd.read_parquet(Path(folder, "replicates"))
+
+
+def recorded_summary(name):
+    return pd.read_csv(RECORDS / "folders" / name / "summary.csv")
+
+
+@pytest.mark.parametrize("name", [*NAMED, "target"])
+def test_a_folder_opens_whole(call, name):
+    assert "The study is finished" in call("status", f"out={name}").out
+    call("merge", "out=copy", name)
+    assert_same_rows(pd.read_csv("copy/summary.csv"), recorded_summary(name))
+    assert_same_rows(rows("copy"), rows(name))
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_a_folder_has_a_report(call, name):
+    call("report", f"out={name}")
+    lowest = 100 * recorded_summary(name).coverage.min()
+    assert f">{lowest:.1f}<small>" in Path(name, "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_a_folder_replays_wherever_it_now_lies(name):
+    cell = json.loads(Path(name, "manifest.json").read_text())["request"]["scenarios"][-1]
+    stored = rows(name)
+    stored = stored[(stored[list(cell["values"])] == pd.Series(cell["values"])).all(axis=1)]
+    rep = int(stored.groupby("rep").error.count().idxmin())
+    replayed = simstudy.replay(name, rep, scenario=cell["values"])
+    assert_same_rows(replayed, stored[stored.rep == rep].infer_objects())
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_a_folder_extends_to_what_a_new_one_holds(call, name):
+    before = rows(name)
+    missing = 25 * len(recorded_summary(name)) - len(before)
+    printed = call(*command(name, "reps=25")).err
+    assert f"Running {missing // before.method.nunique()} replicates" in printed
+    assert "Warning" not in printed
+    assert_same_rows(rows(name).query("rep <= @before.rep.max()"), before, rel=0)
+    again = ["dgp=calibration/calibrated.yaml", "method=[rdhonest,bsd]", "n_jobs=1"]
+    call(*(again if name == "calibration" else command(name)), "reps=25", "out=new")
+    assert_same_rows(rows(name), rows("new"))
+
+
+@pytest.mark.parametrize("docstring", ["", '    """New."""\n'])
+def test_the_default_folder_is_found_again(call, docstring):
+    assert "Running 2 replicates" in call(*command("unnamed", "reps=6")).err
+    source, head = Path("plugins.py").read_text(), 'law="normal"):\n'
+    Path("plugins.py").write_text(source.replace(head, head + docstring))
+    assert "Running 2 replicates" in call(*command("unnamed", "reps=7")).err
+    assert len(list(Path("results/runs").iterdir())) == 1
+
+
+def test_plugins_resume_after_a_new_docstring_but_not_after_an_edit(call):
+    source, head = Path("plugins.py").read_text(), "widen=1.0):\n"
+    Path("plugins.py").write_text(source.replace("ddof=1", "ddof=0"))
+    assert "z_interval" in call(*command("plugins", "reps=25"), status=2).err
+    Path("plugins.py").write_text(source.replace(head, head + '    """New."""\n'))
+    assert "Running 10 replicates" in call(*command("plugins", "reps=25")).err
+
+
+def test_a_folder_that_met_its_target_by_the_old_rule_stays_finished(call):
+    printed = call(*command("target"))
+    assert "Running" not in printed.err
+    assert "does not bound the error of the bias" in printed.err
+    assert_same_rows(pd.read_csv("target/summary.csv"), recorded_summary("target"))
+    assert "The study is finished" in call("status", "out=target").out
+    call(*command("target", "reps=8001"))
+    assert pd.read_csv("target/summary.csv").bias_mcse[0] <= 0.005
+
+
+def test_a_corrected_method_alone_is_refused_by_name(call, monkeypatch):
+    monkeypatch.setattr(PlugIn, "version", 2)
+    assert "The study is finished" in call("status", "out=study").out
+    refusal = call(*command("study", "reps=25"), status=2).err
+    assert "dm_rbc has been corrected" in refusal
+    assert "ar_tc" not in refusal
+    assert "Running 10" in call(*command("study", "reps=25", "method=[ar_tc,dm_rot1]")).err
+
+
+def test_a_corrected_design_is_refused_by_name(call, monkeypatch):
+    monkeypatch.setattr(FuzzyJump, "version", 2)
+    assert "frd_discrete has been corrected" in call(*command("study"), status=2).err
+
+
+@pytest.mark.parametrize("words", [["status", "out=study"], ["report", "out=study"], None])
+def test_a_newer_format_is_refused(call, words):
+    manifest = json.loads(Path("study/manifest.json").read_text())
+    Path("study/manifest.json").write_text(json.dumps(manifest | {"format": 99}))
+    assert "has format 99" in call(*(words or command("study")), status=2).err
