@@ -1,12 +1,14 @@
 """How kernels are compiled and cached.
 
-No kernel uses fast-math, so its sums run in one order on every processor.
+No kernel uses fast-math, so its sums run in one order on every processor. This module uses private
+parts of Numba, so pyproject.toml holds Numba to the releases that it has run with.
 """
 
+import ast
 import hashlib
-import re
 from collections.abc import Callable
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -23,47 +25,71 @@ from simstudy.folders import cache_folder
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OWN_IMPORT = re.compile(r"^from (simstudy\.inference\.\w+) import", re.MULTILINE)
+_config: Any = numba.config
+_ROOT = Path(__file__).parents[__name__.count(".")]  # the folder that holds the package
+
+
+def _file_of(module: str) -> Path | None:
+    path = _ROOT.joinpath(*module.split("."))
+    return next((f for f in (path / "__init__.py", path.with_suffix(".py")) if f.is_file()), None)
+
+
+@cache
+def _source(file: Path) -> tuple[bytes, frozenset[Path]]:
+    """A file's text, and the files of ours that it imports, however it spells that."""
+    text, names = file.read_bytes(), []
+    package = ".".join(file.parent.relative_to(_ROOT).parts)
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
+    files = (_file_of(name) for name in names if name.startswith("simstudy."))
+    return text, frozenset(file for file in files if file is not None)
 
 
 @cache
 def _source_hash(module: str) -> str:
-    """A hash of one of our modules, and of the inference modules that it imports."""
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8")
-    imported = "".join(map(_source_hash, _OWN_IMPORT.findall(source)))
-    return hashlib.sha256((source + imported).encode()).hexdigest()[:16]
+    """A hash of one of our modules, and of all that it imports, directly or not."""
+    own = _file_of(module)
+    assert own is not None
+    reached, waiting = {own}, [own]
+    while waiting:
+        new = _source(waiting.pop())[1] - reached
+        reached |= new
+        waiting += new
+    return hashlib.sha256(b"".join(_source(file)[0] for file in sorted(reached))).hexdigest()[:16]
 
 
 @cache
 def _processor() -> str:
     """A name for what the compiled code runs on. Nodes of a cluster differ, and share a disk."""
-    config: Any = numba.config
-    name = config.CPU_NAME or llvm.get_host_cpu_name()
-    features = config.CPU_FEATURES
+    name = _config.CPU_NAME or llvm.get_host_cpu_name()
+    features = _config.CPU_FEATURES
     if features is None:
         features = get_host_cpu_features()
     return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
 
 
 def _compile(function: Function, **options: bool) -> Function:
+    if _config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # compiled code gives inf and NaN in silence
     # Numba notices changes to a function's own file only, and would keep stale callees after an
     # upgrade. So each version of the sources gets its own folder, outside the installed package.
     module = function.__module__
-    config: Any = numba.config
-    users_folder = config.CACHE_DIR
+    users_folder = _config.CACHE_DIR
     folder = cache_folder() / "compiled" / _processor() / f"{module}-{_source_hash(module)}"
-    config.CACHE_DIR = str(folder)
+    _config.CACHE_DIR = str(folder)
     try:
         decorate = numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         kernel = decorate(function)
     finally:
-        config.CACHE_DIR = users_folder
-    if hasattr(kernel, "get_call_template"):  # it has none under NUMBA_DISABLE_JIT
-        # Numba would compile the function again for every constant that a kernel passes to it.
-        template = kernel.get_call_template
-        kernel.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
-        _save_under_lock(kernel, folder)
+        _config.CACHE_DIR = users_folder
+    # Numba would compile the function again for every constant that a kernel passes to it.
+    template = kernel.get_call_template
+    kernel.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
+    _save_under_lock(kernel, folder)
     return cast(Function, kernel)
 
 
@@ -116,4 +142,4 @@ def _out_of_line(typing_context: Any) -> Any:
 
 # Keeps the calling function from being copied into its callers. Numba optimises a function again
 # at every level above it, so a few copies of a long one add minutes to the first run.
-out_of_line: Callable[[], None] = intrinsic(_out_of_line)
+out_of_line: Callable[[], None] = (lambda: None) if _config.DISABLE_JIT else intrinsic(_out_of_line)
