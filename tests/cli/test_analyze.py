@@ -207,3 +207,27 @@ def test_one_bad_scenario_costs_a_method_its_place(tmp_path):
     run = simstudy.run(design, methods, fields={"shift": [0, 3]}, reps=200, n_jobs=1, out=tmp_path)
     rows = [(row.labels[1], row.panel.split()[0]) for row in ranking(run).rows]
     assert rows == [("long", "Keep"), ("short", "Lose")]
+    assert float(ranking(run).rows[1].cells[0]) == pytest.approx(100 * run.summary.coverage[2])
+
+
+def test_a_calibrated_outcome_moves_with_the_treatment_as_in_the_data(call, tmp_path):
+    y, x, t = samples.fuzzy(3, n=3000)  # y rises by 1.5 with t, at every x
+    pd.DataFrame({"y": y, "x": x, "t": t}).to_parquet(tmp_path / "d.parquet")
+    keys = ["y=y", "x=x", "t=t", "cutoff=0", "method=dm_naive", "reps=1", "n_jobs=1", "out=c"]
+    call("calibrate", "data=d.parquet", *keys)
+    call("replay", "out=c", "scenario=1", "rep=0", "save=sample.csv")
+    drawn = pd.read_csv(tmp_path / "sample.csv").query("x > 0")
+    slope = np.linalg.lstsq(np.column_stack([drawn.t, np.vander(drawn.x, 4)]), drawn.y)[0][0]
+    assert slope == pytest.approx(1.5, abs=0.15)
+
+
+def test_the_first_stage_is_weak_below_an_f_of_10(call, tmp_path):
+    weak = []
+    for first_stage in (0.02, 0.2):
+        y, x, t = samples.fuzzy(5, n=2000, first_stage=first_stage)
+        pd.DataFrame({"y": y, "x": x, "t": t}).to_parquet(tmp_path / "d.parquet")
+        keys = ["y=y", "x=x", "t=t", "cutoff=0", "method=dm_naive", "h=0.8"]
+        found = as_json(call, "data=d.parquet", *keys)
+        weak.append((found["first_stage"] / found["first_stage_se"]) ** 2 < 10)
+        assert any("first stage is weak" in text for text in found["warnings"]) == weak[-1]
+    assert weak == [True, False]

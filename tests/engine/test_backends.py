@@ -59,8 +59,8 @@ def test_a_target_error_gives_one_count_however_the_work_is_split(study, call):
 
 
 def test_a_sweep_gives_each_job_a_folder(study, call):
-    call(*study.keys, "seed=0,1", "n_jobs=1", "out=sweep", "-m")
-    first, second = sorted(f"sweep/{path.name}" for path in (study.folder / "sweep").iterdir())
+    call(*study.keys, "seed=0,1,2", "n_jobs=1", "out=sweep", "-m")
+    first, second, _ = sorted(f"sweep/{path.name}" for path in (study.folder / "sweep").iterdir())
     study.assert_equal(first)
     assert not study.rows(second).equals(study.rows(first))
     call(*study.keys, "-m", "alpha=0.1,2", "out=bad", status=2)

@@ -147,3 +147,28 @@ def test_methods_in_one_call_equal_methods_called_singly(tmp_path, dgp, method):
     singly = simstudy.run(dgp, method, power=[0], out=tmp_path / "singly", **options).replicates
     assert together.error.notna().any()
     pd.testing.assert_frame_equal(together, singly.drop(columns="covered_at"), check_exact=True)
+
+
+def die(rng):
+    return float(rng.integers(3)), 1.0
+
+
+def test_an_interval_holds_its_ends_and_false_values_are_offsets_from_the_truth(tmp_path):
+    options = {"power": [1, -2], "reps": 300, "n_jobs": 1, "out": tmp_path}
+    result = simstudy.run(die, {"m": lambda face: (face - 1, face)}, **options)
+    faces = result.replicates.upper
+    assert result.replicates.covered.tolist() == faces.isin([1, 2]).tolist()
+    assert result.power.value.tolist() == [2, -1]
+    assert result.power.coverage.tolist() == [(faces == 2).mean(), (faces == 0).mean()]
+
+
+def test_a_merge_asks_for_the_larger_count(call, tmp_path):
+    run(tmp_path / "few", reps=5)
+    run(tmp_path / "many", reps=9)
+    call("merge", "out=both", "few", "many")
+    assert set(pd.read_csv(tmp_path / "both/summary.csv").reps) == {9}
+
+
+def test_a_truth_that_changes_with_the_sample_is_refused(tmp_path):
+    with pytest.raises(simstudy.InputError, match="truth changes from sample to sample"):
+        simstudy.run(lambda rng: (1.0, rng.random()), {"m": lambda x: x}, n_jobs=1, out=tmp_path)

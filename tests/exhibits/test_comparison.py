@@ -9,6 +9,7 @@ from scipy import stats
 
 from simstudy.exhibits.comparison import compare, p_values
 from simstudy.exhibits.exhibit import Known, Printed
+from simstudy.exhibits.printed import simulated
 from simstudy.exhibits.registry import EXHIBITS
 
 RESULTS = Path(__file__).parents[2] / "results"
@@ -100,3 +101,11 @@ def test_each_known_difference_names_printed_cells(name):
     printed = EXHIBITS[name].printed
     cells = pd.read_csv(RESULTS / name / "comparison.csv")
     assert [known.where for known in printed.known if cells.query(known.where).empty] == []
+
+
+def test_a_summary_becomes_cells_in_points_over_the_replicates_that_did_not_fail():
+    summary = pd.DataFrame(
+        [{"method": "m", "reps": 100, "failures": 20, "coverage": 0.9, "coverage_mcse": 0.03}]
+    )
+    cell = simulated(summary, {"coverage": "coverage"}).iloc[0]
+    assert (cell.ours, cell.mcse, cell.reps, cell.whole) == (90, 3, 80, 100)

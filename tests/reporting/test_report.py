@@ -8,6 +8,7 @@ import pytest
 
 import simstudy
 from simstudy.reporting.paired import paired_differences
+from simstudy.reporting.summary_tables import measure_table
 
 ODD = "=<script>document.title='run'</script>$x_$"
 # Added to a copy of the page, to ask the browser what it shows.
@@ -104,3 +105,16 @@ def test_studies_without_sets_lengths_or_results_have_a_report_too(call, tmp_pat
     call(*study, "reps=3", "n_jobs=1", "out=o")
     call("report", "out=o")
     assert ("UNFINISHED" in (tmp_path / "o/report.html").read_text()) == ("shard=0/9" in study)
+
+
+def test_paired_squared_errors_equal_plain_pandas(run):
+    rows = run.replicates.query("shift == 0 and label != 'b'")
+    squares = rows.pivot(index="rep", columns="method", values="estimate").dropna() ** 2
+    shown = paired_differences(run, "wide", ODD).rows[0].cells[2].split()[0]
+    assert float(shown) == pytest.approx((squares["wide"] - squares[ODD]).mean(), rel=0.005)
+
+
+def test_a_shares_error_is_shown_in_points(run):
+    shown = measure_table(run, "coverage", with_errors=True).rows[0].cells[0]
+    share, error = (float(number) for number in re.findall(r"[\d.]+", shown))
+    assert error == pytest.approx((share * (100 - share) / 200) ** 0.5, rel=0.05)
