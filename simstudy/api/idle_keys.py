@@ -27,6 +27,8 @@ def idle_keys(
         yield _idle("compare_to", f"{typed['compare_to']} is not among the methods. Add it")
     if typed.get("mcse") is not None and study.reps <= STEP:
         yield _idle("mcse", f"it is first checked at {STEP:,} replicates. Raise reps")
+    if typed.get("sets") and not any(method.uses("sets") for method in study.methods.values()):
+        yield _idle("sets", "no method inverts a test. show=median_length prints the lengths")
 
     idle = {name: method.idle_settings() for name, method in study.methods.items()}
     for key in typed.get("settings", {}):
@@ -40,7 +42,7 @@ def idle_keys(
             yield _idle(f"methods.{name}.{key}", idle[name][key])
 
 
-def idle_after_running(run: Run, typed: Mapping[str, Any]) -> Iterator[str]:
+def idle_after_running(run: Run, study: Study, typed: Mapping[str, Any]) -> Iterator[str]:
     """What a plug-in returns is known only once it has run."""
     summary, request = run.summary, run.manifest.request
     if not (summary["reps"] > summary["failures"]).any():
@@ -48,6 +50,9 @@ def idle_after_running(run: Run, typed: Mapping[str, Any]) -> Iterator[str]:
     has_coverage = summary["coverage"].notna()
     if typed.get("power") is not None and run.manifest.study["power"] and not has_coverage.any():
         yield _idle("power", "no method gives a set or a test")
+    takes_alpha = any(method.uses("alpha") for method in study.methods.values())
+    if "alpha" in typed and not takes_alpha and not has_coverage.any():
+        yield _idle("alpha", "no method takes it, or gives a set or a test")
     reference = request.compare_to if "compare_to" in typed else None
     if reference is not None and summary[f"share_wider_than_{reference}"].isna().all():
         yield _idle("compare_to", f"{reference} has no lengths. AR sets need sets=true")

@@ -76,7 +76,7 @@ def run_resolved(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> R
         warn(message)
     with tracking_imports(config.get("plugin_folders", ())):
         result = complete(job, progress)
-    for message in idle_after_running(result, resolved.typed):
+    for message in idle_after_running(result, resolved.study, resolved.typed):
         warn(message)
     return result
 

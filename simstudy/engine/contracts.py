@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from math import nan
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -97,6 +97,10 @@ class Method(Component):
     def idle_settings(self) -> dict[str, str]:
         """The settings that change nothing, given the others, each with the reason."""
         return {}
+
+    def uses(self, option: Literal["alpha", "sets"]) -> bool:
+        """Whether an option of the study changes its results."""
+        return False
 
     def misfit(self, design: Design) -> str | None:
         """Why this method does not apply to the design, if it does not."""

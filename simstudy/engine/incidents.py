@@ -1,6 +1,7 @@
 """What goes wrong while methods run: their failures, their warnings, and the machine's faults."""
 
 import threading
+import traceback
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
@@ -30,8 +31,17 @@ def machine_fault(error: BaseException | None) -> BaseException | None:
             or type(error).__module__.startswith("submitit.")  # its answer to SIGUSR2
         ):
             return error
-        error = error.__cause__
+        error = error.__cause__ or _reworded(error)
     return None
+
+
+def _reworded(error: BaseException) -> BaseException | None:
+    """The error whose own handler raised this one. One from a fallback's depths is a new error."""
+    handled = None if error.__suppress_context__ else error.__context__
+    if handled is None or handled.__traceback__ is None:
+        return None
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return handled if frames[-1:] == [handled.__traceback__.tb_frame] else None
 
 
 class _Listener:
@@ -70,9 +80,12 @@ class _Listener:
             else:
                 heard.append(message_of(message))
 
-        # Workers do not inherit the caller's filters, so the count must not depend on them.
+        # Workers do not inherit the caller's filters, so the count must not depend on them. Those
+        # that make a warning an error stay, and with them the exceptions that come before.
         filters: Any = warnings.filters
-        filters[:] = [entry for entry in filters if entry[0] == "error"]
+        while filters and filters[-1][0] != "error":
+            filters.pop()
+        filters[:] = [f if f[0] in ("error", "ignore") else ("always", *f[1:]) for f in filters]
         for category in _HIDDEN:
             warnings.simplefilter("ignore", category, append=True)
         warnings.simplefilter("always", append=True)

@@ -63,7 +63,7 @@ def _prepare(study: Study, progress: Progress) -> None:
     with announce_compilation(progress):
         for component in (study.scenarios[0].design, *study.methods.values()):
             component.prepare()
-    require_variation(study)
+    require_variation(study, progress)
 
 
 def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Progress) -> Plan:
@@ -96,7 +96,7 @@ def _changes(
     if not (out / NAME).exists():
         return []
     try:
-        return changed_results(job.study, out, doubtful, workers, progress)
+        return changed_results(job.study, out, doubtful, job.retry, workers, progress)
     except MachineError:
         if job.backend.name != "slurm" or doubtful:
             raise
@@ -148,7 +148,7 @@ def _slurm_task(study: Study, manifest: Manifest, out: Path, retry: bool, shard:
     progress, chunks = Lines(), missing_chunks(study, manifest.request, Parts(out), shard, retry)
     with Workers() as workers:
         # A file that a plug-in imports may have been edited while the task was in the queue.
-        if differences := changed_results(study, out, [], workers, progress):
+        if differences := changed_results(study, out, [], retry, workers, progress):
             raise another_study(out, differences)
         _compute(study, Plan(out, manifest, chunks), shard, workers, progress)
     if not missing_chunks(study, manifest.request, Parts(out), Shard()):

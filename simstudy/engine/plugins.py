@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -166,6 +166,9 @@ class PluginMethod(Method):
 
     def fingerprints(self) -> dict[str, Any]:
         return self.plugin.fingerprints(self.values, SUPPLIED)
+
+    def uses(self, option: Literal["alpha", "sets"]) -> bool:
+        return option == "alpha" and option in inspect.signature(self._function()).parameters
 
     def _function(self) -> Any:
         thing = self.plugin.thing

@@ -15,13 +15,13 @@ from simstudy.engine.chunks import NO_VERDICT, NUMBERS, Chunk, Results
 from simstudy.engine.manifest import Request
 from simstudy.engine.measures import Floats
 from simstudy.engine.parts import BLOCK, Parts
-from simstudy.engine.runner import run_chunk
+from simstudy.engine.runner import GLOBAL_GENERATOR, global_state, run_chunk
 from simstudy.engine.slabs import read_slabs
 from simstudy.engine.study import Scenario, Study
 from simstudy.errors import InputError
 
 _FEW = 3  # replicates at each end of a scenario
-_FOR_A_TEST = 100  # a verdict alone says little: most stay as they were after an edit
+_IF_COARSE = 200  # most verdicts or counts stay as they were after an edit
 _IN_DOUBT = 100_000  # replicates over all scenarios
 _SECONDS, _SECONDS_IN_DOUBT = 1.0, 10.0  # after these, each probe gets one replicate
 _REPEATS = 4
@@ -30,6 +30,7 @@ _REPEATS = 4
 class Probe(NamedTuple):
     chunk: Chunk
     stored: Floats  # as `figures` gives them
+    failed: NDArray[np.bool_]  # by method and replicate
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Findings:
     confirmed: set[str] = field(default_factory=set)
     changed: dict[str, str] = field(default_factory=dict)  # with the first place where
     random: set[str] = field(default_factory=set)  # they differ from themselves, so nothing follows
+    healed: set[str] = field(default_factory=set)  # a stored failure no longer fails
 
 
 def figures(results: Results, methods: Sequence[str]) -> Floats:
@@ -83,7 +85,7 @@ def scenarios_to_probe(study: Study, before: Request, parts: Parts) -> list[Scen
 def choose_probes(
     study: Study, scenarios: Sequence[Scenario], parts: Parts, in_doubt: bool
 ) -> list[Probe]:
-    """The first and the last good replicates of each method, since a folder grows at its end."""
+    """Each method's first and last good replicates, as a folder grows at its end; and a failure."""
     blocks: dict[str, list[int]] = {}
     for key, block in parts.stored():
         blocks.setdefault(key, []).append(block)
@@ -93,60 +95,89 @@ def choose_probes(
         for block in sorted({min(blocks[scenario.key]), max(blocks[scenario.key])}):
             start = block * BLOCK
             stored = stored_figures(parts, scenario.key, names, range(start, start + BLOCK))
-            together: dict[range, list[int]] = {}
-            for row in range(len(names)):
-                for reps in _ends(stored[row], count):
-                    together.setdefault(reps, []).append(row)
-            for reps, rows in together.items():
+            failed = parts.done(scenario.key, block, names) & ~is_good(stored)
+            # Our own methods share their work. A plug-in runs alone, to be blamed alone.
+            together: dict[tuple[range, str], list[int]] = {}
+            for row, name in enumerate(names):
+                if study.fingerprints.keys() & {"design", f"methods.{name}"}:
+                    wanted = max(count, _IF_COARSE) if _is_coarse(stored[row]) else count
+                    for reps in [*_ends(stored[row], wanted), *_first_failure(failed[row])]:
+                        together[reps, name] = [row]
+                else:
+                    for reps in _ends(stored[row], count):
+                        together.setdefault((reps, ""), []).append(row)
+            for (reps, _), rows in together.items():
                 methods = {names[row]: study.methods[names[row]] for row in rows}
-                chunk = Chunk(
-                    scenario, methods, study.options, start + reps.start, start + reps.stop
-                )
-                probes.append(Probe(chunk, stored[rows, reps.start : reps.stop]))
+                chunk = Chunk(scenario, methods, study.options, start + reps[0], start + reps.stop)
+                cells = rows, slice(reps.start, reps.stop)
+                probes.append(Probe(chunk, stored[cells], failed[cells]))
     return probes
+
+
+def _is_coarse(stored: Floats) -> bool:
+    """Whether one method's results are verdicts without ends, or take few values."""
+    lower, upper, estimate, _, length, covered = stored[is_good(stored[None])[0]].T
+    deciding = [estimate] if np.isnan(covered).all() else [lower, upper, length]
+    return all(2 * np.unique(values).size <= covered.size for values in deciding)
 
 
 def _ends(stored: Floats, count: int) -> Iterator[range]:
     """Runs of one method's replicates, each starting at a good one."""
     good = np.flatnonzero(is_good(stored[None])[0]).tolist()
-    if np.isnan(stored[:, : len(NUMBERS)]).all():
-        count = max(count, _FOR_A_TEST)
     for end in (good[:count], good[count:][-count:]):
         if end:
             yield range(end[0], end[-1] + 1)
 
 
+def _first_failure(failed: NDArray[np.bool_]) -> list[range]:
+    return [range(rep, rep + 1) for rep in np.flatnonzero(failed)[:1].tolist()]
+
+
 def recompute(probes: Collection[Probe], in_doubt: bool) -> Findings:
-    findings = Findings()
+    findings, uses_global = Findings(), set[str]()
     seconds = (_SECONDS_IN_DOUBT if in_doubt else _SECONDS) / max(len(probes), 1)
-    for chunk, stored in probes:
-        names, rounding = list(chunk.methods), chunk.scenario.design.rounding
-        now = figures(run_chunk(chunk, seconds), names)
-        changed = differs(now, stored[:, : now.shape[1]], rounding)
+    for chunk, stored, failed in probes:
+        names, results = list(chunk.methods), run_chunk(chunk, seconds)
+        now, done = figures(results, names), replace(chunk, stop=chunk.start + len(results))
+        changed = differs(now, stored[:, : len(done)], chunk.scenario.design.rounding)
+        healed = failed[:, : len(done)] & is_good(now)
+        if GLOBAL_GENERATOR in results.remarks:
+            uses_global.update(names)
         for row, name in enumerate(names):
             if name in findings.random or name in findings.changed:
                 continue
-            if not changed[row].any():
+            alone = replace(done, methods={name: chunk.methods[name]})
+            if not (changed[row] | healed[row]).any():
                 findings.confirmed.add(name)
-                continue
-            alone = replace(
-                chunk, methods={name: chunk.methods[name]}, stop=chunk.start + now.shape[1]
-            )
-            if _varies(alone, now[[row]], seconds):
+            elif _varies(alone, now[[row]]) or (name in uses_global and not _seeds_global(alone)):
                 findings.random.add(name)
-            else:
+            elif changed[row].any():
                 rep = chunk.start + int(changed[row].argmax())
                 findings.changed[name] = f"{chunk.scenario}, replicate {rep}"
+            else:
+                findings.confirmed.add(name)
+                findings.healed.add(name)
     findings.confirmed -= findings.random | findings.changed.keys()
     return findings
 
 
-def _varies(chunk: Chunk, first: Floats, seconds: float) -> bool:
-    """Whether one method gives other results each time that it runs."""
-    for _ in range(_REPEATS):
-        again = figures(run_chunk(chunk, seconds), list(chunk.methods))
-        before = first[:, : again.shape[1]]
-        rounding = chunk.scenario.design.rounding
-        if differs(again, before, rounding).any() or differs(before, again, rounding).any():
+def _varies(chunk: Chunk, first: Floats) -> bool:
+    """Whether one method gives other results when it runs again, or after other replicates."""
+    rounding = chunk.scenario.design.rounding
+    for earlier in range(_REPEATS):
+        start = max(chunk.start - earlier, 0)
+        again = figures(run_chunk(replace(chunk, start=start)), list(chunk.methods))
+        again = again[:, chunk.start - start :]
+        if differs(again, first, rounding).any() or differs(first, again, rounding).any():
             return True
     return False
+
+
+def _seeds_global(chunk: Chunk) -> bool:
+    """Whether it leaves NumPy's global generator in one state, whatever state it finds."""
+    states = []
+    for _ in range(2):
+        np.random.random()  # noqa: NPY002
+        run_chunk(replace(chunk, stop=chunk.start + 1))
+        states.append(global_state())
+    return states[0] == states[1]

@@ -34,7 +34,7 @@ def default_folders(runs: Path, manifest: Manifest, settings: Any) -> Iterator[P
 
 
 def changed_results(
-    study: Study, out: Path, doubtful: list[str], workers: Workers, progress: Progress
+    study: Study, out: Path, doubtful: list[str], retry: bool, workers: Workers, progress: Progress
 ) -> list[str]:
     """Why today's code may not add to the folder, by a recomputation of some of its results.
 
@@ -68,11 +68,16 @@ def changed_results(
         for name, where in found.changed.items()
     ]
     differences = differences or [code_changed(label) for label in doubtful if label not in settled]
+    if found.healed and not retry and not differences:
+        healed = f"a stored failure of {', '.join(sorted(found.healed))} no longer fails"
+        if doubtful:
+            return [f"{code_changed(doubtful[0])}, and {healed} (retry=true computes them again)"]
+        progress.warn_once(f"In {out}, {healed}. retry=true computes the failures again.")
     if found.random and not differences:
         progress.warn_once(
             f"The results of {', '.join(sorted(found.random))} differ each time that they are "
             f"computed, so those in {out} cannot be checked against your code. Have the design "
-            "and the method draw from `rng` alone."
+            "and the method draw from `rng` alone, and keep no state."
         )
     return differences
 

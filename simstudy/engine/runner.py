@@ -27,12 +27,12 @@ def run_chunk(chunk: Chunk, seconds: float = inf, raising: bool = False) -> Resu
 
     A method's failure or warning is recorded with its message, unless `raising`.
     """
-    started, global_state = monotonic(), _global_state()
+    started, state = monotonic(), global_state()
     with nullcontext(list[str]()) if raising else listening() as heard:
         names, recorded, remarks = _run(chunk, started + seconds, heard, raising)
     if raising and recorded.errors:
         raise InputError(next(iter(recorded.errors.values())))
-    if _global_state() != global_state:
+    if global_state() != state:
         remarks.insert(0, GLOBAL_GENERATOR)
     return Results(chunk.start, names, *recorded, tuple(remarks), monotonic() - started)
 
@@ -107,14 +107,14 @@ def _stopped(chunk: Chunk, name: str, rep: int, fault: BaseException) -> Machine
     elif isinstance(fault, ImportError):
         remedy = "Install that module wherever the study runs"
     else:
-        remedy = "Mend that"
+        remedy = "Mend that, or raise another error `from None` if the sample is the cause"
     return MachineError(
         f"{name} was stopped at {chunk.scenario}, replicate {rep}, by {message_of(fault)}. That is "
         f"no result, so it is not stored. {remedy}; the same command then resumes."
     )
 
 
-def _global_state() -> tuple[Any, ...]:
+def global_state() -> tuple[Any, ...]:
     state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
     return tuple(np.asarray(value).tobytes() for value in state["state"].values())
 

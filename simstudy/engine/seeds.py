@@ -27,3 +27,11 @@ def stream(seed: int, scenario: str, rep: int, method: str = "") -> Generator:
     """The stream of a replicate's sample or, given a name, of one method on that replicate."""
     digest = blake2b(f"{seed}/{scenario}/{rep}/{method}".encode(), digest_size=32).digest()
     return Generator(SFC64(_HashSeed(digest)))  # type: ignore[arg-type]
+
+
+def was_used(generator: Generator) -> bool:
+    """Whether anything has drawn from a `stream`, or spawned others from it."""
+    seed: Any = generator.bit_generator.seed_seq
+    fresh = SFC64(seed).state["state"]["state"]
+    now: Any = generator.bit_generator.state
+    return seed._children is not None or not np.array_equal(now["state"]["state"], fresh)

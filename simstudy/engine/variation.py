@@ -9,9 +9,10 @@ import numpy as np
 from simstudy.engine.chunks import Chunk
 from simstudy.engine.fingerprint import Fingerprint
 from simstudy.engine.incidents import listening
+from simstudy.engine.progress import Progress
 from simstudy.engine.recheck import figures
 from simstudy.engine.runner import draw, run_chunk
-from simstudy.engine.seeds import stream
+from simstudy.engine.seeds import stream, was_used
 from simstudy.engine.study import Study
 from simstudy.errors import InputError
 
@@ -20,7 +21,7 @@ _FEWEST_REPS = 10
 _SECONDS = 2.0
 
 
-def require_variation(study: Study) -> None:
+def require_variation(study: Study, progress: Progress) -> None:
     """A design that seeds itself gives one sample. A rare event can too, but not for long."""
     reps = min(study.reps, _MOST_REPS)
     if reps == 1:
@@ -29,14 +30,19 @@ def require_variation(study: Study) -> None:
     seconds = _SECONDS / len(chunks)
     with listening():  # the run itself reports the design's warnings
         # First a glance at every scenario, so that one with no noise costs a grid nothing.
-        if any(_samples_vary(replace(chunk, stop=2), seconds) for chunk in chunks):
-            return
-        if any(_samples_vary(chunk, seconds) for chunk in chunks):
-            return
-    if not any(_results_vary(chunk, seconds) for chunk in chunks):
+        varies = any(_samples_vary(replace(chunk, stop=2), seconds) for chunk in chunks)
+        varies = varies or any(_samples_vary(chunk, seconds) for chunk in chunks)
+        own = chunks if "design" in study.fingerprints else []
+        unseeded = next((chunk for chunk in own if not _reads_its_stream(chunk)), None)
+    if not varies and not any(_results_vary(chunk, seconds) for chunk in chunks):
         raise InputError(
             f"Every replicate of {study.name} is the same sample and gives the same results. "
             "Draw from the `rng` that is passed in, and set no seed in the design."
+        )
+    if unseeded is not None:
+        progress.warn_once(
+            f"{study.name} draws nothing from `rng` at {unseeded.scenario}, so replicates may "
+            "repeat a sample, and Monte Carlo errors are then too small."
         )
 
 
@@ -57,9 +63,9 @@ def _content(sample: Any) -> str:
 
 
 def _reads_its_stream(chunk: Chunk) -> bool:
-    used, unused = (stream(chunk.options.seed, chunk.scenario.key, 0) for _ in range(2))
-    chunk.scenario.design.draw(used)
-    return used.random() != unused.random()
+    rng = stream(chunk.options.seed, chunk.scenario.key, 0)
+    chunk.scenario.design.draw(rng)
+    return was_used(rng)
 
 
 def _results_vary(chunk: Chunk, seconds: float) -> bool:

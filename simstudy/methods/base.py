@@ -30,6 +30,9 @@ class RDMethod(Method):
         """Whether the target is the ratio of the jumps in y and t, not the jump in y."""
         return False
 
+    def uses(self, option: Literal["alpha", "sets"]) -> bool:
+        return option == "alpha"
+
     def fit(self, sample: Sample, context: Context) -> Result:
         raise NotImplementedError
 

@@ -33,6 +33,9 @@ class JumpMethod(RDMethod):
     def fuzzy(self) -> bool:
         return self.form != "sharp"
 
+    def uses(self, option: Literal["alpha", "sets"]) -> bool:
+        return option == "alpha" or self.form == "ar"
+
     def procedure(self, context: Context) -> Procedure:
         raise NotImplementedError
 

@@ -60,8 +60,19 @@ def random_test(sample, rng):
     ],
     ids=["one replicate", "a random method", "a constant method", "no noise", "a rare event"],
 )
+@pytest.mark.filterwarnings("ignore:.*draws nothing")
 def test_a_study_in_which_something_varies_runs(tmp_path, design, method, options):
     assert simstudy.run(design, {"m": method}, out=tmp_path, **QUIET, **options).finished
+
+
+def test_a_design_that_ignores_its_stream_anywhere_gets_a_warning(tmp_path):
+    shared = np.random.default_rng(1)
+
+    def design(rng, source="own"):
+        return (rng.spawn(1)[0] if source == "own" else shared).normal(size=3), 0.0
+
+    with pytest.warns(UserWarning, match="draws nothing from `rng` at source=shared"):
+        simstudy.run(design, mean, fields={"source": ["own", "shared"]}, out=tmp_path, **QUIET)
 
 
 def typed(rng, scale=1, shape=(2,)):
@@ -121,6 +132,8 @@ def test_a_mistyped_compare_to_is_refused(call, tmp_path):
         ("compare_to=plrd", "compare_to"),
         ("slurm.time=5", "slurm.time"),
         ("mcse=0.01", "mcse"),
+        ("sets=true", "sets"),
+        ("dgp=rot_bounds method=rot1 alpha=0.1", "alpha"),
         ("settings.b_t=1", "settings.b_t"),
         ("settings.eta=0.1 methods.bias_aware.eta=0.2", "settings.eta"),
         ("settings.h=0.5 settings.bwselect=cerrd", "settings.bwselect"),

@@ -126,11 +126,16 @@ def test_after_such_an_edit_the_default_folder_is_a_new_one(call, tmp_path):
     assert found == pytest.approx([0.383, 0.95], abs=0.03)
 
 
-def test_an_edited_test_is_refused_though_most_verdicts_stay(call, tmp_path):
-    test = """
-import simstudy
+@pytest.mark.parametrize(
+    "result",
+    ["Outcome(accepts=keeps)", "Outcome(estimate=sample.mean(), accepts=keeps)", "float(keeps(0))"],
+)
+def test_an_edited_test_is_refused_though_most_verdicts_stay(call, tmp_path, result):
+    test = f"""
+from simstudy import Outcome
 def interval(sample):
-    return simstudy.Outcome(accepts=lambda c: abs(sample.mean() - c) * 10**0.5 <= critical())
+    keeps = lambda c: abs(sample.mean() - c) * 10**0.5 <= critical()
+    return {result}
 """
     write_project(tmp_path, "getattr", {"CRITICAL": "1.64"}, test)
     call(*KEYS, "reps=500", "out=o")
@@ -287,3 +292,56 @@ def test_a_sound_plugin_gets_no_warning(tmp_path):
         for reps in (5, 9):
             simstudy.run(names["normal"], names["interval"], reps=reps, out=tmp_path, **QUIET)
     assert [str(warning.message) for warning in caught] == []
+
+
+def test_a_mended_failure_is_refused_until_it_is_retried(tmp_path):
+    def run(limit, out="o", **options):
+        limits = {"most": limit}
+
+        def picky(sample):
+            if sample.mean() > limits["most"]:
+                raise ValueError("Too high.")
+            return sample.mean()
+
+        design = defined("")["normal"]
+        return simstudy.run(design, picky, reps=50, out=tmp_path / out, **QUIET, **options)
+
+    assert run(0.2).summary.failures[0] > 0
+    with pytest.raises(simstudy.InputError, match="no longer fails"):
+        run(9)
+    pd.testing.assert_frame_equal(run(9, retry=True).replicates, run(9, "new").replicates)
+
+
+SEEDED = """
+import numpy as np
+def interval(sample):
+    np.random.seed(1)
+    return critical() * np.random.choice(sample, 50).mean()
+"""
+CACHED = """
+import functools, numpy as np
+@functools.cache
+def simulated(): return np.quantile(abs(np.random.normal(size=999)), 0.95)
+def interval(sample): return sample.mean() - simulated(), sample.mean() + simulated()
+"""
+WARM = """
+class interval:
+    last = 0.0
+    def __call__(self, sample):
+        self.last = sample.mean() + 1e-3 * self.last
+        return self.last
+"""
+
+
+def test_an_edit_is_seen_in_a_method_that_seeds_the_global_generator(call, tmp_path):
+    write_project(tmp_path, "getattr", BEFORE, SEEDED)
+    call(*KEYS, "reps=20", "out=o")
+    write_project(tmp_path, "getattr", AFTER, SEEDED)
+    assert "has changed" in call(*KEYS, "reps=30", "out=o", status=2).err
+
+
+@pytest.mark.parametrize("method", [CACHED, WARM], ids=["a simulated constant", "a warm start"])
+def test_an_unedited_method_that_cannot_be_repeated_resumes(call, tmp_path, method):
+    write_project(tmp_path, "getattr", AFTER, method)
+    call(*KEYS, "reps=20", "out=o")
+    assert "cannot be checked" in call(*KEYS, "reps=30", "out=o").err

@@ -65,7 +65,8 @@ def test_retry_recomputes_failures_on_their_own_samples(tmp_path, monkeypatch, c
     failures = run("o").summary.failures[0]
     assert run("o", retry=True).summary.failures[0] == failures > 0
     monkeypatch.delenv("FAULT")
-    assert run("o").summary.failures[0] == failures
+    with pytest.warns(UserWarning, match="no longer fails. retry=true"):
+        assert run("o").summary.failures[0] == failures
     capsys.readouterr()
     assert run("o", retry=True).summary.failures[0] == 0
     assert f"Running {failures} replicates" in capsys.readouterr().err
@@ -170,3 +171,30 @@ def test_bandwidths_of_their_own_work_in_a_study_of_ar_tests(tmp_path):
     options["settings"] = {"h": 0.4}
     common = simstudy.run("frd_continuous", "ar_tc", out=tmp_path / "b", **options)
     pd.testing.assert_frame_equal(by_side.replicates, common.replicates)
+
+
+def test_a_reworded_import_error_stops_the_work_but_a_fallbacks_own_error_is_a_result(tmp_path):
+    def reworded(sample):
+        try:
+            import no_such_solver  # noqa: F401
+        except ImportError:
+            raise RuntimeError("Install the solver.")  # noqa: B904
+
+    def fallback(sample):
+        try:
+            import no_such_solver  # noqa: F401
+        except ImportError:
+            return np.linalg.cholesky([[sample[0]]])[0, 0]
+
+    with pytest.raises(simstudy.InputError, match="Install that module"):
+        simstudy.run(normal, reworded, reps=20, out=tmp_path / "a", **QUIET)
+    summary = simstudy.run(normal, fallback, reps=20, out=tmp_path / "b", **QUIET).summary
+    assert 0 < summary.failures[0] < 20
+
+
+def test_the_callers_filters_decide_which_warnings_are_errors(tmp_path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", "The solver")
+        errors = simstudy.run(normal, nervous, reps=40, out=tmp_path, **QUIET).replicates.error
+    assert set(errors.dropna()) == {"RuntimeWarning: divide by zero encountered in log"}
