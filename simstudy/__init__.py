@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from simstudy.api.run import run
     from simstudy.api.smoothness import smoothness_lower_bound
     from simstudy.engine.contracts import Outcome
-    from simstudy.engine.stored import Run
+    from simstudy.engine.summary.run import Run
     from simstudy.inference.sample import Sample
     from simstudy.methods.result import Result
 
@@ -38,7 +38,7 @@ __all__ = [
 _HOMES = {
     "Outcome": "engine.contracts",
     "Result": "methods.result",
-    "Run": "engine.stored",
+    "Run": "engine.summary.run",
     "Sample": "inference.sample",
     "check": "api.check",
     "estimate": "api.estimate",

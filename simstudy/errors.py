@@ -6,7 +6,16 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the remedy."""
+    """Bad input. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     simstudy.estimate([1, 2, 3], [-1, 1, 2], alpha=5)
+    ... except simstudy.InputError as error:
+    ...     print(error)
+    alpha must be between 0 and 1 (0.05 gives 95% sets), not 5.0.
+    """
 
 
 class MachineError(InputError):

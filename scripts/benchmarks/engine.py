@@ -12,8 +12,8 @@ import pyarrow as pa
 
 import simstudy
 from scripts.benchmarks.timing import Row, faster, medians, met, python, within, written
-from simstudy.engine.identity import claim
-from simstudy.engine.parts import BLOCK
+from simstudy.engine.store.identity import claim
+from simstudy.engine.store.parts import BLOCK
 
 
 def command(*arguments: str) -> tuple[float, float]:

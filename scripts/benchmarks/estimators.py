@@ -11,8 +11,8 @@ from scripts.benchmarks.studies import samples, study
 from scripts.benchmarks.timing import Row, at_most, faster, medians, met, python
 from simstudy.data.public import load
 from simstudy.dgps.fuzzy import FuzzyJump
-from simstudy.inference.minimax import minimax_weights
-from simstudy.inference.sample import sides
+from simstudy.inference.numerics.minimax_weights import minimax_weights
+from simstudy.inference.sample.checked import sides
 from tests import dense_minimax
 
 

@@ -12,12 +12,12 @@ from statsmodels.api import OLS
 
 import simstudy
 from scripts.benchmarks.timing import Row, at_most, faster, medians
-from simstudy.api.catalog import Catalog
-from simstudy.api.resolve import resolve
+from simstudy.config.catalog import Catalog
+from simstudy.config.resolve import resolve
 from simstudy.dgps.base import RDDesign, treatment_threshold
 from simstudy.dgps.fuzzy import FuzzyJump
-from simstudy.engine.chunks import Chunk
-from simstudy.engine.runner import run_chunk
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.seeds import stream
 from simstudy.engine.study import Scenario, Study
 

@@ -12,11 +12,11 @@ from simstudy.analysis.findings import data_lower_bound
 from simstudy.dgps.spline import Branch, Curve
 from simstudy.engine.contracts import Context
 from simstudy.errors import InputError
-from simstudy.inference.extreme import NEAR, extreme_functions
-from simstudy.inference.jit import Array
-from simstudy.inference.rules_of_thumb import rule_of_thumb
-from simstudy.inference.sample import Sample, sides, y_origin
-from simstudy.inference.support import MEAN_T, MEAN_Y, SUM_TT
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.checked import Sample, sides, y_origin
+from simstudy.inference.sample.support import MEAN_T, MEAN_Y, SUM_TT
+from simstudy.inference.smoothness.extreme import NEAR, extreme_functions
+from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.methods.plug_in import PlugIn
 
 CURVATURES = ("low", "middle", "high")
@@ -67,6 +67,7 @@ def spline_designs(
             level: {role: asdict(c) for role, c in pair.items()} for level, pair in curves.items()
         },
     }
+    is_cut_off = binary and sample.t is not None
     listed = "; ".join(
         f"{name} = {', '.join(f'{b:g}' for b in values)}" for name, values in bounds.items()
     )
@@ -79,7 +80,7 @@ def spline_designs(
             f"bound on the second derivative ({listed}). Over the nearest {NEAR:.0%} of each side "
             "they bend at the bound, in opposite ways on the two sides, which is hard on every "
             "method.",
-            *["The chance of treatment is cut off at 0 and 1."] * (binary and sample.t is not None),
+            *(["The chance of treatment is cut off at 0 and 1."] if is_cut_off else []),
             "The truth is each design's own effect. If your functions bend more than under the "
             "high bound, the ranking says nothing about coverage.",
         ],
@@ -97,9 +98,8 @@ def _three_bounds(sample: Sample, of_t: bool) -> list[float]:
 def _curve(sample: Sample, of_t: bool, bound: float) -> Curve:
     both, row = sample.shared(sides), MEAN_T if of_t else MEAN_Y
     constant = [of_t and np.ptp(side[MEAN_T]) == 0 and not side[SUM_TT].any() for side in both]
-    fits = extreme_functions(
-        both, row, (bound * (not constant[0]), bound * (not constant[1])), cells=20, adverse=True
-    )
+    below, above = (0.0 if flat else bound for flat in constant)
+    fits = extreme_functions(both, row, (below, above), cells=20, adverse=True)
     origin = 0.0 if of_t else y_origin(sample)
     left, right = (
         Branch(

@@ -1,32 +1,42 @@
 """Draws a sample's means, and functions fitted to them, on given axes."""
 
+from collections.abc import Iterator
 from math import inf
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstudy.inference.extreme import extreme_functions
-from simstudy.inference.jit import Array
-from simstudy.inference.sample import Sample, sides, y_origin
-from simstudy.inference.support import DISTANCE, MEAN_T, MEAN_Y
+from simstudy.inference.estimators.local import local_regression
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
+from simstudy.inference.sample.checked import Sample, sides, y_origin
+from simstudy.inference.sample.points import Y, support_points
+from simstudy.inference.sample.support import DISTANCE, MEAN_T, MEAN_Y
+from simstudy.inference.smoothness.extreme import extreme_functions
 from simstudy.reporting.figures import COLOURS, mark_cutoff, plot_means
+
+
+def local_curves(
+    values: Array, x: Array, h: float, polynomial: LocalPolynomial
+) -> Iterator[tuple[Array, Array]]:
+    """On each side, a grid from the window's edge to the cutoff, and the local fit there."""
+    for side in support_points(Sample(values, x)).within(h, polynomial.kernel).sides():
+        fit = local_regression(side, h, polynomial.order, polynomial.kernel)
+        grid = np.linspace(min(side.x[0], 0), max(side.x[-1], 0), 100)
+        yield grid, values[0] + fit.fitted_at(grid, side.means[Y])
 
 
 def plot_fit(
     axes: Any, sample: Sample, order: int | None = None, h: float = inf, cutoff: float = 0
 ) -> None:
     """The mean of y at each x within h and, given an order, the polynomial fitted on each side."""
-    inside = abs(sample.x) <= h
-    points = pd.Series(sample.y[inside]).groupby(sample.x[inside]).agg(["mean", "size"])
-    plot_means(axes, points.index + cutoff, points["mean"], points["size"])
+    points = sample.shared(support_points).within(h)
+    plot_means(axes, points.x + cutoff, y_origin(sample) + points.means[Y], points.count)
     mark_cutoff(axes, cutoff)
-    for side in (points[points.index < 0], points[points.index >= 0]) if order is not None else ():
-        polynomial = np.polynomial.Polynomial.fit(
-            side.index, side["mean"], order or 0, w=np.sqrt(side["size"])
-        )
-        x = np.linspace(min(side.index.min(), 0), max(side.index.max(), 0), 100)
-        axes.plot(x + cutoff, polynomial(x), color=COLOURS[3])
+    if order is not None:
+        for grid, fitted in local_curves(sample.y, sample.x, h, LocalPolynomial(order, 0, UNIFORM)):
+            axes.plot(grid + cutoff, fitted, color=COLOURS[3])
 
 
 def plot_binned(

@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simstudy.api.arrays import usable_sample
 from simstudy.data import public
+from simstudy.data.arrays import require_usable
 from simstudy.data.columns import Columns, ReadOptions, frame_columns, read_columns
 from simstudy.engine.settings import convert
 from simstudy.errors import InputError, unknown
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.checked import Sample, two_sided
 
 READ_KEYS = tuple(field.name for field in fields(ReadOptions))
 DATA_KEYS = ("data", "y", "x", "t", "cutoff", "treated", "at_cutoff", *READ_KEYS)  # all are text
@@ -32,10 +32,10 @@ class DataSet:
         names, x = self.columns.names, self.columns.names["x"]
         roles = f"Outcome {names['y']}, running variable {x}"
         roles += f", treatment {names['t']}" if self.sample.t is not None else ""
-        sign = ("<" if self.below else ">") + "=" * self.inclusive
+        sign = ("<" if self.below else ">") + ("=" if self.inclusive else "")
         side = "treated" if self.inclusive else "untreated"
         dropped = [
-            f"Dropped {rows:,} row{'s' * (rows != 1)}: {why}."
+            f"Dropped {rows:,} {'row' if rows == 1 else 'rows'}: {why}."
             for why, rows in self.columns.dropped.items()
             if rows
         ]
@@ -59,7 +59,8 @@ def open_data(values: Mapping[str, Any]) -> DataSet:
     x = -columns.x if below else columns.x
     if at_cutoff == "untreated":
         x = np.where(x == 0, _JUST_BELOW, x)
-    sample = usable_sample(columns.y, x, columns.t)
+    require_usable(columns.y, x, columns.t)
+    sample = two_sided(columns.y, x, columns.t)
     return DataSet(source, columns, cutoff, below, at_cutoff == "treated", sample)
 
 
@@ -75,7 +76,7 @@ def _read(values: Mapping[str, Any]) -> tuple[str, Columns, str]:
     if is_public:
         frame, source = public.load(name), f"{name} ({public.DATA_SETS[name].credit})"
         if values.get("y", "y") in frame and values.get("x", "x") in frame:
-            values = {"y": "y", "x": "x", "cutoff": "0", "t": "t" * ("t" in frame), **values}
+            values = {"y": "y", "x": "x", "cutoff": "0", "t": "t" if "t" in frame else "", **values}
         else:
             frame = public.raw_table(name)
     if missing := [key for key in ("y", "x", "cutoff") if not values.get(key)]:

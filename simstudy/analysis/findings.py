@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from simstudy.analysis.dataset import DataSet
-from simstudy.api.components import parameters
-from simstudy.api.estimate import default_method, fit, method_definition, named_method
-from simstudy.engine.contracts import Context
+from simstudy.config.components import parameters
+from simstudy.config.methods import default_method, method_definition, named_method
 from simstudy.engine.study import Options
 from simstudy.errors import InputError, unknown
-from simstudy.inference.lower_bound import LowerBound, lower_bound
-from simstudy.inference.neighbours import PROJECTION
-from simstudy.inference.sample import Sample, neighbour_products, sides
-from simstudy.inference.support import COUNT, MEAN_T
+from simstudy.inference.sample.checked import Sample, sides
+from simstudy.inference.smoothness.lower_bound import LowerBound, lower_bound
+from simstudy.inference.variance.neighbours import (
+    PROJECTION,
+    whole_side_variance,
+)
 from simstudy.methods.base import RDMethod
+from simstudy.methods.on_data import apply, data_context
 from simstudy.methods.result import Result
 
 MOST_FITS = 400
@@ -42,7 +44,7 @@ def choose_methods(
 ) -> list[tuple[str, RDMethod]]:
     """Each method under each combination of the listed bounds, with the options that it takes."""
     names = names or [default_method(data.sample.t is not None, options)]
-    taken = {name: parameters(method_definition(name)[0]) for name in names}
+    taken = {name: parameters(method_definition(name).maker) for name in names}
     known = {key for keys in taken.values() for key in keys}
     for key in options:
         if key not in known:
@@ -73,30 +75,29 @@ def choose_methods(
 
 
 def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Finding:
-    sample, deriv = data.sample, getattr(method, "deriv", 0)
-    if data.below and deriv % 2:  # mirroring x reversed the sign of this derivative
+    sample, can = data.sample, method.capabilities
+    if data.below and can.deriv % 2:  # mirroring x reversed the sign of this derivative
         sample = Sample(-sample.y, sample.x, None if sample.t is None else -sample.t)
-    result = fit(name, method, sample, options)
-    sums, largest = np.zeros(4), 0.0
-    weights = method.weights(sample, Context(options.alpha, np.random.default_rng), result)
-    products = sample.shared(neighbour_products, PROJECTION)
-    for w, side, own, sign in zip(
-        weights, sample.shared(sides), products, ((-1) ** (deriv + 1), 1), strict=True
-    ):
-        counts = side[COUNT, : w.size]
-        jump = sign * (w * counts) @ side[MEAN_T, : w.size]
-        sums += [abs(w) @ counts, w**2 @ counts, jump, w**2 @ own[2, : w.size]]
-        largest = max(largest, float((w**2).max()))
-    total, squares, first_stage, variance = sums.tolist()
-    stage = (float(first_stage), sqrt(variance)) if method.fuzzy else (nan, nan)
-    warnings = [*_weak_first_stage(result, *stage), *_low_bounds(data, method, result)]
-    if largest > _HEAVY_WEIGHT * squares:
+    result = apply(name, method, sample, options)
+    fit = method.linear_fit(sample, data_context(options))
+    first_stage = se = nan
+    if can.fuzzy:
+        variance = sample.shared(whole_side_variance, PROJECTION)
+        first_stage, se = fit.jumps.t, sqrt(fit.covariance(variance).tt)
+
+    weights = fit.row_weights(sample)
+    if can.cross_fitted:  # which fold a row fell in is chance, so take the mean at its x
+        _, point, count = np.unique(sample.x, return_inverse=True, return_counts=True)
+        weights = (np.bincount(point, weights) / count)[point]
+    effective_n = float(abs(weights).sum() ** 2 / (weights @ weights))
+    largest = float((weights**2).max() / (weights @ weights))
+    warnings = [*_weak_first_stage(result, first_stage, se), *_low_bounds(data, method, result)]
+    if largest > _HEAVY_WEIGHT:
         warnings.append(
-            f"One observation carries {largest / squares:.0%} of the squared weights, so the "
-            "normal approximation is doubtful. Raise h, lower the bounds, or lower eta where it "
-            "applies."
+            f"One observation carries {largest:.0%} of the squared weights, so the normal "
+            "approximation is doubtful. Raise h, lower the bounds, or lower eta where it applies."
         )
-    return Finding(method, result, *stage, total**2 / squares, largest / squares, tuple(warnings))
+    return Finding(method, result, first_stage, se, effective_n, largest, tuple(warnings))
 
 
 def _weak_first_stage(result: Result, first_stage: float, se: float) -> list[str]:
@@ -125,7 +126,7 @@ def data_lower_bound(sample: Sample, of_t: bool) -> LowerBound | None:
 
 def _low_bounds(data: DataSet, method: RDMethod, result: Result) -> list[str]:
     warnings = []
-    for name in _BOUNDS if getattr(method, "derivative", 0) == 2 else ():
+    for name in _BOUNDS if method.capabilities.bounded_derivative == 2 else ():
         least = (
             data.sample.shared(data_lower_bound, name == "b_t") if name in result.details else None
         )

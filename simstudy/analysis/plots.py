@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.analysis.data_plots import plot_binned, plot_extreme
+from simstudy.analysis.data_plots import local_curves, plot_binned, plot_extreme
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.wording import bound_text
-from simstudy.inference.sample import sides
-from simstudy.inference.support import DISTANCE
+from simstudy.inference.sample.checked import sides
+from simstudy.inference.sample.support import DISTANCE
 from simstudy.reporting.figures import COLOURS, caption, mark_cutoff, panels
 from simstudy.reporting.table import number
 
@@ -26,33 +26,18 @@ def rd_plot(data: DataSet, finding: Finding) -> Figure:
     sample, (cutoff, direction, label) = data.sample, _placement(data)
     variables = {"y": sample.y} | ({} if sample.t is None else {"t": sample.t})
     figure, all_axes = panels(len(variables), size=(7, 3), sharex=True)
-    h, order = (
-        finding.result.bandwidth,
-        getattr(finding.method, "degree", None) or getattr(finding.method, "order", 1),
-    )
-    kernel = {"triangular": 1, "epanechnikov": 2}.get(getattr(finding.method, "kernel", ""), np.inf)
-    drawn = (
-        bool(np.isfinite(h))
-        and "bandwidths" not in finding.result.details
-        and getattr(finding.method, "separate", True)
-    )
+    h, polynomial = finding.result.bandwidth, finding.method.capabilities.local_fit
     for axes, (role, values) in zip(all_axes, variables.items(), strict=True):
         plot_binned(axes, values, sample.x, cutoff, direction)
-        for side in (sample.x < 0, sample.x >= 0) if drawn else ():
-            rows = side & (abs(sample.x) <= h)
-            x = sample.x[rows]
-            root = np.sqrt(1 - (abs(x) / (h * (1 + 1e-9))) ** kernel)
-            curve = np.polynomial.Polynomial.fit(
-                x, values[rows], 1 if order is None else order, w=root, domain=(-h, h)
-            )
-            grid = np.linspace(min(x.min(), 0), max(x.max(), 0), 50)
-            axes.plot(cutoff + direction * grid, curve(grid), color=COLOURS[3], linewidth=2)
+        if polynomial is not None:
+            for grid, fitted in local_curves(values, sample.x, h, polynomial):
+                axes.plot(cutoff + direction * grid, fitted, color=COLOURS[3], linewidth=2)
         axes.set(xlabel=label, ylabel=data.columns.names[role])
         axes.label_outer()
-    lines = (
-        f" Lines are the local fits of {finding.result.method}, within {number(h)} of the cutoff."
-        * drawn
-    )
+    lines = ""
+    if polynomial is not None:
+        name = finding.result.method
+        lines = f" Lines are the local fits of {name}, within {number(h)} of the cutoff."
     return caption(
         figure,
         f"Means near the cutoff: {data.source}",
@@ -65,7 +50,7 @@ def extreme_plot(data: DataSet, findings: Sequence[Finding], name: str) -> Figur
     bounded = [f for f in findings if name in f.result.details]
     if not bounded or min(side[DISTANCE].size for side in data.sample.shared(sides)) < 3:
         return None
-    derivative = getattr(bounded[0].method, "derivative", 2)
+    derivative = bounded[0].method.capabilities.bounded_derivative or 2
     bounds = sorted({tuple(np.broadcast_to(f.result.details[name], 2).tolist()) for f in bounded})
     if len(bounds) == 1 and max(bounds[0]) > 0:
         bounds = [(factor * bounds[0][0], factor * bounds[0][1]) for factor in (0, 0.5, 1, 2)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.engine.stored import Run
+from simstudy.engine.summary.run import Run
 from simstudy.reporting.summary_tables import heading, undercovers
 from simstudy.reporting.table import Row, Table, number, percent
 

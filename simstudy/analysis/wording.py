@@ -41,14 +41,14 @@ def _figures(finding: Finding) -> dict[str, str]:
         "Standard error": number(result.se),
         "Bandwidth": number(result.bandwidth),
         "Bias bound": number(result.bias_bound),
-        "First stage": stage if finding.method.fuzzy else "–",
+        "First stage": stage if finding.method.capabilities.fuzzy else "–",
         "Effective sample size": f"{finding.effective_n:,.0f}",
     }
 
 
 def statement(data: DataSet, finding: Finding) -> list[str]:
     """One method's result, as a paper could put it."""
-    result, deriv = finding.result, getattr(finding.method, "deriv", 0)
+    result, deriv = finding.result, finding.method.capabilities.deriv
     target = (
         "the effect"
         if not deriv
@@ -101,10 +101,12 @@ def remarks(findings: Sequence[Finding]) -> list[str]:
         for name in ("b_y", "b_t")
         if f"{name}_rule" in finding.result.details
     }
-    lines = [
-        f"A rule of thumb chose {' and '.join(rules)}. No rule can guarantee a bound: judge it "
-        "against your subject, and give a list such as b_y=[1,2,4] to see how much it matters."
-    ] * bool(rules)
+    lines = []
+    if rules:
+        lines.append(
+            f"A rule of thumb chose {' and '.join(rules)}. No rule can guarantee a bound: judge it "
+            "against your subject, and give a list such as b_y=[1,2,4] to see how much it matters."
+        )
     methods: dict[str, dict[str, None]] = {}
     for finding in findings:
         for warning in finding.warnings:

@@ -8,8 +8,8 @@ from typing import Literal
 from simstudy.analysis import wording
 from simstudy.analysis.dataset import DATA_KEYS, DataSet, open_data
 from simstudy.analysis.findings import Finding, choose_methods, examine
-from simstudy.api.catalog import Catalog
 from simstudy.cli.arguments import Arguments
+from simstudy.config.catalog import Catalog
 from simstudy.engine.progress import announce_compilation
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import Options

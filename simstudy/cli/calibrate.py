@@ -10,12 +10,12 @@ import yaml
 from simstudy.analysis import calibration
 from simstudy.analysis.dataset import DATA_KEYS, open_data
 from simstudy.analysis.ranking import ranking
-from simstudy.api.catalog import Catalog, read_yaml
-from simstudy.api.resolve import resolve
-from simstudy.api.run import RUNS, run_resolved
 from simstudy.cli.arguments import Arguments
 from simstudy.cli.study import require_a_result
-from simstudy.engine.backend import worker_count
+from simstudy.config.catalog import Catalog, read_yaml
+from simstudy.config.launch import RUNS, launch
+from simstudy.config.resolve import resolve
+from simstudy.engine.execution.backend import worker_count
 from simstudy.engine.progress import Progress, announce_compilation
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import MAX_REPS, Options, digest, plain
@@ -62,7 +62,7 @@ def main(arguments: Arguments) -> None:
         resolved = resolve(
             Catalog(), str(out / _CONFIG), study.pop("method"), study | {"out": str(out)}
         )
-        run = run_resolved(resolved, progress)
+        run = launch(resolved, progress)
 
     require_a_result(run)
     table = ranking(run)

@@ -1,8 +1,8 @@
 """`check`: try a design and methods against the engine's contracts."""
 
-from simstudy.api.check import broken_contracts
 from simstudy.cli.arguments import Arguments
 from simstudy.cli.study import TEXT_KEYS, resolve_command
+from simstudy.engine.execution.contract_check import broken_contracts
 from simstudy.reporting.terminal import show
 
 

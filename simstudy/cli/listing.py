@@ -1,7 +1,7 @@
 """`list`: the designs, methods and groups."""
 
-from simstudy.api.catalog import Catalog, read_yaml
 from simstudy.cli.arguments import Arguments
+from simstudy.config.catalog import Catalog, read_yaml
 
 _KINDS = {
     "fuzzy": "Methods for fuzzy designs",

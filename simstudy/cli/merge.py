@@ -5,8 +5,8 @@ from pathlib import Path
 
 from simstudy.cli.arguments import Arguments
 from simstudy.cli.study import print_run
-from simstudy.engine.merge import merge
-from simstudy.engine.stored import write_summary
+from simstudy.engine.store.merge import merge
+from simstudy.engine.summary.run import write_summary
 from simstudy.errors import InputError
 
 

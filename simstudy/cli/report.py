@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from simstudy.api.replay import pick_scenario
 from simstudy.cli.arguments import Arguments
+from simstudy.config.stored import pick_scenario
 from simstudy.engine.settings import convert, require
-from simstudy.engine.stored import open_run
+from simstudy.engine.summary.run import open_run
 from simstudy.errors import unknown
 from simstudy.reporting.report import study_report
 from simstudy.reporting.summary_tables import caveats

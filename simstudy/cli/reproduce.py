@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from simstudy.api.catalog import Catalog
-from simstudy.api.resolve import resolve
-from simstudy.api.run import run_resolved
 from simstudy.cli.arguments import Arguments
+from simstudy.config.catalog import Catalog
+from simstudy.config.launch import launch
+from simstudy.config.resolve import resolve
 from simstudy.data.download import MissingDataError, locate
 from simstudy.data.public import DATA_SETS
-from simstudy.engine.backend import worker_count
+from simstudy.engine.execution.backend import worker_count
 from simstudy.engine.progress import duration
 from simstudy.engine.settings import convert, require
+from simstudy.engine.store.work_log import seconds_a_replicate
 from simstudy.engine.study import MAX_REPS, Options
-from simstudy.engine.work_log import seconds_a_replicate
 from simstudy.errors import InputError, unknown, warn
 from simstudy.exhibits.comparison import RULE
 from simstudy.exhibits.exhibit import Exhibit, Inputs
@@ -89,16 +89,13 @@ def reproduce(exhibit: Exhibit, reps: int, seed: int, jobs: int, out: Path) -> R
         overrides = {**needs.overrides, "reps": reps, "seed": seed, "n_jobs": jobs}
         with open_progress() as progress:
             # Exhibits that need the same study find it in the same folder, and so run it once.
-            run = run_resolved(
+            run = launch(
                 resolve(Catalog(), needs.dgp, needs.method, overrides), progress, out / "runs"
             )
         runs.append(run)
         seconds += reps * seconds_a_replicate(run.out, run.counts, run.manifest.request.methods)
-    command = (
-        f"python -m simstudy reproduce exhibit={exhibit.name}"
-        + f" reps={reps}" * bool(reps)
-        + f" seed={seed}"
-    )
+    keys = f"reps={reps} seed={seed}" if reps else f"seed={seed}"
+    command = f"python -m simstudy reproduce exhibit={exhibit.name} {keys}"
     return render(
         exhibit,
         Inputs(runs, seed),

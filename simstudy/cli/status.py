@@ -3,7 +3,7 @@
 import shlex
 
 from simstudy.cli.arguments import Arguments
-from simstudy.engine.stored import open_run
+from simstudy.engine.summary.run import open_run
 from simstudy.reporting.status import incidents, progress_table
 from simstudy.reporting.terminal import paragraph, show, table_text
 

@@ -5,14 +5,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from simstudy.api.catalog import Catalog
-from simstudy.api.resolve import Resolved, resolve
-from simstudy.api.run import RUNS, run_resolved
 from simstudy.cli.arguments import Arguments
-from simstudy.engine.backend import Backend
-from simstudy.engine.messages import failures
-from simstudy.engine.stored import Run
+from simstudy.config.catalog import Catalog
+from simstudy.config.launch import RUNS, launch
+from simstudy.config.resolve import Resolved, resolve
+from simstudy.engine.execution.backend import Backend
 from simstudy.engine.study import describe, digest
+from simstudy.engine.summary.messages import failures
+from simstudy.engine.summary.run import Run
 from simstudy.errors import InputError
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.summary_tables import caveats, summary_tables
@@ -35,7 +35,7 @@ def resolve_command(arguments: Arguments, values: dict[str, Any]) -> Resolved:
 
 def _run(resolved: Resolved) -> None:
     with open_progress() as progress:
-        result = run_resolved(resolved, progress)
+        result = launch(resolved, progress)
     print_run(result)
     require_a_result(result)
 

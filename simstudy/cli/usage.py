@@ -2,9 +2,9 @@
 
 import textwrap
 
-from simstudy.api.catalog import Catalog
 from simstudy.cli.arguments import Arguments
 from simstudy.cli.listing import designs, methods_by_kind, print_section
+from simstudy.config.catalog import Catalog
 
 _OVERVIEW = """\
 simstudy: Monte Carlo studies of regression discontinuity inference

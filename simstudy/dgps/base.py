@@ -12,13 +12,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
-from simstudy.dgps.kernels import add_noise
+from simstudy.dgps.compiled_steps import add_noise
 from simstudy.engine.contracts import Design
 from simstudy.engine.settings import require
 from simstudy.files import lock, replacing
 from simstudy.folders import cache_folder
-from simstudy.inference.clustered import Window, window_fit
-from simstudy.inference.jit import Array
+from simstudy.inference.estimators.window import Window, window_fit
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 
 MAX_N = 10_000_000
@@ -113,6 +113,5 @@ def fuzzy_sample(
 
 def population_jump(population: Sample, order: int) -> dict[str, float]:
     """KR's τ_h: the jump that separate polynomials find in the whole population."""
-    return {
-        "population_jump": round(window_fit(population, Window(order, inf, True)).jump, 12) + 0.0
-    }
+    jump = window_fit(population, Window(order, inf, separate=True)).jumps.y
+    return {"population_jump": round(jump, 12) + 0.0}

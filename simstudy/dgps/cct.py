@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.random import Generator
 
 from simstudy.dgps.base import RDDesign, require_size
-from simstudy.inference.jit import Array
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 
 # The coefficients of 1, x, x², ... below the cutoff, and above it.

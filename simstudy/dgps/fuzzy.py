@@ -15,10 +15,10 @@ from simstudy.dgps.base import (
     require_size,
     treatment_threshold,
 )
-from simstudy.dgps.kernels import pick_columns, table_one_means
+from simstudy.dgps.compiled_steps import pick_columns, table_one_means
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.jit import Array
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 
 

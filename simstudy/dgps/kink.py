@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from simstudy.dgps.compiled_steps import table_one_spline
 from simstudy.dgps.fuzzy import TableOneGrid
-from simstudy.dgps.kernels import table_one_spline
-from simstudy.inference.jit import Array
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 
 

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from simstudy.dgps.base import RDDesign, population_jump, require_size
 from simstudy.engine.settings import require
-from simstudy.inference.jit import Array
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 
 _MOST_POINTS = 1000

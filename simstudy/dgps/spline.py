@@ -14,9 +14,9 @@ from simstudy.dgps.base import (
     require_size,
     treatment_threshold,
 )
-from simstudy.dgps.kernels import quadratic_spline
+from simstudy.dgps.compiled_steps import quadratic_spline
 from simstudy.engine.settings import Settings, require
-from simstudy.inference.jit import Array
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 
 

@@ -11,12 +11,30 @@ from numpy.typing import NDArray
 
 from simstudy.engine.settings import Settings
 
+NO_VERDICT = -1  # beside 1 for a value that a set covers, and 0 for one that it does not
+
 
 class Outcome(NamedTuple):
     """What a method found in one sample. Leave out what it does not compute.
 
-    A set that is not the whole of [lower, upper] gives its `length`, and `accepts(c)` says whether
-    it holds c. A test gives `accepts` alone, and a plain estimator `estimate` alone.
+    Parameters
+    ----------
+    lower, upper : float
+        The ends of an interval, or the outermost ends of a set.
+    estimate : float
+        A plain estimator gives this alone.
+    bandwidth : float
+    length : float
+        Needed only for a set that is not the whole of [lower, upper].
+    accepts : callable, optional
+        Whether the set holds a value. A test gives this alone.
+
+    Examples
+    --------
+    >>> def sign_test(sample):
+    ...     return simstudy.Outcome(accepts=lambda c: 0.2 < np.mean(sample > c) < 0.8)
+    >>> bool(sign_test(np.arange(10)).accepts(4))
+    True
     """
 
     lower: float = nan
@@ -66,6 +84,14 @@ class Design(Component):
         """Population values that the summary shows beside the truth."""
         return {}
 
+    def declared(self, name: str, default: Any = None) -> Any:
+        """A field or a property that a method may go by, such as the true bound b_y."""
+        return getattr(self, name, default)
+
+    def draws(self, kind: type) -> bool:
+        """False if its samples are known to be of another type."""
+        return True
+
     def at(self, values: Mapping[str, Any]) -> Self:
         """The same design in the scenario that a folder stores with these values."""
         return replace(self, **values)
@@ -86,7 +112,7 @@ class Team(NamedTuple):
 
     compute: Callable[[Any], Any]
     # From all of a chunk's `compute`: the numbers of each `Outcome` by method and replicate, and
-    # whether it covers (1 or 0). At -1 the engine runs that method alone, to learn its error.
+    # whether it covers. At `NO_VERDICT` the engine runs that method alone, to learn its error.
     finish: Callable[[list[Any]], tuple[NDArray[np.float64], NDArray[np.int8]]]
 
 

@@ -103,6 +103,12 @@ def build(kind: type[Any], values: Mapping[str, Any], owner: str) -> Any:
         raise InputError(f"{owner} needs a value for {str(error).rpartition(': ')[2]}.") from None
 
 
+def finite_number(name: str, value: Any) -> float:
+    number: float = convert(name, value, float)
+    require(math.isfinite(number), name, number, "finite")
+    return number
+
+
 def require(condition: bool, name: str, value: object, rule: str) -> None:
     if not condition:
         raise InputError(f"{name} must be {rule}, not {value!r}.")

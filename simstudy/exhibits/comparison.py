@@ -103,4 +103,6 @@ def account(cells: pd.DataFrame) -> list[str]:
         where = " ".join(f"{key}={cell[key]}" for key in keys if pd.notna(cell[key]))
         ours = number(cell["ours"], cell["decimals"] + 1)
         lines.append(f"Differs: {where}: {ours} against {cell['published']:g}.")
-    return lines + [f"comparison.csv lists {len(unexplained) - 5} more."] * (len(unexplained) > 5)
+    if len(unexplained) > 5:
+        lines.append(f"comparison.csv lists {len(unexplained) - 5} more.")
+    return lines

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.engine.stored import Run
+from simstudy.engine.summary.run import Run
 from simstudy.reporting.table import Table
 
 

@@ -15,8 +15,8 @@ from simstudy.exhibits.kolesar_rothe import METHODS, window
 from simstudy.exhibits.layout import Cell, interval, pivot
 from simstudy.exhibits.printed import read_published
 from simstudy.exhibits.real_data import fit, sample_of
-from simstudy.inference.lower_bound import lower_bound
 from simstudy.inference.sample import Sample
+from simstudy.inference.smoothness.lower_bound import lower_bound
 from simstudy.methods.discrete import BoundedSecondDerivative, WindowRegression
 from simstudy.reporting.figures import panels
 from simstudy.reporting.table import Row, Table, number

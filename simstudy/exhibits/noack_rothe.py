@@ -49,7 +49,7 @@ def _printed(
         lambda: read_published(file),
         lambda inputs: simulated(inputs.summary, {measure: measure}),
         known,
-        reconstructed="index >= 0" * reconstructed,
+        reconstructed="index >= 0" if reconstructed else "",
     )
 
 

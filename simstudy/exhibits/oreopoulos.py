@@ -12,9 +12,9 @@ from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Printed
 from simstudy.exhibits.layout import pivot
 from simstudy.exhibits.printed import read_published
 from simstudy.exhibits.real_data import fit, sample_of
-from simstudy.inference.lower_bound import lower_bound
-from simstudy.inference.rules_of_thumb import rule_of_thumb
 from simstudy.inference.sample import Sample
+from simstudy.inference.smoothness.lower_bound import lower_bound
+from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.methods.discrete import WindowRegression
 from simstudy.reporting.figures import panels

@@ -1,11 +1,11 @@
 """Methods on the public data sets."""
 
-import numpy as np
 import pandas as pd
 
-from simstudy.engine.contracts import Context
+from simstudy.engine.study import Options
 from simstudy.inference.sample import Sample
 from simstudy.methods.base import RDMethod
+from simstudy.methods.on_data import data_context
 from simstudy.methods.result import Result
 
 
@@ -14,4 +14,4 @@ def sample_of(data: pd.DataFrame) -> Sample:
 
 
 def fit(method: RDMethod, sample: Sample, seed: int = 0) -> Result:
-    return method.fit(sample, Context(0.05, lambda: np.random.default_rng(seed)))
+    return method.fit(sample, data_context(Options(seed=seed)))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.data.public import DATA_SETS
-from simstudy.engine.spreadsheet import csv_text
+from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.exhibits import comparison
 from simstudy.exhibits.exhibit import Exhibit, Inputs
 from simstudy.reporting.documents import markdown_text, save_table
@@ -95,8 +95,9 @@ def _table(exhibit: Exhibit, cells: pd.DataFrame, beside: bool, notes: list[str]
     if beside:
         texts += " [" + pd.Series(map(text, cells["published"], cells["decimals"])) + "]"
     flagged = cells["verdict"].isin([comparison.DIFFERS, comparison.MISPRINT])
-    key = ["The printed figures are in square brackets."] * beside
-    key += [f"{MARK} Differs from print; comparison.csv has the verdicts."] * bool(flagged.any())
+    key = ["The printed figures are in square brackets."] if beside else []
+    if flagged.any():
+        key.append(f"{MARK} Differs from print; comparison.csv has the verdicts.")
     assert exhibit.layout is not None
     table = exhibit.layout(cells.assign(text=texts.where(~flagged, texts + MARK)))
     return replace(table, title=exhibit.title, notes=(*notes, *key))

@@ -6,12 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simstudy.dgps.cct import CCT
+from simstudy.engine.study import Options
 from simstudy.exhibits.exhibit import Exhibit, Inputs
 from simstudy.exhibits.generators import application
 from simstudy.exhibits.real_data import fit
-from simstudy.inference.jit import Array
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 from simstudy.methods.honest import Honest
+from simstudy.methods.on_data import data_context
 from simstudy.methods.plrd import PartiallyLinear
 from simstudy.reporting.figures import mark_cutoff, panels
 
@@ -47,14 +49,6 @@ def _draw(
     axes.locator_params(axis="x", nbins=5)
 
 
-def _local_linear_weights(x: Array, h: float) -> Array:
-    weights = np.zeros(x.size)
-    for side, rows in ((-1, x < 0), (1, x >= 0)):
-        root = np.sqrt(np.maximum(1 - abs(x[rows]) / h, 0))
-        weights[rows] = side * root * np.linalg.pinv(np.vander(x[rows], 2) * root[:, None])[-1]
-    return weights
-
-
 def _reach(x: Array, weights: Array) -> float:
     """The distance within which 99% of the absolute weights lie."""
     return float(np.quantile(abs(x), 0.99, weights=abs(weights), method="inverted_cdf"))
@@ -69,7 +63,7 @@ def _figure(inputs: Inputs) -> Figure:
     for (name, sample), left, right in zip(samples.items(), four[::2], four[1::2], strict=True):
         honest, plrd = fit(Honest(), sample), fit(PartiallyLinear(), sample, inputs.seed)
         near, far = honest.bandwidth, _reach(sample.x, plrd.details["weights"])
-        weights = _local_linear_weights(sample.x, honest.bandwidth)
+        weights = Honest().linear_fit(sample, data_context(Options())).row_weights(sample)
         _draw(left, sample, weights, honest.details["b_y"], 2, near)
         _draw(right, sample, plrd.details["weights"], plrd.details["B"], 3, far)
         left.set(title=f"{name}: RDHonest's class", xlabel="Running variable", ylabel="Outcome")

@@ -1,106 +1,97 @@
 """Conventional, undersmoothed and robust bias-corrected intervals at plug-in bandwidths."""
 
-from math import isnan, nan, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.jit import Array, compiled, inlined
-from simstudy.inference.kernels import just_enough
-from simstudy.inference.local_problem import NONE, require_window
-from simstudy.inference.neighbours import LOCAL_MEAN
-from simstudy.inference.plug_in_bandwidth import mse_bandwidths, pilot_fits
-from simstudy.inference.plug_in_fit import Setup, plug_in_jumps
-from simstudy.inference.sample import Sample, neighbour_products, require_points, spread, y_origin
-from simstudy.inference.support import DISTANCE, MEAN_T, SUM_TT, variance_of
+from simstudy.inference.bandwidths.cct import Bandwidths, cct_bandwidths
+from simstudy.inference.bandwidths.rules import Rule, corrected_ratio, usable_bandwidths
+from simstudy.inference.estimators.local import bias_corrected, local_polynomial
+from simstudy.inference.fused.plug_in import (
+    BIAS_BANDWIDTH,
+    FitSettings,
+    checked_sides,
+    plug_in_intervals,
+    rule_table,
+)
+from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.procedure import Linearisation, Procedure, ratio_of
+from simstudy.inference.sample import Sample
+from simstudy.inference.sample.points import TT, T, support_points
+from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.sets.critical import ignoring_bias
+from simstudy.inference.sets.intervals import BANDWIDTH, Inference, Interval, auxiliary
+from simstudy.inference.variance import named_variances
 
 
-class FitSettings(NamedTuple):
-    order: int
-    deriv: int
-    kernel: int
-    hc1: bool
-    h: float | None  # a bandwidth that replaces the selector
+class PlugInSettings(NamedTuple):
+    fit: FitSettings
+    rule: Rule
 
 
-class Rule(NamedTuple):
-    """How an interval gets from the selector's bandwidths to its own."""
+class PlugInProcedure(Procedure[PlugInSettings]):
+    def bandwidths(self, target: Combination | None) -> Bandwidths:
+        """For the jump in a combination of y and t or, without one, for the jumps' ratio."""
+        (polynomial, vce, h), rule = self.settings
+        left, right = checked_sides(self.sample, self.settings.fit, rule.robust)
+        if h is not None:
+            return Bandwidths(h, h)
+        if target is None and _t_is_constant_on_a_side(self.sample):
+            target = OUTCOME
+        selected = self.sample.shared(cct_bandwidths, polynomial, named_variances()[vce], target)
+        n = self.sample.x.size
+        return usable_bandwidths(selected, rule, n, left[DISTANCE], right[DISTANCE], polynomial)
 
-    critical: float
-    robust: bool
-    shrinkage: float  # h is multiplied by n to the minus this
-    own_window: bool  # whether the variance ignores b
-    fallback: float  # h and b where they hold too few points; NaN raises each to just enough
+    def fit(self, combination: Combination) -> LinearFit:
+        return self._fit_at(self.bandwidths(combination), self.settings.rule.robust)
 
+    def _fit_at(self, bandwidths: Bandwidths, robust: bool) -> LinearFit:
+        points, polynomial = self.sample.shared(support_points), self.settings.fit.polynomial
+        if robust:
+            return bias_corrected(points, bandwidths.h, bandwidths.b, polynomial)
+        return local_polynomial(points, bandwidths.h, polynomial, window=bandwidths.b)
 
-_NO_PILOT = np.empty((0, 0, 0))
+    def inference(self) -> Inference:
+        variance = named_variances()[self.settings.fit.vce]
+        return Inference(variance, ignoring_bias(self.settings.rule.critical))
 
+    def linearise(self) -> Linearisation:
+        """At the uncorrected estimates."""
+        bandwidths = self.bandwidths(None)
+        plain = self._fit_at(bandwidths, robust=False)
+        fit = self._fit_at(bandwidths, robust=True) if self.settings.rule.robust else plain
+        return Linearisation(ratio_of(plain.jumps.y, plain.first_stage), plain.first_stage, fit)
 
-def _setup(sample: Sample, settings: FitSettings) -> Setup:
-    order, deriv, kernel, hc1, _ = settings
-    left, right = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
-    products = (NONE, NONE) if hc1 else sample.shared(neighbour_products, LOCAL_MEAN)
-    return left, right, *products, order, deriv, kernel, y_origin(sample)
+    def centre(self, point: Linearisation) -> float:
+        return corrected_ratio(point.ratio, point.first_stage, *point.fit.jumps)
 
-
-def _pilot(sample: Sample, settings: FitSettings) -> Array:
-    return pilot_fits(sample.shared(_setup, settings), sample.shared(spread))
-
-
-def plug_in_intervals(
-    sample: Sample, settings: FitSettings, rules: Array, robust: bool, values: Array
-) -> Array:
-    """For each row of `Rule` and each value c: an `Interval`, then b. `robust` if any rule is.
-
-    The interval is for the jump in y - c·t or, if c is NaN, for the ratio of the jumps.
-    """
-    setup, points, h = sample.shared(_setup, settings), settings.order + 1 + robust, settings.h
-    if robust:
-        require_points(sample, points, "the bias correction", "Use a bias-aware method.")
-    if h is not None:
-        require_window(setup[0][DISTANCE], setup[1][DISTANCE], h, points, settings.kernel)
-    pilot = sample.shared(_pilot, settings) if h is None else _NO_PILOT
-    return _intervals(setup, pilot, h or nan, float(sample.x.size), rules, values)
-
-
-@inlined
-def _constant_t(side: Array) -> bool:
-    j = 0
-    while j < side.shape[1] and side[SUM_TT, j] == 0 and side[MEAN_T, j] == side[MEAN_T, 0]:
-        j += 1
-    return bool(j == side.shape[1])
+    def details(self, fuzzy: bool) -> dict[str, Any]:
+        return {"b": float(self.bandwidths(None if fuzzy else OUTCOME).b)}
 
 
-@inlined
-def _usable(setup: Setup, h: float, b: float, fallback: float, robust: bool) -> tuple[float, float]:
-    left, right, order, kernel = setup[0][DISTANCE], setup[1][DISTANCE], setup[4], setup[6]
-    least_h = just_enough(left, right, order + 1, kernel)
-    least_b = just_enough(left, right, order + 2, kernel) if robust else least_h
-    if not h >= least_h or (robust and not b >= least_b):
-        h, b = (h, b) if isnan(fallback) else (fallback, fallback)
-    return h if h >= least_h else least_h, b if b >= least_b else least_b
+def _t_is_constant_on_a_side(sample: Sample) -> bool:
+    both = sample.shared(support_points).sides()
+    return any(np.ptp(side.means[T]) == 0 and not side.scatter[TT].any() for side in both)
 
 
-@compiled
-def _intervals(
-    setup: Setup, pilot: Array, given: float, n: float, rules: Array, values: Array
-) -> Array:
-    intervals = np.empty((rules.shape[0], values.size, 6))
-    for j in range(values.size):
-        c, selected_h, selected_b = values[j], given, given
-        if isnan(given):
-            fuzzy = isnan(c) and not (_constant_t(setup[0]) or _constant_t(setup[1]))
-            selected_h, selected_b = mse_bandwidths(setup, pilot, 0.0 if isnan(c) else c, fuzzy)
-        for i in range(rules.shape[0]):
-            robust, out = rules[i, 1] > 0, intervals[i, j]
-            h = selected_h * n ** -rules[i, 2] if isnan(given) else given
-            h, b = _usable(setup, h, h if rules[i, 3] else selected_b, rules[i, 4], robust)
-            plain_y, plain_t, y, t, yy, yt, tt = plug_in_jumps(setup, h, b, robust)
-            if isnan(c):  # the linearisation is at the uncorrected estimates
-                ratio = plain_y / plain_t
-                centre = ratio + (y - ratio * t) / plain_t
-                se = sqrt(variance_of(yy, yt, tt, 1.0, -ratio)) / abs(plain_t)
-            else:
-                centre, se = y - c * t, sqrt(variance_of(yy, yt, tt, 1.0, -c))
-            out[0], out[1], out[2], out[3], out[4], out[5] = centre, rules[i, 0] * se, h, se, nan, b
-    return intervals
+class FusedPlugIn(PlugInProcedure):
+    """The same results, from one compiled call. It knows the variances nn and hc1."""
+
+    def test(self, c: float) -> Interval:
+        return Interval(*self._row(auxiliary(c))[:BIAS_BANDWIDTH].tolist())
+
+    def ratio(self) -> Interval:
+        return Interval(*self._row(None)[:BIAS_BANDWIDTH].tolist())
+
+    def bandwidths(self, target: Combination | None) -> Bandwidths:
+        return Bandwidths(*self._row(target)[[BANDWIDTH, BIAS_BANDWIDTH]].tolist())
+
+    def _row(self, target: Combination | None) -> Array:
+        return self.sample.shared(_fused_row, self.settings, target)
+
+
+def _fused_row(sample: Sample, settings: PlugInSettings, target: Combination | None) -> Array:
+    tests = np.array([] if target is None else [-target.on_t / target.on_y])
+    rules = rule_table((settings.rule,))
+    return plug_in_intervals(sample, settings.fit, rules, target is None, tests).ravel()

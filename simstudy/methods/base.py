@@ -3,71 +3,72 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from math import factorial, isfinite
-from typing import Any, Literal
+from math import isfinite
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from simstudy.engine.contracts import Context, Design, Method, Outcome
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.jit import Array
-from simstudy.inference.kernels import KERNELS
-from simstudy.inference.moments import MAX_ORDER
-from simstudy.inference.polynomial import fit_weights
-from simstudy.inference.sample import Sample, sides
+from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.numerics.running_sums import MAX_ORDER
+from simstudy.inference.numerics.windows import KERNELS, LocalPolynomial
+from simstudy.inference.procedure import UNDEFINED
+from simstudy.inference.sample import Sample
+from simstudy.inference.sets.intervals import Interval
 from simstudy.methods.result import Result
 
 Kernel = Literal["triangular", "uniform", "epanechnikov"]
 
 
+class Capabilities(NamedTuple):
+    """What a method, with its settings, estimates, assumes and can show."""
+
+    fuzzy: bool = False  # whether the target is the ratio of the jumps in y and t
+    deriv: int = 0  # the derivative that jumps
+    bounded_derivative: int | None = None  # the one that b_y and b_t bound, if it takes them
+    true_bounds: tuple[str, ...] = ()  # those that it reads from the design
+    local_fit: LocalPolynomial | None = None  # if it fits one on each side, at one bandwidth
+    cross_fitted: bool = False  # whether rows with one x get their weights in different folds
+
+
 @dataclass(frozen=True)
 class RDMethod(Method):
+    """A subclass gives `capabilities`, `fit` and `linear_fit`."""
+
     always_gives_sets = True
 
     @property
-    def fuzzy(self) -> bool:
-        """Whether the target is the ratio of the jumps in y and t, not the jump in y."""
-        return False
-
-    def uses(self, option: Literal["alpha", "sets"]) -> bool:
-        return option == "alpha"
+    def capabilities(self) -> Capabilities:
+        raise NotImplementedError
 
     def fit(self, sample: Sample, context: Context) -> Result:
         raise NotImplementedError
 
+    def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+        """The weights behind the estimate that `fit` reports."""
+        raise NotImplementedError
+
+    def uses(self, option: Literal["alpha", "sets"]) -> bool:
+        return option == "alpha"
+
     def bind(self, context: Context) -> Callable[[Sample], Outcome]:
         return lambda sample: self.fit(sample, context).to_outcome()
 
-    def weights(self, sample: Sample, context: Context, result: Result) -> tuple[Array, Array]:
-        """One observation's weight at each side's nearest points, in that side's estimate."""
-        settings = self.settings()
-        kernel, deriv = KERNELS[settings["kernel"]], settings.get("deriv", 0)
-        order = deriv + 1 if settings.get("order") is None else settings["order"]
-        left, right = sample.shared(sides)
-        below, above = result.details.get(
-            "bandwidths", (np.nan_to_num(result.bandwidth, nan=np.inf),) * 2
-        )[:2]
-        return (
-            factorial(deriv) * fit_weights(left, below, kernel, order, deriv),
-            factorial(deriv) * fit_weights(right, above, kernel, order, deriv),
-        )
-
     def misfit(self, design: Design) -> str | None:
-        kind, wanted = getattr(design, "kind", None), "fuzzy" if self.fuzzy else "sharp"
-        if not issubclass(getattr(design, "sample_type", Sample), Sample):
+        can, kind, deriv = self.capabilities, design.declared("kind"), design.declared("deriv", 0)
+        wanted = "fuzzy" if can.fuzzy else "sharp"
+        if not design.draws(Sample):
             return "it is an RD method, and needs the design to return a simstudy.Sample(y, x, t)."
         if kind in ("sharp", "fuzzy", "bound") and kind != wanted:
             return (
                 f"it is for {wanted} RD designs. Run `simstudy list` for the methods of each kind."
             )
-        deriv, target = getattr(self, "deriv", 0), getattr(design, "deriv", 0)
-        if deriv != target:
-            return (
-                f"it estimates the jump in derivative {deriv}, not {target}. Choose another method."
-            )
-        for name, value in self.settings().items():
-            if value == "design" and getattr(design, name, None) is None:
+        if can.deriv != deriv:
+            return f"it estimates a jump in derivative {can.deriv}, not {deriv}. Choose another."
+        for name in can.true_bounds:
+            if design.declared(name) is None:
                 return f"it takes {name} from the design, which has none. Set methods.NAME.{name}."
         return None
 
@@ -97,24 +98,24 @@ class _Rehearsal(Design):
         return 1.0
 
 
-def require_polynomial(order: int, deriv: int) -> None:
+def local_polynomial_of(order: int | None, deriv: int, kernel: str) -> LocalPolynomial:
+    """From a method's settings. The order is one more than the derivative, unless it is given."""
+    order = deriv + 1 if order is None else order
     require(0 <= order <= MAX_ORDER, "order", order, f"between 0 and {MAX_ORDER}")
     require(0 <= deriv <= order, "deriv", deriv, f"between 0 and the order ({order})")
+    return LocalPolynomial(order, deriv, KERNELS[kernel])
 
 
 def require_bandwidth(h: Any, name: str = "h") -> None:
     require(h is None or bool(np.all(np.asarray(h) > 0)), name, h, "positive")
 
 
-def interval_result(interval: tuple[float, ...], **details: Any) -> Result:
-    """The result for a centre, a half-length, a bandwidth, a standard error and a bias bound."""
-    centre, half, bandwidth, se, bias = interval
-    if not isfinite(centre + half):
+def ends_of(interval: Interval) -> tuple[float, float]:
+    if not isfinite(interval.centre + interval.half_length):
         raise InputError(UNDEFINED)
-    return Result(((centre - half, centre + half),), centre, bandwidth, se, bias, details=details)
+    return interval.centre - interval.half_length, interval.centre + interval.half_length
 
 
-UNDEFINED = (
-    "The interval is undefined: t does not jump, or no residual is left near the cutoff. "
-    "Use an AR method or a larger h."
-)
+def interval_result(interval: Interval, details: dict[str, Any]) -> Result:
+    figures = interval.centre, interval.bandwidth, interval.se, interval.bias
+    return Result((ends_of(interval),), *figures, details=details)

@@ -2,29 +2,30 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from math import nan
-from typing import Any, Literal, Self
+from typing import Literal, Self
+
+import numpy as np
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
-from simstudy.inference import own_bandwidths as own
-from simstudy.inference.bias_aware import Bounds, Interval
-from simstudy.inference.jit import Array
-from simstudy.inference.kernels import KERNELS
-from simstudy.inference.local_problem import LocalSettings, local_interval, local_intervals
+from simstudy.inference.bandwidths.by_side import Freedom, Given
+from simstudy.inference.bias_aware import BiasAwareSettings, FusedBiasAware, OwnBandwidths
+from simstudy.inference.fused.bias_aware import LocalSettings, local_intervals
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.sample import Sample
-from simstudy.methods.base import Kernel, require_bandwidth, require_polynomial
+from simstudy.methods.base import Capabilities, Kernel, local_polynomial_of, require_bandwidth
 from simstudy.methods.bounds import BoundedMethod, Pair, pair
-from simstudy.methods.forms import Procedure
+from simstudy.methods.forms import Procedures
 
 
 @dataclass(frozen=True)
 class BiasAware(BoundedMethod):
+    """Local polynomials at the bandwidth of the shortest interval. See `inference.bias_aware`."""
+
     h: float | Pair | None = None  # a pair is for below and above the cutoff
     h_t: float | Pair | None = None  # t's own, if h is y's
-    own_bandwidths: Literal["sides", "variables", "both"] | None = (
-        None  # which may differ in a search
-    )
+    own_bandwidths: Literal["sides", "variables", "both"] | None = None  # which may differ
     order: int | None = None  # one more than deriv, unless given
     deriv: int = 0
     kernel: Kernel = "triangular"
@@ -32,25 +33,26 @@ class BiasAware(BoundedMethod):
     search_variance: Literal["pooled", "pointwise"] = "pooled"
 
     @property
-    def degree(self) -> int:
-        return self.deriv + 1 if self.order is None else self.order
+    def polynomial(self) -> LocalPolynomial:
+        return local_polynomial_of(self.order, self.deriv, self.kernel)
 
     @property
-    def derivative(self) -> int:
-        return self.degree + 1
+    def capabilities(self) -> Capabilities:
+        return super().capabilities._replace(
+            deriv=self.deriv,
+            bounded_derivative=self.polynomial.order + 1,
+            local_fit=self.polynomial if self._freedom() is None else None,
+        )
 
     def validate(self) -> None:
         super().validate()
-        require_polynomial(self.degree, self.deriv)
+        local_polynomial_of(self.order, self.deriv, self.kernel)
         require_bandwidth(self.h)
         require_bandwidth(self.h_t, "h_t")
-        require(self.h_t is None or self.h is not None, "h", self.h, "given if h_t is")
-        require(
-            self.own_bandwidths is None or self.h is None,
-            "h",
-            self.h,
-            "left out with own_bandwidths",
-        )
+        if self.h_t is not None:
+            require(self.h is not None, "h", self.h, "given if h_t is")
+        if self.own_bandwidths is not None:
+            require(self.h is None, "h", self.h, "left out with own_bandwidths")
         require(0 < self.eta <= 1, "eta", self.eta, "above 0 and at most 1")
 
     def idle_settings(self) -> dict[str, str]:
@@ -62,54 +64,38 @@ class BiasAware(BoundedMethod):
         return idle
 
     def _local(self, alpha: float) -> LocalSettings:
-        h, pooled = None if isinstance(self.h, tuple) else self.h, self.search_variance == "pooled"
-        return LocalSettings(
-            alpha, self.degree, self.deriv, KERNELS[self.kernel], h, self.eta, pooled
-        )
+        h = None if isinstance(self.h, tuple) else self.h
+        return LocalSettings(alpha, self.polynomial, h, self.eta, self.search_variance == "pooled")
 
-    def _freedom(self) -> own.Freedom | None:
+    def _freedom(self) -> Freedom | None:
         """How the four bandwidths of NR appendix B are chosen, unless all are one."""
         if self.own_bandwidths is not None:
-            return own.Freedom(
-                None, self.own_bandwidths != "variables", self.own_bandwidths != "sides"
+            return Freedom(
+                by_side=self.own_bandwidths in ("sides", "both"),
+                by_variable=self.own_bandwidths in ("variables", "both"),
             )
         if self.h is not None and (isinstance(self.h, tuple) or self.h_t is not None):
-            return own.Freedom((*pair(self.h), *pair(self.h_t or self.h)), False, False)
+            return Freedom(Given(*pair(self.h), *pair(self.h_t or self.h)))
         return None
 
-    def procedure(self, context: Context) -> Procedure:
-        settings, bounds, freedom = (
-            self._local(context.alpha),
-            self.bounds(context),
-            self._freedom(),
-        )
+    def procedures(self, context: Context) -> Procedures:
+        local, bounds, freedom = self._local(context.alpha), self.bounds(context), self._freedom()
         if freedom is None:
-            return local_procedure(settings, bounds)
-        return Procedure(
-            lambda sample, c: own.jump_interval(sample, settings, freedom, c, bounds(sample)),
-            lambda sample: own.ratio_interval(sample, settings, freedom, bounds(sample)),
+            return lambda sample: FusedBiasAware(sample, BiasAwareSettings(local, bounds(sample)))
+        return lambda sample: OwnBandwidths(
+            sample, BiasAwareSettings(local, bounds(sample), freedom)
         )
 
     def team_key(self) -> Hashable | None:
-        return None if self._freedom() else (self.fuzzy, self._local(0.0))
+        return (self.fuzzy, self._local(0.0)) if self._freedom() is None else None
 
     def together(
-        self, variants: Sequence[Self], context: Context, values: Array
+        self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
     ) -> Callable[[Sample], Array]:
-        settings, bounds = self._local(context.alpha), [v.bounds(context) for v in variants]
-        return lambda sample: local_intervals(sample, settings, [b(sample) for b in bounds], values)
+        local, each = self._local(context.alpha), [v.bounds(context) for v in variants]
 
-    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
-        details, freedom = super().details(sample, context, interval), self._freedom()
-        if freedom is None:
-            return details
-        settings, bounds = self._local(context.alpha), self.bounds(context)(sample)
-        c = own.preliminary_ratio(sample, settings, freedom, bounds)[0] if self.fuzzy else 0.0
-        return details | {"bandwidths": own.jumps(sample, settings, freedom, 1.0, -c, bounds)[4]}
+        def intervals(sample: Sample) -> Array:
+            bounds = np.array([bound for of in each for bound in of(sample)]).reshape(len(each), -1)
+            return local_intervals(sample, local, bounds, with_ratio, tests)
 
-
-def local_procedure(settings: LocalSettings, bounds: Callable[[Sample], Bounds]) -> Procedure:
-    return Procedure(
-        lambda sample, c: local_interval(sample, settings, bounds(sample), c),
-        lambda sample: sample.shared(local_interval, settings, bounds(sample), nan),
-    )
+        return intervals

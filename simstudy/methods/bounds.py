@@ -8,9 +8,11 @@ from typing import Any, Literal
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.bias_aware import Bounds, Interval
-from simstudy.inference.rules_of_thumb import RULES, rule_of_thumb
+from simstudy.inference.linear_fit import Bounds
 from simstudy.inference.sample import Sample
+from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.smoothness.rules_of_thumb import RULES, rule_of_thumb
+from simstudy.methods.base import Capabilities
 from simstudy.methods.forms import JumpMethod
 
 # A pair holds the bounds below and above the cutoff (NR appendix B).
@@ -20,14 +22,16 @@ Bound = float | Pair | Literal["rot1", "rot2", "rot2_printed", "design"]
 
 @dataclass(frozen=True)
 class BoundedMethod(JumpMethod):
+    """A method that is valid under bounds on a derivative of E[y | x] and E[t | x]."""
+
     b_y: Bound = "rot1"
     b_t: Bound = "rot1"
     bound_factor: float = 1.0  # multiplies both
 
     @property
-    def derivative(self) -> int:
-        """Which derivative the bounds are on."""
-        return 2
+    def capabilities(self) -> Capabilities:
+        from_design = tuple(name for name in ("b_y", "b_t") if getattr(self, name) == "design")
+        return Capabilities(self.fuzzy, bounded_derivative=2, true_bounds=from_design)
 
     def validate(self) -> None:
         for name in ("b_y", "b_t", "bound_factor"):
@@ -39,7 +43,7 @@ class BoundedMethod(JumpMethod):
         return {} if self.fuzzy else {"b_t": "it is for sharp designs"}
 
     def bounds(self, context: Context) -> Callable[[Sample], Bounds]:
-        factor, derivative = self.bound_factor, self.derivative
+        factor, derivative = self.bound_factor, self.capabilities.bounded_derivative
         on_y = _given("b_y", self.b_y, context)
         on_t = _given("b_t", self.b_t, context) if self.fuzzy else (0.0, 0.0)
 
@@ -50,9 +54,11 @@ class BoundedMethod(JumpMethod):
 
     def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
         bounds = self.bounds(context)(sample)
+        used = {"b_y": (self.b_y, bounds.y_below, bounds.y_above)}
+        if self.fuzzy:
+            used["b_t"] = self.b_t, bounds.t_below, bounds.t_above
         details: dict[str, Any] = {}
-        for name, (below, above) in (("b_y", bounds[:2]), ("b_t", bounds[2:]))[: 1 + self.fuzzy]:
-            setting = getattr(self, name)
+        for name, (setting, below, above) in used.items():
             details[name] = below if below == above else (below, above)
             if setting in RULES:
                 details[f"{name}_rule"] = setting
@@ -68,18 +74,19 @@ def _given(name: str, bound: Bound, context: Context) -> str | Pair:
         return bound if isinstance(bound, str) else pair(bound)
     if context.design is None:
         raise InputError(f"Only a simulated design knows its true {name}. Give a number or a rule.")
-    return pair(getattr(context.design, name))
+    return pair(context.design.declared(name))
 
 
 def _resolve(
     sample: Sample, y: str | Pair, t: str | Pair, factor: float, derivative: int
 ) -> Bounds:
     return _scale(
-        pair(rule_of_thumb(sample, y, derivative)[0]) if isinstance(y, str) else y,
-        pair(rule_of_thumb(sample, t, derivative)[1]) if isinstance(t, str) else t,
+        pair(rule_of_thumb(sample, y, derivative).y) if isinstance(y, str) else y,
+        pair(rule_of_thumb(sample, t, derivative).t) if isinstance(t, str) else t,
         factor,
     )
 
 
 def _scale(y: Pair, t: Pair, factor: float) -> Bounds:
-    return factor * y[0], factor * y[1], factor * t[0], factor * t[1]
+    (y_below, y_above), (t_below, t_above) = y, t
+    return Bounds(factor * y_below, factor * y_above, factor * t_below, factor * t_above)

@@ -1,33 +1,45 @@
 """Kolesár and Rothe's intervals for a discrete running variable."""
 
 from dataclasses import dataclass
-from math import inf, nan
-from typing import Literal
+from math import inf
+from typing import Any, Literal
 
 from scipy.special import stdtrit
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
-from simstudy.inference.bias_aware import Interval
-from simstudy.inference.clustered import Window, bme_interval, crv2, crv_se, ehw_se, window_fit
-from simstudy.inference.critical import normal_quantile
-from simstudy.inference.jit import Array
-from simstudy.inference.kernels import UNIFORM
-from simstudy.inference.local_problem import LocalSettings
-from simstudy.inference.neighbours import LOCAL_MEAN
+from simstudy.errors import InputError
+from simstudy.inference.bias_aware import BiasAwareSettings, FusedBiasAware
+from simstudy.inference.estimators.window import Window, window_fit
+from simstudy.inference.fused.bias_aware import LocalSettings
+from simstudy.inference.linear_fit import LinearFit, Part
+from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
 from simstudy.inference.sample import Sample
-from simstudy.methods.base import RDMethod, require_bandwidth, require_polynomial
-from simstudy.methods.bias_aware import local_procedure
+from simstudy.inference.sets.bme import bme_interval
+from simstudy.inference.sets.critical import ignoring_bias, normal_quantile
+from simstudy.inference.sets.intervals import Inference, Interval, sharp_interval
+from simstudy.inference.variance.clusters import crv, crv2, degrees_of_freedom
+from simstudy.inference.variance.hc import hc1
+from simstudy.inference.variance.neighbours import LOCAL_MEAN
+from simstudy.methods.base import (
+    Capabilities,
+    RDMethod,
+    interval_result,
+    local_polynomial_of,
+    require_bandwidth,
+)
 from simstudy.methods.bounds import BoundedMethod
-from simstudy.methods.forms import Procedure
+from simstudy.methods.forms import Procedures
 from simstudy.methods.result import Result
 
+_VARIANCES = {"ehw": hc1, "crv": crv, "crv2": crv2, "crv_bm": crv2}
+_MOST_BME_POINTS = 2000
 _HIGHEST_ORDER = 20
 
 
 @dataclass(frozen=True)
 class WindowRegression(RDMethod):
-    """Least squares on |x| <= h."""
+    """Least squares on |x| <= h. See `estimators.window`."""
 
     interval: Literal["ehw", "crv", "crv2", "crv_bm", "bme"] = "ehw"
     order: int | None = None  # the design's, if it has one, and else 1
@@ -35,39 +47,54 @@ class WindowRegression(RDMethod):
     separate: bool = True
     kernel: Literal["uniform"] = "uniform"
 
+    @property
+    def capabilities(self) -> Capabilities:
+        polynomial = LocalPolynomial(1 if self.order is None else self.order, 0, UNIFORM)
+        return Capabilities(local_fit=polynomial if self.separate else None)
+
     def validate(self) -> None:
-        require(
-            0 <= (self.order or 0) <= _HIGHEST_ORDER,
-            "order",
-            self.order,
-            f"from 0 to {_HIGHEST_ORDER}",
-        )
+        allowed = self.order is None or 0 <= self.order <= _HIGHEST_ORDER
+        require(allowed, "order", self.order, f"from 0 to {_HIGHEST_ORDER}")
         require_bandwidth(self.h)
 
+    def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+        order = self.order
+        if order is None:
+            order = 1 if context.design is None else context.design.declared("order", 1)
+        return sample.shared(window_fit, Window(order, self.h, self.separate))
+
     def fit(self, sample: Sample, context: Context) -> Result:
-        window = self._window(context)
-        fit, critical = sample.shared(window_fit, window), normal_quantile(context.alpha)
-        details: dict[str, float] = {"n_window": int(fit.n), "support_points": fit.x.size}
-        bandwidth = self.h if self.h < inf else float(abs(fit.x).max())
+        fit, critical = self.linear_fit(sample, context), normal_quantile(context.alpha)
+        (part,) = fit.parts
+        n, points = int(part.points.observations), len(part.points)
+        self._require_residuals(part, n, points)
+        details: dict[str, float] = {"n_window": n, "support_points": points}
         if self.interval == "bme":
-            return Result((bme_interval(fit, critical),), fit.jump, bandwidth, nan, details=details)
-        if self.interval in ("ehw", "crv"):
-            se = ehw_se(fit) if self.interval == "ehw" else crv_se(fit)
-        else:
-            se, degrees = sample.shared(crv2, window)
-            if self.interval == "crv_bm":
-                critical = float(stdtrit(degrees, 1 - context.alpha / 2))
-                details["degrees_of_freedom"] = degrees
-        ends = fit.jump - critical * se, fit.jump + critical * se
-        return Result((ends,), fit.jump, bandwidth, se, details=details)
+            return Result(
+                (bme_interval(part, critical),), fit.jumps.y, fit.bandwidth, details=details
+            )
+        if self.interval == "crv_bm":
+            degrees = details["degrees_of_freedom"] = degrees_of_freedom(*part)
+            critical = float(stdtrit(degrees, 1 - context.alpha / 2))
+        inference = Inference(_VARIANCES[self.interval], ignoring_bias(critical))
+        return interval_result(sharp_interval(fit, inference), details)
 
-    def weights(self, sample: Sample, context: Context, result: Result) -> tuple[Array, Array]:
-        fit = sample.shared(window_fit, self._window(context))
-        return -fit.weights[fit.x < 0], fit.weights[fit.x >= 0]
-
-    def _window(self, context: Context) -> Window:
-        order = getattr(context.design, "order", 1) if self.order is None else self.order
-        return Window(order, self.h, self.separate)
+    def _require_residuals(self, part: Part, n: int, points: int) -> None:
+        coefficients = part.residuals.regression.coefficients
+        if self.interval == "bme" and (points > 0.8 * n or points > _MOST_BME_POINTS):
+            raise InputError(
+                "bme needs a discrete x, but this one is continuous: over 80% of its values, or "
+                f"over {_MOST_BME_POINTS:,}, are distinct. Use bsd or rdhonest."
+            )
+        if self.interval == "ehw" and n == coefficients:
+            raise InputError(
+                "The fit is saturated: it leaves no residuals. Lower the order, or raise h."
+            )
+        if self.interval != "ehw" and points == coefficients:
+            raise InputError(
+                f"The fit is saturated: {points} support points for as many coefficients, so it "
+                "meets every point's mean. Lower the order, or raise h."
+            )
 
 
 @dataclass(frozen=True)
@@ -80,20 +107,24 @@ class BoundedSecondDerivative(BoundedMethod):
     kernel: Literal["uniform"] = "uniform"
 
     @property
-    def derivative(self) -> int:
-        return self.order + 1
+    def polynomial(self) -> LocalPolynomial:
+        return local_polynomial_of(self.order, 0, self.kernel)
+
+    @property
+    def capabilities(self) -> Capabilities:
+        bounded = self.order + 1
+        return super().capabilities._replace(bounded_derivative=bounded, local_fit=self.polynomial)
 
     def validate(self) -> None:
         super().validate()
-        require_polynomial(self.order, 0)
+        local_polynomial_of(self.order, 0, self.kernel)
         require_bandwidth(self.h)
 
-    def procedure(self, context: Context) -> Procedure:
-        settings = LocalSettings(
-            context.alpha, self.order, 0, UNIFORM, self.h, neighbours=LOCAL_MEAN
-        )
-        return local_procedure(settings, self.bounds(context))
+    def procedures(self, context: Context) -> Procedures:
+        local = LocalSettings(context.alpha, self.polynomial, self.h, neighbours=LOCAL_MEAN)
+        bounds = self.bounds(context)
+        return lambda sample: FusedBiasAware(sample, BiasAwareSettings(local, bounds(sample)))
 
-    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, object]:
-        inside = int((abs(sample.x) <= interval[2]).sum())
+    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
+        inside = int((abs(sample.x) <= interval.bandwidth).sum())
         return super().details(sample, context, interval) | {"n_window": inside}

@@ -1,32 +1,29 @@
-"""The three uses of an interval for a jump: sharp, Anderson-Rubin (AR) and delta method (DM)."""
+"""The three uses of a procedure: sharp, Anderson-Rubin (AR) and delta method (DM)."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from math import isfinite, isnan, nan
-from typing import Any, Literal, NamedTuple, Self
-
-import numpy as np
+from math import isfinite, nan
+from typing import Any, Literal, Self
 
 from simstudy.engine.contracts import Context, Outcome, Team
 from simstudy.errors import InputError
-from simstudy.inference.bias_aware import Interval
-from simstudy.inference.jit import Array
+from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.procedure import Procedure, defined
 from simstudy.inference.sample import Sample
-from simstudy.methods.base import UNDEFINED, RDMethod, interval_result
+from simstudy.inference.sets.intervals import Interval, accepts
+from simstudy.methods.base import RDMethod, ends_of, interval_result
 from simstudy.methods.result import Result
-from simstudy.methods.teams import jump_team
+from simstudy.methods.teams import Member, jump_team
 
-_NO_TREATMENT = "A fuzzy method needs the treatment. Have the design return Sample(y, x, t)."
-
-
-class Procedure(NamedTuple):
-    jump: Callable[[Sample, float], Interval]  # for the jump in y - c·t
-    ratio: Callable[[Sample], Interval]  # for the ratio of the jumps
+Procedures = Callable[[Sample], Procedure[Any]]
 
 
 @dataclass(frozen=True)
 class JumpMethod(RDMethod):
+    """A subclass gives `procedures` and, if its methods can share a compiled call, `together`."""
+
     form: Literal["sharp", "ar", "dm"] = "sharp"
 
     @property
@@ -36,59 +33,65 @@ class JumpMethod(RDMethod):
     def uses(self, option: Literal["alpha", "sets"]) -> bool:
         return option == "alpha" or self.form == "ar"
 
-    def procedure(self, context: Context) -> Procedure:
+    def procedures(self, context: Context) -> Procedures:
+        """The function from a sample to this method's procedure on it."""
         raise NotImplementedError
 
     def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
-        """What `Result.details` adds to the matching interval."""
+        """What `Result.details` holds beside the procedure's own."""
         return {}
 
+    def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+        return self.procedures(context)(sample).reported_fit(self.fuzzy)
+
     def fit(self, sample: Sample, context: Context) -> Result:
-        jump, ratio = procedure = self.procedure(context)
-        interval = ratio(sample) if self.fuzzy else jump(sample, 0.0)
-        details = self.details(sample, context, interval)
+        procedure = self.procedures(context)(sample)
+        interval = self._interval(procedure)
+        details = self.details(sample, context, interval) | procedure.details(self.fuzzy)
         if self.form != "ar":
-            return interval_result(interval, **details)
-        centre, se, bias = (v if isfinite(v) else nan for v in (interval[0], *interval[3:]))
-        return Result(_invert(procedure, sample), centre, interval[2], se, bias, details=details)
+            return interval_result(interval, details)
+        estimate, se, bias = map(_finite_or_nan, (interval.centre, interval.se, interval.bias))
+        whole = procedure.anderson_rubin_set()
+        return Result(whole, estimate, interval.bandwidth, se, bias, details=details)
+
+    def _interval(self, procedure: Procedure[Any]) -> Interval:
+        """An AR set borrows its estimate from the delta method."""
+        return procedure.shared_ratio() if self.fuzzy else procedure.test(0.0)
 
     def bind(self, context: Context) -> Callable[[Sample], Outcome]:
         assert context.design is not None
-        jump, ratio = procedure = self.procedure(context)
-        truth, fuzzy, sets = context.design.truth, self.fuzzy, context.sets
+        procedures, truth = self.procedures(context), context.design.truth
+
+        def on(sample: Sample) -> Procedure[Any]:
+            if self.fuzzy and sample.t is None:
+                raise InputError(
+                    "A fuzzy method needs the treatment. Have the design return Sample(y, x, t)."
+                )
+            return procedures(sample)
 
         def interval(sample: Sample) -> Outcome:
-            if fuzzy and sample.t is None:
-                raise InputError(_NO_TREATMENT)
-            centre, half, bandwidth, _, _ = ratio(sample) if fuzzy else jump(sample, 0.0)
-            if not isfinite(centre + half):
-                raise InputError(UNDEFINED)
-            return Outcome(centre - half, centre + half, centre, bandwidth)
+            found = self._interval(on(sample))
+            return Outcome(*ends_of(found), estimate=found.centre, bandwidth=found.bandwidth)
 
         def anderson_rubin(sample: Sample) -> Outcome:
-            if sample.t is None:
-                raise InputError(_NO_TREATMENT)
-            at_truth, estimate = jump(sample, truth), ratio(sample)[0]
+            procedure = on(sample)
+            at_truth = procedure.test(truth)
+            estimate = _finite_or_nan(procedure.shared_ratio().centre)
 
-            def accepts(c: float) -> bool:
-                test = at_truth if c == truth else jump(sample, c)
-                if isnan(test[0] + test[1]):
-                    raise InputError(UNDEFINED)
-                return bool(abs(test[0]) <= test[1])
+            def holds(c: float) -> bool:
+                return accepts(defined(at_truth)) if c == truth else procedure.accepts(c)
 
-            if not isfinite(estimate):
-                estimate = nan
-            if not sets:
-                return Outcome(nan, nan, estimate, at_truth[2], nan, accepts)
-            whole = Result(_invert(procedure, sample), estimate, at_truth[2])
-            return whole.to_outcome()._replace(accepts=accepts)
+            if not context.sets:
+                return Outcome(estimate=estimate, bandwidth=at_truth.bandwidth, accepts=holds)
+            whole = Result(procedure.anderson_rubin_set(), estimate, at_truth.bandwidth)
+            return whole.to_outcome()._replace(accepts=holds)
 
         return anderson_rubin if self.form == "ar" else interval
 
     def together(
-        self, variants: Sequence[Self], context: Context, values: Array
+        self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
     ) -> Callable[[Sample], Array]:
-        """An `Interval` for each variant and value: `jump` at that value, or `ratio` at NaN."""
+        """For each variant: the delta-method `Interval` if asked for, then each c's test."""
         raise NotImplementedError
 
     def bind_team(self, members: Sequence[Self], context: Context) -> Team:
@@ -96,21 +99,9 @@ class JumpMethod(RDMethod):
         # The AR and DM forms of a method are one variant, and share its ratio.
         alike = [replace(member, form="dm") if member.fuzzy else member for member in members]
         variants = list(dict.fromkeys(alike))
-        places = [(m.form, variants.index(v)) for m, v in zip(members, alike, strict=True)]
+        places = [Member(m.form, variants.index(v)) for m, v in zip(members, alike, strict=True)]
         return jump_team(partial(self.together, variants, context), places, context.design.truth)
 
 
-def _invert(procedure: Procedure, sample: Sample) -> tuple[tuple[float, float], ...]:
-    from simstudy.inference.inversion import invert  # SciPy's optimisers are slow to import
-
-    assert sample.t is not None
-    centre, half = procedure.ratio(sample)[:2]
-    natural_scale = float(np.std(sample.y) / (np.std(sample.t) or 1.0)) or 1.0
-
-    def test(c: float) -> Interval:
-        result = procedure.jump(sample, c)
-        if isnan(result[0] + result[1]):
-            raise InputError(UNDEFINED)
-        return result
-
-    return invert(test, [(0.0, natural_scale), (centre, half)])
+def _finite_or_nan(value: float) -> float:
+    return value if isfinite(value) else nan

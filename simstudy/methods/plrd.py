@@ -1,7 +1,7 @@
 """Partially linear RD inference, and its ablations."""
 
 from dataclasses import dataclass
-from math import inf, nan
+from math import inf
 from typing import Literal
 
 import numpy as np
@@ -9,20 +9,30 @@ import numpy as np
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.critical import bias_aware_half_length, critical_values
-from simstudy.inference.jit import Array
-from simstudy.inference.plrd import plrd
-from simstudy.inference.sample import Sample, require_finite_columns
-from simstudy.methods.base import RDMethod, interval_result, require_bandwidth
+from simstudy.inference.estimators.plrd import PartiallyLinearFit, plrd
+from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.sample.checked import Sample, require_finite_columns
+from simstudy.inference.sample.points import single_rows
+from simstudy.inference.sample.support import read_only
+from simstudy.inference.sets.critical import allowing_for_bias
+from simstudy.inference.sets.intervals import Inference, sharp_interval
+from simstudy.inference.variance.hc import hc0
+from simstudy.methods.base import Capabilities, RDMethod, interval_result, require_bandwidth
 from simstudy.methods.result import Result
 
 
 @dataclass(frozen=True)
 class PartiallyLinear(RDMethod):
+    """Ghosh, Imbens and Wager's Algorithm 1. See `estimators.plrd`."""
+
     curvature: Literal["test", "common", "different"] = "test"
     test_level: float = 0.001
     derivative: int = 3  # the one that is bounded
     h: float = inf  # Algorithm 1's window
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(cross_fitted=True)
 
     def validate(self) -> None:
         require(0 < self.test_level < 1, "test_level", self.test_level, "between 0 and 1")
@@ -39,6 +49,21 @@ class PartiallyLinear(RDMethod):
         return {} if self.curvature == "test" else {"test_level": "its curvature is given"}
 
     def fit(self, sample: Sample, context: Context) -> Result:
+        found = self._estimate(sample, context)
+        interval = sharp_interval(found.linear, Inference(hc0, allowing_for_bias(context.alpha)))
+        details = {
+            "B": found.bound,
+            "curvature_p_value": found.p_value,
+            "different_curvatures": not found.common,
+            "converged": found.converged,
+            "weights": read_only(found.linear.row_weights(sample)),
+        }
+        return interval_result(interval, details)
+
+    def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+        return self._estimate(sample, context).linear
+
+    def _estimate(self, sample: Sample, context: Context) -> PartiallyLinearFit:
         require_finite_columns(sample)
         y, x = sample.y, sample.x
         # On real data, y orders the ties, so that the order of the rows cannot change the folds.
@@ -48,22 +73,5 @@ class PartiallyLinear(RDMethod):
             remedy = "Raise h" if rows.size < x.size else "Use rdhonest"
             raise InputError(f"Too few observations: two cubics need more than 8. {remedy}.")
         common = None if self.curvature == "test" else self.curvature == "common"
-        fit = plrd(y[rows], x[rows], context.rng(), self.derivative, common, self.test_level)
-        weights = np.zeros(x.size)
-        weights[rows] = fit.weights
-        weights.setflags(write=False)
-        half = bias_aware_half_length(fit.bias, fit.se, critical_values(context.alpha))
-        return interval_result(
-            (fit.estimate, half, nan, fit.se, fit.bias),
-            B=float(fit.bound),
-            curvature_p_value=fit.p_value,
-            different_curvatures=not fit.common,
-            converged=fit.converged,
-            weights=weights,
-        )
-
-    def weights(self, sample: Sample, context: Context, result: Result) -> tuple[Array, Array]:
-        """Each point's mean weight: its observations lie in different folds."""
-        points, index, counts = np.unique(sample.x, return_inverse=True, return_counts=True)
-        means = np.bincount(index, result.details["weights"]) / counts
-        return -means[points < 0][::-1], means[points >= 0]
+        points = single_rows(sample, rows)
+        return plrd(points, context.rng(), self.derivative, common, self.test_level)

@@ -2,40 +2,53 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from math import nan, sqrt
-from typing import Any, Literal, Self
-
-import numpy as np
+from math import sqrt
+from typing import Literal, Self
 
 from simstudy.engine.contracts import Context
-from simstudy.inference.bias_aware import Interval
-from simstudy.inference.critical import bias_aware_half_length, critical_values, normal_quantile
-from simstudy.inference.jit import Array
-from simstudy.inference.kernels import KERNELS
-from simstudy.inference.local_problem import only_interval
-from simstudy.inference.plug_in import FitSettings, Rule, plug_in_intervals
+from simstudy.errors import unknown
+from simstudy.inference.bandwidths.rules import Rule
+from simstudy.inference.fused.plug_in import (
+    FUSED_VARIANCES,
+    FitSettings,
+    plug_in_intervals,
+    rule_table,
+)
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.windows import LocalPolynomial
+from simstudy.inference.plug_in import FusedPlugIn, PlugInProcedure, PlugInSettings
 from simstudy.inference.sample import Sample
-from simstudy.methods.base import Kernel, require_bandwidth, require_polynomial
-from simstudy.methods.forms import JumpMethod, Procedure
+from simstudy.inference.sets.critical import allowing_for_bias, normal_quantile
+from simstudy.inference.variance import named_variances
+from simstudy.methods.base import Capabilities, Kernel, local_polynomial_of, require_bandwidth
+from simstudy.methods.forms import JumpMethod, Procedures
 
 
 @dataclass(frozen=True)
 class PlugIn(JumpMethod):
+    """Local polynomials at the bandwidths of `bandwidths.cct`. See `inference.plug_in`."""
+
     bias: Literal["ignore", "undersmooth", "correct", "inflate"] = "ignore"
     h: float | None = None
     order: int | None = None  # one more than deriv, unless given
     deriv: int = 0
     kernel: Kernel = "triangular"
-    vce: Literal["nn", "hc1"] = "nn"
+    vce: str = "nn"  # a name from `inference/variance/`
     bwselect: Literal["mserd", "cerrd"] = "mserd"
     fallback_bandwidth: float | None = None  # h and b where the selected ones hold too few points
 
     @property
-    def degree(self) -> int:
-        return self.deriv + 1 if self.order is None else self.order
+    def polynomial(self) -> LocalPolynomial:
+        return local_polynomial_of(self.order, self.deriv, self.kernel)
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(self.fuzzy, self.deriv, local_fit=self.polynomial)
 
     def validate(self) -> None:
-        require_polynomial(self.degree, self.deriv)
+        local_polynomial_of(self.order, self.deriv, self.kernel)
+        if self.vce not in named_variances():
+            raise unknown("vce", self.vce, named_variances())
         require_bandwidth(self.h)
         require_bandwidth(self.fallback_bandwidth, "fallback_bandwidth")
 
@@ -44,50 +57,41 @@ class PlugIn(JumpMethod):
             return {}
         return dict.fromkeys(("bwselect", "fallback_bandwidth"), "its h is given")
 
-    def critical_value(self, alpha: float) -> float:
+    def _critical_value(self, alpha: float) -> float:
         if self.bias != "inflate":
             return normal_quantile(alpha)
         # At the MSE-optimal bandwidth, bias/sd is known (Armstrong and Kolesár 2020).
-        ratio = sqrt((2 * self.deriv + 1) / (2 * (self.degree + 1 - self.deriv)))
-        return bias_aware_half_length(ratio, 1.0, critical_values(alpha))
-
-    def team_key(self) -> Hashable:
-        return self.fuzzy, self._fit_settings()
+        ratio = sqrt((2 * self.deriv + 1) / (2 * (self.polynomial.order + 1 - self.deriv)))
+        return allowing_for_bias(alpha)(ratio, 1.0)
 
     def _fit_settings(self) -> FitSettings:
-        return FitSettings(self.degree, self.deriv, KERNELS[self.kernel], self.vce == "hc1", self.h)
+        return FitSettings(self.polynomial, self.vce, self.h)
 
     def _rule(self, alpha: float) -> Rule:
-        p, undersmooth = self.degree, self.bias == "undersmooth"
-        shrinkage = undersmooth / 20 + (self.bwselect == "cerrd") * p / ((3 + p) * (3 + 2 * p))
-        fallback = self.fallback_bandwidth or nan
+        p, undersmooth = self.polynomial.order, self.bias == "undersmooth"
+        shrinkage = 1 / 20 if undersmooth else 0.0
+        if self.bwselect == "cerrd":
+            shrinkage += p / ((3 + p) * (3 + 2 * p))
         return Rule(
-            self.critical_value(alpha), self.bias == "correct", shrinkage, undersmooth, fallback
+            critical=self._critical_value(alpha),
+            robust=self.bias == "correct",
+            shrinkage=shrinkage,
+            own_window=undersmooth,
+            falls_back=self.fallback_bandwidth is not None,
+            fallback=self.fallback_bandwidth or 0.0,
         )
 
+    def procedures(self, context: Context) -> Procedures:
+        settings = PlugInSettings(self._fit_settings(), self._rule(context.alpha))
+        kind = FusedPlugIn if self.vce in FUSED_VARIANCES else PlugInProcedure
+        return lambda sample: kind(sample, settings)
+
+    def team_key(self) -> Hashable | None:
+        return (self.fuzzy, self._fit_settings()) if self.vce in FUSED_VARIANCES else None
+
     def together(
-        self, variants: Sequence[Self], context: Context, values: Array
+        self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
     ) -> Callable[[Sample], Array]:
-        settings, rules = self._fit_settings(), np.array([v._rule(context.alpha) for v in variants])
-        robust = any(variant.bias == "correct" for variant in variants)
-        return lambda sample: plug_in_intervals(sample, settings, rules, robust, values)
-
-    def procedure(self, context: Context) -> Procedure:
-        settings, rule = self._fit_settings(), self._rule(context.alpha)
-
-        def jump(sample: Sample, c: float = nan) -> Interval:
-            return only_interval(sample.shared(_alone, settings, rule, c))
-
-        return Procedure(jump, ratio=jump)
-
-    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
-        c = nan if self.fuzzy else 0.0
-        return {
-            "b": float(
-                sample.shared(_alone, self._fit_settings(), self._rule(context.alpha), c)[0, 0, -1]
-            )
-        }
-
-
-def _alone(sample: Sample, settings: FitSettings, rule: Rule, c: float) -> Array:
-    return plug_in_intervals(sample, settings, np.array([rule]), rule.robust, np.array([c]))
+        settings = self._fit_settings()
+        rules = rule_table(tuple(variant._rule(context.alpha) for variant in variants))
+        return lambda sample: plug_in_intervals(sample, settings, rules, with_ratio, tests)

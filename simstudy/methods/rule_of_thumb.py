@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from simstudy.engine.contracts import Context, Design, Method, Outcome
-from simstudy.inference.rules_of_thumb import rule_of_thumb
 from simstudy.inference.sample import Sample
+from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.methods.base import rehearse
 
 
@@ -15,7 +15,7 @@ class RuleOfThumb(Method):
     rule: Literal["rot1", "rot2", "rot2_printed"] = "rot1"
 
     def misfit(self, design: Design) -> str | None:
-        if getattr(design, "kind", None) in ("bound", None):
+        if design.declared("kind") in ("bound", None):
             return None
         return "it estimates a smoothness bound, not an effect. Use it with dgp=rot_bounds."
 
@@ -23,4 +23,4 @@ class RuleOfThumb(Method):
         rehearse(self)
 
     def bind(self, context: Context) -> Callable[[Sample], Outcome]:
-        return lambda sample: Outcome(estimate=rule_of_thumb(sample, self.rule)[0])
+        return lambda sample: Outcome(estimate=rule_of_thumb(sample, self.rule).y)

@@ -1,52 +1,68 @@
 """Methods of one class in one compiled call a sample, recorded as `JumpMethod.bind` would."""
 
 from collections.abc import Callable, Sequence
-from math import nan
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.engine.contracts import Team
+from simstudy.engine.contracts import NO_VERDICT, Team
 from simstudy.errors import InputError
-from simstudy.inference.jit import Array
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
+from simstudy.inference.sets.intervals import BANDWIDTH
 
-# Given values c, the function from a sample to an `Interval` for each variant and value.
-Together = Callable[[Array], Callable[[Sample], Array]]
+# `JumpMethod.together`, for the team's variants.
+Together = Callable[[bool, Array], Callable[[Sample], Array]]
+
+_REPORTED, _AT_TRUTH = range(2)  # a variant's intervals: the sharp or DM one, then any AR test
+_KEPT = BANDWIDTH + 1  # the centre, the half-length and the bandwidth
 
 
-def jump_team(together: Together, members: Sequence[tuple[str, int]], truth: float) -> Team:
-    """Each member is a form and the number of its variant. All are sharp, or none is."""
-    forms = {form for form, _ in members}
+class Member(NamedTuple):
+    form: str
+    variant: int
+
+
+def jump_team(together: Together, members: Sequence[Member], truth: float) -> Team:
+    """All members are sharp, or none is."""
+    forms = {member.form for member in members}
     fuzzy = "sharp" not in forms
-    values = [nan if fuzzy else 0.0] + [truth] * ("ar" in forms)
-    intervals = together(np.array(values))
-    failed = np.full((max(variant for _, variant in members) + 1, len(values), 3), nan)
+    tests = [0.0] if not fuzzy else [truth] if "ar" in forms else []
+    intervals = together(fuzzy, np.array(tests))
+    variants = max(member.variant for member in members) + 1
+    failed = np.full((variants, fuzzy + len(tests), _KEPT), np.nan)
 
     def compute(sample: Sample) -> Array:
         if fuzzy and sample.t is None:
             return failed
         try:
-            return intervals(sample)[..., :3]
+            return intervals(sample)[..., :_KEPT]
         except InputError:
             return failed
 
     def finish(computed: list[Array]) -> tuple[Array, NDArray[np.int8]]:
-        found = np.array(computed).transpose(1, 2, 3, 0)
+        found = np.moveaxis(np.array(computed), 0, -1)  # the replicate last
         with np.errstate(invalid="ignore"):
-            rows = [_outcomes(form, found[variant], truth) for form, variant in members]
+            rows = [
+                _tests(found[variant]) if form == "ar" else _intervals(found[variant], truth)
+                for form, variant in members
+            ]
         numbers, covered = zip(*rows, strict=True)
         return np.array(numbers), np.array(covered, np.int8)
 
     return Team(compute, finish)
 
 
-def _outcomes(form: str, found: Array, truth: float) -> tuple[Array, Array]:
-    centre, half, bandwidth = found[0]
-    if form == "ar":
-        (jump, half, bandwidth), none = found[1], np.full(centre.size, nan)
-        numbers = [none, none, np.where(np.isfinite(centre), centre, nan), bandwidth, none]
-        return np.column_stack(numbers), np.where(np.isnan(jump + half), -1, abs(jump) <= half)
-    lower, upper = centre - half, centre + half
-    covered = np.where(np.isfinite(upper), (lower <= truth) & (truth <= upper), -1)
+def _intervals(found: Array, truth: float) -> tuple[Array, Array]:
+    centre, half_length, bandwidth = found[_REPORTED]
+    lower, upper = centre - half_length, centre + half_length
+    covered = np.where(np.isfinite(upper), (lower <= truth) & (truth <= upper), NO_VERDICT)
     return np.column_stack([lower, upper, centre, bandwidth, upper - lower]), covered
+
+
+def _tests(found: Array) -> tuple[Array, Array]:
+    (ratio, _, _), (jump, half_length, bandwidth) = found[_REPORTED], found[_AT_TRUTH]
+    estimate, none = np.where(np.isfinite(ratio), ratio, np.nan), np.full(ratio.size, np.nan)
+    covered = np.where(np.isnan(jump + half_length), NO_VERDICT, abs(jump) <= half_length)
+    return np.column_stack([none, none, estimate, bandwidth, none]), covered

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.engine.spreadsheet import csv_text
+from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.reporting.table import MARK, Table
 
 _LATEX = {
@@ -68,7 +68,8 @@ def to_latex(table: Table) -> str:
         return " & ".join(cells) + r" \\"
 
     def cell(text: str) -> str:
-        return latex_text(text.removesuffix(MARK)) + r"\rlap{$^*$}" * text.endswith(MARK)
+        mark = r"\rlap{$^*$}" if text.endswith(MARK) else ""
+        return latex_text(text.removesuffix(MARK)) + mark
 
     stub, width = len(table.stub), len(table.stub) + len(table.columns)
     lines = [
@@ -82,7 +83,8 @@ def to_latex(table: Table) -> str:
     for headings in spanners:
         first, rules = stub + 1, ""
         for text, span in headings:
-            rules += rf"\cmidrule(lr){{{first}-{first + span - 1}}}" * bool(text)
+            if text:
+                rules += rf"\cmidrule(lr){{{first}-{first + span - 1}}}"
             first += span
         spans = [rf"\multicolumn{{{span}}}{{c}}{{{latex_text(text)}}}" for text, span in headings]
         lines += [line([""] * stub + spans), rules]

@@ -16,7 +16,7 @@ _ERROR = re.compile(r"(?<=\d)( \([\d.e+-]+\))")  # a Monte Carlo error after its
 
 
 def paragraph(text: str, warning: bool = False) -> str:
-    return f"<p{' class=warning' * warning}>{escape(text)}</p>"
+    return f"<p{' class=warning' if warning else ''}>{escape(text)}</p>"
 
 
 def code(text: str) -> str:
@@ -40,7 +40,7 @@ def image(picture: Figure | Path, description: str) -> str:
 def table(content: Table) -> str:
     def cell(text: str) -> str:
         small = _ERROR.sub(r"<small>\1</small>", escape(text))
-        return f"<td{' class=flagged' * text.endswith(MARK)}>{small}</td>"
+        return f"<td{' class=flagged' if text.endswith(MARK) else ''}>{small}</td>"
 
     def labels(texts: Iterable[str], scope: str) -> str:
         return "".join(f"<th scope={scope} class=stub>{escape(text)}</th>" for text in texts)
@@ -48,13 +48,14 @@ def table(content: Table) -> str:
     header, lines = content.header(), []
     for depth, headings in enumerate(header, 1):
         stub = labels(content.stub if depth == len(header) else [""] * len(content.stub), "col")
-        spanner = " class=spanner" * (depth < len(header))
+        spanner = " class=spanner" if depth < len(header) else ""
         spans = "".join(f"<th colspan={n}{spanner}>{escape(text)}</th>" for text, n in headings)
         lines.append(f"<tr>{stub}{spans}</tr>")
     lines.append("</thead><tbody>")
     for panel, rows in content.panels():
         width = len(content.stub) + len(content.columns)
-        lines += [f"<tr><th class=panel colspan={width}>{escape(panel)}</th></tr>"] * bool(panel)
+        if panel:
+            lines.append(f"<tr><th class=panel colspan={width}>{escape(panel)}</th></tr>")
         lines += [
             f"<tr>{labels(row.labels, 'row')}{''.join(map(cell, row.cells))}</tr>" for row in rows
         ]

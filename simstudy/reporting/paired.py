@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simstudy.engine.measures import Moments
-from simstudy.engine.slabs import read_slabs
-from simstudy.engine.stored import Run
+from simstudy.engine.store.slabs import read_slabs
+from simstudy.engine.summary.measures import Moments
+from simstudy.engine.summary.run import Run
 from simstudy.reporting.summary_tables import varying_fields
 from simstudy.reporting.table import Row, Table, label, number
 

@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from simstudy.engine.manifest import Cell
-from simstudy.engine.stored import Run
+from simstudy.engine.store.manifest import Cell
 from simstudy.engine.study import describe
+from simstudy.engine.summary.run import Run
 from simstudy.reporting import page, study_plots
 from simstudy.reporting.figures import styled
 from simstudy.reporting.paired import paired_differences

@@ -2,8 +2,8 @@
 
 import shlex
 
-from simstudy.engine.messages import failures, method_warnings
-from simstudy.engine.stored import Run
+from simstudy.engine.summary.messages import failures, method_warnings
+from simstudy.engine.summary.run import Run
 from simstudy.reporting.summary_tables import heading, varying_fields
 from simstudy.reporting.table import Row, Table, label
 

@@ -8,10 +8,10 @@ import seaborn as sns
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from simstudy.engine.manifest import Cell
-from simstudy.engine.slabs import read_slabs
-from simstudy.engine.stored import Run
+from simstudy.engine.store.manifest import Cell
+from simstudy.engine.store.slabs import read_slabs
 from simstudy.engine.study import describe
+from simstudy.engine.summary.run import Run
 from simstudy.reporting.figures import COLOURS, DASHES, panels
 from simstudy.reporting.summary_tables import varying_fields
 from simstudy.reporting.table import label, percent

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from simstudy.engine.messages import method_warnings
-from simstudy.engine.stored import Run
 from simstudy.engine.study import describe
+from simstudy.engine.summary.messages import method_warnings
+from simstudy.engine.summary.run import Run
 from simstudy.reporting.table import MARK, Row, Table, label, number, percent
 
 TITLES = {
@@ -97,7 +97,8 @@ def measure_table(run: Run, measure: str, with_errors: bool = False) -> Table:
         ]
     if measure == "coverage":
         texts = [
-            text + MARK * low for text, low in zip(texts, undercovers(summary, alpha), strict=True)
+            text + MARK if low else text
+            for text, low in zip(texts, undercovers(summary, alpha), strict=True)
         ]
         title += f" of {100 * (1 - alpha):g}% sets"
         worst = 100 * summary["coverage_mcse"].max()

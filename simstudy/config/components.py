@@ -1,0 +1,84 @@
+"""Turns what a config or a caller names into designs and methods."""
+
+import importlib
+import inspect
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from simstudy.engine.contracts import Component, Design, Method
+from simstudy.engine.plugins.adapters import PluginDesign, PluginMethod
+from simstudy.engine.plugins.imports import tracking_imports
+from simstudy.engine.plugins.user_code import SUPPLIED, Code
+from simstudy.engine.settings import build
+from simstudy.errors import InputError
+
+Maker = Any  # one of our own classes, or a user's `Code`
+
+
+def locate(target: object, source: object, folders: Sequence[Path] = ()) -> Maker:
+    """What a `_target_` names. Its module may lie in one of `folders`."""
+    module, _, name = str(target).rpartition(".")
+    if not isinstance(target, str) or not module:
+        raise InputError(f"{source} needs a `_target_: module.name` that says what to run.")
+    if module.startswith("simstudy."):
+        folders = ()
+    # The folders stay on the path, for imports inside functions, and workers inherit it.
+    sys.path[:] = list(dict.fromkeys([*map(str, folders), *sys.path]))
+    try:
+        with tracking_imports(folders):
+            return as_maker(getattr(importlib.import_module(module), name))
+    except Exception as error:
+        raise InputError(
+            f"{source}: cannot load {target} ({type(error).__name__}: {error}). Check `_target_` "
+            "and that file."
+        ) from error
+
+
+def as_maker(thing: Any) -> Maker:
+    if inspect.isclass(thing) and issubclass(thing, Component):
+        if not thing.__module__.startswith("simstudy."):
+            raise InputError(
+                f"{thing.__name__} extends an internal class. A plug-in is a plain function or "
+                "class."
+            )
+        return thing
+    if not callable(thing) and not hasattr(thing, "draw"):
+        raise InputError(
+            f"{thing!r:.60} is neither a name, a function nor a class. See docs/extending.md."
+        )
+    return Code(thing)
+
+
+def target_of(maker: Maker) -> str:
+    """The `_target_` that names it, as far as it has a name."""
+    thing = maker.thing if isinstance(maker, Code) else maker
+    named = thing if hasattr(thing, "__qualname__") else type(thing)
+    return f"{named.__module__}.{named.__qualname__}"
+
+
+def parameters(maker: Maker, supplied: tuple[str, ...] = SUPPLIED) -> list[str]:
+    """The settings that a design or method takes."""
+    return (
+        list(maker.parameters(supplied))
+        if isinstance(maker, Code)
+        else [field.name for field in fields(maker)]
+    )
+
+
+def make_design(maker: Maker, values: Mapping[str, Any], name: str) -> Design:
+    if isinstance(maker, Code):
+        return PluginDesign(maker, maker.values(values, (), name))
+    if not isinstance(design := build(maker, values, name), Design):
+        raise InputError(f"{name} is a method, not a design. Check its `_target_`.")
+    return design
+
+
+def make_method(maker: Maker, values: Mapping[str, Any], name: str) -> Method:
+    if isinstance(maker, Code):
+        return PluginMethod(maker, maker.values(values, SUPPLIED, name))
+    if not isinstance(method := build(maker, values, name), Method):
+        raise InputError(f"{name} is a design, not a method. Check its `_target_`.")
+    return method

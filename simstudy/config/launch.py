@@ -1,0 +1,69 @@
+"""Hands a resolved study to the engine, as a job."""
+
+from math import inf
+from pathlib import Path
+
+from simstudy.config.idle_keys import idle_after_running
+from simstudy.config.resolve import Resolved
+from simstudy.engine.execution.backend import Backend
+from simstudy.engine.execution.job import Job, complete
+from simstudy.engine.plugins.imports import tracking_imports
+from simstudy.engine.progress import Progress
+from simstudy.engine.settings import convert, require
+from simstudy.engine.store.manifest import Cell, Manifest, Request, package_versions
+from simstudy.engine.store.parts import COLUMNS
+from simstudy.engine.summary.frames import MEASURES
+from simstudy.engine.summary.run import Run
+from simstudy.errors import InputError, unknown, warn
+
+RUNS = Path("results/runs")
+
+
+def launch(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> Run:
+    """Complete a study. Its folder is under `runs`, unless its config names one."""
+    config = resolved.config
+    job = Job(
+        resolved.study,
+        _manifest(resolved),
+        Backend.from_config(config),
+        out=None if config["out"] is None else Path(str(config["out"])).expanduser(),
+        runs=runs,
+        retry=convert("retry", config["retry"], bool),
+        config=config,
+    )
+    for message in resolved.idle:
+        warn(message)
+    with tracking_imports(config.get("plugin_folders", ())):
+        result = complete(job, progress)
+    for message in idle_after_running(result, resolved.study, resolved.typed):
+        warn(message)
+    return result
+
+
+def _manifest(resolved: Resolved) -> Manifest:
+    study, config = resolved.study, resolved.config
+    for field in study.scenarios[0].values:
+        if field in COLUMNS:
+            raise InputError(
+                f"The design's field {field!r} is also a column of the results. Rename it."
+            )
+    mcse = convert("mcse", config["mcse"], float | None)
+    if all(method.always_gives_sets for method in study.methods.values()):
+        require(mcse is None or 0 < mcse < 0.5, "mcse", mcse, "a share above 0, such as 0.002")
+    require(mcse is None or 0 < mcse < inf, "mcse", mcse, "above 0, such as 0.002")
+    reference = convert("compare_to", config["compare_to"], str | None)
+    reference = reference if reference in study.methods else None
+    show = [config["show"]] if isinstance(config["show"], str) else config["show"]
+    for measure in convert("show", show, tuple[str, ...] | None) or ():
+        if measure not in MEASURES:
+            raise unknown("measure", measure, MEASURES)
+    cells = tuple(
+        Cell(s.key, s.values, {"truth": float(s.design.truth), **s.design.facts()})
+        for s in study.scenarios
+    )
+    display = {"labels": resolved.labels, "note": resolved.note, "show": show}
+    request = Request(
+        cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None
+    )
+    identities = study.identity(), study.method_identities()
+    return Manifest(*identities, request, [package_versions()], study.fingerprints)

@@ -1,0 +1,1 @@
+"""From a study to its missing results: `job.py` is the one pass through the rest."""

@@ -1,0 +1,80 @@
+"""Tries a design and its methods against the contracts that they must keep."""
+
+import pickle
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.runner import draw, run_chunk
+from simstudy.engine.plugins.fingerprint import Fingerprint
+from simstudy.engine.results import NUMBERS, Results
+from simstudy.engine.study import Study
+from simstudy.errors import InputError
+
+_REPS = 8
+
+
+def broken_contracts(study: Study) -> list[str]:
+    """Checks the first and the last scenario."""
+    problems: list[str] = []
+    for scenario in {s.key: s for s in (study.scenarios[0], study.scenarios[-1])}.values():
+        chunk = Chunk(scenario, study.methods, study.options, 0, _REPS)
+        found = [f"{study.name}: {problem}" for problem in _design_problems(chunk)]
+        for name, method in () if found else study.methods.items():
+            found += [
+                f"{name}: {problem}"
+                for problem in _method_problems(replace(chunk, methods={name: method}))
+            ]
+        problems += found
+    return list(dict.fromkeys(problems))
+
+
+def _content(sample: Any) -> str:
+    return Fingerprint(sample).digest
+
+
+def _design_problems(chunk: Chunk) -> Iterator[str]:
+    drawn = [_content(draw(chunk, rep)) for rep in range(40)]
+    if drawn[:_REPS] != [_content(draw(chunk, rep)) for rep in reversed(range(_REPS))][::-1]:
+        yield "the same stream gives another sample. Draw from `rng` alone, and keep no state."
+    elif len(set(drawn)) == 1:
+        yield "every replicate is the same sample. Draw from the `rng` that is passed in."
+
+
+def _same(one: Results, other: Results, start: int = 0) -> bool:
+    numbers = np.array_equal(one.numbers[:, start:], other.numbers, equal_nan=True)
+    return numbers and np.array_equal(one.verdicts[:, start:], other.verdicts)
+
+
+def _method_problems(chunk: Chunk) -> Iterator[str]:
+    results = run_chunk(chunk)
+    if len(results.errors) == _REPS:
+        yield f"it fails on every sample: {results.errors[0, 0]}"
+        return
+    if not _same(results, run_chunk(replace(chunk, start=_REPS // 2)), _REPS // 2):
+        yield (
+            "it gives another result for the same sample. Take randomness from a parameter "
+            "`rng`, and keep no state."
+        )
+        return
+    sample = draw(chunk, next(rep for rep in range(_REPS) if (0, rep) not in results.errors))
+    content = _content(sample)
+    ((name, method),) = chunk.methods.items()
+    method.bind(chunk.context(name, lambda: 0))(sample)
+    if _content(sample) != content:
+        yield "it changes the sample, which the other methods also see. Work on a copy."
+    try:
+        if not _same(results, run_chunk(pickle.loads(cloudpickle.dumps(chunk)))):
+            yield "it gives another result once it is sent to a worker."
+    except InputError as error:
+        yield str(error)
+    lenient = run_chunk(
+        replace(chunk, options=replace(chunk.options, alpha=(1 + chunk.options.alpha) / 2))
+    )
+    before, after = (one.numbers[..., NUMBERS.index("length")] for one in (results, lenient))
+    if np.isfinite(before).any() and np.array_equal(before, after, equal_nan=True):
+        yield "its intervals do not change with alpha. Take the level from a parameter `alpha`."

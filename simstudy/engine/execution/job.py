@@ -1,0 +1,155 @@
+"""Completes a study, in one pass: its folder, the plan of what is missing, workers, the store."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from simstudy.engine.execution import slurm
+from simstudy.engine.execution.backend import Backend
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.plan import Shard, missing_chunks
+from simstudy.engine.execution.reuse import changed_results, default_folders, keeping_a_met_target
+from simstudy.engine.execution.schedule import run_chunks
+from simstudy.engine.execution.variation import require_variation
+from simstudy.engine.execution.workers import Workers
+from simstudy.engine.progress import Lines, Progress, announce_compilation
+from simstudy.engine.store.identity import another_study, claim, compare_with_folder
+from simstudy.engine.store.manifest import NAME, Manifest
+from simstudy.engine.store.parts import Parts
+from simstudy.engine.study import Study, digest, plain
+from simstudy.engine.summary.run import Run, write_summary
+from simstudy.errors import MachineError
+from simstudy.files import write_text
+
+
+@dataclass(frozen=True)
+class Job:
+    """A study, what is asked of it, and where it is to run and be stored."""
+
+    study: Study
+    manifest: Manifest
+    backend: Backend
+    out: Path | None  # None chooses a folder under `runs`
+    runs: Path
+    retry: bool  # whether stored failures are computed again
+    config: dict[str, Any]  # for the record
+
+
+class Plan(NamedTuple):
+    out: Path
+    manifest: Manifest
+    chunks: list[Chunk]  # what can be run now
+
+
+def complete(job: Job, progress: Progress) -> Run:
+    prepare = cache(partial(_prepare, job.study, progress))
+    with job.backend.workers() as workers:
+        out, manifest, chunks = _plan(job, prepare, workers, progress)
+        manifest = claim(out, manifest)
+        config = plain(job.config | {"out": str(out)})
+        write_text(out / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+        if job.backend.name == "slurm":
+            _submit(job, out, manifest, progress)
+        else:
+            _compute(job.study, Plan(out, manifest, chunks), job.backend.shard, workers, progress)
+    return write_summary(out, manifest)
+
+
+def _prepare(study: Study, progress: Progress) -> None:
+    with announce_compilation(progress):
+        for component in (study.scenarios[0].design, *study.methods.values()):
+            component.prepare()
+    require_variation(study, progress)
+
+
+def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Progress) -> Plan:
+    """The first folder that holds this study or nothing, and what it lacks. Nothing is written."""
+    folders = (
+        default_folders(job.runs, job.manifest, job.config["settings"])
+        if job.out is None
+        else [job.out]
+    )
+    for out in folders:
+        found = compare_with_folder(out, job.manifest)
+        if differences := found.differences:
+            continue
+        manifest = keeping_a_met_target(job.manifest, out, progress)
+        chunks = missing_chunks(
+            job.study, manifest.request, Parts(out), job.backend.shard, job.retry
+        )
+        # Finished results of our own methods are vouched for by their versions.
+        if chunks or job.study.fingerprints:
+            prepare()
+            differences = _changes(job, out, found.doubtful, workers, progress)
+        if not differences:
+            return Plan(out, manifest, chunks)
+    raise another_study(out, differences)
+
+
+def _changes(
+    job: Job, out: Path, doubtful: list[str], workers: Workers, progress: Progress
+) -> list[str]:
+    if not (out / NAME).exists():
+        return []
+    try:
+        return changed_results(job.study, out, doubtful, job.retry, workers, progress)
+    except MachineError:
+        if job.backend.name != "slurm" or doubtful:
+            raise
+        return []  # a login node may lack what the nodes have, and each task checks for itself
+
+
+def _compute(study: Study, plan: Plan, shard: Shard, workers: Workers, progress: Progress) -> None:
+    parts, request, chunks = Parts(plan.out), plan.manifest.request, plan.chunks
+    while chunks:
+        run_chunks(chunks, parts, workers, progress)
+        # Only a target error can call for more than was planned.
+        chunks = [] if request.mcse is None else missing_chunks(study, request, parts, shard)
+
+
+def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None:
+    study, request, settings = job.study, manifest.request, job.backend.slurm
+    tasks = min(settings.tasks, study.reps if request.mcse is None else len(study.scenarios))
+
+    def lacking(retry: bool) -> list[Shard]:
+        shards = (Shard(number, tasks) for number in range(tasks))
+        return [s for s in shards if missing_chunks(study, request, Parts(out), s, retry)]
+
+    task = partial(_slurm_task, study, manifest, out.resolve(), job.retry)
+    sent = slurm.submit(out, digest(request.work()), task, partial(lacking, job.retry), settings)
+    if sent.ended and not job.retry:
+        first = next(iter(sent.ended.values()))
+        progress.warn_once(
+            f"{len(sent.ended)} earlier Slurm tasks ended before their work did. See "
+            f"{slurm.log_of(out, first)}."
+        )
+    if jobs := sent.new | sent.queued:
+        progress.say(
+            f"Submitted {len(sent.new)} Slurm tasks; {len(sent.queued)} more are in the queue. "
+            f"Logs are in {out / slurm.FOLDER}."
+        )
+    if settings.wait:
+        slurm.wait_for(jobs.values())
+        if died := [jobs[shard] for shard in lacking(retry=False) if shard in jobs]:
+            write_summary(out, manifest)
+            raise MachineError(
+                f"{len(died)} of {len(jobs)} Slurm tasks ended before their work did. See "
+                f"{slurm.log_of(out, died[0])}. Finished work is kept, and the same command "
+                "submits the rest."
+            )
+
+
+def _slurm_task(study: Study, manifest: Manifest, out: Path, retry: bool, shard: Shard) -> None:
+    slurm.end_task_on_signals()
+    progress, chunks = Lines(), missing_chunks(study, manifest.request, Parts(out), shard, retry)
+    with Workers() as workers:
+        # A file that a plug-in imports may have been edited while the task was in the queue.
+        if differences := changed_results(study, out, [], retry, workers, progress):
+            raise another_study(out, differences)
+        _compute(study, Plan(out, manifest, chunks), shard, workers, progress)
+    if not missing_chunks(study, manifest.request, Parts(out), Shard()):
+        write_summary(out, manifest)

@@ -1,0 +1,66 @@
+"""Which chunks a folder still lacks: of the whole study, or of one shard."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.store.manifest import Request
+from simstudy.engine.store.parts import BLOCK, Parts, blocks
+from simstudy.engine.study import Scenario, Study
+from simstudy.engine.summary.precision import replicates_needed
+from simstudy.errors import InputError
+
+
+class Shard(NamedTuple):
+    """Share `number` of `among`, counted from 0. It does not depend on what is already done."""
+
+    number: int = 0
+    among: int = 1
+
+    @classmethod
+    def parse(cls, text: object) -> "Shard":
+        match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "0/1" if text is None else str(text))
+        if not match or int(match[1]) >= int(match[2]):
+            raise InputError(
+                f"shard must be I/N with I from 0 to N-1, as in shard=0/3, not {text!r}."
+            )
+        return cls(int(match[1]), int(match[2]))
+
+
+def missing_chunks(
+    study: Study, request: Request, parts: Parts, shard: Shard, retry: bool = False
+) -> list[Chunk]:
+    """What can be run now. With a target error, more may be missing once that is done.
+
+    With `retry`, stored failures are missing too.
+    """
+    chunks: list[Chunk] = []
+    for index, scenario in enumerate(study.scenarios):
+        if request.mcse is None:  # a slice of every scenario, so that shards take equally long
+            reps = range(
+                *(study.reps * end // shard.among for end in (shard.number, shard.number + 1))
+            )
+        elif index % shard.among == shard.number:
+            reps = range(replicates_needed(parts, request, scenario.key))
+        else:
+            continue
+        chunks += _missing(study, scenario, parts, reps, retry)
+    return chunks
+
+
+def _missing(
+    study: Study, scenario: Scenario, parts: Parts, reps: range, retry: bool
+) -> Iterator[Chunk]:
+    """Runs of replicates that lack the same methods. None crosses a block."""
+    names = list(study.methods)
+    for block, start, stop in blocks(reps.start, reps.stop):
+        done = parts.done(scenario.key, block, names, retry)
+        missing = ~done[:, start - block * BLOCK : stop - block * BLOCK]
+        breaks = (np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1).tolist()
+        for first, end in zip([0, *breaks], [*breaks, stop - start], strict=True):
+            methods = {names[i]: study.methods[names[i]] for i in np.flatnonzero(missing[:, first])}
+            if methods:
+                yield Chunk(scenario, methods, study.options, start + first, start + end)

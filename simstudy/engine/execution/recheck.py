@@ -1,0 +1,185 @@
+"""Recomputes a few of a folder's good replicates, to learn whether today's code gives them.
+
+No hash sees every route from a plug-in to an edit. This needs none.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.engine.contracts import NO_VERDICT
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.runner import GLOBAL_GENERATOR, global_state, run_chunk
+from simstudy.engine.results import NUMBERS, Results
+from simstudy.engine.store.manifest import Request
+from simstudy.engine.store.parts import BLOCK, Parts
+from simstudy.engine.store.slabs import read_slabs
+from simstudy.engine.study import Scenario, Study
+from simstudy.engine.summary.measures import Floats
+from simstudy.errors import InputError
+
+_FEW = 3  # replicates at each end of a scenario
+_IF_COARSE = 200  # most verdicts or counts stay as they were after an edit
+_IN_DOUBT = 100_000  # replicates over all scenarios
+_SECONDS, _SECONDS_IN_DOUBT = 1.0, 10.0  # after these, each probe gets one replicate
+_REPEATS = 4
+
+
+class Probe(NamedTuple):
+    chunk: Chunk
+    stored: Floats  # as `figures` gives them
+    failed: NDArray[np.bool_]  # by method and replicate
+
+
+@dataclass
+class Findings:
+    """Methods, by what a recomputation showed."""
+
+    confirmed: set[str] = field(default_factory=set)
+    changed: dict[str, str] = field(default_factory=dict)  # with the first place where
+    random: set[str] = field(default_factory=set)  # they differ from themselves, so nothing follows
+    healed: set[str] = field(default_factory=set)  # a stored failure no longer fails
+
+
+def figures(results: Results, methods: Sequence[str]) -> Floats:
+    """By method and replicate: `NUMBERS`, then whether the truth is covered. A failure is NaN."""
+    rows = [results.methods.index(name) for name in methods]
+    covered = results.verdicts[rows, :, :1]
+    verdict = np.where(covered == NO_VERDICT, np.nan, covered)
+    return np.concatenate([results.numbers[rows], verdict], axis=2)
+
+
+def stored_figures(parts: Parts, scenario: str, methods: Sequence[str], reps: range) -> Floats:
+    """The same from one block of a folder. What is missing is NaN too."""
+    for slab in read_slabs(parts, scenario, methods, reps, [*NUMBERS, "covered"]):
+        return np.stack(list(slab.values()), axis=2)
+    return np.full((len(methods), len(reps), len(NUMBERS) + 1), np.nan)
+
+
+def is_good(values: Floats) -> NDArray[np.bool_]:
+    return np.asarray(~np.isnan(values).all(axis=2))
+
+
+def differs(now: Floats, stored: Floats, rounding: float) -> NDArray[np.bool_]:
+    """By method and replicate: where a good result has changed by more than rounding."""
+    # A figure near zero, such as an end of an interval, is as exact as its column's usual ones.
+    sizes = np.where(np.isfinite(stored), abs(stored), 0.0)
+    usual = np.median(sizes, axis=1, keepdims=True)
+    close = np.isclose(now, stored, rtol=rounding, atol=rounding * usual, equal_nan=True)
+    return np.asarray(is_good(stored) & ~close.all(axis=2))
+
+
+def scenarios_to_probe(study: Study, before: Request, parts: Parts) -> list[Scenario]:
+    """Those of the study that have results, or else some that the folder was last asked for."""
+    stored = {key for key, _ in parts.stored()}
+    if found := [scenario for scenario in study.scenarios if scenario.key in stored]:
+        return found
+    for cell in before.scenarios[:3]:
+        with suppress(InputError):  # an object's fields are set already
+            found.append(Scenario(study.scenarios[0].design.at(cell.values)))
+    return [scenario for scenario in found if scenario.key in stored]
+
+
+def choose_probes(
+    study: Study, scenarios: Sequence[Scenario], parts: Parts, in_doubt: bool
+) -> list[Probe]:
+    """Each method's first and last good replicates, as a folder grows at its end; and a failure."""
+    blocks: dict[str, list[int]] = {}
+    for key, block in parts.stored():
+        blocks.setdefault(key, []).append(block)
+    count = max(_IN_DOUBT // (2 * len(scenarios) or 1), _FEW) if in_doubt else _FEW
+    names, probes = list(study.methods), []
+    for scenario in scenarios:
+        for block in sorted({min(blocks[scenario.key]), max(blocks[scenario.key])}):
+            start = block * BLOCK
+            stored = stored_figures(parts, scenario.key, names, range(start, start + BLOCK))
+            failed = parts.done(scenario.key, block, names) & ~is_good(stored)
+            # Our own methods share their work. A plug-in runs alone, to be blamed alone.
+            together: dict[tuple[range, str], list[int]] = {}
+            for row, name in enumerate(names):
+                if study.fingerprints.keys() & {"design", f"methods.{name}"}:
+                    wanted = max(count, _IF_COARSE) if _is_coarse(stored[row]) else count
+                    for reps in [*_ends(stored[row], wanted), *_first_failure(failed[row])]:
+                        together[reps, name] = [row]
+                else:
+                    for reps in _ends(stored[row], count):
+                        together.setdefault((reps, ""), []).append(row)
+            for (reps, _), rows in together.items():
+                methods = {names[row]: study.methods[names[row]] for row in rows}
+                chunk = Chunk(scenario, methods, study.options, start + reps[0], start + reps.stop)
+                cells = rows, slice(reps.start, reps.stop)
+                probes.append(Probe(chunk, stored[cells], failed[cells]))
+    return probes
+
+
+def _is_coarse(stored: Floats) -> bool:
+    """Whether one method's results are verdicts without ends, or take few values."""
+    lower, upper, estimate, _, length, covered = stored[is_good(stored[None])[0]].T
+    deciding = [estimate] if np.isnan(covered).all() else [lower, upper, length]
+    return all(2 * np.unique(values).size <= covered.size for values in deciding)
+
+
+def _ends(stored: Floats, count: int) -> Iterator[range]:
+    """Runs of one method's replicates, each starting at a good one."""
+    good = np.flatnonzero(is_good(stored[None])[0]).tolist()
+    for end in (good[:count], good[count:][-count:]):
+        if end:
+            yield range(end[0], end[-1] + 1)
+
+
+def _first_failure(failed: NDArray[np.bool_]) -> list[range]:
+    return [range(rep, rep + 1) for rep in np.flatnonzero(failed)[:1].tolist()]
+
+
+def recompute(probes: Collection[Probe], in_doubt: bool) -> Findings:
+    findings, uses_global = Findings(), set[str]()
+    seconds = (_SECONDS_IN_DOUBT if in_doubt else _SECONDS) / max(len(probes), 1)
+    for chunk, stored, failed in probes:
+        names, results = list(chunk.methods), run_chunk(chunk, seconds)
+        now, done = figures(results, names), replace(chunk, stop=chunk.start + len(results))
+        changed = differs(now, stored[:, : len(done)], chunk.scenario.design.rounding)
+        healed = failed[:, : len(done)] & is_good(now)
+        if GLOBAL_GENERATOR in results.remarks:
+            uses_global.update(names)
+        for row, name in enumerate(names):
+            if name in findings.random or name in findings.changed:
+                continue
+            alone = replace(done, methods={name: chunk.methods[name]})
+            if not (changed[row] | healed[row]).any():
+                findings.confirmed.add(name)
+            elif _varies(alone, now[[row]]) or (name in uses_global and not _seeds_global(alone)):
+                findings.random.add(name)
+            elif changed[row].any():
+                rep = chunk.start + int(changed[row].argmax())
+                findings.changed[name] = f"{chunk.scenario}, replicate {rep}"
+            else:
+                findings.confirmed.add(name)
+                findings.healed.add(name)
+    findings.confirmed -= findings.random | findings.changed.keys()
+    return findings
+
+
+def _varies(chunk: Chunk, first: Floats) -> bool:
+    """Whether one method gives other results when it runs again, or after other replicates."""
+    rounding = chunk.scenario.design.rounding
+    for earlier in range(_REPEATS):
+        start = max(chunk.start - earlier, 0)
+        again = figures(run_chunk(replace(chunk, start=start)), list(chunk.methods))
+        again = again[:, chunk.start - start :]
+        if differs(again, first, rounding).any() or differs(first, again, rounding).any():
+            return True
+    return False
+
+
+def _seeds_global(chunk: Chunk) -> bool:
+    """Whether it leaves NumPy's global generator in one state, whatever state it finds."""
+    states = []
+    for _ in range(2):
+        np.random.random()  # noqa: NPY002
+        run_chunk(replace(chunk, stop=chunk.start + 1))
+        states.append(global_state())
+    return states[0] == states[1]

@@ -1,0 +1,79 @@
+"""Hands chunks to workers, and stores what comes back."""
+
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import Future
+
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.runner import run_chunk
+from simstudy.engine.execution.workers import Workers
+from simstudy.engine.progress import Progress
+from simstudy.engine.results import Results
+from simstudy.engine.store.parts import BLOCK, Parts, as_table
+from simstudy.engine.store.work_log import record_work
+from simstudy.errors import MachineError
+
+# A worker hands in what it has this often, which bounds what an interruption can lose.
+SECONDS_A_CHUNK = 2.0
+
+
+def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress: Progress) -> None:
+    waiting = deque(chunks)
+    running: dict[Future[Results], Chunk] = {}
+    suspects: deque[Chunk] = deque()  # chunks that were running when a worker died
+    workers.start()
+    progress.expect(sum(map(len, waiting)))
+
+    def keep(chunk: Chunk, results: Results) -> None:
+        parts.add(
+            chunk.scenario.key, chunk.start // BLOCK, as_table(chunk.scenario.values, results)
+        )
+        record_work(parts.folder, chunk.scenario.key, results)
+        progress.advance(len(results))
+        for remark in results.remarks:
+            progress.warn_once(remark)
+
+    def fill() -> None:
+        while waiting and len(running) < workers.count and not suspects:
+            chunk = waiting.popleft()
+            share = -(-len(chunk) // max(workers.count - len(running) - len(waiting), 1))
+            if share < len(chunk):  # too little is left to keep every worker busy
+                chunk, rest = chunk.split(chunk.start + share)
+                waiting.appendleft(rest)
+            running[workers.submit(run_chunk, chunk, SECONDS_A_CHUNK)] = chunk
+
+    while waiting or running or suspects:
+        fill()
+        if suspects and not running:
+            chunk = suspects.popleft()
+            finished = [(chunk, _run_alone(chunk, workers, progress))]
+        else:
+            finished = []
+            for future in workers.finished(running):
+                chunk = running.pop(future)
+                try:
+                    finished.append((chunk, future.result()))
+                except workers.deaths:
+                    suspects.append(chunk)
+        for chunk, results in finished:
+            if len(results) < len(chunk):
+                waiting.appendleft(chunk.split(chunk.start + len(results))[1])
+        try:
+            if workers.count > 1:
+                fill()  # before writing, so that no worker waits for the disk
+        finally:
+            for chunk, results in finished:
+                keep(chunk, results)
+
+
+def _run_alone(chunk: Chunk, workers: Workers, progress: Progress) -> Results:
+    """Run a chunk again with nothing beside it, to learn whether it is what kills workers."""
+    progress.say(f"A worker died while {chunk.scenario} was running. Trying that scenario again.")
+    try:
+        return workers.call(run_chunk, chunk, SECONDS_A_CHUNK)
+    except workers.deaths:
+        raise MachineError(
+            f"A worker died twice in the scenario {chunk.scenario}, replicates {chunk.start} to "
+            f"{chunk.stop - 1}: a crash or a lack of memory. Finished work is kept. "
+            "Try `replay`, or a lower n_jobs."
+        ) from None

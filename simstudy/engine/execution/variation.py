@@ -1,0 +1,81 @@
+"""Refuses a study whose replicates would all be one and the same."""
+
+from dataclasses import replace
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.incidents import listening
+from simstudy.engine.execution.recheck import figures
+from simstudy.engine.execution.runner import draw, run_chunk
+from simstudy.engine.plugins.fingerprint import Fingerprint
+from simstudy.engine.progress import Progress
+from simstudy.engine.seeds import stream, was_used
+from simstudy.engine.study import Study
+from simstudy.errors import InputError
+
+_MOST_REPS = 10_000
+_FEWEST_REPS = 10
+_SECONDS = 2.0
+
+
+def require_variation(study: Study, progress: Progress) -> None:
+    """A design that seeds itself gives one sample. A rare event can too, but not for long."""
+    reps = min(study.reps, _MOST_REPS)
+    if reps == 1:
+        return
+    chunks = [Chunk(s, study.methods, study.options, 0, reps) for s in study.scenarios]
+    seconds = _SECONDS / len(chunks)
+    with listening():  # the run itself reports the design's warnings
+        # First a glance at every scenario, so that one with no noise costs a grid nothing.
+        varies = any(_samples_vary(replace(chunk, stop=2), seconds) for chunk in chunks)
+        varies = varies or any(_samples_vary(chunk, seconds) for chunk in chunks)
+        own = chunks if "design" in study.fingerprints else []
+        unseeded = next((chunk for chunk in own if not _reads_its_stream(chunk)), None)
+    if not varies and not any(_results_vary(chunk, seconds) for chunk in chunks):
+        raise InputError(
+            f"Every replicate of {study.name} is the same sample and gives the same results. "
+            "Draw from the `rng` that is passed in, and set no seed in the design."
+        )
+    if unseeded is not None:
+        progress.warn_once(
+            f"{study.name} draws nothing from `rng` at {unseeded.scenario}, so replicates may "
+            "repeat a sample, and Monte Carlo errors are then too small."
+        )
+
+
+def _samples_vary(chunk: Chunk, seconds: float) -> bool:
+    first, deadline = _content(draw(chunk, 0)), monotonic() + seconds
+    for rep in range(1, chunk.stop):
+        if _content(draw(chunk, rep)) != first:
+            return True
+        if rep >= _FEWEST_REPS and monotonic() > deadline:
+            if not _reads_its_stream(chunk):
+                break
+            deadline = np.inf
+    return False
+
+
+def _content(sample: Any) -> str:
+    return Fingerprint(sample).digest
+
+
+def _reads_its_stream(chunk: Chunk) -> bool:
+    rng = stream(chunk.options.seed, chunk.scenario.key, 0)
+    chunk.scenario.design.draw(rng)
+    return was_used(rng)
+
+
+def _results_vary(chunk: Chunk, seconds: float) -> bool:
+    """Fixed data may serve a method that is itself random, such as a bootstrap."""
+    names, deadline = list(chunk.methods), monotonic() + seconds
+    first, start = figures(run_chunk(replace(chunk, stop=1)), names), 1
+    while start < chunk.stop and (start <= _FEWEST_REPS or monotonic() < deadline):
+        stop = min(2 * start, chunk.stop)
+        later = figures(run_chunk(replace(chunk, start=start, stop=stop)), names)
+        if not np.array_equal(later, np.broadcast_to(first, later.shape), equal_nan=True):
+            return True
+        start = stop
+    return False

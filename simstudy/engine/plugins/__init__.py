@@ -1,0 +1,1 @@
+"""Users' code as designs and methods, and the hashes that identify it."""

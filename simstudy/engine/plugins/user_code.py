@@ -1,0 +1,126 @@
+"""A user's function, class or object: its settings, its hash, and its way to the workers."""
+
+import inspect
+import pickle
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from simstudy.engine.plugins.fingerprint import CodeFingerprint, Fingerprint, ValuesFingerprint
+from simstudy.engine.settings import convert, type_hints
+from simstudy.engine.study import plain
+from simstudy.errors import InputError, unknown
+
+SUPPLIED = ("alpha", "rng", "truth", "design")  # what a method gets by naming it as a parameter
+_load: Callable[[bytes], Any] = lru_cache(maxsize=64)(pickle.loads)
+
+
+class Code:
+    """It travels by value, so that workers need no file."""
+
+    def __init__(self, thing: Any) -> None:
+        fingerprint = Fingerprint(thing)
+        self.thing, self.digest, self._modules = thing, fingerprint.digest, fingerprint.modules
+
+    def fingerprints(self, values: Mapping[str, Any], supplied: tuple[str, ...]) -> dict[str, Any]:
+        """Two hashes, and the entries of a folder's identity that they stand in for.
+
+        Those are the code, the settings that are code, and defaults that a run can fill.
+        """
+        defaults = {} if self.is_object else self.parameters(supplied)
+        covered = {
+            name: value
+            for name, value in values.items()
+            if callable(value)
+            or inspect.ismodule(value)
+            or (isinstance(value, dict | list | set) and value is defaults.get(name))
+        }
+        thing = type(self.thing) if hasattr(self.thing, "draw") and self.is_object else self.thing
+        return {
+            "code": CodeFingerprint(thing, *covered.values()).digest,
+            "values": ValuesFingerprint(thing, *covered.values()).digest,
+            "covers": ["code", *covered],
+        }
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        registered = cloudpickle.list_registry_pickle_by_value()
+        modules = [sys.modules[name] for name in self._modules - registered if name in sys.modules]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(self.thing))
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"{name_of(self.thing)} cannot be sent to workers ({error}). Use n_jobs=1."
+            ) from None
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def __getstate__(self) -> tuple[bytes, str]:
+        return self._pickled, self.digest
+
+    def __setstate__(self, state: tuple[bytes, str]) -> None:
+        self.__dict__.update(_pickled=state[0], digest=state[1], thing=_load(state[0]))
+
+    @property
+    def is_object(self) -> bool:
+        """Whether it is an instance of the user's class, with its settings already in it."""
+        return (
+            not inspect.isclass(self.thing)
+            and hasattr(type(self.thing), "__init__")
+            and (hasattr(self.thing, "draw") or is_dataclass(self.thing))
+        )
+
+    def parameters(self, supplied: tuple[str, ...]) -> dict[str, Any]:
+        """Its settings and their defaults. A function's first parameter is not one."""
+        if self.is_object:
+            own = (
+                {f.name: getattr(self.thing, f.name) for f in fields(self.thing)}
+                if is_dataclass(self.thing)
+                else vars(self.thing)
+            )
+            return {name: value for name, value in own.items() if not name.startswith("_")}
+        is_class = inspect.isclass(self.thing)
+        listed = list(inspect.signature(self.thing).parameters.values())[0 if is_class else 1 :]
+        named = (p for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
+        return {p.name: p.default for p in named if is_class or p.name not in supplied}
+
+    def values(
+        self, given: Mapping[str, Any], supplied: tuple[str, ...], owner: str
+    ) -> dict[str, Any]:
+        """All its settings, checked against its annotations."""
+        values, hints = self.parameters(supplied), {}
+        with suppress(Exception):  # annotations that name what only a type checker imports
+            hints = type_hints(self.thing)
+        for key, value in given.items():
+            if key not in values:
+                raise unknown(f"setting of {owner}", key, values)
+            if self.is_object and plain(value) != plain(values[key]):
+                raise InputError(
+                    f"{owner} is an object, so {key} is set already. Pass its class instead."
+                )
+        values |= given
+        for key, value in values.items():
+            if value is inspect.Parameter.empty:
+                raise InputError(
+                    f"{owner} needs a value for {key}. Set it in the config, or in `fields`."
+                )
+            value = value.item() if isinstance(value, np.generic) else value
+            values[key] = (
+                convert(key, value, hints[key])
+                if hints.get(key) in (int, float, str, bool)
+                else value
+            )
+        return values
+
+
+def name_of(thing: Any) -> str:
+    return str(getattr(getattr(thing, "func", thing), "__name__", type(thing).__name__))

@@ -1,0 +1,48 @@
+"""Joins folders that hold shards of one study."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from simstudy.engine.store.identity import claim, code_changed, compare
+from simstudy.engine.store.manifest import NAME, Manifest, read_manifest
+from simstudy.engine.store.parts import Parts
+from simstudy.errors import InputError
+
+
+def merge(out: Path, sources: Sequence[Path]) -> Manifest:
+    """Add the sources' replicates to `out`. The sources stay as they are."""
+    folders = [out, *sources] if (out / NAME).exists() else list(sources)
+    merged = read_manifest(folders[0])
+    for folder in folders[1:]:
+        other = read_manifest(folder)
+        found = compare(merged, other)  # with no code at hand, a doubt cannot be settled
+        if differences := [*found.differences, *map(code_changed, found.doubtful)]:
+            raise InputError(
+                f"{folder} and the folders before it hold different studies: {differences[0]}. "
+                "Merge shards of one command only."
+            )
+        merged = _union(merged, other)
+
+    merged = claim(out, merged)
+    if not (out / "config.yaml").exists() and (folders[0] / "config.yaml").exists():
+        shutil.copyfile(folders[0] / "config.yaml", out / "config.yaml")
+    target = Parts(out)
+    for source in (Parts(folder) for folder in sources if folder.resolve() != out.resolve()):
+        for scenario, block in source.stored():
+            if (rows := source.read(scenario, block)) is not None:  # else the summary shows the gap
+                target.add(scenario, block, rows)
+    return merged
+
+
+def _union(one: Manifest, other: Manifest) -> Manifest:
+    first, second = one.request, other.request
+    request = replace(
+        first,
+        scenarios=tuple({cell.key: cell for cell in first.scenarios + second.scenarios}.values()),
+        methods=tuple(dict.fromkeys(first.methods + second.methods)),
+        reps=max(first.reps, second.reps),
+        mcse_of_bias=first.mcse_of_bias or second.mcse_of_bias,
+    )
+    return replace(one.joined(other), request=request)

@@ -1,0 +1,42 @@
+"""Stored replicates as arrays by method and replicate, a block at a time."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from simstudy.engine.store.parts import Parts, blocks, method_rows
+from simstudy.engine.summary.measures import Floats
+
+
+def read_slabs(
+    parts: Parts, scenario: str, methods: Sequence[str], reps: range, columns: Sequence[str]
+) -> Iterator[dict[str, Floats]]:
+    """Each column as floats, NaN where it is null or not yet run. `error` is 1 for a failure."""
+    for block, start, stop in blocks(reps.start, reps.stop):
+        table = parts.read(scenario, block, ["method", "rep", *columns])
+        if table is None:
+            continue
+        row = method_rows(table, methods)
+        rep = table["rep"].to_numpy()
+        wanted = (row >= 0) & (rep >= start) & (rep < stop)
+        cells = (row * (stop - start) + rep - start)[wanted]
+        slab = {}
+        for name in columns:
+            values = _floats(table[name].combine_chunks())[wanted]
+            spread = np.full((len(methods) * (stop - start), *values.shape[1:]), np.nan)
+            spread[cells] = values
+            slab[name] = spread.reshape(len(methods), stop - start, *values.shape[1:])
+        yield slab
+
+
+def _floats(column: pa.Array) -> Floats:
+    if pa.types.is_list(column.type):
+        valid = column.is_valid().to_numpy(zero_copy_only=False)
+        flat = _floats(column.flatten())
+        values = np.full((len(column), flat.size // valid.sum() if valid.any() else 1), np.nan)
+        values[valid] = flat.reshape(-1, values.shape[1])
+        return values
+    if pa.types.is_string(column.type):
+        column = column.is_valid()
+    return np.asarray(column.cast(pa.float64()).to_numpy(zero_copy_only=False))

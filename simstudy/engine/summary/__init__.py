@@ -1,0 +1,1 @@
+"""What a stored study shows: its measures, its precision and its messages."""

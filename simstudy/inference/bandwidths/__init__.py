@@ -1,0 +1,1 @@
+"""How the general path chooses a bandwidth."""

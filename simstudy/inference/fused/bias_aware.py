@@ -1,0 +1,216 @@
+"""Bias-aware tests and intervals by local polynomials, for many bounds and values in one call."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.inference.fused.floor import lindeberg_floor
+from simstudy.inference.fused.search import (
+    GRID_COLUMNS,
+    STACK_SHAPE,
+    Fits,
+    Target,
+    build_grid,
+    optimal_bandwidth,
+)
+from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Bounds, Combination, Covariance
+from simstudy.inference.numerics.jit import Array, compiled, inlined, internal, out_of_line
+from simstudy.inference.numerics.running_sums import SCRATCH_SHAPE, running_sums, side_fit
+from simstudy.inference.numerics.windows import LocalPolynomial, points_inside
+from simstudy.inference.sample.checked import Sample, require_points, require_window, sides
+from simstudy.inference.sample.points import YY
+from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.sets.critical import critical_values, half_length
+from simstudy.inference.sets.intervals import BIAS, Interval, delta_method
+from simstudy.inference.smoothness.worst_case import bounds_on
+from simstudy.inference.variance.neighbours import (
+    LOCAL_MEAN,
+    PROJECTION,
+    Neighbours,
+    neighbour_products,
+    pooled_variances,
+)
+from simstudy.inference.variance.sandwich import variance_of
+
+_UNUSED = np.zeros((2, GRID_COLUMNS))  # compiled code needs an array even where it reads none
+
+
+class LocalSettings(NamedTuple):
+    alpha: float
+    polynomial: LocalPolynomial
+    h: float | None = None  # None searches for the shortest interval
+    eta: float | None = None  # None puts no floor under it
+    pooled: bool = True  # which variances the search goes by
+    neighbours: Neighbours = PROJECTION
+
+
+class _Problem(NamedTuple):
+    """What all bias-aware methods with these settings share on a sample.
+
+    It enters compiled code as a plain tuple, which Numba unpacks twice as fast.
+    """
+
+    left: Array  # tables of running sums
+    right: Array
+    order: int
+    deriv: int
+    kernel: int
+    is_pooled: bool
+    pooled: Array
+    searches: bool  # or else h is the floor
+    grid: Array
+    floor: float
+    by_length: bool
+    critical: Array
+
+
+class _Room(NamedTuple):
+    scratch: Array
+    stack: Array
+    risks: Array
+
+
+class _Jumps(NamedTuple):
+    """The jumps in y and t at one bandwidth, and the risk of one combination of them."""
+
+    y: float
+    t: float
+    bandwidth: float
+    se: float
+    bias: float
+
+
+def _tables(sample: Sample, order: int, kernel: int, neighbours: Neighbours) -> tuple[Array, Array]:
+    left, right = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
+    on_left, on_right = sample.shared(neighbour_products, neighbours)
+    return running_sums(left, on_left, order, kernel), running_sums(right, on_right, order, kernel)
+
+
+def _problem(sample: Sample, settings: LocalSettings) -> tuple[Any, ...]:
+    order, deriv, kernel = settings.polynomial
+    left, right = sample.shared(_tables, order, kernel, settings.neighbours)
+    pooled = grid = _UNUSED
+    if settings.h is not None:
+        require_window(sample.shared(sides), settings.h, order + 1, kernel)
+        floor = settings.h
+    else:
+        if settings.pooled:
+            pooled = pooled_variances(sample, settings.neighbours)
+        grid = build_grid(left, right, order, deriv, kernel, settings.pooled, pooled, 0.0)
+        eta = settings.eta
+        floor = 0.0 if eta is None else lindeberg_floor(left, right, order, deriv, kernel, eta)
+    searches, critical = settings.h is None, critical_values(settings.alpha)
+    return tuple(
+        _Problem(
+            left,
+            right,
+            order,
+            deriv,
+            kernel,
+            settings.pooled,
+            pooled,
+            searches,
+            grid,
+            floor,
+            True,
+            critical,
+        )
+    )
+
+
+def local_intervals(
+    sample: Sample, settings: LocalSettings, bounds: Array, with_ratio: bool, tests: Array
+) -> Array:
+    """For each row of `Bounds`: the delta-method `Interval` if asked for, then each c's test."""
+    return _intervals(sample.shared(_problem, settings), bounds, with_ratio, tests)
+
+
+def shortest_bandwidth(
+    sample: Sample, settings: LocalSettings, combination: Combination, bounds: Bounds
+) -> float:
+    """The h that `local_intervals` uses for this combination."""
+    if settings.h is not None:
+        return settings.h
+    below, above = bounds_on(combination, bounds)
+    return _bandwidth(sample.shared(_problem, settings), *combination, below, above)
+
+
+def least_mse_bandwidth(
+    sample: Sample, kernel: int, variances: tuple[float, float], bounds: Bounds, least: float
+) -> float:
+    """The h from `least` up with the least bias² + variance, for a local linear fit to y."""
+    left, right = sample.shared(_tables, 1, kernel, LOCAL_MEAN)
+    pooled = np.zeros((2, 3))
+    pooled[:, YY] = variances
+    grid = build_grid(left, right, 1, 0, kernel, True, pooled, least)
+    problem = _Problem(
+        left, right, order=1, deriv=0, kernel=kernel, is_pooled=True, pooled=pooled,
+        searches=True, grid=grid, floor=0.0, by_length=False, critical=_UNUSED,
+    )  # fmt: skip
+    return _bandwidth(tuple(problem), *OUTCOME, bounds.y_below, bounds.y_above)
+
+
+@compiled
+def _bandwidth(fields: Any, on_y: float, on_t: float, below: float, above: float) -> float:
+    problem = _Problem(*fields)
+    room = _Room(np.empty(SCRATCH_SHAPE), np.empty(STACK_SHAPE), np.empty(problem.grid.shape[0]))
+    target = Target(on_y, on_t, below, above, problem.by_length, problem.critical)
+    return _jumps(problem, target, room).bandwidth
+
+
+@internal
+def _jumps(problem: _Problem, target: Target, room: _Room) -> _Jumps:
+    """Both jumps at the bandwidth that is optimal for `target`."""
+    out_of_line()
+    left, right, h, kernel = problem.left, problem.right, problem.floor, problem.kernel
+    polynomial = LocalPolynomial(problem.order, problem.deriv, kernel)
+    if problem.searches:
+        fits = Fits(left, right, polynomial, problem.is_pooled, problem.pooled, room.scratch)
+        h = max(h, optimal_bandwidth(fits, problem.grid, target, h, room.stack, room.risks))
+    below = side_fit(left, points_inside(left[:, DISTANCE], h, kernel), h, polynomial, room.scratch)
+    above = side_fit(
+        right, points_inside(right[:, DISTANCE], h, kernel), h, polynomial, room.scratch
+    )
+    flip = -1.0 if problem.deriv % 2 else 1.0  # a derivative in |x| into one in x
+    covariance = Covariance(below.yy + above.yy, below.yt + above.yt, below.tt + above.tt)
+    return _Jumps(
+        above.y - flip * below.y,
+        above.t - flip * below.t,
+        h,
+        math.sqrt(variance_of(covariance, target.on_y, target.on_t)),
+        below.bias * target.bound_left + above.bias * target.bound_right,
+    )
+
+
+@inlined
+def _tuned(problem: _Problem, combination: Combination, bounds: Bounds, room: _Room) -> _Jumps:
+    below, above = bounds_on(combination, bounds)
+    on_y, on_t = combination
+    return _jumps(problem, Target(on_y, on_t, below, above, True, problem.critical), room)
+
+
+@compiled
+def _intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) -> Array:
+    problem = _Problem(*fields)
+    room = _Room(np.empty(SCRATCH_SHAPE), np.empty(STACK_SHAPE), np.empty(problem.grid.shape[0]))
+    intervals = np.empty((bounds.shape[0], with_ratio + tests.size, BIAS + 1))
+    for i in range(bounds.shape[0]):
+        own = Bounds(bounds[i, 0], bounds[i, 1], bounds[i, 2], bounds[i, 3])
+        for j in range(intervals.shape[1]):
+            is_ratio, first_stage = with_ratio and j == 0, np.nan
+            if is_ratio:
+                first_stage = _tuned(problem, TREATMENT, own, room).t
+                c = _tuned(problem, OUTCOME, own, room).y / first_stage
+            else:
+                c = tests[j - with_ratio]
+            if not math.isfinite(c):  # t does not jump
+                c, first_stage = 0.0, np.nan
+            jumps = _tuned(problem, Combination(1.0, -c), own, room)
+            half = half_length(jumps.bias, jumps.se, problem.critical)
+            found = Interval(jumps.y - c * jumps.t, half, jumps.bandwidth, jumps.se, jumps.bias)
+            if is_ratio:
+                found = delta_method(found, first_stage, jumps.y / jumps.t)
+            for column, value in enumerate(found):
+                intervals[i, j, column] = value
+    return intervals

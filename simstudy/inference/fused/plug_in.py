@@ -1,0 +1,138 @@
+"""Plug-in intervals for many rules and values in one call."""
+
+from functools import cache
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.inference.bandwidths.cct import Bandwidths
+from simstudy.inference.bandwidths.rules import Rule, corrected_ratio, usable_bandwidths
+from simstudy.inference.fused.cct_selector import PILOT_SHAPE, mse_bandwidths, pilot_fits
+from simstudy.inference.fused.plug_in_sums import Setup, plug_in_jumps
+from simstudy.inference.numerics.jit import Array, compiled, inlined
+from simstudy.inference.numerics.windows import LocalPolynomial
+from simstudy.inference.sample.checked import (
+    Sample,
+    require_points,
+    require_window,
+    sides,
+    spread,
+    y_origin,
+)
+from simstudy.inference.sample.support import DISTANCE, MEAN_T, SUM_TT
+from simstudy.inference.sets.intervals import BIAS, Interval, delta_method
+from simstudy.inference.variance.neighbours import LOCAL_MEAN, neighbour_products
+from simstudy.inference.variance.sandwich import variance_of
+
+FUSED_VARIANCES = ("nn", "hc1")
+BIAS_BANDWIDTH = BIAS + 1  # where a result holds b, after the fields of an `Interval`
+
+_CRITICAL, _ROBUST, _SHRINKAGE, _OWN_WINDOW, _FALLS_BACK, _FALLBACK = range(6)  # as in `Rule`
+# Compiled code needs an array even where it reads none.
+_UNUSED_PRODUCTS, _UNUSED_PILOT = np.zeros((3, 1)), np.zeros(PILOT_SHAPE)
+
+
+class FitSettings(NamedTuple):
+    polynomial: LocalPolynomial
+    vce: str
+    h: float | None  # a bandwidth that replaces the selector
+
+
+class RuleTable(NamedTuple):
+    rows: Array
+    any_robust: bool
+
+
+@cache
+def rule_table(rules: tuple[Rule, ...]) -> RuleTable:
+    return RuleTable(np.array(rules, dtype=float), any(rule.robust for rule in rules))
+
+
+def checked_sides(sample: Sample, settings: FitSettings, robust: bool) -> tuple[Array, Array]:
+    """The sides, if they and any given h hold enough points."""
+    order, _, kernel = settings.polynomial
+    both = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
+    if robust:
+        require_points(sample, order + 2, "the bias correction", "Use a bias-aware method.")
+    if settings.h is not None:
+        require_window(both, settings.h, order + 2 if robust else order + 1, kernel)
+    return both
+
+
+def _setup(sample: Sample, settings: FitSettings) -> tuple[Any, ...]:
+    by_neighbours, products = settings.vce == "nn", (_UNUSED_PRODUCTS, _UNUSED_PRODUCTS)
+    if by_neighbours:
+        products = sample.shared(neighbour_products, LOCAL_MEAN)
+    both = sample.shared(sides)
+    return tuple(Setup(*both, by_neighbours, *products, *settings.polynomial, y_origin(sample)))
+
+
+def _pilot(sample: Sample, settings: FitSettings) -> Array:
+    return pilot_fits(sample.shared(_setup, settings), sample.shared(spread))
+
+
+def plug_in_intervals(
+    sample: Sample, settings: FitSettings, rules: RuleTable, with_ratio: bool, tests: Array
+) -> Array:
+    """For each rule: the delta-method `Interval` if asked for, then each c's test; each with b."""
+    checked_sides(sample, settings, rules.any_robust)
+    setup, selects, n = sample.shared(_setup, settings), settings.h is None, float(sample.x.size)
+    pilot = sample.shared(_pilot, settings) if selects else _UNUSED_PILOT
+    return _intervals(setup, selects, pilot, settings.h or 0.0, n, rules.rows, with_ratio, tests)
+
+
+@inlined
+def _constant_t(side: Array) -> bool:
+    j = 0
+    while j < side.shape[1] and side[SUM_TT, j] == 0 and side[MEAN_T, j] == side[MEAN_T, 0]:
+        j += 1
+    return bool(j == side.shape[1])
+
+
+@inlined
+def _rule(row: Array) -> Rule:
+    robust, own_window, falls_back = row[_ROBUST] > 0, row[_OWN_WINDOW] > 0, row[_FALLS_BACK] > 0
+    return Rule(row[_CRITICAL], robust, row[_SHRINKAGE], own_window, falls_back, row[_FALLBACK])
+
+
+@compiled
+def _intervals(
+    fields: Any,
+    selects: bool,
+    pilot: Array,
+    given: float,
+    n: float,
+    rules: Array,
+    with_ratio: bool,
+    tests: Array,
+) -> Array:
+    setup = Setup(*fields)
+    polynomial = LocalPolynomial(setup.order, setup.deriv, setup.kernel)
+    left, right = setup.left[DISTANCE], setup.right[DISTANCE]
+    intervals = np.empty((rules.shape[0], with_ratio + tests.size, BIAS_BANDWIDTH + 1))
+    for j in range(intervals.shape[1]):
+        is_ratio = with_ratio and j == 0
+        c = 0.0 if is_ratio else tests[j - with_ratio]
+        selected = Bandwidths(given, given)
+        if selects:
+            of_ratio = is_ratio and not (_constant_t(setup.left) or _constant_t(setup.right))
+            selected = mse_bandwidths(setup, pilot, c, of_ratio)
+        for i in range(rules.shape[0]):
+            rule = _rule(rules[i])
+            h, b = (
+                usable_bandwidths(selected, rule, n, left, right, polynomial)
+                if selects
+                else selected
+            )
+            plain_y, plain_t, (y, t, covariance) = plug_in_jumps(setup, h, b, rule.robust)
+            if is_ratio:
+                c = plain_y / plain_t
+            se = sqrt(variance_of(covariance, 1.0, -c))
+            found = Interval(y - c * t, rule.critical * se, h, se, np.nan)
+            if is_ratio:
+                found = delta_method(found, plain_t, corrected_ratio(c, plain_t, y, t))
+            for column, value in enumerate(found):
+                intervals[i, j, column] = value
+            intervals[i, j, BIAS_BANDWIDTH] = b
+    return intervals

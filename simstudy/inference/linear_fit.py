@@ -1,0 +1,119 @@
+"""What every estimator returns, and what every variance takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.least_squares import Regression
+from simstudy.inference.sample import Sample
+from simstudy.inference.sample.points import Points, T, Y
+
+
+class PerOutcome(NamedTuple):
+    """A number for y, and one for t."""
+
+    y: float
+    t: float
+
+
+class Combination(NamedTuple):
+    """The outcome on_y·y + on_t·t."""
+
+    on_y: float
+    on_t: float
+
+
+OUTCOME, TREATMENT = Combination(1.0, 0.0), Combination(0.0, 1.0)
+
+
+class Covariance(NamedTuple):
+    """Of the estimates for y and for t."""
+
+    yy: float
+    yt: float
+    tt: float
+
+
+class Bounds(NamedTuple):
+    """On a derivative of E[y | x] and of E[t | x], on each side of the cutoff."""
+
+    y_below: float
+    y_above: float
+    t_below: float
+    t_above: float
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The residuals of y and t at some points, about a regression on those points."""
+
+    points: Points
+    regression: Regression
+
+    @cached_property
+    def means(self) -> Array:
+        """Rows Y and T: the mean residual at each point."""
+        return self.regression.residuals(self.points.means)
+
+    @cached_property
+    def products(self) -> Array:
+        """Rows YY, YT and TT: the sums of e_y², e_y·e_t and e_t² over each point's rows."""
+        e = self.means
+        return np.asarray(self.points.scatter + self.points.count * e[[Y, Y, T]] * e[[Y, T, T]])
+
+
+# From weights (rows Y and T) and residuals at the same points, the covariance of Σw·y and Σw·t.
+Variance = Callable[[Array, Residuals], Covariance]
+
+
+class Part(NamedTuple):
+    """One regression's share of a linear fit. Most estimators have one on each side."""
+
+    weights: Array  # rows Y and T: one observation's weight at each point
+    residuals: Residuals
+
+    @classmethod
+    def alike(cls, weights: Array, residuals: Residuals) -> "Part":
+        """The part that weights y and t alike."""
+        return cls(np.array([weights, weights]), residuals)
+
+    @property
+    def points(self) -> Points:
+        return self.residuals.points
+
+    def totals(self) -> PerOutcome:
+        """Σw·y and Σw·t."""
+        return PerOutcome(*((self.weights * self.points.means) @ self.points.count).tolist())
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """Estimates Σw·y and Σw·t of the jumps in y and in t. Its parts are independent."""
+
+    parts: tuple[Part, ...]
+    bandwidth: float = nan  # NaN if it has none
+    bias: PerOutcome | None = None  # the worst case of each estimate, if its class is known
+
+    @cached_property
+    def jumps(self) -> PerOutcome:
+        return PerOutcome(*map(sum, zip(*(part.totals() for part in self.parts), strict=True)))
+
+    @property
+    def first_stage(self) -> float:
+        """The jump in t. Where t is constant it is zero, not the rounding of a sum that cancels."""
+        terms = sum(abs(p.weights[T] * p.points.means[T]) @ p.points.count for p in self.parts)
+        return self.jumps.t if abs(self.jumps.t) > 1e-14 * terms else 0.0
+
+    def covariance(self, variance: Variance) -> Covariance:
+        each = (variance(part.weights, part.residuals) for part in self.parts)
+        return Covariance(*map(sum, zip(*each, strict=True)))
+
+    def row_weights(self, sample: Sample) -> Array:
+        """Each row's weight in the estimate of y's jump."""
+        each = [part.points.on_rows(part.weights[Y], sample) for part in self.parts]
+        return np.asarray(np.sum(each, axis=0))

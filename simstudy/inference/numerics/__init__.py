@@ -1,0 +1,1 @@
+"""Compilation, kernels, polynomials, running sums and the minimax program."""

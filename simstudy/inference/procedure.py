@@ -1,0 +1,110 @@
+"""A procedure joins an estimator, its bandwidth and a variance, on one sample."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from math import isfinite, isnan, nan
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from simstudy.errors import InputError
+from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Combination, LinearFit
+from simstudy.inference.sample import Sample
+from simstudy.inference.sets.intervals import (
+    Inference,
+    Interval,
+    accepts,
+    auxiliary,
+    delta_method,
+    jump_interval,
+)
+
+Settings = TypeVar("Settings", bound=Hashable)
+
+UNDEFINED = (
+    "The interval is undefined: t does not jump, or no residual is left near the cutoff. "
+    "Use an AR method or a larger h."
+)
+
+
+class Linearisation(NamedTuple):
+    """Where the delta method expands the ratio of the jumps, and the fit that it then uses."""
+
+    ratio: float  # NaN if t does not jump
+    first_stage: float
+    fit: LinearFit
+
+
+def ratio_of(y: float, t: float) -> float:
+    return y / t if t != 0 else nan
+
+
+class Procedure(ABC, Generic[Settings]):
+    """A subclass gives `fit` and `inference`. The sharp, AR and DM forms follow from those."""
+
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        self.sample, self.settings = sample, settings
+
+    @abstractmethod
+    def fit(self, combination: Combination) -> LinearFit:
+        """The fit that is tuned to the jump in this combination of y and t."""
+
+    @abstractmethod
+    def inference(self) -> Inference: ...
+
+    def details(self, fuzzy: bool) -> dict[str, Any]:
+        """What `Result.details` shows of the reported fit."""
+        return {}
+
+    def test(self, c: float) -> Interval:
+        """The interval for the jump in y - c·t. At c = 0 it is the sharp interval."""
+        return jump_interval(self.fit(auxiliary(c)), auxiliary(c), self.inference())
+
+    def linearise(self) -> Linearisation:
+        """At the ratio of the two jumps, each estimated by its own best fit (NR appendix A.3)."""
+        first_stage = self.fit(TREATMENT).first_stage
+        ratio = ratio_of(self.fit(OUTCOME).jumps.y, first_stage)
+        return Linearisation(ratio, first_stage, self.fit(auxiliary(0 if isnan(ratio) else ratio)))
+
+    def centre(self, point: Linearisation) -> float:
+        """Of the delta-method interval."""
+        return ratio_of(point.fit.jumps.y, point.fit.first_stage)
+
+    def ratio(self) -> Interval:
+        """The delta-method interval."""
+        point = self.linearise()
+        if not isfinite(point.ratio):
+            return Interval(nan, nan, point.fit.bandwidth, nan, nan)
+        test = jump_interval(point.fit, auxiliary(point.ratio), self.inference())
+        return delta_method(test, point.first_stage, self.centre(point))
+
+    def shared_ratio(self) -> Interval:
+        """The same, computed once for the AR and DM forms of a method."""
+        return self.sample.shared(_ratio, type(self), self.settings)
+
+    def reported_fit(self, fuzzy: bool) -> LinearFit:
+        """The fit of the sharp interval or, for AR sets too, of the delta-method one."""
+        return self.linearise().fit if fuzzy else self.fit(OUTCOME)
+
+    def accepts(self, c: float) -> bool:
+        return accepts(defined(self.test(c)))
+
+    def anderson_rubin_set(self) -> tuple[tuple[float, float], ...]:
+        """Every c that the test accepts."""
+        from simstudy.inference.sets.inversion import invert  # SciPy's optimisers import slowly
+
+        assert self.sample.t is not None
+        estimate = self.shared_ratio()
+        natural_scale = float(np.std(self.sample.y) / (np.std(self.sample.t) or 1.0)) or 1.0
+        landmarks = [(0.0, natural_scale), (estimate.centre, estimate.half_length)]
+        return invert(lambda c: defined(self.test(c)), landmarks)
+
+
+def _ratio(sample: Sample, kind: type[Procedure[Settings]], settings: Settings) -> Interval:
+    return kind(sample, settings).ratio()
+
+
+def defined(test: Interval) -> Interval:
+    if isnan(test.centre + test.half_length):
+        raise InputError(UNDEFINED)
+    return test

@@ -1,0 +1,1 @@
+"""From a linear fit and a variance to a confidence set."""

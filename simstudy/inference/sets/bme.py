@@ -1,0 +1,36 @@
+"""Kolesár and Rothe's interval under a bounded misspecification error (BME)."""
+
+import numpy as np
+
+from simstudy.inference.linear_fit import Part
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.points import YY, Y
+
+
+def bme_interval(part: Part, critical: float) -> tuple[float, float]:
+    """The union of the intervals for the jump plus one misfit from each side (KR proposition 2)."""
+    covariance, misfit = _covariance(part), part.residuals.means[Y]
+    below, n = len(part.points.sides()[0]), part.points.observations
+    of_jump, with_jump, of_misfits = covariance[-1, -1], covariance[-1, :-1], covariance[:-1, :-1]
+
+    # The axes are a sign and a point below the cutoff, then a sign and a point above.
+    signs = np.array([[-1.0], [1.0]])
+    shift, own = signs * misfit, of_misfits.diagonal() + 2 * signs * with_jump
+    between = 2 * signs[:, :, None, None] * of_misfits[:below, None, below:] * signs
+    variance = of_jump + own[:, :below, None, None] + own[:, below:] + between
+    centre = part.totals().y + shift[:, :below, None, None] + shift[:, below:]
+    margin = critical * np.sqrt(np.maximum(variance, 0) * (n / (n - 1)))
+    return float((centre - margin).min()), float((centre + margin).max())
+
+
+def _covariance(part: Part) -> Array:
+    """Of the influence functions of every point's misfit and, last, of the jump (appendix B.2)."""
+    count, scatter = part.points.count, part.points.scatter[YY]
+    basis = part.residuals.regression.basis
+    on_residuals = np.vstack([-basis.T @ basis, part.weights[Y]])
+    covariance = (on_residuals * part.residuals.products[YY]) @ on_residuals.T
+    with_means = on_residuals * (scatter / count)
+    covariance[:, :-1] += with_means
+    covariance[:-1] += with_means.T
+    covariance[:-1, :-1] += np.diag(scatter / count**2)
+    return np.asarray(covariance)

@@ -1,0 +1,70 @@
+"""The 1 - alpha quantile cv(r) of |N(r, 1)|, and the half-length of a bias-aware interval."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from simstudy.inference.numerics.jit import Array, compiled, inlined
+
+_STEPS = 128  # nodes to a unit of r: the interpolation is then good to about 1e-10
+_LAST = 8  # beyond it, cv(r) - r is constant to machine precision
+
+
+@cache
+def normal_quantile(alpha: float) -> float:
+    """The two-sided critical value cv(0)."""
+    return -NormalDist().inv_cdf(alpha / 2)
+
+
+@cache
+def critical_values(alpha: float) -> Array:
+    """Cubic pieces that interpolate cv(r) - r, one row a step of r."""
+    r = np.arange(_LAST * _STEPS + 2) / _STEPS
+    excess = _excess(r, alpha, -NormalDist().inv_cdf(alpha), normal_quantile(alpha))
+    slope = (np.tanh(r * (r + excess)) - 1) / _STEPS
+    rise, start, end = np.diff(excess), slope[:-1], slope[1:]
+    return np.column_stack([excess[:-1], start, 3 * rise - 2 * start - end, start + end - 2 * rise])
+
+
+@compiled
+def _excess(r: Array, alpha: float, one_sided: float, two_sided: float) -> Array:
+    excess = np.empty(r.size)
+    for i in range(r.size):
+        low, high = one_sided, two_sided
+        for _ in range(55):
+            middle = (low + high) / 2
+            tails = math.erfc(middle / math.sqrt(2)) + math.erfc((middle + 2 * r[i]) / math.sqrt(2))
+            low, high = (middle, high) if tails > 2 * alpha else (low, middle)
+        excess[i] = high
+    return excess
+
+
+@inlined
+def half_length(bias: float, se: float, critical: Array) -> float:
+    """cv(bias/se)·se, which is the bias if se is zero."""
+    position = bias * _STEPS / se if bias < _LAST * se else float(_LAST * _STEPS)
+    row = np.uint32(position)
+    u = position - row
+    excess = critical[row, 0] + u * (
+        critical[row, 1] + u * (critical[row, 2] + u * critical[row, 3])
+    )
+    return float(bias + excess * se)
+
+
+@compiled
+def _half_length_from_python(bias: float, se: float, critical: Array) -> float:
+    return half_length(bias, se, critical)
+
+
+def allowing_for_bias(alpha: float) -> Callable[[float, float], float]:
+    """The half-length cv(bias/se)·se, as a function of the bias bound and the standard error."""
+    critical = critical_values(alpha)
+    return lambda bias, se: _half_length_from_python(float(bias), se, critical)
+
+
+def ignoring_bias(critical: float) -> Callable[[float, float], float]:
+    """The half-length critical·se."""
+    return lambda bias, se: critical * se

@@ -1,0 +1,80 @@
+"""Extreme functions of a smoothness class, fitted to data (NR section 6.4.1)."""
+
+from math import factorial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.support import COUNT, DISTANCE
+
+_MOST_BINS = 1000
+NEAR = 0.1  # the share of each side's range over which the derivative is held at its bound
+
+
+class SideSpline(NamedTuple):
+    """A function of |x| whose k-th derivative is constant between knots."""
+
+    coefficients: Array  # of 1, |x|, ..., |x|^(k-1)
+    knots: Array  # where each cell starts; the first is 0
+    tops: Array  # the k-th derivative in each cell
+
+    def __call__(self, distances: Array) -> Array:
+        basis = _basis(distances, self.knots, self.coefficients.size)
+        return np.asarray(basis @ np.concatenate([self.coefficients, self.tops]))
+
+
+def _basis(distances: Array, knots: Array, k: int) -> Array:
+    beyond = np.maximum(distances[:, None] - knots, 0) ** k / factorial(k)
+    cells = -np.diff(beyond, axis=1, append=0)
+    return np.hstack([np.vander(distances, k, increasing=True), cells])
+
+
+def extreme_functions(
+    both: tuple[Array, Array],
+    row: int,
+    bounds: tuple[float, float],
+    k: int = 2,
+    cells: int = 50,
+    adverse: bool = False,
+) -> tuple[SideSpline, SideSpline]:
+    """The best fit to a row of means whose k-th derivative is bounded, and at the bound near 0.
+
+    Each side bends the way that fits better or, if `adverse`, the two bend opposite ways.
+    """
+    left, right = (
+        [_fit(side, row, sign * bound, k, cells) for sign in (1, -1)]
+        for side, bound in zip(both, bounds, strict=True)
+    )
+    pairs = [(left[i], right[j]) for i in (0, 1) for j in (0, 1) if i != j or not adverse]
+    best = min(pairs, key=lambda pair: pair[0][0] + pair[1][0])
+    return best[0][1], best[1][1]
+
+
+def _fit(side: Array, row: int, near: float, k: int, cells: int) -> tuple[float, SideSpline]:
+    """The squared error and the function, whose k-th derivative is `near` by the cutoff."""
+    unit = side[DISTANCE, -1] or 1.0
+    bins = np.arange(side.shape[1]) * _MOST_BINS // max(side.shape[1], _MOST_BINS)
+    counts = np.bincount(bins, side[COUNT])
+    z, means = (
+        np.bincount(bins, side[COUNT] * values) / counts
+        for values in (side[DISTANCE] / unit, side[row])
+    )
+    knots, root = np.arange(cells) / cells, np.sqrt(counts / counts.sum())
+    basis = _basis(z, knots, k) * root[:, None]
+    # The held stretch reaches the k-th point, so that it shows on a coarse support too.
+    held = (knots < max(NEAR, z[:k][-1])) | (near == 0)
+    tops, scale = np.ones(cells), near * unit**k
+    polynomial, spline = basis[:, :k], basis[:, k:] * scale
+    # The polynomial is free, so it is projected out; what is left is bounded by ±1.
+    inverse = np.linalg.pinv(polynomial)
+    target, free = root * means - spline[:, held].sum(axis=1), spline[:, ~held]
+    if free.size:
+        matrix, wanted = (v - polynomial @ (inverse @ v) for v in (free, target))
+        size = np.linalg.norm(wanted) or 1.0
+        tops[~held] = lsq_linear(matrix / size, wanted / size, (-1, 1), method="bvls").x.clip(-1, 1)
+    rest = root * means - spline @ tops
+    coefficients = inverse @ rest
+    error = counts.sum() * np.sum((rest - polynomial @ coefficients) ** 2)
+    return float(error), SideSpline(coefficients / unit ** np.arange(k), knots * unit, tops * near)

@@ -1,0 +1,86 @@
+"""A lower bound on the second derivative's bound, from the data (KR section S3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from simstudy.errors import InputError
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.checked import Sample, require_points
+from simstudy.inference.sample.points import TT, YY
+from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
+from simstudy.inference.variance.neighbours import PROJECTION, neighbour_products
+
+
+@dataclass(frozen=True)
+class LowerBound:
+    estimate: float  # half-median unbiased: it exceeds the true bound at most half of the time
+    lower: float  # the one-sided confidence interval is [lower, inf)
+    points: int  # support points in each interval of a triple
+    triples: int
+
+
+def lower_bound(
+    sample: Sample,
+    alpha: float,
+    points: int | None = None,
+    nearest: bool = False,
+    of_t: bool = False,
+) -> LowerBound:
+    left, right = require_points(
+        sample, 3, "a lower bound on the curvature", "Check the column for x."
+    )
+    most = min(left.shape[1], right.shape[1]) // 3
+    if points is None:  # about 100 observations an interval, and KR's 2 points if those hold more
+        points = min(max(round(100 * (left.shape[1] + right.shape[1]) / sample.x.size), 2), most)
+    if not 1 <= points <= most:
+        raise InputError(
+            f"points must be from 1 to {most}, for a triple on each side, not {points}."
+        )
+    mean_row, product_row = (MEAN_T, TT) if of_t else (MEAN_Y, YY)
+    found = [
+        _curvatures(side, side[mean_row], products[product_row], points)[
+            :, : 1 if nearest else None
+        ]
+        for side, products in zip(
+            (left, right), sample.shared(neighbour_products, PROJECTION), strict=True
+        )
+    ]
+    curvature, sd = np.concatenate(found, axis=1)
+    return LowerBound(_invert(curvature, sd, 0.5), _invert(curvature, sd, alpha), points, sd.size)
+
+
+def _curvatures(side: Array, means: Array, variances: Array, points: int) -> Array:
+    """|Δ| of lemma S2 for each triple of intervals, and its standard deviation."""
+    used = side.shape[1] // (3 * points) * 3 * points
+    counts, a = side[COUNT], side[DISTANCE]
+
+    def totals(values: Array) -> Array:
+        return np.asarray(values[:used].reshape(-1, 3, points).sum(axis=2).T)
+
+    n = totals(counts)
+    a = a[:used] - np.repeat(a[: used : 3 * points], 3 * points)  # Δ is the same, and cancels less
+    x, squares, y = (totals(counts[:used] * values[:used]) / n for values in (a, a * a, means))
+    share = (x[2] - x[1]) / (x[2] - x[0])
+    contrast = np.array([share, -np.ones_like(share), 1 - share])
+    contrast *= 2 / (contrast * squares).sum(axis=0)
+    variance = (contrast**2 * totals(variances) / n**2).sum(axis=0)
+    return np.array([abs((contrast * (y - y[1])).sum(axis=0)), np.sqrt(variance)])
+
+
+def _invert(curvature: Array, sd: Array, alpha: float) -> float:
+    """The least K at which the sup-t test accepts. The statistics are independent."""
+    certain = float(curvature[sd == 0].max(initial=0))
+    curvature, sd = curvature[sd > 0], sd[sd > 0]
+    statistic = (curvature / sd).max(initial=0)
+
+    def excess(bound: float) -> float:
+        inside = ndtr(statistic - bound / sd) - ndtr(-statistic - bound / sd)
+        return float(inside.prod() - (1 - alpha))
+
+    if sd.size == 0 or excess(0) <= 0:
+        return certain
+    high = (statistic + 10) * sd.min()
+    return max(certain, float(brentq(excess, 0, high, xtol=1e-12 * high)))
