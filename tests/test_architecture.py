@@ -39,6 +39,9 @@ def test_a_room_imports_only_what_it_may(room, rule):
 
 def test_every_room_is_described_and_every_folder_is_packaged():
     assert set(ROOMS) == {path.parent.name for path in ROOT.glob("simstudy/*/__init__.py")}
+    described = (ROOT / "docs/architecture.md").read_text()
+    for path in ROOT.glob("simstudy/*/*/__init__.py"):
+        assert f"`{path.parent.parent.name}/{path.parent.name}/`" in described
     folders = {
         path.parent.relative_to(ROOT)
         for path in ROOT.glob("simstudy/**/*.*")
@@ -48,3 +51,8 @@ def test_every_room_is_described_and_every_folder_is_packaged():
         "packages"
     ]
     assert {".".join(folder.parts) for folder in folders} <= set(packaged)
+
+
+@pytest.mark.parametrize("room", ["inference", "engine"])
+def test_a_large_room_keeps_its_files_in_folders(room):
+    assert len(list((ROOT / "simstudy" / room).glob("*.py"))) <= 8

@@ -27,7 +27,7 @@ def test_the_main_job_prints_the_papers_table(cli, tmp_path):
 def test_help_imports_no_heavy_library(cli, command):
     done = cli(command, env={"PYTHONPROFILEIMPORTTIME": "1"})
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "simstudy.api.catalog" in imported
+    assert "simstudy.config.catalog" in imported
     assert not imported & {"numpy", "pandas", "numba", "scipy", "pyarrow", "hydra"}
     assert "frd_continuous" in done.stdout
     assert "dm_rbc" in done.stdout

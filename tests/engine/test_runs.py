@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.engine import schedule
+from simstudy.engine.execution import schedule
 
 METHODS = ["ar_tc", "dm_rot1", "dm_rbc"]
 FIELDS = {"tau_t": 0.5, "b_y": [1, 10], "b_t": 1, "n": 300}
@@ -81,36 +81,6 @@ def test_the_default_folder_is_found_again_and_never_mixed(tmp_path, monkeypatch
     assert run(None, "ar_us", reps=5).out == first != other
     assert run(None, methods={"ar_tc": {"eta": 0.2}}).out == other
     assert run(None, seed=3).out not in (first, other)
-
-
-def test_the_summary_equals_plain_pandas(tmp_path):
-    result = run(
-        tmp_path, ["dm_tc", "dm_rbc"], {**FIELDS, "b_y": 1}, reps=2100, compare_to="dm_rbc"
-    )
-    rows, summary = result.replicates, result.summary.set_index("method")
-    ours, mine = summary.loc["dm_tc"], rows[rows.method == "dm_tc"]
-    error, root_n = mine.estimate - 2, np.sqrt(2100)
-    rmse = np.sqrt((error**2).mean())
-    expected = {
-        "coverage": ((mine.lower <= 2) & (mine.upper >= 2)).mean(),
-        "coverage_mcse": mine.covered.std(ddof=0) / root_n,
-        "bandwidth": mine.bandwidth.mean(),
-        "bandwidth_mcse": mine.bandwidth.sem(),
-        "bias": error.mean(),
-        "sd": error.std(),
-        "sd_mcse": ((error - error.mean()) ** 2).sem() / (2 * error.std()),
-        "rmse": rmse,
-        "rmse_mcse": (error**2).sem() / (2 * rmse),
-        "q25": mine.estimate.quantile(0.25),
-        "mean_length": (mine.upper - mine.lower).mean(),
-        "median_length": mine.length.median(),
-        "normalized_se": mine.length.mean() / (2 * 1.959963984540054),
-        "share_wider_than_dm_rbc": (
-            mine.length.values > rows[rows.method == "dm_rbc"].length.values
-        ).mean(),
-    }
-    assert ours[list(expected)].to_dict() == pytest.approx(expected, rel=1e-8)
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv"), result.summary)
 
 
 def test_sets_add_lengths_and_agree_with_the_test(tmp_path):

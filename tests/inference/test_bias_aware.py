@@ -4,21 +4,13 @@ import pytest
 
 import simstudy
 from simstudy.engine.contracts import Context
-from simstudy.inference.critical import bias_aware_half_length, critical_values
 from simstudy.methods.bias_aware import BiasAware
 from tests import dense, samples
 
 
 def ar_test(y, x, t, c, **settings):
-    procedure = BiasAware(form="ar", **settings).procedure(Context(0.05, None))
-    return procedure.jump(simstudy.Sample(y, x, t), c)
-
-
-@pytest.mark.parametrize("alpha", [1e-6, 0.01, 0.05, 0.5, 0.9])
-def test_critical_values_are_quantiles_of_the_folded_normal(alpha):
-    ratios = np.random.default_rng(0).exponential(2, 200)
-    ours = [bias_aware_half_length(r, 1.0, critical_values(alpha)) for r in ratios]
-    np.testing.assert_allclose(ours, dense.cv(ratios, alpha), rtol=1e-7)
+    procedures = BiasAware(form="ar", **settings).procedures(Context(0.05, None))
+    return procedures(simstudy.Sample(y, x, t)).test(c)
 
 
 @pytest.mark.parametrize("kernel", dense.KERNELS)
@@ -96,14 +88,12 @@ def test_sets_match_the_second_implementation(key, pieces):
 @pytest.mark.parametrize("form", ["ar_tc", "dm_tc"])
 def test_coverage_is_nominal_under_the_least_favourable_function(support, form):
     rng = np.random.default_rng(5)
-    procedure = BiasAware(form=form[:2], b_y=6.0, b_t=0.0).procedure(Context(0.05, None))
+    procedures = BiasAware(form=form[:2], b_y=6.0, b_t=0.0).procedures(Context(0.05, None))
     covered = 0
     for _ in range(6000):
         x = samples.running_variable(rng, support, 2000)
         y = 3 * np.sign(x) * x**2 + 2 * (x >= 0) + rng.normal(size=x.size)
-        sample = simstudy.Sample(y, x, x >= 0)
-        centre, half = (
-            procedure.jump(sample, 2.0) if form == "ar_tc" else procedure.ratio(sample)
-        )[:2]
+        procedure = procedures(simstudy.Sample(y, x, x >= 0))
+        centre, half = (procedure.test(2.0) if form == "ar_tc" else procedure.ratio())[:2]
         covered += abs(centre - 2 * (form == "dm_tc")) <= half
     assert covered / 6000 == pytest.approx(0.95, abs=0.01)

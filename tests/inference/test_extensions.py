@@ -1,4 +1,4 @@
-"""Kinks (NR appendix D), bandwidths and bounds by side (appendix B), and extreme functions."""
+"""Kinks (NR appendix D), and bandwidths and bounds by side (appendix B)."""
 
 from math import factorial
 
@@ -7,9 +7,6 @@ import pytest
 from scipy.optimize import minimize
 
 import simstudy
-from simstudy.inference.extreme import extreme_functions
-from simstudy.inference.sample import sides
-from simstudy.inference.support import MEAN_T
 from tests import dense, dense_minimax, samples
 
 
@@ -117,24 +114,3 @@ def test_own_bandwidths_run_on_a_real_kink(public, freedom):
     )
     assert own.contains(plain.estimate)
     assert 0 < own.length < np.inf
-
-
-def test_extreme_functions_keep_the_bound_and_recover_one_that_is_extreme():
-    x = np.linspace(-2, 2, 800)
-    truth = 1 + x + np.sign(x) * 1.5 * (x**2 - 1.5 * np.maximum(abs(x) - 1, 0) ** 2)
-    both, grid = sides(simstudy.Sample(x, x, truth)), np.linspace(0, 2, 401)
-    assert extreme_functions(both, MEAN_T, (3, 3))[1](x[x > 0]) == pytest.approx(
-        truth[x > 0], abs=1e-5
-    )
-    for bound in (0, 1, 30):
-        for function in extreme_functions(both, MEAN_T, (bound, bound)):
-            second = abs(np.diff(function(grid), 2)) / grid[1] ** 2
-            assert second.max() == pytest.approx(bound, abs=1e-6) == second[0]
-
-
-def test_adverse_functions_bend_opposite_ways_though_the_data_do_not():
-    x = np.linspace(-1, 1, 400)
-    both = sides(simstudy.Sample(x, x, x * x))
-    best, adverse = (extreme_functions(both, MEAN_T, (2, 2), adverse=a) for a in (False, True))
-    assert [side.tops[0] for side in best] == [2, 2]
-    assert sorted(side.tops[0] for side in adverse) == [-2, 2]

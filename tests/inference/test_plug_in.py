@@ -39,6 +39,7 @@ def test_defaults_match_the_peer(fuzzy, support, kernel):
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
+        ({"vce": "hc0"}, {"vce": "hc0"}),
         ({"vce": "hc1"}, {"vce": "hc1"}),
         ({"bwselect": "cerrd"}, {"bwselect": "cerrd"}),
         ({"order": 2}, {"p": 2}),

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from simstudy.api.catalog import Catalog
+from simstudy.config.catalog import Catalog
 from tests.release import program
 from tests.release.records import RECORDS, assert_holds, assert_same_rows, read
 
@@ -42,12 +42,24 @@ def test_estimate_gives_the_recorded_results(support):
     assert_holds(program.estimates(support), read(f"estimates_{support}"))
 
 
+# 0.1.0 took these from the wrong weights. test_linear_fit.py holds them to dense formulas.
+FIRST_STAGE = ["first_stage", "first_stage_se"]
+CORRECTED = {
+    "method=rdrobust": ["effective_n"],
+    "t=award method=[ar_rbc,dm_rbc]": ["effective_n", *FIRST_STAGE],
+    "t=award h=10 h_t=25": FIRST_STAGE,
+    "t=award own_bandwidths=variables": FIRST_STAGE,
+}
+
+
 @pytest.mark.parametrize("options", program.ANALYSES)
 def test_analyze_gives_the_recorded_json(options):
     now, recorded = program.analysis(options), read("analyses")[options]
     for result in [recorded, *recorded.get("results", ())]:
         for prose in ("warnings", "notes"):  # these may be worded anew
             result.pop(prose, None)
+        for figure in CORRECTED.get(options, ()):
+            del result[figure]
     assert_holds(now, recorded)
     assert isinstance(now["warnings"], list)
     assert isinstance(now["notes"], list)

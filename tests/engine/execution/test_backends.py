@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 from tests.slurm import wait_until
 
-SHARD_SCRIPT = Path(__file__).parents[2] / "examples/shards.sh"
+SHARD_SCRIPT = Path(__file__).parents[3] / "examples/shards.sh"
 
 
 def test_shards_can_write_to_one_folder_at_once(study):

@@ -15,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import simstudy
-from simstudy.engine import dask_workers
+from simstudy.engine.execution import dask_workers
 from tests.slurm import wait_until
 
 ON_SLURM = ["backend=slurm", "slurm.tasks=2", "out=slurm"]
@@ -140,7 +140,7 @@ def test_a_daemonic_process_falls_back_to_one_worker(tmp_path, backend):
 
 
 def test_each_processor_has_its_own_compiled_kernels(tmp_path):
-    script = "from simstudy.dgps.kernels import *; table_one_spline(np.zeros(1), 2)"
+    script = "from simstudy.dgps.compiled_steps import *; table_one_spline(np.zeros(1), 2)"
     for processor in ({}, {"NUMBA_CPU_NAME": "generic"}):
         environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path)} | processor
         subprocess.run([sys.executable, "-c", script], env=environment, check=True)

@@ -10,9 +10,9 @@ from scipy import stats
 
 import simstudy
 from examples import proportion
-from simstudy.engine.fingerprint import Fingerprint
+from simstudy.engine.plugins.fingerprint import Fingerprint
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 QUIET = {"n_jobs": 1, "progress": False}
 
 

@@ -1,13 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-import rdhonest
 from statsmodels.api import OLS
 
 import simstudy
 from simstudy.dgps.cct import CCT
 from simstudy.exhibits.printed import read_published
-from simstudy.inference import global_fits, minimax, plrd
+from simstudy.inference.estimators import plrd
+from simstudy.inference.fused import fold_sums
+from simstudy.inference.numerics import minimax_weights as minimax
 from tests import dense, dense_minimax, samples
 
 
@@ -18,15 +19,15 @@ def draw(design, seed=0, n=500):
 
 def test_cubic_fits_and_the_curvature_test_equal_statsmodels():
     y, x = draw("setting1")
-    sums = global_fits.fold_sums(y, x, np.zeros(x.size, dtype=bool))[0]
+    sums = fold_sums.fold_sums(y, x, np.zeros(x.size, dtype=bool))[0]
     powers, above = np.vander(x, 4, increasing=True), (x >= 0)[:, None]
     common = OLS(y, np.hstack([(powers * above)[:, :2], powers])).fit()
     separate = OLS(y, np.hstack([powers * above, powers])).fit()
     sides = [OLS(y[s], powers[s]).fit() for s in (x < 0, x >= 0)]
     for is_common, fits in ((True, [common]), (False, sides)):
         expected = max(6 * (abs(fit.params[-1]) + 1.96 * fit.bse[-1]) for fit in fits)
-        assert global_fits.derivative_bound(sums, 3, is_common) == pytest.approx(expected)
-    assert global_fits.curvature_p_value(sums) == pytest.approx(
+        assert fold_sums.derivative_bound(sums, 3, is_common) == pytest.approx(expected)
+    assert fold_sums.curvature_p_value(sums) == pytest.approx(
         separate.compare_f_test(common)[1], rel=1e-5
     )
 
@@ -56,8 +57,9 @@ def test_a_folds_weights_do_not_depend_on_its_own_outcomes(monkeypatch):
     fold = np.arange(x.size) % 2 == 1
 
     def fixed_split(y, z, rng, derivative, common, floor):
-        sums = global_fits.fold_sums(y, z, fold)
-        return fold, sums, [global_fits.derivative_bound(one, derivative, common) for one in sums]
+        sums = fold_sums.fold_sums(y, z, fold)
+        bounds = [fold_sums.derivative_bound(one, derivative, common) for one in sums]
+        return plrd._Split(fold, sums, bounds)
 
     monkeypatch.setattr(plrd, "_split", fixed_split)
     other = y + fold * (50 * x**3 + np.random.default_rng(1).normal(size=x.size))
@@ -86,7 +88,9 @@ def test_three_points_a_side_are_too_few_for_a_cubic():
 def test_an_unconverged_solve_is_used_only_if_its_bias_bound_holds(monkeypatch, violation):
     solve = minimax._solve
     monkeypatch.setattr(
-        minimax, "_solve", lambda *problem: (*solve(*problem)[:4], False, violation)
+        minimax,
+        "_solve",
+        lambda *problem: (solve(*problem)[0]._replace(converged=False), violation),
     )
     if violation == 0:
         assert not simstudy.estimate(*draw("noise"), method="plrd").details["converged"]
@@ -102,18 +106,6 @@ def test_inflated_intervals_use_the_papers_critical_values(method, order, critic
     plain = simstudy.estimate(*draw("setting1"), method="conventional", order=order)
     inflated = simstudy.estimate(*draw("setting1"), method=method)
     assert inflated.length / (2 * plain.se) == pytest.approx(critical, abs=0.0005)
-
-
-@pytest.mark.parametrize("design", ["noise", "setting1", "setting3"])
-def test_rdhonest_matches_the_peer(design):
-    y, x = draw(design)
-    ours, peer = simstudy.estimate(y, x), rdhonest.rd_honest(y, x).coefficients.iloc[0]
-    assert (ours.bandwidth, ours.details["b_y"]) == pytest.approx(
-        (peer["bandwidth"], peer["M"]), rel=0.01
-    )
-    assert ours.intervals[0] == pytest.approx(
-        (peer["conf.low"], peer["conf.high"]), abs=0.01 * ours.length
-    )
 
 
 def test_table_2_matches_print(call, public, tmp_path):

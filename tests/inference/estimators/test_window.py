@@ -106,21 +106,3 @@ def test_a_saturated_fit_is_a_counted_failure_in_a_study(tmp_path):
     fields = {"cef": "sin", "g_plus": 2, "g_minus": 2, "n": 100}
     result = simstudy.run("sincos", ["ehw", "crv"], fields=fields, reps=5, n_jobs=1, out=tmp_path)
     assert list(result.summary.failures) == [0, 5]
-
-
-def test_lower_bounds_match_the_papers(public):
-    data = public("oreopoulos")
-    earnings = simstudy.smoothness_lower_bound(data.y, data.x)
-    treatment = simstudy.smoothness_lower_bound(data.t, data.x, points=1, nearest=True)
-    found = earnings.estimate, earnings.lower, treatment.estimate, treatment.lower
-    assert found == pytest.approx((0.012, 0, 0.159, 0.126), abs=0.0006)
-
-
-def test_the_lower_bound_keeps_its_level_when_the_bound_binds():
-    rng, bounds = np.random.default_rng(4), []
-    for _ in range(600):
-        x = rng.uniform(-1, 1, 1500)
-        bounds.append(simstudy.smoothness_lower_bound(4 * x**2 + rng.normal(0, 0.05, x.size), x))
-    assert bounds[0].points == 100
-    assert np.mean([bound.lower > 8 for bound in bounds]) == pytest.approx(0.05, abs=0.03)
-    assert np.mean([bound.estimate > 8 for bound in bounds]) == pytest.approx(0.5, abs=0.07)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import simstudy
-from simstudy.inference import jit
+from simstudy.inference.numerics import jit
 
 pytestmark = pytest.mark.compiled
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import simstudy
-from simstudy.inference.minimax import minimax_weights
-from simstudy.inference.sample import sides
+from simstudy.inference.numerics.minimax_weights import minimax_weights
+from simstudy.inference.sample.checked import sides
 from tests import dense, dense_minimax, samples
 
 PROBLEMS = [(2, False), (3, False), (3, True)]

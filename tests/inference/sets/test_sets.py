@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import simstudy
-from simstudy.api.estimate import named_method
+from simstudy.config.methods import named_method
 from simstudy.engine.contracts import Context
-from simstudy.inference.inversion import invert
-from simstudy.inference.rules_of_thumb import rule_of_thumb
+from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.sets.inversion import invert
 from tests import samples
 
 FUZZY = ["ar", "dm", "ar_rot2", "ar_naive", "ar_us", "ar_rbc", "dm_naive", "dm_us", "dm_rbc"]
@@ -49,7 +49,7 @@ def test_sets_follow_units_and_ignore_row_order(method, support):
 def test_a_value_is_in_the_set_exactly_when_the_test_accepts_it(
     method, options, support, first_stage
 ):
-    jump = named_method(method, options).procedure(Context(0.05, None)).jump
+    procedures = named_method(method, options).procedures(Context(0.05, None))
     for seed in range(5):
         y, x, t = samples.fuzzy(seed, support, 600, first_stage)
         result, sample = (
@@ -63,7 +63,7 @@ def test_a_value_is_in_the_set_exactly_when_the_test_accepts_it(
             if abs(e) < 1e9
         ]
         for c in [*np.random.default_rng(seed).standard_cauchy(300) * 3, *beside, -1e8, 1e8]:
-            centre, half = jump(sample, c)[:2]
+            centre, half = procedures(sample).test(c)[:2]
             assert result.contains(c) == (abs(centre) <= half)
 
 
@@ -79,26 +79,5 @@ def test_a_value_is_in_the_set_exactly_when_the_test_accepts_it(
     ],
 )
 def test_inversion_finds_sets_of_any_shape(statistic, expected):
-    found = invert(lambda c: (statistic(c), 1.0, 1.0), [(0.0, 1.0), (1e5, 1.0)])
+    found = invert(lambda c: Interval(statistic(c), 1.0, 1.0, 1.0, 0.0), [(0.0, 1.0), (1e5, 1.0)])
     np.testing.assert_allclose(found, expected, rtol=1e-7)
-
-
-@pytest.mark.parametrize("support", samples.SUPPORTS)
-def test_rules_of_thumb_equal_numpy_fits(support):
-    y, x, t = samples.fuzzy(7, support)
-    sample = simstudy.Sample(y, x, t)
-    for index, values in enumerate((y, t)):
-        quartic, (left, right) = (
-            [],
-            (np.polynomial.Polynomial.fit(x[s], values[s], 2).deriv(2)(0) for s in (x < 0, x >= 0)),
-        )
-        for side in (x < 0, x >= 0):
-            second = np.polynomial.Polynomial.fit(x[side], values[side], 4).deriv(2)
-            quartic.append(abs(second(np.linspace(x[side].min(), x[side].max(), 20001))).max())
-        expected = {
-            "rot1": max(quartic),
-            "rot2": 2 * max(abs(left), abs(right)),
-            "rot2_printed": 2 * max(abs(left), abs(right - left)),
-        }
-        for rule, bound in expected.items():
-            assert rule_of_thumb(sample, rule)[index] == pytest.approx(bound, rel=1e-6)

@@ -1,0 +1,74 @@
+"""The fused kernels give what the general path gives, on seeded and awkward samples."""
+
+import numpy as np
+import pytest
+
+import simstudy
+from simstudy.engine.contracts import Context
+from simstudy.inference.bandwidths.by_side import Freedom
+from simstudy.inference.bias_aware import FusedBiasAware, OneBandwidth, OwnBandwidths
+from simstudy.inference.plug_in import FusedPlugIn, PlugInProcedure
+from simstudy.methods.bias_aware import BiasAware
+from simstudy.methods.plug_in import PlugIn
+from tests import dense, samples
+
+SEEDS = range(40)
+
+
+def drawn(seed):
+    """A sample, the settings of a local polynomial, and a value to test."""
+    rng = np.random.default_rng(seed)
+    support = samples.SUPPORTS[seed % len(samples.SUPPORTS)]
+    y, x, t = samples.fuzzy(seed, support, int(rng.integers(150, 500)))
+    order = int(rng.choice([0, 1, 1, 2] if support != "donut" else [0, 1]))
+    scale = 10.0 ** rng.integers(-3, 4)
+    settings = {"order": order, "deriv": int(rng.integers(order + 1))}
+    settings["kernel"] = str(rng.choice(list(dense.KERNELS)))
+    if seed % 4 == 3:
+        settings["h"] = scale * (abs(x).max() - 0.37)
+    return rng, simstudy.Sample(y + 100, scale * x, t), settings, scale
+
+
+def assert_same(fused, general, c):
+    for ours, theirs in ((fused.test(c), general.test(c)), (fused.ratio(), general.ratio())):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+    assert fused.details(True) == pytest.approx(general.details(True), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_bias_aware_intervals(seed):
+    rng, sample, settings, scale = drawn(seed)
+    bounds = rng.exponential(3, (2, 2)) / scale ** (settings["order"] + 1)
+    variance = str(rng.choice(["pooled", "pointwise"]))
+    method = BiasAware("ar", *bounds.tolist(), search_variance=variance, **settings)
+    fused = method.procedures(Context(0.1, None))(sample)
+    assert type(fused) is FusedBiasAware
+    assert_same(fused, OneBandwidth(sample, fused.settings), rng.normal(0, 2))
+
+
+@pytest.mark.parametrize("seed", [seed for seed in SEEDS if seed % 4 != 3])
+def test_the_fused_search_is_as_good_as_the_general_grid(seed):
+    rng, sample, settings, scale = drawn(seed)
+    bound, c = rng.exponential(3) / scale ** (settings["order"] + 1), rng.normal(0, 2)
+    method = BiasAware("ar", bound, bound, eta=1, search_variance="pointwise", **settings)
+    fused = method.procedures(Context(0.05, None))(sample)
+    on_grid = OwnBandwidths(sample, fused.settings._replace(freedom=Freedom())).test(c)
+    assert fused.test(c).half_length <= on_grid.half_length * (1 + 1e-7)
+    assert fused.test(c).half_length >= 0.85 * on_grid.half_length
+
+
+@pytest.mark.parametrize("vce", ["nn", "hc1"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_plug_in_intervals(seed, vce):
+    rng, sample, settings, scale = drawn(seed)
+    method = PlugIn(
+        "dm",
+        bias=str(rng.choice(["ignore", "undersmooth", "correct", "correct", "inflate"])),
+        bwselect=str(rng.choice(["mserd", "cerrd"])),
+        fallback_bandwidth=0.6 * scale if seed % 3 == 0 else None,
+        vce=vce,
+        **settings,
+    )
+    fused = method.procedures(Context(0.1, None))(sample)
+    assert type(fused) is FusedPlugIn
+    assert_same(fused, PlugInProcedure(sample, fused.settings), rng.normal(0, 2))

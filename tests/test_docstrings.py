@@ -1,0 +1,47 @@
+"""Every public name and every estimator has a numpydoc docstring, with an example that runs."""
+
+import doctest
+import inspect
+import re
+import sys
+
+import numpy as np
+import pytest
+
+import simstudy
+from simstudy.inference.estimators import local, minimax, plrd, window
+from simstudy.inference.linear_fit import OUTCOME
+from simstudy.inference.numerics.windows import LOCAL_LINEAR
+from simstudy.inference.sample.points import single_rows, support_points
+
+ESTIMATORS = [
+    local.local_polynomial,
+    local.bias_corrected,
+    minimax.minimax,
+    plrd.plrd,
+    window.window_fit,
+]
+PUBLIC = [getattr(simstudy, name) for name in simstudy.__all__]
+INTERNAL = {
+    "LOCAL_LINEAR": LOCAL_LINEAR,
+    "OUTCOME": OUTCOME,
+    "Sample": simstudy.Sample,
+    "single_rows": single_rows,
+    "support_points": support_points,
+}
+
+
+@pytest.mark.parametrize("thing", PUBLIC + ESTIMATORS, ids=lambda thing: thing.__name__)
+def test_the_docstring_names_the_parameters_and_its_example_runs(thing, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = inspect.getdoc(thing), {"np": np, "simstudy": simstudy}
+    if thing in ESTIMATORS:
+        names |= vars(sys.modules[thing.__module__]) | INTERNAL
+        assert "Notes\n-----" in text
+    if thing not in (simstudy.InputError, simstudy.Run):  # users construct neither
+        listed = " ".join(re.findall(r"^\S.*", text.partition("Parameters\n")[2], re.MULTILINE))
+        wanted = [name for name in inspect.signature(thing).parameters if name[0] != "_"]
+        assert set(wanted) <= set(re.findall(r"\w+", listed))
+    example = doctest.DocTestParser().get_doctest(text, names, thing.__name__, None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert outcome.attempted > outcome.failed == 0
