@@ -31,6 +31,7 @@ def test_fixed_bandwidth_equals_the_dense_formulas(support, kernel, order, deriv
 @pytest.mark.parametrize("search_variance", ["pooled", "pointwise"])
 @pytest.mark.parametrize("kernel", dense.KERNELS)
 @pytest.mark.parametrize("support", samples.SUPPORTS)
+@pytest.mark.compiled
 def test_the_search_finds_the_global_minimum(support, kernel, search_variance):
     for seed, bound in enumerate([0.0, 1.0, 20.0, 500.0]):
         y, x, t = samples.fuzzy(seed, support, 90)
@@ -70,6 +71,7 @@ KEYS = ["sample", "method", "b_y", "b_t", "search_variance"]
 @pytest.mark.parametrize(
     ("key", "pieces"), list(REFERENCE.groupby(KEYS)), ids=lambda v: str(v)[:45]
 )
+@pytest.mark.compiled
 def test_sets_match_the_second_implementation(key, pieces):
     options = dict(zip(KEYS, key, strict=True))
     data = pd.read_csv(samples.DATA / f"{options.pop('sample')}.csv")
@@ -86,6 +88,7 @@ def test_sets_match_the_second_implementation(key, pieces):
 
 @pytest.mark.parametrize("support", ["continuous", "discrete"])
 @pytest.mark.parametrize("form", ["ar_tc", "dm_tc"])
+@pytest.mark.compiled
 def test_coverage_is_nominal_under_the_least_favourable_function(support, form):
     rng = np.random.default_rng(5)
     procedures = BiasAware(form=form[:2], b_y=6.0, b_t=0.0).procedures(Context(0.05, None))

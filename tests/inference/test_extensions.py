@@ -28,6 +28,7 @@ def test_the_bias_bound_is_the_numerical_worst_case(deriv, order, support):
 
 @pytest.mark.parametrize(("deriv", "order"), [(0, 0), (1, 1), (1, 2), (2, 3)])
 @pytest.mark.parametrize("support", ["continuous", "discrete"])
+@pytest.mark.compiled
 def test_the_search_is_global_for_any_order(support, deriv, order):
     y, x, _ = samples.fuzzy(2, support, 120)
     options = {"b_y": 10 * factorial(order + 1), "eta": 1, "search_variance": "pointwise"}
@@ -38,6 +39,7 @@ def test_the_search_is_global_for_any_order(support, deriv, order):
     ) * (1 + 1e-6)
 
 
+@pytest.mark.compiled
 def test_kink_sets_cover_with_strong_and_weak_kinks(tmp_path):
     fields = {"b_y": [1, 100], "b_t": 1}
     summary = simstudy.run(
@@ -65,6 +67,7 @@ def test_a_strong_kink_gives_fiellers_bounded_set():
 
 @pytest.mark.parametrize("method", ["ar", "dm"])
 @pytest.mark.parametrize("deriv", [0, 1])
+@pytest.mark.compiled
 def test_equal_settings_by_side_give_the_plain_method(method, deriv):
     columns, common = samples.fuzzy(3, "heaped", 900), {"method": method, "deriv": deriv}
     plain = simstudy.estimate(*columns, b_y=2, b_t=0.3, h=0.7, **common)
@@ -91,6 +94,7 @@ def test_four_bandwidths_and_four_bounds_equal_appendix_b():
         assert abs(on_y @ y - c * on_t @ t) == pytest.approx(dense.cv(bias / se) * se, rel=1e-6)
 
 
+@pytest.mark.compiled
 def test_own_bandwidths_are_as_short_as_a_general_optimiser_finds():
     y, x, _ = samples.fuzzy(5, n=600)
     options = {"method": "bias_aware", "b_y": (0.5, 20), "eta": 1, "search_variance": "pointwise"}
@@ -106,6 +110,7 @@ def test_own_bandwidths_are_as_short_as_a_general_optimiser_finds():
 
 
 @pytest.mark.parametrize("freedom", ["sides", "variables", "both"])
+@pytest.mark.compiled
 def test_own_bandwidths_run_on_a_real_kink(public, freedom):
     data = public("lundqvist")
     plain, own = (

@@ -63,6 +63,7 @@ def test_rdrobust_has_the_corrected_weights(call):
 
 
 @pytest.mark.parametrize("keys", [["h=0.3", "h_t=[0.9,0.6]"], ["own_bandwidths=both"]])
+@pytest.mark.compiled
 def test_the_treatment_has_its_own_weights_and_the_result_holds_those_of_y(call, keys):
     y, x, t = samples.fuzzy(4)
     found = analyzed(call, (y, x, t), "t=t", "method=dm", *keys)

@@ -108,6 +108,7 @@ def test_inflated_intervals_use_the_papers_critical_values(method, order, critic
     assert inflated.length / (2 * plain.se) == pytest.approx(critical, abs=0.0005)
 
 
+@pytest.mark.compiled
 def test_table_2_matches_print(call, public, tmp_path):
     for name in read_published("plrd_2_data", ["centre", "half_width"]).dataset.unique():
         public(name)

@@ -42,6 +42,7 @@ def test_weights_are_as_good_as_a_dense_programs(support, k, common, ratio):
 
 @pytest.mark.parametrize("ratio", [0, 1, 30, 1000, 1e6])
 @pytest.mark.parametrize("support", samples.SUPPORTS)
+@pytest.mark.compiled
 def test_weights_are_as_good_as_the_best_local_linear_fit(support, ratio):
     x = samples.fuzzy(2, support, 300)[1]
     _, counts, ours, bias = solve(x, ratio, 2)

@@ -19,6 +19,7 @@ def ends(*columns, **options):
 
 @pytest.mark.parametrize("support", ["continuous", "discrete", "heaped"])
 @pytest.mark.parametrize("method", FUZZY)
+@pytest.mark.compiled
 def test_sets_follow_units_and_ignore_row_order(method, support):
     y, x, t = samples.fuzzy(6, support, 800)
     plain = ends(y, x, t, method=method)
@@ -46,6 +47,7 @@ def test_sets_follow_units_and_ignore_row_order(method, support):
         ("ar_rbc", {}),
     ],
 )
+@pytest.mark.compiled
 def test_a_value_is_in_the_set_exactly_when_the_test_accepts_it(
     method, options, support, first_stage
 ):

@@ -40,6 +40,7 @@ def test_lower_bounds_match_the_papers(public):
     assert found == pytest.approx((0.012, 0, 0.159, 0.126), abs=0.0006)
 
 
+@pytest.mark.compiled
 def test_the_lower_bound_keeps_its_level_when_the_bound_binds():
     rng, bounds = np.random.default_rng(4), []
     for _ in range(600):
