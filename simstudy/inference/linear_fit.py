@@ -62,9 +62,22 @@ class Residuals:
 
     @cached_property
     def products(self) -> Array:
-        """Rows YY, YT and TT: the sums of e_y², e_y·e_t and e_t² over each point's rows."""
-        e = self.means
+        """Rows YY, YT and TT: the sums of e_y², e_y·e_t and e_t² over each point's rows.
+
+        They are NaN if the regression fits every row exactly, and so says nothing of the noise.
+        """
+        e = self.means if self.degrees_of_freedom > 0 else np.full_like(self.means, nan)
         return np.asarray(self.points.scatter + self.points.count * e[[Y, Y, T]] * e[[Y, T, T]])
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.points.observations - self.regression.coefficients
+
+    @cached_property
+    def one_less_leverage(self) -> Array:
+        """For one observation at each point. It is NaN where only rounding keeps it from zero."""
+        rest = 1 - self.regression.leverage
+        return np.where(rest > 1e-9, rest, nan)
 
 
 # From weights (rows Y and T) and residuals at the same points, the covariance of Σw·y and Σw·t.

@@ -8,7 +8,7 @@ from simstudy.inference.linear_fit import Bounds, Residuals
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit
 from simstudy.inference.numerics.windows import TIE, TRIANGULAR
-from simstudy.inference.sample.checked import Sample, require_points, spread
+from simstudy.inference.sample.checked import Sample, require_points, silverman_bandwidth
 from simstudy.inference.sample.points import YY, Points, Y, support_points
 from simstudy.inference.sample.support import COUNT, DISTANCE
 
@@ -50,7 +50,7 @@ def _variance_of_y(points: Points) -> np.float64:
 def imbens_kalyanaraman(sample: Sample, least: float) -> float:
     """Their bandwidth for the triangular kernel (section 4.2). No window is under `least`."""
     points, n = sample.shared(support_points), sample.x.size
-    h1 = 1.84 * sample.shared(spread) * n**-0.2
+    h1 = silverman_bandwidth(sample)
     density = np.float64(points.within(h1).observations / (2 * n * h1))
     third = 6 * _top_coefficient(points, 3, further=(points.treated,))
     variances, curvatures, penalties = [], [], []

@@ -143,3 +143,8 @@ def require_window(both: Iterable[Array], h: float, points: int, kernel: int) ->
 def spread(sample: Sample) -> float:
     """sd(x)."""
     return sd_of_x(*sample.shared(sides))
+
+
+def silverman_bandwidth(sample: Sample) -> float:
+    """1.84·sd(x)·n^(-1/5), Silverman's rule for the uniform kernel."""
+    return float(1.84 * sample.shared(spread) * float(sample.x.size) ** -0.2)

@@ -8,7 +8,11 @@ from simstudy.inference.sample.points import YY, Y
 
 
 def bme_interval(part: Part, critical: float) -> tuple[float, float]:
-    """The union of the intervals for the jump plus one misfit from each side (KR proposition 2)."""
+    """The union of the intervals for the jump plus one misfit from each side (KR proposition 2).
+
+    For misfits δ_g below and δ_h above, and signs s and r, its centre is jump + s·δ_g + r·δ_h,
+    with variance V_jump + (V_g + 2s·C_g,jump) + (V_h + 2r·C_h,jump) + 2sr·C_gh.
+    """
     covariance, misfit = _covariance(part), part.residuals.means[Y]
     below, n = len(part.points.sides()[0]), part.points.observations
     of_jump, with_jump, of_misfits = covariance[-1, -1], covariance[-1, :-1], covariance[:-1, :-1]
@@ -24,7 +28,11 @@ def bme_interval(part: Part, critical: float) -> tuple[float, float]:
 
 
 def _covariance(part: Part) -> Array:
-    """Of the influence functions of every point's misfit and, last, of the jump (appendix B.2)."""
+    """Of the influence functions of every point's misfit and, last, of the jump (appendix B.2).
+
+    A misfit is its point's mean less the fit. `on_residuals` holds how the fits and the jump move
+    with a residual at each point; the terms in `scatter` come from the points' own means.
+    """
     count, scatter = part.points.count, part.points.scatter[YY]
     basis = part.residuals.regression.basis
     on_residuals = np.vstack([-basis.T @ basis, part.weights[Y]])

@@ -12,7 +12,8 @@ from simstudy.inference.sample.support import COUNT, DISTANCE
 def polynomial_bias(side: Points, weights: Array, order: int) -> list[float]:
     """|Σw·x^(p+1)|/(p+1)! for each row of weights of a local polynomial of order p, on one side.
 
-    It is their bias for a unit bound on derivative p + 1: NR (D.2), whose terms all have one sign.
+    It is their bias for a unit bound on derivative p + 1: NR (D.2), and their section 4 for
+    p = 1. The two sides' sums can always be made to add, so each is taken in absolute value.
     """
     moments = weights @ (side.count * side.x ** (order + 1))
     return list((abs(moments) / math.factorial(order + 1)).tolist())

@@ -14,4 +14,6 @@ from simstudy.inference.linear_fit import Variance
 @cache
 def named_variances() -> dict[str, Variance]:
     modules = (import_module(f"{__name__}.{found.name}") for found in iter_modules(__path__))
-    return {name: f for module in modules for name, f in vars(module).get("VARIANCES", {}).items()}
+    named = [pair for module in modules for pair in vars(module).get("VARIANCES", {}).items()]
+    assert len(dict(named)) == len(named), "Two files name a variance alike."
+    return dict(named)

@@ -1,7 +1,5 @@
 """Heteroskedasticity-consistent variances, from a regression's own residuals."""
 
-import numpy as np
-
 from simstudy.inference.linear_fit import Covariance, Residuals
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.variance.sandwich import sandwich
@@ -14,8 +12,8 @@ def hc0(weights: Array, residuals: Residuals) -> Covariance:
 
 def hc1(weights: Array, residuals: Residuals) -> Covariance:
     """m/(m - k)·Σw²e², for m observations in the window and k coefficients."""
-    m, k = residuals.points.observations, residuals.regression.coefficients
-    return sandwich(weights, residuals.products * (m / (m - k) if m > k else np.nan))
+    factor = residuals.points.observations / max(residuals.degrees_of_freedom, 1)
+    return sandwich(weights, factor * residuals.products)
 
 
 VARIANCES = {"hc0": hc0, "hc1": hc1}

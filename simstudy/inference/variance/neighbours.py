@@ -7,7 +7,7 @@ import numpy as np
 from simstudy.inference.linear_fit import Covariance, Residuals, Variance
 from simstudy.inference.numerics.jit import Array, compiled, inlined, internal
 from simstudy.inference.numerics.windows import TIE
-from simstudy.inference.sample.checked import Sample, sides, spread
+from simstudy.inference.sample.checked import Sample, sides, silverman_bandwidth
 from simstudy.inference.sample.points import TT, YT, YY, as_side
 from simstudy.inference.sample.support import (
     COUNT,
@@ -39,6 +39,7 @@ def whole_side_variance(sample: Sample, neighbours: Neighbours) -> Variance:
     """Σw²σ̂², with neighbours from the row's whole side. With `PROJECTION` it is NR's ŝ².
 
     σ̂² = (m - m̂)²/(1 + H), where m̂ is the neighbours' prediction and H its sum of squared weights.
+    `products_at` computes it for one support point.
     """
     products = products_in_order(sample, neighbours)
 
@@ -72,7 +73,7 @@ def products_in_order(sample: Sample, neighbours: Neighbours) -> Array:
 
 def pooled_variances(sample: Sample, neighbours: Neighbours) -> Array:
     """For each side, the mean σ̂² and σ̂_yt near the cutoff. A search for h goes by these."""
-    reach = 1.84 * sample.shared(spread) * float(sample.x.size) ** -0.2
+    reach = silverman_bandwidth(sample)
     return _pooled(*sample.shared(sides), *sample.shared(neighbour_products, neighbours), reach)
 
 
