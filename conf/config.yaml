@@ -14,6 +14,7 @@ compare_to: null # a method; adds the share of samples in which each interval is
 show: null # the measures to print
 settings: {} # for every method that has the setting and whose own file leaves it open
 methods: {} # for one method: methods.ar_tc.eta=0.1
+sweep: {} # settings whose values are crossed: sweep.h=[0.1,0.2], or sweep.ar_tc.eta=[0.05,0.1]
 
 backend: local # or dask, or slurm
 shard: null # I/N runs share I of N, counted from 0
@@ -21,7 +22,7 @@ scheduler: null # a Dask scheduler's address; null starts a local cluster on loo
 slurm:
   tasks: 32 # the size of the array; each task takes one core
   max_running: 32
-  time: 120 # minutes for each task
+  time: 120 # for each task: minutes, or as Slurm spells it, such as 2:00:00
   memory: null # for each task, such as 2G; null takes the partition's default
   partition: null
   wait: false # true returns only when the tasks have ended

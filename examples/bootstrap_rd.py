@@ -2,8 +2,6 @@
 
 import numpy as np
 
-import simstudy
-
 
 def wild_bootstrap(sample, alpha, rng, h: float = 0.2, draws: int = 299):
     near = abs(sample.x) <= h
@@ -13,4 +11,5 @@ def wild_bootstrap(sample, alpha, rng, h: float = 0.2, draws: int = 299):
     jump, residuals = solve[0] @ y, y - design @ (solve @ y)
     errors = rng.choice([-1.0, 1.0], (draws, x.size)) @ (solve[0] * residuals)
     margin = np.quantile(abs(errors), 1 - alpha)
-    return simstudy.Outcome(jump - margin, jump + margin, estimate=jump, bandwidth=h)
+    ends = {"lower": jump - margin, "upper": jump + margin}
+    return {**ends, "estimate": jump, "se": errors.std(), "bandwidth": h, "rows": x.size}

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from simstudy.api.check import check
     from simstudy.api.estimate import estimate
     from simstudy.api.replay import replay
+    from simstudy.api.results import Run, load
     from simstudy.api.run import run
     from simstudy.api.smoothness import smoothness_lower_bound
     from simstudy.engine.contracts import Outcome
-    from simstudy.engine.summary.run import Run
     from simstudy.inference.sample import Sample
     from simstudy.methods.result import Result
 
@@ -29,6 +29,7 @@ __all__ = [
     "Sample",
     "check",
     "estimate",
+    "load",
     "replay",
     "run",
     "smoothness_lower_bound",
@@ -38,10 +39,11 @@ __all__ = [
 _HOMES = {
     "Outcome": "engine.contracts",
     "Result": "methods.result",
-    "Run": "engine.summary.run",
+    "Run": "api.results",
     "Sample": "inference.sample",
     "check": "api.check",
     "estimate": "api.estimate",
+    "load": "api.results",
     "replay": "api.replay",
     "run": "api.run",
     "smoothness_lower_bound": "api.smoothness",

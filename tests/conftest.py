@@ -33,6 +33,7 @@ def call(tmp_path, monkeypatch, capsys):
     from simstudy.cli.main import main
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # plug-ins' folders stay on it
 
     def run(*arguments, status=0):
         code = main([str(argument) for argument in arguments])

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from simstudy.engine.summary.run import Run
-from simstudy.reporting.summary_tables import heading, undercovers
+from simstudy.engine.summary.run import StoredRun
+from simstudy.reporting.headings import heading
+from simstudy.reporting.measures import undercovers
 from simstudy.reporting.table import Row, Table, number, percent
 
 _MOST_FAILURES = 0.01
 
 
-def ranking(run: Run) -> Table:
+def ranking(run: StoredRun) -> Table:
     summary, request, alpha = run.summary, run.manifest.request, run.manifest.study["alpha"]
     low = undercovers(summary, alpha, 0.05 / len(request.scenarios))
     summary = summary.assign(fails=low | ~(summary["failure_rate"] <= _MOST_FAILURES))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.config.catalog import read_yaml
+from simstudy.config.layers import without_omegaconf
 from simstudy.config.stored import StoredStudy, pick_scenario
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.recheck import differs, figures, stored_figures
@@ -15,8 +15,10 @@ from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.imports import forget_plugins, tracking_imports
 from simstudy.engine.settings import convert, require
 from simstudy.engine.store.manifest import read_manifest
-from simstudy.engine.store.parts import Parts, as_table
+from simstudy.engine.store.parts import Parts
+from simstudy.engine.store.rows import as_table
 from simstudy.engine.study import Options
+from simstudy.engine.summary.run import requested_rows
 from simstudy.errors import warn
 from simstudy.reporting.sample_file import save_sample
 
@@ -29,6 +31,7 @@ def replay(
     method: Any = None,
     dgp: Any = None,
     save: str | Path | None = None,
+    sweep: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Run one replicate again and return its rows. A method's error is raised, not recorded.
 
@@ -47,6 +50,8 @@ def replay(
         again, here and as `method`.
     save : path, optional
         Where to write the sample as CSV, before any method runs.
+    sweep : mapping, optional
+        One value for some swept settings. The default is every value.
 
     Returns
     -------
@@ -61,26 +66,28 @@ def replay(
     True
     """
     out = Path(out)
-    manifest, config = read_manifest(out), read_yaml(out / "config.yaml")
+    manifest = read_manifest(out)
+    scenario, method, sweep = without_omegaconf((scenario, method, sweep))
     cell, rep = pick_scenario(manifest.request.scenarios, scenario), convert("rep", rep, int)
     require(rep >= 0, "rep", rep, "0 or more")
     forget_plugins()
-    stored = StoredStudy(out, config)
-    design = stored.scenario(manifest.study["dgp"], cell, dgp)
+    stored = StoredStudy(out, manifest)
+    design = stored.scenario(cell, dgp)
     options = Options(**{key: manifest.study[key] for key in ("seed", "alpha", "sets", "power")})
-    chunk = Chunk(design, stored.methods(method), options, rep, rep + 1)
+    chunk = Chunk(
+        design, stored.methods(method, sweep or {}), options, rep, rep + 1, manifest.variants
+    )
     with tracking_imports(stored.folders):
         if save is not None:
             save_sample(draw(chunk, rep, raising=True), Path(save))
         results = run_chunk(chunk, raising=True)
 
     names = list(chunk.methods)
-    before = stored_figures(Parts(out), cell.key, names, range(rep, rep + 1))
+    before = stored_figures(Parts(out), design, names, range(rep, rep + 1))
     changed = differs(figures(results, names), before, design.design.rounding)[:, 0]
     if changed.any():
         warn(
             f"This is not the stored result of {', '.join(np.array(names)[changed])}. The code "
             "has changed since, or draws from something other than `rng`."
         )
-    rows: pd.DataFrame = as_table(design.values, results).to_pandas()
-    return rows
+    return requested_rows(as_table(design.values, results, manifest.variants), manifest)

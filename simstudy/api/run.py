@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from simstudy.api.results import Run, as_run
 from simstudy.config.launch import launch
 from simstudy.config.resolve import resolve_call
-from simstudy.engine.summary.run import Run
 from simstudy.reporting.progress import open_progress
 
 
@@ -43,6 +43,8 @@ def run(
             The study's folder. The same call resumes it, and a larger one extends it.
         settings, methods : mapping
             Settings for every method that has them, and for single methods by name.
+        sweep : mapping
+            Lists of values for settings, as in ``{"h": [1, 2], "ar_tc": {"eta": [0.05, 0.1]}}``.
         sets, power, mcse, retry, compare_to, backend
             See the manual's page on studies.
 
@@ -70,4 +72,4 @@ def run(
     """
     resolved = resolve_call(dgp, method, fields, config_dir, overrides)
     with open_progress(progress) as listener:
-        return launch(resolved, listener)
+        return as_run(launch(resolved, listener))

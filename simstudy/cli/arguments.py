@@ -14,6 +14,13 @@ _FLAGS = {
     "--version": "--version",
     "-m": "-m",
     "--multirun": "-m",
+    "--resolve": "--resolve",  # Hydra's, for --cfg; ours is always resolved
+}
+_OPTIONS = {  # flags with a value, as Hydra spells them
+    **dict.fromkeys(("--config-dir", "-cd", "config_dir"), "--config-dir"),
+    **dict.fromkeys(("--config-path", "-cp"), "--config-path"),
+    **dict.fromkeys(("--config-name", "-cn"), "--config-name"),
+    **dict.fromkeys(("--cfg", "-c"), "--cfg"),
 }
 
 
@@ -22,6 +29,8 @@ class Arguments:
     verb: str | None = None
     flags: set[str] = field(default_factory=set)
     config_dirs: list[str] = field(default_factory=list)
+    config_name: str = "config"
+    printed_config: str | None = None  # what --cfg asks for
     pairs: dict[str, str] = field(default_factory=dict)  # values exactly as typed
     words: list[str] = field(default_factory=list)  # bare words after the verb
 
@@ -30,13 +39,13 @@ class Arguments:
         parsed, remaining = cls(), iter(argv)
         for word in remaining:
             key, equals, value = word.partition("=")
-            if key in ("--config-dir", "-cd", "config_dir"):
-                parsed.config_dirs.append(value if equals else next(remaining, ""))
+            if key in _OPTIONS:
+                parsed._take(_OPTIONS[key], value if equals else next(remaining, ""))
             elif word in _FLAGS:
                 parsed.flags.add(_FLAGS[word])
             elif word.startswith("-"):
                 see = "Settings are written key=value, with no dashes."
-                raise unknown("flag", key, [*_FLAGS, "--config-dir"], see)
+                raise unknown("flag", key, [*_FLAGS, *_OPTIONS.values()], see)
             elif equals:
                 parsed.pairs[key.lstrip("+")] = value
             elif parsed.verb is None:
@@ -44,6 +53,16 @@ class Arguments:
             else:
                 parsed.words.append(word)
         return parsed
+
+    def _take(self, option: str, value: str) -> None:
+        if option == "--config-name":
+            self.config_name = value
+        elif option == "--cfg":
+            if value != "job":
+                raise InputError("Write --cfg job, which prints the study's whole config.")
+            self.printed_config = value
+        else:
+            self.config_dirs.append(unquoted(value))
 
     def folder(self, values: dict[str, Any]) -> Path:
         """The `out` that a verb about a stored study cannot do without."""
@@ -69,15 +88,29 @@ class Arguments:
         """One set of values for each combination of Hydra's sweeps, such as seed=1,2."""
         if self.words:
             raise InputError(
-                f"Cannot place {self.words[0]!r}. Write key=value, and quote any spaces."
+                f"Cannot place {self.words[0]!r}. Write key=value, and quote any spaces, as in "
+                'out="my folder".'
             )
         for key in self.pairs:
             if known is not None and key not in known:
                 raise unknown("key", key, known)
         choices = [
-            [value] if key in text else _choices(key, value) for key, value in self.pairs.items()
+            [unquoted(value)] if key in text or _is_a_file(value) else _choices(key, value)
+            for key, value in self.pairs.items()
         ]
         return [dict(zip(self.pairs, values, strict=True)) for values in product(*choices)]
+
+
+def unquoted(text: str) -> str:
+    """Text needs no quotes here, but Hydra's users add a pair inside the shell's."""
+    is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+    return text[1:-1] if is_quoted and text[0] not in text[1:-1] else text
+
+
+def _is_a_file(value: str) -> bool:
+    """A path to a config may hold commas and signs that Hydra's grammar does not allow."""
+    is_config = value.endswith((".yaml", ".yml")) and len(Path(value).name) < 255
+    return is_config and Path(value).expanduser().is_file()
 
 
 def _choices(key: str, value: str) -> list[Any]:
@@ -92,8 +125,11 @@ def _choices(key: str, value: str) -> list[Any]:
         swept = zip(range(10_001), override.sweep_iterator(Transformer.encode), strict=False)
         choices = [_choices(key, c)[0] if isinstance(c, str) else c for _, c in swept]
     except HydraException:
+        if value.endswith((".yaml", ".yml")):
+            return [value]  # a path, which the catalog will say is missing
         raise InputError(
-            f"Cannot read {key}={value}. A list is [a,b]; quote text with odd signs."
+            f"Cannot read {key}={value}. A list is [a,b]. Quote text with odd signs twice, as in "
+            f"\"{key}=['a, b']\"."
         ) from None
     if not 0 < len(choices) <= 10_000:
         raise InputError(f"{key}={value} must give between 1 value and the limit of 10,000.")

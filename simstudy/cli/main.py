@@ -21,6 +21,8 @@ VERBS = {
     "calibrate": "calibrate",
     "status": "status",
     "report": "report",
+    "table": "table",
+    "plot": "plot",
     "merge": "merge",
     "replay": "replay",
     "check": "check",

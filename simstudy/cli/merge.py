@@ -12,10 +12,12 @@ from simstudy.errors import InputError
 
 def main(arguments: Arguments) -> None:
     values = replace(arguments, words=[]).values(["out", "from"], ["out", "from"])
-    listed = values.get("from", "").removeprefix("[").removesuffix("]").split(",")
-    sources = [
-        Path(name.strip(" '\"")).expanduser() for name in [*arguments.words, *listed] if name
-    ]
+    whole = values.get("from", "")
+    listed = (
+        [whole] if Path(whole).is_dir() else whole.removeprefix("[").removesuffix("]").split(",")
+    )
+    names = [*arguments.words, *(name.strip(" '\"") for name in listed)]
+    sources = [Path(name).expanduser() for name in names if name]
     if not sources:
         raise InputError("Name the folders to join: simstudy merge out=DIR SHARD0 SHARD1 ...")
     out = arguments.folder(values)

@@ -11,9 +11,10 @@ _KEYS = ("out", "rep", "scenario", "method", "save")
 def main(arguments: Arguments) -> None:
     values = arguments.values(["out", "save"])
     fields = {key[4:]: values.pop(key) for key in list(values) if key.startswith("dgp.")}
+    sweep = {key[6:]: values.pop(key) for key in list(values) if key.startswith("sweep.")}
     for key in values:
         if key not in _KEYS:
-            raise unknown("key", key, [*_KEYS, "dgp.FIELD"])
+            raise unknown("key", key, [*_KEYS, "dgp.FIELD", "sweep.NAME"])
     out = arguments.folder(values)
     if "rep" not in values:
         raise InputError(
@@ -21,6 +22,11 @@ def main(arguments: Arguments) -> None:
         )
     scenario = values.get("scenario", fields)
     rows = replay(
-        out, values["rep"], scenario=scenario, method=values.get("method"), save=values.get("save")
+        out,
+        values["rep"],
+        scenario=scenario,
+        method=values.get("method"),
+        save=values.get("save"),
+        sweep=sweep,
     )
     show(rows.dropna(axis=1, how="all").to_string(index=False))

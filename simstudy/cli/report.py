@@ -7,8 +7,8 @@ from simstudy.config.stored import pick_scenario
 from simstudy.engine.settings import convert, require
 from simstudy.engine.summary.run import open_run
 from simstudy.errors import unknown
+from simstudy.reporting.headings import caveats
 from simstudy.reporting.report import study_report
-from simstudy.reporting.summary_tables import caveats
 from simstudy.reporting.terminal import show
 
 

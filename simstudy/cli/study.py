@@ -8,14 +8,17 @@ from typing import Any
 from simstudy.cli.arguments import Arguments
 from simstudy.config.catalog import Catalog
 from simstudy.config.launch import RUNS, launch
+from simstudy.config.layers import Template
 from simstudy.config.resolve import Resolved, resolve
 from simstudy.engine.execution.backend import Backend
+from simstudy.engine.execution.job import config_text
 from simstudy.engine.study import describe, digest
 from simstudy.engine.summary.messages import failures
-from simstudy.engine.summary.run import Run
+from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError
+from simstudy.reporting.headings import caveats
 from simstudy.reporting.progress import open_progress
-from simstudy.reporting.summary_tables import caveats, summary_tables
+from simstudy.reporting.summary_tables import summary_tables
 from simstudy.reporting.terminal import show, table_text
 
 TEXT_KEYS = ("out", "scheduler", "shard", "dgp.file")
@@ -24,13 +27,23 @@ TEXT_KEYS = ("out", "scheduler", "shard", "dgp.file")
 def main(arguments: Arguments) -> int:
     if "-m" in arguments.flags:
         return _sweep(arguments)
-    _run(resolve_command(arguments, arguments.values(TEXT_KEYS)))
+    resolved = resolve_command(arguments, arguments.values(TEXT_KEYS))
+    if arguments.printed_config:
+        _print_config(resolved)
+    else:
+        _run(resolved)
     return 0
 
 
 def resolve_command(arguments: Arguments, values: dict[str, Any]) -> Resolved:
-    catalog, keys = Catalog(arguments.config_dirs), dict(values)
+    catalog = Catalog(arguments.config_dirs, arguments.config_name)
+    keys = {k: Template(v) if isinstance(v, str) and "${" in v else v for k, v in values.items()}
     return resolve(catalog, keys.pop("dgp", None), keys.pop("method", None), keys)
+
+
+def _print_config(resolved: Resolved) -> None:
+    Backend.from_config(resolved.config)
+    show(config_text(resolved.config).rstrip())
 
 
 def _run(resolved: Resolved) -> None:
@@ -40,7 +53,7 @@ def _run(resolved: Resolved) -> None:
     require_a_result(result)
 
 
-def require_a_result(result: Run) -> None:
+def require_a_result(result: StoredRun) -> None:
     done, failed = result.summary[["reps", "failures"]].sum()
     if done == failed > 0:
         raise InputError(
@@ -62,6 +75,11 @@ def _sweep(arguments: Arguments) -> int:
         resolved = resolve_command(arguments, job | {"out": str(base / f"{name}-{digest(own, 4)}")})
         Backend.from_config(resolved.config)
         planned[describe(own)] = resolved
+    if arguments.printed_config:
+        for resolved in planned.values():
+            show("---")
+            _print_config(resolved)
+        return 0
     failed = 0
     for name, resolved in planned.items():
         show(f"\nJob {name}")
@@ -73,7 +91,7 @@ def _sweep(arguments: Arguments) -> int:
     return 2 if failed else 0
 
 
-def print_run(result: Run) -> None:
+def print_run(result: StoredRun) -> None:
     if result.summary["reps"].any():
         for table in summary_tables(result):
             show(table_text(table) + "\n")

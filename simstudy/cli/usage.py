@@ -14,6 +14,7 @@ Usage
   simstudy reproduce exhibit=NAME                           rebuild a table or figure of the papers
   simstudy analyze data=FILE y=.. x=.. [t=..] cutoff=..     the confidence set for your data
   simstudy calibrate data=FILE y=.. x=.. [t=..] cutoff=..   which method to trust on data like it
+  simstudy table|plot out=DIR measure=.. save=FILE          a table or a figure for your paper
   simstudy status|report|merge|replay out=DIR               work with a stored study
   simstudy check dgp=.. method=..                           test your plug-ins against the contracts
   simstudy list                                             describe the designs and methods
@@ -35,12 +36,15 @@ Keys of a study
   compare_to=METHOD     add the share of samples in which each interval is wider than its
   settings.NAME=VALUE   a setting of all methods that have it, such as settings.eta=0.1
   methods.M.NAME=VALUE  a setting of the method M alone
+  sweep.NAME=[a,b]      cross a setting's values, on the same samples; or sweep.M.NAME=[a,b]
   mcse=0.002            stop at this Monte Carlo error of coverage (or of bias), or at reps
   retry=true            compute stored failures again, on their own samples
   backend=slurm|dask    with slurm.time=MINUTES and so on, or scheduler=ADDRESS
   shard=I/N             run share I of N, counted from 0
   -m                    sweep over values with commas, as in -m seed=1,2; a folder for each job
-  --config-dir DIR      your own dgp/ and method/ configs
+  --config-dir DIR      your own dgp/, method/ and config.yaml; --config-name picks another file
+  --config-path OUT     run a stored study's config again
+  --cfg job             print the whole config, and run nothing
 """
 _DATA = """\
   data=FILE             CSV, TSV, Stata, Excel, Parquet, Feather or R; or a public data set's name
@@ -50,6 +54,11 @@ _DATA = """\
   at_cutoff=untreated   if units with x = C are not
   sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= missing=
                         only where a message asks for one
+"""
+_MEASURE = """\
+  out=DIR               a study's folder, or that of a -m sweep
+  measure=NAME          a column of summary.csv, or seconds; a table takes a list too
+  where.FACTOR=[a,b]    show only these values. A factor is a field, a swept setting, or method
 """
 _VERBS = {
     "analyze": f"""\
@@ -80,11 +89,28 @@ simstudy report out=DIR [compare=[a,b]] [scenario=N] [file=DIR/report.html]
 
 One HTML page that works offline. `compare` names the paired methods, and `scenario` the zip plot's.
 """,
+    "table": f"""\
+simstudy table out=DIR [measure=coverage] [save=FILE] [key=value ...]
+
+{_MEASURE}\
+  rows= columns=        factors; by default the methods are the columns, and all else is in the rows
+  digits=N              decimals; by default the Monte Carlo errors decide
+  save=FILE             .tex (booktabs), .md, .csv or .txt
+  format=latex          print that in place of text; or markdown, or csv
+""",
+    "plot": f"""\
+simstudy plot out=DIR [measure=coverage] [x=FACTOR] [save=FILE] [key=value ...]
+
+{_MEASURE}\
+  x=FACTOR              by default the first swept setting; other factors become panels
+  save=FILE             .pdf, .svg or .png; by default a PDF in DIR
+""",
     "merge": (
         "simstudy merge out=DIR FOLDER FOLDER ...\n\nJoins shards of one study. The folders stay.\n"
     ),
     "replay": """\
-simstudy replay out=DIR rep=N [scenario=N | dgp.FIELD=VALUE ...] [method=NAME] [save=sample.csv]
+simstudy replay out=DIR rep=N [scenario=N | dgp.FIELD=VALUE ...] [method=NAME] [sweep.NAME=VALUE]
+  [save=sample.csv]
 
 Runs one replicate in this process, and raises its error if it has one.
 """,

@@ -12,7 +12,7 @@ from simstudy.errors import InputError, unknown
 _PACKAGE = Path(__file__).parents[1]
 PACKAGED = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 NOT_SETTINGS = ("_target_", "about", "kind", "label")  # a method file's other keys
-_KINDS = {"dgp": "design", "method": "method"}
+KINDS = {"dgp": "design", "method": "method"}
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -30,11 +30,12 @@ def read_yaml(path: Path) -> dict[str, Any]:
 class Catalog:
     """The user's config folders, then the packaged one. The first file of a name wins."""
 
-    def __init__(self, folders: Iterable[str | Path] = ()) -> None:
+    def __init__(self, folders: Iterable[str | Path] = (), main_name: str = "config") -> None:
+        self.main_name = f"{main_name.removesuffix('.yaml')}.yaml"  # the file of a study's keys
         self.folders = [Path(folder).expanduser().resolve() for folder in folders]
         for folder in self.folders:
-            if not any(
-                (folder / kind).exists() for kind in (*_KINDS, "groups.yaml", "config.yaml")
+            if not any(folder.glob("*/*.y*ml")) and not any(
+                (folder / kind).exists() for kind in (*KINDS, "groups.yaml", self.main_name)
             ):
                 raise InputError(
                     f"The config folder {folder} has no dgp/ or method/ in it. Check the path."
@@ -61,21 +62,10 @@ class Catalog:
             print(f"{unused} is not used. To use it, add --config-dir conf.", file=sys.stderr)
         if name not in files:
             groups = [*self.groups(), "all"] if kind == "method" else []
-            raise unknown(_KINDS[kind], name, [*files, *groups], "`simstudy list` shows them all.")
+            raise unknown(KINDS[kind], name, [*files, *groups], "`simstudy list` shows them all.")
         if files[name].parents[1] != PACKAGED and (PACKAGED / kind / f"{name}.yaml").exists():
             print(f"Using your {files[name]} in place of the packaged {name}.", file=sys.stderr)
         return files[name]
-
-    def defaults(self) -> dict[str, Any]:
-        """A study's defaults. A config.yaml of the user's changes those that it names."""
-        defaults = read_yaml(PACKAGED / "config.yaml")
-        for path in (folder / "config.yaml" for folder in reversed(self.folders[:-1])):
-            for key, value in (read_yaml(path) if path.exists() else {}).items():
-                if key not in defaults:
-                    raise unknown(f"key in {path}", key, defaults)
-                both = isinstance(value, dict) and isinstance(defaults[key], dict)
-                defaults[key] = defaults[key] | value if both else value
-        return defaults
 
     def groups(self) -> dict[str, list[str]]:
         paths = [folder / "groups.yaml" for folder in reversed(self.folders)]

@@ -5,7 +5,7 @@ from typing import Any
 
 from simstudy.engine.study import Study
 from simstudy.engine.summary.precision import STEP
-from simstudy.engine.summary.run import Run
+from simstudy.engine.summary.run import StoredRun
 
 
 def idle_keys(
@@ -15,7 +15,7 @@ def idle_keys(
     takers: Mapping[str, list[str]],
 ) -> Iterator[str]:
     """`takers` has, for each key under `settings`, the methods whose value it gives."""
-    backend = config["backend"]
+    backend, idle = config["backend"], _idle_settings(study)
     if backend != "slurm":
         for key in typed.get("slurm", {}):
             yield _idle(f"slurm.{key}", "it needs backend=slurm")
@@ -23,26 +23,45 @@ def idle_keys(
         yield _idle("n_jobs", "each Slurm task takes one core. Set slurm.tasks")
     if "n_jobs" in typed and config["scheduler"] is not None:
         yield _idle("n_jobs", "the Dask cluster has its own workers")
-    if typed.get("compare_to") is not None and typed["compare_to"] not in study.methods:
+    if typed.get("compare_to") is not None and typed["compare_to"] not in idle:
         yield _idle("compare_to", f"{typed['compare_to']} is not among the methods. Add it")
     if typed.get("mcse") is not None and study.reps <= STEP:
         yield _idle("mcse", f"it is first checked at {STEP:,} replicates. Raise reps")
     if typed.get("sets") and not any(method.uses("sets") for method in study.methods.values()):
         yield _idle("sets", "no method inverts a test. show=median_length prints the lengths")
 
-    idle = {name: method.idle_settings() for name, method in study.methods.items()}
     for key in typed.get("settings", {}):
         if not takers[key]:
-            yield _idle(f"settings.{key}", f"each method has its own. Use methods.NAME.{key}")
+            yield _idle(
+                f"settings.{key}", f"each method has its own, or sweeps it. Use methods.NAME.{key}"
+            )
         elif all(key in idle[name] for name in takers[key]):
             name = takers[key][0]
             yield _idle(f"settings.{key}", f"{name} does not use it, since {idle[name][key]}")
     for name, settings in typed.get("methods", {}).items():
         for key in sorted(settings.keys() & idle[name].keys()):
             yield _idle(f"methods.{name}.{key}", idle[name][key])
+    for key, given in typed.get("sweep", {}).items():
+        names = [one.method for one in study.swept.values() if key in one.values]
+        if isinstance(given, Mapping):
+            for setting in sorted(given.keys() & idle[key].keys()):
+                yield _idle(f"sweep.{key}.{setting}", idle[key][setting])
+        elif names and all(key in idle[name] for name in names):
+            yield _idle(f"sweep.{key}", f"{names[0]} does not use it, since {idle[names[0]][key]}")
 
 
-def idle_after_running(run: Run, study: Study, typed: Mapping[str, Any]) -> Iterator[str]:
+def _idle_settings(study: Study) -> dict[str, dict[str, str]]:
+    """By method: the settings that none of its variants uses, each with the reason."""
+    idle: dict[str, dict[str, str]] = {}
+    for key, method in study.methods.items():
+        own, name = method.idle_settings(), study.variant(key).method
+        idle[name] = {
+            setting: why for setting, why in idle.get(name, own).items() if setting in own
+        }
+    return idle
+
+
+def idle_after_running(run: StoredRun, study: Study, typed: Mapping[str, Any]) -> Iterator[str]:
     """What a plug-in returns is known only once it has run."""
     summary, request = run.summary, run.manifest.request
     if not (summary["reps"] > summary["failures"]).any():
@@ -54,7 +73,8 @@ def idle_after_running(run: Run, study: Study, typed: Mapping[str, Any]) -> Iter
     if "alpha" in typed and not takes_alpha and not has_coverage.any():
         yield _idle("alpha", "no method takes it, or gives a set or a test")
     reference = request.compare_to if "compare_to" in typed else None
-    if reference is not None and summary[f"share_wider_than_{reference}"].isna().all():
+    compared = [f"share_wider_than_{reference}", f"precision_gain_over_{reference}"]
+    if reference is not None and summary[compared].isna().all(axis=None):
         yield _idle("compare_to", f"{reference} has no lengths. AR sets need sets=true")
     if typed.get("mcse") is not None and (request.mcse or 0) >= 0.5 and has_coverage.all():
         yield _idle("mcse", "for coverage it is a share, such as 0.002")

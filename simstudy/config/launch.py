@@ -10,16 +10,15 @@ from simstudy.engine.execution.job import Job, complete
 from simstudy.engine.plugins.imports import tracking_imports
 from simstudy.engine.progress import Progress
 from simstudy.engine.settings import convert, require
+from simstudy.engine.store.columns import COLUMNS, MEASURES
 from simstudy.engine.store.manifest import Cell, Manifest, Request, package_versions
-from simstudy.engine.store.parts import COLUMNS
-from simstudy.engine.summary.frames import MEASURES
-from simstudy.engine.summary.run import Run
+from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError, unknown, warn
 
 RUNS = Path("results/runs")
 
 
-def launch(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> Run:
+def launch(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> StoredRun:
     """Complete a study. Its folder is under `runs`, unless its config names one."""
     config = resolved.config
     job = Job(
@@ -52,7 +51,7 @@ def _manifest(resolved: Resolved) -> Manifest:
         require(mcse is None or 0 < mcse < 0.5, "mcse", mcse, "a share above 0, such as 0.002")
     require(mcse is None or 0 < mcse < inf, "mcse", mcse, "above 0, such as 0.002")
     reference = convert("compare_to", config["compare_to"], str | None)
-    reference = reference if reference in study.methods else None
+    reference = reference if reference in config["method"] else None
     show = [config["show"]] if isinstance(config["show"], str) else config["show"]
     for measure in convert("show", show, tuple[str, ...] | None) or ():
         if measure not in MEASURES:
@@ -66,4 +65,6 @@ def _manifest(resolved: Resolved) -> Manifest:
         cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None
     )
     identities = study.identity(), study.method_identities()
-    return Manifest(*identities, request, [package_versions()], study.fingerprints)
+    return Manifest(
+        *identities, request, [package_versions()], study.fingerprints, dict(study.swept)
+    )

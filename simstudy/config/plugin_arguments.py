@@ -21,8 +21,9 @@ def record_arguments(study: Study) -> dict[str, Any]:
     """The section of config.yaml. A value that is its parameter's default is left out."""
     groups: dict[str, tuple[list[Any], tuple[str, ...]]] = {
         "dgp": ([scenario.design for scenario in study.scenarios], ()),
-        **{f"methods.{name}": ([method], SUPPLIED) for name, method in study.methods.items()},
     }
+    for key, method in study.methods.items():
+        groups.setdefault(f"methods.{study.variant(key).method}", ([], SUPPLIED))[0].append(method)
     section: dict[str, Any] = {}
     for label, (components, supplied) in groups.items():
         plugins = [c for c in components if isinstance(c, PluginDesign | PluginMethod)]

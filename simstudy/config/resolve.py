@@ -1,6 +1,9 @@
-"""From names, objects and overrides to a study and its resolved config."""
+"""From names, objects and overrides to a study and its resolved config.
 
-import json
+A key's value is the packaged default, or that of the user's config.yaml, or that of the design's
+`study` section, or the one given for this run: the last of them that has it.
+"""
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,21 +12,22 @@ from typing import Any
 import numpy as np
 
 from simstudy.config.catalog import Catalog
-from simstudy.config.components import make_design, make_method, parameters, target_of
+from simstudy.config.components import make_design, parameters
+from simstudy.config.defaults import group_choices, packaged_defaults, study_defaults
 from simstudy.config.idle_keys import idle_keys
-from simstudy.config.plugin_arguments import KEY as ARGUMENTS
-from simstudy.config.plugin_arguments import record_arguments
+from simstudy.config.layers import Layer, interpolated, literal, merged, without_omegaconf
+from simstudy.config.record import record
 from simstudy.config.selection import Selected, select_design, select_methods
-from simstudy.engine.contracts import Method
-from simstudy.engine.plugins.adapters import stored_form
+from simstudy.config.stored import split_definitions
+from simstudy.config.sweeps import check_sweep, open_settings, swept_settings, variants
 from simstudy.engine.plugins.imports import forget_plugins
-from simstudy.engine.plugins.user_code import Code
 from simstudy.engine.settings import convert, require
-from simstudy.engine.study import Options, Scenario, Study, distinct, grid, plain
+from simstudy.engine.study import Options, Scenario, Study, distinct, grid
 from simstudy.errors import InputError, unknown
 
 # What a design's `study` section may hold beside the study's own keys.
 _DESCRIPTIVE = ("about", "note", "all", "only")
+_SECTIONS = {"settings": "eta=0.1", "methods": "ar.eta=0.1", "sweep": "h=[1,2]", "slurm": "time=60"}
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ def resolve_call(
     overrides: Mapping[str, Any],
 ) -> Resolved:
     """From the arguments of `simstudy.run`."""
+    given = without_omegaconf((dgp, method, fields, config_dir, dict(overrides)))
+    dgp, method, fields, config_dir, overrides = given
     folders = [config_dir] if isinstance(config_dir, str | Path) else config_dir
     of_design = {f"dgp.{name}": value for name, value in (fields or {}).items()}
     return resolve(Catalog(folders), dgp, method, {**overrides, **of_design})
@@ -51,71 +57,78 @@ def resolve_call(
 
 def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any]) -> Resolved:
     forget_plugins()
-    defaults, given = catalog.defaults(), _nest(overrides)
-    design = select_design(catalog, defaults["dgp"] if dgp is None else dgp)
-    for key in design.extra:
-        if key not in (*defaults, *_DESCRIPTIVE):
-            raise unknown(f"key under `study` in {design.name}", key, [*defaults, *_DESCRIPTIVE])
-    fields = given.pop("dgp", {})
-    config = _merge(
-        _merge(defaults, {k: v for k, v in design.extra.items() if k in defaults}), given
+    choices = group_choices(catalog, overrides)
+    given = literal({key: value for key, value in overrides.items() if key not in choices})
+    defaults, own_design, defined = split_definitions(
+        catalog, study_defaults(catalog, choices), given
     )
-    for key, example in (("settings", "eta=0.1"), ("methods", "ar.eta=0.1"), ("slurm", "time=60")):
-        require(
-            isinstance(config[key], Mapping),
-            key,
-            config[key],
-            f"set by name, as in {key}.{example}",
-        )
+    dgp = own_design() if dgp is None and own_design else dgp
+    design, fields, config = _design(catalog, dgp, defaults, given)
+    for key, example in _SECTIONS.items():
+        rule = f"set by name, as in {key}.{example}"
+        require(isinstance(config[key], Mapping), key, config[key], rule)
 
-    chosen = select_methods(catalog, config["method"] if method is None else method, design)
-    _check_keys(defaults, design, chosen, given, fields)
+    wanted = config["method"] if method is None else method
+    chosen = select_methods(catalog, wanted, design, literal(config), defined)
+    typed = {key: _as_typed(given[key], config[key]) for key in given.keys() & config.keys()}
+    _check_keys(design, chosen, given)
+    check_sweep(config, chosen, typed.get("sweep", {}))
     reference = convert("compare_to", config["compare_to"], str | None)
     if reference is not None and reference not in {*chosen, *catalog.files("method")}:
         raise unknown("method in compare_to", reference, chosen)
-    methods = {name: _method(selected, config) for name, selected in chosen.items()}
-    scenarios = _scenarios(design, fields)
-    options = Options(**{key: config[key] for key in ("seed", "alpha", "sets", "power")})
-    study = Study(design.name, scenarios, methods, convert("reps", config["reps"], int), options)
+
+    study = _study(design, fields, chosen, config)
     takers = {
-        key: [name for name, one in chosen.items() if key in _shared_settings(one, config)]
+        key: [
+            name
+            for name, one in chosen.items()
+            if key in open_settings(one, config) - swept_settings(one, config).keys()
+        ]
         for key in config["settings"]
     }
-    idle = tuple(idle_keys(given, config, study, takers))
-
-    axes = {
-        key: list(dict.fromkeys(s.values[key] for s in scenarios)) for key in scenarios[0].values
-    }
-    config["dgp"] = {
-        "_target_": target_of(design.maker),
-        **scenarios[0].design.settings(),
-        **{key: values if len(values) > 1 else values[0] for key, values in axes.items()},
-        **{key: value for key, value in _merge(design.settings, fields).items() if key == "file"},
-    }
-    config["method"] = list(methods)
-    config["settings"] = {key: _as_data(value) for key, value in config["settings"].items()}
-    config["methods"] = {
-        name: {"_target_": target_of(chosen[name].maker), **m.settings()}
-        for name, m in methods.items()
-    }
-    if folders := [str(f) for selected in (design, *chosen.values()) for f in selected.folders]:
-        config["plugin_folders"] = list(dict.fromkeys(folders))
-    if arguments := record_arguments(study):
-        config[ARGUMENTS] = arguments
-    labels = {
-        name: np.ravel(s.extra.get("label", name)).astype(str).tolist()
-        for name, s in chosen.items()
-    }
-    return Resolved(study, config, labels, str(design.extra.get("note", "")), given, idle)
+    idle = tuple(idle_keys(typed, config, study, takers))
+    labels = {name: selected.label for name, selected in chosen.items()}
+    note = str(design.extra.get("note", ""))
+    return Resolved(study, record(config, study, design, chosen), labels, note, typed, idle)
 
 
-def _check_keys(
-    defaults: Mapping[str, Any],
-    design: Selected,
-    chosen: Mapping[str, Selected],
-    given: Mapping[str, Any],
-    fields: Mapping[str, Any],
-) -> None:
+def _design(
+    catalog: Catalog, dgp: Any, defaults: Layer, given: Layer
+) -> tuple[Selected, dict[str, Any], dict[str, Any]]:
+    """The design, the fields that override its own, and the study's config with every field."""
+    of_files: Any = defaults["dgp"]
+    own = dict(of_files) if isinstance(of_files, dict) else {"_name_": of_files}
+    name = own.pop("_name_", packaged_defaults()["dgp"])
+    context = merged({**defaults, "dgp": own}, given)
+    if dgp is None:
+        dgp = interpolated({"dgp": name}, context, "The config")["dgp"]
+    design = select_design(catalog, dgp, context)
+
+    known = [*packaged_defaults(), *_DESCRIPTIVE]
+    for key in design.extra:
+        if key not in known:
+            raise unknown(f"key under `study` in {design.name}", key, known)
+    section = {
+        key: value for key, value in design.extra.items() if key not in (*_DESCRIPTIVE, "dgp")
+    }
+    overridden = merged({"dgp": own}, {"dgp": given.get("dgp", {})})
+    of_design = literal({**section, "dgp": design.settings})
+    layers = merged({**defaults, "dgp": {}}, of_design, overridden, given)
+    if isinstance(layers["out"], str):  # under `dgp` are the fields, but a path wants the name
+        layers["out"] = layers["out"].replace("${dgp}", design.name)
+    config = interpolated(layers, {}, "The config")
+    return design, {key: config["dgp"][key] for key in overridden["dgp"]}, config
+
+
+def _as_typed(given: Any, value: Any) -> Any:
+    """The part of a resolved value that was given for this run."""
+    if isinstance(given, dict) and isinstance(value, Mapping):
+        return {key: _as_typed(given[key], value[key]) for key in given if key in value}
+    return value
+
+
+def _check_keys(design: Selected, chosen: Mapping[str, Selected], given: Layer) -> None:
+    defaults = packaged_defaults()
     takers = {name: parameters(selected.maker) for name, selected in chosen.items()}
     known = {
         *defaults,
@@ -123,7 +136,7 @@ def _check_keys(
         *(f"settings.{key}" for keys in takers.values() for key in keys),
         *(f"slurm.{key}" for key in defaults["slurm"]),
     }
-    groups = {"dgp": fields, "settings": given.get("settings", {}), "slurm": given.get("slurm", {})}
+    groups = {group: given.get(group, {}) for group in ("dgp", "settings", "slurm")}
     for key in [*given, *(f"{group}.{key}" for group, keys in groups.items() for key in keys)]:
         if key not in known:
             raise unknown("key", key, known, "`simstudy --help` lists the keys.")
@@ -139,60 +152,35 @@ def _check_keys(
             )
 
 
-def _scenarios(design: Selected, overrides: Mapping[str, Any]) -> tuple[Scenario, ...]:
+def _study(
+    design: Selected,
+    fields: Mapping[str, Any],
+    chosen: Mapping[str, Selected],
+    config: Mapping[str, Any],
+) -> Study:
+    made = [pair for selected in chosen.values() for pair in variants(selected, config)]
+    methods = {variant.key: method for variant, method in made}
+    swept = {variant.key: variant for variant, _ in made if variant.values}
+    if taken := sorted(swept.keys() & chosen.keys()):
+        raise InputError(f"The name {taken[0]} is that of a swept method's variant. Rename it.")
+    scenarios = _scenarios(design, config["dgp"], fields)
+    options = Options(**{key: config[key] for key in ("seed", "alpha", "sets", "power")})
+    reps = convert("reps", config["reps"], int)
+    return Study(design.name, scenarios, methods, reps, options, swept)
+
+
+def _scenarios(
+    design: Selected, fields: Mapping[str, Any], overrides: Mapping[str, Any]
+) -> tuple[Scenario, ...]:
     if len(design.makers) > 1:
         return distinct(make_design(maker, overrides, design.name) for maker in design.makers)
-    fields = {
-        k: list(np.asarray(v).tolist()) if isinstance(v, range | np.ndarray) else v
-        for k, v in overrides.items()
+    axes = {
+        key: list(np.asarray(value).tolist()) if isinstance(value, range | np.ndarray) else value
+        for key, value in fields.items()
     }
-    scenarios = grid(
-        lambda values: make_design(design.maker, values, design.name),
-        _merge(design.settings, fields),
-    )
+    scenarios = grid(lambda values: make_design(design.maker, values, design.name), axes)
     only = design.extra.get("only")
     if only and not any(key in overrides for wanted in only for key in wanted):
         scenarios = tuple(s for s in scenarios if any(w.items() <= s.values.items() for w in only))
         require(bool(scenarios), "study.only", only, "a list that keeps some scenario")
     return scenarios
-
-
-def _shared_settings(selected: Selected, config: Mapping[str, Any]) -> dict[str, Any]:
-    """The entries of `settings` that a method takes, and that nothing of its own overrides."""
-    if isinstance(selected.maker, Code) and selected.maker.is_object:
-        return {}
-    own = {*selected.settings, *config["methods"].get(selected.name, {})}
-    left_open = set(parameters(selected.maker)) - own
-    return {key: value for key, value in config["settings"].items() if key in left_open}
-
-
-def _method(selected: Selected, config: Mapping[str, Any]) -> Method:
-    own = {**selected.settings, **config["methods"].get(selected.name, {})}
-    return make_method(selected.maker, _shared_settings(selected, config) | own, selected.name)
-
-
-def _as_data(value: Any) -> Any:
-    """A plug-in's setting may be a function, which a config holds as its hash."""
-    try:
-        json.dumps(plain(value))
-    except TypeError:
-        return stored_form(value)
-    return value
-
-
-def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
-    """Dotted keys as nested mappings."""
-    nested: dict[str, Any] = {}
-    for key, value in flat.items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        nested = _merge(nested, value)
-    return nested
-
-
-def _merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in over.items():
-        both = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _merge(merged[key], value) if both else value
-    return merged

@@ -1,82 +1,162 @@
-"""A stored study's design and methods, rebuilt from its folder."""
+"""The design and the methods that a config defines itself, as a folder's config.yaml does."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simstudy.config.catalog import Catalog
-from simstudy.config.components import (
-    Maker,
-    locate,
-    make_design,
-    make_method,
-)
+from simstudy.config.catalog import Catalog, read_yaml
+from simstudy.config.components import Maker, make_design, make_method
+from simstudy.config.defaults import packaged_defaults
+from simstudy.config.layers import Layer, interpolated, merged
 from simstudy.config.plugin_arguments import KEY as ARGUMENTS
 from simstudy.config.plugin_arguments import restore_arguments
-from simstudy.config.selection import select_design, select_methods
+from simstudy.config.record import FOLDERS, RECORD_KEYS, RESOLVED, read_record
+from simstudy.config.selection import (
+    Selected,
+    from_mapping,
+    select_design,
+    select_methods,
+)
 from simstudy.engine.contracts import Method
 from simstudy.engine.plugins.user_code import SUPPLIED, Code
 from simstudy.engine.settings import convert, require
-from simstudy.engine.store.manifest import Cell
-from simstudy.engine.study import Scenario, describe, plain
+from simstudy.engine.store.manifest import Cell, Manifest
+from simstudy.engine.study import Scenario, Variant, describe, plain
 from simstudy.errors import InputError, unknown
 
 
-class StoredStudy:
-    """Rebuilds a design and methods from a folder's config.yaml."""
+class Recorded:
+    """A resolved config. Its plug-ins get their settings back in the types that they had."""
 
-    def __init__(self, out: Path, config: Mapping[str, Any]) -> None:
-        self._out, self._config = out, config
-        self.folders = [Path(folder) for folder in config.get("plugin_folders", ())]
-        if self.folders:
-            self.folders.append(Path.cwd())  # the project may have moved since
+    def __init__(self, config: Mapping[str, Any]) -> None:
+        self._config = config
+        self.folders = [Path(folder) for folder in config.get(FOLDERS, ())]
 
-    def scenario(self, name: str, cell: Cell, dgp: Any) -> Scenario:
-        settings = self._config["dgp"] | cell.values
-        if isinstance(settings.get("file"), str) and not Path(settings["file"]).exists():
-            settings["file"] = str(self._out / Path(settings["file"]).name)
-        makers = [self._locate(settings)] if dgp is None else select_design(Catalog(), dgp).makers
-        for maker in makers:
-            scenario = Scenario(make_design(maker, self._values(maker, settings, "dgp", ()), name))
-            if scenario.key == cell.key:
-                return scenario
-        raise InputError(
-            f"The design no longer has the scenario {describe(cell.values)}: its fields have "
-            "changed. Pass the design that ran."
-        )
+    def design(self) -> Selected:
+        about, fields = self._config[RESOLVED], self._config["dgp"]
+        found = self.located(about["dgp"], fields)
+        axes = {}
+        for key, stored in found.settings.items():
+            each = stored if key in about["axes"] and isinstance(stored, list) else [stored]
+            typed = [self.typed(found.maker, {key: value}, "dgp") for value in each]
+            if all(typed):  # else it is an object, which the plug-in has as its default
+                values = [one[key] for one in typed]
+                axes[key] = values if isinstance(values[0], list) or values[1:] else values[0]
+        extra = {"only": about["only"], "note": about["note"], "all": self._config["method"]}
+        return replace(found, settings=axes, extra=extra)
 
-    def methods(self, wanted: Any) -> dict[str, Method]:
-        wanted = self._config["method"] if wanted is None else wanted
-        methods = {}
-        for item in wanted if isinstance(wanted, list) else [wanted]:
-            given = {} if isinstance(item, str) else select_methods(Catalog(), item)
-            for name in given or [item]:
-                if name not in self._config["methods"]:
-                    raise unknown("method of this study", name, self._config["methods"])
-                settings = self._config["methods"][name]
-                maker = given[name].maker if given else self._locate(settings)
-                values = self._values(maker, settings, f"methods.{name}", SUPPLIED)
-                methods[name] = make_method(maker, values, name)
-        return methods
+    def method(self, name: str) -> Selected:
+        found = self.located(name, self._config["methods"][name])
+        label = self._config[RESOLVED]["labels"].get(name, name)
+        settings = self.typed(found.maker, found.settings, f"methods.{name}")
+        return replace(found, settings=settings, extra={"label": label})
 
-    def _locate(self, settings: Mapping[str, Any]) -> Maker:
-        target = settings["_target_"]
+    def located(self, name: str, content: Mapping[str, Any]) -> Selected:
+        target = content["_target_"]
         if target.startswith(("__main__", "functools.")) or "<" in target:
             raise InputError(
-                f"{target} cannot be imported. Call simstudy.replay from Python, and pass it again."
+                f"{target} cannot be imported. Call simstudy.replay or simstudy.run from Python, "
+                "and pass it again."
             )
-        return locate(target, self._out, self.folders)
+        return from_mapping(Catalog(), name, content, "config.yaml", self.folders)
 
-    def _values(
-        self, maker: Maker, settings: Mapping[str, Any], label: str, supplied: tuple[str, ...]
-    ) -> dict[str, Any]:
+    def typed(self, maker: Maker, settings: Mapping[str, Any], label: str) -> dict[str, Any]:
         values = {key: value for key, value in settings.items() if key != "_target_"}
         if not isinstance(maker, Code):
             return values
         if maker.is_object:
             return {}
         recorded = self._config.get(ARGUMENTS, {}).get(label)
-        return restore_arguments(values, recorded, maker.parameters(supplied), label)
+        defaults = maker.parameters(() if label == "dgp" else SUPPLIED)
+        return restore_arguments(values, recorded, defaults, label)
+
+
+def split_definitions(
+    catalog: Catalog, defaults: Layer, given: Layer
+) -> tuple[Layer, Callable[[], Selected] | None, dict[str, Callable[[], Selected]]]:
+    """The defaults without what has a `_target_`, and how to get that design and those methods."""
+
+    def has_target(entry: Any) -> bool:
+        return isinstance(entry, dict) and "_target_" in entry
+
+    sections = defaults["methods"] if isinstance(defaults["methods"], dict) else {}
+    names = [name for name, entry in sections.items() if has_target(entry)]
+    if not names and not has_target(defaults["dgp"]):
+        return defaults, None, {}
+    rest = defaults | {"methods": {k: v for k, v in sections.items() if k not in names}}
+    if has_target(defaults["dgp"]):
+        rest["dgp"] = packaged_defaults()["dgp"]
+    keys = [key for key in ("dgp", "method", "methods", *RECORD_KEYS) if key in defaults]
+    config = interpolated({key: defaults[key] for key in keys}, merged(rest, given), "The config")
+
+    def design() -> Selected:
+        if RESOLVED in config:
+            return Recorded(config).design()
+        return select_design(catalog, config["dgp"])
+
+    def method(name: str) -> Selected:
+        if RESOLVED in config:
+            return Recorded(config).method(name)
+        return select_methods(catalog, {name: config["methods"][name]})[name]
+
+    methods: dict[str, Callable[[], Selected]] = {name: partial(method, name) for name in names}
+    return rest, design if has_target(defaults["dgp"]) else None, methods
+
+
+class StoredStudy:
+    """One scenario and some methods of a folder, for `replay`."""
+
+    def __init__(self, out: Path, manifest: Manifest) -> None:
+        path = out / "config.yaml"
+        self._config, self._manifest = read_record(path, read_yaml(path)), manifest
+        self._recorded = Recorded(self._config)
+        near = self._recorded.folders
+        self.folders = [*near, Path.cwd()] if near else []  # the project may have moved since
+
+    def scenario(self, cell: Cell, dgp: Any) -> Scenario:
+        name, settings = self._manifest.study["dgp"], self._config["dgp"] | cell.values
+        found = (
+            self._recorded.located(name, settings) if dgp is None else select_design(Catalog(), dgp)
+        )
+        for maker in found.makers:
+            values = self._recorded.typed(maker, settings, "dgp")
+            if (scenario := Scenario(make_design(maker, values, name))).key == cell.key:
+                return scenario
+        raise InputError(
+            f"The design no longer has the scenario {describe(cell.values)}: its fields have "
+            "changed. Pass the design that ran."
+        )
+
+    def methods(self, wanted: Any, values: Mapping[str, Any]) -> dict[str, Method]:
+        """By the key of each variant that has these values, or lacks their settings."""
+        stored, methods = self._config["methods"], {}
+        variants = pick_variants(self._manifest, values)
+        wanted = self._config["method"] if wanted is None else wanted
+        for item in wanted if isinstance(wanted, list) else [wanted]:
+            given = {} if isinstance(item, str) else select_methods(Catalog(), item)
+            for name in given or [item]:
+                if name not in stored:
+                    raise unknown("method of this study", name, stored)
+                maker = (given.get(name) or self._recorded.located(name, stored[name])).maker
+                for variant in (variant for variant in variants if variant.method == name):
+                    settings = stored[name] | variant.values
+                    typed = self._recorded.typed(maker, settings, f"methods.{name}")
+                    methods[variant.key] = make_method(maker, typed, name)
+        if not methods:
+            raise InputError(f"That method did not run at {describe(values)}. See `status`.")
+        return methods
+
+
+def pick_variants(manifest: Manifest, values: Mapping[str, Any]) -> list[Variant]:
+    variants, wanted = manifest.requested_variants(), plain(values)
+    for name, value in wanted.items():
+        swept = [variant.values[name] for variant in variants if name in variant.values]
+        if not swept:
+            raise unknown("swept setting", name, {key for one in variants for key in one.values})
+        require(value in swept, f"sweep.{name}", value, f"a value that ran, such as {swept[0]}")
+    return [one for one in variants if all(one.values.get(k, v) == v for k, v in wanted.items())]
 
 
 def pick_scenario(cells: tuple[Cell, ...], wanted: int | Mapping[str, Any] | None) -> Cell:

@@ -45,6 +45,20 @@ class Outcome(NamedTuple):
     accepts: Callable[[float], bool] | None = None
 
 
+class Record(NamedTuple):
+    """What the engine keeps of one method on one sample: `results.NUMBERS`, and then the rest."""
+
+    lower: float = nan
+    upper: float = nan
+    estimate: float = nan
+    bandwidth: float = nan
+    length: float = nan
+    se: float = nan
+    covers_zero: float = nan  # 1 or 0, where neither the ends nor `accepts` are to say
+    accepts: Callable[[float], bool] | None = None
+    own: Mapping[str, float] | None = None  # numbers of the method's own, by name
+
+
 @dataclass(frozen=True)
 class Component(Settings):
     """A design or a method."""
@@ -111,7 +125,7 @@ class Team(NamedTuple):
     """Several methods in one call a sample, with results equal to those that they give alone."""
 
     compute: Callable[[Any], Any]
-    # From all of a chunk's `compute`: the numbers of each `Outcome` by method and replicate, and
+    # From all of a chunk's `compute`: the numbers of each `Record` by method and replicate, and
     # whether it covers. At `NO_VERDICT` the engine runs that method alone, to learn its error.
     finish: Callable[[list[Any]], tuple[NDArray[np.float64], NDArray[np.int8]]]
 
@@ -119,6 +133,7 @@ class Team(NamedTuple):
 @dataclass(frozen=True)
 class Method(Component):
     always_gives_sets: ClassVar[bool] = False  # False if it may be a plain estimator
+    tests_zero: ClassVar[bool] = False  # whether its `accepts` is also asked about zero
 
     def idle_settings(self) -> dict[str, str]:
         """The settings that change nothing, given the others, each with the reason."""
@@ -132,7 +147,7 @@ class Method(Component):
         """Why this method does not apply to the design, if it does not."""
         return None
 
-    def bind(self, context: Context) -> Callable[[Any], Outcome]:
+    def bind(self, context: Context) -> Callable[[Any], Record]:
         """The function that the engine calls on each sample of one scenario."""
         raise NotImplementedError
 

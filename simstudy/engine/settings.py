@@ -1,8 +1,9 @@
-"""Frozen dataclasses whose fields are checked against their annotations."""
+"""Frozen dataclasses whose fields pydantic checks against their annotations."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import MISSING, dataclass, fields
 from functools import cache
 from numbers import Integral, Real
 from types import NoneType, UnionType
@@ -39,46 +40,62 @@ type_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 def convert(name: str, value: Any, annotation: Any) -> Any:
     """`value` as the annotated type. Types that a config cannot spell pass unchecked."""
-    options = (
-        get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
-    )
-    for option in options:
-        try:
-            return _as_type(name, value, option)
-        except TypeError:
-            continue
-    words = [
-        word for option in options if get_origin(option) is Literal for word in get_args(option)
-    ]
+    is_union = get_origin(annotation) in (Union, UnionType)
+    options = get_args(annotation) if is_union else (annotation,)
+    words = [word for one in options if get_origin(one) is Literal for word in get_args(one)]
+    if not _holds_nan(value):
+        exact = type(value) in options or (annotation == Mapping[str, Any] and type(value) is dict)
+        if exact or (isinstance(value, str) and value in words):
+            return value  # so a worker, which only copies settings, need not import pydantic
+        for option in options:
+            if (
+                isinstance(option, type)
+                and issubclass(option, Settings)
+                and isinstance(value, Mapping)
+            ):
+                return build(option, value, name)
+        for spelling in _spellings(value):
+            with suppress(ValueError):  # pydantic's ValidationError is one
+                return _validator(annotation)(spelling)
     expected = " or ".join(_describe(option) for option in options)
     if words and isinstance(value, str):
         raise unknown(name, value, words, f"It must be {expected}.")
     raise InputError(f"{name} must be {expected}, not {value!r}.")
 
 
-def _as_type(name: str, value: Any, option: Any) -> Any:
-    origin, arguments = get_origin(option), get_args(option)
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
-    if option is float and (is_number or (isinstance(value, str) and value in ("inf", "-inf"))):
-        return float(value)
-    if option is int and is_number and (isinstance(value, Integral) or float(value).is_integer()):
-        return int(value)
-    if option in (bool, str, NoneType) and isinstance(value, option):
-        return value
-    if origin is Literal and isinstance(value, str) and value in arguments:
-        return value
-    if origin is tuple and isinstance(value, Sequence) and not isinstance(value, str):
-        types = [arguments[0]] * len(value) if arguments[-1] is ... else arguments
-        if len(types) == len(value):
-            return tuple(convert(name, item, kind) for item, kind in zip(value, types, strict=True))
-    if isinstance(option, type) and issubclass(option, Settings):
-        if isinstance(value, Mapping):
-            return build(option, value, name)
-        if isinstance(value, option):
-            return value
-    elif option not in _WORDS and origin not in (Literal, tuple):
-        return value
-    raise TypeError
+@cache
+def _validator(annotation: Any) -> Callable[[Any], Any]:
+    """Strict, so that neither "5" nor true passes for a number."""
+    from pydantic import ConfigDict, TypeAdapter
+
+    options = get_args(annotation) or (annotation,)
+    if any(isinstance(option, type) and issubclass(option, Settings) for option in options):
+        annotation = NoneType  # an instance or a mapping was taken above
+    config = ConfigDict(strict=True, arbitrary_types_allowed=True)
+    return TypeAdapter(annotation, config=config).validate_python
+
+
+def _spellings(value: Any) -> Iterator[Any]:
+    """The value in Python's own types, and then a number such as 1e4 as a whole one."""
+    yield (own := _in_own_types(value))
+    if isinstance(own, float) and own.is_integer():
+        yield int(own)
+
+
+def _in_own_types(value: Any) -> Any:
+    if isinstance(value, str):
+        return float(value) if value in ("inf", "-inf") else str(value)  # JSON has no infinity
+    if isinstance(value, Sequence):
+        return tuple(map(_in_own_types, value))
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return value
+
+
+def _holds_nan(value: Any) -> bool:
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return any(map(_holds_nan, value))
+    return isinstance(value, Real) and value != value
 
 
 def _describe(option: Any) -> str:
@@ -91,16 +108,14 @@ def _describe(option: Any) -> str:
 
 def build(kind: type[Any], values: Mapping[str, Any], owner: str) -> Any:
     """`kind(**values)` for a dataclass, with a clear refusal of unknown or missing keys."""
-    names = [field.name for field in fields(kind) if field.init]
+    wanted = {field.name: field for field in fields(kind) if field.init}
     for key in values:
-        if key not in names:
-            raise unknown(f"setting of {owner}", key, names)
-    try:
-        return kind(**values)
-    except TypeError as error:
-        if "required" not in str(error):
-            raise
-        raise InputError(f"{owner} needs a value for {str(error).rpartition(': ')[2]}.") from None
+        if key not in wanted:
+            raise unknown(f"setting of {owner}", key, wanted)
+    required = (name for name, f in wanted.items() if f.default is f.default_factory is MISSING)
+    if missing := [name for name in required if name not in values]:
+        raise InputError(f"{owner} needs a value for {' and '.join(map(repr, missing))}.")
+    return kind(**values)
 
 
 def finite_number(name: str, value: Any) -> float:

@@ -4,10 +4,10 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass, field, is_dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.engine.contracts import Design, Method
 from simstudy.engine.settings import Settings, require
@@ -120,13 +120,34 @@ def _given(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if value is not None}
 
 
+class Variant(NamedTuple):
+    """A method at one value of each setting that is swept for it."""
+
+    method: str
+    values: dict[str, Any]  # in JSON's types
+
+    @property
+    def key(self) -> str:
+        """What tells it from all others in a folder. A method that runs once has its own name."""
+        values = ",".join(f"{name}={spelled(self.values[name])}" for name in sorted(self.values))
+        return f"{self.method}[{values}]" if values else self.method
+
+
+def spelled(value: Any) -> str:
+    """A setting's value as a command would give it, with every digit."""
+    if isinstance(value, list):
+        return f"[{','.join(map(spelled, value))}]"
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+
+
 @dataclass(frozen=True)
 class Study:
     name: str
     scenarios: tuple[Scenario, ...]
-    methods: Mapping[str, Method]
+    methods: Mapping[str, Method]  # by the key of each `Variant`
     reps: int
     options: Options
+    swept: Mapping[str, Variant] = field(default_factory=dict)  # those that are part of a sweep
 
     def __post_init__(self) -> None:
         require(1 <= self.reps <= MAX_REPS, "reps", self.reps, f"between 1 and {MAX_REPS:,}")
@@ -134,6 +155,9 @@ class Study:
             for scenario in self.scenarios:
                 if reason := method.misfit(scenario.design):
                     raise InputError(f"The method {name} does not fit {self.name}: {reason}")
+
+    def variant(self, key: str) -> Variant:
+        return self.swept.get(key, Variant(key, {}))
 
     def identity(self) -> dict[str, Any]:
         """What must be equal for two runs to share a folder."""

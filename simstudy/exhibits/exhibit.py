@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.engine.summary.run import Run
+from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.table import Table
 
 
@@ -22,7 +22,7 @@ class Needs:
 
 @dataclass(frozen=True)
 class Inputs:
-    runs: Sequence[Run]
+    runs: Sequence[StoredRun]
     seed: int
 
     @property

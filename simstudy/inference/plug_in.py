@@ -33,10 +33,10 @@ class PlugInSettings(NamedTuple):
 class PlugInProcedure(Procedure[PlugInSettings]):
     def bandwidths(self, target: Combination | None) -> Bandwidths:
         """For the jump in a combination of y and t or, without one, for the jumps' ratio."""
-        (polynomial, vce, h), rule = self.settings
-        left, right = checked_sides(self.sample, self.settings.fit, rule.robust)
-        if h is not None:
-            return Bandwidths(h, h)
+        (polynomial, vce), rule = self.settings
+        left, right = checked_sides(self.sample, self.settings.fit, rule_table((rule,)))
+        if rule.given:
+            return Bandwidths(rule.given, rule.given)
         if target is None and _t_is_constant_on_a_side(self.sample):
             target = OUTCOME
         selected = self.sample.shared(cct_bandwidths, polynomial, named_variances()[vce], target)

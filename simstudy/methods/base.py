@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from simstudy.engine.contracts import Context, Design, Method, Outcome
+from simstudy.engine.contracts import Context, Design, Method, Record
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
@@ -53,8 +53,8 @@ class RDMethod(Method):
     def uses(self, option: Literal["alpha", "sets"]) -> bool:
         return option == "alpha"
 
-    def bind(self, context: Context) -> Callable[[Sample], Outcome]:
-        return lambda sample: self.fit(sample, context).to_outcome()
+    def bind(self, context: Context) -> Callable[[Sample], Record]:
+        return lambda sample: record_of(self.fit(sample, context))
 
     def misfit(self, design: Design) -> str | None:
         can, kind, deriv = self.capabilities, design.declared("kind"), design.declared("deriv", 0)
@@ -108,6 +108,11 @@ def local_polynomial_of(order: int | None, deriv: int, kernel: str) -> LocalPoly
 
 def require_bandwidth(h: Any, name: str = "h") -> None:
     require(h is None or bool(np.all(np.asarray(h) > 0)), name, h, "positive")
+
+
+def record_of(result: Result) -> Record:
+    lower, upper, estimate, bandwidth, length, accepts = result.to_outcome()
+    return Record(lower, upper, estimate, bandwidth, length, result.se, result.contains(0), accepts)
 
 
 def ends_of(interval: Interval) -> tuple[float, float]:

@@ -6,14 +6,16 @@ from functools import partial
 from math import isfinite, nan
 from typing import Any, Literal, Self
 
-from simstudy.engine.contracts import Context, Outcome, Team
+import numpy as np
+
+from simstudy.engine.contracts import Context, Record, Team
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import Procedure, defined
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import Interval, accepts
-from simstudy.methods.base import RDMethod, ends_of, interval_result
+from simstudy.methods.base import RDMethod, ends_of, interval_result, record_of
 from simstudy.methods.result import Result
 from simstudy.methods.teams import Member, jump_team
 
@@ -47,6 +49,8 @@ class JumpMethod(RDMethod):
     def fit(self, sample: Sample, context: Context) -> Result:
         procedure = self.procedures(context)(sample)
         interval = self._interval(procedure)
+        if self.fuzzy and _divides_by_rounding(procedure, interval):
+            interval = Interval(nan, nan, interval.bandwidth, nan, nan)
         details = self.details(sample, context, interval) | procedure.details(self.fuzzy)
         if self.form != "ar":
             return interval_result(interval, details)
@@ -58,7 +62,7 @@ class JumpMethod(RDMethod):
         """An AR set borrows its estimate from the delta method."""
         return procedure.shared_ratio() if self.fuzzy else procedure.test(0.0)
 
-    def bind(self, context: Context) -> Callable[[Sample], Outcome]:
+    def bind(self, context: Context) -> Callable[[Sample], Record]:
         assert context.design is not None
         procedures, truth = self.procedures(context), context.design.truth
 
@@ -69,22 +73,23 @@ class JumpMethod(RDMethod):
                 )
             return procedures(sample)
 
-        def interval(sample: Sample) -> Outcome:
+        def interval(sample: Sample) -> Record:
             found = self._interval(on(sample))
-            return Outcome(*ends_of(found), estimate=found.centre, bandwidth=found.bandwidth)
+            return Record(*ends_of(found), found.centre, found.bandwidth, se=found.se)
 
-        def anderson_rubin(sample: Sample) -> Outcome:
+        def anderson_rubin(sample: Sample) -> Record:
             procedure = on(sample)
-            at_truth = procedure.test(truth)
-            estimate = _finite_or_nan(procedure.shared_ratio().centre)
+            at_truth, ratio = procedure.test(truth), procedure.shared_ratio()
+            estimate, bandwidth = _finite_or_nan(ratio.centre), at_truth.bandwidth
+            se = _finite_or_nan(ratio.se) if isfinite(estimate) else nan
 
             def holds(c: float) -> bool:
                 return accepts(defined(at_truth)) if c == truth else procedure.accepts(c)
 
             if not context.sets:
-                return Outcome(estimate=estimate, bandwidth=at_truth.bandwidth, accepts=holds)
-            whole = Result(procedure.anderson_rubin_set(), estimate, at_truth.bandwidth)
-            return whole.to_outcome()._replace(accepts=holds)
+                return Record(estimate=estimate, bandwidth=bandwidth, se=se, accepts=holds)
+            whole = Result(procedure.anderson_rubin_set(), estimate, bandwidth, se)
+            return record_of(whole)._replace(accepts=holds)
 
         return anderson_rubin if self.form == "ar" else interval
 
@@ -101,6 +106,13 @@ class JumpMethod(RDMethod):
         variants = list(dict.fromkeys(alike))
         places = [Member(m.form, variants.index(v)) for m, v in zip(members, alike, strict=True)]
         return jump_team(partial(self.together, variants, context), places, context.design.truth)
+
+
+def _divides_by_rounding(procedure: Procedure[Any], ratio: Interval) -> bool:
+    """The kernels divide by the jump in t as it comes. A vast ratio is checked the general way."""
+    y, t = procedure.sample.y, procedure.sample.t
+    vast = t is not None and abs(ratio.centre) * abs(t).max() > 1e8 * np.ptp(y)
+    return bool(vast and procedure.reported_fit(True).first_stage == 0)
 
 
 def _finite_or_nan(value: float) -> float:

@@ -65,7 +65,7 @@ class PlugIn(JumpMethod):
         return allowing_for_bias(alpha)(ratio, 1.0)
 
     def _fit_settings(self) -> FitSettings:
-        return FitSettings(self.polynomial, self.vce, self.h)
+        return FitSettings(self.polynomial, self.vce)
 
     def _rule(self, alpha: float) -> Rule:
         p, undersmooth = self.polynomial.order, self.bias == "undersmooth"
@@ -79,6 +79,7 @@ class PlugIn(JumpMethod):
             own_window=undersmooth,
             falls_back=self.fallback_bandwidth is not None,
             fallback=self.fallback_bandwidth or 0.0,
+            given=self.h or 0.0,
         )
 
     def procedures(self, context: Context) -> Procedures:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from simstudy.engine.contracts import Context, Design, Method, Outcome
+from simstudy.engine.contracts import Context, Design, Method, Record
 from simstudy.inference.sample import Sample
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.methods.base import rehearse
@@ -22,5 +22,5 @@ class RuleOfThumb(Method):
     def prepare(self) -> None:
         rehearse(self)
 
-    def bind(self, context: Context) -> Callable[[Sample], Outcome]:
-        return lambda sample: Outcome(estimate=rule_of_thumb(sample, self.rule).y)
+    def bind(self, context: Context) -> Callable[[Sample], Record]:
+        return lambda sample: Record(estimate=rule_of_thumb(sample, self.rule).y)

@@ -10,13 +10,13 @@ from simstudy.engine.contracts import NO_VERDICT, Team
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
-from simstudy.inference.sets.intervals import BANDWIDTH
+from simstudy.inference.sets.intervals import SE
 
 # `JumpMethod.together`, for the team's variants.
 Together = Callable[[bool, Array], Callable[[Sample], Array]]
 
 _REPORTED, _AT_TRUTH = range(2)  # a variant's intervals: the sharp or DM one, then any AR test
-_KEPT = BANDWIDTH + 1  # the centre, the half-length and the bandwidth
+_KEPT = SE + 1  # the centre, the half-length, the bandwidth and the standard error
 
 
 class Member(NamedTuple):
@@ -55,14 +55,15 @@ def jump_team(together: Together, members: Sequence[Member], truth: float) -> Te
 
 
 def _intervals(found: Array, truth: float) -> tuple[Array, Array]:
-    centre, half_length, bandwidth = found[_REPORTED]
-    lower, upper = centre - half_length, centre + half_length
+    centre, half_length, bandwidth, se = found[_REPORTED]
+    lower, upper, none = centre - half_length, centre + half_length, np.full(centre.size, np.nan)
     covered = np.where(np.isfinite(upper), (lower <= truth) & (truth <= upper), NO_VERDICT)
-    return np.column_stack([lower, upper, centre, bandwidth, upper - lower]), covered
+    return np.column_stack([lower, upper, centre, bandwidth, upper - lower, se, none]), covered
 
 
 def _tests(found: Array) -> tuple[Array, Array]:
-    (ratio, _, _), (jump, half_length, bandwidth) = found[_REPORTED], found[_AT_TRUTH]
+    (ratio, _, _, se), (jump, half_length, bandwidth, _) = found[_REPORTED], found[_AT_TRUTH]
     estimate, none = np.where(np.isfinite(ratio), ratio, np.nan), np.full(ratio.size, np.nan)
+    se = np.where(np.isfinite(ratio) & np.isfinite(se), se, np.nan)
     covered = np.where(np.isnan(jump + half_length), NO_VERDICT, abs(jump) <= half_length)
-    return np.column_stack([none, none, estimate, bandwidth, none]), covered
+    return np.column_stack([none, none, estimate, bandwidth, none, se, none]), covered

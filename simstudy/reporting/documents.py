@@ -61,7 +61,7 @@ def to_markdown(table: Table) -> str:
     return "\n".join([*lines, *(f"\n{markdown_text(note)}" for note in table.notes)]) + "\n"
 
 
-def to_latex(table: Table) -> str:
+def to_latex(table: Table, size: str = "scriptsize") -> str:
     """A `table` environment. It needs the package booktabs and no other."""
 
     def line(cells: list[str]) -> str:
@@ -75,7 +75,7 @@ def to_latex(table: Table) -> str:
     lines = [
         r"\begin{table}[htbp]",
         rf"\caption{{{latex_text(table.title)}}}",
-        r"\centering\scriptsize\setlength{\tabcolsep}{3.5pt}",
+        rf"\centering\{size}\setlength{{\tabcolsep}}{{3.5pt}}",
         rf"\begin{{tabular}}{{{'l' * stub}{'r' * len(table.columns)}}}",
         r"\toprule",
     ]

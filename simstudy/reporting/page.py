@@ -7,10 +7,12 @@ from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 from string import Template
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from simstudy.reporting.table import MARK, Table
+
+if TYPE_CHECKING:  # a table needs no Matplotlib, which is slow to import
+    from matplotlib.figure import Figure
 
 _ERROR = re.compile(r"(?<=\d)( \([\d.e+-]+\))")  # a Monte Carlo error after its figure
 
@@ -27,7 +29,7 @@ def folded(summary: str, content: str) -> str:
     return f"<details><summary>{escape(summary)}</summary>{content}</details>"
 
 
-def image(picture: Figure | Path, description: str) -> str:
+def image(picture: "Figure | Path", description: str) -> str:
     if isinstance(picture, Path):
         png = picture.read_bytes()
     else:

@@ -4,14 +4,14 @@ import numpy as np
 
 from simstudy.engine.store.slabs import read_slabs
 from simstudy.engine.summary.measures import Moments
-from simstudy.engine.summary.run import Run
-from simstudy.reporting.summary_tables import varying_fields
+from simstudy.engine.summary.run import StoredRun
+from simstudy.reporting.headings import varying_fields
 from simstudy.reporting.table import Row, Table, label, number
 
 _MEASURES = {"Coverage (points)": 100, "Length": 1, "Squared error": 1}
 
 
-def paired_differences(run: Run, first: str, second: str) -> Table:
+def paired_differences(run: StoredRun, first: str, second: str) -> Table:
     fields, rows = varying_fields(run), []
     for cell in run.manifest.request.scenarios:
         moments, reps = Moments(len(_MEASURES)), range(run.counts[cell.key])

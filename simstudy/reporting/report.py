@@ -4,20 +4,27 @@ from matplotlib.figure import Figure
 
 from simstudy.engine.store.manifest import Cell
 from simstudy.engine.study import describe
-from simstudy.engine.summary.run import Run
+from simstudy.engine.summary.jobs import Jobs
+from simstudy.engine.summary.run import StoredRun
+from simstudy.errors import InputError
 from simstudy.reporting import page, study_plots
 from simstudy.reporting.figures import styled
+from simstudy.reporting.headings import caveats, heading
+from simstudy.reporting.measure_plot import default_x, measure_plot
+from simstudy.reporting.measures import measures_in, shown
 from simstudy.reporting.paired import paired_differences
 from simstudy.reporting.status import incidents, progress_table
-from simstudy.reporting.summary_tables import TITLES, caveats, heading, measure_table
+from simstudy.reporting.summary_tables import measure_table
+from simstudy.reporting.view import View
 
 
-def study_report(run: Run, pair: tuple[str, str] | None, scenario: Cell | None) -> str:
+def study_report(run: StoredRun, pair: tuple[str, str] | None, scenario: Cell | None) -> str:
     """`pair` defaults to the first two methods, and `scenario` to that with the lowest coverage."""
     request, summary = run.manifest.request, run.summary
-    measures = [name for name in TITLES if summary[name].notna().any()]
+    measures = [name for name in measures_in(summary) if summary[name].notna().any()]
     tables = [
-        (TITLES[name], page.table(measure_table(run, name, with_errors=True))) for name in measures
+        (shown(name).title, page.table(measure_table(run, name, with_errors=True)))
+        for name in measures
     ]
     sections = {
         "Summary": [
@@ -29,9 +36,9 @@ def study_report(run: Run, pair: tuple[str, str] | None, scenario: Cell | None) 
         ]
     }
     with styled():
-        sections |= _pictures(run, scenario)
+        sections |= _sweep(run) | _pictures(run, scenario)
     if len(request.methods) > 1:
-        first, second = pair or request.methods[:2]
+        first, second = pair or _first_pair(run)
         hint = page.paragraph("The key compare=[a,b] picks another pair.")
         sections["Paired differences"] = [page.table(paired_differences(run, first, second)), hint]
     failed = [
@@ -59,8 +66,32 @@ def study_report(run: Run, pair: tuple[str, str] | None, scenario: Cell | None) 
     return page.page(f"Simulation study: {run.manifest.study['dgp']}", introduction, sections)
 
 
-def _pictures(run: Run, scenario: Cell | None) -> dict[str, list[str]]:
-    def shown(figure: Figure | None, text: str, otherwise: str = "") -> list[str]:
+def _first_pair(run: StoredRun) -> tuple[str, str]:
+    """Of different methods, if the study has more than one."""
+    first, *others = run.manifest.requested_variants()
+    return first.key, next((one for one in others if one.method != first.method), others[0]).key
+
+
+def _sweep(run: StoredRun) -> dict[str, list[str]]:
+    view = View.of(Jobs([run]))
+    measures = [name for name in ("coverage", "bias") if view.rows[name].notna().any()]
+    if not view.swept or not measures:
+        return {}
+    x = default_x(view)
+    text = f"{shown(measures[0]).title} against {x}. `simstudy plot` draws any other measure."
+    try:
+        return {
+            "The sweep": [
+                page.paragraph(text),
+                page.image(measure_plot(view, measures[0], x), text),
+            ]
+        }
+    except InputError:  # too many panels
+        return {"The sweep": [page.paragraph("`simstudy plot` draws a part of this large grid.")]}
+
+
+def _pictures(run: StoredRun, scenario: Cell | None) -> dict[str, list[str]]:
+    def captioned(figure: Figure | None, text: str, otherwise: str = "") -> list[str]:
         return (
             [page.paragraph(otherwise)]
             if figure is None
@@ -72,7 +103,7 @@ def _pictures(run: Run, scenario: Cell | None) -> dict[str, list[str]]:
         estimated = run.summary["bias"].notna().any()
         return (
             {
-                "Nested loops": shown(
+                "Nested loops": captioned(
                     study_plots.nested_loop(run, "bias"), "Bias in every scenario.", one_scenario
                 )
             }
@@ -83,22 +114,22 @@ def _pictures(run: Run, scenario: Cell | None) -> dict[str, list[str]]:
     cell = scenario or run.manifest.request.scenarios[worst]
     no_lengths = "No method has lengths. AR methods get them with sets=true."
     sections = {
-        "Coverage": shown(
+        "Coverage": captioned(
             study_plots.heat_map(run),
             "Red cells cover less often than they claim, and blue cells more.",
         ),
-        "Coverage against length": shown(
+        "Coverage against length": captioned(
             study_plots.coverage_against_length(run),
             "A point for each scenario and each method that has lengths. The best are high and "
             "to the left.",
             no_lengths,
         ),
-        "Nested loops": shown(
+        "Nested loops": captioned(
             study_plots.nested_loop(run),
             "Coverage in every scenario. The lower lines show the scenarios' fields.",
             one_scenario,
         ),
-        "Zip plot": shown(
+        "Zip plot": captioned(
             study_plots.zip_plot(run, cell),
             f"The first 1,000 intervals at {describe(cell.values)}, with misses in orange at the "
             "top. The key scenario=N picks another scenario.",
@@ -106,7 +137,7 @@ def _pictures(run: Run, scenario: Cell | None) -> dict[str, list[str]]:
         ),
     }
     if run.manifest.study["power"]:
-        sections["False values"] = shown(
+        sections["False values"] = captioned(
             study_plots.power_plot(run, cell),
             f"Coverage of other values at {describe(cell.values)}.",
         )

@@ -2,15 +2,16 @@
 
 import shlex
 
+from simstudy.engine.study import spelled
 from simstudy.engine.summary.messages import failures, method_warnings
-from simstudy.engine.summary.run import Run
-from simstudy.reporting.summary_tables import heading, varying_fields
+from simstudy.engine.summary.run import StoredRun
+from simstudy.reporting.headings import heading, varying_fields
 from simstudy.reporting.table import Row, Table, label
 
 _MOST_MESSAGES = 15
 
 
-def progress_table(run: Run) -> Table:
+def progress_table(run: StoredRun) -> Table:
     request, fields = run.manifest.request, varying_fields(run)
     totals = (
         run.summary[["reps", "missing", "failures"]]
@@ -38,14 +39,18 @@ def progress_table(run: Run) -> Table:
     return Table(heading(run), ("Scenario", *fields), columns, tuple(rows), (note, state))
 
 
-def incidents(run: Run) -> list[tuple[str, str]]:
+def incidents(run: StoredRun) -> list[tuple[str, str]]:
     """A line for each kind of failure and of warning, and the keys that replay its first case."""
     listed = []
     for kind, messages in (("", failures(run)), ("warning, ", method_warnings(run))):
         common, rare = messages[:_MOST_MESSAGES], messages[_MOST_MESSAGES:]
         for message in common:
-            method = shlex.quote(message.method)
-            keys = f"scenario={message.scenario} rep={message.rep} method={method}"
+            method, values = message.variant
+            swept = [
+                shlex.quote(f"sweep.{name}={spelled(value)}") for name, value in values.items()
+            ]
+            case = f"scenario={message.scenario} rep={message.rep} method={shlex.quote(method)}"
+            keys = " ".join([case, *swept])
             listed.append((f"{message.times:,} × {kind}{message.text}", keys))
         if rare:
             times = sum(message.times for message in rare)

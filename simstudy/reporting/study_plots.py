@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 from simstudy.engine.store.manifest import Cell
 from simstudy.engine.store.slabs import read_slabs
 from simstudy.engine.study import describe
-from simstudy.engine.summary.run import Run
+from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.figures import COLOURS, DASHES, panels
-from simstudy.reporting.summary_tables import varying_fields
+from simstudy.reporting.headings import varying_fields
 from simstudy.reporting.table import label, percent
 
 _MARKERS = "osD^vP"
 _ZIP_REPS = 1000
 
 
-def by_scenario(run: Run, measure: str) -> pd.DataFrame:
+def by_scenario(run: StoredRun, measure: str) -> pd.DataFrame:
     """A measure with a row for each scenario and a column for each method."""
     request, fields = run.manifest.request, varying_fields(run)
     names = [describe({name: cell.values[name] for name in fields}) for cell in request.scenarios]
@@ -29,7 +29,7 @@ def by_scenario(run: Run, measure: str) -> pd.DataFrame:
     )
 
 
-def _nominal(run: Run) -> float:
+def _nominal(run: StoredRun) -> float:
     return float(100 * (1 - run.manifest.study["alpha"]))
 
 
@@ -38,7 +38,7 @@ def _style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % 8], "marker": _MARKERS[index // 8 % len(_MARKERS)]}
 
 
-def heat_map(run: Run) -> Figure:
+def heat_map(run: StoredRun) -> Figure:
     coverage, nominal = 100 * by_scenario(run, "coverage").dropna(axis=1, how="all"), _nominal(run)
     labelled = len(coverage) <= 80
     height = 1 + 0.24 * len(coverage) if labelled else 9
@@ -62,7 +62,7 @@ def heat_map(run: Run) -> Figure:
     return figure
 
 
-def coverage_against_length(run: Run) -> Figure | None:
+def coverage_against_length(run: StoredRun) -> Figure | None:
     lengths, coverage = by_scenario(run, "median_length"), 100 * by_scenario(run, "coverage")
     lengths = lengths.where(np.isfinite(lengths) & (lengths > 0)).dropna(axis=1, how="all")
     if lengths.empty:
@@ -82,7 +82,7 @@ def coverage_against_length(run: Run) -> Figure | None:
     return figure
 
 
-def nested_loop(run: Run, measure: str = "coverage") -> Figure | None:
+def nested_loop(run: StoredRun, measure: str = "coverage") -> Figure | None:
     values, fields = by_scenario(run, measure).dropna(axis=1, how="all"), varying_fields(run)
     if not fields:
         return None
@@ -116,7 +116,7 @@ def nested_loop(run: Run, measure: str = "coverage") -> Figure | None:
     return figure
 
 
-def zip_plot(run: Run, cell: Cell) -> Figure | None:
+def zip_plot(run: StoredRun, cell: Cell) -> Figure | None:
     """Intervals, ordered by how far they are from the truth for their length."""
     methods, truth = run.manifest.request.methods, cell.facts["truth"]
     reps = range(min(run.counts[cell.key], _ZIP_REPS))
@@ -157,10 +157,12 @@ def zip_plot(run: Run, cell: Cell) -> Figure | None:
     return figure
 
 
-def power_plot(run: Run, cell: Cell) -> Figure:
+def power_plot(run: StoredRun, cell: Cell) -> Figure:
     size = len(run.power) // len(run.manifest.request.scenarios)
     curves = run.power.iloc[size * run.manifest.request.scenarios.index(cell) :].head(size)
     figure, (axes,) = panels(size=(8.5, 4))
+    keys = run.manifest.request.methods
+    curves = curves.assign(method=np.repeat(keys, size // len(keys)))
     groups = curves.sort_values("value", kind="stable").groupby("method", sort=False)
     lines = [
         axes.plot(c["value"], 100 * c["coverage"], markersize=3, **_style(i))[0]

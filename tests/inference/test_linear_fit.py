@@ -75,3 +75,21 @@ def test_the_treatment_has_its_own_weights_and_the_result_holds_those_of_y(call,
     np.testing.assert_allclose(
         simstudy.estimate(y, x, t, h=h, h_t=h_t).row_weights, for_y, atol=1e-10
     )
+
+
+@pytest.mark.parametrize("vce", ["hc0", "hc1"])
+def test_a_fit_that_leaves_no_residual_gives_no_interval(vce):
+    x = np.outer([-1, 1], [0.1, 0.2, 0.3, 0.8, 0.9]).ravel()
+    y = np.random.default_rng(0).normal(size=x.size)
+    with pytest.raises(simstudy.InputError):
+        simstudy.estimate(y, x, method="rdrobust", vce=vce, h=0.35)
+
+
+@pytest.mark.parametrize("method", ["dm", "dm_rbc"])
+def test_a_treatment_that_is_constant_in_the_window_gives_no_ratio(method):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 500)
+    t = np.where(abs(x) < 0.7, 1.0, rng.random(500) < 0.5)
+    bounds = {"b_y": 1, "b_t": 1} if method == "dm" else {}
+    with pytest.raises(simstudy.InputError, match="t does not jump"):
+        simstudy.estimate(rng.normal(size=500), x, t, method=method, h=0.5, **bounds)

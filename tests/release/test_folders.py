@@ -72,7 +72,17 @@ def test_a_folder_extends_to_what_a_new_one_holds(call, name):
     assert_same_rows(rows(name).query("rep <= @before.rep.max()"), before, rel=0)
     again = ["dgp=calibration/calibrated.yaml", "method=[rdhonest,bsd]", "n_jobs=1"]
     call(*(again if name == "calibration" else command(name)), "reps=25", "out=new")
-    assert_same_rows(rows(name), rows("new"))
+    not_in_format_1 = ["se", "covers_zero"]
+    assert_same_rows(*(rows(out).drop(columns=not_in_format_1) for out in (name, "new")))
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_a_folders_config_runs_again_and_its_table_is_made(call, name):
+    before = rows(name)
+    assert "Running" not in call("--config-path", name, "n_jobs=1").err
+    call("--config-path", name, "n_jobs=1", "out=new")
+    assert_same_rows(rows("new"), before)
+    assert "Monte Carlo standard errors" in call("table", f"out={name}").out
 
 
 @pytest.mark.parametrize("docstring", ["", '    """New."""\n'])

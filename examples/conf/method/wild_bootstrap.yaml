@@ -1,3 +1,3 @@
 _target_: bootstrap_rd.wild_bootstrap
 about: least squares in a window, with a wild bootstrap interval
-h: 0.2
+draws: 299

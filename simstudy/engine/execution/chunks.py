@@ -1,13 +1,13 @@
 """The unit of work: some methods on a run of one scenario's replicates."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simstudy.engine.contracts import Context, Method, Team
 from simstudy.engine.seeds import stream
-from simstudy.engine.study import Options, Scenario
+from simstudy.engine.study import Options, Scenario, Study, Variant
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,12 @@ class Chunk:
     options: Options
     start: int
     stop: int
+    swept: Mapping[str, Variant] = field(default_factory=dict)  # as in `Study`
+
+    @classmethod
+    def of(cls, study: Study, scenario: Scenario, reps: range, keys: Iterable[str]) -> "Chunk":
+        methods = {key: study.methods[key] for key in keys}
+        return cls(scenario, methods, study.options, reps.start, reps.stop, study.swept)
 
     def __len__(self) -> int:
         return self.stop - self.start
@@ -24,7 +30,10 @@ class Chunk:
     def split(self, at: int) -> tuple["Chunk", "Chunk"]:
         return replace(self, stop=at), replace(self, start=at)
 
-    def context(self, name: str, current_rep: Callable[[], int]) -> Context:
+    def context(self, key: str, current_rep: Callable[[], int]) -> Context:
+        # All variants of a method share its stream, so each equals the run with that value alone.
+        name = self.swept[key].method if key in self.swept else key
+
         def own_stream() -> np.random.Generator:
             return stream(self.options.seed, self.scenario.key, current_rep(), name)
 

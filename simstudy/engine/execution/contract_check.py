@@ -22,7 +22,7 @@ def broken_contracts(study: Study) -> list[str]:
     """Checks the first and the last scenario."""
     problems: list[str] = []
     for scenario in {s.key: s for s in (study.scenarios[0], study.scenarios[-1])}.values():
-        chunk = Chunk(scenario, study.methods, study.options, 0, _REPS)
+        chunk = Chunk.of(study, scenario, range(_REPS), study.methods)
         found = [f"{study.name}: {problem}" for problem in _design_problems(chunk)]
         for name, method in () if found else study.methods.items():
             found += [

@@ -8,7 +8,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, MachineError
 
 _LONGEST_MESSAGE = 300
 # Python hides these too. They come from imports and the collector, not from a sample.
@@ -42,6 +42,19 @@ def _reworded(error: BaseException) -> BaseException | None:
         return None
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     return handled if frames[-1:] == [handled.__traceback__.tb_frame] else None
+
+
+def stopped(scenario: object, name: str, rep: int, fault: BaseException) -> MachineError:
+    if isinstance(fault, MemoryError):
+        remedy = "Give it more memory, or lower n_jobs"
+    elif isinstance(fault, ImportError):
+        remedy = "Install that module wherever the study runs"
+    else:
+        remedy = "Mend that, or raise another error `from None` if the sample is the cause"
+    return MachineError(
+        f"{name} was stopped at {scenario}, replicate {rep}, by {message_of(fault)}. That is "
+        f"no result, so it is not stored. {remedy}; the same command then resumes."
+    )
 
 
 class _Listener:

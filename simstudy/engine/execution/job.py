@@ -1,5 +1,6 @@
 """Completes a study, in one pass: its folder, the plan of what is missing, workers, the store."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -21,7 +22,7 @@ from simstudy.engine.store.identity import another_study, claim, compare_with_fo
 from simstudy.engine.store.manifest import NAME, Manifest
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.study import Study, digest, plain
-from simstudy.engine.summary.run import Run, write_summary
+from simstudy.engine.summary.run import StoredRun, write_summary
 from simstudy.errors import MachineError
 from simstudy.files import write_text
 
@@ -45,18 +46,22 @@ class Plan(NamedTuple):
     chunks: list[Chunk]  # what can be run now
 
 
-def complete(job: Job, progress: Progress) -> Run:
+def complete(job: Job, progress: Progress) -> StoredRun:
     prepare = cache(partial(_prepare, job.study, progress))
     with job.backend.workers() as workers:
         out, manifest, chunks = _plan(job, prepare, workers, progress)
         manifest = claim(out, manifest)
-        config = plain(job.config | {"out": str(out)})
-        write_text(out / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+        write_text(out / "config.yaml", config_text(job.config | {"out": str(out)}))
         if job.backend.name == "slurm":
             _submit(job, out, manifest, progress)
         else:
             _compute(job.study, Plan(out, manifest, chunks), job.backend.shard, workers, progress)
     return write_summary(out, manifest)
+
+
+def config_text(config: dict[str, Any]) -> str:
+    data = json.loads(json.dumps(plain(config), default=str))  # a path as text, and no aliases
+    return yaml.safe_dump(data, sort_keys=False, allow_unicode=True)
 
 
 def _prepare(study: Study, progress: Progress) -> None:

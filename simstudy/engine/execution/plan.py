@@ -61,6 +61,5 @@ def _missing(
         missing = ~done[:, start - block * BLOCK : stop - block * BLOCK]
         breaks = (np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1).tolist()
         for first, end in zip([0, *breaks], [*breaks, stop - start], strict=True):
-            methods = {names[i]: study.methods[names[i]] for i in np.flatnonzero(missing[:, first])}
-            if methods:
-                yield Chunk(scenario, methods, study.options, start + first, start + end)
+            if keys := [names[i] for i in np.flatnonzero(missing[:, first])]:
+                yield Chunk.of(study, scenario, range(start + first, start + end), keys)

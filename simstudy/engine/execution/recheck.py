@@ -15,6 +15,7 @@ from simstudy.engine.contracts import NO_VERDICT
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.runner import GLOBAL_GENERATOR, global_state, run_chunk
 from simstudy.engine.results import NUMBERS, Results
+from simstudy.engine.store.columns import result_column
 from simstudy.engine.store.manifest import Request
 from simstudy.engine.store.parts import BLOCK, Parts
 from simstudy.engine.store.slabs import read_slabs
@@ -27,6 +28,7 @@ _IF_COARSE = 200  # most verdicts or counts stay as they were after an edit
 _IN_DOUBT = 100_000  # replicates over all scenarios
 _SECONDS, _SECONDS_IN_DOUBT = 1.0, 10.0  # after these, each probe gets one replicate
 _REPEATS = 4
+_ALWAYS = ("lower", "upper", "estimate", "bandwidth", "length", "covered")
 
 
 class Probe(NamedTuple):
@@ -46,18 +48,23 @@ class Findings:
 
 
 def figures(results: Results, methods: Sequence[str]) -> Floats:
-    """By method and replicate: `NUMBERS`, then whether the truth is covered. A failure is NaN."""
-    rows = [results.methods.index(name) for name in methods]
-    covered = results.verdicts[rows, :, :1]
-    verdict = np.where(covered == NO_VERDICT, np.nan, covered)
-    return np.concatenate([results.numbers[rows], verdict], axis=2)
+    """By method and replicate: `_ALWAYS`, then the standard error. A failure is NaN.
+
+    A method's own numbers are left out: they may be timings, which never repeat.
+    """
+    covered = results.verdicts[..., 0]
+    found = dict(zip(NUMBERS, np.moveaxis(results.numbers, -1, 0), strict=True))
+    found["covered"] = np.where(covered == NO_VERDICT, np.nan, covered)
+    columns = [found[name] for name in (*_ALWAYS, "se")]
+    return np.stack(columns, axis=2)[[results.methods.index(name) for name in methods]]
 
 
-def stored_figures(parts: Parts, scenario: str, methods: Sequence[str], reps: range) -> Floats:
+def stored_figures(parts: Parts, scenario: Scenario, methods: Sequence[str], reps: range) -> Floats:
     """The same from one block of a folder. What is missing is NaN too."""
-    for slab in read_slabs(parts, scenario, methods, reps, [*NUMBERS, "covered"]):
+    columns = [*_ALWAYS, result_column("se", scenario.values)]
+    for slab in read_slabs(parts, scenario.key, methods, reps, columns):
         return np.stack(list(slab.values()), axis=2)
-    return np.full((len(methods), len(reps), len(NUMBERS) + 1), np.nan)
+    return np.full((len(methods), len(reps), len(columns)), np.nan)
 
 
 def is_good(values: Floats) -> NDArray[np.bool_]:
@@ -70,6 +77,7 @@ def differs(now: Floats, stored: Floats, rounding: float) -> NDArray[np.bool_]:
     sizes = np.where(np.isfinite(stored), abs(stored), 0.0)
     usual = np.median(sizes, axis=1, keepdims=True)
     close = np.isclose(now, stored, rtol=rounding, atol=rounding * usual, equal_nan=True)
+    close[..., len(_ALWAYS) :] |= np.isnan(stored[..., len(_ALWAYS) :])  # format 1 has none
     return np.asarray(is_good(stored) & ~close.all(axis=2))
 
 
@@ -96,7 +104,7 @@ def choose_probes(
     for scenario in scenarios:
         for block in sorted({min(blocks[scenario.key]), max(blocks[scenario.key])}):
             start = block * BLOCK
-            stored = stored_figures(parts, scenario.key, names, range(start, start + BLOCK))
+            stored = stored_figures(parts, scenario, names, range(start, start + BLOCK))
             failed = parts.done(scenario.key, block, names) & ~is_good(stored)
             # Our own methods share their work. A plug-in runs alone, to be blamed alone.
             together: dict[tuple[range, str], list[int]] = {}
@@ -109,8 +117,8 @@ def choose_probes(
                     for reps in _ends(stored[row], count):
                         together.setdefault((reps, ""), []).append(row)
             for (reps, _), rows in together.items():
-                methods = {names[row]: study.methods[names[row]] for row in rows}
-                chunk = Chunk(scenario, methods, study.options, start + reps[0], start + reps.stop)
+                probed = range(start + reps.start, start + reps.stop)
+                chunk = Chunk.of(study, scenario, probed, [names[row] for row in rows])
                 cells = rows, slice(reps.start, reps.stop)
                 probes.append(Probe(chunk, stored[cells], failed[cells]))
     return probes
@@ -118,7 +126,7 @@ def choose_probes(
 
 def _is_coarse(stored: Floats) -> bool:
     """Whether one method's results are verdicts without ends, or take few values."""
-    lower, upper, estimate, _, length, covered = stored[is_good(stored[None])[0]].T
+    lower, upper, estimate, _, length, covered = stored[is_good(stored[None])[0], : len(_ALWAYS)].T
     deciding = [estimate] if np.isnan(covered).all() else [lower, upper, length]
     return all(2 * np.unique(values).size <= covered.size for values in deciding)
 

@@ -12,7 +12,7 @@ from simstudy.engine.store.identity import code_changed
 from simstudy.engine.store.manifest import NAME, Manifest, read_manifest
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.study import Study, digest
-from simstudy.engine.summary.run import Run
+from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import MachineError
 
 
@@ -97,8 +97,8 @@ def keeping_a_met_target(manifest: Manifest, out: Path, progress: Progress) -> M
     before = read_manifest(out)
     if before.request.mcse_of_bias or before.request.work() != manifest.request.work():
         return manifest
-    then = Run(out, before)
-    if not then.finished or then.counts == Run(out, manifest).counts:
+    then = StoredRun(out, before)
+    if not then.finished or then.counts == StoredRun(out, manifest).counts:
         return manifest
     progress.warn_once(
         f"{out} was finished when mcse held for coverage alone, so it does not bound the error of "

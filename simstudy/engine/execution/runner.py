@@ -1,21 +1,20 @@
 """Runs a chunk: draws each sample, and records what every method makes of it."""
 
-from array import array
-from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from math import inf
-from time import monotonic
-from typing import Any, NamedTuple
+from time import monotonic, perf_counter
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simstudy.engine.contracts import NO_VERDICT, Outcome
+from simstudy.engine.contracts import NO_VERDICT
 from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.execution.incidents import listening, machine_fault, message_of
-from simstudy.engine.results import NUMBERS, Messages, Results
+from simstudy.engine.execution.incidents import listening, machine_fault, message_of, stopped
+from simstudy.engine.execution.recorder import Recorder
+from simstudy.engine.results import NUMBERS, Results, Timing, covers_zero
 from simstudy.engine.seeds import stream
-from simstudy.errors import InputError, MachineError
+from simstudy.errors import InputError
 
 GLOBAL_GENERATOR = (
     "A plug-in draws from NumPy's global generator, so the seed does not decide its results, and "
@@ -30,62 +29,97 @@ def run_chunk(chunk: Chunk, seconds: float = inf, raising: bool = False) -> Resu
     """
     started, state = monotonic(), global_state()
     with nullcontext(list[str]()) if raising else listening() as heard:
-        names, recorded, remarks = _run(chunk, started + seconds, heard, raising)
-    if raising and recorded.errors:
-        raise InputError(next(iter(recorded.errors.values())))
+        results = _run(chunk, started + seconds, heard, raising)
+    if raising and results.errors:
+        raise InputError(next(iter(results.errors.values())))
+    remarks = results.remarks
     if global_state() != state:
-        remarks.insert(0, GLOBAL_GENERATOR)
-    return Results(chunk.start, names, *recorded, tuple(remarks), monotonic() - started)
+        remarks = (GLOBAL_GENERATOR, *remarks)
+    return replace(results, remarks=remarks, seconds=monotonic() - started)
 
 
-class _Recorded(NamedTuple):
-    numbers: NDArray[np.float64]
-    verdicts: NDArray[np.int8]
-    errors: Messages
-    warnings: Messages
-
-
-def _run(
-    chunk: Chunk, deadline: float, heard: list[str], raising: bool
-) -> tuple[tuple[str, ...], _Recorded, list[str]]:
-    """The methods' names, their results in that order, and the design's warnings."""
+def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Results:
     teams = {} if raising else chunk.teams()
     teamed = [name for names in teams for name in names]
-    alone = _Recorder(chunk, [name for name in chunk.methods if name not in teamed], heard, raising)
-    steps: list[tuple[Callable[[Any], Any], list[Any]]] = [
-        (team.compute, []) for team in teams.values()
-    ]
+    alone = Recorder(chunk, [name for name in chunk.methods if name not in teamed], heard, raising)
+    computed: list[list[Any]] = [[] for _ in teams]
+    steps = [(team.compute, kept) for team, kept in zip(teams.values(), computed, strict=True)]
+    clock = _Stopwatch([*teams, *((name,) for name in alone.names)])
     of_design: list[str] = []
     for rep in range(chunk.start, chunk.stop):
         sample = draw(chunk, rep, raising)
         if heard:
             of_design += heard
             heard.clear()
+        clock.start(is_second=rep == chunk.start + 1)
         try:
-            for compute, computed in steps:
-                computed.append(compute(sample))
+            for compute, kept in steps:
+                kept.append(compute(sample))
+                clock.lap()
         except MemoryError as error:
-            raise _stopped(chunk, teamed[0], rep, error) from error
-        alone.record(sample, rep)
+            raise stopped(chunk.scenario, teamed[0], rep, error) from error
+        alone.record(sample, rep, clock.lap)
         if monotonic() > deadline:
             break
 
-    numbers, verdicts, errors, warnings = alone.finish()
-    for team, (_, computed) in zip(teams.values(), steps, strict=True):
-        more_numbers, covered = team.finish(computed)
-        numbers = np.concatenate([numbers, more_numbers])
-        verdicts = np.concatenate([verdicts, covered[..., None]])
-    names = (*alone.names, *teamed)
-    undecided = (verdicts[..., 0] == NO_VERDICT) & np.isin(names, teamed)[:, None]
-    for row, at in np.argwhere(undecided).tolist():  # a team does not say why a member failed
+    found = alone.finish()
+    for team, kept in zip(teams.values(), computed, strict=True):
+        numbers, covered = team.finish(kept)
+        found = replace(
+            found,
+            numbers=np.concatenate([found.numbers, numbers]),
+            verdicts=np.concatenate([found.verdicts, covered[..., None]]),
+        )
+    none = np.full((len(teamed), len(found)), np.nan)
+    found = replace(
+        found,
+        methods=(*alone.names, *teamed),
+        own={name: np.concatenate([values, none]) for name, values in found.own.items()},
+        timings=clock.timings(),
+        remarks=tuple(f"The design warns: {message}" for message in dict.fromkeys(of_design)),
+    )
+    _explain_failures(chunk, found, teamed, heard)
+    columns = dict(zip(NUMBERS, np.moveaxis(found.numbers, -1, 0), strict=True))
+    columns["covered"] = np.where(
+        found.verdicts[..., 0] == NO_VERDICT, np.nan, found.verdicts[..., 0]
+    )
+    columns["covers_zero"][:] = covers_zero(columns, chunk.scenario.design.truth)
+    return found
+
+
+def _explain_failures(chunk: Chunk, found: Results, teamed: list[str], heard: list[str]) -> None:
+    """A team does not say why a member failed, so that one runs again alone, on the same sample."""
+    undecided = (found.verdicts[..., 0] == NO_VERDICT) & np.isin(found.methods, teamed)[:, None]
+    for row, at in np.argwhere(undecided).tolist():
         sample = draw(chunk, chunk.start + at)
-        again = _Recorder(chunk, [names[row]], heard, raising)
-        again.record(sample, chunk.start + at)
-        numbers[row, at], verdicts[row, at], failure, _ = again.finish()
-        if failure:
-            errors[row, at] = failure[0, 0]
-    remarks = [f"The design warns: {message}" for message in dict.fromkeys(of_design)]
-    return names, _Recorded(numbers, verdicts, errors, warnings), remarks
+        again = Recorder(chunk, [found.methods[row]], heard, raising=False)
+        again.record(sample, chunk.start + at, lambda: None)
+        one = again.finish()
+        found.numbers[row, at], found.verdicts[row, at] = one.numbers, one.verdicts
+        if one.errors:
+            found.errors[row, at] = one.errors[0, 0]
+
+
+class _Stopwatch:
+    """Times the same calls, in the same order, on every sample."""
+
+    def __init__(self, calls: list[tuple[str, ...]]) -> None:
+        self._calls, self._seconds, self._samples = calls, [0.0] * len(calls), 0
+
+    def start(self, is_second: bool) -> None:
+        if is_second:  # the first sample also paid for imports and for loading kernels
+            self._seconds, self._samples = [0.0] * len(self._calls), 0
+        self._samples += 1
+        self._call, self._last = 0, perf_counter()
+
+    def lap(self) -> None:
+        now = perf_counter()
+        self._seconds[self._call] += now - self._last
+        self._call, self._last = self._call + 1, now
+
+    def timings(self) -> tuple[Timing, ...]:
+        pairs = zip(self._calls, self._seconds, strict=True)
+        return tuple(Timing(methods, seconds, self._samples) for methods, seconds in pairs)
 
 
 def draw(chunk: Chunk, rep: int, raising: bool = False) -> Any:
@@ -96,94 +130,12 @@ def draw(chunk: Chunk, rep: int, raising: bool = False) -> Any:
         if raising:
             raise
         if (fault := machine_fault(error)) is not None:
-            raise _stopped(chunk, "The design", rep, fault) from error
+            raise stopped(chunk.scenario, "The design", rep, fault) from error
         raise InputError(
             f"The design failed at {chunk.scenario}, replicate {rep}: {message_of(error)}"
         ) from error
 
 
-def _stopped(chunk: Chunk, name: str, rep: int, fault: BaseException) -> MachineError:
-    if isinstance(fault, MemoryError):
-        remedy = "Give it more memory, or lower n_jobs"
-    elif isinstance(fault, ImportError):
-        remedy = "Install that module wherever the study runs"
-    else:
-        remedy = "Mend that, or raise another error `from None` if the sample is the cause"
-    return MachineError(
-        f"{name} was stopped at {chunk.scenario}, replicate {rep}, by {message_of(fault)}. That is "
-        f"no result, so it is not stored. {remedy}; the same command then resumes."
-    )
-
-
 def global_state() -> tuple[Any, ...]:
     state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
     return tuple(np.asarray(value).tobytes() for value in state["state"].values())
-
-
-class _Recorder:
-    """Runs methods one by one, and keeps what they return, raise or warn of."""
-
-    def __init__(self, chunk: Chunk, names: list[str], heard: list[str], raising: bool) -> None:
-        truth = chunk.scenario.design.truth
-        self.names, self._chunk, self._heard, self._raising = names, chunk, heard, raising
-        self._rep, self._count = chunk.start, 0
-        self._methods = [
-            chunk.methods[name].bind(chunk.context(name, lambda: self._rep)) for name in names
-        ]
-        self._tested = [truth, *(truth + offset for offset in chunk.options.power)]
-        self._untested = [NO_VERDICT] * len(self._tested)
-        self._numbers, self._verdicts = array("d"), array("b")
-        self._errors: Messages = {}
-        self._warnings: Messages = {}
-        heard.clear()  # what came before belongs to no replicate
-
-    def record(self, sample: Any, rep: int) -> None:
-        self._rep = rep
-        for index, method in enumerate(self._methods):
-            try:
-                outcome = method(sample)
-                accepts = outcome.accepts
-                verdict = self._untested if accepts is None else list(map(accepts, self._tested))
-            except Exception as error:
-                if self._raising:
-                    raise
-                if (fault := machine_fault(error)) is not None:
-                    raise _stopped(self._chunk, self.names[index], rep, fault) from error
-                outcome, verdict = Outcome(), self._untested
-                self._errors[index, self._count] = message_of(error)
-            if self._heard:
-                self._warnings[index, self._count] = "\n".join([*dict.fromkeys(self._heard)][:5])
-                self._heard.clear()
-            self._numbers.extend(outcome[:5])
-            self._verdicts.extend(verdict)
-        self._count += 1
-
-    def finish(self) -> _Recorded:
-        def by_method(values: "array[Any]", width: int) -> NDArray[Any]:
-            by_replicate = np.array(values).reshape(self._count, len(self.names), width)
-            return by_replicate.transpose(1, 0, 2).copy()
-
-        numbers = by_method(self._numbers, len(NUMBERS))
-        verdicts = by_method(self._verdicts, len(self._tested))
-        _complete(numbers, verdicts, self._errors, np.array(self._tested))
-        return _Recorded(numbers, verdicts, self._errors, self._warnings)
-
-
-def _complete(
-    numbers: NDArray[np.float64],
-    verdicts: NDArray[np.int8],
-    errors: Messages,
-    tested: NDArray[np.float64],
-) -> None:
-    """Derive what plain intervals leave implicit, and count what is no answer as a failure."""
-    lower, upper, estimate, _, length = numbers.transpose(2, 0, 1)
-    implicit = verdicts[..., 0] == NO_VERDICT
-    is_interval = implicit & (lower <= upper)
-    is_estimate = np.isnan(lower) & np.isnan(upper) & np.isfinite(estimate)
-    with np.errstate(invalid="ignore"):
-        np.copyto(length, upper - lower, where=is_interval & np.isnan(length))
-    inside = (lower[..., None] <= tested) & (tested <= upper[..., None])
-    np.copyto(verdicts, inside, where=is_interval[..., None])
-    for method, rep in np.argwhere(implicit & ~is_interval & ~is_estimate).tolist():
-        errors.setdefault((method, rep), "The method returned NaN, or lower > upper.")
-        numbers[method, rep] = np.nan

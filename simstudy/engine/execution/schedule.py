@@ -9,7 +9,8 @@ from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.execution.workers import Workers
 from simstudy.engine.progress import Progress
 from simstudy.engine.results import Results
-from simstudy.engine.store.parts import BLOCK, Parts, as_table
+from simstudy.engine.store.parts import BLOCK, Parts
+from simstudy.engine.store.rows import as_table
 from simstudy.engine.store.work_log import record_work
 from simstudy.errors import MachineError
 
@@ -26,7 +27,9 @@ def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress
 
     def keep(chunk: Chunk, results: Results) -> None:
         parts.add(
-            chunk.scenario.key, chunk.start // BLOCK, as_table(chunk.scenario.values, results)
+            chunk.scenario.key,
+            chunk.start // BLOCK,
+            as_table(chunk.scenario.values, results, chunk.swept),
         )
         record_work(parts.folder, chunk.scenario.key, results)
         progress.advance(len(results))

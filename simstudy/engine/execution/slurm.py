@@ -3,6 +3,7 @@
 import getpass
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -30,7 +31,7 @@ _USERS_OWN = (
 class SlurmSettings(Settings):
     tasks: int
     max_running: int
-    time: int  # minutes for each task
+    time: int | str  # for each task: minutes, or one of Slurm's spellings
     memory: str | None
     partition: str | None
     wait: bool
@@ -39,7 +40,23 @@ class SlurmSettings(Settings):
     def validate(self) -> None:
         require(1 <= self.tasks <= 1000, "slurm.tasks", self.tasks, "from 1 to the limit of 1,000")
         require(self.max_running >= 1, "slurm.max_running", self.max_running, "1 or more")
-        require(self.time >= 1, "slurm.time", self.time, "1 minute or more")
+        require(self.minutes >= 1, "slurm.time", self.time, "1 minute or more")
+
+    @property
+    def minutes(self) -> int:
+        """sbatch reads M, M:S, H:M:S, D-H, D-H:M and D-H:M:S, and rounds up."""
+        if isinstance(self.time, int):
+            return self.time
+        match = re.fullmatch(r"(?:(\d{1,5})-)?(\d{1,9}(?::\d\d?){0,2})", self.time.strip())
+        if match is None:
+            raise InputError(
+                f"slurm.time must be minutes, or a time such as 2:00:00 or 1-12, not {self.time!r}."
+            )
+        days, numbers = match[1], [int(number) for number in match[2].split(":")]
+        if days is None and len(numbers) < 3:
+            numbers.insert(0, 0)  # it starts with the minutes
+        hours, minutes, seconds = [*numbers, 0, 0][:3]
+        return (int(days or 0) * 24 + hours) * 60 + minutes + -(-seconds // 60)
 
 
 def require_slurm() -> None:
@@ -110,7 +127,7 @@ def _sbatch(
     executor = submitit.SlurmExecutor(folder=folder.resolve())
     executor.update_parameters(
         job_name="simstudy",
-        time=settings.time,
+        time=settings.minutes,
         mem=settings.memory,
         partition=settings.partition,
         array_parallelism=settings.max_running,

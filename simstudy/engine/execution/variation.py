@@ -26,7 +26,7 @@ def require_variation(study: Study, progress: Progress) -> None:
     reps = min(study.reps, _MOST_REPS)
     if reps == 1:
         return
-    chunks = [Chunk(s, study.methods, study.options, 0, reps) for s in study.scenarios]
+    chunks = [Chunk.of(study, s, range(reps), study.methods) for s in study.scenarios]
     seconds = _SECONDS / len(chunks)
     with listening():  # the run itself reports the design's warnings
         # First a glance at every scenario, so that one with no noise costs a grid nothing.

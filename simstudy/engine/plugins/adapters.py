@@ -11,11 +11,13 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.engine.contracts import Context, Design, Method, Outcome
+from simstudy.engine.contracts import Context, Design, Method, Outcome, Record
 from simstudy.engine.plugins.fingerprint import Fingerprint
 from simstudy.engine.plugins.user_code import SUPPLIED, Code, name_of
 from simstudy.engine.study import Scalar, describe
 from simstudy.errors import InputError
+
+_NAMED = ("lower", "upper", "estimate", "bandwidth", "length", "se")
 
 
 def stored_form(value: Any) -> Any:
@@ -148,6 +150,8 @@ def _read_only(sample: Any) -> Any:
 class PluginMethod(Method):
     """`f(sample, **settings)`, or a class whose instances are called with the sample."""
 
+    tests_zero = True
+
     plugin: Code
     values: Mapping[str, Any]
 
@@ -174,7 +178,7 @@ class PluginMethod(Method):
         thing = self.plugin.thing
         return thing(**self.values) if inspect.isclass(thing) else thing
 
-    def bind(self, context: Context) -> Callable[[Any], Outcome]:
+    def bind(self, context: Context) -> Callable[[Any], Record]:
         assert context.design is not None
         function = self._function()
         wanted = list(inspect.signature(function).parameters)[1:]
@@ -183,26 +187,44 @@ class PluginMethod(Method):
         if function is self.plugin.thing and not self.plugin.is_object:
             keywords |= self.values
         if "rng" in wanted:
-            return lambda sample: as_outcome(function(sample, rng=context.rng(), **keywords))
-        return lambda sample: as_outcome(function(sample, **keywords))
+            return lambda sample: as_record(function(sample, rng=context.rng(), **keywords))
+        return lambda sample: as_record(function(sample, **keywords))
 
 
-def as_outcome(result: Any) -> Outcome:
+def as_record(result: Any) -> Record:
+    """From anything that a plug-in method may return."""
     if type(result) is tuple and len(result) == 2:
-        return Outcome(float(result[0]), float(result[1]))
+        return Record(float(result[0]), float(result[1]))
     if isinstance(result, Outcome):
-        return Outcome(*map(float, result[:5]), result.accepts and _as_test(result.accepts))  # type: ignore[call-arg,arg-type]
-    if hasattr(result, "to_outcome"):
-        return as_outcome(result.to_outcome())
+        return _from_mapping(result._asdict())
+    if isinstance(result, Mapping):
+        return _from_mapping(result)
+    if hasattr(result, "to_outcome"):  # such as the result of `simstudy.estimate`
+        se = getattr(result, "se", None)
+        return as_record(result.to_outcome())._replace(se=se if isinstance(se, float) else math.nan)
     if isinstance(result, Real) and not isinstance(result, bool):
-        return Outcome(estimate=float(result))
+        return Record(estimate=float(result))
     if isinstance(result, list | tuple | np.ndarray) and np.shape(result) == (2,):
-        return as_outcome(tuple(result))
+        return as_record(tuple(result))
     raise InputError(
-        f"The method returned a {type(result).__name__}. Return (lower, upper), a number, or a "
-        "simstudy.Outcome."
+        f"The method returned a {type(result).__name__}. Return (lower, upper), a number, a dict "
+        "or a simstudy.Outcome."
     )
 
 
-def _as_test(accepts: Callable[[float], Any]) -> Callable[[float], bool]:
-    return lambda value: bool(accepts(value))
+def _from_mapping(result: Mapping[str, Any]) -> Record:
+    accepts, numbers = result.get("accepts"), {}
+    for name, value in result.items():
+        if name == "accepts":
+            continue
+        try:
+            numbers[str(name)] = math.nan if value is None else float(value)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The method's {name} is a {type(value).__name__}. Return a number there."
+            ) from None
+    ours = {name: numbers.pop(name) for name in _NAMED if name in numbers}
+    if ours.get("se", 0.0) < 0:
+        raise InputError("The method's se is negative.")
+    test = None if accepts is None else lambda value: bool(accepts(value))
+    return Record(**ours, accepts=test, own=numbers)

@@ -8,11 +8,11 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine.study import Scalar, plain
+from simstudy.engine.study import Scalar, Variant, plain
 from simstudy.errors import InputError
 from simstudy.files import replacing
 
-FORMAT = 1
+FORMAT = 2
 NAME = "manifest.json"
 _PACKAGES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
@@ -31,7 +31,7 @@ class Request:
     """What a command asked for, and so what its summary covers."""
 
     scenarios: tuple[Cell, ...]
-    methods: tuple[str, ...]
+    methods: tuple[str, ...]  # the key of each `Variant`
     reps: int
     mcse: float | None = None
     compare_to: str | None = None
@@ -51,12 +51,20 @@ class Manifest:
     request: Request
     packages: list[dict[str, str]]  # every set of versions that has run here
     fingerprints: dict[str, Any]  # as `Study.fingerprints`; 0.1.0 stored none
+    variants: dict[str, Variant]  # as `Study.swept`, for all that the folder holds
+
+    def variant(self, key: str) -> Variant:
+        return self.variants.get(key, Variant(key, {}))
+
+    def requested_variants(self) -> list[Variant]:
+        return [self.variant(key) for key in self.request.methods]
 
     def joined(self, later: "Manifest") -> "Manifest":
         """A folder's manifest once `later` has added to it."""
         packages = self.packages + [p for p in later.packages if p not in self.packages]
         methods, fingerprints = self.methods | later.methods, self.fingerprints | later.fingerprints
-        return Manifest(later.study, methods, later.request, packages, fingerprints)
+        variants = self.variants | later.variants
+        return Manifest(later.study, methods, later.request, packages, fingerprints, variants)
 
 
 @cache
@@ -83,14 +91,11 @@ def read_manifest(folder: Path) -> Manifest:
             )
         cells = tuple(_cell(**cell) for cell in stored["request"]["scenarios"])
         methods = tuple(stored["request"]["methods"])
-        request = Request(
-            **{**stored["request"], "scenarios": cells, "methods": methods},
-            mcse_of_bias=stored.get("mcse_of_bias", False),
-        )
+        request = Request(**{**stored["request"], "scenarios": cells, "methods": methods})
+        variants = {key: Variant(*one) for key, one in stored.get("variants", {}).items()}
+        identities = stored["study"], stored["methods"]
         fingerprints = stored.get("fingerprints", {})
-        return Manifest(
-            stored["study"], stored["methods"], request, stored["packages"], fingerprints
-        )
+        return Manifest(*identities, request, stored["packages"], fingerprints, variants)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
@@ -107,7 +112,5 @@ def _cell(key: str, values: dict[str, Scalar], facts: dict[str, float]) -> Cell:
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """The caller holds the lock `NAME`."""
     stored = {"format": FORMAT, **plain(asdict(manifest))}
-    # 0.1.0 reads past keys that it does not know, but only at the top.
-    stored["mcse_of_bias"] = stored["request"].pop("mcse_of_bias")
     with replacing(folder / NAME) as draft:
         draft.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")

@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from simstudy.engine.store.identity import claim, code_changed, compare
-from simstudy.engine.store.manifest import NAME, Manifest, read_manifest
+from simstudy.engine.store.manifest import NAME, Manifest, Request, read_manifest
 from simstudy.engine.store.parts import Parts
+from simstudy.engine.store.work_log import copy_work
 from simstudy.errors import InputError
 
 
@@ -33,7 +34,12 @@ def merge(out: Path, sources: Sequence[Path]) -> Manifest:
         for scenario, block in source.stored():
             if (rows := source.read(scenario, block)) is not None:  # else the summary shows the gap
                 target.add(scenario, block, rows)
+        copy_work(source.folder, out)
     return merged
+
+
+def _labels(request: Request) -> dict[str, list[str]]:
+    return dict(request.display.get("labels", {}))
 
 
 def _union(one: Manifest, other: Manifest) -> Manifest:
@@ -43,6 +49,7 @@ def _union(one: Manifest, other: Manifest) -> Manifest:
         scenarios=tuple({cell.key: cell for cell in first.scenarios + second.scenarios}.values()),
         methods=tuple(dict.fromkeys(first.methods + second.methods)),
         reps=max(first.reps, second.reps),
+        display=second.display | first.display | {"labels": _labels(second) | _labels(first)},
         mcse_of_bias=first.mcse_of_bias or second.mcse_of_bias,
     )
     return replace(one.joined(other), request=request)

@@ -4,7 +4,7 @@ A row can live in one file only, and a file grows by being replaced. So no crash
 on the folder, can double a row or leave half of one.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,53 +13,17 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from simstudy.engine.contracts import NO_VERDICT
-from simstudy.engine.results import NUMBERS, Messages, Results
-from simstudy.engine.study import Scalar
+from simstudy.engine.results import NUMBERS
+from simstudy.engine.store.columns import SWEEP_KEY
 from simstudy.files import lock, replacing
 
 BLOCK = 2000
-COLUMNS = ("method", "rep", "covered", *NUMBERS, "error", "covered_at")
 
 
 def blocks(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
     """Each block that [start, stop) touches, with its share of that range."""
     for block in range(start // BLOCK, -(-stop // BLOCK) if stop > start else 0):
         yield block, max(start, block * BLOCK), min(stop, (block + 1) * BLOCK)
-
-
-def warning_column(fields: Collection[str]) -> str:
-    """Only a part with a warning has this column. A design's field keeps its own name."""
-    return "method_warning" if "warning" in fields else "warning"
-
-
-def as_table(values: Mapping[str, Scalar], results: Results) -> pa.Table:
-    order = np.argsort(results.methods)
-    methods, reps = len(order), len(results)
-    verdicts = results.verdicts[order].reshape(methods * reps, -1)
-    columns = {name: pa.repeat(pa.scalar(value), methods * reps) for name, value in values.items()}
-    columns["method"] = pa.array(results.methods).take(np.repeat(order, reps))
-    columns["rep"] = pa.array(np.tile(np.arange(reps) + results.start, methods))
-    missing = verdicts[:, 0] == NO_VERDICT
-    columns["covered"] = pa.array(verdicts[:, 0] == 1, mask=missing)
-    for index, name in enumerate(NUMBERS):
-        columns[name] = pa.array(results.numbers[order, :, index].ravel(), from_pandas=True)
-
-    def texts(messages: Messages) -> pa.Array:
-        cells = np.full((methods, reps), None, dtype=object)
-        for cell, message in messages.items():
-            cells[cell] = message
-        return pa.array(cells[order].ravel(), pa.string())
-
-    no_errors = pa.nulls(methods * reps, pa.string())
-    columns["error"] = texts(results.errors) if results.errors else no_errors
-    if false_values := verdicts.shape[1] - 1:
-        starts = np.arange(methods * reps + 1, dtype=np.int32) * false_values
-        flat = (verdicts[:, 1:] == 1).ravel()
-        columns["covered_at"] = pa.ListArray.from_arrays(starts, flat, mask=pa.array(missing))
-    if results.warnings:
-        columns[warning_column(values)] = texts(results.warnings)
-    return pa.table(columns)
 
 
 class Parts:
@@ -96,22 +60,27 @@ class Parts:
     def read(
         self, scenario: str, block: int, columns: Sequence[str] | None = None
     ) -> pa.Table | None:
+        """None if it is missing or damaged. Of `columns`, it returns those that the part has."""
         try:
             content = self.path(scenario, block).read_bytes()  # an error here is not damage
         except FileNotFoundError:
             return None
         try:
             part = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+            if columns is not None:
+                columns = [
+                    name for name in part.schema_arrow.names if name in {*columns, SWEEP_KEY}
+                ]
             return part.read(columns, use_threads=False)
         except (OSError, ValueError, pa.ArrowNotImplementedError):
             return None
 
-    def has_column(self, scenario: str, block: int, column: str) -> bool:
+    def columns(self, scenario: str, block: int) -> list[str]:
         """It reads the part's footer only."""
         try:
-            return column in pq.read_schema(self.path(scenario, block)).names
+            return list(pq.read_schema(self.path(scenario, block)).names)
         except (OSError, ValueError):
-            return False
+            return []
 
     def add(self, scenario: str, block: int, rows: pa.Table) -> None:
         """Add rows, sorted by method and replicate, to their block. They replace failures only."""
@@ -135,15 +104,42 @@ class Parts:
                 )
 
 
+def method_keys(table: pa.Table) -> pa.ChunkedArray:
+    """Each row's `Variant.key`."""
+    if SWEEP_KEY in table.column_names:
+        return pc.coalesce(table[SWEEP_KEY], table["method"])
+    return table["method"]
+
+
 def method_rows(table: pa.Table, methods: Sequence[str]) -> NDArray[np.int32]:
-    """Each row's place among `methods`, or -1."""
-    return np.asarray(pc.index_in(table["method"], pa.array(methods)).fill_null(-1).to_numpy())
+    """Each row's place among the keys `methods`, or -1."""
+    return np.asarray(pc.index_in(method_keys(table), pa.array(methods)).fill_null(-1).to_numpy())
+
+
+def stacked(tables: Sequence[pa.Table]) -> pa.Table:
+    """With every column that any has. A swept setting that mixes words and numbers becomes text."""
+    kinds: dict[str, set[int]] = {}
+    for field in (field for table in tables for field in table.schema if field.type != pa.null()):
+        kinds.setdefault(field.name, set()).add(field.type.id)
+    mixed = {name for name, found in kinds.items() if len(found) > 1}
+    alike = (
+        [
+            table.cast(
+                pa.schema(f.with_type(pa.string()) if f.name in mixed else f for f in table.schema)
+            )
+            for table in tables
+        ]
+        if mixed
+        else tables
+    )
+    return pa.concat_tables(alike, promote_options="default")
 
 
 def _union(before: pa.Table, rows: pa.Table) -> pa.Table:
     failed = pc.is_valid(before["error"])
-    by_priority = [before.filter(pc.invert(failed)), rows, before.filter(failed)]
-    both = pa.concat_tables(by_priority, promote_options="default")
-    names = sorted(pc.unique(both["method"]).to_pylist())
+    both = stacked([before.filter(pc.invert(failed)), rows, before.filter(failed)])
+    # As a part is laid out when it is written at once.
+    both = both.select(list(dict.fromkeys([*rows.column_names, *before.column_names])))
+    names = sorted(pc.unique(method_keys(both)).to_pylist())
     cells = method_rows(both, names) * BLOCK + both["rep"].to_numpy() % BLOCK
-    return both.take(np.unique(cells, return_index=True)[1])
+    return both.take(np.unique(cells, return_index=True)[1])  # the first of each

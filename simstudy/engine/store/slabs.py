@@ -4,15 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from simstudy.engine.store.parts import Parts, blocks, method_rows
-from simstudy.engine.summary.measures import Floats
+
+Floats = NDArray[np.float64]
+Slab = dict[str, Floats]
 
 
 def read_slabs(
     parts: Parts, scenario: str, methods: Sequence[str], reps: range, columns: Sequence[str]
-) -> Iterator[dict[str, Floats]]:
-    """Each column as floats, NaN where it is null or not yet run. `error` is 1 for a failure."""
+) -> Iterator[Slab]:
+    """Each column as floats, NaN where it is null or absent. `error` is 1 for a failure."""
     for block, start, stop in blocks(reps.start, reps.stop):
         table = parts.read(scenario, block, ["method", "rep", *columns])
         if table is None:
@@ -23,6 +26,9 @@ def read_slabs(
         cells = (row * (stop - start) + rep - start)[wanted]
         slab = {}
         for name in columns:
+            if name not in table.column_names:
+                slab[name] = np.full((len(methods), stop - start), np.nan)
+                continue
             values = _floats(table[name].combine_chunks())[wanted]
             spread = np.full((len(methods) * (stop - start), *values.shape[1:]), np.nan)
             spread[cells] = values

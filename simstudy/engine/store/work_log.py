@@ -1,32 +1,64 @@
-"""work.log: a line for each finished chunk. It serves estimates of time; no result needs it."""
+"""work.log: a line for each finished chunk, with its times. No result depends on it."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from simstudy.engine.results import Results
 
 NAME = "work.log"
 
 
+class Cost(NamedTuple):
+    seconds: float  # of the call that computes a method, for one replicate
+    team: float  # how many methods share that call
+
+
 def record_work(folder: Path, scenario: str, results: Results) -> None:
-    line = json.dumps([scenario, len(results), round(results.seconds, 4), results.methods])
+    calls = [[call.methods, round(call.seconds, 6), call.samples] for call in results.timings]
+    line = json.dumps([scenario, len(results), round(results.seconds, 4), results.methods, calls])
     with (folder / NAME).open("a", encoding="utf-8") as log:
         log.write(line + "\n")
+
+
+def _lines(folder: Path) -> Iterator[list[Any]]:
+    path = folder / NAME
+    for line in path.read_text(encoding="utf-8").splitlines() if path.exists() else ():
+        with suppress(ValueError):  # a line that a crash cut short
+            entry = json.loads(line)
+            yield entry if len(entry) > 4 else [*entry, []]  # format 1 did not time each call
+
+
+def copy_work(source: Path, target: Path) -> None:
+    """Add the lines that `target` lacks."""
+    known = {json.dumps(entry) for entry in _lines(target)}
+    new = [line for line in map(json.dumps, _lines(source)) if line not in known]
+    with (target / NAME).open("a", encoding="utf-8") as log:
+        log.writelines(line + "\n" for line in new)
+
+
+def costs(folder: Path) -> dict[tuple[str, str], Cost]:
+    """By scenario and method. Where a method has run in teams of several sizes, the last counts."""
+    totals: dict[tuple[str, str], tuple[float, int, int]] = {}
+    for scenario, _, _, _, calls in _lines(folder):
+        for methods, seconds, samples in calls:
+            for method in methods:
+                so_far, counted, team = totals.get((scenario, method), (0.0, 0, 0))
+                if team != len(methods):
+                    so_far, counted = 0.0, 0
+                totals[scenario, method] = so_far + seconds, counted + samples, len(methods)
+    return {key: Cost(total / samples, team) for key, (total, samples, team) in totals.items()}
 
 
 def seconds_a_replicate(
     folder: Path, scenarios: Collection[str], methods: Collection[str]
 ) -> float:
-    """One core's time for one replicate of all these scenarios and methods, as it was measured."""
-    totals: dict[tuple[str, str], list[float]] = {}
-    path = folder / NAME
-    for line in path.read_text(encoding="utf-8").splitlines() if path.exists() else ():
-        with suppress(ValueError):  # a line that a crash cut short
-            scenario, reps, seconds, run_together = json.loads(line)
-            for method in run_together:
-                total = totals.setdefault((scenario, method), [0.0, 0.0])
-                total[0] += seconds / len(run_together)
-                total[1] += reps
+    """One core's time for one replicate of all these scenarios and methods, with the drawing."""
+    totals: dict[tuple[str, str], tuple[float, int]] = {}
+    for scenario, reps, seconds, run_together, _ in _lines(folder):
+        for method in run_together:
+            so_far, counted = totals.get((scenario, method), (0.0, 0))
+            totals[scenario, method] = so_far + seconds / len(run_together), counted + reps
     return sum(t / reps for (s, m), (t, reps) in totals.items() if s in scenarios and m in methods)

@@ -1,10 +1,21 @@
 """Performance measures and their Monte Carlo errors (Morris, White and Crowther 2019)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Measure = tuple[Floats, Floats]  # a value for each method, and its Monte Carlo error
+
+
+class Measure(NamedTuple):
+    """A value for each method, and its Monte Carlo error."""
+
+    value: Floats
+    error: Floats
+
+    def unless(self, unknown: NDArray[np.bool_]) -> "Measure":
+        return Measure(np.where(unknown, np.nan, self.value), np.where(unknown, np.nan, self.error))
 
 
 class Moments:
@@ -37,7 +48,7 @@ class Moments:
 
     def mean(self) -> Measure:
         mean, second, _, _ = self._central()
-        return mean, np.sqrt(second / (self.count - 1))
+        return Measure(mean, np.sqrt(second / (self.count - 1)))
 
     def sd(self) -> Measure:
         """The error uses the fourth moment: ratio estimators are far from normal."""
@@ -55,7 +66,7 @@ class Moments:
             np.sqrt(mean_square),
             np.sqrt(np.maximum(variance_of_square, 0) / (self.count - 1)),
         )
-        return root, np.where(root == 0, error, error / (2 * root))
+        return Measure(root, np.where(root == 0, error, error / (2 * root)))
 
 
 class Share:
@@ -70,7 +81,7 @@ class Share:
 
     def share(self) -> Measure:
         share = self.ones / self.count
-        return share, np.sqrt(share * (1 - share) / self.count)
+        return Measure(share, np.sqrt(share * (1 - share) / self.count))
 
 
 def quantile(ordered: Floats, level: float) -> tuple[float, float]:

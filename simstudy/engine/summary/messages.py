@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from simstudy.engine.store.parts import blocks, warning_column
-from simstudy.engine.summary.run import Run
+from simstudy.engine.store.columns import result_column
+from simstudy.engine.store.parts import blocks, method_keys
+from simstudy.engine.study import Variant
+from simstudy.engine.summary.run import StoredRun
 
 
 class Message(NamedTuple):
@@ -17,34 +19,37 @@ class Message(NamedTuple):
     # Its first case.
     scenario: int
     rep: int
-    method: str
+    variant: Variant
 
 
-def failures(run: Run) -> list[Message]:
+def failures(run: StoredRun) -> list[Message]:
     """The commonest comes first."""
     scenarios = len(run.manifest.request.scenarios)
     failing = run.summary["failures"].to_numpy().reshape(scenarios, -1).any(axis=1)
     return _count(run, "error", np.flatnonzero(failing).tolist())
 
 
-def method_warnings(run: Run) -> list[Message]:
+def method_warnings(run: StoredRun) -> list[Message]:
     """The commonest comes first. A result counts once for each different warning."""
     cells = run.manifest.request.scenarios
-    return _count(run, warning_column(cells[0].values), range(len(cells)))
+    return _count(run, result_column("warning", cells[0].values), range(len(cells)))
 
 
-def _count(run: Run, column: str, scenarios: Iterable[int]) -> list[Message]:
+def _count(run: StoredRun, column: str, scenarios: Iterable[int]) -> list[Message]:
     request, times = run.manifest.request, Counter[str]()
-    first: dict[str, tuple[int, int, str]] = {}
+    first: dict[str, tuple[int, int, Variant]] = {}
     for number in scenarios:
         key = request.scenarios[number].key
         for block, _, stop in blocks(0, run.counts[key]):
-            if not run.parts.has_column(key, block, column):
+            if column not in run.parts.columns(key, block):
                 continue
             part = run.parts.read(key, block, ["method", "rep", column])
-            for row in () if part is None else part.filter(pc.is_valid(part[column])).to_pylist():
-                if row["method"] in request.methods and row["rep"] < stop:
+            if part is None:
+                continue
+            part = part.filter(pc.is_valid(part[column]))
+            for row, method in zip(part.to_pylist(), method_keys(part).to_pylist(), strict=True):
+                if method in request.methods and row["rep"] < stop:
                     for text in row[column].split("\n"):
                         times[text] += 1
-                        first.setdefault(text, (number, row["rep"], row["method"]))
+                        first.setdefault(text, (number, row["rep"], run.manifest.variant(method)))
     return [Message(text, count, *first[text]) for text, count in times.most_common()]

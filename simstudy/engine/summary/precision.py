@@ -28,10 +28,10 @@ def replicates_needed(parts: Parts, request: Request, scenario: str) -> int:
             break
         with np.errstate(all="ignore"):  # NaN where a method has no such results
             covered.add(slab["covered"])
-            errors = covered.share()[1]
+            errors = covered.share().error
             if request.mcse_of_bias:
                 estimates.add(slab["estimate"])
-                errors = np.where(covered.count > 0, errors, estimates.mean()[1])
+                errors = np.where(covered.count > 0, errors, estimates.mean().error)
         if not (errors > request.mcse).any():
             break
     return stop

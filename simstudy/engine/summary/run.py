@@ -7,36 +7,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from simstudy.engine.store.columns import COLUMNS, SWEEP_KEY, own_columns, swept_columns
 from simstudy.engine.store.manifest import Manifest, read_manifest
-from simstudy.engine.store.parts import COLUMNS, Parts, blocks, method_rows
+from simstudy.engine.store.parts import Parts, blocks, method_rows, stacked
 from simstudy.engine.store.spreadsheet import csv_text
-from simstudy.engine.summary.frames import power_curves, summarise
+from simstudy.engine.store.work_log import Cost, costs
+from simstudy.engine.summary.frames import identifying_columns, power_curves, summarise
 from simstudy.engine.summary.precision import replicates_needed
 from simstudy.files import lock, replacing
 
 
-class Run:
-    """The results that one command asked for, as `run` returns them.
-
-    Attributes
-    ----------
-    out : pathlib.Path
-        The study's folder.
-    summary : pandas.DataFrame
-        A row for each scenario and method: the measures, each with its Monte Carlo error.
-    replicates : pandas.DataFrame
-        A row for each scenario, method and replicate.
-    power : pandas.DataFrame
-        The coverage of each false value, if the study has any.
-    finished : bool
-        Whether no result is missing.
-
-    Examples
-    --------
-    >>> run = simstudy.run("cct", "rdrobust", reps=10, n_jobs=1, progress=False)
-    >>> run.finished, len(run.summary), len(run.replicates)
-    (True, 5, 50)
-    """
+class StoredRun:
+    """The results that one command asked for, as frames."""
 
     def __init__(self, out: Path, manifest: Manifest) -> None:
         self.out, self.manifest = out, manifest
@@ -63,20 +45,27 @@ class Run:
     @cached_property
     def replicates(self) -> pd.DataFrame:
         """Rows by scenario, method and replicate, in the order of the request."""
-        methods, tables = self.manifest.request.methods, []
+        request, tables = self.manifest.request, []
         for scenario, reps in self.counts.items():
             found = [self.parts.read(scenario, block) for block, _, _ in blocks(0, reps)]
             if found := [table for table in found if table is not None]:
-                table = pa.concat_tables(found, promote_options="default")
-                place = method_rows(table, methods)
+                table = stacked(found)
+                place = method_rows(table, request.methods)
                 order = np.argsort(place, kind="stable")
-                tables.append(
-                    table.take(order[((place >= 0) & (table["rep"].to_numpy() < reps))[order]])
-                )
+                wanted = (place >= 0) & (table["rep"].to_numpy() < reps)
+                tables.append(table.take(order[wanted[order]]))
+        fields = request.scenarios[0].values
         if not tables:
-            return pd.DataFrame(columns=[*self.manifest.request.scenarios[0].values, *COLUMNS[:-1]])
-        frame: pd.DataFrame = pa.concat_tables(tables, promote_options="default").to_pandas()
-        return frame
+            return pd.DataFrame(columns=[*fields, *COLUMNS[:-2]])
+        return requested_rows(stacked(tables), self.manifest)
+
+    @cached_property
+    def timings(self) -> pd.DataFrame:
+        """For each row of the summary: `seconds` for one replicate, in a call that `team` share."""
+        request, measured = self.manifest.request, costs(self.out)
+        keys = [(cell.key, method) for cell in request.scenarios for method in request.methods]
+        found = pd.DataFrame([measured.get(key, Cost(np.nan, np.nan)) for key in keys])
+        return pd.DataFrame(identifying_columns(self.manifest)).join(found)
 
     @property
     def finished(self) -> bool:
@@ -90,8 +79,25 @@ class Run:
         )
 
 
-def write_summary(out: Path, manifest: Manifest) -> Run:
-    run = Run(out, manifest)
+def requested_rows(table: pa.Table, manifest: Manifest) -> pd.DataFrame:
+    """Rows of the request's methods, without the columns that only the folder's others use."""
+    fields, in_folder = manifest.request.scenarios[0].values, manifest.variants.values()
+    place = method_rows(table, manifest.request.methods)
+    own = own_columns(table.column_names, fields, in_folder)
+    unused = {name for name in own if table[name].null_count == len(table)}
+    dropped = {*unused, *swept_columns(in_folder, fields), SWEEP_KEY}
+    frame: pd.DataFrame = table.select(
+        [n for n in table.column_names if n not in dropped]
+    ).to_pandas()
+    swept = swept_columns(manifest.requested_variants(), fields)
+    for offset, (name, values) in enumerate(swept.items(), 1):
+        column = pd.Series(values).take(place).reset_index(drop=True)
+        frame.insert(list(frame.columns).index("method") + offset, name, column)
+    return frame
+
+
+def write_summary(out: Path, manifest: Manifest) -> StoredRun:
+    run = StoredRun(out, manifest)
     with lock(out, "summary"):  # while reading too, so that the last shard to end has the last word
         for name in ("summary", "power") if manifest.study["power"] else ("summary",):
             with replacing(out / f"{name}.csv") as draft:
@@ -99,6 +105,6 @@ def write_summary(out: Path, manifest: Manifest) -> Run:
     return run
 
 
-def open_run(out: Path) -> Run:
+def open_run(out: Path) -> StoredRun:
     """A folder as its last command left it."""
-    return Run(out, read_manifest(out))
+    return StoredRun(out, read_manifest(out))

@@ -14,6 +14,7 @@ class Rule(NamedTuple):
     own_window: bool  # whether the variance ignores b
     falls_back: bool  # whether bandwidths that hold too few points become `fallback`
     fallback: float
+    given: float  # the h and b that replace the selector's, or 0
 
 
 @everywhere

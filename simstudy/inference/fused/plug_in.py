@@ -28,7 +28,7 @@ from simstudy.inference.variance.sandwich import variance_of
 FUSED_VARIANCES = ("nn", "hc1")
 BIAS_BANDWIDTH = BIAS + 1  # where a result holds b, after the fields of an `Interval`
 
-_CRITICAL, _ROBUST, _SHRINKAGE, _OWN_WINDOW, _FALLS_BACK, _FALLBACK = range(6)  # as in `Rule`
+_CRITICAL, _ROBUST, _SHRINKAGE, _OWN_WINDOW, _FALLS_BACK, _FALLBACK, _GIVEN = range(7)  # of `Rule`
 # Compiled code needs an array even where it reads none.
 _UNUSED_PRODUCTS, _UNUSED_PILOT = np.zeros((3, 1)), np.zeros(PILOT_SHAPE)
 
@@ -36,27 +36,33 @@ _UNUSED_PRODUCTS, _UNUSED_PILOT = np.zeros((3, 1)), np.zeros(PILOT_SHAPE)
 class FitSettings(NamedTuple):
     polynomial: LocalPolynomial
     vce: str
-    h: float | None  # a bandwidth that replaces the selector
 
 
 class RuleTable(NamedTuple):
     rows: Array
     any_robust: bool
+    any_selects: bool
+    least_given: float | None
 
 
 @cache
 def rule_table(rules: tuple[Rule, ...]) -> RuleTable:
-    return RuleTable(np.array(rules, dtype=float), any(rule.robust for rule in rules))
+    return RuleTable(
+        rows=np.array(rules, dtype=float),
+        any_robust=any(rule.robust for rule in rules),
+        any_selects=not all(rule.given for rule in rules),
+        least_given=min((rule.given for rule in rules if rule.given), default=None),
+    )
 
 
-def checked_sides(sample: Sample, settings: FitSettings, robust: bool) -> tuple[Array, Array]:
+def checked_sides(sample: Sample, settings: FitSettings, rules: RuleTable) -> tuple[Array, Array]:
     """The sides, if they and any given h hold enough points."""
-    order, _, kernel = settings.polynomial
+    (order, _, kernel), robust = settings.polynomial, rules.any_robust
     both = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
     if robust:
         require_points(sample, order + 2, "the bias correction", "Use a bias-aware method.")
-    if settings.h is not None:
-        require_window(both, settings.h, order + 2 if robust else order + 1, kernel)
+    if rules.least_given is not None:
+        require_window(both, rules.least_given, order + 2 if robust else order + 1, kernel)
     return both
 
 
@@ -76,10 +82,10 @@ def plug_in_intervals(
     sample: Sample, settings: FitSettings, rules: RuleTable, with_ratio: bool, tests: Array
 ) -> Array:
     """For each rule: the delta-method `Interval` if asked for, then each c's test; each with b."""
-    checked_sides(sample, settings, rules.any_robust)
-    setup, selects, n = sample.shared(_setup, settings), settings.h is None, float(sample.x.size)
+    checked_sides(sample, settings, rules)
+    setup, selects, n = sample.shared(_setup, settings), rules.any_selects, float(sample.x.size)
     pilot = sample.shared(_pilot, settings) if selects else _UNUSED_PILOT
-    return _intervals(setup, selects, pilot, settings.h or 0.0, n, rules.rows, with_ratio, tests)
+    return _intervals(setup, selects, pilot, n, rules.rows, with_ratio, tests)
 
 
 @inlined
@@ -93,7 +99,8 @@ def _constant_t(side: Array) -> bool:
 @inlined
 def _rule(row: Array) -> Rule:
     robust, own_window, falls_back = row[_ROBUST] > 0, row[_OWN_WINDOW] > 0, row[_FALLS_BACK] > 0
-    return Rule(row[_CRITICAL], robust, row[_SHRINKAGE], own_window, falls_back, row[_FALLBACK])
+    critical, shrinkage, fallback = row[_CRITICAL], row[_SHRINKAGE], row[_FALLBACK]
+    return Rule(critical, robust, shrinkage, own_window, falls_back, fallback, row[_GIVEN])
 
 
 @compiled
@@ -101,7 +108,6 @@ def _intervals(
     fields: Any,
     selects: bool,
     pilot: Array,
-    given: float,
     n: float,
     rules: Array,
     with_ratio: bool,
@@ -114,17 +120,15 @@ def _intervals(
     for j in range(intervals.shape[1]):
         is_ratio = with_ratio and j == 0
         c = 0.0 if is_ratio else tests[j - with_ratio]
-        selected = Bandwidths(given, given)
+        selected = Bandwidths(np.nan, np.nan)
         if selects:
             of_ratio = is_ratio and not (_constant_t(setup.left) or _constant_t(setup.right))
             selected = mse_bandwidths(setup, pilot, c, of_ratio)
         for i in range(rules.shape[0]):
             rule = _rule(rules[i])
-            h, b = (
-                usable_bandwidths(selected, rule, n, left, right, polynomial)
-                if selects
-                else selected
-            )
+            h = b = rule.given
+            if not rule.given:
+                h, b = usable_bandwidths(selected, rule, n, left, right, polynomial)
             plain_y, plain_t, (y, t, covariance) = plug_in_jumps(setup, h, b, rule.robust)
             if is_ratio:
                 c = plain_y / plain_t

@@ -1,0 +1,83 @@
+"""The resolved config, which a folder keeps as config.yaml and `--cfg job` prints."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from simstudy.config.components import target_of
+from simstudy.config.plugin_arguments import KEY as ARGUMENTS
+from simstudy.config.plugin_arguments import record_arguments
+from simstudy.config.selection import Selected
+from simstudy.config.sweeps import swept_settings
+from simstudy.engine.plugins.adapters import stored_form
+from simstudy.engine.store.manifest import NAME, read_manifest
+from simstudy.engine.study import Study, plain
+
+FOLDERS, RESOLVED = "plugin_folders", "resolved"
+RECORD_KEYS = (FOLDERS, ARGUMENTS, RESOLVED)  # what it has beside a study's keys
+
+
+def record(
+    config: Mapping[str, Any], study: Study, design: Selected, chosen: Mapping[str, Selected]
+) -> dict[str, Any]:
+    """It names no config file, so it means the same after those have changed."""
+    cells = [scenario.values for scenario in study.scenarios]
+    axes = {key: list(dict.fromkeys(values[key] for values in cells)) for key in cells[0]}
+    recorded = {key: value for key, value in config.items() if key not in RECORD_KEYS}
+    recorded["dgp"] = {
+        "_target_": target_of(design.maker),
+        **study.scenarios[0].design.settings(),
+        **{key: values if len(values) > 1 else values[0] for key, values in axes.items()},
+        **{key: value for key, value in config["dgp"].items() if key == "file"},
+    }
+    recorded["method"] = list(chosen)
+    recorded["settings"] = {key: _as_data(value) for key, value in config["settings"].items()}
+    recorded["methods"] = {}
+    for key, method in study.methods.items():
+        name = study.variant(key).method
+        settings = {"_target_": target_of(chosen[name].maker), **method.settings()}
+        recorded["methods"].setdefault(name, settings)
+    swept = {name: swept_settings(selected, config) for name, selected in chosen.items()}
+    recorded["sweep"] = {name: settings for name, settings in swept.items() if settings}
+    if folders := [str(f) for selected in (design, *chosen.values()) for f in selected.folders]:
+        recorded[FOLDERS] = list(dict.fromkeys(folders))
+    if arguments := record_arguments(study):
+        recorded[ARGUMENTS] = arguments
+    labels = {name: selected.label for name, selected in chosen.items()}
+    recorded[RESOLVED] = _resolved(study.name, cells, labels, str(design.extra.get("note", "")))
+    return recorded
+
+
+def _resolved(name: str, cells: list[Any], labels: Mapping[str, Any], note: str) -> dict[str, Any]:
+    is_grid = len(cells) == math.prod(len({values[key] for values in cells}) for key in cells[0])
+    only = None if is_grid else cells
+    return {"dgp": name, "axes": list(cells[0]), "only": only, "labels": labels, "note": note}
+
+
+def _as_data(value: Any) -> Any:
+    """A plug-in's setting may be a function, which a config holds as its hash."""
+    try:
+        json.dumps(plain(value))
+    except TypeError:
+        return stored_form(value)
+    return value
+
+
+def is_record(path: Path, content: Mapping[str, Any]) -> bool:
+    """0.1.0 wrote no `resolved`, so there the manifest beside it tells."""
+    return RESOLVED in content or ((path.parent / NAME).exists() and "methods" in content)
+
+
+def read_record(path: Path, content: Mapping[str, Any]) -> dict[str, Any]:
+    """That of a stored folder runs in the folder, wherever it now is, and as its manifest says."""
+    if not (path.parent / NAME).exists():
+        return dict(content)
+    manifest, dgp = read_manifest(path.parent), dict(content["dgp"])
+    if isinstance(dgp.get("file"), str) and not Path(dgp["file"]).exists():
+        dgp["file"] = str(path.parent / Path(dgp["file"]).name)
+    cells, display = [cell.values for cell in manifest.request.scenarios], manifest.request.display
+    labels, note = display.get("labels", {}), display.get("note", "")
+    resolved = _resolved(manifest.study["dgp"], cells, labels, note)
+    return {RESOLVED: resolved, **content, "dgp": dgp, "out": str(path.parent)}

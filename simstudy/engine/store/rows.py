@@ -1,0 +1,64 @@
+"""A chunk's results as the rows of a table."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from simstudy.engine.contracts import NO_VERDICT
+from simstudy.engine.results import NUMBERS, Messages, Results
+from simstudy.engine.store.columns import SWEEP_KEY, result_column, swept_columns
+from simstudy.engine.study import Scalar, Variant
+from simstudy.errors import InputError
+
+
+def as_table(
+    values: Mapping[str, Scalar], results: Results, swept: Mapping[str, Variant]
+) -> pa.Table:
+    """Rows by method and replicate. `swept` has the study's variants that are part of a sweep."""
+    order = np.argsort(results.methods)
+    methods, reps = len(order), len(results)
+    method_of_row = np.repeat(order, reps)
+    variants = [swept.get(key, Variant(key, {})) for key in results.methods]
+    verdicts = results.verdicts[order].reshape(methods * reps, -1)
+    no_verdict = verdicts[:, 0] == NO_VERDICT
+
+    def floats(by_method: np.ndarray) -> pa.Array:
+        return pa.array(by_method[order].ravel(), from_pandas=True)  # NaN becomes null
+
+    def texts(messages: Messages) -> pa.Array:
+        if not messages:
+            return pa.nulls(methods * reps, pa.string())
+        cells = np.full((methods, reps), None, dtype=object)
+        for cell, message in messages.items():
+            cells[cell] = message
+        return pa.array(cells[order].ravel(), pa.string())
+
+    columns = {name: pa.repeat(pa.scalar(value), methods * reps) for name, value in values.items()}
+    columns["method"] = pa.array([variant.method for variant in variants]).take(method_of_row)
+    # All of the study's variants decide a column's type, so that every part has the same.
+    for name, each in swept_columns([*variants, *swept.values()], values).items():
+        is_whole = any(type(value) is int for value in each)
+        columns[name] = pa.array(each, pa.float64() if is_whole else None).take(method_of_row)
+    columns["rep"] = pa.array(np.tile(np.arange(reps) + results.start, methods))
+    columns["covered"] = pa.array(verdicts[:, 0] == 1, mask=no_verdict)
+    for index, name in enumerate(NUMBERS):
+        numbers = floats(results.numbers[..., index])
+        columns[result_column(name, values)] = (
+            numbers.cast(pa.bool_()) if name == "covers_zero" else numbers
+        )
+    columns["error"] = texts(results.errors)
+    if false_values := verdicts.shape[1] - 1:
+        starts = np.arange(methods * reps + 1, dtype=np.int32) * false_values
+        flat = (verdicts[:, 1:] == 1).ravel()
+        columns["covered_at"] = pa.ListArray.from_arrays(starts, flat, mask=pa.array(no_verdict))
+    for name, numbers in results.own.items():
+        if name in columns:
+            raise InputError(f"A method returns {name}, which is also a swept setting. Rename it.")
+        columns[name] = floats(numbers)
+    if results.warnings:
+        columns[result_column("warning", values)] = texts(results.warnings)
+    if swept:
+        keys = [key if key in swept else None for key in results.methods]
+        columns[SWEEP_KEY] = pa.array(keys, pa.string()).take(method_of_row)
+    return pa.table(columns)

@@ -1,0 +1,48 @@
+"""The measures that compare with the estimate's own mean or spread, and so need a second pass.
+
+They are those of Morris, White and Crowther (2019, table 6). The error of a ratio is that of its
+linearisation, replicate by replicate: it assumes neither normal estimates, nor that a standard
+error is independent of its estimate.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.engine.results import is_one_interval
+from simstudy.engine.store.slabs import Slab
+from simstudy.engine.summary.measures import Floats, Measure, Moments, Share
+
+
+class Comparisons(NamedTuple):
+    model_se_error: Measure  # model_se/sd - 1
+    bias_eliminated_coverage: Measure  # of the mean estimate, in place of the truth
+    precision_gain: Measure  # (the reference's sd/sd)² - 1
+
+
+def about_the_mean(
+    slabs: Iterable[Slab], estimates: Moments, model_se: Floats, references: np.ndarray
+) -> Comparisons:
+    """`references` has, for each method, the place of the one that it is compared to, or -1."""
+    mean, sd, count = estimates.mean().value[:, None], estimates.sd().value, model_se.size
+    of_se, of_precision, covers_mean = Moments(count), Moments(count), Share(count)
+    in_pieces = np.zeros(count, dtype=bool)
+    for slab in slabs:
+        squares = ((slab["estimate"] - mean) / sd[:, None]) ** 2
+        of_se.add(((slab["se"] / model_se[:, None]) ** 2 - squares) / 2)
+        if (references >= 0).any():
+            of_precision.add(squares[references] - squares)
+        whole = is_one_interval(slab)
+        covers_mean.add(np.where(whole, (slab["lower"] <= mean) & (mean <= slab["upper"]), np.nan))
+        in_pieces |= (~np.isnan(slab["covered"]) & ~whole).any(axis=1)
+
+    se_ratio, precision = model_se / sd, (sd[references] / sd) ** 2
+    no_spread = ~(sd > 0)
+    return Comparisons(
+        Measure(se_ratio - 1, se_ratio * of_se.mean().error).unless(no_spread),
+        covers_mean.share().unless(in_pieces | ~np.isfinite(mean[:, 0])),
+        Measure(precision - 1, precision * of_precision.mean().error).unless(
+            no_spread | (references < 0)
+        ),
+    )

@@ -1,0 +1,113 @@
+"""The folders of one `-m` sweep as one study, with a column for whatever differs between them."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.engine.store.columns import field_columns, method_column, swept_columns
+from simstudy.engine.store.manifest import NAME
+from simstudy.engine.study import Variant, spelled
+from simstudy.engine.summary.run import StoredRun
+
+_OPTIONS = ("dgp", "seed", "alpha", "sets", "power")
+
+
+def job_folders(out: Path) -> list[Path]:
+    """In order of the numbers in their names."""
+
+    def by_numbers(folder: Path) -> list[Any]:
+        parts = re.split(r"(\d+(?:\.\d+)?)", folder.name)
+        return [float(part) if index % 2 else part for index, part in enumerate(parts)]
+
+    return sorted((path.parent for path in out.glob(f"*/{NAME}")), key=by_numbers)
+
+
+class Jobs:
+    """One folder is the simplest case: nothing differs, and its frames are as they were."""
+
+    def __init__(self, runs: Sequence[StoredRun]) -> None:
+        self.runs = runs
+        self._fields = {name: None for run in runs for name in _fields(run)}
+        self._options = _differing([self._options_of(run) for run in runs])
+        self._settings = self._differing_settings()
+
+    @property
+    def fields(self) -> list[str]:
+        """The columns of a summary that tell scenarios apart."""
+        return [*self._options[0], *field_columns(self._fields)]
+
+    @property
+    def swept(self) -> list[str]:
+        """Those that tell a method's variants apart."""
+        variants = [one for run in self.runs for one in run.manifest.requested_variants()]
+        return list(dict.fromkeys([*self._settings, *swept_columns(variants, self._fields)]))
+
+    def option_column(self, option: str) -> str:
+        return f"study_{option}" if option in self._fields else option
+
+    def joined(self, frame: str, *within: str) -> pd.DataFrame:
+        """A frame of every job. `within` names what tells apart the rows of one summary row."""
+        if len(self.runs) == 1:
+            return pd.DataFrame(getattr(self.runs[0], frame))
+        frames = [self._labelled(job, getattr(run, frame)) for job, run in enumerate(self.runs)]
+        rows = pd.concat([one for one in frames if len(one)] or frames, ignore_index=True)
+        if rows.empty:
+            return rows
+        fields = self.fields if frame != "replicates" else [*self._options[0], *self._fields]
+        identifying = [name for name in (*fields, "method", *self.swept) if name in rows]
+        # A method that lacks a job's setting ran alike in each. Its longest run stands for all.
+        longest_first = rows.sort_values("_done", ascending=False, kind="stable")
+        once = longest_first.drop_duplicates([*identifying, *within]).sort_index()
+        others = [name for name in rows if name not in (*identifying, "_done")]
+        return once[[*identifying, *others]].reset_index(drop=True)
+
+    def _labelled(self, job: int, frame: pd.DataFrame) -> pd.DataFrame:
+        if frame.empty:
+            return frame
+        labelled = frame.assign(**self._options[job], _done=self.runs[job].summary["reps"].mean())
+        for column, values in self._settings.items():
+            own = frame["method"].map({name: v for (j, name), v in values.items() if j == job})
+            labelled[column] = frame[column].combine_first(own) if column in frame else own
+        return labelled
+
+    def _options_of(self, run: StoredRun) -> dict[str, Any]:
+        study = run.manifest.study
+        found = {self.option_column(option): study[option] for option in _OPTIONS}
+        if len({other.manifest.study["dgp"] for other in self.runs}) == 1:
+            found |= {f"dgp_{key}": value for key, value in study["design"].items()}
+        return {k: spelled(v) if isinstance(v, list | dict) else v for k, v in found.items()}
+
+    def _differing_settings(self) -> dict[str, dict[tuple[int, str], Any]]:
+        """By column, then by job and method."""
+        settings: dict[str, dict[int, dict[str, Any]]] = {}
+        for job, run in enumerate(self.runs):
+            for name, swept in run.manifest.requested_variants():
+                stored = run.manifest.methods[Variant(name, swept).key]
+                settings.setdefault(name, {})[job] = stored | dict.fromkeys(swept)
+        places, variants = [], []
+        for name, by_job in settings.items():
+            places += [(job, name) for job in by_job]
+            variants += [Variant(name, values) for values in _differing(by_job.values())]
+        columns = swept_columns(variants, self._fields)
+        taken = self._options[0]
+        return {
+            method_column(column, taken) if column in taken else column: dict(
+                zip(places, values, strict=True)
+            )
+            for column, values in columns.items()
+        }
+
+
+def _fields(run: StoredRun) -> Iterable[str]:
+    return run.manifest.request.scenarios[0].values
+
+
+def _differing(mappings: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Each mapping, cut to the keys on which they do not all agree."""
+    listed = list(mappings)
+    keys = dict.fromkeys(key for one in listed for key in one)
+    differ = [key for key in keys if any(one.get(key) != listed[0].get(key) for one in listed)]
+    return [{key: one.get(key) for key in differ} for one in listed]

@@ -1,0 +1,38 @@
+"""What stands above and below a study's figures."""
+
+from simstudy.engine.study import describe
+from simstudy.engine.summary.messages import method_warnings
+from simstudy.engine.summary.run import StoredRun
+
+
+def varying_fields(run: StoredRun) -> list[str]:
+    cells = run.manifest.request.scenarios
+    return [name for name in cells[0].values if len({cell.values[name] for cell in cells}) > 1]
+
+
+def span(low: int, high: int) -> str:
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def heading(run: StoredRun) -> str:
+    """The design, the fields that all its scenarios share, and the size of the study."""
+    request, study, varying = run.manifest.request, run.manifest.study, varying_fields(run)
+    fixed = {k: v for k, v in request.scenarios[0].values.items() if k not in varying}
+    reps = span(min(run.counts.values()), max(run.counts.values()))
+    design = f"{study['dgp']} ({describe(fixed)})" if fixed else study["dgp"]
+    return f"{design}, {reps} replicates, seed {study['seed']}"
+
+
+def caveats(run: StoredRun) -> list[str]:
+    """What a reader must know beside any of the study's figures."""
+    summary, notes = run.summary, []
+    if not run.finished:
+        missing, asked = summary["missing"].sum(), (summary["missing"] + summary["reps"]).sum()
+        notes.append(
+            f"UNFINISHED: {missing:,} of {asked:,} results are missing. Run the study again."
+        )
+    if failures := summary["failures"].sum():
+        notes.append(f"{failures:,} results failed and are left out. `simstudy status` says why.")
+    if warned := sum(message.times for message in method_warnings(run)):
+        notes.append(f"Methods gave {warned:,} warnings. `simstudy status` shows them.")
+    return notes + ([note] if (note := run.manifest.request.display.get("note")) else [])

@@ -1,0 +1,212 @@
+"""`plot`: a measure against a factor, with a line for each method and a panel for the rest."""
+
+import io
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from simstudy.errors import InputError
+from simstudy.reporting.figures import COLOURS, DASHES, styled
+from simstudy.reporting.measures import COVERAGES, shown
+from simstudy.reporting.view import View, level_names
+
+_Z = 1.96
+_WIDTH = 6.5  # inches: the text of a page
+_MOST_PANELS = 48
+_MARKERS = "osD^vP<X>"
+_REFERENCE: dict[str, Any] = {"color": "0.15", "linewidth": 0.7}
+_METADATA: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": None}
+
+
+class Plot(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        with styled():
+            self.savefig(content, format="png", dpi=110)
+        return content.getvalue()
+
+
+def save_plot(figure: Figure, path: Path) -> None:
+    if (suffix := path.suffix.lower()) not in _METADATA:
+        raise InputError(f"Cannot tell how to write {path}. End it in .pdf, .svg or .png.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with styled():
+        figure.savefig(path, dpi=300, metadata=_METADATA[suffix])
+
+
+def default_x(view: View) -> str:
+    """A swept setting before a field, and numbers before words."""
+    varying = [name for name in view.varying() if view.rows[name].nunique() > 1]
+    ranked = sorted(varying, key=lambda name: (name not in view.swept, not _is_numeric(view, name)))
+    return ranked[0] if ranked else "method"
+
+
+def measure_plot(view: View, measure: str, x: str) -> Figure:
+    panels = _panels(view, x)
+    columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
+    rows, (title, scale) = -(-len(panels) // columns), shown(measure)
+    drawn = view.rows.loc[np.isfinite(view.rows[measure]), "method"].unique()
+    labels = {name: " ".join(path) for name, path in view.labels().items() if name in drawn}
+    notes = textwrap.wrap(" ".join([*view.caveats(), *_left_out(view, measure)]), 125)
+    height = rows * (3.3, 2.5, 1.95)[columns - 1] + 0.7 + 0.16 * (len(labels) / 3 + len(notes))
+    with styled():
+        figure = Plot(figsize=(_WIDTH, height), layout="constrained")
+        grid = figure.subplots(rows, columns, sharex=True, sharey=scale == 100, squeeze=False)
+        axis = _Axis(view, x)
+        for index, axes in enumerate(grid.ravel()):
+            if index >= len(panels):
+                axes.remove()
+                grid.flat[index - columns].tick_params(labelbottom=True)
+                continue
+            name, own = panels[index]
+            for place, method in enumerate(labels):
+                shift = 0.6 * ((place + 0.5) / len(labels) - 0.5) if x != "method" else 0.0
+                _draw(axes, own[own["method"] == method], measure, axis, shift, _style(place))
+            for level in _references(view, own, measure):
+                axes.axhline(level, zorder=1, **_REFERENCE)
+            axes.set_title(textwrap.fill(name, 90 // columns), fontsize=9)
+            axis.mark(axes, columns)
+            if index + columns >= len(panels):
+                axes.set_xlabel(x.removeprefix("dgp_").removeprefix("method_"))
+        figure.supylabel(textwrap.fill(title, int(9 * height)), fontsize=10)
+        _legend(figure, view, measure, {} if x == "method" else labels, axis.is_numeric)
+        if notes:
+            figure.supxlabel("\n".join(notes), fontsize=7, color="0.3")
+    return figure
+
+
+def _panels(view: View, x: str) -> list[tuple[str, pd.DataFrame]]:
+    """A method that does not take a panel's swept setting is drawn in each."""
+    panels = [("", view.rows)]
+    for factor in (name for name in view.varying() if name != x):
+        names = level_names(view.rows[factor])
+        split: list[tuple[str, pd.DataFrame]] = []
+        for title, rows in panels:
+            own, lacking = names[rows.index], rows[factor].isna()
+            has_it = rows["method"].isin(rows["method"][~lacking])
+            everywhere = lacking & ~has_it & (factor in view.swept)
+            split += [
+                (
+                    f"{title}, {factor} = {level}".removeprefix(", "),
+                    rows[(own == level) | everywhere],
+                )
+                for level in (own[~everywhere].unique() if not lacking.all() else ())
+            ] or [(title, rows)]
+        if len(panels := split) > _MOST_PANELS:
+            raise InputError(
+                f"The figure would have over {_MOST_PANELS} panels. Choose some, as in "
+                f"where.{factor}={names.iloc[0]}."
+            )
+    return panels
+
+
+def _is_numeric(view: View, factor: str) -> bool:
+    values = view.rows[factor].dropna()
+    return values.dtype.kind in "iuf" and bool(np.isfinite(values).all())
+
+
+class _Axis:
+    """Numbers stand at their values, and words at 0, 1, 2 and so on."""
+
+    def __init__(self, view: View, factor: str) -> None:
+        values, self.is_numeric = view.rows[factor], _is_numeric(view, factor)
+        codes = pd.Series(pd.factorize(values)[0], values.index).where(values.notna())
+        self.positions = values.astype(float) if self.is_numeric else codes
+        names = level_names(values)
+        if factor == "method":
+            names = values.map({name: " ".join(path) for name, path in view.labels().items()})
+        self._ticks = dict(sorted(zip(self.positions.dropna(), names[values.notna()], strict=True)))
+
+    def mark(self, axes: Any, columns: int) -> None:
+        at, names = np.array(list(self._ticks)), list(self._ticks.values())
+        if not self.is_numeric:
+            crowded = sum(len(name) + 2 for name in names) > 75 // columns
+            axes.set_xticks(at, names, **({"rotation": 45, "ha": "right"} if crowded else {}))
+            axes.set_xlim(-0.5, at.size - 0.5)
+            return
+        if at.size > 2 and at[0] > 0 and _unevenness(np.log(at)) < _unevenness(at) / 2:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.minorticks_off()
+            at = np.log(at)
+        room = np.diff(at).min() / np.ptp(at) * 70 / columns if at.size > 1 else np.inf
+        if room >= max(map(len, names)) + 0.3:
+            axes.set_xticks(list(self._ticks), names)
+
+
+def _unevenness(values: np.ndarray) -> float:
+    gaps = np.diff(values)
+    return float(gaps.max() / gaps.min())
+
+
+def _style(index: int) -> dict[str, Any]:
+    """Dashes and markers tell the lines apart in grey too."""
+    return {
+        "color": COLOURS[index % 8],
+        "linestyle": DASHES[index % len(DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 3.5,
+        "linewidth": 1.2,
+    }
+
+
+def _draw(
+    axes: Any, rows: pd.DataFrame, measure: str, axis: _Axis, shift: float, style: dict[str, Any]
+) -> None:
+    at = axis.positions[rows.index].sort_values()
+    scale, rows = shown(measure).scale, rows.loc[at.index]
+    values = scale * rows[measure].where(np.isfinite(rows[measure])).to_numpy()
+    margin = _Z * scale * rows[f"{measure}_mcse"].to_numpy()
+    low, high = values - margin, values + margin
+    if scale == 100 and not measure.startswith(("precision_gain", "model_se")):
+        low, high = np.clip([low, high], 0, 100)
+    band, on = {"color": style["color"], "alpha": 0.18, "linewidth": 0}, at.notna().to_numpy()
+    for index in np.flatnonzero(~on & np.isfinite(values)):  # it does not take the setting
+        axes.axhline(values[index], **style | {"marker": ""})
+        if np.isfinite(margin[index]):
+            axes.axhspan(low[index], high[index], **band)
+    if axis.is_numeric and on.sum() > 1:
+        axes.plot(at[on], values[on], **style)
+        axes.fill_between(at[on], low[on], high[on], **band)
+    elif on.any():
+        where = at[on] + (0.0 if axis.is_numeric else shift)
+        axes.plot(where, values[on], **style | {"linestyle": ""})
+        axes.vlines(where, low[on], high[on], color=style["color"], linewidth=1)
+
+
+def _references(view: View, rows: pd.DataFrame, measure: str) -> list[float]:
+    alphas = view.option("alpha")[rows.index].unique()
+    if measure in COVERAGES:
+        return list(100 * (1 - alphas))
+    if measure == "rejection_rate" and (rows["truth"] == 0).any():
+        return list(100 * alphas)
+    return [0.0] if measure.startswith(("bias", "model_se_error", "precision_gain")) else []
+
+
+def _left_out(view: View, measure: str) -> list[str]:
+    infinite = view.rows.loc[np.isinf(view.rows[measure]), "method"].unique()
+    return [f"Infinite values of {', '.join(infinite)} are not drawn."] if len(infinite) else []
+
+
+def _legend(figure: Figure, view: View, measure: str, labels: dict[str, str], lines: bool) -> None:
+    plain: dict[str, Any] = {} if lines else {"linestyle": ""}
+    handles: list[Any] = [Line2D([], [], **_style(i) | plain) for i in range(len(labels))]
+    names = list(labels.values())
+    if measure in (*COVERAGES, "rejection_rate") and _references(view, view.rows, measure):
+        handles.append(Line2D([], [], **_REFERENCE))
+        names.append("Nominal level")
+    if view.rows[f"{measure}_mcse"].notna().any():
+        bar = Line2D([], [], color="0.4", marker="|", markersize=9, linestyle="")
+        handles.append(Patch(color="0.4", alpha=0.25, linewidth=0) if lines else bar)
+        names.append("95% Monte Carlo interval")
+    if names:
+        columns = max(min(len(names), 100 // (max(map(len, names)) + 7)), 1)
+        figure.legend(handles, names, loc="outside upper center", ncols=columns, fontsize=8)

@@ -1,0 +1,63 @@
+"""How each measure is named and scaled for a reader."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr
+
+from simstudy.reporting.table import MARK
+
+_TITLES = {
+    "coverage": "Coverage (%)",
+    "bandwidth": "Mean bandwidth",
+    "mean": "Mean estimate",
+    "bias": "Bias",
+    "sd": "Standard deviation of the estimate",
+    "rmse": "Root mean squared error",
+    "q25": "Lower quartile of the estimate",
+    "median": "Median estimate",
+    "q75": "Upper quartile of the estimate",
+    "mean_length": "Mean length",
+    "median_length": "Median length",
+    "normalized_se": "Mean normalised standard error",
+    "unbounded": "Unbounded sets (%)",
+    "failure_rate": "Failures (%)",
+    "model_se": "Model standard error",
+    "model_se_error": "Relative error of the model standard error (%)",
+    "bias_eliminated_coverage": "Bias-eliminated coverage (%)",
+    "rejection_rate": "Rejections of zero (%)",
+    "seconds": "Seconds a replicate",
+}
+_OF_A_REFERENCE = {
+    "share_wider_than_": "Sets wider than those of {} (%)",
+    "precision_gain_over_": "Gain in precision over {} (%)",
+}
+COVERAGES = ("coverage", "bias_eliminated_coverage")
+UNDERCOVERAGE_NOTE = f"{MARK} Significantly under nominal (one-sided binomial test at 5%)."
+
+
+class Shown(NamedTuple):
+    title: str
+    scale: int  # 100 for a percentage
+
+
+def shown(measure: str) -> Shown:
+    for prefix, title in _OF_A_REFERENCE.items():
+        if measure.startswith(prefix):
+            return Shown(title.format(measure.removeprefix(prefix)), 100)
+    if measure not in _TITLES:  # a number of a method's own
+        return Shown(f"Mean {measure.removeprefix('method_')}", 1)
+    return Shown(_TITLES[measure], 100 if _TITLES[measure].endswith("(%)") else 1)
+
+
+def measures_in(summary: pd.DataFrame) -> list[str]:
+    return [name for name in summary.columns if f"{name}_mcse" in summary.columns]
+
+
+def undercovers(
+    summary: pd.DataFrame, alpha: "float | pd.Series[float]", level: float = 0.05
+) -> "pd.Series[bool]":
+    trials = (summary["reps"] - summary["failures"]).to_numpy()
+    covered = np.rint(summary["coverage"].to_numpy() * trials)
+    return pd.Series(bdtr(covered, trials, 1 - np.asarray(alpha)) < level, index=summary.index)

@@ -1,0 +1,77 @@
+"""Fits a table to the pages of a plain LaTeX article, with no package for scaling or breaking."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import ceil
+
+from simstudy.reporting.table import MARK, Row, Table
+
+# In points. A letter of Computer Modern is on average about as wide as a digit.
+_TEXT_WIDTH, _TEXT_HEIGHT, _BETWEEN_COLUMNS = 345, 430, 7
+_SIZES = {"small": (4.7, 11), "footnotesize": (4.3, 9.5), "scriptsize": (4.0, 8)}  # letter, line
+
+
+def on_pages(table: Table) -> Iterator[tuple[Table, str]]:
+    """Each page's table and font size. Errors go under their values only if the width needs it."""
+    everything = range(len(table.columns))
+    choices = [(table, "small"), (table, "footnotesize")]
+    choices += [(_stacked(table), size) for size in _SIZES]
+    fitting = [(one, size) for one, size in choices if _fits(one, everything, size)]
+    one_page = [(one, size) for one, size in fitting if len(_row_blocks(one, size)) == 1]
+    chosen, size = (one_page or fitting or choices[-1:])[0]
+    pages = [(c, rows) for c in _column_blocks(chosen, size) for rows in _row_blocks(chosen, size)]
+    for number, (columns, rows) in enumerate(pages, 1):
+        title = f"{table.title} (part {number} of {len(pages)})" if pages[1:] else table.title
+        kept = tuple(replace(row, cells=tuple(row.cells[i] for i in columns)) for row in rows)
+        headings = tuple(table.columns[i] for i in columns)
+        yield replace(chosen, title=title, columns=headings, rows=kept), size
+
+
+def _stacked(table: Table) -> Table:
+    if not any(" (" in cell for row in table.rows for cell in row.cells):
+        return table
+    rows = []
+    for row in table.rows:
+        parts = [cell.removesuffix(MARK).partition(" ") for cell in row.cells]
+        marks = [MARK if cell.endswith(MARK) else "" for cell in row.cells]
+        values = tuple(value + mark for (value, _, _), mark in zip(parts, marks, strict=True))
+        errors = Row(("",) * len(row.labels), tuple(error for _, _, error in parts), row.panel)
+        rows += [replace(row, cells=values), errors]
+    return replace(table, rows=tuple(rows))
+
+
+def _fits(table: Table, columns: Sequence[int], size: str) -> bool:
+    letter = _SIZES[size][0]
+
+    def points(text: str) -> float:
+        narrow, wide = sum(map(text.count, ".() ")), sum(c.isupper() or c in "-mw=%" for c in text)
+        return (
+            letter * (len(text.removesuffix(MARK)) - 0.3 * narrow + 0.6 * wide) + _BETWEEN_COLUMNS
+        )
+
+    stub = zip(table.stub, *(row.labels for row in table.rows), strict=True)
+    widths = [max(points(row.cells[i]) for row in table.rows) for i in columns]
+    for line in reversed(table.header(columns)):
+        first = 0
+        for text, span in line:
+            widths[first] += max(points(text) - sum(widths[first : first + span]), 0)
+            first += span
+    return sum(max(map(points, texts)) for texts in stub) + sum(widths) <= _TEXT_WIDTH
+
+
+def _column_blocks(table: Table, size: str) -> list[range]:
+    """As few as fit, of about equal width."""
+    count = len(table.columns)
+    for step in range(count, 0, -1):
+        even = ceil(count / ceil(count / step))
+        blocks = [range(start, min(start + even, count)) for start in range(0, count, even)]
+        if all(_fits(table, block, size) for block in blocks):
+            break
+    return blocks
+
+
+def _row_blocks(table: Table, size: str) -> list[Sequence[Row]]:
+    lines = len(table.rows) + 1.5 * len(table.panels())
+    pages = ceil(lines * _SIZES[size][1] / _TEXT_HEIGHT)
+    step = 2 * ceil(len(table.rows) / pages / 2)  # even, so that an error stays under its value
+    return [table.rows[start : start + step] for start in range(0, len(table.rows), step)]

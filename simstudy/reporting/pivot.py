@@ -1,0 +1,119 @@
+"""Lays out a summary's rows by any factors. No row is ever averaged with another."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simstudy.engine.settings import require
+from simstudy.reporting.measures import shown
+from simstudy.reporting.table import Row, Table
+from simstudy.reporting.view import View, level_names
+
+_WIDEST_STUB = 22
+
+
+class Layout(NamedTuple):
+    rows: list[str]  # factors, from the outermost
+    columns: list[str]
+
+
+def layout(
+    view: View, rows: Sequence[str] | None = None, columns: Sequence[str] | None = None
+) -> Layout:
+    """By default the methods are the columns. A factor that is not placed goes to the rows."""
+    down, across = ([view.factor(name) for name in names or ()] for names in (rows, columns))
+    require(
+        len({*down, *across}) == len(down + across),
+        "rows and columns",
+        down + across,
+        "different factors",
+    )
+    rest = [name for name in view.varying() if name not in (*down, *across)]
+    if "method" not in (*down, *across):
+        (across if columns is None else rest).append("method")
+    elif columns is None and rest:
+        across.append(rest.pop())
+    return Layout([*rest, *down], across)
+
+
+def places(view: View, factors: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each row's place along one side of the table, and the first row at each place."""
+    codes = np.zeros((len(view.rows), 1), dtype=int)
+    for name in factors:
+        own, levels = pd.factorize(view.rows[name])
+        codes = np.column_stack([codes, np.where(own < 0, len(levels), own)])
+    _, first, place = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+    return place.ravel(), view.rows.iloc[first]
+
+
+def pivot(
+    view: View,
+    plan: Layout,
+    cells: Mapping[str, Sequence[str]],
+    title: str,
+    notes: Sequence[str],
+    with_panels: bool = True,
+) -> Table:
+    """`cells` has, for each measure, the text of every row of the view."""
+    (row_of, down), (column_of, across) = places(view, plan.rows), places(view, plan.columns)
+    grid = np.full((len(down), len(cells), len(across)), "", dtype=object)
+    for index, texts in enumerate(cells.values()):
+        grid[row_of, index, column_of] = texts
+
+    labels = view.labels()
+    names = {name: level_names(view.rows[name]) for name in (*plan.rows, *plan.columns)}
+
+    def headings(at: Any) -> tuple[str, ...]:
+        paths = [
+            labels[names[name][at]] if name == "method" else (f"{name}={names[name][at]}",)
+            for name in plan.columns
+        ]
+        return tuple(text for path in paths for text in path)
+
+    titled = len(cells) > 1 or not plan.columns
+    columns = tuple(
+        ((shown(measure).title,) if titled else ()) + headings(at)
+        for measure in cells
+        for at in across.index
+    )
+    grid = grid.reshape(len(down), -1)
+    if len(cells) > 1:  # a measure that only some methods give needs no column for the others
+        kept = np.flatnonzero(~np.isin(grid, ["", "–"]).all(axis=0))
+        grid, columns = grid[:, kept], tuple(columns[index] for index in kept)
+    if "method" in plan.rows:
+        names["method"] = names["method"].map(lambda name: " ".join(labels[name]))
+    widths = [1 + max(len(name), *map(len, names[name])) for name in plan.rows]
+    panels = 0  # the leading factors become headings, so that the rest fit beside the cells
+    while with_panels and panels < len(widths) - 1 and sum(widths[panels:]) > _WIDEST_STUB:
+        panels += 1
+    rows = tuple(
+        Row(
+            tuple(names[name][at] for name in plan.rows[panels:]),
+            tuple(line),
+            " ".join(f"{name}={names[name][at]}" for name in plan.rows[:panels]),
+        )
+        for at, line in zip(down.index, grid, strict=True)
+    )
+    absent = [name for name in view.swept if name in names and view.rows[name].isna().any()]
+    dash = [f"Where {' or '.join(absent)} is –, the method ran without a value from the sweep."]
+    return Table(
+        title, tuple(plan.rows[panels:]), columns, rows, (*notes, *(dash if absent else ()))
+    )
+
+
+def numbers(view: View, plan: Layout, measures: Sequence[str]) -> pd.DataFrame:
+    """The same layout, with the summary's own numbers: a column of values, then of errors."""
+    (row_of, down), (column_of, across) = places(view, plan.rows), places(view, plan.columns)
+    names = {name: level_names(view.rows[name]) for name in plan.columns}
+    columns: dict[str, Any] = {name: down[name].to_numpy() for name in plan.rows}
+    for measure in measures:
+        for place, at in enumerate(across.index):
+            path = [names[n][at] if n == "method" else f"{n}={names[n][at]}" for n in plan.columns]
+            here = column_of == place
+            for name in (measure, f"{measure}_mcse"):
+                values = np.full(len(down), np.nan)
+                values[row_of[here]] = view.rows[name].to_numpy()[here]
+                columns[" ".join([*path, name])] = values
+    return pd.DataFrame(columns)
