@@ -132,6 +132,17 @@ def clustered() -> Row:
     return faster(work, ours / 100, "statsmodels, EHW and CRV", theirs / 100, 5)
 
 
+def swept_bandwidths() -> Row:
+    def through(bandwidths: list[float]) -> None:
+        with tempfile.TemporaryDirectory() as out:
+            keys: dict[str, Any] = {"sweep": {"h": bandwidths}, "n_jobs": 1, "progress": False}
+            simstudy.run("cct", "conventional", out=out, **keys)
+
+    ten, one = medians(lambda: through([k / 10 for k in range(1, 11)]), lambda: through([0.5]))
+    work = "ten bandwidths of `conventional` on `cct`, through the engine"
+    return at_most(work, ten / 10_000, "one bandwidth", one / 10_000, 4)
+
+
 def rows() -> Iterator[Row]:
     yield from table_1("discrete", 200)
     yield from table_1("continuous", 75)
@@ -139,3 +150,4 @@ def rows() -> Iterator[Row]:
     yield battistin("continuous", 10)
     yield optimized()
     yield clustered()
+    yield swept_bandwidths()
