@@ -12,7 +12,7 @@ from scripts import regenerate
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-NO_REPS = ("analyze", "status", "report", "merge", "replay", "list", "check")
+NO_REPS = ("analyze", "status", "report", "table", "plot", "merge", "replay", "list", "check")
 
 
 @pytest.mark.parametrize(
