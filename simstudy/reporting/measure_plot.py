@@ -75,7 +75,7 @@ def measure_plot(view: View, measure: str, x: str) -> Figure:
             axes.set_title(textwrap.fill(name, 90 // columns), fontsize=9)
             axis.mark(axes, columns)
             if index + columns >= len(panels):
-                axes.set_xlabel(x.removeprefix("dgp_").removeprefix("method_"))
+                axes.set_xlabel(axis.label)
         figure.supylabel(textwrap.fill(title, int(9 * height)), fontsize=10)
         _legend(figure, view, measure, {} if x == "method" else labels, axis.is_numeric)
         if notes:
@@ -124,6 +124,11 @@ class _Axis:
         if factor == "method":
             names = values.map({name: " ".join(path) for name, path in view.labels().items()})
         self._ticks = dict(sorted(zip(self.positions.dropna(), names[values.notna()], strict=True)))
+        at = np.array(list(self._ticks))
+        can_be = self.is_numeric and at.size > 2 and at[0] > 0
+        self.is_logarithmic = can_be and _unevenness(np.log(at)) < _unevenness(at) / 2
+        name = factor.removeprefix("dgp_").removeprefix("method_")
+        self.label = f"{name} (log scale)" if self.is_logarithmic else name
 
     def mark(self, axes: Any, columns: int) -> None:
         at, names = np.array(list(self._ticks)), list(self._ticks.values())
@@ -132,14 +137,16 @@ class _Axis:
             axes.set_xticks(at, names, **({"rotation": 45, "ha": "right"} if crowded else {}))
             axes.set_xlim(-0.5, at.size - 0.5)
             return
-        if at.size > 2 and at[0] > 0 and _unevenness(np.log(at)) < _unevenness(at) / 2:
+        if self.is_logarithmic:
             axes.set_xscale("log")
-            axes.xaxis.set_major_formatter("{x:g}")
             axes.minorticks_off()
             at = np.log(at)
-        room = np.diff(at).min() / np.ptp(at) * 70 / columns if at.size > 1 else np.inf
-        if room >= max(map(len, names)) + 0.3:
-            axes.set_xticks(list(self._ticks), names)
+        # Ticks stand at the values themselves, as many as there is room for.
+        letters, kept = (at - at[0]) / (np.ptp(at) or 1) * 70 / columns, [0]
+        for index in range(1, at.size):
+            needed = (len(names[index]) + len(names[kept[-1]])) / 2 + 0.8
+            kept += [index] if letters[index] - letters[kept[-1]] >= needed else []
+        axes.set_xticks(np.array(list(self._ticks))[kept], [names[index] for index in kept])
 
 
 def _unevenness(values: np.ndarray) -> float:

@@ -58,9 +58,9 @@ def pivot(
 ) -> Table:
     """`cells` has, for each measure, the text of every row of the view."""
     (row_of, down), (column_of, across) = places(view, plan.rows), places(view, plan.columns)
-    grid = np.full((len(down), len(cells), len(across)), "", dtype=object)
+    grid = np.full((len(down), len(cells) * len(across)), "", dtype=object)
     for index, texts in enumerate(cells.values()):
-        grid[row_of, index, column_of] = texts
+        grid[row_of, index * len(across) + column_of] = texts
 
     labels = view.labels()
     names = {name: level_names(view.rows[name]) for name in (*plan.rows, *plan.columns)}
@@ -78,7 +78,6 @@ def pivot(
         for measure in cells
         for at in across.index
     )
-    grid = grid.reshape(len(down), -1)
     if len(cells) > 1:  # a measure that only some methods give needs no column for the others
         kept = np.flatnonzero(~np.isin(grid, ["", "–"]).all(axis=0))
         grid, columns = grid[:, kept], tuple(columns[index] for index in kept)

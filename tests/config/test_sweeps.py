@@ -57,7 +57,7 @@ def test_a_method_without_the_setting_runs_once_and_its_own_sweep_wins(tmp_path)
     methods = ["conventional", "rdrobust", "plrd"]
     keys = {"sweep": sweep, "methods": {"plrd": {"h": 1.0}}, **QUIET}
     run = simstudy.run("cct", methods, fields=NOISE, out=tmp_path, **keys)
-    assert run.summary[["method", "h", "vce"]].fillna("-").to_numpy().tolist() == [
+    assert run.summary[["method", "h", "vce"]].astype(object).fillna("-").to_numpy().tolist() == [
         ["conventional", 0.2, "-"],
         ["conventional", 0.4, "-"],
         ["rdrobust", 0.5, "nn"],
