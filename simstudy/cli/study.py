@@ -43,7 +43,8 @@ def resolve_command(arguments: Arguments, values: dict[str, Any]) -> Resolved:
 
 def _print_config(resolved: Resolved) -> None:
     Backend.from_config(resolved.config)
-    show(config_text(resolved.config).rstrip())
+    is_unicode = (sys.stdout.encoding or "utf").lower().startswith("utf")
+    show(config_text(resolved.config, as_ascii=not is_unicode).rstrip())
 
 
 def _run(resolved: Resolved) -> None:

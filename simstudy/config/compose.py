@@ -12,9 +12,11 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from simstudy.config.catalog import KINDS, read_yaml
+from simstudy.config.catalog import KINDS, PACKAGED, read_yaml
 from simstudy.config.layers import Layer, from_file
 from simstudy.errors import InputError
+
+_CLOCK = re.compile(r"[1-9]\d*:[0-5]?\d:[0-5]?\d")
 
 
 def read_component(path: Path, kind: str, folders: Sequence[Path]) -> Layer:
@@ -62,7 +64,8 @@ def _components(defaults: Iterable[Any]) -> dict[str, list[str]]:
 
 def _read(path: Path) -> Layer:
     try:
-        return _as_layer(OmegaConf.load(path), [path])
+        with path.open("rb") as file:  # so that YAML itself tells UTF-16 from UTF-8
+            return _as_layer(OmegaConf.load(file), [path])
     except (OmegaConfBaseException, yaml.YAMLError, UnicodeError) as error:
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise InputError(f"{path}: {problem}. Correct that file.") from None
@@ -71,9 +74,14 @@ def _read(path: Path) -> Layer:
 def _as_layer(config: Any, paths: Iterable[Path]) -> Layer:
     """YAML reads `time: 2:00:00` as 7200, in base 60. It gets back the text that was written."""
     written: dict[int, str] = {}
-    for path in paths:
-        for text in re.findall(r"\btime:\s+(\d+:\d\d:\d\d)\b", path.read_text("utf-8", "replace")):
-            written[yaml.safe_load(text)] = text
+    for path in (path for path in paths if PACKAGED not in path.parents):
+        for token in yaml.scan(path.read_bytes()):
+            if (
+                isinstance(token, yaml.ScalarToken)
+                and token.plain
+                and _CLOCK.fullmatch(token.value)
+            ):
+                written[yaml.safe_load(token.value)] = token.value
 
     def restored(section: Any) -> Any:
         if not isinstance(section, dict):

@@ -195,3 +195,10 @@ def test_odd_paths(call, name):
     call("--config-path", f"{name}/3")
     assert Path(name, "t.csv").exists()
     assert_frame_equal(simstudy.load(f"{name}/1").summary, simstudy.load(f"{name}/3").summary)
+
+
+def test_a_main_file_in_utf_16(config):
+    Path("conf").mkdir()
+    Path("conf/config.yaml").write_text("out: é\nslurm: {time: 2:00:00}", encoding="utf-16")
+    found = config({})
+    assert (found["out"], found["slurm"]["time"]) == ("é", "2:00:00")

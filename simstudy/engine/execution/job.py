@@ -59,9 +59,9 @@ def complete(job: Job, progress: Progress) -> StoredRun:
     return write_summary(out, manifest)
 
 
-def config_text(config: dict[str, Any]) -> str:
+def config_text(config: dict[str, Any], as_ascii: bool = False) -> str:
     data = json.loads(json.dumps(plain(config), default=str))  # a path as text, and no aliases
-    return yaml.safe_dump(data, sort_keys=False, allow_unicode=True)
+    return yaml.safe_dump(data, sort_keys=False, allow_unicode=not as_ascii)
 
 
 def _prepare(study: Study, progress: Progress) -> None:
