@@ -2,6 +2,7 @@
 
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from simstudy.config.layers import Template
 from simstudy.config.resolve import Resolved, resolve
 from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.job import config_text
+from simstudy.engine.store.manifest import NAME
 from simstudy.engine.study import describe, digest
 from simstudy.engine.summary.messages import failures
 from simstudy.engine.summary.run import StoredRun
-from simstudy.errors import InputError
+from simstudy.errors import InputError, warn
 from simstudy.reporting.headings import caveats
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.summary_tables import summary_tables
@@ -65,17 +67,7 @@ def require_a_result(result: StoredRun) -> None:
 
 def _sweep(arguments: Arguments) -> int:
     """Checks every job before any starts. A job that then fails does not stop the others."""
-    jobs = arguments.sweep(TEXT_KEYS)
-    swept = [key for key in jobs[0] if any(job[key] != jobs[0][key] for job in jobs)]
-    fixed = {key: value for key, value in jobs[0].items() if key not in (*swept, "reps", "n_jobs")}
-    base = Path(jobs[0].get("out") or RUNS / f"sweep-{digest(fixed, 8)}")
-    planned = {}
-    for job in jobs:
-        own = {key: job[key] for key in swept}
-        name = re.sub(r"[^\w.-]+", "-", describe(own)).strip("-")[:80]
-        resolved = resolve_command(arguments, job | {"out": str(base / f"{name}-{digest(own, 4)}")})
-        Backend.from_config(resolved.config)
-        planned[describe(own)] = resolved
+    planned = _plan_jobs(arguments)
     if arguments.printed_config:
         for resolved in planned.values():
             show("---")
@@ -90,6 +82,30 @@ def _sweep(arguments: Arguments) -> int:
             failed += 1
             print(f"simstudy: {name}: {error}", file=sys.stderr)
     return 2 if failed else 0
+
+
+def _plan_jobs(arguments: Arguments) -> dict[str, Resolved]:
+    """Each job gets a folder under `out`, unless `out` interpolates to one of its own."""
+    jobs = arguments.sweep(TEXT_KEYS)
+    swept = [key for key in jobs[0] if any(job[key] != jobs[0][key] for job in jobs)]
+    fixed = {key: value for key, value in jobs[0].items() if key not in (*swept, "reps", "n_jobs")}
+    catalog = Catalog(arguments.config_dirs, arguments.config_name)
+    files = [folder / catalog.main_name for folder in catalog.folders[:-1]]
+    fixed |= {str(file): "config" for file in files if file.exists()}
+
+    studies = [resolve_command(arguments, job) for job in jobs]
+    outs = [Path(str(one.config["out"] or RUNS / f"sweep-{digest(fixed, 8)}")) for one in studies]
+    is_own = len(set(outs)) == len(outs) > 1
+    if not is_own and (outs[0].expanduser() / NAME).exists():
+        warn(f"{outs[0]} is itself a study, so `table` will show that and not these jobs.")
+    planned = {}
+    for job, resolved, out in zip(jobs, studies, outs, strict=True):
+        own = {key: job[key] for key in swept}
+        name = re.sub(r"[^\w.-]+", "-", describe(own)).strip("-")[:80]
+        folder = out if is_own else out / f"{name}-{digest(own, 4)}"
+        Backend.from_config(resolved.config)
+        planned[describe(own)] = replace(resolved, config=resolved.config | {"out": str(folder)})
+    return planned
 
 
 def print_run(result: StoredRun) -> None:

@@ -39,6 +39,8 @@ def idle_keys(
             name = takers[key][0]
             yield _idle(f"settings.{key}", f"{name} does not use it, since {idle[name][key]}")
     for name, settings in typed.get("methods", {}).items():
+        for key in sorted(settings.keys() & _swept_for(name, study)):
+            yield _idle(f"methods.{name}.{key}", f"sweep.{name}.{key} gives its values")
         for key in sorted(settings.keys() & idle[name].keys()):
             yield _idle(f"methods.{name}.{key}", idle[name][key])
     for key, given in typed.get("sweep", {}).items():
@@ -48,6 +50,10 @@ def idle_keys(
                 yield _idle(f"sweep.{key}.{setting}", idle[key][setting])
         elif names and all(key in idle[name] for name in names):
             yield _idle(f"sweep.{key}", f"{names[0]} does not use it, since {idle[names[0]][key]}")
+
+
+def _swept_for(name: str, study: Study) -> set[str]:
+    return {key for one in study.swept.values() if one.method == name for key in one.values}
 
 
 def _idle_settings(study: Study) -> dict[str, dict[str, str]]:

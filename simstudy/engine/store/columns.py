@@ -18,6 +18,7 @@ MEASURES = (
     "mean_length", "median_length", "normalized_se", "unbounded", "failure_rate",
     "model_se", "model_se_error", "bias_eliminated_coverage", "rejection_rate",
 )  # fmt: skip
+COMPARISONS = ("share_wider_than_", "precision_gain_over_")  # each with the name in `compare_to`
 _OF_SUMMARY = {*MEASURES, "reps", "failures", "missing", "truth", "offset", "value"}
 _OURS = {*COLUMNS, *LATER_COLUMNS, *_OF_SUMMARY, "seconds", "team", "population_jump"}
 

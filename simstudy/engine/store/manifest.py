@@ -80,6 +80,8 @@ def package_versions() -> dict[str, str]:
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / NAME
+    if not path.is_file() and (job := next(folder.glob(f"*/{NAME}"), None)):
+        raise InputError(f"{folder} holds several studies. Give one of them, such as {job.parent}.")
     if not path.is_file():
         raise InputError(f"{folder} holds no study (no {NAME}). Give the `out` of an earlier run.")
     try:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.engine.store.columns import field_columns, method_column, swept_columns
+from simstudy.engine.store.columns import COMPARISONS, field_columns, method_column, swept_columns
 from simstudy.engine.store.manifest import NAME
 from simstudy.engine.study import Variant, spelled
 from simstudy.engine.summary.run import StoredRun
@@ -59,6 +59,8 @@ class Jobs:
         fields = self.fields if frame != "replicates" else [*self._options[0], *self._fields]
         identifying = [name for name in (*fields, "method", *self.swept) if name in rows]
         # A method that lacks a job's setting ran alike in each. Its longest run stands for all.
+        if frame == "summary":
+            rows = _without_ambiguous_comparisons(rows, identifying)
         longest_first = rows.sort_values("_done", ascending=False, kind="stable")
         once = longest_first.drop_duplicates([*identifying, *within]).sort_index()
         others = [name for name in rows if name not in (*identifying, "_done")]
@@ -99,6 +101,16 @@ class Jobs:
             )
             for column, values in columns.items()
         }
+
+
+def _without_ambiguous_comparisons(rows: pd.DataFrame, identifying: list[str]) -> pd.DataFrame:
+    """A method that ran alike in several jobs may have met another reference in each."""
+    groups = rows.groupby([*identifying, "_done"], dropna=False, sort=False)
+    ambiguous = pd.Series(False, rows.index)
+    compared = [name for name in rows.columns if name.startswith(COMPARISONS)]
+    for name in compared:
+        ambiguous |= groups[name].transform("nunique") > 1
+    return rows.assign(**{name: rows[name].mask(ambiguous) for name in compared})
 
 
 def _fields(run: StoredRun) -> Iterable[str]:
