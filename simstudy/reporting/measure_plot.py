@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from simstudy.errors import InputError
 from simstudy.reporting.figures import COLOURS, DASHES, styled
 from simstudy.reporting.measures import COVERAGES, shown
-from simstudy.reporting.view import View, level_names
+from simstudy.reporting.view import View
 
 _Z = 1.96
 _WIDTH = 6.5  # inches: the text of a page
@@ -50,12 +50,14 @@ def default_x(view: View) -> str:
 
 
 def measure_plot(view: View, measure: str, x: str) -> Figure:
+    if view.rows[x].isna().all():
+        raise InputError(f"None of these rows has a value of {x}. Choose another x, or other rows.")
     panels = _panels(view, x)
     columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
     rows, (title, scale) = -(-len(panels) // columns), shown(measure)
     drawn = view.rows.loc[np.isfinite(view.rows[measure]), "method"].unique()
     labels = {name: " ".join(path) for name, path in view.labels().items() if name in drawn}
-    notes = textwrap.wrap(" ".join([*view.caveats(), *_left_out(view, measure)]), 125)
+    notes = textwrap.wrap(" ".join([*view.caveats([measure]), *_remarks(view, measure, x)]), 125)
     height = rows * (3.3, 2.5, 1.95)[columns - 1] + 0.7 + 0.16 * (len(labels) / 3 + len(notes))
     with styled():
         figure = Plot(figsize=(_WIDTH, height), layout="constrained")
@@ -87,12 +89,11 @@ def _panels(view: View, x: str) -> list[tuple[str, pd.DataFrame]]:
     """A method that does not take a panel's swept setting is drawn in each."""
     panels = [("", view.rows)]
     for factor in (name for name in view.varying() if name != x):
-        names = level_names(view.rows[factor])
+        names = view.level_names(factor)
         split: list[tuple[str, pd.DataFrame]] = []
         for title, rows in panels:
             own, lacking = names[rows.index], rows[factor].isna()
-            has_it = rows["method"].isin(rows["method"][~lacking])
-            everywhere = lacking & ~has_it & (factor in view.swept)
+            everywhere = view.lacks(factor)[rows.index]
             split += [
                 (
                     f"{title}, {factor} = {level}".removeprefix(", "),
@@ -103,7 +104,7 @@ def _panels(view: View, x: str) -> list[tuple[str, pd.DataFrame]]:
         if len(panels := split) > _MOST_PANELS:
             raise InputError(
                 f"The figure would have over {_MOST_PANELS} panels. Choose some, as in "
-                f"where.{factor}={names.iloc[0]}."
+                f"where.{factor}={names[view.rows[factor].notna()].iloc[0]}."
             )
     return panels
 
@@ -120,10 +121,11 @@ class _Axis:
         values, self.is_numeric = view.rows[factor], _is_numeric(view, factor)
         codes = pd.Series(pd.factorize(values)[0], values.index).where(values.notna())
         self.positions = values.astype(float) if self.is_numeric else codes
-        names = level_names(values)
+        names = view.level_names(factor)
         if factor == "method":
             names = values.map({name: " ".join(path) for name, path in view.labels().items()})
         self._ticks = dict(sorted(zip(self.positions.dropna(), names[values.notna()], strict=True)))
+        self.shade = min(0.18, 0.9 / view.rows["method"].nunique())  # bands must not hide lines
         at = np.array(list(self._ticks))
         can_be = self.is_numeric and at.size > 2 and at[0] > 0
         self.is_logarithmic = can_be and _unevenness(np.log(at)) < _unevenness(at) / 2
@@ -141,11 +143,13 @@ class _Axis:
             axes.set_xscale("log")
             axes.minorticks_off()
             at = np.log(at)
-        # Ticks stand at the values themselves, as many as there is room for.
-        letters, kept = (at - at[0]) / (np.ptp(at) or 1) * 70 / columns, [0]
-        for index in range(1, at.size):
-            needed = (len(names[index]) + len(names[kept[-1]])) / 2 + 0.8
-            kept += [index] if letters[index] - letters[kept[-1]] >= needed else []
+        # Ticks stand at the values, as many as there is room for: the ends, then the short ones.
+        letters, kept = (at - at[0]) / (np.ptp(at) or 1) * 70 / columns, list[int]()
+        for index in sorted(range(at.size), key=lambda i: (0 < i < at.size - 1, len(names[i]))):
+            room = [
+                abs(letters[index] - letters[k]) - len(names[index] + names[k]) / 2 for k in kept
+            ]
+            kept += [index] if min(room, default=1) >= 0.5 else []
         axes.set_xticks(np.array(list(self._ticks))[kept], [names[index] for index in kept])
 
 
@@ -175,9 +179,9 @@ def _draw(
     low, high = values - margin, values + margin
     if scale == 100 and not measure.startswith(("precision_gain", "model_se")):
         low, high = np.clip([low, high], 0, 100)
-    band, on = {"color": style["color"], "alpha": 0.18, "linewidth": 0}, at.notna().to_numpy()
+    band, on = {"color": style["color"], "alpha": axis.shade, "linewidth": 0}, at.notna().to_numpy()
     for index in np.flatnonzero(~on & np.isfinite(values)):  # it does not take the setting
-        axes.axhline(values[index], **style | {"marker": ""})
+        axes.axhline(values[index], **style | {"marker": "", "linewidth": 0.6 if on.any() else 1.2})
         if np.isfinite(margin[index]):
             axes.axhspan(low[index], high[index], **band)
     if axis.is_numeric and on.sum() > 1:
@@ -198,9 +202,16 @@ def _references(view: View, rows: pd.DataFrame, measure: str) -> list[float]:
     return [0.0] if measure.startswith(("bias", "model_se_error", "precision_gain")) else []
 
 
-def _left_out(view: View, measure: str) -> list[str]:
+def _remarks(view: View, measure: str, x: str) -> list[str]:
+    notes = (
+        [f"A thin level line is a method at {x} = null."]
+        if "null" in set(view.level_names(x)[view.rows[x].isna()])
+        else []
+    )
     infinite = view.rows.loc[np.isinf(view.rows[measure]), "method"].unique()
-    return [f"Infinite values of {', '.join(infinite)} are not drawn."] if len(infinite) else []
+    if len(infinite):
+        notes.append(f"Infinite values of {', '.join(infinite)} are not drawn.")
+    return notes
 
 
 def _legend(figure: Figure, view: View, measure: str, labels: dict[str, str], lines: bool) -> None:

@@ -74,7 +74,9 @@ def measure_table(
         notes.append(UNDERCOVERAGE_NOTE)
     if "seconds" in measures and (view.rows["team"] > 1).any():
         notes.append("Methods that share a call each show the time of the whole call.")
-    table = pivot(view, plan, cells, f"{title}: {view.heading()}", [*notes, *view.caveats()])
+    table = pivot(
+        view, plan, cells, f"{title}: {view.heading()}", [*notes, *view.caveats(measures)]
+    )
     return MeasureTable(numbers(view, plan, measures), table)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.engine.settings import require
 from simstudy.reporting.measures import shown
 from simstudy.reporting.table import Row, Table
-from simstudy.reporting.view import View, level_names
+from simstudy.reporting.view import View
 
 _WIDEST_STUB = 22
 
@@ -42,8 +42,8 @@ def places(view: View, factors: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame
     """Each row's place along one side of the table, and the first row at each place."""
     codes = np.zeros((len(view.rows), 1), dtype=int)
     for name in factors:
-        own, levels = pd.factorize(view.rows[name])
-        codes = np.column_stack([codes, np.where(own < 0, len(levels), own)])
+        own, levels = pd.factorize(view.level_names(name))
+        codes = np.column_stack([codes, np.where(view.lacks(name), len(levels), own)])
     _, first, place = np.unique(codes, axis=0, return_index=True, return_inverse=True)
     return place.ravel(), view.rows.iloc[first]
 
@@ -54,7 +54,6 @@ def pivot(
     cells: Mapping[str, Sequence[str]],
     title: str,
     notes: Sequence[str],
-    with_panels: bool = True,
 ) -> Table:
     """`cells` has, for each measure, the text of every row of the view."""
     (row_of, down), (column_of, across) = places(view, plan.rows), places(view, plan.columns)
@@ -63,7 +62,7 @@ def pivot(
         grid[row_of, index * len(across) + column_of] = texts
 
     labels = view.labels()
-    names = {name: level_names(view.rows[name]) for name in (*plan.rows, *plan.columns)}
+    names = {name: view.level_names(name) for name in (*plan.rows, *plan.columns)}
 
     def headings(at: Any) -> tuple[str, ...]:
         paths = [
@@ -85,7 +84,7 @@ def pivot(
         names["method"] = names["method"].map(lambda name: " ".join(labels[name]))
     widths = [1 + max(len(name), *map(len, names[name])) for name in plan.rows]
     panels = 0  # the leading factors become headings, so that the rest fit beside the cells
-    while with_panels and panels < len(widths) - 1 and sum(widths[panels:]) > _WIDEST_STUB:
+    while panels < len(widths) - 1 and sum(widths[panels:]) > _WIDEST_STUB:
         panels += 1
     rows = tuple(
         Row(
@@ -95,17 +94,13 @@ def pivot(
         )
         for at, line in zip(down.index, grid, strict=True)
     )
-    absent = [name for name in view.swept if name in names and view.rows[name].isna().any()]
-    dash = [f"Where {' or '.join(absent)} is –, the method ran without a value from the sweep."]
-    return Table(
-        title, tuple(plan.rows[panels:]), columns, rows, (*notes, *(dash if absent else ()))
-    )
+    return Table(title, tuple(plan.rows[panels:]), columns, rows, tuple(notes))
 
 
 def numbers(view: View, plan: Layout, measures: Sequence[str]) -> pd.DataFrame:
     """The same layout, with the summary's own numbers: a column of values, then of errors."""
     (row_of, down), (column_of, across) = places(view, plan.rows), places(view, plan.columns)
-    names = {name: level_names(view.rows[name]) for name in plan.columns}
+    names = {name: view.level_names(name) for name in plan.columns}
     columns: dict[str, Any] = {name: down[name].to_numpy() for name in plan.rows}
     for measure in measures:
         for place, at in enumerate(across.index):

@@ -42,6 +42,7 @@ def heat_map(run: StoredRun) -> Figure:
     coverage, nominal = 100 * by_scenario(run, "coverage").dropna(axis=1, how="all"), _nominal(run)
     labelled = len(coverage) <= 80
     height = 1 + 0.24 * len(coverage) if labelled else 9
+    height += 0.07 * max(max(map(len, coverage.columns)) - 14, 0)  # a swept method's long name
     figure, (axes,) = panels(size=(4.5 + 0.42 * coverage.shape[1], height))
     sns.heatmap(
         coverage,
@@ -149,7 +150,7 @@ def zip_plot(run: StoredRun, cell: Cell) -> Figure | None:
         )
         axes.axvline(truth, color="black", linewidth=0.8)
         axes.axhline(_nominal(run), color="black", linestyle="--", linewidth=0.8)
-        axes.set(title=methods[index], xlim=limits)
+        axes.set(title=methods[index].replace("[", "\n["), xlim=limits)
     for axes in all_axes[len(shown) :]:
         axes.remove()
     figure.supxlabel("Interval (the vertical line is the truth)", fontsize=10)

@@ -49,4 +49,4 @@ def measure_table(run: StoredRun, measure: str, with_errors: bool = False) -> Ta
             + (f" Monte Carlo errors are at most {worst:.2f} points." if worst >= 0 else "")
         ]
     view = View.of(Jobs([run]))
-    return pivot(view, layout(view), {measure: texts}, title, notes)
+    return pivot(view, layout(view), {measure: texts}, title, [*notes, *view.not_swept()])

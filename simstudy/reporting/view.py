@@ -1,17 +1,20 @@
 """The rows of a summary that a table or a figure shows, and the factors that tell them apart."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from simstudy.engine.store.columns import COMPARISONS
 from simstudy.engine.study import describe, plain, spelled
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.errors import InputError, unknown
 from simstudy.reporting.headings import span
 from simstudy.reporting.measures import measures_in
 from simstudy.reporting.table import label
+
+_LACKING = "–"
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,13 @@ class View:
     fields: tuple[str, ...]
     swept: tuple[str, ...]  # empty in the rows of a method that does not take the setting
     jobs: Jobs
+    takers: Mapping[str, Collection[str]]  # the methods for which each setting is swept
 
     @classmethod
     def of(cls, jobs: Jobs) -> "View":
-        return cls(jobs.joined("summary"), tuple(jobs.fields), tuple(jobs.swept), jobs)
+        rows, swept = jobs.joined("summary"), tuple(jobs.swept)
+        takers = {name: set(rows["method"][rows[name].notna()]) for name in swept}
+        return cls(rows, tuple(jobs.fields), swept, jobs, takers)
 
     @property
     def factors(self) -> tuple[str, ...]:
@@ -31,7 +37,36 @@ class View:
 
     def varying(self) -> list[str]:
         """The factors that take several values, other than the method."""
-        return [name for name in self.factors[:-1] if self.rows[name].nunique(dropna=False) > 1]
+        return [name for name in self.factors[:-1] if self.level_names(name).nunique() > 1]
+
+    def lacks(self, factor: str) -> "pd.Series[bool]":
+        """Where the sweep of that setting passed the row's method by."""
+        if factor not in self.takers:
+            return pd.Series(False, self.rows.index)
+        return ~self.rows["method"].isin(self.takers[factor])
+
+    def level_names(self, factor: str) -> "pd.Series[str]":
+        """Each row's level as text: short, unless two levels would then read alike."""
+        levels = self.rows[factor]
+        distinct = list(levels.dropna().unique())
+        names = {level: label(level) for level in distinct}
+        if len(set(names.values())) < len(distinct):
+            names = {level: spelled(plain(level)) for level in distinct}
+        empty = [
+            _LACKING if lacks or factor in self.fields else "null" for lacks in self.lacks(factor)
+        ]
+        texts = [names.get(level, other) for level, other in zip(levels, empty, strict=True)]
+        return pd.Series(texts, levels.index, dtype=object)
+
+    def not_swept(self) -> list[str]:
+        """A note on each method that is shown beside a sweep and is no part of it."""
+        notes, labels = [], self.labels()
+        for name in self.swept:
+            methods = self.rows["method"][self.lacks(name)].unique()
+            if len(methods) and self.rows[name].notna().any():
+                listed = ", ".join(" ".join(labels[method]) for method in methods)
+                notes.append(f"The sweep of {name} does not apply to {listed}.")
+        return notes
 
     def option(self, name: str) -> "pd.Series[Any]":
         """`dgp`, `seed` or `alpha` in each row."""
@@ -69,12 +104,10 @@ class View:
         rows = self.rows
         for name, given in wanted.items():
             column, values = self.factor(name), plain(given)
-            levels = list(self.rows[column].dropna().unique())
-            kept = [
-                _level(column, one, levels)
-                for one in (values if isinstance(values, list) else [values])
-            ]
-            rows = rows[rows[column].isin(kept) | (rows[column].isna() & (column in self.swept))]
+            names = self.level_names(column)
+            listed = values if isinstance(values, list) else [values]
+            kept = [_level(self.rows[column], names, value) for value in listed]
+            rows = rows[(names.isin(kept) | self.lacks(column))[rows.index]]
         if rows.empty:
             raise InputError(f"No row has {describe(wanted)}. Ask for fewer values at once.")
         return replace(self, rows=rows)
@@ -100,9 +133,12 @@ class View:
         design = f"{designs} ({describe(shared)})" if shared else designs
         return f"{design}, {span(reps.min(), reps.max())} replicates, seed {seeds}"
 
-    def caveats(self) -> list[str]:
+    def caveats(self, measures: Sequence[str]) -> list[str]:
         """What the reader of a paper must know of these rows."""
-        rows, notes = self.rows, []
+        rows, notes = self.rows, self.not_swept()
+        compared = [name for name in measures if name.startswith(COMPARISONS)]
+        if compared and self.swept and rows[compared].isna().any(axis=None):
+            notes.append("A method is compared only with a reference at its own swept values.")
         if missing := rows["missing"].sum():
             asked = missing + rows["reps"].sum()
             notes.append(f"UNFINISHED: {missing:,} of {asked:,} results are missing.")
@@ -113,19 +149,10 @@ class View:
         return [*notes, *dict.fromkeys(filter(None, of_designs))]
 
 
-def _level(column: str, value: Any, levels: list[Any]) -> Any:
-    for level in levels:
-        if level == value or spelled(plain(level)) == spelled(value):
-            return level
-    raise InputError(
-        f"{column} is never {value}. Choose from {', '.join(map(label, levels[:20]))}."
-    )
-
-
-def level_names(levels: "pd.Series[Any]") -> "pd.Series[str]":
-    """Short, unless two levels would then read alike."""
-    distinct = list(levels.dropna().unique())
-    names = {level: label(level) for level in distinct}
-    if len(set(names.values())) < len(distinct):
-        names = {level: spelled(plain(level)) for level in distinct}
-    return pd.Series([names.get(level, "–") for level in levels], levels.index, dtype=object)
+def _level(values: "pd.Series[Any]", names: "pd.Series[str]", wanted: Any) -> str:
+    """The name of the level that a user means."""
+    for value, name in zip(values, names, strict=True):
+        if value == wanted or spelled(wanted) in (spelled(plain(value)), name):
+            return name
+    levels = ", ".join(name for name in names.unique()[:20] if name != _LACKING)
+    raise InputError(f"{values.name} is never {spelled(wanted)}. Choose from {levels}.")

@@ -190,3 +190,37 @@ def test_the_jobs_of_a_multirun_load_as_one_study(call):
     assert run.summary.coverage.iloc[-1] == simstudy.load("alone").summary.coverage[0]
     assert [axes.lines[-1].get_ydata()[0] for axes in run.plot().axes] == [95, 50]
     assert np.isfinite(run.table("seconds").frame["plrd seconds"]).sum() == 2
+
+
+def test_jobs_with_different_references_lend_no_comparison_to_a_method_that_ran_alike(call):
+    keys = ["dgp=cct", "dgp.design=noise", "method=[conventional,rdrobust]", "reps=20", "n_jobs=1"]
+    call("-m", *keys, "methods.conventional.h=0.1,0.6", "compare_to=conventional", "out=jobs")
+    gains = simstudy.load("jobs").summary.set_index("method").precision_gain_over_conventional
+    assert np.isnan(gains["rdrobust"])
+    assert gains["conventional"].tolist() == [0, 0]
+    assert "holds several studies" in call("status", "out=jobs", status=2).err
+
+
+def test_a_multirun_goes_where_its_config_says(call, tmp_path):
+    for name, out in (("a", "runs/s${seed}"), ("b", "plain"), ("c", "null"), ("d", "null")):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "config.yaml").write_text(f"dgp: cct\nmethod: rdrobust\nout: {out}")
+        call("-m", "-cd", name, "seed=1,2", "reps=2", "n_jobs=1")
+    assert sorted(path.name for path in tmp_path.glob("runs/*")) == ["s1", "s2"]
+    assert simstudy.load("plain").summary.seed.unique().tolist() == [1, 2]
+    assert len(list(tmp_path.glob("results/runs/*"))) == 2
+
+
+def test_null_is_a_swept_value_and_a_method_outside_the_sweep_is_named(call):
+    keys = ["dgp=cct", "dgp.design=noise", "method=[conventional,rdrobust]", "reps=9", "n_jobs=1"]
+    call(*keys, "sweep.conventional.h=[null,0.2,0.4]", "out=o")
+    run = simstudy.load("o")
+    for wanted, shown in ((None, "null"), (0.2, "0.2")):
+        text = str(run.table(where={"h": wanted}))
+        assert [line.split()[0] for line in text.splitlines()[4:6]] == [shown, "–"]
+        assert len(run.table(where={"h": wanted}).frame) == 2
+    assert "The sweep of h does not apply to rdrobust." in text
+    note = run.plot().get_supxlabel()
+    assert "does not apply to rdrobust" in note
+    assert "h = null" in note
+    assert "another x" in call("plot", "out=o", "x=h", "method=rdrobust", status=2).err
