@@ -79,9 +79,12 @@ def idle_after_running(run: StoredRun, study: Study, typed: Mapping[str, Any]) -
     if "alpha" in typed and not takes_alpha and not has_coverage.any():
         yield _idle("alpha", "no method takes it, or gives a set or a test")
     reference = request.compare_to if "compare_to" in typed else None
-    compared = [f"share_wider_than_{reference}", f"precision_gain_over_{reference}"]
-    if reference is not None and summary[compared].isna().all(axis=None):
-        yield _idle("compare_to", f"{reference} has no lengths. AR sets need sets=true")
+    if reference is not None and summary[f"share_wider_than_{reference}"].isna().all():
+        reason = f"{reference} has no lengths. AR sets need sets=true"
+        if summary[f"precision_gain_over_{reference}"].isna().all():
+            yield _idle("compare_to", reason)
+        elif has_coverage[summary["method"] == reference].any():
+            yield f"compare_to does nothing here for lengths: {reason}."
     if typed.get("mcse") is not None and (request.mcse or 0) >= 0.5 and has_coverage.all():
         yield _idle("mcse", "for coverage it is a share, such as 0.002")
     for measure in request.display["show"] or () if "show" in typed else ():
