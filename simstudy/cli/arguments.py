@@ -30,7 +30,6 @@ class Arguments:
     flags: set[str] = field(default_factory=set)
     config_dirs: list[str] = field(default_factory=list)
     config_name: str = "config"
-    printed_config: str | None = None  # what --cfg asks for
     pairs: dict[str, str] = field(default_factory=dict)  # values exactly as typed
     words: list[str] = field(default_factory=list)  # bare words after the verb
 
@@ -60,7 +59,7 @@ class Arguments:
         elif option == "--cfg":
             if value != "job":
                 raise InputError("Write --cfg job, which prints the study's whole config.")
-            self.printed_config = value
+            self.flags.add(option)
         else:
             self.config_dirs.append(unquoted(value))
 

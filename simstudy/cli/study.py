@@ -30,7 +30,7 @@ def main(arguments: Arguments) -> int:
     if "-m" in arguments.flags:
         return _sweep(arguments)
     resolved = resolve_command(arguments, arguments.values(TEXT_KEYS))
-    if arguments.printed_config:
+    if "--cfg" in arguments.flags:
         _print_config(resolved)
     else:
         _run(resolved)
@@ -68,7 +68,7 @@ def require_a_result(result: StoredRun) -> None:
 def _sweep(arguments: Arguments) -> int:
     """Checks every job before any starts. A job that then fails does not stop the others."""
     planned = _plan_jobs(arguments)
-    if arguments.printed_config:
+    if "--cfg" in arguments.flags:
         for resolved in planned.values():
             show("---")
             _print_config(resolved)

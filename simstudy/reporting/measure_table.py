@@ -13,7 +13,7 @@ from simstudy.errors import InputError
 from simstudy.files import write_text
 from simstudy.reporting import page
 from simstudy.reporting.documents import to_latex, to_markdown
-from simstudy.reporting.measures import COVERAGES, UNDERCOVERAGE_NOTE, shown, undercovers
+from simstudy.reporting.measures import COVERAGES, UNDERCOVERAGE_NOTE, flagged, shown
 from simstudy.reporting.paging import on_pages
 from simstudy.reporting.pivot import Layout, numbers, pivot
 from simstudy.reporting.table import MARK, Table, number
@@ -88,10 +88,7 @@ def _cells(view: View, measure: str, digits: int | None) -> list[str]:
         f"{write(value)} ({write(error)})" if isfinite(value + error) else write(value)
         for value, error in zip(values, errors, strict=True)
     ]
-    if measure != "coverage":
-        return texts
-    low = undercovers(view.rows, view.option("alpha"))
-    return [text + MARK if is_low else text for text, is_low in zip(texts, low, strict=True)]
+    return flagged(texts, view.rows, view.option("alpha")) if measure == "coverage" else texts
 
 
 def _writer(

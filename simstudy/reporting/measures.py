@@ -1,5 +1,6 @@
 """How each measure is named and scaled for a reader."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -61,3 +62,11 @@ def undercovers(
     trials = (summary["reps"] - summary["failures"]).to_numpy()
     covered = np.rint(summary["coverage"].to_numpy() * trials)
     return pd.Series(bdtr(covered, trials, 1 - np.asarray(alpha)) < level, index=summary.index)
+
+
+def flagged(
+    texts: Sequence[str], summary: pd.DataFrame, alpha: "float | pd.Series[float]"
+) -> list[str]:
+    """The cells of coverage, with a mark on those that are significantly low."""
+    low = undercovers(summary, alpha)
+    return [text + MARK if is_low else text for text, is_low in zip(texts, low, strict=True)]

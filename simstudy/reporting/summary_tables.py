@@ -7,9 +7,9 @@ import numpy as np
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.headings import caveats, heading
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, shown, undercovers
+from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged, shown
 from simstudy.reporting.pivot import layout, pivot
-from simstudy.reporting.table import MARK, Table, number, percent
+from simstudy.reporting.table import Table, number, percent
 from simstudy.reporting.view import View
 
 
@@ -38,10 +38,7 @@ def measure_table(run: StoredRun, measure: str, with_errors: bool = False) -> Ta
             f"{t} ({e:.2g})" if np.isfinite(e) else t for t, e in zip(texts, errors, strict=True)
         ]
     if measure == "coverage":
-        texts = [
-            text + MARK if low else text
-            for text, low in zip(texts, undercovers(summary, alpha), strict=True)
-        ]
+        texts = flagged(texts, summary, alpha)
         title += f" of {100 * (1 - alpha):g}% sets"
         worst = 100 * summary["coverage_mcse"].max()
         notes = [

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.engine.store.columns import COMPARISONS, field_columns, method_column, swept_columns
+from simstudy.engine.store.columns import COMPARISONS, field_columns, result_column, swept_columns
 from simstudy.engine.store.manifest import NAME
 from simstudy.engine.study import Variant, spelled
 from simstudy.engine.summary.run import StoredRun
@@ -58,9 +58,9 @@ class Jobs:
             return rows
         fields = self.fields if frame != "replicates" else [*self._options[0], *self._fields]
         identifying = [name for name in (*fields, "method", *self.swept) if name in rows]
-        # A method that lacks a job's setting ran alike in each. Its longest run stands for all.
         if frame == "summary":
             rows = _without_ambiguous_comparisons(rows, identifying)
+        # A method that lacks a job's setting ran alike in each. Its longest run stands for all.
         longest_first = rows.sort_values("_done", ascending=False, kind="stable")
         once = longest_first.drop_duplicates([*identifying, *within]).sort_index()
         others = [name for name in rows if name not in (*identifying, "_done")]
@@ -94,11 +94,8 @@ class Jobs:
             places += [(job, name) for job in by_job]
             variants += [Variant(name, values) for values in _differing(by_job.values())]
         columns = swept_columns(variants, self._fields)
-        taken = self._options[0]
         return {
-            method_column(column, taken) if column in taken else column: dict(
-                zip(places, values, strict=True)
-            )
+            result_column(column, self._options[0]): dict(zip(places, values, strict=True))
             for column, values in columns.items()
         }
 
