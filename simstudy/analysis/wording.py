@@ -39,6 +39,7 @@ def _figures(finding: Finding) -> dict[str, str]:
     return {
         "Estimate": number(result.estimate, _decimals(result)),
         "Standard error": number(result.se),
+        "p-value for no effect": "<0.001" if result.p_value < 0.001 else f"{result.p_value:.3f}",
         "Bandwidth": number(result.bandwidth),
         "Bias bound": number(result.bias_bound),
         "First stage": stage if finding.method.capabilities.fuzzy else "–",
@@ -80,6 +81,7 @@ def results_table(data: DataSet, findings: Sequence[Finding]) -> Table:
         for f in findings
     ]
     short = {"Standard error": "S.e.", "Effective sample size": "Eff. n"}
+    short["p-value for no effect"] = "p"
     shown = [name for name in figures[0] if any(row[name] != "–" for row in figures)]
     rows = [
         Row((f.result.method,), tuple(row[name].partition(" (s.e.")[0] for name in shown))
@@ -133,6 +135,7 @@ def as_json(data: DataSet, findings: Sequence[Finding]) -> dict[str, Any]:
                 "alpha",
                 "se",
                 "bias_bound",
+                "p_value",
             )
         }
         figures |= {

@@ -16,7 +16,7 @@ from simstudy.inference.numerics.running_sums import MAX_ORDER
 from simstudy.inference.numerics.windows import KERNELS, LocalPolynomial
 from simstudy.inference.procedure import UNDEFINED
 from simstudy.inference.sample import Sample
-from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.sets.intervals import Interval, p_value
 from simstudy.methods.result import Result
 
 Kernel = Literal["triangular", "uniform", "epanechnikov"]
@@ -123,4 +123,4 @@ def ends_of(interval: Interval) -> tuple[float, float]:
 
 def interval_result(interval: Interval, details: dict[str, Any]) -> Result:
     figures = interval.centre, interval.bandwidth, interval.se, interval.bias
-    return Result((ends_of(interval),), *figures, details=details)
+    return Result((ends_of(interval),), *figures, details=details, p_value=p_value(interval))

@@ -15,7 +15,7 @@ from simstudy.inference.fused.bias_aware import LocalSettings
 from simstudy.inference.linear_fit import LinearFit, Part
 from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
 from simstudy.inference.sample import Sample
-from simstudy.inference.sets.bme import bme_interval
+from simstudy.inference.sets.bme import shifted_estimates
 from simstudy.inference.sets.critical import ignoring_bias, normal_quantile
 from simstudy.inference.sets.intervals import Inference, Interval, sharp_interval
 from simstudy.inference.variance.clusters import crv, crv2, degrees_of_freedom
@@ -70,13 +70,14 @@ class WindowRegression(RDMethod):
         self._require_residuals(part, n, points)
         details: dict[str, float] = {"n_window": n, "support_points": points}
         if self.interval == "bme":
-            return Result(
-                (bme_interval(part, critical),), fit.jumps.y, fit.bandwidth, details=details
-            )
+            shifted = shifted_estimates(part)
+            ends, p_value = shifted.interval(critical), shifted.p_value()
+            return Result((ends,), fit.jumps.y, fit.bandwidth, details=details, p_value=p_value)
+        degrees = inf
         if self.interval == "crv_bm":
             degrees = details["degrees_of_freedom"] = degrees_of_freedom(*part)
             critical = float(stdtrit(degrees, 1 - context.alpha / 2))
-        inference = Inference(_VARIANCES[self.interval], ignoring_bias(critical))
+        inference = Inference(_VARIANCES[self.interval], ignoring_bias(critical), degrees)
         return interval_result(sharp_interval(fit, inference), details)
 
     def _require_residuals(self, part: Part, n: int, points: int) -> None:

@@ -14,7 +14,7 @@ from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import Procedure, defined
 from simstudy.inference.sample import Sample
-from simstudy.inference.sets.intervals import Interval, accepts
+from simstudy.inference.sets.intervals import Interval, accepts, p_value
 from simstudy.methods.base import RDMethod, ends_of, interval_result, record_of
 from simstudy.methods.result import Result
 from simstudy.methods.teams import Member, jump_team
@@ -53,10 +53,13 @@ class JumpMethod(RDMethod):
             interval = Interval(nan, nan, interval.bandwidth, nan, nan)
         details = self.details(sample, context, interval) | procedure.details(self.fuzzy)
         if self.form != "ar":
-            return interval_result(interval, details)
+            return replace(interval_result(interval, details), p_value=self.p_value(interval))
         estimate, se, bias = map(_finite_or_nan, (interval.centre, interval.se, interval.bias))
-        whole = procedure.anderson_rubin_set()
-        return Result(whole, estimate, interval.bandwidth, se, bias, details=details)
+        whole, p = procedure.anderson_rubin_set(), self.p_value(procedure.test(0.0))
+        return Result(whole, estimate, interval.bandwidth, se, bias, details=details, p_value=p)
+
+    def p_value(self, interval: Interval) -> float:
+        return p_value(interval)
 
     def _interval(self, procedure: Procedure[Any]) -> Interval:
         """An AR set borrows its estimate from the delta method."""

@@ -19,6 +19,7 @@ from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.plug_in import FusedPlugIn, PlugInProcedure, PlugInSettings
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.critical import allowing_for_bias, normal_quantile
+from simstudy.inference.sets.intervals import Interval
 from simstudy.inference.variance import named_variances
 from simstudy.methods.base import Capabilities, Kernel, local_polynomial_of, require_bandwidth
 from simstudy.methods.forms import JumpMethod, Procedures
@@ -57,12 +58,19 @@ class PlugIn(JumpMethod):
             return {}
         return dict.fromkeys(("bwselect", "fallback_bandwidth"), "its h is given")
 
+    def _bias_over_sd(self) -> float:
+        """At the MSE-optimal bandwidth it is known (Armstrong and Kolesár 2020)."""
+        return sqrt((2 * self.deriv + 1) / (2 * (self.polynomial.order + 1 - self.deriv)))
+
     def _critical_value(self, alpha: float) -> float:
         if self.bias != "inflate":
             return normal_quantile(alpha)
-        # At the MSE-optimal bandwidth, bias/sd is known (Armstrong and Kolesár 2020).
-        ratio = sqrt((2 * self.deriv + 1) / (2 * (self.polynomial.order + 1 - self.deriv)))
-        return allowing_for_bias(alpha)(ratio, 1.0)
+        return allowing_for_bias(alpha)(self._bias_over_sd(), 1.0)
+
+    def p_value(self, interval: Interval) -> float:
+        if self.bias == "inflate":
+            interval = interval._replace(bias=self._bias_over_sd() * interval.se)
+        return super().p_value(interval)
 
     def _fit_settings(self) -> FitSettings:
         return FitSettings(self.polynomial, self.vce)

@@ -34,6 +34,11 @@ class Result:
         The rows that were used, and those that were dropped for a missing value.
     details : mapping
         What else the method found, such as the bounds that a rule of thumb chose.
+    p_value : float
+        For a zero effect. It is below alpha exactly if the set leaves out zero. Where the bandwidth
+        is that of the shortest set, it depends a little on alpha.
+    warnings : tuple of str
+        Why the set may not be trusted, and what was left out of it.
 
     Examples
     --------
@@ -57,6 +62,8 @@ class Result:
     _weigh: Callable[[], NDArray[np.float64]] | None = field(
         default=None, compare=False, repr=False
     )
+    p_value: float = field(default=nan, compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "details", MappingProxyType(dict(self.details)))

@@ -208,9 +208,10 @@ def _intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) -> Ar
                 c, first_stage = 0.0, np.nan
             jumps = _tuned(problem, Combination(1.0, -c), own, room)
             half = half_length(jumps.bias, jumps.se, problem.critical)
-            found = Interval(jumps.y - c * jumps.t, half, jumps.bandwidth, jumps.se, jumps.bias)
+            centre = jumps.y - c * jumps.t
+            found = Interval(centre, half, jumps.bandwidth, jumps.se, jumps.bias, np.inf)
             if is_ratio:
                 found = delta_method(found, first_stage, jumps.y / jumps.t)
-            for column, value in enumerate(found):
-                intervals[i, j, column] = value
+            for column in range(BIAS + 1):
+                intervals[i, j, column] = found[column]
     return intervals

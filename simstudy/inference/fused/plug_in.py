@@ -133,10 +133,10 @@ def _intervals(
             if is_ratio:
                 c = plain_y / plain_t
             se = sqrt(variance_of(covariance, 1.0, -c))
-            found = Interval(y - c * t, rule.critical * se, h, se, np.nan)
+            found = Interval(y - c * t, rule.critical * se, h, se, np.nan, np.inf)
             if is_ratio:
                 found = delta_method(found, plain_t, corrected_ratio(c, plain_t, y, t))
-            for column, value in enumerate(found):
-                intervals[i, j, column] = value
+            for column in range(BIAS + 1):
+                intervals[i, j, column] = found[column]
             intervals[i, j, BIAS_BANDWIDTH] = b
     return intervals

@@ -1,14 +1,34 @@
 """Kolesár and Rothe's interval under a bounded misspecification error (BME)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simstudy.inference.linear_fit import Part
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.points import YY, Y
+from simstudy.inference.sets.critical import tail
 
 
-def bme_interval(part: Part, critical: float) -> tuple[float, float]:
-    """The union of the intervals for the jump plus one misfit from each side (KR proposition 2).
+class Shifted(NamedTuple):
+    """Estimates of the jump plus a misfit from each side. BME's interval spans all of theirs."""
+
+    centre: Array
+    se: Array
+
+    def interval(self, critical: float) -> tuple[float, float]:
+        margin = critical * self.se
+        return float((self.centre - margin).min()), float((self.centre + margin).max())
+
+    def p_value(self) -> float:
+        """That of the estimate that is nearest to zero, or 1 if they lie on both sides of it."""
+        if self.centre.min() <= 0 <= self.centre.max():
+            return 1.0
+        return tail(1 / (float((self.se / abs(self.centre)).max()) or 1e-300), 0.0)
+
+
+def shifted_estimates(part: Part) -> Shifted:
+    """The jump plus or minus one misfit from each side, in every way (KR proposition 2).
 
     For misfits δ_g below and δ_h above, and signs s and r, its centre is jump + s·δ_g + r·δ_h,
     with variance V_jump + (V_g + 2s·C_g,jump) + (V_h + 2r·C_h,jump) + 2sr·C_gh.
@@ -23,8 +43,7 @@ def bme_interval(part: Part, critical: float) -> tuple[float, float]:
     between = 2 * signs[:, :, None, None] * of_misfits[:below, None, below:] * signs
     variance = of_jump + own[:, :below, None, None] + own[:, below:] + between
     centre = part.totals().y + shift[:, :below, None, None] + shift[:, below:]
-    margin = critical * np.sqrt(np.maximum(variance, 0) * (n / (n - 1)))
-    return float((centre - margin).min()), float((centre + margin).max())
+    return Shifted(centre, np.sqrt(np.maximum(variance, 0) * (n / (n - 1))))
 
 
 def _covariance(part: Part) -> Array:

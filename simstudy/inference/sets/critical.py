@@ -1,8 +1,8 @@
-"""The 1 - alpha quantile cv(r) of |N(r, 1)|, and the half-length of a bias-aware interval."""
+"""The law of |T + r|, for a normal or Student's T: its 1 - alpha quantile cv(r), and its tail."""
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from statistics import NormalDist
 
 import numpy as np
@@ -59,8 +59,31 @@ def _half_length_from_python(bias: float, se: float, critical: Array) -> float:
     return half_length(bias, se, critical)
 
 
-def allowing_for_bias(alpha: float) -> Callable[[float, float], float]:
+def tail(value: float, r: float, degrees: float = math.inf) -> float:
+    """P(|T + r| > value), where T has these degrees of freedom."""
+    if degrees == math.inf:
+        return (math.erfc((value - r) / math.sqrt(2)) + math.erfc((value + r) / math.sqrt(2))) / 2
+    from scipy.special import stdtr  # SciPy imports slowly
+
+    return float(stdtr(degrees, r - value) + stdtr(degrees, -r - value))
+
+
+def _students_half_length(alpha: float, degrees: float, bias: float, se: float) -> float:
+    from scipy.optimize import brentq
+    from scipy.special import stdtrit
+
+    if not se > 0:
+        return bias + se
+    r = min(bias / se, 1e8)  # beyond it, cv(r) - r is constant
+    low, high = -stdtrit(degrees, [alpha, alpha / 2])
+    excess = brentq(lambda more: tail(r + more, r, degrees) - alpha, low - 1, high + 1)
+    return float(bias + excess * se)
+
+
+def allowing_for_bias(alpha: float, degrees: float = math.inf) -> Callable[[float, float], float]:
     """The half-length cv(bias/se)·se, as a function of the bias bound and the standard error."""
+    if degrees != math.inf:
+        return partial(_students_half_length, alpha, degrees)
     critical = critical_values(alpha)
     return lambda bias, se: _half_length_from_python(float(bias), se, critical)
 

@@ -1,11 +1,12 @@
 """The sharp interval, the Anderson-Rubin test and the delta method, for any linear fit."""
 
 from collections.abc import Callable
-from math import nan, sqrt
+from math import inf, isnan, nan, sqrt
 from typing import NamedTuple
 
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit, Variance
 from simstudy.inference.numerics.jit import everywhere
+from simstudy.inference.sets.critical import tail
 from simstudy.inference.variance.sandwich import variance_of
 
 
@@ -17,9 +18,10 @@ class Interval(NamedTuple):
     bandwidth: float
     se: float
     bias: float  # the bound on it
+    degrees: float = inf  # of freedom, of the critical value
 
 
-# Where compiled code keeps the fields of an `Interval` in an array.
+# Where compiled code keeps the fields of an `Interval` in an array. Its critical values are normal.
 CENTRE, HALF_LENGTH, BANDWIDTH, SE, BIAS = range(5)
 
 
@@ -28,6 +30,7 @@ class Inference(NamedTuple):
 
     variance: Variance
     half_length: Callable[[float, float], float]  # from the bound on the bias, and the se
+    degrees: float = inf
 
 
 def jump_interval(fit: LinearFit, combination: Combination, inference: Inference) -> Interval:
@@ -36,7 +39,8 @@ def jump_interval(fit: LinearFit, combination: Combination, inference: Inference
     centre = on_y * fit.jumps.y + on_t * fit.jumps.t
     se = sqrt(variance_of(fit.covariance(inference.variance), on_y, on_t))
     bias = nan if fit.bias is None else abs(on_y) * fit.bias.y + abs(on_t) * fit.bias.t
-    return Interval(centre, inference.half_length(bias, se), fit.bandwidth, se, bias)
+    half_length = inference.half_length(bias, se)
+    return Interval(centre, half_length, fit.bandwidth, se, bias, inference.degrees)
 
 
 def sharp_interval(fit: LinearFit, inference: Inference) -> Interval:
@@ -53,6 +57,15 @@ def accepts(test: Interval) -> bool:
     return bool(abs(test.centre) <= test.half_length)
 
 
+def p_value(interval: Interval) -> float:
+    """The alpha at which an interval with this centre, bias and se would just reach zero."""
+    bias = 0.0 if isnan(interval.bias) else interval.bias
+    if interval.se == 0:
+        return float(abs(interval.centre) <= bias)
+    statistic, r = abs(interval.centre) / interval.se, bias / interval.se
+    return min(tail(statistic, r, interval.degrees), 1.0)
+
+
 @everywhere
 def delta_method(test: Interval, first_stage: float, centre: float) -> Interval:
     """The interval for the ratio of the jumps, from the test at a preliminary ratio.
@@ -61,6 +74,5 @@ def delta_method(test: Interval, first_stage: float, centre: float) -> Interval:
     (NR appendix A.3).
     """
     scale = abs(first_stage)
-    return Interval(
-        centre, test.half_length / scale, test.bandwidth, test.se / scale, test.bias / scale
-    )
+    half_length, se, bias = test.half_length / scale, test.se / scale, test.bias / scale
+    return Interval(centre, half_length, test.bandwidth, se, bias, test.degrees)
