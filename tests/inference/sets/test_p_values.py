@@ -24,7 +24,9 @@ def columns(seed, method):
 @pytest.mark.parametrize("method", [*SHARP, *FUZZY])
 def test_the_set_takes_in_zero_at_its_p_value(method):
     y, x, t = columns(3, method)
-    options = {"method": method} | ({"h": 0.6} if method in TUNED_TO_ALPHA else {})
+    options = {"method": method} | (
+        {"h": 0.6, "b_y": 1, "b_t": 0} if method in TUNED_TO_ALPHA else {}
+    )
     lower = simstudy.estimate(y, x, t, alpha=0.2, **options).intervals[-1][0]
     y = y - lower * (x >= 0 if t is None else t)  # so that p is neither tiny nor 1
     p = simstudy.estimate(y, x, t, **options).p_value
@@ -36,7 +38,7 @@ def test_the_set_takes_in_zero_at_its_p_value(method):
 @pytest.mark.parametrize("method", [*SHARP, *FUZZY])
 def test_the_p_value_agrees_with_the_set(method):
     (y, x, t), verdicts = columns(4, method), set()
-    for jump in np.linspace(-1.5, 1.5, 10):
+    for jump in np.linspace(-1.5, 1.5, 31):
         result = simstudy.estimate(y + jump * (x >= 0), x, t, method=method)
         assert result.contains(0) == (result.p_value >= 0.05)
         verdicts.add(result.contains(0))
