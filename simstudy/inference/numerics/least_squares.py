@@ -1,31 +1,54 @@
 """Weighted least squares, and with it every polynomial fit of the general path."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import factorial
 
 import numpy as np
 
 from simstudy.inference.numerics.jit import Array
 
+_MANY_POINTS, _WELL_CONDITIONED = 1000, 1e4
+_BLOCK = 4096  # so many points stay in the processor's cache
+
+
+def _triangle(regressors: Array, mass: Array) -> Array:
+    """The upper triangle R with R'R = X'WX.
+
+    For many points, Cholesky's method is several times quicker than QR. It squares the condition
+    number, and so serves only where that is small.
+    """
+    if mass.size > _MANY_POINTS:
+        products = np.zeros((len(regressors), len(regressors)))
+        for start in range(0, mass.size, _BLOCK):
+            block = regressors[:, start : start + _BLOCK]
+            products += (block * mass[start : start + _BLOCK]) @ block.T
+        norms = np.sqrt(products.diagonal())
+        if norms.all() and np.linalg.cond(products / np.outer(norms, norms)) < _WELL_CONDITIONED:
+            return np.asarray(np.linalg.cholesky(products).T)
+    return np.asarray(np.linalg.qr((regressors * np.sqrt(mass)).T, mode="r"))
+
 
 class Regression:
     """The regression of any outcome on X, which has a row for each regressor.
 
     Point i stands for `count[i]` observations, each with the weight W = `weight[i]`. A point with
-    no weight still gets a fitted value. `basis` holds Q: regressors that span the same as X and are
-    orthonormal under W, so that the hat matrix is Q'QW.
+    no weight still gets a fitted value.
     """
 
     def __init__(self, regressors: Array, count: Array, weight: Array | float = 1.0) -> None:
-        self.weight, self._mass = weight, count * weight
-        triangle = np.linalg.qr((regressors * np.sqrt(self._mass)).T, mode="r")
-        self._inverse = np.linalg.inv(triangle)
-        self.basis: Array = self._inverse.T @ regressors
+        self.weight, self._mass, self._regressors = weight, count * weight, regressors
+        self._inverse = np.linalg.inv(_triangle(regressors, self._mass))
+
+    @cached_property
+    def basis(self) -> Array:
+        """Q, which spans the same as X and is orthonormal under W. The hat matrix is Q'QW."""
+        return np.asarray(self._inverse.T @ self._regressors)
 
     @property
     def coefficients(self) -> int:
         """How many there are."""
-        return len(self.basis)
+        return len(self._regressors)
 
     @property
     def leverage(self) -> Array:
@@ -34,11 +57,20 @@ class Regression:
 
     def weights_of(self, contrast: Array) -> Array:
         """contrast'(X'WX)⁻¹X'W: one observation's weight, at each point, in contrast'β."""
-        return np.asarray(self.weight * (contrast @ self._inverse @ self.basis))
+        return np.asarray(
+            self.weight * (contrast @ self._inverse @ self._inverse.T @ self._regressors)
+        )
+
+    def beta(self, means: Array) -> Array:
+        """(X'WX)⁻¹X'W·y."""
+        return np.asarray(
+            (means * self._mass) @ self._regressors.T @ self._inverse @ self._inverse.T
+        )
 
     def residuals(self, means: Array) -> Array:
         """Each point's mean less its fitted value. `means` may have a row for each outcome."""
-        return np.asarray(means - (means * self._mass) @ self.basis.T @ self.basis)
+        fitted = self.beta(means) @ self._regressors
+        return np.asarray(np.subtract(means, fitted, out=fitted))
 
 
 class Polynomials:
@@ -52,9 +84,11 @@ class Polynomials:
         self._order, self._centre, self._radius = order, (low + high) / 2, (high - low) / 2 or 1.0
 
     def at(self, x: Array) -> Array:
-        z, values = (x - self._centre) / self._radius, np.ones((self._order + 1, x.size))
-        for j in range(1, self._order + 1):
-            values[j] = z if j == 1 else 2 * z * values[j - 1] - values[j - 2]
+        z, values = (x - self._centre) / self._radius, np.empty((self._order + 1, x.size))
+        values[0], values[1:2], twice = 1.0, z, 2 * z
+        for j in range(2, self._order + 1):
+            np.multiply(twice, values[j - 1], out=values[j])
+            values[j] -= values[j - 2]
         return values
 
     def coefficient(self, power: int) -> Array:
@@ -96,5 +130,4 @@ class PolynomialFit(Regression):
 
     def fitted_at(self, x: Array, means: Array) -> Array:
         """The polynomial that is fitted to `means`, at any x. It has no further regressors."""
-        coefficients = self._inverse @ (self.basis @ (means * self._mass))
-        return np.asarray(coefficients @ self._polynomials.at(x))
+        return np.asarray(self.beta(means) @ self._polynomials.at(x))
