@@ -91,3 +91,24 @@ def shortest(x, variances, bound, kernel="triangular", order=1, deriv=0, between
 def weight_ratio(x, h, kernel="triangular", order=1, deriv=0):
     w = weights(x, h, kernel, order, deriv)
     return (w**2).max() / (w**2).sum()
+
+
+def joint_fit(x, z, omega, h, kernel="triangular", order=1, deriv=0):
+    """The window's rows, the weights of the jump, the hat matrix, and the map to γ."""
+    weight = omega * KERNELS[kernel](x / h)
+    inside = weight > 0
+    powers = np.vander(x[inside], order + 1, increasing=True)
+    design = np.column_stack([powers * (x[inside] >= 0)[:, None], powers, z[inside]])
+    solve = np.linalg.solve(design.T * weight[inside] @ design, design.T * weight[inside])
+    return inside, factorial(deriv) * solve[deriv], design @ solve, solve[2 * order + 2 :]
+
+
+def clustered(a, hat, cluster, power):
+    """The matrix A whose row g is a_g'(I - H_gg)^(-power)·(I - H)_g. The scores are A·y."""
+    rest, rows = np.eye(a.size) - hat, []
+    for label in np.unique(cluster):
+        g = cluster == label
+        values, vectors = np.linalg.eig(rest[np.ix_(g, g)])
+        raised = np.where(values.real > 1e-9, abs(values.real), np.inf) ** -power
+        rows.append(a[g] @ (vectors * raised @ np.linalg.inv(vectors)).real @ rest[g])
+    return np.array(rows)

@@ -27,3 +27,12 @@ def fuzzy(seed, support="continuous", n=400, first_stage=0.5):
     t = 1.0 * (rng.random(n) < 0.25 + first_stage * (x >= 0))
     y = np.sin(2 * x) + 1.5 * t + (0.3 + 0.3 * rng.random(n)) * rng.normal(size=n)
     return y, x, t
+
+
+def with_extras(seed, support="continuous", n=400, clusters=15):
+    """y, x and t, and the keywords for two covariates, unequal clusters and weights."""
+    y, x, t = fuzzy(seed, support, n)
+    rng = np.random.default_rng([seed, 1])
+    z, cluster = rng.normal(size=(n, 2)), (clusters * rng.random(n) ** 2).astype(int)
+    y = y + z @ [0.5, -0.2] + 0.3 * rng.normal(size=clusters)[cluster]
+    return y, x, t, {"covariates": z, "clusters": cluster, "weights": rng.lognormal(0, 0.5, n)}

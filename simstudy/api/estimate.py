@@ -1,7 +1,9 @@
 """`simstudy.estimate`."""
 
+import warnings
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.config.methods import default_method, named_method
@@ -9,6 +11,7 @@ from simstudy.data.arrays import complete_rows
 from simstudy.engine.settings import finite_number
 from simstudy.engine.study import Options
 from simstudy.inference.sample.checked import two_sided
+from simstudy.inference.sample.extras import named_columns
 from simstudy.methods.on_data import apply
 from simstudy.methods.result import Result
 
@@ -21,6 +24,9 @@ def estimate(
     cutoff: float = 0.0,
     method: str | None = None,
     alpha: float = 0.05,
+    covariates: Any = None,
+    clusters: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     **options: Any,
 ) -> Result:
     """A confidence set for the effect at the cutoff.
@@ -39,6 +45,12 @@ def estimate(
         not, or ``bias_aware`` if `deriv` or `order` is set.
     alpha : float, default 0.05
         The set has the level 1 - alpha.
+    covariates : array_like, mapping or pandas.DataFrame, optional
+        A column for each, fixed before the treatment. Text and categories become dummies.
+    clusters : array_like, optional
+        Each row's label, a number or text. Rows with different labels are independent.
+    weights : array_like, optional
+        Each row's weight in the population, from 0 up.
     **options
         The method's settings. Each method refuses those that it does not have.
 
@@ -51,7 +63,7 @@ def estimate(
             The derivative that jumps (1 for a kink), and the polynomial's order.
         kernel : {"triangular", "uniform", "epanechnikov"}
         vce : str
-            The variance of the methods with plug-in bandwidths.
+            The variance. Each family of methods has its own: see docs/methods.md.
         seed : int
             For the folds of ``plrd``.
 
@@ -63,6 +75,11 @@ def estimate(
     ------
     InputError
         For bad input. Rows with a missing value are dropped instead, with a warning.
+
+    Warns
+    -----
+    UserWarning
+        With each entry of `Result.warnings`.
 
     Examples
     --------
@@ -76,5 +93,11 @@ def estimate(
     name = default_method(t is not None, options) if method is None else method
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
     chosen = named_method(name, options)
-    rows = complete_rows(y, x, t, finite_number("cutoff", cutoff))
-    return apply(name, chosen, two_sided(rows.y, rows.x, rows.t), levels, rows.kept)
+    named = None if covariates is None else named_columns(covariates, np.size(x))
+    rows = complete_rows(y, x, t, finite_number("cutoff", cutoff), named, clusters, weights)
+    extras = {"covariates": rows.covariates or None, "clusters": rows.clusters}
+    sample = two_sided(rows.y, rows.x, rows.t, **extras, weights=rows.weights)
+    result = apply(name, chosen, sample, levels, rows.kept)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=2)
+    return result

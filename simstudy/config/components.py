@@ -68,6 +68,12 @@ def parameters(maker: Maker, supplied: tuple[str, ...] = SUPPLIED) -> list[str]:
     )
 
 
+def is_meant_for(maker: Maker, key: str, value: Any) -> bool:
+    """Whether a value that is given to several methods at once is of this one's kind."""
+    own = getattr(maker, "shared_values", {}).get(key)
+    return own is None or value is None or value in own
+
+
 def make_design(maker: Maker, values: Mapping[str, Any], name: str) -> Design:
     if isinstance(maker, Code):
         return PluginDesign(maker, maker.values(values, (), name))

@@ -19,7 +19,13 @@ from simstudy.config.layers import Layer, interpolated, literal, merged, without
 from simstudy.config.record import record
 from simstudy.config.selection import Selected, select_design, select_methods
 from simstudy.config.stored import split_definitions
-from simstudy.config.sweeps import check_sweep, open_settings, swept_settings, variants
+from simstudy.config.sweeps import (
+    check_sweep,
+    require_a_taker,
+    shared_settings,
+    swept_settings,
+    variants,
+)
 from simstudy.engine.plugins.imports import forget_plugins
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import Options, Scenario, Study, distinct, grid
@@ -72,6 +78,8 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
     chosen = select_methods(catalog, wanted, design, literal(config), defined)
     typed = {key: _as_typed(given[key], config[key]) for key in given.keys() & config.keys()}
     _check_keys(design, chosen, given)
+    for key, value in typed.get("settings", {}).items():
+        require_a_taker(chosen, f"settings.{key}", value)
     check_sweep(config, chosen, typed.get("sweep", {}))
     reference = convert("compare_to", config["compare_to"], str | None)
     if reference is not None and reference not in {*chosen, *catalog.files("method")}:
@@ -82,7 +90,7 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
         key: [
             name
             for name, one in chosen.items()
-            if key in open_settings(one, config) - swept_settings(one, config).keys()
+            if key in shared_settings(one, config).keys() - swept_settings(one, config).keys()
         ]
         for key in config["settings"]
     }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.config.components import make_method, parameters
+from simstudy.config.components import is_meant_for, make_method, parameters
 from simstudy.config.selection import Selected
 from simstudy.engine.contracts import Method
 from simstudy.engine.settings import require
@@ -25,9 +25,21 @@ def open_settings(selected: Selected, config: Mapping[str, Any]) -> set[str]:
     return set(parameters(selected.maker)) - own
 
 
+def shared_settings(selected: Selected, config: Mapping[str, Any]) -> dict[str, Any]:
+    """What `settings` gives it."""
+    takes = open_settings(selected, config)
+    given = config["settings"].items()
+    return {k: v for k, v in given if k in takes and is_meant_for(selected.maker, k, v)}
+
+
 def swept_settings(selected: Selected, config: Mapping[str, Any]) -> dict[str, list[Any]]:
     sweep, takes = config["sweep"], open_settings(selected, config)
     shared = {k: v for k, v in sweep.items() if k in takes and not isinstance(v, Mapping)}
+    for key, given in shared.items():
+        listed = () if given is None else _values(key, given)
+        shared[key] = [
+            value for value in listed if is_meant_for(selected.maker, key, value)
+        ] or None
     own = sweep[selected.name] if isinstance(sweep.get(selected.name), Mapping) else {}
     return {k: _values(k, v) for k, v in {**shared, **own}.items() if v is not None}
 
@@ -51,8 +63,7 @@ def _is_data(value: Any) -> bool:
 
 def variants(selected: Selected, config: Mapping[str, Any]) -> Iterator[tuple[Variant, Method]]:
     """A method that takes no swept setting is its own one variant."""
-    takes, name = open_settings(selected, config), selected.name
-    shared = {key: value for key, value in config["settings"].items() if key in takes}
+    shared, name = shared_settings(selected, config), selected.name
     fixed = {**shared, **selected.settings, **config["methods"].get(name, {})}
     swept = swept_settings(selected, config)
     if (count := math.prod(map(len, swept.values()))) > MOST_VARIANTS:
@@ -88,3 +99,15 @@ def check_sweep(
                 f"sweep.{key} would change nothing: {name} is defined by its own {key}. "
                 f"Use sweep.{name}.{key}."
             )
+        else:
+            for value in _values(key, given) if key in typed else ():
+                require_a_taker(chosen, f"sweep.{key}", value)
+
+
+def require_a_taker(chosen: Mapping[str, Selected], typed: str, value: Any) -> None:
+    """A value for all methods must be of the kind of one of them."""
+    key = typed.partition(".")[2]
+    having = [one for one in chosen.values() if key in parameters(one.maker)]
+    if not any(is_meant_for(one.maker, key, value) for one in having):
+        known = [word for one in having for word in one.maker.shared_values[key]]
+        raise unknown(f"{typed} of {having[0].name}", value, known)

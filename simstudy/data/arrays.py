@@ -1,6 +1,7 @@
 """A caller's arrays as checked columns."""
 
 import warnings
+from collections.abc import Mapping
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -18,29 +19,78 @@ class CompleteRows(NamedTuple):
     x: Floats  # measured from the cutoff
     t: Floats | None
     kept: np.ndarray  # which of the caller's rows these are
+    covariates: dict[str, Any]
+    clusters: np.ndarray | None
+    weights: Floats | None
 
 
-def complete_rows(y: Any, x: Any, t: Any, cutoff: float) -> CompleteRows:
-    given = {"y": y, "x": x} | ({} if t is None else {"t": t})
-    columns = {name: _numbers(name, values) for name, values in given.items()}
-    if len({column.size for column in columns.values()}) > 1:
-        lengths = ", ".join(f"{name} has {column.size:,}" for name, column in columns.items())
+def complete_rows(
+    y: Any,
+    x: Any,
+    t: Any,
+    cutoff: float,
+    covariates: Mapping[str, Any] | None = None,
+    clusters: Any = None,
+    weights: Any = None,
+) -> CompleteRows:
+    """Each of the covariates is an array of floats, or a `pandas.Categorical`."""
+    given = {"y": y, "x": x, "t": t, "weights": weights}
+    columns: dict[str, Any] = {
+        name: _numbers(name, values)
+        for name, values in given.items()
+        if values is not None or name in ("y", "x")
+    }
+    if clusters is not None:
+        columns["clusters"] = _labels(clusters)
+    covariates = dict(covariates or {})
+    named = [*columns.items(), *covariates.items()]
+    if len({len(column) for _, column in named}) > 1:
+        lengths = ", ".join(f"{name} has {len(column):,}" for name, column in named)
         raise InputError(
             f"The columns have unequal lengths: {lengths}. Give one value for each unit."
         )
 
-    kept = ~np.logical_or.reduce([np.isnan(column) for column in columns.values()])
+    gaps = [(name, _missing(column)) for name, column in named]
+    kept = ~np.logical_or.reduce([gap for _, gap in gaps])
     if dropped := kept.size - int(np.count_nonzero(kept)):
         columns = {name: column[kept] for name, column in columns.items()}
+        covariates = {name: column[kept] for name, column in covariates.items()}
+        counts = ", ".join(f"{gap.sum():,} in {name}" for name, gap in gaps if gap.any())
         rows = "row" if dropped == 1 else "rows"
-        warnings.warn(f"Dropped {dropped:,} {rows} with missing values.", stacklevel=3)
+        message = f"Dropped {dropped:,} {rows} with missing values."
+        warnings.warn(f"{message} Missing: {counts}." if covariates else message, stacklevel=3)
     if columns["x"].size == 0:
         raise InputError("There are no complete rows. Check the columns for missing values.")
     _require_variation("x", columns["x"])
     single = str(getattr(x, "dtype", "")).lower() == "float32"
     distance = centred(columns["x"], cutoff, single, [])
     require_usable(columns["y"], distance, columns.get("t"))
-    return CompleteRows(columns["y"], distance, columns.get("t"), kept)
+    extras = covariates, columns.get("clusters"), columns.get("weights")
+    return CompleteRows(columns["y"], distance, columns.get("t"), kept, *extras)
+
+
+def _labels(values: Any) -> np.ndarray:
+    if isinstance(values, list | tuple):  # NumPy would turn a NaN among words into a word
+        values = np.array(values, dtype=object)
+    if np.ma.is_masked(values):
+        values = np.where(np.ma.getmask(values), None, values.astype(object))
+    labels = np.asarray(values)
+    if labels.ndim == 2 and labels.shape[1] == 1:
+        labels = labels[:, 0]
+    if labels.ndim != 1:
+        raise InputError(
+            f"clusters must be one column of labels, but has the shape {labels.shape}. "
+            "Two-way clustering is not offered: give the coarser one."
+        )
+    return labels
+
+
+def _missing(column: Any) -> np.ndarray:
+    if column.dtype.kind in "biuf":
+        return np.asarray(np.isnan(column))
+    import pandas as pd  # only labels and categories need it, and it imports slowly
+
+    return np.asarray(pd.isna(column))
 
 
 def require_usable(y: Floats, x: Floats, t: Floats | None) -> None:

@@ -134,6 +134,9 @@ class Team(NamedTuple):
 class Method(Component):
     always_gives_sets: ClassVar[bool] = False  # False if it may be a plain estimator
     tests_zero: ClassVar[bool] = False  # whether its `accepts` is also asked about zero
+    # For a setting whose name other methods use for other things: the values that `settings.NAME`
+    # and `sweep.NAME` give to this one. They pass it over for any other.
+    shared_values: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
     def idle_settings(self) -> dict[str, str]:
         """The settings that change nothing, given the others, each with the reason."""
@@ -151,7 +154,7 @@ class Method(Component):
         """The function that the engine calls on each sample of one scenario."""
         raise NotImplementedError
 
-    def team_key(self) -> Hashable | None:
+    def team_key(self, design: Design) -> Hashable | None:
         """Methods of one class with equal keys can be a `Team`, when only coverage is asked for."""
         return None
 

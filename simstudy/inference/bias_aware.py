@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.inference.bandwidths.by_side import Choice, Freedom, Tabulated, choose, tabulate
-from simstudy.inference.bandwidths.imbens_kalyanaraman import worst_case_mse_bandwidth
 from simstudy.inference.estimators.local import local_polynomial
 from simstudy.inference.fused.bias_aware import (
     LocalSettings,
@@ -42,7 +41,7 @@ class OneBandwidth(Procedure[BiasAwareSettings]):
         h = shortest_bandwidth(self.sample, local, combination, bounds)
         return local_polynomial(self.sample.shared(support_points), h, local.polynomial, bounds)
 
-    def inference(self) -> Inference:
+    def inference(self, fit: LinearFit) -> Inference:
         return _inference(self.sample, self.settings.local)
 
 
@@ -61,14 +60,6 @@ class FusedBiasAware(OneBandwidth):
         return Interval(*found.ravel().tolist())
 
 
-def honest(sample: Sample, local: LocalSettings, bounds: Bounds) -> FusedBiasAware:
-    """Armstrong and Kolesár's default: unless h is given, that of least worst-case MSE."""
-    if local.h is None:
-        h = worst_case_mse_bandwidth(sample, local.polynomial.kernel, bounds)
-        local = local._replace(h=h)
-    return FusedBiasAware(sample, BiasAwareSettings(local, bounds))
-
-
 class OwnBandwidths(Procedure[BiasAwareSettings]):
     """A bandwidth for each side, and for each of y and t (NR appendix B)."""
 
@@ -83,7 +74,7 @@ class OwnBandwidths(Procedure[BiasAwareSettings]):
             tuple(parts), widest, bias_bound(biases[0], biases[1], self.settings.bounds)
         )
 
-    def inference(self) -> Inference:
+    def inference(self, fit: LinearFit) -> Inference:
         return _inference(self.sample, self.settings.local)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:

@@ -1,17 +1,20 @@
 """What every estimator returns, and what every variance takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import nan
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import Regression
 from simstudy.inference.sample import Sample
+from simstudy.inference.sample.adjustment import Adjustment
 from simstudy.inference.sample.points import Points, T, Y
+
+Found = TypeVar("Found")
 
 
 class PerOutcome(NamedTuple):
@@ -111,6 +114,9 @@ class LinearFit:
     parts: tuple[Part, ...]
     bandwidth: float = nan  # NaN if it has none
     bias: PerOutcome | None = None  # the worst case of each estimate, if its class is known
+    adjustment: Adjustment | None = None  # with covariates, the parts hold ỹ and t̃
+    inflation: float = 1.0  # by how much estimating γ raises Σw²
+    _found: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @cached_property
     def jumps(self) -> PerOutcome:
@@ -122,11 +128,23 @@ class LinearFit:
         terms = sum(abs(p.weights[T] * p.points.means[T]) @ p.points.count for p in self.parts)
         return self.jumps.t if abs(self.jumps.t) > 1e-14 * terms else 0.0
 
+    def of_each_part(self, measure: Callable[[Array, Residuals], Found]) -> list[Found]:
+        """It is computed once, since an AR set may test many values with one fit."""
+        if measure not in self._found:
+            self._found[measure] = [measure(*part) for part in self.parts]
+        return list(self._found[measure])
+
     def covariance(self, variance: Variance) -> Covariance:
-        each = (variance(part.weights, part.residuals) for part in self.parts)
-        return Covariance(*map(sum, zip(*each, strict=True)))
+        return Covariance(*map(sum, zip(*self.of_each_part(variance), strict=True)))
 
     def row_weights(self, sample: Sample) -> Array:
         """Each row's weight in the estimate of y's jump."""
-        each = [part.points.on_rows(part.weights[Y], sample) for part in self.parts]
-        return np.asarray(np.sum(each, axis=0))
+        weights = np.zeros(sample.x.size)
+        for part in self.parts:
+            part.points.add_to_rows(weights, part.weights[Y], sample)
+        if self.adjustment is not None:  # Σw·ỹ = Σw·y - (Σw·z)'γ, and γ is linear in y too
+            each = [self.adjustment.z_of(part.points) @ part.weights[Y] for part in self.parts]
+            through_gamma = self.adjustment.through_gamma(np.sum(each, axis=0))
+            for side, own in zip(self.adjustment.sides, through_gamma, strict=True):
+                side.add_to_rows(weights, -own, sample)
+        return weights

@@ -19,7 +19,7 @@ class OptimizedProcedure(Procedure[OptimizedSettings]):
     def fit(self, combination: Combination) -> LinearFit:
         return minimax(self.sample, combination, self.settings.bounds)
 
-    def inference(self) -> Inference:
+    def inference(self, fit: LinearFit) -> Inference:
         variance = self.sample.shared(whole_side_variance, PROJECTION)
         return Inference(variance, allowing_for_bias(self.settings.alpha))
 

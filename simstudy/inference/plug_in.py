@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.bandwidths.cct import Bandwidths, cct_bandwidths
+from simstudy.inference.bandwidths.cct import Bandwidths
 from simstudy.inference.bandwidths.rules import Rule, corrected_ratio, usable_bandwidths
+from simstudy.inference.bandwidths.selector import BY_SIDE, Aim, Selector
 from simstudy.inference.estimators.local import bias_corrected, local_polynomial
 from simstudy.inference.fused.plug_in import (
     BIAS_BANDWIDTH,
@@ -17,44 +18,56 @@ from simstudy.inference.fused.plug_in import (
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import Linearisation, Procedure, ratio_of
-from simstudy.inference.sample import Sample
-from simstudy.inference.sample.points import TT, T, support_points
+from simstudy.inference.sample.checked import Sample, extras_of
+from simstudy.inference.sample.extras import cluster_codes
+from simstudy.inference.sample.points import TT, T, points_of
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.sets.critical import ignoring_bias
 from simstudy.inference.sets.intervals import BANDWIDTH, Inference, Interval, auxiliary
-from simstudy.inference.variance import named_variances
+from simstudy.inference.variance import counterpart, named_variances
 
 
 class PlugInSettings(NamedTuple):
     fit: FitSettings
     rule: Rule
+    aim: Aim = "rd"
 
 
 class PlugInProcedure(Procedure[PlugInSettings]):
-    def bandwidths(self, target: Combination | None) -> Bandwidths:
-        """For the jump in a combination of y and t or, without one, for the jumps' ratio."""
-        (polynomial, vce), rule = self.settings
-        left, right = checked_sides(self.sample, self.settings.fit, rule_table((rule,)))
+    """The sides are independent parts, so a cluster that spans the cutoff counts as two."""
+
+    @property
+    def _vce(self) -> str:
+        return counterpart(self.settings.fit.vce, self.sample.clusters is not None)
+
+    def bandwidths(self, target: Combination | None) -> list[Bandwidths]:
+        """Each side's, for the jump in a combination of y and t or, without one, for the ratio."""
+        sample, ((polynomial, _), rule, aim) = self.sample, self.settings
+        both = checked_sides(sample, self.settings.fit, rule_table((rule,)))
         if rule.given:
-            return Bandwidths(rule.given, rule.given)
-        if target is None and _t_is_constant_on_a_side(self.sample):
+            return [Bandwidths(rule.given, rule.given)] * 2
+        if target is None and sample.shared(_t_is_constant_on_a_side):
             target = OUTCOME
-        selected = self.sample.shared(cct_bandwidths, polynomial, named_variances()[vce], target)
-        n = self.sample.x.size
-        return usable_bandwidths(selected, rule, n, left[DISTANCE], right[DISTANCE], polynomial)
+        selector = sample.shared(Selector, polynomial, named_variances()[self._vce])
+        clusters = sample.shared(_clusters_by_side) if rule.coverage_shrinkage else 1
+        left, right = (side[DISTANCE] for side in both)
+        distances = [(left, left), (right, right)] if aim in BY_SIDE else [(left, right)] * 2
+        return [
+            usable_bandwidths(selected, rule, sample.x.size, clusters, *served, polynomial)
+            for selected, served in zip(selector.bandwidths(target, aim), distances, strict=True)
+        ]
 
     def fit(self, combination: Combination) -> LinearFit:
         return self._fit_at(self.bandwidths(combination), self.settings.rule.robust)
 
-    def _fit_at(self, bandwidths: Bandwidths, robust: bool) -> LinearFit:
-        points, polynomial = self.sample.shared(support_points), self.settings.fit.polynomial
+    def _fit_at(self, bandwidths: list[Bandwidths], robust: bool) -> LinearFit:
+        (h, b), polynomial = zip(*bandwidths, strict=True), self.settings.fit.polynomial
         if robust:
-            return bias_corrected(points, bandwidths.h, bandwidths.b, polynomial)
-        return local_polynomial(points, bandwidths.h, polynomial, window=bandwidths.b)
+            return self.estimate(bias_corrected, h, b, polynomial)
+        return self.estimate(local_polynomial, h, polynomial, None, b)
 
-    def inference(self) -> Inference:
-        variance = named_variances()[self.settings.fit.vce]
-        return Inference(variance, ignoring_bias(self.settings.rule.critical))
+    def inference(self, fit: LinearFit) -> Inference:
+        return Inference(named_variances()[self._vce], ignoring_bias(self.settings.rule.critical))
 
     def linearise(self) -> Linearisation:
         """At the uncorrected estimates."""
@@ -67,16 +80,27 @@ class PlugInProcedure(Procedure[PlugInSettings]):
         return corrected_ratio(point.ratio, point.first_stage, *point.fit.jumps)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
-        return {"b": float(self.bandwidths(None if fuzzy else OUTCOME).b)}
+        below, above = self.bandwidths(None if fuzzy else OUTCOME)
+        details: dict[str, Any] = {"b": float(above.b)}
+        if self.settings.aim in BY_SIDE and not self.settings.rule.given:
+            details = {"h": (below.h, above.h), "b": (below.b, above.b)}
+        return details | ({"vce": self._vce} if extras_of(self.sample) else {})
 
 
 def _t_is_constant_on_a_side(sample: Sample) -> bool:
-    both = sample.shared(support_points).sides()
+    both = points_of(sample).sides()
     return any(np.ptp(side.means[T]) == 0 and not side.scatter[TT].any() for side in both)
 
 
+def _clusters_by_side(sample: Sample) -> int:
+    """Those below the cutoff plus those above it; or, with none, the rows."""
+    if sample.clusters is None:
+        return sample.x.size
+    return int(np.count_nonzero(np.bincount(2 * cluster_codes(sample.clusters) + (sample.x >= 0))))
+
+
 class FusedPlugIn(PlugInProcedure):
-    """The same results, from one compiled call. It knows the variances nn and hc1."""
+    """The same results, from one compiled call: for a plain sample, nn or hc1, and the aim rd."""
 
     def test(self, c: float) -> Interval:
         return Interval(*self._row(auxiliary(c))[:BIAS_BANDWIDTH].tolist())
@@ -84,8 +108,8 @@ class FusedPlugIn(PlugInProcedure):
     def ratio(self) -> Interval:
         return Interval(*self._row(None)[:BIAS_BANDWIDTH].tolist())
 
-    def bandwidths(self, target: Combination | None) -> Bandwidths:
-        return Bandwidths(*self._row(target)[[BANDWIDTH, BIAS_BANDWIDTH]].tolist())
+    def bandwidths(self, target: Combination | None) -> list[Bandwidths]:
+        return [Bandwidths(*self._row(target)[[BANDWIDTH, BIAS_BANDWIDTH]].tolist())] * 2
 
     def _row(self, target: Combination | None) -> Array:
         return self.sample.shared(_fused_row, self.settings, target)

@@ -1,7 +1,8 @@
 """A procedure joins an estimator, its bandwidth and a variance, on one sample."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import lru_cache, partial
 from math import isfinite, isnan, nan
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -10,6 +11,7 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Combination, LinearFit
 from simstudy.inference.sample import Sample
+from simstudy.inference.sample.points import points_of
 from simstudy.inference.sets.intervals import (
     Inference,
     Interval,
@@ -50,7 +52,11 @@ class Procedure(ABC, Generic[Settings]):
         """The fit that is tuned to the jump in this combination of y and t."""
 
     @abstractmethod
-    def inference(self) -> Inference: ...
+    def inference(self, fit: LinearFit) -> Inference: ...
+
+    def estimate(self, estimator: Callable[..., LinearFit], *settings: Hashable) -> LinearFit:
+        """`estimator(points, *settings)`. The last few are kept, for all methods on the sample."""
+        return self.sample.shared(_with_recent_fits, estimator)(*settings)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         """What `Result.details` shows of the reported fit."""
@@ -58,7 +64,8 @@ class Procedure(ABC, Generic[Settings]):
 
     def test(self, c: float) -> Interval:
         """The interval for the jump in y - c·t. At c = 0 it is the sharp interval."""
-        return jump_interval(self.fit(auxiliary(c)), auxiliary(c), self.inference())
+        fit = self.fit(auxiliary(c))
+        return jump_interval(fit, auxiliary(c), self.inference(fit))
 
     def linearise(self) -> Linearisation:
         """At the ratio of the two jumps, each estimated by its own best fit (NR appendix A.3)."""
@@ -75,7 +82,7 @@ class Procedure(ABC, Generic[Settings]):
         point = self.linearise()
         if not isfinite(point.ratio):
             return Interval(nan, nan, point.fit.bandwidth, nan, nan)
-        test = jump_interval(point.fit, auxiliary(point.ratio), self.inference())
+        test = jump_interval(point.fit, auxiliary(point.ratio), self.inference(point.fit))
         return delta_method(test, point.first_stage, self.centre(point))
 
     def shared_ratio(self) -> Interval:
@@ -98,6 +105,13 @@ class Procedure(ABC, Generic[Settings]):
         natural_scale = float(np.std(self.sample.y) / (np.std(self.sample.t) or 1.0)) or 1.0
         landmarks = [(0.0, natural_scale), (estimate.centre, estimate.half_length)]
         return invert(lambda c: defined(self.test(c)), landmarks)
+
+
+def _with_recent_fits(
+    sample: Sample, estimator: Callable[..., LinearFit]
+) -> Callable[..., LinearFit]:
+    # A whole AR set makes hundreds of fits, which would not all fit in memory.
+    return lru_cache(maxsize=4)(partial(estimator, points_of(sample)))
 
 
 def _ratio(sample: Sample, kind: type[Procedure[Settings]], settings: Settings) -> Interval:

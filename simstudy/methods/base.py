@@ -1,8 +1,8 @@
 """What all RD methods have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any, Literal, NamedTuple
 
@@ -15,11 +15,18 @@ from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.numerics.running_sums import MAX_ORDER
 from simstudy.inference.numerics.windows import KERNELS, LocalPolynomial
 from simstudy.inference.procedure import UNDEFINED
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.checked import Sample, extras_of, without
+from simstudy.inference.sample.extras import Extra
 from simstudy.inference.sets.intervals import Interval, p_value
 from simstudy.methods.result import Result
 
 Kernel = Literal["triangular", "uniform", "epanechnikov"]
+
+# The packaged methods that take covariates, clusters and weights, by whether they are fuzzy.
+TAKERS = {
+    False: ("rdhonest", "bias_aware", "rdrobust", "conventional", "undersmoothed"),
+    True: ("ar", "dm", "dm_rdhonest", "ar_rbc", "dm_rbc", "ar_naive", "dm_naive", "ar_us", "dm_us"),
+}
 
 
 class Capabilities(NamedTuple):
@@ -31,24 +38,63 @@ class Capabilities(NamedTuple):
     true_bounds: tuple[str, ...] = ()  # those that it reads from the design
     local_fit: LocalPolynomial | None = None  # if it fits one on each side, at one bandwidth
     cross_fitted: bool = False  # whether rows with one x get their weights in different folds
+    takes: tuple[Extra, ...] = ()  # which of covariates, clusters and weights it can use
+    limited_by: str | None = None  # the setting, if any, that keeps it from using the others
 
 
 @dataclass(frozen=True)
 class RDMethod(Method):
-    """A subclass gives `capabilities`, `fit` and `linear_fit`."""
+    """A subclass gives `capabilities`, `_result` and `_linear_fit`."""
 
     always_gives_sets = True
+
+    # Which of a sample's covariates, clusters and weights to leave out, to see what that costs.
+    ignore: Extra | tuple[Extra, ...] | None = field(default=None, kw_only=True)
 
     @property
     def capabilities(self) -> Capabilities:
         raise NotImplementedError
 
-    def fit(self, sample: Sample, context: Context) -> Result:
+    def _result(self, sample: Sample, context: Context) -> Result:
         raise NotImplementedError
+
+    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+        raise NotImplementedError
+
+    def fit(self, sample: Sample, context: Context) -> Result:
+        return self._result(self.seen(sample), context)
 
     def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
         """The weights behind the estimate that `fit` reports."""
-        raise NotImplementedError
+        return self._linear_fit(self.seen(sample), context)
+
+    def _ignores(self, extra: Extra) -> bool:
+        return extra in ((self.ignore,) if isinstance(self.ignore, str) else self.ignore or ())
+
+    def refusal(self, extras: Iterable[Extra]) -> str | None:
+        """The end of a sentence that starts with its name, if it cannot use all of these."""
+        can = self.capabilities
+        refused = [one for one in extras if one not in can.takes and not self._ignores(one)]
+        if not refused:
+            return None
+        if can.limited_by is not None:
+            return f"takes no {' or '.join(refused)} with {can.limited_by}. Leave that setting out."
+        ignore = refused[0] if len(refused) == 1 else f"[{','.join(refused)}]"
+        return (
+            f"takes no {' or '.join(refused)}. These methods do: {', '.join(TAKERS[can.fuzzy])}. "
+            f"To see what leaving them out costs, give it the setting ignore={ignore}."
+        )
+
+    def seen(self, sample: Sample) -> Sample:
+        """The sample without what `ignore` names. Equal weights are the same as none."""
+        if not (extras := extras_of(sample)):
+            return sample
+        if (reason := self.refusal(extras)) is not None:
+            raise InputError(f"This method {reason}")
+        idle = [extra for extra in extras if self._ignores(extra)]
+        if sample.weights is not None and "weights" not in idle and np.ptp(sample.weights) == 0:
+            idle.append("weights")
+        return sample.shared(without, *idle) if idle else sample
 
     def uses(self, option: Literal["alpha", "sets"]) -> bool:
         return option == "alpha"
@@ -70,10 +116,16 @@ class RDMethod(Method):
         for name in can.true_bounds:
             if design.declared(name) is None:
                 return f"it takes {name} from the design, which has none. Set methods.NAME.{name}."
-        return None
+        reason = self.refusal(extras_in(design))
+        return None if reason is None else f"it {reason}"
 
     def prepare(self) -> None:
         rehearse(self)
+
+
+def extras_in(design: Design) -> tuple[Extra, ...]:
+    """What its samples are known to hold. A plug-in's show only once they are drawn."""
+    return tuple(design.declared("sample_extras", ()))
 
 
 def rehearse(method: Method) -> None:

@@ -2,19 +2,29 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 
-from simstudy.engine.contracts import Context
+from simstudy.engine.contracts import Context, Design
 from simstudy.engine.settings import require
 from simstudy.inference.bandwidths.by_side import Freedom, Given
 from simstudy.inference.bias_aware import BiasAwareSettings, FusedBiasAware, OwnBandwidths
+from simstudy.inference.bias_aware_on_rows import OnRows, RowSettings, Vce, smooth_part
 from simstudy.inference.fused.bias_aware import LocalSettings, local_intervals
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial
-from simstudy.inference.sample import Sample
-from simstudy.methods.base import Capabilities, Kernel, local_polynomial_of, require_bandwidth
+from simstudy.inference.procedure import Procedure
+from simstudy.inference.sample.checked import Sample, altered, extras_of
+from simstudy.inference.sample.extras import EXTRAS
+from simstudy.inference.sets.intervals import Interval
+from simstudy.methods.base import (
+    Capabilities,
+    Kernel,
+    extras_in,
+    local_polynomial_of,
+    require_bandwidth,
+)
 from simstudy.methods.bounds import BoundedMethod, Pair, pair
 from simstudy.methods.forms import Procedures
 
@@ -22,6 +32,8 @@ from simstudy.methods.forms import Procedures
 @dataclass(frozen=True)
 class BiasAware(BoundedMethod):
     """Local polynomials at the bandwidth of the shortest interval. See `inference.bias_aware`."""
+
+    shared_values: ClassVar = {"vce": get_args(Vce)}
 
     h: float | Pair | None = None  # a pair is for below and above the cutoff
     h_t: float | Pair | None = None  # t's own, if h is y's
@@ -31,6 +43,7 @@ class BiasAware(BoundedMethod):
     kernel: Kernel = "triangular"
     eta: float = 0.075
     search_variance: Literal["pooled", "pointwise"] = "pooled"
+    vce: Vce | None = None  # neighbours or, with clusters, cr2_bm
 
     @property
     def polynomial(self) -> LocalPolynomial:
@@ -42,7 +55,16 @@ class BiasAware(BoundedMethod):
             deriv=self.deriv,
             bounded_derivative=self.polynomial.order + 1,
             local_fit=self.polynomial if self._freedom() is None else None,
+            takes=() if self._plain_only() else EXTRAS,
+            limited_by=self._plain_only(),
         )
+
+    def _plain_only(self) -> str | None:
+        """The setting, if any, that is for samples without covariates, clusters or weights."""
+        if self._freedom() is not None:
+            return "own_bandwidths" if self.h is None else "more than one bandwidth"
+        pointwise = self.search_variance == "pointwise" and self.h is None
+        return "search_variance=pointwise" if pointwise else None
 
     def validate(self) -> None:
         super().validate()
@@ -54,6 +76,8 @@ class BiasAware(BoundedMethod):
         if self.own_bandwidths is not None:
             require(self.h is None, "h", self.h, "left out with own_bandwidths")
         require(0 < self.eta <= 1, "eta", self.eta, "above 0 and at most 1")
+        if self._plain_only():
+            require(self.vce is None, "vce", self.vce, f"left out with {self._plain_only()}")
 
     def idle_settings(self) -> dict[str, str]:
         idle = super().idle_settings()
@@ -80,14 +104,29 @@ class BiasAware(BoundedMethod):
 
     def procedures(self, context: Context) -> Procedures:
         local, bounds, freedom = self._local(context.alpha), self.bounds(context), self._freedom()
-        if freedom is None:
-            return lambda sample: FusedBiasAware(sample, BiasAwareSettings(local, bounds(sample)))
-        return lambda sample: OwnBandwidths(
-            sample, BiasAwareSettings(local, bounds(sample), freedom)
-        )
 
-    def team_key(self) -> Hashable | None:
-        return (self.fuzzy, self._local(0.0)) if self._freedom() is None else None
+        def on(sample: Sample) -> Procedure[Any]:
+            if freedom is not None:
+                return OwnBandwidths(sample, BiasAwareSettings(local, bounds(sample), freedom))
+            if self.vce is None and not extras_of(sample):
+                return FusedBiasAware(sample, BiasAwareSettings(local, bounds(sample)))
+            found = bounds(sample)
+            if self.vce is not None and sample.clusters is None:
+                sample = sample.shared(_each_row_a_cluster)
+            vce = None if sample.clusters is None else self.vce or "cr2_bm"
+            return OnRows(sample, RowSettings(local, found, vce))
+
+        return on
+
+    def adjusted(self, sample: Sample, context: Context) -> Sample:
+        return smooth_part(sample, self._local(context.alpha))
+
+    def own_numbers(self, interval: Interval) -> dict[str, float] | None:
+        return {"degrees_of_freedom": interval.degrees} if self.vce == "cr2_bm" else None
+
+    def team_key(self, design: Design) -> Hashable | None:
+        fused = self._freedom() is None and self.vce is None and not extras_in(design)
+        return (self.fuzzy, self._local(0.0)) if fused else None
 
     def together(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
@@ -99,3 +138,8 @@ class BiasAware(BoundedMethod):
             return local_intervals(sample, local, bounds, with_ratio, tests)
 
         return intervals
+
+
+def _each_row_a_cluster(sample: Sample) -> Sample:
+    """Without clusters, cr0 to cr3 are hc0 to hc3."""
+    return altered(sample, clusters=np.arange(sample.x.size))

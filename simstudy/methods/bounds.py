@@ -47,10 +47,19 @@ class BoundedMethod(JumpMethod):
         on_y = _given("b_y", self.b_y, context)
         on_t = _given("b_t", self.b_t, context) if self.fuzzy else (0.0, 0.0)
 
+        def by_rule(sample: Sample) -> Bounds:
+            if sample.covariates is not None:
+                sample = self.adjusted(sample, context)
+            return sample.shared(_resolve, on_y, on_t, factor, derivative)
+
         if isinstance(on_y, str) or isinstance(on_t, str):
-            return lambda sample: sample.shared(_resolve, on_y, on_t, factor, derivative)
+            return by_rule
         fixed = _scale(on_y, on_t, factor)
         return lambda sample: fixed
+
+    def adjusted(self, sample: Sample, context: Context) -> Sample:
+        """y and t less the covariates' part. It is their derivatives that the bounds are on."""
+        raise NotImplementedError
 
     def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
         bounds = self.bounds(context)(sample)

@@ -18,9 +18,9 @@ from simstudy.inference.sample import Sample
 from simstudy.inference.sets.bme import shifted_estimates
 from simstudy.inference.sets.critical import ignoring_bias, normal_quantile
 from simstudy.inference.sets.intervals import Inference, Interval, sharp_interval
-from simstudy.inference.variance.clusters import crv, crv2, degrees_of_freedom
 from simstudy.inference.variance.hc import hc1
 from simstudy.inference.variance.neighbours import LOCAL_MEAN
+from simstudy.inference.variance.support_clusters import crv, crv2, degrees_of_freedom
 from simstudy.methods.base import (
     Capabilities,
     RDMethod,
@@ -57,14 +57,14 @@ class WindowRegression(RDMethod):
         require(allowed, "order", self.order, f"from 0 to {_HIGHEST_ORDER}")
         require_bandwidth(self.h)
 
-    def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
         order = self.order
         if order is None:
             order = 1 if context.design is None else context.design.declared("order", 1)
         return sample.shared(window_fit, Window(order, self.h, self.separate))
 
-    def fit(self, sample: Sample, context: Context) -> Result:
-        fit, critical = self.linear_fit(sample, context), normal_quantile(context.alpha)
+    def _result(self, sample: Sample, context: Context) -> Result:
+        fit, critical = self._linear_fit(sample, context), normal_quantile(context.alpha)
         (part,) = fit.parts
         n, points = int(part.points.observations), len(part.points)
         self._require_residuals(part, n, points)

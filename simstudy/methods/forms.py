@@ -1,9 +1,9 @@
 """The three uses of a procedure: sharp, Anderson-Rubin (AR) and delta method (DM)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from math import isfinite, nan
+from math import isfinite, nan, sqrt
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,9 +13,11 @@ from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import Procedure, defined
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.checked import Sample, extras_of
 from simstudy.inference.sets.intervals import Interval, accepts, p_value
+from simstudy.inference.variance.neighbours import PROJECTION, whole_side_variance
 from simstudy.methods.base import RDMethod, ends_of, interval_result, record_of
+from simstudy.methods.cautions import about_clusters, about_covariates
 from simstudy.methods.result import Result
 from simstudy.methods.teams import Member, jump_team
 
@@ -43,20 +45,40 @@ class JumpMethod(RDMethod):
         """What `Result.details` holds beside the procedure's own."""
         return {}
 
-    def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
         return self.procedures(context)(sample).reported_fit(self.fuzzy)
 
-    def fit(self, sample: Sample, context: Context) -> Result:
+    def _result(self, sample: Sample, context: Context) -> Result:
         procedure = self.procedures(context)(sample)
         interval = self._interval(procedure)
         if self.fuzzy and _divides_by_rounding(procedure, interval):
             interval = Interval(nan, nan, interval.bandwidth, nan, nan)
         details = self.details(sample, context, interval) | procedure.details(self.fuzzy)
+        warnings = tuple(self.cautions(procedure))
         if self.form != "ar":
-            return replace(interval_result(interval, details), p_value=self.p_value(interval))
+            result = interval_result(interval, details)
+            return replace(result, p_value=self.p_value(interval), warnings=warnings)
         estimate, se, bias = map(_finite_or_nan, (interval.centre, interval.se, interval.bias))
         whole, p = procedure.anderson_rubin_set(), self.p_value(procedure.test(0.0))
-        return Result(whole, estimate, interval.bandwidth, se, bias, details=details, p_value=p)
+        figures = estimate, interval.bandwidth, se, bias
+        return Result(whole, *figures, details=details, p_value=p, warnings=warnings)
+
+    def cautions(self, procedure: Procedure[Any]) -> Iterator[str]:
+        """What `Result.warnings` says of the reported fit."""
+        if extras_of(procedure.sample):
+            fit = procedure.reported_fit(self.fuzzy)
+            yield from about_covariates(fit)
+            yield from about_clusters(fit, procedure.inference(fit).degrees, self.fuzzy)
+
+    def first_stage(self, sample: Sample, context: Context) -> tuple[float, float]:
+        """The jump in t, and its standard error: by NR's neighbours if the sample is plain."""
+        procedure = self.procedures(context)(self.seen(sample))
+        fit = procedure.reported_fit(self.fuzzy)
+        if extras_of(procedure.sample):
+            variance = procedure.inference(fit).variance
+        else:
+            variance = procedure.sample.shared(whole_side_variance, PROJECTION)
+        return fit.jumps.t, sqrt(fit.covariance(variance).tt)
 
     def p_value(self, interval: Interval) -> float:
         return p_value(interval)
@@ -74,11 +96,17 @@ class JumpMethod(RDMethod):
                 raise InputError(
                     "A fuzzy method needs the treatment. Have the design return Sample(y, x, t)."
                 )
-            return procedures(sample)
+            return procedures(self.seen(sample))
 
         def interval(sample: Sample) -> Record:
             found = self._interval(on(sample))
-            return Record(*ends_of(found), found.centre, found.bandwidth, se=found.se)
+            return Record(
+                *ends_of(found),
+                found.centre,
+                found.bandwidth,
+                se=found.se,
+                own=self.own_numbers(found),
+            )
 
         def anderson_rubin(sample: Sample) -> Record:
             procedure = on(sample)
@@ -89,12 +117,17 @@ class JumpMethod(RDMethod):
             def holds(c: float) -> bool:
                 return accepts(defined(at_truth)) if c == truth else procedure.accepts(c)
 
+            own = self.own_numbers(at_truth)
             if not context.sets:
-                return Record(estimate=estimate, bandwidth=bandwidth, se=se, accepts=holds)
+                return Record(estimate=estimate, bandwidth=bandwidth, se=se, accepts=holds, own=own)
             whole = Result(procedure.anderson_rubin_set(), estimate, bandwidth, se)
-            return record_of(whole)._replace(accepts=holds)
+            return record_of(whole)._replace(accepts=holds, own=own)
 
         return anderson_rubin if self.form == "ar" else interval
+
+    def own_numbers(self, interval: Interval) -> dict[str, float] | None:
+        """What a study records beside the usual figures. A member of a team has none."""
+        return None
 
     def together(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array

@@ -1,5 +1,6 @@
 """A method on a user's data, outside any study."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -9,8 +10,9 @@ from simstudy.engine.contracts import Context
 from simstudy.engine.study import Options
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, copy_of
+from simstudy.inference.sample.checked import Sample, altered, copy_of, extras_of
 from simstudy.methods.base import RDMethod
+from simstudy.methods.cautions import about_repeats
 from simstudy.methods.result import Result
 
 
@@ -33,16 +35,30 @@ def apply(
             f"{name} is for sharp designs and would ignore t. Choose a fuzzy method such as ar, "
             "or leave t out to estimate the jump in y."
         )
+    if (reason := method.refusal(extras_of(sample))) is not None:
+        raise InputError(f"{name} {reason}")
     result = method.fit(sample, data_context(options))
+    result = replace(result, warnings=(*about_repeats(sample), *result.warnings))
     kept = np.ones(sample.x.size, dtype=bool) if kept is None else kept
-    # The weights cost more than the set, so they wait, on a copy that the user cannot change.
-    weigh = partial(_row_weights, method, copy_of(sample), options, kept)
+    weigh: Callable[[], Array]
+    if extras_of(method.seen(sample)):  # the fit is still at hand
+        weigh = _row_weights(method, sample, options, kept).copy
+    else:  # the weights cost more than the set, so they wait, on a copy that the user cannot change
+        weigh = partial(_later_row_weights, method, copy_of(method.seen(sample)), options, kept)
     n, dropped = sample.x.size, kept.size - sample.x.size
     return replace(result, method=name, alpha=options.alpha, n=n, dropped=dropped, _weigh=weigh)
 
 
 def _row_weights(method: RDMethod, sample: Sample, options: Options, kept: np.ndarray) -> Array:
-    fresh = Sample(sample.y, sample.x, sample.t)  # so that the result does not keep its tables
+    found = method.linear_fit(sample, data_context(options)).row_weights(sample)
+    if found.size == kept.size:
+        return found
     weights = np.zeros(kept.size)
-    weights[kept] = method.linear_fit(fresh, data_context(options)).row_weights(fresh)
+    weights[kept] = found
     return weights
+
+
+def _later_row_weights(
+    method: RDMethod, sample: Sample, options: Options, kept: np.ndarray
+) -> Array:
+    return _row_weights(method, altered(sample), options, kept)  # the result keeps no tables

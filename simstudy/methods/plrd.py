@@ -48,7 +48,7 @@ class PartiallyLinear(RDMethod):
     def idle_settings(self) -> dict[str, str]:
         return {} if self.curvature == "test" else {"test_level": "its curvature is given"}
 
-    def fit(self, sample: Sample, context: Context) -> Result:
+    def _result(self, sample: Sample, context: Context) -> Result:
         found = self._estimate(sample, context)
         interval = sharp_interval(found.linear, Inference(hc0, allowing_for_bias(context.alpha)))
         details = {
@@ -60,7 +60,7 @@ class PartiallyLinear(RDMethod):
         }
         return interval_result(interval, details)
 
-    def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
         return self._estimate(sample, context).linear
 
     def _estimate(self, sample: Sample, context: Context) -> PartiallyLinearFit:

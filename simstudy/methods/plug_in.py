@@ -3,11 +3,12 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from math import sqrt
-from typing import Literal, Self
+from typing import Literal, Self, cast
 
-from simstudy.engine.contracts import Context
+from simstudy.engine.contracts import Context, Design
 from simstudy.errors import unknown
 from simstudy.inference.bandwidths.rules import Rule
+from simstudy.inference.bandwidths.selector import BY_SIDE, Aim
 from simstudy.inference.fused.plug_in import (
     FUSED_VARIANCES,
     FitSettings,
@@ -17,17 +18,29 @@ from simstudy.inference.fused.plug_in import (
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.plug_in import FusedPlugIn, PlugInProcedure, PlugInSettings
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.checked import Sample, extras_of
+from simstudy.inference.sample.extras import EXTRAS
 from simstudy.inference.sets.critical import allowing_for_bias, normal_quantile
 from simstudy.inference.sets.intervals import Interval
-from simstudy.inference.variance import named_variances
-from simstudy.methods.base import Capabilities, Kernel, local_polynomial_of, require_bandwidth
+from simstudy.inference.variance import counterpart, named_variances
+from simstudy.methods.base import (
+    Capabilities,
+    Kernel,
+    extras_in,
+    local_polynomial_of,
+    require_bandwidth,
+)
 from simstudy.methods.forms import JumpMethod, Procedures
+
+Bwselect = Literal[
+    "mserd", "msesum", "msetwo", "msecomb1", "msecomb2",
+    "cerrd", "cersum", "certwo", "cercomb1", "cercomb2",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
 class PlugIn(JumpMethod):
-    """Local polynomials at the bandwidths of `bandwidths.cct`. See `inference.plug_in`."""
+    """Local polynomials at the bandwidths of `bandwidths.selector`. See `inference.plug_in`."""
 
     bias: Literal["ignore", "undersmooth", "correct", "inflate"] = "ignore"
     h: float | None = None
@@ -35,7 +48,7 @@ class PlugIn(JumpMethod):
     deriv: int = 0
     kernel: Kernel = "triangular"
     vce: str = "nn"  # a name from `inference/variance/`
-    bwselect: Literal["mserd", "cerrd"] = "mserd"
+    bwselect: Bwselect = "mserd"
     fallback_bandwidth: float | None = None  # h and b where the selected ones hold too few points
 
     @property
@@ -44,7 +57,20 @@ class PlugIn(JumpMethod):
 
     @property
     def capabilities(self) -> Capabilities:
-        return Capabilities(self.fuzzy, self.deriv, local_fit=self.polynomial)
+        one_bandwidth = self.h is not None or self._aim not in BY_SIDE
+        local_fit = self.polynomial if one_bandwidth else None
+        can = Capabilities(self.fuzzy, self.deriv, local_fit=local_fit, takes=EXTRAS)
+        if counterpart(self.vce, clustered=True).startswith("cr"):
+            return can
+        return can._replace(takes=("covariates", "weights"), limited_by=f"vce={self.vce}")
+
+    @property
+    def _aim(self) -> Aim:
+        return cast(Aim, self.bwselect[3:])  # after mse or cer
+
+    @property
+    def _fusable(self) -> bool:
+        return self.vce in FUSED_VARIANCES and self._aim == "rd"
 
     def validate(self) -> None:
         local_polynomial_of(self.order, self.deriv, self.kernel)
@@ -77,13 +103,12 @@ class PlugIn(JumpMethod):
 
     def _rule(self, alpha: float) -> Rule:
         p, undersmooth = self.polynomial.order, self.bias == "undersmooth"
-        shrinkage = 1 / 20 if undersmooth else 0.0
-        if self.bwselect == "cerrd":
-            shrinkage += p / ((3 + p) * (3 + 2 * p))
+        for_coverage = self.bwselect.startswith("cer")
         return Rule(
             critical=self._critical_value(alpha),
             robust=self.bias == "correct",
-            shrinkage=shrinkage,
+            shrinkage=1 / 20 if undersmooth else 0.0,
+            coverage_shrinkage=p / ((3 + p) * (3 + 2 * p)) if for_coverage else 0.0,
             own_window=undersmooth,
             falls_back=self.fallback_bandwidth is not None,
             fallback=self.fallback_bandwidth or 0.0,
@@ -91,12 +116,13 @@ class PlugIn(JumpMethod):
         )
 
     def procedures(self, context: Context) -> Procedures:
-        settings = PlugInSettings(self._fit_settings(), self._rule(context.alpha))
-        kind = FusedPlugIn if self.vce in FUSED_VARIANCES else PlugInProcedure
-        return lambda sample: kind(sample, settings)
+        settings = PlugInSettings(self._fit_settings(), self._rule(context.alpha), self._aim)
+        plain = FusedPlugIn if self._fusable else PlugInProcedure
+        return lambda sample: (PlugInProcedure if extras_of(sample) else plain)(sample, settings)
 
-    def team_key(self) -> Hashable | None:
-        return (self.fuzzy, self._fit_settings()) if self.vce in FUSED_VARIANCES else None
+    def team_key(self, design: Design) -> Hashable | None:
+        fused = self._fusable and not extras_in(design)
+        return (self.fuzzy, self._fit_settings()) if fused else None
 
     def together(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array

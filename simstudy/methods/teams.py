@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from simstudy.engine.contracts import NO_VERDICT, Team
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.checked import Sample, extras_of
 from simstudy.inference.sets.intervals import SE
 
 # `JumpMethod.together`, for the team's variants.
@@ -34,8 +34,8 @@ def jump_team(together: Together, members: Sequence[Member], truth: float) -> Te
     failed = np.full((variants, fuzzy + len(tests), _KEPT), np.nan)
 
     def compute(sample: Sample) -> Array:
-        if fuzzy and sample.t is None:
-            return failed
+        if (fuzzy and sample.t is None) or extras_of(sample):
+            return failed  # so each member runs alone
         try:
             return intervals(sample)[..., :_KEPT]
         except InputError:

@@ -14,6 +14,7 @@ from tests.release import program
 from tests.release.records import RECORDS, assert_same_rows
 
 NAMED = ["study", "plugins", "calibration"]
+UNCORRECTED = {"calibration": ["method=bsd"]}  # its other method is rdhonest
 
 
 @pytest.fixture(autouse=True)
@@ -31,6 +32,10 @@ def command(name, *more):
 
 def rows(folder):
     return pd.read_parquet(Path(folder, "replicates"))
+
+
+def unchanged(name, folder):
+    return rows(folder).query("method != 'rdhonest'") if name in UNCORRECTED else rows(folder)
 
 
 def recorded_summary(name):
@@ -64,23 +69,23 @@ def test_a_folder_replays_wherever_it_now_lies(name):
 
 @pytest.mark.parametrize("name", NAMED)
 def test_a_folder_extends_to_what_a_new_one_holds(call, name):
-    before = rows(name)
-    missing = 25 * len(recorded_summary(name)) - len(before)
-    printed = call(*command(name, "reps=25")).err
+    before, kept = unchanged(name, name), UNCORRECTED.get(name, [])
+    missing = 25 * len(before.query("rep == 0")) - len(before)
+    printed = call(*command(name, "reps=25", *kept)).err
     assert f"Running {missing // before.method.nunique()} replicates" in printed
     assert "Warning" not in printed
-    assert_same_rows(rows(name).query("rep <= @before.rep.max()"), before, rel=0)
-    again = ["dgp=calibration/calibrated.yaml", "method=[rdhonest,bsd]", "n_jobs=1"]
+    assert_same_rows(unchanged(name, name).query("rep <= @before.rep.max()"), before, rel=0)
+    again = ["dgp=calibration/calibrated.yaml", "method=bsd", "n_jobs=1"]
     call(*(again if name == "calibration" else command(name)), "reps=25", "out=new")
     not_in_format_1 = ["se", "covers_zero"]
-    assert_same_rows(*(rows(out).drop(columns=not_in_format_1) for out in (name, "new")))
+    assert_same_rows(*(unchanged(name, out).drop(columns=not_in_format_1) for out in (name, "new")))
 
 
 @pytest.mark.parametrize("name", NAMED)
 def test_a_folders_config_runs_again_and_its_table_is_made(call, name):
-    before = rows(name)
-    assert "Running" not in call("--config-path", name, "n_jobs=1").err
-    call("--config-path", name, "n_jobs=1", "out=new")
+    before, words = unchanged(name, name), ["--config-path", name, *UNCORRECTED.get(name, [])]
+    assert "Running" not in call(*words, "n_jobs=1").err
+    call(*words, "n_jobs=1", "out=new")
     assert_same_rows(rows("new"), before)
     assert "Monte Carlo standard errors" in call("table", f"out={name}").out
 
@@ -119,6 +124,12 @@ def test_a_corrected_method_alone_is_refused_by_name(call, monkeypatch):
     assert "dm_rbc has been corrected" in refusal
     assert "ar_tc" not in refusal
     assert "Running 10" in call(*command("study", "reps=25", "method=[ar_tc,dm_rot1]")).err
+
+
+def test_the_rows_of_the_first_rdhonest_are_kept_but_not_extended(call):
+    before = rows("calibration")
+    assert "rdhonest has been corrected" in call(*command("calibration", "reps=25"), status=2).err
+    assert_same_rows(rows("calibration"), before, rel=0)
 
 
 def test_a_corrected_design_is_refused_by_name(call, monkeypatch):

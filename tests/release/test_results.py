@@ -20,12 +20,21 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def test_studies_give_the_recorded_rows_and_identities(name):
     replicates, summary, identities = program.study(name)
     recorded = pd.read_parquet(RECORDS / f"studies/{name}.parquet")
+    # 0.1.0 took rdhonest's neighbours from beyond the window, and rounded a constant of its pilot.
+    # test_honest.py holds it to dense formulas and to RDHonest. Here it need only stay near.
+    corrected = recorded.method == "rdhonest"
+    for end in ("lower", "upper"):
+        assert not (abs(replicates[end] - recorded[end]) > 0.01 * recorded.length)[corrected].any()
+    replicates, recorded = replicates[~corrected], recorded[~corrected]
     if name == "wgan":  # its networks run in single precision
         assert_same_rows(replicates, recorded, rel=1e-3)
     else:
         assert_same_rows(replicates, recorded)
+    released = read("identities")[name]
+    if "rdhonest" in released["methods"]:
+        released["methods"]["rdhonest"]["version"] = 2
     for part in ("study", "methods", "scenarios"):
-        assert identities[part] == read("identities")[name][part]
+        assert identities[part] == released[part]
     if (path := RECORDS / f"studies/{name}.csv").exists():
         assert_same_rows(summary, pd.read_csv(path))
 
@@ -39,7 +48,16 @@ def test_the_records_cover_every_released_design_and_method():
 
 @pytest.mark.parametrize("support", program.SUPPORTS)
 def test_estimate_gives_the_recorded_results(support):
-    assert_holds(program.estimates(support), read(f"estimates_{support}"))
+    recorded = read(f"estimates_{support}")
+    for figure in ("intervals", "se", "length"):  # corrected, as above
+        del recorded['rdhonest sharp {"kernel": "uniform"}'][figure]
+    assert_holds(program.estimates(support), recorded)
+
+
+def test_a_variance_for_plug_in_bandwidths_passes_over_the_other_methods():
+    together = program.analysis("method=[rdrobust,rdhonest,bias_aware] vce=hc1")["results"]
+    alone = ["method=rdrobust vce=hc1", "method=rdhonest", "method=bias_aware"]
+    assert [one["se"] for one in together] == [program.analysis(one)["se"] for one in alone]
 
 
 # 0.1.0 took these from the wrong weights. test_linear_fit.py holds them to dense formulas.

@@ -45,7 +45,7 @@ class Chunk:
             return {}
         groups: dict[object, list[str]] = {}
         for name, method in self.methods.items():
-            if (key := method.team_key()) is not None:
+            if (key := method.team_key(self.scenario.design)) is not None:
                 groups.setdefault((type(method), key), []).append(name)
         members = {
             tuple(names): [self.methods[name] for name in names] for names in groups.values()

@@ -5,7 +5,6 @@ t's at another. Any choice of four bandwidths is then a look-up (NR appendix B).
 """
 
 from dataclasses import dataclass, field
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,12 @@ import numpy as np
 from simstudy.inference.estimators.local import local_regression, side_estimate
 from simstudy.inference.fused.bias_aware import LocalSettings
 from simstudy.inference.linear_fit import Bounds, Combination, Residuals
-from simstudy.inference.numerics.jit import Array, compiled
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import TIE, LocalPolynomial
-from simstudy.inference.sample.checked import Sample, require_points, require_window
+from simstudy.inference.sample.checked import Sample, require_fit, require_window
 from simstudy.inference.sample.points import TT, YT, YY, Points, support_points
 from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.sets.critical import critical_values, half_length
+from simstudy.inference.sets.critical import critical_values, half_lengths
 from simstudy.inference.smoothness.worst_case import polynomial_bias
 from simstudy.inference.variance.neighbours import pooled_variances, products_in_order
 
@@ -74,7 +73,7 @@ class Tabulated:
 
 def tabulate(sample: Sample, settings: LocalSettings, given: Given | None) -> list[Tabulated]:
     order, _, kernel = settings.polynomial
-    both = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
+    both = require_fit(sample, order, kernel, None)
     least = [side[DISTANCE, order] * (1 + TIE) for side in both]
     if given is None:
         grids = [_common_grid(both, least)] * 2
@@ -163,12 +162,7 @@ def choose(
     return [Choice(int(for_y[index]), int(for_t[index])) for index in chosen]
 
 
-@compiled
 def _shortest(bias: Array, variance: Array, critical: Array) -> int:
-    """Which candidate has the least cv(b/s)·s (NR section 6.2)."""
-    best, least = bias.size - 1, np.inf
-    for i in range(bias.size):
-        length = half_length(bias[i], sqrt(max(variance[i], 0.0)), critical)
-        if length < least:
-            best, least = i, length
-    return best
+    """Which candidate has the least cv(b/s)·s (NR section 6.2); the last, if none is allowed."""
+    lengths = half_lengths(bias, variance, critical)
+    return int(np.nanargmin(lengths)) if np.isfinite(lengths).any() else bias.size - 1

@@ -1,22 +1,18 @@
 """The MSE-optimal plug-in bandwidths of Calonico, Cattaneo and Titiunik (2014).
 
 Three stages each estimate a variance at the pilot bandwidth g, and a bias at the bandwidth that the
-stage before chose. The second stage gives b, and the third gives h.
+stage before chose. The second stage gives b, and the third gives h. These are the formulas that
+`selector.py` and the fast path share.
 """
 
-from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.estimators.local import local_regression
-from simstudy.inference.linear_fit import Combination, Part, Residuals, Variance
+from simstudy.inference.linear_fit import Combination
 from simstudy.inference.numerics.jit import Array, compiled, everywhere, internal
 from simstudy.inference.numerics.windows import TIE, LocalPolynomial
-from simstudy.inference.sample.checked import Sample, sides, spread, y_origin
-from simstudy.inference.sample.points import Points, Y, support_points
 from simstudy.inference.sample.support import COUNT, DISTANCE, observations, widest
-from simstudy.inference.variance.sandwich import variance_of
 
 _PILOT_CONSTANT = (1.843, 2.576, 2.34)  # by kernel
 STAGES = 3
@@ -70,59 +66,10 @@ def ratio_gradient(level_y: float, level_t: float) -> Combination:
     return Combination(1 / level_t, -level_y / level_t**2)
 
 
-def cct_bandwidths(
-    sample: Sample, polynomial: LocalPolynomial, variance: Variance, target: Combination | None
-) -> Bandwidths:
-    """For the jump in a combination of y and t or, without one, for the ratio of their jumps."""
-    left, right = sample.shared(sides)
-    g, floor = pilot_bandwidth(left, right, polynomial.kernel, sample.shared(spread))
-    both, kernel = sample.shared(support_points).sides(), polynomial.kernel
-    most = float(max(left[DISTANCE, -1], right[DISTANCE, -1]))
-
-    def side_terms(side: Points, stage: Stage, reach: float, penalised: bool) -> Terms:
-        at_g = _coefficient(side, g, stage, kernel)
-        top = _coefficient(side, reach, Stage(stage.order + 1, stage.order + 1), kernel)
-        if at_g is None or top is None:
-            return Terms(nan, nan, nan)
-        level_y, level_t = np.array(at_g.totals())
-        level_y += y_origin(sample) if stage.power == 0 else 0.0
-        on_y, on_t = target or ratio_gradient(level_y, level_t)
-        moment = (at_g.weights[Y] * at_g.points.count) @ at_g.points.x ** (stage.order + 1)
-        exposure = moment / g ** (stage.order + 1 - stage.power)
-        return Terms(
-            variance_of(variance(*at_g), on_y, on_t),
-            exposure * (on_y * top.totals().y + on_t * top.totals().t),
-            3 * exposure**2 * variance_of(variance(*top), on_y, on_t) if penalised else 0.0,
-        )
-
-    chosen: list[float] = []
-    for number in range(STAGES):
-        stage = nth_stage(number, polynomial)
-        reaches = [chosen[-1]] * 2 if chosen else [abs(side.x).max() * (1 + TIE) for side in both]
-        with np.errstate(all="ignore"):  # no bias gives the widest bandwidth
-            below, above = (
-                side_terms(side, stage, reach, penalised=number > 0)
-                for side, reach in zip(both, reaches, strict=True)
-            )
-            terms = Terms(
-                above.variance + below.variance,
-                above.bias - below.bias,
-                above.penalty + below.penalty,
-            )
-            bandwidth = stage_bandwidth(stage, terms, g)
-        if isnan(bandwidth):
-            return Bandwidths(nan, nan)
-        chosen.append(max(min(bandwidth, most), floor if number == 0 else 0.0))
-    return Bandwidths(h=chosen[-1], b=chosen[-2])
-
-
-def _coefficient(side: Points, h: float, stage: Stage, kernel: int) -> Part | None:
-    """None if the bandwidth holds too few points."""
-    inside = side.within(h, kernel)
-    if len(inside) <= stage.order:
-        return None
-    regression = local_regression(inside, h, stage.order, kernel)
-    return Part.alike(regression.coefficient_weights(stage.power), Residuals(inside, regression))
+@everywhere
+def beyond_tenth(side: Array) -> float:
+    """Just beyond a side's tenth distinct |x|, or its last."""
+    return float(side[DISTANCE, min(9, side.shape[1] - 1)] * (1 + TIE))
 
 
 @compiled
@@ -141,8 +88,7 @@ def pilot_bandwidth(left: Array, right: Array, kernel: int, sd: float) -> Pilot:
     g = _PILOT_CONSTANT[kernel] * min(sd, spread / 1.349) * (on_left + on_right) ** -0.2
     floor = 0.0
     if 5 * on_left <= 4 * n_left or 5 * on_right <= 4 * n_right:
-        tenth = max(left[DISTANCE, min(9, on_left - 1)], right[DISTANCE, min(9, on_right - 1)])
-        floor = tenth * (1 + TIE)
+        floor = max(beyond_tenth(left), beyond_tenth(right))
     return Pilot(max(min(g, widest(left, right)), floor), floor)
 
 

@@ -11,6 +11,7 @@ class Rule(NamedTuple):
     critical: float
     robust: bool  # whether it corrects the bias
     shrinkage: float  # h is multiplied by n to the minus this
+    coverage_shrinkage: float  # and by the number of clusters to the minus this
     own_window: bool  # whether the variance ignores b
     falls_back: bool  # whether bandwidths that hold too few points become `fallback`
     fallback: float
@@ -22,12 +23,16 @@ def usable_bandwidths(
     selected: Bandwidths,
     rule: Rule,
     n: float,
+    clusters: float,
     left: Array,
     right: Array,
     polynomial: LocalPolynomial,
 ) -> Bandwidths:
-    """Shrunk, then checked against each side's distances, and at last raised to just enough."""
-    h = selected.h * n**-rule.shrinkage
+    """Shrunk, then checked against each side's distances, and at last raised to just enough.
+
+    Where there are no clusters, each of the n rows counts as one.
+    """
+    h = selected.h * n**-rule.shrinkage * clusters**-rule.coverage_shrinkage
     b = h if rule.own_window else selected.b
     least_h = least_b = just_enough(left, right, polynomial.order + 1, polynomial.kernel)
     if rule.robust:

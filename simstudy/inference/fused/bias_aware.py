@@ -18,7 +18,7 @@ from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Bounds, Combinatio
 from simstudy.inference.numerics.jit import Array, compiled, inlined, internal, out_of_line
 from simstudy.inference.numerics.running_sums import SCRATCH_SHAPE, running_sums, side_fit
 from simstudy.inference.numerics.windows import LocalPolynomial, points_inside
-from simstudy.inference.sample.checked import Sample, require_points, require_window, sides
+from simstudy.inference.sample.checked import Sample, require_fit, require_window, sides
 from simstudy.inference.sample.points import YY
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.sets.critical import critical_values, half_length
@@ -82,7 +82,7 @@ class _Jumps(NamedTuple):
 
 
 def _tables(sample: Sample, order: int, kernel: int, neighbours: Neighbours) -> tuple[Array, Array]:
-    left, right = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
+    left, right = require_fit(sample, order, kernel, None)
     on_left, on_right = sample.shared(neighbour_products, neighbours)
     return running_sums(left, on_left, order, kernel), running_sums(right, on_right, order, kernel)
 
@@ -136,17 +136,26 @@ def shortest_bandwidth(
     return _bandwidth(sample.shared(_problem, settings), *combination, below, above)
 
 
-def least_mse_bandwidth(
-    sample: Sample, kernel: int, variances: tuple[float, float], bounds: Bounds, least: float
+def pooled_bandwidth(
+    sample: Sample,
+    kernel: int,
+    alpha: float | None,
+    variances: tuple[float, float],
+    bounds: Bounds,
+    least: float,
 ) -> float:
-    """The h from `least` up with the least bias² + variance, for a local linear fit to y."""
+    """The best h from `least` up for a local linear fit to y, with these variances on the sides.
+
+    It gives the shortest interval at the level alpha or, without one, the least bias² + variance.
+    """
     left, right = sample.shared(_tables, 1, kernel, LOCAL_MEAN)
     pooled = np.zeros((2, 3))
     pooled[:, YY] = variances
     grid = build_grid(left, right, 1, 0, kernel, True, pooled, least)
     problem = _Problem(
         left, right, order=1, deriv=0, kernel=kernel, is_pooled=True, pooled=pooled,
-        searches=True, grid=grid, floor=0.0, by_length=False, critical=_UNUSED,
+        searches=True, grid=grid, floor=0.0, by_length=alpha is not None,
+        critical=_UNUSED if alpha is None else critical_values(alpha),
     )  # fmt: skip
     return _bandwidth(tuple(problem), *OUTCOME, bounds.y_below, bounds.y_above)
 

@@ -1,4 +1,4 @@
-"""`bandwidths.cct` in compiled code. All that it does at g is done once, for every outcome."""
+"""`bandwidths.selector` in compiled code. All that it does at g is done once, for every outcome."""
 
 import math
 from typing import Any

@@ -14,6 +14,7 @@ from simstudy.inference.numerics.jit import Array, compiled, inlined
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.sample.checked import (
     Sample,
+    require_fit,
     require_points,
     require_window,
     sides,
@@ -28,7 +29,8 @@ from simstudy.inference.variance.sandwich import variance_of
 FUSED_VARIANCES = ("nn", "hc1")
 BIAS_BANDWIDTH = BIAS + 1  # where a result holds b, after the fields of an `Interval`
 
-_CRITICAL, _ROBUST, _SHRINKAGE, _OWN_WINDOW, _FALLS_BACK, _FALLBACK, _GIVEN = range(7)  # of `Rule`
+# The fields of a `Rule`.
+_CRITICAL, _ROBUST, _SHRINKAGE, _COVERAGE, _OWN_WINDOW, _FALLS_BACK, _FALLBACK, _GIVEN = range(8)
 # Compiled code needs an array even where it reads none.
 _UNUSED_PRODUCTS, _UNUSED_PILOT = np.zeros((3, 1)), np.zeros(PILOT_SHAPE)
 
@@ -58,7 +60,7 @@ def rule_table(rules: tuple[Rule, ...]) -> RuleTable:
 def checked_sides(sample: Sample, settings: FitSettings, rules: RuleTable) -> tuple[Array, Array]:
     """The sides, if they and any given h hold enough points."""
     (order, _, kernel), robust = settings.polynomial, rules.any_robust
-    both = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
+    both = require_fit(sample, order, kernel, None)
     if robust:
         require_points(sample, order + 2, "the bias correction", "Use a bias-aware method.")
     if rules.least_given is not None:
@@ -66,7 +68,8 @@ def checked_sides(sample: Sample, settings: FitSettings, rules: RuleTable) -> tu
     return both
 
 
-def _setup(sample: Sample, settings: FitSettings) -> tuple[Any, ...]:
+def setup_of(sample: Sample, settings: FitSettings) -> tuple[Any, ...]:
+    """The fields of a `Setup`."""
     by_neighbours, products = settings.vce == "nn", (_UNUSED_PRODUCTS, _UNUSED_PRODUCTS)
     if by_neighbours:
         products = sample.shared(neighbour_products, LOCAL_MEAN)
@@ -75,7 +78,7 @@ def _setup(sample: Sample, settings: FitSettings) -> tuple[Any, ...]:
 
 
 def _pilot(sample: Sample, settings: FitSettings) -> Array:
-    return pilot_fits(sample.shared(_setup, settings), sample.shared(spread))
+    return pilot_fits(sample.shared(setup_of, settings), sample.shared(spread))
 
 
 def plug_in_intervals(
@@ -83,7 +86,7 @@ def plug_in_intervals(
 ) -> Array:
     """For each rule: the delta-method `Interval` if asked for, then each c's test; each with b."""
     checked_sides(sample, settings, rules)
-    setup, selects, n = sample.shared(_setup, settings), rules.any_selects, float(sample.x.size)
+    setup, selects, n = sample.shared(setup_of, settings), rules.any_selects, float(sample.x.size)
     pilot = sample.shared(_pilot, settings) if selects else _UNUSED_PILOT
     return _intervals(setup, selects, pilot, n, rules.rows, with_ratio, tests)
 
@@ -100,7 +103,8 @@ def _constant_t(side: Array) -> bool:
 def _rule(row: Array) -> Rule:
     robust, own_window, falls_back = row[_ROBUST] > 0, row[_OWN_WINDOW] > 0, row[_FALLS_BACK] > 0
     critical, shrinkage, fallback = row[_CRITICAL], row[_SHRINKAGE], row[_FALLBACK]
-    return Rule(critical, robust, shrinkage, own_window, falls_back, fallback, row[_GIVEN])
+    coverage, given = row[_COVERAGE], row[_GIVEN]
+    return Rule(critical, robust, shrinkage, coverage, own_window, falls_back, fallback, given)
 
 
 @compiled
@@ -128,7 +132,7 @@ def _intervals(
             rule = _rule(rules[i])
             h = b = rule.given
             if not rule.given:
-                h, b = usable_bandwidths(selected, rule, n, left, right, polynomial)
+                h, b = usable_bandwidths(selected, rule, n, n, left, right, polynomial)
             plain_y, plain_t, (y, t, covariance) = plug_in_jumps(setup, h, b, rule.robust)
             if is_ratio:
                 c = plain_y / plain_t

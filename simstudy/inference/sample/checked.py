@@ -1,15 +1,24 @@
 """One sample, and the work that all methods share on it."""
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array, compiled
 from simstudy.inference.numerics.windows import UNIFORM
-from simstudy.inference.sample.support import DISTANCE, collapse, read_only, sd_of_x
+from simstudy.inference.sample.extras import (
+    EXTRAS,
+    Covariates,
+    Extra,
+    covariates_of,
+    require_length,
+    require_weights,
+)
+from simstudy.inference.sample.support import DISTANCE, collapse, read_only, sd_of_x, tally
 
 Shared = TypeVar("Shared")
 
@@ -31,11 +40,19 @@ class Sample:
         The running variable, less the cutoff. Units with x >= 0 are assigned to treatment.
     t : array_like, optional
         The treatment, if the design is fuzzy.
+    covariates : array_like, mapping or pandas.DataFrame, optional
+        A column for each. One that holds text or categories becomes dummies.
+    clusters : array_like, optional
+        Each row's label. Rows with different labels are independent.
+    weights : array_like, optional
+        Each row's weight in the population, from 0 up.
 
     Attributes
     ----------
     y, x, t : numpy.ndarray
         The columns as read-only floats. `t` is None if it was not given.
+    covariates, clusters, weights : numpy.ndarray or None
+        Read-only too. `covariates` has a row for each unit, and `clusters` holds the labels.
 
     Examples
     --------
@@ -44,17 +61,47 @@ class Sample:
     array([5.])
     """
 
-    __slots__ = ("_shared", "t", "x", "y")
+    __slots__ = ("_covariates", "_extras", "_shared", "clusters", "t", "weights", "x", "y")
 
-    def __init__(self, y: ArrayLike, x: ArrayLike, t: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        y: ArrayLike,
+        x: ArrayLike,
+        t: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        clusters: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+    ) -> None:
         self.y, self.x = _frozen(y), _frozen(x)
         self.t = None if t is None else _frozen(t)
         if self.y.shape != self.x.shape or (self.t is not None and self.t.shape != self.x.shape):
             raise InputError("y, x and t must have one length.")
         self._shared: dict[Hashable, Any] = {}
+        self._covariates: Covariates | None = None
+        self.clusters: NDArray[Any] | None = None
+        self.weights: Array | None = None
+        self._extras: tuple[Extra, ...] = ()
+        if covariates is not None or clusters is not None or weights is not None:
+            self._add(covariates, clusters, weights)
+
+    def _add(self, covariates: Any, clusters: ArrayLike | None, weights: ArrayLike | None) -> None:
+        self._covariates = covariates_of(covariates, self.x.size)
+        if clusters is not None:
+            self.clusters = read_only(np.asarray(clusters).view())
+            require_length("clusters", self.clusters, self.x.size)
+        if weights is not None:
+            self.weights = _frozen(weights)
+            require_length("weights", self.weights, self.x.size)
+            require_weights(self.weights)
+        self._extras = tuple(name for name in EXTRAS if getattr(self, name) is not None)
+
+    @property
+    def covariates(self) -> Array | None:
+        return None if self._covariates is None else read_only(self._covariates.values.T)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sample, (self.y, self.x, self.t)  # the work that was shared is no part of it
+        return partial(Sample, **_columns(self)), ()  # the work that was shared is no part of it
 
     def shared(self, compute: Callable[..., Shared], *settings: Hashable) -> Shared:
         """`compute(self, *settings)`, done once for all methods that ask for it."""
@@ -69,8 +116,31 @@ def _frozen(values: ArrayLike) -> Array:
     return read_only(np.ascontiguousarray(values, dtype=np.float64).view())
 
 
+def extras_of(sample: Sample) -> tuple[Extra, ...]:
+    """Which it has. A sample with none is *plain*."""
+    return sample._extras
+
+
+def named_covariates(sample: Sample) -> Covariates | None:
+    return sample._covariates
+
+
+def _columns(sample: Sample) -> dict[str, Any]:
+    columns = {name: getattr(sample, name) for name in ("y", "x", "t", "clusters", "weights")}
+    return columns | {"covariates": sample._covariates}
+
+
+def altered(sample: Sample, **columns: Any) -> Sample:
+    """The sample with these columns in place of its own, and without the work that was shared."""
+    return Sample(**_columns(sample) | columns)
+
+
+def without(sample: Sample, *extras: Extra) -> Sample:
+    return altered(sample, **dict.fromkeys(extras))
+
+
 def copy_of(sample: Sample) -> Sample:
-    """The same columns in new arrays, without the work that was shared on them."""
+    """A plain sample's columns in new arrays, without the work that was shared on them."""
     return Sample(sample.y.copy(), sample.x.copy(), None if sample.t is None else sample.t.copy())
 
 
@@ -106,29 +176,74 @@ def _all_below(y: Array, x: Array, t: Array, limit: float) -> bool:
     return below
 
 
-def sides(sample: Sample) -> tuple[Array, Array]:
+class Ordered(NamedTuple):
+    """The rows that have any weight, in the order of x."""
+
+    rows: NDArray[np.intp]
+    y: Array
+    x: Array
+    t: Array | None
+
+
+def ordered(sample: Sample) -> Ordered:
     require_finite_columns(sample)
-    t = sample.y if sample.t is None else sample.t  # sharp methods never read the rows of t
-    left, right = collapse(sample.y, sample.x, t, y_origin(sample))
+    rows = np.argsort(sample.x)
+    if sample.weights is not None:
+        rows = rows[sample.weights.take(rows) > 0]
+    y, x = read_only(sample.y.take(rows)), read_only(sample.x.take(rows))
+    return Ordered(rows, y, x, None if sample.t is None else read_only(sample.t.take(rows)))
+
+
+def sides(sample: Sample) -> tuple[Array, Array]:
+    """They leave out rows of zero weight, and count all others alike."""
+    columns: Sample | Ordered = sample
+    if sample._extras:
+        columns = sample.shared(ordered)
+    else:
+        require_finite_columns(sample)
+    t = columns.y if columns.t is None else columns.t  # sharp methods never read the rows of t
+    return _neither_empty(sample, *collapse(columns.y, columns.x, t, y_origin(sample)))
+
+
+def supports(sample: Sample) -> tuple[Array, Array]:
+    """The rows DISTANCE and COUNT of the sides. For a plain sample, the whole sides."""
+    if not sample._extras:
+        return sample.shared(sides)
+    x = sample.shared(ordered).x
+    cutoff = int(x.searchsorted(0))
+    return _neither_empty(sample, tally(x[:cutoff][::-1]), tally(x[cutoff:]))
+
+
+def _neither_empty(sample: Sample, left: Array, right: Array) -> tuple[Array, Array]:
     for side, name in ((left, "below"), (right, "at or above")):
+        if side.shape[1] == 0 and sample.weights is not None and not sample.weights.all():
+            raise InputError(f"No row {name} the cutoff has any weight. Check it and the weights.")
         if side.shape[1] == 0:
             raise InputError(f"There are no data {name} the cutoff. Check the cutoff and x.")
     return left, right
 
 
-def two_sided(y: Array, x: Array, t: Array | None) -> Sample:
+def two_sided(y: Array, x: Array, t: Array | None, **extras: Any) -> Sample:
     """The sample, if it has data on both sides of the cutoff."""
-    sample = Sample(y, x, t)
-    sample.shared(sides)
+    sample = Sample(y, x, t, **extras)
+    sample.shared(supports)
     return sample
 
 
 def require_points(sample: Sample, points: int, purpose: str, remedy: str) -> tuple[Array, Array]:
-    """The sides, if each has enough distinct x."""
-    left, right = sample.shared(sides)
+    """The `supports`, if each has enough distinct x."""
+    left, right = sample.shared(supports if sample._extras else sides)
     if left.shape[1] < points or right.shape[1] < points:
         raise InputError(f"Too few distinct x: {purpose} needs {points} on each side. {remedy}")
     return left, right
+
+
+def require_fit(sample: Sample, order: int, kernel: int, h: float | None) -> tuple[Array, Array]:
+    """The `supports`, if they and any given h hold enough points for a polynomial of this order."""
+    both = require_points(sample, order + 1, f"a fit of order {order}", "Lower the order.")
+    if h is not None:
+        require_window(both, h, order + 1, kernel)
+    return both
 
 
 def require_window(both: Iterable[Array], h: float, points: int, kernel: int) -> None:
@@ -142,7 +257,7 @@ def require_window(both: Iterable[Array], h: float, points: int, kernel: int) ->
 
 def spread(sample: Sample) -> float:
     """sd(x)."""
-    return sd_of_x(*sample.shared(sides))
+    return sd_of_x(*sample.shared(supports if sample._extras else sides))
 
 
 def silverman_bandwidth(sample: Sample) -> float:

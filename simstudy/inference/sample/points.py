@@ -5,9 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import UNIFORM
-from simstudy.inference.sample.checked import Sample, sides
+from simstudy.inference.sample.checked import (
+    Sample,
+    extras_of,
+    named_covariates,
+    ordered,
+    sides,
+    supports,
+    y_origin,
+)
+from simstudy.inference.sample.extras import Covariates, cluster_codes, require_usable_covariates
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y, SUM_TT, SUM_YY
 
 Indices = NDArray[np.intp]
@@ -20,7 +30,8 @@ class Points:
     """Rows of a sample. Rows that every estimator treats alike stand together, as one point.
 
     A weight at a point is that of each of its rows. So Σ over rows of w·y is Σ count·w·mean here,
-    and a discrete sample of any size costs only its support.
+    and a discrete sample of any size costs only its support. With covariates, clusters or weights,
+    no two rows are alike, and each is a point.
     """
 
     x: Array  # rising
@@ -29,6 +40,9 @@ class Points:
     scatter: Array  # rows YY, YT and TT: the sums of squares and products about those means
     rows: Indices | None = None  # each point's row; None if a point is every row with its x
     start: int = 0  # where these points begin among all of the sample's
+    weight: Array | None = None  # the user's ω, which is positive
+    cluster: Indices | None = None  # numbered from 0
+    covariates: Covariates | None = None
 
     def __len__(self) -> int:
         return self.x.size
@@ -41,11 +55,27 @@ class Points:
             self.scatter[:, span],
             None if self.rows is None else self.rows[span],
             self.start + span.indices(len(self))[0],
+            None if self.weight is None else self.weight[span],
+            None if self.cluster is None else self.cluster[span],
+            None if self.covariates is None else self.covariates.at(span),
         )
 
     @property
     def observations(self) -> float:
         return float(self.count.sum())
+
+    @property
+    def omega(self) -> Array:
+        """The user's weight of one observation at each point, which is 1 if there are none."""
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    def firsts(self) -> Indices:
+        """Where each distinct x begins."""
+        return np.flatnonzero(np.append(True, self.x[1:] != self.x[:-1])[: len(self)])
+
+    def holds(self, distinct: int) -> bool:
+        """Whether there are so many distinct x."""
+        return self[:distinct].firsts().size == distinct or self.firsts().size >= distinct
 
     @property
     def treated(self) -> Array:
@@ -65,15 +95,13 @@ class Points:
             first, end = np.searchsorted(self.x, -h, "right"), np.searchsorted(self.x, h, "left")
         return self[first:end]
 
-    def on_rows(self, values: Array, sample: Sample) -> Array:
-        """Each row's value: that of its point, or zero if it is not among these."""
-        spread = np.zeros(sample.x.size)
+    def add_to_rows(self, totals: Array, values: Array, sample: Sample) -> None:
+        """Add each point's value to the totals of its rows."""
         if self.rows is not None:
-            spread[self.rows] = values
+            totals[self.rows] += values
         else:
             inside = (self.x[0] <= sample.x) & (sample.x <= self.x[-1])
-            spread[inside] = values[np.searchsorted(self.x, sample.x[inside])]
-        return spread
+            totals[inside] += values[np.searchsorted(self.x, sample.x[inside])]
 
 
 def support_points(sample: Sample) -> Points:
@@ -89,6 +117,60 @@ def single_rows(sample: Sample, rows: Indices) -> Points:
     y = sample.y[rows]
     means = np.array([y - y.mean(), np.zeros(y.size) if sample.t is None else sample.t[rows]])
     return Points(sample.x[rows], np.ones(y.size), means, np.zeros((3, y.size)), rows)
+
+
+def row_points(sample: Sample) -> Points:
+    """A point for each row that has any weight, with its covariates, cluster and weight."""
+    sample.shared(supports)  # which refuses a sample that lacks one
+    rows, y, x, t = sample.shared(ordered)
+    means = np.zeros((2, x.size))
+    np.subtract(y, y_origin(sample), out=means[Y])
+    if t is not None:
+        means[T] = t
+    weight = cluster = None
+    if sample.weights is not None:
+        weight = sample.weights.take(rows) / sample.weights.max()
+    if sample.clusters is not None:
+        cluster = cluster_codes(sample.clusters).take(rows)
+    if (covariates := named_covariates(sample)) is not None:
+        covariates = Covariates(covariates.values.take(rows, axis=1), covariates.names)
+        others: dict[str, np.ndarray] = {
+            "the running variable": x,
+            "the side of the cutoff": x >= 0,
+        }
+        others |= {"the outcome": y} | ({} if t is None else {"the treatment": t})
+        require_usable_covariates(covariates, others)
+    scatter = np.broadcast_to(0.0, (3, x.size))
+    points = Points(x, np.ones(x.size), means, scatter, rows, 0, weight, cluster, covariates)
+    require_clusters(points, "Give finer clusters, or leave them out.")
+    return points
+
+
+def points_of(sample: Sample) -> Points:
+    """The fewest points that tell its rows apart."""
+    return sample.shared(row_points if extras_of(sample) else support_points)
+
+
+def require_clusters(points: Points, remedy: str, where: str = "") -> None:
+    """One cluster's residuals sum to zero, and so say nothing of the variance."""
+    for side, name in zip(points.sides(), ("below", "above"), strict=True):
+        if side.cluster is not None and len(side) and side.cluster.min() == side.cluster.max():
+            raise InputError(
+                f"There is only one cluster {name} the cutoff{where}, and a clustered variance "
+                f"needs several on each side. {remedy}"
+            )
+
+
+def weighted_sides(sample: Sample) -> tuple[Array, Array]:
+    """The sides with Σω in place of each point's count, and means that are weighted by ω."""
+    if sample.weights is None:
+        return sample.shared(sides)
+    rows = sample.shared(row_points)
+    firsts = rows.firsts()
+    mass = np.add.reduceat(rows.omega, firsts)
+    means = np.add.reduceat(rows.omega * rows.means, firsts, axis=1) / mass
+    below, above = Points(rows.x[firsts], mass, means, np.zeros((3, mass.size))).sides()
+    return as_side(below), as_side(above)
 
 
 def as_side(points: Points) -> Array:

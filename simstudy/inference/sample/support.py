@@ -35,6 +35,23 @@ def collapse(y: Array, x: Array, t: Array, y_origin: float) -> tuple[Array, Arra
     return _sum_by_label(y, t, labels, values, y_origin)
 
 
+def tally(x: Array) -> Array:
+    """The rows DISTANCE and COUNT of one side, whose x run outwards from the cutoff."""
+    side = np.empty((COUNT + 1, x.size))
+    return np.ascontiguousarray(side[:, : _count_runs(x, side)])
+
+
+@compiled
+def _count_runs(x: Array, side: Array) -> int:
+    points = 0
+    for i in range(x.size):
+        if i == 0 or x[i] != x[i - 1]:
+            side[DISTANCE, points], side[COUNT, points] = abs(x[i]), 0.0
+            points += 1
+        side[COUNT, points - 1] += 1
+    return points
+
+
 def read_only(values: Array) -> Array:
     """All methods see the same sample, so none may change it. Kernels then need one version too."""
     values.setflags(write=False)

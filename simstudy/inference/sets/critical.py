@@ -55,6 +55,15 @@ def half_length(bias: float, se: float, critical: Array) -> float:
 
 
 @compiled
+def half_lengths(bias: Array, variance: Array, critical: Array) -> Array:
+    """`half_length` for many candidates."""
+    lengths = np.empty(bias.size)
+    for i in range(bias.size):
+        lengths[i] = half_length(bias[i], math.sqrt(max(variance[i], 0.0)), critical)
+    return lengths
+
+
+@compiled
 def _half_length_from_python(bias: float, se: float, critical: Array) -> float:
     return half_length(bias, se, critical)
 

@@ -8,7 +8,8 @@ from simstudy.inference.linear_fit import PerOutcome
 from simstudy.inference.numerics.jit import Array, compiled, inlined
 from simstudy.inference.numerics.orthogonal import new_basis, orthogonalise, projection
 from simstudy.inference.numerics.windows import UNIFORM
-from simstudy.inference.sample.checked import Sample, require_points, sides
+from simstudy.inference.sample.checked import Sample, require_points
+from simstudy.inference.sample.points import weighted_sides
 from simstudy.inference.sample.support import DISTANCE, MEAN_T, MEAN_Y
 
 RULES = ("rot1", "rot2", "rot2_printed")
@@ -72,7 +73,8 @@ def _supremum(c0: float, c1: float, c2: float, low: float, high: float) -> float
 
 
 def _all_rules(sample: Sample, derivative: int) -> list[list[float]]:
-    bounds: list[list[float]] = rule_of_thumb_bounds(*sample.shared(sides), derivative).tolist()
+    both = sample.shared(weighted_sides)
+    bounds: list[list[float]] = rule_of_thumb_bounds(*both, derivative).tolist()
     return bounds
 
 

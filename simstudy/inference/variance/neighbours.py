@@ -8,7 +8,7 @@ from simstudy.inference.linear_fit import Covariance, Residuals, Variance
 from simstudy.inference.numerics.jit import Array, compiled, inlined, internal
 from simstudy.inference.numerics.windows import TIE
 from simstudy.inference.sample.checked import Sample, sides, silverman_bandwidth
-from simstudy.inference.sample.points import TT, YT, YY, as_side
+from simstudy.inference.sample.points import TT, YT, YY
 from simstudy.inference.sample.support import (
     COUNT,
     DISTANCE,
@@ -48,15 +48,6 @@ def whole_side_variance(sample: Sample, neighbours: Neighbours) -> Variance:
         return sandwich(weights, products[:, points.start : points.start + len(points)])
 
     return variance
-
-
-def window_variance(weights: Array, residuals: Residuals) -> Covariance:
-    """Σw²σ̂², with the mean of three neighbours from inside the fit's window, on one side."""
-    products = residual_products(as_side(residuals.points), *LOCAL_MEAN)
-    return sandwich(weights, products[:, ::-1] if residuals.points.x[0] < 0 else products)
-
-
-VARIANCES = {"nn": window_variance}
 
 
 def neighbour_products(sample: Sample, neighbours: Neighbours) -> tuple[Array, Array]:
@@ -155,7 +146,7 @@ def _fill_untied(side: Array, neighbours: int, linear: bool, products: Array) ->
 @internal
 def products_at(side: Array, j: int, points: int, neighbours: int, linear: bool) -> Covariance:
     """Sums over point j's observations, with neighbours among the side's nearest `points`."""
-    low, high, found = _neighbourhood(side, j, points, neighbours)
+    low, high, found = neighbourhood(side, j, points, neighbours)
     if found == 0:
         return Covariance(0.0, 0.0, 0.0)
 
@@ -192,7 +183,7 @@ def products_at(side: Array, j: int, points: int, neighbours: int, linear: bool)
 
 
 @inlined
-def _neighbourhood(side: Array, j: int, points: int, neighbours: int) -> tuple[int, int, float]:
+def neighbourhood(side: Array, j: int, points: int, neighbours: int) -> tuple[int, int, float]:
     """The first and last point among j's neighbours, ties included, and their observations."""
     low = high = j
     found = side[COUNT, j] - 1

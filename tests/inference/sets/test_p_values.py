@@ -38,7 +38,7 @@ def test_the_set_takes_in_zero_at_its_p_value(method):
 @pytest.mark.parametrize("method", [*SHARP, *FUZZY])
 def test_the_p_value_agrees_with_the_set(method):
     (y, x, t), verdicts = columns(4, method), set()
-    for jump in np.linspace(-1.5, 1.5, 31):
+    for jump in np.linspace(-2, 1, 61):
         result = simstudy.estimate(y + jump * (x >= 0), x, t, method=method)
         assert result.contains(0) == (result.p_value >= 0.05)
         verdicts.add(result.contains(0))

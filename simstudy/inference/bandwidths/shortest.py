@@ -1,0 +1,68 @@
+"""The bandwidth of the shortest bias-aware interval, with covariates, clusters or weights."""
+
+import numpy as np
+
+from simstudy.inference.bandwidths.profile import grid_from, profile
+from simstudy.inference.bandwidths.working import working_variance
+from simstudy.inference.linear_fit import Bounds, Combination
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.windows import TIE, LocalPolynomial, just_enough
+from simstudy.inference.sample.checked import Sample, require_fit
+from simstudy.inference.sample.points import row_points
+from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.sets.critical import critical_values, half_lengths
+from simstudy.inference.smoothness.worst_case import bounds_on
+
+_ROWS_A_COEFFICIENT = 3
+
+
+def least_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
+    """It fits the polynomial, bears the covariates, and holds two clusters on each side."""
+    order, points = polynomial.order, sample.shared(row_points)
+    left, right = require_fit(sample, order, polynomial.kernel, None)
+    reaches = [just_enough(left[DISTANCE], right[DISTANCE], order + 1, polynomial.kernel)]
+    if points.covariates is not None:
+        rows = min(
+            _ROWS_A_COEFFICIENT * (len(points.covariates.names) + 2 * order + 2), len(points)
+        )
+        reaches.append(np.partition(abs(points.x), rows - 1)[rows - 1] * (1 + TIE))
+    for side, outwards in zip(points.sides(), (-1, 1), strict=True):
+        if side.cluster is not None:
+            cluster, x = side.cluster[::outwards], side.x[::outwards]
+            reaches.append(abs(x[(cluster != cluster[0]).argmax()]) * (1 + TIE))
+    return float(max(reaches))
+
+
+class Search:
+    """The lengths on one grid of bandwidths, for any combination of y and t (NR section 6.2)."""
+
+    def __init__(self, sample: Sample, polynomial: LocalPolynomial, least: float) -> None:
+        """The sample has ỹ and t̃, and no covariates."""
+        self._grid, self._working = grid_from(sample, least), sample.shared(working_variance)
+        self._terms = profile(sample, polynomial, self._grid.at(np.arange(self._grid.steps + 1)))
+
+    def bandwidth(self, target: Combination, bounds: Bounds, alpha: float, eta: float) -> float:
+        variance = self._terms.variance(self._working, *target, least=0.0)
+        bias = self._terms.bias(*bounds_on(target, bounds))
+        lengths = half_lengths(bias, variance, critical_values(alpha))
+        return float(self._grid.at(max(_lowest(lengths), self._floor(eta))))
+
+    def _floor(self, eta: float) -> int:
+        """The first step at which every a² is below eta·Σa², or the last."""
+        small = self._terms.largest < eta * (self._terms.squares_below + self._terms.squares_above)
+        return int(small.argmax()) if small.any() else self._grid.steps
+
+
+def _lowest(lengths: Array) -> float:
+    """The vertex of the parabola through the lowest step and its neighbours.
+
+    It moves smoothly with the value that is tested. A step itself would jump, and cut stray pieces
+    off an AR set.
+    """
+    if not np.isfinite(lengths).all():  # no residual was left to estimate a variance
+        return lengths.size - 1
+    best = int(lengths.argmin())
+    if not 0 < best < lengths.size - 1:
+        return best
+    down, up = lengths[best - 1] - lengths[best], lengths[best + 1] - lengths[best]
+    return float(best + (down - up) / (2 * (down + up)))

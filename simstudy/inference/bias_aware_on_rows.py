@@ -1,0 +1,84 @@
+"""Bias-aware inference with covariates, clusters or weights.
+
+No paper has this extension: it rests on the simulations of the exhibit `clusters`.
+"""
+
+from typing import Any, Literal, NamedTuple
+
+from simstudy.inference.bandwidths.honest import Criterion, adjusted_sample, preliminary_bandwidth
+from simstudy.inference.bandwidths.shortest import Search, least_bandwidth
+from simstudy.inference.estimators.joint import joint_polynomial
+from simstudy.inference.fused.bias_aware import LocalSettings
+from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
+from simstudy.inference.numerics.windows import TIE
+from simstudy.inference.procedure import Procedure
+from simstudy.inference.sample.checked import Sample, require_fit, supports
+from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.sets.critical import allowing_for_bias
+from simstudy.inference.sets.intervals import Inference
+from simstudy.inference.variance.clusters import cr0, cr1, cr2, cr3, degrees_of_freedom
+from simstudy.inference.variance.window_neighbours import WindowNeighbours
+
+# cr2_bm is cr2 with Bell and McCaffrey's degrees of freedom. The others take normal quantiles.
+Vce = Literal["cr0", "cr1", "cr2", "cr3", "cr2_bm"]
+_VARIANCES = {"cr0": cr0, "cr1": cr1, "cr2": cr2, "cr3": cr3}
+
+
+class RowSettings(NamedTuple):
+    local: LocalSettings
+    bounds: Bounds
+    vce: Vce | None  # None for neighbours
+
+
+def smooth_part(sample: Sample, local: LocalSettings) -> Sample:
+    """ỹ and t̃ under a preliminary γ. The rules of thumb and the search go by these."""
+    if sample.covariates is None:
+        return sample
+    h = local.h or max(
+        sample.shared(preliminary_bandwidth, Criterion(local.polynomial.kernel)),
+        sample.shared(least_bandwidth, local.polynomial),
+    )
+    return sample.shared(adjusted_sample, h, local.polynomial)
+
+
+class OnRows(Procedure[RowSettings]):
+    """One regression on both sides at each bandwidth. By linearity, no c needs another."""
+
+    def fit(self, combination: Combination) -> LinearFit:
+        local, bounds, vce = self.settings
+        h = self._bandwidth(combination)
+        window = self._neighbours_reach(h) if vce is None else 0.0
+        return self.estimate(joint_polynomial, h, local.polynomial, bounds, window)
+
+    def _bandwidth(self, combination: Combination) -> float:
+        sample, (local, bounds, _) = self.sample, self.settings
+        if local.h is not None:
+            require_fit(sample, local.polynomial.order, local.polynomial.kernel, local.h)
+            return local.h
+        least = sample.shared(least_bandwidth, local.polynomial)
+        search = smooth_part(sample, local).shared(Search, local.polynomial, least)
+        return search.bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
+
+    def _neighbours_reach(self, h: float) -> tuple[float, ...]:
+        """As on a plain sample, a row's neighbours may lie beyond the bandwidth."""
+        local, reaches = self.settings.local, []
+        for side in self.sample.shared(supports):
+            inside = int(side[DISTANCE].searchsorted(h, "right"))
+            last = min(inside + local.neighbours.number, side.shape[1]) - 1
+            reaches.append(float(side[DISTANCE, last]) * (1 + TIE))
+        return tuple(reaches)
+
+    def inference(self, fit: LinearFit) -> Inference:
+        local, _, vce = self.settings
+        if vce is None:
+            return Inference(WindowNeighbours(local.neighbours), allowing_for_bias(local.alpha))
+        if vce != "cr2_bm":
+            return Inference(_VARIANCES[vce], allowing_for_bias(local.alpha))
+        (degrees,) = fit.of_each_part(degrees_of_freedom)
+        return Inference(cr2, allowing_for_bias(local.alpha, degrees), degrees)
+
+    def details(self, fuzzy: bool) -> dict[str, Any]:
+        details: dict[str, Any] = {"vce": self.settings.vce or "nn"}
+        if self.settings.vce == "cr2_bm":
+            details["degrees_of_freedom"] = self.inference(self.reported_fit(fuzzy)).degrees
+        return details

@@ -1,0 +1,123 @@
+"""y and t less the part that covariates explain: ỹ = y - z'γ_y, and t̃ = t - z'γ_t."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simstudy.errors import InputError
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.least_squares import Regression
+from simstudy.inference.sample.extras import Covariates
+from simstudy.inference.sample.points import Points, T
+
+# A covariate is collinear if the regressors before it leave under this share of its variation.
+_COLLINEAR = 1e-10
+
+
+class Adjustment:
+    """γ from one regression on z and on each side's own polynomial.
+
+    By Frisch, Waugh and Lovell, γ = (Z̃'WZ̃)⁻¹Z̃'Wy, where Z̃ is z less its fit by the polynomials.
+    A covariate that is collinear with those, or with earlier covariates, gets γ = 0.
+    """
+
+    def __init__(self, sides: Sequence[tuple[Points, Regression]], scales: Sequence[float]) -> None:
+        """Each side's W is its regression's weight times its scale."""
+        self.sides, self._fits = [side for side, _ in sides], [fit for _, fit in sides]
+        first = _covariates(self.sides[0])
+        self.names, self._origin = first.names, first.values[:, :1]
+        self._z = [self.z_of(side) for side in self.sides]
+        self._w = [fit.weight * scale for fit, scale in zip(self._fits, scales, strict=True)]
+        unexplained = [fit.residuals(z) for fit, z in zip(self._fits, self._z, strict=True)]
+        self._weighted = [z * w for z, w in zip(unexplained, self._w, strict=True)]
+
+        self._gram = _sum_of_products(self._weighted, unexplained)
+        variation = np.sum([z**2 @ w for z, w in zip(self._z, self._w, strict=True)], axis=0)
+        self.kept = _independent(self._gram, variation)
+        self._inverse = _inverse_among(self._gram, self.kept)
+        self._with_outcomes = _sum_of_products(self._weighted, [p.means for p, _ in sides])
+        self.gamma: Array = (self._inverse @ self._with_outcomes).T  # rows Y and T
+
+    @property
+    def dropped(self) -> list[str]:
+        return [name for name, kept in zip(self.names, self.kept, strict=True) if not kept]
+
+    def z_of(self, points: Points) -> Array:
+        """Measured from one row, so that a constant is zero and a large mean costs no precision."""
+        return _covariates(points).values - self._origin
+
+    def of(self, points: Points) -> Points:
+        """These points with ỹ and t̃, inside the regression's window or not."""
+        explained = self.gamma @ _covariates(points).values
+        return replace(points, means=np.subtract(points.means, explained, out=explained))
+
+    def through_gamma(self, exposure: Array) -> list[Array]:
+        """On each side, each row's weight in exposure'γ."""
+        return [exposure @ self._inverse @ weighted for weighted in self._weighted]
+
+    def exposure(self, weights: Sequence[Array]) -> Array:
+        """Σw·z, for each side's weights in a jump."""
+        return _sum_of_products(self._z, weights)
+
+    def require_residuals(self, share: float, where: str, remedy: str) -> None:
+        """The covariates may take up less than this share of the degrees of freedom."""
+        rows, kept = sum(map(len, self.sides)), int(self.kept.sum())
+        if kept and kept >= share * (rows - sum(fit.coefficients for fit in self._fits)):
+            raise InputError(
+                f"{where} holds {rows:,} rows, too few to bear {len(self.names):,} covariates and "
+                f"dummies. {remedy}, merge categories, or leave covariates out."
+            )
+
+    def require_identified(self, weights: Sequence[Array]) -> None:
+        """The jump that these weights estimate must not depend on which covariates are dropped."""
+        jumps = self.exposure(weights)
+        own = jumps - self._gram @ self._inverse @ jumps  # less that of the kept ones that fit it
+        for j in np.flatnonzero(~self.kept):
+            size = sum(abs(z[j]) @ abs(w) for z, w in zip(self._z, weights, strict=True))
+            if abs(own[j]) > 1e-3 * size:
+                raise InputError(
+                    f"Within the bandwidth, the covariate {self.names[j]!r}, alone or with others, "
+                    "tells the sides of the cutoff apart, so no jump is left to estimate. "
+                    "Leave it out, or merge its categories."
+                )
+
+    def require_treatment_left(self) -> None:
+        squares = total = 0.0
+        for points, fit, w in zip(self.sides, self._fits, self._w, strict=True):
+            squares += float(fit.residuals(points.means[T]) ** 2 @ w)
+            total += float(points.means[T] ** 2 @ w)
+        left = squares - self.gamma[T] @ self._with_outcomes[:, T]
+        if squares > _COLLINEAR * total and left < _COLLINEAR * squares:
+            raise InputError(
+                "Within the bandwidth, the covariates determine the treatment, so no first stage "
+                "is left. Leave out those that record it."
+            )
+
+
+def _covariates(points: Points) -> Covariates:
+    assert points.covariates is not None
+    return points.covariates
+
+
+def _sum_of_products(left: Sequence[Array], right: Sequence[Array]) -> Array:
+    return np.asarray(sum(a @ b.T for a, b in zip(left, right, strict=True)))
+
+
+def _independent(gram: Array, variation: Array) -> np.ndarray:
+    """Which covariates a Cholesky factorisation keeps, taking them in their order."""
+    factor, kept = np.zeros_like(gram), np.zeros(variation.size, dtype=bool)
+    for j in range(variation.size):
+        rest = gram[j:, j] - factor[j:, :j] @ factor[j, :j]
+        if rest[0] > _COLLINEAR * variation[j]:
+            factor[j:, j], kept[j] = rest / np.sqrt(rest[0]), True
+    return kept
+
+
+def _inverse_among(gram: Array, kept: np.ndarray) -> Array:
+    """The inverse of the kept rows and columns, among zeros. Scaling frees it of their units."""
+    among, inverse = np.ix_(kept, kept), np.zeros_like(gram)
+    root = np.sqrt(gram.diagonal()[kept])
+    scale = np.outer(root, root)
+    inverse[among] = np.linalg.inv(gram[among] / scale) / scale
+    return inverse
