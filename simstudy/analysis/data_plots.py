@@ -10,18 +10,18 @@ import pandas as pd
 from simstudy.inference.estimators.local import local_regression
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
-from simstudy.inference.sample.checked import Sample, sides, y_origin
-from simstudy.inference.sample.points import Y, support_points
+from simstudy.inference.sample.checked import Sample, y_origin
+from simstudy.inference.sample.points import Y, points_of, support_points, weighted_sides
 from simstudy.inference.sample.support import DISTANCE, MEAN_T, MEAN_Y
 from simstudy.inference.smoothness.extreme import extreme_functions
 from simstudy.reporting.figures import COLOURS, mark_cutoff, plot_means
 
 
 def local_curves(
-    values: Array, x: Array, h: float, polynomial: LocalPolynomial
+    values: Array, x: Array, h: float, polynomial: LocalPolynomial, weights: Array | None = None
 ) -> Iterator[tuple[Array, Array]]:
     """On each side, a grid from the window's edge to the cutoff, and the local fit there."""
-    for side in support_points(Sample(values, x)).within(h, polynomial.kernel).sides():
+    for side in points_of(Sample(values, x, weights=weights)).within(h, polynomial.kernel).sides():
         fit = local_regression(side, h, polynomial.order, polynomial.kernel)
         grid = np.linspace(min(side.x[0], 0), max(side.x[-1], 0), 100)
         yield grid, values[0] + fit.fitted_at(grid, side.means[Y])
@@ -40,14 +40,21 @@ def plot_fit(
 
 
 def plot_binned(
-    axes: Any, values: Array, x: Array, cutoff: float = 0, direction: float = 1
+    axes: Any,
+    values: Array,
+    x: Array,
+    cutoff: float = 0,
+    direction: float = 1,
+    weights: Array | None = None,
 ) -> None:
     """Means at each x or, if there are many, in 40 equally wide bins on each side."""
     reach = np.where(x < 0, -x.min(), x.max() or 1.0)
     bins = x if np.unique(x).size <= 120 else np.floor(x / reach * 39.999)
-    points = pd.DataFrame({"x": x, "mean": values}).groupby(bins)
-    means = points.mean()
-    plot_means(axes, cutoff + direction * means["x"], means["mean"], points.size())
+    mass = np.ones(x.size) if weights is None else weights / weights.mean()
+    sums = pd.DataFrame({"x": mass * x, "y": mass * values, "mass": mass}).groupby(bins).sum()
+    sums = sums[sums["mass"] > 0]
+    at, means = sums["x"] / sums["mass"], sums["y"] / sums["mass"]
+    plot_means(axes, cutoff + direction * at, means, sums["mass"])
     mark_cutoff(axes, cutoff)
 
 
@@ -61,10 +68,9 @@ def plot_extreme(
     direction: float = 1,
 ) -> None:
     """The means of y or t, and an extreme function under the bounds on each side."""
-    both, origin = sample.shared(sides), 0.0 if of_t else y_origin(sample)
-    plot_binned(
-        axes, sample.t if of_t and sample.t is not None else sample.y, sample.x, cutoff, direction
-    )
+    both, origin = sample.shared(weighted_sides), 0.0 if of_t else y_origin(sample)
+    values = sample.t if of_t and sample.t is not None else sample.y
+    plot_binned(axes, values, sample.x, cutoff, direction, sample.weights)
     functions = extreme_functions(both, MEAN_T if of_t else MEAN_Y, bounds, derivative)
     for side, function, sign in zip(both, functions, (-direction, direction), strict=True):
         distances = np.linspace(0, side[DISTANCE, -1], 300)

@@ -10,9 +10,11 @@ import numpy as np
 from simstudy.data import public
 from simstudy.data.arrays import require_usable
 from simstudy.data.columns import Columns, ReadOptions, frame_columns, read_columns
+from simstudy.data.extras import ExtraNames, listed_names
 from simstudy.engine.settings import convert
 from simstudy.errors import InputError, unknown
 from simstudy.inference.sample.checked import Sample, two_sided
+from simstudy.inference.sample.extras import cluster_codes
 
 READ_KEYS = tuple(field.name for field in fields(ReadOptions))
 DATA_KEYS = ("data", "y", "x", "t", "cutoff", "treated", "at_cutoff", *READ_KEYS)  # all are text
@@ -43,9 +45,27 @@ class DataSet:
             f"{self.source}: {self.sample.x.size:,} rows. {roles}.",
             f"The treated side is {x} {sign} {self.cutoff}, so {x} = {self.cutoff} is on the "
             f"{side} side.",
+            *self._extras_in_words(),
             *dropped,
             *self.columns.notes,
         ]
+
+    def _extras_in_words(self) -> list[str]:
+        columns, said = self.columns, []
+        if columns.covariates:
+            each = (
+                name if isinstance(z, np.ndarray) else f"{name} ({len(z.unique()):,} categories)"
+                for name, z in columns.covariates.items()
+            )
+            said.append(f"Covariates: {', '.join(each)}.")
+        if columns.clusters is not None:
+            count = cluster_codes(columns.clusters).max() + 1
+            said.append(f"Clustered by {columns.names['clusters']} ({count:,} clusters).")
+        if columns.weights is not None:
+            zeros = int(np.count_nonzero(columns.weights == 0))
+            idle = f" ({zeros:,} zero)" if zeros else ""
+            said.append(f"Weighted by {columns.names['weights']}{idle}.")
+        return [" ".join(said)] if said else []
 
 
 def open_data(values: Mapping[str, Any]) -> DataSet:
@@ -60,7 +80,8 @@ def open_data(values: Mapping[str, Any]) -> DataSet:
     if at_cutoff == "untreated":
         x = np.where(x == 0, _JUST_BELOW, x)
     require_usable(columns.y, x, columns.t)
-    sample = two_sided(columns.y, x, columns.t)
+    others = {"clusters": columns.clusters, "weights": columns.weights}
+    sample = two_sided(columns.y, x, columns.t, covariates=columns.covariates or None, **others)
     return DataSet(source, columns, cutoff, below, at_cutoff == "treated", sample)
 
 
@@ -81,10 +102,14 @@ def _read(values: Mapping[str, Any]) -> tuple[str, Columns, str]:
             frame = public.raw_table(name)
     if missing := [key for key in ("y", "x", "cutoff") if not values.get(key)]:
         raise InputError(f"Give {' and '.join(missing)}, as in y=COLUMN x=COLUMN cutoff=C.")
-    t = None if values.get("t") in (None, "", "null") else values["t"]
+    t, covariates, clusters, weights = (
+        None if values.get(key) in (None, "", "null") else values[key]
+        for key in ("t", "covariates", "clusters", "weights")
+    )
     if len({values["y"], values["x"], t}) < 3:
         raise InputError("y, x and t must be different columns. Check their names.")
-    wanted = values["y"], values["x"], t, values["cutoff"], options
+    more = ExtraNames(listed_names(covariates or ""), clusters, weights)
+    wanted = values["y"], values["x"], t, values["cutoff"], options, more
     if is_public:
         return source, frame_columns(frame, *wanted), values["cutoff"]
     return path.name, read_columns(path, *wanted), values["cutoff"]

@@ -23,14 +23,14 @@ def _placement(data: DataSet) -> tuple[float, float, str]:
 
 
 def rd_plot(data: DataSet, finding: Finding) -> Figure:
-    sample, (cutoff, direction, label) = data.sample, _placement(data)
+    sample, (cutoff, direction, label) = finding.shown, _placement(data)
     variables = {"y": sample.y} | ({} if sample.t is None else {"t": sample.t})
     figure, all_axes = panels(len(variables), size=(7, 3), sharex=True)
     h, polynomial = finding.result.bandwidth, finding.method.capabilities.local_fit
     for axes, (role, values) in zip(all_axes, variables.items(), strict=True):
-        plot_binned(axes, values, sample.x, cutoff, direction)
+        plot_binned(axes, values, sample.x, cutoff, direction, sample.weights)
         if polynomial is not None:
-            for grid, fitted in local_curves(values, sample.x, h, polynomial):
+            for grid, fitted in local_curves(values, sample.x, h, polynomial, sample.weights):
                 axes.plot(cutoff + direction * grid, fitted, color=COLOURS[3], linewidth=2)
         axes.set(xlabel=label, ylabel=data.columns.names[role])
         axes.label_outer()
@@ -41,8 +41,17 @@ def rd_plot(data: DataSet, finding: Finding) -> Figure:
     return caption(
         figure,
         f"Means near the cutoff: {data.source}",
-        f"Larger dots hold more observations.{lines}",
+        f"Larger dots hold more observations.{_treatment_of_means(data, finding)}{lines}",
     )
+
+
+def _treatment_of_means(data: DataSet, finding: Finding) -> str:
+    steps = []
+    if finding.shown.weights is not None:
+        steps.append("weighted")
+    if finding.method.seen(data.sample).covariates is not None:
+        steps.append("adjusted for the covariates")
+    return f" Means are {' and '.join(steps)}." if steps else ""
 
 
 def extreme_plot(data: DataSet, findings: Sequence[Finding], name: str) -> Figure | None:
@@ -59,7 +68,7 @@ def extreme_plot(data: DataSet, findings: Sequence[Finding], name: str) -> Figur
     figure, all_axes = panels(-(-len(bounds) // 2), min(len(bounds), 2), sharex=True, sharey=True)
     for axes, (below, above) in zip(all_axes, bounds, strict=False):
         plot_extreme(
-            axes, data.sample, name == "b_t", (below, above), derivative, cutoff, direction
+            axes, bounded[0].shown, name == "b_t", (below, above), derivative, cutoff, direction
         )
         shown = f"{below:.3g}" if below == above else f"{below:.3g} untreated, {above:.3g} treated"
         axes.set(title=f"{name} = {shown}", xlabel=label, ylabel=data.columns.names[name[-1]])
@@ -68,7 +77,7 @@ def extreme_plot(data: DataSet, findings: Sequence[Finding], name: str) -> Figur
         axes.remove()
     note = (
         "Each curve fits best among those at the bound near the cutoff. Choose the largest bound "
-        "that looks plausible."
+        f"that looks plausible.{_treatment_of_means(data, bounded[0])}"
     )
     return caption(
         figure, f"Extreme functions whose derivative {derivative} is bounded by {name}", note

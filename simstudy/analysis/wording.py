@@ -65,6 +65,13 @@ def statement(data: DataSet, finding: Finding) -> list[str]:
         sides = "above, below" if data.below else "below, above"
         four = [number(h) for h in result.details["bandwidths"]]
         figures["Bandwidth"] = f"y {four[0]}, {four[1]}; t {four[2]}, {four[3]} ({sides})"
+    if "h" in result.details:
+        below, above = result.details["h"][:: -1 if data.below else 1]
+        figures["Bandwidth"] = f"{number(below)} below, {number(above)} above"
+    if "vce" in result.details:
+        degrees = result.details.get("degrees_of_freedom")
+        more = "" if degrees is None else f", {degrees:.1f} degrees of freedom"
+        figures["Standard error"] += f" ({result.details['vce']}{more})"
     return [
         f"The {100 * (1 - result.alpha):g}% confidence {kind} for {target} ({result.method}) is "
         f"{confidence_set(result)}.",
@@ -78,6 +85,7 @@ def results_table(data: DataSet, findings: Sequence[Finding]) -> Table:
         {name: bound_text(data, f, name) for name in ("b_y", "b_t")}
         | {"Confidence set": confidence_set(f.result)}
         | _figures(f)
+        | {"vce": f.result.details.get("vce", "–")}
         for f in findings
     ]
     short = {"Standard error": "S.e.", "Effective sample size": "Eff. n"}

@@ -13,13 +13,14 @@ from simstudy.config.catalog import Catalog
 from simstudy.engine.progress import announce_compilation
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import Options
+from simstudy.inference.sample.extras import EXTRAS
 from simstudy.reporting.documents import save_table
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.terminal import paragraph, show, table_text
 
 
 def main(arguments: Arguments) -> None:
-    values = arguments.values(text=[*DATA_KEYS, "out"])
+    values = arguments.values(text=[*DATA_KEYS, *EXTRAS, "out"])
     as_json = convert("format", values.pop("format", "text"), Literal["text", "json"]) == "json"
     levels = Options(**{key: values.pop(key) for key in ("alpha", "seed") if key in values})
     require(values.get("method") != [], "method", [], "a name, or a list of at least one")
@@ -27,7 +28,7 @@ def main(arguments: Arguments) -> None:
     require(out is None or not Path(out).expanduser().is_file(), "out", out, "a folder")
     names = Catalog().expand(names if isinstance(names, list) else [names])
     with open_progress() as progress, announce_compilation(progress):
-        data = open_data({key: values.pop(key) for key in DATA_KEYS if key in values})
+        data = open_data({key: values.pop(key) for key in (*DATA_KEYS, *EXTRAS) if key in values})
         findings = [
             examine(data, *chosen, levels) for chosen in choose_methods(data, names, values)
         ]

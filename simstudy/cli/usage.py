@@ -65,9 +65,12 @@ _VERBS = {
 simstudy analyze data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]
 
 {_DATA}\
+  covariates=[a,b]      columns; text becomes dummies, and so do the codes in 'category(site)'
+  clusters=, weights=   columns; a cluster's label may be text
   method=NAME           or a list; by default ar if t is given, and rdhonest if not
   b_y=, b_t=            bounds: a number, rot1, rot2, or a list of them; [[1,4]] is below, above
   h= order= deriv= kernel= eta= search_variance= vce= bwselect= h_t= own_bandwidths=
+  criterion= t0= ignore=                settings of the methods: see docs/methods.md
   alpha=0.05 seed=0
   format=json           print one JSON object
   out=DIR               save the sets, an RD plot, extreme functions and a sensitivity plot

@@ -1,26 +1,28 @@
-"""The outcome, running variable and treatment of a user's file, checked and ready to use."""
+"""The columns that an analysis takes from a user's file, checked and ready to use."""
 
 import operator
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.data import dates, formats, tables
+from simstudy.data import dates, extras, formats, tables
 from simstudy.data.centring import centred
+from simstudy.data.extras import CATEGORY, ExtraNames
 from simstudy.data.numerals import Context, Floats, is_single, numbers, typed_number
 from simstudy.data.read_options import ReadOptions
 from simstudy.data.tables import Column, Table
 from simstudy.data.treatment import treatment
 from simstudy.errors import InputError
 
-__all__ = ["Columns", "ReadOptions", "frame_columns", "read_columns"]
+__all__ = ["Columns", "ExtraNames", "ReadOptions", "frame_columns", "read_columns"]
 
-DEFAULTS = ReadOptions()
+DEFAULTS, NO_EXTRAS = ReadOptions(), ExtraNames()
 LOGARITHM = re.compile(r"\s*log\((.+)\)\s*", re.IGNORECASE)
 COMPARISON = re.compile(r"(.+?)(>=|<=|==|>|<)([^<>=]+)")
 COMPARE = {
@@ -39,18 +41,27 @@ class Columns:
     y: NDArray[np.float64]
     x: NDArray[np.float64]
     t: NDArray[np.float64] | None
-    names: dict[str, str]  # "y", "x" and "t" as the file spells them, inside any log() or test
+    names: dict[str, str]  # by role, as the file spells them, inside any log() or test
     cutoff: float | None  # None if it is a date
     dropped: dict[str, int]  # rows, by reason
     notes: tuple[str, ...]  # what the user should know about how the file was read
+    covariates: dict[str, Any] = field(default_factory=dict)  # numbers, or a `pandas.Categorical`
+    clusters: NDArray[Any] | None = None
+    weights: NDArray[np.float64] | None = None
 
 
 def read_columns(
-    path: Path, y: str, x: str, t: str | None, cutoff: str, options: ReadOptions = DEFAULTS
+    path: Path,
+    y: str,
+    x: str,
+    t: str | None,
+    cutoff: str,
+    options: ReadOptions = DEFAULTS,
+    more: ExtraNames = NO_EXTRAS,
 ) -> Columns:
     """Reads a file in any supported format. Whatever is wrong with it raises InputError."""
     inner = [found[1] for found in (LOGARITHM.fullmatch(y), COMPARISON.fullmatch(t or "")) if found]
-    wanted = {tables.plain(name) for name in (y, x, t, *inner) if name}
+    wanted = {tables.plain(name) for name in (y, x, t, *inner, *more.searched()) if name}
     notes: list[str] = []
     kind = "data"
     try:
@@ -59,7 +70,7 @@ def read_columns(
             path = Path(path).expanduser()
             kind = formats.file_format(path)
             table = formats.open_table(path, kind, wanted, options, notes)
-            return _columns(table, y, x, t, str(cutoff), options, notes)
+            return _columns(y, x, t, str(cutoff), more, Context(table, options, notes))
     except InputError:
         raise
     except MemoryError:
@@ -76,30 +87,40 @@ def read_columns(
 
 
 def frame_columns(
-    frame: pd.DataFrame, y: str, x: str, t: str | None, cutoff: str, options: ReadOptions = DEFAULTS
+    frame: pd.DataFrame,
+    y: str,
+    x: str,
+    t: str | None,
+    cutoff: str,
+    options: ReadOptions = DEFAULTS,
+    more: ExtraNames = NO_EXTRAS,
 ) -> Columns:
     """Like `read_columns`, for a frame in memory. Messages count its rows from 1."""
-    return _columns(tables.frame_table(frame), y, x, t, str(cutoff), options, [])
+    return _columns(y, x, t, str(cutoff), more, Context(tables.frame_table(frame), options, []))
 
 
 def _columns(
-    table: Table, y: str, x: str, t: str | None, cutoff: str, options: ReadOptions, notes: list[str]
+    y: str, x: str, t: str | None, cutoff: str, more: ExtraNames, context: Context
 ) -> Columns:
+    table, options, notes = context.table, context.options, context.notes
     if options.treated_value and not t:
         raise InputError("treated_value= needs a treatment. Name its column with t=.")
     # A column that has the very name wins over an expression.
     log = None if tables.matches(y, table.names) else LOGARITHM.fullmatch(y)
     test = None if not t or tables.matches(t, table.names) else COMPARISON.fullmatch(t)
     typed = {"y": log[1] if log else y, "x": x} | ({"t": test[1] if test else t} if t else {})
-    positions = [tables.find(name, table.names) for name in typed.values()]
-    columns = dict(zip(typed, table.load(positions), strict=True))
+    typed |= {role: name for role in ("clusters", "weights") if (name := getattr(more, role))}
+    as_category = {}  # by each covariate's role, which is its place in the list
+    for place, name in enumerate(more.covariates):
+        inner = None if tables.matches(name, table.names) else CATEGORY.fullmatch(name)
+        typed[str(place)], as_category[str(place)] = inner[1] if inner else name, bool(inner)
+    columns = _load(table, typed)
     if columns["x"].cells.empty:
         raise InputError("The data have column names but no rows. Save them again.")
     names = {role: column.name for role, column in columns.items()}
-    context = Context(table, options, notes)
 
     number = _numeric_cutoff(cutoff, columns["x"], options)
-    values = {"y": numbers(columns["y"], context)}
+    values: dict[str, Any] = {"y": numbers(columns["y"], context)}
     if number is None:
         values["x"] = dates.days_from(columns["x"], cutoff, context)
     else:
@@ -111,6 +132,14 @@ def _columns(
         values["t"] = treatment(columns["t"], context)
     for role in "yx":
         _note_labels(columns[role], values[role], notes)
+    if more.clusters:
+        values["clusters"] = extras.labels(columns["clusters"], context)
+    if more.weights:
+        values["weights"] = extras.weights(columns["weights"], context)
+    for role, is_category in as_category.items():
+        values[role] = extras.covariate(columns[role], is_category, context)
+        if isinstance(values[role], np.ndarray):
+            _note_labels(columns[role], values[role], notes)
 
     complete, dropped = _complete(values, columns)
     if log:
@@ -130,7 +159,20 @@ def _columns(
             f"The cutoff {cutoff} is outside the data: {names['x']!r} runs from {low} to {high}. "
             "Give a cutoff with rows on both sides."
         )
-    return Columns(kept["y"], distance, kept.get("t"), names, number, dropped, tuple(notes))
+    covariates = {names.pop(role): kept[role] for role in as_category}
+    if len(covariates) < len(as_category):
+        notes.append("A covariate that is listed twice is used once.")
+    described = names, number, dropped, tuple(notes)
+    further = covariates, kept.get("clusters"), kept.get("weights")
+    return Columns(kept["y"], distance, kept.get("t"), *described, *further)
+
+
+def _load(table: Table, typed: dict[str, str]) -> dict[str, Column]:
+    """Each role's column. One may have two roles, as when x is also the cluster."""
+    positions = {role: tables.find(name, table.names) for role, name in typed.items()}
+    distinct = list(dict.fromkeys(positions.values()))
+    loaded = dict(zip(distinct, table.load(distinct), strict=True))
+    return {role: loaded[position] for role, position in positions.items()}
 
 
 def _numeric_cutoff(cutoff: str, x: Column, options: ReadOptions) -> float | None:
@@ -179,10 +221,10 @@ def _note_labels(column: Column, values: Floats, notes: list[str]) -> None:
 
 
 def _complete(
-    values: dict[str, Floats], columns: dict[str, Column]
+    values: dict[str, Any], columns: dict[str, Column]
 ) -> tuple[NDArray[np.bool_], dict[str, int]]:
     """Which rows are complete, and the others counted once each, under their first reason."""
-    gaps = {columns[role].name: np.isnan(column) for role, column in values.items()}
+    gaps = {columns[role].name: np.asarray(pd.isna(column)) for role, column in values.items()}
     for name, gap in gaps.items():
         if gap.all():
             raise InputError(f"Column {name!r} has no values. Choose another column.")

@@ -147,6 +147,13 @@ def _parsed(column: Column, context: Context) -> Floats:
     return np.asarray(pc.replace_substring(text, ",", ".").cast(pa.float64()))
 
 
+def share_of_numbers(text: Any) -> float:
+    """How many of the values that are not missing read as numbers, with either mark."""
+    text = pc.replace_substring(text.drop_null(), "−", "-")
+    numeric = flags(pc.match_substring_regex(text, f"{_pattern('.')}|{_pattern(',')}"))
+    return float(numeric.mean()) if numeric.size else 1.0
+
+
 def _votes(text: Any) -> dict[str, int]:
     """For each decimal mark, the values that can be read with it alone."""
     point, comma = (flags(pc.match_substring_regex(text, _pattern(mark))) for mark in ".,")
