@@ -11,11 +11,17 @@ from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.errors import InputError
 
 
+def _rd_columns(sample: Any) -> dict[str, Any]:
+    """The covariates are z1, z2 and so on."""
+    columns = {name: getattr(sample, name, None) for name in ("y", "x", "t", "clusters", "weights")}
+    if isinstance(z := getattr(sample, "covariates", None), np.ndarray) and z.ndim == 2:
+        columns |= {f"z{number + 1}": column for number, column in enumerate(z.T)}
+    return {name: column for name, column in columns.items() if column is not None}
+
+
 def save_sample(sample: Any, path: Path) -> None:
     if all(hasattr(sample, name) for name in "yxt") and not isinstance(sample, pd.DataFrame):
-        sample = {
-            name: getattr(sample, name) for name in "yxt" if getattr(sample, name) is not None
-        }
+        sample = _rd_columns(sample)
     try:
         columns = dict(enumerate(sample)) if isinstance(sample, tuple) else sample
         if isinstance(columns, Mapping):
