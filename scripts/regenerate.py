@@ -38,7 +38,7 @@ def index() -> str:
             record = json.loads(path.read_text(encoding="utf-8"))
             counts = (
                 f"{record['reps']:,}",
-                f"{record['paper_reps']:,}",
+                "" if EXHIBITS[name].ours else f"{record['paper_reps']:,}",
                 duration(record["core_seconds"]),
             )
             verdicts = (str(record.get(verdict) or "") for verdict in VERDICTS)

@@ -70,3 +70,4 @@ class Exhibit:
     extras: Callable[[Inputs], Mapping[str, Table]] | None = None
     notes: Sequence[str] = ()  # settings and limits that every copy of the exhibit states
     data: Sequence[str] = ()  # the public data sets that it needs
+    ours: bool = False  # whether it is no paper's; `paper_reps` is then our own full count

@@ -1,6 +1,7 @@
 """Every exhibit, by name."""
 
 from simstudy.exhibits import (
+    clusters,
     generators,
     kolesar_rothe,
     kolesar_rothe_data,
@@ -22,6 +23,7 @@ EXHIBITS = {
         plrd,
         generators,
         worst_cases,
+        clusters,
     )
     for exhibit in module.EXHIBITS
 }

@@ -74,10 +74,8 @@ def _notes(exhibit: Exhibit, inputs: Inputs, provenance: Provenance) -> list[str
         notes += dict.fromkeys(
             filter(None, (run.manifest.request.display["note"] for run in inputs.runs))
         )
-        notes.append(
-            f"{provenance.reps:,} replicates (the paper: {exhibit.paper_reps:,}), "
-            f"seed {provenance.seed}."
-        )
+        papers = "" if exhibit.ours else f" (the paper: {exhibit.paper_reps:,})"
+        notes.append(f"{provenance.reps:,} replicates{papers}, seed {provenance.seed}.")
         if failures := inputs.summary["failures"].sum():
             notes.append(
                 f"{failures:,} of {inputs.summary['reps'].sum():,} results failed and are left out."
