@@ -10,7 +10,9 @@ import simstudy
 from scripts.benchmarks.studies import samples, study
 from scripts.benchmarks.timing import Row, at_most, faster, medians, met, python
 from simstudy.data.public import load
+from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.fuzzy import FuzzyJump
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.minimax_weights import minimax_weights
 from simstudy.inference.sample.checked import sides
 from tests import dense_minimax
@@ -74,6 +76,41 @@ def robust(n: int) -> Row:
     return faster(f"one sharp robust interval, n = {n:,}", ours, "rdrobust", theirs, 5)
 
 
+def clustered(n: int, largest: float = 0.0) -> tuple[np.ndarray, ...]:
+    """y, x, five covariates and 200 clusters, in no order. The first takes this share more."""
+    design = Clustered(200, covariates=5, weight_spread=0, fuzzy=False, n=n)
+    sample, order = design.draw(np.random.default_rng(0)), np.random.default_rng(1).permutation(n)
+    labels = np.where(np.arange(n) < largest * n, 0, sample.clusters[order])
+    return sample.y[order], sample.x[order], sample.covariates[order], labels
+
+
+def robust_with_clusters(
+    y: Array, x: Array, z: Array, labels: Array, vce: str = "cr1"
+) -> simstudy.Result:
+    return simstudy.estimate(y, x, method="rdrobust", covariates=z, clusters=labels, vce=vce)
+
+
+def with_clusters(n: int) -> Row:
+    y, x, z, labels = clustered(n)
+    ours, theirs = medians(
+        lambda: robust_with_clusters(y, x, z, labels),
+        lambda: rdrobust(y, x, covs=z, cluster=labels),
+        rounds=5,
+    )
+    work = f"the same with 5 covariates and 200 clusters, n = {n:,}"
+    return faster(work, ours, "rdrobust", theirs, 5)
+
+
+def memory_with_clusters() -> Row:
+    code = "from scripts.benchmarks.estimators import *; "
+    code += "robust_with_clusters(*clustered({}, 0.5), 'cr3')"
+    base, small, large = (python("-c", code.format(n))[1] for n in (10**4, 10**6, 4 * 10**6))
+    ratio = (large - base) / (small - base)
+    work = "its memory with `vce=cr3` and half of the rows in one cluster, n = 4·10⁶"
+    cells = f"{large - base:.0f} MiB", "n = 10⁶", f"{small - base:.0f} MiB", f"{ratio:.1f}×"
+    return work, *cells, "≤ 5×", met(ratio <= 5)
+
+
 def rows() -> Iterator[Row]:
     yield minimax()
     yield plrd(500, 1)
@@ -82,3 +119,5 @@ def rows() -> Iterator[Row]:
     yield whole_set()
     yield from growth()
     yield from map(robust, (1000, 10_000, 100_000, 1_000_000))
+    yield from map(with_clusters, (10_000, 1_000_000))
+    yield memory_with_clusters()
