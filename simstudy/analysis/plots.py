@@ -41,7 +41,8 @@ def rd_plot(data: DataSet, finding: Finding) -> Figure:
     return caption(
         figure,
         f"Means near the cutoff: {data.source}",
-        f"Larger dots hold more observations.{_treatment_of_means(data, finding)}{lines}",
+        f"Larger dots {'have more weight' if sample.weights is not None else 'hold more observations'}."
+        f"{_treatment_of_means(data, finding)}{lines}",
     )
 
 

@@ -58,7 +58,10 @@ def complete_rows(
         counts = ", ".join(f"{gap.sum():,} in {name}" for name, gap in gaps if gap.any())
         rows = "row" if dropped == 1 else "rows"
         message = f"Dropped {dropped:,} {rows} with missing values."
-        warnings.warn(f"{message} Missing: {counts}." if covariates else message, stacklevel=3)
+        warnings.warn(
+            f"{message} Missing: {counts}." if covariates or columns.keys() - {*"yxt"} else message,
+            stacklevel=3,
+        )
     if columns["x"].size == 0:
         raise InputError("There are no complete rows. Check the columns for missing values.")
     _require_variation("x", columns["x"])
@@ -75,6 +78,8 @@ def _labels(values: Any) -> np.ndarray:
     if np.ma.is_masked(values):
         values = np.where(np.ma.getmask(values), None, values.astype(object))
     labels = np.asarray(values)
+    if labels.dtype.kind in "OU" and labels.ndim:
+        labels = np.where(np.frompyfunc(_is_blank, 1, 1)(labels).astype(bool), None, labels)
     if labels.ndim == 2 and labels.shape[1] == 1:
         labels = labels[:, 0]
     if labels.ndim != 1:
@@ -83,6 +88,10 @@ def _labels(values: Any) -> np.ndarray:
             "Two-way clustering is not offered: give the coarser one."
         )
     return labels
+
+
+def _is_blank(label: Any) -> bool:
+    return isinstance(label, str) and not label.strip()
 
 
 def _missing(column: Any) -> np.ndarray:

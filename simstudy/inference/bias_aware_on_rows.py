@@ -5,6 +5,8 @@ No paper has this extension: it rests on the simulations of the exhibit `cluster
 
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from simstudy.inference.bandwidths.honest import Criterion, adjusted_sample, preliminary_bandwidth
 from simstudy.inference.bandwidths.shortest import Search, least_bandwidth
 from simstudy.inference.estimators.joint import joint_polynomial
@@ -15,7 +17,7 @@ from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample.checked import Sample, require_fit, supports
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.sets.critical import allowing_for_bias
-from simstudy.inference.sets.intervals import Inference
+from simstudy.inference.sets.intervals import Inference, auxiliary
 from simstudy.inference.variance.clusters import cr0, cr1, cr2, cr3, degrees_of_freedom
 from simstudy.inference.variance.window_neighbours import WindowNeighbours
 
@@ -55,9 +57,20 @@ class OnRows(Procedure[RowSettings]):
         if local.h is not None:
             require_fit(sample, local.polynomial.order, local.polynomial.kernel, local.h)
             return local.h
-        least = sample.shared(least_bandwidth, local.polynomial)
-        search = smooth_part(sample, local).shared(Search, local.polynomial, least)
-        return search.bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
+        return self._search().bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
+
+    def _search(self) -> Search:
+        local = self.settings.local
+        least = self.sample.shared(least_bandwidth, local.polynomial)
+        return smooth_part(self.sample, local).shared(Search, local.polynomial, least)
+
+    def cost_of_floor(self, fuzzy: bool) -> float:
+        """By what factor the floor eta lengthens the reported interval."""
+        local, bounds, _ = self.settings
+        if local.h is not None:
+            return 1.0
+        target = auxiliary(np.nan_to_num(self.linearise().ratio) if fuzzy else 0.0)
+        return self._search().cost_of_floor(target, bounds, local.alpha, local.eta or 1.0)
 
     def _neighbours_reach(self, h: float) -> tuple[float, ...]:
         """As on a plain sample, a row's neighbours may lie beyond the bandwidth."""

@@ -24,8 +24,8 @@ from simstudy.inference.sets.intervals import (
 Settings = TypeVar("Settings", bound=Hashable)
 
 UNDEFINED = (
-    "The interval is undefined: t does not jump, or no residual is left near the cutoff. "
-    "Use an AR method or a larger h."
+    "The interval is undefined: no residual is left near the cutoff or, in a fuzzy design, t does "
+    "not jump. Give a larger h or, in a fuzzy design, use an AR method."
 )
 
 

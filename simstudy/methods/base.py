@@ -68,13 +68,13 @@ class RDMethod(Method):
         """The weights behind the estimate that `fit` reports."""
         return self._linear_fit(self.seen(sample), context)
 
-    def _ignores(self, extra: Extra) -> bool:
+    def ignores(self, extra: Extra) -> bool:
         return extra in ((self.ignore,) if isinstance(self.ignore, str) else self.ignore or ())
 
     def refusal(self, extras: Iterable[Extra]) -> str | None:
         """The end of a sentence that starts with its name, if it cannot use all of these."""
         can = self.capabilities
-        refused = [one for one in extras if one not in can.takes and not self._ignores(one)]
+        refused = [one for one in extras if one not in can.takes and not self.ignores(one)]
         if not refused:
             return None
         if can.limited_by is not None:
@@ -91,7 +91,7 @@ class RDMethod(Method):
             return sample
         if (reason := self.refusal(extras)) is not None:
             raise InputError(f"This method {reason}")
-        idle = [extra for extra in extras if self._ignores(extra)]
+        idle = [extra for extra in extras if self.ignores(extra)]
         if sample.weights is not None and "weights" not in idle and np.ptp(sample.weights) == 0:
             idle.append("weights")
         return sample.shared(without, *idle) if idle else sample

@@ -1,6 +1,6 @@
 """Noack and Rothe's bias-aware sets."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self, get_args
 
@@ -28,6 +28,8 @@ from simstudy.methods.base import (
 from simstudy.methods.bounds import BoundedMethod, Pair, pair
 from simstudy.methods.forms import Procedures
 
+_COSTLY_FLOOR = 1.25
+
 
 @dataclass(frozen=True)
 class BiasAware(BoundedMethod):
@@ -43,7 +45,7 @@ class BiasAware(BoundedMethod):
     kernel: Kernel = "triangular"
     eta: float = 0.075
     search_variance: Literal["pooled", "pointwise"] = "pooled"
-    vce: Vce | None = None  # neighbours or, with clusters, cr2_bm
+    vce: Literal["nn"] | Vce | None = None  # nn or, with clusters, cr2_bm
 
     @property
     def polynomial(self) -> LocalPolynomial:
@@ -51,13 +53,22 @@ class BiasAware(BoundedMethod):
 
     @property
     def capabilities(self) -> Capabilities:
+        takes, limited_by = EXTRAS, self._plain_only()
+        if limited_by is not None:
+            takes = ()
+        elif self.vce == "nn":
+            takes, limited_by = ("covariates", "weights"), "vce=nn"
         return super().capabilities._replace(
             deriv=self.deriv,
             bounded_derivative=self.polynomial.order + 1,
             local_fit=self.polynomial if self._freedom() is None else None,
-            takes=() if self._plain_only() else EXTRAS,
-            limited_by=self._plain_only(),
+            takes=takes,
+            limited_by=limited_by,
         )
+
+    @property
+    def _clustered_vce(self) -> Vce | None:
+        return None if self.vce == "nn" else self.vce
 
     def _plain_only(self) -> str | None:
         """The setting, if any, that is for samples without covariates, clusters or weights."""
@@ -77,7 +88,9 @@ class BiasAware(BoundedMethod):
             require(self.h is None, "h", self.h, "left out with own_bandwidths")
         require(0 < self.eta <= 1, "eta", self.eta, "above 0 and at most 1")
         if self._plain_only():
-            require(self.vce is None, "vce", self.vce, f"left out with {self._plain_only()}")
+            require(
+                self._clustered_vce is None, "vce", self.vce, f"left out with {self._plain_only()}"
+            )
 
     def idle_settings(self) -> dict[str, str]:
         idle = super().idle_settings()
@@ -108,12 +121,12 @@ class BiasAware(BoundedMethod):
         def on(sample: Sample) -> Procedure[Any]:
             if freedom is not None:
                 return OwnBandwidths(sample, BiasAwareSettings(local, bounds(sample), freedom))
-            if self.vce is None and not extras_of(sample):
+            if self._clustered_vce is None and not extras_of(sample):
                 return FusedBiasAware(sample, BiasAwareSettings(local, bounds(sample)))
             found = bounds(sample)
-            if self.vce is not None and sample.clusters is None:
+            if self._clustered_vce is not None and sample.clusters is None:
                 sample = sample.shared(_each_row_a_cluster)
-            vce = None if sample.clusters is None else self.vce or "cr2_bm"
+            vce = None if sample.clusters is None else self._clustered_vce or "cr2_bm"
             return OnRows(sample, RowSettings(local, found, vce))
 
         return on
@@ -121,11 +134,22 @@ class BiasAware(BoundedMethod):
     def adjusted(self, sample: Sample, context: Context) -> Sample:
         return smooth_part(sample, self._local(context.alpha))
 
+    def cautions(self, procedure: Procedure[Any]) -> Iterator[str]:
+        yield from super().cautions(procedure)
+        if not isinstance(procedure, OnRows) or procedure.sample.weights is None:
+            return
+        if (cost := procedure.cost_of_floor(self.fuzzy)) > _COSTLY_FLOOR:
+            yield (
+                f"The weights are very unequal. To keep each row's share of the variance under "
+                f"eta = {self.eta:g}, the bandwidth was widened, and the set is about {cost:.1f} "
+                "times as long. Trim the weights, or raise eta if the errors are near normal."
+            )
+
     def own_numbers(self, interval: Interval) -> dict[str, float] | None:
         return {"degrees_of_freedom": interval.degrees} if self.vce == "cr2_bm" else None
 
     def team_key(self, design: Design) -> Hashable | None:
-        fused = self._freedom() is None and self.vce is None and not extras_in(design)
+        fused = self._freedom() is None and not self._clustered_vce and not extras_in(design)
         return (self.fuzzy, self._local(0.0)) if fused else None
 
     def together(

@@ -1,18 +1,21 @@
 """What `Result.warnings` says about covariates, clusters and repeated rows."""
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
+from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.sample.checked import Sample
-from simstudy.inference.sample.points import Y
+from simstudy.inference.sample.points import Points, Y
 from simstudy.inference.sample.repeats import repeated_rows
+from simstudy.inference.variance.clusters import share_seen
 
 _FEW_DEGREES = 10
 _FEW_CLUSTERS = 15  # under this, normal quantiles lose over a point in the exhibit `clusters`
 _MUCH_INFLATION = 1.25
+_LITTLE_SEEN = 0.25
 _MOST_NAMED = 5
 
 
@@ -37,23 +40,64 @@ def about_covariates(fit: LinearFit) -> Iterator[str]:
 
 def about_clusters(fit: LinearFit, degrees: float, fuzzy: bool) -> Iterator[str]:
     """`degrees` are those of the critical value."""
+    if fit.parts[0].points.cluster is None:
+        return
+    better = f"method={'ar' if fuzzy else 'bias_aware'}"
+    effective = _effective_clusters(fit) if degrees == inf else inf
+    is_few = degrees < _FEW_DEGREES or effective < _FEW_CLUSTERS
+    if is_few and (seen := min(fit.of_each_part(share_seen))) < _LITTLE_SEEN:
+        raise InputError(
+            "The fit passes almost through the means of the few clusters within the bandwidth: the "
+            f"standard error would catch {max(seen, 0):.0%} of the variance. Give a larger h, or "
+            "finer clusters."
+        )
+    if all(_clusters_are_values_of_x(part.points) for part in fit.parts):
+        yield (
+            "The clusters are the values of x. That does not guard against a wrong curve, and can "
+            f"shrink the set (Kolesár and Rothe). Leave the clusters out, and use {better}."
+        )
     if degrees < _FEW_DEGREES:
         yield (
             f"The clusters near the cutoff leave only {degrees:.1f} degrees of freedom. The set "
             "allows for that, but then relies on nearly normal errors. A larger h takes in more."
         )
-    if degrees == inf and (effective := _effective_clusters(fit)) < _FEW_CLUSTERS:
+    elif is_few:
         yield (
             f"The estimate rests on few clusters, in effect {effective:.1f}, so this set is likely "
-            f"to be too narrow. Use method={'ar' if fuzzy else 'bias_aware'} with its default vce, "
-            "whose degrees of freedom allow for that."
+            f"to be too narrow. Use {better} with its default vce, whose degrees of freedom allow "
+            "for that."
         )
+    if len(fit.parts) == 2 and (factor := _spanning_factor(fit)) > _MUCH_INFLATION:
+        yield (
+            "This method takes a cluster that spans the cutoff for two independent ones. Kept "
+            f"whole, they give y's jump a standard error {sqrt(factor) - 1:.0%} larger, as they "
+            f"often do with a dummy for each cluster. Use {better}."
+        )
+
+
+def _clusters_are_values_of_x(points: Points) -> bool:
+    changes = points.x[1:] != points.x[:-1]
+    if changes.mean() > 0.5:  # x is continuous, and its values may well be units
+        return False
+    return bool((changes == (np.diff(np.asarray(points.cluster)) != 0)).all())
+
+
+def _spanning_factor(fit: LinearFit) -> float:
+    """The variance with whole clusters over that with two for each; 1 if chance explains it."""
+    clusters = [np.asarray(part.points.cluster) for part in fit.parts]
+    count = max(cluster.max() for cluster in clusters) + 1
+    below, above = (
+        np.bincount(cluster, part.weights[Y] * part.residuals.means[Y], count)
+        for cluster, part in zip(clusters, fit.parts, strict=True)
+    )
+    cross = below * above
+    if cross.sum() <= 2.5 * sqrt(count * cross.var()):
+        return 1.0
+    return float(1 + 2 * cross.sum() / (below @ below + above @ above))
 
 
 def _effective_clusters(fit: LinearFit) -> float:
     """(Σ_g s_g)²/Σ_g s_g², where s_g is Σw² over cluster g."""
-    if fit.parts[0].points.cluster is None:
-        return inf
     cluster = np.concatenate([np.asarray(part.points.cluster) for part in fit.parts])
     shares = np.bincount(cluster, np.concatenate([part.weights[Y] for part in fit.parts]) ** 2)
     return float(shares.sum() ** 2 / (shares @ shares))
@@ -62,7 +106,7 @@ def _effective_clusters(fit: LinearFit) -> float:
 def about_repeats(sample: Sample) -> Iterator[str]:
     if sample.clusters is None and (repeats := sample.shared(repeated_rows)):
         yield (
-            f"{repeats:,} of the {sample.x.size:,} rows repeat another row, although x is "
-            "continuous. If they are the same units again, the set is too narrow: give their "
-            "identifier as clusters, or keep one row for each."
+            f"{repeats:,} of the {sample.x.size:,} rows repeat another row's x and, nearly or "
+            "exactly, its y, although x is continuous. If they are the same units again, the set "
+            "is too narrow: give their identifier as clusters, or keep one row for each."
         )

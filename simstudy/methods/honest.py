@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isfinite
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -30,13 +30,13 @@ class Honest(BoundedMethod):
     """Local linear, at the bandwidth of least worst-case MSE. See `inference.honest`."""
 
     version = 2
-    shared_values: ClassVar = {"vce": ("nn", "hc0"), "criterion": ("mse", "flci")}
+    shared_values: ClassVar = {"vce": get_args(Vce), "criterion": ("mse", "flci")}
 
     form: Literal["sharp", "dm"] = "sharp"
     h: float | None = None
     kernel: Kernel = "triangular"
     criterion: Literal["mse", "flci"] | None = None  # mse, unless given; flci is the length
-    vce: Literal["nn", "hc0"] | None = None  # nn or, with clusters, the clustered form of hc0
+    vce: Vce | None = None  # nn or, with clusters, cr0, which is hc0 without them
     t0: float | None = None  # a guess at the effect, for the search in a fuzzy design; 0 if none
 
     @property
@@ -79,7 +79,9 @@ class Honest(BoundedMethod):
                 h = bare.shared(honest_bandwidth, criterion, bounds)
             else:
                 require_fit(sample, 1, criterion.kernel, h)
-            vce: Vce = (self.vce or "nn") if sample.clusters is None else "cr0"
+            vce: Vce = "cr0"
+            if sample.clusters is None:
+                vce = "nn" if self.vce in (None, "nn") else "hc0"
             fused = vce == "nn" and not self.fuzzy and not extras_of(sample)
             settings = HonestSettings(context.alpha, criterion.kernel, h, bounds, vce)
             return (FusedHonest if fused else HonestProcedure)(sample, settings)

@@ -38,7 +38,12 @@ def apply(
     if (reason := method.refusal(extras_of(sample))) is not None:
         raise InputError(f"{name} {reason}")
     result = method.fit(sample, data_context(options))
-    result = replace(result, warnings=(*about_repeats(sample), *result.warnings))
+    left_out = [
+        f"The {extra} were left out, as ignore= asks, so this set does not allow for them."
+        for extra in extras_of(sample)
+        if method.ignores(extra)
+    ]
+    result = replace(result, warnings=(*left_out, *about_repeats(sample), *result.warnings))
     kept = np.ones(sample.x.size, dtype=bool) if kept is None else kept
     weigh: Callable[[], Array]
     if extras_of(method.seen(sample)):  # the fit is still at hand

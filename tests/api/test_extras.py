@@ -56,6 +56,7 @@ def test_every_method_uses_an_extra_or_refuses_it_by_name(method, extra):
     ("method", "settings"),
     [
         ("rdhonest", {"vce": "nn"}),
+        ("bias_aware", {"vce": "nn"}),
         ("ar", {"own_bandwidths": "both"}),
         ("ar", {"h": [0.4, 0.5]}),
         ("bias_aware", {"search_variance": "pointwise"}),
@@ -158,8 +159,12 @@ BAD = {
     "'score' is the running variable": {"covariates": {"a": Z[:, 0], "score": 60 + 7 * X}},
     "'above' is the side of the cutoff": {"covariates": {"above": X >= 0}},
     "is the outcome": {"covariates": -Y},
+    "determine the outcome": {"covariates": np.column_stack([Y - Z[:, 0], Z[:, 0]])},
     "tells the sides of the cutoff apart": {"covariates": np.floor(X * 5).astype(str), "h": 0.5},
-    "too few to bear 299 covariates": {"covariates": (np.arange(1000) % 300).astype(str), "h": 0.3},
+    r"too few to bear the covariates and their dummies \(299\)": {
+        "covariates": (np.arange(1000) % 300).astype(str),
+        "h": 0.3,
+    },
     "1,000 categories in 1,000 rows": {"covariates": np.arange(1000).astype(str)},
     "unequal lengths.*clusters has 999": {"clusters": CLUSTER[1:]},
     "unequal lengths.*covariate 1 has 999": {"covariates": Z[1:]},
@@ -194,6 +199,8 @@ def test_covariates_may_not_record_the_treatment(method):
         ("bias_aware", {"clusters": np.floor(X * 8)}, "degrees of freedom"),
         ("rdrobust", {"clusters": CLUSTER % 6}, "Use method=bias_aware"),
         ("dm_rdhonest", {"clusters": CLUSTER % 6}, "Use method=ar"),
+        ("rdrobust", {"clusters": CLUSTER, "ignore": "clusters"}, "clusters were left out"),
+        ("bias_aware", {"weights": WEIGHT**3, "b_y": 8}, "raise eta"),
         ("rdrobust", {"covariates": (X >= 0) + 0.1 * Z[:, 0]}, "one jumps at the cutoff"),
     ],
 )
@@ -215,11 +222,43 @@ def test_repeated_rows_are_pointed_out_unless_chance_explains_them(binary):
     y, x, _ = samples.fuzzy(4, n=600)
     y = 1.0 * (y > 0.7) if binary else y
     unit = np.repeat(np.arange(600), 3)
+    waves = 0 if binary else np.random.default_rng(0).normal(0, 0.1, unit.size)
+    assert "repeat" in simstudy.estimate(y[unit] + waves, x[unit]).warnings[0]
     (warning,) = simstudy.estimate(y[unit], x[unit]).warnings
     assert warning.startswith("1,200 of the 1,800 rows repeat")
     assert simstudy.estimate(y[unit], x[unit], clusters=unit).warnings == ()
     for digits in (1, 2, 3):
         assert simstudy.estimate(y, x.round(digits)).warnings == ()
+
+
+@pytest.mark.parametrize("method", ["rdhonest", "bias_aware"])
+def test_the_name_of_a_category_outside_the_window_changes_nothing(method):
+    near = np.array(["b", "c", "d"])[CLUSTER % 3]
+    y = np.where(X < -0.7, Y, Y + 5 * (near == "d"))
+    first, last = (
+        estimate(method, y=y, covariates=np.where(X < -0.7, name, near)) for name in "az"
+    )
+    assert_same(first, last)
+
+
+def test_clusters_that_are_the_values_of_x_keep_their_coverage_or_are_refused():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(100):
+        x = rng.integers(-6, 6, 600)
+        y = x / 6 + rng.normal(size=600)
+        result = simstudy.estimate(y, x, method="bias_aware", clusters=x, b_y=0.05)
+        covered += result.contains(0)
+    assert covered >= 92
+    assert "The clusters are the values of x" in result.warnings[0]
+    with pytest.raises(simstudy.InputError, match="passes almost through the means"):
+        simstudy.estimate(y, x, method="conventional", clusters=x, h=2.01)
+
+
+def test_plug_in_methods_warn_of_a_dummy_for_each_cluster():
+    y, x, _, extras = samples.with_extras(6, n=4000, clusters=60)
+    labels = extras["clusters"].astype(str)
+    result = simstudy.estimate(y, x, method="rdrobust", covariates=labels, clusters=labels)
+    assert any("takes a cluster that spans the cutoff for two" in one for one in result.warnings)
 
 
 def test_a_sample_keeps_its_extras():

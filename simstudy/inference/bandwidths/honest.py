@@ -1,6 +1,7 @@
 """Armstrong and Kolesár's bandwidth, and the preliminary γ that their package takes from it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from simstudy.inference.estimators.local import adjust_for_covariates
 from simstudy.inference.fused.bias_aware import pooled_bandwidth
 from simstudy.inference.linear_fit import Bounds, Combination
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.least_squares import PolynomialFit
 from simstudy.inference.numerics.windows import TIE, UNIFORM, LocalPolynomial
+from simstudy.inference.sample.adjustment import Adjustment
 from simstudy.inference.sample.checked import (
     Sample,
     extras_of,
@@ -95,6 +98,16 @@ def adjusted_sample(sample: Sample, h: float, polynomial: LocalPolynomial) -> Sa
     """ỹ and t̃ on the whole sample, with the γ of the fit at h, for bounds and bandwidths."""
     require_fit(sample, polynomial.order, polynomial.kernel, h)
     points = sample.shared(row_points)
-    points = adjust_for_covariates(points, h, polynomial).of(points)
+    adjustment = adjust_for_covariates(points, h, polynomial).adjustment
+    assert adjustment is not None
+    points = adjustment.of(points)
+    if adjustment.dropped and (unseen := adjustment.unseen(points)).names:
+        # Their γ comes from the whole sample, or it would depend on which category is the base.
+        points = replace(points, covariates=unseen)
+        quartics = [
+            (side, PolynomialFit(side.x, side.count, min(4, side.firsts().size - 1), side.omega))
+            for side in points.sides()
+        ]
+        points = Adjustment(quartics, [1.0, 1.0]).of(points)
     t = None if sample.t is None else points.means[T]
     return Sample(points.means[Y], points.x, t, clusters=points.cluster, weights=points.weight)

@@ -17,7 +17,11 @@ _ROWS_A_COEFFICIENT = 3
 
 
 def least_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
-    """It fits the polynomial, bears the covariates, and holds two clusters on each side."""
+    """It fits the polynomial, bears the covariates, and leaves the clusters a residual.
+
+    A polynomial of order p can pass through the means of p + 1 clusters. So the window reaches
+    cluster p + 3 on each side, which gives cluster p + 2 some weight.
+    """
     order, points = polynomial.order, sample.shared(row_points)
     left, right = require_fit(sample, order, polynomial.kernel, None)
     reaches = [just_enough(left[DISTANCE], right[DISTANCE], order + 1, polynomial.kernel)]
@@ -28,8 +32,8 @@ def least_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
         reaches.append(np.partition(abs(points.x), rows - 1)[rows - 1] * (1 + TIE))
     for side, outwards in zip(points.sides(), (-1, 1), strict=True):
         if side.cluster is not None:
-            cluster, x = side.cluster[::outwards], side.x[::outwards]
-            reaches.append(abs(x[(cluster != cluster[0]).argmax()]) * (1 + TIE))
+            entries = np.sort(np.unique(side.cluster[::outwards], return_index=True)[1])
+            reaches.append(abs(side.x[::outwards][entries[: order + 3][-1]]) * (1 + TIE))
     return float(max(reaches))
 
 
@@ -42,10 +46,18 @@ class Search:
         self._terms = profile(sample, polynomial, self._grid.at(np.arange(self._grid.steps + 1)))
 
     def bandwidth(self, target: Combination, bounds: Bounds, alpha: float, eta: float) -> float:
+        lowest = _lowest(self._lengths(target, bounds, alpha))
+        return float(self._grid.at(max(lowest, self._floor(eta))))
+
+    def cost_of_floor(self, target: Combination, bounds: Bounds, alpha: float, eta: float) -> float:
+        """The length at the floor over the least length, or 1 if the floor does not bind."""
+        lengths, floor = self._lengths(target, bounds, alpha), self._floor(eta)
+        return float(lengths[floor] / lengths.min()) if floor > _lowest(lengths) else 1.0
+
+    def _lengths(self, target: Combination, bounds: Bounds, alpha: float) -> Array:
         variance = self._terms.variance(self._working, *target, least=0.0)
         bias = self._terms.bias(*bounds_on(target, bounds))
-        lengths = half_lengths(bias, variance, critical_values(alpha))
-        return float(self._grid.at(max(_lowest(lengths), self._floor(eta))))
+        return half_lengths(bias, variance, critical_values(alpha))
 
     def _floor(self, eta: float) -> int:
         """The first step at which every a² is below eta·Σa², or the last."""
@@ -59,7 +71,7 @@ def _lowest(lengths: Array) -> float:
     It moves smoothly with the value that is tested. A step itself would jump, and cut stray pieces
     off an AR set.
     """
-    if not np.isfinite(lengths).all():  # no residual was left to estimate a variance
+    if not (lengths > 0).all():  # no residual was left to estimate a variance
         return lengths.size - 1
     best = int(lengths.argmin())
     if not 0 < best < lengths.size - 1:

@@ -68,7 +68,7 @@ def adjust_for_covariates(points: Points, h: PerSide, polynomial: LocalPolynomia
     adjustment = Adjustment(list(zip(both, regressions, strict=True)), [1 / h[0], 1 / h[1]])
     adjustment.require_residuals(0.5, "The bandwidth", "Raise h")
     adjustment.require_identified(weights)
-    adjustment.require_treatment_left()
+    adjustment.require_outcomes_left()
     plain = np.concatenate(weights)
     joint = plain - np.concatenate(adjustment.through_gamma(adjustment.exposure(weights)))
     return Adjusted(adjustment, float(joint @ joint / (plain @ plain)))

@@ -9,7 +9,7 @@ from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import Regression
 from simstudy.inference.sample.extras import Covariates
-from simstudy.inference.sample.points import Points, T
+from simstudy.inference.sample.points import Points
 
 # A covariate is collinear if the regressors before it leave under this share of its variation.
 _COLLINEAR = 1e-10
@@ -36,8 +36,8 @@ class Adjustment:
         variation = np.sum([z**2 @ w for z, w in zip(self._z, self._w, strict=True)], axis=0)
         self.kept = _independent(self._gram, variation)
         self._inverse = _inverse_among(self._gram, self.kept)
-        self._with_outcomes = _sum_of_products(self._weighted, [p.means for p, _ in sides])
-        self.gamma: Array = (self._inverse @ self._with_outcomes).T  # rows Y and T
+        with_outcomes = _sum_of_products(self._weighted, [side.means for side in self.sides])
+        self.gamma: Array = (self._inverse @ with_outcomes).T  # rows Y and T
 
     @property
     def dropped(self) -> list[str]:
@@ -65,8 +65,8 @@ class Adjustment:
         rows, kept = sum(map(len, self.sides)), int(self.kept.sum())
         if kept and kept >= share * (rows - sum(fit.coefficients for fit in self._fits)):
             raise InputError(
-                f"{where} holds {rows:,} rows, too few to bear {len(self.names):,} covariates and "
-                f"dummies. {remedy}, merge categories, or leave covariates out."
+                f"{where} holds {rows:,} rows, too few to bear the covariates and their dummies "
+                f"({len(self.names):,}). {remedy}, merge categories, or leave covariates out."
             )
 
     def require_identified(self, weights: Sequence[Array]) -> None:
@@ -82,17 +82,26 @@ class Adjustment:
                     "Leave it out, or merge its categories."
                 )
 
-    def require_treatment_left(self) -> None:
-        squares = total = 0.0
-        for points, fit, w in zip(self.sides, self._fits, self._w, strict=True):
-            squares += float(fit.residuals(points.means[T]) ** 2 @ w)
-            total += float(points.means[T] ** 2 @ w)
-        left = squares - self.gamma[T] @ self._with_outcomes[:, T]
-        if squares > _COLLINEAR * total and left < _COLLINEAR * squares:
-            raise InputError(
-                "Within the bandwidth, the covariates determine the treatment, so no first stage "
-                "is left. Leave out those that record it."
-            )
+    def require_outcomes_left(self) -> None:
+        means = np.concatenate([side.means for side in self.sides], axis=1)
+        adjusted = np.concatenate([self.of(side).means for side in self.sides], axis=1)
+        left = np.ptp(adjusted, axis=1) >= _COLLINEAR * np.ptp(means, axis=1)
+        for name, is_left in zip(("outcome", "treatment"), left, strict=True):
+            if not is_left:
+                raise InputError(
+                    f"Within the bandwidth, the covariates determine the {name}, so nothing is "
+                    "left of its jump. Leave out those that record it."
+                )
+
+    def unseen(self, points: Points) -> Covariates:
+        """Combinations of the covariates that vary among these points, but not in the window.
+
+        The window says nothing of their γ. The dummy of a category that lies outside it is one.
+        """
+        z = self.z_of(points)
+        rest = z - self._gram @ self._inverse @ z
+        varies = ~self.kept & (np.ptp(rest, axis=1) > 1e-4 * np.ptp(z, axis=1))
+        return Covariates(rest[varies], tuple(np.array(self.names)[varies]))
 
 
 def _covariates(points: Points) -> Covariates:

@@ -1,38 +1,37 @@
-"""Whole rows that repeat, as they do where a panel or a merge lists a unit several times."""
+"""Rows that repeat, as they do where a panel or a merge lists a unit several times."""
 
 from math import sqrt
 
 import numpy as np
 
-from simstudy.inference.sample.checked import Sample, ordered, sides
-from simstudy.inference.sample.support import COUNT, SUM_TT, SUM_YY
+from simstudy.inference.sample.checked import Sample, sides
+from simstudy.inference.sample.support import COUNT, MEAN_Y, SUM_YY
 
-_LEAST_POINTS = 50  # with fewer, x is discrete
+_LEAST_POINTS, _MOST_ROWS = 50, 100  # with fewer points, or more rows at one, x is discrete
 _LEAST_SHARE = 0.05  # of the distinct x; fewer repeats hardly move a standard error
 
 
 def repeated_rows(sample: Sample) -> int:
-    """How many rows repeat another's y, x and t; or 0, if coarse values explain that.
+    """How many rows share another's x, if their y are far more alike than chance allows; or 0.
 
-    Rows with one x may agree by chance, as with a binary y. They then agree no more often than
-    rows at neighbouring x do.
+    For independent rows, y varies as much within one x as its mean does about the neighbouring
+    means. Rows count as repeats if it varies significantly under half as much.
     """
     both = sample.shared(sides)
     points = sum(side.shape[1] for side in both)
     if points < _LEAST_POINTS or sample.x.size - points < _LEAST_SHARE * points:
         return 0
-    count, yy, tt = (
-        np.concatenate([side[row] for side in both]) for row in (COUNT, SUM_YY, SUM_TT)
-    )
-    tied, alike = count > 1, (count > 1) & (yy == 0) & (tt == 0)
-    if alike.sum() < max(_LEAST_SHARE * points, 10):
+    tied = [np.flatnonzero((s[COUNT, 1:-1] > 1) & (s[COUNT, 1:-1] <= _MOST_ROWS)) + 1 for s in both]
+    if sum(map(len, tied)) < max(_LEAST_SHARE * points, 20):
         return 0
 
-    _, y, x, t = sample.shared(ordered)
-    first = np.flatnonzero(np.append(True, x[1:] != x[:-1]))
-    agree = np.diff(y[first]) == 0
-    if t is not None:
-        agree &= np.diff(t[first]) == 0
-    chance = float(agree.mean())
-    error = sqrt(chance * (1 - chance) * (1 / tied.sum() + 2 / points))
-    return int((count[alike] - 1).sum()) if alike.sum() / tied.sum() > chance + 4 * error else 0
+    each = []
+    for side, j in zip(both, tied, strict=True):
+        n, y = side[COUNT], side[MEAN_Y]
+        # Its mean less that of its two neighbours', squared, and scaled to one row's variance.
+        between = (y[j] - (y[j - 1] + y[j + 1]) / 2) ** 2
+        between /= 1 / n[j] + (1 / n[j - 1] + 1 / n[j + 1]) / 4
+        within = side[SUM_YY, j] / (n[j] - 1)
+        each.append(np.sign(between - 2 * within))
+    signs = np.concatenate(each)  # signs, so that a heavy tail cannot hide the pattern
+    return sample.x.size - points if signs.sum() > 3 * sqrt(signs @ signs) else 0

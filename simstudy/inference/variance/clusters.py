@@ -106,10 +106,25 @@ def _batches(cluster: Indices) -> Iterator[Indices]:
 
 
 def degrees_of_freedom(weights: Array, residuals: Residuals) -> float:
-    """Bell and McCaffrey's tr(AA')²/tr((AA')²), where row g of A is ã_g'(I - H)_g.
+    """Bell and McCaffrey's tr(AA')²/tr((AA')²), where row g of A is ã_g'(I - H)_g."""
+    trace, trace_of_square = _traces(weights, residuals)
+    # It is never under 1, unless no residual is left and both traces are rounding.
+    return max(trace**2 / trace_of_square, 1.0) if trace_of_square > 0 else 1.0
 
-    Here ã holds the weights of `cr2`. With p_g = Q_g·ã_g, r_g = Q_g·W_g·ã_g and C = QW²Q',
-    AA' is diag(ã_g'ã_g) + P'(CP - R) - R'P, whose second part U'V has a low rank.
+
+def share_seen(weights: Array, residuals: Residuals) -> float:
+    """tr(AA')/Σw²: the mean of `cr2` over the true variance, if all errors are independent alike.
+
+    It is near 1, unless the fit passes through the clusters' means.
+    """
+    return _traces(weights, residuals)[0] / float(weights[Y] @ weights[Y])
+
+
+def _traces(weights: Array, residuals: Residuals) -> tuple[float, float]:
+    """tr(AA') and tr((AA')²).
+
+    Let ã hold the weights of `cr2`. With p_g = Q_g·ã_g, r_g = Q_g·W_g·ã_g and C = QW²Q', AA' is
+    diag(ã_g'ã_g) + P'(CP - R) - R'P, whose second part U'V has a low rank.
     """
     points, basis, mass = residuals.points, residuals.regression.basis, residuals.regression.weight
     adjusted = _undo_leverage(weights[[Y]], residuals, 0.5)
@@ -117,7 +132,5 @@ def degrees_of_freedom(weights: Array, residuals: Residuals) -> float:
     p, r = _sums(basis * adjusted, points), _sums(basis * (mass * adjusted), points)
     u, v = np.vstack([p, r]), np.vstack([(basis * mass**2) @ basis.T @ p - r, -p])
     diagonal, small = (u * v).sum(axis=0), u @ v.T
-    trace = own.sum() + diagonal.sum()
     trace_of_square = own @ (own + 2 * diagonal) + (small * small.T).sum()
-    # It is never under 1, unless no residual is left and both traces are rounding.
-    return max(float(trace**2 / trace_of_square), 1.0) if trace_of_square > 0 else 1.0
+    return float(own.sum() + diagonal.sum()), float(trace_of_square)
