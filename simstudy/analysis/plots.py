@@ -38,11 +38,11 @@ def rd_plot(data: DataSet, finding: Finding) -> Figure:
     if polynomial is not None:
         name = finding.result.method
         lines = f" Lines are the local fits of {name}, within {number(h)} of the cutoff."
+    size = "hold more observations" if sample.weights is None else "have more weight"
     return caption(
         figure,
         f"Means near the cutoff: {data.source}",
-        f"Larger dots {'have more weight' if sample.weights is not None else 'hold more observations'}."
-        f"{_treatment_of_means(data, finding)}{lines}",
+        f"Larger dots {size}.{_treatment_of_means(data, finding)}{lines}",
     )
 
 

@@ -76,8 +76,10 @@ def about_clusters(fit: LinearFit, degrees: float, fuzzy: bool) -> Iterator[str]
 
 
 def _clusters_are_values_of_x(points: Points) -> bool:
-    changes = points.x[1:] != points.x[:-1]
-    if changes.mean() > 0.5:  # x is continuous, and its values may well be units
+    gaps = np.diff(points.x)
+    changes = gaps > 0
+    # Unless they lie on a grid, the values of x may well stand for units that repeat.
+    if changes.mean() > 0.5 or np.median(gaps[changes]) > 1.5 * gaps[changes].min():
         return False
     return bool((changes == (np.diff(np.asarray(points.cluster)) != 0)).all())
 

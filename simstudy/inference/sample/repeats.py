@@ -32,6 +32,8 @@ def repeated_rows(sample: Sample) -> int:
         between = (y[j] - (y[j - 1] + y[j + 1]) / 2) ** 2
         between /= 1 / n[j] + (1 / n[j - 1] + 1 / n[j + 1]) / 4
         within = side[SUM_YY, j] / (n[j] - 1)
-        each.append(np.sign(between - 2 * within))
-    signs = np.concatenate(each)  # signs, so that a heavy tail cannot hide the pattern
-    return sample.x.size - points if signs.sum() > 3 * sqrt(signs @ signs) else 0
+        each.append(between - 2 * within)
+    excess = np.concatenate(each)
+    signs = np.sign(excess)  # so that a heavy tail can neither hide the pattern nor fake it
+    is_clear = excess.sum() > 0 and signs.sum() > 3 * sqrt(signs @ signs)
+    return sample.x.size - points if is_clear else 0
