@@ -1,0 +1,1 @@
+"""Tests of whether units sort themselves around the cutoff."""

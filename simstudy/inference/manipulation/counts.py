@@ -1,0 +1,54 @@
+"""What the counts near the cutoff show: binomial tests, and heaps."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import bdtr
+
+from simstudy.inference.manipulation.density import Side
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.support import DISTANCE
+
+_FIRST_ROWS, _WINDOWS = 20, 10
+
+
+class BinomialTest(NamedTuple):
+    window: float  # the rows with |x| up to this
+    below: int
+    above: int
+    p_value: float
+
+
+def binomial_tests(both: tuple[Side, Side], widest: float) -> list[BinomialTest]:
+    """Exact tests that a row near the cutoff is as likely to lie above it as below.
+
+    That null needs a fair window. So the sides' windows are equally wide, which rddensity's need
+    not be; and where x is discrete, they hold equally many support points.
+    """
+    distances = [side.support[DISTANCE] for side in both]
+    totals = [np.append(0, side.count.cumsum()).astype(int) for side in both]
+    first = max(
+        float(own[min(int(total.searchsorted(_FIRST_ROWS)), own.size) - 1])
+        for own, total in zip(distances, totals, strict=True)
+    )
+    last = min(_WINDOWS * first, widest)
+    windows = np.linspace(first, last, _WINDOWS) if first < last else np.array([first])
+    points = np.array([own.searchsorted(windows, "right") for own in distances])
+    if totals[0][points[0, -1]] + totals[1][points[1, -1]] >= 2 * points[:, -1].sum():
+        points[:] = np.maximum(points.min(axis=0), 1)
+        points = np.unique(points, axis=1)
+        windows = np.maximum(distances[0][points[0] - 1], distances[1][points[1] - 1])
+    below, above = totals[0][points[0]], totals[1][points[1]]
+    p_values = np.minimum(2 * bdtr(np.minimum(below, above), below + above, 0.5), 1.0)
+    columns = (windows, below, above, p_values)
+    return list(map(BinomialTest, *(column.tolist() for column in columns)))
+
+
+def heaps(both: tuple[Side, Side], reach: float) -> tuple[Array, Array]:
+    """The x within `reach` that hold far more rows than their ten neighbours, and their counts."""
+    x, count = np.append(both[0].x[::-1], both[1].x), np.append(both[0].count[::-1], both[1].count)
+    near = np.flatnonzero((abs(x) <= reach) & (count >= 10))
+    usual = np.median(sliding_window_view(np.pad(count, 5, "reflect"), 11)[near], axis=1)
+    heaped = near[count[near] > 1.5 * usual + 5 * np.sqrt(usual)]
+    return x[heaped], count[heaped]
