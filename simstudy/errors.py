@@ -1,7 +1,7 @@
 """How every part of the package refuses bad input, and warns of what is doubtful."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 
@@ -41,3 +41,9 @@ def unknown(kind: str, name: object, known: Iterable[str], see: str = "") -> Inp
     if not see:
         see = f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else '.'}"
     return InputError(f"Unknown {kind} {name!r}.{hint} {see}")
+
+
+def after_dropping(dropped: Mapping[str, int]) -> str:
+    """What to add to a message about data from which rows were dropped, since that may be why."""
+    reasons = "; ".join(f"{rows:,} {why}" for why, rows in dropped.items())
+    return f" That is after dropping rows: {reasons}." if dropped else ""

@@ -32,9 +32,13 @@ def complete_rows(
     covariates: Mapping[str, Any] | None = None,
     clusters: Any = None,
     weights: Any = None,
+    stacklevel: int = 3,
 ) -> CompleteRows:
     """Each of the covariates is an array of floats, or a `pandas.Categorical`."""
     given = {"y": y, "x": x, "t": t, "weights": weights}
+    for name, values in (given | {"clusters": clusters}).items():
+        if isinstance(values, str):
+            raise InputError(f"{name} is the name {values!r}. Give data= too, or the values.")
     columns: dict[str, Any] = {
         name: _numbers(name, values)
         for name, values in given.items()
@@ -60,16 +64,30 @@ def complete_rows(
         message = f"Dropped {dropped:,} {rows} with missing values."
         warnings.warn(
             f"{message} Missing: {counts}." if covariates or columns.keys() - {*"yxt"} else message,
-            stacklevel=3,
+            stacklevel=stacklevel,
         )
     if columns["x"].size == 0:
         raise InputError("There are no complete rows. Check the columns for missing values.")
-    _require_variation("x", columns["x"])
-    single = str(getattr(x, "dtype", "")).lower() == "float32"
-    distance = centred(columns["x"], cutoff, single, [])
+    distance = _distances(columns["x"], cutoff, x)
     require_usable(columns["y"], distance, columns.get("t"))
     extras = covariates, columns.get("clusters"), columns.get("weights")
     return CompleteRows(columns["y"], distance, columns.get("t"), kept, *extras)
+
+
+def running_variable(x: Any, cutoff: float) -> Floats:
+    """x less the cutoff, where it is not missing."""
+    values = _numbers("x", x)
+    if missing := int(np.isnan(values).sum()):
+        warnings.warn(f"Dropped {missing:,} missing value(s) of x.", stacklevel=3)
+        values = values[~np.isnan(values)]
+    if values.size == 0:
+        raise InputError("x has no values. Check the column.")
+    return _distances(values, cutoff, x)
+
+
+def _distances(values: Floats, cutoff: float, given: Any) -> Floats:
+    _require_variation("x", values)
+    return centred(values, cutoff, str(getattr(given, "dtype", "")).lower() == "float32", [])
 
 
 def _labels(values: Any) -> np.ndarray:
@@ -79,7 +97,8 @@ def _labels(values: Any) -> np.ndarray:
         values = np.where(np.ma.getmask(values), None, values.astype(object))
     labels = np.asarray(values)
     if labels.dtype.kind in "OU" and labels.ndim:
-        labels = np.where(np.frompyfunc(_is_blank, 1, 1)(labels).astype(bool), None, labels)
+        labels = labels.astype(object)
+        labels[np.frompyfunc(_is_blank, 1, 1)(labels).astype(bool)] = None
     if labels.ndim == 2 and labels.shape[1] == 1:
         labels = labels[:, 0]
     if labels.ndim != 1:

@@ -17,12 +17,13 @@ def centred(x: Floats, cutoff: float, single: bool, notes: list[str]) -> Floats:
         if not single and _once_single(x, cutoff):
             x, single = widened(x.astype(np.float32)), True
             notes.append("The running variable has single precision, and was compared as such.")
-        distance = _on_grid(x, cutoff, single)
-        if distance is None:
+        if (unit := _grid(x, cutoff, single)) is not None:
+            distance = (np.rint(x * unit) - round(cutoff * unit)) / unit
+        else:
             distance = _off_grid(x, cutoff, single)
     if moved := int(((distance == 0) & (x != cutoff)).sum()):
         notes.append(f"{moved:,} row(s) within rounding error of the cutoff count as at it.")
-    return distance + 0.0  # no negative zero
+    return np.asarray(distance + 0.0)  # no negative zero
 
 
 def _once_single(x: Floats, cutoff: float) -> bool:
@@ -36,8 +37,17 @@ def _once_single(x: Floats, cutoff: float) -> bool:
     return bool(exported) and len(np.unique(narrow)) == len(np.unique(x))
 
 
-def _on_grid(x: Floats, cutoff: float, single: bool) -> Floats | None:
-    """Subtracts whole numbers of the last decimal place, if there is one. That is exact."""
+def differences(x: Floats, cutoffs: Floats, single: bool) -> Floats:
+    """x less each row's own cutoff."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if (unit := _grid(np.append(x, cutoffs), 0.0, single)) is not None:
+            return np.asarray((np.rint(x * unit) - np.rint(cutoffs * unit)) / unit + 0.0)
+        noise = (SINGLE_NOISE if single else 8 * np.finfo(float).eps) * abs(cutoffs)
+        return np.where(abs(x - cutoffs) <= noise, 0.0, x - cutoffs)
+
+
+def _grid(x: Floats, cutoff: float, single: bool) -> float | None:
+    """10^places, if the values have a last decimal place. Whole numbers of it subtract exactly."""
     size = max(float(np.abs(x).max()), abs(cutoff))
     probe = np.append(x[:: max(len(x) // 32, 1)], cutoff)  # rules out most grids cheaply
     for places in range(23):
@@ -50,7 +60,7 @@ def _on_grid(x: Floats, cutoff: float, single: bool) -> Floats | None:
         if single and SINGLE_NOISE * size * unit < 1e-2:
             slack = SINGLE_NOISE * size * unit
         if all(_fits(part, unit, slack) for part in (probe, x[:SAMPLE], x)):
-            return np.asarray((np.rint(x * unit) - round(cutoff * unit)) / unit)
+            return unit
     return None
 
 

@@ -1,53 +1,66 @@
-"""The columns that an analysis takes from a user's file, checked and ready to use."""
+"""The columns that an analysis takes from a user's table, checked and ready to use."""
 
-import operator
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.data import dates, extras, formats, tables
-from simstudy.data.centring import centred
-from simstudy.data.extras import CATEGORY, ExtraNames
-from simstudy.data.numerals import Context, Floats, is_single, numbers, typed_number
+from simstudy.data import extras, formats, running, subsets, tables
+from simstudy.data.numerals import (
+    Context,
+    Floats,
+    numbers_if_any,
+    require_one_reading,
+    typed_number,
+)
 from simstudy.data.read_options import ReadOptions
+from simstudy.data.summaries import summary_rows
 from simstudy.data.tables import Column, Table
-from simstudy.data.treatment import treatment
-from simstudy.errors import InputError
+from simstudy.data.treatment import outcome, treatment
+from simstudy.errors import InputError, after_dropping
 
-__all__ = ["Columns", "ExtraNames", "ReadOptions", "frame_columns", "read_columns"]
+__all__ = ["Columns", "Further", "ReadOptions", "frame_columns", "read_columns"]
 
-DEFAULTS, NO_EXTRAS = ReadOptions(), ExtraNames()
 LOGARITHM = re.compile(r"\s*log\((.+)\)\s*", re.IGNORECASE)
-COMPARISON = re.compile(r"(.+?)(>=|<=|==|>|<)([^<>=]+)")
-COMPARE = {
-    ">": operator.gt,
-    ">=": operator.ge,
-    "<": operator.lt,
-    "<=": operator.le,
-    "==": operator.eq,
-}
+COMPARISON = re.compile(r"([^<>=!]+)(>=|<=|==|!=|>|<)([^<>=]+)")
+
+
+class Further(NamedTuple):
+    """What else is asked of the table, as the user typed it."""
+
+    covariates: tuple[str, ...] = ()
+    clusters: str | None = None
+    weights: str | None = None
+    where: str | None = None
+
+
+DEFAULTS, NOTHING_FURTHER = ReadOptions(), Further()
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The complete rows. x is measured from the cutoff, in days if it is a date."""
+    """The complete rows. x is measured from the cutoff."""
 
-    y: NDArray[np.float64]
-    x: NDArray[np.float64]
-    t: NDArray[np.float64] | None
-    names: dict[str, str]  # by role, as the file spells them, inside any log() or test
-    cutoff: float | None  # None if it is a date
+    y: Floats
+    x: Floats
+    t: Floats | None
+    names: dict[str, str]  # by role, as the table spells them, inside any log() or test
+    cutoff: float | None  # None if it is a date or a column
     dropped: dict[str, int]  # rows, by reason
-    notes: tuple[str, ...]  # what the user should know about how the file was read
+    notes: tuple[str, ...]  # what the user should know about how the table was read
+    kept: NDArray[np.bool_]  # which of the table's rows these are
+    first_row: int  # the number of the table's first, as the user sees it
+    warnings: tuple[str, ...] = ()
+    in_days: bool = False
+    decimal_comma: bool = False
     covariates: dict[str, Any] = field(default_factory=dict)  # numbers, or a `pandas.Categorical`
     clusters: NDArray[Any] | None = None
-    weights: NDArray[np.float64] | None = None
+    weights: Floats | None = None
 
 
 def read_columns(
@@ -57,33 +70,14 @@ def read_columns(
     t: str | None,
     cutoff: str,
     options: ReadOptions = DEFAULTS,
-    more: ExtraNames = NO_EXTRAS,
+    further: Further = NOTHING_FURTHER,
 ) -> Columns:
     """Reads a file in any supported format. Whatever is wrong with it raises InputError."""
-    inner = [found[1] for found in (LOGARITHM.fullmatch(y), COMPARISON.fullmatch(t or "")) if found]
-    wanted = {tables.plain(name) for name in (y, x, t, *inner, *more.searched()) if name}
-    notes: list[str] = []
-    kind = "data"
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and R classes that do not matter here
-            path = Path(path).expanduser()
-            kind = formats.file_format(path)
-            table = formats.open_table(path, kind, wanted, options, notes)
-            return _columns(y, x, t, str(cutoff), more, Context(table, options, notes))
-    except InputError:
-        raise
-    except MemoryError:
-        raise InputError(
-            f"{path} does not fit in memory. Keep only the columns you need."
-        ) from None
-    except Exception as error:  # each library fails in ways of its own on a damaged file
-        if isinstance(error, OSError) and error.strerror:
-            raise InputError(f"Cannot open {path}: {error.strerror}. Check the file.") from error
-        raise InputError(
-            f"Cannot read {path} as {kind}: it is cut off, damaged or in another format. "
-            "Save it again, for instance as CSV."
-        ) from error
+    request, notes = _Request(y, x, t, str(cutoff), further), list[str]()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and R classes that do not matter here
+        with formats.open_table(Path(path).expanduser(), request.names(), options, notes) as table:
+            return _Reading(request, Context(table, options, notes)).columns()
 
 
 def frame_columns(
@@ -93,78 +87,214 @@ def frame_columns(
     t: str | None,
     cutoff: str,
     options: ReadOptions = DEFAULTS,
-    more: ExtraNames = NO_EXTRAS,
+    further: Further = NOTHING_FURTHER,
 ) -> Columns:
     """Like `read_columns`, for a frame in memory. Messages count its rows from 1."""
-    return _columns(y, x, t, str(cutoff), more, Context(tables.frame_table(frame), options, []))
+    formats.require_options("data frame", options)
+    context = Context(tables.frame_table(frame), options, [])
+    return _Reading(_Request(y, x, t, str(cutoff), further), context).columns()
 
 
-def _columns(
-    y: str, x: str, t: str | None, cutoff: str, more: ExtraNames, context: Context
-) -> Columns:
-    table, options, notes = context.table, context.options, context.notes
-    if options.treated_value and not t:
-        raise InputError("treated_value= needs a treatment. Name its column with t=.")
-    # A column that has the very name wins over an expression.
-    log = None if tables.matches(y, table.names) else LOGARITHM.fullmatch(y)
-    test = None if not t or tables.matches(t, table.names) else COMPARISON.fullmatch(t)
-    typed = {"y": log[1] if log else y, "x": x} | ({"t": test[1] if test else t} if t else {})
-    typed |= {role: name for role in ("clusters", "weights") if (name := getattr(more, role))}
-    as_category = {}  # by each covariate's role, which is its place in the list
-    for place, name in enumerate(more.covariates):
-        inner = None if tables.matches(name, table.names) else CATEGORY.fullmatch(name)
-        typed[str(place)], as_category[str(place)] = inner[1] if inner else name, bool(inner)
-    columns = _load(table, typed)
-    if columns["x"].cells.empty:
-        raise InputError("The data have column names but no rows. Save them again.")
-    names = {role: column.name for role, column in columns.items()}
+class _Request:
+    def __init__(self, y: str, x: str, t: str | None, cutoff: str, further: Further) -> None:
+        self.y, self.x, self.t, self.cutoff, self.further = y, x, t, cutoff, further
+        self.condition = subsets.parse(further.where) if further.where else None
 
-    number = _numeric_cutoff(cutoff, columns["x"], options)
-    values: dict[str, Any] = {"y": numbers(columns["y"], context)}
-    if number is None:
-        values["x"] = dates.days_from(columns["x"], cutoff, context)
-    else:
-        values["x"] = numbers(columns["x"], context)
-    if test:
-        values["t"] = _compared(columns["t"], test[2], test[3], context)
-        names["t"] += test[2] + test[3].strip()
-    elif t:
-        values["t"] = treatment(columns["t"], context)
-    for role in "yx":
-        _note_labels(columns[role], values[role], notes)
-    if more.clusters:
-        values["clusters"] = extras.labels(columns["clusters"], context)
-    if more.weights:
-        values["weights"] = extras.weights(columns["weights"], context)
-    for role, is_category in as_category.items():
-        values[role] = extras.covariate(columns[role], is_category, context)
-        if isinstance(values[role], np.ndarray):
-            _note_labels(columns[role], values[role], notes)
+    def names(self) -> set[str]:
+        """All that the header may hold."""
+        covariates, clusters, weights, _ = self.further
+        inner = [LOGARITHM.fullmatch(self.y), COMPARISON.fullmatch(self.t or "")]
+        inner += map(extras.CATEGORY.fullmatch, covariates)
+        names = [self.y, self.x, self.t, *covariates, clusters, weights]
+        names += [found[1] for found in inner if found]
+        return {tables.plain(name) for name in names if name}
 
-    complete, dropped = _complete(values, columns)
-    if log:
-        if (bad := complete & (values["y"] <= 0)).any():
-            problem = "which has no logarithm. Remove such rows, or use the column as it is."
-            raise columns["y"].refusal(int(bad.argmax()), problem)
-        values["y"] = np.log(np.where(complete, values["y"], 1))
-        names["y"] = f"log({names['y']})"
-    kept = {role: column[complete] for role, column in values.items()}
-    distance = kept["x"]
-    if number is not None:
-        distance = centred(distance, number, is_single(columns["x"]), notes)
-    if not distance.min() < 0 <= distance.max():
-        cells = columns["x"].cells[complete]
-        low, high = (str(cells.iloc[i]).strip() for i in (kept["x"].argmin(), kept["x"].argmax()))
-        raise InputError(
-            f"The cutoff {cutoff} is outside the data: {names['x']!r} runs from {low} to {high}. "
-            "Give a cutoff with rows on both sides."
+
+class _Reading:
+    """Each column has a role: y, x, t, cutoff, clusters, weights, or its place as a covariate."""
+
+    def __init__(self, request: _Request, context: Context) -> None:
+        self._request, self._context, self._dropped = request, context, dict[str, int]()
+        if context.options.treated_value and not request.t:
+            raise InputError("treated_value= needs a treatment. Name its column with t=.")
+        self._log = self._expression(LOGARITHM, request.y)
+        self._test = self._expression(COMPARISON, request.t)
+        listed = request.further.covariates
+        self._categories = [self._expression(extras.CATEGORY, name) for name in listed]
+        self._columns = _load(context.table, self._typed_names())
+        if self._columns["x"].cells.empty:
+            raise InputError("The data have column names but no rows. Save them again.")
+        for column in self._columns.values():
+            context.hints.extend(c for c in column.cells.head(200) if isinstance(c, str))
+
+    def _expression(self, pattern: re.Pattern[str], typed: str | None) -> re.Match[str] | None:
+        """A column that has the very name wins."""
+        if not typed or tables.matches(typed, self._context.table.names):
+            return None
+        return pattern.fullmatch(typed)
+
+    def _typed_names(self) -> dict[str, str]:
+        request, further = self._request, self._request.further
+        typed = {
+            "y": self._log[1] if self._log else request.y,
+            "x": request.x,
+            "t": self._test[1] if self._test else request.t,
+            "clusters": further.clusters,
+            "weights": further.weights,
+        }
+        is_value = typed_number(request.cutoff, ".") is not None or request.cutoff[:1].isdigit()
+        if not is_value and tables.matches(request.cutoff, self._context.table.names):
+            typed["cutoff"] = request.cutoff
+        for place, inner in enumerate(self._categories):
+            typed[str(place)] = inner[1] if inner else further.covariates[place]
+        for name in subsets.columns_in(request.condition) if request.condition else ():
+            typed[f"where {name}"] = name
+        return {role: name for role, name in typed.items() if name is not None}
+
+    def columns(self) -> Columns:
+        context, columns = self._context, self._columns
+        first_row = int(columns["x"].cells.index.min())
+        is_kept = np.zeros(len(columns["x"].cells), dtype=bool)
+        self._drop_summaries()
+        self._drop_unwanted()
+        y, x = outcome(columns["y"], context), self._running()
+        values = {"y": y, "x": x.values} | self._others()
+        if isinstance(x.cutoff, np.ndarray):
+            values["cutoff"] = x.cutoff
+        complete = self._complete(values)
+        is_kept[columns["x"].cells.index.to_numpy()[complete] - first_row] = True
+        self._check_options(x)
+
+        names = {role: columns[role].name for role in values}
+        kept = {role: column[complete] for role, column in values.items()}
+        if self._log:
+            if (bad := complete & (y <= 0)).any():
+                problem = "which has no logarithm. Remove such rows, or use the column as it is."
+                raise columns["y"].refusal(int(bad.argmax()), problem)
+            kept["y"], names["y"] = np.log(kept["y"]), f"log({names['y']})"
+        if self._test:
+            names["t"] += self._test[2] + self._test[3].strip()
+        distance = x.distances(complete, context.notes)
+        self._require_both_sides(distance, complete)
+        places = map(str, range(len(self._categories)))
+        covariates = {names.pop(place): kept[place] for place in places}
+        is_typed_number = isinstance(x.cutoff, float) and not x.in_days
+        return Columns(
+            kept["y"],
+            distance,
+            kept.get("t"),
+            names,
+            float(x.cutoff) if is_typed_number else None,
+            self._dropped,
+            tuple(dict.fromkeys(context.notes)),
+            is_kept,
+            first_row,
+            tuple(dict.fromkeys(context.warnings)),
+            x.in_days,
+            "," in context.marks,
+            covariates,
+            kept.get("clusters"),
+            kept.get("weights"),
         )
-    covariates = {names.pop(role): kept[role] for role in as_category}
-    if len(covariates) < len(as_category):
-        notes.append("A covariate that is listed twice is used once.")
-    described = names, number, dropped, tuple(notes)
-    further = covariates, kept.get("clusters"), kept.get("weights")
-    return Columns(kept["y"], distance, kept.get("t"), *described, *further)
+
+    def _keep(self, rows: NDArray[np.bool_], reason: str) -> None:
+        if not rows.all():
+            self._dropped[reason] = int((~rows).sum())
+            self._columns |= {role: column.only(rows) for role, column in self._columns.items()}
+
+    def _drop_summaries(self) -> None:
+        """A column that is no plain number here gets its message when it is read in earnest."""
+        context, x = self._context, self._columns["x"]
+        read = {role: numbers_if_any(self._columns[role], context) for role in "xy"}
+        found = {role: values for role, values in read.items() if values is not None}
+        for role, values in found.items():
+            column = self._columns[role]
+            if column.cells.dtype.kind not in "biuf" and not context.options.date_format:
+                # So that its text is read only once.
+                self._columns[role] = replace(column, cells=pd.Series(values, column.cells.index))
+        if "x" in found:
+            places = summary_rows(list(found.values()), x, context.table.edges)
+            listed = ", ".join(str(x.cells.index[place]) for place in places)
+            kept = ~np.isin(np.arange(len(x.cells)), places)
+            self._keep(kept, f"a summary of the others (row {listed})")
+
+    def _drop_unwanted(self) -> None:
+        if (condition := self._request.condition) is None:
+            return
+        named = {name: self._columns[f"where {name}"] for name in subsets.columns_in(condition)}
+        verdicts = subsets.holds(condition, named, self._context)
+        if not (verdicts == 1).any():
+            raise InputError(f"No row meets where={self._request.further.where}. Loosen it.")
+        self._keep(verdicts != 0.5, "missing a value that where= needs")
+        self._keep(verdicts[verdicts != 0.5] == 1, f"not where {self._request.further.where}")
+
+    def _running(self) -> running.Running:
+        if "cutoff" in self._columns:
+            return running.from_column(self._columns["x"], self._columns["cutoff"], self._context)
+        return running.from_typed(self._columns["x"], self._request.cutoff, self._context)
+
+    def _others(self) -> dict[str, Any]:
+        context, columns, values = self._context, self._columns, {}
+        if self._test:
+            if context.options.treated_value:
+                raise InputError("Write t either as a comparison, or with treated_value=.")
+            sign, typed = self._test[2], self._test[3].strip().strip("'\"")
+            values["t"] = subsets.compared(columns["t"], sign, typed, context, "value in t")
+        elif "t" in columns:
+            values["t"] = treatment(columns["t"], context)
+        if "clusters" in columns:
+            values["clusters"] = extras.labels(columns["clusters"], context)
+        if "weights" in columns:
+            values["weights"] = extras.weights(columns["weights"], context)
+        for place, inner in enumerate(self._categories):
+            values[str(place)] = extras.covariate(columns[str(place)], bool(inner), context)
+        return values
+
+    def _complete(self, values: dict[str, Any]) -> NDArray[np.bool_]:
+        """Which rows are complete. The others are counted once each, under their first reason."""
+        gaps = {self._columns[role].name: np.asarray(pd.isna(one)) for role, one in values.items()}
+        for name, gap in gaps.items():
+            if gap.all():
+                raise InputError(f"Column {name!r} has no values. Choose another column.")
+        reasons = {"empty in every column used": np.logical_and.reduce(list(gaps.values()))}
+        reasons |= {f"missing {name}": gap for name, gap in gaps.items()}
+        complete = np.ones(len(values["x"]), dtype=bool)
+        for reason, gap in reasons.items():
+            if count := int((gap & complete).sum()):
+                self._dropped[reason] = count
+            complete &= ~gap
+        if not complete.any():
+            raise InputError(f"No row has all of {', '.join(gaps)}. Choose other columns.")
+        return complete
+
+    def _check_options(self, x: running.Running) -> None:
+        """None is ignored without a word."""
+        context, options = self._context, self._context.options
+        for code in options.missing_codes:
+            if code not in context.found_codes:
+                require_one_reading("missing", code, "," in context.marks)
+                context.warnings.append(
+                    f"The code {code!r} of missing= matches no value in the columns used. "
+                    "Check it; several are written like missing=[-99,-98]."
+                )
+        if options.decimal and not context.marks:
+            context.notes.append("decimal= was not used: the numbers are not stored as text.")
+        if options.date_format and self._columns["x"].cells.dtype.kind == "M":
+            context.notes.append(
+                "date_format= applies to the cutoff alone: the dates are not text."
+            )
+
+    def _require_both_sides(self, distance: Floats, complete: NDArray[np.bool_]) -> None:
+        if distance.min() < 0 <= distance.max():
+            return
+        x = self._columns["x"].only(complete)
+        low, high = (
+            tables.written(x.cells.iloc[i]) for i in (distance.argmin(), distance.argmax())
+        )
+        raise InputError(
+            f"The cutoff {self._request.cutoff} is outside the data: {x.name!r} runs from {low} to "
+            f"{high}. Give a cutoff with rows on both sides.{after_dropping(self._dropped)}"
+        )
 
 
 def _load(table: Table, typed: dict[str, str]) -> dict[str, Column]:
@@ -173,69 +303,3 @@ def _load(table: Table, typed: dict[str, str]) -> dict[str, Column]:
     distinct = list(dict.fromkeys(positions.values()))
     loaded = dict(zip(distinct, table.load(distinct), strict=True))
     return {role: loaded[position] for role, position in positions.items()}
-
-
-def _numeric_cutoff(cutoff: str, x: Column, options: ReadOptions) -> float | None:
-    number = typed_number(cutoff, options.decimal_mark)
-    if number is None:
-        if typed_number(cutoff, ".") is not None:
-            raise InputError(
-                f"The comma in the cutoff {cutoff} may be for decimals or thousands. "
-                "Write it like 1234 or 1.234."
-            )
-        return None
-    if not np.isfinite(number):
-        raise InputError(f"The cutoff {cutoff} is infinite. Give a value within the data.")
-    if options.date_format or dates.holds_dates(x):
-        raise InputError(
-            f"{x.name!r} is read as dates, but the cutoff {cutoff} is a number. "
-            "Write it like 2024-01-31."
-        )
-    return number
-
-
-def _compared(column: Column, sign: str, typed: str, context: Context) -> Floats:
-    threshold = typed_number(typed, context.options.decimal_mark)
-    if threshold is None or not np.isfinite(threshold) or context.options.treated_value:
-        raise InputError(
-            f"Write t either as a comparison with a number, like {column.name}>14, or as a column "
-            "with treated_value=."
-        )
-    values = numbers(column, context)
-    result = np.full(len(values), np.nan)
-    if (known := ~np.isnan(values)).any():
-        # A threshold is as open to rounding as the cutoff is.
-        result[known] = COMPARE[sign](centred(values[known], threshold, is_single(column), []), 0)
-    return result
-
-
-def _note_labels(column: Column, values: Floats, notes: list[str]) -> None:
-    """Surveys label codes such as -9 'Refused', which are not measurements."""
-    used = np.unique(values[np.isin(values, list(column.labels))])
-    if len(used):
-        examples = ", ".join(f"{code:g} = {column.labels[code]!r}" for code in used[:3])
-        notes.append(
-            f"{column.name!r} has labels ({examples}), and its codes are used as numbers; "
-            "missing= drops a code."
-        )
-
-
-def _complete(
-    values: dict[str, Any], columns: dict[str, Column]
-) -> tuple[NDArray[np.bool_], dict[str, int]]:
-    """Which rows are complete, and the others counted once each, under their first reason."""
-    gaps = {columns[role].name: np.asarray(pd.isna(column)) for role, column in values.items()}
-    for name, gap in gaps.items():
-        if gap.all():
-            raise InputError(f"Column {name!r} has no values. Choose another column.")
-    reasons = {"empty in every column used": np.logical_and.reduce(list(gaps.values()))}
-    reasons |= {f"missing {name}": gap for name, gap in gaps.items()}
-    complete = np.ones(len(values["x"]), dtype=bool)
-    dropped = {}
-    for reason, gap in reasons.items():
-        if count := int((gap & complete).sum()):
-            dropped[reason] = count
-        complete &= ~gap
-    if not complete.any():
-        raise InputError(f"No row has all of {', '.join(gaps)}. Choose other columns.")
-    return complete, dropped

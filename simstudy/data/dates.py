@@ -1,6 +1,7 @@
 """A date as the running variable: days from a cutoff that is a date too."""
 
 import re
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.data.numerals import Context, Floats, texts
+from simstudy.data.packed_dates import Packing
 from simstudy.data.read_options import DATE_ORDERS
 from simstudy.data.tables import Column
 from simstudy.errors import InputError
@@ -19,14 +21,54 @@ TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 NUMERIC = {"dmy": "%d %m %Y", "mdy": "%m %d %Y", "ymd": "%Y %m %d"}
 UNMISTAKABLE = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y")
 MONTHS = ("%Y %m", "%b %Y", "%B %Y", "%Ym%m")
+_WEEKDAY = r"^(?:mon|tues?|wed(?:nes)?|thur?s?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +"
+_RESPELLINGS = (  # other ways to write what the patterns above read
+    (_WEEKDAY, ""),
+    (r"(\d)(?:st|nd|rd|th)\b(?: of)?", r"\1"),
+    (r"\bsept\b", "Sep"),
+    (r"^(\d\d?[a-z]{3}\d{4}):", r"\1 "),  # SAS's 22APR2020:00:00:00
+    (r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]", r"\1/\2/\3"),
+    (r"^(\d{4}-\d\d-\d\d[ T][\d:.]+) ?(?:UTC|GMT)$", r"\1Z"),
+    (r"(:\d\d) ?(?:UTC|GMT)$", r"\1"),
+    (r"(:\d\d)\.0+$", r"\1"),
+    (r"(\d)([AP]M)$", r"\1 \2"),
+    (r"^(\d{8})\.0$", r"\1"),
+    (r"^([QH][1-4])[-/ ]?(\d{4})$", r"\2\1"),
+)
+_PERIOD = re.compile(r"(\d{4})[-:/ ]?([QHW])(\d\d?)", re.IGNORECASE)
+_DAY_OR_MONTH_FIRST = r"\d\d?[-/.]\d\d?[-/.]\d{4}"
 
 
 def holds_dates(column: Column) -> bool:
     if column.cells.dtype.kind == "M":
         return True
     first = column.cells.head(100).dropna()
-    pattern = rf"\s*({ISO}|\d\d?[-/.]\d\d?[-/.]\d{{4}})"
+    pattern = rf"\s*({ISO}|{_DAY_OR_MONTH_FIRST}|\d\d?[A-Za-z]{{3}}\d{{4}}|\d{{4}}[-qQmM][qQ]?\d)"
     return any(isinstance(cell, date) or re.match(pattern, str(cell)) for cell in first)
+
+
+def is_date(typed: str, date_format: str | None) -> bool:
+    try:
+        _cutoff(typed, date_format)
+    except InputError:
+        return False
+    return True
+
+
+def unpacked(column: Column, values: Floats, packing: Packing, context: Context) -> Column:
+    """The column whose numbers are these packed dates."""
+    found = packing.dates(values)
+    if (invalid := np.isnat(found) & ~np.isnan(values)).any():
+        raise column.refusal(
+            int(invalid.argmax()),
+            f"but its other values are dates, written like {packing.example}. Correct it, or give "
+            "missing=, or date_format=none if they are plain numbers.",
+        )
+    context.notes.append(
+        f"{column.name!r} holds dates, written like {packing.example}, and is measured in days; "
+        "date_format=none reads it as plain numbers."
+    )
+    return replace(column, cells=pd.Series(found.astype("datetime64[s]"), column.cells.index))
 
 
 def days_from(column: Column, cutoff: str, context: Context) -> Floats:
@@ -45,7 +87,7 @@ def days_from(column: Column, cutoff: str, context: Context) -> Floats:
 
 
 def _cutoff(typed: str, date_format: str | None) -> pd.Timestamp:
-    text = pd.Series([typed.strip()], dtype=object)
+    text = _respelled(pd.Series([typed.strip()[:200]], dtype=object), date_format)
     readings = _readings(text, None) if re.match(ISO, text[0]) else _readings(text, date_format)
     found: set[pd.Timestamp] = {reading[0] for reading in readings if reading.notna().all()}
     if len(found) != 1:
@@ -56,6 +98,45 @@ def _cutoff(typed: str, date_format: str | None) -> pd.Timestamp:
     return found.pop()
 
 
+def _respelled(text: "pd.Series[Any]", date_format: str | None) -> "pd.Series[Any]":
+    if date_format and "%" in date_format:
+        return text
+    if text.str.fullmatch(rf"{ISO}( [\d:]+)?").all():
+        return text
+    for pattern, plainer in _RESPELLINGS:
+        text = text.str.replace(pattern, plainer, regex=True, flags=re.IGNORECASE)
+    return text.map(_start_of_period).astype(object)
+
+
+def _start_of_period(text: str) -> str:
+    """The first day of a quarter, a half-year or one of Stata's 52 weeks, as in 2010q1."""
+    if not (period := _PERIOD.fullmatch(text)):
+        return text
+    year, unit, number = np.datetime64(period[1]), period[2].lower(), int(period[3])
+    if not 1 <= number <= {"q": 4, "h": 2, "w": 52}[unit] or period[2] == "W":  # ISO's differ
+        return text
+    if unit == "w":
+        return str(year.astype("datetime64[D]") + 7 * (number - 1))
+    return f"{year.astype('datetime64[M]') + (3 if unit == 'q' else 6) * (number - 1)}-01"
+
+
+def _require_no_swaps(column: Column, text: "pd.Series[Any]", context: Context) -> None:
+    """A spreadsheet that expects the month first makes 07/01 July, and leaves 22/04 as text."""
+    converted, as_text = text[text.str.match(ISO)], text[text.str.match(_DAY_OR_MONTH_FIRST)]
+    if converted.empty or as_text.empty:
+        return
+    mixture = (
+        f"{column.name!r} mixes stored dates, such as {converted.iloc[0][:10]}, with dates as "
+        f"text, such as {as_text.iloc[0][:10]}."
+    )
+    if (converted.str[8:10] <= "12").all():
+        raise InputError(
+            f"{mixture} No stored one is past the 12th, so a spreadsheet has probably swapped "
+            "their days and months. Import the original again, with this column as text."
+        )
+    context.warnings.append(f"{mixture} Check that none has its day and month swapped.")
+
+
 def _readings(text: "pd.Series[Any]", date_format: str | None) -> list["pd.Series[Any]"]:
     """The dates with the day first and with the month first, or in the format given. In UTC."""
 
@@ -63,7 +144,7 @@ def _readings(text: "pd.Series[Any]", date_format: str | None) -> list["pd.Serie
         parsed = pd.to_datetime(cells, format=pattern, errors="coerce", utc=utc)
         return parsed.dt.as_unit("us")
 
-    if date_format and date_format not in DATE_ORDERS:
+    if date_format and "%" in date_format:
         try:
             return [parse(text, date_format, "%z" in date_format)]
         except (ValueError, re.error):
@@ -85,15 +166,16 @@ def _readings(text: "pd.Series[Any]", date_format: str | None) -> list["pd.Serie
                 dates = dates.fillna(parse(rest, pattern))
         return dates
 
-    orders = [date_format] if date_format else ["dmy", "mdy"]
+    orders = [date_format] if date_format in DATE_ORDERS else ["dmy", "mdy"]
     return [filled(known, (NUMERIC[order], *UNMISTAKABLE, *MONTHS)) for order in orders]
 
 
 def _moments(column: Column, origin: pd.Timestamp, context: Context) -> pd.DatetimeIndex:
-    codes, distinct = pd.factorize(texts(column, context.options).to_pandas())
+    codes, distinct = pd.factorize(texts(column, context).to_pandas())
     if not len(distinct):
         return pd.DatetimeIndex([pd.NaT] * len(codes))
-    text = pd.Series(distinct, dtype=object).str.replace(r"^(\d{8})\.0$", r"\1", regex=True)
+    text = _respelled(pd.Series(distinct, dtype=object).str[:200], context.options.date_format)
+    _require_no_swaps(column, text, context)
 
     def refusal(among: "pd.Series[bool]", problem: str) -> InputError:
         return column.refusal(int((codes == among.argmax()).argmax()), problem)

@@ -1,44 +1,24 @@
 """A file's covariates, clusters and weights."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simstudy.data.numerals import Context, Floats, numbers, share_of_numbers, texts
 from simstudy.data.tables import Column
+from simstudy.data.treatment import note_labels
 from simstudy.errors import InputError
 
 CATEGORY = re.compile(r"\s*category\((.+)\)\s*", re.IGNORECASE)
-_LISTED = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]+))""")
-
-
-class ExtraNames(NamedTuple):
-    """The columns, as the user typed them."""
-
-    covariates: tuple[str, ...] = ()
-    clusters: str | None = None
-    weights: str | None = None
-
-    def searched(self) -> list[str]:
-        """Every name that the header may hold."""
-        inner = [found[1] for name in self.covariates if (found := CATEGORY.fullmatch(name))]
-        return [name for name in (*self.covariates, *inner, self.clusters, self.weights) if name]
-
-
-def listed_names(text: str) -> tuple[str, ...]:
-    """From a,b or [a,b]. A name with a comma is in quotes."""
-    text = text.strip()
-    text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
-    return tuple(name for found in _LISTED.findall(text) if (name := "".join(found).strip()))
 
 
 def covariate(column: Column, as_category: bool, context: Context) -> Any:
     """Numbers, or a `pandas.Categorical` if it holds words, categories or labelled codes."""
     is_categorical = isinstance(column.cells.dtype, pd.CategoricalDtype)
     if column.cells.dtype.kind not in "biufmMc":
-        share = share_of_numbers(texts(column, context.options))
+        share = share_of_numbers(texts(column, context))
         if share < 1 and (as_category or is_categorical or share < 0.5):
             return pd.Categorical(labels(column, context))
     try:
@@ -52,6 +32,7 @@ def covariate(column: Column, as_category: bool, context: Context) -> Any:
     if as_category or is_categorical or is_labelled:
         categories = pd.Categorical(values)
         return categories.rename_categories(lambda code: np.format_float_positional(code, trim="-"))
+    note_labels(column, values, context.notes)
     return values
 
 
@@ -59,7 +40,7 @@ def labels(column: Column, context: Context) -> Any:
     """Text is taken as it stands, so 007 is not 7, and a long identifier keeps every digit."""
     if column.cells.dtype.kind == "f":
         return numbers(column, context)
-    return np.asarray(texts(column, context.options).to_numpy(), dtype=object)
+    return np.asarray(texts(column, context).to_numpy(), dtype=object)
 
 
 def weights(column: Column, context: Context) -> Floats:

@@ -1,7 +1,8 @@
 """Numbers as people write them. Arrow converts whole columns, and rounds each value correctly."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from simstudy.data.read_options import ReadOptions
 from simstudy.data.tables import Column, Table
+from simstudy.errors import InputError
 
 Floats = NDArray[np.float64]
 
@@ -32,6 +34,14 @@ class Context:
     table: Table
     options: ReadOptions
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)  # cells of the columns in use
+    marks: set[str] = field(default_factory=set)  # the decimal marks with which text was read
+    found_codes: set[str] = field(default_factory=set)  # those of `missing` that some cell holds
+
+    def aside(self) -> "Context":
+        """For a trial, of which the user is to hear nothing."""
+        return replace(self, notes=[], warnings=[], marks=set(), found_codes=set())
 
 
 def _pattern(mark: str) -> str:
@@ -46,23 +56,22 @@ def flags(mask: Any) -> NDArray[np.bool_]:
     return np.asarray(pc.fill_null(mask, False), dtype=bool)
 
 
-def texts(column: Column, options: ReadOptions) -> Any:
+def texts(column: Column, context: Context) -> Any:
     """A column as trimmed Arrow text, null where a value is missing."""
-    cells = column.cells
-    if cells.dtype == object or not pd.api.types.is_string_dtype(cells.dtype):
+    cells, codes = column.cells, context.options.missing_codes
+    if cells.dtype == object or not isinstance(cells.dtype, pd.StringDtype | pd.ArrowDtype):
         cells = cells.astype("string")
-    text = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(cells)))
-    missing = pa.array([*MISSING, *_own_missing(options)], text.type)
+    text = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(cells)).cast(pa.large_string()))
+    context.found_codes.update(code for code in codes if pc.any(pc.equal(text, code)).as_py())
+    missing = pa.array([*MISSING, *codes], text.type)
     return pc.if_else(pc.is_in(text, missing), pa.scalar(None, text.type), text)
 
 
-def _own_missing(options: ReadOptions) -> list[str]:
-    return [code.strip() for code in options.missing.split("|")] if options.missing else []
-
-
 def typed_number(text: str, mark: str = "") -> float | None:
-    """A number on the command line. A point is always decimal there; '1,234' needs a mark."""
+    """A number on the command line. A point is decimal there; '1,234' needs a mark."""
     text = text.strip().replace("−", "-")
+    if len(text) > 400 or not re.fullmatch(rf"[-+0-9eE.,{GAPS}]+", text):
+        return None
     readings = {
         each: float(re.sub(rf"[^-+\deE{each}]", "", text).replace(",", "."))
         for each in ".,"
@@ -71,6 +80,35 @@ def typed_number(text: str, mark: str = "") -> float | None:
     if "," in text and len(readings) == 2:
         return readings.get(mark)
     return next(iter(readings.values()), None)
+
+
+def as_typed(number: float) -> str:
+    """The number as a user could type it, in a way that no one takes for thousands."""
+    text = repr(float(number)).removesuffix(".0")
+    return f"{text}0" if re.match(AMBIGUOUS, text) else text
+
+
+def require_one_reading(key: str, typed: str, comma_is_decimal: bool) -> None:
+    """Beside a file that writes a thousand as 1.000, so may its user."""
+    if comma_is_decimal and "." in typed and re.match(AMBIGUOUS, typed := typed.strip()):
+        thousands = typed.replace(".", "")
+        raise InputError(
+            f"The file has decimal commas, so the point in {key}={typed} may mark thousands. "
+            f"Write {thousands}, or {typed}0 for a decimal point."
+        )
+
+
+def typed_for(key: str, typed: str, context: Context) -> float | None:
+    """A number that the user typed, once the columns have shown how the file writes them."""
+    mark = context.options.decimal_mark
+    require_one_reading(key, typed, "," in (mark, *context.marks))
+    number = typed_number(typed, mark)
+    if number is None and typed_number(typed, ".") is not None:
+        raise InputError(
+            f"The comma in {key}={typed} may be for decimals or thousands. "
+            "Write it like 1234 or 1.234."
+        )
+    return number
 
 
 def is_single(column: Column) -> bool:
@@ -94,22 +132,37 @@ def numbers(column: Column, context: Context) -> Floats:
         values = cells.to_numpy(np.float64, na_value=np.nan)
     elif cells.dtype == object:
         # A sheet mixes numbers with numbers stored as text, and only text has a decimal mark.
-        stored = np.array([pd.api.types.is_number(cell) for cell in cells], dtype=bool)
+        stored = np.fromiter(map(pd.api.types.is_number, cells.to_numpy()), bool, len(cells))
         values = np.empty(len(cells))
         values[stored] = cells[stored].to_numpy(np.float64)
         values[~stored] = _parsed(replace(column, cells=cells[~stored]), context)
     else:
         values = _parsed(column, context)
-    for code in map(typed_number, _own_missing(context.options)):
-        if code is not None:
-            values = np.where(values == code, np.nan, values)
+    for code in context.options.missing_codes:
+        labelled = [value for value, label in column.labels.items() if label.strip() == code]
+        numeric = [] if (number := typed_number(code)) is None else [number]
+        if (is_code := np.isin(values, labelled + numeric)).any():
+            values = np.where(is_code, np.nan, values)
+            context.found_codes.add(code)
     if (infinite := np.isinf(values)).any():
         raise column.refusal(int(infinite.argmax()), "which is infinite. Correct or empty it.")
     return values
 
 
+def numbers_if_any(column: Column, context: Context) -> Floats | None:
+    """None for a column of dates or words, which its first rows show at little cost."""
+    try:
+        if column.cells.dtype.kind not in "biuf":
+            first = texts(column.only(slice(100)), context.aside())
+            if share_of_numbers(first) < 0.5:
+                return None
+        return numbers(column, context)
+    except InputError:
+        return None
+
+
 def _parsed(column: Column, context: Context) -> Floats:
-    text = texts(column, context.options)
+    text = texts(column, context)
     if text.null_count == len(text):
         return np.full(len(text), np.nan)
     # The first rows nearly always settle the mark, which saves matching patterns on the rest.
@@ -117,6 +170,7 @@ def _parsed(column: Column, context: Context) -> Floats:
     if not mark and not any(pc.any(pc.match_substring(text, each)).as_py() for each in ".,"):
         mark = "."  # whole numbers
     mark = mark or _shown_mark(text) or _inferred_mark(text, column, context)
+    context.marks.add(mark)
     try:
         if mark == ".":
             return np.asarray(text.cast(pa.float64()))
@@ -165,6 +219,11 @@ def _shown_mark(text: Any) -> str:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else ""
 
 
+def _marks_among(cells: Sequence[str]) -> list[str]:
+    votes = _votes(pa.array([cell.strip() for cell in cells], pa.string()))
+    return [mark for mark, count in votes.items() if count]
+
+
 def _inferred_mark(text: Any, column: Column, context: Context) -> str:
     """The mark of a column whose own values, such as 1.234, allow both."""
     open_to_both = flags(pc.match_substring_regex(pc.replace_substring(text, "−", "-"), AMBIGUOUS))
@@ -172,10 +231,9 @@ def _inferred_mark(text: Any, column: Column, context: Context) -> str:
         return "."
     position = int(open_to_both.argmax())
     value = text[position].as_py()
-    sample = pa.array([cell.strip() for cell in context.table.sample], pa.string())
-    elsewhere = [mark for mark, count in _votes(sample).items() if count]
+    elsewhere = _marks_among(context.hints) or _marks_among(context.table.sample)
     if context.table.comma_separated and "." in value:
-        if elsewhere in ([], ["."]) and not pc.any(pc.match_substring(text, ",")).as_py():
+        if elsewhere != [","] and not pc.any(pc.match_substring(text, ",")).as_py():
             return "."
     elif len(elsewhere) == 1:
         context.notes.append(

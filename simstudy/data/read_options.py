@@ -1,5 +1,6 @@
 """The options that settle what a file leaves open."""
 
+import re
 from dataclasses import dataclass, fields
 
 from simstudy.errors import InputError, unknown
@@ -7,6 +8,7 @@ from simstudy.errors import InputError, unknown
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_ITEM = re.compile(r""" *(?:'([^']*)'|"([^"]*)"|([^,]+))""")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
+            if field.name == "missing" and isinstance(value, list | tuple | set):
+                value = "|".join(map(str, value))
             # A command line may have turned header_row=3 into a number already.
             object.__setattr__(self, field.name, None if value in (None, "") else str(value))
         if self.sep and not (len(self.separator) == 1 and self.separator in ",;\t| :~^"):
@@ -37,8 +41,10 @@ class ReadOptions:
                 f"header_row={self.header_row} is not a row number. "
                 "Count from 1, or give 0 for a file without column names."
             )
-        if self.date_format and self.date_format not in DATE_ORDERS and "%" not in self.date_format:
-            see = "Give dmy, mdy, ymd or a pattern such as %d.%m.%Y."
+        if self.date_format not in (None, "none", *DATE_ORDERS) and "%" not in str(
+            self.date_format
+        ):
+            see = "Give dmy, mdy, ymd, none or a pattern such as %d.%m.%Y."
             raise unknown("date_format", self.date_format, DATE_ORDERS, see)
         try:
             "a".encode(self.encoding or "utf-8")
@@ -54,3 +60,18 @@ class ReadOptions:
     def decimal_mark(self) -> str:
         typed = (self.decimal or "").lower().replace("dot", ".")
         return DECIMAL_MARKS.get(typed, typed)
+
+    @property
+    def missing_codes(self) -> list[str]:
+        """From a|b, [a,b] or a,b. Outside brackets, -99,9 is one number with a decimal comma."""
+        text = (self.missing or "").strip()
+        if "|" in text or re.fullmatch(r"[-+]?[\d.]+,\d+", text):
+            return [code.strip() for code in text.split("|")]
+        return list(listed(text))
+
+
+def listed(text: str) -> tuple[str, ...]:
+    """From a,b or [a,b]. An item with a comma is in quotes."""
+    text = text.strip()
+    text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    return tuple(name for found in _ITEM.findall(text) if (name := "".join(found).strip()))

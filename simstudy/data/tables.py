@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from simstudy.errors import InputError, unknown
 
 HEADER_SEARCH_ROWS = 100
+EDGE_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,9 @@ class Column:
     name: str
     cells: "pd.Series[Any]"  # indexed by the row number that the user sees
     labels: dict[float, str] = field(default_factory=dict)
+
+    def only(self, rows: Any) -> "Column":
+        return replace(self, cells=self.cells.iloc[rows])
 
     def refusal(self, position: int, problem: str) -> InputError:
         value = shown(self.cells.iloc[position])
@@ -32,10 +36,17 @@ class Table:
     load: Callable[[list[int]], list[Column]]  # by position, so that other columns cost nothing
     sample: Sequence[str] = ()  # cells of all columns, as evidence of the decimal mark
     comma_separated: bool = False
+    # The first and last rows, by position as Python counts it. A summary's label may be in them.
+    edges: Mapping[int, Sequence[str]] = field(default_factory=dict)
+
+
+def written(value: object) -> str:
+    """A cell as its table shows it: the number 2020 is not 2020.0."""
+    return str(value).strip().removesuffix(".0" if isinstance(value, float) else "")
 
 
 def shown(value: object) -> str:
-    text = str(value).strip()
+    text = written(value)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
@@ -88,21 +99,47 @@ def header_names(rows: Sequence[Sequence[str]], header: int, typed: str | None) 
     return [cell.strip() for cell in rows[header]]
 
 
-def refuse_totals(last_row: Sequence[str], first_row: Sequence[str]) -> None:
-    """A spreadsheet's closing sum would pass for an observation."""
-    totals = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
-    if any(plain(cell) in totals for cell in first_row):
-        return  # then the word is a category
-    label = next((cell for cell in last_row if cell.strip()), "")
-    if plain(label).rstrip(":") in totals:
-        raise InputError(f"The last row is a summary ({shown(label)}), not data. Delete it.")
+def note_skipped(rows: Sequence[Sequence[str]], header: int, notes: list[str]) -> None:
+    if above := sum(any(row) for row in rows[: max(header, 0)]):
+        notes.append(f"The names are in row {header + 1}; {above} row(s) above it were skipped.")
+
+
+def edges(
+    first: Sequence[Sequence[str]], last: Sequence[Sequence[str]]
+) -> dict[int, Sequence[str]]:
+    """A table's `edges`, from its first rows and its last."""
+    return dict(enumerate(first)) | dict(enumerate(last, -len(last)))
+
+
+def named(option: str, typed: str, names: Sequence[str]) -> str:
+    """The sheet or data frame that the user asks for, by its name or its number."""
+    if same := matches(typed, names):
+        return names[same[0]]
+    if typed.isdecimal() and len(typed) < 9 and 1 <= int(typed) <= len(names):
+        return names[int(typed) - 1]
+    raise unknown(option, typed, names)
+
+
+def best_named(option: str, found: Mapping[str, int], notes: list[str]) -> str:
+    """The sheet or data frame to read, given how many of the wanted columns each has."""
+    best = [name for name in found if found[name] == max(found.values())]
+    if len(best) > 1 and found[best[0]]:
+        raise InputError(
+            f"The columns are in more than one {option}: {', '.join(map(repr, best[:10]))}. "
+            f"Choose one with {option}=."
+        )
+    if len(found) > 1:
+        notes.append(f"Read the {option} {best[0]!r}; {option}= chooses another.")
+    return best[0]
+
+
+def numbered(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    """With its rows counted from 1."""
+    return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
 
 
 def frame_table(frame: pd.DataFrame) -> Table:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     names = [str(name).strip() for name in frame.columns]
-    rows = pd.RangeIndex(1, len(frame) + 1)
-    return Table(
-        names, lambda used: [Column(names[i], frame.iloc[:, i].set_axis(rows)) for i in used]
-    )
+    return Table(names, lambda used: [Column(names[i], numbered(frame.iloc[:, i])) for i in used])

@@ -1,4 +1,4 @@
-"""A treatment as numbers, truth values, words or labels."""
+"""A treatment, or a binary outcome, as numbers, truth values, words or labels."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ MEANINGS = dict.fromkeys(YES.split(), 1.0) | dict.fromkeys([*NO.split(), "not tr
 def treatment(column: Column, context: Context) -> Floats:
     """The treatment's values, NaN where one is missing."""
     if column.cells.dtype.kind not in "biufmM":
-        text = texts(column, context.options)
+        text = texts(column, context)
         first = text.drop_null()[:200].to_pylist()
         numeric = sum(typed_number(cell, ".") is not None for cell in first) > len(first) / 2
         if not numeric or _has_known_words(text.unique()[:20].drop_null().to_pylist()):
@@ -54,6 +54,39 @@ def treatment(column: Column, context: Context) -> Floats:
             "numbers; treated_value= makes it 0 or 1."
         )
     return values
+
+
+def outcome(column: Column, context: Context) -> Floats:
+    """Its numbers or, if it holds yes and no in any spelling, 1 and 0."""
+    if column.cells.dtype.kind not in "biufmM":
+        first = texts(column.only(slice(2000)), context).drop_null().unique()
+        if 0 < len(first) < 20 and _has_known_words(first.to_pylist()):
+            codes, words = pd.factorize(texts(column, context).to_pandas())
+            binary = np.array([*(MEANINGS.get(plain(word), -1) for word in words), np.nan])[codes]
+            if (stray := binary == -1).any():
+                problem = "which is neither yes nor no. Correct it, or give missing=."
+                raise column.refusal(int(stray.argmax()), problem)
+            context.notes.append(f"In {column.name!r}, yes or true is 1, and no or false is 0.")
+            return np.asarray(binary)
+    values = numbers(column, context)
+    levels = np.unique(values[~np.isnan(values)]).tolist() if column.labels else []
+    meanings = [MEANINGS.get(plain(column.labels.get(level, ""))) for level in levels[:3]]
+    if len(levels) == 2 and set(meanings) == {0, 1}:
+        context.notes.append(f"In {column.name!r}, yes or true is 1, and no or false is 0.")
+        return np.where(np.isnan(values), np.nan, values == levels[meanings.index(1)])
+    note_labels(column, values, context.notes)
+    return values
+
+
+def note_labels(column: Column, values: Floats, notes: list[str]) -> None:
+    """Surveys label codes such as -9 'Refused', which are not measurements."""
+    used = np.unique(values[np.isin(values, list(column.labels))])
+    if len(used):
+        examples = ", ".join(f"{code:g} = {column.labels[code]!r}" for code in used[:3])
+        notes.append(
+            f"{column.name!r} has labels ({examples}), and its codes are used as numbers; "
+            "missing= drops a code."
+        )
 
 
 def _has_known_words(cells: list[str]) -> bool:

@@ -72,9 +72,14 @@ class FilePlacebo(Placebo, FileDesign):
         Placebo.validate(self)
 
     def whole_population(self) -> tuple[Array, Array]:
-        from simstudy.data.columns import read_columns
+        from simstudy.data.columns import ReadOptions, read_columns
+        from simstudy.data.numerals import as_typed
 
-        columns = read_columns(Path(self.file or ""), self.y, self.x, None, repr(self.cutoff))
+        cutoff, plainly = (
+            as_typed(self.cutoff),
+            ReadOptions(date_format="none"),
+        )  # h is in x's units
+        columns = read_columns(Path(self.file or ""), self.y, self.x, None, cutoff, plainly)
         return columns.y, columns.x
 
 

@@ -11,16 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from simstudy.data import tables
-from simstudy.data.decoding import as_utf8
 from simstudy.data.read_options import SEPARATORS, ReadOptions
+from simstudy.data.readers.decoding import as_utf8
 from simstudy.data.tables import Column, Table
 from simstudy.errors import InputError
 
 HEAD_BYTES = 1 << 20
 END = "\x01"  # fills a row that is added at the end: an open quote swallows it
+_UNNAMED = (
+    "The rows have one more field than the header has names, so either the first or the last "
+    "column has no name. Add that name to the header."
+)
+_IDENTIFIER = r"(?i)(\w*[_ ])?(id|no|nr|num|number|n|row|obs|index|case|#)\.?|\w*id|id\w*"
 
 
 def delimited_table(
@@ -41,17 +47,18 @@ def delimited_table(
     header = tables.find_header(rows, wanted, options.header_row)
     names = tables.header_names(rows, header, options.header_row)
     body = [row for row in rows[header + 1 :] if any(cell.strip() for cell in row)]
-    if above := sum(any(row) for row in rows[: max(header, 0)]):
-        notes.append(f"The names are in row {header + 1}; {above} row(s) above it were skipped.")
-    names = _fitted(names, body, sep)
-    start = ends[header] if header >= 0 else 0
+    tables.note_skipped(rows, header, notes)
+    start, named = ends[header] if header >= 0 else 0, len(names)
+    names = _fitted(names, body, sep, data[start : start + 4096].lstrip(b"\r\n"), notes)
+    # A column that only closing separators make must be empty further down too.
+    filler = [named] if len(names) == named + 1 and not names[-1] and names[0] else []
 
     def load(used: list[int]) -> list[Column]:
         if not body:
             raise InputError("The file has column names but no rows. Save it again with its data.")
-        cells, index = _read(memoryview(data)[start:], sep, len(names), used, header + 2)
-        last = re.split(r"[\r\n]", data[-65536:].decode(errors="replace"))[-1]
-        tables.refuse_totals([cell.strip('"') for cell in last.split(sep)], body[0])
+        cells, index = _read(memoryview(data)[start:], sep, len(names), used + filler, header + 2)
+        if filler and pc.any(pc.not_equal(pc.utf8_trim_whitespace(cells[str(named)]), "")).as_py():
+            raise InputError(_UNNAMED)
         if not closed and len(names) - 1 in used:
             notes.append(
                 f"The last line has no line break. If the file is cut off, the last {names[-1]!r} "
@@ -62,7 +69,10 @@ def delimited_table(
             for i in used
         ]
 
-    return Table(names, load, [cell for row in body for cell in row[:200]], sep == ",")
+    tail = data[max(start, len(data) - 65536) :].decode(errors="replace").split("\n")
+    last = [[cell.strip('" \r') for cell in line.split(sep)] for line in tail[-tables.EDGE_ROWS :]]
+    edges = tables.edges(rows[header + 1 :][: tables.EDGE_ROWS], last)
+    return Table(names, load, [cell for row in body for cell in row[:200]], sep == ",", edges)
 
 
 def _without_padding(data: bytes, sep: str) -> bytes:
@@ -101,9 +111,10 @@ def _separator(data: bytes, wanted: Collection[str], options: ReadOptions) -> st
         row = rows[header] if header >= 0 else next((row for row in rows if row), [])
         found, words = tables.header_score(row, wanted)
         widths = [len(other) for other in rows[header + 1 :] if other]
-        even = len(row) > 1 and widths.count(len(row)) > 0.9 * len(widths)
+        usual = max(widths.count(len(row) + n) for n in (0, 1))  # R's row names are one more
+        even = len(row) > 1 and usual > 0.9 * len(widths)
         # Titles and names have spaces in them too, so spaces need columns that line up.
-        if sep == " " and not any(widths.count(len(row) + n) > len(widths) / 2 for n in (0, 1)):
+        if sep == " " and not usual > len(widths) / 2:
             return 0, False, False, 0
         return found, even, sep != " ", words
 
@@ -111,19 +122,34 @@ def _separator(data: bytes, wanted: Collection[str], options: ReadOptions) -> st
     return max(sorted(SEPARATORS.values(), key=lambda sep: sep == ","), key=score)
 
 
-def _fitted(names: list[str], body: list[list[str]], sep: str) -> list[str]:
-    """The names, allowing for closing separators and for R's unnamed column of row names."""
+def _fitted(
+    names: list[str], body: list[list[str]], sep: str, raw: bytes, notes: list[str]
+) -> list[str]:
+    """The names, allowing for closing separators and for R's unnamed column of row names.
+
+    `raw` is the start of the body as the file spells it.
+    """
     if not body:
         return names
     width = Counter(map(len, body)).most_common(1)[0][0]
     usual = [row for row in body if len(row) == width]
-    if width < len(names):
+    if width <= len(names):
         return names if any(names[width:]) else names[:width]
-    numbered = all(row[0] == str(i + 1) for i, row in enumerate(usual))
-    if not any(cell.strip() for row in usual for cell in row[len(names) :]):
-        return names + [""] * (width - len(names))
-    # With commas, the extra field may as well be the tail of a decimal comma.
-    return ["", *names] if width == len(names) + 1 and numbered and sep != "," else names
+    closing = not any(cell.strip() for row in usual for cell in row[len(names) :])
+    first = [row[0] for row in usual]
+    if width == len(names) + 1 and len(set(first)) == len(first):
+        fields = raw.splitlines()[0].split(sep.encode())
+        # R quotes its row names, and none of its numbers.
+        quoted = fields[0].startswith(b'"') and any(re.match(rb"[-\d]", one) for one in fields)
+        # With commas, the extra field may as well be the tail of a decimal comma.
+        unquoted = sep != "," and all(re.fullmatch(r"\d+|[^-+.,\d].*", name) for name in first)
+        if quoted or (unquoted and not closing):
+            notes.append("The first column has no name, and was taken for R's row names.")
+            return ["", *names]
+        counts = first == [str(number + 1) for number in range(len(first))]
+        if unquoted and counts and not re.fullmatch(_IDENTIFIER, names[0][:60]):
+            raise InputError(_UNNAMED)
+    return names + [""] * (width - len(names)) if closing else names
 
 
 def _read(

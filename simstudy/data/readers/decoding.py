@@ -21,6 +21,8 @@ CODE_PAGES = (
 
 def as_utf8(data: bytes, encoding: str | None, wanted: Collection[str], notes: list[str]) -> bytes:
     marked = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
+    if marked and encoding and not codecs.lookup(encoding).name.startswith(marked):
+        notes.append(f"encoding={encoding} was not used: the file is marked as {marked}.")
     encoding = marked or encoding or _unmarked_utf16(data[:4096])
     try:
         if encoding or not data.isascii():
@@ -36,8 +38,8 @@ def as_utf8(data: bytes, encoding: str | None, wanted: Collection[str], notes: l
         data = data.decode(page, errors="replace").encode()
     if b"\0" in data:
         raise InputError(
-            "The file holds zero bytes, so it is damaged or not text. Save it as CSV, Stata, "
-            "Excel, Parquet, Feather or R data."
+            "The file holds zero bytes, so it is damaged or not text. Save it as CSV, or as a "
+            "file of Excel, Stata, SPSS, SAS, R or Parquet."
         )
     return data
 
