@@ -1,7 +1,7 @@
 """Monte Carlo studies of regression discontinuity inference.
 
-`run` runs a study and `estimate` gives a confidence set on your own data. The names in `__all__`
-are the public interface; the subpackages are internal.
+`run` runs a study. `estimate` gives a confidence set on your own data, and `analyze` adds the
+checks and figures. The names in `__all__` are the public interface; the subpackages are internal.
 """
 
 from importlib import import_module
@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from simstudy.errors import InputError
 
 if TYPE_CHECKING:
+    from simstudy.api.analyze import analyze
     from simstudy.api.check import check
+    from simstudy.api.density import density_test
     from simstudy.api.estimate import estimate
     from simstudy.api.replay import replay
     from simstudy.api.results import Run, load
@@ -27,7 +29,9 @@ __all__ = [
     "Result",
     "Run",
     "Sample",
+    "analyze",
     "check",
+    "density_test",
     "estimate",
     "load",
     "replay",
@@ -41,7 +45,9 @@ _HOMES = {
     "Result": "methods.result",
     "Run": "api.results",
     "Sample": "inference.sample",
+    "analyze": "api.analyze",
     "check": "api.check",
+    "density_test": "api.density",
     "estimate": "api.estimate",
     "load": "api.results",
     "replay": "api.replay",

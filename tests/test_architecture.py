@@ -34,7 +34,13 @@ def test_a_room_imports_only_what_it_may(room, rule):
         "folders",
         *allowed,
     }
-    assert not {m[0] for m in modules} & {"rdrobust", "rdhonest", "statsmodels", "piqp"}
+    assert not {m[0] for m in modules} & {
+        "rdrobust",
+        "rdhonest",
+        "rddensity",
+        "statsmodels",
+        "piqp",
+    }
 
 
 def test_every_room_is_described_and_every_folder_is_packaged():

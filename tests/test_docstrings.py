@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 
 import simstudy
-from simstudy.inference.estimators import local, minimax, plrd, window
+from simstudy.inference.estimators import joint, local, minimax, plrd, window
 from simstudy.inference.linear_fit import OUTCOME
 from simstudy.inference.numerics.windows import LOCAL_LINEAR
-from simstudy.inference.sample.points import single_rows, support_points
+from simstudy.inference.sample.points import row_points, single_rows, support_points
 
 ESTIMATORS = [
     local.local_polynomial,
     local.bias_corrected,
+    joint.joint_polynomial,
     minimax.minimax,
     plrd.plrd,
     window.window_fit,
@@ -26,6 +27,7 @@ INTERNAL = {
     "LOCAL_LINEAR": LOCAL_LINEAR,
     "OUTCOME": OUTCOME,
     "Sample": simstudy.Sample,
+    "row_points": row_points,
     "single_rows": single_rows,
     "support_points": support_points,
 }

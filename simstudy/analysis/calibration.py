@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.findings import data_lower_bound
 from simstudy.dgps.spline import Branch, Curve
 from simstudy.engine.contracts import Context
 from simstudy.errors import InputError
@@ -16,6 +15,7 @@ from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, sides, y_origin
 from simstudy.inference.sample.support import MEAN_T, MEAN_Y, SUM_TT
 from simstudy.inference.smoothness.extreme import NEAR, extreme_functions
+from simstudy.inference.smoothness.lower_bound import data_lower_bound
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.methods.plug_in import PlugIn
 
@@ -90,7 +90,7 @@ def spline_designs(
 def _three_bounds(sample: Sample, of_t: bool) -> list[float]:
     """The middle one lies between the two rules of thumb, and is one that the data allow."""
     rules = [rule_of_thumb(sample, rule)[of_t] for rule in ("rot1", "rot2")]
-    least = data_lower_bound(sample, of_t)
+    least = data_lower_bound(sample, 0.05, of_t)
     middle = max(np.sqrt(rules[0] * rules[1]), least.lower if least else 0.0)
     return [float(f"{factor * middle:.2g}") for factor in (1 / 3, 1, 3)]
 

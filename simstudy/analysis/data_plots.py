@@ -46,10 +46,11 @@ def plot_binned(
     cutoff: float = 0,
     direction: float = 1,
     weights: Array | None = None,
+    each_side: int = 40,
 ) -> None:
-    """Means at each x or, if there are many, in 40 equally wide bins on each side."""
+    """Means at each x or, if there are many, in so many equally wide bins on each side."""
     reach = np.where(x < 0, -x.min(), x.max() or 1.0)
-    bins = x if np.unique(x).size <= 120 else np.floor(x / reach * 39.999)
+    bins = x if np.unique(x).size <= 3 * each_side else np.floor(x / reach * (each_side - 1e-3))
     mass = np.ones(x.size) if weights is None else weights / weights.mean()
     sums = pd.DataFrame({"x": mass * x, "y": mass * values, "mass": mass}).groupby(bins).sum()
     sums = sums[sums["mass"] > 0]

@@ -1,115 +1,134 @@
-"""The data that `analyze` and `calibrate` work on: a file or a public data set, and its cutoff."""
+"""A user's data as a sample, with what is needed to speak of them in the user's own terms."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from pathlib import Path
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simstudy.data import public
 from simstudy.data.arrays import require_usable
-from simstudy.data.columns import Columns, ReadOptions, frame_columns, read_columns
-from simstudy.data.extras import ExtraNames, listed_names
-from simstudy.engine.settings import convert
-from simstudy.errors import InputError, unknown
-from simstudy.inference.sample.checked import Sample, two_sided
+from simstudy.engine.settings import convert, require
+from simstudy.errors import InputError
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.checked import Sample, named_covariates, some_rows, supports
 from simstudy.inference.sample.extras import cluster_codes
 
-READ_KEYS = tuple(field.name for field in fields(ReadOptions))
-DATA_KEYS = ("data", "y", "x", "t", "cutoff", "treated", "at_cutoff", *READ_KEYS)  # all are text
-_JUST_BELOW = -1e-300
+JUST_BELOW = -1e-300  # the x of a row at the cutoff, if that is untreated
+_OWN_NAMES = {role: role for role in ("y", "x", "t", "clusters", "weights")}
 
 
 @dataclass(frozen=True)
 class DataSet:
-    source: str
-    columns: Columns
+    sample: Sample  # x is measured from the cutoff, and mirrored if need be: x >= 0 is treated
+    kept: NDArray[np.bool_]  # which of the user's rows these are
     cutoff: str  # as it was typed
-    below: bool  # whether the side below the cutoff is treated
-    inclusive: bool  # whether x = cutoff is treated
-    sample: Sample  # x is mirrored if need be, so that x >= 0 is treated
+    origin: float | None  # the cutoff as a number; None if it is a date or a column
+    source: str | None = None  # None for arrays
+    names: Mapping[str, str] = field(default_factory=lambda: _OWN_NAMES)  # by role
+    first_row: int = 1
+    in_days: bool = False
+    below: bool = False  # whether the side below the cutoff is treated
+    inclusive: bool = True  # whether x = cutoff is treated
+    categories: Mapping[str, Any] = field(default_factory=dict)  # the covariates that are such
+    dropped: Mapping[str, int] = field(default_factory=dict)  # rows, by reason
+    missing: int = 0  # those among them that lack a value
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    whole_x: Array | None = None  # the sample's x before a donut was cut out
+
+    @property
+    def direction(self) -> int:
+        """What turns the sample's x into the user's."""
+        return -1 if self.below else 1
+
+    def users_x(self, x: Any) -> Any:
+        """On the user's scale or, if the cutoff is no number, from the cutoff."""
+        return (self.origin or 0.0) + self.direction * np.where(x == JUST_BELOW, 0.0, x)
+
+    @property
+    def x_label(self) -> str:
+        """What `users_x` measures."""
+        if self.origin is not None:
+            return self.names["x"]
+        return f"{self.names['x']} ({'days ' if self.in_days else ''}from {self.cutoff})"
+
+    def row_number(self, row: int) -> int:
+        return int(np.flatnonzero(self.kept)[row]) + self.first_row
+
+    def without_donut(self, radius: Any) -> "DataSet":
+        """Without the rows that are nearer than this to the cutoff."""
+        radius = convert("donut", radius, float | None) or 0.0
+        require(0 <= radius < inf, "donut", radius, "a distance from the cutoff, 0 or more")
+        if radius == 0:
+            return self
+        outside = abs(self.sample.x) >= radius
+        if outside.all():
+            idle = f"donut={radius:g} drops nothing: no row is nearer than that to the cutoff."
+            return replace(self, warnings=(*self.warnings, idle))
+        x, kept = self.sample.x[outside], self.kept.copy()
+        if not (x < 0).any() or not (x >= 0).any():
+            raise InputError(f"donut={radius:g} leaves no rows on one side. Give a smaller one.")
+        kept[self.kept] = outside
+        sample = some_rows(self.sample, outside)
+        require_usable(sample.y, sample.x, sample.t)
+        sample.shared(supports)
+        reason = f"nearer than {radius:g} to the cutoff (the donut)"
+        return replace(
+            self,
+            sample=sample,
+            kept=kept,
+            categories={name: column[outside] for name, column in self.categories.items()},
+            dropped={**self.dropped, reason: int((~outside).sum())},
+            whole_x=self.sample.x.copy() if self.whole_x is None else self.whole_x,
+        )
 
     def describe(self) -> list[str]:
-        names, x = self.columns.names, self.columns.names["x"]
+        names, x = self.names, self.names["x"]
         roles = f"Outcome {names['y']}, running variable {x}"
         roles += f", treatment {names['t']}" if self.sample.t is not None else ""
         sign = ("<" if self.below else ">") + ("=" if self.inclusive else "")
         side = "treated" if self.inclusive else "untreated"
-        dropped = [
-            f"Dropped {rows:,} {'row' if rows == 1 else 'rows'}: {why}."
-            for why, rows in self.columns.dropped.items()
-            if rows
-        ]
         return [
-            f"{self.source}: {self.sample.x.size:,} rows. {roles}.",
+            f"{self.source or 'The data'}: {self.sample.x.size:,} rows. {roles}.",
             f"The treated side is {x} {sign} {self.cutoff}, so {x} = {self.cutoff} is on the "
             f"{side} side.",
             *self._extras_in_words(),
-            *dropped,
-            *self.columns.notes,
+            *self.losses(),
+            *self.notes,
         ]
 
+    def losses(self) -> list[str]:
+        return [
+            f"Dropped {rows:,} {'row' if rows == 1 else 'rows'}: {why}."
+            for why, rows in self.dropped.items()
+        ]
+
+    def numeric_covariates(self) -> dict[str, Array]:
+        if (covariates := named_covariates(self.sample)) is None:
+            return {}
+        dummies = tuple(f"{name}=" for name in self.categories)
+        pairs = zip(covariates.names, covariates.values, strict=True)
+        return {name: values for name, values in pairs if not name.startswith(dummies)}
+
     def _extras_in_words(self) -> list[str]:
-        columns, said = self.columns, []
-        if columns.covariates:
-            each = (
-                name if isinstance(z, np.ndarray) else f"{name} ({len(z.unique()):,} categories)"
-                for name, z in columns.covariates.items()
+        sample, said = self.sample, []
+        if sample.covariates is not None:
+            sorts = (
+                f"{name} ({len(z.unique()):,} categories)" for name, z in self.categories.items()
             )
-            said.append(f"Covariates: {', '.join(each)}.")
-        if columns.clusters is not None:
-            count = cluster_codes(columns.clusters).max() + 1
-            said.append(f"Clustered by {columns.names['clusters']} ({count:,} clusters).")
-        if columns.weights is not None:
-            zeros = int(np.count_nonzero(columns.weights == 0))
-            idle = f" ({zeros:,} zero)" if zeros else ""
-            said.append(f"Weighted by {columns.names['weights']}{idle}.")
+            said.append(f"Covariates: {', '.join([*self.numeric_covariates(), *sorts])}.")
+        if sample.clusters is not None:
+            count = cluster_codes(sample.clusters).max() + 1
+            said.append(f"Clustered by {self.names['clusters']} ({count:,} clusters).")
+        if sample.weights is not None:
+            zeros = int(np.count_nonzero(sample.weights == 0))
+            said.append(
+                f"Weighted by {self.names['weights']}{f' ({zeros:,} zero)' if zeros else ''}."
+            )
         return [" ".join(said)] if said else []
 
 
-def open_data(values: Mapping[str, Any]) -> DataSet:
-    if not values.get("data"):
-        raise InputError("Name the data: data=FILE y=COLUMN x=COLUMN cutoff=C. See --help.")
-    below = convert("treated", values.get("treated", "above"), Literal["above", "below"]) == "below"
-    at_cutoff = convert(
-        "at_cutoff", values.get("at_cutoff", "treated"), Literal["treated", "untreated"]
-    )
-    source, columns, cutoff = _read(values)
-    x = -columns.x if below else columns.x
-    if at_cutoff == "untreated":
-        x = np.where(x == 0, _JUST_BELOW, x)
-    require_usable(columns.y, x, columns.t)
-    others = {"clusters": columns.clusters, "weights": columns.weights}
-    sample = two_sided(columns.y, x, columns.t, covariates=columns.covariates or None, **others)
-    return DataSet(source, columns, cutoff, below, at_cutoff == "treated", sample)
-
-
-def _read(values: Mapping[str, Any]) -> tuple[str, Columns, str]:
-    name, options = (
-        values["data"],
-        ReadOptions(**{key: values[key] for key in READ_KEYS if key in values}),
-    )
-    path = Path(name).expanduser()
-    is_public = name in public.DATA_SETS and not path.is_file()
-    if not is_public and not path.exists() and name.isidentifier():
-        raise unknown("file or public data set", name, public.DATA_SETS)
-    if is_public:
-        frame, source = public.load(name), f"{name} ({public.DATA_SETS[name].credit})"
-        if values.get("y", "y") in frame and values.get("x", "x") in frame:
-            values = {"y": "y", "x": "x", "cutoff": "0", "t": "t" if "t" in frame else "", **values}
-        else:
-            frame = public.raw_table(name)
-    if missing := [key for key in ("y", "x", "cutoff") if not values.get(key)]:
-        raise InputError(f"Give {' and '.join(missing)}, as in y=COLUMN x=COLUMN cutoff=C.")
-    t, covariates, clusters, weights = (
-        None if values.get(key) in (None, "", "null") else values[key]
-        for key in ("t", "covariates", "clusters", "weights")
-    )
-    if len({values["y"], values["x"], t}) < 3:
-        raise InputError("y, x and t must be different columns. Check their names.")
-    more = ExtraNames(listed_names(covariates or ""), clusters, weights)
-    wanted = values["y"], values["x"], t, values["cutoff"], options, more
-    if is_public:
-        return source, frame_columns(frame, *wanted), values["cutoff"]
-    return path.name, read_columns(path, *wanted), values["cutoff"]
+def categories_among(covariates: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: one for name, one in covariates.items() if not isinstance(one, np.ndarray)}

@@ -1,114 +1,133 @@
-"""Methods on a data set, with the diagnostics that a reader of their sets needs."""
+"""One method on a data set: its result and, on demand, what a reader of it needs to know."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import product
-from math import inf, nan
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import nan
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from simstudy.analysis.choices import FEWEST_ROWS, for_a_tiny_sample
 from simstudy.analysis.dataset import DataSet
-from simstudy.config.components import is_meant_for, parameters
-from simstudy.config.methods import default_method, method_definition, named_method
 from simstudy.engine.study import Options
-from simstudy.errors import InputError, unknown
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, altered, extras_of, sides
-from simstudy.inference.sample.extras import EXTRAS
-from simstudy.inference.smoothness.lower_bound import LowerBound, lower_bound
+from simstudy.inference.sample.checked import Sample, altered, copy_of
 from simstudy.methods.base import RDMethod
 from simstudy.methods.forms import JumpMethod
 from simstudy.methods.on_data import apply, data_context
+from simstudy.methods.plug_in import PlugIn
 from simstudy.methods.result import Result
 
-MOST_FITS = 400
-_BOUNDS = ("b_y", "b_t")
-_WEAK_F, _HEAVY_WEIGHT = 10, 0.1
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fitted(NamedTuple):
+    """What the linear fit behind a result shows."""
+
+    weights: Array  # each row's, in the jump in y
+    spread_weights: Array  # the same, but alike at one x where chance decides between its rows
+    first_stage: float
+    first_stage_se: float
+    shown: Sample  # what the method fits: y and t less the covariates' part, with any weights
+
+    @property
+    def effective_n(self) -> float:
+        """(Σ|w|)²/Σw²."""
+        w = self.spread_weights
+        return float(abs(w).sum() ** 2 / (w @ w))
 
 
 @dataclass(frozen=True)
 class Finding:
+    """It is the `Evidence` of its `result`. All but the set costs more, and so waits."""
+
+    data: DataSet
     method: RDMethod
-    result: Result
-    first_stage: float
-    first_stage_se: float
-    effective_n: float  # (Σ|w|)² / Σw²
-    largest_weight: float  # max w² / Σw²
-    warnings: tuple[str, ...]
-    shown: Sample  # what the method fits: y and t less the covariates' part, with any weights
+    options: Options
+    bare: Result  # without its evidence
 
+    @property
+    def result(self) -> Result:
+        return replace(self.bare, dropped=self.data.missing, _evidence=self)
 
-def choose_methods(
-    data: DataSet, names: Sequence[str], options: Mapping[str, Any]
-) -> list[tuple[str, RDMethod]]:
-    """Each method under each combination of the listed bounds, with the options that it takes."""
-    names = names or [default_method(data.sample.t is not None, options)]
-    makers = {name: method_definition(name).maker for name in names}
-    taken = {name: parameters(maker) for name, maker in makers.items()}
-    known = {key for keys in taken.values() for key in keys}
-    for key in options:
-        if key not in known:
-            raise unknown(
-                f"key for {', '.join(names)}",
-                key,
-                known | {"method", "format", "out", "cutoff", "data", *EXTRAS},
-                "See analyze --help.",
-            )
-    if "b_t" in options and data.sample.t is None:
-        raise InputError(
-            "b_t is for fuzzy designs. Name the treatment with t=COLUMN, or leave b_t out."
-        )
-    for key, value in options.items():  # such as a variance that only some of the methods have
-        having = [name for name in names if key in taken[name]]
-        others = [name for name in having if not is_meant_for(makers[name], key, value)]
-        for name in others if others != having else ():
-            taken[name].remove(key)
-    chosen = []
-    for name in names:
-        own = {key: value for key, value in options.items() if key in taken[name]}
-        axes = {key: own[key] for key in _BOUNDS if isinstance(own.get(key), list)}
-        for values in product(*axes.values()):
-            settings = own | dict(zip(axes, values, strict=True))
-            if data.below:  # pairs are typed as below, above
-                settings = {k: v[::-1] if isinstance(v, list) else v for k, v in settings.items()}
-            chosen.append((name, named_method(name, settings)))
-    if not 0 < len(chosen) <= MOST_FITS:
-        raise InputError(
-            f"The lists give {len(chosen):,} sets; give from 1 to the limit of {MOST_FITS}."
-        )
-    return chosen
+    @cached_property
+    def fitted(self) -> Fitted:
+        sign, context = _sign(self.data, self.method), data_context(self.options)
+        sample = _signed(altered(self.data.sample), sign)  # a new one, whose tables are not kept
+        fit, first_stage = self.method.linear_fit(sample, context), (nan, nan)
+        if isinstance(self.method, JumpMethod) and self.method.fuzzy:
+            first_stage = self.method.first_stage(sample, context)
+        weights = spread = sign * fit.row_weights(sample)
+        if self.method.capabilities.cross_fitted:  # which fold a row fell in is chance
+            _, point, count = np.unique(sample.x, return_inverse=True, return_counts=True)
+            spread = (np.bincount(point, weights) / count)[point]
+        shown = altered(self.method.seen(self.data.sample))
+        if fit.adjustment is not None:
+            shown = _less_covariates(shown, sign * fit.adjustment.gamma)
+        return Fitted(weights, spread, *first_stage, shown)
+
+    @cached_property
+    def uncorrected(self) -> float | None:
+        """For a robust interval, the estimate before its bias was corrected."""
+        method = self.method
+        if not isinstance(method, PlugIn) or method.bias != "correct":
+            return None
+        sample = _signed(self.data.sample, _sign(self.data, method))
+        return method.uncorrected(sample, data_context(self.options))
+
+    @property
+    def row_weights(self) -> Array:
+        weights = np.zeros(self.data.kept.size)
+        weights[self.data.kept] = self.fitted.weights
+        return weights
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        from simstudy.analysis.diagnostics import diagnose
+
+        return tuple(dict.fromkeys([*self.data.warnings, *diagnose(self), *self.bare.warnings]))
+
+    def text(self) -> str:
+        from simstudy.analysis.wording import report
+
+        return report(self.data, [self])
+
+    def plot(self) -> "Figure":
+        from simstudy.analysis.plots import rd_plot  # Matplotlib is slow to import
+        from simstudy.reporting.figures import styled
+
+        with styled():
+            return rd_plot(self)
 
 
 def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Finding:
-    sample, can = data.sample, method.capabilities
-    sign = -1 if data.below and can.deriv % 2 else 1  # mirroring x reverses an odd derivative
-    if sign < 0:
-        sample = altered(sample, y=-sample.y, t=None if sample.t is None else -sample.t)
-    result = apply(name, method, sample, options)
-    fit = method.linear_fit(sample, data_context(options))
-    first_stage = se = nan
-    if can.fuzzy and isinstance(method, JumpMethod):
-        first_stage, se = method.first_stage(sample, data_context(options))
-
-    weights = fit.row_weights(sample)
-    if can.cross_fitted:  # which fold a row fell in is chance, so take the mean at its x
-        _, point, count = np.unique(sample.x, return_inverse=True, return_counts=True)
-        weights = (np.bincount(point, weights) / count)[point]
-    effective_n = float(abs(weights).sum() ** 2 / (weights @ weights))
-    largest = float((weights**2).max() / (weights @ weights))
-    shown = method.seen(data.sample)
-    warnings = [*result.warnings, *_weak_first_stage(result, first_stage, se)]
-    if not extras_of(shown):  # the lower bound is for independent, unadjusted, unweighted rows
-        warnings += _low_bounds(shown, method, result)
-    if fit.adjustment is not None:
-        shown = _less_covariates(shown, sign * fit.adjustment.gamma)
-    if largest > _HEAVY_WEIGHT:
-        warnings.append(
-            f"One observation carries {largest:.0%} of the squared weights, so the normal "
-            "approximation is doubtful. Raise h, lower the bounds, or lower eta where it applies."
+    sample = _signed(data.sample, _sign(data, method))
+    used = for_a_tiny_sample(method, sample)
+    result = apply(name, used, sample, options)
+    if used is not method:
+        why = (
+            f"With under {FEWEST_ROWS} rows no bandwidth can be estimated, so h is the range of x."
         )
-    return Finding(method, result, first_stage, se, effective_n, largest, tuple(warnings), shown)
+        result = replace(result, _cautions=(why, *result.warnings))
+    return Finding(data, used, options, result)
+
+
+def detached(finding: Finding) -> Finding:
+    """On a copy of the data, which the caller cannot change, and without the work done on them."""
+    data = replace(finding.data, sample=copy_of(finding.data.sample))
+    return Finding(data, finding.method, finding.options, finding.bare)
+
+
+def _sign(data: DataSet, method: RDMethod) -> int:
+    """Mirroring x reverses an odd derivative."""
+    return -1 if data.below and method.capabilities.deriv % 2 else 1
+
+
+def _signed(sample: Sample, sign: int) -> Sample:
+    if sign > 0:
+        return sample
+    return altered(sample, y=-sample.y, t=None if sample.t is None else -sample.t)
 
 
 def _less_covariates(sample: Sample, gamma: Array) -> Sample:
@@ -117,43 +136,3 @@ def _less_covariates(sample: Sample, gamma: Array) -> Sample:
     on_y, on_t = gamma @ (sample.covariates - sample.covariates.mean(axis=0)).T
     t = None if sample.t is None else sample.t - on_t
     return altered(sample, y=sample.y - on_y, t=t, covariates=None)
-
-
-def _weak_first_stage(result: Result, first_stage: float, se: float) -> list[str]:
-    if result.length == inf:
-        cause = "Given its noise and its bound b_t, it may be zero"
-    elif first_stage**2 < _WEAK_F * se**2:
-        cause = f"Its F statistic is {(first_stage / se) ** 2:.1f}, below {_WEAK_F}"
-    else:
-        return []
-    return [
-        f"The first stage is weak. {cause}. Report the set of method=ar, which stays valid; "
-        "do not rely on the estimate or on a delta-method interval."
-    ]
-
-
-def data_lower_bound(sample: Sample, of_t: bool) -> LowerBound | None:
-    """KR's recipe or, if it shows more, NR's: the nearest triple of support points on each side."""
-    points = [side.shape[1] for side in sample.shared(sides)]
-    if min(points) < 3:
-        return None
-    found = [lower_bound(sample, 0.05, of_t=of_t)]
-    if 20 * sum(points) < sample.x.size:
-        found.append(lower_bound(sample, 0.05, 1, nearest=True, of_t=of_t))
-    return max(found, key=lambda bound: bound.lower)
-
-
-def _low_bounds(sample: Sample, method: RDMethod, result: Result) -> list[str]:
-    warnings = []
-    for name in _BOUNDS if method.capabilities.bounded_derivative == 2 else ():
-        least = sample.shared(data_lower_bound, name == "b_t") if name in result.details else None
-        if least is not None and (bound := float(np.max(result.details[name]))) < least.estimate:
-            verdict = (
-                "and the data reject it" if bound < least.lower else "though not significantly"
-            )
-            warnings.append(
-                f"{name} = {bound:.3g} is below the data's lower bound of "
-                f"{least.estimate:.3g} (95% interval from {least.lower:.3g}), {verdict}. "
-                f"Try a larger {name}, or a list of them."
-            )
-    return warnings

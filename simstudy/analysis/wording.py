@@ -1,6 +1,6 @@
 """Findings in words, tables and JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import floor, inf, isfinite, isnan, log10
 from typing import Any
@@ -9,9 +9,18 @@ import numpy as np
 
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding
-from simstudy.engine.study import plain
 from simstudy.methods.result import Result
 from simstudy.reporting.table import Row, Table, number, set_in_words
+from simstudy.reporting.terminal import paragraph, table_text
+
+Failures = Mapping[str, str]  # why a method gave no set, by its name
+_SHORT = {
+    "Standard error": "S.e.",
+    "p-value for no effect": "p",
+    "Effective sample size": "Eff. n",
+    "Estimate, bias-corrected": "Estimate",
+    "Estimate, uncorrected": "Uncorrected",
+}
 
 
 def _decimals(result: Result) -> int:
@@ -25,144 +34,147 @@ def confidence_set(result: Result) -> str:
     return set_in_words(result.intervals, _decimals(result))
 
 
-def bound_text(data: DataSet, finding: Finding, name: str) -> str:
-    bound = finding.result.details.get(name)
+def estimate_text(result: Result, estimate: float | None = None) -> str:
+    return number(result.estimate if estimate is None else estimate, _decimals(result))
+
+
+def p_text(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else number(p_value, 3)
+
+
+def _pair_text(data: DataSet, pair: Sequence[float]) -> str:
+    below, above = pair[:: data.direction]
+    return f"{below:.3g} below, {above:.3g} above"
+
+
+def bound_text(finding: Finding, name: str) -> str:
+    bound = finding.bare.details.get(name)
     if isinstance(bound, tuple):
-        below, above = bound[::-1] if data.below else bound
-        return f"{below:.3g} below, {above:.3g} above"
+        return _pair_text(finding.data, bound)
     return "–" if bound is None else f"{bound:.3g}"
 
 
 def _figures(finding: Finding) -> dict[str, str]:
-    result = finding.result
-    stage = f"{number(finding.first_stage)} (s.e. {number(finding.first_stage_se)})"
-    return {
-        "Estimate": number(result.estimate, _decimals(result)),
+    result, fitted = finding.bare, finding.fitted
+    estimates = {"Estimate": estimate_text(result)}
+    if finding.uncorrected is not None:  # a robust interval is centred on the first
+        estimates = {
+            "Estimate, bias-corrected": estimate_text(result),
+            "Estimate, uncorrected": estimate_text(result, finding.uncorrected),
+        }
+    return estimates | {
         "Standard error": number(result.se),
-        "p-value for no effect": "<0.001" if result.p_value < 0.001 else f"{result.p_value:.3f}",
+        "p-value for no effect": p_text(result.p_value),
         "Bandwidth": number(result.bandwidth),
         "Bias bound": number(result.bias_bound),
-        "First stage": stage if finding.method.capabilities.fuzzy else "–",
-        "Effective sample size": f"{finding.effective_n:,.0f}",
+        "First stage": number(fitted.first_stage),
+        "Effective sample size": f"{fitted.effective_n:,.0f}",
     }
 
 
-def statement(data: DataSet, finding: Finding) -> list[str]:
+def headline(finding: Finding) -> str:
     """One method's result, as a paper could put it."""
-    result, deriv = finding.result, finding.method.capabilities.deriv
-    target = (
-        "the effect"
-        if not deriv
-        else "the effect at the kink"
-        if deriv == 1
-        else f"the effect in derivative {deriv}"
-    )
+    result, deriv = finding.bare, finding.method.capabilities.deriv
+    target = {0: "", 1: " at the kink"}.get(deriv, f" in derivative {deriv}")
     kind = "interval" if len(result.intervals) == 1 and result.length < inf else "set"
-    figures = _figures(finding) | {
-        f"Bound {n}": bound_text(data, finding, n) for n in ("b_y", "b_t", "B")
-    }
-    if "bandwidths" in result.details:
-        sides = "above, below" if data.below else "below, above"
-        four = [number(h) for h in result.details["bandwidths"]]
-        figures["Bandwidth"] = f"y {four[0]}, {four[1]}; t {four[2]}, {four[3]} ({sides})"
-    if "h" in result.details:
-        below, above = result.details["h"][:: -1 if data.below else 1]
-        figures["Bandwidth"] = f"{number(below)} below, {number(above)} above"
-    if "vce" in result.details:
-        degrees = result.details.get("degrees_of_freedom")
+    return (
+        f"The {100 * (1 - result.alpha):g}% confidence {kind} for the effect{target} "
+        f"({result.method}) is {confidence_set(result)}."
+    )
+
+
+def figures_in_full(finding: Finding) -> dict[str, str]:
+    details, data = finding.bare.details, finding.data
+    figures = _figures(finding)
+    figures |= {f"Bound {name}": bound_text(finding, name) for name in ("b_y", "b_t", "B")}
+    if finding.method.capabilities.fuzzy:
+        figures["First stage"] += f" (s.e. {number(finding.fitted.first_stage_se)})"
+    if "bandwidths" in details:
+        for_y, for_t = details["bandwidths"][:2], details["bandwidths"][2:]
+        figures["Bandwidth"] = f"y {_pair_text(data, for_y)}; t {_pair_text(data, for_t)}"
+    if "h" in details:
+        figures["Bandwidth"] = _pair_text(data, details["h"])
+    if "vce" in details:
+        degrees = details.get("degrees_of_freedom")
         more = "" if degrees is None else f", {degrees:.1f} degrees of freedom"
-        figures["Standard error"] += f" ({result.details['vce']}{more})"
-    return [
-        f"The {100 * (1 - result.alpha):g}% confidence {kind} for {target} ({result.method}) is "
-        f"{confidence_set(result)}.",
-        "",
-        *(f"  {name:<22} {text}" for name, text in figures.items() if text != "–"),
-    ]
+        figures["Standard error"] += f" ({details['vce']}{more})"
+    return {name: text for name, text in figures.items() if text != "–"}
 
 
 def results_table(data: DataSet, findings: Sequence[Finding]) -> Table:
     figures = [
-        {name: bound_text(data, f, name) for name in ("b_y", "b_t")}
-        | {"Confidence set": confidence_set(f.result)}
-        | _figures(f)
-        | {"vce": f.result.details.get("vce", "–")}
+        {name: bound_text(f, name) for name in ("b_y", "b_t")}
+        | {"Confidence set": confidence_set(f.bare)}
+        | {_SHORT.get(name, name): text for name, text in _figures(f).items()}
+        | {"vce": f.bare.details.get("vce", "–")}
         for f in findings
     ]
-    short = {"Standard error": "S.e.", "Effective sample size": "Eff. n"}
-    short["p-value for no effect"] = "p"
-    shown = [name for name in figures[0] if any(row[name] != "–" for row in figures)]
+    order = [name for name in figures[0] if name != "Uncorrected"] + ["Uncorrected"]
+    shown = [name for name in order if any(row.get(name, "–") != "–" for row in figures)]
     rows = [
-        Row((f.result.method,), tuple(row[name].partition(" (s.e.")[0] for name in shown))
+        Row((f.bare.method,), tuple(row.get(name, "–") for name in shown))
         for f, row in zip(findings, figures, strict=True)
     ]
-    names = data.columns.names
     title = (
-        f"{100 * (1 - findings[0].result.alpha):g}% confidence sets for the effect on "
-        f"{names['y']} at {names['x']} = {data.cutoff}"
+        f"{100 * (1 - findings[0].bare.alpha):g}% confidence sets for the effect on "
+        f"{data.names['y']} at {data.names['x']} = {data.cutoff}"
     )
-    return Table(title, ("Method",), tuple((short.get(name, name),) for name in shown), tuple(rows))
+    robust = ", ".join(dict.fromkeys(f.bare.method for f in findings if f.uncorrected is not None))
+    notes = (f"The estimate of {robust} is bias-corrected, as its set is.",) if robust else ()
+    return Table(title, ("Method",), tuple((name,) for name in shown), tuple(rows), notes)
 
 
-def remarks(findings: Sequence[Finding]) -> list[str]:
-    """Which bounds a rule of thumb chose, and each warning once."""
+def rules_of_thumb(findings: Sequence[Finding]) -> list[str]:
     rules = {
-        f"{name} ({finding.result.details[f'{name}_rule']})": None
+        f"{name} ({finding.bare.details[f'{name}_rule']})": None
         for finding in findings
         for name in ("b_y", "b_t")
-        if f"{name}_rule" in finding.result.details
+        if f"{name}_rule" in finding.bare.details
     }
-    lines = []
-    if rules:
-        lines.append(
-            f"A rule of thumb chose {' and '.join(rules)}. No rule can guarantee a bound: judge it "
-            "against your subject, and give a list such as b_y=[1,2,4] to see how much it matters."
-        )
+    if not rules:
+        return []
+    return [
+        f"A rule of thumb chose {' and '.join(rules)}. No rule can guarantee a bound: judge it "
+        "against your subject, and give a list such as b_y=[1,2,4] to see how much it matters."
+    ]
+
+
+def warnings(findings: Sequence[Finding], failures: Failures) -> list[str]:
+    """Each once, with the methods that it is about unless that is all of them."""
     methods: dict[str, dict[str, None]] = {}
     for finding in findings:
         for warning in finding.warnings:
-            methods.setdefault(warning, {})[finding.result.method] = None
-    several = len({finding.result.method for finding in findings}) > 1
-    for text, who in methods.items():
-        lines.append(f"Warning ({', '.join(who)}): {text}" if several else f"Warning: {text}")
-    return lines
+            methods.setdefault(warning, {})[finding.bare.method] = None
+    everyone = len({finding.bare.method for finding in findings})
+    return [f"No set from {name}: {why}" for name, why in failures.items()] + [
+        f"Warning: {text}" if len(who) == everyone else f"Warning ({', '.join(who)}): {text}"
+        for text, who in methods.items()
+    ]
 
 
-def as_json(data: DataSet, findings: Sequence[Finding]) -> dict[str, Any]:
-    """The first finding and, if there are more, all of them under `results`."""
+def report(data: DataSet, findings: Sequence[Finding], failures: Failures | None = None) -> str:
+    if len(findings) == 1:
+        figures = figures_in_full(findings[0]).items()
+        lines = [headline(findings[0]), "", *(f"  {name:<24} {text}" for name, text in figures)]
+        body = "\n".join(lines)
+    else:
+        body = table_text(results_table(data, findings))
+    remarks = [*warnings(findings, failures or {}), *rules_of_thumb(findings)]
+    return "\n\n".join(["\n".join(map(paragraph, data.describe())), body, *map(paragraph, remarks)])
 
-    def record(finding: Finding) -> dict[str, Any]:
-        result = finding.result
-        figures = {
-            name: getattr(result, name)
-            for name in (
-                "method",
-                "intervals",
-                "estimate",
-                "bandwidth",
-                "n",
-                "alpha",
-                "se",
-                "bias_bound",
-                "p_value",
-            )
-        }
-        figures |= {
-            name: getattr(finding, name)
-            for name in ("first_stage", "first_stage_se", "effective_n", "warnings")
-        }
-        figures |= {
-            name: value
-            for name, value in result.details.items()
-            if not isinstance(value, np.ndarray)
-        }
-        return {
-            name: None if isinstance(value, float) and isnan(value) else value
-            for name, value in figures.items()
-        }
 
-    records = [record(finding) for finding in findings]
-    about = {"dropped": data.columns.dropped, "notes": data.describe()}
-    whole: dict[str, Any] = plain(
-        records[0] | about | ({"results": records} if len(records) > 1 else {})
-    )
-    return whole
+def record(finding: Finding) -> dict[str, Any]:
+    """Its figures, for JSON."""
+    result, fitted = finding.bare, finding.fitted
+    names = ("method", "intervals", "estimate", "bandwidth", "n", "alpha", "se", "bias_bound")
+    figures = {name: getattr(result, name) for name in (*names, "p_value")}
+    figures |= {n: getattr(fitted, n) for n in ("first_stage", "first_stage_se", "effective_n")}
+    figures["warnings"] = finding.warnings
+    if finding.uncorrected is not None:
+        figures |= {"estimate_is": "bias-corrected", "uncorrected_estimate": finding.uncorrected}
+    figures |= {k: v for k, v in result.details.items() if not isinstance(v, np.ndarray)}
+    return without_nan(figures)
+
+
+def without_nan(figures: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: None if isinstance(v, float) and isnan(v) else v for k, v in figures.items()}

@@ -1,18 +1,21 @@
 """`simstudy.estimate`."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simstudy.analysis.choices import idle_options, mirrored
+from simstudy.analysis.dataset import DataSet, categories_among
+from simstudy.analysis.findings import detached, examine
 from simstudy.config.methods import default_method, named_method
 from simstudy.data.arrays import complete_rows
 from simstudy.engine.settings import finite_number
 from simstudy.engine.study import Options
 from simstudy.inference.sample.checked import two_sided
 from simstudy.inference.sample.extras import named_columns
-from simstudy.methods.on_data import apply
 from simstudy.methods.result import Result
 
 
@@ -21,12 +24,14 @@ def estimate(
     x: ArrayLike,
     t: ArrayLike | None = None,
     *,
-    cutoff: float = 0.0,
+    cutoff: Any = 0.0,
     method: str | None = None,
     alpha: float = 0.05,
     covariates: Any = None,
     clusters: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    donut: float | None = None,
+    data: Any = None,
     **options: Any,
 ) -> Result:
     """A confidence set for the effect at the cutoff.
@@ -40,6 +45,7 @@ def estimate(
     t : array_like, optional
         The treatment, if the design is fuzzy.
     cutoff : float, default 0
+        With `data`, also a date, or the column that holds each row's own.
     method : str, optional
         A name from ``simstudy list``. The default is ``ar`` if `t` is given, and ``rdhonest`` if
         not, or ``bias_aware`` if `deriv` or `order` is set.
@@ -51,6 +57,11 @@ def estimate(
         Each row's label, a number or text. Rows with different labels are independent.
     weights : array_like, optional
         Each row's weight in the population, from 0 up.
+    donut : float, optional
+        Drops the rows that are nearer than this to the cutoff.
+    data : pandas.DataFrame or path, optional
+        With it, all of the above are names of its columns. It is read as by `analyze`, whose keys
+        for that, such as `where`, `missing` and `treated`, then apply.
     **options
         The method's settings. Each method refuses those that it does not have.
 
@@ -79,7 +90,7 @@ def estimate(
     Warns
     -----
     UserWarning
-        With each entry of `Result.warnings`.
+        With those of `Result.warnings` that cost nothing to find. The others wait until it is read.
 
     Examples
     --------
@@ -92,12 +103,40 @@ def estimate(
     """
     name = default_method(t is not None, options) if method is None else method
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
-    chosen = named_method(name, options)
+    columns = {"covariates": covariates, "clusters": clusters, "weights": weights}
+    if data is None:
+        chosen = named_method(name, options)
+        dataset = _of_arrays(y, x, t, finite_number("cutoff", cutoff), **columns)
+    else:
+        from simstudy.analysis.opening import DATA_KEYS, open_data  # pandas imports slowly
+
+        columns |= {key: options.pop(key) for key in (*DATA_KEYS, "where") if key in options}
+        dataset = open_data({"data": data, "y": y, "x": x, "t": t, "cutoff": cutoff, **columns})
+        chosen = named_method(name, mirrored(options) if dataset.below else options)
+        if dataset.missing:
+            warnings.warn(" ".join(dataset.losses()), stacklevel=2)
+    if idle := tuple(idle_options([chosen], options)):
+        dataset = replace(dataset, warnings=(*dataset.warnings, *idle))
+    finding = examine(dataset.without_donut(donut), name, chosen, levels)
+    for message in finding.bare.warnings:
+        warnings.warn(message, stacklevel=2)
+    return detached(finding).result
+
+
+def _of_arrays(
+    y: Any, x: Any, t: Any, cutoff: float, covariates: Any, clusters: Any, weights: Any
+) -> DataSet:
     named = None if covariates is None else named_columns(covariates, np.size(x))
-    rows = complete_rows(y, x, t, finite_number("cutoff", cutoff), named, clusters, weights)
+    rows = complete_rows(y, x, t, cutoff, named, clusters, weights, stacklevel=4)
     extras = {"covariates": rows.covariates or None, "clusters": rows.clusters}
     sample = two_sided(rows.y, rows.x, rows.t, **extras, weights=rows.weights)
-    result = apply(name, chosen, sample, levels, rows.kept)
-    for message in result.warnings:
-        warnings.warn(message, stacklevel=2)
-    return result
+    missing = rows.kept.size - sample.x.size
+    return DataSet(
+        sample,
+        rows.kept,
+        f"{cutoff:.12g}",
+        cutoff,
+        categories=categories_among(rows.covariates),
+        dropped={"a missing value": missing} if missing else {},
+        missing=missing,
+    )

@@ -1,5 +1,6 @@
 """The command's words: a verb, flags and key=value pairs, in any order."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -76,9 +77,13 @@ class Arguments:
         jobs = self.sweep(text, known)
         if len(jobs) > 1:
             key = next(key for key in jobs[0] if jobs[0][key] != jobs[-1][key])
-            raise InputError(
-                f"Write a list in brackets: {key}=[{self.pairs[key]}]. A sweep needs -m."
-            )
+            typed = self.pairs[key]
+            if re.fullmatch(r"[-+]?\d+,\d+", typed):
+                raise InputError(
+                    f"Write a decimal with a point, {key}={typed.replace(',', '.')}, or a list in "
+                    f"brackets, {key}=[{typed}]. A sweep needs -m."
+                )
+            raise InputError(f"Write a list in brackets: {key}=[{typed}]. A sweep needs -m.")
         return jobs[0]
 
     def sweep(

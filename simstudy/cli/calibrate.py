@@ -8,7 +8,7 @@ from typing import Any, Literal
 import yaml
 
 from simstudy.analysis import calibration
-from simstudy.analysis.dataset import DATA_KEYS, open_data
+from simstudy.analysis.opening import DATA_KEYS, open_data
 from simstudy.analysis.ranking import ranking
 from simstudy.cli.arguments import Arguments
 from simstudy.cli.study import require_a_result

@@ -12,7 +12,7 @@ simstudy: Monte Carlo studies of regression discontinuity inference
 Usage
   simstudy [dgp=DESIGN] [method=METHODS] [key=value ...]    run a study, or resume it
   simstudy reproduce exhibit=NAME                           rebuild a table or figure of the papers
-  simstudy analyze data=FILE y=.. x=.. [t=..] cutoff=..     the confidence set for your data
+  simstudy analyze data=FILE y=.. x=.. [t=..] cutoff=..     the set for your data, with checks
   simstudy calibrate data=FILE y=.. x=.. [t=..] cutoff=..   which method to trust on data like it
   simstudy table|plot out=DIR measure=.. save=FILE          a table or a figure for your paper
   simstudy status|report|merge|replay out=DIR               work with a stored study
@@ -47,9 +47,9 @@ Keys of a study
   --cfg job             print the whole config, and run nothing
 """
 _DATA = """\
-  data=FILE             CSV, TSV, Stata, Excel, Parquet, Feather or R; or a public data set's name
+  data=FILE             CSV, Excel, Stata, SPSS, SAS, R or Parquet, packed or not; or a public set
   y=, x=, t=            columns; t only if the design is fuzzy. Also y='log(wage)', t='years>14'
-  cutoff=C              a number, or a date
+  cutoff=C              a number, a date, or the column that holds each row's own
   treated=below         if the side below the cutoff is treated
   at_cutoff=untreated   if units with x = C are not
   sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= missing=
@@ -67,13 +67,16 @@ simstudy analyze data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]
 {_DATA}\
   covariates=[a,b]      columns; text becomes dummies, and so do the codes in 'category(site)'
   clusters=, weights=   columns; a cluster's label may be text
+  where="age >= 18"     keep the rows that meet comparisons, joined by and, or, not
+  donut=D               drop the rows that are nearer than D to the cutoff
+  checks=true           add the density test, balance, placebo cutoffs, and sensitivity
   method=NAME           or a list; by default ar if t is given, and rdhonest if not
   b_y=, b_t=            bounds: a number, rot1, rot2, or a list of them; [[1,4]] is below, above
   h= order= deriv= kernel= eta= search_variance= vce= bwselect= h_t= own_bandwidths=
   criterion= t0= ignore=                settings of the methods: see docs/methods.md
   alpha=0.05 seed=0
   format=json           print one JSON object
-  out=DIR               save the sets, an RD plot, extreme functions and a sensitivity plot
+  out=DIR               save the tables and figures, and report.html with all of them
 """,
     "calibrate": f"""\
 simstudy calibrate data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]

@@ -76,6 +76,9 @@ class PlugInProcedure(Procedure[PlugInSettings]):
         fit = self._fit_at(bandwidths, robust=True) if self.settings.rule.robust else plain
         return Linearisation(ratio_of(plain.jumps.y, plain.first_stage), plain.first_stage, fit)
 
+    def uncorrected_jump(self) -> float:
+        return self._fit_at(self.bandwidths(OUTCOME), robust=False).jumps.y
+
     def centre(self, point: Linearisation) -> float:
         return corrected_ratio(point.ratio, point.first_stage, *point.fit.jumps)
 

@@ -54,14 +54,14 @@ class JumpMethod(RDMethod):
         if self.fuzzy and _divides_by_rounding(procedure, interval):
             interval = Interval(nan, nan, interval.bandwidth, nan, nan)
         details = self.details(sample, context, interval) | procedure.details(self.fuzzy)
-        warnings = tuple(self.cautions(procedure))
+        cautions = tuple(self.cautions(procedure))
         if self.form != "ar":
             result = interval_result(interval, details)
-            return replace(result, p_value=self.p_value(interval), warnings=warnings)
+            return replace(result, p_value=self.p_value(interval), _cautions=cautions)
         estimate, se, bias = map(_finite_or_nan, (interval.centre, interval.se, interval.bias))
         whole, p = procedure.anderson_rubin_set(), self.p_value(procedure.test(0.0))
         figures = estimate, interval.bandwidth, se, bias
-        return Result(whole, *figures, details=details, p_value=p, warnings=warnings)
+        return Result(whole, *figures, details=details, p_value=p, _cautions=cautions)
 
     def cautions(self, procedure: Procedure[Any]) -> Iterator[str]:
         """What `Result.warnings` says of the reported fit."""

@@ -120,6 +120,12 @@ class PlugIn(JumpMethod):
         plain = FusedPlugIn if self._fusable else PlugInProcedure
         return lambda sample: (PlugInProcedure if extras_of(sample) else plain)(sample, settings)
 
+    def uncorrected(self, sample: Sample, context: Context) -> float:
+        """The estimate at the reported bandwidth, with no correction of its bias."""
+        procedure = self.procedures(context)(self.seen(sample))
+        assert isinstance(procedure, PlugInProcedure)
+        return procedure.linearise().ratio if self.fuzzy else procedure.uncorrected_jump()
+
     def team_key(self, design: Design) -> Hashable | None:
         fused = self._fusable and not extras_in(design)
         return (self.fuzzy, self._fit_settings()) if fused else None

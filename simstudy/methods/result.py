@@ -1,22 +1,60 @@
 """What a method reports on one data set."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from math import nan
+from html import escape
+from math import isnan, nan
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.contracts import Outcome
+from simstudy.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+_NO_DATA = "This result holds no data, since it was pickled or made by hand. Estimate it again."
 
 
-@dataclass(frozen=True)
+class Evidence(Protocol):
+    """What a result can find out, on demand, from the data behind it."""
+
+    @property
+    def row_weights(self) -> NDArray[np.float64]: ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+    def text(self) -> str: ...
+
+    def plot(self) -> "Figure": ...
+
+
+class _WithoutData(NamedTuple):
+    row_weights: NDArray[np.float64]
+    warnings: tuple[str, ...]
+    summary: str
+
+    def text(self) -> str:
+        return self.summary
+
+    def plot(self) -> "Figure":
+        raise InputError(_NO_DATA)
+
+
+class Text(str):
+    """A prompt shows it as it is, without quotes and escapes."""
+
+    def __repr__(self) -> str:
+        return str.__str__(self)
+
+
+@dataclass(frozen=True, repr=False)
 class Result:
     """A confidence set, as `estimate` returns it. A figure that a method lacks is NaN.
 
@@ -25,7 +63,7 @@ class Result:
     intervals : tuple of (lower, upper)
         The set's disjoint pieces, in rising order. They may be unbounded, or none at all.
     estimate : float
-        For an AR set, that of the matching delta method.
+        For an AR set, that of the matching delta method. A robust interval's is bias-corrected.
     bandwidth, se, bias_bound : float
         Of that estimate.
     method : str
@@ -37,8 +75,6 @@ class Result:
     p_value : float
         For a zero effect. It is below alpha exactly if the set leaves out zero. Where the bandwidth
         is that of the shortest set, it depends a little on alpha.
-    warnings : tuple of str
-        Why the set may not be trusted, and what was left out of it.
 
     Examples
     --------
@@ -59,22 +95,19 @@ class Result:
     n: int = 0
     dropped: int = 0
     details: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
-    _weigh: Callable[[], NDArray[np.float64]] | None = field(
-        default=None, compare=False, repr=False
-    )
+    _evidence: Evidence | None = field(default=None, compare=False, repr=False)
     p_value: float = field(default=nan, compare=False)
-    warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    _cautions: tuple[str, ...] = field(default=(), compare=False)  # the method's own warnings
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "details", MappingProxyType(dict(self.details)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        weights = self.row_weights  # in place of the data, which must not travel with a result
-        values |= {
-            "details": dict(self.details),
-            "_weigh": None if weights is None else weights.copy,
-        }
+        values = {field.name: getattr(self, field.name) for field in fields(Result)}
+        values["details"] = dict(self.details)
+        if self._evidence is not None:  # the data must not travel with a result
+            weights = self._evidence.row_weights
+            values["_evidence"] = _WithoutData(weights, self.warnings, self._evidence.text())
         return Result, tuple(values.values())
 
     @cached_property
@@ -84,11 +117,41 @@ class Result:
         For a sharp method, ``row_weights @ y`` is the estimate. It is None for a result that was
         made by hand.
         """
-        if self._weigh is None:
+        if self._evidence is None:
             return None
-        weights = self._weigh()
+        weights = self._evidence.row_weights
         weights.setflags(write=False)
         return weights
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why the set may not be trusted, each with what to try. They are found on first use."""
+        return self._cautions if self._evidence is None else self._evidence.warnings
+
+    def summary(self) -> str:
+        """The data, the set, its figures and its warnings, in words."""
+        return Text(repr(self) if self._evidence is None else self._evidence.text())
+
+    def plot(self) -> "Figure":
+        """The RD plot: means over the whole range of x, and the fit in the window."""
+        if self._evidence is None:
+            raise InputError(_NO_DATA)
+        return self._evidence.plot()
+
+    def __repr__(self) -> str:
+        pieces = " ∪ ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in self.intervals)
+        level = "" if isnan(self.alpha) else f"{100 * (1 - self.alpha):g}% "
+        warned = f", {len(self.warnings)} warning(s): see .summary()" if self.warnings else ""
+        return (
+            f"Result({self.method}: {level}set {pieces or 'empty'}, estimate {self.estimate:.4g}, "
+            f"p = {self.p_value:.3g}, n = {self.n:,}{warned})"
+        )
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(self.summary())}</pre>"
 
     def contains(self, c: float) -> bool:
         """Whether the value c is in the set."""

@@ -14,11 +14,16 @@ from simstudy.reporting.table import MARK, Table
 if TYPE_CHECKING:  # a table needs no Matplotlib, which is slow to import
     from matplotlib.figure import Figure
 
+_DPI = 110
 _ERROR = re.compile(r"(?<=\d)( \([\d.e+-]+\))")  # a Monte Carlo error after its figure
 
 
 def paragraph(text: str, warning: bool = False) -> str:
     return f"<p{' class=warning' if warning else ''}>{escape(text)}</p>"
+
+
+def finding(text: str) -> str:
+    return f"<p><strong>{escape(text)}</strong></p>"
 
 
 def code(text: str) -> str:
@@ -29,17 +34,19 @@ def folded(summary: str, content: str) -> str:
     return f"<details><summary>{escape(summary)}</summary>{content}</details>"
 
 
-def image(picture: "Figure | Path", description: str) -> str:
+def image(picture: "Figure | Path", description: str, dpi: int | None = None) -> str:
+    """`dpi` is that of a file, which is then shown as large as a figure would be."""
     if isinstance(picture, Path):
         png = picture.read_bytes()
     else:
-        picture.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+        picture.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI)
         png = buffer.getvalue()
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    return f'<img alt="{escape(description)}" src="{source}">'
+    width = "" if dpi is None else f' width="{int.from_bytes(png[16:20]) * _DPI // dpi}"'
+    return f'<img alt="{escape(description)}"{width} src="{source}">'
 
 
-def table(content: Table) -> str:
+def table(content: Table, titled: bool = True) -> str:
     def cell(text: str) -> str:
         small = _ERROR.sub(r"<small>\1</small>", escape(text))
         return f"<td{' class=flagged' if text.endswith(MARK) else ''}>{small}</td>"
@@ -61,8 +68,9 @@ def table(content: Table) -> str:
         lines += [
             f"<tr>{labels(row.labels, 'row')}{''.join(map(cell, row.cells))}</tr>" for row in rows
         ]
+    title = f"<h3>{escape(content.title)}</h3>" if titled else ""
     return (
-        f"<h3>{escape(content.title)}</h3><div "
+        f"{title}<div "
         f"class=scroll><table><thead>{''.join(lines)}</tbody></table></div><p "
         f"class=notes>{escape(' '.join(content.notes))}</p>"
     )

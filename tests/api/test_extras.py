@@ -171,7 +171,8 @@ BAD = {
     "Two-way clustering": {"clusters": Z},
     "numbers alone, or text alone": {"covariates": {"a": [1, "b"] * 500}},
     "infinite values": {"covariates": np.append(Z[1:, 0], np.inf)},
-    "not the text 'age'": {"covariates": "age"},
+    "holds names, 'age'. Give data=": {"covariates": "age"},
+    "clusters is the name 'school'": {"clusters": "school"},
 }
 
 
@@ -206,8 +207,8 @@ def test_covariates_may_not_record_the_treatment(method):
 )
 def test_a_doubtful_set_has_a_warning(method, options, words):
     with pytest.warns(UserWarning, match=words):
-        (warning,) = estimate(method, **options).warnings
-    assert words in warning
+        result = estimate(method, **options)
+    assert sum(words in warning for warning in result.warnings) == 1
 
 
 @pytest.mark.parametrize("method", ONE_OF_EACH)

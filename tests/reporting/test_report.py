@@ -1,7 +1,4 @@
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -9,13 +6,9 @@ import pytest
 import simstudy
 from simstudy.reporting.paired import paired_differences
 from simstudy.reporting.summary_tables import measure_table
+from tests import browser
 
 ODD = "=<script>document.title='run'</script>$x_$"
-# Added to a copy of the page, to ask the browser what it shows.
-PROBE = """<script>onload = () => document.body.dataset.seen = [
-  [...document.images].filter(i => i.naturalWidth > 0).length, document.images.length,
-  document.scripts.length, performance.getEntriesByType('resource').length,
-  document.documentElement.scrollWidth <= innerWidth]</script>"""
 
 
 def design(rng, shift=0.0, label=ODD):
@@ -47,36 +40,15 @@ def run(tmp_path):
 
 
 def test_the_report_shows_in_a_browser_with_nothing_fetched(call, run, needs, tmp_path):
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    needs(browser, "needs Chromium")
     call("report", "out=o")
-    page = re.sub(
-        r"<meta http-equiv.*?>", "", (run.out / "report.html").read_text()
-    )  # lets the probe run
-    (tmp_path / "probed.html").write_text(page.replace("</body>", f"{PROBE}</body>"))
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync"
-    )
-    command = [
-        browser,
-        *flags.split(),
-        *["--no-sandbox"] * (os.geteuid() == 0),
-        f"--user-data-dir={tmp_path}/profile",
-    ]
-    shown = subprocess.run(
-        [*command, "--dump-dom", (tmp_path / "probed.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    ).stdout
-    assert 'data-seen="5,5,1,0,true"' in shown
-    assert "<title>Simulation study: design</title>" in shown
-    assert f"{run.summary.failures.sum()} × ValueError: =&lt;script&gt;" in shown
+    question = """[
+        [...document.images].filter(i => i.naturalWidth > 0).length, document.images.length,
+        document.scripts.length, performance.getEntriesByType('resource').length,
+        document.documentElement.scrollWidth <= innerWidth, document.title,
+        document.body.textContent]"""
+    *seen, title, text = browser.probe(needs, run.out / "report.html", question)
+    assert (seen, title) == ([5, 5, 1, 0, True], "Simulation study: design")
+    assert f"{run.summary.failures.sum()} × ValueError: =<script>" in text
 
 
 def test_formulas_stay_text_in_the_summary(run):

@@ -139,9 +139,22 @@ def without(sample: Sample, *extras: Extra) -> Sample:
     return altered(sample, **dict.fromkeys(extras))
 
 
+def some_rows(sample: Sample, rows: NDArray[np.bool_]) -> Sample:
+    columns: dict[str, Any] = {
+        name: one[rows] for name, one in _columns(sample).items() if type(one) is np.ndarray
+    }
+    if sample._covariates is not None:
+        columns["covariates"] = sample._covariates.at(rows)
+    return altered(sample, **columns)
+
+
 def copy_of(sample: Sample) -> Sample:
-    """A plain sample's columns in new arrays, without the work that was shared on them."""
-    return Sample(sample.y.copy(), sample.x.copy(), None if sample.t is None else sample.t.copy())
+    """The same columns in new arrays. The covariates were copied when the sample was made."""
+    if not sample._extras:
+        t = None if sample.t is None else sample.t.copy()
+        return Sample(sample.y.copy(), sample.x.copy(), t)
+    arrays = {name: one for name, one in _columns(sample).items() if type(one) is np.ndarray}
+    return altered(sample, **{name: array.copy() for name, array in arrays.items()})
 
 
 def y_origin(sample: Sample) -> float:

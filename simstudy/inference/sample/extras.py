@@ -21,8 +21,8 @@ class Covariates(NamedTuple):
     values: Array  # a row for each covariate
     names: tuple[str, ...]
 
-    def at(self, span: slice) -> "Covariates":
-        return Covariates(self.values[:, span], self.names)
+    def at(self, rows: slice | NDArray[np.bool_]) -> "Covariates":
+        return Covariates(self.values[:, rows], self.names)
 
 
 def named_columns(given: Any, rows: int) -> dict[str, Any]:
@@ -32,9 +32,10 @@ def named_columns(given: Any, rows: int) -> dict[str, Any]:
         if len(set(map(str, names))) < len(names):
             raise InputError("Two covariates have one name. Rename one, or leave it out.")
         return {str(name): _numbers_or_categories(str(name), given[name]) for name in names}
-    if isinstance(given, str):
-        raise InputError(f"covariates must be columns of values, not the text {given!r}.")
-    if isinstance(given, list | tuple) and (len(given) != rows and all(map(np.ndim, given))):
+    is_listed = isinstance(given, list | tuple) and len(given) != rows
+    if isinstance(given, str) or (is_listed and any(isinstance(one, str) for one in given)):
+        raise InputError(f"covariates holds names, {given!r:.60}. Give data= too, or the values.")
+    if is_listed and all(map(np.ndim, given)):
         columns = list(given)
     elif np.ndim(given) == 2:
         table = np.array(given, dtype=object) if isinstance(given, list | tuple) else given

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, require_points
+from simstudy.inference.sample.checked import Sample, require_points, sides
 from simstudy.inference.sample.points import TT, YY
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 from simstudy.inference.variance.neighbours import PROJECTION, neighbour_products
@@ -84,3 +84,17 @@ def _invert(curvature: Array, sd: Array, alpha: float) -> float:
         return certain
     high = (statistic + 10) * sd.min()
     return max(certain, float(brentq(excess, 0, high, xtol=1e-12 * high)))
+
+
+def recipes(sample: Sample) -> list[tuple[int | None, bool]]:
+    """`points` and `nearest`: KR's and, if x is discrete, NR's nearest triple of support points."""
+    points = [side.shape[1] for side in sample.shared(sides)]
+    if min(points) < 3:
+        return []
+    return [(None, False), (1, True)] if 20 * sum(points) < sample.x.size else [(None, False)]
+
+
+def data_lower_bound(sample: Sample, alpha: float, of_t: bool) -> LowerBound | None:
+    """That of the recipe which shows most. Each is at the level alpha."""
+    found = [lower_bound(sample, alpha, *recipe, of_t=of_t) for recipe in recipes(sample)]
+    return max(found, key=lambda bound: bound.lower, default=None)

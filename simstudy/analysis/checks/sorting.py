@@ -1,0 +1,130 @@
+"""Whether units chose their side of the cutoff: its density, its counts, and heaps."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simstudy.analysis.checks.check import Check
+from simstudy.analysis.dataset import DataSet
+from simstudy.analysis.findings import Finding
+from simstudy.analysis.wording import p_text
+from simstudy.errors import InputError
+from simstudy.inference.manipulation.counts import binomial_tests, heaps
+from simstudy.inference.manipulation.density import Densities, Side, densities, two_sides
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sets.critical import tail
+from simstudy.reporting.table import MARK, Row, Table, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DENSITY = Check(
+    "density",
+    "Density of the running variable",
+    "If units cannot choose their side, the density is continuous at the cutoff. A small p-value "
+    "is evidence that they can (Cattaneo, Jansson and Ma).",
+    "",
+)
+_BINOMIAL = Check(
+    "binomial",
+    "Counts on the two sides",
+    "In a narrow window, a row should be as likely above the cutoff as below. Go by the narrowest "
+    "windows: in wide ones, a sloping density alone makes the counts differ.",
+    "",
+)
+
+
+def _distances(data: DataSet) -> Array:
+    """From the cutoff, in the user's direction, with the rows at it on their own side."""
+    x = data.sample.x if data.whole_x is None else data.whole_x
+    return np.where(x == 0, -1e-300, -x) if data.below else x
+
+
+def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
+    try:
+        return densities(both)
+    except InputError as error:
+        return error
+
+
+def density(finding: Finding) -> Check:
+    data, x = finding.data, _distances(finding.data)
+    found = _estimates(both := two_sides(x))
+    if isinstance(found, InputError):
+        outcome = f"{found} {_heaping(data, both, np.inf)}"
+        return replace(_DENSITY, outcome=outcome, draw=partial(_histogram, data, x, None))
+    p_value = tail(abs(found.statistic), 0.0)
+    fails = p_value < finding.options.alpha
+    verdict = "jumps" if fails else "shows no significant jump"
+    outcome = f"The density {verdict} at the cutoff (T = {found.statistic:.2f}, p {_is(p_value)})."
+    if data.whole_x is not None:
+        outcome += " That includes the rows in the donut."
+    if data.sample.weights is not None or data.sample.clusters is not None:
+        outcome += " The test takes no weights or clusters."
+    row = {"statistic": found.statistic, "p_value": p_value}
+    lines = []
+    for side, *figures in zip(("below", "above"), *found, strict=True):
+        row |= {f"{name}_{side}": one for name, one in zip(found._fields, figures, strict=True)}
+        lines.append(Row((side,), tuple(map(number, figures))))
+    table = Table(
+        _DENSITY.title, ("Side",), (("Density",), ("S.e.",), ("Bandwidth",)), tuple(lines)
+    )
+    outcome += f" {_heaping(data, both, max(found.bandwidth))}"
+    draw = partial(_histogram, data, x, found)
+    return replace(_DENSITY, outcome=outcome, rows=[row], table=table, draw=draw, fails=fails)
+
+
+def _is(p_value: float) -> str:
+    return p_text(p_value).replace("<", "< ") if p_value < 0.001 else f"= {p_text(p_value)}"
+
+
+def _heaping(data: DataSet, both: tuple[Side, Side], reach: float) -> str:
+    at, count = heaps(both, reach)
+    if not at.size:
+        return "There is no heaping near the cutoff."
+    nearest = np.argsort(abs(at))[:4]
+    listed = ", ".join(
+        f"{(data.origin or 0.0) + round(at[i], 12):.6g} ({count[i]:,.0f} rows)" for i in nearest
+    )
+    return (
+        f"There is heaping: far more rows than at neighbouring values lie at {listed}"
+        f"{', and more' if at.size > nearest.size else ''}. Heaps disturb this test, and can bias "
+        "the estimate if their units differ. Try a donut, or leave them out with where=."
+    )
+
+
+def _histogram(data: DataSet, x: Array, found: Densities | None) -> "Figure":
+    from simstudy.analysis.plots import density_plot  # Matplotlib is slow to import
+
+    return density_plot(data, x, found)
+
+
+def binomial(finding: Finding) -> Check:
+    found = _estimates(both := two_sides(_distances(finding.data)))
+    widest = np.inf if isinstance(found, InputError) else min(found.bandwidth)
+    tests, alpha = binomial_tests(both, widest), finding.options.alpha
+    lines = [
+        Row(
+            (f"{test.window:.3g}",),
+            (
+                f"{test.below:,}",
+                f"{test.above:,}",
+                p_text(test.p_value) + MARK * (test.p_value < alpha),
+            ),
+        )
+        for test in tests
+    ]
+    rejections = sum(test.p_value < alpha for test in tests)
+    notes = (f"{MARK} Significant at {100 * alpha:g}%.",) if rejections else ()
+    columns = ("Below",), ("Above",), ("p",)
+    verdict = "differ" if tests[0].p_value < alpha else "do not differ"
+    return replace(
+        _BINOMIAL,
+        outcome=f"By an exact binomial test, the counts {verdict} significantly in the narrowest "
+        f"window. They do so in {rejections} of {len(tests)} windows.",
+        rows=[test._asdict() for test in tests],
+        table=Table(_BINOMIAL.title, ("Within",), columns, tuple(lines), notes),
+        fails=tests[0].p_value < alpha,
+    )

@@ -1,0 +1,90 @@
+"""Whether the treatment jumps at the cutoff, and why not."""
+
+from collections.abc import Iterator
+from math import inf, sqrt
+
+import numpy as np
+
+from simstudy.analysis.dataset import JUST_BELOW, DataSet
+from simstudy.analysis.findings import Finding
+from simstudy.inference.numerics.jit import Array
+
+_WEAK_F, _VERY_WEAK_F = 10, 5
+_NEIGHBOURS = 30  # rows on each side of a place, whose mean treatments are compared
+
+
+def _in_order(data: DataSet) -> tuple[Array, Array]:
+    """x from the cutoff, in the user's direction, and t."""
+    assert data.sample.t is not None
+    x = data.direction * np.where(data.sample.x == JUST_BELOW, 0.0, data.sample.x)
+    order = np.argsort(x, kind="stable")
+    return x[order], data.sample.t[order]
+
+
+def weakness(finding: Finding) -> Iterator[str]:
+    if not finding.method.capabilities.fuzzy:
+        return
+    # A bounded AR set is valid whatever F is, so only a very low one is worth a word.
+    least = _VERY_WEAK_F if getattr(finding.method, "form", None) == "ar" else _WEAK_F
+    first_stage, se = finding.fitted.first_stage, finding.fitted.first_stage_se
+    if finding.bare.length == inf:
+        cause = "Given its noise and its bound b_t, it may be zero"
+    elif first_stage**2 < least * se**2:
+        cause = f"Its F statistic is {(first_stage / se) ** 2:.1f}, below {_WEAK_F}"
+    else:
+        return
+    yield (
+        f"The first stage is weak. {cause}. Report the set of method=ar, which stays valid; "
+        f"do not rely on the estimate or on a delta-method interval.{_jump_elsewhere(finding.data)}"
+    )
+
+
+def _z(one: Array, other: Array) -> float:
+    """Of the difference in their means, with a pooled variance."""
+    error = sqrt(np.append(one, other).var() * (1 / one.size + 1 / other.size))
+    return abs(float(one.mean() - other.mean())) / error if error > 0 else 0.0
+
+
+def wrong_side(finding: Finding) -> Iterator[str]:
+    """If the rows at the cutoff are treated like those on the side that they were not put on."""
+    data, can = finding.data, finding.method.capabilities
+    if not can.fuzzy or can.deriv:
+        return
+    x, t = _in_order(data)
+    first, end = int(x.searchsorted(0, "left")), int(x.searchsorted(0, "right"))
+    if end - first < 3 or first == 0 or end == x.size:
+        return
+    at = t[first:end]
+    lower = t[x.searchsorted(x[max(first - _NEIGHBOURS, 0)]) : first]
+    upper = t[end : x.searchsorted(x[min(end + _NEIGHBOURS, x.size) - 1], "right")]
+    own, other = (upper, lower) if data.inclusive != data.below else (lower, upper)
+    if _z(at, own) < 3 or abs(at.mean() - other.mean()) > abs(at.mean() - own.mean()) / 2:
+        return
+    below, inclusive = lower.mean() > upper.mean(), other.mean() > own.mean()
+    keys = [f"treated={'below' if below else 'above'}"] if below != data.below else []
+    if inclusive != data.inclusive:
+        keys.append(f"at_cutoff={'treated' if inclusive else 'untreated'}")
+    yield (
+        f"The rows at the cutoff seem to be on the wrong side: their mean {data.names['t']!r} is "
+        f"{at.mean():.2f}, against {lower.mean():.2f} just below it and {upper.mean():.2f} just "
+        f"above. Try {' '.join(keys)}{'' if data.source else ' in simstudy.analyze'}."
+    )
+
+
+def _jump_elsewhere(data: DataSet) -> str:
+    x, t = _in_order(data)
+    rows = max(_NEIGHBOURS, x.size // 50)
+    places = np.flatnonzero(np.diff(x)) + 1
+    places = places[(places >= rows) & (places <= x.size - rows)]
+    if not places.size:
+        return ""
+    sums = np.append(0, t.cumsum())
+    best = places[abs(sums[places + rows] - 2 * sums[places] + sums[places - rows]).argmax()]
+    before, after = t[best - rows : best], t[best : best + rows]
+    is_sudden = abs(after.mean() - before.mean()) > t.std()
+    if abs(best - x.searchsorted(0)) < rows / 4 or not is_sudden or _z(before, after) < 5:
+        return ""
+    return (
+        f" But {data.names['t']!r} jumps from {before.mean():.2f} to {after.mean():.2f} at "
+        f"{data.x_label} = {(data.origin or 0.0) + x[best]:.6g}: check the cutoff."
+    )

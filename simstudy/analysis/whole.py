@@ -1,0 +1,109 @@
+"""A whole analysis: the methods' findings, their checks, and the forms in which they are kept."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from simstudy.analysis import wording
+from simstudy.analysis.checks import run_checks
+from simstudy.analysis.checks.check import Check
+from simstudy.analysis.choices import choose_methods, idle_options
+from simstudy.analysis.dataset import DataSet
+from simstudy.analysis.findings import Finding, examine
+from simstudy.analysis.opening import DATA_KEYS, FURTHER_KEYS, open_data
+from simstudy.config.catalog import Catalog
+from simstudy.engine.settings import convert, require
+from simstudy.engine.study import Options, plain
+from simstudy.errors import InputError, after_dropping
+from simstudy.reporting.terminal import paragraph
+
+TEXT_KEYS = (*DATA_KEYS, *FURTHER_KEYS, "out")
+_OWN_KEYS = ("method", "checks", "donut", "format", "alpha", "seed")
+
+
+@dataclass(frozen=True)
+class Whole:
+    data: DataSet
+    findings: Sequence[Finding]
+    failures: wording.Failures
+    checks: Mapping[str, Check]  # of the first finding
+    as_json: bool
+    out: Path | None
+
+    @cached_property
+    def text(self) -> str:
+        parts = [wording.report(self.data, self.findings, self.failures)]
+        if self.checks:
+            parts += [paragraph(self.verdict), *map(repr, self.checks.values())]
+        return "\n\n".join(parts)
+
+    @property
+    def verdict(self) -> str:
+        """Of the checks, in one sentence."""
+        whose = f" of the first set ({self.findings[0].bare.method})" * (len(self.findings) > 1)
+        if failed := [check.title.lower() for check in self.checks.values() if check.fails]:
+            return f"These checks{whose} cast doubt on the design: {'; '.join(failed)}."
+        return f"None of the checks{whose} rejects the design. Their details follow."
+
+    @cached_property
+    def json(self) -> str:
+        """The first finding and, if more were asked for, all of them under `results`."""
+        records = [wording.record(finding) for finding in self.findings]
+        whole = records[0] | {"dropped": dict(self.data.dropped), "notes": self.data.describe()}
+        if len(records) > 1 or self.failures:
+            whole |= {"results": records, "failures": dict(self.failures)}
+        if self.checks:
+            whole["checks"] = {
+                name: {"fails": check.fails, "outcome": check.outcome, "reading": check.reading}
+                | {"rows": [wording.without_nan(row) for row in check.rows]}
+                for name, check in self.checks.items()
+            }
+        return json.dumps(plain(whole), allow_nan=False)
+
+
+def analyse(keys: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> Whole:
+    """From the keys of `analyze`. `typed` holds the command's as text."""
+    about_data = {key: value for key, value in keys.items() if key in TEXT_KEYS}
+    keys = {key: _as_list(value) for key, value in keys.items() if key not in about_data}
+    options = {key: value for key, value in keys.items() if key not in _OWN_KEYS}
+    as_json = convert("format", keys.get("format", "text"), Literal["text", "json"]) == "json"
+    with_checks = convert("checks", keys.get("checks", False), bool)
+    levels = Options(**{key: keys[key] for key in ("alpha", "seed") if key in keys})
+    out = None if about_data.get("out") is None else Path(about_data["out"]).expanduser()
+    require(out is None or not out.is_file(), "out", str(out), "a folder")
+    require((names := keys.get("method")) != [], "method", [], "a name, or a list of at least one")
+    names = Catalog().expand([] if names is None else names if isinstance(names, list) else [names])
+
+    numbers = {key: text for key, text in (typed or {}).items() if key not in TEXT_KEYS}
+    data = open_data(about_data, numbers).without_donut(keys.get("donut"))
+    chosen = choose_methods(data, names, options, (*TEXT_KEYS, *_OWN_KEYS))
+    idle = idle_options([method for _, method in chosen], options)
+    data = replace(data, warnings=(*data.warnings, *idle))
+    findings, failures = [], dict[str, str]()
+    for name, method in chosen:
+        try:
+            findings.append(examine(data, name, method, levels))
+        except InputError as error:
+            failures.setdefault(name, str(error))
+    if not findings:
+        raise InputError(_all_failed(failures, data))
+    checks = run_checks(findings[0]) if with_checks else {}
+    return Whole(data, findings, failures, checks, as_json, out)
+
+
+def _as_list(value: Any) -> Any:
+    """Python's sequences, as the command would give them."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return list(map(_as_list, value)) if isinstance(value, list | tuple | range) else value
+
+
+def _all_failed(failures: wording.Failures, data: DataSet) -> str:
+    each = [why if why.startswith(name) else f"{name}: {why}" for name, why in failures.items()]
+    is_scarce = any(why.startswith("Too few") for why in failures.values())
+    return " ".join(each) + (after_dropping(data.dropped) if is_scarce else "")

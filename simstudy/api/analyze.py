@@ -1,0 +1,104 @@
+"""`simstudy.analyze`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simstudy.analysis.checks.check import Check
+from simstudy.analysis.whole import Whole, analyse
+from simstudy.methods.result import Result, Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis(Result):
+    """The first method's `Result`, with the rest of the analysis."""
+
+    _whole: Whole = field(kw_only=True, compare=False)
+
+    @property
+    def results(self) -> tuple[Result, ...]:
+        """One for each method and bound."""
+        return tuple(finding.result for finding in self._whole.findings)
+
+    @property
+    def failures(self) -> Mapping[str, str]:
+        """Why a method gave no set, by its name."""
+        return dict(self._whole.failures)
+
+    @property
+    def checks(self) -> Mapping[str, Check]:
+        """By name. Each prints itself, and has `outcome`, `reading` and `to_frame()`."""
+        return dict(self._whole.checks)
+
+    def summary(self) -> str:
+        """What the command prints."""
+        return Text(self._whole.json if self._whole.as_json else self._whole.text)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each interval of each of the `results`."""
+        import pandas as pd
+
+        return pd.concat([result.to_frame() for result in self.results], ignore_index=True)
+
+    def save(self, out: str | Path) -> Path:
+        """Write the files that `out` would, and return the path of the page."""
+        from simstudy.analysis.output import PAGE, save  # Matplotlib is slow to import
+
+        save(self._whole, folder := Path(out).expanduser())
+        return folder / PAGE
+
+
+def analyze(data: Any, **keys: Any) -> Analysis:
+    """Confidence sets for a table, with their warnings, checks and figures.
+
+    It takes the keys of the command ``simstudy analyze``, and gives the same numbers.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame, path or str
+        A frame, a file in any supported format, or the name of a public data set.
+    **keys
+        y, x, t : str
+            The columns of the outcome, the running variable and, if it is fuzzy, the treatment.
+        cutoff : number, date or str
+            A value, or the column that holds each row's own.
+        covariates : list of str
+        clusters, weights : str
+        where : str
+            Keeps the rows that meet comparisons such as ``"age >= 18 and sex == 'f'"``.
+        donut : float
+            Drops the rows that are nearer than this to the cutoff.
+        method : str or list of str
+        b_y, b_t : float, str or list
+            A list gives a set for each; ``[[1, 4]]`` is one bound below the cutoff and one above.
+        checks : bool, default False
+            Adds the density and binomial tests, balance, placebo cutoffs, and sensitivity.
+        out : path
+            A folder for the tables, the figures and one HTML page.
+
+        The others are those of `estimate`, and those for reading a file.
+
+    Returns
+    -------
+    Analysis
+        The first method's `Result`, which also has `results`, `failures`, `checks` and `save`.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> score = rng.uniform(0, 100, 2000)
+    >>> table = {"score": score, "gpa": score / 50 + (score >= 60) + rng.normal(0, 0.3, 2000)}
+    >>> found = simstudy.analyze(table, y="gpa", x="score", cutoff=60, checks=True)
+    >>> found.contains(1), found.warnings, list(found.checks)[:3]
+    (True, (), ['density', 'binomial', 'balance'])
+    """
+    whole = analyse({"data": data, **keys})
+    first = whole.findings[0].result
+    analysis = Analysis(*(getattr(first, one.name) for one in fields(Result)), _whole=whole)
+    if whole.out is not None:
+        analysis.save(whole.out)
+    return analysis

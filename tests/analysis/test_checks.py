@@ -1,0 +1,228 @@
+"""The checks, subsets, the page, and the same analysis from Python and from the command."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simstudy
+from tests import browser, samples
+
+SCHOOLS = Path(__file__).parents[2] / "examples/schools.csv"
+FRAME = pd.read_csv(SCHOOLS)
+ROLES = {"y": "gpa", "x": "score", "cutoff": 60}
+
+
+def analyze(data=FRAME, **keys):
+    return simstudy.analyze(data, **ROLES | keys)
+
+
+def direct(frame=FRAME, y="gpa", cutoff=60, **options):
+    return simstudy.estimate(frame[y], frame.score, cutoff=cutoff, **options)
+
+
+def test_each_refit_is_what_estimate_gives():
+    covariates, school = FRAME[["prior_gpa", "region"]], {"clusters": FRAME.school}
+    found = analyze(covariates=list(covariates), clusters="school", checks=True)
+    checks = {name: check.to_frame() for name, check in found.checks.items()}
+    same = {"covariates": covariates, **school}
+    b_y = found.details["b_y"]
+    for row in checks["bandwidths"].itertuples():
+        assert row.intervals == direct(h=row.h, b_y=b_y, **same).intervals
+    for row in checks["bounds"].itertuples():
+        assert row.intervals == direct(b_y=row.factor * b_y, **same).intervals
+    for row in checks["donuts"].itertuples():
+        rest = FRAME[abs(FRAME.score - 60).round(1) >= row.donut]
+        alone = direct(rest, b_y=b_y, covariates=rest[list(covariates)], clusters=rest.school)
+        assert row.intervals[0] == pytest.approx(alone.intervals[0])
+    for row in checks["placebo"].itertuples():
+        side = FRAME[(FRAME.score >= 60) == (row.cutoff >= 60)]
+        extras = {"covariates": side[list(covariates)], "clusters": side.school}
+        alone = direct(side, cutoff=row.cutoff, **extras)
+        assert (row.n, row.intervals[0]) == (len(side), pytest.approx(alone.intervals[0]))
+    assert list(checks["balance"].covariate) == [
+        "prior_gpa",
+        *(f"region={name}" for name in ("coast", "hills", "plains")),
+    ]
+    assert checks["balance"].intervals[0] == direct(y="prior_gpa", **school).intervals
+    assert checks["density"].p_value[0] == simstudy.density_test(FRAME.score, 60).p_value
+
+
+def test_a_faulty_design_fails_its_checks():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 6000).round(3)
+    x = np.where((x > -0.05) & (x < 0) & (rng.random(x.size) < 0.7), -x, x)
+    x[:150] = 0.1
+    y, z = (x > 0.45) + (x > -0.5) + rng.normal(0, 0.1, x.size), (x >= 0) + rng.normal(size=x.size)
+    table = {"gpa": y, "score": x, "z": z}
+    found = analyze(table, cutoff=0, covariates="z", method="conventional", h=0.3, checks=True)
+    failed = [name for name, check in found.checks.items() if check.fails]
+    assert failed == ["density", "binomial", "balance", "placebo"]
+    assert (
+        "heaping: far more rows than at neighbouring values lie at 0.1"
+        in found.checks["density"].outcome
+    )
+    assert "cast doubt on the design" in found.summary()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"method": "plrd"},
+        {"method": "ehw", "order": 2},
+        {"method": "optimized", "b_y": [[0.001, 0.002]], "treated": "below"},
+        {"method": "dm_rbc", "t": "award", "bwselect": "msetwo", "weights": "weight"},
+        {"method": "dm_rdhonest", "t": "award", "t0": 1, "donut": 1, "covariates": "prior_gpa"},
+        {"t": "award", "h": 8, "h_t": 12, "at_cutoff": "untreated"},
+        {"deriv": 1, "covariates": "prior_gpa", "treated": "below"},
+    ],
+)
+def test_every_kind_of_method_can_be_checked(keys):
+    found = analyze(checks=True, format="json", **keys)
+    for name, check in json.loads(found.summary(), parse_constant=pytest.fail)["checks"].items():
+        assert check["outcome"], name
+        assert not [row for row in check["rows"] if "error" in row], name
+
+
+def test_a_check_that_the_data_do_not_allow_says_why(tmp_path):
+    y, x, _ = samples.fuzzy(0, n=800)
+    found = analyze(
+        {"gpa": y, "score": np.floor(4 * x)}, cutoff=0, b_y=1, checks=True, out=tmp_path
+    )
+    assert "the density test needs 6" in found.checks["density"].outcome
+    assert found.checks["placebo"].outcome == "None could be tested."
+    assert len(found.checks["binomial"].rows) == 4
+
+
+MORE = FRAME.assign(
+    born=pd.Timestamp("2000-01-01") + pd.to_timedelta(FRAME.index, "D"),
+    **{"prior gpa": FRAME.prior_gpa.where(FRAME.index % 9 > 0), "won": FRAME.award == "yes"},
+)
+
+
+@pytest.mark.parametrize(
+    ("where", "query"),
+    [
+        ("region == coast", "region == 'coast'"),
+        ("region != 'Coast' & weight>=1", "region != 'coast' and weight >= 1"),
+        ("40 <= score < 80.5", "40 <= score < 80.5"),
+        ("2.9 > prior_gpa", "prior_gpa < 2.9"),
+        ("not (region in [coast, hills]) or school = S01", "region == 'plains' or school == 'S01'"),
+        ("region not in ('hills')", "region != 'hills'"),
+        ("not `prior gpa` > 3", "`prior gpa` <= 3"),
+        ("'prior gpa' > 3 or weight > 1", "`prior gpa` > 3 or weight > 1"),
+        ("born < 2004-02-01 and won == false or won == 1", "born < '2004-02-01' or won"),
+    ],
+)
+def test_where_keeps_the_rows_that_pandas_does(where, query):
+    found, rows = analyze(MORE, where=where), MORE.query(query)
+    assert (found.n, found.intervals) == (len(rows), direct(rows).intervals)
+    assert set(np.flatnonzero(found.row_weights)) <= set(rows.index)
+
+
+@pytest.mark.parametrize(
+    ("where", "message"),
+    [
+        ("regio == coast", "Did you mean 'region'"),
+        ("region == cost", "Did you mean 'coast'"),
+        ("region > coast", "holds text, which has no order"),
+        ("score > weight", "write a comparison with a number"),
+        ("score > 1000", "No row meets"),
+        ("score + 1 > 3", "Cannot read where="),
+        ("__import__('os').system('true')", "Cannot read where="),
+    ],
+)
+def test_a_bad_condition_is_refused(where, message):
+    with pytest.raises(simstudy.InputError, match=message):
+        analyze(where=where)
+
+
+def test_a_donut_drops_the_rows_nearer_than_its_radius():
+    rest = FRAME[abs(FRAME.score - 60).round(1) >= 0.3]
+    for found in (analyze(donut=0.3), direct(donut=0.3)):
+        assert (found.intervals, found.n, found.dropped) == (direct(rest).intervals, len(rest), 0)
+        assert found.row_weights @ FRAME.gpa == pytest.approx(found.estimate)
+    with pytest.raises(simstudy.InputError, match="leaves no rows on one side"):
+        direct(donut=45)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_column_of_cutoffs_pools_the_sites(dated):
+    shift = FRAME.region.map({"coast": 0.7, "hills": -13.1, "plains": 1000.2})
+    pooled = FRAME.assign(score=FRAME.score + shift, mark=60 + shift)
+    if dated:
+        for name in ("score", "mark"):
+            days = pd.to_timedelta((10 * pooled[name]).round(), "D")
+            pooled[name] = (pd.Timestamp("1990-01-01") + days).dt.strftime("%d %b %Y")
+    found = analyze(pooled, cutoff="mark", t="award")
+    assert found.intervals[0] == pytest.approx(analyze(t="award").intervals[0], rel=1e-6)
+
+
+def test_python_and_the_command_give_the_same(call):
+    keys = {"t": "award", "covariates": ["prior_gpa", "region"], "where": "weight < 1.5"}
+    keys |= {"method": ("ar", "dm_rbc"), "b_y": np.array([0.002, 0.004]), "donut": 0.5}
+    words = ["t=award", "covariates=[prior_gpa,region]", "where=weight < 1.5", "donut=0.5"]
+    words += ["method=[ar,dm_rbc]", "b_y=[0.002,0.004]", "y=gpa", "x=score", "cutoff=60"]
+    printed = call("analyze", f"data={SCHOOLS}", *words, "checks=true").out
+    found = analyze(SCHOOLS, checks=True, **keys)
+    assert printed == f"{found.summary()}\n"
+    assert [one.intervals for one in analyze(**keys).results] == [
+        r.intervals for r in found.results
+    ]
+    assert list(found.to_frame().method) == ["ar", "ar", "dm_rbc"]
+
+
+def test_estimate_takes_names_with_data():
+    extras = {"covariates": FRAME[["region"]], "clusters": FRAME.school, "weights": FRAME.weight}
+    by_name = simstudy.estimate(
+        "gpa", "score", "award", data=FRAME, cutoff=60,
+        covariates=["region"], clusters="school", weights="weight",
+    )  # fmt: skip
+    assert by_name.intervals == direct(t=FRAME.award == "yes", **extras).intervals
+    with pytest.raises(simstudy.InputError, match="y is the name 'gpa'. Give data="):  # noqa: RUF043
+        simstudy.estimate("gpa", "score")
+    with pytest.raises(simstudy.InputError, match="y must be one column's name"):
+        simstudy.estimate(FRAME.gpa, "score", data=FRAME)
+
+
+def test_a_result_shows_itself():
+    result = simstudy.estimate("<b>", "score", data=FRAME.rename(columns={"gpa": "<b>"}), cutoff=60)
+    lower, upper = result.intervals[0]
+    assert f"95% set [{lower:.4g}, {upper:.4g}]" in repr(result)
+    assert f"(rdhonest) is [{lower:.3f}, {upper:.3f}]" in str(result) == repr(result.summary())
+    assert "Outcome &lt;b&gt;" in result._repr_html_()
+    copy = pickle.loads(pickle.dumps(result))
+    assert (copy, copy.summary()) == (result, result.summary())
+    with pytest.raises(simstudy.InputError, match="holds no data"):
+        copy.plot()
+
+
+def test_the_plot_shows_the_window_beside_the_whole_range():
+    result = simstudy.analyze(samples.DATA / "cases/income.csv", y="y", x="x", cutoff=0)
+    whole, window = (np.ptp(axes.get_xlim()) for axes in result.plot().axes)
+    assert whole > 1e6
+    assert 2 * result.bandwidth < window < 4 * result.bandwidth
+
+
+def test_the_page_shows_in_a_browser_and_keeps_markup_as_text(needs, tmp_path):
+    names = {"gpa": "<script>document.title='hit'</script>", "score": '"><img src=x>$\\a$'}
+    names |= {"prior_gpa": "</td></table><h1>=1+1"}
+    y, x, z = names.values()
+    analyze(FRAME.rename(columns=names), y=y, x=x, covariates=[z], checks=True, out=tmp_path)
+    seen = browser.probe(
+        needs,
+        tmp_path / "report.html",
+        """{
+            text: document.body.innerText,
+            counts: ["script", "h1", "section"].map(tag => document.querySelectorAll(tag).length),
+            drawn: [...document.images].map(image => image.naturalWidth > 0),
+            fetched: performance.getEntriesByType("resource").length,
+            overflows: document.documentElement.scrollWidth > window.innerWidth,
+        }""",
+    )
+    assert all(name in seen["text"] for name in names.values())
+    assert seen["counts"] == [1, 1, 9]  # the one script is the probe
+    assert (seen["drawn"], seen["fetched"], seen["overflows"]) == ([True] * 7, 0, False)

@@ -1,0 +1,163 @@
+"""Data on which a method would go wrong in silence get a warning, and clean data get none."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simstudy
+from tests import samples
+
+CASES = samples.DATA / "cases"
+PLAIN = {"y": "y", "x": "x", "cutoff": 0}
+
+
+def analyze(file, **keys):
+    return simstudy.analyze(CASES / file, **PLAIN | keys)
+
+
+def clean(seed, n=1000, discrete=False, fuzzy=False):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-1, 1, n)
+    x = np.floor(15 * x) / 15 if discrete else x
+    t = 1.0 * (rng.random(n) < 0.15 + 0.7 * (x >= 0)) if fuzzy else None
+    return x * abs(x) + 0.5 * (x >= 0 if t is None else t) + rng.normal(0, 0.5, n), x, t
+
+
+@pytest.mark.parametrize(
+    ("file", "keys", "words"),
+    [
+        ("code999.csv", {}, ["'y' is -999 in 30 rows", "missing=-999"]),
+        ("outlier_x.csv", {}, ["'x' is 9999 in row 2,"]),
+        ("pareto.csv", {"method": "plrd"}, ["long tail", "Try h=3000"]),
+        ("pareto.csv", {}, ["rule of thumb", 'where="-3000 < x < 3000"']),
+        ("wrong_side.csv", {"x": "score", "t": "t", "cutoff": 70}, ["Try treated=below."]),
+    ],
+)
+def test_the_command_and_the_result_give_one_warning_with_its_remedy(call, file, keys, words):
+    (warning,) = analyze(file, **keys).warnings
+    typed = (f"{key}={value}" for key, value in (PLAIN | keys).items())
+    assert f"Warning: {warning}" in " ".join(
+        call("analyze", f"data={CASES / file}", *typed).out.split()
+    )
+    assert all(phrase in warning for phrase in words)
+
+
+@pytest.mark.parametrize(
+    ("file", "keys", "ends"),
+    [
+        ("outlier_x.csv", {"missing": 9999}, (0.65, 1.11)),
+        ("wrong_side.csv", {"x": "score", "t": "t", "cutoff": 70, "treated": "below"}, (3.85, 6.2)),
+    ],
+)
+def test_the_remedy_works(file, keys, ends):
+    result = analyze(file, **keys)
+    assert (result.intervals[0], result.warnings) == (pytest.approx(ends, abs=0.01), ())
+
+
+@pytest.mark.parametrize("keys", [{"method": "plrd", "h": 3000}, {"where": "-3000 < x < 3000"}])
+def test_the_window_that_is_offered_for_a_long_tail_holds_the_truth(keys):
+    result = analyze("pareto.csv", **keys)
+    assert (result.contains(0.5), result.warnings) == (True, ())
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["rdrobust", "conventional", "rdhonest", "bias_aware", "optimized", "plrd", "ehw", "bsd"],
+)
+def test_an_outcome_that_does_not_vary_near_the_cutoff(method):
+    frame = pd.read_csv(CASES / "rare_zero.csv")
+    result = simstudy.estimate(frame.y, frame.x, method=method)
+    assert "does not vary near the cutoff" in pickle.loads(pickle.dumps(result)).warnings[0]
+
+
+def test_one_failure_leaves_the_other_methods_rows(call):
+    result = analyze("few13.csv", method=["rdhonest", "rdrobust", "plrd"])
+    assert [one.method for one in result.results] == ["rdhonest", "rdrobust"]
+    robust = result.results[1]
+    assert (robust.intervals[0], robust.bandwidth) == (pytest.approx((0.005, 0.402), abs=5e-4), 6)
+    assert "No set from plrd: Too few distinct x" in result.summary()
+    assert "The estimate of rdrobust is bias-corrected" in result.summary()
+    with pytest.raises(simstudy.InputError, match="plrd: Too few"):
+        analyze("few13.csv", method="plrd")
+
+
+def test_a_robust_interval_shows_both_estimates():
+    y, x, _ = clean(0)
+    robust, plain = (simstudy.estimate(y, x, method=m) for m in ("rdrobust", "conventional"))
+    text = " ".join(robust.summary().split())
+    assert f"Estimate, bias-corrected {np.mean(robust.intervals[0]):.3f}" in text
+    assert f"Estimate, uncorrected {plain.estimate:.3f}" in text
+
+
+@pytest.mark.parametrize(
+    ("role", "value", "rows"),
+    [("y", 99, 1), ("y", -9, 40), ("y", 1e4 / 3, 1), ("x", -57.3, 2), ("t", 9, 20), ("z", 999, 5)],
+)
+def test_strays_in_any_column(role, value, rows):
+    y, x, t = clean(1, fuzzy=True)
+    columns = {"y": y, "x": x, "t": t, "z": np.cos(np.arange(x.size))}
+    columns[role][7 : 7 + rows] = value
+    (warning,) = simstudy.analyze(columns, **PLAIN, t="t", covariates="z", method="dm").warnings[:1]
+    assert warning.startswith(f"{role!r} is {value:.12g} in ")
+    assert "row 8" in warning
+
+
+def test_a_negative_code_among_wide_amounts():
+    y, x, _ = clean(2)
+    income = np.where(np.arange(x.size) % 50 == 0, -99, 1e4 * (y + 5))
+    assert "is -99 in 20 rows" in simstudy.estimate(income, x).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("treated", "given", "remedy"),
+    [
+        (np.greater, {}, "at_cutoff=untreated"),
+        (np.less_equal, {}, "treated=below"),
+        (np.greater_equal, {"treated": "below"}, "treated=above"),
+        (np.less, {"treated": "below"}, "at_cutoff=untreated"),
+    ],
+)
+def test_rows_at_the_cutoff_on_the_wrong_side(treated, given, remedy):
+    rng = np.random.default_rng(3)
+    x = rng.integers(-15, 16, 3000)
+    t = 1.0 * (rng.random(x.size) < 0.1 + 0.8 * treated(x, 0))
+    table = {"y": t + rng.normal(size=x.size), "x": x, "t": t}
+    (warning,) = simstudy.analyze(table, **PLAIN, t="t", **given).warnings
+    assert warning.endswith(f"Try {remedy}.")
+    key, value = remedy.split("=")
+    assert simstudy.analyze(table, **PLAIN, t="t", **given | {key: value}).warnings == ()
+
+
+def test_a_wrong_cutoff():
+    y, x, t = clean(4, 3000, discrete=True, fuzzy=True)
+    result = simstudy.estimate(y, np.rint(15 * x) + 60, t, cutoff=68)
+    assert "at x = 60: check the cutoff" in " ".join(result.warnings)
+
+
+def test_skewed_noise_gets_a_warning_and_symmetric_noise_none(public):
+    data = public("headstart")
+    assert "is skewed" in simstudy.estimate(data.y, data.x, method="bias_aware").warnings[0]
+    flipped = (data.y - data.y.mean()) * np.random.default_rng(0).choice([-1, 1], len(data))
+    assert simstudy.estimate(flipped.clip(-15, 15), data.x, method="bias_aware").warnings == ()
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_a_bound_is_rejected_at_its_level_and_when_it_is_far_too_low(discrete):
+    def rejects(seed, bound):
+        y, x, _ = clean(seed, discrete=discrete)
+        result = simstudy.estimate(y + 100 * x * abs(x), x, b_y=bound, h=0.3)
+        return any("below the data's lower bound" in warning for warning in result.warnings)
+
+    assert sum(rejects(seed, 202) for seed in range(400)) <= 27  # 5%, and 1.6 standard errors
+    assert all(rejects(seed, 100) for seed in range(10))
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize(
+    ("method", "n"), [("rdhonest", 500), ("rdrobust", 500), ("plrd", 500), ("ar", 1500)]
+)
+def test_at_most_one_clean_sample_in_ten_gets_a_warning(method, n, discrete):
+    drawn = (clean(seed, n, discrete, fuzzy=method == "ar") for seed in range(100))
+    assert sum(bool(simstudy.estimate(*one, method=method).warnings) for one in drawn) <= 10
