@@ -1,14 +1,19 @@
 """Single estimates, on one core."""
 
 from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
+from rddensity import rddensity
 from rdhonest import rd_honest
 from rdrobust import rdrobust
 
 import simstudy
 from scripts.benchmarks.studies import samples, study
 from scripts.benchmarks.timing import Row, at_most, faster, medians, met, python
+from simstudy.data.columns import read_columns
 from simstudy.data.public import load
 from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.fuzzy import FuzzyJump
@@ -111,6 +116,26 @@ def memory_with_clusters() -> Row:
     return work, *cells, "≤ 5×", met(ratio <= 5)
 
 
+def density(n: int) -> Row:
+    x = np.random.default_rng(0).normal(0.3, 1, n)
+    ours, theirs = medians(lambda: simstudy.density_test(x), lambda: rddensity(x))
+    return faster(f"the density test, n = {n:,}", ours, "rddensity", theirs, 10)
+
+
+def workbook() -> Row:
+    """0.1.0 read it by pandas with openpyxl, and then checked the columns as we do."""
+    y, x, t = continuous(100_000)
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "data.xlsx")
+        pd.DataFrame({"y": y.round(4), "x": x.round(4), "t": t}).to_excel(path, index=False)
+        ours, theirs = medians(
+            lambda: read_columns(path, "y", "x", "t", "0"),
+            lambda: pd.read_excel(path, dtype=object, na_filter=False, engine="openpyxl"),
+            rounds=3,
+        )
+    return faster("reading a workbook of 100,000 rows", ours, "openpyxl, as in 0.1.0", theirs, 5)
+
+
 def rows() -> Iterator[Row]:
     yield minimax()
     yield plrd(500, 1)
@@ -121,3 +146,5 @@ def rows() -> Iterator[Row]:
     yield from map(robust, (1000, 10_000, 100_000, 1_000_000))
     yield from map(with_clusters, (10_000, 1_000_000))
     yield memory_with_clusters()
+    yield from map(density, (10_000, 100_000))
+    yield workbook()
