@@ -19,6 +19,7 @@ Floats = NDArray[np.float64]
 
 MISSING = [
     *("", ".", "NA", "N/A", "#N/A", "#NV", "<NA>", "NaN", "NaT", "NULL", "#NULL!", "\\N"),
+    *("#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"),  # as from the workbook itself
     *("na", "n/a", "#n/a", "n.a.", "N.A.", "nan", "NAN", "null", "Null"),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's extended missing values
 ]

@@ -59,6 +59,8 @@ def assert_set(result, ends):
         ("rtable_emptylast.txt", {"t": None}, SHARP_BASE, 300),
         *((file, {}, BASE, 300) for file in ("scale_column.rds", "inf_date.rds")),
         ("with_plain_function.RData", {}, BASE, 300),
+        # The base as R and haven write it, beside lists, matrices, raw bytes, models and packages.
+        *((f"r/{file.name}", {}, BASE, 300) for file in sorted((CASES / "r").iterdir())),
         *((f"base.{suffix}", {}, BASE, 300) for suffix in ("sav", "xpt", "ods", "csv.gz")),
     ],
 )

@@ -15,7 +15,8 @@ from rdata.parser._xdr import ParserXDR
 
 _TWO_NUMBERS = Struct(">ii")  # an object's flags, and its length
 _NUMBER = Struct(">i")
-_MARKERS = (250, 252)  # the base namespace and the unbound value, which rdata does not know
+# Kinds that rdata does not know: the base namespace and the unbound value, and then packages.
+_MARKERS, _NAMED_ELSEWHERE = (250, 252), (247, 248)
 
 
 class _Unread(NamedTuple):
@@ -42,7 +43,12 @@ class _Parser(ParserXDR):  # type: ignore[misc]
             return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
         if kind in _MARKERS:
             self.file.seek(at + 4)
-            return RObject(parse_r_object_info(RObjectType.NILVALUE.value), None, None)
+            return _nothing()
+        if kind in _NAMED_ELSEWHERE:
+            self.file.seek(at + 8)  # past the flags and a zero
+            self._parse_vector_value(reference_list, bytecode_rep_list)
+            reference_list.append(nothing := _nothing())
+            return nothing
         if kind not in (RObjectType.STR.value, RObjectType.RAW.value):
             return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
 
@@ -53,6 +59,10 @@ class _Parser(ParserXDR):  # type: ignore[misc]
         if info.attributes:
             attributes = self.parse_R_object(reference_list, bytecode_rep_list)
         return RObject(info, value, attributes)
+
+
+def _nothing() -> RObject:
+    return RObject(parse_r_object_info(RObjectType.NILVALUE.value), None, None)
 
 
 def _end_of(vector: _Unread) -> int:
