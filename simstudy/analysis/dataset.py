@@ -16,6 +16,7 @@ from simstudy.inference.sample.checked import Sample, named_covariates, some_row
 from simstudy.inference.sample.extras import cluster_codes
 
 JUST_BELOW = -1e-300  # the x of a row at the cutoff, if that is untreated
+IN_DAYS = "Dates are measured in days, and so are h, donut and the bounds."
 _OWN_NAMES = {role: role for role in ("y", "x", "t", "clusters", "weights")}
 
 
@@ -97,6 +98,7 @@ class DataSet:
             *self._extras_in_words(),
             *self.losses(),
             *self.notes,
+            *([IN_DAYS] if self.in_days else []),
         ]
 
     def losses(self) -> list[str]:

@@ -129,14 +129,16 @@ def _frame(data: Any) -> pd.DataFrame:
 
 def _text(key: str, value: Any) -> str | None:
     if np.ndim(value) > 0:
-        raise InputError(f"With data, {key} must be one column's name. Put its values in the data.")
+        wanted = "text, such as 'age >= 18'" if key == "where" else "one column's name"
+        raise InputError(f"With data, {key} must be {wanted}. Put any values in the data.")
     return None if value in (None, "", "null") else str(value)
 
 
 def _names(given: Any) -> tuple[str, ...]:
     if isinstance(given, str):
         return () if given == "null" else listed(given)
-    if isinstance(given, pd.DataFrame | pd.Series | Mapping) or np.ndim(given) != 1:
+    is_listed = isinstance(given, list | tuple | pd.Index | np.ndarray)
+    if not is_listed or any(map(np.ndim, given)):
         raise InputError(
             "With data, covariates must be a list of names. Put the values in the data."
         )

@@ -4,16 +4,15 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
-
-import numpy as np
 
 from simstudy.analysis import wording
 from simstudy.analysis.checks import run_checks
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.choices import choose_methods, idle_options
-from simstudy.analysis.dataset import DataSet
+from simstudy.analysis.dataset import IN_DAYS, DataSet
 from simstudy.analysis.findings import Finding, examine
 from simstudy.analysis.opening import DATA_KEYS, FURTHER_KEYS, open_data
 from simstudy.config.catalog import Catalog
@@ -74,8 +73,7 @@ def analyse(keys: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> 
     as_json = convert("format", keys.get("format", "text"), Literal["text", "json"]) == "json"
     with_checks = convert("checks", keys.get("checks", False), bool)
     levels = Options(**{key: keys[key] for key in ("alpha", "seed") if key in keys})
-    out = None if about_data.get("out") is None else Path(about_data["out"]).expanduser()
-    require(out is None or not out.is_file(), "out", str(out), "a folder")
+    out = None if about_data.get("out") is None else output_folder(about_data["out"])
     require((names := keys.get("method")) != [], "method", [], "a name, or a list of at least one")
     names = Catalog().expand([] if names is None else names if isinstance(names, list) else [names])
 
@@ -87,6 +85,10 @@ def analyse(keys: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> 
     findings, failures = [], dict[str, str]()
     for name, method in chosen:
         try:
+            if method.capabilities.deriv != options.get("deriv", method.capabilities.deriv):
+                raise InputError(
+                    f"{name} estimates a jump, and no kink. Use bias_aware or rdrobust."
+                )
             findings.append(examine(data, name, method, levels))
         except InputError as error:
             failures.setdefault(name, str(error))
@@ -96,9 +98,17 @@ def analyse(keys: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> 
     return Whole(data, findings, failures, checks, as_json, out)
 
 
+def output_folder(given: Any) -> Path:
+    require(isinstance(given, str | PathLike), "out", given, "the path of a folder")
+    require(not (out := Path(given).expanduser()).is_file(), "out", str(out), "a folder")
+    return out
+
+
 def _as_list(value: Any) -> Any:
     """Python's sequences, as the command would give them."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    if hasattr(value, "tolist"):
         return value.tolist()
     return list(map(_as_list, value)) if isinstance(value, list | tuple | range) else value
 
@@ -106,4 +116,6 @@ def _as_list(value: Any) -> Any:
 def _all_failed(failures: wording.Failures, data: DataSet) -> str:
     each = [why if why.startswith(name) else f"{name}: {why}" for name, why in failures.items()]
     is_scarce = any(why.startswith("Too few") for why in failures.values())
-    return " ".join(each) + (after_dropping(data.dropped) if is_scarce else "")
+    if is_scarce:
+        each += [after_dropping(data.dropped).strip(), IN_DAYS if data.in_days else ""]
+    return " ".join(filter(None, each))

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.checks.check import Check
-from simstudy.analysis.whole import Whole, analyse
+from simstudy.analysis.whole import Whole, analyse, output_folder
+from simstudy.errors import InputError
 from simstudy.methods.result import Result, Text
 
 if TYPE_CHECKING:
@@ -48,7 +49,13 @@ class Analysis(Result):
         """Write the files that `out` would, and return the path of the page."""
         from simstudy.analysis.output import PAGE, save  # Matplotlib is slow to import
 
-        save(self._whole, folder := Path(out).expanduser())
+        folder = output_folder(out)
+        try:
+            save(self._whole, folder)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {folder}: {error.strerror}. Check the path."
+            ) from error
         return folder / PAGE
 
 

@@ -14,6 +14,7 @@ from simstudy.config.methods import default_method, named_method
 from simstudy.data.arrays import complete_rows
 from simstudy.engine.settings import finite_number
 from simstudy.engine.study import Options
+from simstudy.errors import InputError
 from simstudy.inference.sample.checked import two_sided
 from simstudy.inference.sample.extras import named_columns
 from simstudy.methods.result import Result
@@ -104,7 +105,11 @@ def estimate(
     name = default_method(t is not None, options) if method is None else method
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
     columns = {"covariates": covariates, "clusters": clusters, "weights": weights}
+    if misplaced := options.keys() & {"checks", "out", "format"}:
+        raise InputError(f"{misplaced.pop()} is a key of simstudy.analyze. Call that instead.")
     if data is None:
+        if misplaced := options.keys() & {"where", "treated", "at_cutoff", "missing"}:
+            raise InputError(f"{misplaced.pop()} needs data=, with the columns' names for y and x.")
         chosen = named_method(name, options)
         dataset = _of_arrays(y, x, t, finite_number("cutoff", cutoff), **columns)
     else:

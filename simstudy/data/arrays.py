@@ -39,6 +39,12 @@ def complete_rows(
     for name, values in (given | {"clusters": clusters}).items():
         if isinstance(values, str):
             raise InputError(f"{name} is the name {values!r}. Give data= too, or the values.")
+    if _are_shuffled([*given.values(), clusters]):
+        warnings.warn(
+            "The columns have one index in different orders, but are paired by position. "
+            "Align them first, or give data= and their names.",
+            stacklevel=stacklevel,
+        )
     columns: dict[str, Any] = {
         name: _numbers(name, values)
         for name, values in given.items()
@@ -83,6 +89,11 @@ def running_variable(x: Any, cutoff: float) -> Floats:
     if values.size == 0:
         raise InputError("x has no values. Check the column.")
     return _distances(values, cutoff, x)
+
+
+def _are_shuffled(columns: list[Any]) -> bool:
+    first, *others = [one.index for one in columns if hasattr(one, "iloc")] or [None]
+    return any(not index.equals(first) and index.isin(first).all() for index in others)
 
 
 def _distances(values: Floats, cutoff: float, given: Any) -> Floats:

@@ -22,7 +22,7 @@ from simstudy.data.read_options import ReadOptions
 from simstudy.data.summaries import summary_rows
 from simstudy.data.tables import Column, Table
 from simstudy.data.treatment import outcome, treatment
-from simstudy.errors import InputError, after_dropping
+from simstudy.errors import InputError, after_dropping, unknown
 
 __all__ = ["Columns", "Further", "ReadOptions", "frame_columns", "read_columns"]
 
@@ -145,6 +145,9 @@ class _Reading:
         is_value = typed_number(request.cutoff, ".") is not None or request.cutoff[:1].isdigit()
         if not is_value and tables.matches(request.cutoff, self._context.table.names):
             typed["cutoff"] = request.cutoff
+        elif not re.search(r"\d", request.cutoff):
+            see = "It is not a number or a date either."
+            raise unknown("column for the cutoff", request.cutoff, self._context.table.names, see)
         for place, inner in enumerate(self._categories):
             typed[str(place)] = inner[1] if inner else further.covariates[place]
         for name in subsets.columns_in(request.condition) if request.condition else ():
@@ -213,7 +216,7 @@ class _Reading:
                 # So that its text is read only once.
                 self._columns[role] = replace(column, cells=pd.Series(values, column.cells.index))
         if "x" in found:
-            places = summary_rows(list(found.values()), x, context.table.edges)
+            places = summary_rows(list(found.values()), x, context.table)
             listed = ", ".join(str(x.cells.index[place]) for place in places)
             kept = ~np.isin(np.arange(len(x.cells)), places)
             self._keep(kept, f"a summary of the others (row {listed})")
@@ -271,7 +274,16 @@ class _Reading:
         """None is ignored without a word."""
         context, options = self._context, self._context.options
         for code in options.missing_codes:
-            if code not in context.found_codes:
+            holders = sorted(name for typed, name in context.found_codes if typed == code)
+            number, x_name = typed_number(code), self._columns["x"].name
+            is_an_x = number is not None and np.nanmin(x.values) < number < np.nanmax(x.values)
+            if is_an_x and x_name in holders and len(holders) > 1:
+                other = next(name for name in holders if name != x_name)
+                context.warnings.append(
+                    f"missing={code} also dropped the rows where {x_name!r} is {code}, which lies "
+                    f"among its other values. For one column alone, write missing={other}:{code}."
+                )
+            if not holders:
                 require_one_reading("missing", code, "," in context.marks)
                 context.warnings.append(
                     f"The code {code!r} of missing= matches no value in the columns used. "

@@ -20,7 +20,7 @@ TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 # Patterns for text whose slashes, dashes, dots and commas have become spaces.
 NUMERIC = {"dmy": "%d %m %Y", "mdy": "%m %d %Y", "ymd": "%Y %m %d"}
 UNMISTAKABLE = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y")
-MONTHS = ("%Y %m", "%b %Y", "%B %Y", "%Ym%m")
+MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%Ym%m")
 _WEEKDAY = r"^(?:mon|tues?|wed(?:nes)?|thur?s?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +"
 _RESPELLINGS = (  # other ways to write what the patterns above read
     (_WEEKDAY, ""),
@@ -29,7 +29,8 @@ _RESPELLINGS = (  # other ways to write what the patterns above read
     (r"^(\d\d?[a-z]{3}\d{4}):", r"\1 "),  # SAS's 22APR2020:00:00:00
     (r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]", r"\1/\2/\3"),
     (r"^(\d{4}-\d\d-\d\d[ T][\d:.]+) ?(?:UTC|GMT)$", r"\1Z"),
-    (r"(:\d\d) ?(?:UTC|GMT)$", r"\1"),
+    (r"(:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?(?:UTC|GMT|[A-Z]{1,2}[SDE]T)$", r"\1"),  # by the clock
+    (r"^(\d{4})/(\d\d)/(\d\d)(?= \d\d:\d\d(?::[\d.]+)?$)", r"\1-\2-\3"),
     (r"(:\d\d)\.0+$", r"\1"),
     (r"(\d)([AP]M)$", r"\1 \2"),
     (r"^(\d{8})\.0$", r"\1"),
@@ -65,7 +66,7 @@ def unpacked(column: Column, values: Floats, packing: Packing, context: Context)
             "missing=, or date_format=none if they are plain numbers.",
         )
     context.notes.append(
-        f"{column.name!r} holds dates, written like {packing.example}, and is measured in days; "
+        f"{column.name!r} holds dates, written like {packing.example}; "
         "date_format=none reads it as plain numbers."
     )
     return replace(column, cells=pd.Series(found.astype("datetime64[s]"), column.cells.index))

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from simstudy.data.read_options import ReadOptions
-from simstudy.data.tables import Column, Table
+from simstudy.data.tables import Column, Table, matches
 from simstudy.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -38,7 +38,18 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)  # cells of the columns in use
     marks: set[str] = field(default_factory=set)  # the decimal marks with which text was read
-    found_codes: set[str] = field(default_factory=set)  # those of `missing` that some cell holds
+    found_codes: set[tuple[str, str]] = field(default_factory=set)  # as typed, and in which column
+
+    def codes(self, column: Column) -> dict[str, str]:
+        """Its codes of `missing`, by how they were typed. gpa:99 is for that column alone."""
+        found = {}
+        for typed in self.options.missing_codes:
+            name, _, code = typed.rpartition(":")
+            if not name or not matches(name, self.table.names):
+                found[typed] = typed
+            elif matches(name, [column.name]):
+                found[typed] = code.strip()
+        return found
 
     def aside(self) -> "Context":
         """For a trial, of which the user is to hear nothing."""
@@ -59,12 +70,14 @@ def flags(mask: Any) -> NDArray[np.bool_]:
 
 def texts(column: Column, context: Context) -> Any:
     """A column as trimmed Arrow text, null where a value is missing."""
-    cells, codes = column.cells, context.options.missing_codes
+    cells, codes = column.cells, context.codes(column)
     if cells.dtype == object or not isinstance(cells.dtype, pd.StringDtype | pd.ArrowDtype):
         cells = cells.astype("string")
     text = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(cells)).cast(pa.large_string()))
-    context.found_codes.update(code for code in codes if pc.any(pc.equal(text, code)).as_py())
-    missing = pa.array([*MISSING, *codes], text.type)
+    for typed, code in codes.items():
+        if pc.any(pc.equal(text, code)).as_py():
+            context.found_codes.add((typed, column.name))
+    missing = pa.array([*MISSING, *codes.values()], text.type)
     return pc.if_else(pc.is_in(text, missing), pa.scalar(None, text.type), text)
 
 
@@ -139,12 +152,12 @@ def numbers(column: Column, context: Context) -> Floats:
         values[~stored] = _parsed(replace(column, cells=cells[~stored]), context)
     else:
         values = _parsed(column, context)
-    for code in context.options.missing_codes:
+    for typed, code in context.codes(column).items():
         labelled = [value for value, label in column.labels.items() if label.strip() == code]
         numeric = [] if (number := typed_number(code)) is None else [number]
         if (is_code := np.isin(values, labelled + numeric)).any():
             values = np.where(is_code, np.nan, values)
-            context.found_codes.add(code)
+            context.found_codes.add((typed, column.name))
     if (infinite := np.isinf(values)).any():
         raise column.refusal(int(infinite.argmax()), "which is infinite. Correct or empty it.")
     return values

@@ -59,3 +59,20 @@ def packing_of(values: NDArray[np.float64]) -> Packing | None:
         ):
             return packing
     return None
+
+
+def has_false_gaps(values: NDArray[np.float64]) -> bool:
+    """Whether two digits of whole numbers count months, days, weeks or minutes, in any order.
+
+    Such digits stay under 60 while the digits before them move on, more often than chance allows.
+    """
+    some = np.unique(values[:: max(values.size // 5000, 1)])
+    if (some % 1 != 0).any() or some[0] < 0 or some[-1] > 1e15:
+        return False
+    for place in range(0, len(str(int(some[-1]))) - 2, 2):
+        higher, pair = np.divmod(np.unique(some.astype(np.int64) // 10**place), 100)
+        rounds = np.count_nonzero(np.unique(higher, return_counts=True)[1] >= 3)
+        is_varied = rounds > 1 and np.unique(pair).size >= 6
+        if is_varied and pair.max() < 60 and ((pair.max() + 1) / 100) ** pair.size < 1e-6:
+            return True
+    return False

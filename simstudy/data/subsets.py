@@ -3,7 +3,7 @@
 either     = both {("or" | "|") both}
 both       = term {("and" | "&") term}
 term       = "not" term | "(" either ")" | comparison
-comparison = column sign value | value sign column sign value | column ["not"] "in" [values]
+comparison = column [sign value] | value sign column [sign value] | column ["not"] "in" list
 """
 
 import operator
@@ -37,6 +37,7 @@ _TOKEN = re.compile(
     r"""|(?P<mark>[<>=!~]=|<>|&&|\|\||%in%|[<>=&|!~()\[\],])"""
     r"""|(?P<word>[^\s<>=!~&|()\[\],'"`]+))"""
 )
+_VALUE = re.compile(r"[-+.]?\d[-+\d.,:/eE ]*")  # a number or a date, which may stand on the left
 _LONGEST, _DEEPEST = 5000, 30
 
 
@@ -124,7 +125,10 @@ class _Parser:
         return self._comparison()
 
     def _comparison(self) -> Condition:
-        first, sign = self.expect("text")[1], self.expect(*SIGNS, "in", "not")[0]
+        first = self.expect("text")[1]
+        if self._tokens[-1][0] in ("", "and", "or", ")"):
+            return Comparison(first, "==", "true")
+        sign = self.expect(*SIGNS, "in", "not")[0]
         if sign == "not":
             self.expect("in")
             return Joined("not", (self._among(first),))
@@ -134,7 +138,7 @@ class _Parser:
         if sign in _MIRRORED and (next_sign := self._takes(*_MIRRORED)):
             last = Comparison(second, next_sign, self.expect("text")[1])
             return Joined("and", (Comparison(second, _MIRRORED[sign], first), last))
-        if typed_number(first, ".") is not None and typed_number(second, ".") is None:
+        if _VALUE.fullmatch(first) and not _VALUE.fullmatch(second):
             return Comparison(second, _MIRRORED.get(sign, sign), first)
         return Comparison(first, sign, second)
 
@@ -163,8 +167,11 @@ def compared(column: Column, sign: str, typed: str, context: Context, key: str) 
     may_be_words = column.cells.dtype.kind not in "iufM" and not dates.holds_dates(column)
     if plain(typed) in by_label:
         typed = as_typed(by_label[plain(typed)])
-    elif may_be_words and share_of_numbers(texts(column, context)) < 0.5:
+    elif may_be_words and share_of_numbers(texts(column, context)) < (
+        1 if sign in ("==", "!=") else 0.5
+    ):
         return _same_word(column, sign, typed, context)
+    typed = {"true": "1", "false": "0"}.get(plain(typed), typed)
     if typed_number(typed, ".") is None and not dates.is_date(typed, context.options.date_format):
         see = f"For {column.name!r}, write a comparison with a number or a date."
         raise unknown(key, typed, column.labels.values(), see)

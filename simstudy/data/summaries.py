@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from simstudy.data.numerals import Floats
-from simstudy.data.tables import EDGE_ROWS, Column, plain, shown
+from simstudy.data.tables import EDGE_ROWS, Column, Table, plain, shown
 from simstudy.errors import InputError
 
 _SURE = re.compile(
@@ -15,7 +15,8 @@ _SURE = re.compile(
 )
 # These may be names or places too.
 _POSSIBLE = re.compile(
-    r"(all|overall|avg|median|min(imum)?|max(imum)?|n|obs\w*|count|s\.?[de]\.?|st[a-z. ]*|var\w*"
+    r"(all\b.*|overall|summary|media|gemiddelde|avg|median|min(imum)?|max(imum)?"
+    r"|n|obs\w*|count|s\.?[de]\.?|st[a-z. ]*|var\w*"
     r"|.*\b(total|sum|mean|average)\b.*)\.?:?"
 )
 _STATISTICS: dict[str, Callable[[Floats], float]] = {
@@ -36,23 +37,24 @@ _LEAST_ROWS, _MOST_UNLABELLED = 5, 3
 Labels = Mapping[int, Sequence[str]]  # the cells of the first and last rows, by position
 
 
-def summary_rows(columns: Sequence[Floats], x: Column, edges: Labels) -> list[int]:
+def summary_rows(columns: Sequence[Floats], x: Column, table: Table) -> list[int]:
     """The positions of the first or last rows that hold a statistic of the others in `columns`.
 
     A row whose label alone says so is refused, and so is a subtotal among the data.
     """
     rows = np.flatnonzero(~np.isnan(columns).any(axis=0))
-    labels = {place % len(x.cells): row for place, row in edges.items()}
+    labels = {place % len(x.cells): row for place, row in table.edges.items()}
     found: list[int] = []
     if rows.size >= EDGE_ROWS + _LEAST_ROWS:
         found = _block(columns, rows[::-1][:EDGE_ROWS], labels, [])
         found += _block(columns, rows[:4], labels, found)
-    for place in {*rows[:1], *rows[-EDGE_ROWS:]} - set(found):
-        if (label := _label(labels, place, _SURE)) is not None:
+    rows = np.setdiff1d(rows, found, assume_unique=True) if found else rows
+    for place in {*rows[:1], *rows[-_MOST_UNLABELLED:]}:
+        label = _label(labels, place, _SURE)
+        if label is not None and not _recurs(label, labels[place].index(label), table):
             raise InputError(
                 f"Row {x.cells.index[place]} is a summary ({shown(label)}), not data. Delete it."
             )
-    rows = np.setdiff1d(rows, found, assume_unique=True) if found else rows
     if (subtotal := _first_subtotal([np.nan_to_num(one) for one in columns], rows)) is not None:
         raise InputError(
             f"Row {x.cells.index[subtotal]} holds the sums of the rows above it, so it is a "
@@ -61,13 +63,24 @@ def summary_rows(columns: Sequence[Floats], x: Column, edges: Labels) -> list[in
     return sorted(found)
 
 
+def _recurs(word: str, position: int, table: Table) -> bool:
+    """Then it is a category, such as an average rating."""
+    if position >= len(table.names):
+        return False
+    return bool((table.load([position])[0].cells.astype("string").str.strip() == word).sum() > 1)
+
+
 def _block(
     columns: Sequence[Floats], inwards: np.ndarray, labels: Labels, known: list[int]
 ) -> list[int]:
     """The most rows, from one end inwards, that each sum up all rows beyond them."""
+    fractions = {place for column in columns for place in _lone_fractions(column, inwards)}
     for size in range(inwards.size, 0, -1):
         block: list[int] = inwards[:size].tolist()
-        labelled = [_label(labels, place, _SURE, _POSSIBLE) is not None for place in block]
+        labelled = [
+            _label(labels, place, _SURE, _POSSIBLE) is not None or place in fractions
+            for place in block
+        ]
         if size > _MOST_UNLABELLED and not labelled[-1]:
             continue
         others = [np.delete(column, block + known) for column in columns]
@@ -78,6 +91,12 @@ def _block(
         ):
             return block
     return []
+
+
+def _lone_fractions(column: Floats, places: np.ndarray) -> list[int]:
+    """Those with a fraction in a column of whole numbers, which is as good as a label."""
+    fractions = np.flatnonzero(column % 1 > 0)
+    return fractions.tolist() if fractions.size <= places.size else []
 
 
 def _sums_up(row: Sequence[float], others: Sequence[Floats], has_label: bool) -> bool:

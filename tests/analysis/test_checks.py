@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.analysis.checks import sorting
 from tests import browser, samples
 
 SCHOOLS = Path(__file__).parents[2] / "examples/schools.csv"
@@ -87,6 +88,53 @@ def test_every_kind_of_method_can_be_checked(keys):
         assert not [row for row in check["rows"] if "error" in row], name
 
 
+def test_a_sloping_discrete_density_is_no_evidence_of_sorting():
+    def fails(seed, moved):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(-5, 8, 20_000).round()
+        x[(x == -1) & (rng.random(x.size) < moved)] = 0
+        finding = analyze({"gpa": rng.normal(size=x.size), "score": x}, cutoff=0)._whole.findings[0]
+        return sorting.density(finding).fails or sorting.binomial(finding).fails
+
+    assert sum(fails(seed, 0) for seed in range(60)) <= 6
+    assert all(fails(seed, 0.25) for seed in range(5))
+
+
+def test_a_jump_is_not_listed_among_kinks():
+    found = analyze(method=["rdhonest", "rdrobust"], deriv=1)
+    assert (found.method, list(found.failures)) == ("rdrobust", ["rdhonest"])
+
+
+def test_an_earlier_analysis_leaves_nothing_stale(tmp_path):
+    (tmp_path / "analysis.json").touch()
+    for name in ("check_density.tex", "sensitivity.png", "check_mine.tex"):
+        (tmp_path / name).touch()
+    analyze(method="rdrobust", out=tmp_path)
+    assert [path.name for path in tmp_path.glob("[cs][he][en]*")] == ["check_mine.tex"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"out": True}, {"out": SCHOOLS / "below"}, {"covariates": [["a"], "b"]}, {"cutoff": "c"}],
+)
+def test_odd_values_are_refused(keys):
+    with pytest.raises(simstudy.InputError):
+        analyze(method="rdrobust", **keys)
+
+
+@pytest.mark.parametrize(
+    ("key", "words"), [("checks", "simstudy.analyze"), ("where", "needs data=")]
+)
+def test_estimate_points_to_where_a_key_belongs(key, words):
+    with pytest.raises(simstudy.InputError, match=words):
+        direct(**{key: "1"})
+
+
+def test_series_in_different_orders_get_a_warning():
+    with pytest.warns(UserWarning, match="paired by position"):
+        simstudy.estimate(FRAME.gpa, FRAME.score.sort_values(), cutoff=60)
+
+
 def test_a_check_that_the_data_do_not_allow_says_why(tmp_path):
     y, x, _ = samples.fuzzy(0, n=800)
     found = analyze(
@@ -98,6 +146,7 @@ def test_a_check_that_the_data_do_not_allow_says_why(tmp_path):
 
 
 MORE = FRAME.assign(
+    grade=np.array([*"123K"])[FRAME.index % 4],
     born=pd.Timestamp("2000-01-01") + pd.to_timedelta(FRAME.index, "D"),
     **{"prior gpa": FRAME.prior_gpa.where(FRAME.index % 9 > 0), "won": FRAME.award == "yes"},
 )
@@ -109,6 +158,8 @@ MORE = FRAME.assign(
         ("region == coast", "region == 'coast'"),
         ("region != 'Coast' & weight>=1", "region != 'coast' and weight >= 1"),
         ("40 <= score < 80.5", "40 <= score < 80.5"),
+        ("won or 2002-01-01 <= born", "won or born >= '2002-01-01'"),
+        ("grade == K or grade == 1", "grade in ['K', '1']"),
         ("2.9 > prior_gpa", "prior_gpa < 2.9"),
         ("not (region in [coast, hills]) or school = S01", "region == 'plains' or school == 'S01'"),
         ("region not in ('hills')", "region != 'hills'"),

@@ -104,6 +104,34 @@ def test_strays_in_any_column(role, value, rows):
     assert "row 8" in warning
 
 
+@pytest.mark.parametrize(
+    ("column", "rows", "codes"),
+    [("gpa", 180, [-999]), ("gpa", 10, [-1]), ("award", 10, [-1]), ("gpa", 14, range(-99, -92))],
+)
+def test_codes_however_many(column, rows, codes):
+    frame = pd.read_csv(CASES / "base.csv")
+    frame.loc[: rows - 1, column] = np.resize(codes, rows)
+    (warning,) = simstudy.analyze(frame, y="gpa", x="score", t="award", cutoff=60).warnings
+    assert f"in {rows} rows" in warning
+
+
+def test_zeros_are_no_code():
+    y, x, _ = clean(2)
+    hours = np.where(np.arange(x.size) % 3 == 0, 0, (40 + 3 * y).round())
+    assert simstudy.estimate(hours, x).warnings == ()
+
+
+@pytest.mark.parametrize("pattern", ["%y%m", "%y%m%d", "%m%d%Y", "%Y%m%d%H%M%S", "%Y%U"])
+def test_dates_in_any_order_of_digits(pattern):
+    y, x, _ = clean(2)
+    days = pd.Timestamp("2012-06-01") + pd.to_timedelta((700 * x).round(), "D")
+    table = {"y": y, "x": days.strftime(pattern).astype(int)}
+    cutoff = int(pd.Timestamp("2012-06-01").strftime(pattern))
+    assert (
+        "seems to hold dates" in simstudy.analyze(table, **PLAIN | {"cutoff": cutoff}).warnings[0]
+    )
+
+
 def test_a_negative_code_among_wide_amounts():
     y, x, _ = clean(2)
     income = np.where(np.arange(x.size) % 50 == 0, -99, 1e4 * (y + 5))

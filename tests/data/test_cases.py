@@ -157,6 +157,7 @@ def with_rows(*rows, on_top=False):
         with_rows(*TABLE.agg(["count", "median", "min", "max"]).iterrows()),
         with_rows(("All pupils (total)", TABLE.sum()), on_top=True),
         with_rows(("", TABLE.sum())),
+        with_rows(("", TABLE.mean())),
     ],
 )
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
@@ -182,6 +183,19 @@ def test_a_name_is_no_summary(tmp_path, name):
     assert analyze(tmp_path / "d.csv").n == 300
 
 
+def test_a_category_is_no_summary(tmp_path):
+    rating = np.where(np.isin(TABLE.index, [50, 90, 299]), "average", "good")
+    TABLE.assign(rating=rating).to_csv(tmp_path / "d.csv", index=False)
+    assert analyze(tmp_path / "d.csv").n == 300
+
+
+def test_a_missing_code_may_be_for_one_column():
+    frame = TABLE.assign(gpa=TABLE.gpa.mask(TABLE.index < 6, 59))
+    assert "write missing=gpa:59" in analyze(frame, missing=59).warnings[0]
+    assert "give missing=gpa:59" in analyze(frame).warnings[0]
+    assert analyze(frame, missing="gpa:59").intervals == analyze(TABLE[6:]).intervals
+
+
 MONTHS = pd.date_range("2001-01-01", periods=12, freq="QS")
 
 
@@ -198,6 +212,8 @@ MONTHS = pd.date_range("2001-01-01", periods=12, freq="QS")
         (lambda day: f"{day:%a, %d %b %Y} 00:00:00 GMT", "2002-01-01"),
         (lambda day: f"{day:%A, %B} 1st, {day.year}", "Jan 2002"),
         (lambda day: f"{day:%Y-%m-%d} 00:00:00.000000 UTC", "2002-01-01"),
+        (lambda day: f"{day:%m/%Y}", "2002-01-01"),
+        (lambda day: f"{day:%Y/%m/%d} 00:00:00.000 EST", "2002-01-01"),
         (lambda day: f"{day.year}年{day.month}月1日", "2002-01-01"),
     ],
 )

@@ -46,7 +46,11 @@ def test_cells_and_typed_values(seed):
     rng, read = random.Random(seed), 0
     for _ in range(ROUNDS):
         kind = rng.choice(SEEDS[:8])
-        cells = [kind, kind.replace("20", "19").replace("5", "7"), mutated(rng, kind)]
+        cells = [
+            kind,
+            kind.replace("20", "19").replace("1.", "0").replace("-5", "-7"),
+            mutated(rng, kind),
+        ]
         frame = pd.DataFrame({"y": ["1", "2", mutated(rng, "3")], "x": cells, "t": [*"aba"]})
         keys = {"missing": SEEDS[-1], "date_format": "%Y-%m-%d", "treated_value": "a"}
         keys = {key: mutated(rng, text) for key, text in keys.items() if rng.random() < 0.15}

@@ -6,17 +6,17 @@ from simstudy.analysis.checks import falsification, sensitivity, sorting
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.findings import Finding
 
-_CHECKS: tuple[Callable[[Finding], Check], ...] = (
-    sorting.density,
-    sorting.binomial,
-    falsification.balance,
-    falsification.placebo_cutoffs,
-    sensitivity.bandwidths,
-    sensitivity.bounds,
-    sensitivity.donuts,
-)
+CHECKS: dict[str, Callable[[Finding], Check]] = {
+    "density": sorting.density,
+    "binomial": sorting.binomial,
+    "balance": falsification.balance,
+    "placebo": falsification.placebo_cutoffs,
+    "bandwidths": sensitivity.bandwidths,
+    "bounds": sensitivity.bounds,
+    "donuts": sensitivity.donuts,
+}
 
 
 def run_checks(finding: Finding) -> dict[str, Check]:
     """By name. One that these data do not allow says why, and leaves the others."""
-    return {check.name: check for check in (make(finding) for make in _CHECKS)}
+    return {name: make(finding) for name, make in CHECKS.items()}

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Check:
-    name: str
     title: str
     reading: str  # how to read it
     outcome: str  # what it found here, or why it could not be made

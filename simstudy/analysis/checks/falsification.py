@@ -20,14 +20,12 @@ _MOST_COVARIATES = 60
 _PLACES = (0.25, 0.5, 0.75)  # the quantiles of each side that become false cutoffs
 
 _BALANCE = Check(
-    "balance",
     "Balance of the covariates",
     "Each covariate takes the outcome's place. If it was fixed before the treatment it cannot "
     "jump, so a set without zero suggests that the two sides differ in more than the treatment.",
     "There are no covariates. Name some with covariates= to test them.",
 )
 _PLACEBO = Check(
-    "placebo",
     "Placebo cutoffs",
     "Each false cutoff uses the rows on its own side of the true one alone. The outcome should not "
     "jump there, so many sets that leave out zero mean that the method finds jumps too easily.",

@@ -18,21 +18,18 @@ _OF_BOUNDS = (0, 0.5, 1, 2, 4)
 _DONUTS = (0.05, 0.1, 0.2)  # in bandwidths
 
 _BANDWIDTHS = Check(
-    "bandwidths",
     "Other bandwidths",
     "The estimate should move little for the width of its set. A narrow bandwidth has more noise, "
     "and a wide one more bias, which only a bias-aware set allows for.",
     "This method has no bandwidth.",
 )
 _BOUNDS = Check(
-    "bounds",
     "Other bounds on the curvature",
     "No data can show that a bound is large enough. A conclusion is the more credible, the larger "
     "the bound under which it holds.",
     "This method takes no bound. Those that do include rdhonest and ar.",
 )
 _DONUT = Check(
-    "donuts",
     "Without the rows nearest the cutoff",
     "Sorting and heaping touch the nearest rows first. The set widens without them, but the "
     "estimate should not move by much more than that allows.",

@@ -11,7 +11,7 @@ from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.wording import p_text
 from simstudy.errors import InputError
-from simstudy.inference.manipulation.counts import binomial_tests, heaps
+from simstudy.inference.manipulation.counts import binomial_tests, heaps, jump_in_log_counts
 from simstudy.inference.manipulation.density import Densities, Side, densities, two_sides
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sets.critical import tail
@@ -21,14 +21,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DENSITY = Check(
-    "density",
     "Density of the running variable",
     "If units cannot choose their side, the density is continuous at the cutoff. A small p-value "
     "is evidence that they can (Cattaneo, Jansson and Ma).",
     "",
 )
 _BINOMIAL = Check(
-    "binomial",
     "Counts on the two sides",
     "In a narrow window, a row should be as likely above the cutoff as below. Go by the narrowest "
     "windows: in wide ones, a sloping density alone makes the counts differ.",
@@ -56,9 +54,11 @@ def density(finding: Finding) -> Check:
         outcome = f"{found} {_heaping(data, both, np.inf)}"
         return replace(_DENSITY, outcome=outcome, draw=partial(_histogram, data, x, None))
     p_value = tail(abs(found.statistic), 0.0)
-    fails = p_value < finding.options.alpha
-    verdict = "jumps" if fails else "shows no significant jump"
+    rejects = p_value < finding.options.alpha
+    verdict = "shows a significant jump" if rejects else "shows no significant jump"
     outcome = f"The density {verdict} at the cutoff (T = {found.statistic:.2f}, p {_is(p_value)})."
+    fails, caveat = _second_opinion(both, rejects, finding.options.alpha)
+    outcome += caveat
     if data.whole_x is not None:
         outcome += " That includes the rows in the donut."
     if data.sample.weights is not None or data.sample.clusters is not None:
@@ -74,6 +74,18 @@ def density(finding: Finding) -> Check:
     outcome += f" {_heaping(data, both, max(found.bandwidth))}"
     draw = partial(_histogram, data, x, found)
     return replace(_DENSITY, outcome=outcome, rows=[row], table=table, draw=draw, fails=fails)
+
+
+def _second_opinion(both: tuple[Side, Side], rejects: bool, alpha: float) -> tuple[bool, str]:
+    """Whether a rejection stands where x is discrete, and why."""
+    if not rejects or (z := jump_in_log_counts(both)) is None:
+        return rejects, ""
+    stands = (p_value := tail(abs(z), 0.0)) < alpha
+    return stands, (
+        " With a discrete x, a slope or a bend alone can do that. A test on the counts at the six "
+        f"nearest values, which allows for both, finds {'a jump too' if stands else 'no jump'} "
+        f"(p {_is(p_value)})."
+    )
 
 
 def _is(p_value: float) -> str:
@@ -119,12 +131,13 @@ def binomial(finding: Finding) -> Check:
     rejections = sum(test.p_value < alpha for test in tests)
     notes = (f"{MARK} Significant at {100 * alpha:g}%.",) if rejections else ()
     columns = ("Below",), ("Above",), ("p",)
+    fails, caveat = _second_opinion(both, tests[0].p_value < alpha, alpha)
     verdict = "differ" if tests[0].p_value < alpha else "do not differ"
     return replace(
         _BINOMIAL,
         outcome=f"By an exact binomial test, the counts {verdict} significantly in the narrowest "
-        f"window. They do so in {rejections} of {len(tests)} windows.",
+        f"window.{caveat} They differ in {rejections} of {len(tests)} windows.",
         rows=[test._asdict() for test in tests],
         table=Table(_BINOMIAL.title, ("Within",), columns, tuple(lines), notes),
-        fails=tests[0].p_value < alpha,
+        fails=fails,
     )

@@ -62,8 +62,8 @@ def warnings(finding: Finding) -> Iterator[str]:
         yield (
             f"{name!r} is skewed for the number of rows that carry the estimate (index {skew:.2f}, "
             f"over {_MUCH_SKEW:g}), so the normal approximation is doubtful, and the set may cover "
-            "a few points less often than it says. Try its logarithm, a cap on its largest values, "
-            "or a larger h."
+            "a few points less often than it says. Try a larger h, a cap on its largest values "
+            "or, if all are positive, its logarithm."
         )
     if (largest := float((w**2).max() / (w @ w))) > _HEAVY_WEIGHT:
         yield (

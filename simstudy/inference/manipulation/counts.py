@@ -8,6 +8,7 @@ from scipy.special import bdtr
 
 from simstudy.inference.manipulation.density import Side
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.least_squares import PolynomialFit
 from simstudy.inference.sample.support import DISTANCE
 
 _FIRST_ROWS, _WINDOWS = 20, 10
@@ -52,3 +53,20 @@ def heaps(both: tuple[Side, Side], reach: float) -> tuple[Array, Array]:
     usual = np.median(sliding_window_view(np.pad(count, 5, "reflect"), 11)[near], axis=1)
     heaped = near[count[near] > 1.5 * usual + 5 * np.sqrt(usual)]
     return x[heaped], count[heaped]
+
+
+def jump_in_log_counts(both: tuple[Side, Side]) -> float | None:
+    """For a discrete x, the z of a jump in a quadratic through the six nearest log counts.
+
+    The other tests then cannot look closely enough, and a slope or a bend alone makes them reject.
+    It is None if x is not that discrete.
+    """
+    x = np.append(both[0].x[:3][::-1], both[1].x[:3])
+    count = np.append(both[0].count[:3][::-1], both[1].count[:3])
+    if x.size < 6 or np.median(count) < _FIRST_ROWS:
+        return None
+    fit = PolynomialFit(
+        x, count, 2, further=[(x >= 0).astype(float)]
+    )  # a log count's variance is 1/count
+    weights = fit.weights_of(np.eye(fit.coefficients)[-1]) * count
+    return float(weights @ np.log(count) / np.sqrt(weights**2 @ (1 / count)))
