@@ -140,6 +140,8 @@ def require_usable(y: Floats, x: Floats, t: Floats | None) -> None:
 
 
 def _numbers(name: str, values: Any) -> Floats:
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 1:
+        return values
     kind = getattr(getattr(values, "dtype", None), "kind", "O")
     try:
         if kind in "cmM":

@@ -1,5 +1,7 @@
 """Measures x from the cutoff so that rounding neither splits ties nor moves a point across it."""
 
+from typing import Any
+
 import numpy as np
 
 from simstudy.data.numerals import Floats, widened
@@ -9,6 +11,7 @@ from simstudy.data.numerals import Floats, widened
 DOUBLE_NOISE = 1e-13
 SINGLE_NOISE = 2.5e-7
 SAMPLE = 5000
+_UNITS = np.array([10.0**places for places in range(23)])
 
 
 def centred(x: Floats, cutoff: float, single: bool, notes: list[str]) -> Floats:
@@ -49,23 +52,22 @@ def differences(x: Floats, cutoffs: Floats, single: bool) -> Floats:
 def _grid(x: Floats, cutoff: float, single: bool) -> float | None:
     """10^places, if the values have a last decimal place. Whole numbers of it subtract exactly."""
     size = max(float(np.abs(x).max()), abs(cutoff))
+    units = _UNITS[size * _UNITS <= 2.0**50]
+    # Noise is told from data only where it is far smaller than the grid.
+    slack = DOUBLE_NOISE * size * units
+    slack[slack >= 1e-5] = 0.0
+    if single:
+        slack = np.where(SINGLE_NOISE * size * units < 1e-2, SINGLE_NOISE * size * units, slack)
     probe = np.append(x[:: max(len(x) // 32, 1)], cutoff)  # rules out most grids cheaply
-    for places in range(23):
-        unit = 10.0**places
-        if size * unit > 2.0**50:
-            break
-        # Noise is told from data only where it is far smaller than the grid.
-        slack = DOUBLE_NOISE * size * unit
-        slack = slack if slack < 1e-5 else 0.0
-        if single and SINGLE_NOISE * size * unit < 1e-2:
-            slack = SINGLE_NOISE * size * unit
-        if all(_fits(part, unit, slack) for part in (probe, x[:SAMPLE], x)):
-            return unit
+    for place in np.flatnonzero(_fits(probe, units[:, None], slack[:, None])):
+        if all(_fits(part, units[place], slack[place]) for part in (x[:SAMPLE], x)):
+            return float(units[place])
     return None
 
 
-def _fits(values: Floats, unit: float, slack: float) -> bool:
-    return bool((np.abs(np.rint(values * unit) / unit - values) * unit <= slack).all())
+def _fits(values: Floats, unit: Any, slack: Any) -> Any:
+    """For each unit, whether all the values are whole numbers of it."""
+    return (np.abs(np.rint(values * unit) / unit - values) * unit <= slack).all(axis=-1)
 
 
 def _off_grid(x: Floats, cutoff: float, single: bool) -> Floats:

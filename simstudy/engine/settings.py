@@ -40,6 +40,8 @@ type_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 def convert(name: str, value: Any, annotation: Any) -> Any:
     """`value` as the annotated type. Types that a config cannot spell pass unchecked."""
+    if value is None and NoneType in get_args(annotation):  # as most settings are
+        return None
     is_union = get_origin(annotation) in (Union, UnionType)
     options = get_args(annotation) if is_union else (annotation,)
     words = [word for one in options if get_origin(one) is Literal for word in get_args(one)]

@@ -6,27 +6,56 @@ from math import factorial
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.jit import Array, compiled
 
-_MANY_POINTS, _WELL_CONDITIONED = 1000, 1e4
+_FEW_POINTS, _WELL_CONDITIONED = 16, 1e4
 _BLOCK = 4096  # so many points stay in the processor's cache
 
 
-def _triangle(regressors: Array, mass: Array) -> Array:
-    """The upper triangle R with R'R = X'WX.
+def _inverse_triangle(regressors: Array, mass: Array) -> Array:
+    """R⁻¹, for the upper triangle R with R'R = X'WX.
 
-    For many points, Cholesky's method is several times quicker than QR. It squares the condition
-    number, and so serves only where that is small.
+    Cholesky's method is several times quicker than QR. It squares the condition number, and so
+    serves only where that is small, and the fit is far from exact.
     """
-    if mass.size > _MANY_POINTS:
+    if mass.size > _FEW_POINTS:
         products = np.zeros((len(regressors), len(regressors)))
         for start in range(0, mass.size, _BLOCK):
             block = regressors[:, start : start + _BLOCK]
             products += (block * mass[start : start + _BLOCK]) @ block.T
-        norms = np.sqrt(products.diagonal())
-        if norms.all() and np.linalg.cond(products / np.outer(norms, norms)) < _WELL_CONDITIONED:
-            return np.asarray(np.linalg.cholesky(products).T)
-    return np.asarray(np.linalg.qr((regressors * np.sqrt(mass)).T, mode="r"))
+        inverse = np.zeros_like(products)
+        if _by_cholesky(products, inverse) < _WELL_CONDITIONED:
+            return inverse
+    return np.linalg.inv(np.linalg.qr((regressors * np.sqrt(mass)).T, mode="r"))
+
+
+@compiled
+def _by_cholesky(products: Array, inverse: Array) -> float:
+    """Fill `inverse`, and return the largest variance inflation factor of a regressor.
+
+    Column j holds the coefficients of regressor j's normalised residual on those before it.
+    """
+    size = products.shape[0]
+    for j in range(size):
+        inverse[j, j], rest = 1.0, products[j, j]
+        for before in range(j):
+            share = 0.0
+            for i in range(before + 1):
+                share += inverse[i, before] * products[i, j]
+            for i in range(before + 1):
+                inverse[i, j] -= share * inverse[i, before]
+            rest -= share * share
+        if not rest > 0:
+            return np.inf
+        for i in range(j + 1):
+            inverse[i, j] /= np.sqrt(rest)
+    largest = 0.0
+    for i in range(size):
+        squares = 0.0
+        for j in range(i, size):
+            squares += inverse[i, j] ** 2
+        largest = max(largest, products[i, i] * squares)
+    return largest
 
 
 class Regression:
@@ -38,7 +67,7 @@ class Regression:
 
     def __init__(self, regressors: Array, count: Array, weight: Array | float = 1.0) -> None:
         self.weight, self._mass, self._regressors = weight, count * weight, regressors
-        self._inverse = np.linalg.inv(_triangle(regressors, self._mass))
+        self._inverse = _inverse_triangle(regressors, self._mass)
 
     @cached_property
     def basis(self) -> Array:
