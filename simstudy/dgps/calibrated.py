@@ -3,43 +3,70 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from math import sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
 from simstudy.dgps.base import FileDesign, require_size
-from simstudy.dgps.spline import Curve
+from simstudy.dgps.spline import Curve, KinkedCurve, StatedBounds, true_bound
 from simstudy.engine.settings import Settings, build, require
 from simstudy.errors import InputError, unknown
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
+from simstudy.inference.sample.extras import EXTRAS, Covariates, Extra
+from simstudy.inference.sample.points import Indices
 
-ROWS = ("x", "pool", "y_noise", "t_noise", "y_on_t")
+
+class Rows(NamedTuple):
+    """The arrays of a design's file, in the order of x."""
+
+    x: Array
+    pool: Indices  # rows near in x that share their noise
+    y_noise: Array  # less the part that moves with t
+    t_noise: Array
+    y_on_t: Array  # how much y moves with t, at a given x
+    covariates: Array | None = None  # a row for each, less their mean at x
+    clusters: Indices | None = None  # numbered from 0
+    weights: Array | None = None
+    t_between: Array | None = None  # the share of a binary t's latent variance between clusters
 
 
 @dataclass(frozen=True)
 class Functions(Settings):
     outcome: Curve
     treatment: Curve | None = None
+    bounds: StatedBounds | None = None
+
+
+@dataclass(frozen=True)
+class KinkedFunctions(Functions):
+    outcome: KinkedCurve  # type: ignore[assignment]
+    treatment: KinkedCurve | None = None  # type: ignore[assignment]
 
 
 @lru_cache(maxsize=2)
-def _rows(file: Any, content: str) -> tuple[Any, ...]:
-    """The columns of `ROWS`, then where each row's pool starts, and its size."""
+def _rows(file: Any, content: str) -> tuple[Rows, Indices, Indices]:
+    """The rows, then where each row's pool starts, and its size."""
     try:
         with np.load(file, allow_pickle=False) as stored:
-            columns = [stored[name] for name in ROWS]
-    except (ValueError, KeyError, OSError):
+            rows = Rows(**stored)
+    except (ValueError, TypeError, OSError):
         raise InputError(
             f"{file} is not a file of rows that `calibrate` wrote. Run it again."
         ) from None
-    _, starts, index, sizes = np.unique(columns[1], True, True, True)
-    return *columns, starts[index], sizes[index]
+    _, starts, index, sizes = np.unique(rows.pool, True, True, True)
+    return rows, starts[index], sizes[index]
 
 
 @dataclass(frozen=True)
 class Calibrated(FileDesign):
     """x is resampled from the file's rows, and each unit takes the noise of a row near it in x.
+
+    That row's covariates and weight come with it. Clustered rows all stay in place, and each
+    cluster's noise and covariates take one random sign, as in the wild cluster bootstrap.
 
     A binary treatment is drawn with the chance that its function gives, and y moves with it as it
     does in the data. Any other treatment is its function plus noise.
@@ -56,48 +83,94 @@ class Calibrated(FileDesign):
         if self.curvature not in (self.functions or {}):
             raise unknown("curvature", self.curvature, self.functions or {})
         require(self._first_stage != 0, "the jump in the treatment", 0, "other than 0")
+        if (rows := self._rows).clusters is not None:
+            whole = f"{rows.x.size}, since clusters are kept whole"
+            require(self.n == rows.x.size, "n", self.n, whole)
+
+    @property
+    def _rows(self) -> Rows:
+        return _rows(self.file, self.content)[0]
 
     @cached_property
-    def _functions(self) -> Functions:
-        functions: Functions = build(
-            Functions, (self.functions or {})[self.curvature], self.curvature
+    def curves(self) -> Functions:
+        given = (self.functions or {})[self.curvature]
+        is_kinked = isinstance(given, Mapping) and "slope" in (given.get("outcome") or {})
+        curves: Functions = build(
+            KinkedFunctions if is_kinked else Functions, given, self.curvature
         )
-        return functions
+        return curves
 
     @property
     def kind(self) -> str:
-        return "sharp" if self._functions.treatment is None else "fuzzy"
+        return "sharp" if self.curves.treatment is None else "fuzzy"
+
+    @property
+    def deriv(self) -> int:
+        return int(isinstance(self.curves, KinkedFunctions))
+
+    @property
+    def sample_extras(self) -> tuple[Extra, ...]:
+        return tuple(name for name in EXTRAS if getattr(self._rows, name) is not None)
 
     @property
     def b_y(self) -> float:
-        return self._functions.outcome.bound
+        return true_bound("b_y", self.curves.outcome, self.curves.bounds)
 
     @property
     def b_t(self) -> float:
-        return 0.0 if self._functions.treatment is None else self._functions.treatment.bound
+        return true_bound("b_t", self.curves.treatment, self.curves.bounds)
 
     def _limited(self, mean_t: Any) -> Any:
         return np.clip(mean_t, 0, 1) if self.binary else mean_t
 
     @property
     def _first_stage(self) -> float:
-        t = self._functions.treatment
-        return (
-            1.0 if t is None else float(self._limited(t.right.level) - self._limited(t.left.level))
-        )
+        if (t := self.curves.treatment) is None:
+            return 1.0
+        if self.deriv:
+            return t.jump
+        return float(self._limited(t.right.level) - self._limited(t.left.level))
 
     @property
     def truth(self) -> float:
-        return self._functions.outcome.jump / self._first_stage
+        return self.curves.outcome.jump / self._first_stage
 
     def draw(self, rng: Generator) -> Sample:
-        every_x, _, y_noise, t_noise, y_on_t, starts, sizes = _rows(self.file, self.content)
-        rows = np.sort(rng.integers(every_x.size, size=self.n))
-        donors = (starts[rows] + rng.random(self.n) * sizes[rows]).astype(np.intp)
-        x = every_x[rows]
-        y = self._functions.outcome(x) + y_noise[donors]
-        if self._functions.treatment is None:
-            return Sample(y, x)
-        mean_t = self._limited(self._functions.treatment(x))
-        t = rng.random(self.n) < mean_t if self.binary else mean_t + t_noise[donors]
-        return Sample(y + y_on_t[rows] * (t - mean_t), x, t)
+        rows, starts, sizes = _rows(self.file, self.content)
+        if rows.clusters is None:
+            units = np.sort(rng.integers(rows.x.size, size=self.n))
+            donors, signs = (starts[units] + rng.random(self.n) * sizes[units]).astype(np.intp), 1.0
+        else:
+            units = donors = np.arange(self.n)
+            signs = rng.choice([-1.0, 1.0], rows.clusters.max() + 1)[rows.clusters]
+        x, t = rows.x[units], None
+        y = self.curves.outcome(x) + signs * rows.y_noise[donors]
+        if self.curves.treatment is not None:
+            mean_t = self._limited(self.curves.treatment(x))
+            if self.binary:
+                t = self._uniforms(rng) < mean_t
+            else:
+                t = mean_t + signs * rows.t_noise[donors]
+            y += rows.y_on_t[units] * (t - mean_t)
+        return Sample(
+            y,
+            x,
+            t,
+            covariates=None
+            if rows.covariates is None
+            else _named(signs * rows.covariates[:, donors]),
+            clusters=rows.clusters,
+            weights=None if rows.weights is None else rows.weights[donors],
+        )
+
+    def _uniforms(self, rng: Generator) -> Array:
+        """Within a cluster they are correlated, through a normal copula."""
+        clusters, between = self._rows.clusters, self._rows.t_between
+        if clusters is None or between is None:
+            return rng.random(self.n)
+        common, own = rng.standard_normal(clusters.max() + 1), rng.standard_normal(self.n)
+        return np.asarray(ndtr(sqrt(between) * common[clusters] + sqrt(1 - between) * own))
+
+
+def _named(values: Array) -> Covariates:
+    return Covariates(values, tuple(f"covariate {number + 1}" for number in range(len(values))))

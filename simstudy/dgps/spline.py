@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
 from simstudy.dgps.base import (
     RDDesign,
@@ -43,6 +45,18 @@ class Branch(Settings):
         knots, curvatures = np.array(self.knots, float), np.array(self.curvatures)
         return quadratic_spline(np.array(distances), self.level, self.slope, knots, curvatures)
 
+    def integral(self, distances: Array) -> Array:
+        """From 0 to each distance."""
+        straight = distances * (self.level + distances * self.slope / 2)
+        return np.asarray(straight + self._bends_integrated(distances))
+
+    @cached_property
+    def _bends_integrated(self) -> Any:
+        from scipy.interpolate import PPoly  # slow to import, and only kinks need it
+
+        ends = [0.0, *self.knots, 2 * max(self.knots, default=1.0)]  # the last piece runs on
+        return PPoly(np.array([self.curvatures]), ends).antiderivative(3)
+
 
 @dataclass(frozen=True)
 class Curve(Settings):
@@ -61,6 +75,45 @@ class Curve(Settings):
         """The function at x, which is in rising order."""
         cutoff = np.searchsorted(x, 0)
         return np.concatenate([self.left(-x[:cutoff][::-1])[::-1], self.right(x[cutoff:])])
+
+
+@dataclass(frozen=True)
+class KinkedCurve(Settings):
+    """A function given by its slope, so `jump` is a kink and `bound` is on the third derivative."""
+
+    slope: Curve
+    levels: tuple[float, float] = (0.0, 0.0)  # just below the cutoff, and at it
+
+    @property
+    def jump(self) -> float:
+        return self.slope.jump
+
+    @property
+    def bound(self) -> float:
+        return self.slope.bound
+
+    def __call__(self, x: Array) -> Array:
+        """The function at x, which is in rising order."""
+        cutoff, (below, above) = np.searchsorted(x, 0), self.levels
+        left, right = self.slope.left.integral(-x[:cutoff]), self.slope.right.integral(x[cutoff:])
+        return np.concatenate([below - left, above + right])
+
+
+@dataclass(frozen=True)
+class StatedBounds(Settings):
+    """Those of a class of functions, which the curves need not reach."""
+
+    b_y: float = 0.0
+    b_t: float = 0.0
+
+    def validate(self) -> None:
+        require_bound("b_y", self.b_y)
+        require_bound("b_t", self.b_t)
+
+
+def true_bound(name: str, curve: Curve | KinkedCurve | None, stated: StatedBounds | None) -> float:
+    """What the setting `design` tells a method. It holds even if the curve is edited."""
+    return max(0.0 if curve is None else curve.bound, getattr(stated, name, 0.0))
 
 
 @dataclass(frozen=True)
@@ -88,6 +141,18 @@ class Support(Settings):
         mass = np.bincount(index, self.weights)
         return points, mass / mass.sum()
 
+    def counts(self, rng: Generator, n: int) -> Any:
+        """How many of n units fall on each distinct point."""
+        return rng.multinomial(n, self.distribution[1])
+
+    def draw(self, rng: Generator, n: int) -> Array:
+        """In rising order."""
+        x: Array = np.repeat(self.distribution[0], self.counts(rng, n))
+        if self.width > 0:
+            x -= np.copysign(self.width * rng.random(n), x)
+            x.sort()
+        return x
+
 
 @dataclass(frozen=True)
 class Spline(RDDesign):
@@ -99,11 +164,17 @@ class Spline(RDDesign):
     n: int = 1000
     noise: float = 0.5
     correlation: float = 0.5
+    bounds: StatedBounds | None = None
+    y_on_t: float | None = None  # adds this times t - treatment(x) to y, which leaves its mean
 
     def validate(self) -> None:
         require_size(self.n)
         require_bound("noise", self.noise)
         require(-1 <= self.correlation <= 1, "correlation", self.correlation, "between -1 and 1")
+        require(isfinite(self.y_on_t or 0), "y_on_t", self.y_on_t, "finite")
+        self._validate_treatment()
+
+    def _validate_treatment(self) -> None:
         if self.treatment is not None:
             levels = self.treatment.left.level, self.treatment.right.level
             jumps = levels[0] != levels[1] and all(0 <= level <= 1 for level in levels)
@@ -119,11 +190,11 @@ class Spline(RDDesign):
 
     @property
     def b_y(self) -> float:
-        return self.outcome.bound
+        return true_bound("b_y", self.outcome, self.bounds)
 
     @property
     def b_t(self) -> float:
-        return 0.0 if self.treatment is None else self.treatment.bound
+        return true_bound("b_t", self.treatment, self.bounds)
 
     def _at(self, x: Array) -> tuple[Array, Array, Array]:
         chance = np.where(x >= 0, 1.0, 0.0) if self.treatment is None else self.treatment(x)
@@ -135,14 +206,39 @@ class Spline(RDDesign):
         return x, mean_y, treatment_threshold(chance)
 
     def draw(self, rng: Generator) -> Sample:
-        points, probabilities = self.support.distribution
-        counts = rng.multinomial(self.n, probabilities)  # rows come sorted, which is quicker
         if discrete := self.support.width == 0:
+            counts = self.support.counts(rng, self.n)
             x, mean_y, limit = (np.repeat(values, counts) for values in self._at_points)
         else:
-            x = np.repeat(points, counts)
-            x -= np.copysign(self.support.width * rng.random(self.n), x)
-            x.sort()
-            x, mean_y, limit = self._at(x)
+            x, mean_y, limit = self._at(self.support.draw(rng, self.n))
         sample = fuzzy_sample(rng, x, mean_y, limit, discrete, self.noise, self.correlation)
-        return Sample(sample.y, x) if self.treatment is None else sample
+        if self.treatment is None:
+            return Sample(sample.y, x)
+        if not self.y_on_t or sample.t is None:
+            return sample
+        chance = ndtr(limit) if discrete else limit.clip(0, 1)
+        return Sample(sample.y + self.y_on_t * (sample.t - chance), x, sample.t)
+
+
+@dataclass(frozen=True)
+class KinkedSpline(Spline):
+    """A kink: y = outcome(x) + noise·e1 and, if it is fuzzy, t = treatment(x) + t_noise·e2."""
+
+    deriv = 1
+
+    outcome: KinkedCurve  # type: ignore[assignment]
+    treatment: KinkedCurve | None = None  # type: ignore[assignment]
+    t_noise: float = 0.25
+
+    def _validate_treatment(self) -> None:
+        require_bound("t_noise", self.t_noise)
+        if self.treatment is not None:
+            require(self.treatment.jump != 0, "the kink in the treatment", 0, "other than 0")
+
+    def draw(self, rng: Generator) -> Sample:
+        x = self.support.draw(rng, self.n)
+        other, e2 = rng.standard_normal((2, self.n))
+        e1 = self.correlation * e2 + (1 - self.correlation**2) ** 0.5 * other
+        t = None if self.treatment is None else self.treatment(x) + self.t_noise * e2
+        through_t = 0.0 if t is None else (self.y_on_t or 0.0) * self.t_noise * e2
+        return Sample(self.outcome(x) + self.noise * e1 + through_t, x, t)

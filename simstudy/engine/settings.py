@@ -50,12 +50,11 @@ def convert(name: str, value: Any, annotation: Any) -> Any:
         if exact or (isinstance(value, str) and value in words):
             return value  # so a worker, which only copies settings, need not import pydantic
         for option in options:
-            if (
-                isinstance(option, type)
-                and issubclass(option, Settings)
-                and isinstance(value, Mapping)
-            ):
-                return build(option, value, name)
+            if isinstance(option, type) and issubclass(option, Settings):
+                if isinstance(value, option):
+                    return value
+                if isinstance(value, Mapping):
+                    return build(option, value, name)
         for spelling in _spellings(value):
             with suppress(ValueError):  # pydantic's ValidationError is one
                 return _validator(annotation)(spelling)
