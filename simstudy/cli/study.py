@@ -15,7 +15,7 @@ from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.job import config_text
 from simstudy.engine.store.manifest import NAME
 from simstudy.engine.study import describe, digest
-from simstudy.engine.summary.messages import failures
+from simstudy.engine.summary.messages import require_a_result
 from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError, warn
 from simstudy.reporting.headings import caveats
@@ -54,15 +54,6 @@ def _run(resolved: Resolved) -> None:
         result = launch(resolved, progress)
     print_run(result)
     require_a_result(result)
-
-
-def require_a_result(result: StoredRun) -> None:
-    done, failed = result.summary[["reps", "failures"]].sum()
-    if done == failed > 0:
-        raise InputError(
-            f"Every replicate failed, most often with: {failures(result)[0].text.rstrip('.')}. "
-            "`simstudy status` shows how to replay one."
-        )
 
 
 def _sweep(arguments: Arguments) -> int:

@@ -30,7 +30,10 @@ def read_yaml(path: Path) -> dict[str, Any]:
 class Catalog:
     """The user's config folders, then the packaged one. The first file of a name wins."""
 
-    def __init__(self, folders: Iterable[str | Path] = (), main_name: str = "config") -> None:
+    def __init__(
+        self, folders: str | Path | Iterable[str | Path] = (), main_name: str = "config"
+    ) -> None:
+        folders = [folders] if isinstance(folders, str | Path) else folders
         self.main_name = f"{main_name.removesuffix('.yaml')}.yaml"  # the file of a study's keys
         self.folders = [Path(folder).expanduser().resolve() for folder in folders]
         for folder in self.folders:

@@ -16,14 +16,17 @@ from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError, unknown, warn
 
 RUNS = Path("results/runs")
+Counts = dict[str, dict[str, int]]  # as `Request.more`
 
 
-def launch(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> StoredRun:
+def launch(
+    resolved: Resolved, progress: Progress, runs: Path = RUNS, more: Counts | None = None
+) -> StoredRun:
     """Complete a study. Its folder is under `runs`, unless its config names one."""
     config = resolved.config
     job = Job(
         resolved.study,
-        _manifest(resolved),
+        _manifest(resolved, more or {}),
         Backend.from_config(config),
         out=None if config["out"] is None else Path(str(config["out"])).expanduser(),
         runs=runs,
@@ -39,7 +42,7 @@ def launch(resolved: Resolved, progress: Progress, runs: Path = RUNS) -> StoredR
     return result
 
 
-def _manifest(resolved: Resolved) -> Manifest:
+def _manifest(resolved: Resolved, more: Counts) -> Manifest:
     study, config = resolved.study, resolved.config
     for field in study.scenarios[0].values:
         if field in COLUMNS:
@@ -62,7 +65,7 @@ def _manifest(resolved: Resolved) -> Manifest:
     )
     display = {"labels": resolved.labels, "note": resolved.note, "show": show}
     request = Request(
-        cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None
+        cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None, more
     )
     identities = study.identity(), study.method_identities()
     return Manifest(

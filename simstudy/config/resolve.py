@@ -56,9 +56,8 @@ def resolve_call(
     """From the arguments of `simstudy.run`."""
     given = without_omegaconf((dgp, method, fields, config_dir, dict(overrides)))
     dgp, method, fields, config_dir, overrides = given
-    folders = [config_dir] if isinstance(config_dir, str | Path) else config_dir
     of_design = {f"dgp.{name}": value for name, value in (fields or {}).items()}
-    return resolve(Catalog(folders), dgp, method, {**overrides, **of_design})
+    return resolve(Catalog(config_dir), dgp, method, {**overrides, **of_design})
 
 
 def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any]) -> Resolved:

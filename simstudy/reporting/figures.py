@@ -1,5 +1,6 @@
 """The style that all figures share, and how they are saved."""
 
+import io
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from matplotlib.rcsetup import cycler
 
 COLOURS = sns.color_palette("colorblind")
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "osD^vP<X>"
 _STYLE = {
     **sns.axes_style("ticks"),
     **sns.plotting_context("paper", font_scale=1.1),
@@ -37,13 +39,32 @@ def styled() -> Iterator[None]:
         yield
 
 
+class Plot(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        with styled():
+            self.savefig(content, format="png", dpi=110)
+        return content.getvalue()
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Dashes and markers tell the lines apart in grey too."""
+    return {
+        "color": COLOURS[index % 8],
+        "linestyle": DASHES[index % len(DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 3.5,
+        "linewidth": 1.2,
+    }
+
+
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.2, 3.1), **shared: Any
 ) -> tuple[Figure, list[Any]]:
     """A figure and its axes, row by row. `size` is that of one panel, in inches."""
-    figure = Figure(
-        figsize=(max(size[0] * columns, 6.0), size[1] * rows + 0.8), layout="constrained"
-    )
+    figure = Plot(figsize=(max(size[0] * columns, 6.0), size[1] * rows + 0.8), layout="constrained")
     return figure, list(np.ravel(figure.subplots(rows, columns, **shared)))
 
 

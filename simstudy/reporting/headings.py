@@ -18,7 +18,8 @@ def heading(run: StoredRun) -> str:
     """The design, the fields that all its scenarios share, and the size of the study."""
     request, study, varying = run.manifest.request, run.manifest.study, varying_fields(run)
     fixed = {k: v for k, v in request.scenarios[0].values.items() if k not in varying}
-    reps = span(min(run.counts.values()), max(run.counts.values()))
+    counts = [count for key, most in run.counts.items() for count in request.counts(key, most)]
+    reps = span(min(counts), max(counts))
     design = f"{study['dgp']} ({describe(fixed)})" if fixed else study["dgp"]
     return f"{design}, {reps} replicates, seed {study['seed']}"
 

@@ -1,6 +1,5 @@
 """`plot`: a measure against a factor, with a line for each method and a panel for the rest."""
 
-import io
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -12,26 +11,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from simstudy.errors import InputError
-from simstudy.reporting.figures import COLOURS, DASHES, styled
+from simstudy.reporting.figures import Plot, series_style, styled
 from simstudy.reporting.measures import COVERAGES, shown
 from simstudy.reporting.view import View
 
 _Z = 1.96
 _WIDTH = 6.5  # inches: the text of a page
 _MOST_PANELS = 48
-_MARKERS = "osD^vP<X>"
 _REFERENCE: dict[str, Any] = {"color": "0.15", "linewidth": 0.7}
 _METADATA: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": None}
-
-
-class Plot(Figure):
-    """A notebook shows it even if pyplot was never imported."""
-
-    def _repr_png_(self) -> bytes:
-        content = io.BytesIO()
-        with styled():
-            self.savefig(content, format="png", dpi=110)
-        return content.getvalue()
 
 
 def save_plot(figure: Figure, path: Path) -> None:
@@ -71,7 +59,7 @@ def measure_plot(view: View, measure: str, x: str) -> Figure:
             name, own = panels[index]
             for place, method in enumerate(labels):
                 shift = 0.6 * ((place + 0.5) / len(labels) - 0.5) if x != "method" else 0.0
-                _draw(axes, own[own["method"] == method], measure, axis, shift, _style(place))
+                _draw(axes, own[own["method"] == method], measure, axis, shift, series_style(place))
             for level in _references(view, own, measure):
                 axes.axhline(level, zorder=1, **_REFERENCE)
             axes.set_title(textwrap.fill(name, 90 // columns), fontsize=9)
@@ -158,17 +146,6 @@ def _unevenness(values: np.ndarray) -> float:
     return float(gaps.max() / gaps.min())
 
 
-def _style(index: int) -> dict[str, Any]:
-    """Dashes and markers tell the lines apart in grey too."""
-    return {
-        "color": COLOURS[index % 8],
-        "linestyle": DASHES[index % len(DASHES)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markersize": 3.5,
-        "linewidth": 1.2,
-    }
-
-
 def _draw(
     axes: Any, rows: pd.DataFrame, measure: str, axis: _Axis, shift: float, style: dict[str, Any]
 ) -> None:
@@ -216,7 +193,7 @@ def _remarks(view: View, measure: str, x: str) -> list[str]:
 
 def _legend(figure: Figure, view: View, measure: str, labels: dict[str, str], lines: bool) -> None:
     plain: dict[str, Any] = {} if lines else {"linestyle": ""}
-    handles: list[Any] = [Line2D([], [], **_style(i) | plain) for i in range(len(labels))]
+    handles: list[Any] = [Line2D([], [], **series_style(i) | plain) for i in range(len(labels))]
     names = list(labels.values())
     if measure in (*COVERAGES, "rejection_rate") and _references(view, view.rows, measure):
         handles.append(Line2D([], [], **_REFERENCE))

@@ -54,8 +54,11 @@ class Backend:
             leave_if_a_starting_worker()
         if self.scheduler is not None:
             return DaskWorkers(self.scheduler, self.jobs)
-        if self.name == "slurm" or multiprocessing.current_process().daemon:
-            return Workers()  # a daemonic process may start no others
-        if self.name == "dask":
+        if self.name == "dask" and not multiprocessing.current_process().daemon:
             return DaskWorkers(None, self.jobs)
-        return Workers() if self.jobs == 1 else Processes(self.jobs)
+        return local_workers(1 if self.name == "slurm" else self.jobs)
+
+
+def local_workers(jobs: int) -> Workers:
+    """A daemonic process may start no others."""
+    return Workers() if jobs == 1 or multiprocessing.current_process().daemon else Processes(jobs)

@@ -125,27 +125,11 @@ def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None
         return [s for s in shards if missing_chunks(study, request, Parts(out), s, retry)]
 
     task = partial(_slurm_task, study, manifest, out.resolve(), job.retry)
-    sent = slurm.submit(out, digest(request.work()), task, partial(lacking, job.retry), settings)
-    if sent.ended and not job.retry:
-        first = next(iter(sent.ended.values()))
-        progress.warn_once(
-            f"{len(sent.ended)} earlier Slurm tasks ended before their work did. See "
-            f"{slurm.log_of(out, first)}."
-        )
-    if jobs := sent.new | sent.queued:
-        progress.say(
-            f"Submitted {len(sent.new)} Slurm tasks; {len(sent.queued)} more are in the queue. "
-            f"Logs are in {out / slurm.FOLDER}."
-        )
-    if settings.wait:
-        slurm.wait_for(jobs.values())
-        if died := [jobs[shard] for shard in lacking(retry=False) if shard in jobs]:
-            write_summary(out, manifest)
-            raise MachineError(
-                f"{len(died)} of {len(jobs)} Slurm tasks ended before their work did. See "
-                f"{slurm.log_of(out, died[0])}. Finished work is kept, and the same command "
-                "submits the rest."
-            )
+    try:
+        slurm.run_array(out, digest(request.work()), task, lacking, settings, progress, job.retry)
+    except MachineError:
+        write_summary(out, manifest)
+        raise
 
 
 def _slurm_task(study: Study, manifest: Manifest, out: Path, retry: bool, shard: Shard) -> None:

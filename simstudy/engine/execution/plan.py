@@ -1,7 +1,7 @@
 """Which chunks a folder still lacks: of the whole study, or of one shard."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -39,26 +39,31 @@ def missing_chunks(
     """
     chunks: list[Chunk] = []
     for index, scenario in enumerate(study.scenarios):
-        if request.mcse is None:  # a slice of every scenario, so that shards take equally long
-            reps = range(
-                *(study.reps * end // shard.among for end in (shard.number, shard.number + 1))
-            )
-        elif index % shard.among == shard.number:
-            reps = range(replicates_needed(parts, request, scenario.key))
-        else:
+        if request.mcse is not None and index % shard.among != shard.number:
             continue
-        chunks += _missing(study, scenario, parts, reps, retry)
+        needed = replicates_needed(parts, request, scenario.key)
+        reps = range(needed)
+        if request.mcse is None:  # a slice of every scenario, so that shards take equally long
+            reps = range(*(needed * end // shard.among for end in (shard.number, shard.number + 1)))
+        counts = dict(zip(request.methods, request.counts(scenario.key, needed), strict=True))
+        chunks += _missing(study, scenario, parts, reps, counts, retry)
     return chunks
 
 
 def _missing(
-    study: Study, scenario: Scenario, parts: Parts, reps: range, retry: bool
+    study: Study,
+    scenario: Scenario,
+    parts: Parts,
+    reps: range,
+    counts: Mapping[str, int],
+    retry: bool,
 ) -> Iterator[Chunk]:
     """Runs of replicates that lack the same methods. None crosses a block."""
     names = list(study.methods)
     for block, start, stop in blocks(reps.start, reps.stop):
         done = parts.done(scenario.key, block, names, retry)
         missing = ~done[:, start - block * BLOCK : stop - block * BLOCK]
+        missing &= np.arange(start, stop) < np.array([[counts[name]] for name in names])
         breaks = (np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1).tolist()
         for first, end in zip([0, *breaks], [*breaks, stop - start], strict=True):
             if keys := [names[i] for i in np.flatnonzero(missing[:, first])]:

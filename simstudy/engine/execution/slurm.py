@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simstudy.engine.execution.plan import Shard
+from simstudy.engine.progress import Progress
 from simstudy.engine.settings import Settings, require
-from simstudy.errors import InputError
+from simstudy.errors import InputError, MachineError
 from simstudy.files import lock, replacing
 
 FOLDER = "slurm"
@@ -90,6 +91,38 @@ class Submission(NamedTuple):
     new: dict[Shard, str]
     queued: dict[Shard, str]  # by an earlier command
     ended: dict[Shard, str]  # earlier tasks that left work undone, which is now among the new
+
+
+def run_array(
+    out: Path,
+    request: str,
+    task: Callable[[Shard], None],
+    lacking: Callable[[bool], Sequence[Shard]],
+    settings: SlurmSettings,
+    progress: Progress,
+    retry: bool = False,
+) -> None:
+    """Submit what is lacking, say so, and wait if told to. `lacking` takes `retry`."""
+    sent = submit(out, request, task, lambda: lacking(retry), settings)
+    if sent.ended and not retry:
+        first = next(iter(sent.ended.values()))
+        progress.warn_once(
+            f"{len(sent.ended)} earlier Slurm tasks ended before their work did. See "
+            f"{log_of(out, first)}."
+        )
+    if jobs := sent.new | sent.queued:
+        progress.say(
+            f"Submitted {len(sent.new)} Slurm tasks; {len(sent.queued)} more are in the queue. "
+            f"Logs are in {out / FOLDER}."
+        )
+    if settings.wait:
+        wait_for(jobs.values())
+        if died := [jobs[shard] for shard in lacking(False) if shard in jobs]:
+            raise MachineError(
+                f"{len(died)} of {len(jobs)} Slurm tasks ended before their work did. See "
+                f"{log_of(out, died[0])}. Finished work is kept, and the same command submits the "
+                "rest."
+            )
 
 
 def submit(

@@ -22,7 +22,7 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
     if there.study["dgp"] != here.study["dgp"]:
         return Comparison([f"dgp is {there.study['dgp']} there, and {here.study['dgp']} here"])
     options = [{k: v for k, v in m.study.items() if k != "design"} for m in (there, here)]
-    found = Comparison(list(_differences(options[0], options[1], "")))
+    found = Comparison(list(differences_between(options[0], options[1], "")))
     components = [("design", here.study["dgp"], there.study["design"], here.study["design"])]
     for name in sorted(there.methods.keys() & here.methods.keys()):
         components.append((f"methods.{name}", name, there.methods[name], here.methods[name]))
@@ -37,7 +37,7 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
         before, now = there.fingerprints.get(label), here.fingerprints.get(label)
         hashed = now["covers"] if now is not None and "code" in old else []
         settings = [{k: v for k, v in one.items() if k not in hashed} for one in (old, new)]
-        found.differences += _differences(settings[0], settings[1], f"{label}.")
+        found.differences += differences_between(settings[0], settings[1], f"{label}.")
         if now is None or all(old.get(key) == new.get(key) for key in hashed):
             continue
         if before is not None and before["code"] != now["code"]:
@@ -51,11 +51,13 @@ def code_changed(label: str) -> str:
     return f"the code of {label} has changed"
 
 
-def _differences(there: Mapping[str, Any], here: Mapping[str, Any], prefix: str) -> Iterator[str]:
+def differences_between(
+    there: Mapping[str, Any], here: Mapping[str, Any], prefix: str
+) -> Iterator[str]:
     for key in {**there, **here}:
         old, new = there.get(key), here.get(key)
         if isinstance(old, dict) and isinstance(new, dict):
-            yield from _differences(old, new, f"{prefix}{key}.")
+            yield from differences_between(old, new, f"{prefix}{key}.")
         elif old != new and key == "code":
             yield code_changed(prefix.rstrip("."))
         elif old != new:

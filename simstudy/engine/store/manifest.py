@@ -37,6 +37,14 @@ class Request:
     compare_to: str | None = None
     display: dict[str, Any] = field(default_factory=dict)  # labels and notes, for tables
     mcse_of_bias: bool = False  # whether `mcse` holds for plain estimators; in 0.1.0 it did not
+    # By scenario and method: counts above `reps`, for those that need them.
+    more: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    def counts(self, scenario: str, most: int) -> list[int]:
+        """Each method's replicates in a scenario, if the most that any has is `most`."""
+        if (more := self.more.get(scenario)) is None:
+            return [most] * len(self.methods)
+        return [more.get(method, self.reps) for method in self.methods]
 
     def work(self) -> tuple[Any, ...]:
         """What decides which replicates it needs. How they are shown does not."""

@@ -51,5 +51,6 @@ def _union(one: Manifest, other: Manifest) -> Manifest:
         reps=max(first.reps, second.reps),
         display=second.display | first.display | {"labels": _labels(second) | _labels(first)},
         mcse_of_bias=first.mcse_of_bias or second.mcse_of_bias,
+        more={},
     )
     return replace(one.joined(other), request=request)

@@ -13,9 +13,17 @@ Slab = dict[str, Floats]
 
 
 def read_slabs(
-    parts: Parts, scenario: str, methods: Sequence[str], reps: range, columns: Sequence[str]
+    parts: Parts,
+    scenario: str,
+    methods: Sequence[str],
+    reps: range,
+    columns: Sequence[str],
+    counts: Sequence[int] | None = None,
 ) -> Iterator[Slab]:
-    """Each column as floats, NaN where it is null or absent. `error` is 1 for a failure."""
+    """Each column as floats, NaN where it is null or absent. `error` is 1 for a failure.
+
+    `counts` has, for each method, the replicate at which to stop.
+    """
     for block, start, stop in blocks(reps.start, reps.stop):
         table = parts.read(scenario, block, ["method", "rep", *columns])
         if table is None:
@@ -23,6 +31,8 @@ def read_slabs(
         row = method_rows(table, methods)
         rep = table["rep"].to_numpy()
         wanted = (row >= 0) & (rep >= start) & (rep < stop)
+        if counts is not None:
+            wanted &= rep < np.array(counts)[row]
         cells = (row * (stop - start) + rep - start)[wanted]
         slab = {}
         for name in columns:

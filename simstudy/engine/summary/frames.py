@@ -68,7 +68,8 @@ def _slabs(
 
     def read() -> Iterable[Slab]:
         names = [*_READ, se, zero, *own]
-        for slab in read_slabs(parts, cell.key, manifest.request.methods, range(reps), names):
+        methods, counts = manifest.request.methods, manifest.request.counts(cell.key, reps)
+        for slab in read_slabs(parts, cell.key, methods, range(reps), names, counts):
             slab["se"], slab["covers_zero"] = slab[se], slab[zero]
             slab["covers_zero"] = covers_zero(slab, cell.facts["truth"])  # format 1 has none
             yield slab
@@ -132,7 +133,7 @@ def _scenario(
     columns: dict[str, Any] = {"reps": done, "failures": shares["error"].ones.astype(int)}
     for name, (value, error) in ordered.items():
         columns[name], columns[f"{name}_mcse"] = value, error
-    return {**columns, "missing": reps - done}
+    return {**columns, "missing": np.array(manifest.request.counts(cell.key, reps)) - done}
 
 
 def _references(manifest: Manifest) -> np.ndarray:

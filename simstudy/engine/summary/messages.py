@@ -11,6 +11,7 @@ from simstudy.engine.store.columns import result_column
 from simstudy.engine.store.parts import blocks, method_keys
 from simstudy.engine.study import Variant
 from simstudy.engine.summary.run import StoredRun
+from simstudy.errors import InputError
 
 
 class Message(NamedTuple):
@@ -53,3 +54,12 @@ def _count(run: StoredRun, column: str, scenarios: Iterable[int]) -> list[Messag
                         times[text] += 1
                         first.setdefault(text, (number, row["rep"], run.manifest.variant(method)))
     return [Message(text, count, *first[text]) for text, count in times.most_common()]
+
+
+def require_a_result(result: StoredRun) -> None:
+    done, failed = result.summary[["reps", "failures"]].sum()
+    if done == failed > 0:
+        raise InputError(
+            f"Every replicate failed, most often with: {failures(result)[0].text.rstrip('.')}. "
+            "`simstudy status` shows how to replay one."
+        )

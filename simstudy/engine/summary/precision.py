@@ -18,7 +18,7 @@ def replicates_needed(parts: Parts, request: Request, scenario: str) -> int:
     do not settle it, this is the end of the first step that is incomplete.
     """
     if request.mcse is None:
-        return request.reps
+        return max([request.reps, *request.more.get(scenario, {}).values()])
     covered, estimates = Share(len(request.methods)), Moments(len(request.methods))
     for start in range(0, request.reps, STEP):
         stop = min(start + STEP, request.reps)

@@ -52,7 +52,8 @@ class StoredRun:
                 table = stacked(found)
                 place = method_rows(table, request.methods)
                 order = np.argsort(place, kind="stable")
-                wanted = (place >= 0) & (table["rep"].to_numpy() < reps)
+                counts = np.array(request.counts(scenario, reps))
+                wanted = (place >= 0) & (table["rep"].to_numpy() < counts[place])
                 tables.append(table.take(order[wanted[order]]))
         fields = request.scenarios[0].values
         if not tables:
