@@ -10,7 +10,7 @@ from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.support import COUNT, DISTANCE
 
 _MOST_BINS = 1000
-NEAR = 0.1  # the share of each side's range over which the derivative is held at its bound
+_NEAR = 0.1  # the share of each side's range over which the derivative is held at its bound
 
 
 class SideSpline(NamedTuple):
@@ -21,11 +21,12 @@ class SideSpline(NamedTuple):
     tops: Array  # the k-th derivative in each cell
 
     def __call__(self, distances: Array) -> Array:
-        basis = _basis(distances, self.knots, self.coefficients.size)
+        basis = spline_basis(distances, self.knots, self.coefficients.size)
         return np.asarray(basis @ np.concatenate([self.coefficients, self.tops]))
 
 
-def _basis(distances: Array, knots: Array, k: int) -> Array:
+def spline_basis(distances: Array, knots: Array, k: int) -> Array:
+    """A column for each of a `SideSpline`'s coefficients, and then for each of its tops."""
     beyond = np.maximum(distances[:, None] - knots, 0) ** k / factorial(k)
     cells = -np.diff(beyond, axis=1, append=0)
     return np.hstack([np.vander(distances, k, increasing=True), cells])
@@ -37,19 +38,16 @@ def extreme_functions(
     bounds: tuple[float, float],
     k: int = 2,
     cells: int = 50,
-    adverse: bool = False,
 ) -> tuple[SideSpline, SideSpline]:
     """The best fit to a row of means whose k-th derivative is bounded, and at the bound near 0.
 
-    Each side bends the way that fits better or, if `adverse`, the two bend opposite ways.
+    Each side bends the way that fits better.
     """
     left, right = (
-        [_fit(side, row, sign * bound, k, cells) for sign in (1, -1)]
+        min((_fit(side, row, sign * bound, k, cells) for sign in (1, -1)), key=lambda fit: fit[0])
         for side, bound in zip(both, bounds, strict=True)
     )
-    pairs = [(left[i], right[j]) for i in (0, 1) for j in (0, 1) if i != j or not adverse]
-    best = min(pairs, key=lambda pair: pair[0][0] + pair[1][0])
-    return best[0][1], best[1][1]
+    return left[1], right[1]
 
 
 def _fit(side: Array, row: int, near: float, k: int, cells: int) -> tuple[float, SideSpline]:
@@ -62,9 +60,9 @@ def _fit(side: Array, row: int, near: float, k: int, cells: int) -> tuple[float,
         for values in (side[DISTANCE] / unit, side[row])
     )
     knots, root = np.arange(cells) / cells, np.sqrt(counts / counts.sum())
-    basis = _basis(z, knots, k) * root[:, None]
+    basis = spline_basis(z, knots, k) * root[:, None]
     # The held stretch reaches the k-th point, so that it shows on a coarse support too.
-    held = (knots < max(NEAR, z[:k][-1])) | (near == 0)
+    held = (knots < max(_NEAR, z[:k][-1])) | (near == 0)
     tops, scale = np.ones(cells), near * unit**k
     polynomial, spline = basis[:, :k], basis[:, k:] * scale
     # The polynomial is free, so it is projected out; what is left is bounded by ±1.

@@ -62,11 +62,3 @@ def test_extreme_functions_keep_the_bound_and_recover_one_that_is_extreme():
         for function in extreme_functions(both, MEAN_T, (bound, bound)):
             second = abs(np.diff(function(grid), 2)) / grid[1] ** 2
             assert second.max() == pytest.approx(bound, abs=1e-6) == second[0]
-
-
-def test_adverse_functions_bend_opposite_ways_though_the_data_do_not():
-    x = np.linspace(-1, 1, 400)
-    both = sides(simstudy.Sample(x, x, x * x))
-    best, adverse = (extreme_functions(both, MEAN_T, (2, 2), adverse=a) for a in (False, True))
-    assert [side.tops[0] for side in best] == [2, 2]
-    assert sorted(side.tops[0] for side in adverse) == [-2, 2]

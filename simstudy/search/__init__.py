@@ -1,0 +1,1 @@
+"""The search for the function, within a bound, on which a method covers least."""
