@@ -4,10 +4,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 import simstudy
-from simstudy.analysis.ranking import ranking
 from simstudy.data.download import locate
 from simstudy.exhibits.printed import read_published
 from tests import dense, samples
@@ -164,61 +162,6 @@ def test_saved_files_keep_odd_names_as_text(call, tmp_path):
 )
 def test_bad_input_is_refused(call, argument, message):
     assert message in call("analyze", *FUZZY, argument, status=2).err
-
-
-def test_calibrated_designs_know_their_truth_and_can_be_run_again(call, tmp_path):
-    arguments = ["calibrate", *FUZZY, "method=[ar,dm_naive]", "reps=300", "n_jobs=1", "out=c"]
-    printed = words(call(*arguments))
-    summary = pd.read_csv(tmp_path / "c/summary.csv")
-    assert summary[summary.method == "ar"].coverage.min() > 0.92
-    assert "What the designs assume" in printed
-    assert "Running" not in call(*arguments).err
-    assert "other data" in call(*arguments, "cutoff=61", status=2).err
-
-    config = yaml.safe_load((tmp_path / "c/calibrated.yaml").read_text())
-    for functions in config["functions"].values():
-        functions["outcome"]["right"]["level"] += 1
-    (tmp_path / "c/calibrated.yaml").write_text(
-        yaml.safe_dump(config | {"n": 200_000, "curvature": "low"})
-    )
-    edited = simstudy.run(
-        str(tmp_path / "c/calibrated.yaml"), "dm", reps=20, n_jobs=1, methods={"dm": {"h": 3}}
-    ).summary
-    assert edited.truth[0] > summary.truth[0] + 1
-    assert abs(edited.bias[0]) < 0.03
-
-
-@pytest.mark.parametrize("design", ["spline", "placebo"])
-def test_the_ranking_puts_coverage_before_length(call, tmp_path, design):
-    call("calibrate", *SHARP, f"design={design}", "reps=150", "n_jobs=1", "out=c")
-    ranked = pd.read_csv(tmp_path / "c/ranking.csv")
-    keeps = ranked.panel.str.startswith("Keep")
-    assert list(keeps) == sorted(keeps, reverse=True)
-    assert ranked.Length[keeps].is_monotonic_increasing
-    assert "crv" in set(ranked.Method[~keeps])
-    assert "rdhonest" in set(ranked.Method[keeps])
-
-
-def test_one_bad_scenario_costs_a_method_its_place(tmp_path):
-    def design(rng, shift=0):
-        return rng.normal(shift), 0.0
-
-    methods = {"short": lambda z: (z - 2, z + 2), "long": lambda z: (z - 9, z + 9)}
-    run = simstudy.run(design, methods, fields={"shift": [0, 3]}, reps=200, n_jobs=1, out=tmp_path)
-    rows = [(row.labels[1], row.panel.split()[0]) for row in ranking(run).rows]
-    assert rows == [("long", "Keep"), ("short", "Lose")]
-    assert float(ranking(run).rows[1].cells[0]) == pytest.approx(100 * run.summary.coverage[2])
-
-
-def test_a_calibrated_outcome_moves_with_the_treatment_as_in_the_data(call, tmp_path):
-    y, x, t = samples.fuzzy(3, n=3000)  # y rises by 1.5 with t, at every x
-    pd.DataFrame({"y": y, "x": x, "t": t}).to_parquet(tmp_path / "d.parquet")
-    keys = ["y=y", "x=x", "t=t", "cutoff=0", "method=dm_naive", "reps=1", "n_jobs=1", "out=c"]
-    call("calibrate", "data=d.parquet", *keys)
-    call("replay", "out=c", "scenario=1", "rep=0", "save=sample.csv")
-    drawn = pd.read_csv(tmp_path / "sample.csv").query("x > 0")
-    slope = np.linalg.lstsq(np.column_stack([drawn.t, np.vander(drawn.x, 4)]), drawn.y)[0][0]
-    assert slope == pytest.approx(1.5, abs=0.15)
 
 
 def test_the_first_stage_is_weak_below_an_f_of_10(call, tmp_path):

@@ -1,0 +1,121 @@
+"""Whether a design's samples look like the data near the cutoff: in jump, noise and means.
+
+The same statistics are taken of the data and of samples from the design, whose spread is the
+yardstick. So the check shares nothing with the fit.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.engine.contracts import Design
+from simstudy.engine.seeds import stream
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample import Sample
+
+SAMPLES = 100
+MOST_ERRORS = 3.5  # how far the data's jump or noise may lie from the samples', in their sd
+MOST_RATIO = 1.5  # noise within this factor passes in any case
+MOST_MEAN_ERRORS = 2.0  # the root mean square over the bins
+_NEAR, _FEWEST_ROWS, _BINS, _ROWS_A_BIN = 0.25, 100, 6, 15
+
+
+class Statistics(NamedTuple):
+    """Of one variable in one sample or, stacked, in many."""
+
+    jump: Array  # between polynomials in the window
+    noise: Array  # the sd of their residuals
+    means: Array  # in each bin, in the order of x
+
+
+@dataclass(frozen=True)
+class Window:
+    """The nearest quarter of each side's rows, in bins."""
+
+    edges: tuple[Array, Array]  # on each side, the greatest distance in each bin
+    deriv: int
+
+    @classmethod
+    def of(cls, sample: Sample, deriv: int) -> "Window":
+        below, above = (np.sort(abs(sample.x[side])) for side in (sample.x < 0, sample.x >= 0))
+        return cls((_edges(below, deriv), _edges(above, deriv)), deriv)
+
+    def statistics(self, sample: Sample, values: Array) -> Statistics:
+        weights = np.ones(values.size) if sample.weights is None else sample.weights
+        ends, squares, total, means = [], 0.0, 0.0, []
+        for side, edges in zip((sample.x < 0, sample.x >= 0), self.edges, strict=True):
+            rows = np.flatnonzero(side & (abs(sample.x) <= edges[-1]))
+            x, y, w = sample.x[rows], values[rows], weights[rows]
+            basis = np.vander(x / edges[-1], self.deriv + 2, increasing=True)
+            fit = np.linalg.lstsq((basis.T * w) @ basis, (basis.T * w) @ y)[0]
+            ends.append(fit[self.deriv] / edges[-1] ** self.deriv)
+            squares, total = squares + w @ (y - basis @ fit) ** 2, total + w.sum()
+            bins = edges.searchsorted(abs(x))
+            with np.errstate(invalid="ignore"):  # a sample may leave a bin empty
+                means.append(
+                    np.bincount(bins, w * y, edges.size) / np.bincount(bins, w, edges.size)
+                )
+        in_order = np.concatenate([means[0][::-1], means[1]])
+        return Statistics(ends[1] - ends[0], np.sqrt(squares / (total or 1.0)), in_order)
+
+
+def _edges(distances: Array, deriv: int) -> Array:
+    reach = max(
+        distances[: max(int(_NEAR * distances.size), _FEWEST_ROWS)][-1],
+        np.unique(distances)[: deriv + 4][-1],
+    )
+    near = distances[distances <= reach]
+    bins = int(np.clip(near.size // _ROWS_A_BIN, 1, _BINS))
+    return np.unique(near[np.arange(1, bins + 1) * near.size // bins - 1])
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One variable of the data, against the same in a design's samples."""
+
+    data: Statistics
+    mean: Statistics
+    sd: Statistics
+
+    @classmethod
+    def of(cls, data: Statistics, drawn: list[Statistics]) -> "Comparison":
+        each = [np.ma.masked_invalid(np.array(values)) for values in zip(*drawn, strict=True)]
+        # A variable that is constant has no spread, and differs from the data's by rounding.
+        least = 1e-9 * abs(data.means).max()
+        sd = (np.maximum(values.std(axis=0), least) for values in each)
+        return cls(data, Statistics(*(values.mean(axis=0) for values in each)), Statistics(*sd))
+
+    @property
+    def errors(self) -> Statistics:
+        """How far the data lie from the samples' mean, in the samples' sd."""
+        parts = zip(self.data, self.mean, self.sd, strict=True)
+        return Statistics(*(abs(data - mean) / sd for data, mean, sd in parts))
+
+    @property
+    def mean_error(self) -> float:
+        return float(np.sqrt(np.mean(self.errors.means**2)))
+
+    @property
+    def faults(self) -> list[str]:
+        """The names of the statistics in which they differ."""
+        noises = float(self.data.noise), float(self.mean.noise)
+        differs = {
+            "jump": self.errors.jump > MOST_ERRORS,
+            "noise": self.errors.noise > MOST_ERRORS and max(noises) > MOST_RATIO * min(noises),
+            "means": self.mean_error > MOST_MEAN_ERRORS,
+        }
+        return [name for name, fault in differs.items() if fault]
+
+
+def compare(sample: Sample, design: Design, window: Window) -> list[Comparison]:
+    """For y and, if the design has one, for t."""
+    drawn: list[list[Statistics]] = []
+    for rep in range(SAMPLES):
+        one = design.draw(stream(0, "resemblance", rep))
+        drawn.append([window.statistics(one, v) for v in (one.y, one.t) if v is not None])
+    return [
+        Comparison.of(window.statistics(sample, values), list(own))
+        for values, own in zip((sample.y, sample.t), zip(*drawn, strict=True), strict=False)
+        if values is not None
+    ]

@@ -1,0 +1,57 @@
+"""A short search against each method, and the few functions found that serve for them all."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from simstudy.engine.contracts import Design, Method
+from simstudy.engine.execution.tasks import in_order
+from simstudy.engine.execution.workers import Workers
+from simstudy.engine.progress import Progress
+from simstudy.engine.study import Options
+from simstudy.inference.numerics.jit import Array
+from simstudy.search.family import Family, Functions
+from simstudy.search.score import FIRST_REP, scores
+from simstudy.search.searches import Search, complete_searches
+
+_SAMPLES = 100  # on which every method meets every function
+_SAME = 0.01  # scores this close are as bad as one another
+_BROKEN = 3.5  # a method that misses this many times too often needs no worse function
+
+
+def worst_functions(
+    family: Family,
+    methods: Mapping[str, Method],
+    options: Options,
+    fits: int,
+    resembles: Callable[[Design], bool],
+    workers: Workers,
+    progress: Progress,
+) -> dict[str, Functions]:
+    """By the method that each was found against."""
+    searches = [Search(family, name, method, options, fits) for name, method in methods.items()]
+    progress.say("Searching for the worst functions that your data allow.")
+    progress.expect(sum(search.fits_left + _SAMPLES for search in searches))
+    complete_searches(searches, workers, progress)
+    found = {search.name: search.found for search in searches if search.found is not None}
+    designs = {name: family.design(functions) for name, functions in found.items()}
+    names = [name for name, design in designs.items() if resembles(design)]
+
+    reps = range(2 * FIRST_REP, 2 * FIRST_REP + _SAMPLES)
+    tasks = (partial(scores, designs[name], family.error, methods, options, reps) for name in names)
+    table = np.array(list(in_order(workers, tasks, progress))).reshape(len(names), len(methods))
+    progress.advance(len(searches) * _SAMPLES)
+    return {names[row]: found[names[row]] for row in few_that_serve(table, options.alpha)}
+
+
+def few_that_serve(scores: Array, alpha: float) -> list[int]:
+    """Rows (functions) on which each column (method) is about at its lowest, or is broken."""
+    kept: list[int] = []
+    lowest, shown = scores.min(axis=0, initial=1.0), np.full(scores.shape[1], 2.0)
+    while (unserved := (shown > lowest + _SAME) & (shown > 1 - _BROKEN * alpha)).any() and len(
+        scores
+    ):
+        kept.append(int(np.minimum(scores, shown)[:, unserved].sum(axis=1).argmin()))
+        shown = np.minimum(shown, scores[kept[-1]])
+    return kept
