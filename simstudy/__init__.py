@@ -11,6 +11,7 @@ from simstudy.errors import InputError
 
 if TYPE_CHECKING:
     from simstudy.api.analyze import analyze
+    from simstudy.api.calibrate import calibrate
     from simstudy.api.check import check
     from simstudy.api.density import density_test
     from simstudy.api.estimate import estimate
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from simstudy.api.results import Run, load
     from simstudy.api.run import run
     from simstudy.api.smoothness import smoothness_lower_bound
+    from simstudy.api.stress import stress
     from simstudy.engine.contracts import Outcome
     from simstudy.inference.sample import Sample
     from simstudy.methods.result import Result
@@ -30,6 +32,7 @@ __all__ = [
     "Run",
     "Sample",
     "analyze",
+    "calibrate",
     "check",
     "density_test",
     "estimate",
@@ -37,6 +40,7 @@ __all__ = [
     "replay",
     "run",
     "smoothness_lower_bound",
+    "stress",
 ]
 
 # Imported on first use, so that `--help` loads no numerical library.
@@ -46,6 +50,7 @@ _HOMES = {
     "Run": "api.results",
     "Sample": "inference.sample",
     "analyze": "api.analyze",
+    "calibrate": "api.calibrate",
     "check": "api.check",
     "density_test": "api.density",
     "estimate": "api.estimate",
@@ -53,6 +58,7 @@ _HOMES = {
     "replay": "api.replay",
     "run": "api.run",
     "smoothness_lower_bound": "api.smoothness",
+    "stress": "api.stress",
 }
 
 

@@ -19,6 +19,7 @@ VERBS = {
     "reproduce": "reproduce",
     "analyze": "analyze",
     "calibrate": "calibrate",
+    "stress": "stress",
     "status": "status",
     "report": "report",
     "table": "table",

@@ -1,6 +1,7 @@
 """`reproduce`: rebuild the papers' tables and figures, and compare them with print."""
 
 from pathlib import Path
+from time import monotonic
 from typing import Any, Literal
 
 from simstudy.cli.arguments import Arguments
@@ -16,7 +17,7 @@ from simstudy.engine.store.work_log import seconds_a_replicate
 from simstudy.engine.study import MAX_REPS, Options
 from simstudy.errors import InputError, unknown, warn
 from simstudy.exhibits.comparison import RULE
-from simstudy.exhibits.exhibit import Exhibit, Inputs
+from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
 from simstudy.exhibits.overview import overview
 from simstudy.exhibits.registry import EXHIBITS
 from simstudy.exhibits.render import Provenance, Rendered, render
@@ -45,14 +46,14 @@ def main(arguments: Arguments) -> int:
     seed, jobs = Options(seed=values["seed"]).seed, worker_count(values["n_jobs"])
     out = Path(values["out"]).expanduser()
 
-    if "reps" in arguments.pairs and not any(exhibit.studies for exhibit in chosen):
+    if "reps" in arguments.pairs and not any(exhibit.simulates for exhibit in chosen):
         warn(f"reps does nothing here: {chosen[0].name} simulates nothing.")
 
     made, missed = [], {}
     for exhibit in chosen:
         count = {"quick": exhibit.quick_reps, "paper": exhibit.paper_reps}.get(reps, reps)
         try:
-            made.append(reproduce(exhibit, count if exhibit.studies else 0, seed, jobs, out))
+            made.append(reproduce(exhibit, count if exhibit.simulates else 0, seed, jobs, out))
         except MissingDataError as error:
             if len(chosen) == 1:
                 raise
@@ -94,11 +95,16 @@ def reproduce(exhibit: Exhibit, reps: int, seed: int, jobs: int, out: Path) -> R
             )
         runs.append(run)
         seconds += reps * seconds_a_replicate(run.out, run.counts, run.manifest.request.methods)
+    own = None
+    if exhibit.simulation is not None:
+        started = monotonic()
+        own = exhibit.simulation(Asked(reps, seed, jobs, out / "runs", out / exhibit.name))
+        seconds += jobs * (monotonic() - started)
     keys = f"reps={reps} seed={seed}" if reps else f"seed={seed}"
     command = f"python -m simstudy reproduce exhibit={exhibit.name} {keys}"
     return render(
         exhibit,
-        Inputs(runs, seed),
+        Inputs(runs, seed, own),
         Provenance(command, seed, reps, round(seconds, 2)),
         out / exhibit.name,
     )

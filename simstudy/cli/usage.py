@@ -14,6 +14,7 @@ Usage
   simstudy reproduce exhibit=NAME                           rebuild a table or figure of the papers
   simstudy analyze data=FILE y=.. x=.. [t=..] cutoff=..     the set for your data, with checks
   simstudy calibrate data=FILE y=.. x=.. [t=..] cutoff=..   which method to trust on data like it
+  simstudy stress method=.. b_y=[..] n=500 sd=0.13          find the function that breaks a method
   simstudy table|plot out=DIR measure=.. save=FILE          a table or a figure for your paper
   simstudy status|report|merge|replay out=DIR               work with a stored study
   simstudy check dgp=.. method=..                           test your plug-ins against the contracts
@@ -54,6 +55,9 @@ _DATA = """\
   at_cutoff=untreated   if units with x = C are not
   sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= missing=
                         only where a message asks for one
+  covariates=[a,b]      columns; text becomes dummies, and so do the codes in 'category(site)'
+  clusters=, weights=   columns; a cluster's label may be text
+  where="age >= 18"     keep the rows that meet comparisons, joined by and, or, not
 """
 _MEASURE = """\
   out=DIR               a study's folder, or that of a -m sweep
@@ -65,9 +69,6 @@ _VERBS = {
 simstudy analyze data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]
 
 {_DATA}\
-  covariates=[a,b]      columns; text becomes dummies, and so do the codes in 'category(site)'
-  clusters=, weights=   columns; a cluster's label may be text
-  where="age >= 18"     keep the rows that meet comparisons, joined by and, or, not
   donut=D               drop the rows that are nearer than D to the cutoff
   checks=true           add the density test, balance, placebo cutoffs, and sensitivity
   method=NAME           or a list; by default ar if t is given, and rdhonest if not
@@ -84,8 +85,30 @@ simstudy calibrate data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ..
 {_DATA}\
   design=spline         or placebo, or wgan (which needs the gan extra)
   b_y=[1,3,9] b_t=..    the low, middle and high bounds; by default from the rules of thumb
-  method=all reps=500 seed=0 alpha=0.05 n_jobs=-1 out=DIR
+  deriv=1               for a kink; the bounds are then on third derivatives
+  fits=2000             the size of the search against each method
+  reps=500 max_reps=..  replicates are doubled where coverage is open; by default up to 8 times reps
+  method=all seed=0 alpha=0.05 n_jobs=-1 out=DIR --config-dir DIR
 """,
+    "stress": f"""\
+simstudy stress method=METHODS b_y=BOUNDS [n=500 sd=0.1295 | data=FILE y=.. x=..] [key=value ...]
+
+Searches the functions within each bound for each method's lowest coverage.
+
+  method=NAME           or a list; your own are found through --config-dir DIR
+  b_y=[10,50]           bounds on the second derivative. They bound the search alone
+  settings.b_y=design   tells the methods that bound; methods.M.b_y=design tells one
+  n=500 sd=0.1295       x is uniform on [-1, 1], and the noise is normal
+  points=15             makes x discrete, with this many values on each side
+  b_t=1 tau_t=0.5       the treatment's bound, which makes the design fuzzy; and the first stage
+  theta=1               the effect
+  deriv=1               for a kink; the bounds are then on third derivatives
+  fits=25600 reps=4000  the size of each search, and the fresh replicates that measure coverage
+  seed= alpha= out= n_jobs= backend= scheduler= shard= slurm.*   as for a study
+
+In place of sd, points, tau_t and theta, a file may give x and the noise:
+
+{_DATA}""",
     "status": (
         "simstudy status out=DIR\n\nWhat is done, missing and failed, and how to replay a "
         "failure.\n"

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -20,10 +21,21 @@ class Needs:
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
 
+class Asked(NamedTuple):
+    """What an exhibit's own simulation is told."""
+
+    reps: int
+    seed: int
+    jobs: int
+    runs: Path  # where to keep what can be resumed
+    folder: Path  # the exhibit's
+
+
 @dataclass(frozen=True)
 class Inputs:
     runs: Sequence[StoredRun]
     seed: int
+    own: Any = None  # what the exhibit's `simulation` returned
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -71,3 +83,8 @@ class Exhibit:
     notes: Sequence[str] = ()  # settings and limits that every copy of the exhibit states
     data: Sequence[str] = ()  # the public data sets that it needs
     ours: bool = False  # whether it is no paper's; `paper_reps` is then our own full count
+    simulation: Callable[[Asked], Any] | None = None  # work that is no study
+
+    @property
+    def simulates(self) -> bool:
+        return bool(self.studies) or self.simulation is not None

@@ -9,6 +9,7 @@ from simstudy.exhibits import (
     noack_rothe_figures,
     oreopoulos,
     plrd,
+    stress,
     worst_cases,
 )
 
@@ -24,6 +25,7 @@ EXHIBITS = {
         generators,
         worst_cases,
         clusters,
+        stress,
     )
     for exhibit in module.EXHIBITS
 }

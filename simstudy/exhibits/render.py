@@ -80,6 +80,8 @@ def _notes(exhibit: Exhibit, inputs: Inputs, provenance: Provenance) -> list[str
             notes.append(
                 f"{failures:,} of {inputs.summary['reps'].sum():,} results failed and are left out."
             )
+    elif exhibit.simulates:
+        notes.append(f"{provenance.reps:,} replicates, seed {provenance.seed}.")
     if credits := list(dict.fromkeys(DATA_SETS[name].credit for name in exhibit.data)):
         notes.append(f"Data: {'; '.join(credits)}.")
     return notes

@@ -29,9 +29,7 @@ def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_p
     call("reproduce", "exhibit=all", "reps=4", "n_jobs=1", "out=out")
     for name, exhibit in EXHIBITS.items():
         folder = tmp_path / "out" / name
-        assert json.loads((folder / "exhibit.json").read_text())["reps"] == 4 * bool(
-            exhibit.studies
-        )
+        assert json.loads((folder / "exhibit.json").read_text())["reps"] == 4 * exhibit.simulates
         assert (
             (folder / "figure.pdf").exists()
             == (folder / "figure.png").exists()

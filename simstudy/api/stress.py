@@ -1,0 +1,104 @@
+"""`simstudy.stress`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from simstudy.config.catalog import Catalog
+from simstudy.config.layers import without_omegaconf
+from simstudy.errors import InputError
+from simstudy.reporting import page
+from simstudy.reporting.progress import open_progress
+from simstudy.reporting.terminal import table_text
+from simstudy.stressing.report import Report
+from simstudy.stressing.work import run_stress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Stress:
+    """What `stress` found. It prints as the command's table."""
+
+    out: Path
+    summary: pd.DataFrame  # as stress.csv
+    _report: Report = field(kw_only=True)
+
+    def plot(self) -> "Figure":
+        """Coverage against the bound, a line for each method."""
+        from simstudy.reporting.figures import styled  # Matplotlib is slow to import
+        from simstudy.stressing.plots import coverage_figure
+
+        if not self.summary["reps"].any():
+            raise InputError("No search has finished yet. Call stress again once one has.")
+        with styled():
+            return coverage_figure(self.summary, self._report.alpha, self._report.derivative)
+
+    def __repr__(self) -> str:
+        return table_text(self._report.table)
+
+    def _repr_html_(self) -> str:
+        return page.table(self._report.table)
+
+
+def stress(
+    method: Any = None,
+    b_y: float | Sequence[float] | None = None,
+    *,
+    config_dir: str | Path | Sequence[str | Path] = (),
+    progress: bool = True,
+    **keys: Any,
+) -> Stress:
+    """Search the functions within a bound for each method's lowest coverage.
+
+    It takes the keys of the command ``simstudy stress``. Coverage comes from fresh replicates, and
+    is an upper bound on the worst case.
+
+    Parameters
+    ----------
+    method : str, function, class, list or mapping, optional
+        As for `run`. Each must give an interval, a set or a test.
+    b_y : float or list of float
+        The bounds on the second derivative to search within. A method is told the bound only by
+        its own setting, as in ``settings={"b_y": "design"}``.
+    config_dir : path or list of paths, optional
+        Folders with your own ``method/`` configs.
+    progress : bool, default True
+        Whether to show progress on standard error.
+    **keys
+        n, sd : default 500 and 0.1295
+            x is uniform on [-1, 1], and the noise is normal.
+        points : int
+            Makes x discrete, with this many values on each side.
+        b_t, tau_t, theta : float
+            The treatment's bound, which makes the design fuzzy; the first stage; the effect.
+        deriv : 0 or 1
+            1 is a kink, and the bounds are then on third derivatives.
+        data, y, x, t, cutoff, ...
+            As for `analyze`. The data then give x and the noise.
+        fits, reps : default 25,600 and 4,000
+            The size of each search, and the count of fresh replicates.
+        out, seed, alpha, settings, methods, n_jobs, backend
+            As for `run`.
+
+    Returns
+    -------
+    Stress
+        It has `summary`, which is ``stress.csv``, its folder `out`, and `plot()`. The column
+        ``design`` holds the path, from `out`, of a config that `run` takes.
+
+    Examples
+    --------
+    >>> found = simstudy.stress("rdrobust", 50, fits=1000, reps=200, n_jobs=1, progress=False)
+    >>> row = found.summary.iloc[0]
+    >>> bool(row.textbook_coverage > 0.85), bool(row.coverage < 0.5)
+    (True, True)
+    """
+    given, config_dir = without_omegaconf(({"method": method, "b_y": b_y, **keys}, config_dir))
+    with open_progress(progress) as listener:
+        report = run_stress(Catalog(config_dir), given, {}, listener)
+    return Stress(report.out, report.summary, _report=report)

@@ -1,0 +1,1 @@
+"""`stress`: each method's lowest coverage under each bound, from the keys to the files."""

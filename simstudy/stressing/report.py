@@ -1,0 +1,149 @@
+"""What a stress test found: its table, its designs and its page."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.engine.contracts import Method
+from simstudy.engine.store.spreadsheet import csv_text
+from simstudy.files import lock, write_text
+from simstudy.methods.base import RDMethod
+from simstudy.reporting.documents import save_table
+from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged
+from simstudy.reporting.table import Row, Table, label, percent
+from simstudy.search.origin import write_design
+from simstudy.stressing.request import Request
+from simstudy.stressing.saved import design_config
+from simstudy.stressing.target import DESIGNS, FOUND, TEXTBOOK, Stored, Target
+
+SUMMARY, FIGURE, PAGE = "stress.csv", "coverage", "report.html"
+UPPER_BOUND = (
+    "Each figure is an upper bound on the worst case: a longer search, or another kind of "
+    "function, may find lower coverage."
+)
+
+
+@dataclass(frozen=True)
+class Report:
+    out: Path
+    summary: pd.DataFrame
+    table: Table
+    alpha: float
+    derivative: str  # the one that is bounded, as a word
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.summary["reps"].all())
+
+
+def write_report(request: Request, figures: bool = True) -> Report:
+    """Of what is stored now. A target that is unfinished has a row with no figures."""
+    first = request.targets[0]
+    derivative = "third" if first.family.template.declared("deriv", 0) else "second"
+    with lock(first.out, SUMMARY + ".all"):  # while reading too, so that the last shard decides
+        pairs = [(target, target.read()) for target in request.targets]
+        summary = pd.DataFrame([_row(target, stored) for target, stored in pairs])
+        table = _table(request, summary, derivative, [stored.error for _, stored in pairs])
+        report = Report(request.out, summary, table, first.options.alpha, derivative)
+        finished = [pair for pair, reps in zip(pairs, summary["reps"], strict=True) if reps]
+        for target, stored in finished:
+            _save_design(request, target, stored, derivative)
+        write_text(first.out / SUMMARY, csv_text(summary))
+        save_table(table, first.out / "table")
+        if finished and figures:
+            _save_figures(request, report, finished)
+    return report
+
+
+def told_bounds(method: Method) -> tuple[str, ...]:
+    """Those that a method's own settings take from the design."""
+    if isinstance(method, RDMethod):
+        return method.capabilities.true_bounds
+    return tuple(name for name in ("b_y", "b_t") if method.settings().get(name) == "design")
+
+
+def _row(target: Target, stored: Stored) -> dict[str, object]:
+    found, textbook = (target.coverage(stored, which) for which in (FOUND, TEXTBOOK))
+    is_finished = not any(target.missing(stored))
+    fuzzy = target.family.template.kind == "fuzzy"
+    return {
+        "method": target.name,
+        "b_y": target.b_y,
+        **({"b_t": target.family.bounds[1]} if fuzzy else {}),
+        "coverage": found.share,
+        "coverage_mcse": found.mcse,
+        "textbook_coverage": textbook.share,
+        "textbook_coverage_mcse": textbook.mcse,
+        "design": f"{DESIGNS}/{target.stem}.yaml" if is_finished else None,
+        "told": " ".join(told_bounds(target.method)) or None,
+        "reps": target.reps if is_finished else 0,
+        "failures": found.failures,
+        "textbook_failures": textbook.failures,
+    }
+
+
+def _table(
+    request: Request, summary: pd.DataFrame, derivative: str, errors: list[str | None]
+) -> Table:
+    first = request.targets[0]
+    alpha, columns = first.options.alpha, []
+    for prefix in ("textbook_", ""):
+        own = summary.assign(**{name: summary[prefix + name] for name in ("coverage", "failures")})
+        columns.append(flagged([percent(100 * share) for share in own["coverage"]], own, alpha))
+    columns.append([percent(100 * error) for error in summary["coverage_mcse"]])
+    names = summary["method"] + summary["told"].map(
+        lambda told: f", told {told}", na_action="ignore"
+    ).fillna("")
+    rows = (
+        Row((name, label(bound)), tuple(cells))
+        for name, bound, *cells in zip(names, summary["b_y"], *columns, strict=True)
+    )
+    notes = [
+        request.words,
+        f"b_y bounds the {derivative} derivative. The textbook function bends at the bound, in "
+        "the ways that add up the biases of the two sides. The one found is the worst in a search "
+        f"of about {first.fits:,} fits.",
+        f"Coverage is from {first.reps:,} fresh replicates that the search never saw, with seed "
+        f"{first.options.seed}. {UPPER_BOUND}",
+        UNDERCOVERAGE_NOTE,
+    ]
+    if failures := int(summary[["failures", "textbook_failures"]].to_numpy().sum()):
+        name, error = next((n, e) for n, e in zip(summary["method"], errors, strict=True) if e)
+        notes.append(f"{failures:,} results failed and are left out. {name} said: {error}")
+    if left := int((summary["reps"] == 0).sum()):
+        notes.insert(0, f"UNFINISHED: {left} of {len(summary)} rows are missing. Run it again.")
+    title = f"Lowest coverage (%) found within each bound, at a level of {100 * (1 - alpha):g}%"
+    headings = ("Textbook",), ("Found",), ("Its error",)
+    return Table(title, ("Method", "b_y"), headings, tuple(rows), tuple(notes))
+
+
+def _save_design(request: Request, target: Target, stored: Stored, derivative: str) -> None:
+    design, section = target.family.design(stored.functions[FOUND]), request.sections[target.name]
+    comments = [
+        f"The worst function that `simstudy stress` found for {target.name}, with a {derivative} "
+        f"derivative within {target.b_y:g}. {request.words}"
+    ]
+    if target.name not in section.get("methods", {}):
+        comments.append("That method has no config file. Pass it to `simstudy.run` with this path.")
+    write_design(
+        target.out / DESIGNS / f"{target.stem}.yaml", design_config(design, section), comments
+    )
+
+
+def _save_figures(request: Request, report: Report, finished: list[tuple[Target, Stored]]) -> None:
+    from simstudy.reporting import page  # Matplotlib is slow to import
+    from simstudy.reporting.figures import save_figure, styled
+    from simstudy.stressing.plots import coverage_figure, function_figure
+
+    out, functions = request.targets[0].out, []
+    with styled():
+        save_figure(coverage_figure(report.summary, report.alpha, report.derivative), out / FIGURE)
+        for target, stored in finished:
+            save_figure(function_figure(target, stored, request.axes), out / DESIGNS / target.stem)
+            about = f"The worst function found for {target.name}, with b_y = {target.b_y:g}"
+            functions.append(page.image(out / DESIGNS / f"{target.stem}.png", about, dpi=130))
+            functions.append(page.code(f"simstudy dgp={DESIGNS}/{target.stem}.yaml"))
+    coverage = page.image(out / f"{FIGURE}.png", "Coverage against the bound", dpi=130)
+    sections = {"Coverage": [page.table(report.table), coverage], "The functions": functions}
+    write_text(out / PAGE, page.page("A stress test", [], sections))
