@@ -80,7 +80,7 @@ def calibrate(
             Replicates are doubled, up to `max_reps`, wherever a method's coverage is open.
         fits : int, default 2,000
             The size of the search against each method.
-        out, seed, alpha, n_jobs
+        out, seed, alpha, settings, methods, n_jobs
             As for `run`.
 
     Returns

@@ -33,6 +33,8 @@ def bounds_for(survey: Survey, given: Mapping[str, Sequence[float]]) -> list[Bou
 def smooth_designs(survey: Survey, bounds: Sequence[Bounds], folder: Path) -> Designs:
     survey.write_rows(folder / ROWS)
     names = ("b_y",) if survey.sample.t is None else ("b_y", "b_t")
+    fits = [survey.smooth(one) for one in bounds]
+    high = {"bounds": fits[-1]["bounds"]}  # so that every method that is told a bound hears this
     config = {
         "_target_": "simstudy.dgps.calibrated.Calibrated",
         "file": ROWS,
@@ -42,7 +44,7 @@ def smooth_designs(survey: Survey, bounds: Sequence[Bounds], folder: Path) -> De
         "study": usual_methods(
             survey.sample, dict(zip(names, bounds[-1], strict=False)), survey.order - 2
         ),
-        "functions": dict(zip(CURVATURES, map(survey.smooth, bounds), strict=True)),
+        "functions": {label: one | high for label, one in zip(CURVATURES, fits, strict=True)},
     }
     listed = "; ".join(
         f"{name} = {', '.join(f'{one[i]:g}' for one in bounds)}" for i, name in enumerate(names)
@@ -68,9 +70,11 @@ def _noise_in_words(sample: Sample) -> Iterator[str]:
         )
     else:
         yield (
-            "Clusters are independent. Your rows stay in place, and each cluster's noise takes a "
-            "random sign, so the noise is symmetric even if yours is skewed."
+            "Clusters are independent. Your rows stay in place. Each cluster takes the mean noise "
+            "of one near it in x, and a random sign, so any skewness is lost."
         )
+    if np.unique(sample.y).size == 2:
+        yield "The noise has the shape of your binary outcome's, but y takes more than two values."
     if sample.covariates is not None:
         yield "Covariates go with the noise, less their trend in x, and so are balanced."
     if sample.weights is not None:

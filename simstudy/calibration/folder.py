@@ -21,6 +21,7 @@ from simstudy.engine.progress import Progress, announce_compilation
 from simstudy.errors import InputError
 from simstudy.files import write_text
 from simstudy.search.origin import ROWS, write_design
+from simstudy.search.score import require_sets
 from simstudy.search.survey import Survey
 
 CONFIG, _ORIGIN = "calibrated.yaml", "origin.yaml"
@@ -82,8 +83,9 @@ def _splines(
         study, window = resolved.study, Window.of(survey.sample, request.deriv)
         fits = {str(one.values["curvature"]): one.design for one in study.scenarios}
         _require_likeness(Likeness(request.data, survey.sample, window, fits), request)
-        for method in study.methods.values():
+        for name, method in study.methods.items():
             method.prepare()
+            require_sets(study.scenarios[0].design, name, method, study.options)
 
     def resembles(design: Design) -> bool:
         return not any(one.faults for one in compare(survey.sample, design, window))
@@ -105,7 +107,7 @@ def _require_likeness(likeness: Likeness, request: Request) -> None:
     remedy = (
         f"Give larger {' and '.join(request.bounds)}, or none"
         if request.bounds
-        else "Look for heaps or stray values with `analyze checks=true`, or try design=placebo"
+        else "Find heaps, strays or another jump with `analyze checks=true`, and cut with where="
     )
     raise InputError(
         f"No advice would be sound: near the cutoff, {fault}. See {request.out / NAME}.png. "

@@ -1,5 +1,6 @@
 """Which methods are shown to keep their coverage in every design, and their order by length."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,12 +11,13 @@ from scipy.special import bdtr
 from simstudy.calibration.designs import WORST
 from simstudy.config.launch import Counts
 from simstudy.engine.summary.run import StoredRun
-from simstudy.reporting.headings import heading
+from simstudy.reporting.headings import size_of
 from simstudy.reporting.table import Row, Table, number, percent
 
 TOLERANCE = 0.025  # how far under nominal a ranked method's coverage may lie
 _LEVEL = 0.025  # of each one-sided binomial test
 _MOST_FAILURES = 0.01
+_MUCH_LONGER = 3
 KEEPS, OPEN, LOSES = range(3)
 _PANELS = (
     "Keep coverage in every scenario",
@@ -27,6 +29,7 @@ _PANELS = (
 @dataclass(frozen=True)
 class Ranking:
     run: StoredRun
+    read_the_design: Collection[str] = ()  # the methods that take their bounds from it
 
     @property
     def floor(self) -> float:
@@ -101,9 +104,9 @@ class Ranking:
         )
 
     def _is_told(self, method: str) -> bool:
-        """A bound that is a number, or the design's own, was not learnt from the sample."""
+        """A bound that is a number was not learnt from the sample either."""
         bound = self.run.manifest.methods[method].get("b_y")
-        return bound == "design" or isinstance(bound, float | list)
+        return method in self.read_the_design or isinstance(bound, float | list)
 
     def table(self, whole: bool = True) -> Table:
         """Unless `whole`, it has no column of shares that are all zero."""
@@ -129,7 +132,7 @@ class Ranking:
         labels = zip(ranks, frame["method"], frame["settings"], strict=True)
         cells = zip(*(texts for _, texts in columns), strict=True)
         rows = map(Row, labels, cells, (_PANELS[verdict] for verdict in frame["verdict"]))
-        title = f"Methods on data like yours: {heading(self.run)}"
+        title = f"Methods on data like yours: {size_of(self.run)}"
         headings = tuple((name,) for name, _ in columns)
         return Table(title, ("Rank", "Method", "Settings"), headings, tuple(rows), self._notes())
 
@@ -157,6 +160,8 @@ class Ranking:
                 f"None of these is shown to cover at least {floor} on data like yours: "
                 f"{name}{settings} comes nearest, at {covers} in up to {best['reps']:,} replicates."
             )
+        if np.isnan(best["coverage"]):
+            return "Trust none of these: they gave no set on data like yours."
         if best["verdict"] == LOSES:
             return (
                 f"Trust none of these on data like yours: each covers under {floor}, or fails, in "
@@ -167,6 +172,10 @@ class Ranking:
         why = f"it is {why} kept {'its' if ranked == 1 else 'their'} coverage on data like yours"
         if best["unbounded"] >= 0.05:
             why += f", though {best['unbounded']:.0%} of its sets were unbounded"
+        elif (factor := best["length"] / self.frame["length"].min()) >= _MUCH_LONGER:
+            why += f", though its sets are {factor:.0f} times as long as the shortest"
+        if best["told"] and not settings:
+            return f"Use {name}, if you can give it a bound that you believe: {why}."
         if best["told"]:
             return f"Use {name}{settings}, if you believe that bound: {why}."
         return f"Use {name}{settings}: {why}."

@@ -43,8 +43,9 @@ class Request:
 
     @classmethod
     def of(cls, keys: Mapping[str, Any], typed: Mapping[str, str]) -> "Request":
+        settings = {k: v for k, v in keys.items() if k.partition(".")[0] in ("settings", "methods")}
         for key in keys:
-            if key not in (known := (*_DATA, *_STUDY, *_OWN)):
+            if key not in (known := (*_DATA, *_STUDY, *_OWN)) and key not in settings:
                 raise unknown("key", key, known, "See calibrate --help.")
         keys = {key: value for key, value in keys.items() if value is not None or key == "t"}
         study = {key: keys.get(key, default) for key, default in _STUDY.items()}
@@ -57,7 +58,7 @@ class Request:
             "max_reps", keys.get("max_reps", min(reps << _MOST_DOUBLINGS, MAX_REPS)), int
         )
         require(reps <= most <= MAX_REPS, "max_reps", most, f"from reps ({reps:,}) to {MAX_REPS:,}")
-        study |= {"reps": reps, "seed": options.seed, "alpha": options.alpha}
+        study |= {"reps": reps, "seed": options.seed, "alpha": options.alpha, **settings}
 
         design = convert(
             "design", keys.get("design", "spline"), Literal["spline", "placebo", "wgan"]
@@ -96,7 +97,8 @@ class Request:
             return self.given_out
         listed = self.method if isinstance(self.method, list | tuple | Mapping) else [self.method]
         names = sorted(name_of(one) if callable(one) else str(one) for one in listed)
-        return RUNS / f"calibrated-{digest([self.origin, self.study['alpha'], names, RECIPE], 8)}"
+        study = {key: str(v) for key, v in self.study.items() if key not in ("reps", "n_jobs")}
+        return RUNS / f"calibrated-{digest([self.origin, study, names, RECIPE], 8)}"
 
 
 def _three(name: str, value: Any) -> tuple[float, ...]:

@@ -34,12 +34,18 @@ class Window:
     """The nearest quarter of each side's rows, in bins."""
 
     edges: tuple[Array, Array]  # on each side, the greatest distance in each bin
+    counts: Array  # of the data's rows in each bin, in the order of x
     deriv: int
 
     @classmethod
     def of(cls, sample: Sample, deriv: int) -> "Window":
         below, above = (np.sort(abs(sample.x[side])) for side in (sample.x < 0, sample.x >= 0))
-        return cls((_edges(below, deriv), _edges(above, deriv)), deriv)
+        edges = _edges(below, deriv), _edges(above, deriv)
+        left, right = (
+            np.diff(side.searchsorted(own, "right"), prepend=0)
+            for side, own in zip((below, above), edges, strict=True)
+        )
+        return cls(edges, np.concatenate([left[::-1], right]), deriv)
 
     def statistics(self, sample: Sample, values: Array) -> Statistics:
         weights = np.ones(values.size) if sample.weights is None else sample.weights
@@ -79,12 +85,15 @@ class Comparison:
     sd: Statistics
 
     @classmethod
-    def of(cls, data: Statistics, drawn: list[Statistics]) -> "Comparison":
+    def of(cls, data: Statistics, drawn: list[Statistics], counts: Array) -> "Comparison":
+        """`counts` has the data's rows in each bin."""
         each = [np.ma.masked_invalid(np.array(values)) for values in zip(*drawn, strict=True)]
         # A variable that is constant has no spread, and differs from the data's by rounding.
         least = 1e-9 * abs(data.means).max()
-        sd = (np.maximum(values.std(axis=0), least) for values in each)
-        return cls(data, Statistics(*(values.mean(axis=0) for values in each)), Statistics(*sd))
+        jump, noise, means = (np.maximum(values.std(axis=0), least) for values in each)
+        # Where a rare event happens not to occur, a design has no noise. The data's mean has some.
+        sd = Statistics(jump, noise, np.maximum(means, data.noise / np.sqrt(counts)))
+        return cls(data, Statistics(*(values.mean(axis=0) for values in each)), sd)
 
     @property
     def errors(self) -> Statistics:
@@ -115,7 +124,7 @@ def compare(sample: Sample, design: Design, window: Window) -> list[Comparison]:
         one = design.draw(stream(0, "resemblance", rep))
         drawn.append([window.statistics(one, v) for v in (one.y, one.t) if v is not None])
     return [
-        Comparison.of(window.statistics(sample, values), list(own))
+        Comparison.of(window.statistics(sample, values), list(own), window.counts)
         for values, own in zip((sample.y, sample.t), zip(*drawn, strict=True), strict=False)
         if values is not None
     ]

@@ -22,6 +22,7 @@ from simstudy.reporting.documents import save_table
 from simstudy.reporting.summary_tables import measure_table
 from simstudy.reporting.terminal import paragraph, table_text
 from simstudy.search.noise import in_order_of_x
+from simstudy.search.told import told_bounds
 
 
 @dataclass(frozen=True)
@@ -68,14 +69,15 @@ def run_calibration(
         written = write_designs(catalog, request, progress)
         overrides = request.study | {"out": str(request.out)}
         resolved = resolve(catalog, str(request.out / CONFIG), request.method, overrides)
-        ranking = Ranking(launch(resolved, progress))
+        told = [name for name, method in resolved.study.methods.items() if told_bounds(method)]
+        ranking = Ranking(launch(resolved, progress), told)
         require_a_result(ranking.run)
         # A folder of 0.1.0 keeps to the count that it is asked for, as it always has.
         reps, most = resolved.study.reps, request.max_reps if written.is_current else 0
         while reps < most:
             reps = min(2 * reps, most)
             if (more := ranking.still_open(reps)) != ranking.run.manifest.request.more:
-                ranking = Ranking(launch(resolved, progress, more=more))
+                ranking = Ranking(launch(resolved, progress, more=more), told)
 
         findings = Findings(request, written, _likeness(request, resolved), ranking)
         if findings.likeness is not None:

@@ -19,6 +19,8 @@ from simstudy.inference.sample import Sample
 from simstudy.inference.sample.extras import EXTRAS, Covariates, Extra
 from simstudy.inference.sample.points import Indices
 
+_NEAR_CLUSTERS = 20  # among which a cluster finds its mean noise
+
 
 class Rows(NamedTuple):
     """The arrays of a design's file, in the order of x."""
@@ -29,8 +31,11 @@ class Rows(NamedTuple):
     t_noise: Array
     y_on_t: Array  # how much y moves with t, at a given x
     covariates: Array | None = None  # a row for each, less their mean at x
-    clusters: Indices | None = None  # numbered from 0
+    clusters: Indices | None = None  # numbered from 0, in the order of their mean x
     weights: Array | None = None
+    # With clusters, the noise and the covariates above are less each cluster's means, which are:
+    effects: Array | None = None  # rows for y, t and each covariate, in units of the next
+    effect_scales: Array | None = None  # how much a cluster's mean varies, given its size
     t_between: Array | None = None  # the share of a binary t's latent variance between clusters
 
 
@@ -65,8 +70,8 @@ def _rows(file: Any, content: str) -> tuple[Rows, Indices, Indices]:
 class Calibrated(FileDesign):
     """x is resampled from the file's rows, and each unit takes the noise of a row near it in x.
 
-    That row's covariates and weight come with it. Clustered rows all stay in place, and each
-    cluster's noise and covariates take one random sign, as in the wild cluster bootstrap.
+    That row's covariates and weight come with it. Clustered rows all stay in place: each cluster
+    takes the mean noise of one near it in x, and that and the rest each take a random sign.
 
     A binary treatment is drawn with the chance that its function gives, and y moves with it as it
     does in the data. Any other treatment is its function plus noise.
@@ -139,29 +144,22 @@ class Calibrated(FileDesign):
         rows, starts, sizes = _rows(self.file, self.content)
         if rows.clusters is None:
             units = np.sort(rng.integers(rows.x.size, size=self.n))
-            donors, signs = (starts[units] + rng.random(self.n) * sizes[units]).astype(np.intp), 1.0
+            donors = (starts[units] + rng.random(self.n) * sizes[units]).astype(np.intp)
+            y_noise, t_noise = rows.y_noise[donors], rows.t_noise[donors]
+            z = None if rows.covariates is None else rows.covariates[:, donors]
         else:
             units = donors = np.arange(self.n)
-            signs = rng.choice([-1.0, 1.0], rows.clusters.max() + 1)[rows.clusters]
+            noise = _clustered_noise(rows, rng)
+            y_noise, t_noise, z = noise[0], noise[1], None if rows.covariates is None else noise[2:]
         x, t = rows.x[units], None
-        y = self.curves.outcome(x) + signs * rows.y_noise[donors]
+        y = self.curves.outcome(x) + y_noise
         if self.curves.treatment is not None:
             mean_t = self._limited(self.curves.treatment(x))
-            if self.binary:
-                t = self._uniforms(rng) < mean_t
-            else:
-                t = mean_t + signs * rows.t_noise[donors]
+            t = self._uniforms(rng) < mean_t if self.binary else mean_t + t_noise
             y += rows.y_on_t[units] * (t - mean_t)
-        return Sample(
-            y,
-            x,
-            t,
-            covariates=None
-            if rows.covariates is None
-            else _named(signs * rows.covariates[:, donors]),
-            clusters=rows.clusters,
-            weights=None if rows.weights is None else rows.weights[donors],
-        )
+        weights = None if rows.weights is None else rows.weights[donors]
+        covariates = None if z is None else _named(z)
+        return Sample(y, x, t, covariates=covariates, clusters=rows.clusters, weights=weights)
 
     def _uniforms(self, rng: Generator) -> Array:
         """Within a cluster they are correlated, through a normal copula."""
@@ -170,6 +168,21 @@ class Calibrated(FileDesign):
             return rng.random(self.n)
         common, own = rng.standard_normal(clusters.max() + 1), rng.standard_normal(self.n)
         return np.asarray(ndtr(sqrt(between) * common[clusters] + sqrt(1 - between) * own))
+
+
+def _clustered_noise(rows: Rows, rng: Generator) -> Array:
+    """Rows for y, t and each covariate.
+
+    With signs alone, the few clusters by the cutoff would repeat their own luck in every sample.
+    """
+    assert rows.effects is not None
+    count = rows.effects.shape[1]
+    near = min(_NEAR_CLUSTERS, count)
+    donors = (np.arange(count) - near // 2).clip(0, count - near) + rng.integers(near, size=count)
+    of_means, of_the_rest = rng.choice([-1.0, 1.0], (2, count))
+    means = of_means * rows.effect_scales * rows.effects[:, donors]
+    rest = [rows.y_noise, rows.t_noise, *([] if rows.covariates is None else rows.covariates)]
+    return np.asarray(means[:, rows.clusters] + of_the_rest[rows.clusters] * np.array(rest))
 
 
 def _named(values: Array) -> Covariates:

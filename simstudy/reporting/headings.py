@@ -16,12 +16,15 @@ def span(low: int, high: int) -> str:
 
 def heading(run: StoredRun) -> str:
     """The design, the fields that all its scenarios share, and the size of the study."""
-    request, study, varying = run.manifest.request, run.manifest.study, varying_fields(run)
+    request, name, varying = run.manifest.request, run.manifest.study["dgp"], varying_fields(run)
     fixed = {k: v for k, v in request.scenarios[0].values.items() if k not in varying}
+    return f"{f'{name} ({describe(fixed)})' if fixed else name}, {size_of(run)}"
+
+
+def size_of(run: StoredRun) -> str:
+    request = run.manifest.request
     counts = [count for key, most in run.counts.items() for count in request.counts(key, most)]
-    reps = span(min(counts), max(counts))
-    design = f"{study['dgp']} ({describe(fixed)})" if fixed else study["dgp"]
-    return f"{design}, {reps} replicates, seed {study['seed']}"
+    return f"{span(min(counts), max(counts))} replicates, seed {run.manifest.study['seed']}"
 
 
 def caveats(run: StoredRun) -> list[str]:

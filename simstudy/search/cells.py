@@ -55,8 +55,8 @@ class Cells(NamedTuple):
         """What turns coefficients, and derivatives as shares of the bound, into a function."""
         return np.array([1.0] * self.order + [bound * self.unit**self.order] * self.size)
 
-    def coarser(self) -> "Cells":
-        return self._replace(knots=self.knots[::3])
+    def coarser(self, every: int) -> "Cells":
+        return self._replace(knots=self.knots[::every])
 
 
 def standard_error(sides: list[tuple[Cells, Array, float]]) -> float:

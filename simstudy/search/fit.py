@@ -12,7 +12,7 @@ from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.points import Indices
 from simstudy.search.cells import Cells
 
-_FEWEST_FOR_FINE_CELLS = 200
+_MOST_LEVERAGE = 0.4  # of a cluster or a row in the nearer half of a side
 _MOST_STRETCHES, _FEWEST_IN_A_STRETCH = 4, 120
 _LEAST_VARIANCE = 0.05  # of a stretch, as a share of the side's, where a rare event never occurs
 SLIGHT_PULL = 1e-4
@@ -27,19 +27,31 @@ class Observed(NamedTuple):
     clusters: Indices
 
     def noise(self, cells: Cells, values: Array | None = None) -> Array:
-        """Residuals from a spline with no bound, scaled for what it used up.
+        """Residuals from a spline with no bound. `values` may have a row for each variable.
 
-        `values` may have a row for each of many variables.
+        A fit takes up part of each cluster's mean, or of each row. That is scaled back, as in HC2.
         """
-        size, root = self.values.size, np.sqrt(self.weights)
-        # A fine spline would follow few rows' noise, or clusters that are stretches of x.
-        if size < _FEWEST_FOR_FINE_CELLS or np.unique(self.clusters).size < size:
-            cells = cells.coarser()
-        span = _span(cells.basis(self.distances) * root[:, None])
+        root, cluster = np.sqrt(self.weights), np.unique(self.clusters, return_inverse=True)[1]
+        mass = np.bincount(cluster, self.weights)
+        # A fine spline would follow a few rows' noise, or clusters that are stretches of x.
+        for every in (1, 3, 6, cells.size):
+            span = _span(cells.coarser(every).basis(self.distances) * root[:, None])
+            leverage = sum(np.bincount(cluster, q * root) ** 2 for q in span.T) / mass
+            if leverage[cluster[: cluster.size // 2]].max() <= _MOST_LEVERAGE:
+                break
         values = self.values if values is None else values
         values = values - values[..., :1]  # so that a constant leaves exactly nothing
         residuals = values - (values * root) @ span @ span.T / root
-        return np.asarray(residuals * np.sqrt(size / (size - span.shape[1])))
+        lost = 1 / np.sqrt(np.maximum(1 - leverage, 0.2)) - 1
+        return np.asarray(
+            residuals + (lost * means_by(cluster, residuals, self.weights))[..., cluster]
+        )
+
+
+def means_by(group: Indices, values: Array, weights: Array) -> Array:
+    """Along the last axis. The groups are numbered from 0, and none is empty."""
+    totals = np.apply_along_axis(lambda row: np.bincount(group, row), -1, values * weights)
+    return np.asarray(totals / np.bincount(group, weights))
 
 
 @dataclass(frozen=True)

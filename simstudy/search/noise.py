@@ -1,9 +1,11 @@
 """A data set's x and noise, as the rows that a `Calibrated` design draws from."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from simstudy.dgps.calibrated import Rows
 from simstudy.inference.numerics.jit import Array
@@ -11,7 +13,7 @@ from simstudy.inference.sample.checked import Sample, require_finite_columns
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import Indices
 from simstudy.search.cells import Cells
-from simstudy.search.fit import Observed
+from simstudy.search.fit import Observed, means_by
 
 POOL = 100  # about how many rows near in x share their noise
 
@@ -28,9 +30,16 @@ def in_order_of_x(sample: Sample) -> Sample:
         sample.x[rows],
         None if sample.t is None else sample.t[rows],
         covariates=None if sample.covariates is None else sample.covariates[rows],
-        clusters=None if sample.clusters is None else cluster_codes(sample.clusters[rows]),
+        clusters=None if sample.clusters is None else _by_x(sample.clusters[rows], sample.x[rows]),
         weights=None if sample.weights is None else sample.weights[rows],
     )
+
+
+def _by_x(labels: NDArray[Any], x: Array) -> Indices:
+    """The clusters' numbers, in the order of their mean x."""
+    codes = cluster_codes(labels)
+    means = np.bincount(codes, x) / np.bincount(codes)
+    return np.argsort(np.argsort(means, kind="stable"))[codes]
 
 
 def outwards(x: Array) -> tuple[Indices, Indices]:
@@ -61,21 +70,33 @@ def noise_rows(
     for rows, side, own in zip(outwards(x), observed, cells, strict=False):
         noise[:, rows] = side.noise(own, values[:, rows])
         if sample.clusters is None:
-            noise[:, rows] = _centred(noise[:, rows], pool[rows], side.weights)
+            own_pool = pool[rows] - pool[rows].min()
+            noise[:, rows] -= means_by(own_pool, noise[:, rows], side.weights)[:, own_pool]
         y, t = noise[:2, rows]
         if t @ t > 1e-12:
             y_on_t[rows] = (side.weights * y) @ t / ((side.weights * t) @ t)
-    is_shared = sample.clusters is not None and sample.t is not None and is_binary
+    noise[0] -= y_on_t * noise[1]
+    between = None
+    if sample.clusters is not None:
+        weights = np.ones(x.size) if sample.weights is None else sample.weights
+        if sample.t is not None and is_binary:  # that of normals whose signs are so correlated
+            between = np.sin(np.pi / 2 * _correlation(noise[1], sample.clusters))
+        means = means_by(sample.clusters, noise, weights)
+        share, sizes = _correlation(noise[0], sample.clusters), np.bincount(sample.clusters)
+        scales = np.sqrt(share + (1 - share) / sizes)
+        noise -= means[:, sample.clusters]
     return Rows(
         x,
         pool,
-        noise[0] - y_on_t * noise[1],
+        noise[0],
         noise[1],
         y_on_t,
         covariates=None if sample.covariates is None else noise[2:],
         clusters=sample.clusters,
         weights=sample.weights,
-        t_between=_latent_correlation(noise[1], sample.clusters) if is_shared else None,  # type: ignore[arg-type]
+        effects=None if sample.clusters is None else means / scales,
+        effect_scales=None if sample.clusters is None else scales,
+        t_between=between,
     )
 
 
@@ -87,15 +108,8 @@ def _pools(x: Array) -> Indices:
     return np.asarray(np.unique(place + (x >= 0) * x.size, return_inverse=True)[1])
 
 
-def _centred(values: Array, pool: Indices, weights: Array) -> Array:
-    pool = pool - pool.min()
-    means = [np.bincount(pool, weights * one) / np.bincount(pool, weights) for one in values]
-    return values - np.array(means)[:, pool]
-
-
-def _latent_correlation(residuals: Array, clusters: Indices) -> Array:
-    """That of normals whose signs are correlated as the residuals of one cluster are."""
+def _correlation(residuals: Array, clusters: Indices) -> Array:
+    """Between two rows of one cluster, from 0 to 1."""
     sizes, variance = np.bincount(clusters), np.mean(residuals**2)
     products = np.sum(np.bincount(clusters, residuals) ** 2) - residuals @ residuals
-    correlation = products / (variance * (sizes @ (sizes - 1)) or 1.0)
-    return np.asarray(np.sin(np.pi / 2 * np.clip(correlation, 0, 1)))
+    return np.asarray(np.clip(products / (variance * (sizes @ (sizes - 1)) or 1.0), 0, 1))

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from simstudy.engine.study import plain
@@ -19,9 +18,10 @@ ROWS = "rows.npz"  # the file, beside a design's config, with the data's x and n
 
 def data_hash(sample: Sample) -> str:
     clusters = None if sample.clusters is None else cluster_codes(sample.clusters)
-    columns = sample.y, sample.x, sample.t, sample.covariates, clusters, sample.weights
-    given = (np.ascontiguousarray(column).tobytes() for column in columns if column is not None)
-    return hashlib.sha256(b"".join(given)).hexdigest()[:16]
+    parts = [column.tobytes() for column in (sample.y, sample.x, sample.t) if column is not None]
+    extras = {b"covariates": sample.covariates, b"clusters": clusters, b"weights": sample.weights}
+    parts += [role + column.tobytes() for role, column in extras.items() if column is not None]
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
 def write_design(path: Path, config: Mapping[str, Any], comments: Iterable[str]) -> None:

@@ -24,7 +24,7 @@ from simstudy.methods.forms import JumpMethod
 from simstudy.search.family import Family
 
 FIRST_REP = MAX_REPS  # no study reaches it, so no figure comes from a sample that a search saw
-_PROBED = 20
+_PROBED = range(FIRST_REP, FIRST_REP + 20)
 _BLUR = 0.25  # the error's sd, as a share of an interval's half-length
 _SHIFTS = ndtri((np.arange(9) + 0.5) / 9)  # equally likely values of a standard normal error
 
@@ -93,13 +93,20 @@ def scores_of_wishes(
     return [float(scores(one, family.error, {name: method}, options, reps)[0]) for one in designs]
 
 
+def require_sets(design: Design, name: str, method: Method, options: Options) -> str | None:
+    """It refuses a plain estimator. If the method fails on every sample, it returns why."""
+    chunk = Chunk(Scenario(design), {name: method}, options, _PROBED.start, _PROBED.stop)
+    results = run_chunk(chunk)
+    if len(results.errors) == len(results):
+        return results.errors[0, 0]
+    if (results.verdicts == NO_VERDICT).all():
+        raise InputError(f"{name} gives no coverage to search. Return (lower, upper), or a test.")
+    return None
+
+
 def probe(family: Family, name: str, method: Method, options: Options) -> float:
     """The method's score on a few samples. It refuses one that gives a search nothing to go by."""
     design = family.design(family.functions(family.mirrored(np.array([0.5, 0.5, 0.5, 0.0]))))
-    reps = range(FIRST_REP, FIRST_REP + _PROBED)
-    results = run_chunk(Chunk(Scenario(design), {name: method}, options, reps.start, reps.stop))
-    if len(results.errors) == len(reps):
-        raise InputError(f"{name} fails on every sample: {results.errors[0, 0]}")
-    if (results.verdicts == NO_VERDICT).all():
-        raise InputError(f"{name} gives no coverage to search. Return (lower, upper), or a test.")
-    return float(scores(design, family.error, {name: method}, options, reps)[0])
+    if (failure := require_sets(design, name, method, options)) is not None:
+        raise InputError(f"{name} fails on every sample: {failure}")
+    return float(scores(design, family.error, {name: method}, options, _PROBED)[0])

@@ -21,15 +21,26 @@ _MOST_DOTS = 2000
 
 
 def coverage_figure(summary: pd.DataFrame, alpha: float, derivative: str) -> Figure:
+    figure, both = panels(1, 2, (4.5, 3.0), sharex=True, sharey=True)
+    draw_coverage(figure, both, summary, alpha, derivative)
+    note = (
+        "From fresh replicates, with 95% Monte Carlo intervals. The grey line is the nominal "
+        "level. The worst case may be lower than what was found."
+    )
+    return caption(figure, "Coverage against the bound", note)
+
+
+def draw_coverage(
+    figure: Figure, both: list[Any], summary: pd.DataFrame, alpha: float, derivative: str
+) -> None:
     """A line for each method: on the textbook function, and on the worst that was found."""
-    figure, both = panels(1, 2, (3.7, 3.0), sharex=True, sharey=True)
     bounds, handles = np.unique(summary["b_y"]), []
     for index, (name, rows) in enumerate(summary.groupby("method", sort=False)):
         style = series_style(index)
         for axes, column in zip(both, ("textbook_coverage", "coverage"), strict=True):
             errors = 196 * rows[f"{column}_mcse"]
             axes.errorbar(rows["b_y"], 100 * rows[column], errors, clip_on=False, **style)
-        told = ", told the bound" if rows["told"].notna().any() else ""
+        told = ",\ntold the bound" if rows["told"].notna().any() else ""
         handles.append((Line2D([], [], **style), f"{name}{told}"))
     for axes, title in zip(both, ("The textbook function", "The worst found"), strict=True):
         axes.axhline(100 * (1 - alpha), color="0.55", linewidth=0.8, zorder=0)
@@ -42,12 +53,6 @@ def coverage_figure(summary: pd.DataFrame, alpha: float, derivative: str) -> Fig
     low, _ = both[0].get_ylim()
     both[0].set(ylabel="Coverage (%)", ylim=(max(low, 0), 100))
     figure.legend(*zip(*handles, strict=True), loc="outside right center")
-    figure.set_figwidth(figure.get_figwidth() + 1.6)
-    note = (
-        "From fresh replicates, with 95% Monte Carlo intervals. The grey line is the nominal "
-        "level. The worst case may be lower than what was found."
-    )
-    return caption(figure, "Coverage against the bound", note)
 
 
 def function_figure(target: Target, stored: Stored, names: Axes) -> Figure:

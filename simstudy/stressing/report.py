@@ -5,14 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.engine.contracts import Method
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.files import lock, write_text
-from simstudy.methods.base import RDMethod
 from simstudy.reporting.documents import save_table
 from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged
 from simstudy.reporting.table import Row, Table, label, percent
 from simstudy.search.origin import write_design
+from simstudy.search.told import told_bounds
 from simstudy.stressing.request import Request
 from simstudy.stressing.saved import design_config
 from simstudy.stressing.target import DESIGNS, FOUND, TEXTBOOK, Stored, Target
@@ -54,13 +53,6 @@ def write_report(request: Request, figures: bool = True) -> Report:
         if finished and figures:
             _save_figures(request, report, finished)
     return report
-
-
-def told_bounds(method: Method) -> tuple[str, ...]:
-    """Those that a method's own settings take from the design."""
-    if isinstance(method, RDMethod):
-        return method.capabilities.true_bounds
-    return tuple(name for name in ("b_y", "b_t") if method.settings().get(name) == "design")
 
 
 def _row(target: Target, stored: Stored) -> dict[str, object]:
@@ -108,6 +100,8 @@ def _table(
         f"{first.options.seed}. {UPPER_BOUND}",
         UNDERCOVERAGE_NOTE,
     ]
+    if (summary["coverage"] > summary["textbook_coverage"]).any():
+        notes.append("Where Found is above Textbook, the search found nothing clearly worse.")
     if failures := int(summary[["failures", "textbook_failures"]].to_numpy().sum()):
         name, error = next((n, e) for n, e in zip(summary["method"], errors, strict=True) if e)
         notes.append(f"{failures:,} results failed and are left out. {name} said: {error}")

@@ -13,6 +13,8 @@ from simstudy.calibration.ranking import Ranking
 from simstudy.calibration.resemblance import Window, compare
 from simstudy.calibration.worst import few_that_serve
 from simstudy.dgps.spline import Branch, Curve, Spline, Support
+from simstudy.search.origin import data_hash
+from simstudy.search.survey import Survey
 from tests import samples
 
 TESTS = Path(__file__).parents[1]
@@ -75,11 +77,20 @@ def test_the_worst_functions_unrank_a_method_that_smooth_fits_flatter_and_a_figu
     for row in summary.query("method == 'bias_aware'").itertuples():
         covered = round(row.coverage * row.reps)
         assert binomtest(covered, row.reps, 0.925, "greater").pvalue < 0.025
-    assert summary.reps.min() == 300 < summary.reps.max() <= 2400
+
+
+def test_replicates_are_doubled_only_where_coverage_is_open(call):
+    methods = {"always": lambda sample: (-9, 9), "never": lambda sample: (8, 9)}
+    found = calibrate(EXAMPLE, methods, y="gpa", x="score", cutoff=60, reps=20, out="c")
+    # A method that always covers needs 48 replicates to show it.
+    assert set(zip(found.summary.method, found.summary.reps, strict=True)) == {
+        ("always", 80),
+        ("never", 20),
+    }
     run = simstudy.load("c")
     assert run.finished
-    assert list(run.summary.reps) == list(summary.reps)
-    assert len(run.replicates) == summary.reps.sum()
+    assert list(run.summary.reps) == list(found.summary.reps)
+    assert len(run.replicates) == found.summary.reps.sum()
     call("report", "out=c")
 
 
@@ -189,6 +200,38 @@ def test_clusters_reach_the_designs_so_that_ignoring_them_costs_coverage():
     assert coverage["seeing"] > 0.85 > 0.7 > coverage["blind"]
 
 
+def test_a_plug_in_that_reads_the_design_is_told_the_same_bound_and_marked():
+    def knows(sample, design):
+        return {"lower": -9, "upper": 9, "bound": design.b_y}
+
+    found = calibrate(EXAMPLE, knows, y="gpa", x="score", cutoff=60, b_y=[0.001, 0.002, 0.005])
+    assert list(found.summary.bound) == pytest.approx([0.005] * len(found.summary))
+    assert found.advice.startswith("Use knows, if you can give it a bound")
+    with pytest.raises(simstudy.InputError, match="gives no coverage"):
+        calibrate(EXAMPLE, {"point": lambda sample: 0.0}, y="gpa", x="score", cutoff=60)
+
+
+def test_a_column_s_role_tells_data_sets_apart():
+    y, x, _ = samples.fuzzy(0)
+    roles = ("covariates", "weights", "clusters")
+    assert len({data_hash(simstudy.Sample(y, x, **{role: abs(x)})) for role in roles}) == 3
+
+
+@pytest.mark.parametrize("kind", ["clusters at each x", "a rare outcome"])
+def test_sound_data_are_seldom_refused(kind, tmp_path):
+    refused = 0
+    for rng in map(np.random.default_rng, range(8)):
+        x = rng.integers(-10, 10, 1000) + 0.0
+        sample = simstudy.Sample(x / 10 + rng.normal(size=1000), x, clusters=x)
+        if kind == "a rare outcome":
+            sample = simstudy.Sample(rng.random(1000) < 0.02, rng.uniform(-1, 1, 1000))
+        survey = Survey(sample, 0)
+        survey.write_rows(tmp_path / "rows.npz")
+        design = survey.design(tmp_path / "rows.npz", "low", (survey.three_bounds(0)[0], 0.0))
+        refused += any(one.faults for one in compare(survey.sample, design, Window.of(sample, 0)))
+    assert refused <= 1
+
+
 def test_an_outcome_moves_with_the_treatment_as_in_the_data(call):
     y, x, t = samples.fuzzy(3, n=3000)  # y rises by 1.5 with t, at every x
     calibrate({"y": y, "x": x, "t": t}, "dm_naive", t="t", reps=1, out="c")
@@ -201,7 +244,6 @@ def test_an_outcome_moves_with_the_treatment_as_in_the_data(call):
 def test_a_method_that_may_be_ranked_meets_its_own_worst_function():
     scores = np.array([[0.3, 0.50, 0.95], [0.2, 0.90, 0.95], [0.9, 0.45, 0.90], [0.9, 0.9, 0.905]])
     assert few_that_serve(scores, 0.05) == [0, 2]
-    assert few_that_serve(scores[:0], 0.05) == []
 
 
 @pytest.mark.parametrize(

@@ -134,6 +134,16 @@ def test_samples_keep_the_mean_the_covariates_and_the_clusters(clustered, tmp_pa
     assert errors.std() == pytest.approx(own.se, rel=0.25)
 
 
+def test_clusters_at_each_x_keep_their_noise_by_the_cutoff(tmp_path):
+    rng, spreads = np.random.default_rng(5), []
+    for _ in range(8):
+        x = np.repeat(np.arange(-10.0, 10), 50)
+        y = x + rng.normal(size=1000) + rng.normal(0, 0.3, 20).repeat(50)
+        _, drawn = drawn_from(simstudy.Sample(y, x, clusters=x), tmp_path, 60)
+        spreads.append(np.var([one.y.reshape(20, 50).mean(axis=1)[9:11] for one in drawn], axis=0))
+    assert np.mean(spreads) == pytest.approx(0.3**2 + 1 / 50, rel=0.25)
+
+
 def test_a_treatment_that_whole_clusters_share_stays_so(tmp_path):
     rng = np.random.default_rng(3)
     x = rng.uniform(-1, 1, 300)

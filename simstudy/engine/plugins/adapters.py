@@ -172,7 +172,10 @@ class PluginMethod(Method):
         return self.plugin.fingerprints(self.values, SUPPLIED)
 
     def uses(self, option: Literal["alpha", "sets"]) -> bool:
-        return option == "alpha" and option in inspect.signature(self._function()).parameters
+        return option == "alpha" and self.takes(option)
+
+    def takes(self, parameter: str) -> bool:
+        return parameter in inspect.signature(self._function()).parameters
 
     def _function(self) -> Any:
         thing = self.plugin.thing
