@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from simstudy.errors import InputError
 from simstudy.inference.estimators.plrd import PartiallyLinearFit, plrd
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.sample.checked import Sample, require_finite_columns
-from simstudy.inference.sample.points import single_rows
+from simstudy.inference.sample.points import Points, single_rows
 from simstudy.inference.sample.support import read_only
 from simstudy.inference.sets.critical import allowing_for_bias
 from simstudy.inference.sets.intervals import Inference, sharp_interval
-from simstudy.inference.variance.hc import hc0
+from simstudy.inference.variance.hc import hc0, hc2
 from simstudy.methods.base import Capabilities, RDMethod, interval_result, require_bandwidth
 from simstudy.methods.result import Result
 
@@ -34,6 +34,10 @@ class PartiallyLinear(RDMethod):
     def capabilities(self) -> Capabilities:
         return Capabilities(cross_fitted=True)
 
+    def code(self) -> dict[str, Any]:
+        """The ablation follows the paper's text, and was never corrected."""
+        return super().code() | ({"version": 2} if self.derivative == 3 else {})
+
     def validate(self) -> None:
         require(0 < self.test_level < 1, "test_level", self.test_level, "between 0 and 1")
         allowed = (2, 3) if self.curvature == "different" else (3,)
@@ -50,7 +54,10 @@ class PartiallyLinear(RDMethod):
 
     def _result(self, sample: Sample, context: Context) -> Result:
         found = self._estimate(sample, context)
-        interval = sharp_interval(found.linear, Inference(hc0, allowing_for_bias(context.alpha)))
+        variance = hc2 if self.derivative == 3 else hc0
+        interval = sharp_interval(
+            found.linear, Inference(variance, allowing_for_bias(context.alpha))
+        )
         details = {
             "B": found.bound,
             "curvature_p_value": found.p_value,
@@ -64,14 +71,19 @@ class PartiallyLinear(RDMethod):
         return self._estimate(sample, context).linear
 
     def _estimate(self, sample: Sample, context: Context) -> PartiallyLinearFit:
-        require_finite_columns(sample)
-        y, x = sample.y, sample.x
-        # On real data, y orders the ties, so that the order of the rows cannot change the folds.
-        rows = np.lexsort((y, x)) if context.design is None else np.argsort(x, kind="stable")
-        rows = rows[abs(x[rows]) <= self.h] if self.h < inf else rows
-        if rows.size <= 8:
-            remedy = "Raise h" if rows.size < x.size else "Use rdhonest"
-            raise InputError(f"Too few observations: two cubics need more than 8. {remedy}.")
         common = None if self.curvature == "test" else self.curvature == "common"
-        points = single_rows(sample, rows)
-        return plrd(points, context.rng(), self.derivative, common, self.test_level)
+        rows = rows_in_order(sample, context, self.h)
+        return plrd(rows, context.rng(), self.derivative, common, self.test_level)
+
+
+def rows_in_order(sample: Sample, context: Context, h: float = inf) -> Points:
+    """Those within h, with a point for each."""
+    require_finite_columns(sample)
+    y, x = sample.y, sample.x
+    # On real data, y orders the ties, so that the order of the rows cannot change the folds.
+    rows = np.lexsort((y, x)) if context.design is None else np.argsort(x, kind="stable")
+    rows = rows[abs(x[rows]) <= h] if h < inf else rows
+    if rows.size <= 8:
+        remedy = "Raise h" if rows.size < x.size else "Use rdhonest"
+        raise InputError(f"Too few observations: two cubics need more than 8. {remedy}.")
+    return single_rows(sample, rows)

@@ -84,18 +84,18 @@ class PlugIn(JumpMethod):
             return {}
         return dict.fromkeys(("bwselect", "fallback_bandwidth"), "its h is given")
 
-    def _bias_over_sd(self) -> float:
+    def bias_over_sd(self) -> float:
         """At the MSE-optimal bandwidth it is known (Armstrong and Kolesár 2020)."""
         return sqrt((2 * self.deriv + 1) / (2 * (self.polynomial.order + 1 - self.deriv)))
 
     def _critical_value(self, alpha: float) -> float:
         if self.bias != "inflate":
             return normal_quantile(alpha)
-        return allowing_for_bias(alpha)(self._bias_over_sd(), 1.0)
+        return allowing_for_bias(alpha)(self.bias_over_sd(), 1.0)
 
     def p_value(self, interval: Interval) -> float:
         if self.bias == "inflate":
-            interval = interval._replace(bias=self._bias_over_sd() * interval.se)
+            interval = interval._replace(bias=self.bias_over_sd() * interval.se)
         return super().p_value(interval)
 
     def _fit_settings(self) -> FitSettings:

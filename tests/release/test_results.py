@@ -10,6 +10,10 @@ from simstudy.config.catalog import Catalog
 from tests.release import program
 from tests.release.records import RECORDS, assert_holds, assert_same_rows, read
 
+# test_honest.py and test_plrd.py hold these to dense formulas and to their authors' software. Here
+# their ends need only stay within this share of the recorded length.
+CORRECTED_METHODS = {"rdhonest": 0.01, "plrd": 0.1, "alt_c": 0.1}
+
 
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
@@ -20,19 +24,18 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def test_studies_give_the_recorded_rows_and_identities(name):
     replicates, summary, identities = program.study(name)
     recorded = pd.read_parquet(RECORDS / f"studies/{name}.parquet")
-    # 0.1.0 took rdhonest's neighbours from beyond the window, and rounded a constant of its pilot.
-    # test_honest.py holds it to dense formulas and to RDHonest. Here it need only stay near.
-    corrected = recorded.method == "rdhonest"
+    corrected = recorded.method.isin(CORRECTED_METHODS)
+    allowed = recorded.length * recorded.method.map(CORRECTED_METHODS)
     for end in ("lower", "upper"):
-        assert not (abs(replicates[end] - recorded[end]) > 0.01 * recorded.length)[corrected].any()
+        assert not (abs(replicates[end] - recorded[end]) > allowed).any()
     replicates, recorded = replicates[~corrected], recorded[~corrected]
     if name == "wgan":  # its networks run in single precision
         assert_same_rows(replicates, recorded, rel=1e-3)
     else:
         assert_same_rows(replicates, recorded)
     released = read("identities")[name]
-    if "rdhonest" in released["methods"]:
-        released["methods"]["rdhonest"]["version"] = 2
+    for method in released["methods"].keys() & CORRECTED_METHODS:
+        released["methods"][method]["version"] = 2
     for part in ("study", "methods", "scenarios"):
         assert identities[part] == released[part]
     if (path := RECORDS / f"studies/{name}.csv").exists():
@@ -51,6 +54,11 @@ def test_estimate_gives_the_recorded_results(support):
     recorded = read(f"estimates_{support}")
     for figure in ("intervals", "se", "length"):  # corrected, as above
         del recorded['rdhonest sharp {"kernel": "uniform"}'][figure]
+    for key, result in recorded.items():
+        if key.startswith(("plrd", "alt_c")) and result != "refused":  # their folds and B stay
+            recorded[key] = {
+                "details": {k: v for k, v in result["details"].items() if k != "weights"}
+            }
     assert_holds(program.estimates(support), recorded)
 
 
@@ -78,6 +86,9 @@ def test_analyze_gives_the_recorded_json(options):
             result.pop(prose, None)
         for figure in CORRECTED.get(options, ()):
             del result[figure]
+        if result.get("method") == "plrd":
+            for key in result.keys() - {"method", "n", "alpha"}:
+                del result[key]
     assert_holds(now, recorded)
     assert isinstance(now["warnings"], list)
     assert isinstance(now["notes"], list)

@@ -1,5 +1,6 @@
 """Partially linear RD inference: Algorithm 1 of Ghosh, Imbens and Wager."""
 
+from collections.abc import Sequence
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from simstudy.inference.sample.points import Points, Y
 from simstudy.inference.sample.support import COUNT
 
 _MOST_SPLITS = 300
+_AGREEMENT = 1.05  # the folds' B, and their σ², may differ by this factor
 
 
 class PartiallyLinearFit(NamedTuple):
@@ -60,6 +62,7 @@ def plrd(
     -----
     In each of two folds, the weights γ minimise σ²·Σγ² + B²·t², where t is their worst-case bias
     for a unit bound. B = 6·(|β₃| + 1.96·se) and σ² come from cubics and lines in the other fold.
+    If the two σ² differ by over 5%, both folds take the larger; the ablation leaves that out.
     The fit has w = γ/2, and its bias is at most the mean of B·t. See Ghosh, Imbens and Wager,
     Algorithm 1.
 
@@ -88,9 +91,40 @@ def plrd(
             "x is too tightly clustered to fit a cubic. Use bsd or rdhonest."
         ) from None
 
+    variances = [fold_sums.linear_variance(fold) for fold in split.sums]
+    if derivative == 3 and max(variances) > _AGREEMENT * min(variances):
+        variances = [max(variances)] * 2
+    crossed = cross_fitted(y, z, split.folds, split.bounds, variances, derivative, common)
+
+    parts = []
+    for side in rows.sides():
+        weights = crossed.weights[side.start : side.start + len(side)]
+        line = PolynomialFit(side.x, side.count, 1, weights**2)
+        parts.append(Part.alike(weights, Residuals(side, line)))
+    linear = LinearFit(tuple(parts), bias=PerOutcome(y=crossed.bias, t=0.0))
+    bound = sum(split.bounds) / 2 / unit**derivative
+    return PartiallyLinearFit(linear, float(bound), p_value, common, crossed.converged)
+
+
+class Crossed(NamedTuple):
+    weights: Array  # of each row
+    bias: float  # the worst case
+    converged: bool
+
+
+def cross_fitted(
+    y: Array,
+    z: Array,
+    folds: NDArray[np.bool_],
+    bounds: Sequence[float],
+    variances: Sequence[float],
+    derivative: int,
+    common: bool,
+) -> Crossed:
+    """Half of each fold's minimax weights, under the other fold's B and σ². z must be sorted."""
     weights, bias, converged = np.empty(y.size), 0.0, True
-    for own, other in ((~split.folds, 1), (split.folds, 0)):
-        bound, variance = split.bounds[other], fold_sums.linear_variance(split.sums[other])
+    for own, other in ((~folds, 1), (folds, 0)):
+        bound, variance = bounds[other], variances[other]
         left, right = sides(Sample(y[own], z[own]))
         ratio = bound / sqrt(variance) if variance else inf
         found = minimax_weights(left, right, ratio, derivative, common)
@@ -98,15 +132,7 @@ def plrd(
         weights[own] = np.concatenate([-below[::-1], above]) / 2
         bias += bound * (found.bias_left + found.bias_right) / 2
         converged &= found.converged
-
-    parts = []
-    for side in rows.sides():
-        own_weights = weights[side.start : side.start + len(side)]
-        line = PolynomialFit(side.x, side.count, 1, own_weights**2)
-        parts.append(Part.alike(own_weights, Residuals(side, line)))
-    linear = LinearFit(tuple(parts), bias=PerOutcome(y=bias, t=0.0))
-    bound = sum(split.bounds) / 2 / unit**derivative
-    return PartiallyLinearFit(linear, float(bound), p_value, common, converged)
+    return Crossed(weights, bias, converged)
 
 
 def _split(
@@ -115,13 +141,13 @@ def _split(
     """Random folds whose two bounds are within 5%. Failing that, both use the larger bound."""
     usable = None
     for _ in range(_MOST_SPLITS):
-        folds = _random_half(rng, y.size)
+        folds = random_half(rng, y.size)
         sums = fold_sums.fold_sums(y, z, folds)
         if fold_sums.fewest_distinct(sums) > derivative:
             bounds = [
                 max(fold_sums.derivative_bound(fold, derivative, common), floor) for fold in sums
             ]
-            if max(bounds) <= 1.05 * min(bounds):
+            if max(bounds) <= _AGREEMENT * min(bounds):
                 return _Split(folds, sums, bounds)
             usable = _Split(folds, sums, [max(bounds)] * 2)
     if usable is None:
@@ -129,7 +155,7 @@ def _split(
     return usable
 
 
-def _random_half(rng: Generator, n: int) -> NDArray[np.bool_]:
+def random_half(rng: Generator, n: int) -> NDArray[np.bool_]:
     """Coin tosses, evened out at random: as uniform as a shuffle, and ten times quicker."""
     half = np.unpackbits(np.frombuffer(rng.bytes(n // 8 + 1), np.uint8), count=n).view(np.bool_)
     excess = np.count_nonzero(half) - n // 2

@@ -67,10 +67,10 @@ def _common_curvature(sums: Array) -> _Fit:
     return _least_squares(gram, with_y, sums[:, _SQUARES].sum(), sums[:, _COUNT].sum())
 
 
-def derivative_bound(sums: Array, order: int, common: bool) -> float:
-    """An upper confidence limit for the size of derivative `order` (PLRD footnote 15)."""
+def derivative_bound(sums: Array, order: int, common: bool, errors: float = 1.96) -> float:
+    """The size of derivative `order`, plus so many standard errors (PLRD footnote 15)."""
     fits = [_common_curvature(sums)] if common else [_one_side(side, order) for side in sums]
-    return factorial(order) * max(abs(fit.top) + 1.96 * fit.se for fit in fits)
+    return factorial(order) * max(abs(fit.top) + errors * fit.se for fit in fits)
 
 
 def linear_variance(sums: Array) -> float:

@@ -1,7 +1,13 @@
+"""`plrd_results.csv` holds what the solver of the R package plrd (commit 1d43ef5) gives on the
+made-up `plrd_sample.csv`, with its folds.
+"""
+
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.api import OLS
+from statsmodels.api import OLS, WLS
 
 import simstudy
 from simstudy.dgps.cct import CCT
@@ -10,6 +16,12 @@ from simstudy.inference.estimators import plrd
 from simstudy.inference.fused import fold_sums
 from simstudy.inference.numerics import minimax_weights as minimax
 from tests import dense, dense_minimax, samples
+
+DATA = Path(__file__).parents[2] / "data"
+
+
+def fix_folds(monkeypatch, fold):
+    monkeypatch.setattr(plrd, "random_half", lambda rng, n: fold)
 
 
 def draw(design, seed=0, n=500):
@@ -47,25 +59,54 @@ def test_the_result_is_what_its_weights_imply(design, different):
     # The folds' bounds differ by up to 5%, and their worst cases may partly cancel.
     worst = result.details["B"] * dense_minimax.worst_case(x, weights, 3)
     assert 0.97 * worst <= result.bias_bound <= 1.2 * worst
-    lines = [np.polyval(np.polyfit(x[s], y[s], 1, w=abs(weights[s])), x) for s in (above, ~above)]
-    assert result.se == pytest.approx(np.linalg.norm(weights * (y - np.where(above, *lines))))
+    variance = 0
+    for side in (above & (weights != 0), ~above & (weights != 0)):
+        w, line = weights[side], np.vander(x[side], 2)
+        leverage = w**2 * np.sum(line @ np.linalg.inv((line.T * w**2) @ line) * line, axis=1)
+        variance += np.sum((w * WLS(y[side], line, w**2).fit().resid) ** 2 / (1 - leverage))
+    assert result.se == pytest.approx(variance**0.5)
     assert result.length == pytest.approx(2 * result.se * dense.cv(result.bias_bound / result.se))
 
 
-def test_a_folds_weights_do_not_depend_on_its_own_outcomes(monkeypatch):
-    y, x = draw("setting2")
-    fold = np.arange(x.size) % 2 == 1
+@pytest.mark.parametrize("outcome", ["y_common", "y_different"])
+def test_the_authors_solver_gives_the_same_on_its_folds(monkeypatch, outcome):
+    data = pd.read_csv(DATA / "plrd_sample.csv").sort_values(["x", outcome])
+    theirs = pd.read_csv(DATA / "plrd_results.csv", index_col="outcome").loc[outcome]
+    fix_folds(monkeypatch, data[f"fold_{outcome}"].to_numpy() == 2)
+    ours = simstudy.estimate(data[outcome], data.x, method="plrd")
+    assert ours.details["different_curvatures"] == theirs.different_curvatures
+    assert ours.details["curvature_p_value"] == pytest.approx(theirs.curvature_p)
+    assert ours.length / 2 == pytest.approx(theirs.half_width, rel=0.01)
+    assert ours.estimate == pytest.approx(theirs.estimate, abs=0.02 * theirs.half_width)
 
-    def fixed_split(y, z, rng, derivative, common, floor):
-        sums = fold_sums.fold_sums(y, z, fold)
-        bounds = [fold_sums.derivative_bound(one, derivative, common) for one in sums]
-        return plrd._Split(fold, sums, bounds)
 
-    monkeypatch.setattr(plrd, "_split", fixed_split)
-    other = y + fold * (50 * x**3 + np.random.default_rng(1).normal(size=x.size))
-    before, after = (simstudy.estimate(m, x, method="alt_c").details["weights"] for m in (y, other))
+def test_a_folds_weights_do_not_depend_on_its_own_outcomes():
+    x, fold = np.sort(draw("setting2")[1]), np.arange(500) % 2 == 1
+    before, after = (
+        plrd.cross_fitted(0 * x, x, fold, [5.0, bound], [0.1, variance], 3, False).weights
+        for bound, variance in ((5.0, 0.1), (50.0, 0.2))
+    )
     np.testing.assert_allclose(after[fold], before[fold], atol=1e-8)
     assert abs(after[~fold] - before[~fold]).max() > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("method", "ratio", "pooled"),
+    [("plrd", 1.04, False), ("plrd", 1.06, True), ("alt_d", 2, False)],
+)
+def test_folds_whose_variances_differ_by_over_5_percent_take_the_larger(
+    monkeypatch, method, ratio, pooled
+):
+    rng, x, fold = np.random.default_rng(0), np.linspace(-1, 1, 20).repeat(20), np.arange(400) % 2
+    y = rng.normal(size=200).repeat(2) * np.where(fold, ratio**0.5, 1)
+    given, solve = [], plrd.cross_fitted
+    monkeypatch.setattr(plrd, "cross_fitted", lambda *a: given.append(a[4]) or solve(*a))
+    order = np.lexsort((y, x))
+    fix_folds(monkeypatch, fold[order] == 1)
+    simstudy.estimate(y, x, method=method)
+    lines = np.column_stack([x >= 0, x * (x >= 0), x < 0, x * (x < 0)])[fold == 1]
+    larger = OLS(y[fold == 1], lines).fit().scale
+    assert given[0] == pytest.approx([larger if pooled else larger / ratio, larger])
 
 
 def test_the_seed_alone_decides_the_folds():
@@ -106,6 +147,34 @@ def test_inflated_intervals_use_the_papers_critical_values(method, order, critic
     plain = simstudy.estimate(*draw("setting1"), method="conventional", order=order)
     inflated = simstudy.estimate(*draw("setting1"), method=method)
     assert inflated.length / (2 * plain.se) == pytest.approx(critical, abs=0.0005)
+
+
+def test_the_printed_alt_b_has_the_quadratic_width_around_the_linear_estimate():
+    y, x = draw("setting2")
+    linear, quadratic = (simstudy.estimate(y, x, method=m, vce="hc3") for m in ("alt_a", "alt_b"))
+    printed = simstudy.estimate(y, x, method="alt_b_authors")
+    assert np.mean(printed.intervals[0]) == pytest.approx(linear.estimate)
+    assert printed.length == pytest.approx(quadratic.length)
+    assert abs(linear.estimate - quadratic.estimate) > 1e-3
+    assert simstudy.estimate(y, x, method="alt_a_authors").intervals == linear.intervals
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_the_authors_alt_d_follows_its_description(monkeypatch, unit):
+    y, x = draw("setting4")
+    y, x, fold = y[np.argsort(x)], unit * np.sort(x), np.arange(500) % 2 == 1
+    monkeypatch.setattr("simstudy.methods.as_printed.random_half", lambda rng, n: fold)
+    result = simstudy.estimate(y, x, method="alt_d_authors")
+    w, bias, variance = result.row_weights, 0, 0
+    for own in (fold, ~fold):
+        bends = [2 * abs(np.polyfit(x[~own & s], y[~own & s], 2)[0]) for s in (x < 0, x >= 0)]
+        bound = max(*bends, y.std(ddof=1) / 100)
+        assert (bound in bends) == (unit == 1)  # the floor is in the units of x
+        bias += bound * dense_minimax.worst_case(x[own], w[own], 2)
+        lines = np.column_stack([x >= 0, x * (x >= 0), x < 0, x * (x < 0)])
+        variance += OLS(y[~own], lines[~own]).fit().scale * np.sum(w[own] ** 2)
+    assert (result.estimate, result.se) == pytest.approx((w @ y, variance**0.5))
+    assert result.bias_bound == pytest.approx(bias, rel=1e-3)
 
 
 @pytest.mark.compiled

@@ -10,6 +10,7 @@ from tests import samples
 
 SHARP = ["rdhonest", "bias_aware", "optimized", "bsd", "plrd", "conventional", "undersmoothed"]
 SHARP += ["rdrobust", "alt_a", "alt_b", "ehw", "crv", "crv2", "crv_bm", "bme"]
+SHARP += ["alt_b_authors", "alt_d_authors"]
 FUZZY = ["ar", "dm", "opt_ar", "opt_dm", "ar_rbc", "dm_rbc", "ar_naive", "dm_us"]
 TUNED_TO_ALPHA = ["bias_aware", "bsd", "ar", "dm"]
 
