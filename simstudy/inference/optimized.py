@@ -5,6 +5,7 @@ from typing import NamedTuple
 from simstudy.inference.estimators.minimax import minimax
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
 from simstudy.inference.procedure import Linearisation, Procedure
+from simstudy.inference.sample import Sample
 from simstudy.inference.sets.critical import allowing_for_bias
 from simstudy.inference.sets.intervals import Inference
 from simstudy.inference.variance.neighbours import PROJECTION, whole_side_variance
@@ -23,5 +24,13 @@ class OptimizedProcedure(Procedure[OptimizedSettings]):
         variance = self.sample.shared(whole_side_variance, PROJECTION)
         return Inference(variance, allowing_for_bias(self.settings.alpha))
 
+    def linearise(self) -> Linearisation:
+        return self.sample.shared(_linearisation, self.settings)
+
     def centre(self, point: Linearisation) -> float:
         return point.ratio  # appendix F keeps the preliminary estimate
+
+
+def _linearisation(sample: Sample, settings: OptimizedSettings) -> Linearisation:
+    """It takes three solves, so the methods on one sample share it."""
+    return Procedure.linearise(OptimizedProcedure(sample, settings))
