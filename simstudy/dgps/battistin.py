@@ -44,13 +44,16 @@ class Battistin(RDDesign):
     def validate(self) -> None:
         require_size(self.n)
 
+    def function(self, variable: str, curvature: str) -> tuple[Curve, float]:
+        return reconstructed(variable, curvature)
+
     @property
     def b_y(self) -> float:
-        return reconstructed("outcome", self.outcome_curvature)[1]
+        return self.function("outcome", self.outcome_curvature)[1]
 
     @property
     def b_t(self) -> float:
-        return reconstructed("treatment", self.treatment_curvature)[1]
+        return self.function("treatment", self.treatment_curvature)[1]
 
     @cached_property
     def spline(self) -> Spline:
@@ -59,10 +62,9 @@ class Battistin(RDDesign):
         if step := {"step3": 3, "step6": 6}.get(self.support):
             x = np.sign(x) * (1 + step * np.floor((abs(x) - 1) / step + 0.5))
         support = Support(tuple(x), tuple(counts), width=float(self.support == "continuous"))
-        outcome = reconstructed("outcome", self.outcome_curvature)[0]
-        return Spline(
-            outcome, support, reconstructed("treatment", self.treatment_curvature)[0], self.n
-        )
+        outcome, _ = self.function("outcome", self.outcome_curvature)
+        treatment, _ = self.function("treatment", self.treatment_curvature)
+        return Spline(outcome, support, treatment, self.n)
 
     @property
     def truth(self) -> float:
