@@ -10,6 +10,7 @@ design: # or the path of a generator that you have trained
   - jacob_lefgren_math
   - oreopoulos
 n: null # the size of the original data
+recipe: null # ours, which follows the data closely; or authors, that of the paper
 
 study:
   about: Wasserstein GANs trained on nine applications, for PLRD's Tables 1 and 4

@@ -3,16 +3,18 @@
 The sides share no weights. They are stacked along a first axis only to halve the calls to torch.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from simstudy.dgps.generator import Array, TrainedGenerator, Weights, x_score
+from simstudy.dgps.marginals import checked_columns, x_cells, y_table
 from simstudy.errors import InputError
 
 STEPS = 5000  # of the generator
@@ -26,12 +28,7 @@ PENALTY = 0.5
 AVERAGED = 0.3  # the weights that are kept are their mean over this last share of the steps
 TRUTH_DRAWS = 10**7
 
-_FEWEST_ROWS = 50
-_X_CELLS = 40
 _X_CENTRES = 16
-_Y_KNOTS = 65
-_MOST_SUPPORT = 250  # with more values than this on a side, x counts as continuous
-_FEWEST_TIES = 5
 
 Tensor = Any  # torch is an optional import
 Report = Callable[[int, int], None]
@@ -45,87 +42,38 @@ def train(
     steps: int = STEPS,
 ) -> TrainedGenerator:
     """A generator of samples like (y, x), where x >= 0 is treated. `report` hears of each step."""
-    y, x = _checked(y, x)
+    y, x = checked_columns(y, x)
     if steps < 1:
         raise InputError(f"steps must be 1 or more, not {steps}.")
+    rng = np.random.default_rng(seed)
+    centres = np.quantile(x, (np.arange(_X_CENTRES) + 0.5) / _X_CENTRES)
+    bandwidth = float(np.abs(x - np.median(x)).mean()) * 0.75
+    batches = _Batches(y, x_score(x, centres, bandwidth), x >= 0, rng)
+    with torch_on_one_thread():
+        layers = _fit(batches, rng, steps, report)
+
+    generator = TrainedGenerator(
+        x.size, 0.0, x_cells(x), centres, bandwidth, y_table(y), *batches.unscaled(layers)
+    )
+    below, above = (generator.mean_at(rng, 0.0, side, TRUTH_DRAWS) for side in (False, True))
+    return replace(generator, truth=above - below)
+
+
+@contextmanager
+def torch_on_one_thread() -> Iterator[None]:
+    """Quicker at these sizes, and the result does not depend on the cores."""
     try:
         import torch
     except ImportError:
         raise InputError(
             "Training a generator needs torch. Install it with: pip install 'simstudy[gan]'"
         ) from None
-
-    rng = np.random.default_rng(seed)
-    centres = np.quantile(x, (np.arange(_X_CENTRES) + 0.5) / _X_CENTRES)
-    bandwidth = float(np.abs(x - np.median(x)).mean()) * 0.75
-    batches = _Batches(y, x_score(x, centres, bandwidth), x >= 0, rng)
     threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # quicker at this size, and the result does not depend on the cores
+    torch.set_num_threads(1)
     try:
-        layers = _fit(batches, rng, steps, report)
+        yield
     finally:
         torch.set_num_threads(threads)
-
-    cells = np.concatenate([_x_cells(x[x < 0], x.size), _x_cells(x[x >= 0], x.size)])
-    generator = TrainedGenerator(
-        x.size, 0.0, cells, centres, bandwidth, _y_table(y), *batches.unscaled(layers)
-    )
-    below, above = (generator.mean_at(rng, 0.0, side, TRUTH_DRAWS) for side in (False, True))
-    return replace(generator, truth=above - below)
-
-
-def _checked(outcome: ArrayLike, running: ArrayLike) -> tuple[Array, Array]:
-    y, x = np.asarray(outcome, dtype=float), np.asarray(running, dtype=float)
-    if y.ndim != 1 or y.shape != x.shape:
-        raise InputError("y and x must each be one column, of one length.")
-    if not (np.isfinite(y).all() and np.isfinite(x).all()):
-        raise InputError("y and x must be finite. Drop the rows with missing or infinite values.")
-    for side, name in ((x[x < 0], "below"), (x[x >= 0], "at or above")):
-        if side.size < _FEWEST_ROWS or side.min() == side.max():
-            raise InputError(
-                f"A generator needs {_FEWEST_ROWS} rows and 2 distinct x on each side, but there "
-                f"are {side.size:,} and {np.unique(side).size:,} {name} the cutoff. "
-                "Check the cutoff, or use more data."
-            )
-    if y.min() == y.max():
-        raise InputError("y is constant, so there is nothing to learn. Check the outcome.")
-    return y, x
-
-
-def _quantile_table(values: Array, ranks: Array) -> tuple[Array, Array]:
-    """Ranks and their quantiles: those asked for, and both ends of each mass point."""
-    distinct, counts = np.unique(values, return_counts=True)
-    heavy = counts >= max(_FEWEST_TIES, 0.01 * values.size)
-    ends = np.cumsum(counts)[heavy] / values.size
-    starts = ends - counts[heavy] / values.size
-    free = ranks[~((ranks[:, None] > starts - 1e-9) & (ranks[:, None] < ends + 1e-9)).any(axis=1)]
-    # Mass points are in order and free ranks lie outside them, so the two sort alike.
-    quantiles = [np.quantile(values, free, method="hazen"), distinct[heavy], distinct[heavy]]
-    return np.sort(np.concatenate([free, starts, ends])), np.sort(np.concatenate(quantiles))
-
-
-def _x_cells(x: Array, total: int) -> Array:
-    """One side's rows of `TrainedGenerator.x_cells`."""
-    support, counts = np.unique(x, return_counts=True)
-    if support.size <= min(_MOST_SUPPORT, x.size / _FEWEST_TIES):
-        return np.column_stack([support, support, counts / total])
-    # Cells shrink towards both ends, for the cutoff's sake at one and the tail's at the other.
-    cells = min(_X_CELLS, x.size // 10)
-    even = np.linspace(0, 1, cells + 1)
-    ranks, knots = _quantile_table(x, (even + np.sin(even * np.pi / 2) ** 2) / 2)
-    # The gap between the cutoff and the nearest unit is chance, unless it is wider than a cell.
-    if 0 < knots[0] < knots[1] - knots[0]:
-        knots[0] = 0.0
-    elif 0 < -knots[-1] < knots[-1] - knots[-2]:
-        knots[-1] = 1e-9 * knots[-2]
-    return np.column_stack([knots[:-1], knots[1:], np.diff(ranks) * x.size / total])
-
-
-def _y_table(y: Array) -> Array:
-    edge = 0.5 / y.size
-    scores = np.linspace(ndtri(edge), -ndtri(edge), min(_Y_KNOTS, y.size // 10))
-    ranks, quantiles = _quantile_table(y, ndtr(scores))
-    return np.array([ndtri(np.clip(ranks, edge, 1 - edge)), quantiles])
 
 
 class _Batches:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from pathlib import Path
 from statistics import NormalDist
+from typing import Self
 from zipfile import BadZipFile
 
 import numpy as np
@@ -34,12 +35,46 @@ def x_score(x: Array, centres: Array, bandwidth: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class TrainedGenerator:
+class SavedGenerator:
     """x comes from a table. A network for each side turns x's score and noise into y's score."""
 
     n: int  # the size of the training data
     truth: float  # the jump in E[y | x] at x = 0
     x_cells: Array  # rows of lowest x, highest x and share, in order; no cell spans the cutoff
+
+    def sample(self, rng: Generator, n: int) -> tuple[Array, Array]:
+        """y and x of n independent units, in the order of x."""
+        raise NotImplementedError
+
+    def save(self, path: str | Path) -> None:
+        with Path(path).open("wb") as file:
+            np.savez(file, **{field.name: getattr(self, field.name) for field in fields(self)})
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        try:
+            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                arrays = {field.name: stored[field.name] for field in fields(cls)}
+            if not all(np.isfinite(array).all() for array in arrays.values()):
+                raise ValueError("it holds values that are not finite")
+            generator = cls(**{k: v if v.ndim else v.item() for k, v in arrays.items()})
+            generator.sample(np.random.default_rng(0), 100)  # fails if the shapes do not fit
+        except FileNotFoundError:
+            raise InputError(
+                f"There is no generator at {path}. Check the path, or train one and save it there."
+            ) from None
+        except (OSError, EOFError, BadZipFile, LookupError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{path} is damaged, or is not a saved generator ({type(error).__name__}). "
+                "Train the generator and save it again."
+            ) from error
+        return generator
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedGenerator(SavedGenerator):
+    """By our own recipe: small, smooth networks that follow the data closely."""
+
     x_centres: Array  # with `x_bandwidth`, the arguments of `x_score`
     x_bandwidth: float
     y_table: Array  # two rows: normal scores, and the quantiles of y at them
@@ -49,7 +84,6 @@ class TrainedGenerator:
     last: Weights  # it reads the second layer and the network's own two inputs
 
     def sample(self, rng: Generator, n: int) -> tuple[Array, Array]:
-        """y and x of n independent units, in the order of x."""
         low, high, share = self.x_cells.T
         counts = rng.multinomial(n, share)
         x = np.repeat(low, counts)
@@ -84,27 +118,3 @@ class TrainedGenerator:
             np.tanh(np.matmul(second, hidden, out=top[:width]), out=top[:width])
             y[rows] = last @ top
         return np.asarray(np.interp(y, self.y_table[0], self.y_table[1]))
-
-    def save(self, path: str | Path) -> None:
-        with Path(path).open("wb") as file:
-            np.savez(file, **{field.name: getattr(self, field.name) for field in fields(self)})
-
-    @classmethod
-    def load(cls, path: str | Path) -> "TrainedGenerator":
-        try:
-            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                arrays = {field.name: stored[field.name] for field in fields(cls)}
-            if not all(np.isfinite(array).all() for array in arrays.values()):
-                raise ValueError("it holds values that are not finite")
-            generator = cls(**{k: v if v.ndim else v.item() for k, v in arrays.items()})
-            generator.sample(np.random.default_rng(0), 100)  # fails if the shapes do not fit
-        except FileNotFoundError:
-            raise InputError(
-                f"There is no generator at {path}. Check the path, or train one and save it there."
-            ) from None
-        except (OSError, EOFError, BadZipFile, LookupError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{path} is damaged, or is not a saved generator ({type(error).__name__}). "
-                "Train the generator and save it again."
-            ) from error
-        return generator

@@ -4,15 +4,17 @@ import hashlib
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from numpy.random import Generator
 
+from simstudy.dgps.authors_generator import AuthorsGenerator
 from simstudy.dgps.base import RDDesign, require_size
-from simstudy.dgps.generator import TrainedGenerator
+from simstudy.dgps.generator import SavedGenerator, TrainedGenerator
 from simstudy.errors import InputError, unknown
 from simstudy.inference.sample import Sample
 
+Recipe = Literal["authors"] | None  # None is our own
 FOLDER = Path(__file__).parent / "generators"
 APPLICATIONS = {
     "lee": "Lee (2008)",
@@ -41,15 +43,15 @@ def _digest(*paths: Path) -> str:
 
 
 @cache
-def _shipped_digest() -> str:
+def _shipped_digest(folder: Path) -> str:
     """One for all nine, because the scenarios of a study share their code."""
-    return _digest(*(FOLDER / f"{name}.npz" for name in APPLICATIONS))
+    return _digest(*filter(Path.exists, (folder / f"{name}.npz" for name in APPLICATIONS)))
 
 
 @lru_cache(maxsize=32)
-def _load(path: Path, digest: str) -> TrainedGenerator:
+def _load(kind: type[SavedGenerator], path: Path, digest: str) -> SavedGenerator:
     """The digest is part of the key, so that a file that has changed is read again."""
-    return TrainedGenerator.load(path)
+    return kind.load(path)
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class WGAN(RDDesign):
 
     design: str = "lee"  # one of APPLICATIONS, or the path of a saved generator
     n: int | None = None  # None is the size of the training data
+    recipe: Recipe = None  # how it was trained
 
     def validate(self) -> None:
         if self.design not in APPLICATIONS and not self.design.endswith(".npz"):
@@ -70,13 +73,14 @@ class WGAN(RDDesign):
     @cached_property
     def _source(self) -> tuple[Path, str]:
         if self.design in APPLICATIONS:
-            return FOLDER / f"{self.design}.npz", _shipped_digest()
+            folder = FOLDER / (self.recipe or "")
+            return folder / f"{self.design}.npz", _shipped_digest(folder)
         path = Path(self.design).expanduser().resolve()
         return path, _digest(path)
 
     @property
-    def generator(self) -> TrainedGenerator:
-        return _load(*self._source)
+    def generator(self) -> SavedGenerator:
+        return _load(AuthorsGenerator if self.recipe else TrainedGenerator, *self._source)
 
     def code(self) -> dict[str, Any]:
         return super().code() | {"weights": self._source[1]}

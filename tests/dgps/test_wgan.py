@@ -7,8 +7,11 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 from scipy.stats import wasserstein_distance
 
+from simstudy.dgps import authors_training
+from simstudy.dgps.authors_generator import AuthorsGenerator
 from simstudy.dgps.gan_training import train
 from simstudy.dgps.generator import TrainedGenerator
 from simstudy.dgps.wgan import APPLICATIONS, FOLDER, WGAN
@@ -174,3 +177,73 @@ def test_training_is_seeded_and_keeps_discrete_data_discrete(rng, monkeypatch):
     outcomes, running = first.sample(rng, 5000)
     assert set(outcomes) == {0, 1}
     assert set(running) == set(range(-3, 3))
+
+
+@pytest.mark.parametrize("name", APPLICATIONS)
+def test_the_authors_truth_is_the_jump_at_the_score_that_parts_the_sides(name, rng):
+    """With a fine, uniform x in place of the data's, the jump is an ordinary limit."""
+    generator = WGAN(name, recipe="authors").generator
+    low, _, share = generator.x_cells.T
+    below = share[low < 0].sum()
+    cells = np.array([[-below, 0, below], [0, 1 - below, 1 - below]])
+    y, x = replace(generator, x_cells=cells).sample(rng, 150_000)
+    jump = variance = 0.0
+    for sign, side in ((-1, x < 0), (1, x >= 0)):
+        near = side & (abs(x) < min(below, 1 - below) / 4)
+        fit, covariance = np.polyfit(x[near], y[near], 1, cov=True)
+        jump, variance = jump + sign * fit[-1], variance + covariance[-1, -1]
+    assert generator.truth == pytest.approx(jump, abs=3.5 * variance**0.5)
+
+
+def test_the_recipe_is_another_study_with_samples_of_the_same_size(rng):
+    ours, theirs = WGAN("senate"), WGAN("senate", recipe="authors")
+    assert ours.code() != theirs.code()
+    assert theirs.draw(rng).x.size == ours.draw(rng).x.size == 1297
+    assert theirs.generator.epochs == authors_training.EPOCHS
+
+
+def test_the_authors_networks_are_plain_relu_layers_with_dropout(rng):
+    generator, count = WGAN("lee", recipe="authors").generator, 20_000
+    low, _, share = generator.x_cells.T
+    score = (ndtri(share[low < 0].sum()) - generator.x_scales[1, 0]) / generator.x_scales[1, 1]
+    units = np.column_stack([rng.normal(size=(count, 4)), np.full(count, score)])
+    for layer in (generator.first[1], *generator.hidden[:, 1]):
+        units = np.maximum(units @ layer[:-1].astype(float) + layer[-1], 0)
+        units *= (rng.random(units.shape) > 0.1) / 0.9
+    mean, sd = generator.y_scales[1]
+    scores = mean + sd * (units @ generator.last[1, :-1, 0].astype(float) + generator.last[1, -1])
+    y = np.interp(scores, *generator.y_table)
+    error = y.std() * (2 / count) ** 0.5
+    assert generator.mean_at_cutoff(rng, True, count) == pytest.approx(y.mean(), abs=3.5 * error)
+    drawn, x = generator.sample(rng, 200_000)
+    assert drawn[(x >= 0) & (x < 0.02)].std() == pytest.approx(y.std(), rel=0.1)
+
+
+@pytest.mark.usefixtures("with_torch")
+def test_the_written_out_slope_of_the_critic_is_its_gradient(rng):
+    import torch
+
+    side = authors_training._Side(rng.normal(size=(50, 2)), rng)
+    u, v = torch.randn(50, 1), torch.randn(50, 1, requires_grad=True)
+    (gradient,) = torch.autograd.grad(side._criticise(u, v).sum(), v, create_graph=True)
+    slope, weights = side._slope(u, v), [layer[0] for layer in side._critic]
+    torch.testing.assert_close(slope, gradient)
+    torch.testing.assert_close(*(torch.autograd.grad(g.sum(), weights) for g in (slope, gradient)))
+
+
+@pytest.mark.usefixtures("with_torch")
+def test_the_authors_recipe_is_seeded_learns_and_stops_at_its_time_limit(
+    rng, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(authors_training, "TRUTH_DRAWS", 1000)
+    monkeypatch.setattr(authors_training, "GENERATOR_RATE", 1e-3)  # so that it takes seconds
+    x = rng.uniform(-1, 1, 200)
+    y = x + 0.1 * rng.normal(size=200)
+    first, again = (authors_training.train(y, x, minutes=0) for _ in range(2))
+    assert first.epochs == 1
+    assert np.array_equal(first.hidden, again.hidden)
+    authors_training.train(y, x, epochs=400).save(tmp_path / "mine.npz")
+    trained = WGAN(str(tmp_path / "mine.npz"), recipe="authors").generator
+    assert isinstance(trained, AuthorsGenerator)
+    errors = [np.std(np.subtract(*one.sample(rng, 2000))) for one in (trained, first)]
+    assert errors[0] < 0.7 * errors[1]
