@@ -1,6 +1,7 @@
 """Rebuilds every exhibit in results/, and the index of them.
 
 scripts/regenerate [NAME | NAME=REPS ...]    only these exhibits, at their usual or a given count
+scripts/regenerate --redraw [NAME ...]       from the stored summaries, with no simulation
 """
 
 import json
@@ -53,13 +54,11 @@ def index() -> str:
 
 
 def regenerate(arguments: list[str]) -> int:
-    status = 0
-    for argument in arguments or EXHIBITS:
+    status, redraw = 0, "--redraw" in arguments
+    for argument in [one for one in arguments if one != "--redraw"] or EXHIBITS:
         name, _, reps = argument.partition("=")
-        count = reps or FEWER.get(name, "paper")
-        status = max(
-            status, main(["reproduce", f"exhibit={name}", f"reps={count}", f"out={RESULTS}"])
-        )
+        how = "redraw=true" if redraw else f"reps={reps or FEWER.get(name, 'paper')}"
+        status = max(status, main(["reproduce", f"exhibit={name}", how, f"out={RESULTS}"]))
         if status == 130:
             break
     (RESULTS / "README.md").write_text(index(), encoding="utf-8")

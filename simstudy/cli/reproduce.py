@@ -1,27 +1,21 @@
 """`reproduce`: rebuild the papers' tables and figures, and compare them with print."""
 
 from pathlib import Path
-from time import monotonic
 from typing import Any, Literal
 
 from simstudy.cli.arguments import Arguments
-from simstudy.config.catalog import Catalog
-from simstudy.config.launch import launch
-from simstudy.config.resolve import resolve
-from simstudy.data.download import MissingDataError, locate
-from simstudy.data.public import DATA_SETS
+from simstudy.data.download import MissingDataError
 from simstudy.engine.execution.backend import worker_count
 from simstudy.engine.progress import duration
 from simstudy.engine.settings import convert, require
-from simstudy.engine.store.work_log import seconds_a_replicate
 from simstudy.engine.study import MAX_REPS, Options
 from simstudy.errors import InputError, unknown, warn
 from simstudy.exhibits.comparison import RULE
-from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
+from simstudy.exhibits.exhibit import Asked, Exhibit
+from simstudy.exhibits.making import run_exhibit, stored_exhibit
 from simstudy.exhibits.overview import overview
 from simstudy.exhibits.registry import EXHIBITS
-from simstudy.exhibits.render import Provenance, Rendered, render
-from simstudy.reporting.progress import open_progress
+from simstudy.exhibits.render import Rendered, render
 from simstudy.reporting.terminal import paragraph, show, table_text
 
 _DEFAULTS: dict[str, Any] = {
@@ -30,11 +24,13 @@ _DEFAULTS: dict[str, Any] = {
     "seed": 0,
     "n_jobs": -1,
     "out": "results/reproduced",
+    "designs": None,
+    "redraw": False,
 }
 
 
 def main(arguments: Arguments) -> int:
-    values = _DEFAULTS | arguments.values(text=["out"], known=_DEFAULTS)
+    values = _DEFAULTS | arguments.values(text=["out", "designs"], known=_DEFAULTS)
     chosen, everything = _choose(values["exhibit"]), values["exhibit"] == "all"
     reps = convert("reps", values["reps"], int | Literal["quick", "paper"])
     require(
@@ -46,14 +42,29 @@ def main(arguments: Arguments) -> int:
     seed, jobs = Options(seed=values["seed"]).seed, worker_count(values["n_jobs"])
     out = Path(values["out"]).expanduser()
 
+    redraw, designs = convert("redraw", values["redraw"], bool), values["designs"]
+    if redraw and (given := sorted(arguments.pairs.keys() & {"reps", "seed", "designs"})):
+        raise InputError(f"redraw=true keeps the stored results. Leave {given[0]} out.")
+    if designs is not None and not any(exhibit.on_true_designs for exhibit in chosen):
+        takers = ", ".join(name for name, one in EXHIBITS.items() if one.on_true_designs)
+        raise InputError(f"designs is for {takers}. Name one of those, or leave it out.")
     if "reps" in arguments.pairs and not any(exhibit.simulates for exhibit in chosen):
         warn(f"reps does nothing here: {chosen[0].name} simulates nothing.")
 
     made, missed = [], {}
     for exhibit in chosen:
         count = {"quick": exhibit.quick_reps, "paper": exhibit.paper_reps}.get(reps, reps)
+        asked = Asked(
+            count if exhibit.simulates else 0, seed, jobs, out / "runs", out / exhibit.name
+        )
         try:
-            made.append(reproduce(exhibit, count if exhibit.simulates else 0, seed, jobs, out))
+            own = designs if exhibit.on_true_designs else None
+            found = (
+                stored_exhibit(exhibit, asked.folder)
+                if redraw
+                else run_exhibit(exhibit, asked, own)
+            )
+            made.append(render(found, asked.folder))
         except MissingDataError as error:
             if len(chosen) == 1:
                 raise
@@ -82,42 +93,11 @@ def _choose(names: Any) -> list[Exhibit]:
     return [EXHIBITS[name] for name in names]
 
 
-def reproduce(exhibit: Exhibit, reps: int, seed: int, jobs: int, out: Path) -> Rendered:
-    for name in exhibit.data:  # before any study, which might take long
-        locate(DATA_SETS[name].file)
-    runs, seconds = [], 0.0
-    for needs in exhibit.studies:
-        overrides = {**needs.overrides, "reps": reps, "seed": seed, "n_jobs": jobs}
-        with open_progress() as progress:
-            # Exhibits that need the same study find it in the same folder, and so run it once.
-            run = launch(
-                resolve(Catalog(), needs.dgp, needs.method, overrides), progress, out / "runs"
-            )
-        runs.append(run)
-        seconds += reps * seconds_a_replicate(run.out, run.counts, run.manifest.request.methods)
-    own = None
-    if exhibit.simulation is not None:
-        started = monotonic()
-        own = exhibit.simulation(Asked(reps, seed, jobs, out / "runs", out / exhibit.name))
-        seconds += jobs * (monotonic() - started)
-    keys = f"reps={reps} seed={seed}" if reps else f"seed={seed}"
-    command = f"python -m simstudy reproduce exhibit={exhibit.name} {keys}"
-    return render(
-        exhibit,
-        Inputs(runs, seed, own),
-        Provenance(command, seed, reps, round(seconds, 2)),
-        out / exhibit.name,
-    )
-
-
 def _print(rendered: Rendered, jobs: int, with_tables: bool) -> None:
     exhibit, provenance = rendered.exhibit, rendered.provenance
-    tables = [
-        table for name, table in rendered.tables.items() if with_tables and name != "beside_print"
-    ]
+    tables = rendered.alone if with_tables else []
     show("\n\n".join(map(table_text, tables)) + "\n" if tables else exhibit.title)
-    for line in rendered.account:
-        show(paragraph(line))
+    show(paragraph(rendered.opening))
     if 0 < provenance.reps < exhibit.paper_reps:
         longer = duration(provenance.core_seconds * exhibit.paper_reps / provenance.reps / jobs)
         show(f"reps=paper ({exhibit.paper_reps:,}) would take about {longer} with n_jobs={jobs}.")

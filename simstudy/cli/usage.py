@@ -88,7 +88,7 @@ simstudy calibrate data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ..
   deriv=1               for a kink; the bounds are then on third derivatives
   fits=2000             the size of the search against each method
   reps=500 max_reps=..  replicates are doubled where coverage is open; by default up to 8 times reps
-  method=all seed=0 alpha=0.05 n_jobs=-1 out=DIR --config-dir DIR
+  method=all seed=0 alpha=0.05 n_jobs=-1 out=DIR settings.* methods.* --config-dir DIR
 """,
     "stress": f"""\
 simstudy stress method=METHODS b_y=BOUNDS [n=500 sd=0.1295 | data=FILE y=.. x=..] [key=value ...]
@@ -149,6 +149,9 @@ simstudy reproduce exhibit=NAME [reps=N|paper] [seed=0] [n_jobs=-1] [out=results
 Rebuilds a table or figure in out/NAME/, and compares each cell with print. NAME may be a list, or
 all; `simstudy reproduce` alone lists the names. The default count of replicates is a quick one.
 Public data are downloaded on first use, or read from the folder that SIMSTUDY_DATA names.
+
+  redraw=true           draw the pages and figures again from what out/NAME/ stores
+  designs=FILE          for nr_s1, nr_s2 and nr_s4: the true mean functions; see docs/exhibits.md
 """,
 }
 

@@ -40,20 +40,23 @@ _NOTES = (
 
 def _table(inputs: Inputs) -> dict[str, Table]:
     rows = []
-    for label, run in zip(_ROWS, inputs.runs, strict=True):
-        summary = run.summary.set_index("method").loc[list(_COLUMNS)]
+    for label, summary in zip(_ROWS, inputs.summaries, strict=True):
+        summary = summary.set_index("method").loc[list(_COLUMNS)]
         texts = [percent(100 * share) for share in summary["coverage"]]
         degrees = number(summary["degrees_of_freedom"].iloc[-1], 1)
         rows.append(Row((label,), (*flagged(texts, summary, 0.05), degrees)))
     error = 100 * inputs.summary["coverage_mcse"].max()
-    notes = (
-        *_NOTES,
-        f"{inputs.summary['reps'].max():,} replicates, seed {inputs.seed}. Monte Carlo errors are "
-        f"at most {error:.2f} points.",
-        UNDERCOVERAGE_NOTE,
-    )
+    notes = UNDERCOVERAGE_NOTE, f"Monte Carlo errors are at most {error:.2f} points."
     columns = tuple((heading,) for heading in (*_COLUMNS.values(), "Mean ν"))
     return {"table": Table(_TITLE, ("Clusters",), columns, tuple(rows), notes)}
+
+
+def _finding(inputs: Inputs) -> str:
+    lowest = 100 * inputs.summary.groupby("method")["coverage"].min()
+    return (
+        f"This extension is ours: its default covers at least {lowest['ar_cr2_bm']:.1f}% in every "
+        f"row, and ignoring the clusters as little as {lowest['ar_unclustered']:.1f}%."
+    )
 
 
 EXHIBITS = [
@@ -69,5 +72,6 @@ EXHIBITS = [
         extras=_table,
         notes=_NOTES,
         ours=True,
+        finding=_finding,
     )
 ]

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from simstudy.exhibits.exhibit import Inputs, Printed
-from simstudy.reporting.table import number
+from simstudy.exhibits.exhibit import UNKNOWN, Printed
 
 RULE = (
     "A cell differs if, for every value that rounds to the printed figure, a two-sample test that "
@@ -17,12 +16,13 @@ AGREES, DIFFERS, MISPRINT, RECONSTRUCTED = "agrees", "differs", "known misprint"
 FIGURES = ["published", "ours", "mcse", "verdict", "note"]
 
 
-def compare(printed: Printed, inputs: Inputs, paper_reps: int) -> pd.DataFrame:
-    """The columns that identify a cell, then `FIGURES`, then those that only layouts need."""
-    published, ours = printed.published(), printed.ours(inputs)
+def compare(printed: Printed, ours: pd.DataFrame, paper_reps: int) -> pd.DataFrame:
+    """The columns that identify a cell, then `FIGURES`, then those that a redrawing needs."""
+    published = printed.published()
     keys = [column for column in published.columns if column not in ("published", "decimals")]
     shared = [key for key in keys if key in ours]
     ours = ours.reindex(columns=[*shared, "ours", "mcse", "reps", "whole", *printed.shown])
+    ours = ours.drop_duplicates()
     numeric = {key: float for key in shared if published[key].dtype.kind in "if"}
     matched = (
         published[shared].astype(numeric).merge(ours.astype(numeric), how="left", validate="m:1")
@@ -39,8 +39,12 @@ def compare(printed: Printed, inputs: Inputs, paper_reps: int) -> pd.DataFrame:
         named = cells[(cells["verdict"] == DIFFERS) & (cells["note"] == "")].query(known.where)
         size = named.eval(known.size) if isinstance(known.size, str) else known.size
         rows = named.index[p_values(named, paper_reps, np.asarray(size, float)) >= level]
-        cells.loc[rows, ["verdict", "note"]] = MISPRINT if known.misprint else DIFFERS, known.reason
-    return cells[[*keys, *FIGURES, "decimals", *printed.shown]]
+        cells.loc[rows, ["verdict", "note"]] = MISPRINT if known.misprint else DIFFERS, known.note
+    cells.loc[(cells["verdict"] == DIFFERS) & (cells["note"] == ""), "note"] = f"{UNKNOWN.title()}."
+    for where, remark in printed.remarks.items():
+        rows = cells.query(where).index
+        cells.loc[rows, "note"] = (cells.loc[rows, "note"] + f" {remark}").str.strip()
+    return cells[[*keys, *FIGURES, "decimals", "reps", "whole", *printed.shown]]
 
 
 def p_values(cells: pd.DataFrame, paper_reps: int, allowed: np.ndarray | float = 0.0) -> np.ndarray:
@@ -68,41 +72,3 @@ def tally(cells: pd.DataFrame) -> dict[str, int]:
     return {
         v: int((cells["verdict"] == v).sum()) for v in (AGREES, DIFFERS, MISPRINT, RECONSTRUCTED)
     }
-
-
-def account(cells: pd.DataFrame) -> list[str]:
-    """The comparison in a few sentences."""
-    counts = tally(cells)
-    words = {**{v: v for v in counts}, RECONSTRUCTED: "reconstructed design, so distance only"}
-    found = "; ".join(f"{words[verdict]}: {count}" for verdict, count in counts.items() if count)
-    lines = [f"Verdicts on {len(cells)} cells. {found[0].upper()}{found[1:]}."]
-    distances = cells.assign(distance=(cells["ours"] - cells["published"]).abs())
-    distances = distances[np.isfinite(distances["distance"])]
-    if cells["mcse"].gt(0).any():
-        by_measure = (
-            distances.groupby("measure", sort=False) if "measure" in cells else [("", distances)]
-        )
-        for measure, rows in by_measure:
-            mean, median, most = map(number, rows["distance"].agg(["mean", "median", "max"]))
-            of = f" of {measure}" if measure else ""
-            lines.append(f"Distance{of} from print: mean {mean}, median {median}, largest {most}.")
-    if counts[RECONSTRUCTED] and "measure" not in cells:
-        by_method = distances.groupby("method", sort=False)["distance"].mean()
-        lines.append(
-            "Mean distance by column: "
-            + ", ".join(f"{m}={d:.1f}" for m, d in by_method.items())
-            + "."
-        )
-    for (verdict, note), rows in cells[cells["note"] != ""].groupby(
-        ["verdict", "note"], sort=False
-    ):
-        lines.append(f"{str(verdict).capitalize()} ({len(rows)}): {note}")
-    unexplained = cells[(cells["verdict"] == DIFFERS) & (cells["note"] == "")]
-    keys = cells.columns[: list(cells.columns).index("published")]
-    for _, cell in unexplained.head(5).iterrows():
-        where = " ".join(f"{key}={cell[key]}" for key in keys if pd.notna(cell[key]))
-        ours = number(cell["ours"], cell["decimals"] + 1)
-        lines.append(f"Differs: {where}: {ours} against {cell['published']:g}.")
-    if len(unexplained) > 5:
-        lines.append(f"comparison.csv lists {len(unexplained) - 5} more.")
-    return lines

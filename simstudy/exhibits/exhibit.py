@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.table import Table
+
+UNKNOWN = "unknown"
+Layout = Callable[[pd.DataFrame], Table | Mapping[str, Table]]  # several: by the end of their names
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Needs:
     """A study that an exhibit draws on."""
 
     dgp: str
-    method: str | Sequence[str] = "all"
+    method: Any = "all"  # as `simstudy.run` takes it
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -33,26 +35,35 @@ class Asked(NamedTuple):
 
 @dataclass(frozen=True)
 class Inputs:
-    runs: Sequence[StoredRun]
+    """All that an exhibit is drawn from, beside public data."""
+
     seed: int
-    own: Any = None  # what the exhibit's `simulation` returned
+    # The studies' summaries, with the number of each under `study`; or the `simulation`'s frame.
+    summary: pd.DataFrame = field(default_factory=pd.DataFrame)
+    power: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
-    def summary(self) -> pd.DataFrame:
-        return pd.concat([run.summary for run in self.runs], ignore_index=True)
+    def summaries(self) -> list[pd.DataFrame]:
+        return [rows for _, rows in self.summary.groupby("study")]
 
 
 @dataclass(frozen=True)
 class Known:
     """Cells, picked by a pandas query, where a recomputation is known to differ from print.
 
-    The reason explains a difference up to `size`, beside Monte Carlo error, and no larger one.
+    The cause explains a difference up to `size`, beside Monte Carlo error, and no larger one.
     """
 
     where: str
-    reason: str
+    cause: str | None  # a clause that can follow "since"; None if it is unknown
     size: float | str  # a number, or a pandas expression such as "0.04 * published"
-    misprint: bool = True  # False gives the reason but keeps the verdict "differs"
+    misprint: bool = True  # False gives the cause but keeps the verdict "differs"
+    detail: str = ""  # any further sentences
+
+    @property
+    def note(self) -> str:
+        cause = self.cause or UNKNOWN
+        return f"{cause[0].upper()}{cause[1:]}. {self.detail}".strip()
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,10 @@ class Printed:
     known: Sequence[Known] = ()
     reconstructed: str = ""  # a query for the cells whose design is not the paper's own
     shown: Sequence[str] = ()  # further columns of ours that the layout needs
+    why_reconstructed: str = "their designs are a reconstruction"
+    remarks: Mapping[str, str] = field(
+        default_factory=dict
+    )  # by query: a note, whatever the verdict
 
 
 @dataclass(frozen=True)
@@ -74,16 +89,16 @@ class Exhibit:
     paper_reps: int = 0
     quick_reps: int = 0
     printed: Printed | None = None
-    layout: Callable[[pd.DataFrame], Table] | None = (
-        None  # from the comparison, with a `text` column
-    )
+    layout: Layout | None = None  # from the comparison, with a `text` column
     beside: bool = False  # whether the main table shows the printed figures beside ours
     figure: Callable[[Inputs], Figure] | None = None
     extras: Callable[[Inputs], Mapping[str, Table]] | None = None
     notes: Sequence[str] = ()  # settings and limits that every copy of the exhibit states
     data: Sequence[str] = ()  # the public data sets that it needs
     ours: bool = False  # whether it is no paper's; `paper_reps` is then our own full count
-    simulation: Callable[[Asked], Any] | None = None  # work that is no study
+    simulation: Callable[[Asked], pd.DataFrame] | None = None  # work that is no study
+    finding: Callable[[Inputs], str] | None = None  # its opening sentence, if it has no `printed`
+    on_true_designs: "Callable[[str], Exhibit] | None" = None  # given a table of mean functions
 
     @property
     def simulates(self) -> bool:

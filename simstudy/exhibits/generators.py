@@ -1,6 +1,7 @@
 """The trained generators beside the data that they imitate."""
 
 from functools import lru_cache
+from itertools import product
 from math import hypot
 from statistics import fmean
 from typing import NamedTuple
@@ -12,10 +13,11 @@ from numpy.polynomial import Polynomial
 from numpy.random import Generator
 
 from simstudy.data.public import load
-from simstudy.dgps.generator import Array, TrainedGenerator
-from simstudy.dgps.wgan import APPLICATIONS, WGAN
+from simstudy.dgps.generator import Array, SavedGenerator
+from simstudy.dgps.wgan import APPLICATIONS, WGAN, Recipe
 from simstudy.exhibits.exhibit import Exhibit, Inputs
-from simstudy.reporting.figures import COLOURS, mark_cutoff, panels
+from simstudy.exhibits.style import line_style, sheet
+from simstudy.reporting.figures import COLOURS, mark_cutoff
 from simstudy.reporting.table import Row, Table, number
 
 _DRAWS = 200_000  # for distances
@@ -24,6 +26,7 @@ _LARGE = 3_000_000  # for the jump
 _BINS = 8  # on each side
 _DIRECTIONS = 16
 _ORDER = 4  # of the polynomial that a generator is compared with
+_RECIPES: dict[Recipe, str] = {None: "Ours", "authors": "The authors'"}
 
 
 class Data(NamedTuple):
@@ -37,19 +40,19 @@ def application(name: str) -> Data:
     return Data(data["y"].to_numpy(), data["x"].to_numpy() + (0.01 if name == "oreopoulos" else 0))
 
 
-def binned(real: Data, simulated: Data) -> list[pd.DataFrame]:
-    """For both samples, mean x and the mean, sd and count of y in the data's quantile bins."""
+def binned(real: Data, *simulated: Data) -> list[pd.DataFrame]:
+    """For each sample, mean x and the mean, sd and count of y in the data's quantile bins."""
     ranks = np.arange(1, _BINS) / _BINS
     sides = (real.x[real.x < 0], real.x[real.x >= 0])
     inner = [np.quantile(x, ranks, method="lower") for x in sides]
     edges = np.unique(np.concatenate([*inner, [0.0]]))
-    ours, theirs = (
+    theirs, *ours = (
         pd.DataFrame(data._asdict())
         .groupby(np.digitize(data.x, edges))
         .agg(x=("x", "mean"), mean=("y", "mean"), sd=("y", "std"), count=("y", "size"))
-        for data in (simulated, real)
+        for data in (real, *simulated)
     )
-    return [theirs, ours.reindex(theirs.index)]
+    return [theirs, *(one.reindex(theirs.index) for one in ours)]
 
 
 def sliced_distance(real: Data, other: Data) -> float:
@@ -75,7 +78,7 @@ def polynomial_sample(real: Data, rng: Generator) -> Data:
     return Data(y, x)
 
 
-def estimated_jump(generator: TrainedGenerator, rng: Generator) -> tuple[float, float]:
+def estimated_jump(generator: SavedGenerator, rng: Generator) -> tuple[float, float]:
     """The jump and its standard error, from quadratics near the cutoff in a very large sample."""
     y, x = generator.sample(rng, _LARGE)
     limits, errors = [], []
@@ -94,83 +97,101 @@ def estimated_jump(generator: TrainedGenerator, rng: Generator) -> tuple[float, 
 def _all_binned(seed: int) -> dict[str, list[pd.DataFrame]]:
     """The figure and the table show the same numbers."""
     rng = np.random.default_rng(seed)
+
+    def drawn(name: str, recipe: Recipe) -> Data:
+        return Data(*WGAN(name, recipe=recipe).generator.sample(rng, _BINNED_DRAWS))
+
     return {
-        name: binned(application(name), Data(*WGAN(name).generator.sample(rng, _BINNED_DRAWS)))
+        name: binned(application(name), *(drawn(name, recipe) for recipe in _RECIPES))
         for name in APPLICATIONS
     }
 
 
-def _tables(inputs: Inputs) -> dict[str, Table]:
-    rng = np.random.default_rng([inputs.seed, 1])
-    bins, checks = [], []
-    for name, (theirs, ours) in _all_binned(inputs.seed).items():
-        label, real, generator = APPLICATIONS[name], application(name), WGAN(name).generator
-        error = theirs["sd"] / np.sqrt(theirs["count"])
-        figures = [theirs["mean"], error, ours["mean"], theirs["sd"], ours["sd"]]
-        for x, count, *cells in zip(theirs["x"], theirs["count"], *figures, strict=True):
-            stub = ("Above" if x >= 0 else "Below", number(x), f"{count:,}")
-            bins.append(Row(stub, tuple(number(cell, 3) for cell in cells), label))
+def _distances(seed: int) -> Table:
+    rng, rows = np.random.default_rng([seed, 1]), []
+    for name, label in APPLICATIONS.items():
+        real = application(name)
+        generators = [WGAN(name, recipe=recipe).generator for recipe in _RECIPES]
         resamples = rng.integers(real.x.size, size=(4, real.x.size))
-        distances = (
-            sliced_distance(real, Data(*generator.sample(rng, _DRAWS))),
+        figures = [
+            *(sliced_distance(real, Data(*one.sample(rng, _DRAWS))) for one in generators),
             sliced_distance(real, polynomial_sample(real, rng)),
             fmean(sliced_distance(real, Data(real.y[r], real.x[r])) for r in resamples),
+        ]
+        rows.append(Row((label,), tuple(number(figure, 4) for figure in figures)))
+    note = (
+        f"The sliced Wasserstein distance of standardised (y, x), over {_DIRECTIONS} directions. "
+        f"The polynomial has order {_ORDER} and normal errors on each side, and the data's own x. "
+        "Resamples of the data show what chance gives."
+    )
+    columns = *(("Recipe", name) for name in _RECIPES.values()), ("Polynomial",), ("Resample",)
+    title = "Each generator's distance from its data"
+    return Table(title, ("Application",), columns, tuple(rows), (note,))
+
+
+def _truths(seed: int) -> Table:
+    rng, rows = np.random.default_rng([seed, 2]), []
+    for name, label in APPLICATIONS.items():
+        generators = [WGAN(name, recipe=recipe).generator for recipe in _RECIPES]
+        figures = (
+            figure for one in generators for figure in (one.truth, *estimated_jump(one, rng))
         )
-        jumps = (generator.truth, *estimated_jump(generator, rng))
-        checks.append(Row((label,), tuple(number(v, 4) for v in (*distances, *jumps))))
-    distance = "Distance from the data"
-    return {
-        "table": Table(
-            "Each generator's distance from its data, and its truth",
-            ("Application",),
-            (
-                *((distance, source) for source in ("Generator", "Polynomial", "Resample")),
-                *(("Jump", figure) for figure in ("Stored truth", "Estimate", "SE")),
-            ),
-            tuple(checks),
-            (
-                f"The distance is the sliced Wasserstein distance of standardised (y, x), over "
-                f"{_DIRECTIONS} directions. The polynomial has order {_ORDER} and normal errors on "
-                "each side, and the data's own x. Resamples of the data show what chance gives.",
-                f"The estimate is from {_LARGE:,} simulated units: a quadratic on each side's "
-                "nearest quarter, or its nearest four values of x if they reach further.",
-            ),
-        ),
-        "binned": Table(
-            "Binned means and sds of the outcome, in the data and from the generators",
-            ("Side", "Mean x", "N"),
-            (
-                *(("Mean", source) for source in ("Data", "SE", "Generator")),
-                *(("SD", source) for source in ("Data", "Generator")),
-            ),
-            tuple(bins),
-            (f"Up to {_BINS} quantile bins on each side, and {_BINNED_DRAWS:,} simulated units.",),
-        ),
-    }
+        rows.append(Row((label,), tuple(number(figure, 4) for figure in figures)))
+    note = (
+        f"The estimate is from {_LARGE:,} simulated units: a quadratic on each side's nearest "
+        "quarter, or its nearest four values of x if they reach further."
+    )
+    columns = tuple(product(_RECIPES.values(), ("Stored truth", "Estimate", "SE")))
+    return Table("Each generator's true jump", ("Application",), columns, tuple(rows), (note,))
+
+
+def _binned_table(seed: int) -> Table:
+    rows = []
+    for name, (theirs, *ours) in _all_binned(seed).items():
+        error = theirs["sd"] / np.sqrt(theirs["count"])
+        figures = [theirs["mean"], error, *(one["mean"] for one in ours)]
+        figures += [one["sd"] for one in (theirs, *ours)]
+        for x, count, *cells in zip(theirs["x"], theirs["count"], *figures, strict=True):
+            stub = ("Above" if x >= 0 else "Below", number(x), f"{count:,}")
+            rows.append(Row(stub, tuple(number(cell, 3) for cell in cells), APPLICATIONS[name]))
+    columns = (
+        *(("Mean", source) for source in ("Data", "SE", *_RECIPES.values())),
+        *(("SD", source) for source in ("Data", *_RECIPES.values())),
+    )
+    title = "Binned means and sds of the outcome, in the data and by each recipe"
+    note = f"Up to {_BINS} quantile bins on each side, and {_BINNED_DRAWS:,} simulated units."
+    return Table(title, ("Side", "Mean x", "N"), columns, tuple(rows), (note,))
+
+
+def _tables(inputs: Inputs) -> dict[str, Table]:
+    makers = {"table": _distances, "truths": _truths, "binned": _binned_table}
+    return {name: make(inputs.seed) for name, make in makers.items()}
 
 
 def _binned_figure(inputs: Inputs) -> Figure:
-    figure, grid = panels(6, 3, size=(3.6, 1.9))
-    for index, (name, (theirs, ours)) in enumerate(_all_binned(inputs.seed).items()):
+    figure, grid = sheet(6, 3, 1.35)
+    for index, (name, (theirs, *ours)) in enumerate(_all_binned(inputs.seed).items()):
         top = index + 3 * (index // 3)
         margins = {"mean": 1.96 * theirs["sd"] / np.sqrt(theirs["count"]), "sd": None}
         for axes, (figures, margin) in zip(grid[top::3], margins.items(), strict=False):
             axes.errorbar(
                 theirs["x"], theirs[figures], margin, fmt="o", color="0.25", ms=3, label="Data"
             )
-            for side, label in ((ours["x"] < 0, "Generator"), (ours["x"] >= 0, None)):
-                axes.plot(ours["x"][side], ours[figures][side], color=COLOURS[1], label=label)
+            for place, (label, one) in enumerate(zip(_RECIPES.values(), ours, strict=True)):
+                for side, own in ((one["x"] < 0, label), (one["x"] >= 0, None)):
+                    axes.plot(one["x"][side], one[figures][side], label=own, **line_style(place))
             mark_cutoff(axes)
-        grid[top].set(title=APPLICATIONS[name], ylabel="Mean")
+        grid[top].set_title(APPLICATIONS[name], fontsize=7.5)
+        grid[top].set(ylabel="Mean")
         grid[top + 3].set(xlabel="Running variable", ylabel="SD")
-    grid[0].legend()
+    grid[0].legend(fontsize=6.5)
     return figure
 
 
 def _lee_figure(inputs: Inputs) -> Figure:
-    simulated = WGAN("lee").draw(np.random.default_rng(inputs.seed))
+    simulated = WGAN("lee", recipe="authors").draw(np.random.default_rng(inputs.seed))
     samples = {"Lee's data": application("lee"), "Simulated": Data(simulated.y, simulated.x)}
-    figure, both = panels(1, 2, sharex=True, sharey=True)
+    figure, both = sheet(1, 2, 2.8, sharex=True, sharey=True)
     for axes, (title, (y, x)) in zip(both, samples.items(), strict=True):
         for side, colour in zip((x < 0, x >= 0), COLOURS, strict=False):
             axes.scatter(x[side], y[side], s=3, color=colour, alpha=0.4, lw=0, rasterized=True)
@@ -186,14 +207,15 @@ EXHIBITS = (
         "plrd_fig_1",
         "Ghosh, Imbens and Wager, Figure 1: Lee's data and a simulated sample",
         figure=_lee_figure,
-        notes=["The generator is retrained, so it is not the paper's own."],
+        notes=["The generator is retrained by the authors' recipe, so it is not the paper's own."],
         data=["lee"],
     ),
     Exhibit(
         "plrd_generators",
-        "The nine trained generators against their data",
+        "The trained generators against their data, by our recipe and by the authors'",
         figure=_binned_figure,
         extras=_tables,
+        finding=lambda inputs: "This is our own check, so there is nothing in print to compare.",
         notes=["Means and sds of the outcome in quantile bins. The bars are 95% intervals."],
         data=list(APPLICATIONS),
     ),

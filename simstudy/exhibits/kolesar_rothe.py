@@ -12,7 +12,7 @@ from simstudy.dgps.sincos import SinCos
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Needs, Printed
 from simstudy.exhibits.layout import Cell, pivot
 from simstudy.exhibits.printed import read_published, simulated
-from simstudy.reporting.figures import panels
+from simstudy.exhibits.style import sheet
 from simstudy.reporting.table import Row, Table, number
 
 PAPER_REPS = 10_000
@@ -87,8 +87,8 @@ def _sincos_table(name: str, table: str, cef: str) -> Exhibit:
         [
             Known(
                 "method == 'bme' and g_plus != g_minus",
-                "With unequal sides, the printed BME figures match a split of the support after G+ "
-                "points, not G−. Ours split it at the cutoff.",
+                "with unequal sides the printed BME figures match a split of the support after G+ "
+                "points, and not at the cutoff",
                 size="1 * (measure == 'coverage') + 0.28 * published * (measure != 'coverage')",
             )
         ],
@@ -96,9 +96,9 @@ def _sincos_table(name: str, table: str, cef: str) -> Exhibit:
     )
 
 
-def _calibration(inputs: Inputs) -> dict[str, Table]:
-    real, calibrated = (run.summary.set_index(["method", "order", "h", "n"]) for run in inputs.runs)
-    gaps = pd.DataFrame(
+def _gaps(inputs: Inputs) -> pd.DataFrame:
+    real, calibrated = (one.set_index(["method", "order", "h", "n"]) for one in inputs.summaries)
+    return pd.DataFrame(
         {
             "coverage": 100 * (calibrated["coverage"] - real["coverage"]).abs(),
             "noise": 100
@@ -107,6 +107,18 @@ def _calibration(inputs: Inputs) -> dict[str, Table]:
             "se": 100 * (calibrated["normalized_se"] / real["normalized_se"] - 1).abs(),
         }
     )
+
+
+def _calibration_finding(inputs: Inputs) -> str:
+    gaps = _gaps(inputs).mean()
+    return (
+        f"This is our own check: coverage in the two populations differs by {gaps['coverage']:.2f} "
+        f"points on average, where chance alone would give {gaps['noise']:.2f}."
+    )
+
+
+def _calibration(inputs: Inputs) -> dict[str, Table]:
+    gaps = _gaps(inputs)
     groups = {
         **{METHODS[str(m)]: rows for m, rows in gaps.groupby("method", sort=False)},
         "All": gaps,
@@ -139,10 +151,11 @@ def _calibration(inputs: Inputs) -> dict[str, Table]:
 
 
 def _functions(inputs: Inputs) -> Figure:
-    figure, both = panels(1, 2, sharey=True)
+    figure, both = sheet(2, sharex=True)
     for axes, design in zip(both, (SinCos("cos", 10, 10), SinCos("sin", 10, 10)), strict=True):
         plot_fit(axes, design.population(), order=1)
         axes.set(title=_FORMULAS[design.cef], xlabel="Running variable", ylabel="Mean outcome")
+        axes.set_xticks([-1, -0.5, 0, 0.5, 1])
         axes.label_outer()
     return figure
 
@@ -171,6 +184,7 @@ EXHIBITS = (
         PAPER_REPS,
         500,
         extras=_calibration,
+        finding=_calibration_finding,
         data=["cps"],
     ),
     Exhibit(

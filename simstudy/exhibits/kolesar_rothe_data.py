@@ -1,6 +1,7 @@
 """Kolesár and Rothe's exhibits of real data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from math import inf
 
@@ -15,10 +16,10 @@ from simstudy.exhibits.kolesar_rothe import METHODS, window
 from simstudy.exhibits.layout import Cell, interval, pivot
 from simstudy.exhibits.printed import read_published
 from simstudy.exhibits.real_data import fit, sample_of
+from simstudy.exhibits.style import sheet
 from simstudy.inference.sample import Sample
 from simstudy.inference.smoothness.lower_bound import lower_bound
 from simstudy.methods.discrete import BoundedSecondDerivative, WindowRegression
-from simstudy.reporting.figures import panels
 from simstudy.reporting.table import Row, Table, number
 
 _SPECIFICATION = ["column", "method", "order", "separate", "h", "bound"]
@@ -64,8 +65,8 @@ def _row(cell: Cell) -> list[str]:
     ]
 
 
-def _layout(cells: pd.DataFrame) -> Table:
-    """The paper's two panels, with BSD's four columns under the first four of the other."""
+def _layout(cells: pd.DataFrame) -> dict[str, Table]:
+    """The paper's two panels. Each is a table, since their columns differ."""
     specifications = cells.drop_duplicates("column")
     bsd = specifications["method"] == "bsd"
     heads = [
@@ -80,17 +81,21 @@ def _layout(cells: pd.DataFrame) -> Table:
         measure="K", text=specifications["bound"][bsd].map("{:g}".format)
     )
     labelled = {"Order", "Separate fit", "Bandwidth h", "K"}
-    return pivot(
+    panel = pivot(
         [""],
         lambda cell: [cell.measure] if cell.measure in labelled else _row(cell),
-        lambda cell: [f"({(cell.column - 1) % 7 + 1})"],
-        lambda cell: (
-            "B: BSD, the paper's columns (8) to (11)"
-            if cell.method == "bsd"
-            else "A: least squares in a window"
-        ),
-        interval,
-    )(pd.concat([*heads, bounds, cells]))
+        lambda cell: [f"({cell.column})"],
+        join=interval,
+    )
+    is_bsd = cells["method"] == "bsd"
+    windows, honest = (
+        panel(pd.concat([*heads, cells[~is_bsd]])),
+        panel(pd.concat([bounds, cells[is_bsd]])),
+    )
+    return {
+        "": replace(windows, title=". A: least squares in a window"),
+        "_bsd": replace(honest, title=". B: a bounded second derivative"),
+    }
 
 
 def _lower_bound(dataset: str, printed: str, inputs: Inputs) -> dict[str, Table]:
@@ -119,7 +124,7 @@ def _application(name: str, title: str, dataset: str, printed_bound: str, *known
 def _means(
     sample: Callable[[], Sample], cutoff: float, xlabel: str, ylabel: str, inputs: Inputs
 ) -> Figure:
-    figure, (axes,) = panels(size=(6.5, 3.6))
+    figure, (axes,) = sheet(height=3.0)
     plot_fit(axes, sample(), cutoff=cutoff)
     axes.set(xlabel=xlabel, ylabel=ylabel)
     return figure
@@ -130,7 +135,7 @@ def _cps() -> Sample:
 
 
 def _cps_fits(order: int, inputs: Inputs) -> Figure:
-    figure, four = panels(2, 2)
+    figure, four = sheet(2, 2)
     for axes, h in zip(four, (5, 10, 15, inf), strict=True):
         plot_fit(axes, _cps(), order, h, cutoff=40)
         axes.set(title=f"h = {window(h)}", xlabel="Age", ylabel="Mean log hourly wage")
@@ -157,16 +162,17 @@ EXHIBITS = (
         "0.012, from 0.0013",
         Known(
             "method == 'bme' and column in [3, 7]",
-            "The authors' current package gives our figures.",
+            "the authors' package has changed, and now gives our figures",
             size=0.006,
         ),
         Known(
             "method == 'bme' and column == 1",
-            "A dense calculation of appendix B.2 confirms ours. Another coefficient's variance "
-            "in place of the jump's gives nearly the printed figures here, and exactly so in "
-            "column 3.",
+            None,
             size=0.011,
             misprint=False,
+            detail="A dense calculation of appendix B.2 confirms ours. Another coefficient's "
+            "variance in place of the jump's gives nearly the printed figures here, and exactly so "
+            "in column 3.",
         ),
     ),
     _application(
@@ -176,7 +182,7 @@ EXHIBITS = (
         "0 is not rejected",
         Known(
             "method == 'bsd' and measure == 'n_window'",
-            "The printed sizes are not those of the printed bandwidths.",
+            "the printed sample sizes are not those of the printed bandwidths",
             size="0.67 * published",
         ),
     ),

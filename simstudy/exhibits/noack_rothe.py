@@ -1,6 +1,9 @@
 """Noack and Rothe's simulation tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +13,7 @@ from simstudy.exhibits.layout import Cell, pivot, plus_minus
 from simstudy.exhibits.printed import read_published, simulated
 from simstudy.exhibits.real_data import fit, sample_of
 from simstudy.methods.optimized import Optimized
+from simstudy.reporting.table import Table, percent
 
 PAPER_REPS = 50_000
 COLUMNS = {
@@ -30,11 +34,26 @@ _SUPPORTS = {
 _APPENDIX_SETTINGS = "Settings: n = 30,006, search_variance=pointwise, eta=0.075, rot2_printed."
 _SEARCH = Known(
     "not method.str.contains('(?:naive|us|rbc)$')",
-    "All are bias-aware columns. The paper does not say exactly how it searched for the bandwidth, "
-    "and a large count of replicates shows the difference.",
+    None,
     size=2.5,
     misprint=False,
+    detail="All are bias-aware columns, and no other search for the bandwidth that we tried "
+    "explains them: see searches.md in the repository's results/nr_1.",
 )
+_AS_WRITTEN = "Delta method, as in the text"
+_S4_FORMS = {"ar": FORMS["ar"], "dm": "Delta method, as it fits print"}
+_OUR_INFERENCE = "Our inference: the interval is not moved to the estimate, as appendix F would."
+_TRUE: dict[str, Any] = {"b_y": "design", "b_t": "design"}
+_UNMOVED = {
+    f"unmoved_{variant}": {"_target_": "simstudy.methods.as_printed.Unmoved", **bounds}
+    for variant, bounds in {
+        "tc": _TRUE,
+        "tc_half": _TRUE | {"bound_factor": 0.5},
+        "tc_double": _TRUE | {"bound_factor": 2},
+        "rot1": {"b_y": "rot1", "b_t": "rot1"},
+        "rot2": {"b_y": "rot2_printed", "b_t": "rot2_printed"},
+    }.items()
+}
 
 
 def _column(cell: Cell) -> tuple[str, str]:
@@ -42,38 +61,68 @@ def _column(cell: Cell) -> tuple[str, str]:
     return FORMS[form], COLUMNS[variant]
 
 
-def _printed(
-    file: str, measure: str, known: Sequence[Known] = (), reconstructed: bool = True
-) -> Printed:
+def _printed(file: str, measure: str, known: Sequence[Known] = ()) -> Printed:
     return Printed(
         lambda: read_published(file),
         lambda inputs: simulated(inputs.summary, {measure: measure}),
         known,
-        reconstructed="index >= 0" if reconstructed else "",
     )
 
 
-def _appendix_table(
-    name: str, title: str, printed: Printed, method: str, quick: int, *notes: str
-) -> Exhibit:
-    layout = pivot(
+def _appendix_layout(column: Callable[[Cell], Sequence[str]]) -> Callable[[pd.DataFrame], Table]:
+    return pivot(
         ["Support"],
         lambda cell: [_SUPPORTS[cell.support]],
-        _column,
+        column,
         lambda cell: (
             f"Curvature: treatment {cell.treatment_curvature}, outcome {cell.outcome_curvature}"
         ),
     )
+
+
+def _appendix_table(
+    name: str, title: str, printed: Printed, method: Any, quick: int, *notes: str, **more: Any
+) -> Exhibit:
+    """On our reconstruction or, given a table of the true mean functions, with verdicts."""
+    more = {"layout": _appendix_layout(_column), "notes": notes, **more}
+
+    def on_true_designs(file: str) -> Exhibit:
+        needs = Needs("frd_tabulated", method, {"dgp.file": str(Path(file).expanduser())})
+        whole = f"{title} on the designs that were given"
+        return Exhibit(name, whole, [needs], PAPER_REPS, quick, printed, **more)
+
     return Exhibit(
         name,
-        title,
+        f"{title} on reconstructed designs",
         [Needs("frd_battistin", method)],
         PAPER_REPS,
         quick,
-        printed,
-        layout,
-        notes=notes,
+        replace(printed, reconstructed="index >= 0"),
+        on_true_designs=on_true_designs,
+        **more,
     )
+
+
+def _s4_cells(inputs: Inputs) -> pd.DataFrame:
+    """The DM columns in the reading that fits print."""
+    summary = inputs.summary[~inputs.summary["method"].str.startswith("opt_dm")]
+    renamed = summary["method"].str.replace("unmoved", "opt_dm")
+    return simulated(summary.assign(method=renamed), {"coverage": "coverage"})
+
+
+def _s4_as_written(inputs: Inputs) -> dict[str, Table]:
+    rows = inputs.summary[inputs.summary["method"].str.startswith("opt_dm")]
+    cells = read_published("nr_s4_coverage").merge(rows)
+    ours = cells["coverage"].map(lambda share: percent(100 * share))
+    texts = ours + " [" + cells["published"].map(percent) + "]"
+    layout = _appendix_layout(lambda cell: (_AS_WRITTEN, _column(cell)[1]))
+    distance = (100 * cells["coverage"] - cells["published"]).abs().median()
+    note = (
+        "These are opt_dm, which is centred at the estimate, and is the one to use. The printed "
+        f"figures are in square brackets, and lie {distance:.1f} points from them by the median."
+    )
+    title = "Noack and Rothe, Table S4: the delta-method columns as the paper's text has them"
+    return {"as_written": replace(layout(cells.assign(text=texts)), title=title, notes=(note,))}
 
 
 def _optimized_sets(inputs: Inputs) -> pd.DataFrame:
@@ -93,7 +142,7 @@ EXHIBITS = (
         [Needs("frd_continuous"), Needs("frd_discrete")],
         PAPER_REPS,
         1000,
-        _printed("nr_1_coverage", "coverage", [_SEARCH], reconstructed=False),
+        _printed("nr_1_coverage", "coverage", [_SEARCH]),
         pivot(
             ["τ_T", "B_Y", "B_T"],
             lambda cell: [f"{cell.tau_t:g}", f"{cell.b_y:g}", f"{cell.b_t:.1f}"],
@@ -104,7 +153,7 @@ EXHIBITS = (
     ),
     _appendix_table(
         "nr_s1",
-        "Noack and Rothe, Table S1: coverage (%) on reconstructed designs",
+        "Noack and Rothe, Table S1: coverage (%)",
         _printed("nr_s1_coverage", "coverage"),
         "all",
         200,
@@ -112,7 +161,7 @@ EXHIBITS = (
     ),
     _appendix_table(
         "nr_s2",
-        "Noack and Rothe, Table S2: mean bandwidths on reconstructed designs",
+        "Noack and Rothe, Table S2: mean bandwidths",
         _printed("nr_s2_bandwidth", "bandwidth"),
         "all",
         200,
@@ -129,15 +178,17 @@ EXHIBITS = (
             [
                 Known(
                     "method == 'opt_ar'",
-                    "Close, but the paper's solver and exact bounds are not known.",
+                    None,
                     size=0.016,
                     misprint=False,
+                    detail="A second implementation gives ours within 0.003.",
                 ),
                 Known(
                     "method == 'opt_dm'",
-                    "Appendix F as written does not give the printed DM rows.",
+                    None,
                     size=0.034,
                     misprint=False,
+                    detail="Appendix F as written does not give the printed DM rows.",
                 ),
             ],
         ),
@@ -156,12 +207,18 @@ EXHIBITS = (
     ),
     _appendix_table(
         "nr_s4",
-        "Noack and Rothe, Table S4: coverage (%) of optimized RD on reconstructed designs",
-        _printed("nr_s4_coverage", "coverage"),
-        "nr_optimized",
+        "Noack and Rothe, Table S4: coverage (%) of optimized RD",
+        Printed(
+            lambda: read_published("nr_s4_coverage"),
+            _s4_cells,
+            remarks={"method.str.startswith('opt_dm')": _OUR_INFERENCE},
+        ),
+        ["nr_optimized", _UNMOVED],
         100,
-        "Settings: n = 30,006, rot2_printed; DM is centred at the preliminary ratio.",
-        "The DM columns follow appendix F as written and are far from print, for a cause that is "
-        "not known. They are not a replication.",
+        "Settings: n = 30,006, rot2_printed.",
+        "The printed DM columns fit an interval that was never moved to the estimate, and so lies "
+        "near zero. That is our inference from the figures: we have not seen the authors' code.",
+        layout=_appendix_layout(lambda cell: (_S4_FORMS[cell.method[4:6]], _column(cell)[1])),
+        extras=_s4_as_written,
     ),
 )

@@ -1,6 +1,6 @@
 """Noack and Rothe's figures of designs and simulations."""
 
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,8 +11,16 @@ from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Needs, Printed
 from simstudy.exhibits.layout import pivot
 from simstudy.exhibits.noack_rothe import COLUMNS, PAPER_REPS, TABLE_1_SETTINGS
 from simstudy.exhibits.printed import read_published, simulated
-from simstudy.reporting.figures import COLOURS, DASHES, mark_cutoff, panels
+from simstudy.exhibits.style import OVER_LINES, line_style, sheet
+from simstudy.reporting.figures import COLOURS, DASHES, mark_cutoff
 
+# In grey, a thin solid line would pass for the reference, and the palette's last colours are faint.
+_OWN_STYLES: dict[str, dict[str, Any]] = {
+    "tc": {"linestyle": (0, (6, 2))},
+    "naive": {"linestyle": "-.", "color": "saddlebrown"},
+    "us": {"color": "rebeccapurple"},
+    "rbc": {"color": "0.3"},
+}
 _CEFS = {"quadratic": "x²", "quartic": "x² − x⁴"}
 
 
@@ -22,7 +30,7 @@ def broken_at_zero(low: float, high: float) -> tuple[np.ndarray, int]:
 
 
 def _outcome_functions(inputs: Inputs) -> Figure:
-    figure, (axes,) = panels(size=(6.5, 3.6))
+    figure, (axes,) = sheet(height=3.0)
     x, cut = broken_at_zero(-1, 1)
     for b_y, dashes in zip((1, 10, 100), DASHES, strict=False):
         mean = FuzzyJump(b_y=b_y).means(x)[0]
@@ -30,7 +38,7 @@ def _outcome_functions(inputs: Inputs) -> Figure:
             np.insert(x, cut, 0),
             np.insert(mean, cut, np.nan),
             linestyle=dashes,
-            label=f"B_Y = {b_y}",
+            label=f"$B_Y$ = {b_y}",
         )
     mark_cutoff(axes)
     axes.set(xlabel="Running variable", ylabel="Mean outcome")
@@ -39,7 +47,7 @@ def _outcome_functions(inputs: Inputs) -> Figure:
 
 
 def _reconstructed_functions(inputs: Inputs) -> Figure:
-    figure, both = panels(1, 2)
+    figure, both = sheet(1, 2, 3.4)
     x, cut = broken_at_zero(-39, 49)
     for axes, variable in zip(both, ("outcome", "treatment"), strict=True):
         for curvature, dashes in zip(get_args(Curvature), DASHES, strict=False):
@@ -51,17 +59,13 @@ def _reconstructed_functions(inputs: Inputs) -> Figure:
             )
         mark_cutoff(axes)
         axes.set(xlabel="Years from eligibility", ylabel=f"Mean {variable}")
-        axes.legend(
-            title="Curvature",
-            loc="upper right" if variable == "outcome" else "lower right",
-            fontsize=8,
-        )
+        axes.legend(title="Curvature", loc="upper center", bbox_to_anchor=(0.5, -0.2))
     return figure
 
 
 def _power_curves(inputs: Inputs) -> Figure:
-    figure, four = panels(2, 2, sharex=True, sharey=True)
-    curves, variants = inputs.runs[0].power, list(COLUMNS)
+    figure, four = sheet(2, 2, 2.5, sharex=True, sharey=True)
+    curves, variants = inputs.power, list(COLUMNS)
     contents = {
         "(a) Bias-aware Anderson-Rubin": ("ar", variants[1:5]),
         "(b) Other Anderson-Rubin": ("ar", variants[5:]),
@@ -77,32 +81,33 @@ def _power_curves(inputs: Inputs) -> Figure:
             linewidth=2,
             label="AR, TC",
         )
-        for index, variant in enumerate(shown):
+        for variant in shown:
             curve = curves[curves["method"] == f"{form}_{variant}"]
             axes.plot(
                 curve["value"],
                 100 * curve["coverage"],
-                linestyle=DASHES[(index + 1) % 5],
                 label=COLUMNS[variant],
+                **line_style(variants.index(variant)) | _OWN_STYLES.get(variant, {}),
             )
         mark_cutoff(axes, 2)
         axes.axhline(95, color="0.8", linewidth=0.8, zorder=0)
         axes.set(title=title, xlabel="Parameter value (the truth is 2)", ylabel="Coverage (%)")
         axes.label_outer()
-        axes.legend(fontsize=8, loc="lower center")
+        axes.legend(loc="lower center", fontsize=7, **OVER_LINES)
     return figure
 
 
 def _rules_of_thumb(inputs: Inputs) -> Figure:
-    figure, both = panels(1, 2, sharey=True)
+    figure, both = sheet(1, 2, 2.8, sharey=True)
     summary = inputs.summary
     for axes, (cef, formula) in zip(both, _CEFS.items(), strict=True):
-        for index, (rule, marker) in enumerate((("rot1", "o"), ("rot2", "s"))):
+        looks = ("rot1", "o", "black", "black"), ("rot2", "s", COLOURS[3], "white")
+        for index, (rule, marker, colour, fill) in enumerate(looks):
             rows = summary[(summary["cef"] == cef) & (summary["method"] == rule)]
-            axes.vlines(rows["variance"], rows["q25"], rows["q75"], color=COLOURS[index])
-            axes.plot(
-                rows["variance"], rows["mean"], marker, color=COLOURS[index], label=rule.upper()
-            )
+            at = rows["variance"] + 0.012 * (2 * index - 1)  # apart, where their bars overlap
+            axes.vlines(at, rows["q25"], rows["q75"], color=colour)
+            dots = {"color": colour, "markerfacecolor": fill, "markersize": 4, "markeredgewidth": 1}
+            axes.plot(at, rows["mean"], marker, label=rule.upper(), **dots)
         axes.axhline(
             rows["truth"].iloc[0], color="0.4", linestyle="--", linewidth=0.8, label="True bound"
         )
@@ -148,13 +153,14 @@ EXHIBITS = (
             [
                 Known(
                     "variance == 0.1",
-                    "The means printed for a variance of 0.1 fit an sd of 0.1 better.",
+                    "the means printed for a variance of 0.1 fit an sd of 0.1 better",
                     size=0.12,
                 ),
                 Known(
                     "cef == 'quartic' and method == 'rot1'",
-                    "A recomputation gives about 35.8.",
+                    None,
                     size=1.1,
+                    detail="A second implementation gives about 35.8.",
                 ),
             ],
         ),
@@ -171,6 +177,7 @@ EXHIBITS = (
         "nr_fig_designs",
         "The reconstructed designs behind Noack and Rothe's Tables S1, S2 and S4",
         figure=_reconstructed_functions,
+        finding=lambda inputs: "These functions are ours, so there is nothing in print to compare.",
         notes=[
             "A reconstruction, fitted to Tables S1 and S2. These are not the paper's own functions."
         ],

@@ -12,12 +12,12 @@ from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Printed
 from simstudy.exhibits.layout import pivot
 from simstudy.exhibits.printed import read_published
 from simstudy.exhibits.real_data import fit, sample_of
+from simstudy.exhibits.style import sheet
 from simstudy.inference.sample import Sample
 from simstudy.inference.smoothness.lower_bound import lower_bound
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.methods.discrete import WindowRegression
-from simstudy.reporting.figures import panels
 from simstudy.reporting.table import MARK, Row, Table, number
 
 _PANELS = {"full": "A: all 73,954 workers", "donut": "B: the 72,535 outside the 1947 cohort"}
@@ -104,7 +104,7 @@ def _figures_in_text(inputs: Inputs) -> dict[str, Table]:
 
 def _cohorts(inputs: Inputs) -> Figure:
     data = load("oreopoulos")
-    figure, both = panels(2, size=(6.5, 2.8), sharex=True)
+    figure, both = sheet(2, sharex=True)
     for axes, column, label in zip(
         both, "yt", ("Mean log annual earnings", "Share in school after 14"), strict=True
     ):
@@ -118,10 +118,11 @@ def _extreme_functions(inputs: Inputs) -> Figure:
     rng = np.random.default_rng(inputs.seed)
     x = rng.uniform(-1, 1, 300)
     sample = Sample(0.6 * x - 0.4 * x * abs(x) + 0.4 * (x >= 0) + rng.normal(0, 0.25, x.size), x)
-    figure, four = panels(2, 2, sharex=True, sharey=True)
+    figure, four = sheet(2, 2, sharex=True, sharey=True)
     for axes, letter, bound in zip(four, "abcd", (0, 2, 10, 50), strict=True):
         plot_extreme(axes, sample, False, (bound, bound))
-        axes.set(title=f"({letter}) B_Y = {bound}", xlabel="Running variable", ylabel="Outcome")
+        axes.set(title=f"({letter}) $B_Y$ = {bound}", xlabel="Running variable", ylabel="Outcome")
+        axes.set_xticks([-1, -0.5, 0, 0.5, 1])
         axes.label_outer()
     return figure
 
@@ -138,16 +139,16 @@ EXHIBITS = (
                     "sample == 'full' and b_t == 0.2 and b_y == 0 and "
                     "((measure == 'lower' and abs(ours + 1.945) < 0.001) or "
                     "(measure == 'upper' and abs(ours + 2.650) < 0.001))",
-                    "The printed real line misses the hole (−2.650, −1.945).",
+                    "the printed real line misses the hole (−2.650, −1.945)",
                     size=inf,  # print has no end there, so the query holds ours to its place
                 ),
                 Known(
                     "measure == 'lower' and ((sample == 'full' and b_t == 0.14 and b_y == 0) or "
                     "(sample == 'donut' and b_y == 0.04 and b_t in [0.02, 0.03]))",
-                    "A second implementation gives our lower end too.",
+                    None,
                     size=0.01,
+                    detail="A second implementation gives our lower end too.",
                 ),
-                Known("b_t >= 0", "Within 0.002 of print.", size=0.0015, misprint=False),
             ],
         ),
         layout=pivot(

@@ -3,24 +3,26 @@
 from collections.abc import Mapping, Sequence
 
 from simstudy.exhibits.comparison import RULE
-from simstudy.exhibits.render import Rendered
+from simstudy.exhibits.render import AGAINST_PRINT, FIGURE, Rendered
+from simstudy.exhibits.style import subscripted
 from simstudy.reporting import page
 
 
 def overview(made: Sequence[Rendered], missed: Mapping[str, str]) -> str:
     sections = {}
     for rendered in made:
-        exhibit, parts = rendered.exhibit, [page.code(rendered.provenance.command)]
+        exhibit, parts = rendered.exhibit, [page.finding(rendered.opening)]
         if exhibit.figure is not None:
-            parts.append(page.image(rendered.folder / "figure.png", exhibit.title))
-        for name, table in rendered.tables.items():
-            content = page.table(table)
-            parts.append(
-                page.folded("With the printed figures", content)
-                if name == "beside_print"
-                else content
-            )
-        sections[exhibit.name] = parts + [page.paragraph(line) for line in rendered.account]
+            parts.append(page.image(rendered.folder / f"{FIGURE}.png", exhibit.title))
+        parts += map(page.table, rendered.beside_print)
+        if rendered.account:
+            parts.append(page.image(rendered.folder / f"{AGAINST_PRINT}.png", "Ours against print"))
+            parts += [page.folded(one.title, page.table(one, False)) for one in rendered.account]
+        parts.append(page.code(rendered.provenance.command))
+        # An image's bytes and its description stay as they are.
+        sections[exhibit.name] = [
+            p if p.startswith("<img") else subscripted(p, "html") for p in parts
+        ]
     introduction = [page.paragraph(RULE)]
     introduction += [
         page.paragraph(f"Could not make {name}: {why}", warning=True)

@@ -23,13 +23,28 @@ _ROWS = {
 }
 _RETRAINED = f"design in {list(APPLICATIONS)}"
 _FOLD_DRAWS = 20
-_SHORTER = Known(
-    "method in ['plrd', 'alt_c'] and measure == 'width'",
-    "Ours are 1% to 4% shorter. The solver is not the authors', and computes its bias bound "
-    "exactly.",
-    size="0.04 * published",
+_AUTHORS = {"dgp.recipe": "authors"}
+_RECIPE = "The generators follow the authors' recipe."
+_NEIGHBOURS = Needs("cct", overrides={"dgp.design": "noise", "settings.vce": "nn"})
+_HC1 = Needs("cct", overrides={"dgp.design": [f"setting{i}" for i in range(1, 5)]})
+_BINNED = Known(
+    "method == 'plrd' and dataset.str.contains('matsudaira|jacob')",
+    "the authors' software balances its weights on 400 bin centres, so that with a discrete x the "
+    "slope leaks into its estimate",
+    size="0.0105 * (measure == 'centre') + 0.05 * published * (measure != 'centre')",
     misprint=False,
 )
+_UNTRACED = (
+    Known(
+        "method == 'conventional'", None, 1e-4, False, "It is within 0.0001 of rounding to print."
+    ),
+    Known("dataset == 'oreopoulos'", None, 0.003, False, "Here too x is discrete."),
+)
+
+
+def _cells(inputs: Inputs) -> pd.DataFrame:
+    summary = inputs.summary.assign(method=inputs.summary["method"].str.removesuffix("_authors"))
+    return simulated(summary, {"coverage": "coverage", "width": "mean_length"})
 
 
 def _study_table(
@@ -43,9 +58,10 @@ def _study_table(
 ) -> Exhibit:
     printed = Printed(
         lambda: read_published(file, ["coverage", "width"]),
-        lambda inputs: simulated(inputs.summary, {"coverage": "coverage", "width": "mean_length"}),
+        _cells,
         known,
         _RETRAINED,
+        why_reconstructed="their generators are retrained",
     )
     layout = pivot(
         ["Design"], lambda c: [_ROWS[c.design]], lambda c: [c.method, c.measure.capitalize()]
@@ -81,9 +97,10 @@ EXHIBITS = (
         "plrd_1",
         "Table 1: coverage (%) and mean width on retrained generators",
         "plrd_1_wgan",
-        [Needs("wgan")],
+        [Needs("wgan", overrides=_AUTHORS)],
         100,
-        "Each sample has the size of the original data. Variances come from three neighbours.",
+        f"{_RECIPE} Each sample has the size of the original data. Variances come from three "
+        "neighbours.",
     ),
     Exhibit(
         "plrd_2",
@@ -91,21 +108,7 @@ EXHIBITS = (
         printed=Printed(
             lambda: read_published("plrd_2_data", ["centre", "half_width"]),
             _on_real_data,
-            [
-                Known("method == 'conventional'", "Within 0.001 of print.", 0.0005, misprint=False),
-                Known(
-                    "method == 'plrd' and measure == 'centre'",
-                    "The solver is not the authors'. Centres are within 0.011.",
-                    size=0.0105,
-                    misprint=False,
-                ),
-                Known(
-                    "method == 'plrd' and measure == 'half_width'",
-                    "The solver is not the authors'. Half-widths are within 5%.",
-                    size="0.05 * published",
-                    misprint=False,
-                ),
-            ],
+            [_BINNED, *_UNTRACED],
         ),
         layout=pivot(["Data"], lambda c: [_ROWS[c.dataset]], lambda c: [c.method], join=plus_minus),
         notes=[
@@ -118,40 +121,17 @@ EXHIBITS = (
         "plrd_3",
         "Table 3: coverage (%) and mean width on standard designs",
         "plrd_3_designs",
-        [Needs("cct")],
+        [_NEIGHBOURS, _HC1],
         500,
-        "n = 500. conventional and rdrobust use vce=hc1.",
-        [_SHORTER],
+        "n = 500. conventional and rdrobust use neighbours for pure noise, and else vce=hc1.",
     ),
     _study_table(
         "plrd_4",
         "Table 4: ablations, on retrained generators and standard designs",
         "plrd_4_ablation",
-        [Needs("wgan", "plrd_ablations"), Needs("cct", "plrd_ablations")],
+        [Needs("wgan", "plrd_ablations_authors", _AUTHORS), Needs("cct", "plrd_ablations_authors")],
         100,
-        "alt_a and alt_b use three neighbours. alt_d bounds the second derivative by "
-        "2·(|β| + 1.96·se), from a quadratic on each side.",
-        [
-            _SHORTER,
-            Known(
-                "method == 'alt_a' and measure == 'width'",
-                "A few percent off in width, for a cause that is not known.",
-                size="0.065 * published",
-                misprint=False,
-            ),
-            Known(
-                "method == 'alt_b'",
-                "Ours follows appendix B.4. The printed coverage is close to that of this width "
-                "around the local linear estimate, not the local quadratic one.",
-                size="8 * (measure == 'coverage') + 0.05 * published * (measure == 'width')",
-                misprint=False,
-            ),
-            Known(
-                "method == 'alt_d'",
-                "Far from print. The paper does not give its bound exactly.",
-                size="19 * (measure == 'coverage') + 0.36 * published * (measure == 'width')",
-                misprint=False,
-            ),
-        ],
+        f"{_RECIPE} alt_a, alt_b and alt_d are as they ran them: the methods alt_a_authors, "
+        "alt_b_authors and alt_d_authors.",
     ),
 )

@@ -10,6 +10,7 @@ from simstudy.exhibits import (
     oreopoulos,
     plrd,
     stress,
+    undercoverage,
     worst_cases,
 )
 
@@ -24,6 +25,7 @@ EXHIBITS = {
         plrd,
         generators,
         worst_cases,
+        undercoverage,
         clusters,
         stress,
     )

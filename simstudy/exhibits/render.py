@@ -1,27 +1,22 @@
-"""Writes an exhibit's folder: its tables, figure, comparison and provenance."""
+"""Writes an exhibit's folder: its tables, its figures and its page."""
 
-import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.data.public import DATA_SETS
-from simstudy.engine.store.spreadsheet import csv_text
-from simstudy.exhibits import comparison
-from simstudy.exhibits.exhibit import Exhibit, Inputs
-from simstudy.reporting.documents import markdown_text, save_table
-from simstudy.reporting.figures import caption, save_figure, styled
+from simstudy.exhibits import account, comparison
+from simstudy.exhibits.exhibit import Exhibit
+from simstudy.exhibits.making import COMPARISON, Made, Provenance, store
+from simstudy.exhibits.style import captioned, paper_style, subscripted
+from simstudy.reporting.documents import documents, markdown_text, to_markdown
+from simstudy.reporting.figures import save_figure
 from simstudy.reporting.table import MARK, Table, number
 
-
-@dataclass(frozen=True)
-class Provenance:
-    command: str
-    seed: int
-    reps: int  # 0 if nothing is simulated
-    core_seconds: float  # what its studies took, summed over the cores
+FIGURE, AGAINST_PRINT = "figure", "against_print"
+_BESIDE = "beside_print"
 
 
 @dataclass(frozen=True)
@@ -29,65 +24,76 @@ class Rendered:
     exhibit: Exhibit
     folder: Path
     provenance: Provenance
-    tables: Mapping[str, Table]
-    account: list[str]
+    opening: str
+    notes: list[str]
+    tables: Mapping[str, Table]  # by the name of their files
+    account: list[Table]  # of the comparison with print
+
+    @property
+    def alone(self) -> list[Table]:
+        """As a paper would have them."""
+        return [table for name, table in self.tables.items() if not name.startswith(_BESIDE)]
+
+    @property
+    def beside_print(self) -> list[Table]:
+        """The same, each with the printed figures if there are any."""
+        names = (name for name in self.tables if not name.startswith(_BESIDE))
+        return [
+            self.tables.get(name.replace("table", _BESIDE), self.tables[name]) for name in names
+        ]
 
 
-def render(exhibit: Exhibit, inputs: Inputs, provenance: Provenance, folder: Path) -> Rendered:
-    notes = _notes(exhibit, inputs, provenance)
-    tables: dict[str, Table] = {}
-    account, verdicts = [], {}
+def render(made: Made, folder: Path) -> Rendered:
+    exhibit, inputs, cells, provenance = made
+    notes, tables, about_print = _notes(exhibit, provenance), dict[str, Table](), []
     folder.mkdir(parents=True, exist_ok=True)
-    if exhibit.printed is not None:
-        cells = comparison.compare(exhibit.printed, inputs, exhibit.paper_reps)
-        account, verdicts = comparison.account(cells), comparison.tally(cells)
-        stored = cells.loc[:, :"note"].round({"ours": 6, "mcse": 6})
-        (folder / "comparison.csv").write_text(csv_text(stored), encoding="utf-8")
-        tables["table"] = _table(exhibit, cells, exhibit.beside, notes)
-        if not exhibit.beside:
-            tables["beside_print"] = _table(exhibit, cells, True, notes)
+    store(made, folder)
+    if cells is not None:
+        tables |= _tables(exhibit, cells, "table", exhibit.beside, notes)
+        tables |= {} if exhibit.beside else _tables(exhibit, cells, _BESIDE, True, notes)
+        about_print = [account.distances(cells), *filter(None, [account.differences(cells)])]
     if exhibit.extras is not None:
-        tables |= exhibit.extras(inputs)
+        extras = exhibit.extras(inputs).items()
+        own = notes if exhibit.simulates else []
+        tables |= {name: replace(one, notes=(*one.notes, *own)) for name, one in extras}
     for name, table in tables.items():
-        save_table(table, folder / name)
-    if exhibit.figure is not None:
-        with styled():
-            save_figure(
-                caption(exhibit.figure(inputs), exhibit.title, " ".join(notes)), folder / "figure"
-            )
-
-    record = {
-        "title": exhibit.title,
-        **asdict(provenance),
-        "paper_reps": exhibit.paper_reps,
-        **verdicts,
-    }
-    (folder / "exhibit.json").write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
-    rendered = Rendered(exhibit, folder, provenance, tables, account)
-    (folder / "README.md").write_text(_readme(rendered, notes), encoding="utf-8")
+        texts = documents(table)
+        texts |= {"md": subscripted(texts["md"], "md"), "tex": subscripted(texts["tex"], "tex")}
+        for extension, text in texts.items():
+            (folder / f"{name}.{extension}").write_text(text, encoding="utf-8")
+    with paper_style():
+        if exhibit.figure is not None:
+            figure = captioned(exhibit.figure(inputs), exhibit.title, " ".join(notes))
+            save_figure(figure, folder / FIGURE)
+        if cells is not None:
+            account.against_print(cells).savefig(folder / f"{AGAINST_PRINT}.png", dpi=130)
+    rendered = Rendered(exhibit, folder, provenance, _opening(made), notes, tables, about_print)
+    (folder / "README.md").write_text(subscripted(_page(rendered), "md"), encoding="utf-8")
     return rendered
 
 
-def _notes(exhibit: Exhibit, inputs: Inputs, provenance: Provenance) -> list[str]:
-    notes = list(exhibit.notes)
-    if inputs.runs:
-        notes += dict.fromkeys(
-            filter(None, (run.manifest.request.display["note"] for run in inputs.runs))
-        )
+def _opening(made: Made) -> str:
+    exhibit = made.exhibit
+    if exhibit.printed is not None and made.cells is not None:
+        return account.opening(exhibit.printed, made.cells)
+    if exhibit.finding is not None:
+        return exhibit.finding(made.inputs)
+    return "The paper prints no numbers for this figure, so it is drawn anew and not compared."
+
+
+def _notes(exhibit: Exhibit, provenance: Provenance) -> list[str]:
+    notes = [*exhibit.notes, *provenance.remarks]
+    if exhibit.simulates:
         papers = "" if exhibit.ours else f" (the paper: {exhibit.paper_reps:,})"
         notes.append(f"{provenance.reps:,} replicates{papers}, seed {provenance.seed}.")
-        if failures := inputs.summary["failures"].sum():
-            notes.append(
-                f"{failures:,} of {inputs.summary['reps'].sum():,} results failed and are left out."
-            )
-    elif exhibit.simulates:
-        notes.append(f"{provenance.reps:,} replicates, seed {provenance.seed}.")
     if credits := list(dict.fromkeys(DATA_SETS[name].credit for name in exhibit.data)):
         notes.append(f"Data: {'; '.join(credits)}.")
     return notes
 
 
-def _table(exhibit: Exhibit, cells: pd.DataFrame, beside: bool, notes: list[str]) -> Table:
+def _tables(
+    exhibit: Exhibit, cells: pd.DataFrame, name: str, beside: bool, notes: list[str]
+) -> dict[str, Table]:
     def text(value: float, decimals: int) -> str:
         return "100" if number(value, decimals) == "100.0" else number(value, decimals)
 
@@ -97,28 +103,32 @@ def _table(exhibit: Exhibit, cells: pd.DataFrame, beside: bool, notes: list[str]
     flagged = cells["verdict"].isin([comparison.DIFFERS, comparison.MISPRINT])
     key = ["The printed figures are in square brackets."] if beside else []
     if flagged.any():
-        key.append(f"{MARK} Differs from print; comparison.csv has the verdicts.")
+        key.append(f"{MARK} Differs from print; {COMPARISON} has the verdicts.")
     assert exhibit.layout is not None
-    table = exhibit.layout(cells.assign(text=texts.where(~flagged, texts + MARK)))
-    return replace(table, title=exhibit.title, notes=(*notes, *key))
+    laid = exhibit.layout(cells.assign(text=texts.where(~flagged, texts + MARK)))
+    return {
+        name + end: replace(one, title=exhibit.title + one.title, notes=(*notes, *key))
+        for end, one in ({"": laid} if isinstance(laid, Table) else laid).items()
+    }
 
 
-def _readme(rendered: Rendered, notes: list[str]) -> str:
-    exhibit = rendered.exhibit
-    parts = [
-        f"# {markdown_text(exhibit.title)}",
-        f"    {rendered.provenance.command}",
-        markdown_text(" ".join(notes)),
-    ]
-    if exhibit.figure is not None:
-        parts.append("![The figure](figure.png)")
-    if rendered.tables:
-        parts.append(
-            "Tables: " + ", ".join(f"[{name}]({name}.md)" for name in rendered.tables) + "."
-        )
+def _page(rendered: Rendered) -> str:
+    exhibit, said = rendered.exhibit, set(rendered.notes)
+
+    def shown(table: Table) -> str:
+        """The page has given the exhibit's title and notes already."""
+        title = table.title.removeprefix(exhibit.title).lstrip(". ")
+        notes = tuple(note for note in table.notes if note not in said)
+        return to_markdown(replace(table, title=title, notes=notes)).removeprefix("****").strip()
+
+    parts = [f"# {markdown_text(exhibit.title)}", markdown_text(rendered.opening)]
+    parts += [f"![The figure]({FIGURE}.png)"] if exhibit.figure else []
+    parts += [*map(shown, rendered.beside_print), markdown_text(" ".join(rendered.notes))]
     if rendered.account:
-        parts += [
-            "## Comparison with print",
-            "\n".join(f"- {markdown_text(line)}" for line in rendered.account),
-        ]
+        parts += ["## Comparison with print", f"![Our figures against print]({AGAINST_PRINT}.png)"]
+        parts += map(shown, rendered.account)
+    parts += ["## Making it again", f"    {rendered.provenance.command}"]
+    if rendered.tables:
+        files = ", ".join(f"[{name}]({name}.tex)" for name in rendered.tables)
+        parts.append(f"For LaTeX, and beside each as CSV and Markdown: {files}.")
     return "\n\n".join(filter(None, parts)) + "\n"

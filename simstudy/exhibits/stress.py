@@ -2,12 +2,11 @@
 
 import shutil
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.config.catalog import Catalog
@@ -18,11 +17,12 @@ from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.execution.tasks import in_order
 from simstudy.engine.results import Results
 from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
+from simstudy.exhibits.style import sheet
 from simstudy.reporting.progress import open_progress
-from simstudy.reporting.table import Table, percent
+from simstudy.reporting.table import Row, Table, label, percent
 from simstudy.search.strategy import FEWEST_FITS
-from simstudy.stressing.plots import coverage_figure
-from simstudy.stressing.report import SUMMARY, UPPER_BOUND, Report
+from simstudy.stressing.plots import draw_coverage
+from simstudy.stressing.report import UPPER_BOUND
 from simstudy.stressing.request import FITS, REPS
 from simstudy.stressing.target import DESIGNS
 from simstudy.stressing.work import run_stress
@@ -37,17 +37,13 @@ _KEYS = {
 _TITLE = "The lowest coverage (%) found within a bound on the second derivative"
 _NOTES = (
     "n = 500, x is uniform on [-1, 1], and the noise is normal with sd 0.1295. bias_aware is told "
-    "the bound, and rdhonest takes it from its rule of thumb.",
+    "the bound, and rdhonest takes it from its rule of thumb. Coverage is from fresh "
+    "replicates, and the search spends about six fits for each.",
     UPPER_BOUND,
 )
 
 
-class _Found(NamedTuple):
-    report: Report
-    again: list[float]  # each saved design's coverage under the next seed
-
-
-def _simulate(asked: Asked) -> _Found:
+def _simulate(asked: Asked) -> pd.DataFrame:
     """A quick run searches less, in proportion."""
     fits = int(np.clip(FITS * asked.reps // REPS, FEWEST_FITS, FITS))
     out = asked.runs / f"stress-{fits}-fits-seed-{asked.seed}"
@@ -55,14 +51,14 @@ def _simulate(asked: Asked) -> _Found:
     with open_progress() as progress:
         report = run_stress(Catalog(), _KEYS | keys, {}, progress, figures=False)
         (asked.folder / DESIGNS).mkdir(parents=True, exist_ok=True)
-        for name in (SUMMARY, *report.summary["design"]):
+        for name in report.summary["design"]:
             shutil.copyfile(out / name, asked.folder / name)
         tasks = [
             _under_seed(asked.folder / name, asked.seed + 1) for name in report.summary["design"]
         ]
         with local_workers(asked.jobs) as workers:
             verdicts = [one.verdicts[0, :, 0] for one in in_order(workers, tasks, progress)]
-    return _Found(report, [float(np.mean(one[one >= 0])) for one in verdicts])
+    return report.summary.assign(second_seed=[np.mean(one[one >= 0]) for one in verdicts])
 
 
 def _under_seed(design: Path, seed: int) -> Callable[[], Results]:
@@ -72,20 +68,36 @@ def _under_seed(design: Path, seed: int) -> Callable[[], Results]:
 
 
 def _table(inputs: Inputs) -> dict[str, Table]:
-    found: _Found = inputs.own
-    table = found.report.table
-    rows = tuple(
-        replace(row, cells=(*row.cells, percent(100 * again)))
-        for row, again in zip(table.rows, found.again, strict=True)
+    summary = inputs.summary
+    shares = summary[["textbook_coverage", "coverage", "coverage_mcse", "second_seed"]].to_numpy()
+    rows = (
+        Row((name, label(bound)), tuple(percent(100 * share) for share in own))
+        for name, bound, own in zip(
+            summary["method"], summary["b_y"].astype(float), shares, strict=True
+        )
     )
-    again = f"The last column runs each saved design again, with seed {inputs.seed + 1}."
-    notes = (*table.notes, "rdhonest takes its bound from its rule of thumb.", again)
-    return {"table": Table(_TITLE, table.stub, (*table.columns, ("Second seed",)), rows, notes)}
+    columns = ("Textbook",), ("Found",), ("Its error",), ("Second seed",)
+    note = (
+        "The textbook function bends at the bound, in opposite ways on the two sides. The last "
+        f"column runs each design in designs/ again, with seed {inputs.seed + 1}."
+    )
+    return {"table": Table(_TITLE, ("Method", "Bound"), columns, tuple(rows), (note,))}
 
 
 def _figure(inputs: Inputs) -> Figure:
-    report: Report = inputs.own.report
-    return coverage_figure(report.summary, report.alpha, report.derivative)
+    figure, both = sheet(1, 2, 2.6, sharex=True, sharey=True)
+    draw_coverage(figure, both, inputs.summary, 0.05, "second")
+    return figure
+
+
+def _finding(inputs: Inputs) -> str:
+    summary = inputs.summary
+    lowest = 100 * summary.groupby("method")["coverage"].min()
+    told = lowest.pop("bias_aware")
+    return (
+        f"This search is ours: bias_aware, told the bound, is never found under {told:.0f}%, and "
+        f"each of the others falls to {lowest.max():.0f}% or less."
+    )
 
 
 EXHIBITS = [
@@ -99,5 +111,6 @@ EXHIBITS = [
         notes=_NOTES,
         ours=True,
         simulation=_simulate,
+        finding=_finding,
     )
 ]

@@ -10,12 +10,13 @@ from simstudy.engine.study import Options
 from simstudy.exhibits.exhibit import Exhibit, Inputs
 from simstudy.exhibits.generators import application
 from simstudy.exhibits.real_data import fit
+from simstudy.exhibits.style import OVER_LINES, sheet
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 from simstudy.methods.honest import Honest
 from simstudy.methods.on_data import data_context
 from simstudy.methods.plrd import PartiallyLinear
-from simstudy.reporting.figures import mark_cutoff, panels
+from simstudy.reporting.figures import mark_cutoff
 
 _STEPS = 300
 
@@ -25,12 +26,11 @@ def _draw(
 ) -> None:
     """On each side, the departure from a polynomial that moves the estimate most."""
     grid, step = (np.arange(_STEPS) + 0.5) * reach / _STEPS, reach / _STEPS
-    shown = abs(sample.x) <= reach
-    axes.scatter(sample.x[shown], sample.y[shown], s=3, color="0.75", linewidths=0, rasterized=True)
     for side, rows in ((-1, sample.x < 0), (1, sample.x >= 0)):
         distance, y = abs(sample.x[rows]), sample.y[rows]
         influence = np.maximum(distance - grid[:, None], 0) ** (derivative - 1) @ weights[rows]
-        departure = bound * np.sign(influence)
+        signs = np.sign(influence[influence != 0])  # past the last weight, it bends on as before
+        departure = bound * np.pad(signs, (0, _STEPS - signs.size), "edge")
         for _ in range(derivative):
             departure = np.cumsum(departure) * step
         for sign, dashes, label in ((1, "-", "Largest bias"), (-1, ":", "Smallest bias")):
@@ -55,20 +55,25 @@ def _reach(x: Array, weights: Array) -> float:
 
 
 def _figure(inputs: Inputs) -> Figure:
-    figure, four = panels(2, 2)
+    figure, four = sheet(2, 2, 2.5, sharex="row", sharey="row")
     samples = {
         "Setting 4": CCT("setting4").draw(np.random.default_rng(inputs.seed)),
         "Lee (2008)": Sample(*application("lee")),
     }
     for (name, sample), left, right in zip(samples.items(), four[::2], four[1::2], strict=True):
         honest, plrd = fit(Honest(), sample), fit(PartiallyLinear(), sample, inputs.seed)
-        near, far = honest.bandwidth, _reach(sample.x, plrd.details["weights"])
+        reach = max(honest.bandwidth, _reach(sample.x, plrd.details["weights"]))
         weights = Honest().linear_fit(sample, data_context(Options())).row_weights(sample)
-        _draw(left, sample, weights, honest.details["b_y"], 2, near)
-        _draw(right, sample, plrd.details["weights"], plrd.details["B"], 3, far)
+        shown = abs(sample.x) <= reach
+        for axes in (left, right):
+            axes.scatter(sample.x[shown], sample.y[shown], 3, "0.75", linewidths=0, rasterized=True)
+        low, high = sample.y[shown].min(), sample.y[shown].max()
+        left.set_ylim(low - 0.3 * (high - low), high + 0.1 * (high - low))
+        _draw(left, sample, weights, honest.details["b_y"], 2, reach)
+        _draw(right, sample, plrd.details["weights"], plrd.details["B"], 3, reach)
         left.set(title=f"{name}: RDHonest's class", xlabel="Running variable", ylabel="Outcome")
         right.set(title=f"{name}: PLRD's class", xlabel="Running variable")
-    four[1].legend(loc="upper left")
+    four[1].legend(loc="lower center", ncols=2, **OVER_LINES)
     return figure
 
 
@@ -78,8 +83,8 @@ EXHIBITS = (
         "Ghosh, Imbens and Wager, Figure 2: functions with the worst-case bias",
         figure=_figure,
         notes=[
-            "On each side: the least favourable function, plus the polynomial that fits best, as "
-            "far as the weights reach."
+            "On each side: the least favourable function, plus the polynomial that fits best where "
+            "the method's weights lie. The bounds are those that each method estimates."
         ],
         data=["lee"],
     ),

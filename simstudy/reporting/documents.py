@@ -99,7 +99,11 @@ def to_latex(table: Table, size: str = "scriptsize") -> str:
     return "\n".join([*lines, r"\end{table}"]) + "\n"
 
 
+def documents(table: Table) -> dict[str, str]:
+    """By the extension of their files."""
+    return {"csv": csv_text(to_frame(table)), "md": to_markdown(table), "tex": to_latex(table)}
+
+
 def save_table(table: Table, stem: Path) -> None:
-    texts = {"csv": csv_text(to_frame(table)), "md": to_markdown(table), "tex": to_latex(table)}
-    for extension, text in texts.items():
+    for extension, text in documents(table).items():
         stem.with_name(f"{stem.name}.{extension}").write_text(text, encoding="utf-8")

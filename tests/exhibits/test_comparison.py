@@ -1,5 +1,3 @@
-import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from simstudy.exhibits.account import differences, opening
 from simstudy.exhibits.comparison import compare, p_values
 from simstudy.exhibits.exhibit import Known, Printed
 from simstudy.exhibits.printed import simulated
@@ -15,15 +14,16 @@ from simstudy.exhibits.registry import EXHIBITS
 RESULTS = Path(__file__).parents[2] / "results"
 
 
-def verdicts(published, ours, paper_reps=10_000, decimals=1, known=(), reconstructed="", **columns):
+def compared(published, ours, paper_reps=10_000, decimals=1, known=(), reconstructed="", **columns):
     cells = pd.DataFrame({"cell": range(len(ours))})
     printed = Printed(
-        lambda: cells.assign(published=published, decimals=decimals),
-        lambda inputs: cells.assign(ours=ours, **columns),
-        known,
-        reconstructed,
+        lambda: cells.assign(published=published, decimals=decimals), None, known, reconstructed
     )
-    return list(compare(printed, None, paper_reps)["verdict"])
+    return printed, compare(printed, cells.assign(ours=ours, **columns), paper_reps)
+
+
+def verdicts(*arguments, **options):
+    return list(compared(*arguments, **options)[1]["verdict"])
 
 
 def test_exact_figures_must_round_to_print():
@@ -85,15 +85,31 @@ def test_the_level_is_five_percent_over_all_cells():
     assert found == ["agrees", "differs"]
 
 
-@pytest.mark.parametrize("name", [n for n, e in EXHIBITS.items() if e.printed and e.printed.known])
-def test_the_stated_sizes_cover_the_stored_differences(name):
-    exhibit, folder = EXHIBITS[name], RESULTS / name
-    stored = pd.read_csv(folder / "comparison.csv")
-    reps = json.loads((folder / "exhibit.json").read_text())["reps"] or np.nan
-    keys = list(exhibit.printed.published().columns.drop(["published", "decimals"]))
-    ours = stored.drop_duplicates(keys).assign(reps=reps, whole=0)
-    again = compare(replace(exhibit.printed, ours=lambda inputs: ours), None, exhibit.paper_reps)
-    assert (again.note[stored.note.notna() & (again.verdict != "agrees")] != "").all()
+def test_the_opening_and_the_list_account_for_every_cell():
+    known = [Known("cell <= 2", "the paper has a slip", 1)]
+    ours = [1.0, 2.0, 1.5, 0.25, 1.2, 1.6]
+    printed, cells = compared([1.0] * 6, ours, known=known, reconstructed="cell >= 4")
+    assert opening(printed, cells) == (
+        "Of 4 cells with a verdict, 1 agrees with print; 2 differ since the paper has a slip; "
+        "1 differs for no known cause; 2 get no verdict, since their designs are a reconstruction, "
+        "and lie 0.4 from print by the median."
+    )
+    assert [(*row.labels, row.cells[-1], row.panel) for row in differences(cells).rows] == [
+        ("1", "1.00", "Cause: The paper has a slip."),
+        ("2", "0.50", "Cause: The paper has a slip."),
+        ("3", "-0.75", "Cause: Unknown."),
+    ]
+    printed, cells = compared([1.0] * 2, [1.0] * 2)
+    assert opening(printed, cells) == "All 2 cells agree with print."
+    assert differences(cells) is None
+
+
+@pytest.mark.parametrize("name", [n for n, e in EXHIBITS.items() if e.printed])
+def test_the_stored_verdicts_and_causes_are_those_of_today_s_rules(name):
+    exhibit, stored = EXHIBITS[name], pd.read_csv(RESULTS / name / "comparison.csv")
+    again = compare(exhibit.printed, stored, exhibit.paper_reps)
+    assert list(again.verdict) == list(stored.verdict)
+    assert list(again.note) == list(stored.note.astype("string").fillna(""))
 
 
 @pytest.mark.parametrize("name", [n for n, e in EXHIBITS.items() if e.printed and e.printed.known])

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 
@@ -39,6 +40,51 @@ def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_p
             assert pd.read_csv(folder / "comparison.csv")["ours"].notna().all(), name
         assert f">{name}</h2>" in (tmp_path / "out/report.html").read_text()
     compile_latex(tmp_path, [path.read_text() for path in tmp_path.glob("out/*/*.tex")])
+    for page in [*tmp_path.glob("out/*/*.md"), *tmp_path.glob("out/*/*.tex")]:
+        assert not re.search(r"(B|τ|tau)\$?\\_[YTt]", page.read_text()), page
+
+
+@pytest.mark.parametrize("name", ["nr_1", "nr_s4", "nr_fig_s1"])
+def test_a_redrawing_simulates_nothing_and_changes_nothing(call, tmp_path, name):
+    def texts():
+        files = (tmp_path / "out" / name).iterdir()
+        return {path.name: path.read_bytes() for path in files if path.suffix != ".pdf"}
+
+    call("reproduce", f"exhibit={name}", "reps=2", "n_jobs=1", "out=out")
+    before = texts()
+    shutil.rmtree(tmp_path / "out/runs")
+    for made in before.keys() - {"exhibit.json", "comparison.csv", "summary.csv"}:
+        (tmp_path / "out" / name / made).unlink()
+    call("reproduce", f"exhibit={name}", "redraw=true", "out=out")
+    assert texts() == before
+    assert not (tmp_path / "out/runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("exhibit=nr_1 redraw=true", "without redraw=true"),
+        ("exhibit=nr_1 redraw=true reps=5", "Leave reps out"),
+        ("exhibit=nr_1 designs=mine.csv", "designs is for nr_s1, nr_s2, nr_s4"),
+        ("exhibit=nr_s1 designs=mine.csv", "a file that exists"),
+    ],
+)
+def test_keys_that_do_not_fit_are_refused(call, words, message):
+    assert message in call("reproduce", *words.split(), status=2).err
+
+
+def test_table_s4_holds_the_reading_that_fits_print_and_shows_the_other(call, tmp_path):
+    call("reproduce", "exhibit=nr_s4", "reps=3", "n_jobs=1", "out=out")
+    cells = pd.read_csv(tmp_path / "out/nr_s4/comparison.csv")
+    is_delta = cells.method.str.startswith("opt_dm")
+    assert list(cells.note.str.startswith("Our inference")) == list(is_delta)
+    extreme = cells[is_delta & cells.published.isin([0, 100])]
+    extreme = extreme.merge(pd.read_csv(tmp_path / "out/nr_s4/summary.csv").drop(columns="reps"))
+    fits_print, as_written = extreme.ours, 100 * extreme.coverage
+    assert (fits_print == extreme.published).mean() > 0.9 > (as_written == extreme.published).mean()
+    page = (tmp_path / "out/nr_s4/README.md").read_text()
+    assert "as it fits print" in page
+    assert "as in the text" in page
 
 
 def test_table_1_agrees_with_print(call, tmp_path):

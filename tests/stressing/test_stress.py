@@ -225,7 +225,7 @@ def test_bad_input_is_refused_before_anything_is_written(call, tmp_path, words, 
 
 def test_the_exhibit_s_designs_still_give_their_figures():
     folder = ROOT / "results/stress"
-    rows = pd.read_csv(folder / "stress.csv").query("b_y == 50")
+    rows = pd.read_csv(folder / "summary.csv").query("b_y == 50")
     for row in rows.itertuples():
         run = simstudy.run(folder / row.design, reps=150, seed=2, n_jobs=1, progress=False)
         error = np.sqrt((row.coverage * (1 - row.coverage) + 0.01) / 150)

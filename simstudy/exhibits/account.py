@@ -1,0 +1,138 @@
+"""A comparison with print, for a person to read: a sentence, a list and a plot."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy.exhibits.comparison import AGREES, DIFFERS, MISPRINT, RECONSTRUCTED, tally
+from simstudy.exhibits.exhibit import Printed
+from simstudy.exhibits.style import sheet
+from simstudy.reporting.figures import COLOURS
+from simstudy.reporting.table import Row, Table, label, number
+
+_SYMBOLS = {"b_y": "B_Y", "b_t": "B_T", "tau_t": "τ_T", "g_plus": "G+", "g_minus": "G−"}
+_MEASURES = {
+    "half_width": "half-width", "normalized_se": "normalised SE", "se": "SE", "sd": "SD",
+    "share_wider_than_ehw": "share wider than EHW", "n_window": "sample size",
+    "lower": "lower end", "upper": "upper end",
+}  # fmt: skip
+_DOTS = {
+    AGREES: {"marker": "o", "color": "0.45", "s": 7, "linewidths": 0},
+    RECONSTRUCTED: {"marker": "o", "facecolors": "none", "edgecolors": COLOURS[0], "s": 10},
+    MISPRINT: {"marker": "s", "facecolors": "none", "edgecolors": "black", "s": 20},
+    DIFFERS: {"marker": "x", "color": COLOURS[3], "s": 20},
+}
+
+
+def opening(printed: Printed, cells: pd.DataFrame) -> str:
+    """What agrees, what does not, and why."""
+    counts, clauses = tally(cells), []
+    if judged := len(cells) - counts[RECONSTRUCTED]:
+        if counts[AGREES] == judged:
+            clauses.append(f"All {judged} cells with a verdict agree with print")
+        else:
+            agree = "agrees" if counts[AGREES] == 1 else "agree"
+            clauses.append(f"Of {judged} cells with a verdict, {counts[AGREES]} {agree} with print")
+        if not counts[RECONSTRUCTED]:
+            clauses[0] = clauses[0].replace(" with a verdict", "")
+    differing = cells[cells["verdict"].isin([DIFFERS, MISPRINT])]
+    causes = differing["note"].map(lambda note: _cause(printed, note))
+    for cause, count in causes.value_counts().items():
+        why = f"since {cause}" if cause else "for no known cause"
+        clauses.append(f"{count} {'differs' if count == 1 else 'differ'} {why}")
+    if count := counts[RECONSTRUCTED]:
+        clauses.append(
+            f"{count if judged else f'The {count} cells'} get no verdict, since "
+            f"{printed.why_reconstructed}, and lie "
+            f"{_medians(cells[cells['verdict'] == RECONSTRUCTED])} from print by the median"
+        )
+    return "; ".join(clauses) + "."
+
+
+def _cause(printed: Printed, note: str) -> str:
+    return next((one.cause or "" for one in printed.known if note.startswith(one.note)), "")
+
+
+def _by_measure(cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The cells that are finite, ours and in print, with their `distance`."""
+    cells = cells.assign(distance=(cells["ours"] - cells["published"]).abs())
+    cells = cells[np.isfinite(cells["distance"])]
+    if "measure" not in cells:
+        return {"": cells}
+    groups = cells.groupby("measure", sort=False)
+    return {_MEASURES.get(str(measure), str(measure)): rows for measure, rows in groups}
+
+
+def _medians(cells: pd.DataFrame) -> str:
+    each = _by_measure(cells).items()
+    return " and ".join(
+        f"{rows['distance'].median():.2g}{f' in {name}' if name else ''}" for name, rows in each
+    )
+
+
+def distances(cells: pd.DataFrame) -> Table:
+    """By measure or, where cells have no verdict and there is one measure, by column too."""
+    groups = {name or "all": rows for name, rows in _by_measure(cells).items()}
+    if list(groups) == ["all"] and (cells["verdict"] == RECONSTRUCTED).any():
+        groups |= {str(name): rows for name, rows in groups["all"].groupby("method", sort=False)}
+    rows = (
+        Row((name,), tuple(map(number, own["distance"].agg(["mean", "median", "max"]))))
+        for name, own in groups.items()
+    )
+    columns = ("Mean",), ("Median",), ("Largest",)
+    return Table("Distance from print", ("Cells",), columns, tuple(rows))
+
+
+def differences(cells: pd.DataFrame) -> Table | None:
+    """Every cell that does not agree, under its cause."""
+    cells = cells[cells["verdict"].isin([DIFFERS, MISPRINT])]
+    if cells.empty:
+        return None
+    keys = [
+        key
+        for key in cells.columns[: list(cells.columns).index("published")]
+        if cells[key].nunique() > 1
+    ]
+    keys = keys or list(cells.columns[:1])
+    rows = []
+    for note, own in cells.groupby("note", sort=False):
+        for _, cell in own.iterrows():
+            labels = ("" if pd.isna(cell[key]) else label(cell[key]) for key in keys)
+            ours, decimals = cell["ours"], cell["decimals"]
+            printed, gap = cell["published"], ours - cell["published"]
+            figures = (
+                number(printed, decimals),
+                number(ours, decimals + 1),
+                number(gap, decimals + 1),
+            )
+            rows.append(Row(tuple(labels), figures, f"Cause: {note}"))
+    stub = tuple(_SYMBOLS.get(key, key) for key in keys)
+    columns = ("Print",), ("Ours",), ("Difference",)
+    return Table("The cells that differ from print", stub, columns, tuple(rows))
+
+
+def against_print(cells: pd.DataFrame) -> Figure:
+    """A panel for each measure. A cell that equals print lies on the line."""
+    groups = _by_measure(cells)
+    columns = 2 if len(groups) == 4 else min(len(groups), 3)
+    figure, grid = sheet(-(-len(groups) // columns), columns, {1: 3.4, 2: 2.7, 3: 2.0}[columns])
+    legend = {}
+    for axes, (name, rows) in zip(grid, groups.items(), strict=False):
+        for verdict, dots in _DOTS.items():
+            if len(own := rows[rows["verdict"] == verdict]):
+                style = {"linewidths": 0.7, "rasterized": True} | dots
+                legend[verdict] = axes.scatter(own["published"], own["ours"], **style)
+        both = rows[["published", "ours"]].to_numpy()
+        if both.max() > 50 * both.min() > 0 and name not in ("", "coverage"):
+            axes.set(xscale="log", yscale="log")
+        else:
+            axes.locator_params(nbins=3 if columns > 2 else 5)
+        ends = [both.min(), both.max()]
+        axes.plot(ends, ends, color="0.7", linewidth=0.7, zorder=0)
+        axes.set(title=name[:1].upper() + name[1:], xlabel="Print", ylabel="Ours")
+        axes.set_box_aspect(1)
+    for axes in grid[len(groups) :]:
+        axes.set_visible(False)
+    words = [("no verdict" if one == RECONSTRUCTED else one) for one in legend]
+    figure.legend(legend.values(), words, loc="outside lower center", ncols=len(legend))
+    return figure

@@ -1,0 +1,141 @@
+"""Gathers what an exhibit is drawn from: by running it, or from the folder of an earlier run."""
+
+import json
+import shlex
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from time import monotonic
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from simstudy.config.catalog import Catalog
+from simstudy.config.launch import launch
+from simstudy.config.resolve import resolve
+from simstudy.data.download import locate
+from simstudy.data.public import DATA_SETS
+from simstudy.engine.store.spreadsheet import csv_text
+from simstudy.engine.store.work_log import seconds_a_replicate
+from simstudy.engine.summary.run import StoredRun
+from simstudy.errors import InputError
+from simstudy.exhibits.comparison import compare, tally
+from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
+from simstudy.reporting.progress import open_progress
+
+RECORD, COMPARISON = "exhibit.json", "comparison.csv"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    command: str
+    seed: int
+    reps: int  # 0 if nothing is simulated
+    core_seconds: float  # what its studies took, summed over the cores
+    remarks: tuple[str, ...] = ()  # the designs' notes, and the count of failures
+    designs: str | None = None  # the table of true mean functions, if one was given
+
+
+class Made(NamedTuple):
+    exhibit: Exhibit
+    inputs: Inputs
+    cells: pd.DataFrame | None  # the comparison with print
+    provenance: Provenance
+
+
+def run_exhibit(exhibit: Exhibit, asked: Asked, designs: str | None = None) -> Made:
+    exhibit = _on(exhibit, designs)
+    for name in exhibit.data:  # before any study, which might take long
+        locate(DATA_SETS[name].file)
+    runs, seconds = [], 0.0
+    for needs in exhibit.studies:
+        keys = {**needs.overrides, "reps": asked.reps, "seed": asked.seed, "n_jobs": asked.jobs}
+        with open_progress() as progress:
+            # Exhibits that need the same study find it in the same folder, and so run it once.
+            run = launch(resolve(Catalog(), needs.dgp, needs.method, keys), progress, asked.runs)
+        runs.append(run)
+        seconds += asked.reps * seconds_a_replicate(
+            run.out, run.counts, run.manifest.request.methods
+        )
+    inputs = Inputs(asked.seed)
+    if runs:
+        summaries = (run.summary.assign(study=number) for number, run in enumerate(runs))
+        inputs = Inputs(asked.seed, pd.concat(summaries, ignore_index=True), runs[0].power)
+    if exhibit.simulation is not None:
+        started = monotonic()
+        inputs = replace(inputs, summary=exhibit.simulation(asked))
+        seconds += asked.jobs * (monotonic() - started)
+
+    words = [f"exhibit={exhibit.name}", *([f"reps={asked.reps}"] if asked.reps else [])]
+    words += [f"seed={asked.seed}", *([f"designs={designs}"] if designs else [])]
+    command = shlex.join(["python", "-m", "simstudy", "reproduce", *words])
+    provenance = Provenance(
+        command, asked.seed, asked.reps, round(seconds, 2), _remarks(runs), designs
+    )
+    ours = None if exhibit.printed is None else exhibit.printed.ours(inputs)
+    return _compared(exhibit, inputs, ours, provenance)
+
+
+def _on(exhibit: Exhibit, designs: str | None) -> Exhibit:
+    if designs is None or exhibit.on_true_designs is None:
+        return exhibit
+    return exhibit.on_true_designs(designs)
+
+
+def _remarks(runs: list[StoredRun]) -> tuple[str, ...]:
+    notes = dict.fromkeys(filter(None, (run.manifest.request.display["note"] for run in runs)))
+    failed, done = (sum(run.summary[name].sum() for run in runs) for name in ("failures", "reps"))
+    return (
+        *notes,
+        *([f"{failed:,} of {done:,} results failed and are left out."] if failed else []),
+    )
+
+
+def _compared(
+    exhibit: Exhibit, inputs: Inputs, ours: pd.DataFrame | None, provenance: Provenance
+) -> Made:
+    if exhibit.printed is None or ours is None:
+        return Made(exhibit, inputs, None, provenance)
+    # As they are stored, so that a redrawing changes no digit.
+    ours = ours.round({"ours": 6, "mcse": 6})
+    return Made(exhibit, inputs, compare(exhibit.printed, ours, exhibit.paper_reps), provenance)
+
+
+def _needs_summaries(exhibit: Exhibit) -> bool:
+    """The comparison has all that the tables of the others show."""
+    return exhibit.simulates and bool(exhibit.figure or exhibit.extras or exhibit.finding)
+
+
+def store(made: Made, folder: Path) -> None:
+    exhibit, frames = made.exhibit, {}
+    if _needs_summaries(exhibit):
+        frames = {"summary.csv": made.inputs.summary, "power.csv": made.inputs.power}
+    verdicts = {}
+    if made.cells is not None:
+        frames[COMPARISON], verdicts = made.cells.drop(columns="decimals"), tally(made.cells)
+    for name, frame in frames.items():
+        if not frame.empty:
+            (folder / name).write_text(csv_text(frame), encoding="utf-8")
+    given = {key: value for key, value in asdict(made.provenance).items() if value is not None}
+    record = {"title": exhibit.title, **given, "paper_reps": exhibit.paper_reps, **verdicts}
+    (folder / RECORD).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+
+
+def stored_exhibit(exhibit: Exhibit, folder: Path) -> Made:
+    """Nothing is simulated. One that simulates nothing is computed again, with its seed."""
+    try:
+        record: dict[str, Any] = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+        kept = {one.name: record[one.name] for one in fields(Provenance) if one.name in record}
+        provenance = replace(Provenance(**kept), remarks=tuple(record["remarks"]))
+        exhibit, inputs = _on(exhibit, provenance.designs), Inputs(provenance.seed)
+        if _needs_summaries(exhibit):
+            has_power = any("power" in needs.overrides for needs in exhibit.studies)
+            power = pd.read_csv(folder / "power.csv") if has_power else pd.DataFrame()
+            inputs = Inputs(provenance.seed, pd.read_csv(folder / "summary.csv"), power)
+        ours = pd.read_csv(folder / COMPARISON) if exhibit.printed and exhibit.simulates else None
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{folder} lacks the files that a redrawing needs. Run it without redraw=true."
+        ) from None
+    if not exhibit.simulates:
+        return run_exhibit(exhibit, Asked(0, provenance.seed, 1, folder, folder))
+    return _compared(exhibit, inputs, ours, provenance)
