@@ -15,7 +15,8 @@ from simstudy.inference.numerics.jit import Array
 _SEE = "docs/exhibits.md describes the table."
 _REACH = 40, 49  # of the supports, below and above the cutoff
 _WIDEST_STEP = 1.0
-_SLACK = 1.1  # by how much a table's rounding and its interpolation may seem to exceed a bound
+_ROUNDING = 5e-8  # of a mean, as a share of the largest
+_OVERSHOOT = 0.1  # by how much a fitted probability may pass 0 or 1, where it is cut off
 
 
 @dataclass(frozen=True)
@@ -36,51 +37,59 @@ class Tabulated(Battistin, FileDesign):
 
 @lru_cache(maxsize=12)
 def _tabulated(file: str, content: str, variable: str, curvature: str) -> tuple[Curve, float]:
-    bounds, x, means = _rows(Path(file), variable, curvature)
-    name = f"{Path(file).name}, the {variable} with {curvature} curvature"
+    try:
+        return _curve(*_rows(Path(file), variable, curvature), variable == "treatment")
+    except InputError as error:
+        where = f"{Path(file).name}, the {variable} with {curvature} curvature"
+        raise InputError(f"In {where}: {error} {_SEE}") from None
+
+
+def _rows(file: Path, variable: str, curvature: str) -> tuple[Array, Array, Array]:
+    """One function's bounds, x and means."""
+    from simstudy.data.columns import Further, read_columns  # slow to import
+
+    own = Further(("bound",), where=f"variable == {variable} and curvature == {curvature}")
+    columns = read_columns(file, "mean", "x", None, "0", further=own)
+    (bounds,) = columns.covariates.values()
+    if not isinstance(bounds, np.ndarray):
+        raise InputError("bound must be a number.")
+    return bounds, columns.x.round(9), columns.y
+
+
+def _curve(bounds: Array, x: Array, means: Array, is_chance: bool) -> tuple[Curve, float]:
     if np.ptp(bounds) > 0 or bounds[0] < 0:
-        raise InputError(f"In {name} needs one bound, 0 or more, on all its rows. {_SEE}")
+        raise InputError("Give one bound, 0 or more, on all its rows.")
     if np.count_nonzero(x == 0) != 2 or np.unique(x).size != x.size - 1:
-        raise InputError(f"In {name} needs two rows at x = 0, and one at each other x. {_SEE}")
+        raise InputError("Give two rows at x = 0, and one at each other x.")
+    if is_chance and abs(means - 0.5).max() > 0.5 + _OVERSHOOT:
+        raise InputError(f"It runs from {means.min():g} to {means.max():g}. Give probabilities.")
     order = np.argsort(x, kind="stable")
     above = order[np.searchsorted(x[order], 0) + 1 :]
     below = order[: x.size - above.size][::-1]
-    branches = []
     for rows, reach in zip((below, above), _REACH, strict=True):
         distances = abs(x[rows])
         if distances[-1] < reach or np.diff(distances).max() > _WIDEST_STEP * (1 + 1e-9):
             raise InputError(
-                f"In {name} needs x from -{_REACH[0]} to {_REACH[1]}, in steps of at most "
-                f"{_WIDEST_STEP:g}. {_SEE}"
+                f"Give a mean at x from -{_REACH[0]} to {_REACH[1]}, in steps of at most "
+                f"{_WIDEST_STEP:g}."
             )
-        branches.append(_interpolated(distances, means[rows]))
-        bend = abs(np.diff(branches[-1](np.arange(reach + 1.0)), 2)).max()
-        if bend > _SLACK * bounds[0] + 1e-9:
-            raise InputError(
-                f"In {name} has a second derivative of {bend:.3g}, above its bound of "
-                f"{bounds[0]:g}. Correct the bound, or give the means with more digits."
-            )
-    return Curve(*branches), float(bounds[0])
+        _require_within(bounds[0], x[rows], means[rows])
+    left, right = (_interpolated(abs(x[rows]), means[rows]) for rows in (below, above))
+    return Curve(left, right), float(bounds[0])
 
 
-def _rows(file: Path, variable: str, curvature: str) -> Array:
-    """One function's bounds, x and means."""
-    import pandas as pd  # slow to import
-
-    try:
-        table = pd.read_csv(file, skipinitialspace=True, index_col=False)
-        own = table[(table["variable"] == variable) & (table["curvature"] == curvature)]
-        rows = own[["bound", "x", "mean"]].to_numpy(float).T
-    except (ValueError, KeyError):
+def _require_within(bound: float, x: Array, means: Array) -> None:
+    """A second difference is a mean of the second derivative, and so cannot pass its bound."""
+    steps = np.diff(x)
+    bends = abs(2 * np.diff(np.diff(means) / steps) / (steps[:-1] + steps[1:]))
+    excess = bends - 4 * _ROUNDING * abs(means).max() / (steps[:-1] * steps[1:]) - 1.01 * bound
+    if excess.max() > 0:
+        at = int(excess.argmax())
+        swapped = "Check that the first row at x = 0 is the limit from below. " if at == 0 else ""
         raise InputError(
-            f"{file.name} must be a CSV file with the columns variable and curvature, and with "
-            f"numbers under bound, x and mean. {_SEE}"
-        ) from None
-    if rows.size == 0 or not np.isfinite(rows).all():
-        raise InputError(
-            f"{file.name} lacks values for the {variable} with {curvature} curvature. {_SEE}"
+            f"Its second derivative is {bends[at]:.3g} at x = {x[at + 1]:g}, above its bound of "
+            f"{bound:g}. {swapped}Correct the means or the bound, or give more digits."
         )
-    return np.asarray(rows)
 
 
 def _interpolated(distances: Array, means: Array) -> Branch:

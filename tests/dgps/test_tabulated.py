@@ -60,10 +60,13 @@ def test_a_table_of_the_reconstruction_gives_its_samples(tmp_path, support):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda t: t.drop(columns="bound"), "numbers under bound"),
-        (lambda t: t.assign(mean="high"), "numbers under bound"),
-        (lambda t: t[t.variable == "outcome"], "lacks values for the treatment"),
-        (lambda t: t.assign(mean=t["mean"].where(t.x != 3)), "lacks values"),
+        (lambda t: t.drop(columns="bound"), "column.* 'bound'"),
+        (lambda t: t.assign(bound="high"), "bound must be a number"),
+        (lambda t: t[t.variable == "outcome"], "the treatment with low curvature: Unknown value"),
+        (lambda t: t.assign(mean=t["mean"].where(abs(t.x - 3) > 0.6)), "steps of at most 1"),
+        (lambda t: t.assign(mean=t["mean"] + 0.01 * (t.x == 7.5)), "at x = 7.5, above its bound"),
+        (lambda t: t[::-1], "the limit from below"),
+        (lambda t: t.assign(mean=t["mean"] + 0.03 * t.x), "Give probabilities"),
         (lambda t: t.drop_duplicates(["variable", "curvature", "x"]), "two rows at x = 0"),
         (lambda t: t[t.x < 30], "from -40 to 49"),
         (lambda t: t[t.x <= 0], "from -40 to 49"),
@@ -79,6 +82,15 @@ def test_a_bad_table_is_refused(tmp_path, damage, message):
         design_from(damage(table_of(parabolas)), tmp_path)
 
 
+def test_a_spreadsheet_s_table_is_the_same_design(tmp_path):
+    table = table_of(parabolas, 0.1)
+    plain = design_from(table, tmp_path)
+    table = table.assign(x=table.x + 5e-13).rename(columns=str.title)
+    table.to_csv(tmp_path / "saved.csv", sep=";", decimal=",", float_format="%.14f", index=False)
+    saved, x = Tabulated(file=str(tmp_path / "saved.csv")), np.linspace(-39, 49, 50)
+    assert saved.spline.outcome(x) == pytest.approx(plain.spline.outcome(x))
+
+
 def test_an_exhibit_on_given_designs_has_verdicts_and_can_be_redrawn(call, tmp_path):
     table_of(ours).to_csv(tmp_path / "my designs.csv", index=False)
     words = "reproduce", "exhibit=nr_s2", "out=out"
@@ -86,6 +98,8 @@ def test_an_exhibit_on_given_designs_has_verdicts_and_can_be_redrawn(call, tmp_p
     assert "reconstruct" not in printed
     cells = pd.read_csv(tmp_path / "out/nr_s2/comparison.csv")
     assert set(cells.verdict) == {"agrees", "differs"}
+    assert cells.query("support == 'step6' and method == 'ar_tc'").note.str.contains("middle").all()
+    assert (tmp_path / "out/nr_s2/designs.csv").exists()
     record = json.loads((tmp_path / "out/nr_s2/exhibit.json").read_text())
     assert record["command"].endswith("'designs=my designs.csv'")
     call(*words, "redraw=true")
