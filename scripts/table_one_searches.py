@@ -202,6 +202,13 @@ def table(cells: pd.DataFrame, count: int, reps: int) -> Table:
         texts = (*(number(one, 2) for one in distances), str(own["differs"].sum()))
         rows.append(Row((str(name),), texts))
     columns = (*(("Distance", name) for name in (*GRIDS, "all")), ("Cells that differ",))
+    exact = cells[cells["way"] == "Exact (ours)"]
+    noise = exact["grid"] * (100 - exact["grid"]) / reps + exact["mcse"] ** 2
+    check = (
+        "As a check, this script's own exact search lies "
+        f"{((exact['grid'] - exact['ours']) ** 2).mean() ** 0.5:.2f} points from the product's, by "
+        f"the root mean square, where Monte Carlo error gives {noise.mean() ** 0.5:.2f}."
+    )
     note = (
         f"The {len(cells) // len(WAYS)} bias-aware cells. Distance is the root mean square gap to "
         "print, in points, beyond Monte Carlo error. Each way changes one or two things in ours. "
@@ -209,7 +216,7 @@ def table(cells: pd.DataFrame, count: int, reps: int) -> Table:
         "count as differing, so go by the distance."
     )
     title = "Table 1 under other ways of searching for the bandwidth"
-    return Table(title, ("Search",), columns, tuple(rows), (note,))
+    return Table(title, ("Search",), columns, tuple(rows), (note, check))
 
 
 if __name__ == "__main__":

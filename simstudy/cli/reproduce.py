@@ -48,6 +48,8 @@ def main(arguments: Arguments) -> int:
     if designs is not None and not any(exhibit.on_true_designs for exhibit in chosen):
         takers = ", ".join(name for name, one in EXHIBITS.items() if one.on_true_designs)
         raise InputError(f"designs is for {takers}. Name one of those, or leave it out.")
+    if designs is not None:
+        require(Path(designs).expanduser().is_file(), "designs", designs, "a file that exists")
     if "reps" in arguments.pairs and not any(exhibit.simulates for exhibit in chosen):
         warn(f"reps does nothing here: {chosen[0].name} simulates nothing.")
 

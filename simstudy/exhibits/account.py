@@ -1,5 +1,7 @@
 """A comparison with print, for a person to read: a sentence, a list and a plot."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -24,29 +26,28 @@ _DOTS = {
 }
 
 
-def opening(printed: Printed, cells: pd.DataFrame) -> str:
-    """What agrees, what does not, and why."""
+def opening(printed: Printed, cells: pd.DataFrame, fewer_reps: int = 0) -> str:
+    """What agrees, what does not, and why. Fewer replicates than the paper's hide differences."""
     counts, clauses = tally(cells), []
     if judged := len(cells) - counts[RECONSTRUCTED]:
-        if counts[AGREES] == judged:
-            clauses.append(f"All {judged} cells with a verdict agree with print")
-        else:
-            agree = "agrees" if counts[AGREES] == 1 else "agree"
-            clauses.append(f"Of {judged} cells with a verdict, {counts[AGREES]} {agree} with print")
-        if not counts[RECONSTRUCTED]:
-            clauses[0] = clauses[0].replace(" with a verdict", "")
+        which = f"{judged} cells{' with a verdict' if counts[RECONSTRUCTED] else ''}"
+        agree = f"{counts[AGREES]} {'agrees' if counts[AGREES] == 1 else 'agree'}"
+        found = f"all {which} agree" if counts[AGREES] == judged else f"of {which}, {agree}"
+        error = f", within the error of {fewer_reps:,} replicates" if fewer_reps else ""
+        clauses.append(f"{found} with print{error}")
     differing = cells[cells["verdict"].isin([DIFFERS, MISPRINT])]
     causes = differing["note"].map(lambda note: _cause(printed, note))
     for cause, count in causes.value_counts().items():
         why = f"since {cause}" if cause else "for no known cause"
         clauses.append(f"{count} {'differs' if count == 1 else 'differ'} {why}")
     if count := counts[RECONSTRUCTED]:
+        medians = _medians(cells[cells["verdict"] == RECONSTRUCTED], printed.unit)
         clauses.append(
-            f"{count if judged else f'The {count} cells'} get no verdict, since "
-            f"{printed.why_reconstructed}, and lie "
-            f"{_medians(cells[cells['verdict'] == RECONSTRUCTED])} from print by the median"
+            f"{count if judged else f'the {count} cells'} get no verdict, since "
+            f"{printed.why_reconstructed}, and lie {medians} from print by the median"
         )
-    return "; ".join(clauses) + "."
+    sentence = "; ".join(filter(None, [*clauses, printed.reading]))
+    return f"{sentence[0].upper()}{sentence[1:]}."
 
 
 def _cause(printed: Printed, note: str) -> str:
@@ -63,10 +64,11 @@ def _by_measure(cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {_MEASURES.get(str(measure), str(measure)): rows for measure, rows in groups}
 
 
-def _medians(cells: pd.DataFrame) -> str:
-    each = _by_measure(cells).items()
+def _medians(cells: pd.DataFrame, unit: str) -> str:
+    units = {"": unit, "coverage": "points in coverage"}
     return " and ".join(
-        f"{rows['distance'].median():.2g}{f' in {name}' if name else ''}" for name, rows in each
+        f"{rows['distance'].median():.2g} {units.get(name, f'in {name}')}".strip()
+        for name, rows in _by_measure(cells).items()
     )
 
 
@@ -85,30 +87,30 @@ def distances(cells: pd.DataFrame) -> Table:
 
 def differences(cells: pd.DataFrame) -> Table | None:
     """Every cell that does not agree, under its cause."""
-    cells = cells[cells["verdict"].isin([DIFFERS, MISPRINT])]
-    if cells.empty:
+    differing = cells[cells["verdict"].isin([DIFFERS, MISPRINT])]
+    if differing.empty:
         return None
     keys = [
         key
         for key in cells.columns[: list(cells.columns).index("published")]
-        if cells[key].nunique() > 1
+        if cells[key].nunique() > 1 and differing[key].notna().any()
     ]
-    keys = keys or list(cells.columns[:1])
     rows = []
-    for note, own in cells.groupby("note", sort=False):
+    for note, own in differing.groupby("note", sort=False):
         for _, cell in own.iterrows():
             labels = ("" if pd.isna(cell[key]) else label(cell[key]) for key in keys)
-            ours, decimals = cell["ours"], cell["decimals"]
-            printed, gap = cell["published"], ours - cell["published"]
-            figures = (
-                number(printed, decimals),
-                number(ours, decimals + 1),
-                number(gap, decimals + 1),
-            )
-            rows.append(Row(tuple(labels), figures, f"Cause: {note}"))
+            ours, printed, decimals = cell["ours"], cell["published"], cell["decimals"]
+            finer = decimals + 1 if decimals else 0
+            figures = number(printed, decimals), number(ours, finer), number(ours - printed, finer)
+            rows.append(Row(_in_words(labels), _in_words(figures), f"Cause: {note}"))
     stub = tuple(_SYMBOLS.get(key, key) for key in keys)
     columns = ("Print",), ("Ours",), ("Difference",)
     return Table("The cells that differ from print", stub, columns, tuple(rows))
+
+
+def _in_words(texts: Iterable[str]) -> tuple[str, ...]:
+    words = _MEASURES | {"inf": "∞", "-inf": "-∞", "True": "yes", "False": "no"}
+    return tuple(words.get(text, text) for text in texts)
 
 
 def against_print(cells: pd.DataFrame) -> Figure:
@@ -125,6 +127,9 @@ def against_print(cells: pd.DataFrame) -> Figure:
         both = rows[["published", "ours"]].to_numpy()
         if both.max() > 50 * both.min() > 0 and name not in ("", "coverage"):
             axes.set(xscale="log", yscale="log")
+        elif name == "centre" and abs(both).max() > 20 * (typical := np.median(abs(both))):
+            axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
+            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
         else:
             axes.locator_params(nbins=3 if columns > 2 else 5)
         ends = [both.min(), both.max()]

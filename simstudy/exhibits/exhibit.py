@@ -76,9 +76,10 @@ class Printed:
     reconstructed: str = ""  # a query for the cells whose design is not the paper's own
     shown: Sequence[str] = ()  # further columns of ours that the layout needs
     why_reconstructed: str = "their designs are a reconstruction"
-    remarks: Mapping[str, str] = field(
-        default_factory=dict
-    )  # by query: a note, whatever the verdict
+    unit: str = ""  # of a distance from print, if the cells have one measure
+    reading: str = ""  # a clause for the opening sentence, if ours do not follow the paper's text
+    # By query: a note, whatever the verdict.
+    remarks: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

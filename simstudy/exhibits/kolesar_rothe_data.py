@@ -171,8 +171,7 @@ EXHIBITS = (
             size=0.011,
             misprint=False,
             detail="A dense calculation of appendix B.2 confirms ours. Another coefficient's "
-            "variance in place of the jump's gives nearly the printed figures here, and exactly so "
-            "in column 3.",
+            "variance in place of the jump's gives nearly the printed figures.",
         ),
     ),
     _application(

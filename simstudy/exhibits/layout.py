@@ -1,13 +1,15 @@
 """Lays a comparison's cells out as a table."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from simstudy.reporting.table import Row, Table
+from simstudy.reporting.table import MARK, Row, Table
 
 Cell = Any  # a row of the comparison, with its columns as attributes
+IN_BRACKETS = "The printed figures are in square brackets."
 
 
 def pivot(
@@ -44,6 +46,25 @@ def pivot(
         )
 
     return layout
+
+
+def print_below(ours: Table, printed: Table, blank: Table) -> Table:
+    """The same layout of our figures, of the printed ones, and of none, as one table."""
+    rows = []
+    for own, theirs, empty in zip(ours.rows, printed.rows, blank.rows, strict=True):
+        rows.append(own)
+        if own != empty:  # else it describes the columns
+            rows.append(replace(theirs, labels=(*[""] * (len(own.labels) - 1), "  print")))
+    return replace(ours, rows=tuple(rows))
+
+
+def print_in_brackets(ours: Table, printed: Table) -> Table:
+    def both(own: str, theirs: str) -> str:
+        return own and f"{own.replace(MARK, '')} [{theirs}]{MARK if MARK in own else ''}"
+
+    pairs = zip(ours.rows, printed.rows, strict=True)
+    rows = (replace(own, cells=tuple(map(both, own.cells, theirs.cells))) for own, theirs in pairs)
+    return replace(ours, rows=tuple(rows))
 
 
 def plus_minus(texts: list[str]) -> str:

@@ -65,6 +65,10 @@ def run_exhibit(exhibit: Exhibit, asked: Asked, designs: str | None = None) -> M
         inputs = replace(inputs, summary=exhibit.simulation(asked))
         seconds += asked.jobs * (monotonic() - started)
 
+    if designs is not None:  # so that the folder says what its verdicts rest on
+        asked.folder.mkdir(parents=True, exist_ok=True)
+        given = Path(designs).expanduser()
+        (asked.folder / f"designs{given.suffix}").write_bytes(given.read_bytes())
     words = [f"exhibit={exhibit.name}", *([f"reps={asked.reps}"] if asked.reps else [])]
     words += [f"seed={asked.seed}", *([f"designs={designs}"] if designs else [])]
     command = shlex.join(["python", "-m", "simstudy", "reproduce", *words])
@@ -133,8 +137,9 @@ def stored_exhibit(exhibit: Exhibit, folder: Path) -> Made:
             inputs = Inputs(provenance.seed, pd.read_csv(folder / "summary.csv"), power)
         ours = pd.read_csv(folder / COMPARISON) if exhibit.printed and exhibit.simulates else None
     except (FileNotFoundError, ValueError, KeyError, TypeError):
+        problem = "lacks files, or is from release 0.1.0" if folder.exists() else "does not exist"
         raise InputError(
-            f"{folder} lacks the files that a redrawing needs. Run it without redraw=true."
+            f"{folder} {problem}. Name another out, or run it without redraw=true."
         ) from None
     if not exhibit.simulates:
         return run_exhibit(exhibit, Asked(0, provenance.seed, 1, folder, folder))

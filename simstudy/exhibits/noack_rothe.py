@@ -40,6 +40,12 @@ _SEARCH = Known(
     detail="All are bias-aware columns, and no other search for the bandwidth that we tried "
     "explains them: see searches.md in the repository's results/nr_1.",
 )
+_FLAT = Known(
+    "support.str.startswith('step') and not method.str.contains('(?:naive|us|rbc)$')",
+    "on a coarse support a stretch of bandwidths gives one set, and we report its middle",
+    size="1.5 * (support == 'step3') + 3 * (support == 'step6')",  # half of the first stretch
+    misprint=False,
+)
 _AS_WRITTEN = "Delta method, as in the text"
 _S4_FORMS = {"ar": FORMS["ar"], "dm": "Delta method, as it fits print"}
 _OUR_INFERENCE = "Our inference: the interval is not moved to the estimate, as appendix F would."
@@ -66,6 +72,7 @@ def _printed(file: str, measure: str, known: Sequence[Known] = ()) -> Printed:
         lambda: read_published(file),
         lambda inputs: simulated(inputs.summary, {measure: measure}),
         known,
+        unit="points" if measure == "coverage" else "years",
     )
 
 
@@ -162,7 +169,7 @@ EXHIBITS = (
     _appendix_table(
         "nr_s2",
         "Noack and Rothe, Table S2: mean bandwidths",
-        _printed("nr_s2_bandwidth", "bandwidth"),
+        _printed("nr_s2_bandwidth", "bandwidth", [_FLAT]),
         "all",
         200,
         _APPENDIX_SETTINGS,
@@ -211,6 +218,9 @@ EXHIBITS = (
         Printed(
             lambda: read_published("nr_s4_coverage"),
             _s4_cells,
+            unit="points",
+            reading="the delta-method columns are read as an interval that was never moved to the "
+            "estimate, which is our inference",
             remarks={"method.str.startswith('opt_dm')": _OUR_INFERENCE},
         ),
         ["nr_optimized", _UNMOVED],

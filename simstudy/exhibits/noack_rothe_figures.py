@@ -160,6 +160,7 @@ EXHIBITS = (
                     "cef == 'quartic' and method == 'rot1'",
                     None,
                     size=1.1,
+                    misprint=False,
                     detail="A second implementation gives about 35.8.",
                 ),
             ],

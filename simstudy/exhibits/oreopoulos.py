@@ -51,7 +51,7 @@ def _sets(inputs: Inputs) -> pd.DataFrame:
 
 
 def _set_text(texts: list[str]) -> str:
-    lower, upper = (float(text.split()[0].removesuffix(MARK)) for text in texts)
+    lower, upper = (float(text.removesuffix(MARK).replace("–", "nan")) for text in texts)
     if lower > upper:
         return f"all but ({texts[1]}, {texts[0]})"
     return f"[{texts[0]}, {texts[1]}]".replace("[-inf", "(-∞").replace("inf]", "∞)")
@@ -147,6 +147,7 @@ EXHIBITS = (
                     "(sample == 'donut' and b_y == 0.04 and b_t in [0.02, 0.03]))",
                     None,
                     size=0.01,
+                    misprint=False,
                     detail="A second implementation gives our lower end too.",
                 ),
             ],

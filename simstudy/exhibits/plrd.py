@@ -27,18 +27,28 @@ _AUTHORS = {"dgp.recipe": "authors"}
 _RECIPE = "The generators follow the authors' recipe."
 _NEIGHBOURS = Needs("cct", overrides={"dgp.design": "noise", "settings.vce": "nn"})
 _HC1 = Needs("cct", overrides={"dgp.design": [f"setting{i}" for i in range(1, 5)]})
-_BINNED = Known(
-    "method == 'plrd' and dataset.str.contains('matsudaira|jacob')",
-    "the authors' software balances its weights on 400 bin centres, so that with a discrete x the "
-    "slope leaks into its estimate",
-    size="0.0105 * (measure == 'centre') + 0.05 * published * (measure != 'centre')",
-    misprint=False,
-)
-_UNTRACED = (
+_TABLE_2 = (
     Known(
-        "method == 'conventional'", None, 1e-4, False, "It is within 0.0001 of rounding to print."
+        "method == 'plrd' and measure == 'centre' and dataset.str.contains('matsudaira|jacob')",
+        "the authors' software balances its weights on 400 bin centres, so that with a discrete x "
+        "the slope leaks into its estimate",
+        size=0.0105,
+        misprint=False,
     ),
-    Known("dataset == 'oreopoulos'", None, 0.003, False, "Here too x is discrete."),
+    Known(
+        "method == 'plrd' and dataset.str.contains('matsudaira|jacob|oreopoulos')",
+        None,
+        size=0.003,
+        misprint=False,
+        detail="x is discrete here too, so it may be those bins, but we have not traced it.",
+    ),
+    Known(
+        "method == 'conventional'",
+        None,
+        size=1e-4,
+        misprint=False,
+        detail="It is within 0.0001 of rounding to print.",
+    ),
 )
 
 
@@ -108,7 +118,7 @@ EXHIBITS = (
         printed=Printed(
             lambda: read_published("plrd_2_data", ["centre", "half_width"]),
             _on_real_data,
-            [_BINNED, *_UNTRACED],
+            _TABLE_2,
         ),
         layout=pivot(["Data"], lambda c: [_ROWS[c.dataset]], lambda c: [c.method], join=plus_minus),
         notes=[

@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import nan
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from simstudy.data.public import DATA_SETS
+from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.exhibits import account, comparison
 from simstudy.exhibits.exhibit import Exhibit
+from simstudy.exhibits.layout import IN_BRACKETS, print_below, print_in_brackets
 from simstudy.exhibits.making import COMPARISON, Made, Provenance, store
-from simstudy.exhibits.style import captioned, paper_style, subscripted
-from simstudy.reporting.documents import documents, markdown_text, to_markdown
+from simstudy.exhibits.style import captioned, latex_on_page, paper_style, subscripted
+from simstudy.reporting.documents import markdown_text, to_frame, to_markdown
 from simstudy.reporting.figures import save_figure
 from simstudy.reporting.table import MARK, Table, number
 
@@ -45,20 +49,23 @@ class Rendered:
 
 def render(made: Made, folder: Path) -> Rendered:
     exhibit, inputs, cells, provenance = made
-    notes, tables, about_print = _notes(exhibit, provenance), dict[str, Table](), []
+    notes, about_print = _notes(exhibit, provenance), []
+    tables, spreadsheets = dict[str, Table](), dict[str, Table]()
     folder.mkdir(parents=True, exist_ok=True)
     store(made, folder)
     if cells is not None:
-        tables |= _tables(exhibit, cells, "table", exhibit.beside, notes)
-        tables |= {} if exhibit.beside else _tables(exhibit, cells, _BESIDE, True, notes)
+        tables, spreadsheets = _tables(exhibit, cells, notes)
         about_print = [account.distances(cells), *filter(None, [account.differences(cells)])]
     if exhibit.extras is not None:
         extras = exhibit.extras(inputs).items()
         own = notes if exhibit.simulates else []
         tables |= {name: replace(one, notes=(*one.notes, *own)) for name, one in extras}
     for name, table in tables.items():
-        texts = documents(table)
-        texts |= {"md": subscripted(texts["md"], "md"), "tex": subscripted(texts["tex"], "tex")}
+        texts = {
+            "csv": csv_text(to_frame(spreadsheets.get(name, table))),
+            "md": subscripted(to_markdown(table), "md"),
+            "tex": latex_on_page(table),
+        }
         for extension, text in texts.items():
             (folder / f"{name}.{extension}").write_text(text, encoding="utf-8")
     with paper_style():
@@ -75,7 +82,10 @@ def render(made: Made, folder: Path) -> Rendered:
 def _opening(made: Made) -> str:
     exhibit = made.exhibit
     if exhibit.printed is not None and made.cells is not None:
-        return account.opening(exhibit.printed, made.cells)
+        reps = made.provenance.reps
+        return account.opening(
+            exhibit.printed, made.cells, reps if reps < exhibit.paper_reps else 0
+        )
     if exhibit.finding is not None:
         return exhibit.finding(made.inputs)
     return "The paper prints no numbers for this figure, so it is drawn anew and not compared."
@@ -92,24 +102,30 @@ def _notes(exhibit: Exhibit, provenance: Provenance) -> list[str]:
 
 
 def _tables(
-    exhibit: Exhibit, cells: pd.DataFrame, name: str, beside: bool, notes: list[str]
-) -> dict[str, Table]:
-    def text(value: float, decimals: int) -> str:
-        return "100" if number(value, decimals) == "100.0" else number(value, decimals)
+    exhibit: Exhibit, cells: pd.DataFrame, notes: list[str]
+) -> tuple[dict[str, Table], dict[str, Table]]:
+    """By name: the tables and, where it differs, each one's form with a row for each of ours."""
 
-    texts = pd.Series(map(text, cells["ours"], cells["decimals"]))
-    if beside:
-        texts += " [" + pd.Series(map(text, cells["published"], cells["decimals"])) + "]"
+    def laid_out(figures: pd.Series, marks: Any = "") -> Mapping[str, Table]:
+        assert exhibit.layout is not None
+        texts = pd.Series(map(number, figures, cells["decimals"])).replace("100.0", "100")
+        laid = exhibit.layout(cells.assign(text=texts + marks))
+        return {"": laid} if isinstance(laid, Table) else laid
+
     flagged = cells["verdict"].isin([comparison.DIFFERS, comparison.MISPRINT])
-    key = ["The printed figures are in square brackets."] if beside else []
-    if flagged.any():
-        key.append(f"{MARK} Differs from print; {COMPARISON} has the verdicts.")
-    assert exhibit.layout is not None
-    laid = exhibit.layout(cells.assign(text=texts.where(~flagged, texts + MARK)))
-    return {
-        name + end: replace(one, title=exhibit.title + one.title, notes=(*notes, *key))
-        for end, one in ({"": laid} if isinstance(laid, Table) else laid).items()
-    }
+    key = [f"{MARK} Differs from print; {COMPARISON} has the verdicts."] if flagged.any() else []
+    printed, blank = laid_out(cells["published"]), laid_out(cells["ours"] * nan)
+    tables, spreadsheets = {}, {}
+    for end, ours in laid_out(cells["ours"], flagged.map({True: MARK, False: ""})).items():
+        ours = replace(ours, title=exhibit.title + ours.title, notes=(*notes, *key))
+        in_brackets = print_in_brackets(ours, printed[end])
+        if exhibit.beside:
+            tables[f"table{end}"] = replace(in_brackets, notes=(*ours.notes, IN_BRACKETS))
+        else:
+            tables[f"table{end}"] = ours
+            tables[_BESIDE + end] = print_below(ours, printed[end], blank[end])
+            spreadsheets[_BESIDE + end] = in_brackets
+    return tables, spreadsheets
 
 
 def _page(rendered: Rendered) -> str:

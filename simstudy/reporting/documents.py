@@ -61,7 +61,7 @@ def to_markdown(table: Table) -> str:
     return "\n".join([*lines, *(f"\n{markdown_text(note)}" for note in table.notes)]) + "\n"
 
 
-def to_latex(table: Table, size: str = "scriptsize") -> str:
+def to_latex(table: Table, size: str = "scriptsize", padding: float = 3.5) -> str:
     """A `table` environment. It needs the package booktabs and no other."""
 
     def line(cells: list[str]) -> str:
@@ -75,7 +75,7 @@ def to_latex(table: Table, size: str = "scriptsize") -> str:
     lines = [
         r"\begin{table}[htbp]",
         rf"\caption{{{latex_text(table.title)}}}",
-        rf"\centering\{size}\setlength{{\tabcolsep}}{{3.5pt}}",
+        rf"\centering\{size}\setlength{{\tabcolsep}}{{{padding:g}pt}}",
         rf"\begin{{tabular}}{{{'l' * stub}{'r' * len(table.columns)}}}",
         r"\toprule",
     ]
@@ -99,11 +99,7 @@ def to_latex(table: Table, size: str = "scriptsize") -> str:
     return "\n".join([*lines, r"\end{table}"]) + "\n"
 
 
-def documents(table: Table) -> dict[str, str]:
-    """By the extension of their files."""
-    return {"csv": csv_text(to_frame(table)), "md": to_markdown(table), "tex": to_latex(table)}
-
-
 def save_table(table: Table, stem: Path) -> None:
-    for extension, text in documents(table).items():
+    texts = {"csv": csv_text(to_frame(table)), "md": to_markdown(table), "tex": to_latex(table)}
+    for extension, text in texts.items():
         stem.with_name(f"{stem.name}.{extension}").write_text(text, encoding="utf-8")

@@ -41,6 +41,11 @@ def _stacked(table: Table) -> Table:
 
 
 def _fits(table: Table, columns: Sequence[int], size: str) -> bool:
+    return width_of(table, columns, size) <= _TEXT_WIDTH
+
+
+def width_of(table: Table, columns: Sequence[int], size: str) -> float:
+    """An estimate, in points."""
     letter = _SIZES[size][0]
 
     def points(text: str) -> float:
@@ -56,7 +61,7 @@ def _fits(table: Table, columns: Sequence[int], size: str) -> bool:
         for text, span in line:
             widths[first] += max(points(text) - sum(widths[first : first + span]), 0)
             first += span
-    return sum(max(map(points, texts)) for texts in stub) + sum(widths) <= _TEXT_WIDTH
+    return sum(max(map(points, texts)) for texts in stub) + sum(widths)
 
 
 def _column_blocks(table: Table, size: str) -> list[range]:
@@ -70,8 +75,12 @@ def _column_blocks(table: Table, size: str) -> list[range]:
     return blocks
 
 
+def height_of(table: Table, size: str) -> float:
+    """Of its rows: an estimate, in points."""
+    return (len(table.rows) + 1.5 * len(table.panels())) * _SIZES[size][1]
+
+
 def _row_blocks(table: Table, size: str) -> list[Sequence[Row]]:
-    lines = len(table.rows) + 1.5 * len(table.panels())
-    pages = ceil(lines * _SIZES[size][1] / _TEXT_HEIGHT)
+    pages = ceil(height_of(table, size) / _TEXT_HEIGHT)
     step = 2 * ceil(len(table.rows) / pages / 2)  # even, so that an error stays under its value
     return [table.rows[start : start + step] for start in range(0, len(table.rows), step)]

@@ -101,7 +101,13 @@ def test_the_opening_and_the_list_account_for_every_cell():
     ]
     printed, cells = compared([1.0] * 2, [1.0] * 2)
     assert opening(printed, cells) == "All 2 cells agree with print."
+    assert opening(printed, cells, 30).endswith("print, within the error of 30 replicates.")
     assert differences(cells) is None
+
+
+def test_a_differing_cell_is_named_in_full():
+    cells = pd.read_csv(RESULTS / "kr_s1/comparison.csv").assign(decimals=3)
+    assert differences(cells).rows[0].labels == ("5", "500", "bme", "normalised SE")
 
 
 @pytest.mark.parametrize("name", [n for n, e in EXHIBITS.items() if e.printed])

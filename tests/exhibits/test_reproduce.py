@@ -13,14 +13,15 @@ from simstudy.reporting.table import Row, Table
 
 
 def compile_latex(folder, tables):
+    """At a journal's width. It returns the log."""
     body = "\\clearpage\n".join(tables)
-    document = (
-        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
-    )
+    preamble = r"\documentclass{article}\usepackage{booktabs}\setlength{\textwidth}{6.5in}"
+    document = rf"{preamble}\begin{{document}}{body}\end{{document}}"
     (folder / "all.tex").write_text(document, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1500:]
+    return done.stdout
 
 
 def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_path):
@@ -39,7 +40,8 @@ def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_p
         if exhibit.printed:
             assert pd.read_csv(folder / "comparison.csv")["ours"].notna().all(), name
         assert f">{name}</h2>" in (tmp_path / "out/report.html").read_text()
-    compile_latex(tmp_path, [path.read_text() for path in tmp_path.glob("out/*/*.tex")])
+    log = compile_latex(tmp_path, [path.read_text() for path in tmp_path.glob("out/*/*.tex")])
+    assert "Overfull \\hbox" not in log
     for page in [*tmp_path.glob("out/*/*.md"), *tmp_path.glob("out/*/*.tex")]:
         assert not re.search(r"(B|τ|tau)\$?\\_[YTt]", page.read_text()), page
 
