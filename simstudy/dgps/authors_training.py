@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
+from threadpoolctl import threadpool_limits
 
 from simstudy.dgps.authors_generator import (
     DROPOUT,
@@ -58,7 +59,8 @@ def train(
         x.size, 0.0, x_cells(x), y_table(y), epoch, scales[..., 0], scales[..., 1],
         first, np.array(hidden), last,
     )  # fmt: skip
-    below, above = (generator.mean_at_cutoff(rng, side, TRUTH_DRAWS) for side in (False, True))
+    with threadpool_limits(1):  # threads that wait for a busy core take ten times as long
+        below, above = (generator.mean_at_cutoff(rng, side, TRUTH_DRAWS) for side in (False, True))
     return replace(generator, truth=above - below)
 
 
