@@ -95,8 +95,8 @@ def _finding(inputs: Inputs) -> str:
     lowest = 100 * summary.groupby("method")["coverage"].min()
     told = lowest.pop("bias_aware")
     return (
-        f"This search is ours: bias_aware, told the bound, is never found under {told:.0f}%, and "
-        f"each of the others falls to {lowest.max():.0f}% or less."
+        f"This search is ours: bias_aware, told the bound, is never found under {told:.1f}%, and "
+        f"each of the others falls to {lowest.max():.1f}% or less."
     )
 
 

@@ -1,0 +1,30 @@
+# The worst function that `simstudy stress` found for rdhonest, with a second derivative within 4. n = 500, x is
+# uniform on [-1, 1], the noise is normal with sd 0.1295, and the effect is 1.
+_target_: simstudy.dgps.spline.Spline
+study:
+  all: [rdhonest]
+  methods:
+    rdhonest: {}
+  settings: {}
+  reps: 4000
+  seed: 0
+  alpha: 0.05
+outcome:
+  left:
+    level: 0.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [1.38791117, 4.0, 4.0, 4.0, -2.083045148, 0.4644909913, 1.414521733, -0.04385718083, 0.005906949272]
+  right:
+    level: 1.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [-4.0, -4.0, -4.0, -4.0, -0.7909578863, -0.003430359689, -3.280670021, 0.5006666876, -1.391955688]
+support:
+  points: [-1.0, 1.0]
+  weights: null
+  width: 1.0
+n: 500
+noise: 0.1295
+correlation: 0.5
+bounds: {b_y: 4.0, b_t: 0.0}

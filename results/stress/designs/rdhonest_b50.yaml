@@ -1,0 +1,30 @@
+# The worst function that `simstudy stress` found for rdhonest, with a second derivative within 50. n = 500, x
+# is uniform on [-1, 1], the noise is normal with sd 0.1295, and the effect is 1.
+_target_: simstudy.dgps.spline.Spline
+study:
+  all: [rdhonest]
+  methods:
+    rdhonest: {}
+  settings: {}
+  reps: 4000
+  seed: 0
+  alpha: 0.05
+outcome:
+  left:
+    level: 0.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [-50.0, -50.0, -50.0, -50.0, 34.43297112, -6.104680943, -24.88762358, -2.596975104, -5.366280481]
+  right:
+    level: 1.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [50.0, 48.08928912, 50.0, 50.0, -50.0, -25.80690433, 5.769835931, -9.118705245, -15.12745192]
+support:
+  points: [-1.0, 1.0]
+  weights: null
+  width: 1.0
+n: 500
+noise: 0.1295
+correlation: 0.5
+bounds: {b_y: 50.0, b_t: 0.0}

@@ -1,0 +1,30 @@
+# The worst function that `simstudy stress` found for rdrobust, with a second derivative within 20. n = 500, x
+# is uniform on [-1, 1], the noise is normal with sd 0.1295, and the effect is 1.
+_target_: simstudy.dgps.spline.Spline
+study:
+  all: [rdrobust]
+  methods:
+    rdrobust: {}
+  settings: {}
+  reps: 4000
+  seed: 0
+  alpha: 0.05
+outcome:
+  left:
+    level: 0.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [20.0, 20.0, 20.0, 13.98632455, -20.0, 7.907798982, -0.3999205618, -5.25585087, -6.136931393]
+  right:
+    level: 1.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [-20.0, -20.0, -20.0, -2.377012623, 20.0, 5.608722094, -7.064165902, 2.833983427, 1.539470637]
+support:
+  points: [-1.0, 1.0]
+  weights: null
+  width: 1.0
+n: 500
+noise: 0.1295
+correlation: 0.5
+bounds: {b_y: 20.0, b_t: 0.0}

@@ -1,0 +1,30 @@
+# The worst function that `simstudy stress` found for rdrobust, with a second derivative within 25. n = 500, x
+# is uniform on [-1, 1], the noise is normal with sd 0.1295, and the effect is 1.
+_target_: simstudy.dgps.spline.Spline
+study:
+  all: [rdrobust]
+  methods:
+    rdrobust: {}
+  settings: {}
+  reps: 4000
+  seed: 0
+  alpha: 0.05
+outcome:
+  left:
+    level: 0.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [25.0, 25.0, 25.0, 0.2578274513, -25.0, 8.25200978, 3.162185699, -2.602229365, 5.156056881]
+  right:
+    level: 1.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [-25.0, -25.0, -25.0, -14.57322717, 25.0, -0.5998212586, -6.947032113, 15.69481741, -1.524031361]
+support:
+  points: [-1.0, 1.0]
+  weights: null
+  width: 1.0
+n: 500
+noise: 0.1295
+correlation: 0.5
+bounds: {b_y: 25.0, b_t: 0.0}
