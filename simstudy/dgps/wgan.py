@@ -45,7 +45,7 @@ def _digest(*paths: Path) -> str:
 @cache
 def _shipped_digest(folder: Path) -> str:
     """One for all nine, because the scenarios of a study share their code."""
-    return _digest(*filter(Path.exists, (folder / f"{name}.npz" for name in APPLICATIONS)))
+    return _digest(*(folder / f"{name}.npz" for name in APPLICATIONS))
 
 
 @lru_cache(maxsize=32)
