@@ -184,7 +184,7 @@ def _binned_figure(inputs: Inputs) -> Figure:
         grid[top].set_title(APPLICATIONS[name], fontsize=7.5)
         grid[top].set(ylabel="Mean")
         grid[top + 3].set(xlabel="Running variable", ylabel="SD")
-    grid[0].legend(fontsize=6.5)
+    grid[7].legend(fontsize=6.5, loc="upper right")  # a panel with room for it
     return figure
 
 

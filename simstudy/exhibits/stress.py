@@ -39,6 +39,8 @@ _NOTES = (
     "n = 500, x is uniform on [-1, 1], and the noise is normal with sd 0.1295. bias_aware is told "
     "the bound, and rdhonest takes it from its rule of thumb. Coverage is from fresh "
     "replicates, and the search spends about six fits for each.",
+    "Only bias_aware promises to cover for every such function. plrd, for one, bounds the third "
+    "derivative, and so leaves out a curvature that changes in steps, as these do.",
     UPPER_BOUND,
 )
 

@@ -7,35 +7,42 @@ from simstudy.reporting.table import Row, Table, number, percent
 
 _COMMON = {"_target_": "simstudy.methods.plrd.PartiallyLinear", "curvature": "common"}
 _COLUMNS = {"plrd": "plrd", "common": "Always one", "alt_c": "Always two"}
-_TITLE = "Coverage (%) and mean width of plrd on generators that follow the data closely"
+_METHODS = ["plrd", {"common": _COMMON}, "alt_c"]
+_RECIPES = ("Our recipe, which follows the data closely", "The authors' recipe, as in Table 1")
+_TITLE = "Coverage (%) and mean width of plrd, with one curvature and with two"
 _NOTES = (
     "plrd takes one curvature for both sides of the cutoff unless an F test at 0.1% rejects that. "
-    "Where it covers as if it always took one, and two curvatures (alt_c) restore its coverage, "
-    "the cause is a difference in curvature that the test misses. Where two do not help, the mean "
-    "is rougher near the cutoff than the bound B, which comes from a cubic over each whole side.",
-    "The generators are those of dgp=wgan with no recipe. Table 1 uses the authors' recipe.",
+    "Where two curvatures (alt_c) restore its coverage, the cause is a difference in curvature "
+    "that the test misses in some samples. Where two do not help, the mean is rougher near the "
+    "cutoff than the bound B, which comes from a cubic over each whole side.",
+    "The generators are those of dgp=wgan, with no recipe and with dgp.recipe=authors.",
 )
 
 
 def _table(inputs: Inputs) -> dict[str, Table]:
     rows = []
-    for design, summary in inputs.summary.groupby("design", sort=False):
+    for (study, design), summary in inputs.summary.groupby(["study", "design"], sort=False):
         summary = summary.set_index("method").loc[list(_COLUMNS)]
         shares = flagged([percent(100 * share) for share in summary["coverage"]], summary, 0.05)
         widths = (number(width, 3) for width in summary["mean_length"])
-        rows.append(Row((APPLICATIONS[str(design)],), (*shares, *widths)))
+        rows.append(
+            Row((APPLICATIONS[str(design)],), (*shares, *widths), _RECIPES[int(str(study))])
+        )
     columns = tuple((what, name) for what in ("Coverage", "Width") for name in _COLUMNS.values())
     return {"table": Table(_TITLE, ("Generator",), columns, tuple(rows), (UNDERCOVERAGE_NOTE,))}
 
 
 def _finding(inputs: Inputs) -> str:
-    coverage = 100 * inputs.summary.pivot(index="design", columns="method", values="coverage")
-    design = str(coverage["plrd"].idxmin())
-    own, one, two = coverage.loc[design, list(_COLUMNS)].to_numpy()
+    coverage = 100 * inputs.summary.pivot(
+        index=["study", "design"], columns="method", values="coverage"
+    )
+    coverage["restored"] = coverage["alt_c"] - coverage["plrd"]
+    most = coverage.reset_index().nlargest(1, "restored").iloc[0]
     return (
-        f"This is our own finding: plrd covers as little as {own:.0f}%, on the generator for "
-        f"{APPLICATIONS[design]}, where one curvature for both sides gives {one:.0f}% and two give "
-        f"{two:.0f}%."
+        "This is our own finding: plrd undercovers where its test misses that the two sides bend "
+        f"differently, as on a generator for {APPLICATIONS[str(most['design'])]}, where it covers "
+        f"{most['plrd']:.1f}%, one curvature for both sides gives {most['common']:.1f}%, and two "
+        f"give {most['alt_c']:.1f}%."
     )
 
 
@@ -43,7 +50,7 @@ EXHIBITS = [
     Exhibit(
         "plrd_undercoverage",
         _TITLE,
-        [Needs("wgan", ["plrd", {"common": _COMMON}, "alt_c"])],
+        [Needs("wgan", _METHODS), Needs("wgan", _METHODS, {"dgp.recipe": "authors"})],
         paper_reps=2000,
         quick_reps=100,
         extras=_table,
