@@ -102,7 +102,9 @@ def test_table_2_matches_print_but_for_four_sets(call, public, tmp_path):
     cells = pd.read_csv(tmp_path / "out/nr_2/comparison.csv")
     far = cells[~np.isclose(cells.ours, cells.published, rtol=0, atol=0.0015)]
     assert len(far.groupby(["sample", "b_t", "b_y"])) == 4
-    assert set(far.verdict) == {"known misprint"}
+    unknown = far.note.str.startswith("Unknown")  # only a traced cause makes a misprint
+    assert list(far.verdict[unknown]) == ["differs"] * 3
+    assert set(far.verdict[~unknown]) == {"known misprint"}
 
 
 def test_the_effective_sample_size_and_the_first_stage_follow_the_weights(call):
