@@ -32,13 +32,22 @@ _SUPPORTS = {
     "step6": "±1, ±7, …",
 }
 _APPENDIX_SETTINGS = "Settings: n = 30,006, search_variance=pointwise, eta=0.075, rot2_printed."
-_SEARCH = Known(
-    "not method.str.contains('(?:naive|us|rbc)$')",
-    None,
-    size=2.5,
-    misprint=False,
-    detail="All are bias-aware columns, and no other search for the bandwidth that we tried "
-    "explains them: see searches.md in the repository's results/nr_1.",
+_SEARCHES = (
+    Known(
+        "support == 'discrete' and not method.str.contains('(?:naive|us|rbc)$')",
+        "with a discrete x, print fits a search for the bandwidth under pointwise variances, "
+        "where ours pools them",
+        size=2.5,
+        misprint=False,
+        detail="See searches.md in the repository's results/nr_1.",
+    ),
+    Known(
+        "not method.str.contains('(?:naive|us|rbc)$')",
+        None,
+        size=2.5,
+        misprint=False,
+        detail="With a continuous x, no search that we tried comes clearly nearer to print.",
+    ),
 )
 _FLAT = Known(
     "support.str.startswith('step') and not method.str.contains('(?:naive|us|rbc)$')",
@@ -149,7 +158,7 @@ EXHIBITS = (
         [Needs("frd_continuous"), Needs("frd_discrete")],
         PAPER_REPS,
         1000,
-        _printed("nr_1_coverage", "coverage", [_SEARCH]),
+        _printed("nr_1_coverage", "coverage", _SEARCHES),
         pivot(
             ["τ_T", "B_Y", "B_T"],
             lambda cell: [f"{cell.tau_t:g}", f"{cell.b_y:g}", f"{cell.b_t:.1f}"],
