@@ -32,9 +32,10 @@ _SUPPORTS = {
     "step6": "±1, ±7, …",
 }
 _APPENDIX_SETTINGS = "Settings: n = 30,006, search_variance=pointwise, eta=0.075, rot2_printed."
+_BIAS_AWARE = "not method.str.contains('(?:naive|us|rbc)$')"
 _SEARCHES = (
     Known(
-        "support == 'discrete' and not method.str.contains('(?:naive|us|rbc)$')",
+        f"support == 'discrete' and {_BIAS_AWARE}",
         "with a discrete x, print fits a search for the bandwidth under pointwise variances, "
         "where ours pools them",
         size=2.5,
@@ -42,7 +43,7 @@ _SEARCHES = (
         detail="See searches.md in the repository's results/nr_1.",
     ),
     Known(
-        "not method.str.contains('(?:naive|us|rbc)$')",
+        _BIAS_AWARE,
         None,
         size=2.5,
         misprint=False,
@@ -50,7 +51,7 @@ _SEARCHES = (
     ),
 )
 _FLAT = Known(
-    "support.str.startswith('step') and not method.str.contains('(?:naive|us|rbc)$')",
+    f"support.str.startswith('step') and {_BIAS_AWARE}",
     "on a coarse support a stretch of bandwidths gives one set, and we report its middle",
     size="1.5 * (support == 'step3') + 3 * (support == 'step6')",  # half of the first stretch
     misprint=False,
