@@ -8,7 +8,6 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
-from threadpoolctl import threadpool_limits
 
 from simstudy.dgps.authors_generator import (
     DROPOUT,
@@ -17,7 +16,7 @@ from simstudy.dgps.authors_generator import (
     AuthorsGenerator,
     dropout_masks,
 )
-from simstudy.dgps.gan_training import TRUTH_DRAWS, Report, Tensor, torch_on_one_thread
+from simstudy.dgps.gan_training import TRUTH_DRAWS, Report, Tensor, one_thread
 from simstudy.dgps.generator import Array
 from simstudy.dgps.marginals import checked_columns, x_cells, y_table
 from simstudy.errors import InputError
@@ -45,7 +44,7 @@ def train(
         raise InputError(f"epochs must be 1 or more, not {epochs}.")
     rng, deadline = np.random.default_rng(seed), process_time() + 60 * minutes
     scores = np.column_stack([_normal_scores(x, rng), _normal_scores(y, rng)])
-    with torch_on_one_thread():
+    with one_thread():
         sides = [_Side(scores[rows], rng) for rows in (x < 0, x >= 0)]
         for epoch in range(1, epochs + 1):
             for side in sides:
@@ -59,7 +58,7 @@ def train(
         x.size, 0.0, x_cells(x), y_table(y), epoch, scales[..., 0], scales[..., 1],
         first, np.array(hidden), last,
     )  # fmt: skip
-    with threadpool_limits(1):  # threads that wait for a busy core take ten times as long
+    with one_thread():
         below, above = (generator.mean_at_cutoff(rng, side, TRUTH_DRAWS) for side in (False, True))
     return replace(generator, truth=above - below)
 

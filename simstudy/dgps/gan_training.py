@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
+from threadpoolctl import threadpool_limits
 
 from simstudy.dgps.generator import Array, TrainedGenerator, Weights, x_score
 from simstudy.dgps.marginals import checked_columns, x_cells, y_table
@@ -49,19 +50,18 @@ def train(
     centres = np.quantile(x, (np.arange(_X_CENTRES) + 0.5) / _X_CENTRES)
     bandwidth = float(np.abs(x - np.median(x)).mean()) * 0.75
     batches = _Batches(y, x_score(x, centres, bandwidth), x >= 0, rng)
-    with torch_on_one_thread():
+    with one_thread():
         layers = _fit(batches, rng, steps, report)
-
-    generator = TrainedGenerator(
-        x.size, 0.0, x_cells(x), centres, bandwidth, y_table(y), *batches.unscaled(layers)
-    )
-    below, above = (generator.mean_at(rng, 0.0, side, TRUTH_DRAWS) for side in (False, True))
+        generator = TrainedGenerator(
+            x.size, 0.0, x_cells(x), centres, bandwidth, y_table(y), *batches.unscaled(layers)
+        )
+        below, above = (generator.mean_at(rng, 0.0, side, TRUTH_DRAWS) for side in (False, True))
     return replace(generator, truth=above - below)
 
 
 @contextmanager
-def torch_on_one_thread() -> Iterator[None]:
-    """Quicker at these sizes, and the result does not depend on the cores."""
+def one_thread() -> Iterator[None]:
+    """For torch and BLAS. It is quicker at these sizes, and no result then depends on the cores."""
     try:
         import torch
     except ImportError:
@@ -71,7 +71,8 @@ def torch_on_one_thread() -> Iterator[None]:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield
+        with threadpool_limits(1):
+            yield
     finally:
         torch.set_num_threads(threads)
 
