@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from pydoc import locate
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def test_every_method_uses_an_extra_or_refuses_it_by_name(method, extra):
     fuzzy, definition = PACKAGED[method]["kind"] == "fuzzy", PACKAGED[method]
     options = {"method": method, "t": t if fuzzy else None, "ignore": None}
     options |= {name: 1 for name in ("b_y", "b_t") if definition.get(name) == "design"}
-    if not any(module in definition["_target_"] for module in ("optimized", "plrd", "as_printed")):
+    if hasattr(locate(definition["_target_"]), "h"):
         options["h"] = 0.8
     plain = simstudy.estimate(y, x, **options)
     ignoring = simstudy.estimate(y, x, **options | {"ignore": extra, extra: extras[extra]})
