@@ -41,10 +41,12 @@ def opening(printed: Printed, cells: pd.DataFrame, fewer_reps: int = 0) -> str:
         why = f"since {cause}" if cause else "for no known cause"
         clauses.append(f"{count} {'differs' if count == 1 else 'differ'} {why}")
     if count := counts[RECONSTRUCTED]:
-        medians = _medians(cells[cells["verdict"] == RECONSTRUCTED], printed.unit)
+        unjudged = cells[cells["verdict"] == RECONSTRUCTED]
+        medians, largest = (_distance(unjudged, how, printed.unit) for how in ("median", "max"))
         clauses.append(
             f"{count if judged else f'the {count} cells'} get no verdict, since "
-            f"{printed.why_reconstructed}, and lie {medians} from print by the median"
+            f"{printed.why_reconstructed}, and lie {medians} from print by the median, "
+            f"and at most {largest}"
         )
     sentence = "; ".join(filter(None, [*clauses, printed.reading]))
     return f"{sentence[0].upper()}{sentence[1:]}."
@@ -56,25 +58,29 @@ def _cause(printed: Printed, note: str) -> str:
 
 def _by_measure(cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The cells that are finite, ours and in print, with their `distance`."""
-    cells = cells.assign(distance=(cells["ours"] - cells["published"]).abs())
-    cells = cells[np.isfinite(cells["distance"])]
+    distance = (cells["ours"] - cells["published"]).abs()
+    if "measure" in cells:  # widths are in the units of each data set, so theirs is a percentage
+        distance = distance.mask(cells["measure"] == "width", 100 * distance / cells["published"])
+    cells = cells.assign(distance=distance)[np.isfinite(distance)]
     if "measure" not in cells:
         return {"": cells}
     groups = cells.groupby("measure", sort=False)
     return {_MEASURES.get(str(measure), str(measure)): rows for measure, rows in groups}
 
 
-def _medians(cells: pd.DataFrame, unit: str) -> str:
-    units = {"": unit, "coverage": "points in coverage"}
-    return " and ".join(
-        f"{rows['distance'].median():.2g} {units.get(name, f'in {name}')}".strip()
-        for name, rows in _by_measure(cells).items()
-    )
+def _distance(cells: pd.DataFrame, statistic: str, unit: str) -> str:
+    units = {"": f" {unit}", "coverage": " points in coverage", "width": "% in width"}
+    phrases = []
+    for name, rows in _by_measure(cells).items():
+        figure = float(f"{rows['distance'].agg(statistic):.2g}")
+        phrases.append(f"{figure:g}{units.get(name, f' in {name}')}".strip())
+    return " and ".join(phrases)
 
 
 def distances(cells: pd.DataFrame) -> Table:
     """By measure or, where cells have no verdict and there is one measure, by column too."""
-    groups = {name or "all": rows for name, rows in _by_measure(cells).items()}
+    names = {"": "all", "width": "width (%)"}
+    groups = {names.get(name, name): rows for name, rows in _by_measure(cells).items()}
     if list(groups) == ["all"] and (cells["verdict"] == RECONSTRUCTED).any():
         groups |= {str(name): rows for name, rows in groups["all"].groupby("method", sort=False)}
     rows = (

@@ -8,7 +8,10 @@ from simstudy.reporting.table import Row, Table, number, percent
 _COMMON = {"_target_": "simstudy.methods.plrd.PartiallyLinear", "curvature": "common"}
 _COLUMNS = {"plrd": "plrd", "common": "Always one", "alt_c": "Always two"}
 _METHODS = ["plrd", {"common": _COMMON}, "alt_c"]
-_RECIPES = ("Our recipe, which follows the data closely", "The authors' recipe, as in Table 1")
+_STUDIES = {
+    "Our recipe, which follows the data closely": Needs("wgan", _METHODS),
+    "The authors' recipe, as in Table 1": Needs("wgan", _METHODS, {"dgp.recipe": "authors"}),
+}
 _TITLE = "Coverage (%) and mean width of plrd, with one curvature and with two"
 _NOTES = (
     "plrd takes one curvature for both sides of the cutoff unless an F test at 0.1% rejects that. "
@@ -25,9 +28,8 @@ def _table(inputs: Inputs) -> dict[str, Table]:
         summary = summary.set_index("method").loc[list(_COLUMNS)]
         shares = flagged([percent(100 * share) for share in summary["coverage"]], summary, 0.05)
         widths = (number(width, 3) for width in summary["mean_length"])
-        rows.append(
-            Row((APPLICATIONS[str(design)],), (*shares, *widths), _RECIPES[int(str(study))])
-        )
+        recipe = list(_STUDIES)[int(str(study))]
+        rows.append(Row((APPLICATIONS[str(design)],), (*shares, *widths), recipe))
     columns = tuple((what, name) for what in ("Coverage", "Width") for name in _COLUMNS.values())
     return {"table": Table(_TITLE, ("Generator",), columns, tuple(rows), (UNDERCOVERAGE_NOTE,))}
 
@@ -50,7 +52,7 @@ EXHIBITS = [
     Exhibit(
         "plrd_undercoverage",
         _TITLE,
-        [Needs("wgan", _METHODS), Needs("wgan", _METHODS, {"dgp.recipe": "authors"})],
+        list(_STUDIES.values()),
         paper_reps=2000,
         quick_reps=100,
         extras=_table,

@@ -92,7 +92,7 @@ def test_the_opening_and_the_list_account_for_every_cell():
     assert opening(printed, cells) == (
         "Of 4 cells with a verdict, 1 agrees with print; 2 differ since the paper has a slip; "
         "1 differs for no known cause; 2 get no verdict, since their designs are a reconstruction, "
-        "and lie 0.4 from print by the median."
+        "and lie 0.4 from print by the median, and at most 0.6."
     )
     assert [(*row.labels, row.cells[-1], row.panel) for row in differences(cells).rows] == [
         ("1", "1.00", "Cause: The paper has a slip."),
