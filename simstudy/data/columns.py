@@ -227,7 +227,8 @@ class _Reading:
         named = {name: self._columns[f"where {name}"] for name in subsets.columns_in(condition)}
         verdicts = subsets.holds(condition, named, self._context)
         if not (verdicts == 1).any():
-            raise InputError(f"No row meets where={self._request.further.where}. Loosen it.")
+            where = self._request.further.where
+            raise subsets.NoRowsError(f"No row meets where={where}. Loosen it.")
         self._keep(verdicts != 0.5, "missing a value that where= needs")
         self._keep(verdicts[verdicts != 0.5] == 1, f"not where {self._request.further.where}")
 

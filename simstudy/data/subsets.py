@@ -21,6 +21,11 @@ from simstudy.data.tables import Column, plain, shown
 from simstudy.data.treatment import MEANINGS
 from simstudy.errors import InputError, unknown
 
+
+class NoRowsError(InputError):
+    """No row meets the condition."""
+
+
 SIGNS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
     ">=": operator.ge,

@@ -63,6 +63,11 @@ class SavedGenerator:
             raise InputError(
                 f"There is no generator at {path}. Check the path, or train one and save it there."
             ) from None
+        except KeyError:
+            raise InputError(
+                f"{path} is not a generator of this recipe. One of the authors' recipe needs "
+                "dgp.recipe=authors, and one of ours does not. Else train it and save it again."
+            ) from None
         except (OSError, EOFError, BadZipFile, LookupError, TypeError, ValueError) as error:
             raise InputError(
                 f"{path} is damaged, or is not a saved generator ({type(error).__name__}). "

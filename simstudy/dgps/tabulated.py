@@ -47,9 +47,13 @@ def _tabulated(file: str, content: str, variable: str, curvature: str) -> tuple[
 def _rows(file: Path, variable: str, curvature: str) -> tuple[Array, Array, Array]:
     """One function's bounds, x and means."""
     from simstudy.data.columns import Further, read_columns  # slow to import
+    from simstudy.data.subsets import NoRowsError
 
     own = Further(("bound",), where=f"variable == {variable} and curvature == {curvature}")
-    columns = read_columns(file, "mean", "x", None, "0", further=own)
+    try:
+        columns = read_columns(file, "mean", "x", None, "0", further=own)
+    except NoRowsError:
+        raise InputError("It has no rows. Add them.") from None
     (bounds,) = columns.covariates.values()
     if not isinstance(bounds, np.ndarray):
         raise InputError("bound must be a number.")

@@ -126,6 +126,11 @@ def test_bad_designs_are_refused(tmp_path):
             reader(str(tmp_path / "missing.npz"))
 
 
+def test_a_file_of_the_other_recipe_is_told_its_key():
+    with pytest.raises(InputError, match=r"needs dgp\.recipe=authors"):
+        WGAN(str(FOLDER / "authors/lee.npz"))
+
+
 @pytest.mark.parametrize("damage", ["empty", "text", "cut short", "other arrays", "wrong shape"])
 def test_damaged_files_are_refused(damage, tmp_path):
     path, lee = tmp_path / "generator.npz", WGAN("lee").generator
