@@ -212,8 +212,8 @@ def table(cells: pd.DataFrame, count: int, reps: int) -> Table:
     note = (
         f"The {len(cells) // len(WAYS)} bias-aware cells. Distance is the root mean square gap to "
         "print, in points, beyond Monte Carlo error. Each way changes one or two things in ours. "
-        f"Changes are measured on {reps:,} replicates, whose error makes a cell less likely to "
-        "count as differing, so go by the distance."
+        f"Changes are measured on {reps:,} replicates, and cells are counted by a normal test, "
+        "so the counts are not quite those of the exhibit's page: go by the distance."
     )
     title = "Table 1 under other ways of searching for the bandwidth"
     return Table(title, ("Search",), columns, tuple(rows), (note, check))

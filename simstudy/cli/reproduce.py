@@ -12,7 +12,7 @@ from simstudy.engine.study import MAX_REPS, Options
 from simstudy.errors import InputError, unknown, warn
 from simstudy.exhibits.comparison import RULE
 from simstudy.exhibits.exhibit import Asked, Exhibit
-from simstudy.exhibits.making import run_exhibit, stored_exhibit
+from simstudy.exhibits.making import NotStoredError, run_exhibit, stored_exhibit
 from simstudy.exhibits.overview import overview
 from simstudy.exhibits.registry import EXHIBITS
 from simstudy.exhibits.render import Rendered, render
@@ -67,7 +67,7 @@ def main(arguments: Arguments) -> int:
                 else run_exhibit(exhibit, asked, own)
             )
             made.append(render(found, asked.folder))
-        except MissingDataError as error:
+        except (MissingDataError, NotStoredError) as error:
             if len(chosen) == 1:
                 raise
             missed[exhibit.name] = str(error)

@@ -19,10 +19,10 @@ _MEASURES = {
     "lower": "lower end", "upper": "upper end",
 }  # fmt: skip
 _DOTS = {
-    AGREES: {"marker": "o", "color": "0.45", "s": 7, "linewidths": 0},
+    AGREES: {"marker": "o", "color": "0.7", "s": 7, "linewidths": 0},
     RECONSTRUCTED: {"marker": "o", "facecolors": "none", "edgecolors": COLOURS[0], "s": 10},
     MISPRINT: {"marker": "s", "facecolors": "none", "edgecolors": "black", "s": 20},
-    DIFFERS: {"marker": "x", "color": COLOURS[3], "s": 20},
+    DIFFERS: {"marker": "x", "color": COLOURS[3], "s": 26, "linewidths": 1.2},
 }
 
 
@@ -119,11 +119,11 @@ def _in_words(texts: Iterable[str]) -> tuple[str, ...]:
     return tuple(words.get(text, text) for text in texts)
 
 
-def against_print(cells: pd.DataFrame) -> Figure:
-    """A panel for each measure. A cell that equals print lies on the line."""
+def against_print(cells: pd.DataFrame, measure: str = "") -> Figure:
+    """A panel for each measure; `measure` names an only one. Agreement lies on the line."""
     groups = _by_measure(cells)
     columns = 2 if len(groups) == 4 else min(len(groups), 3)
-    figure, grid = sheet(-(-len(groups) // columns), columns, {1: 3.4, 2: 2.7, 3: 2.0}[columns])
+    figure, grid = sheet(-(-len(groups) // columns), columns, {1: 3.4, 2: 2.7, 3: 2.3}[columns])
     legend = {}
     for axes, (name, rows) in zip(grid, groups.items(), strict=False):
         for verdict, dots in _DOTS.items():
@@ -136,11 +136,12 @@ def against_print(cells: pd.DataFrame) -> Figure:
         elif name == "centre" and abs(both).max() > 20 * (typical := np.median(abs(both))):
             axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
             axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
+            axes.tick_params("x", labelrotation=90)
         else:
             axes.locator_params(nbins=3 if columns > 2 else 5)
         ends = [both.min(), both.max()]
         axes.plot(ends, ends, color="0.7", linewidth=0.7, zorder=0)
-        axes.set(title=name[:1].upper() + name[1:], xlabel="Print", ylabel="Ours")
+        axes.set(title=name[:1].upper() + name[1:] or measure, xlabel="Print", ylabel="Ours")
         axes.set_box_aspect(1)
     for axes in grid[len(groups) :]:
         axes.set_visible(False)

@@ -77,7 +77,8 @@ class Printed:
     shown: Sequence[str] = ()  # further columns of ours that the layout needs
     why_reconstructed: str = "their designs are a reconstruction"
     unit: str = ""  # of a distance from print, if the cells have one measure
-    reading: str = ""  # a clause for the opening sentence, if ours do not follow the paper's text
+    measure: str = ""  # its name, for the plot
+    reading: str = ""  # a last clause for the opening sentence
     # By query: a note, whatever the verdict.
     remarks: Mapping[str, str] = field(default_factory=dict)
 

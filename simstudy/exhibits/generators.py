@@ -1,5 +1,6 @@
 """The trained generators beside the data that they imitate."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
 from math import hypot
@@ -26,7 +27,7 @@ _LARGE = 3_000_000  # for the jump
 _BINS = 8  # on each side
 _DIRECTIONS = 16
 _ORDER = 4  # of the polynomial that a generator is compared with
-_RECIPES: dict[Recipe, str] = {None: "Ours", "authors": "The authors'"}
+_RECIPES: dict[Recipe, str] = {None: "Our recipe", "authors": "Authors' recipe"}
 
 
 class Data(NamedTuple):
@@ -124,7 +125,7 @@ def _distances(seed: int) -> Table:
         f"The polynomial has order {_ORDER} and normal errors on each side, and the data's own x. "
         "Resamples of the data show what chance gives."
     )
-    columns = *(("Recipe", name) for name in _RECIPES.values()), ("Polynomial",), ("Resample",)
+    columns = *(("Generator", name) for name in _RECIPES.values()), ("Polynomial",), ("Resample",)
     title = "Each generator's distance from its data"
     return Table(title, ("Application",), columns, tuple(rows), (note,))
 
@@ -145,9 +146,10 @@ def _truths(seed: int) -> Table:
     return Table("Each generator's true jump", ("Application",), columns, tuple(rows), (note,))
 
 
-def _binned_table(seed: int) -> Table:
+def _binned_table(seed: int, names: Sequence[str]) -> Table:
     rows = []
-    for name, (theirs, *ours) in _all_binned(seed).items():
+    for name in names:
+        theirs, *ours = _all_binned(seed)[name]
         error = theirs["sd"] / np.sqrt(theirs["count"])
         figures = [theirs["mean"], error, *(one["mean"] for one in ours)]
         figures += [one["sd"] for one in (theirs, *ours)]
@@ -164,8 +166,13 @@ def _binned_table(seed: int) -> Table:
 
 
 def _tables(inputs: Inputs) -> dict[str, Table]:
-    makers = {"table": _distances, "truths": _truths, "binned": _binned_table}
-    return {name: make(inputs.seed) for name, make in makers.items()}
+    tables, names = (
+        {"table": _distances(inputs.seed), "truths": _truths(inputs.seed)},
+        [*APPLICATIONS],
+    )
+    for page in range(3):  # three data sets fill a page
+        tables[f"binned_{page + 1}"] = _binned_table(inputs.seed, names[3 * page :][:3])
+    return tables
 
 
 def _binned_figure(inputs: Inputs) -> Figure:

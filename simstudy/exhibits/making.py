@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from time import monotonic
@@ -23,6 +24,10 @@ from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
 from simstudy.reporting.progress import open_progress
 
 RECORD, COMPARISON = "exhibit.json", "comparison.csv"
+
+
+class NotStoredError(InputError):
+    """There is nothing to redraw."""
 
 
 @dataclass(frozen=True)
@@ -65,10 +70,7 @@ def run_exhibit(exhibit: Exhibit, asked: Asked, designs: str | None = None) -> M
         inputs = replace(inputs, summary=exhibit.simulation(asked))
         seconds += asked.jobs * (monotonic() - started)
 
-    if designs is not None:  # so that the folder says what its verdicts rest on
-        asked.folder.mkdir(parents=True, exist_ok=True)
-        given = Path(designs).expanduser()
-        (asked.folder / f"designs{given.suffix}").write_bytes(given.read_bytes())
+    _keep_designs(designs, asked.folder)
     words = [f"exhibit={exhibit.name}", *([f"reps={asked.reps}"] if asked.reps else [])]
     words += [f"seed={asked.seed}", *([f"designs={designs}"] if designs else [])]
     command = shlex.join(["python", "-m", "simstudy", "reproduce", *words])
@@ -77,6 +79,17 @@ def run_exhibit(exhibit: Exhibit, asked: Asked, designs: str | None = None) -> M
     )
     ours = None if exhibit.printed is None else exhibit.printed.ours(inputs)
     return _compared(exhibit, inputs, ours, provenance)
+
+
+def _keep_designs(designs: str | None, folder: Path) -> None:
+    """The folder says what its verdicts rest on, so the copy of an earlier table goes."""
+    content = None if designs is None else Path(designs).expanduser().read_bytes()
+    with suppress(FileNotFoundError, ValueError, KeyError):
+        earlier = json.loads((folder / RECORD).read_text(encoding="utf-8"))["designs"]
+        (folder / f"designs{Path(earlier).suffix}").unlink()
+    if designs is not None and content is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"designs{Path(designs).suffix}").write_bytes(content)
 
 
 def _on(exhibit: Exhibit, designs: str | None) -> Exhibit:
@@ -138,7 +151,7 @@ def stored_exhibit(exhibit: Exhibit, folder: Path) -> Made:
         ours = pd.read_csv(folder / COMPARISON) if exhibit.printed and exhibit.simulates else None
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         problem = "lacks files, or is from release 0.1.0" if folder.exists() else "does not exist"
-        raise InputError(
+        raise NotStoredError(
             f"{folder} {problem}. Name another out, or run it without redraw=true."
         ) from None
     if not exhibit.simulates:

@@ -50,15 +50,19 @@ _SEARCHES = (
         detail="With a continuous x, no search that we tried comes clearly nearer to print.",
     ),
 )
-_FLAT = Known(
-    f"support.str.startswith('step') and {_BIAS_AWARE}",
-    "on a coarse support a stretch of bandwidths gives one set, and we report its middle",
-    size="1.5 * (support == 'step3') + 3 * (support == 'step6')",  # half of the first stretch
-    misprint=False,
+_FLAT = tuple(
+    Known(
+        f"support == '{support}' and {_BIAS_AWARE} and {second} <= published <= {third} "
+        f"and {second} <= ours <= {third}",
+        "on a coarse support a stretch of bandwidths gives one set, and we report its middle",
+        size=(third - second) / 2,
+        misprint=False,
+    )
+    for support, (second, third) in {"step3": (4, 7), "step6": (7, 13)}.items()  # points of |x|
 )
 _AS_WRITTEN = "Delta method, as in the text"
 _S4_FORMS = {"ar": FORMS["ar"], "dm": "Delta method, as it fits print"}
-_OUR_INFERENCE = "Our inference: the interval is not moved to the estimate, as appendix F would."
+_OUR_INFERENCE = "Our inference: appendix F moves the interval to the estimate, and print does not."
 _TRUE: dict[str, Any] = {"b_y": "design", "b_t": "design"}
 _UNMOVED = {
     f"unmoved_{variant}": {"_target_": "simstudy.methods.as_printed.Unmoved", **bounds}
@@ -83,6 +87,7 @@ def _printed(file: str, measure: str, known: Sequence[Known] = ()) -> Printed:
         lambda inputs: simulated(inputs.summary, {measure: measure}),
         known,
         unit="points" if measure == "coverage" else "years",
+        measure="Coverage (%)" if measure == "coverage" else "Mean bandwidth (years)",
     )
 
 
@@ -133,10 +138,17 @@ def _s4_as_written(inputs: Inputs) -> dict[str, Table]:
     ours = cells["coverage"].map(lambda share: percent(100 * share))
     texts = ours + " [" + cells["published"].map(percent) + "]"
     layout = _appendix_layout(lambda cell: (_AS_WRITTEN, _column(cell)[1]))
-    distance = (100 * cells["coverage"] - cells["published"]).abs().median()
+    keys = ["support", "treatment_curvature", "outcome_curvature", "method", "published"]
+    unmoved = cells[keys].merge(_s4_cells(inputs), how="left")
+    written = (100 * cells["coverage"] - cells["published"]).abs()
+    fitting = (unmoved["ours"] - unmoved["published"]).abs()
+    inner = ~cells["published"].isin([0, 100])
     note = (
         "These are opt_dm, which is centred at the estimate, and is the one to use. The printed "
-        f"figures are in square brackets, and lie {distance:.1f} points from them by the median."
+        f"figures are in square brackets. They lie {written.median():.1f} points from these by the "
+        f"median, and {fitting.median():.1f} from the other reading. Over the {inner.sum()} cells "
+        f"that are not printed as 0 or 100, that is {written[inner].median():.1f} and "
+        f"{fitting[inner].median():.1f}."
     )
     title = "Noack and Rothe, Table S4: the delta-method columns as the paper's text has them"
     return {"as_written": replace(layout(cells.assign(text=texts)), title=title, notes=(note,))}
@@ -179,7 +191,7 @@ EXHIBITS = (
     _appendix_table(
         "nr_s2",
         "Noack and Rothe, Table S2: mean bandwidths",
-        _printed("nr_s2_bandwidth", "bandwidth", [_FLAT]),
+        _printed("nr_s2_bandwidth", "bandwidth", _FLAT),
         "all",
         200,
         _APPENDIX_SETTINGS,
@@ -229,6 +241,7 @@ EXHIBITS = (
             lambda: read_published("nr_s4_coverage"),
             _s4_cells,
             unit="points",
+            measure="Coverage (%)",
             reading="the delta-method columns are read as an interval that was never moved to the "
             "estimate, which is our inference",
             remarks={"method.str.startswith('opt_dm')": _OUR_INFERENCE},

@@ -90,7 +90,10 @@ def _figures_in_text(inputs: Inputs) -> dict[str, Table]:
                     _PANELS[name],
                 )
             )
-    note = "Lower bounds use the nearest triple of support points on each side."
+    note = (
+        "Lower bounds use the nearest triple of support points on each side. These figures get no "
+        "verdict, and a last digit can differ."
+    )
     return {
         "text": Table(
             "The figures in the text of section 8",
@@ -141,6 +144,7 @@ EXHIBITS = (
                     "(measure == 'upper' and abs(ours + 2.650) < 0.001))",
                     "the printed real line misses the hole (−2.650, −1.945)",
                     size=inf,  # print has no end there, so the query holds ours to its place
+                    detail="The set runs from its lower end through infinity to its upper end.",
                 ),
                 Known(
                     "measure == 'lower' and ((sample == 'full' and b_t == 0.14 and b_y == 0) or "

@@ -25,6 +25,8 @@ _RETRAINED = f"design in {list(APPLICATIONS)}"
 _FOLD_DRAWS = 20
 _AUTHORS = {"dgp.recipe": "authors"}
 _RECIPE = "The generators follow the authors' recipe."
+_UNDERCOVERS = "plrd undercovers on some of those generators, and plrd_undercoverage shows why"
+_ABLATIONS = {f"alt_{letter}": f"Alt. ({letter})" for letter in "abcd"}
 _NEIGHBOURS = Needs("cct", overrides={"dgp.design": "noise", "settings.vce": "nn"})
 _HC1 = Needs("cct", overrides={"dgp.design": [f"setting{i}" for i in range(1, 5)]})
 _TABLE_2 = (
@@ -72,9 +74,12 @@ def _study_table(
         known,
         _RETRAINED,
         why_reconstructed="their generators are retrained",
+        reading=_UNDERCOVERS if any(needs.dgp == "wgan" for needs in studies) else "",
     )
     layout = pivot(
-        ["Design"], lambda c: [_ROWS[c.design]], lambda c: [c.method, c.measure.capitalize()]
+        ["Design"],
+        lambda c: [_ROWS[c.design]],
+        lambda c: [_ABLATIONS.get(c.method, c.method), c.measure.capitalize()],
     )
     title = f"Ghosh, Imbens and Wager, {title}"
     return Exhibit(name, title, studies, 10_000, quick, printed, layout, notes=[note])
@@ -141,7 +146,10 @@ EXHIBITS = (
         "plrd_4_ablation",
         [Needs("wgan", "plrd_ablations_authors", _AUTHORS), Needs("cct", "plrd_ablations_authors")],
         100,
-        f"{_RECIPE} alt_a, alt_b and alt_d are as they ran them: the methods alt_a_authors, "
-        "alt_b_authors and alt_d_authors.",
+        f"{_RECIPE} The columns (a) to (d) are the methods alt_a_authors (a local line with an "
+        "inflated critical value), alt_b_authors (a local quadratic), alt_c (plrd with two "
+        "curvatures) and alt_d_authors (a bound on the second derivative). On the standard "
+        "designs, print's (b) fits an interval around the local linear estimate, as here. On the "
+        "generators it is nearer to alt_b, which is centred at its own estimate.",
     ),
 )

@@ -72,8 +72,9 @@ def render(made: Made, folder: Path) -> Rendered:
         if exhibit.figure is not None:
             figure = captioned(exhibit.figure(inputs), exhibit.title, " ".join(notes))
             save_figure(figure, folder / FIGURE)
-        if cells is not None:
-            account.against_print(cells).savefig(folder / f"{AGAINST_PRINT}.png", dpi=130)
+        if exhibit.printed is not None and cells is not None:
+            plot = account.against_print(cells, exhibit.printed.measure)
+            plot.savefig(folder / f"{AGAINST_PRINT}.png", dpi=130)
     rendered = Rendered(exhibit, folder, provenance, _opening(made), notes, tables, about_print)
     (folder / "README.md").write_text(subscripted(_page(rendered), "md"), encoding="utf-8")
     return rendered

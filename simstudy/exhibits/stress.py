@@ -94,7 +94,7 @@ def _figure(inputs: Inputs) -> Figure:
 
 def _finding(inputs: Inputs) -> str:
     summary = inputs.summary
-    lowest = 100 * summary.groupby("method")["coverage"].min()
+    lowest = 100 * summary.groupby("method")[["coverage", "second_seed"]].min().min(axis=1)
     told = lowest.pop("bias_aware")
     return (
         f"This search is ours: bias_aware, told the bound, is never found under {told:.1f}%, and "

@@ -74,7 +74,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def captioned(figure: Figure, title: str, note: str) -> Figure:
     """It grows to hold them, so that the panels keep their size."""
-    title, note = textwrap.fill(title, 88), textwrap.fill(note, 122)
+    title, note = textwrap.fill(title, 88), textwrap.fill(note.replace("seed ", "seed\xa0"), 122)
     figure.suptitle(subscripted(title, "figure"), fontsize=9)
     if note:
         figure.supxlabel(subscripted(note, "figure"), fontsize=7, color="0.3")

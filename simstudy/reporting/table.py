@@ -50,7 +50,8 @@ def number(value: float, decimals: int | None = None) -> str:
 
 def percent(value: float) -> str:
     """A percentage in at most four characters."""
-    return number(value, 1).replace("100.0", "100")
+    # A tie, such as 1,477 of 2,000, rounds one way however it was computed.
+    return number(round(value, 9), 1).replace("100.0", "100")
 
 
 def label(value: object) -> str:

@@ -49,6 +49,8 @@ def draw_coverage(
             axes.minorticks_off()
         if bounds.size <= 8:
             axes.set_xticks(bounds, [f"{bound:g}" for bound in bounds])
+            if (bounds[1:] < 1.3 * bounds[:-1]).any():  # their labels would touch
+                axes.tick_params("x", labelrotation=90)
         axes.set(title=title, xlabel=f"Bound on the {derivative} derivative")
     low, _ = both[0].get_ylim()
     both[0].set(ylabel="Coverage (%)", ylim=(max(low, 0), 100))

@@ -65,6 +65,7 @@ def test_a_table_of_the_reconstruction_gives_its_samples(tmp_path, support):
         (lambda t: t[t.variable == "outcome"], "the treatment with low curvature: Unknown value"),
         (lambda t: t.assign(mean=t["mean"].where(abs(t.x - 3) > 0.6)), "steps of at most 1"),
         (lambda t: t.assign(mean=t["mean"] + 0.01 * (t.x == 7.5)), "at x = 7.5, above its bound"),
+        (lambda t: t.query("variable == 'outcome' or curvature != 'low'"), "no rows. Add them"),
         (lambda t: t[::-1], "the limit from below"),
         (lambda t: t.assign(mean=t["mean"] + 0.03 * t.x), "Give probabilities"),
         (lambda t: t.drop_duplicates(["variable", "curvature", "x"]), "two rows at x = 0"),
@@ -104,3 +105,5 @@ def test_an_exhibit_on_given_designs_has_verdicts_and_can_be_redrawn(call, tmp_p
     assert record["command"].endswith("'designs=my designs.csv'")
     call(*words, "redraw=true")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out/nr_s2/comparison.csv"), cells)
+    call(*words, "reps=2", "n_jobs=1")
+    assert not (tmp_path / "out/nr_s2/designs.csv").exists()
