@@ -1,7 +1,7 @@
 """Partially linear RD inference: Algorithm 1 of Ghosh, Imbens and Wager."""
 
 from collections.abc import Sequence
-from math import inf, sqrt
+from math import inf, isnan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from simstudy.inference.sample.points import Points, Y
 from simstudy.inference.sample.support import COUNT
 
 _MOST_SPLITS = 300
+_ERRORS = 1.96  # the standard errors that B adds to the estimate
 _AGREEMENT = 1.05  # the folds' B, and their σ², may differ by this factor
 
 
@@ -82,14 +83,9 @@ def plrd(
         raise InputError("Too few distinct x: a cubic needs 4 on each side. Use bsd or rdhonest.")
     if floor == 0:
         raise InputError("y is constant, so there is no jump to estimate. Check the column.")
-    try:
-        p_value = fold_sums.curvature_p_value(whole)
-        common = p_value >= level if common is None else common
-        split = _split(y, z, rng, derivative, common, floor)
-    except np.linalg.LinAlgError:
-        raise InputError(
-            "x is too tightly clustered to fit a cubic. Use bsd or rdhonest."
-        ) from None
+    p_value = _defined(fold_sums.curvature_p_value(whole))
+    common = p_value >= level if common is None else common
+    split = _split(y, z, rng, derivative, common, floor)
 
     variances = [fold_sums.linear_variance(fold) for fold in split.sums]
     if derivative == 3 and max(variances) > _AGREEMENT * min(variances):
@@ -144,9 +140,7 @@ def _split(
         folds = random_half(rng, y.size)
         sums = fold_sums.fold_sums(y, z, folds)
         if fold_sums.fewest_distinct(sums) > derivative:
-            bounds = [
-                max(fold_sums.derivative_bound(fold, derivative, common), floor) for fold in sums
-            ]
+            bounds = fold_bounds(sums, derivative, common, _ERRORS, floor)
             if max(bounds) <= _AGREEMENT * min(bounds):
                 return _Split(folds, sums, bounds)
             usable = _Split(folds, sums, [max(bounds)] * 2)
@@ -155,12 +149,24 @@ def _split(
     return usable
 
 
+def fold_bounds(sums: Array, order: int, common: bool, errors: float, floor: float) -> list[float]:
+    """Each fold's own B: its estimate plus so many standard errors, or else the floor."""
+    own = (fold_sums.derivative_bound(sums[fold], order, common, errors) for fold in range(2))
+    return [max(_defined(bound), floor) for bound in own]
+
+
+def _defined(figure: float) -> float:
+    if isnan(figure):
+        raise InputError("x is too tightly clustered to fit a cubic. Use bsd or rdhonest.")
+    return figure
+
+
 def random_half(rng: Generator, n: int) -> NDArray[np.bool_]:
     """Coin tosses, evened out at random: as uniform as a shuffle, and ten times quicker."""
     half = np.unpackbits(np.frombuffer(rng.bytes(n // 8 + 1), np.uint8), count=n).view(np.bool_)
     excess = np.count_nonzero(half) - n // 2
-    larger = np.flatnonzero(half == (excess > 0))
-    half[rng.choice(larger, abs(excess), replace=False)] = excess < 0
+    larger = (half if excess > 0 else ~half).nonzero()[0]
+    half[larger[rng.choice(larger.size, abs(excess), replace=False)]] = excess < 0
     return half
 
 

@@ -1,17 +1,15 @@
 """PLRD's global polynomials, of degree up to 3, from one pass over the rows for each split."""
 
-from math import factorial, sqrt
+from math import gamma, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import fdtrc
 
-from simstudy.inference.numerics.jit import Array, compiled
+from simstudy.inference.numerics.jit import Array, allocating, compiled
 
 # For each side, *sums* hold Σ z^j for j <= 6, Σ z^j·y for j <= 3, Σ y², and the distinct z.
 _COUNT, _WITH_Y, _SQUARES, _DISTINCT = 0, 7, 11, 12
-_HANKEL = np.add.outer(np.arange(4), np.arange(4))
 
 
 @compiled
@@ -32,60 +30,74 @@ def fold_sums(y: Array, z: Array, folds: NDArray[np.bool_]) -> Array:
     return sums
 
 
-def fewest_distinct(sums: Array) -> int:
-    return int(sums[..., _DISTINCT].min())
+@compiled
+def fewest_distinct(sums: Array) -> float:
+    """On any side of one fold, or of both."""
+    fewest = np.inf
+    for distinct in sums.ravel()[_DISTINCT :: _DISTINCT + 1]:
+        fewest = min(fewest, distinct)
+    return fewest
 
 
 class _Fit(NamedTuple):
+    """It is NaN if the regressors are collinear."""
+
     top: float  # the last coefficient
     se: float  # its classical standard error
     residual_squares: float
 
 
-def _least_squares(gram: Array, with_y: Array, squares: float, n: float) -> _Fit:
-    inverse = np.linalg.inv(gram)
-    coefficients = inverse @ with_y
-    residual = max(float(squares - coefficients @ with_y), 0.0)
-    return _Fit(
-        coefficients[-1],
-        sqrt(residual / max(n - with_y.size, 1) * abs(inverse[-1, -1])),
-        residual,
-    )
+@allocating
+def _fit(sums: Array, order: int) -> _Fit:
+    """A polynomial on the sides that `sums` has. Two share all but their lines: PLRD (10)."""
+    own = 2 * (len(sums) - 1)  # the second side's line comes first
+    size = own + order + 1
+    products, n = np.zeros((size + 1, size + 1)), 0.0  # of the regressors and, last, y
+    for s, side in enumerate(sums):
+        for a in range(order + 1):
+            row = a if s > 0 and a < 2 else own + a
+            for b in range(order + 1):
+                products[row, b if s > 0 and b < 2 else own + b] += side[a + b]
+            products[row, size] += side[_WITH_Y + a]
+        products[size, size] += side[_SQUARES]
+        n += side[_COUNT]
+    for k in range(size):  # take each regressor out of those after it, and out of y
+        if products[k, k] == 0:
+            return _Fit(np.nan, np.nan, np.nan)
+        for i in range(k + 1, size + 1):
+            for j in range(i, size + 1):
+                products[i, j] -= products[k, i] * products[k, j] / products[k, k]
+    residual, rest = max(products[size, size], 0.0), products[size - 1, size - 1]
+    se = sqrt(residual / max(n - size, 1) / abs(rest))
+    return _Fit(products[size - 1, size] / rest, se, residual)
 
 
-def _one_side(sums: Array, order: int) -> _Fit:
-    gram = sums[_HANKEL[: order + 1, : order + 1]]
-    return _least_squares(gram, sums[_WITH_Y : _WITH_Y + order + 1], sums[_SQUARES], sums[_COUNT])
-
-
-def _common_curvature(sums: Array) -> _Fit:
-    """A line on each side, with common quadratic and cubic terms: PLRD (10)."""
-    gram, with_y = np.zeros((6, 6)), np.zeros(6)
-    for side, columns in zip(sums, ([0, 1, 4, 5], [2, 3, 4, 5]), strict=True):
-        gram[np.ix_(columns, columns)] += side[_HANKEL]
-        with_y[columns] += side[_WITH_Y:_SQUARES]
-    return _least_squares(gram, with_y, sums[:, _SQUARES].sum(), sums[:, _COUNT].sum())
-
-
-def derivative_bound(sums: Array, order: int, common: bool, errors: float = 1.96) -> float:
+@compiled
+def derivative_bound(sums: Array, order: int, common: bool, errors: float) -> float:
     """The size of derivative `order`, plus so many standard errors (PLRD footnote 15)."""
-    fits = [_common_curvature(sums)] if common else [_one_side(side, order) for side in sums]
-    return factorial(order) * max(abs(fit.top) + errors * fit.se for fit in fits)
+    largest = 0.0
+    for s in range(1 if common else 2):
+        fit = _fit(sums if common else sums[s : s + 1], order)
+        largest = np.maximum(largest, abs(fit.top) + errors * fit.se)  # which keeps a NaN
+    return gamma(order + 1.0) * largest
+
+
+@compiled
+def _residual_squares(sums: Array, order: int, common: bool) -> float:
+    if common:
+        return _fit(sums, order).residual_squares
+    return _fit(sums[:1], order).residual_squares + _fit(sums[1:], order).residual_squares
 
 
 def linear_variance(sums: Array) -> float:
     """The residual variance about a straight line on each side."""
-    return float(
-        sum(_one_side(side, 1).residual_squares for side in sums) / (sums[:, _COUNT].sum() - 4)
-    )
+    return float(_residual_squares(sums, 1, False) / (sums[:, _COUNT].sum() - 4))
 
 
 def curvature_p_value(sums: Array) -> float:
     """The F test of common against separate cubics (PLRD appendix A)."""
-    separate, degrees = (
-        sum(_one_side(side, 3).residual_squares for side in sums),
-        sums[:, _COUNT].sum() - 8,
-    )
-    gain = max(_common_curvature(sums).residual_squares - separate, 0.0)
+    separate, degrees = _residual_squares(sums, 3, False), sums[:, _COUNT].sum() - 8
+    gain = max(_residual_squares(sums, 3, True) - separate, 0.0)
     rounding = 1e-12 * sums[:, _SQUARES].sum()  # keeps the ratio meaningful on data with no noise
-    return float(fdtrc(2, degrees, gain / 2 / ((separate + rounding) / degrees)))
+    # With two restrictions, the tail of F has a closed form.
+    return float(np.exp(-degrees / 2 * np.log1p(gain / (separate + rounding))))

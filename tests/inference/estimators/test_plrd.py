@@ -38,7 +38,7 @@ def test_cubic_fits_and_the_curvature_test_equal_statsmodels():
     sides = [OLS(y[s], powers[s]).fit() for s in (x < 0, x >= 0)]
     for is_common, fits in ((True, [common]), (False, sides)):
         expected = max(6 * (abs(fit.params[-1]) + 1.96 * fit.bse[-1]) for fit in fits)
-        assert fold_sums.derivative_bound(sums, 3, is_common) == pytest.approx(expected)
+        assert fold_sums.derivative_bound(sums, 3, is_common, 1.96) == pytest.approx(expected)
     assert fold_sums.curvature_p_value(sums) == pytest.approx(
         separate.compare_f_test(common)[1], rel=1e-5
     )
