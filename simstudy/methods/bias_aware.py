@@ -25,7 +25,7 @@ from simstudy.methods.base import (
     local_polynomial_of,
     require_bandwidth,
 )
-from simstudy.methods.bounds import BoundedMethod, Pair, pair
+from simstudy.methods.bounds import BoundedMethod, Pair, bounds_of_all, pair
 from simstudy.methods.forms import Procedures
 
 _COSTLY_FLOOR = 1.25
@@ -155,13 +155,9 @@ class BiasAware(BoundedMethod):
     def together(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
     ) -> Callable[[Sample], Array]:
-        local, each = self._local(context.alpha), [v.bounds(context) for v in variants]
-
-        def intervals(sample: Sample) -> Array:
-            bounds = np.array([bound for of in each for bound in of(sample)]).reshape(len(each), -1)
-            return local_intervals(sample, local, bounds, with_ratio, tests)
-
-        return intervals
+        local = self._local(context.alpha)
+        bounds = bounds_of_all(variants, local.polynomial.order + 1, context)
+        return lambda sample: local_intervals(sample, local, bounds(sample), with_ratio, tests)
 
 
 def _each_row_a_cluster(sample: Sample) -> Sample:

@@ -1,17 +1,20 @@
 """Bounds on a derivative: numbers, rules of thumb, or the design's true ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal
+
+import numpy as np
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import Bounds
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import Interval
-from simstudy.inference.smoothness.rules_of_thumb import RULES, rule_of_thumb
+from simstudy.inference.smoothness.rules_of_thumb import RULES, rule_of_thumb, rules_of_thumb
 from simstudy.methods.base import Capabilities
 from simstudy.methods.forms import JumpMethod
 
@@ -42,10 +45,14 @@ class BoundedMethod(JumpMethod):
     def idle_settings(self) -> dict[str, str]:
         return {} if self.fuzzy else {"b_t": "it is for sharp designs"}
 
+    def given_bounds(self, context: Context) -> tuple[str | Pair, str | Pair]:
+        """For y and for t: a rule's name, or the bounds below and above the cutoff."""
+        on_y = _given("b_y", self.b_y, context)
+        return on_y, _given("b_t", self.b_t, context) if self.fuzzy else (0.0, 0.0)
+
     def bounds(self, context: Context) -> Callable[[Sample], Bounds]:
         factor, derivative = self.bound_factor, self.capabilities.bounded_derivative
-        on_y = _given("b_y", self.b_y, context)
-        on_t = _given("b_t", self.b_t, context) if self.fuzzy else (0.0, 0.0)
+        on_y, on_t = self.given_bounds(context)
 
         def by_rule(sample: Sample) -> Bounds:
             if sample.covariates is not None:
@@ -72,6 +79,29 @@ class BoundedMethod(JumpMethod):
             if setting in RULES:
                 details[f"{name}_rule"] = setting
         return details
+
+
+def bounds_of_all(
+    methods: Sequence[BoundedMethod], derivative: int, context: Context
+) -> Callable[[Sample], Array]:
+    """The methods' `bounds` on a plain sample, a row for each."""
+    scales = np.array([[method.bound_factor] * 4 for method in methods])
+    places = np.zeros(scales.shape, np.intp)  # in the flattened table of the rules
+    by_rule, needed = np.zeros(scales.shape, bool), set()
+    for row, method in enumerate(methods):
+        for variable, bound in enumerate(method.given_bounds(context)):
+            own = row, slice(2 * variable, 2 * variable + 2)
+            if isinstance(bound, str):
+                places[own], by_rule[own] = 2 * RULES.index(bound) + variable, True
+                needed.add(bound)
+            else:
+                scales[own] *= bound
+
+    def on(sample: Sample) -> Array:
+        found = rules_of_thumb(sample, needed, derivative).take(places)
+        return np.where(by_rule, scales * found, scales)
+
+    return on if needed else lambda sample: scales
 
 
 def pair(value: float | Pair) -> Pair:
