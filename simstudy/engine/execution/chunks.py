@@ -41,10 +41,12 @@ class Chunk:
 
     def teams(self) -> dict[tuple[str, ...], Team]:
         """The methods that can share one call a sample."""
-        if self.options.sets or self.options.power:
+        if self.options.power:
             return {}
         groups: dict[object, list[str]] = {}
         for name, method in self.methods.items():
+            if self.options.sets and method.uses("sets"):
+                continue
             if (key := method.team_key(self.scenario.design)) is not None:
                 groups.setdefault((type(method), key), []).append(name)
         members = {
