@@ -18,10 +18,9 @@ from scipy.stats import foldnorm, norm
 from simstudy.dgps.fuzzy import FuzzyJump
 from simstudy.engine.seeds import stream
 from simstudy.exhibits.noack_rothe import PAPER_REPS
-from simstudy.inference.fused.floor import lindeberg_floor
+from simstudy.inference.fused.bias_aware import LocalSettings, bandwidth_floor
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.running_sums import running_sums
-from simstudy.inference.numerics.windows import TRIANGULAR
+from simstudy.inference.numerics.windows import LOCAL_LINEAR
 from simstudy.inference.sample.checked import Sample, sides
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
@@ -88,13 +87,12 @@ def _on_side(side: Array, products: Array, h: Array) -> Array:
 
 def _of_sample(sample: Sample, grid: Array) -> tuple[Any, ...]:
     both, products = sample.shared(sides), sample.shared(neighbour_products, PROJECTION)
-    tables = [running_sums(*pair, 1, TRIANGULAR) for pair in zip(both, products, strict=True)]
     left, right = (_on_side(*pair, grid) for pair in zip(both, products, strict=True))
     whole = np.array([p.sum(axis=1) / s[COUNT].sum() for s, p in zip(both, products, strict=True)])
     squares = np.array([left[3], right[3]])
     pooled = pooled_variances(sample, PROJECTION).T @ squares
     covariances = pooled, whole.T @ squares, left[4:] + right[4:]
-    floors = [lindeberg_floor(*tables, 1, 0, TRIANGULAR, eta) for eta in ETAS]
+    floors = [bandwidth_floor(sample, LocalSettings(0.05, LOCAL_LINEAR, eta=eta)) for eta in ETAS]
     rules = [rule_of_thumb(sample, rule) for rule in ("rot1", "rot2_printed")]
     return right[:2] - left[:2], left[2] + right[2], covariances, floors, rules
 

@@ -13,9 +13,11 @@ from simstudy.inference.estimators.local import local_polynomial
 from simstudy.inference.fused.bias_aware import (
     LocalSettings,
     local_intervals,
+    local_set,
     shortest_bandwidth,
 )
 from simstudy.inference.linear_fit import OUTCOME, Bounds, Combination, LinearFit, Part
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.points import support_points
@@ -54,7 +56,10 @@ class FusedBiasAware(OneBandwidth):
     def ratio(self) -> Interval:
         return self._only(with_ratio=True, tests=_NO_TESTS)
 
-    def _only(self, with_ratio: bool, tests: np.ndarray) -> Interval:
+    def accepted_ends(self, start: Array) -> Array:
+        return local_set(self.sample, self.settings.local, self.settings.bounds, start)
+
+    def _only(self, with_ratio: bool, tests: Array) -> Interval:
         local, bounds, _ = self.settings
         found = local_intervals(self.sample, local, np.array([bounds]), with_ratio, tests)
         return Interval(*found.ravel().tolist())

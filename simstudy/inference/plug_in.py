@@ -13,6 +13,7 @@ from simstudy.inference.fused.plug_in import (
     FitSettings,
     checked_sides,
     plug_in_intervals,
+    plug_in_set,
     rule_table,
 )
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit
@@ -113,6 +114,9 @@ class FusedPlugIn(PlugInProcedure):
 
     def bandwidths(self, target: Combination | None) -> list[Bandwidths]:
         return [Bandwidths(*self._row(target)[[BANDWIDTH, BIAS_BANDWIDTH]].tolist())] * 2
+
+    def accepted_ends(self, start: Array) -> Array:
+        return plug_in_set(self.sample, self.settings.fit, self.settings.rule, start)
 
     def _row(self, target: Combination | None) -> Array:
         return self.sample.shared(_fused_row, self.settings, target)

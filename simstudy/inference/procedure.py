@@ -10,6 +10,7 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Combination, LinearFit
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.points import points_of
 from simstudy.inference.sets.intervals import (
@@ -20,6 +21,7 @@ from simstudy.inference.sets.intervals import (
     delta_method,
     jump_interval,
 )
+from simstudy.inference.sets.inversion import invert, starting_values
 
 Settings = TypeVar("Settings", bound=Hashable)
 
@@ -98,13 +100,23 @@ class Procedure(ABC, Generic[Settings]):
 
     def anderson_rubin_set(self) -> tuple[tuple[float, float], ...]:
         """Every c that the test accepts."""
-        from simstudy.inference.sets.inversion import invert  # SciPy's optimisers import slowly
-
-        assert self.sample.t is not None
         estimate = self.shared_ratio()
-        natural_scale = float(np.std(self.sample.y) / (np.std(self.sample.t) or 1.0)) or 1.0
-        landmarks = [(0.0, natural_scale), (estimate.centre, estimate.half_length)]
-        return invert(lambda c: defined(self.test(c)), landmarks)
+        landmarks = (
+            (0.0, self.sample.shared(_natural_scale)),
+            (estimate.centre, estimate.half_length),
+        )
+        ends = self.accepted_ends(starting_values(landmarks)).tolist()
+        if any(map(isnan, ends)):
+            raise InputError(UNDEFINED)
+        return tuple(zip(ends[::2], ends[1::2], strict=True))
+
+    def accepted_ends(self, start: Array) -> Array:
+        return invert(type(self).test, self, start)
+
+
+def _natural_scale(sample: Sample) -> float:
+    assert sample.t is not None
+    return float(np.std(sample.y) / (np.std(sample.t) or 1.0)) or 1.0
 
 
 def _with_recent_fits(

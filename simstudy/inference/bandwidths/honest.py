@@ -10,6 +10,7 @@ from simstudy.inference.bandwidths.profile import grid_from, profile
 from simstudy.inference.bandwidths.working import least_window, working_variance
 from simstudy.inference.estimators.local import adjust_for_covariates
 from simstudy.inference.fused.bias_aware import pooled_bandwidth
+from simstudy.inference.fused.working import working_variances
 from simstudy.inference.linear_fit import Bounds, Combination
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit
@@ -20,10 +21,11 @@ from simstudy.inference.sample.checked import (
     extras_of,
     require_fit,
     require_points,
+    silverman_bandwidth,
     supports,
     without,
 )
-from simstudy.inference.sample.points import YY, T, Y, row_points
+from simstudy.inference.sample.points import T, Y, row_points
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.sets.critical import critical_values, half_lengths
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
@@ -44,11 +46,11 @@ class Criterion(NamedTuple):
 def honest_bandwidth(sample: Sample, criterion: Criterion, bounds: Bounds) -> float:
     """The minimiser under the working variance. The sample has no covariates."""
     both = require_points(sample, 3, "the preliminary bandwidth", "Give h, or use bsd.")
-    (kernel, alpha, t0), working = criterion, sample.shared(working_variance)
-    least = sample.shared(least_window)
+    (kernel, alpha, t0), least = criterion, sample.shared(least_window)
     if t0 is None and not extras_of(sample):
-        variances = working.below[YY], working.above[YY]
+        variances = working_variances(*both, silverman_bandwidth(sample), least)
         return pooled_bandwidth(sample, kernel, alpha, variances, bounds, least)
+    working = sample.shared(working_variance)
 
     def risks(h: Array) -> Array:
         terms = profile(sample, LocalPolynomial(1, 0, kernel), h)

@@ -2,10 +2,28 @@
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.jit import Array, everywhere
 from simstudy.inference.numerics.least_squares import PolynomialFit
 from simstudy.inference.sample.checked import Sample, silverman_bandwidth
 from simstudy.inference.sample.points import YY, Points, Y, points_of, support_points
+
+
+@everywhere
+def curvature_window(variance: float, density: float, third: float, observations: float) -> float:
+    """h2, within which a side's second derivative is estimated."""
+    return float((7200 * variance / (density * third**2 * observations)) ** (1 / 7))
+
+
+@everywhere
+def penalty(variance: float, observations: float, h2: float) -> float:
+    """A side's r, which keeps a small difference in curvature from deciding."""
+    return float(2160 * variance / (observations * h2**4))
+
+
+@everywhere
+def bandwidth_from(variance: float, density: float, n: float, squared_bias: float) -> float:
+    h = (480 * variance / (density * n * squared_bias)) ** 0.2  # their 3.4375 is 480^(1/5)
+    return float(h) if h >= 0 else np.inf
 
 
 def _top_coefficient(points: Points, order: int, further: tuple[Array, ...] = ()) -> np.float64:
@@ -31,11 +49,10 @@ def imbens_kalyanaraman(sample: Sample, least: float) -> float:
     with np.errstate(all="ignore"):  # no data near the cutoff, or no curvature, give h = inf
         for side, rows in zip(points.sides(), points_of(sample).sides(), strict=True):
             variance = _variance_of_y(rows.within(max(h1, least)))
-            h2 = (7200 * variance / (density * third**2 * side.observations)) ** (1 / 7)
+            h2 = curvature_window(variance, density, third, side.observations)
             h2 = np.fmax(h2, abs(side.x[-3 if side.x[0] < 0 else 2]))  # a quadratic needs three
             variances.append(variance)
             curvatures.append(2 * _top_coefficient(side.within(h2), 2))
-            penalties.append(2160 * variance / (side.within(h2).observations * h2**4))
+            penalties.append(penalty(variance, side.within(h2).observations, h2))
         bias = (curvatures[1] - curvatures[0]) ** 2 + sum(penalties)
-        h = (480 * sum(variances) / (density * n * bias)) ** 0.2  # their 3.4375 is 480^(1/5)
-    return float(h) if h >= 0 else np.inf
+        return bandwidth_from(sum(variances), density, n, bias)

@@ -15,17 +15,25 @@ from simstudy.inference.fused.search import (
     optimal_bandwidth,
 )
 from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Bounds, Combination, Covariance
-from simstudy.inference.numerics.jit import Array, compiled, inlined, internal, out_of_line
-from simstudy.inference.numerics.running_sums import SCRATCH_SHAPE, running_sums, side_fit
+from simstudy.inference.numerics.jit import (
+    Array,
+    allocating,
+    compiled,
+    everywhere,
+    inlined,
+    internal,
+    out_of_line,
+)
+from simstudy.inference.numerics.running_sums import SCRATCH_SHAPE, Table, running_sums, side_fit
 from simstudy.inference.numerics.windows import LocalPolynomial, points_inside
 from simstudy.inference.sample.checked import Sample, require_fit, require_window, sides
 from simstudy.inference.sample.points import YY
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.sets.critical import critical_values, half_length
 from simstudy.inference.sets.intervals import BIAS, Interval, delta_method
+from simstudy.inference.sets.inversion import invert
 from simstudy.inference.smoothness.worst_case import bounds_on
 from simstudy.inference.variance.neighbours import (
-    LOCAL_MEAN,
     PROJECTION,
     Neighbours,
     neighbour_products,
@@ -51,11 +59,9 @@ class _Problem(NamedTuple):
     It enters compiled code as a plain tuple, which Numba unpacks twice as fast.
     """
 
-    left: Array  # tables of running sums
-    right: Array
-    order: int
-    deriv: int
-    kernel: int
+    left: Any  # the fields of a `Table`
+    right: Any
+    polynomial: Any  # those of a `LocalPolynomial`
     is_pooled: bool
     pooled: Array
     searches: bool  # or else h is the floor
@@ -81,42 +87,59 @@ class _Jumps(NamedTuple):
     bias: float
 
 
-def _tables(sample: Sample, order: int, kernel: int, neighbours: Neighbours) -> tuple[Array, Array]:
+def _tables(
+    sample: Sample, order: int, kernel: int, neighbours: Neighbours | None
+) -> tuple[Any, Any]:
+    """The fields of each side's `Table`. Without neighbours, it has no variances."""
     left, right = require_fit(sample, order, kernel, None)
-    on_left, on_right = sample.shared(neighbour_products, neighbours)
-    return running_sums(left, on_left, order, kernel), running_sums(right, on_right, order, kernel)
+    if neighbours is None:
+        on_left, on_right = np.zeros((3, left.shape[1])), np.zeros((3, right.shape[1]))
+    else:
+        on_left, on_right = sample.shared(neighbour_products, neighbours)
+    below, above = _running_sums(left, on_left, right, on_right, order, kernel)
+    return (left, on_left, below), (right, on_right, above)
+
+
+@compiled
+def _running_sums(
+    left: Array, on_left: Array, right: Array, on_right: Array, order: int, kernel: int
+) -> tuple[Array, Array]:
+    polynomial = LocalPolynomial(order, 0, kernel)
+    return running_sums(left, on_left, polynomial), running_sums(right, on_right, polynomial)
+
+
+@compiled
+def _grid_and_floor(
+    left: Any, right: Any, polynomial: Any, is_pooled: bool, pooled: Array, least: float, eta: float
+) -> tuple[Array, float]:
+    """The tables and the polynomial come as plain tuples. An eta of zero sets no floor."""
+    tables, scratch = (Table(*left), Table(*right)), np.empty(SCRATCH_SHAPE)
+    fits = Fits(*tables, LocalPolynomial(*polynomial), is_pooled, pooled, scratch)
+    return build_grid(fits, least), lindeberg_floor(fits, eta) if eta > 0 else 0.0
 
 
 def _problem(sample: Sample, settings: LocalSettings) -> tuple[Any, ...]:
-    order, deriv, kernel = settings.polynomial
-    left, right = sample.shared(_tables, order, kernel, settings.neighbours)
-    pooled = grid = _UNUSED
-    if settings.h is not None:
-        require_window(sample.shared(sides), settings.h, order + 1, kernel)
-        floor = settings.h
+    """The fields of a `_Problem`."""
+    alpha, (order, deriv, kernel), h, eta, is_pooled, neighbours = settings
+    left, right = sample.shared(_tables, order, kernel, neighbours)
+    polynomial, pooled, grid, floor = (order, deriv, kernel), _UNUSED, _UNUSED, h
+    if h is not None:
+        require_window(sample.shared(sides), h, order + 1, kernel)
     else:
-        if settings.pooled:
-            pooled = pooled_variances(sample, settings.neighbours)
-        grid = build_grid(left, right, order, deriv, kernel, settings.pooled, pooled, 0.0)
-        eta = settings.eta
-        floor = 0.0 if eta is None else lindeberg_floor(left, right, order, deriv, kernel, eta)
-    searches, critical = settings.h is None, critical_values(settings.alpha)
-    return tuple(
-        _Problem(
-            left,
-            right,
-            order,
-            deriv,
-            kernel,
-            settings.pooled,
-            pooled,
-            searches,
-            grid,
-            floor,
-            True,
-            critical,
-        )
-    )
+        if is_pooled:
+            pooled = pooled_variances(sample, neighbours)
+        grid, floor = _grid_and_floor(left, right, polynomial, is_pooled, pooled, 0.0, eta or 0.0)
+    critical = critical_values(alpha)
+    return left, right, polynomial, is_pooled, pooled, h is None, grid, floor, True, critical
+
+
+def bandwidth_floor(sample: Sample, settings: LocalSettings) -> float:
+    return _Problem(*sample.shared(_problem, settings)).floor
+
+
+def local_set(sample: Sample, settings: LocalSettings, bounds: Bounds, start: Array) -> Array:
+    """The ends of the AR set, as `inversion.invert` gives them."""
+    return _ends(sample.shared(_problem, settings), tuple(bounds), start)
 
 
 def local_intervals(
@@ -148,22 +171,27 @@ def pooled_bandwidth(
 
     It gives the shortest interval at the level alpha or, without one, the least bias² + variance.
     """
-    left, right = sample.shared(_tables, 1, kernel, LOCAL_MEAN)
+    left, right = sample.shared(_tables, 1, kernel, None)
     pooled = np.zeros((2, 3))
     pooled[:, YY] = variances
-    grid = build_grid(left, right, 1, 0, kernel, True, pooled, least)
+    grid, _ = _grid_and_floor(left, right, (1, 0, kernel), True, pooled, least, 0.0)
     problem = _Problem(
-        left, right, order=1, deriv=0, kernel=kernel, is_pooled=True, pooled=pooled,
+        left, right, polynomial=(1, 0, kernel), is_pooled=True, pooled=pooled,
         searches=True, grid=grid, floor=0.0, by_length=alpha is not None,
         critical=_UNUSED if alpha is None else critical_values(alpha),
     )  # fmt: skip
     return _bandwidth(tuple(problem), *OUTCOME, bounds.y_below, bounds.y_above)
 
 
+@allocating
+def _new_room(problem: _Problem) -> _Room:
+    return _Room(np.empty(SCRATCH_SHAPE), np.empty(STACK_SHAPE), np.empty(problem.grid.shape[0]))
+
+
 @compiled
 def _bandwidth(fields: Any, on_y: float, on_t: float, below: float, above: float) -> float:
     problem = _Problem(*fields)
-    room = _Room(np.empty(SCRATCH_SHAPE), np.empty(STACK_SHAPE), np.empty(problem.grid.shape[0]))
+    room = _new_room(problem)
     target = Target(on_y, on_t, below, above, problem.by_length, problem.critical)
     return _jumps(problem, target, room).bandwidth
 
@@ -172,16 +200,16 @@ def _bandwidth(fields: Any, on_y: float, on_t: float, below: float, above: float
 def _jumps(problem: _Problem, target: Target, room: _Room) -> _Jumps:
     """Both jumps at the bandwidth that is optimal for `target`."""
     out_of_line()
-    left, right, h, kernel = problem.left, problem.right, problem.floor, problem.kernel
-    polynomial = LocalPolynomial(problem.order, problem.deriv, kernel)
+    left, right, h = Table(*problem.left), Table(*problem.right), problem.floor
+    polynomial = LocalPolynomial(*problem.polynomial)
     if problem.searches:
         fits = Fits(left, right, polynomial, problem.is_pooled, problem.pooled, room.scratch)
         h = max(h, optimal_bandwidth(fits, problem.grid, target, h, room.stack, room.risks))
-    below = side_fit(left, points_inside(left[:, DISTANCE], h, kernel), h, polynomial, room.scratch)
-    above = side_fit(
-        right, points_inside(right[:, DISTANCE], h, kernel), h, polynomial, room.scratch
-    )
-    flip = -1.0 if problem.deriv % 2 else 1.0  # a derivative in |x| into one in x
+    on_left = points_inside(left.side[DISTANCE], h, polynomial.kernel)
+    on_right = points_inside(right.side[DISTANCE], h, polynomial.kernel)
+    below = side_fit(left, on_left, h, polynomial, room.scratch)
+    above = side_fit(right, on_right, h, polynomial, room.scratch)
+    flip = -1.0 if polynomial.deriv % 2 else 1.0  # a derivative in |x| into one in x
     covariance = Covariance(below.yy + above.yy, below.yt + above.yt, below.tt + above.tt)
     return _Jumps(
         above.y - flip * below.y,
@@ -199,10 +227,28 @@ def _tuned(problem: _Problem, combination: Combination, bounds: Bounds, room: _R
     return _jumps(problem, Target(on_y, on_t, below, above, True, problem.critical), room)
 
 
+@inlined
+def _interval(jumps: _Jumps, c: float, critical: Array) -> Interval:
+    half = half_length(jumps.bias, jumps.se, critical)
+    return Interval(jumps.y - c * jumps.t, half, jumps.bandwidth, jumps.se, jumps.bias, np.inf)
+
+
+@everywhere
+def _test(given: tuple[_Problem, Bounds, _Room], c: float) -> Interval:
+    problem, bounds, room = given
+    return _interval(_tuned(problem, Combination(1.0, -c), bounds, room), c, problem.critical)
+
+
+@compiled
+def _ends(fields: Any, bounds: Any, start: Array) -> Array:
+    problem = _Problem(*fields)
+    return invert(_test, (problem, Bounds(*bounds), _new_room(problem)), start)
+
+
 @compiled
 def _intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) -> Array:
     problem = _Problem(*fields)
-    room = _Room(np.empty(SCRATCH_SHAPE), np.empty(STACK_SHAPE), np.empty(problem.grid.shape[0]))
+    room = _new_room(problem)
     intervals = np.empty((bounds.shape[0], with_ratio + tests.size, BIAS + 1))
     for i in range(bounds.shape[0]):
         own = Bounds(bounds[i, 0], bounds[i, 1], bounds[i, 2], bounds[i, 3])
@@ -216,9 +262,7 @@ def _intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) -> Ar
             if not math.isfinite(c):  # t does not jump
                 c, first_stage = 0.0, np.nan
             jumps = _tuned(problem, Combination(1.0, -c), own, room)
-            half = half_length(jumps.bias, jumps.se, problem.critical)
-            centre = jumps.y - c * jumps.t
-            found = Interval(centre, half, jumps.bandwidth, jumps.se, jumps.bias, np.inf)
+            found = _interval(jumps, c, problem.critical)
             if is_ratio:
                 found = delta_method(found, first_stage, jumps.y / jumps.t)
             for column in range(BIAS + 1):

@@ -23,7 +23,7 @@ from simstudy.inference.fused.plug_in_sums import (
     weighted_power,
 )
 from simstudy.inference.linear_fit import Covariance
-from simstudy.inference.numerics.jit import Array, allocating, compiled, internal
+from simstudy.inference.numerics.jit import Array, compiled, internal, out_of_line
 from simstudy.inference.numerics.orthogonal import coefficient_weights, orthogonalise
 from simstudy.inference.numerics.windows import TIE, LocalPolynomial, points_inside
 from simstudy.inference.sample.support import DISTANCE, widest
@@ -79,11 +79,11 @@ def pilot_fits(fields: Any, sd: float) -> Array:
     return pilot
 
 
-@allocating
-def mse_bandwidths(setup: Setup, pilot: Array, c: float, of_ratio: bool) -> Bandwidths:
+@internal
+def mse_bandwidths(setup: Setup, pilot: Array, c: float, of_ratio: bool, room: Room) -> Bandwidths:
     """For the jump in y - c·t or, if `of_ratio`, for the ratio of the jumps."""
+    out_of_line()
     left, right = setup.left, setup.right
-    room = new_room(setup.order + 2, max(left.shape[1], right.shape[1]))
     g, chosen, before = pilot[0, 0, _G], 0.0, 0.0
     for number in range(STAGES):
         stage = nth_stage(number, LocalPolynomial(setup.order, setup.deriv, setup.kernel))

@@ -1,27 +1,24 @@
 """The floor on the bandwidth that keeps every observation's weight small (NR section 6.2)."""
 
-import numpy as np
-
 from simstudy.inference.fused.search import GRID_RATIO, Fits, gap_end, next_point, points_up_to
-from simstudy.inference.numerics.jit import Array, compiled, internal, out_of_line
-from simstudy.inference.numerics.running_sums import SCRATCH_SHAPE, largest_weight, side_fit
-from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
+from simstudy.inference.numerics.jit import internal, out_of_line
+from simstudy.inference.numerics.running_sums import largest_weight, side_fit
+from simstudy.inference.numerics.windows import UNIFORM
 from simstudy.inference.sample.support import DISTANCE
 
 _FAR = 0.15  # by how much, relatively, the largest weight exceeds its limit
 
 
-@compiled
-def lindeberg_floor(
-    left: Array, right: Array, order: int, deriv: int, kernel: int, eta: float
-) -> float:
+@internal
+def lindeberg_floor(fits: Fits, eta: float) -> float:
     """h_min(eta): the least h at which every w² is below eta·Σw², or max|x| if there is none."""
-    scratch = np.empty(SCRATCH_SHAPE)
-    fits = Fits(left, right, LocalPolynomial(order, deriv, kernel), False, scratch, scratch)
-    most, origin = max(left[-1, DISTANCE], right[-1, DISTANCE]), gap_end(fits)
-    low = high = max(left[order, DISTANCE], right[order, DISTANCE])
-    on_left = points_up_to(left, high, 0, left.shape[0])
-    on_right = points_up_to(right, high, 0, right.shape[0])
+    out_of_line()
+    left, right = fits.left.side[DISTANCE], fits.right.side[DISTANCE]
+    order, _, kernel = fits.polynomial
+    most, origin = max(left[-1], right[-1]), gap_end(fits)
+    low = high = max(left[order], right[order])
+    on_left = points_up_to(left, high, 0, left.size)
+    on_right = points_up_to(right, high, 0, right.size)
     excess = at_low = _weight_excess(fits, high, on_left, on_right, eta)
     while not excess < 0:
         if high >= most:
@@ -29,8 +26,8 @@ def lindeberg_floor(
         if excess > _FAR * eta and kernel != UNIFORM and high > origin:
             # Far from the floor, skip ahead, unless that lands anywhere near it.
             ahead = min(origin + GRID_RATIO * (high - origin), most)
-            far_left = points_up_to(left, ahead, on_left, left.shape[0])
-            far_right = points_up_to(right, ahead, on_right, right.shape[0])
+            far_left = points_up_to(left, ahead, on_left, left.size)
+            far_right = points_up_to(right, ahead, on_right, right.size)
             at_ahead = _weight_excess(fits, ahead, far_left, far_right, eta)
             if at_ahead > _FAR * eta:
                 high, excess, on_left, on_right = ahead, at_ahead, far_left, far_right

@@ -82,14 +82,14 @@ def apply_weights(
 ) -> Linear:
     """The estimator with `room.weights` at the nearest `points`.
 
-    Neighbours, and HC1's count, come from the nearest `window` points. HC1 uses the residuals of
-    the fit in `room.basis`.
+    Neighbours, and HC1's count, come from the nearest `window` points. `products` spares finding
+    them, as far as it goes. HC1 uses the residuals of the fit in `room.basis`.
     """
     out_of_line()
     w = room.weights
     y = t = yy = yt = tt = 0.0
     # Near the window's edge, the neighbours are not those of the whole sample.
-    interior = min(points, max(window - _NEIGHBOURS, 0))
+    interior = min(points, max(window - _NEIGHBOURS, 0), products.shape[1])
     if not by_neighbours:
         interior = 0
         lack_of_fit(room.basis, order, side, MEAN_Y, points, room.misfit_y)
@@ -130,9 +130,10 @@ def weighted_power(side: Array, weights: Array, points: int, power: int) -> floa
     return total
 
 
-@allocating
-def plug_in_jumps(setup: Setup, h: float, b: float, robust: bool) -> Jumps:
+@internal
+def plug_in_jumps(setup: Setup, h: float, b: float, robust: bool, room: Room) -> Jumps:
     """`local_polynomial` at h and, if `robust`, `bias_corrected`."""
+    out_of_line()
     order, deriv, kernel = setup.order, setup.deriv, setup.kernel
     factorial = 1.0
     for factor in range(2, deriv + 1):
@@ -145,7 +146,6 @@ def plug_in_jumps(setup: Setup, h: float, b: float, robust: bool) -> Jumps:
     ):
         points = points_inside(side[DISTANCE], max(h, b), kernel)
         weighted = points_inside(side[DISTANCE], h, kernel)
-        room = new_room(order + 1, points)
         orthogonalise(side, weighted, h, kernel, order, room.basis)
         coefficient_weights(room.basis, weighted, order, deriv, room.weights)
         for i in range(weighted):

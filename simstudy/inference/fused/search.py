@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.inference.linear_fit import Covariance
-from simstudy.inference.numerics.jit import Array, compiled, inlined, internal, out_of_line
-from simstudy.inference.numerics.running_sums import SCRATCH_SHAPE, count_within, side_fit
+from simstudy.inference.numerics.jit import Array, allocating, inlined, internal, out_of_line
+from simstudy.inference.numerics.running_sums import Table, count_within, side_fit
 from simstudy.inference.numerics.windows import TIE, UNIFORM, LocalPolynomial, count_below
 from simstudy.inference.sample.points import TT, YT, YY
 from simstudy.inference.sample.support import DISTANCE
@@ -34,8 +34,8 @@ _BELOW, _ABOVE = range(2)
 class Fits(NamedTuple):
     """What gives a sample's fit, and its variance, at any bandwidth."""
 
-    left: Array  # tables of running sums
-    right: Array
+    left: Table
+    right: Table
     polynomial: LocalPolynomial
     is_pooled: bool  # whether the variances are `pooled`, or else each row's own
     pooled: Array  # YY, YT and TT for each side
@@ -111,20 +111,21 @@ def _objective(fits: Fits, target: Target, h: float, on_left: int, on_right: int
 
 
 @inlined
-def points_up_to(table: Array, h: float, low: int, high: int) -> int:
-    points = count_below(table[:, DISTANCE], h, low, high)
-    return points + 1 if points < high and table[points, DISTANCE] == h else points
+def points_up_to(side: Array, h: float, low: int, high: int) -> int:
+    """How many of a side's distances are at most h, given that the answer is in [low, high]."""
+    points = count_below(side, h, low, high)
+    return points + 1 if points < high and side[points] == h else points
 
 
 @inlined
-def next_point(table: Array, points: int) -> float:
-    return float(table[points, DISTANCE]) if points < table.shape[0] else np.inf
+def next_point(side: Array, points: int) -> float:
+    return float(side[points]) if points < side.size else np.inf
 
 
 @inlined
 def gap_end(fits: Fits) -> float:
     """Where the wider gap at the cutoff ends. Bandwidths are spaced by their distance from it."""
-    return float(max(fits.left[0, DISTANCE], fits.right[0, DISTANCE]))
+    return float(max(fits.left.side[DISTANCE, 0], fits.right.side[DISTANCE, 0]))
 
 
 @inlined
@@ -144,29 +145,21 @@ def _grid_end(grid: Array, row: int, risk: float) -> _End:
     return _End(grid[row, _H], risk, int(grid[row, _LEFT]), int(grid[row, _RIGHT]))
 
 
-@compiled
-def build_grid(
-    left: Array,
-    right: Array,
-    order: int,
-    deriv: int,
-    kernel: int,
-    is_pooled: bool,
-    pooled: Array,
-    least: float,
-) -> Array:
+@allocating
+def build_grid(fits: Fits, least: float) -> Array:
     """Bandwidths from `least`, or the smallest that fits the polynomial, up to max|x|."""
-    polynomial = LocalPolynomial(order, deriv, kernel)
-    fits = Fits(left, right, polynomial, is_pooled, pooled, np.empty(SCRATCH_SHAPE))
-    h = max(left[order, DISTANCE], right[order, DISTANCE], least)
-    most, origin = max(left[-1, DISTANCE], right[-1, DISTANCE]), gap_end(fits)
+    out_of_line()
+    left, right = fits.left.side[DISTANCE], fits.right.side[DISTANCE]
+    order, _, kernel = fits.polynomial
+    h = max(left[order], right[order], least)
+    most, origin = max(left[-1], right[-1]), gap_end(fits)
     shortest = 1e-9 * (most - origin)
-    rows = left.shape[0] + right.shape[0] if kernel == UNIFORM else 300
+    rows = left.size + right.size if kernel == UNIFORM else 300
     grid = np.empty((rows, GRID_COLUMNS))
     on_left = on_right = 0
     for row in range(rows):
-        on_left = points_up_to(left, h, on_left, left.shape[0])
-        on_right = points_up_to(right, h, on_right, right.shape[0])
+        on_left = points_up_to(left, h, on_left, left.size)
+        on_right = points_up_to(right, h, on_right, right.size)
         grid[row, _H], grid[row, _LEFT], grid[row, _RIGHT] = h, on_left, on_right
         for column, term in enumerate(_terms(fits, h, on_left, on_right)):
             grid[row, _BIAS_LEFT + column] = term
@@ -248,21 +241,21 @@ def _refine(
     fits: Fits, target: Target, stack: Array, best_h: float, best: float
 ) -> tuple[float, float]:
     """Branch and bound on the cell at the bottom of the stack. It returns the best h and risk."""
-    left, right, depth = fits.left, fits.right, 1
+    left, right, depth = fits.left.side[DISTANCE], fits.right.side[DISTANCE], 1
     while depth > 0:
         depth -= 1
         low, high = _taken(stack, depth, _LOW), _taken(stack, depth, _HIGH)
         if not min(low.risk, high.risk) * (1 - _dip(fits, low, high)) < best:
             continue
-        kinks_left = high.on_left - low.on_left - (left[high.on_left - 1, DISTANCE] == high.h)
-        kinks_right = high.on_right - low.on_right - (right[high.on_right - 1, DISTANCE] == high.h)
+        kinks_left = high.on_left - low.on_left - (left[high.on_left - 1] == high.h)
+        kinks_right = high.on_right - low.on_right - (right[high.on_right - 1] == high.h)
         if kinks_left + kinks_right == 0:
             h, risk = _smooth_minimum(fits, target, low, high)
         else:
             if kinks_left >= kinks_right:
-                h = left[low.on_left + kinks_left // 2, DISTANCE]
+                h = left[low.on_left + kinks_left // 2]
             else:
-                h = right[low.on_right + kinks_right // 2, DISTANCE]
+                h = right[low.on_right + kinks_right // 2]
             on_left = points_up_to(left, h, low.on_left, high.on_left)
             on_right = points_up_to(right, h, low.on_right, high.on_right)
             risk = _objective(fits, target, h, on_left, on_right)

@@ -123,7 +123,10 @@ def allocating(function: Function) -> Function:
 
 
 def internal(function: Function) -> Function:
-    """Compile a function that only kernels call. It cannot allocate, so it counts no references."""
+    """Compile a function that only kernels call.
+
+    It counts no references, so it can neither make an array nor return one, even in a tuple.
+    """
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=False)
 
 
@@ -135,6 +138,12 @@ def inlined(function: Function) -> Function:
 def everywhere(function: Function) -> Function:
     """A formula that both paths share: plain Python from Python, and inlined in a kernel."""
     options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
+
+
+def generic(function: Function) -> Function:
+    """Like `everywhere`, but it may make arrays, and be passed an `everywhere` function."""
+    options = {"error_model": "numpy", "_nrt": True, "forceinline": False}
     return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
 
 

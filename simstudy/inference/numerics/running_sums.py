@@ -1,8 +1,11 @@
 """A side's local polynomial fit at any bandwidth, in a few operations, from running sums.
 
-A *table* has one row for each support point: the point's own figures, then the sums, over it and
-all nearer points, of powers of z against the count, y, t and the neighbour (co)variances. Here z is
-|x| less the side's smallest |x|, so that a gap at the cutoff does not make the powers cancel.
+For each support point, they are the sums, over it and all nearer points, of powers of z against the
+count, y, t and the neighbour (co)variances. Here z is |x| less the side's smallest |x|, so that a
+gap at the cutoff does not make the powers cancel.
+
+A long side keeps only every sixteenth row of sums, and a fit adds the few points beyond that row.
+It adds them in the same order, so the bits are the same.
 """
 
 import math
@@ -10,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, compiled, inlined, internal, out_of_line
+from simstudy.inference.numerics.jit import Array, allocating, inlined, internal, out_of_line
 from simstudy.inference.numerics.windows import (
     EPANECHNIKOV,
     TRIANGULAR,
+    UNIFORM,
     LocalPolynomial,
     kernel_weight,
 )
@@ -23,16 +27,25 @@ from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 MAX_ORDER = 3
 
 # A fit's scratch array holds its normal equations in the first rows, and then these.
-_MOMENTS, _POLYNOMIAL, _FRAME = range(MAX_ORDER + 1, MAX_ORDER + 4)
+_MOMENTS, _POLYNOMIAL, _FRAME, _ROW = range(MAX_ORDER + 1, MAX_ORDER + 5)
 _ORIGIN, _SCALE = range(2)  # in the row _FRAME: the weights are scale·K·polynomial(|x| - origin)
-SCRATCH_SHAPE = (_FRAME + 1, 2 * MAX_ORDER + 2)
+SCRATCH_SHAPE = (_ROW + 1, 64)  # a row of sums is the longest
 
-_OWN_YY, _OWN_YT, _OWN_TT, _SUMS = range(MEAN_T + 1, MEAN_T + 5)
+_SUMS = 0  # where those of the count start
+_LONG, _STRIDE = 2000, 16
 _WELL_CONDITIONED = 1e-3
 
 
+class Table(NamedTuple):
+    """It enters compiled code as a plain tuple, which Numba unpacks twice as fast."""
+
+    side: Array
+    products: Array  # of the neighbours' residuals
+    sums: Array
+
+
 class _Layout(NamedTuple):
-    """Where, in a row, each run of sums starts; those of the count start at `_SUMS`."""
+    """Where, in a row, each run of sums starts."""
 
     y: int
     t: int
@@ -63,65 +76,90 @@ def _layout(local: LocalPolynomial) -> _Layout:
     return _Layout(y, y + means, yy, yy + variances, yy + 2 * variances, yy + 3 * variances)
 
 
-def running_sums(side: Array, products: Array, order: int, kernel: int) -> Array:
-    # Made by NumPy, which asks for huge pages: a large table otherwise costs most in page faults.
-    table = np.empty((side.shape[1], _row_length(order, kernel)))
-    _fill_table(table, side, products, order, kernel)
-    return table
-
-
-@compiled
-def _row_length(order: int, kernel: int) -> int:
-    return _layout(LocalPolynomial(order, 0, kernel)).width
-
-
-@compiled
-def _fill_table(table: Array, side: Array, products: Array, order: int, kernel: int) -> None:
-    if order == 1 and kernel == TRIANGULAR:  # constants let the compiler unroll the usual case
-        _accumulate(table, side, products, LocalPolynomial(1, 0, TRIANGULAR))
-    else:
-        _accumulate(table, side, products, LocalPolynomial(order, 0, kernel))
+@allocating
+def running_sums(side: Array, products: Array, local: LocalPolynomial) -> Array:
+    out_of_line()
+    points = side.shape[1]
+    # A search under the uniform kernel fits at every point, and so needs every row.
+    stride = _STRIDE if points > _LONG and local.kernel != UNIFORM else 1
+    sums = np.empty((points // stride + 1, _layout(local).width))
+    for column in range(sums.shape[1]):
+        sums[0, column] = 0.0
+    table = Table(side, products, sums)
+    for row in range(1, sums.shape[0]):
+        _add_points(table, sums[row - 1], (row - 1) * stride, row * stride, local, sums[row])
+    return sums
 
 
 @inlined
-def _accumulate(table: Array, side: Array, products: Array, local: LocalPolynomial) -> None:
-    y, t, yy, yt, tt, width = _layout(local)
-    for column in range(width):
-        table[0, column] = 0.0
-    for i in range(side.shape[1]):
-        row, before = table[i], table[max(i - 1, 0)]
-        distance, count, power = side[DISTANCE, i], side[COUNT, i], 1.0
-        mean_y, mean_t = side[MEAN_Y, i], side[MEAN_T, i]
-        own_yy, own_yt, own_tt = products[YY, i], products[YT, i], products[TT, i]
-        row[DISTANCE], row[COUNT], row[MEAN_Y], row[MEAN_T] = distance, count, mean_y, mean_t
-        row[_OWN_YY], row[_OWN_YT], row[_OWN_TT] = own_yy, own_yt, own_tt
-        z = distance - side[DISTANCE, 0]
-        for j in range(y - _SUMS):
-            row[_SUMS + j] = before[_SUMS + j] + count * power
-            if j < t - y:
-                row[y + j] = before[y + j] + count * mean_y * power
-                row[t + j] = before[t + j] + count * mean_t * power
-            if j < yt - yy:
-                row[yy + j] = before[yy + j] + own_yy * power
-                row[yt + j] = before[yt + j] + own_yt * power
-                row[tt + j] = before[tt + j] + own_tt * power
-            power *= z
+def _add_points(
+    table: Table, before: Array, start: int, stop: int, local: LocalPolynomial, row: Array
+) -> None:
+    """`row` becomes the sums `before`, plus the terms of these points."""
+    for i in range(start, stop):
+        if local.order == 1 and local.kernel == TRIANGULAR:  # constants let the compiler unroll it
+            _add_point(table, before, i, LocalPolynomial(1, 0, TRIANGULAR), row)
+        else:
+            _add_point(table, before, i, local, row)
+        before = row
 
 
 @inlined
-def count_within(table: Array, points: int) -> float:
+def _add_point(table: Table, before: Array, i: int, local: LocalPolynomial, row: Array) -> None:
+    (side, products, _), (y, t, yy, yt, tt, _) = table, _layout(local)
+    at = np.uint32(i)
+    z, count, power = side[DISTANCE, at] - side[DISTANCE, 0], side[COUNT, at], 1.0
+    mean_y, mean_t = side[MEAN_Y, at], side[MEAN_T, at]
+    own_yy, own_yt, own_tt = products[YY, at], products[YT, at], products[TT, at]
+    for j in range(y - _SUMS):
+        row[_SUMS + j] = before[_SUMS + j] + count * power
+        if j < t - y:
+            row[y + j] = before[y + j] + count * mean_y * power
+            row[t + j] = before[t + j] + count * mean_t * power
+        if j < yt - yy:
+            row[yy + j] = before[yy + j] + own_yy * power
+            row[yt + j] = before[yt + j] + own_yt * power
+            row[tt + j] = before[tt + j] + own_tt * power
+        power *= z
+
+
+@inlined
+def _kept_row(table: Table, points: int) -> tuple[int, int]:
+    """The last row of sums within the nearest `points`, and how many of those it lacks."""
+    is_strided = table.sums.shape[0] <= table.side.shape[1]
+    return (points // _STRIDE, points % _STRIDE) if is_strided else (points, 0)
+
+
+@internal
+def _complete_row(table: Table, points: int, local: LocalPolynomial, row: Array) -> None:
+    out_of_line()
+    kept, lacking = _kept_row(table, points)
+    _add_points(table, table.sums[kept], points - lacking, points, local, row)
+
+
+@inlined
+def count_within(table: Table, points: int) -> float:
     """The number of observations at the nearest `points`."""
-    return float(table[points - 1, _SUMS]) if points > 0 else 0.0
+    kept, lacking = _kept_row(table, points)
+    count = table.sums[np.uint32(kept), _SUMS]
+    for i in range(points - lacking, points):
+        count += table.side[COUNT, i]
+    return float(count)
 
 
 @inlined
 def side_fit(
-    table: Array, points: int, h: float, local: LocalPolynomial, scratch: Array
+    table: Table, points: int, h: float, local: LocalPolynomial, scratch: Array
 ) -> SideFit:
     """The fit to the nearest `points`, which are those inside the bandwidth h."""
+    kept, lacking = _kept_row(table, points)
+    row = table.sums[np.uint32(kept)]
+    if lacking:
+        row = scratch[_ROW]
+        _complete_row(table, points, local, row)
     if local.order == 1 and local.deriv == 0:
         # The weights are k(z)·(c0 + c1·z), in closed form. This is the hot path.
-        row, origin = table[np.uint32(points - 1)], table[0, DISTANCE]
+        origin = table.side[DISTANCE, 0]
         k1, k2 = _kernel_in_z(origin, points, h, local)
         s0, s1 = _weighted(row, _SUMS, k1, k2), _weighted(row, _SUMS + 1, k1, k2)
         s2, s3 = _weighted(row, _SUMS + 2, k1, k2), _weighted(row, _SUMS + 3, k1, k2)
@@ -140,20 +178,25 @@ def side_fit(
                 _linear_squares(row, _SUMS, c0, c1, k1, k2),
                 c0,
             )
-    return _fit_of_any_order(table, points, h, local, scratch)
+    return _fit_of_any_order(table, row, points, h, local, scratch)
 
 
 @internal
 def largest_weight(
-    table: Array, points: int, h: float, local: LocalPolynomial, scratch: Array
+    table: Table, points: int, h: float, local: LocalPolynomial, scratch: Array
 ) -> float:
     """max |w| in the fit of `side_fit`."""
-    _fit_of_any_order(table, points, h, local, scratch)
+    kept, lacking = _kept_row(table, points)
+    if lacking:
+        _complete_row(table, points, local, scratch[_ROW])
+    row = scratch[_ROW] if lacking else table.sums[kept]
+    _fit_of_any_order(table, row, points, h, local, scratch)
     origin, scale, largest = scratch[_FRAME, _ORIGIN], scratch[_FRAME, _SCALE], 0.0
+    distances = table.side[DISTANCE]
     for i in range(points):
         largest = max(
             largest,
-            abs(_weight(table[i, DISTANCE], origin, points, h, local, scratch[_POLYNOMIAL])),
+            abs(_weight(distances[i], origin, points, h, local, scratch[_POLYNOMIAL])),
         )
     return float(largest * scale)
 
@@ -215,10 +258,10 @@ def _linear_squares(row: Array, start: int, c0: float, c1: float, k1: float, k2:
 
 @internal
 def _fit_of_any_order(
-    table: Array, points: int, h: float, local: LocalPolynomial, scratch: Array
+    table: Table, row: Array, points: int, h: float, local: LocalPolynomial, scratch: Array
 ) -> SideFit:
     out_of_line()
-    order, row, origin = local.order, table[points - 1], table[0, DISTANCE]
+    order, origin = local.order, table.side[DISTANCE, 0]
     moments, c = scratch[_MOMENTS], scratch[_POLYNOMIAL]
     k1, k2 = _kernel_in_z(origin, points, h, local)
     for j in range(2 * order + 2):
@@ -248,38 +291,38 @@ def _fit_of_any_order(
 
 @internal
 def _fit_point_by_point(
-    table: Array, points: int, h: float, local: LocalPolynomial, scratch: Array
+    table: Table, points: int, h: float, local: LocalPolynomial, scratch: Array
 ) -> SideFit:
     """For the few windows whose running sums cancel: sum again, about the weighted mean."""
     out_of_line()
-    order, kernel = local.order, local.kernel
+    (side, products, _), order, kernel = table, local.order, local.kernel
     moments, c = scratch[_MOMENTS], scratch[_POLYNOMIAL]
     if points == order + 1:
         h = np.inf
     mass = total = 0.0
     for i in range(points):
-        weight = table[i, COUNT] * kernel_weight(table[i, DISTANCE], h, kernel)
+        weight = side[COUNT, i] * kernel_weight(side[DISTANCE, i], h, kernel)
         mass += weight
-        total += weight * table[i, DISTANCE]
+        total += weight * side[DISTANCE, i]
     origin = total / mass
-    moments[:] = 0.0
+    moments[: 2 * order + 2] = 0.0
     for i in range(points):
-        term = table[i, COUNT] * kernel_weight(table[i, DISTANCE], h, kernel)
+        term = side[COUNT, i] * kernel_weight(side[DISTANCE, i], h, kernel)
         for j in range(2 * order + 2):
             moments[j] += term
-            term *= table[i, DISTANCE] - origin
+            term *= side[DISTANCE, i] - origin
     bias = _solve(origin, local, scratch)
     scratch[_FRAME, _ORIGIN], scratch[_FRAME, _SCALE] = origin, 1.0
 
     y = t = yy = yt = tt = squares = w = 0.0
     for i in range(points - 1, -1, -1):
-        w = _weight(table[i, DISTANCE], origin, points, h, local, c)
-        y += w * table[i, COUNT] * table[i, MEAN_Y]
-        t += w * table[i, COUNT] * table[i, MEAN_T]
-        yy += w * w * table[i, _OWN_YY]
-        yt += w * w * table[i, _OWN_YT]
-        tt += w * w * table[i, _OWN_TT]
-        squares += w * w * table[i, COUNT]
+        w = _weight(side[DISTANCE, i], origin, points, h, local, c)
+        y += w * side[COUNT, i] * side[MEAN_Y, i]
+        t += w * side[COUNT, i] * side[MEAN_T, i]
+        yy += w * w * products[YY, i]
+        yt += w * w * products[YT, i]
+        tt += w * w * products[TT, i]
+        squares += w * w * side[COUNT, i]
     return SideFit(bias, y, t, yy, yt, tt, squares, w)
 
 

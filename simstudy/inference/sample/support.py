@@ -32,7 +32,13 @@ def collapse(y: Array, x: Array, t: Array, y_origin: float) -> tuple[Array, Arra
             y, t = sorted_y, sorted_y if t is y else read_only(t.take(order))
         else:
             labels[order] = labels.copy()
-    return _sum_by_label(y, t, labels, values, y_origin)
+    if values.size < y.size:
+        return _sum_by_label(y, t, labels, values, y_origin)
+    # No ties, so nothing to sum. NumPy's zeros take no memory in the rows that stay zero.
+    below = int(values.searchsorted(0.0))
+    left, right = np.zeros((SUM_TT + 1, below)), np.zeros((SUM_TT + 1, values.size - below))
+    _fill_singles(left, right, y, t, labels, values, y_origin)
+    return left, right
 
 
 def tally(x: Array) -> Array:
@@ -111,15 +117,6 @@ def _sum_by_label(
 ) -> tuple[Array, Array]:
     below = count_below(values, 0.0, 0, values.size)
     left, right = np.zeros((SUM_TT + 1, below)), np.zeros((SUM_TT + 1, values.size - below))
-    if values.size == y.size:  # no ties, so nothing to sum
-        for i in range(y.size):
-            at = labels[i]
-            if at < below:
-                _fill_single(left, below - 1 - at, values[at], y[i] - y_origin, t[i])
-            else:
-                _fill_single(right, at - below, values[at], y[i] - y_origin, t[i])
-        return left, right
-
     # Sums run in row order, so the way in which a sort breaks ties cannot change a bit. They are
     # taken about each point's first observation, so that its sums of squares do not cancel.
     sums = np.zeros((values.size, _FIRST_T + 1))
@@ -140,6 +137,19 @@ def _sum_by_label(
     for j in range(values.size - below):
         _fill_point(right, j, sums, below + j, values, y_origin)
     return left, right
+
+
+@compiled
+def _fill_singles(
+    left: Array, right: Array, y: Array, t: Array, labels: Labels, values: Array, y_origin: float
+) -> None:
+    below = left.shape[1]
+    for i in range(y.size):
+        at = labels[i]
+        if at < below:
+            _fill_single(left, below - 1 - at, values[at], y[i] - y_origin, t[i])
+        else:
+            _fill_single(right, at - below, values[at], y[i] - y_origin, t[i])
 
 
 @inlined

@@ -1,72 +1,126 @@
-"""The set of all c that a test accepts, over the whole real line."""
+"""The set of all c that a test accepts, over the whole real line.
 
+The search starts from a grid, and halves each cell in which the verdict might change unseen: the
+statistic jumps where the bandwidth does, which can cut small pieces off the set.
+"""
+
+import math
 from collections.abc import Callable, Iterable
-from itertools import pairwise
-from math import inf
+from typing import TypeVar
 
 import numpy as np
-from scipy.optimize import brentq
 
+from simstudy.inference.numerics.jit import Array, compiled, everywhere, generic
 from simstudy.inference.sets.intervals import Interval
 
-Test = Callable[[float], Interval]  # for a value c, the interval for the jump in y - c·t
-Intervals = tuple[tuple[float, float], ...]
+Given = TypeVar("Given")
+Test = Callable[[Given, float], Interval]  # for a value c, the interval for the jump in y - c·t
 
 _AROUND = np.tan(np.linspace(-1, 1, 17) * 1.4)
-_TAIL = 4.0 ** np.arange(2, 6).astype(float)
-_FAR = np.concatenate([_TAIL, [1e4, 1e6, 1e9]])
+_FAR = np.array([4.0**2, 4.0**3, 4.0**4, 4.0**5, 1e4, 1e6, 1e9])
 _HALVINGS = 12
+_PRECISION = 1e-9  # of an end, as a share of its cell
+
+# The columns of a grid. The statistic lies in [-1, 1], and is accepted within ±1/2.
+_C, _STATISTIC, _LOG_BANDWIDTH = range(3)
+_UNTESTED = np.inf
 
 
-def invert(test: Test, landmarks: Iterable[tuple[float, float]]) -> Intervals:
-    """The accepted values, as disjoint intervals in rising order.
-
-    `landmarks` are centres and scales near which the set may have ends. The search starts from
-    grids around them, and halves each cell in which the verdict might change unseen: the statistic
-    jumps where the bandwidth does, which can cut small pieces off the set.
-    """
-    marks = [(centre, scale) for centre, scale in landmarks if 0 < abs(centre) + scale < inf]
-    reach = max(abs(centre) + scale for centre, scale in marks)
+def starting_values(landmarks: Iterable[tuple[float, float]]) -> Array:
+    """Values around each centre and scale near which the set may have ends, and far beyond them."""
+    marks = [(centre, scale) for centre, scale in landmarks if 0 < abs(centre) + scale < math.inf]
+    far = max(abs(centre) + scale for centre, scale in marks) * _FAR
     around = [centre + scale * _AROUND for centre, scale in marks]
-    c = np.unique(np.concatenate([*around, reach * _FAR, -reach * _FAR]))
+    return np.unique(np.concatenate([*around, far, -far]))
 
-    def measure(value: float) -> tuple[float, float]:
-        """A statistic in [-1, 1] that is accepted within ±1/2, and the bandwidth."""
-        found = test(value)
-        jump = found.centre
-        return jump / (abs(jump) + found.half_length) if jump else 0.0, found.bandwidth
 
-    measured = np.array([measure(value) for value in c.tolist()])
-    for _ in range(_HALVINGS):
-        cells = np.flatnonzero(_doubtful(*measured.T))
-        if cells.size == 0:
+@generic
+def invert(test: Test[Given], given: Given, start: Array) -> Array:
+    """The ends of the accepted intervals, in rising order; or one NaN if a test is undefined."""
+    grid = np.full((start.size, _LOG_BANDWIDTH + 1), _UNTESTED)
+    for row in range(start.size):
+        grid[row, _C] = start[row]
+    for halvings in range(_HALVINGS + 1):
+        for row in range(len(grid)):
+            if grid[row, _STATISTIC] == _UNTESTED:
+                found = test(given, float(grid[row, _C]))
+                if math.isnan(found.centre + found.half_length):
+                    return np.full(1, np.nan)
+                grid[row, _STATISTIC] = _statistic(found)
+                grid[row, _LOG_BANDWIDTH] = math.log(found.bandwidth)
+        finer = _halved(grid) if halvings < _HALVINGS else grid
+        if len(finer) == len(grid):
             break
-        middles = (c[cells] + c[cells + 1]) / 2
-        c = np.insert(c, cells + 1, middles)
-        measured = np.insert(measured, cells + 1, [measure(m) for m in middles.tolist()], axis=0)
+        grid = finer
 
-    statistic, _ = measured.T
-    accepted = np.abs(statistic) <= 0.5
-    ends = [-inf] if accepted[0] else []
-    for cell in np.flatnonzero(accepted[1:] != accepted[:-1]):
-        low, high = c[cell], c[cell + 1]
-        root = brentq(lambda v: abs(measure(v)[0]) - 0.5, low, high, xtol=1e-9 * (high - low))
-        ends.append(float(root))
-    if accepted[-1]:
-        ends.append(inf)
-    return tuple(pairwise(ends))[::2]
+    ends, count, inside = np.empty(len(grid) + 1), 0, False
+    for row in range(len(grid)):
+        if (abs(grid[row, _STATISTIC]) <= 0.5) != inside:
+            ends[count] = _end(test, given, grid[row - 1], grid[row]) if row else -np.inf
+            if math.isnan(ends[count]):
+                return np.full(1, np.nan)
+            count, inside = count + 1, not inside
+    ends[count] = np.inf
+    return ends[: count + inside]
 
 
-def _doubtful(statistic: np.ndarray, bandwidth: np.ndarray) -> np.ndarray:
-    """Which cells come too near the critical value for how much changes across them."""
-    slack = np.abs(np.abs(statistic) - 0.5)
-    change = np.abs(np.diff(statistic))
-    move = np.nan_to_num(np.abs(np.diff(np.log(bandwidth))))
-    # At a peak the ends of a cell agree, so its neighbours show how much it can hide.
-    rising = np.diff(statistic) > 0
-    turns = np.flatnonzero(rising[1:] != rising[:-1])
-    hidden = np.zeros_like(change)
-    hidden[turns] = change[turns + 1]
-    hidden[turns + 1] = np.maximum(hidden[turns + 1], change[turns])
-    nearest = np.minimum(slack[1:], slack[:-1])
-    return np.asarray(nearest < np.maximum(change, hidden) + 0.5 * move)
+@everywhere
+def _statistic(test: Interval) -> float:
+    return test.centre / (abs(test.centre) + test.half_length) if test.centre else 0.0
+
+
+@compiled
+def _halved(grid: Array) -> Array:
+    """With an untested row in each cell that comes too near ±1/2 for how much changes across it."""
+    finer, rows = np.full((2 * len(grid), grid.shape[1]), _UNTESTED), 0
+    statistic = grid[:, _STATISTIC]
+    for cell in range(len(grid)):
+        for column in range(grid.shape[1]):
+            finer[rows, column] = grid[cell, column]
+        rows += 1
+        if cell == len(grid) - 1:
+            break
+        rise = statistic[cell + 1] - statistic[cell]
+        change = abs(rise)
+        # At a peak the ends of a cell agree, so its neighbours show how much it can hide.
+        for other in (cell - 1, cell + 1):
+            if 0 <= other < len(grid) - 1:
+                beside = statistic[other + 1] - statistic[other]
+                if (beside > 0) != (rise > 0):
+                    change = max(change, abs(beside))
+        move = abs(grid[cell + 1, _LOG_BANDWIDTH] - grid[cell, _LOG_BANDWIDTH])
+        slack = min(abs(abs(statistic[cell]) - 0.5), abs(abs(statistic[cell + 1]) - 0.5))
+        if slack < change + (
+            0.0 if math.isnan(move) else 0.5 * move
+        ):  # some fits have no bandwidth
+            finer[rows, _C] = (grid[cell, _C] + grid[cell + 1, _C]) / 2
+            rows += 1
+    return finer[:rows]
+
+
+@generic
+def _end(test: Test[Given], given: Given, low: Array, high: Array) -> float:
+    """Where the verdict changes between two rows, by Chandrupatla's (1997) method.
+
+    The end lies between a, the latest value, and b. The value before those is d.
+    """
+    a, at_a = float(low[_C]), float(abs(low[_STATISTIC]) - 0.5)
+    b, at_b = float(high[_C]), float(abs(high[_STATISTIC]) - 0.5)
+    tolerance = _PRECISION * (b - a) / 2 + 4e-16 * max(abs(a), abs(b))
+    share = at_a / (at_a - at_b)
+    while abs(b - a) > 2 * tolerance and at_a != 0:
+        least = tolerance / abs(b - a)
+        c = a + min(max(share, least), 1 - least) * (b - a)
+        at_c = abs(_statistic(test(given, c))) - 0.5
+        if math.isnan(at_c):
+            return math.nan
+        if (at_c <= 0) == (at_a <= 0):
+            d, at_d = a, at_a
+        else:
+            d, at_d, b, at_b = b, at_b, a, at_a
+        a, at_a, share = c, at_c, 0.5
+        position, height = (a - b) / (d - b), (at_a - at_b) / (at_d - at_b)
+        if height**2 < position and (1 - height) ** 2 < 1 - position:  # an inverse parabola is safe
+            share = at_a / (at_b - at_a) * at_d / (at_b - at_d)
+            share += (d - a) / (b - a) * at_a / (at_d - at_a) * at_b / (at_d - at_b)
+    return a if abs(at_a) <= abs(at_b) else b

@@ -6,8 +6,11 @@ import pytest
 import simstudy
 from simstudy.engine.contracts import Context
 from simstudy.inference.bandwidths.by_side import Freedom
+from simstudy.inference.bandwidths.working import least_window, working_variance
 from simstudy.inference.bias_aware import FusedBiasAware, OneBandwidth, OwnBandwidths
+from simstudy.inference.fused.working import working_variances
 from simstudy.inference.plug_in import FusedPlugIn, PlugInProcedure
+from simstudy.inference.sample.checked import sides, silverman_bandwidth
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.methods.plug_in import PlugIn
 from tests import dense, samples
@@ -72,3 +75,35 @@ def test_plug_in_intervals(seed, vce):
     fused = method.procedures(Context(0.1, None))(sample)
     assert type(fused) is FusedPlugIn
     assert_same(fused, PlugInProcedure(sample, fused.settings), rng.normal(0, 2))
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("seed", SEEDS[:12])
+def test_whole_sets(seed):
+    _, sample, settings, scale = drawn(seed)
+    bound = 2 / scale ** (settings["order"] + 1)
+    methods = {OneBandwidth: BiasAware("ar", bound, bound / 4, **settings)}
+    methods[PlugInProcedure] = PlugIn("ar", **settings)
+    for general, method in methods.items():
+        fused = method.procedures(Context(0.1, None))(sample)
+        theirs = general(sample, fused.settings).anderson_rubin_set()
+        np.testing.assert_allclose(fused.anderson_rubin_set(), theirs, rtol=1e-5)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("seed", SEEDS[:12])
+def test_long_sides_whose_sums_are_kept_at_intervals(seed):
+    rng, _, settings, _ = drawn(seed)
+    y, x, t = samples.fuzzy(seed, "continuous", 4000 + 97 * seed)  # some have one long side
+    settings |= {"h": rng.uniform(0.1, 1)} if "h" in settings else {}
+    sample = simstudy.Sample(y, x, t)
+    fused = BiasAware("ar", 2, 1, **settings).procedures(Context(0.1, None))(sample)
+    assert_same(fused, OneBandwidth(sample, fused.settings), rng.normal(0, 2))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_working_variances(seed):
+    _, sample, _, _ = drawn(seed)
+    fused = working_variances(*sides(sample), silverman_bandwidth(sample), least_window(sample))
+    general = working_variance(sample)
+    assert fused == pytest.approx((general.below[0], general.above[0]), rel=1e-8)

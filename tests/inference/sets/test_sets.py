@@ -7,7 +7,7 @@ import simstudy
 from simstudy.config.methods import named_method
 from simstudy.engine.contracts import Context
 from simstudy.inference.sets.intervals import Interval
-from simstudy.inference.sets.inversion import invert
+from simstudy.inference.sets.inversion import invert, starting_values
 from tests import samples
 
 FUZZY = ["ar", "dm", "ar_rot2", "ar_naive", "ar_us", "ar_rbc", "dm_naive", "dm_us", "dm_rbc"]
@@ -77,9 +77,18 @@ def test_a_value_is_in_the_set_exactly_when_the_test_accepts_it(
         (lambda c: 0.0, [(-np.inf, np.inf)]),
         (lambda c: 1.01 / (1 + (c - 3) ** 2), [(-np.inf, 2.9), (3.1, np.inf)]),
         (lambda c: c * c - 8, [(-3, -(7**0.5)), (7**0.5, 3)]),
+        (lambda c: 0.9 * np.tanh(c) + 2 * (c > 0.3), [(-np.inf, 0.3)]),
         (lambda c: max(c, 0), [(-np.inf, 1)]),
     ],
 )
 def test_inversion_finds_sets_of_any_shape(statistic, expected):
-    found = invert(lambda c: Interval(statistic(c), 1.0, 1.0, 1.0, 0.0), [(0.0, 1.0), (1e5, 1.0)])
-    np.testing.assert_allclose(found, expected, rtol=1e-7)
+    start = starting_values([(0.0, 1.0), (1e5, 1.0)])
+    found = invert(lambda _, c: Interval(statistic(c), 1.0, 1.0, 1.0, 0.0), None, start)
+    np.testing.assert_allclose(found, np.ravel(expected), rtol=1e-7)
+
+
+def test_one_undefined_test_leaves_the_whole_set_undefined():
+    def test(_, c):
+        return Interval(c, np.nan if 0.999 < c < 1.001 else 1.0, 1.0, 1.0, 0.0)
+
+    assert np.isnan(invert(test, None, starting_values([(0.0, 1.0)]))).all()
