@@ -44,6 +44,12 @@ def call(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.fixture
+def _on_workers(monkeypatch):
+    """Even a small study of our own methods goes to the workers."""
+    monkeypatch.setattr("simstudy.engine.execution.schedule.SECONDS_TO_START", 0.0)
+
+
 @pytest.fixture(autouse=True)
 def _offline(monkeypatch):
     """No test reaches for the network unless it sets up a server of its own."""

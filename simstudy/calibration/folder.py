@@ -84,7 +84,7 @@ def _splines(
         fits = {str(one.values["curvature"]): one.design for one in study.scenarios}
         _require_likeness(Likeness(request.data, survey.sample, window, fits), request)
         for name, method in study.methods.items():
-            method.prepare()
+            method.prepare(study.options.sets)
             require_sets(study.scenarios[0].design, name, method, study.options)
 
     def resembles(design: Design) -> bool:

@@ -76,9 +76,6 @@ class Component(Settings):
         """For a plug-in, the hashes that tell an edit from a change that does not matter."""
         return None
 
-    def prepare(self) -> None:
-        """Compile or fetch what workers will need, once, before they start."""
-
 
 @dataclass(frozen=True)
 class Design(Component):
@@ -93,6 +90,9 @@ class Design(Component):
 
     def draw(self, rng: Generator) -> Any:
         raise NotImplementedError
+
+    def prepare(self) -> None:
+        """Compile or fetch what workers will need, once, before they start."""
 
     def facts(self) -> dict[str, float]:
         """Population values that the summary shows beside the truth."""
@@ -150,12 +150,15 @@ class Method(Component):
         """Why this method does not apply to the design, if it does not."""
         return None
 
+    def prepare(self, sets: bool) -> None:
+        """Compile what workers will need, once, before they start. `sets` is as in `Context`."""
+
     def bind(self, context: Context) -> Callable[[Any], Record]:
         """The function that the engine calls on each sample of one scenario."""
         raise NotImplementedError
 
     def team_key(self, design: Design) -> Hashable | None:
-        """Methods of one class with equal keys can be a `Team`, when only coverage is asked for."""
+        """Methods of one class with equal keys can be a `Team`, unless they invert a test."""
         return None
 
     def bind_team(self, members: Sequence[Self], context: Context) -> Team:

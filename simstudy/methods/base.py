@@ -119,8 +119,8 @@ class RDMethod(Method):
         reason = self.refusal(extras_in(design))
         return None if reason is None else f"it {reason}"
 
-    def prepare(self) -> None:
-        rehearse(self)
+    def prepare(self, sets: bool) -> None:
+        rehearse(self, sets)
 
 
 def extras_in(design: Design) -> tuple[Extra, ...]:
@@ -128,13 +128,13 @@ def extras_in(design: Design) -> tuple[Extra, ...]:
     return tuple(design.declared("sample_extras", ()))
 
 
-def rehearse(method: Method) -> None:
+def rehearse(method: Method, sets: bool) -> None:
     """Run on small samples, so that every kernel is in the cache before workers look."""
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, 600)
     t = rng.random(x.size) < 0.2 + 0.6 * (x >= 0)
     y = t + rng.normal(size=x.size)
-    apply = method.bind(Context(0.05, lambda: rng, _Rehearsal(), sets=False))
+    apply = method.bind(Context(0.05, lambda: rng, _Rehearsal(), sets))
     for running in (x, np.round(x, 1)):
         with suppress(InputError):
             apply(Sample(y, running, t))

@@ -19,8 +19,8 @@ class RuleOfThumb(Method):
             return None
         return "it estimates a smoothness bound, not an effect. Use it with dgp=rot_bounds."
 
-    def prepare(self) -> None:
-        rehearse(self)
+    def prepare(self, sets: bool) -> None:
+        rehearse(self, sets)
 
     def bind(self, context: Context) -> Callable[[Sample], Record]:
         return lambda sample: Record(estimate=rule_of_thumb(sample, self.rule).y)

@@ -52,7 +52,7 @@ def _complete(targets: Sequence[Target], workers: Workers, progress: Progress) -
     with announce_compilation(progress):
         for target in targets:
             target.family.template.prepare()
-            target.method.prepare()
+            target.method.prepare(sets=False)
     pairs = [(target, target.read()) for target in targets]
     _probe(pairs, workers, progress)
 

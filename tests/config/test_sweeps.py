@@ -88,6 +88,7 @@ def test_new_values_extend_a_folder(call, tmp_path):
 
 
 @pytest.mark.parametrize("way", [{"n_jobs": 2}, {"backend": "dask", "n_jobs": 2}])
+@pytest.mark.usefixtures("_on_workers")
 def test_back_ends_agree(tmp_path, way):
     keys = {"fields": NOISE, "sweep": {"h": [0.2, 0.4]}, **QUIET}
     one = simstudy.run("cct", ["conventional", "plrd"], out=tmp_path / "a", **keys)

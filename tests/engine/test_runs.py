@@ -4,6 +4,7 @@ import pytest
 
 import simstudy
 from simstudy.engine.execution import schedule
+from simstudy.engine.execution.workers import Processes, Workers
 
 METHODS = ["ar_tc", "dm_rot1", "dm_rbc"]
 FIELDS = {"tau_t": 0.5, "b_y": [1, 10], "b_t": 1, "n": 300}
@@ -18,6 +19,21 @@ def stored(out):
     return pd.read_parquet(out / "replicates")
 
 
+def test_workers_start_only_for_a_study_that_needs_them(tmp_path, monkeypatch):
+    started = []
+    monkeypatch.setattr(Processes, "_start", lambda self: started.append(self))
+    monkeypatch.setattr(Processes, "submit", Workers.submit)
+    monkeypatch.setattr(schedule, "SECONDS_TO_START", 1e6)
+    run(tmp_path / "here", n_jobs=2)
+    assert not started
+    monkeypatch.setattr(schedule, "SECONDS_TO_START", 1e-6)
+    run(tmp_path / "handed over", n_jobs=2)
+    assert len(started) == 1
+    here, handed_over = stored(tmp_path / "here"), stored(tmp_path / "handed over")
+    pd.testing.assert_frame_equal(here, handed_over, check_exact=True)
+
+
+@pytest.mark.usefixtures("_on_workers")
 def test_workers_do_not_change_a_bit(tmp_path):
     run(tmp_path / "one")
     run(tmp_path / "two", n_jobs=2)

@@ -16,7 +16,7 @@ from simstudy.engine.execution.plan import Shard, missing_chunks
 from simstudy.engine.execution.reuse import changed_results, default_folders, keeping_a_met_target
 from simstudy.engine.execution.schedule import run_chunks
 from simstudy.engine.execution.variation import require_variation
-from simstudy.engine.execution.workers import Workers
+from simstudy.engine.execution.workers import Processes, Workers
 from simstudy.engine.progress import Lines, Progress, announce_compilation
 from simstudy.engine.store.identity import another_study, claim, compare_with_folder
 from simstudy.engine.store.manifest import NAME, Manifest
@@ -66,8 +66,9 @@ def config_text(config: dict[str, Any], as_ascii: bool = False) -> str:
 
 def _prepare(study: Study, progress: Progress) -> None:
     with announce_compilation(progress):
-        for component in (study.scenarios[0].design, *study.methods.values()):
-            component.prepare()
+        study.scenarios[0].design.prepare()
+        for method in study.methods.values():
+            method.prepare(study.options.sets)
     require_variation(study, progress)
 
 
@@ -110,8 +111,11 @@ def _changes(
 
 def _compute(study: Study, plan: Plan, shard: Shard, workers: Workers, progress: Progress) -> None:
     parts, request, chunks = Parts(plan.out), plan.manifest.request, plan.chunks
+    # Plug-ins always run on the workers, which import them afresh, and whose crash is survived.
+    here_first = isinstance(workers, Processes) and not study.fingerprints
     while chunks:
-        run_chunks(chunks, parts, workers, progress)
+        run_chunks(chunks, parts, workers, progress, here_first)
+        here_first = False
         # Only a target error can call for more than was planned.
         chunks = [] if request.mcse is None else missing_chunks(study, request, parts, shard)
 

@@ -1,7 +1,7 @@
 """Hands chunks to workers, and stores what comes back."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 
 from simstudy.engine.execution.chunks import Chunk
@@ -16,13 +16,16 @@ from simstudy.errors import MachineError
 
 # A worker hands in what it has this often, which bounds what an interruption can lose.
 SECONDS_A_CHUNK = 2.0
+SECONDS_TO_START = 1.0  # about what a worker takes
 
 
-def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress: Progress) -> None:
+def run_chunks(
+    chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress: Progress, here_first: bool
+) -> None:
+    """With `here_first`, a study that is done before workers would have started needs none."""
     waiting = deque(chunks)
     running: dict[Future[Results], Chunk] = {}
     suspects: deque[Chunk] = deque()  # chunks that were running when a worker died
-    workers.start()
     progress.expect(sum(map(len, waiting)))
 
     def keep(chunk: Chunk, results: Results) -> None:
@@ -45,6 +48,10 @@ def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress
                 waiting.appendleft(rest)
             running[workers.submit(run_chunk, chunk, SECONDS_A_CHUNK)] = chunk
 
+    if here_first:
+        _run_here_while_quick(waiting, keep, SECONDS_TO_START / (1 - 1 / workers.count))
+    if waiting:
+        workers.start()
     while waiting or running or suspects:
         fill()
         if suspects and not running:
@@ -67,6 +74,21 @@ def run_chunks(chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress
         finally:
             for chunk, results in finished:
                 keep(chunk, results)
+
+
+def _run_here_while_quick(
+    waiting: deque[Chunk], keep: Callable[[Chunk, Results], None], seconds: float
+) -> None:
+    """While the work that is done, and that which seems to be left, each take under `seconds`."""
+    spent, done, left = 0.0, 0, sum(map(len, waiting))
+    with Workers() as here:
+        while waiting and spent < seconds and spent * left <= seconds * done:
+            chunk = waiting.popleft()
+            results = here.call(run_chunk, chunk, seconds / (2 if done else 40))
+            keep(chunk, results)
+            if len(results) < len(chunk):
+                waiting.appendleft(chunk.split(chunk.start + len(results))[1])
+            spent, done, left = spent + results.seconds, done + len(results), left - len(results)
 
 
 def _run_alone(chunk: Chunk, workers: Workers, progress: Progress) -> Results:
