@@ -1,6 +1,7 @@
 """Picks the verb, and turns bad input into a short message."""
 
 import errno
+import gc
 import os
 import sys
 import warnings
@@ -29,6 +30,16 @@ VERBS = {
     "check": "check",
     "list": "listing",
 }
+
+
+def command() -> int:
+    """`main` as a whole process."""
+    # Imports make a million lasting objects. Searching those for garbage, meanwhile and at the end,
+    # would be a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

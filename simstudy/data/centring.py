@@ -73,7 +73,8 @@ def _fits(values: Floats, unit: Any, slack: Any) -> Any:
 def _off_grid(x: Floats, cutoff: float, single: bool) -> Floats:
     """For values without a last decimal place: continuous ones, or twelfths of a year."""
     sample = x[:: max(len(x) // SAMPLE, 1)]
-    noise = 8 * np.finfo(float).eps * max(abs(cutoff), float(np.median(np.abs(sample))))
+    typical = float(np.partition(np.abs(sample), len(sample) // 2)[len(sample) // 2])
+    noise = 8 * np.finfo(float).eps * max(abs(cutoff), typical)
     distance = x - cutoff
     distance[np.abs(distance) <= noise] = 0
     if single:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock
 
 from simstudy.data.download import locate, sources
 from simstudy.errors import unknown
+from simstudy.files import lock
 from simstudy.folders import cache_folder
 
 
@@ -100,7 +100,7 @@ def load(name: str) -> pd.DataFrame:
     # An R file takes seconds to parse, and every worker needs it. The name changes with this file.
     recipe = hashlib.sha256(Path(__file__).read_bytes() + sources()[source.name].sha256.encode())
     parsed = cache_folder() / f"{name}-{recipe.hexdigest()[:12]}.parquet"
-    with FileLock(cache_folder() / f"{name}.lock"):
+    with lock(cache_folder(), name):
         if not parsed.exists():
             columns = pd.DataFrame(DATA_SETS[name].columns(raw_table(name))).astype(float)
             columns.dropna().to_parquet(parsed.with_suffix(".draft"), index=False)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields
-from functools import cache
+from functools import cache, lru_cache
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -40,15 +40,17 @@ type_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 def convert(name: str, value: Any, annotation: Any) -> Any:
     """`value` as the annotated type. Types that a config cannot spell pass unchecked."""
-    if value is None and NoneType in get_args(annotation):  # as most settings are
+    options, words = _options(annotation)
+    if value is None and NoneType in options:  # as most settings are
         return None
-    is_union = get_origin(annotation) in (Union, UnionType)
-    options = get_args(annotation) if is_union else (annotation,)
-    words = [word for one in options if get_origin(one) is Literal for word in get_args(one)]
     if not _holds_nan(value):
         exact = type(value) in options or (annotation == Mapping[str, Any] and type(value) is dict)
         if exact or (isinstance(value, str) and value in words):
-            return value  # so a worker, which only copies settings, need not import pydantic
+            return value  # so the usual settings need no pydantic, which is slow to import
+        if isinstance(value, list | tuple) and not value and ... in get_args(annotation):
+            return ()
+        if type(value) is int and float in options and abs(value) <= 2**53:
+            return float(value)
         for option in options:
             if isinstance(option, type) and issubclass(option, Settings):
                 if isinstance(value, option):
@@ -62,6 +64,16 @@ def convert(name: str, value: Any, annotation: Any) -> Any:
     if words and isinstance(value, str):
         raise unknown(name, value, words, f"It must be {expected}.")
     raise InputError(f"{name} must be {expected}, not {value!r}.")
+
+
+@lru_cache(maxsize=None, typed=True)
+def _options(annotation: Any) -> tuple[tuple[Any, ...], list[Any]]:
+    """The types that it allows, and the words among them."""
+    is_union = get_origin(annotation) in (Union, UnionType)
+    options = get_args(annotation) if is_union else (annotation,)
+    return options, [
+        word for one in options if get_origin(one) is Literal for word in get_args(one)
+    ]
 
 
 @cache
@@ -94,7 +106,9 @@ def _in_own_types(value: Any) -> Any:
 
 
 def _holds_nan(value: Any) -> bool:
-    if isinstance(value, Sequence) and not isinstance(value, str):
+    if isinstance(value, str | int | float):
+        return value != value
+    if isinstance(value, Sequence):
         return any(map(_holds_nan, value))
     return isinstance(value, Real) and value != value
 

@@ -1,11 +1,16 @@
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
+from simstudy.cli.arguments import Arguments
 
 
 def test_the_main_job_prints_the_papers_table(cli, tmp_path):
@@ -77,9 +82,8 @@ def test_an_interrupted_run_keeps_its_work_and_resumes(cli, tmp_path):
         # A shell starts background jobs, such as these tests may be, with SIGINT ignored.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
-        while run.poll() is None and not list(
-            tmp_path.glob("stopped/replicates/[0-9a-f]*.parquet")
-        ):
+        # The first part is written before the workers start.
+        while run.poll() is None and len(list(tmp_path.glob("stopped/replicates/[0-9a-f]*"))) < 2:
             time.sleep(0.01)
         os.killpg(run.pid, signal.SIGINT)  # as a terminal does: to the workers too
         error = run.communicate(timeout=60)[1]
@@ -96,9 +100,26 @@ def test_an_interrupted_run_keeps_its_work_and_resumes(cli, tmp_path):
 
 
 def test_workers_load_kernels_and_never_compile_them(cli):
-    cli("reps=2", "n_jobs=1")
-    log = cli(
-        "reps=4", "n_jobs=2", "out=again", env={"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
-    ).stdout
-    assert "data loaded from" in log
+    study = "dgp.tau_t=0.5", "dgp.b_y=1", "dgp.b_t=1", "sets=true"
+    cli(*study, "reps=2", "n_jobs=1")
+    debugging = {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+    log = cli(*study, "reps=1000", "n_jobs=2", "out=again", env=debugging).stdout
+    assert len(re.findall(r"data loaded from .*bias_aware\._ends", log)) > 1  # by several processes
     assert "data saved to" not in log
+
+
+@pytest.mark.parametrize(
+    "value", ["0", "-12", "007", "ar_tc", "e5", "true", "null", "inf", "nan", "infant", "range"]
+)
+def test_plain_values_are_read_as_hydra_reads_them(value):
+    hydras = OverridesParser.create().parse_overrides([f"key={value}"])[0].value()
+    assert repr(Arguments.parse([f"key={value}"]).values()["key"]) == repr(hydras)
+
+
+def test_a_plain_analysis_imports_none_of_the_slow_libraries(cli):
+    data = Path(__file__).parents[2] / "examples/scholarship.csv"
+    words = "analyze", f"data={data}", "y=gpa", "x=score", "t=award", "cutoff=60"
+    cli(*words)  # a compilation imports more
+    imports = cli(*words, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert " numba\n" in imports
+    assert not re.findall(r" (hydra|matplotlib|scipy\.(?:linalg|optimize|special))\n", imports)

@@ -37,27 +37,28 @@ def _within(side: Array, h: float) -> int:
 def _about_line(side: Array, h: float, basis: Basis, misfit: Array) -> float:
     """The mean squared residual of a triangular local line."""
     points = _within(side, h * (1 - TIE))
-    if observations(side, points) <= 2:
+    if (count := observations(side, points)) <= 2:
         return np.nan
     orthogonalise(side, points, h, TRIANGULAR, 1, basis)
     lack_of_fit(basis, 1, side, MEAN_Y, points, misfit)
     squares = 0.0
     for i in range(points):
         squares += side[SUM_YY, i] + side[COUNT, i] * misfit[i] ** 2
-    return float(squares / observations(side, points))
+    return float(squares / count)
 
 
 @allocating
 def _imbens_kalyanaraman(left: Array, right: Array, h1: float, least: float, basis: Basis) -> float:
-    n = near = 0.0
-    for side in (left, right):
-        n += observations(side, side.shape[1])
-        near += observations(side, _within(side, h1))
+    below, above = observations(left, left.shape[1]), observations(right, right.shape[1])
+    n, near = (
+        below + above,
+        observations(left, _within(left, h1)) + observations(right, _within(right, h1)),
+    )
     density, third = near / (2 * n * h1), _third_derivative(left, right, basis)
     variances = difference = penalties = 0.0
-    for side, sign in ((left, -1.0), (right, 1.0)):
+    for side, sign, own in ((left, -1.0, below), (right, 1.0, above)):
         variance = _variance_of_y(side, _within(side, max(h1, least)))
-        h2 = curvature_window(variance, density, third, observations(side, side.shape[1]))
+        h2 = curvature_window(variance, density, third, own)
         h2 = np.fmax(h2, side[DISTANCE, 2])  # a quadratic needs three points
         points = _within(side, h2)
         orthogonalise(side, points, h2, UNIFORM, 2, basis)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import bdtr
 
 from simstudy.inference.manipulation.density import Side
 from simstudy.inference.numerics.jit import Array
@@ -27,6 +26,8 @@ def binomial_tests(both: tuple[Side, Side], widest: float) -> list[BinomialTest]
     That null needs a fair window. So the sides' windows are equally wide, which rddensity's need
     not be; and where x is discrete, they hold equally many support points.
     """
+    from scipy.special import bdtr  # SciPy imports slowly
+
     distances = [side.support[DISTANCE] for side in both]
     totals = [np.append(0, side.count.cumsum()).astype(int) for side in both]
     first = max(

@@ -1,13 +1,12 @@
 """A lower bound on the second derivative's bound, from the data (KR section S3)."""
 
 from dataclasses import dataclass
+from math import erfc, sqrt
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.jit import Array, compiled
 from simstudy.inference.sample.checked import Sample, require_points, sides
 from simstudy.inference.sample.points import TT, YY
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
@@ -74,16 +73,26 @@ def _invert(curvature: Array, sd: Array, alpha: float) -> float:
     """The least K at which the sup-t test accepts. The statistics are independent."""
     certain = float(curvature[sd == 0].max(initial=0))
     curvature, sd = curvature[sd > 0], sd[sd > 0]
-    statistic = (curvature / sd).max(initial=0)
-
-    def excess(bound: float) -> float:
-        inside = ndtr(statistic - bound / sd) - ndtr(-statistic - bound / sd)
-        return float(inside.prod() - (1 - alpha))
-
-    if sd.size == 0 or excess(0) <= 0:
+    if sd.size == 0:
         return certain
-    high = (statistic + 10) * sd.min()
-    return max(certain, float(brentq(excess, 0, high, xtol=1e-12 * high)))
+    statistic = float((curvature / sd).max())
+    return max(certain, _least_accepted(statistic, sd, alpha, (statistic + 10) * sd.min()))
+
+
+@compiled
+def _least_accepted(statistic: float, sd: Array, alpha: float, high: float) -> float:
+    """By bisection: the K at which no |Z + K/sd| passes the statistic with the chance 1 - alpha."""
+    low = bound = 0.0
+    for _ in range(45):
+        inside = 1.0
+        for one in sd:
+            shift = bound / one
+            inside *= (
+                erfc((shift - statistic) / sqrt(2)) - erfc((shift + statistic) / sqrt(2))
+            ) / 2
+        low, high = (bound, high) if inside > 1 - alpha else (low, bound)
+        bound = (low + high) / 2
+    return float(bound)
 
 
 def recipes(sample: Sample) -> list[tuple[int | None, bool]]:
