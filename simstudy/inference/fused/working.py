@@ -37,7 +37,8 @@ def _within(side: Array, h: float) -> int:
 def _about_line(side: Array, h: float, basis: Basis, misfit: Array) -> float:
     """The mean squared residual of a triangular local line."""
     points = _within(side, h * (1 - TIE))
-    if (count := observations(side, points)) <= 2:
+    count = observations(side, points)
+    if count <= 2:
         return np.nan
     orthogonalise(side, points, h, TRIANGULAR, 1, basis)
     lack_of_fit(basis, 1, side, MEAN_Y, points, misfit)
