@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pyarrow as pa
 
 import simstudy
-from scripts.benchmarks.timing import Row, faster, medians, met, python, within, written
+from scripts.benchmarks.timing import Row, as_long, as_much, faster, in_turns, python, written
 from simstudy.engine.store.identity import claim
 from simstudy.engine.store.parts import BLOCK
 
@@ -24,8 +23,7 @@ def command(*arguments: str) -> tuple[float, float]:
 def memory_with_reps() -> Row:
     one_scenario = ("dgp.tau_t=0.5", "dgp.b_y=1", "dgp.b_t=1", "n_jobs=1")
     few, many = (command(*one_scenario, f"reps={reps}")[1] for reps in (10_000, 100_000))
-    cells = f"{many:.0f} MiB", "10,000 replicates", f"{few:.0f} MiB", f"{many / few:.2f}×"
-    return "peak memory, 100,000 replicates", *cells, "≤ 1.1×", met(many <= 1.1 * few)
+    return as_much("peak memory, 100,000 replicates", many, "10,000 replicates", few)
 
 
 def uniform(rng: np.random.Generator) -> tuple[float, float]:
@@ -41,9 +39,13 @@ def own_cost() -> Row:
         with tempfile.TemporaryDirectory() as out:
             simstudy.run(uniform, around, reps=100_000, n_jobs=1, out=out, progress=False)
 
-    return within(
-        "a replicate of a trivial design and method", medians(trivial, rounds=3)[0] / 1e5, 25e-6
-    )
+    def loop() -> None:
+        for rep in range(100_000):
+            around(uniform(np.random.default_rng(rep))[0])
+
+    ours, theirs = in_turns(trivial, loop, rounds=3)
+    work, against = "a replicate of a trivial design and method", "a plain loop that stores nothing"
+    return as_long(work, ours / 1e5, against, theirs / 1e5)
 
 
 def two_cores() -> Row:
@@ -54,9 +56,9 @@ def two_cores() -> Row:
         for jobs in (2, 1)
         for reps in (2002, 2)
     ]
-    two, starting_two, one, starting_one = medians(*runs, rounds=3)
+    two, starting_two, one, starting_one = in_turns(*runs, rounds=3)
     ours, theirs = (two - starting_two) / 24_000, (one - starting_one) / 24_000
-    return faster("a continuous replicate, two cores", ours, "one core", theirs, 1.8)
+    return faster("a continuous replicate, two cores", ours, "one core", theirs)
 
 
 def large_summary() -> Row:
@@ -73,22 +75,29 @@ def large_summary() -> Row:
             )
         claim(out, replace(run.manifest, request=replace(run.manifest.request, reps=reps)))
         time, memory = python("-m", "simstudy", "status", f"out={out}")
-    cells = f"{memory:.0f} MiB, {written(time)}", "", "", ""
-    return "summarising 20 million rows", *cells, "< 1,024 MiB", met(memory < 1024)
+    return Row("summarising 20 million rows", f"{memory:.0f} MiB, {written(time)}")
 
 
-def start() -> Iterator[Row]:
-    yield within("`--help`", median(python("-m", "simstudy", "--help")[0] for _ in range(7)), 0.5)
-    warm = median(command("reps=100")[0] for _ in range(5))
-    yield within("a small study (`reps=100`), compiled", warm, 4)
+def commands() -> Iterator[Row]:
+    data = "data=examples/scholarship.csv", "y=gpa", "x=score", "t=award", "cutoff=60"
+    works = {
+        "`--help`": lambda: python("-m", "simstudy", "--help"),
+        "`analyze` on the example file": lambda: python("-m", "simstudy", "analyze", *data),
+        "a study with `reps=100`": lambda: command("reps=100"),
+        "the default command, on all cores": command,
+    }
+    importing, *times = in_turns(
+        lambda: python("-c", "import numpy, pandas, numba"), *works.values()
+    )
+    for work, own in zip(works, times, strict=True):
+        yield as_long(work, own, "importing NumPy, pandas and Numba", importing)
     with tempfile.TemporaryDirectory() as cache:
         cold = python("-m", "simstudy", "reps=100", f"out={cache}/out", SIMSTUDY_CACHE=cache)[0]
-    yield within("the same, with the first compilation", cold, 60)
+    yield Row("`reps=100`, with the first compilation", written(cold))
 
 
 def rows() -> Iterator[Row]:
-    yield from start()
-    yield within("the default command, two cores", command()[0], 60)
+    yield from commands()
     yield two_cores()
     yield own_cost()
     yield memory_with_reps()

@@ -12,7 +12,7 @@ from rdrobust import rdrobust
 
 import simstudy
 from scripts.benchmarks.studies import samples, study
-from scripts.benchmarks.timing import Row, at_most, faster, medians, met, python
+from scripts.benchmarks.timing import Row, as_long, as_much, faster, in_turns, python
 from simstudy.data.columns import read_columns
 from simstudy.data.public import load
 from simstudy.dgps.clustered import Clustered
@@ -26,27 +26,27 @@ from tests import dense_minimax
 def minimax() -> Row:
     sample = samples(study("frd_battistin", support="baseline"), 1)[0]
     (left, right), support, ratio = sides(sample), np.unique(sample.x, return_counts=True), 0.008
-    ours, theirs = medians(
+    ours, theirs = in_turns(
         lambda: minimax_weights(left, right, ratio, 2),
         lambda: dense_minimax.solve(*support, ratio, 2),
     )
-    return faster("one minimax solve, Battistin's support", ours, "a dense QP (PIQP)", theirs, 10)
+    return faster("one minimax solve, Battistin's support", ours, "a dense QP (PIQP)", theirs)
 
 
-def plrd(n: int, target: float) -> Row:
+def plrd(n: int) -> Row:
     drawn = samples(study("cct", n=n), 2)
-    ours, theirs = medians(
+    ours, theirs = in_turns(
         lambda: [simstudy.estimate(s.y, s.x, method="plrd") for s in drawn],
         lambda: [rdrobust(s.y, s.x) for s in drawn],
-        rounds=3,
+        rounds=5,
     )
-    return at_most(f"plrd, n = {n:,}", ours / len(drawn), "rdrobust", theirs / len(drawn), target)
+    return faster(f"`plrd`, n = {n:,}", ours / len(drawn), "rdrobust", theirs / len(drawn))
 
 
 def honest() -> Row:
     y, x = load("lee").to_numpy().T
-    ours, theirs = medians(lambda: simstudy.estimate(y, x), lambda: rd_honest(y, x), rounds=5)
-    return faster("rdhonest on Lee's data", ours, "the package rdhonest", theirs, 50)
+    ours, theirs = in_turns(lambda: simstudy.estimate(y, x), lambda: rd_honest(y, x), rounds=5)
+    return faster("`rdhonest` on Lee's data", ours, "the package rdhonest", theirs)
 
 
 def continuous(n: int) -> tuple[np.ndarray, ...]:
@@ -58,27 +58,26 @@ def continuous(n: int) -> tuple[np.ndarray, ...]:
 
 def whole_set() -> Row:
     y, x, t = continuous(100_000)
-    ours, theirs = medians(lambda: simstudy.estimate(y, x, t), lambda: rdrobust(y, x, fuzzy=t))
-    return faster("one whole AR set, n = 100,000", ours, "one fuzzy rdrobust", theirs, 4)
+    ours, theirs = in_turns(lambda: simstudy.estimate(y, x, t), lambda: rdrobust(y, x, fuzzy=t))
+    return faster("one whole AR set, n = 100,000", ours, "one fuzzy rdrobust", theirs)
 
 
 def growth() -> Iterator[Row]:
     code = "from scripts.benchmarks.estimators import *; simstudy.estimate(*continuous({}))"
-    base, small, large = (python("-c", code.format(n))[1] for n in (1000, 10**6, 10**7))
+    base, large = (python("-c", code.format(n))[1] for n in (1000, 10**7))
     few, many = continuous(10**6), continuous(10**7)
-    times = medians(lambda: simstudy.estimate(*many), lambda: simstudy.estimate(*few), rounds=3)
-    yield at_most("one whole AR set, n = 10⁷", times[0], "n = 10⁶", times[1], 15)
-    ratio = (large - base) / (small - base)
-    cells = f"{large - base:.0f} MiB", "n = 10⁶", f"{small - base:.0f} MiB", f"{ratio:.1f}×"
-    yield "its memory, beyond the imports", *cells, "≤ 15×", met(ratio <= 15)
+    times = in_turns(lambda: simstudy.estimate(*many), lambda: simstudy.estimate(*few), rounds=3)
+    yield as_long("one whole AR set, n = 10⁷", times[0], "n = 10⁶", times[1])
+    inputs = sum(column.nbytes for column in many) / 2**20
+    yield as_much("its peak memory beyond the imports", large - base, "its input arrays", inputs)
 
 
 def robust(n: int) -> Row:
     y, x, _ = continuous(n)
-    ours, theirs = medians(
+    ours, theirs = in_turns(
         lambda: simstudy.estimate(y, x, method="rdrobust"), lambda: rdrobust(y, x), rounds=3
     )
-    return faster(f"one sharp robust interval, n = {n:,}", ours, "rdrobust", theirs, 5)
+    return faster(f"one sharp robust interval, n = {n:,}", ours, "rdrobust", theirs)
 
 
 def clustered(n: int, largest: float = 0.0) -> tuple[np.ndarray, ...]:
@@ -97,49 +96,46 @@ def robust_with_clusters(
 
 def with_clusters(n: int) -> Row:
     y, x, z, labels = clustered(n)
-    ours, theirs = medians(
+    ours, theirs = in_turns(
         lambda: robust_with_clusters(y, x, z, labels),
         lambda: rdrobust(y, x, covs=z, cluster=labels),
         rounds=5,
     )
     work = f"the same with 5 covariates and 200 clusters, n = {n:,}"
-    return faster(work, ours, "rdrobust", theirs, 5)
+    return faster(work, ours, "rdrobust", theirs)
 
 
 def memory_with_clusters() -> Row:
     code = "from scripts.benchmarks.estimators import *; "
     code += "robust_with_clusters(*clustered({}, 0.5), 'cr3')"
     base, small, large = (python("-c", code.format(n))[1] for n in (10**4, 10**6, 4 * 10**6))
-    ratio = (large - base) / (small - base)
     work = "its memory with `vce=cr3` and half of the rows in one cluster, n = 4·10⁶"
-    cells = f"{large - base:.0f} MiB", "n = 10⁶", f"{small - base:.0f} MiB", f"{ratio:.1f}×"
-    return work, *cells, "≤ 5×", met(ratio <= 5)
+    return as_much(work, large - base, "n = 10⁶", small - base)
 
 
 def density(n: int) -> Row:
     x = np.random.default_rng(0).normal(0.3, 1, n)
-    ours, theirs = medians(lambda: simstudy.density_test(x), lambda: rddensity(x))
-    return faster(f"the density test, n = {n:,}", ours, "rddensity", theirs, 10)
+    ours, theirs = in_turns(lambda: simstudy.density_test(x), lambda: rddensity(x))
+    return faster(f"the density test, n = {n:,}", ours, "rddensity", theirs)
 
 
 def workbook() -> Row:
-    """0.1.0 read it by pandas with openpyxl, and then checked the columns as we do."""
     y, x, t = continuous(100_000)
     with TemporaryDirectory() as folder:
         path = Path(folder, "data.xlsx")
         pd.DataFrame({"y": y.round(4), "x": x.round(4), "t": t}).to_excel(path, index=False)
-        ours, theirs = medians(
+        ours, theirs = in_turns(
             lambda: read_columns(path, "y", "x", "t", "0"),
             lambda: pd.read_excel(path, dtype=object, na_filter=False, engine="openpyxl"),
             rounds=3,
         )
-    return faster("reading a workbook of 100,000 rows", ours, "openpyxl, as in 0.1.0", theirs, 5)
+    return faster("reading a workbook of 100,000 rows", ours, "pandas with openpyxl", theirs)
 
 
 def rows() -> Iterator[Row]:
     yield minimax()
-    yield plrd(500, 1)
-    yield plrd(70_000, 3)
+    yield plrd(500)
+    yield plrd(70_000)
     yield honest()
     yield whole_set()
     yield from growth()

@@ -11,7 +11,7 @@ from rdrobust import rdrobust
 from statsmodels.api import OLS
 
 import simstudy
-from scripts.benchmarks.timing import Row, at_most, faster, medians
+from scripts.benchmarks.timing import Row, as_long, faster, in_turns
 from simstudy.config.catalog import Catalog
 from simstudy.config.resolve import resolve
 from simstudy.dgps.base import RDDesign, treatment_threshold
@@ -34,9 +34,9 @@ def samples(of: Study, reps: int) -> list[simstudy.Sample]:
     return [s.design.draw(stream(0, s.key, rep)) for s in of.scenarios for rep in range(reps)]
 
 
-def through_engine(dgp: str, reps: int) -> None:
+def through_engine(dgp: str, reps: int, **keys: Any) -> None:
     with tempfile.TemporaryDirectory() as out:
-        simstudy.run(dgp, "all", reps=reps, n_jobs=1, out=out, progress=False)
+        simstudy.run(dgp, "all", reps=reps, n_jobs=1, out=out, progress=False, **keys)
 
 
 def peer_columns(sample: simstudy.Sample) -> None:
@@ -49,20 +49,32 @@ def peer_columns(sample: simstudy.Sample) -> None:
             rdrobust(y, sample.x, fuzzy=t, h=4 / 15)
 
 
-def table_1(support: str, target: float) -> Iterator[Row]:
+def table_1(support: str) -> Iterator[Row]:
     """Ours is the whole main job at its default count, from the configs to the summary."""
     dgp, reps, rng = f"frd_{support}", 2000, np.random.default_rng(0)
     drawn = samples(study(dgp), 3)
-    ours, theirs, drawing = medians(
+    ours, theirs, drawing = in_turns(
         lambda: through_engine(dgp, reps),
         lambda: [*map(peer_columns, drawn)],
         lambda: [numpy_table_1(rng) for _ in range(reps)],
+        rounds=5,
     )
     ours /= 12 * reps
     work = f"Table 1's 16 methods, {support}, through the engine"
-    yield faster(work, ours, "rdrobust, 6 columns", theirs / len(drawn), target)
+    yield faster(work, ours, "rdrobust, 6 columns", theirs / len(drawn))
     if support == "discrete":
-        yield at_most("that replicate, whole", ours, "NumPy drawing the sample", drawing / reps, 6)
+        yield as_long("that replicate, whole", ours, "NumPy drawing the sample", drawing / reps)
+
+
+def whole_sets() -> Row:
+    """For each replicate. With sets, a tenth of the default count is enough to tell."""
+    with_sets, without = in_turns(
+        lambda: through_engine("frd_discrete", 200, sets=True),
+        lambda: through_engine("frd_discrete", 2000),
+        rounds=3,
+    )
+    work = "the discrete study with `sets=true`"
+    return as_long(work, with_sets / 2400, "the same without", without / 24_000)
 
 
 @dataclass(frozen=True)
@@ -104,16 +116,16 @@ def optimized() -> Row:
         study("frd_battistin", **fields),
     )
     drawn = samples(ten, 50)
-    ours, theirs = medians(lambda: methods_only(ten, drawn), lambda: methods_only(sixteen, drawn))
-    return at_most("Table S4's 10 methods, baseline", ours / 50, "Table S1's 16", theirs / 50, 20)
+    ours, theirs = in_turns(lambda: methods_only(ten, drawn), lambda: methods_only(sixteen, drawn))
+    return as_long("Table S4's 10 methods, baseline", ours / 50, "Table S1's 16", theirs / 50)
 
 
-def battistin(support: str, target: float) -> Row:
+def battistin(support: str) -> Row:
     of = study("frd_battistin", support=support, treatment_curvature="low", outcome_curvature="low")
     drawn = samples(of, 20)
-    ours, theirs = medians(lambda: methods_only(of, drawn), lambda: samples(of, 20))
+    ours, theirs = in_turns(lambda: methods_only(of, drawn), lambda: samples(of, 20))
     work = f"Table S1's 16 methods, {support}, n = 30,006"
-    return at_most(work, ours / 20, "drawing the sample", theirs / 20, target)
+    return as_long(work, ours / 20, "drawing the sample", theirs / 20)
 
 
 def clustered() -> Row:
@@ -127,9 +139,9 @@ def clustered() -> Row:
             model.fit(cov_type="HC1")
             model.fit(cov_type="cluster", cov_kwds={"groups": (x - x.min()).astype(int)})
 
-    ours, theirs = medians(lambda: methods_only(of, drawn), peer)
+    ours, theirs = in_turns(lambda: methods_only(of, drawn), peer)
     work = "Kolesár and Rothe's 6 intervals, n = 10,000"
-    return faster(work, ours / 100, "statsmodels, EHW and CRV", theirs / 100, 5)
+    return faster(work, ours / 100, "statsmodels, EHW and CRV", theirs / 100)
 
 
 def swept_bandwidths() -> Row:
@@ -138,16 +150,17 @@ def swept_bandwidths() -> Row:
             keys: dict[str, Any] = {"sweep": {"h": bandwidths}, "n_jobs": 1, "progress": False}
             simstudy.run("cct", "conventional", out=out, **keys)
 
-    ten, one = medians(lambda: through([k / 10 for k in range(1, 11)]), lambda: through([0.5]))
+    ten, one = in_turns(lambda: through([k / 10 for k in range(1, 11)]), lambda: through([0.5]))
     work = "ten bandwidths of `conventional` on `cct`, through the engine"
-    return at_most(work, ten / 10_000, "one bandwidth", one / 10_000, 4)
+    return as_long(work, ten / 10_000, "one bandwidth", one / 10_000)
 
 
 def rows() -> Iterator[Row]:
-    yield from table_1("discrete", 200)
-    yield from table_1("continuous", 75)
-    yield battistin("baseline", 3)
-    yield battistin("continuous", 10)
+    yield from table_1("discrete")
+    yield from table_1("continuous")
+    yield whole_sets()
+    yield battistin("baseline")
+    yield battistin("continuous")
     yield optimized()
     yield clustered()
     yield swept_bandwidths()

@@ -7,53 +7,74 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable
-from statistics import median
+from math import ceil
 from time import perf_counter
+from typing import NamedTuple
 
-Row = tuple[str, ...]
+import numpy as np
+from numpy.typing import NDArray
+
+Times = NDArray[np.float64]  # seconds, one for each round
 Work = Callable[[], object]
 
+_SHORTEST_TURN = 0.05  # seconds
 
-def seconds(work: Work) -> float:
+
+class Row(NamedTuple):
+    work: str
+    ours: str
+    against: str = ""
+    theirs: str = ""
+    ratio: str = ""
+    spread: str = ""
+
+
+def _seconds(work: Work, calls: int = 1) -> float:
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the peers remark on mass points
         start = perf_counter()
-        work()
-        return perf_counter() - start
+        for _ in range(calls):
+            work()
+        return (perf_counter() - start) / calls
 
 
-def medians(*works: Work, rounds: int = 7) -> list[float]:
-    """The median time of each, taken in turns after a warm-up, so that drift hits all alike."""
-    times = [[seconds(work) for work in works] for _ in range(rounds + 1)][1:]
-    return [median(column) for column in zip(*times, strict=True)]
+def in_turns(*works: Work, rounds: int = 7) -> list[Times]:
+    """Each one's time in every round, after a warm-up. Turns let drift hit all alike."""
+    calls = []
+    for work in works:
+        warm_up = _seconds(work)
+        calls.append(1 if warm_up > 2 else ceil(_SHORTEST_TURN / _seconds(work)))
+    times = [list(map(_seconds, works, calls)) for _ in range(rounds)]
+    return list(np.array(times).T)
 
 
 def written(time: float) -> str:
     scale, unit = (1e6, "µs") if time < 1e-3 else (1e3, "ms") if time < 1 else (1, "s")
-    return f"{time * scale:.3g} {unit}"
+    return f"{_figure(time * scale)} {unit}"
 
 
-def _sides(work: str, ours: float, peer: str, theirs: float) -> Row:
-    return work, written(ours), peer, written(theirs)
+def _figure(value: float) -> str:
+    return f"{value:.{0 if value >= 100 else 1 if value >= 10 else 2}f}"
 
 
-def faster(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
-    ratio = theirs / ours
-    result = f"{ratio:.{0 if ratio > 20 else 1}f}× faster"
-    return *_sides(work, ours, peer, theirs), result, f"≥ {target:g}×", met(ratio >= target)
+def _timed(work: str, ours: Times, against: str, theirs: Times, ratios: Times, how: str) -> Row:
+    sides = written(np.median(ours)), against, written(np.median(theirs))
+    spread = f"{_figure(ratios.min())} to {_figure(ratios.max())}"
+    return Row(work, *sides, f"{_figure(np.median(ratios))}× {how}", spread)
 
 
-def at_most(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
-    result, reached = f"{ours / theirs:.2g}× as long", ours <= target * theirs
-    return *_sides(work, ours, peer, theirs), result, f"≤ {target:g}×", met(reached)
+def faster(work: str, ours: Times, against: str, theirs: Times) -> Row:
+    return _timed(work, ours, against, theirs, theirs / ours, "faster")
 
 
-def within(work: str, ours: float, limit: float) -> Row:
-    return work, written(ours), "", "", "", f"≤ {written(limit)}", met(ours <= limit)
+def as_long(work: str, ours: Times, against: str, theirs: Times) -> Row:
+    return _timed(work, ours, against, theirs, ours / theirs, "as long")
 
 
-def met(condition: bool) -> str:
-    return "yes" if condition else "**no**"
+def as_much(work: str, ours: float, against: str, theirs: float) -> Row:
+    """Memory, in MiB. It is measured once, since it hardly varies."""
+    ratio = f"{_figure(ours / theirs)}× as much"
+    return Row(work, f"{ours:.0f} MiB", against, f"{theirs:.0f} MiB", ratio)
 
 
 # A process's peak memory starts from its parent's, so a small one stands in between.
