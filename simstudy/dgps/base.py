@@ -26,6 +26,8 @@ MAX_N = 10_000_000
 
 @dataclass(frozen=True)
 class RDDesign(Design):
+    draws_new_arrays = True
+
     @property
     def kind(self) -> str:
         """What the truth is: a "sharp" jump, a "fuzzy" ratio of jumps, or a "bound"."""

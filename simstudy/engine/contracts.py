@@ -83,6 +83,7 @@ class Design(Component):
 
     # By how much, relatively, results on its samples may differ between processors.
     rounding: ClassVar[float] = 1e-6
+    draws_new_arrays: ClassVar[bool] = False  # a plug-in may fill the last sample's again
 
     @property
     def truth(self) -> float:

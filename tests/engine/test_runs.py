@@ -158,3 +158,13 @@ def test_a_merge_asks_for_the_larger_count(call, tmp_path):
 def test_a_truth_that_changes_with_the_sample_is_refused(tmp_path):
     with pytest.raises(simstudy.InputError, match="truth changes from sample to sample"):
         simstudy.run(lambda rng: (1.0, rng.random()), {"m": lambda x: x}, n_jobs=1, out=tmp_path)
+
+
+def test_a_design_that_fills_one_array_again_gets_each_of_its_samples_fitted(tmp_path):
+    y, x = np.empty(200), np.linspace(-1, 1, 200)
+
+    def refilling(rng):
+        return simstudy.Sample(rng.standard_normal(out=y), x), 0.0
+
+    found = simstudy.run(refilling, "conventional", reps=40, n_jobs=1, out=tmp_path, progress=False)
+    assert found.replicates.estimate.nunique() == 40

@@ -20,6 +20,7 @@ GLOBAL_GENERATOR = (
     "A plug-in draws from NumPy's global generator, so the seed does not decide its results, and "
     "`replay` cannot repeat them. Draw from a parameter `rng`."
 )
+_BATCH, _SECONDS_A_BATCH = 16, 0.01  # so that large samples are held one at a time
 
 
 def run_chunk(chunk: Chunk, seconds: float = inf, raising: bool = False) -> Results:
@@ -46,21 +47,28 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
     steps = [(team.compute, kept) for team, kept in zip(teams.values(), computed, strict=True)]
     clock = _Stopwatch([*teams, *((name,) for name in alone.names)])
     of_design: list[str] = []
-    for rep in range(chunk.start, chunk.stop):
-        sample = draw(chunk, rep, raising)
+    # A team is a tenth quicker on several samples in a row, since its code stays in the cache.
+    largest = _BATCH if chunk.scenario.design.draws_new_arrays and not alone.names else 1
+    batch = range(chunk.start, chunk.start + 1)
+    while batch:
+        started = monotonic()
+        samples = [draw(chunk, rep, raising) for rep in batch]
         if heard:
             of_design += heard
             heard.clear()
-        clock.start(is_second=rep == chunk.start + 1)
+        clock.start(len(batch), is_second=batch.start == chunk.start + 1)
         try:
             for compute, kept in steps:
-                kept.append(compute(sample))
+                kept += map(compute, samples)
                 clock.lap()
         except MemoryError as error:
-            raise stopped(chunk.scenario, teamed[0], rep, error) from error
-        alone.record(sample, rep, clock.lap)
-        if monotonic() > deadline:
+            raise stopped(chunk.scenario, teamed[0], batch.start, error) from error
+        for sample, rep in zip(samples, batch, strict=True):
+            alone.record(sample, rep, clock.lap)
+        if (now := monotonic()) > deadline:
             break
+        size = min(2 * len(batch), largest) if now - started < _SECONDS_A_BATCH else 1
+        batch = range(batch.stop, min(batch.stop + size, chunk.stop))
 
     found = alone.finish()
     for team, kept in zip(teams.values(), computed, strict=True):
@@ -106,10 +114,10 @@ class _Stopwatch:
     def __init__(self, calls: list[tuple[str, ...]]) -> None:
         self._calls, self._seconds, self._samples = calls, [0.0] * len(calls), 0
 
-    def start(self, is_second: bool) -> None:
+    def start(self, samples: int, is_second: bool) -> None:
         if is_second:  # the first sample also paid for imports and for loading kernels
             self._seconds, self._samples = [0.0] * len(self._calls), 0
-        self._samples += 1
+        self._samples += samples
         self._call, self._last = 0, perf_counter()
 
     def lap(self) -> None:
