@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from math import isfinite
 from typing import Any, Literal, NamedTuple
 
@@ -134,10 +135,13 @@ def rehearse(method: Method, sets: bool) -> None:
     x = rng.uniform(-1, 1, 600)
     t = rng.random(x.size) < 0.2 + 0.6 * (x >= 0)
     y = t + rng.normal(size=x.size)
-    apply = method.bind(Context(0.05, lambda: rng, _Rehearsal(), sets))
-    for running in (x, np.round(x, 1)):
+    context = Context(0.05, lambda: rng, _Rehearsal(), sets)
+    calls: list[Callable[[Sample], object]] = [method.bind(context)]
+    if method.team_key(_Rehearsal()) is not None:
+        calls.append(method.bind_team([method], context).compute)
+    for running, call in product((x, np.round(x, 1)), calls):
         with suppress(InputError):
-            apply(Sample(y, running, t))
+            call(Sample(y, running, t))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from simstudy.inference.bandwidths.by_side import Freedom, Given
 from simstudy.inference.bias_aware import BiasAwareSettings, FusedBiasAware, OwnBandwidths
 from simstudy.inference.bias_aware_on_rows import OnRows, RowSettings, Vce, smooth_part
 from simstudy.inference.fused.bias_aware import LocalSettings, local_intervals
+from simstudy.inference.fused.teams import bias_aware_team
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.procedure import Procedure
@@ -25,7 +26,7 @@ from simstudy.methods.base import (
     local_polynomial_of,
     require_bandwidth,
 )
-from simstudy.methods.bounds import BoundedMethod, Pair, bounds_of_all, pair
+from simstudy.methods.bounds import BoundedMethod, Pair, pair, team_bounds
 from simstudy.methods.forms import Procedures
 
 _COSTLY_FLOOR = 1.25
@@ -156,8 +157,13 @@ class BiasAware(BoundedMethod):
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
     ) -> Callable[[Sample], Array]:
         local = self._local(context.alpha)
-        bounds = bounds_of_all(variants, local.polynomial.order + 1, context)
-        return lambda sample: local_intervals(sample, local, bounds(sample), with_ratio, tests)
+        if local.h is None:
+            return bias_aware_team(local, team_bounds(variants, context), with_ratio, tests)
+        # The teams of a sweep over h share their running sums.
+        each = [variant.bounds(context) for variant in variants]
+        return lambda sample: local_intervals(
+            sample, local, np.array([tuple(of(sample)) for of in each]), with_ratio, tests
+        )
 
 
 def _each_row_a_cluster(sample: Sample) -> Sample:

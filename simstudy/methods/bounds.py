@@ -10,11 +10,11 @@ import numpy as np
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
+from simstudy.inference.fused.teams import GIVEN, TeamBounds
 from simstudy.inference.linear_fit import Bounds
-from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import Interval
-from simstudy.inference.smoothness.rules_of_thumb import RULES, rule_of_thumb, rules_of_thumb
+from simstudy.inference.smoothness.rules_of_thumb import RULES, rule_of_thumb
 from simstudy.methods.base import Capabilities
 from simstudy.methods.forms import JumpMethod
 
@@ -81,27 +81,17 @@ class BoundedMethod(JumpMethod):
         return details
 
 
-def bounds_of_all(
-    methods: Sequence[BoundedMethod], derivative: int, context: Context
-) -> Callable[[Sample], Array]:
-    """The methods' `bounds` on a plain sample, a row for each."""
+def team_bounds(methods: Sequence[BoundedMethod], context: Context) -> TeamBounds:
     scales = np.array([[method.bound_factor] * 4 for method in methods])
-    places = np.zeros(scales.shape, np.intp)  # in the flattened table of the rules
-    by_rule, needed = np.zeros(scales.shape, bool), set()
+    places = np.full(scales.shape, GIVEN)
     for row, method in enumerate(methods):
         for variable, bound in enumerate(method.given_bounds(context)):
             own = row, slice(2 * variable, 2 * variable + 2)
             if isinstance(bound, str):
-                places[own], by_rule[own] = 2 * RULES.index(bound) + variable, True
-                needed.add(bound)
+                places[own] = 2 * RULES.index(bound) + variable
             else:
                 scales[own] *= bound
-
-    def on(sample: Sample) -> Array:
-        found = rules_of_thumb(sample, needed, derivative).take(places)
-        return np.where(by_rule, scales * found, scales)
-
-    return on if needed else lambda sample: scales
+    return TeamBounds(scales, places)
 
 
 def pair(value: float | Pair) -> Pair:

@@ -15,6 +15,7 @@ from simstudy.inference.fused.plug_in import (
     plug_in_intervals,
     rule_table,
 )
+from simstudy.inference.fused.teams import plug_in_team
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.plug_in import FusedPlugIn, PlugInProcedure, PlugInSettings
@@ -135,4 +136,6 @@ class PlugIn(JumpMethod):
     ) -> Callable[[Sample], Array]:
         settings = self._fit_settings()
         rules = rule_table(tuple(variant._rule(context.alpha) for variant in variants))
+        if rules.least_given is None:
+            return plug_in_team(settings, rules, with_ratio, tests)
         return lambda sample: plug_in_intervals(sample, settings, rules, with_ratio, tests)

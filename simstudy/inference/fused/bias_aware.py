@@ -96,12 +96,12 @@ def _tables(
         on_left, on_right = np.zeros((3, left.shape[1])), np.zeros((3, right.shape[1]))
     else:
         on_left, on_right = sample.shared(neighbour_products, neighbours)
-    below, above = _running_sums(left, on_left, right, on_right, order, kernel)
+    below, above = both_running_sums(left, on_left, right, on_right, order, kernel)
     return (left, on_left, below), (right, on_right, above)
 
 
 @compiled
-def _running_sums(
+def both_running_sums(
     left: Array, on_left: Array, right: Array, on_right: Array, order: int, kernel: int
 ) -> tuple[Array, Array]:
     polynomial = LocalPolynomial(order, 0, kernel)
@@ -109,7 +109,7 @@ def _running_sums(
 
 
 @compiled
-def _grid_and_floor(
+def grid_and_floor(
     left: Any, right: Any, polynomial: Any, is_pooled: bool, pooled: Array, least: float, eta: float
 ) -> tuple[Array, float]:
     """The tables and the polynomial come as plain tuples. An eta of zero sets no floor."""
@@ -128,7 +128,7 @@ def _problem(sample: Sample, settings: LocalSettings) -> tuple[Any, ...]:
     else:
         if is_pooled:
             pooled = pooled_variances(sample, neighbours)
-        grid, floor = _grid_and_floor(left, right, polynomial, is_pooled, pooled, 0.0, eta or 0.0)
+        grid, floor = grid_and_floor(left, right, polynomial, is_pooled, pooled, 0.0, eta or 0.0)
     critical = critical_values(alpha)
     return left, right, polynomial, is_pooled, pooled, h is None, grid, floor, True, critical
 
@@ -146,7 +146,7 @@ def local_intervals(
     sample: Sample, settings: LocalSettings, bounds: Array, with_ratio: bool, tests: Array
 ) -> Array:
     """For each row of `Bounds`: the delta-method `Interval` if asked for, then each c's test."""
-    return _intervals(sample.shared(_problem, settings), bounds, with_ratio, tests)
+    return all_intervals(sample.shared(_problem, settings), bounds, with_ratio, tests)
 
 
 def shortest_bandwidth(
@@ -174,7 +174,7 @@ def pooled_bandwidth(
     left, right = sample.shared(_tables, 1, kernel, None)
     pooled = np.zeros((2, 3))
     pooled[:, YY] = variances
-    grid, _ = _grid_and_floor(left, right, (1, 0, kernel), True, pooled, least, 0.0)
+    grid, _ = grid_and_floor(left, right, (1, 0, kernel), True, pooled, least, 0.0)
     problem = _Problem(
         left, right, polynomial=(1, 0, kernel), is_pooled=True, pooled=pooled,
         searches=True, grid=grid, floor=0.0, by_length=alpha is not None,
@@ -246,7 +246,7 @@ def _ends(fields: Any, bounds: Any, start: Array) -> Array:
 
 
 @compiled
-def _intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) -> Array:
+def all_intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) -> Array:
     problem = _Problem(*fields)
     room = _new_room(problem)
     intervals = np.empty((bounds.shape[0], with_ratio + tests.size, BIAS + 1))

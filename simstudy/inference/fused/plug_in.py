@@ -107,7 +107,7 @@ def plug_in_intervals(
     sample: Sample, settings: FitSettings, rules: RuleTable, with_ratio: bool, tests: Array
 ) -> Array:
     """For each rule: the delta-method `Interval` if asked for, then each c's test; each with b."""
-    return _intervals(_problem(sample, settings, rules), rules.any_selects, with_ratio, tests)
+    return all_intervals(_problem(sample, settings, rules), rules.any_selects, with_ratio, tests)
 
 
 def plug_in_set(sample: Sample, settings: FitSettings, rule: Rule, start: Array) -> Array:
@@ -174,7 +174,7 @@ def _ends(fields: Any, start: Array) -> Array:
 
 
 @compiled
-def _intervals(fields: Any, selects: bool, with_ratio: bool, tests: Array) -> Array:
+def all_intervals(fields: Any, selects: bool, with_ratio: bool, tests: Array) -> Array:
     problem = _unpacked(fields)
     setup, rules = problem.setup, problem.rules
     intervals = np.empty((rules.shape[0], with_ratio + tests.size, BIAS_BANDWIDTH + 1))

@@ -104,9 +104,8 @@ def _risk(terms: _Terms, target: Target) -> float:
     return math.sqrt(bias * bias + variance)
 
 
-@internal
+@inlined
 def _objective(fits: Fits, target: Target, h: float, on_left: int, on_right: int) -> float:
-    out_of_line()
     return _risk(_terms(fits, h, on_left, on_right), target)
 
 

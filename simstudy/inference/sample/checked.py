@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, compiled
+from simstudy.inference.numerics.jit import Array, compiled, everywhere
 from simstudy.inference.numerics.windows import UNIFORM
 from simstudy.inference.sample.extras import (
     EXTRAS,
@@ -273,6 +273,11 @@ def spread(sample: Sample) -> float:
     return sd_of_x(*sample.shared(supports if sample._extras else sides))
 
 
+@everywhere
+def silverman_rule(sd: float, n: float) -> float:
+    """For the uniform kernel."""
+    return float(1.84 * sd * n**-0.2)
+
+
 def silverman_bandwidth(sample: Sample) -> float:
-    """1.84·sd(x)·n^(-1/5), Silverman's rule for the uniform kernel."""
-    return float(1.84 * sample.shared(spread) * float(sample.x.size) ** -0.2)
+    return silverman_rule(sample.shared(spread), float(sample.x.size))

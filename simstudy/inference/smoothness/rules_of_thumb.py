@@ -1,6 +1,5 @@
 """Rules of thumb for the bound on a derivative (NR section 6.4.3)."""
 
-from collections.abc import Iterable
 from math import isnan
 
 import numpy as np
@@ -73,19 +72,16 @@ def _supremum(c0: float, c1: float, c2: float, low: float, high: float) -> float
     return largest
 
 
-def _all_rules(sample: Sample, derivative: int) -> Array:
-    return rule_of_thumb_bounds(*sample.shared(weighted_sides), derivative)
-
-
-def rules_of_thumb(sample: Sample, needed: Iterable[str], derivative: int) -> Array:
-    """`rule_of_thumb_bounds`, if the sample has enough points for the rules that are needed."""
-    bounds = sample.shared(_all_rules, derivative)
-    for rule in needed if isnan(bounds[_ROT1, 0]) else ():  # ROT1 needs the most
-        points = derivative + (3 if rule == "rot1" else 1)
-        require_points(sample, points, f"the rule {rule}", "Give the bound as a number.")
+def _all_rules(sample: Sample, derivative: int) -> list[list[float]]:
+    both = sample.shared(weighted_sides)
+    bounds: list[list[float]] = rule_of_thumb_bounds(*both, derivative).tolist()
     return bounds
 
 
 def rule_of_thumb(sample: Sample, rule: str, derivative: int = 2) -> PerOutcome:
     """The bounds for y and for t."""
-    return PerOutcome(*rules_of_thumb(sample, [rule], derivative)[RULES.index(rule)].tolist())
+    bounds = PerOutcome(*sample.shared(_all_rules, derivative)[RULES.index(rule)])
+    if isnan(bounds.y):
+        points = derivative + (3 if rule == "rot1" else 1)
+        require_points(sample, points, f"the rule {rule}", "Give the bound as a number.")
+    return bounds

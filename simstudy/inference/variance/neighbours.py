@@ -65,11 +65,15 @@ def products_in_order(sample: Sample, neighbours: Neighbours) -> Array:
 def pooled_variances(sample: Sample, neighbours: Neighbours) -> Array:
     """For each side, the mean σ̂² and σ̂_yt near the cutoff. A search for h goes by these."""
     reach = silverman_bandwidth(sample)
-    return _pooled(*sample.shared(sides), *sample.shared(neighbour_products, neighbours), reach)
+    return pooled_near_cutoff(
+        *sample.shared(sides), *sample.shared(neighbour_products, neighbours), reach
+    )
 
 
 @compiled
-def _pooled(left: Array, right: Array, on_left: Array, on_right: Array, reach: float) -> Array:
+def pooled_near_cutoff(
+    left: Array, right: Array, on_left: Array, on_right: Array, reach: float
+) -> Array:
     pooled = np.zeros((2, 3))
     for s, (side, products) in enumerate(((left, on_left), (right, on_right))):
         count = 0.0
