@@ -11,7 +11,8 @@ import numpy as np
 
 from simstudy.engine.contracts import Context
 from simstudy.errors import InputError
-from simstudy.inference.estimators.plrd import cross_fitted, fold_bounds, random_half
+from simstudy.inference.estimators.folds import TOO_CLUSTERED, random_half
+from simstudy.inference.estimators.plrd import cross_fitted
 from simstudy.inference.fused import fold_sums
 from simstudy.inference.linear_fit import LinearFit, Part, PerOutcome, Residuals
 from simstudy.inference.numerics.least_squares import PolynomialFit
@@ -81,7 +82,9 @@ class SingleSplit(RDMethod):
                 "Each fold needs a y that varies, and 3 distinct x a side. Use rdhonest."
             )
         floor = float(y.std(ddof=1)) / 100 * unit**2
-        bounds = fold_bounds(sums, 2, False, 0.0, floor)
+        bounds = [max(fold_sums.derivative_bound(fold, 2, False, 0.0), floor) for fold in sums]
+        if np.isnan(bounds).any():
+            raise InputError(TOO_CLUSTERED)
         variances = [fold_sums.linear_variance(fold) for fold in sums]
         weights, bias, _ = cross_fitted(y, z, folds, bounds, variances, 2, False)
         parts = tuple(

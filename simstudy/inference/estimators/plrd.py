@@ -9,6 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
+from simstudy.inference.estimators.folds import AGREEMENT, TOO_CLUSTERED, agreeing_split
 from simstudy.inference.fused import fold_sums
 from simstudy.inference.linear_fit import LinearFit, Part, PerOutcome, Residuals
 from simstudy.inference.numerics.jit import Array
@@ -18,10 +19,6 @@ from simstudy.inference.sample.checked import Sample, sides
 from simstudy.inference.sample.points import Points, Y
 from simstudy.inference.sample.support import COUNT
 
-_MOST_SPLITS = 300
-_ERRORS = 1.96  # the standard errors that B adds to the estimate
-_AGREEMENT = 1.05  # the folds' B, and their σ², may differ by this factor
-
 
 class PartiallyLinearFit(NamedTuple):
     linear: LinearFit
@@ -29,12 +26,6 @@ class PartiallyLinearFit(NamedTuple):
     p_value: float  # of the test for different curvatures
     common: bool
     converged: bool
-
-
-class _Split(NamedTuple):
-    folds: NDArray[np.bool_]
-    sums: Array  # `fold_sums`
-    bounds: list[float]  # each fold's own B
 
 
 def plrd(
@@ -83,12 +74,13 @@ def plrd(
         raise InputError("Too few distinct x: a cubic needs 4 on each side. Use bsd or rdhonest.")
     if floor == 0:
         raise InputError("y is constant, so there is no jump to estimate. Check the column.")
-    p_value = _defined(fold_sums.curvature_p_value(whole))
+    if isnan(p_value := fold_sums.curvature_p_value(whole)):
+        raise InputError(TOO_CLUSTERED)
     common = p_value >= level if common is None else common
-    split = _split(y, z, rng, derivative, common, floor)
+    split = agreeing_split(y, z, rng, derivative, common, floor)
 
     variances = [fold_sums.linear_variance(fold) for fold in split.sums]
-    if derivative == 3 and max(variances) > _AGREEMENT * min(variances):
+    if derivative == 3 and max(variances) > AGREEMENT * min(variances):
         variances = [max(variances)] * 2
     crossed = cross_fitted(y, z, split.folds, split.bounds, variances, derivative, common)
 
@@ -129,45 +121,6 @@ def cross_fitted(
         bias += bound * (found.bias_left + found.bias_right) / 2
         converged &= found.converged
     return Crossed(weights, bias, converged)
-
-
-def _split(
-    y: Array, z: Array, rng: Generator, derivative: int, common: bool, floor: float
-) -> _Split:
-    """Random folds whose two bounds are within 5%. Failing that, both use the larger bound."""
-    usable = None
-    for _ in range(_MOST_SPLITS):
-        folds = random_half(rng, y.size)
-        sums = fold_sums.fold_sums(y, z, folds)
-        if fold_sums.fewest_distinct(sums) > derivative:
-            bounds = fold_bounds(sums, derivative, common, _ERRORS, floor)
-            if max(bounds) <= _AGREEMENT * min(bounds):
-                return _Split(folds, sums, bounds)
-            usable = _Split(folds, sums, [max(bounds)] * 2)
-    if usable is None:
-        raise InputError("Too few distinct x: each fold needs a cubic on each side. Use rdhonest.")
-    return usable
-
-
-def fold_bounds(sums: Array, order: int, common: bool, errors: float, floor: float) -> list[float]:
-    """Each fold's own B: its estimate plus so many standard errors, or else the floor."""
-    own = (fold_sums.derivative_bound(sums[fold], order, common, errors) for fold in range(2))
-    return [max(_defined(bound), floor) for bound in own]
-
-
-def _defined(figure: float) -> float:
-    if isnan(figure):
-        raise InputError("x is too tightly clustered to fit a cubic. Use bsd or rdhonest.")
-    return figure
-
-
-def random_half(rng: Generator, n: int) -> NDArray[np.bool_]:
-    """Coin tosses, evened out at random: as uniform as a shuffle, and ten times quicker."""
-    half = np.unpackbits(np.frombuffer(rng.bytes(n // 8 + 1), np.uint8), count=n).view(np.bool_)
-    excess = np.count_nonzero(half) - n // 2
-    larger = (half if excess > 0 else ~half).nonzero()[0]
-    half[larger[rng.choice(larger.size, abs(excess), replace=False)]] = excess < 0
-    return half
 
 
 def _by_row(side: Array, weights: Array) -> Array:

@@ -2,6 +2,7 @@
 made-up `plrd_sample.csv`, with its folds.
 """
 
+import inspect
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from statsmodels.api import OLS, WLS
 import simstudy
 from simstudy.dgps.cct import CCT
 from simstudy.exhibits.printed import read_published
-from simstudy.inference.estimators import plrd
+from simstudy.inference.estimators import folds, plrd
 from simstudy.inference.fused import fold_sums
 from simstudy.inference.numerics import minimax_weights as minimax
 from tests import dense, dense_minimax, samples
@@ -21,7 +22,8 @@ DATA = Path(__file__).parents[2] / "data"
 
 
 def fix_folds(monkeypatch, fold):
-    monkeypatch.setattr(plrd, "random_half", lambda rng, n: fold)
+    monkeypatch.setattr(folds, "random_half", lambda rng, n: fold)
+    monkeypatch.setattr(folds, "_search", inspect.unwrap(folds._search))  # not compiled
 
 
 def draw(design, seed=0, n=500):
@@ -188,3 +190,19 @@ def test_table_2_matches_print(call, public, tmp_path):
     gaps, halves = (plrd.ours - plrd.published).abs().to_numpy(), plrd.published.to_numpy()[1::2]
     assert np.all(gaps[::2] <= 0.5 * halves)
     assert np.all(gaps[1::2] <= 0.15 * halves)
+
+
+@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.SFC64])
+@pytest.mark.parametrize(
+    ("n", "draws"),
+    [(9, 50), (32, 50), (500, 20), pytest.param(20_001, 1500, marks=pytest.mark.compiled)],
+)
+def test_the_folds_are_those_that_numpy_draws(n, draws, bits):
+    """At the largest n, about one draw in 200 takes NumPy's other way of choosing."""
+    ours, rng = np.random.Generator(bits(n)), np.random.Generator(bits(n))
+    for _ in range(draws):
+        half = np.unpackbits(np.frombuffer(rng.bytes(n // 8 + 1), np.uint8), count=n) > 0
+        excess = half.sum() - n // 2
+        larger = np.flatnonzero(half == (excess > 0))
+        half[rng.choice(larger, abs(excess), replace=False)] = excess < 0
+        assert np.array_equal(folds.random_half(ours, n), half)
