@@ -8,6 +8,8 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+from simstudy import __version__
+
 PAGE, HEADING = Path("docs/benchmark.md"), "## One whole run"
 SECTIONS = {"studies": "Studies", "estimators": "Single estimates", "engine": "Commands"}
 _PEERS = ("rdrobust", "rdhonest", "rddensity", "statsmodels")
@@ -22,7 +24,7 @@ def machine() -> str:
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     peers = ", ".join(f"`{name}` {version(name)}" for name in _PEERS)
     return (
-        f"simstudy {version('simstudy')} on {os.cpu_count()} cores of "
+        f"simstudy {__version__} on {os.cpu_count()} cores of "
         f"{model[1] if model else platform.machine()}, with Python {platform.python_version()}. "
         f"The peers are {peers}."
     )

@@ -75,7 +75,7 @@ def announce_compilation(progress: Progress) -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if not self.said:
                 progress.say(
-                    "Compiling the kernels. This takes up to a minute, and happens only once."
+                    "Compiling the kernels. This takes about a minute, and happens only once."
                 )
             self.said = True
 
