@@ -1,7 +1,8 @@
-"""`list`: the designs, methods and groups."""
+"""`list`: the designs, methods and groups, and what their names mean."""
 
 from simstudy.cli.arguments import Arguments
 from simstudy.config.catalog import Catalog, read_yaml
+from simstudy.reporting.glossary import glossary
 
 _KINDS = {
     "fuzzy": "Methods for fuzzy designs",
@@ -19,6 +20,8 @@ def main(arguments: Arguments) -> None:
     print_section(
         "Groups (method=)", {k: ", ".join(map(str, v)) for k, v in catalog.groups().items()}
     )
+    for topic, terms in glossary().items():
+        print_section(f"Names: {topic.lower()}", {term.name: term.meaning for term in terms})
     print("Example: simstudy dgp=frd_discrete method=[ar_tc,dm_tc] reps=500. See --help for more.")
 
 

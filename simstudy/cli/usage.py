@@ -18,7 +18,7 @@ Usage
   simstudy table|plot out=DIR measure=.. save=FILE          a table or a figure for your paper
   simstudy status|report|merge|replay out=DIR               work with a stored study
   simstudy check dgp=.. method=..                           test your plug-ins against the contracts
-  simstudy list                                             describe the designs and methods
+  simstudy list                                             the designs, the methods and a glossary
 
 Examples
   simstudy dgp=frd_discrete method=all

@@ -17,6 +17,7 @@ from simstudy.exhibits.making import COMPARISON, Made, Provenance, store
 from simstudy.exhibits.style import captioned, latex_on_page, paper_style, subscripted
 from simstudy.reporting.documents import markdown_text, to_frame, to_markdown
 from simstudy.reporting.figures import save_figure
+from simstudy.reporting.glossary import explained
 from simstudy.reporting.table import MARK, Table, number
 
 FIGURE, AGAINST_PRINT = "figure", "against_print"
@@ -59,7 +60,7 @@ def render(made: Made, folder: Path) -> Rendered:
     if exhibit.extras is not None:
         extras = exhibit.extras(inputs).items()
         own = notes if exhibit.simulates else []
-        tables |= {name: replace(one, notes=(*one.notes, *own)) for name, one in extras}
+        tables |= {name: explained(replace(one, notes=(*one.notes, *own))) for name, one in extras}
     for name, table in tables.items():
         texts = {
             "csv": csv_text(to_frame(spreadsheets.get(name, table))),
@@ -118,7 +119,7 @@ def _tables(
     printed, blank = laid_out(cells["published"]), laid_out(cells["ours"] * nan)
     tables, spreadsheets = {}, {}
     for end, ours in laid_out(cells["ours"], flagged.map({True: MARK, False: ""})).items():
-        ours = replace(ours, title=exhibit.title + ours.title, notes=(*notes, *key))
+        ours = explained(replace(ours, title=exhibit.title + ours.title, notes=(*notes, *key)))
         in_brackets = print_in_brackets(ours, printed[end])
         if exhibit.beside:
             tables[f"table{end}"] = replace(in_brackets, notes=(*ours.notes, IN_BRACKETS))

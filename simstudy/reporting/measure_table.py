@@ -13,6 +13,7 @@ from simstudy.errors import InputError
 from simstudy.files import write_text
 from simstudy.reporting import page
 from simstudy.reporting.documents import to_latex, to_markdown
+from simstudy.reporting.glossary import explained
 from simstudy.reporting.measures import COVERAGES, UNDERCOVERAGE_NOTE, flagged, shown
 from simstudy.reporting.paging import on_pages
 from simstudy.reporting.pivot import Layout, numbers, pivot
@@ -77,7 +78,7 @@ def measure_table(
     table = pivot(
         view, plan, cells, f"{title}: {view.heading()}", [*notes, *view.caveats(measures)]
     )
-    return MeasureTable(numbers(view, plan, measures), table)
+    return MeasureTable(numbers(view, plan, measures), explained(table))
 
 
 def _cells(view: View, measure: str, digits: int | None) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
+from simstudy.reporting.glossary import explained
 from simstudy.reporting.headings import caveats, heading
 from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged, shown
 from simstudy.reporting.pivot import layout, pivot
@@ -22,10 +23,8 @@ def summary_tables(run: StoredRun) -> list[Table]:
     measures += ["failure_rate"] if (summary["failure_rate"] >= 0.01).any() else []
     known = [m for m in dict.fromkeys(measures) if summary[m].notna().any()] or measures[:1]
     first, *others = (measure_table(run, measure) for measure in known)
-    return [
-        replace(first, title=f"{first.title}: {heading(run)}", notes=(*first.notes, *caveats(run))),
-        *others,
-    ]
+    first = explained(replace(first, title=f"{first.title}: {heading(run)}"))
+    return [replace(first, notes=(*first.notes, *caveats(run))), *others]
 
 
 def measure_table(run: StoredRun, measure: str, with_errors: bool = False) -> Table:
