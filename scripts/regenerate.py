@@ -44,7 +44,7 @@ def index() -> str:
             )
             verdicts = (str(record.get(verdict) or "") for verdict in VERDICTS)
             cells = (
-                f"[{name}]({name})",
+                f"[{name}]({name}/README.md)",
                 record["title"],
                 *(counts if record["reps"] else [""] * 3),
                 *verdicts,

@@ -74,12 +74,15 @@ def analyze(data: Any, **keys: Any) -> Analysis:
         cutoff : number, date or str
             A value, or the column that holds each row's own.
         covariates : list of str
+            Columns that were fixed before the treatment.
         clusters, weights : str
+            The columns of each row's cluster, and of its weight in the population.
         where : str
             Keeps the rows that meet comparisons such as ``"age >= 18 and sex == 'f'"``.
         donut : float
             Drops the rows that are nearer than this to the cutoff.
         method : str or list of str
+            By default ``ar`` if `t` is given, and ``rdhonest`` if not. A list compares methods.
         b_y, b_t : float, str or list
             A list gives a set for each; ``[[1, 4]]`` is one bound below the cutoff and one above.
         checks : bool, default False

@@ -74,6 +74,7 @@ def calibrate(
         method : str, function, list or mapping, default "all"
             As for `run`.
         design : "spline", "placebo" or "wgan"
+            How samples like the data are made. The default is ``spline``.
         b_y, b_t : three rising numbers
             The low, middle and high bounds. By default they come from the rules of thumb.
         reps, max_reps : default 500, and eight times `reps`

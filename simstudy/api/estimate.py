@@ -74,6 +74,7 @@ def estimate(
         deriv, order : int
             The derivative that jumps (1 for a kink), and the polynomial's order.
         kernel : {"triangular", "uniform", "epanechnikov"}
+            How the weights fall with the distance from the cutoff.
         vce : str
             The variance. Each family of methods has its own: see docs/methods.md.
         seed : int

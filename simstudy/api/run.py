@@ -37,6 +37,7 @@ def run(
         The keys of the command line, with mappings for the dotted ones.
 
         reps, seed, alpha : default 2000, 0 and 0.05
+            The replicates of each scenario, the seed, and one less the level of the sets.
         n_jobs : int, default -1
             Worker processes; -1 is every core.
         out : path
