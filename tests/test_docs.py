@@ -5,9 +5,12 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from rdrobust import rdrobust
 
-from scripts import regenerate
+import simstudy
+from scripts import glossary, regenerate
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -30,6 +33,8 @@ def test_what_the_page_shows_runs(page, call, public, request, tmp_path):
             None,
             (shlex.split(line, comments=True) for line in text.replace("\\\n", "").splitlines()),
         ):
+            if program in ("pip", "python"):  # scripts/check_install does these
+                continue
             if not program.endswith("simstudy"):
                 assert (ROOT / program).exists()  # the scripts that run these tests, or take hours
                 continue
@@ -53,3 +58,41 @@ def test_links_lead_somewhere(page):
 def test_the_index_of_results_is_up_to_date(monkeypatch):
     monkeypatch.chdir(ROOT)
     assert (ROOT / "results/README.md").read_text() == regenerate.index()
+
+
+def test_the_glossary_s_page_is_up_to_date():
+    assert (ROOT / glossary.PAGE).read_text() == glossary.page()
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(
+        r"^\.\. auto\w+:: simstudy\.(\w+)", (ROOT / "docs/reference.md").read_text(), re.M
+    )
+    assert sorted(listed) == sorted(simstudy.__all__)
+
+
+def test_the_readme_shows_what_the_main_job_prints(call):
+    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1]
+    printed = call("dgp=frd_discrete", "method=all", "n_jobs=1").out
+    assert shown.strip() == printed.partition("Files in")[0].strip()
+
+
+CALLS = re.findall(
+    r"^\| `(.*)`(.*) \| `(estimate.*)` \|$", (ROOT / "docs/peers.md").read_text(), re.MULTILINE
+)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("theirs", "remark", "ours"), CALLS)
+def test_the_calls_for_those_who_come_from_a_peer(theirs, remark, ours):
+    data = pd.read_csv(ROOT / "examples/schools.csv")
+    names = {"y": data.gpa, "x": data.score, "t": (data.award == "yes").astype(float)}
+    names |= {"z": data[["prior_gpa"]], "g": pd.factorize(data.school)[0], "w": data.weight}
+    result = eval(ours, names | {"estimate": simstudy.estimate})
+    if theirs.startswith("RDHonest"):  # test_honest.py holds these options to its results
+        assert result.method.endswith("rdhonest")
+    else:
+        row = eval(theirs, names | {"rdrobust": rdrobust}).ci.loc[
+            "Conventional" if remark else "Robust"
+        ]
+        assert result.intervals[0] == pytest.approx(tuple(row), abs=1e-4 * result.length)
