@@ -44,6 +44,7 @@ def test_what_the_page_shows_runs(page, call, public, request, tmp_path):
                 request.getfixturevalue("slurm")
                 arguments += ["slurm.tasks=1", "slurm.wait=true"]
             arguments += ["fits=500"] if arguments[0] in ("stress", "calibrate") else []
+            arguments += ["method=[rdrobust,rdhonest]"] if arguments[0] == "calibrate" else []
             call(*arguments, *([] if arguments[0] in NO_REPS else ["reps=6", "n_jobs=1"]))
             ran += 1
     assert ran or page.name in ("benchmark.md", "architecture.md")

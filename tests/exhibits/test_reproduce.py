@@ -24,7 +24,9 @@ def compile_latex(folder, tables):
     return done.stdout
 
 
-def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_path):
+def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_path, monkeypatch):
+    for draws in ("_DRAWS", "_BINNED_DRAWS", "_LARGE"):  # as reps=4 does for the others
+        monkeypatch.setattr(f"simstudy.exhibits.generators.{draws}", 30_000)
     for name in {name for exhibit in EXHIBITS.values() for name in exhibit.data}:
         public(name)
     needs(shutil.which("pdflatex"), "needs pdflatex")
@@ -42,6 +44,7 @@ def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_p
         assert f">{name}</h2>" in (tmp_path / "out/report.html").read_text()
     log = compile_latex(tmp_path, [path.read_text() for path in tmp_path.glob("out/*/*.tex")])
     assert "Overfull \\hbox" not in log
+    assert "Float too large" not in log
     for page in [*tmp_path.glob("out/*/*.md"), *tmp_path.glob("out/*/*.tex")]:
         assert not re.search(r"(B|τ|tau)\$?\\_[YTt]", page.read_text()), page
 
