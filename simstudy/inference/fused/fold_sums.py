@@ -10,6 +10,7 @@ from simstudy.inference.numerics.jit import Array, allocating, compiled
 
 # For each side, *sums* hold Σ z^j for j <= 6, Σ z^j·y for j <= 3, Σ y², and the distinct z.
 _COUNT, _WITH_Y, _SQUARES, _DISTINCT = 0, 7, 11, 12
+_COLLINEAR = 1e-13  # of a regressor's squares; a smaller rest has under three sound digits
 
 
 @compiled
@@ -61,14 +62,15 @@ def _fit(sums: Array, order: int) -> _Fit:
             products[row, size] += side[_WITH_Y + a]
         products[size, size] += side[_SQUARES]
         n += side[_COUNT]
+    whole = products.copy()
     for k in range(size):  # take each regressor out of those after it, and out of y
-        if products[k, k] == 0:
+        if not products[k, k] > _COLLINEAR * whole[k, k]:
             return _Fit(np.nan, np.nan, np.nan)
         for i in range(k + 1, size + 1):
             for j in range(i, size + 1):
                 products[i, j] -= products[k, i] * products[k, j] / products[k, k]
     residual, rest = max(products[size, size], 0.0), products[size - 1, size - 1]
-    se = sqrt(residual / max(n - size, 1) / abs(rest))
+    se = sqrt(residual / max(n - size, 1) / rest)
     return _Fit(products[size - 1, size] / rest, se, residual)
 
 

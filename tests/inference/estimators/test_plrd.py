@@ -206,3 +206,13 @@ def test_the_folds_are_those_that_numpy_draws(n, draws, bits):
         larger = np.flatnonzero(half == (excess > 0))
         half[rng.choice(larger, abs(excess), replace=False)] = excess < 0
         assert np.array_equal(folds.random_half(ours, n), half)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    "spoil", [lambda x: np.append(x[1:], 1e5), lambda x: x + 1000 * np.sign(x)]
+)
+def test_an_x_that_leaves_a_cubic_to_rounding_is_refused(spoil, seed):
+    y, x = draw("noise", seed)
+    with pytest.raises(simstudy.InputError, match="too tightly clustered to fit a cubic"):
+        simstudy.estimate(y, spoil(x), method="plrd")
