@@ -4,6 +4,7 @@ from math import inf
 from pathlib import Path
 
 from simstudy.config.idle_keys import idle_after_running
+from simstudy.config.own_names import own_names
 from simstudy.config.resolve import Resolved
 from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.job import Job, complete
@@ -64,6 +65,7 @@ def _manifest(resolved: Resolved, more: Counts) -> Manifest:
         for s in study.scenarios
     )
     display = {"labels": resolved.labels, "note": resolved.note, "show": show}
+    display["own_names"] = own_names(study, resolved.labels)
     request = Request(
         cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None, more
     )

@@ -1,5 +1,6 @@
 """What the names in our output mean."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -31,11 +32,15 @@ def glossary() -> dict[str, list[Term]]:
     }
 
 
-def explained(table: Table) -> Table:
-    """With a note on the short names among its headings and the labels of its rows."""
+def explained(table: Table, only: Collection[str] | None = None) -> Table:
+    """With a note on the short names among its headings and the labels of its rows.
+
+    A table that may hold a user's words needs `only`, the names that are known to be ours.
+    """
     texts = {*table.stub, *(text for path in table.columns for text in path)}
     texts |= {label.rpartition(" ")[2] for row in table.rows for label in row.labels}
     texts |= {text.partition("=")[0] for text in texts}
+    texts = texts if only is None else texts & set(only)
     notes = []
     for term in (term for terms in glossary().values() for term in terms):
         if shown := [heading for heading in term.headings if heading in texts]:

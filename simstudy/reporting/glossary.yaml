@@ -17,16 +17,17 @@ The design:
     is: the treatment that a unit in fact received
   sharp:
     is: everyone on one side is treated, and no one on the other
-    more: The effect is the jump in the mean of y.
+    more: The effect, for units at the cutoff, is the jump in the mean of y.
   fuzzy:
     is: the cutoff changes only the chance of treatment
-    more: The effect is the jump in the mean of y, over that in the mean of t.
+    more: The effect is the jump in the mean of y, over that in the mean of t. It is for the *compliers*
+      at the cutoff, whose treatment the cutoff decides.
   kink:
     is: the slope changes at the cutoff, and not the level
     more: Ask for it with `deriv=1`.
   tau_t:
-    is: the first stage, which is the jump in the chance of treatment
-    more: If it is small beside its standard error, it is *weak*, and the data say little of the effect.
+    is: the first stage, or how much the treatment changes at the cutoff
+    more: It is the jump in the chance of treatment or, at a kink, in the slope of its mean. If it is small beside its standard error, it is *weak*, and the data say little of the effect.
     headings: [tau_t, τ_T]
   theta:
     is: the true effect in a simulated design
@@ -39,12 +40,15 @@ Smoothness and bias:
     is: the bandwidth, within which rows get weight
     more: A wider one uses more rows, and so has less noise. It also has more bias, since a straight
       line fits a curve worse over a longer stretch.
+  kernel:
+    is: how a row's weight falls with its distance from the cutoff
+    more: The pages on the code also call a compiled function a kernel.
   b_y:
     is: the smoothness bound for the outcome
     more: The largest second derivative that the mean of y may have, in units of y for a squared
       unit of x; at a kink, the third. It is B_Y in Noack and Rothe, K in Kolesár and Rothe, and M in
-      RDHonest. Over a stretch of length L, a function within it strays from a straight line by at
-      most b_y·L²/8.
+      RDHonest. Over a stretch of length L, a function within it strays from the straight line
+      between its ends by at most b_y·L²/8.
     headings: [b_y, B_Y]
   b_t:
     is: the smoothness bound for the treatment
@@ -52,19 +56,20 @@ Smoothness and bias:
   bias-aware:
     is: widened by the largest bias that the bounds allow
     more: Such a set is also called *honest*. In large samples it keeps its coverage for every
-      function within the bounds.
+      function within the bounds. Its delta-method form also needs a strong first stage.
   TC:
     is: bias-aware under the true bounds, or that multiple of them
     more: Only a simulation knows them. TC, TC×2 and TC×.5 are the methods that end in `_tc`,
       `_tc_double` and `_tc_half`.
     headings: [TC, TC×2, TC×.5]
   ROT1:
-    is: bounds by a rule of thumb, from quartic fits
-    more: The largest second derivative of a quartic that is fitted to each side. It is the default.
+    is: bounds by a rule of thumb, from a flexible fit
+    more: The largest second derivative of a quartic that is fitted to each side.
+      It is the default. At a kink, each order is one higher.
     headings: [ROT1]
   ROT2:
-    is: bounds by a rule of thumb, from quadratic fits
-    more: Twice the larger second derivative of the two quadratics. `rot2_printed` is the variant
+    is: bounds by a rule of thumb, from a simple fit
+    more: Twice the larger second derivative of a quadratic on each side. `rot2_printed` is the variant
       that Noack and Rothe's figures follow.
     headings: [ROT2, ROT2 (printed)]
   eta:
@@ -129,6 +134,9 @@ Methods:
 Studies:
   dgp:
     is: the design, or data-generating process, which draws samples and knows the true effect
+  plug-in:
+    is: a design or a method of your own
+    more: A *plug-in bandwidth* is another thing. It comes from a formula, into which estimates are plugged.
   scenario:
     is: a design with one value for each of its fields
   replicate:

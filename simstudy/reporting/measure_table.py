@@ -78,7 +78,7 @@ def measure_table(
     table = pivot(
         view, plan, cells, f"{title}: {view.heading()}", [*notes, *view.caveats(measures)]
     )
-    return MeasureTable(numbers(view, plan, measures), explained(table))
+    return MeasureTable(numbers(view, plan, measures), explained(table, view.own_names()))
 
 
 def _cells(view: View, measure: str, digits: int | None) -> list[str]:

@@ -23,7 +23,8 @@ def summary_tables(run: StoredRun) -> list[Table]:
     measures += ["failure_rate"] if (summary["failure_rate"] >= 0.01).any() else []
     known = [m for m in dict.fromkeys(measures) if summary[m].notna().any()] or measures[:1]
     first, *others = (measure_table(run, measure) for measure in known)
-    first = explained(replace(first, title=f"{first.title}: {heading(run)}"))
+    first = replace(first, title=f"{first.title}: {heading(run)}")
+    first = explained(first, run.manifest.request.display.get("own_names", ()))
     return [replace(first, notes=(*first.notes, *caveats(run))), *others]
 
 

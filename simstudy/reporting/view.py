@@ -120,6 +120,11 @@ class View:
         labels = {name: tuple(given.get(name, [name])) for name in self.rows["method"].unique()}
         return labels if len(set(labels.values())) == len(labels) else {n: (n,) for n in labels}
 
+    def own_names(self) -> set[str]:
+        """The headings that mean what the glossary says, in every job."""
+        each = (run.manifest.request.display.get("own_names", ()) for run in self.jobs.runs)
+        return set.intersection(*map(set, each))
+
     def heading(self) -> str:
         """The design, the factors that all rows share, and the size of the study."""
         varying, first = self.varying(), self.rows.iloc[0]

@@ -1,5 +1,6 @@
 import re
 
+import simstudy
 from simstudy.config.catalog import Catalog, read_yaml
 from simstudy.reporting.glossary import explained, glossary
 from simstudy.reporting.table import Row, Table
@@ -25,3 +26,17 @@ def test_every_abbreviation_in_a_method_s_label_is_explained():
 def test_list_prints_every_name(call):
     printed = call("list").out
     assert [term.name for term in TERMS if term.meaning not in printed] == []
+
+
+def test_only_our_own_names_are_explained(tmp_path):
+    def normal(rng, country: str, b_y: float):
+        return rng.normal(), 0.0
+
+    keys = {"reps": 3, "n_jobs": 1, "progress": False}
+    fields = {"country": ["US", "UK"], "b_y": [1, 2]}
+    methods = {"BM": lambda sample: (sample - 1, sample + 1)}
+    theirs = str(simstudy.run(normal, methods, fields=fields, out=tmp_path / "a", **keys).table())
+    assert not re.findall(r"\b(US|BM|b_y):", theirs)
+    changed = {"ar_tc": {"b_y": 0.001}}
+    run = simstudy.run(None, ["ar_tc", "ar_rot1"], methods=changed, out=tmp_path / "b", **keys)
+    assert re.findall(r"\b(TC|ROT1|b_y):", str(run.table())) == ["b_y", "ROT1"]

@@ -74,10 +74,12 @@ class StoredRun:
 
     def __repr__(self) -> str:
         request = self.manifest.request
-        return (
-            f"<simstudy run of {self.manifest.study['dgp']}: {len(request.scenarios)} scenarios, "
-            f"{len(request.methods)} methods, {request.reps} replicates, in {self.out}>"
+        sizes = len(request.scenarios), len(request.methods), request.reps
+        counts = ", ".join(
+            f"{size} {what}{'' if size == 1 else 's'}"
+            for size, what in zip(sizes, ("scenario", "method", "replicate"), strict=True)
         )
+        return f"<simstudy run of {self.manifest.study['dgp']}: {counts}, in {self.out}>"
 
 
 def requested_rows(table: pa.Table, manifest: Manifest) -> pd.DataFrame:
