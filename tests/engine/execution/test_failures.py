@@ -25,20 +25,21 @@ def wrapped(error):
     return outer
 
 
+# A new error each time: one that was raised keeps its traceback, which would look like an edit.
 FAULTS = {
-    "memory": MemoryError(),
-    "module": ModuleNotFoundError("No module named 'solver'"),
-    "signal": UncompletedJobError("Job not requeued because: timed-out."),
-    "disk": OSError(errno.EIO, "Input/output error"),
-    "wrapped": wrapped(MemoryError()),
-    "own": ValueError("No convergence."),
-    "own alarm": TimeoutError("Too slow."),
+    "memory": lambda: MemoryError(),
+    "module": lambda: ModuleNotFoundError("No module named 'solver'"),
+    "signal": lambda: UncompletedJobError("Job not requeued because: timed-out."),
+    "disk": lambda: OSError(errno.EIO, "Input/output error"),
+    "wrapped": lambda: wrapped(MemoryError()),
+    "own": lambda: ValueError("No convergence."),
+    "own alarm": lambda: TimeoutError("Too slow."),
 }
 
 
 def fragile(sample):
     if sample[0] > 1 and "FAULT" in os.environ:
-        raise FAULTS[os.environ["FAULT"]]
+        raise FAULTS[os.environ["FAULT"]]()
     return sample.mean() - 0.6, sample.mean() + 0.6
 
 
