@@ -49,8 +49,9 @@ def as_table(
         )
     columns["error"] = texts(results.errors)
     if false_values := verdicts.shape[1] - 1:
-        starts = np.arange(methods * reps + 1, dtype=np.int32) * false_values
-        flat = (verdicts[:, 1:] == 1).ravel()
+        # A null list holds nothing, or older releases of pyarrow cannot write it.
+        starts = np.append(0, np.cumsum(~no_verdict) * false_values).astype(np.int32)
+        flat = (verdicts[~no_verdict, 1:] == 1).ravel()
         columns["covered_at"] = pa.ListArray.from_arrays(starts, flat, mask=pa.array(no_verdict))
     for name, numbers in results.own.items():
         if name in columns:
