@@ -50,7 +50,7 @@ def latex_on_page(table: Table) -> str:
     """A table that comes near the page's margins is set a little smaller and closer."""
     width = width_of(table, range(len(table.columns)), "scriptsize")
     fits = width <= 0.95 * 72 * WIDTH and height_of(table, "scriptsize") <= _ROWS_HEIGHT
-    text = to_latex(table) if fits else to_latex(table, r"fontsize{6}{6.5}\selectfont", 2.5)
+    text = to_latex(table) if fits else to_latex(table, r"fontsize{6}{6.2}\selectfont", 2.5)
     return subscripted(text, "tex")
 
 

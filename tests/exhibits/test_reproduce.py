@@ -13,9 +13,10 @@ from simstudy.reporting.table import Row, Table
 
 
 def compile_latex(folder, tables):
-    """At a journal's width. It returns the log."""
+    """On a journal's page. It returns the log."""
     body = "\\clearpage\n".join(tables)
     preamble = r"\documentclass{article}\usepackage{booktabs}\setlength{\textwidth}{6.5in}"
+    preamble += r"\setlength{\textheight}{9in}"
     document = rf"{preamble}\begin{{document}}{body}\end{{document}}"
     (folder / "all.tex").write_text(document, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"]
