@@ -66,14 +66,18 @@ def run_chunks(
                 except workers.deaths:
                     suspects.append(chunk)
         for chunk, results in finished:
-            if len(results) < len(chunk):
-                waiting.appendleft(chunk.split(chunk.start + len(results))[1])
+            _put_back_rest(chunk, results, waiting)
         try:
             if workers.count > 1:
                 fill()  # before writing, so that no worker waits for the disk
         finally:
             for chunk, results in finished:
                 keep(chunk, results)
+
+
+def _put_back_rest(chunk: Chunk, results: Results, waiting: deque[Chunk]) -> None:
+    if len(results) < len(chunk):
+        waiting.appendleft(chunk.split(chunk.start + len(results))[1])
 
 
 def _run_here_while_quick(
@@ -86,8 +90,7 @@ def _run_here_while_quick(
             chunk = waiting.popleft()
             results = here.call(run_chunk, chunk, seconds / (2 if done else 40))
             keep(chunk, results)
-            if len(results) < len(chunk):
-                waiting.appendleft(chunk.split(chunk.start + len(results))[1])
+            _put_back_rest(chunk, results, waiting)
             spent, done, left = spent + results.seconds, done + len(results), left - len(results)
 
 
