@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from functools import cache
-from pathlib import Path
+from typing import Any
 
-from simstudy.config.catalog import NOT_SETTINGS, PACKAGED, read_yaml
+from simstudy.config.catalog import NOT_SETTINGS, Catalog, read_yaml
 from simstudy.engine.contracts import Method
 from simstudy.engine.study import Study
 
@@ -22,14 +22,15 @@ def own_names(study: Study, labels: Mapping[str, list[str]]) -> list[str]:
 
 
 @cache
-def _packaged_files() -> dict[str, Path]:
-    return {path.stem: path for path in (PACKAGED / "method").glob("*.yaml")}
+def _packaged(name: str) -> dict[str, Any] | None:
+    path = Catalog().files("method").get(name)
+    return None if path is None else read_yaml(path)
 
 
 def _is_as_packaged(name: str, method: Method, label: list[str]) -> bool:
-    if (path := _packaged_files().get(name)) is None:
+    if (config := _packaged(name)) is None:
         return False
-    config, kind = read_yaml(path), type(method)
+    kind = type(method)
     return (
         config["_target_"] == f"{kind.__module__}.{kind.__name__}"
         and config["label"] == label

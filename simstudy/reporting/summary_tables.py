@@ -24,7 +24,7 @@ def summary_tables(run: StoredRun) -> list[Table]:
     known = [m for m in dict.fromkeys(measures) if summary[m].notna().any()] or measures[:1]
     first, *others = (measure_table(run, measure) for measure in known)
     first = replace(first, title=f"{first.title}: {heading(run)}")
-    first = explained(first, run.manifest.request.display.get("own_names", ()))
+    first = explained(first, View.of(Jobs([run])).own_names())
     return [replace(first, notes=(*first.notes, *caveats(run))), *others]
 
 
