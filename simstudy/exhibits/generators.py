@@ -166,10 +166,8 @@ def _binned_table(seed: int, names: Sequence[str]) -> Table:
 
 
 def _tables(inputs: Inputs) -> dict[str, Table]:
-    tables, names = (
-        {"table": _distances(inputs.seed), "truths": _truths(inputs.seed)},
-        [*APPLICATIONS],
-    )
+    tables = {"table": _distances(inputs.seed), "truths": _truths(inputs.seed)}
+    names = list(APPLICATIONS)
     for page in range(3):  # three data sets fill a page
         tables[f"binned_{page + 1}"] = _binned_table(inputs.seed, names[3 * page :][:3])
     return tables

@@ -83,11 +83,12 @@ def run_exhibit(exhibit: Exhibit, asked: Asked, designs: str | None = None) -> M
 
 def _keep_designs(designs: str | None, folder: Path) -> None:
     """The folder says what its verdicts rest on, so the copy of an earlier table goes."""
-    content = None if designs is None else Path(designs).expanduser().read_bytes()
+    # Read first, since the table that is given may be that very copy.
+    content = b"" if designs is None else Path(designs).expanduser().read_bytes()
     with suppress(FileNotFoundError, ValueError, KeyError):
         earlier = json.loads((folder / RECORD).read_text(encoding="utf-8"))["designs"]
         (folder / f"designs{Path(earlier).suffix}").unlink()
-    if designs is not None and content is not None:
+    if designs is not None:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / f"designs{Path(designs).suffix}").write_bytes(content)
 

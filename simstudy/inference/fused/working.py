@@ -51,10 +51,8 @@ def _about_line(side: Array, h: float, basis: Basis, misfit: Array) -> float:
 @allocating
 def _imbens_kalyanaraman(left: Array, right: Array, h1: float, least: float, basis: Basis) -> float:
     below, above = observations(left, left.shape[1]), observations(right, right.shape[1])
-    n, near = (
-        below + above,
-        observations(left, _within(left, h1)) + observations(right, _within(right, h1)),
-    )
+    n = below + above
+    near = observations(left, _within(left, h1)) + observations(right, _within(right, h1))
     density, third = near / (2 * n * h1), _third_derivative(left, right, basis)
     variances = difference = penalties = 0.0
     for side, sign, own in ((left, -1.0, below), (right, 1.0, above)):
@@ -88,11 +86,8 @@ def _third_derivative(left: Array, right: Array, basis: Basis) -> float:
     for i in range(points):
         side, j = (left, below - 1 - i) if i < below else (right, i - below)
         both[DISTANCE, i] = -side[DISTANCE, j] if i < below else side[DISTANCE, j]
-        both[COUNT, i], both[MEAN_Y, i], both[treated, i] = (
-            side[COUNT, j],
-            side[MEAN_Y, j],
-            i >= below,
-        )
+        both[COUNT, i], both[MEAN_Y, i] = side[COUNT, j], side[MEAN_Y, j]
+        both[treated, i] = i >= below
     orthogonalise(both, points, np.inf, UNIFORM, 3, basis)
     unexplained = np.empty(points)
     lack_of_fit(basis, 3, both, treated, points, unexplained)
@@ -100,8 +95,6 @@ def _third_derivative(left: Array, right: Array, basis: Basis) -> float:
     for i in range(points):
         with_y += both[COUNT, i] * unexplained[i] * both[MEAN_Y, i]
         squares += both[COUNT, i] * unexplained[i] ** 2
-    top_y, top_treated = (
-        projection(basis, 3, both, MEAN_Y, points),
-        projection(basis, 3, both, treated, points),
-    )
+    top_y = projection(basis, 3, both, MEAN_Y, points)
+    top_treated = projection(basis, 3, both, treated, points)
     return 6 * (top_y - with_y / squares * top_treated)

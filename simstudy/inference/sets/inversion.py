@@ -89,10 +89,10 @@ def _halved(grid: Array) -> Array:
                 if (beside > 0) != (rise > 0):
                     change = max(change, abs(beside))
         move = abs(grid[cell + 1, _LOG_BANDWIDTH] - grid[cell, _LOG_BANDWIDTH])
+        if not math.isnan(move):  # some fits have no bandwidth
+            change += 0.5 * move
         slack = min(abs(abs(statistic[cell]) - 0.5), abs(abs(statistic[cell + 1]) - 0.5))
-        if slack < change + (
-            0.0 if math.isnan(move) else 0.5 * move
-        ):  # some fits have no bandwidth
+        if slack < change:
             finer[rows, _C] = (grid[cell, _C] + grid[cell + 1, _C]) / 2
             rows += 1
     return finer[:rows]
