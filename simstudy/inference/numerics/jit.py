@@ -62,16 +62,19 @@ def inlined(function: Function) -> Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
+def _register(function: Function, **options: bool) -> Function:
+    register = register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)
+    return cast(Function, register(function))
+
+
 def everywhere(function: Function) -> Function:
     """A formula that both paths share: plain Python from Python, and inlined in a kernel."""
-    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
+    return _register(function, _nrt=False, forceinline=True)
 
 
 def generic(function: Function) -> Function:
     """Like `everywhere`, but it may make arrays, and be passed an `everywhere` function."""
-    options = {"error_model": "numpy", "_nrt": True, "forceinline": False}
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
+    return _register(function, _nrt=True, forceinline=False)
 
 
 def _out_of_line(typing_context: Any) -> Any:
