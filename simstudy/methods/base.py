@@ -13,7 +13,7 @@ from simstudy.engine.contracts import Context, Design, Method, Record
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.running_sums import MAX_ORDER
+from simstudy.inference.numerics.side_fits import MAX_ORDER
 from simstudy.inference.numerics.windows import KERNELS, LocalPolynomial
 from simstudy.inference.procedure import UNDEFINED
 from simstudy.inference.sample.checked import Sample, extras_of, without

@@ -24,7 +24,8 @@ from simstudy.inference.numerics.jit import (
     internal,
     out_of_line,
 )
-from simstudy.inference.numerics.running_sums import SCRATCH_SHAPE, Table, running_sums, side_fit
+from simstudy.inference.numerics.running_sums import Table, running_sums
+from simstudy.inference.numerics.side_fits import SCRATCH_SHAPE, side_fit
 from simstudy.inference.numerics.windows import LocalPolynomial, points_inside
 from simstudy.inference.sample.checked import Sample, require_fit, require_window, sides
 from simstudy.inference.sample.points import YY

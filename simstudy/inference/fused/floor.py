@@ -2,7 +2,7 @@
 
 from simstudy.inference.fused.search import GRID_RATIO, Fits, gap_end, next_point, points_up_to
 from simstudy.inference.numerics.jit import internal, out_of_line
-from simstudy.inference.numerics.running_sums import largest_weight, side_fit
+from simstudy.inference.numerics.side_fits import largest_weight, side_fit
 from simstudy.inference.numerics.windows import UNIFORM
 from simstudy.inference.sample.support import DISTANCE
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from simstudy.inference.linear_fit import Covariance
 from simstudy.inference.numerics.jit import Array, allocating, inlined, internal, out_of_line
-from simstudy.inference.numerics.running_sums import Table, count_within, side_fit
+from simstudy.inference.numerics.running_sums import Table, count_within
+from simstudy.inference.numerics.side_fits import side_fit
 from simstudy.inference.numerics.windows import TIE, UNIFORM, LocalPolynomial, count_below
 from simstudy.inference.sample.points import TT, YT, YY
 from simstudy.inference.sample.support import DISTANCE

@@ -1,4 +1,4 @@
-"""A side's local polynomial fit at any bandwidth, in a few operations, from running sums.
+"""Running sums over a side, from which `side_fits` has a fit at any bandwidth.
 
 For each support point, they are the sums, over it and all nearer points, of powers of z against the
 count, y, t and the neighbour (co)variances. Here z is |x| less the side's smallest |x|, so that a
@@ -8,32 +8,16 @@ A long side keeps only every sixteenth row of sums, and a fit adds the few point
 It adds them in the same order, so the bits are the same.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.inference.numerics.jit import Array, allocating, inlined, internal, out_of_line
-from simstudy.inference.numerics.windows import (
-    EPANECHNIKOV,
-    TRIANGULAR,
-    UNIFORM,
-    LocalPolynomial,
-    kernel_weight,
-)
+from simstudy.inference.numerics.windows import TRIANGULAR, UNIFORM, LocalPolynomial
 from simstudy.inference.sample.points import TT, YT, YY
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 
-MAX_ORDER = 3
-
-# A fit's scratch array holds its normal equations in the first rows, and then these.
-_MOMENTS, _POLYNOMIAL, _FRAME, _ROW = range(MAX_ORDER + 1, MAX_ORDER + 5)
-_ORIGIN, _SCALE = range(2)  # in the row _FRAME: the weights are scale·K·polynomial(|x| - origin)
-SCRATCH_SHAPE = (_ROW + 1, 64)  # a row of sums is the longest
-
-_SUMS = 0  # where those of the count start
 _LONG, _STRIDE = 2000, 16
-_WELL_CONDITIONED = 1e-3
 
 
 class Table(NamedTuple):
@@ -44,8 +28,8 @@ class Table(NamedTuple):
     sums: Array
 
 
-class _Layout(NamedTuple):
-    """Where, in a row, each run of sums starts."""
+class Layout(NamedTuple):
+    """Where, in a row, each run of sums starts. Those of the count come first, from zero."""
 
     y: int
     t: int
@@ -55,25 +39,12 @@ class _Layout(NamedTuple):
     width: int
 
 
-class SideFit(NamedTuple):
-    """A linear estimator Σ w·(y, t) on one side."""
-
-    bias: float  # the worst case for a unit bound on derivative order + 1
-    y: float
-    t: float
-    yy: float
-    yt: float
-    tt: float
-    squares: float  # Σ w²
-    nearest: float  # w at the nearest point
-
-
 @inlined
-def _layout(local: LocalPolynomial) -> _Layout:
+def layout(local: LocalPolynomial) -> Layout:
     means, variances = local.order + local.kernel + 1, 2 * (local.order + local.kernel) + 1
-    y = _SUMS + variances + 1
+    y = variances + 1
     yy = y + 2 * means
-    return _Layout(y, y + means, yy, yy + variances, yy + 2 * variances, yy + 3 * variances)
+    return Layout(y, y + means, yy, yy + variances, yy + 2 * variances, yy + 3 * variances)
 
 
 @allocating
@@ -82,7 +53,7 @@ def running_sums(side: Array, products: Array, local: LocalPolynomial) -> Array:
     points = side.shape[1]
     # A search under the uniform kernel fits at every point, and so needs every row.
     stride = _STRIDE if points > _LONG and local.kernel != UNIFORM else 1
-    sums = np.empty((points // stride + 1, _layout(local).width))
+    sums = np.empty((points // stride + 1, layout(local).width))
     for column in range(sums.shape[1]):
         sums[0, column] = 0.0
     table = Table(side, products, sums)
@@ -106,13 +77,13 @@ def _add_points(
 
 @inlined
 def _add_point(table: Table, before: Array, i: int, local: LocalPolynomial, row: Array) -> None:
-    (side, products, _), (y, t, yy, yt, tt, _) = table, _layout(local)
+    (side, products, _), (y, t, yy, yt, tt, _) = table, layout(local)
     at = np.uint32(i)
     z, count, power = side[DISTANCE, at] - side[DISTANCE, 0], side[COUNT, at], 1.0
     mean_y, mean_t = side[MEAN_Y, at], side[MEAN_T, at]
     own_yy, own_yt, own_tt = products[YY, at], products[YT, at], products[TT, at]
-    for j in range(y - _SUMS):
-        row[_SUMS + j] = before[_SUMS + j] + count * power
+    for j in range(y):
+        row[j] = before[j] + count * power
         if j < t - y:
             row[y + j] = before[y + j] + count * mean_y * power
             row[t + j] = before[t + j] + count * mean_t * power
@@ -124,235 +95,24 @@ def _add_point(table: Table, before: Array, i: int, local: LocalPolynomial, row:
 
 
 @inlined
-def _kept_row(table: Table, points: int) -> tuple[int, int]:
+def kept_row(table: Table, points: int) -> tuple[int, int]:
     """The last row of sums within the nearest `points`, and how many of those it lacks."""
     is_strided = table.sums.shape[0] <= table.side.shape[1]
     return (points // _STRIDE, points % _STRIDE) if is_strided else (points, 0)
 
 
 @internal
-def _complete_row(table: Table, points: int, local: LocalPolynomial, row: Array) -> None:
+def complete_row(table: Table, points: int, local: LocalPolynomial, row: Array) -> None:
     out_of_line()
-    kept, lacking = _kept_row(table, points)
+    kept, lacking = kept_row(table, points)
     _add_points(table, table.sums[kept], points - lacking, points, local, row)
 
 
 @inlined
 def count_within(table: Table, points: int) -> float:
     """The number of observations at the nearest `points`."""
-    kept, lacking = _kept_row(table, points)
-    count = table.sums[np.uint32(kept), _SUMS]
+    kept, lacking = kept_row(table, points)
+    count = table.sums[np.uint32(kept), 0]
     for i in range(points - lacking, points):
         count += table.side[COUNT, i]
     return float(count)
-
-
-@inlined
-def side_fit(
-    table: Table, points: int, h: float, local: LocalPolynomial, scratch: Array
-) -> SideFit:
-    """The fit to the nearest `points`, which are those inside the bandwidth h."""
-    kept, lacking = _kept_row(table, points)
-    row = table.sums[np.uint32(kept)]
-    if lacking:
-        row = scratch[_ROW]
-        _complete_row(table, points, local, row)
-    if local.order == 1 and local.deriv == 0:
-        # The weights are k(z)·(c0 + c1·z), in closed form. This is the hot path.
-        origin = table.side[DISTANCE, 0]
-        k1, k2 = _kernel_in_z(origin, points, h, local)
-        s0, s1 = _weighted(row, _SUMS, k1, k2), _weighted(row, _SUMS + 1, k1, k2)
-        s2, s3 = _weighted(row, _SUMS + 2, k1, k2), _weighted(row, _SUMS + 3, k1, k2)
-        determinant = s0 * s2 - s1 * s1
-        if determinant > _WELL_CONDITIONED * row[_SUMS] * row[_SUMS + 2]:
-            y, t, yy, yt, tt, _ = _layout(local)
-            inverse = 1 / determinant
-            c0, c1 = (s2 + origin * s1) * inverse, -(s1 + origin * s0) * inverse
-            return SideFit(
-                (origin * origin - c0 * s2 - c1 * s3) / 2,
-                c0 * _weighted(row, y, k1, k2) + c1 * _weighted(row, y + 1, k1, k2),
-                c0 * _weighted(row, t, k1, k2) + c1 * _weighted(row, t + 1, k1, k2),
-                _linear_squares(row, yy, c0, c1, k1, k2),
-                _linear_squares(row, yt, c0, c1, k1, k2),
-                _linear_squares(row, tt, c0, c1, k1, k2),
-                _linear_squares(row, _SUMS, c0, c1, k1, k2),
-                c0,
-            )
-    return _fit_of_any_order(table, row, points, h, local, scratch)
-
-
-@internal
-def largest_weight(
-    table: Table, points: int, h: float, local: LocalPolynomial, scratch: Array
-) -> float:
-    """max |w| in the fit of `side_fit`."""
-    kept, lacking = _kept_row(table, points)
-    if lacking:
-        _complete_row(table, points, local, scratch[_ROW])
-    row = scratch[_ROW] if lacking else table.sums[kept]
-    _fit_of_any_order(table, row, points, h, local, scratch)
-    origin, scale, largest = scratch[_FRAME, _ORIGIN], scratch[_FRAME, _SCALE], 0.0
-    distances = table.side[DISTANCE]
-    for i in range(points):
-        largest = max(
-            largest,
-            abs(_weight(distances[i], origin, points, h, local, scratch[_POLYNOMIAL])),
-        )
-    return float(largest * scale)
-
-
-@inlined
-def _weight(
-    distance: float, origin: float, points: int, h: float, local: LocalPolynomial, c: Array
-) -> float:
-    value = 0.0
-    for j in range(local.order, -1, -1):
-        value = value * (distance - origin) + c[j]
-    return value if points == local.order + 1 else value * kernel_weight(distance, h, local.kernel)
-
-
-@inlined
-def _kernel_in_z(
-    origin: float, points: int, h: float, local: LocalPolynomial
-) -> tuple[float, float]:
-    """k1 and k2 such that the kernel is proportional to 1 - k1·z - k2·z²."""
-    if points > local.order + 1:  # else the fit interpolates, whatever the kernel
-        if local.kernel == TRIANGULAR:
-            return 1 / (h - origin), 0.0
-        if local.kernel == EPANECHNIKOV:
-            k2 = 1 / ((h - origin) * (h + origin))
-            return 2 * origin * k2, k2
-    return 0.0, 0.0
-
-
-@inlined
-def _weighted(row: Array, column: int, k1: float, k2: float) -> float:
-    """A running sum, times the kernel."""
-    total = row[np.uint32(column)]
-    if k1 != 0:
-        total -= k1 * row[np.uint32(column + 1)]
-    if k2 != 0:
-        total -= k2 * row[np.uint32(column + 2)]
-    return float(total)
-
-
-@inlined
-def _twice_weighted(row: Array, column: int, k1: float, k2: float) -> float:
-    """A running sum, times the squared kernel."""
-    total = _weighted(row, column, k1, k2)
-    if k1 != 0:
-        total -= k1 * _weighted(row, column + 1, k1, k2)
-    if k2 != 0:
-        total -= k2 * _weighted(row, column + 2, k1, k2)
-    return total
-
-
-@inlined
-def _linear_squares(row: Array, start: int, c0: float, c1: float, k1: float, k2: float) -> float:
-    return (
-        c0 * c0 * _twice_weighted(row, start, k1, k2)
-        + 2 * c0 * c1 * _twice_weighted(row, start + 1, k1, k2)
-        + c1 * c1 * _twice_weighted(row, start + 2, k1, k2)
-    )
-
-
-@internal
-def _fit_of_any_order(
-    table: Table, row: Array, points: int, h: float, local: LocalPolynomial, scratch: Array
-) -> SideFit:
-    out_of_line()
-    order, origin = local.order, table.side[DISTANCE, 0]
-    moments, c = scratch[_MOMENTS], scratch[_POLYNOMIAL]
-    k1, k2 = _kernel_in_z(origin, points, h, local)
-    for j in range(2 * order + 2):
-        moments[j] = _weighted(row, _SUMS + j, k1, k2)
-    bias = _solve(origin, local, scratch)
-    for j in range(order + 1):
-        if not scratch[j, j] > _WELL_CONDITIONED * 0.03 ** (j - 1) * row[_SUMS + 2 * j] * (j > 0):
-            return _fit_point_by_point(table, points, h, local, scratch)
-
-    at_origin = 1.0 if points == order + 1 else kernel_weight(origin, h, local.kernel)
-    scratch[_FRAME, _ORIGIN], scratch[_FRAME, _SCALE] = origin, 1 / at_origin
-    at = _layout(local)
-    y = t = yy = yt = tt = squares = 0.0
-    for i in range(order + 1):
-        y += c[i] * _weighted(row, at.y + i, k1, k2)
-        t += c[i] * _weighted(row, at.t + i, k1, k2)
-    for power in range(2 * order + 1):
-        share = 0.0  # the coefficient of z^power in the polynomial's square
-        for i in range(max(0, power - order), min(power, order) + 1):
-            share += c[i] * c[power - i]
-        yy += share * _twice_weighted(row, at.yy + power, k1, k2)
-        yt += share * _twice_weighted(row, at.yt + power, k1, k2)
-        tt += share * _twice_weighted(row, at.tt + power, k1, k2)
-        squares += share * _twice_weighted(row, _SUMS + power, k1, k2)
-    return SideFit(bias, y, t, yy, yt, tt, squares, c[0])
-
-
-@internal
-def _fit_point_by_point(
-    table: Table, points: int, h: float, local: LocalPolynomial, scratch: Array
-) -> SideFit:
-    """For the few windows whose running sums cancel: sum again, about the weighted mean."""
-    out_of_line()
-    (side, products, _), order, kernel = table, local.order, local.kernel
-    moments, c = scratch[_MOMENTS], scratch[_POLYNOMIAL]
-    if points == order + 1:
-        h = np.inf
-    mass = total = 0.0
-    for i in range(points):
-        weight = side[COUNT, i] * kernel_weight(side[DISTANCE, i], h, kernel)
-        mass += weight
-        total += weight * side[DISTANCE, i]
-    origin = total / mass
-    moments[: 2 * order + 2] = 0.0
-    for i in range(points):
-        term = side[COUNT, i] * kernel_weight(side[DISTANCE, i], h, kernel)
-        for j in range(2 * order + 2):
-            moments[j] += term
-            term *= side[DISTANCE, i] - origin
-    bias = _solve(origin, local, scratch)
-    scratch[_FRAME, _ORIGIN], scratch[_FRAME, _SCALE] = origin, 1.0
-
-    y = t = yy = yt = tt = squares = w = 0.0
-    for i in range(points - 1, -1, -1):
-        w = _weight(side[DISTANCE, i], origin, points, h, local, c)
-        y += w * side[COUNT, i] * side[MEAN_Y, i]
-        t += w * side[COUNT, i] * side[MEAN_T, i]
-        yy += w * w * products[YY, i]
-        yt += w * w * products[YT, i]
-        tt += w * w * products[TT, i]
-        squares += w * w * side[COUNT, i]
-    return SideFit(bias, y, t, yy, yt, tt, squares, w)
-
-
-@internal
-def _solve(origin: float, local: LocalPolynomial, scratch: Array) -> float:
-    """From moments about `origin` in the scratch array, put the weights' polynomial there.
-
-    Leaves the pivots on the diagonal of `scratch`, and returns the bias bound: NR (D.2), whose
-    terms all have one sign on each side.
-    """
-    out_of_line()
-    order, deriv = local.order, local.deriv
-    moments, c = scratch[_MOMENTS], scratch[_POLYNOMIAL]
-    for j in range(order + 2):  # the derivative of z^j at the cutoff
-        c[j] = j >= deriv
-        for step in range(j):
-            c[j] *= j - step if step < deriv else -origin
-    for i in range(order + 1):
-        for j in range(order + 1):
-            scratch[i, j] = moments[i + j]
-    for i in range(order + 1):
-        for below in range(i + 1, order + 1):
-            factor = scratch[below, i] / scratch[i, i]
-            for j in range(i, order + 1):
-                scratch[below, j] -= factor * scratch[i, j]
-            c[below] -= factor * c[i]
-    error = -c[order + 1]
-    for i in range(order, -1, -1):
-        for j in range(i + 1, order + 1):
-            c[i] -= scratch[i, j] * c[j]
-        c[i] /= scratch[i, i]
-        error += c[i] * moments[order + 1 + i]
-    return float(abs(error) / math.gamma(order + 2.0))
