@@ -23,7 +23,9 @@ nb_execution_in_temp, nb_execution_timeout = True, 900
 nb_output_stderr = "remove"  # lines of progress
 
 autodoc_typehints, autodoc_member_order = "none", "bysource"  # the docstrings give the types
-napoleon_google_docstring, napoleon_use_rtype, napoleon_use_ivar = False, False, True
+napoleon_google_docstring = napoleon_use_rtype = False
+# Plain lists, since Sphinx's own fields garble names that share a line, as in "y, x : array".
+napoleon_use_param, napoleon_custom_sections = False, [("Attributes", "params_style")]
 
 html_theme, html_title, html_show_copyright = "furo", f"simstudy {release}", False
 html_static_path, html_css_files = ["static"], ["outputs.css"]

@@ -73,7 +73,7 @@ def calibrate(
             1 is a kink.
         method : str, function, list or mapping, default "all"
             As for `run`.
-        design : "spline", "placebo" or "wgan"
+        design : {"spline", "placebo", "wgan"}
             How samples like the data are made. The default is ``spline``.
         b_y, b_t : three rising numbers
             The low, middle and high bounds. By default they come from the rules of thumb.

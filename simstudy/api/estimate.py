@@ -61,8 +61,8 @@ def estimate(
     donut : float, optional
         Drops the rows that are nearer than this to the cutoff.
     data : pandas.DataFrame or path, optional
-        With it, all of the above are names of its columns. It is read as by `analyze`, whose keys
-        for that, such as `where`, `missing` and `treated`, then apply.
+        With it, give names of its columns in place of arrays. It is read as by `analyze`, whose
+        keys for that, such as `where`, `missing` and `treated`, then apply.
     **options
         The method's settings. Each method refuses those that it does not have.
 
