@@ -29,7 +29,10 @@ class Tabulated(Battistin, FileDesign):
     def validate(self) -> None:
         FileDesign.validate(self)
         Battistin.validate(self)
-        _ = self.spline  # so that a bad table is refused before any worker starts
+        try:
+            _ = self.spline  # so that a bad table is refused before any worker starts
+        except InputError as error:
+            raise InputError(f"In {Path(self.file or '').name}: {error} {_SEE}") from None
 
     def function(self, variable: str, curvature: str) -> tuple[Curve, float]:
         return _tabulated(self.file or "", self.content, variable, curvature)
@@ -40,8 +43,7 @@ def _tabulated(file: str, content: str, variable: str, curvature: str) -> tuple[
     try:
         return _curve(*_rows(Path(file), variable, curvature), variable == "treatment")
     except InputError as error:
-        where = f"{Path(file).name}, the {variable} with {curvature} curvature"
-        raise InputError(f"In {where}: {error} {_SEE}") from None
+        raise InputError(f"the {variable} with {curvature} curvature: {error}") from None
 
 
 def _rows(file: Path, variable: str, curvature: str) -> tuple[Array, Array, Array]:

@@ -75,7 +75,7 @@ def test_a_table_of_the_reconstruction_gives_its_samples(tmp_path, support):
         (lambda t: t.assign(bound=abs(t.x)), "one bound"),
         (lambda t: t.assign(bound=1e-4), "above its bound"),
         (lambda t: t.assign(mean=t["mean"] + (t.variable == "treatment")), "probabilities"),
-        (lambda t: t.assign(mean=0.5), "two different"),
+        (lambda t: t.assign(mean=0.5), r"In \w+\.csv: .*two different"),
     ],
 )
 def test_a_bad_table_is_refused(tmp_path, damage, message):
