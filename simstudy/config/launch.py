@@ -4,7 +4,7 @@ from math import inf
 from pathlib import Path
 
 from simstudy.config.idle_keys import idle_after_running
-from simstudy.config.own_names import own_names
+from simstudy.config.own_names import changed_methods, own_names
 from simstudy.config.resolve import Resolved
 from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.job import Job, complete
@@ -66,6 +66,7 @@ def _manifest(resolved: Resolved, more: Counts) -> Manifest:
     )
     display = {"labels": resolved.labels, "note": resolved.note, "show": show}
     display["own_names"] = own_names(study, resolved.labels)
+    display["changed"] = changed_methods(study, resolved.labels)
     request = Request(
         cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None, more
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from simstudy.config.catalog import NOT_SETTINGS, Catalog, read_yaml
 from simstudy.engine.contracts import Method
-from simstudy.engine.study import Study
+from simstudy.engine.study import Study, describe
 
 
 def own_names(study: Study, labels: Mapping[str, list[str]]) -> list[str]:
@@ -14,11 +14,24 @@ def own_names(study: Study, labels: Mapping[str, list[str]]) -> list[str]:
     names = [] if "design" in study.fingerprints else list(study.scenarios[0].values)
     others = set()
     for key, method in study.methods.items():
-        name = study.swept[key].method if key in study.swept else key
+        name = study.variant(key).method
         names.append(labels[name][-1])
         if not _is_as_packaged(name, method, labels[name]):
             others.add(labels[name][-1])
     return [name for name in dict.fromkeys(names) if name not in others]
+
+
+def changed_methods(study: Study, labels: Mapping[str, list[str]]) -> dict[str, str]:
+    """A note on each method that keeps a packaged heading, but not the settings behind it."""
+    notes = {}
+    for key, method in study.methods.items():
+        name, swept = study.variant(key)  # tables show the swept values
+        defining = _defining_settings(name, method, labels[name]) or {}
+        usual = {k: v for k, v in defining.items() if k not in swept and getattr(method, k) != v}
+        if usual:
+            given = {k: getattr(method, k) for k in usual}
+            notes[name] = f"{name} ran with {describe(given)}, not its usual {describe(usual)}."
+    return notes
 
 
 @cache
@@ -27,12 +40,15 @@ def _packaged(name: str) -> dict[str, Any] | None:
     return None if path is None else read_yaml(path)
 
 
+def _defining_settings(name: str, method: Method, label: list[str]) -> dict[str, Any] | None:
+    """Those of the packaged method with this name, code and heading, if there is one."""
+    config, kind = _packaged(name), type(method)
+    target = f"{kind.__module__}.{kind.__name__}"
+    if config is None or (config["_target_"], config["label"]) != (target, label):
+        return None
+    return {key: value for key, value in config.items() if key not in NOT_SETTINGS}
+
+
 def _is_as_packaged(name: str, method: Method, label: list[str]) -> bool:
-    if (config := _packaged(name)) is None:
-        return False
-    kind = type(method)
-    return (
-        config["_target_"] == f"{kind.__module__}.{kind.__name__}"
-        and config["label"] == label
-        and all(getattr(method, key) == config[key] for key in config.keys() - set(NOT_SETTINGS))
-    )
+    defining = _defining_settings(name, method, label)
+    return defining is not None and all(getattr(method, k) == v for k, v in defining.items())

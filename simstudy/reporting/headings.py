@@ -1,5 +1,7 @@
 """What stands above and below a study's figures."""
 
+from collections.abc import Iterable
+
 from simstudy.engine.study import describe
 from simstudy.engine.summary.messages import method_warnings
 from simstudy.engine.summary.run import StoredRun
@@ -39,4 +41,11 @@ def caveats(run: StoredRun) -> list[str]:
         notes.append(f"{failures:,} results failed and are left out. `simstudy status` says why.")
     if warned := sum(message.times for message in method_warnings(run)):
         notes.append(f"Methods gave {warned:,} warnings. `simstudy status` shows them.")
-    return notes + ([note] if (note := run.manifest.request.display.get("note")) else [])
+    return notes + standing_notes(run, summary["method"])
+
+
+def standing_notes(run: StoredRun, methods: Iterable[str]) -> list[str]:
+    """Those on these methods and on the design, which hold whatever the results are."""
+    display = run.manifest.request.display
+    of_methods = map(display.get("changed", {}).get, dict.fromkeys(methods))
+    return [note for note in (*of_methods, display.get("note")) if note]

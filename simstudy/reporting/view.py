@@ -10,7 +10,7 @@ from simstudy.engine.store.columns import COMPARISONS
 from simstudy.engine.study import describe, plain, spelled
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.errors import InputError, unknown
-from simstudy.reporting.headings import span
+from simstudy.reporting.headings import span, standing_notes
 from simstudy.reporting.measures import measures_in
 from simstudy.reporting.table import label
 
@@ -150,8 +150,8 @@ class View:
         worst = rows.groupby("method", sort=False)["failure_rate"].max()
         if failing := [f"{100 * rate:.3g}% for {name}" for name, rate in worst.items() if rate > 0]:
             notes.append(f"Failed replicates are left out: up to {', '.join(failing)}.")
-        of_designs = (run.manifest.request.display.get("note") for run in self.jobs.runs)
-        return [*notes, *dict.fromkeys(filter(None, of_designs))]
+        standing = (note for run in self.jobs.runs for note in standing_notes(run, rows["method"]))
+        return [*notes, *dict.fromkeys(standing)]
 
 
 def _level(values: "pd.Series[Any]", names: "pd.Series[str]", wanted: Any) -> str:

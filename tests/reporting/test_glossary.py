@@ -40,3 +40,15 @@ def test_only_our_own_names_are_explained(tmp_path):
     changed = {"ar_tc": {"b_y": 0.001}}
     run = simstudy.run(None, ["ar_tc", "ar_rot1"], methods=changed, out=tmp_path / "b", **keys)
     assert re.findall(r"\b(TC|ROT1|b_y):", str(run.table())) == ["b_y", "ROT1"]
+
+
+def test_a_heading_whose_settings_were_changed_gets_a_note(tmp_path, call):
+    note = "ar_tc ran with b_y=0.5, not its usual b_y=design."
+    study = "method=[ar_tc,ar_rot1]", "reps=3", "n_jobs=1", "methods.ar_rot1.eta=0.05"
+    printed = call(*study, "methods.ar_tc.b_y=0.5", "out=changed").out
+    assert note in " ".join(printed.split())
+    assert printed.count("usual") == 1
+    run = simstudy.load(tmp_path / "changed")
+    assert note in run.table().to_markdown().replace("\\", "")
+    assert "usual" not in run.table(where={"method": "ar_rot1"}).to_markdown()
+    assert "usual" not in call(*study, "sweep.ar_tc.b_y=[0.5,1]", "out=swept").out

@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from simstudy.engine.store.identity import claim, code_changed, compare
 from simstudy.engine.store.manifest import NAME, Manifest, Request, read_manifest
@@ -38,8 +39,13 @@ def merge(out: Path, sources: Sequence[Path]) -> Manifest:
     return merged
 
 
-def _labels(request: Request) -> dict[str, list[str]]:
-    return dict(request.display.get("labels", {}))
+def _display(first: Request, second: Request) -> dict[str, Any]:
+    """The first's, with what either has for single methods."""
+    by_method = {
+        key: second.display.get(key, {}) | first.display.get(key, {})
+        for key in ("labels", "changed")
+    }
+    return second.display | first.display | by_method
 
 
 def _union(one: Manifest, other: Manifest) -> Manifest:
@@ -49,7 +55,7 @@ def _union(one: Manifest, other: Manifest) -> Manifest:
         scenarios=tuple({cell.key: cell for cell in first.scenarios + second.scenarios}.values()),
         methods=tuple(dict.fromkeys(first.methods + second.methods)),
         reps=max(first.reps, second.reps),
-        display=second.display | first.display | {"labels": _labels(second) | _labels(first)},
+        display=_display(first, second),
         mcse_of_bias=first.mcse_of_bias or second.mcse_of_bias,
         more={},
     )
