@@ -14,7 +14,7 @@ from simstudy.exhibits.comparison import AGREES, DIFFERS, MISPRINT, RECONSTRUCTE
 from simstudy.exhibits.registry import EXHIBITS
 
 RESULTS = Path("results")
-FEWER = {"nr_s4": 2000, "plrd_1": 2000, "plrd_4": 2000}  # all others get the paper's count
+FEWER = {"plrd_1": 2000, "plrd_4": 2000}  # all others get the paper's count
 VERDICTS = (AGREES, DIFFERS, MISPRINT, RECONSTRUCTED)
 
 
