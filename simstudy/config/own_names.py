@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from simstudy.config.catalog import NOT_SETTINGS, Catalog, read_yaml
+from simstudy.config.components import target_of
 from simstudy.engine.contracts import Method
 from simstudy.engine.study import Study, describe
 
@@ -16,7 +17,8 @@ def own_names(study: Study, labels: Mapping[str, list[str]]) -> list[str]:
     for key, method in study.methods.items():
         name = study.variant(key).method
         names.append(labels[name][-1])
-        if not _is_as_packaged(name, method, labels[name]):
+        overridden = _overridden(name, method, labels[name])
+        if overridden is None or overridden:
             others.add(labels[name][-1])
     return [name for name in dict.fromkeys(names) if name not in others]
 
@@ -26,9 +28,8 @@ def changed_methods(study: Study, labels: Mapping[str, list[str]]) -> dict[str, 
     notes = {}
     for key, method in study.methods.items():
         name, swept = study.variant(key)  # tables show the swept values
-        defining = _defining_settings(name, method, labels[name]) or {}
-        usual = {k: v for k, v in defining.items() if k not in swept and getattr(method, k) != v}
-        if usual:
+        overridden = _overridden(name, method, labels[name]) or {}
+        if usual := {k: v for k, v in overridden.items() if k not in swept}:
             given = {k: getattr(method, k) for k in usual}
             notes[name] = f"{name} ran with {describe(given)}, not its usual {describe(usual)}."
     return notes
@@ -40,15 +41,9 @@ def _packaged(name: str) -> dict[str, Any] | None:
     return None if path is None else read_yaml(path)
 
 
-def _defining_settings(name: str, method: Method, label: list[str]) -> dict[str, Any] | None:
-    """Those of the packaged method with this name, code and heading, if there is one."""
-    config, kind = _packaged(name), type(method)
-    target = f"{kind.__module__}.{kind.__name__}"
-    if config is None or (config["_target_"], config["label"]) != (target, label):
+def _overridden(name: str, method: Method, label: list[str]) -> dict[str, Any] | None:
+    """The packaged values that it departs from. None if its name, code or heading is not ours."""
+    config = _packaged(name)
+    if config is None or (config["_target_"], config["label"]) != (target_of(type(method)), label):
         return None
-    return {key: value for key, value in config.items() if key not in NOT_SETTINGS}
-
-
-def _is_as_packaged(name: str, method: Method, label: list[str]) -> bool:
-    defining = _defining_settings(name, method, label)
-    return defining is not None and all(getattr(method, k) == v for k, v in defining.items())
+    return {k: v for k, v in config.items() if k not in NOT_SETTINGS and getattr(method, k) != v}
