@@ -1,19 +1,22 @@
 """Reads a release's records, and holds today's values against them."""
 
 import json
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-RECORDS = Path(__file__).parent / "0.1.0"
-
 # Another processor rounds differently, and a search for a bandwidth magnifies that.
 ROUNDING = {"rel": 1e-5, "abs": 1e-9}
 
 
-def read(name):
-    return json.loads((RECORDS / f"{name}.json").read_text())
+class Records:
+    def __init__(self, release):
+        self.folder = Path(__file__).parent / release
+
+    def read(self, name):
+        return json.loads((self.folder / f"{name}.json").read_text())
 
 
 def assert_holds(now, recorded, where=""):
@@ -30,6 +33,33 @@ def assert_holds(now, recorded, where=""):
         assert now == pytest.approx(recorded, nan_ok=True, **ROUNDING), where
     else:
         assert now == recorded, where
+
+
+def assert_has_lost_nothing(now, recorded):
+    """Of two interfaces."""
+    assert set(recorded["listed"]) <= set(now["listed"])
+    for name, attributes in recorded["attributes"].items():
+        assert set(attributes) <= set(now["attributes"][name])
+    for name, parameters in recorded["parameters"].items():
+        by_position = [p for p in parameters if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert now["parameters"][name][: len(by_position)] == by_position
+        assert [p for p in parameters if p not in now["parameters"][name]] == []
+        added = [p for p in now["parameters"][name] if p not in parameters]
+        assert [p for p in added if p[2] is None] == [], "a new parameter needs a default"
+
+
+def assert_classes_are_at_their_paths(identities, *more):
+    paths = set(more)
+    for one in identities.values():
+        paths |= {one["design_class"], *one["method_classes"].values()}
+    for path in paths:
+        module, _, name = path.rpartition(".")
+        assert getattr(import_module(module), name).__name__ == name
+
+
+def rows(folder):
+    """Every stored row, with the columns that all of its files have."""
+    return pd.read_parquet(Path(folder, "replicates"))
 
 
 def assert_same_rows(now, recorded, rel=ROUNDING["rel"]):

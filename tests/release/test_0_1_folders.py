@@ -10,9 +10,10 @@ import pytest
 import simstudy
 from simstudy.dgps.fuzzy import FuzzyJump
 from simstudy.methods.plug_in import PlugIn
-from tests.release import program
-from tests.release.records import RECORDS, assert_same_rows
+from tests.release import program_0_1 as program
+from tests.release.records import Records, assert_same_rows, rows
 
+RECORDS = Records("0.1.0")
 NAMED = ["study", "plugins", "calibration"]
 UNCORRECTED = {"calibration": ["method=bsd"]}  # its other method is rdhonest
 
@@ -21,7 +22,7 @@ UNCORRECTED = {"calibration": ["method=bsd"]}  # its other method is rdhonest
 def _in_the_users_project(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     program.lay_out_project()
-    shutil.copytree(RECORDS / "folders", ".", dirs_exist_ok=True)
+    shutil.copytree(RECORDS.folder / "folders", ".", dirs_exist_ok=True)
     Path("results").mkdir()
     shutil.move("runs", "results")
 
@@ -30,16 +31,12 @@ def command(name, *more):
     return [*program.FOLDERS[name].split(), "n_jobs=1", *more]
 
 
-def rows(folder):
-    return pd.read_parquet(Path(folder, "replicates"))
-
-
 def unchanged(name, folder):
     return rows(folder).query("method != 'rdhonest'") if name in UNCORRECTED else rows(folder)
 
 
 def recorded_summary(name):
-    return pd.read_csv(RECORDS / "folders" / name / "summary.csv")
+    return pd.read_csv(RECORDS.folder / "folders" / name / "summary.csv")
 
 
 @pytest.mark.parametrize("name", [*NAMED, "target"])

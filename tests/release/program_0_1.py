@@ -61,9 +61,9 @@ STUDIES = {
 }
 
 
-def study(name):
+def study(name, studies=STUDIES):
     """The rows and the summary of a few replicates, and what identifies them in their folder."""
-    design, methods, keywords = STUDIES[name]
+    design, methods, keywords = studies[name]
     shutil.copy(EXAMPLE, ".")
     run = simstudy.run(design, methods, reps=3, n_jobs=1, out=name, progress=False, **keywords)
     manifest = json.loads((run.out / "manifest.json").read_text())
@@ -210,15 +210,15 @@ def lay_out_project():
     shutil.copy(EXAMPLE, ".")
 
 
+def parameters(thing):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(thing).parameters.values()
+    ]
+
+
 def interface():
     """The public names, their parameters and attributes, and the names that `list` gives."""
-
-    def parameters(thing):
-        return [
-            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
-            for p in inspect.signature(thing).parameters.values()
-        ]
-
     things = {name: getattr(simstudy, name) for name in simstudy.__all__ if name != "InputError"}
     listed = [line.split()[0] for line in command("list").splitlines() if line.startswith("  ")]
     return {
@@ -232,17 +232,26 @@ def interface():
     }
 
 
+def keep_folder(source, stored, left_out=(".locks",)):
+    """As if the folder came from a colleague."""
+    shutil.copytree(source, stored, ignore=shutil.ignore_patterns(*left_out))
+    for config in stored.rglob("*.yaml"):
+        config.write_text(config.read_text().replace(str(Path.cwd()), "/elsewhere/project"))
+
+
+def write_texts(texts, into):
+    for name, content in texts.items():
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+        (into / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
 def record(into):
     """Run everything in the current folder, which is empty, and write the records."""
     lay_out_project()
     for text in FOLDERS.values():
         command(*text.split(), "n_jobs=1")
     for name in ("study", "plugins", "target", "calibration", "results/runs"):
-        stored = into / "folders" / Path(name).name
-        shutil.copytree(name, stored, ignore=shutil.ignore_patterns(".locks"))
-    for config in into.glob("folders/**/config.yaml"):  # as if the folder came from a colleague
-        text = config.read_text().replace(str(Path.cwd()), "/elsewhere/project")
-        config.write_text(text)
+        keep_folder(name, into / "folders" / Path(name).name)
 
     Path("studies").mkdir()
     (into / "studies").mkdir()
@@ -259,9 +268,7 @@ def record(into):
         "analyses": {options: analysis(options) for options in ANALYSES},
         **{f"estimates_{support}": estimates(support) for support in SUPPORTS},
     }
-    for name, content in texts.items():
-        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-        (into / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write_texts(texts, into)
 
 
 if __name__ == "__main__":

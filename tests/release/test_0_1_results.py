@@ -1,14 +1,20 @@
 """A program that was written against 0.1.0 gets what it got then."""
 
-from importlib import import_module
-
 import pandas as pd
 import pytest
 import yaml
 
 from simstudy.config.catalog import Catalog
-from tests.release import program
-from tests.release.records import RECORDS, assert_holds, assert_same_rows, read
+from tests.release import program_0_1 as program
+from tests.release.records import (
+    Records,
+    assert_classes_are_at_their_paths,
+    assert_has_lost_nothing,
+    assert_holds,
+    assert_same_rows,
+)
+
+RECORDS = Records("0.1.0")
 
 # test_honest.py and test_plrd.py hold these to dense formulas and to their authors' software. Here
 # their ends need only stay within this share of the recorded length.
@@ -23,7 +29,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", program.STUDIES)
 def test_studies_give_the_recorded_rows_and_identities(name):
     replicates, summary, identities = program.study(name)
-    recorded = pd.read_parquet(RECORDS / f"studies/{name}.parquet")
+    recorded = pd.read_parquet(RECORDS.folder / f"studies/{name}.parquet")
     corrected = recorded.method.isin(CORRECTED_METHODS)
     allowed = recorded.length * recorded.method.map(CORRECTED_METHODS)
     for end in ("lower", "upper"):
@@ -33,25 +39,25 @@ def test_studies_give_the_recorded_rows_and_identities(name):
         assert_same_rows(replicates, recorded, rel=1e-3)
     else:
         assert_same_rows(replicates, recorded)
-    released = read("identities")[name]
+    released = RECORDS.read("identities")[name]
     for method in released["methods"].keys() & CORRECTED_METHODS:
         released["methods"][method]["version"] = 2
     for part in ("study", "methods", "scenarios"):
         assert identities[part] == released[part]
-    if (path := RECORDS / f"studies/{name}.csv").exists():
+    if (path := RECORDS.folder / f"studies/{name}.csv").exists():
         assert_same_rows(summary, pd.read_csv(path))
 
 
 def test_the_records_cover_every_released_design_and_method():
-    identities = read("identities").values()
+    identities = RECORDS.read("identities").values()
     run = {one["study"]["dgp"] for one in identities}
     run |= {method for one in identities for method in one["methods"]}
-    assert run == set(read("interface")["listed"]) - set(Catalog().groups())
+    assert run == set(RECORDS.read("interface")["listed"]) - set(Catalog().groups())
 
 
 @pytest.mark.parametrize("support", program.SUPPORTS)
 def test_estimate_gives_the_recorded_results(support):
-    recorded = read(f"estimates_{support}")
+    recorded = RECORDS.read(f"estimates_{support}")
     for figure in ("intervals", "se", "length"):  # corrected, as above
         del recorded['rdhonest sharp {"kernel": "uniform"}'][figure]
     for key, result in recorded.items():
@@ -80,7 +86,7 @@ CORRECTED = {
 
 @pytest.mark.parametrize("options", program.ANALYSES)
 def test_analyze_gives_the_recorded_json(options):
-    now, recorded = program.analysis(options), read("analyses")[options]
+    now, recorded = program.analysis(options), RECORDS.read("analyses")[options]
     for result in [recorded, *recorded.get("results", ())]:
         for prose in ("warnings", "notes"):  # these may be worded anew
             result.pop(prose, None)
@@ -95,23 +101,9 @@ def test_analyze_gives_the_recorded_json(options):
 
 
 def test_the_public_interface_has_lost_nothing():
-    now, recorded = program.interface(), read("interface")
-    assert set(recorded["listed"]) <= set(now["listed"])
-    for name, attributes in recorded["attributes"].items():
-        assert set(attributes) <= set(now["attributes"][name])
-    for name, parameters in recorded["parameters"].items():
-        by_position = [p for p in parameters if p[1] == "POSITIONAL_OR_KEYWORD"]
-        assert now["parameters"][name][: len(by_position)] == by_position
-        assert [p for p in parameters if p not in now["parameters"][name]] == []
-        added = [p for p in now["parameters"][name] if p not in parameters]
-        assert [p for p in added if p[2] is None] == [], "a new parameter needs a default"
+    assert_has_lost_nothing(program.interface(), RECORDS.read("interface"))
 
 
 def test_the_classes_that_stored_configs_name_are_still_at_their_paths():
-    config = yaml.safe_load((RECORDS / "folders/calibration/config.yaml").read_text())
-    paths = {config["dgp"]["_target_"]}
-    for one in read("identities").values():
-        paths |= {one["design_class"], *one["method_classes"].values()}
-    for path in paths:
-        module, _, name = path.rpartition(".")
-        assert getattr(import_module(module), name).__name__ == name
+    config = yaml.safe_load((RECORDS.folder / "folders/calibration/config.yaml").read_text())
+    assert_classes_are_at_their_paths(RECORDS.read("identities"), config["dgp"]["_target_"])

@@ -1,0 +1,32 @@
+# The worst function that `simstudy stress` found for conventional, with a second derivative within 50. n = 300,
+# x is uniform on [-1, 1], the noise is normal with sd 0.1295, and the effect is 1.
+_target_: simstudy.dgps.spline.Spline
+study:
+  all: [conventional]
+  methods:
+    conventional: {}
+  settings: {}
+  reps: 100
+  seed: 0
+  alpha: 0.05
+outcome:
+  left:
+    level: 0.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [-46.26404956, -50.0, -50.0, 29.05530358, 8.218221213, -14.7751346, 5.564110585, -9.542127838,
+      4.432320769]
+  right:
+    level: 1.0
+    slope: 0.0
+    knots: [0.03, 0.07, 0.125, 0.2, 0.3, 0.42, 0.58, 0.78]
+    curvatures: [46.26404956, 50.0, 50.0, -29.05530358, -8.218221213, 14.7751346, -5.564110585, 9.542127838,
+      -4.432320769]
+support:
+  points: [-1.0, 1.0]
+  weights: null
+  width: 1.0
+n: 300
+noise: 0.1295
+correlation: 0.5
+bounds: {b_y: 50.0, b_t: 0.0}

@@ -1,0 +1,1 @@
+_target_: later_plugins.halves
