@@ -122,6 +122,10 @@ class Context:
     sets: bool = True  # False if a test of the truth is enough
 
 
+# From one method's stored columns in one scenario: the replicates that a correction may change.
+Outdated = Callable[[Mapping[str, NDArray[np.float64]]], NDArray[np.bool_]]
+
+
 class Team(NamedTuple):
     """Several methods in one call a sample, with results equal to those that they give alone."""
 
@@ -138,6 +142,10 @@ class Method(Component):
     # For a setting whose name other methods use for other things: the values that `settings.NAME`
     # and `sweep.NAME` give to this one. They pass it over for any other.
     shared_values: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+
+    def outdated(self, version: int) -> Outdated | None:
+        """How to tell which results of an earlier version no longer hold, if that can be told."""
+        return None
 
     def idle_settings(self) -> dict[str, str]:
         """The settings that change nothing, given the others, each with the reason."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.jit import Array, everywhere
 from simstudy.inference.numerics.least_squares import Regression
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.adjustment import Adjustment
@@ -49,6 +49,19 @@ class Bounds(NamedTuple):
     y_above: float
     t_below: float
     t_above: float
+
+
+@everywhere
+def unless_rounding(jump: float, gain: float, lowest: float, highest: float) -> float:
+    """An estimated jump in t, or zero where it is only the rounding of a sum that cancels.
+
+    That happens where t is constant near the cutoff, or the two sides' shares tie. t runs from
+    `lowest` to `highest`, and the estimator multiplies it by about `gain`.
+    """
+    level, spread = max(abs(lowest), abs(highest)), highest - lowest
+    # A fit loses up to half of its digits. A t far from zero may still jump by little of its level.
+    rounding = gain * min(1e-8 * level, 1e-4 * spread)
+    return jump if spread > 0 and abs(jump) > rounding else 0.0
 
 
 @dataclass(frozen=True)
@@ -124,9 +137,10 @@ class LinearFit:
 
     @property
     def first_stage(self) -> float:
-        """The jump in t. Where t is constant it is zero, not the rounding of a sum that cancels."""
-        terms = sum(abs(p.weights[T] * p.points.means[T]) @ p.points.count for p in self.parts)
-        return self.jumps.t if abs(self.jumps.t) > 1e-14 * terms else 0.0
+        """The jump in t, as the delta method divides by it."""
+        gain = sum(float(abs(part.weights[T]) @ part.points.count) for part in self.parts) / 2
+        weighted = np.concatenate([p.points.means[T, p.weights[T] != 0] for p in self.parts])
+        return unless_rounding(self.jumps.t, gain, weighted.min(), weighted.max())
 
     def of_each_part(self, measure: Callable[[Array, Residuals], Found]) -> list[Found]:
         """It is computed once, since an AR set may test many values with one fit."""

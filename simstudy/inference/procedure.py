@@ -25,9 +25,10 @@ from simstudy.inference.sets.inversion import invert, starting_values
 
 Settings = TypeVar("Settings", bound=Hashable)
 
-UNDEFINED = (
-    "The interval is undefined: no residual is left near the cutoff or, in a fuzzy design, t does "
-    "not jump. Give a larger h or, in a fuzzy design, use an AR method."
+UNDEFINED = "The interval is undefined: no residual is left near the cutoff. Give a larger h."
+NO_FIRST_STAGE = (
+    "The delta method is undefined: t does not jump at all in this sample, so it would divide by "
+    "zero. AR methods have no such limit."
 )
 
 

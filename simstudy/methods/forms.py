@@ -1,18 +1,19 @@
 """The three uses of a procedure: sharp, Anderson-Rubin (AR) and delta method (DM)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from math import isfinite, nan, sqrt
+from math import isfinite, isnan, nan, sqrt
 from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simstudy.engine.contracts import Context, Record, Team
+from simstudy.engine.contracts import Context, Outdated, Record, Team
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.procedure import Procedure, defined
+from simstudy.inference.procedure import NO_FIRST_STAGE, Procedure, defined
 from simstudy.inference.sample.checked import Sample, extras_of
 from simstudy.inference.sets.intervals import Interval, accepts, p_value
 from simstudy.inference.variance.neighbours import PROJECTION, whole_side_variance
@@ -34,6 +35,13 @@ class JumpMethod(RDMethod):
     def fuzzy(self) -> bool:
         return self.form != "sharp"
 
+    def code(self) -> dict[str, Any]:
+        """A fuzzy form has had one more correction: it once divided by a first stage of 1e-16."""
+        return super().code() | {"version": self.version + self.fuzzy}
+
+    def outdated(self, version: int) -> Outdated | None:
+        return _vast_ratios if self.fuzzy and version == self.version else None
+
     def uses(self, option: Literal["alpha", "sets"]) -> bool:
         return option == "alpha" or self.form == "ar"
 
@@ -51,12 +59,10 @@ class JumpMethod(RDMethod):
     def _result(self, sample: Sample, context: Context) -> Result:
         procedure = self.procedures(context)(sample)
         interval = self._interval(procedure)
-        if self.fuzzy and _divides_by_rounding(procedure, interval):
-            interval = Interval(nan, nan, interval.bandwidth, nan, nan)
         details = self.details(sample, context, interval) | procedure.details(self.fuzzy)
         cautions = tuple(self.cautions(procedure))
         if self.form != "ar":
-            result = interval_result(interval, details)
+            result = interval_result(self._with_a_centre(interval), details)
             return replace(result, p_value=self.p_value(interval), _cautions=cautions)
         estimate, se, bias = map(_finite_or_nan, (interval.centre, interval.se, interval.bias))
         whole, p = procedure.anderson_rubin_set(), self.p_value(procedure.test(0.0))
@@ -87,6 +93,11 @@ class JumpMethod(RDMethod):
         """An AR set borrows its estimate from the delta method."""
         return procedure.shared_ratio() if self.fuzzy else procedure.test(0.0)
 
+    def _with_a_centre(self, interval: Interval) -> Interval:
+        if self.fuzzy and isnan(interval.centre):
+            raise InputError(NO_FIRST_STAGE)
+        return interval
+
     def bind(self, context: Context) -> Callable[[Sample], Record]:
         assert context.design is not None
         procedures, truth = self.procedures(context), context.design.truth
@@ -99,7 +110,7 @@ class JumpMethod(RDMethod):
             return procedures(self.seen(sample))
 
         def interval(sample: Sample) -> Record:
-            found = self._interval(on(sample))
+            found = self._with_a_centre(self._interval(on(sample)))
             return Record(
                 *ends_of(found),
                 found.centre,
@@ -144,11 +155,11 @@ class JumpMethod(RDMethod):
         return jump_team(partial(self.together, variants, context), places, context.design.truth)
 
 
-def _divides_by_rounding(procedure: Procedure[Any], ratio: Interval) -> bool:
-    """The kernels divide by the jump in t as it comes. A vast ratio is checked the general way."""
-    y, t = procedure.sample.y, procedure.sample.t
-    vast = t is not None and abs(ratio.centre) * abs(t).max() > 1e8 * np.ptp(y)
-    return bool(vast and procedure.reported_fit(True).first_stage == 0)
+def _vast_ratios(stored: Mapping[str, Array]) -> NDArray[np.bool_]:
+    """A first stage that is only rounding makes a ratio 10⁸ times its usual size, or more."""
+    figures = np.array([stored[name] for name in ("estimate", "se", "length")])
+    sizes = np.nan_to_num(abs(figures), posinf=0.0).max(axis=0)
+    return np.asarray(sizes > 1e6 * np.median(sizes[sizes > 0]) if sizes.any() else sizes > 0)
 
 
 def _finite_or_nan(value: float) -> float:

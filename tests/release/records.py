@@ -57,6 +57,16 @@ def assert_classes_are_at_their_paths(identities, *more):
         assert getattr(import_module(module), name).__name__ == name
 
 
+def with_fuzzy_forms_corrected(methods):
+    """The identities of today: no fuzzy form divides by a first stage that is only rounding."""
+    return {
+        key: one | {"version": one["version"] + (one.get("form") in ("ar", "dm"))}
+        if "version" in one
+        else one
+        for key, one in methods.items()
+    }
+
+
 def rows(folder):
     """Every stored row, with the columns that all of its files have."""
     return pd.read_parquet(Path(folder, "replicates"))

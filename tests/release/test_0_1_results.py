@@ -12,6 +12,7 @@ from tests.release.records import (
     assert_has_lost_nothing,
     assert_holds,
     assert_same_rows,
+    with_fuzzy_forms_corrected,
 )
 
 RECORDS = Records("0.1.0")
@@ -34,6 +35,11 @@ def test_studies_give_the_recorded_rows_and_identities(name):
     allowed = recorded.length * recorded.method.map(CORRECTED_METHODS)
     for end in ("lower", "upper"):
         assert not (abs(replicates[end] - recorded[end]) > allowed).any()
+    divided_by_rounding = recorded.estimate.abs() > 1e8
+    assert replicates.estimate[divided_by_rounding].isna().all()
+    corrected |= divided_by_rounding
+    if name == "settings":  # test_extensions.py holds own_bandwidths to their floor
+        corrected |= recorded.method == "dm_tc"
     replicates, recorded = replicates[~corrected], recorded[~corrected]
     if name == "wgan":  # its networks run in single precision
         assert_same_rows(replicates, recorded, rel=1e-3)
@@ -42,6 +48,9 @@ def test_studies_give_the_recorded_rows_and_identities(name):
     released = RECORDS.read("identities")[name]
     for method in released["methods"].keys() & CORRECTED_METHODS:
         released["methods"][method]["version"] = 2
+    released["methods"] = with_fuzzy_forms_corrected(released["methods"])
+    for one in released["methods"].values():
+        one["version"] += "own_bandwidths" in one  # its floor now binds both sides
     for part in ("study", "methods", "scenarios"):
         assert identities[part] == released[part]
     if (path := RECORDS.folder / f"studies/{name}.csv").exists():
@@ -65,7 +74,11 @@ def test_estimate_gives_the_recorded_results(support):
             recorded[key] = {
                 "details": {k: v for k, v in result["details"].items() if k != "weights"}
             }
-    assert_holds(program.estimates(support), recorded)
+    now = program.estimates(support)
+    for key in [key for key in recorded if "own_bandwidths" in key and support != "discrete"]:
+        # 0.1.0 passed the floor here, which never binds on the discrete support.
+        assert now[key]["length"] == pytest.approx(recorded.pop(key)["length"], rel=0.25)
+    assert_holds(now, recorded)
 
 
 def test_a_variance_for_plug_in_bandwidths_passes_over_the_other_methods():

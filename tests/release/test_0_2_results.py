@@ -15,6 +15,7 @@ from tests.release.records import (
     assert_has_lost_nothing,
     assert_holds,
     assert_same_rows,
+    with_fuzzy_forms_corrected,
 )
 
 RECORDS = Records("0.2.0")
@@ -45,6 +46,7 @@ def test_studies_give_the_recorded_rows_and_identities(name):
     # The generators' networks run in single precision.
     assert_same_rows(replicates, recorded, rel=1e-3 if name == "authors" else 1e-5)
     released = RECORDS.read("identities")[name]
+    released["methods"] = with_fuzzy_forms_corrected(released["methods"])
     for part in ("study", "methods", "scenarios"):
         assert identities[part] == released[part]
     if (path := RECORDS.folder / f"studies/{name}.csv").exists():

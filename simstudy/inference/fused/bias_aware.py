@@ -14,7 +14,14 @@ from simstudy.inference.fused.search import (
     build_grid,
     optimal_bandwidth,
 )
-from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Bounds, Combination, Covariance
+from simstudy.inference.linear_fit import (
+    OUTCOME,
+    TREATMENT,
+    Bounds,
+    Combination,
+    Covariance,
+    unless_rounding,
+)
 from simstudy.inference.numerics.jit import (
     Array,
     allocating,
@@ -29,7 +36,7 @@ from simstudy.inference.numerics.side_fits import SCRATCH_SHAPE, side_fit
 from simstudy.inference.numerics.windows import LocalPolynomial, points_inside
 from simstudy.inference.sample.checked import Sample, require_fit, require_window, sides
 from simstudy.inference.sample.points import YY
-from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.sample.support import DISTANCE, range_of_t, widest
 from simstudy.inference.sets.critical import critical_values, half_length
 from simstudy.inference.sets.intervals import BIAS, Interval, delta_method
 from simstudy.inference.sets.inversion import invert
@@ -234,6 +241,12 @@ def _interval(jumps: _Jumps, c: float, critical: Array) -> Interval:
     return Interval(jumps.y - c * jumps.t, half, jumps.bandwidth, jumps.se, jumps.bias, np.inf)
 
 
+@inlined
+def _first_stage(problem: _Problem, jumps: _Jumps, t_range: tuple[float, float]) -> float:
+    reach = min(jumps.bandwidth, widest(Table(*problem.left).side, Table(*problem.right).side))
+    return unless_rounding(jumps.t, reach ** -LocalPolynomial(*problem.polynomial).deriv, *t_range)
+
+
 @everywhere
 def _test(given: tuple[_Problem, Bounds, _Room], c: float) -> Interval:
     problem, bounds, room = given
@@ -251,21 +264,23 @@ def all_intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) ->
     problem = _Problem(*fields)
     room = _new_room(problem)
     intervals = np.empty((bounds.shape[0], with_ratio + tests.size, BIAS + 1))
+    t_range = range_of_t(Table(*problem.left).side, Table(*problem.right).side)
     for i in range(bounds.shape[0]):
         own = Bounds(bounds[i, 0], bounds[i, 1], bounds[i, 2], bounds[i, 3])
         for j in range(intervals.shape[1]):
             is_ratio, first_stage = with_ratio and j == 0, np.nan
             if is_ratio:
-                first_stage = _tuned(problem, TREATMENT, own, room).t
+                first_stage = _first_stage(problem, _tuned(problem, TREATMENT, own, room), t_range)
                 c = _tuned(problem, OUTCOME, own, room).y / first_stage
             else:
                 c = tests[j - with_ratio]
             if not math.isfinite(c):  # t does not jump
-                c, first_stage = 0.0, np.nan
+                c, first_stage = 0.0, 0.0
             jumps = _tuned(problem, Combination(1.0, -c), own, room)
             found = _interval(jumps, c, problem.critical)
             if is_ratio:
-                found = delta_method(found, first_stage, jumps.y / jumps.t)
+                centre = jumps.y / _first_stage(problem, jumps, t_range)
+                found = delta_method(found, first_stage, centre)
             for column in range(BIAS + 1):
                 intervals[i, j, column] = found[column]
     return intervals

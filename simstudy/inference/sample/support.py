@@ -184,6 +184,16 @@ def widest(left: Array, right: Array) -> float:
     return float(max(left[DISTANCE, -1], right[DISTANCE, -1]))
 
 
+@inlined
+def range_of_t(left: Array, right: Array) -> tuple[float, float]:
+    """The lowest and the highest of its means."""
+    lowest = highest = left[MEAN_T, 0]
+    for side in (left, right):
+        for j in range(side.shape[1]):
+            lowest, highest = min(lowest, side[MEAN_T, j]), max(highest, side[MEAN_T, j])
+    return lowest, highest
+
+
 @compiled
 def sd_of_x(left: Array, right: Array) -> float:
     n = total = 0.0

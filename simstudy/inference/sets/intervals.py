@@ -1,7 +1,7 @@
 """The sharp interval, the Anderson-Rubin test and the delta method, for any linear fit."""
 
 from collections.abc import Callable
-from math import inf, isnan, nan, sqrt
+from math import inf, isfinite, isnan, nan, sqrt
 from typing import NamedTuple
 
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit, Variance
@@ -71,8 +71,10 @@ def delta_method(test: Interval, first_stage: float, centre: float) -> Interval:
     """The interval for the ratio of the jumps, from the test at a preliminary ratio.
 
     To first order, the ratio's error is that of the jump in y - c·t over the first stage
-    (NR appendix A.3).
+    (NR appendix A.3). It is undefined if t does not jump.
     """
+    if not (first_stage != 0 and isfinite(centre)):
+        return Interval(nan, nan, test.bandwidth, nan, nan, test.degrees)
     scale = abs(first_stage)
     half_length, se, bias = test.half_length / scale, test.se / scale, test.bias / scale
     return Interval(centre, half_length, test.bandwidth, se, bias, test.degrees)
