@@ -95,7 +95,7 @@ class OwnBandwidths(Procedure[BiasAwareSettings]):
 
     def _choose(self, combination: Combination) -> list[Choice]:
         local, bounds, freedom = self.settings
-        return choose(self._tables(), combination, bounds, freedom, local.alpha)
+        return choose(self._tables(), combination, bounds, freedom, local)
 
 
 def _inference(sample: Sample, local: LocalSettings) -> Inference:

@@ -21,6 +21,8 @@ from simstudy.inference.sets.critical import critical_values, half_lengths
 from simstudy.inference.smoothness.worst_case import polynomial_bias
 from simstudy.inference.variance.neighbours import pooled_variances, products_in_order
 
+Candidates = int | slice  # one of a side's choices, or all
+
 _GRID_POINTS = 80
 _ROUNDS = 4  # in which each side takes its own best, given the other's
 
@@ -56,7 +58,9 @@ class Tabulated:
     h: Array
     weights: Array
     bias: Array  # for a unit bound
-    allowed: np.ndarray
+    allowed: np.ndarray  # by the floor for this side alone
+    largest: Array  # max w²
+    squares: Array  # Σw²
     # The (co)variances that the search goes by. yt has y's bandwidth in rows, and t's in columns.
     yy: Array
     yt: Array
@@ -100,10 +104,9 @@ def tabulate(sample: Sample, settings: LocalSettings, given: Given | None) -> li
         yy, tt = products[[YY, TT]] @ (weights**2).T
         yt = (weights * products[YT]) @ weights.T
         bias = np.array(polynomial_bias(side, weights, order))
-        allowed = _above_floor(weights, side.count, settings.eta or 1.0)
-        tables.append(
-            Tabulated(side, settings.polynomial, grid, weights, bias, allowed, yy, yt, tt)
-        )
+        largest, squares = (weights**2).max(axis=1), weights**2 @ side.count
+        floor = _above_floor(largest, squares, settings.eta or 1.0), largest, squares
+        tables.append(Tabulated(side, settings.polynomial, grid, weights, bias, *floor, yy, yt, tt))
     return tables
 
 
@@ -117,9 +120,9 @@ def _common_grid(both: tuple[Array, Array], least: list[float]) -> Array:
     return np.asarray(grid)
 
 
-def _above_floor(weights: Array, count: Array, eta: float) -> np.ndarray:
+def _above_floor(largest: Array, squares: Array, eta: float) -> np.ndarray:
     """NR's floor, for one side. That carries about half of Σw², hence twice eta."""
-    small = (weights**2).max(axis=1) < 2 * eta * (weights**2 @ count)
+    small = largest < 2 * eta * squares
     first = int(small.argmax()) if small.any() else small.size - 1
     return np.arange(small.size) >= first
 
@@ -129,7 +132,7 @@ def choose(
     combination: Combination,
     bounds: Bounds,
     freedom: Freedom,
-    alpha: float,
+    settings: LocalSettings,
 ) -> list[Choice]:
     """From the best choice that both sides share, each side in turn takes its own best."""
     if freedom.given is not None:
@@ -150,16 +153,28 @@ def choose(
             + on_t**2 * table.tt[for_t]
         )
 
-    critical = critical_values(alpha)
-    chosen = [_shortest(bias[0] + bias[1], variance[0] + variance[1], critical)] * 2
+    def best(below: Candidates, above: Candidates) -> int:
+        allowed = _meet_floor(tables, for_y[below], for_y[above], settings.eta or 1.0)
+        allowed &= _meet_floor(tables, for_t[below], for_t[above], settings.eta or 1.0)
+        total = np.where(allowed, bias[0][below] + bias[1][above], np.inf)
+        spread = variance[0][below] + variance[1][above]
+        return _shortest(total, spread, critical_values(settings.alpha))
+
+    every = slice(None)
+    below = above = best(every, every)
     for _ in range(_ROUNDS if freedom.by_side else 0):
-        for s, other in ((0, 1), (1, 0)):
-            chosen[s] = _shortest(
-                bias[s] + bias[other][chosen[other]],
-                variance[s] + variance[other][chosen[other]],
-                critical,
-            )
-    return [Choice(int(for_y[index]), int(for_t[index])) for index in chosen]
+        below = best(every, above)
+        above = best(below, every)
+    return [Choice(int(for_y[index]), int(for_t[index])) for index in (below, above)]
+
+
+def _meet_floor(
+    tables: list[Tabulated], below: np.ndarray, above: np.ndarray, eta: float
+) -> np.ndarray:
+    """max w² < eta·Σw² over both sides, at these rows of their tables (NR section 6.2)."""
+    left, right = tables
+    largest = np.maximum(left.largest[below], right.largest[above])
+    return np.asarray(largest < eta * (left.squares[below] + right.squares[above]))
 
 
 def _shortest(bias: Array, variance: Array, critical: Array) -> int:
