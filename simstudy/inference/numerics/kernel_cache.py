@@ -6,6 +6,7 @@ It uses private parts of Numba, so pyproject.toml holds Numba to the releases th
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property
 from importlib.util import resolve_name
 from pathlib import Path
@@ -56,13 +57,17 @@ class KernelCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would first import its whole compiler and SciPy's BLAS, which no load needs."""
         rtsys.initialize(context)
-        with self._numbas._guard_against_spurious_io_errors():
+        try:
             return self._numbas._load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError), lock(self._folder, "index"):
+                self._numbas.flush()  # so that the kernel is compiled and stored again
+            return None
 
     def save_overload(self, signature: Any, compiled_code: Any) -> None:
         """Numba's index has no lock, so two processes could give two kernels one file."""
         numbas = self._numbas  # which makes the folder
-        with lock(self._folder, "index"):
+        with suppress(OSError), lock(self._folder, "index"):  # a full disk costs only time here
             numbas.save_overload(signature, compiled_code)
 
 

@@ -42,3 +42,18 @@ def test_an_upgrade_in_a_subfolder_leaves_no_stale_kernel(tmp_path):
         )
         assert printed.split() == [factor] * len(IMPORTS)
     assert len(list(tmp_path.glob("cache/**/*.nbi"))) == 2 * len(IMPORTS)
+
+
+@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbi", 60), ("nbc", 0), ("nbc", 500)])
+def test_a_damaged_kernel_is_compiled_and_stored_again(tmp_path, suffix, kept):
+    script = "from simstudy.inference.sample.support import *; print(tally(np.ones(3))[COUNT, 0])"
+    environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path)}
+
+    def run():
+        return subprocess.check_output([sys.executable, "-c", script], env=environment)
+
+    assert run().split() == [b"3.0"]
+    (file,) = tmp_path.rglob(f"*_count_runs*.{suffix}")
+    file.write_bytes(file.read_bytes()[:kept])
+    assert run().split() == [b"3.0"]
+    assert file.stat().st_size > kept
