@@ -1,14 +1,17 @@
 """A caller's arrays as checked columns."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.data import cells
 from simstudy.data.centring import centred
+from simstudy.data.identifiers import exact_array, rounded_identifiers, spelling
 from simstudy.data.numerals import Floats
+from simstudy.data.quantities import quantity_in
 from simstudy.errors import InputError
 
 _SCALE_LIMITS = {"x": 1e20, "y": 1e60, "t": 1e60}  # powers of larger numbers would overflow
@@ -22,6 +25,8 @@ class CompleteRows(NamedTuple):
     covariates: dict[str, Any]
     clusters: np.ndarray | None
     weights: Floats | None
+    counts: Floats | None
+    sds: Floats | None
 
 
 def complete_rows(
@@ -32,10 +37,12 @@ def complete_rows(
     covariates: Mapping[str, Any] | None = None,
     clusters: Any = None,
     weights: Any = None,
+    counts: Any = None,
+    sds: Any = None,
     stacklevel: int = 3,
 ) -> CompleteRows:
     """Each of the covariates is an array of floats, or a `pandas.Categorical`."""
-    given = {"y": y, "x": x, "t": t, "weights": weights}
+    given = {"y": y, "x": x, "t": t, "weights": weights, "counts": counts, "sds": sds}
     for name, values in (given | {"clusters": clusters}).items():
         if isinstance(values, str):
             raise InputError(f"{name} is the name {values!r}. Give data= too, or the values.")
@@ -53,6 +60,8 @@ def complete_rows(
     if clusters is not None:
         columns["clusters"] = _labels(clusters)
     covariates = dict(covariates or {})
+    for doubt in _doubts(columns.get("clusters"), covariates):
+        warnings.warn(doubt, stacklevel=stacklevel)
     named = [*columns.items(), *covariates.items()]
     if len({len(column) for _, column in named}) > 1:
         lengths = ", ".join(f"{name} has {len(column):,}" for name, column in named)
@@ -60,7 +69,8 @@ def complete_rows(
             f"The columns have unequal lengths: {lengths}. Give one value for each unit."
         )
 
-    gaps = [(name, _missing(column)) for name, column in named]
+    columns |= cells.usable(columns.get("counts"), columns.get("sds"))
+    gaps = [(name, _missing(column)) for name, column in (*columns.items(), *covariates.items())]
     kept = ~np.logical_or.reduce([gap for _, gap in gaps])
     if dropped := kept.size - int(np.count_nonzero(kept)):
         columns = {name: column[kept] for name, column in columns.items()}
@@ -76,8 +86,8 @@ def complete_rows(
         raise InputError("There are no complete rows. Check the columns for missing values.")
     distance = _distances(columns["x"], cutoff, x)
     require_usable(columns["y"], distance, columns.get("t"))
-    extras = covariates, columns.get("clusters"), columns.get("weights")
-    return CompleteRows(columns["y"], distance, columns.get("t"), kept, *extras)
+    others = map(columns.get, ("clusters", "weights", "counts", "sds"))
+    return CompleteRows(columns["y"], distance, columns.get("t"), kept, covariates, *others)
 
 
 def running_variable(x: Any, cutoff: float) -> Floats:
@@ -101,15 +111,22 @@ def _distances(values: Floats, cutoff: float, given: Any) -> Floats:
     return centred(values, cutoff, str(getattr(given, "dtype", "")).lower() == "float32", [])
 
 
+def _doubts(clusters: np.ndarray | None, covariates: Mapping[str, Any]) -> Iterator[str]:
+    if clusters is not None and (doubt := rounded_identifiers("clusters", clusters)):
+        yield doubt
+    for name, column in covariates.items():
+        is_text = not isinstance(column, np.ndarray) and column.categories.dtype.kind not in "biuf"
+        if is_text and (kind := quantity_in(column.categories)) is not None:
+            yield (
+                f"{name!r} is text, and so becomes {len(column.categories):,} categories, but "
+                f"looks like {kind}. If so, convert it first, or give data= and its name."
+            )
+
+
 def _labels(values: Any) -> np.ndarray:
-    if isinstance(values, list | tuple):  # NumPy would turn a NaN among words into a word
-        values = np.array(values, dtype=object)
-    if np.ma.is_masked(values):
-        values = np.where(np.ma.getmask(values), None, values.astype(object))
-    labels = np.asarray(values)
+    labels = exact_array(values)
     if labels.dtype.kind in "OU" and labels.ndim:
-        labels = labels.astype(object)
-        labels[np.frompyfunc(_is_blank, 1, 1)(labels).astype(bool)] = None
+        labels = np.frompyfunc(lambda label: spelling(label) or None, 1, 1)(labels)
     if labels.ndim == 2 and labels.shape[1] == 1:
         labels = labels[:, 0]
     if labels.ndim != 1:
@@ -118,10 +135,6 @@ def _labels(values: Any) -> np.ndarray:
             "Two-way clustering is not offered: give the coarser one."
         )
     return labels
-
-
-def _is_blank(label: Any) -> bool:
-    return isinstance(label, str) and not label.strip()
 
 
 def _missing(column: Any) -> np.ndarray:

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.data import extras, formats, running, subsets, tables
+from simstudy.data import cells, extras, formats, running, subsets, tables
 from simstudy.data.numerals import (
     Context,
     Floats,
+    numbers,
     numbers_if_any,
     require_one_reading,
     typed_number,
@@ -37,6 +38,8 @@ class Further(NamedTuple):
     clusters: str | None = None
     weights: str | None = None
     where: str | None = None
+    counts: str | None = None
+    sds: str | None = None
 
 
 DEFAULTS, NOTHING_FURTHER = ReadOptions(), Further()
@@ -61,6 +64,8 @@ class Columns:
     covariates: dict[str, Any] = field(default_factory=dict)  # numbers, or a `pandas.Categorical`
     clusters: NDArray[Any] | None = None
     weights: Floats | None = None
+    counts: Floats | None = None
+    sds: Floats | None = None
 
 
 def read_columns(
@@ -102,16 +107,16 @@ class _Request:
 
     def names(self) -> set[str]:
         """All that the header may hold."""
-        covariates, clusters, weights, _ = self.further
+        covariates, clusters, weights, _, counts, sds = self.further
         inner = [LOGARITHM.fullmatch(self.y), COMPARISON.fullmatch(self.t or "")]
         inner += map(extras.CATEGORY.fullmatch, covariates)
-        names = [self.y, self.x, self.t, *covariates, clusters, weights]
+        names = [self.y, self.x, self.t, *covariates, clusters, weights, counts, sds]
         names += [found[1] for found in inner if found]
         return {tables.plain(name) for name in names if name}
 
 
 class _Reading:
-    """Each column has a role: y, x, t, cutoff, clusters, weights, or its place as a covariate."""
+    """Each column has a role: a key, such as y or clusters, or its place as a covariate."""
 
     def __init__(self, request: _Request, context: Context) -> None:
         self._request, self._context, self._dropped = request, context, dict[str, int]()
@@ -141,6 +146,8 @@ class _Reading:
             "t": self._test[1] if self._test else request.t,
             "clusters": further.clusters,
             "weights": further.weights,
+            "counts": further.counts,
+            "sds": further.sds,
         }
         is_value = typed_number(request.cutoff, ".") is not None or request.cutoff[:1].isdigit()
         if not is_value and tables.matches(request.cutoff, self._context.table.names):
@@ -170,6 +177,8 @@ class _Reading:
 
         names = {role: columns[role].name for role in values}
         kept = {role: column[complete] for role, column in values.items()}
+        if self._log and "sds" in kept:
+            raise InputError("sds are those of y itself, not of its logarithm. Leave one out.")
         if self._log:
             if (bad := complete & (y <= 0)).any():
                 problem = "which has no logarithm. Remove such rows, or use the column as it is."
@@ -196,8 +205,7 @@ class _Reading:
             x.in_days,
             "," in context.marks,
             covariates,
-            kept.get("clusters"),
-            kept.get("weights"),
+            *map(kept.get, ("clusters", "weights", "counts", "sds")),
         )
 
     def _keep(self, rows: NDArray[np.bool_], reason: str) -> None:
@@ -250,6 +258,8 @@ class _Reading:
             values["clusters"] = extras.labels(columns["clusters"], context)
         if "weights" in columns:
             values["weights"] = extras.weights(columns["weights"], context)
+        of_cells = (role for role in ("counts", "sds") if role in columns)
+        values |= cells.usable(**{role: numbers(columns[role], context) for role in of_cells})
         for place, inner in enumerate(self._categories):
             values[str(place)] = extras.covariate(columns[str(place)], bool(inner), context)
         return values
@@ -290,6 +300,11 @@ class _Reading:
                     f"The code {code!r} of missing= matches no value in the columns used. "
                     "Check it; several are written like missing=[-99,-98]."
                 )
+        found = {typed for typed, _ in context.found_codes}
+        for label in (label for label in options.kept_labels if label not in found):
+            context.warnings.append(
+                f"The label {label!r} of not_missing= is in no column of clusters or categories."
+            )
         if options.decimal and not context.marks:
             context.notes.append("decimal= was not used: the numbers are not stored as text.")
         if options.date_format and self._columns["x"].cells.dtype.kind == "M":

@@ -38,6 +38,8 @@ _RESPELLINGS = (  # other ways to write what the patterns above read
 )
 _PERIOD = re.compile(r"(\d{4})[-:/ ]?([QHW])(\d\d?)", re.IGNORECASE)
 _DAY_OR_MONTH_FIRST = r"\d\d?[-/.]\d\d?[-/.]\d{4}"
+_SHORT_YEAR = r"\d\d?/\d\d?/\d\d"
+ANY_DAY = "2000-01-01"  # from which dates are measured where there is no cutoff
 
 
 def holds_dates(column: Column) -> bool:
@@ -46,6 +48,12 @@ def holds_dates(column: Column) -> bool:
     first = column.cells.head(100).dropna()
     pattern = rf"\s*({ISO}|{_DAY_OR_MONTH_FIRST}|\d\d?[A-Za-z]{{3}}\d{{4}}|\d{{4}}[-qQmM][qQ]?\d)"
     return any(isinstance(cell, date) or re.match(pattern, str(cell)) for cell in first)
+
+
+def looks_like_a_date(word: str) -> bool:
+    """Even if it leaves open whether the day comes first, or which century it is in."""
+    readings = _readings(_respelled(pd.Series([word[:200]], dtype=object), None), None)
+    return any(one.notna().all() for one in readings) or bool(re.fullmatch(_SHORT_YEAR, word))
 
 
 def is_date(typed: str, date_format: str | None) -> bool:

@@ -5,42 +5,145 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from simstudy.data.numerals import Context, Floats, numbers, share_of_numbers, texts
+from simstudy.data import dates
+from simstudy.data.identifiers import rounded_identifiers, spelling
+from simstudy.data.numerals import (
+    Context,
+    Floats,
+    flags,
+    is_single,
+    numbers,
+    share_of_numbers,
+    spellings,
+    texts,
+    typed_number,
+)
+from simstudy.data.quantities import amounts, quantity_in
 from simstudy.data.tables import Column
 from simstudy.data.treatment import note_labels
 from simstudy.errors import InputError
 
 CATEGORY = re.compile(r"\s*category\((.+)\)\s*", re.IGNORECASE)
+_MAY_BE_LABELS = ("NA", "N/A", "na", "NULL", "Null", "NAN")  # Namibia, North America, a surname
+_SPREADSHEETS_ROUNDING = r"^\d([.,]\d+)?[eE]\+\d\d$"  # as in 1.23457E+15
 
 
 def covariate(column: Column, as_category: bool, context: Context) -> Any:
     """Numbers, or a `pandas.Categorical` if it holds words, categories or labelled codes."""
-    is_categorical = isinstance(column.cells.dtype, pd.CategoricalDtype)
-    if column.cells.dtype.kind not in "biufmMc":
-        share = share_of_numbers(texts(column, context))
-        if share < 1 and (as_category or is_categorical or share < 0.5):
-            return pd.Categorical(labels(column, context))
+    if as_category or isinstance(column.cells.dtype, pd.CategoricalDtype):
+        return _categories(column, context)
     try:
-        values = numbers(column, context)
+        values = _quantity(column, context)
     except InputError as error:
         raise InputError(
             f"{error} If these are categories, write category({column.name})."
         ) from None
-    used = np.unique(values[~np.isnan(values)])
-    is_labelled = bool(column.labels) and np.isin(used, list(column.labels)).all()
-    if as_category or is_categorical or is_labelled:
-        categories = pd.Categorical(values)
-        return categories.rename_categories(lambda code: np.format_float_positional(code, trim="-"))
+    if values is None:
+        return _categories(column, context)
+    if column.labels and np.isin(values[~np.isnan(values)], list(column.labels)).all():
+        return _categories(column, context)
     note_labels(column, values, context.notes)
     return values
 
 
+def _quantity(column: Column, context: Context) -> Floats | None:
+    """Its numbers, amounts or dates; None if it holds words."""
+    if column.cells.dtype.kind == "M":
+        return _days(column, context)
+    if column.cells.dtype.kind in "biufmc" or share_of_numbers(texts(column, context)) >= 0.5:
+        return numbers(column, context)
+    words = texts(column, context).unique().drop_null()[:200].to_pylist()
+    kind = quantity_in(words)
+    if kind in ("amounts", "dates"):
+        return amounts(column, context) if kind == "amounts" else _days(column, context)
+    if kind is not None:
+        context.warnings.append(
+            f"{column.name!r} is taken as categories, but values such as {words[0]!r} look like "
+            f"{kind}. If so, store them as plain numbers; if not, write category({column.name})."
+        )
+    return None
+
+
+def _days(column: Column, context: Context) -> Floats | None:
+    """None for months, quarters or years, which every format stores as their first days."""
+    days = dates.days_from(column, dates.ANY_DAY, context)
+    if (pd.to_datetime(days[~np.isnan(days)], unit="D", origin=dates.ANY_DAY).day == 1).all():
+        context.notes.append(f"{column.name!r} holds periods, and each is a category.")
+        return None
+    context.notes.append(
+        f"{column.name!r} holds dates, and is used as a number of days; category({column.name}) "
+        "would give each date a dummy."
+    )
+    return days
+
+
+def _categories(column: Column, context: Context) -> "pd.Categorical":
+    """Codes are in the order of their numbers, and words in the alphabet's."""
+    found = labels(column, context)
+    if found.dtype.kind == "f":
+        return pd.Categorical(found).rename_categories(spelling)
+    words = sorted(pd.unique(found[pd.notna(found)]))
+    values = [typed_number(word, context.options.decimal_mark or ".") for word in words]
+    if None not in values:
+        words = [word for _, word in sorted(zip(values, words, strict=True))]
+    return pd.Categorical(found, words)
+
+
 def labels(column: Column, context: Context) -> Any:
     """Text is taken as it stands, so 007 is not 7, and a long identifier keeps every digit."""
+    if column.cells.dtype.kind == "f" or column.cells.dtype == object:
+        kind = (
+            object if column.cells.dtype == object else np.float32 if is_single(column) else float
+        )
+        stored = column.cells.dropna().to_numpy(kind)
+        context.warnings.extend(filter(None, [rounded_identifiers(repr(column.name), stored)]))
     if column.cells.dtype.kind == "f":
         return numbers(column, context)
-    return np.asarray(texts(column, context).to_numpy(), dtype=object)
+    kept = context.codes(column, context.options.kept_labels)
+    text = _without_numeric_codes(texts(column, context, kept.values()), column, context)
+    words = text.unique().drop_null()
+    context.found_codes.update(
+        (typed, column.name)
+        for typed, label in kept.items()
+        if pc.any(pc.equal(words, label)).as_py()
+    )
+    _warn_of_doubtful_labels(column, text, context)
+    return np.asarray(text.to_numpy(), dtype=object)
+
+
+def _without_numeric_codes(text: Any, column: Column, context: Context) -> Any:
+    """missing=-99 also means the text -99.0, as it would in a file that stores numbers."""
+    for typed, code in context.codes(column).items():
+        if re.fullmatch(r"-?\d+", code):
+            is_code = pc.match_substring_regex(text, rf"^{code}[.,]0+$")
+            text = pc.if_else(is_code, pa.scalar(None, text.type), text)
+            context.found_codes.update([(typed, column.name)] if flags(is_code).any() else [])
+    return text
+
+
+def _warn_of_doubtful_labels(column: Column, text: Any, context: Context) -> None:
+    words, name = text.unique().drop_null(), repr(column.name)
+    if rounded := words.filter(pc.match_substring_regex(words, _SPREADSHEETS_ROUNDING)).to_pylist():
+        context.warnings.append(
+            f"{name} holds values such as {rounded[0]}, so a spreadsheet has probably rounded long "
+            "labels, and made different ones alike. Export them again, as text."
+        )
+    plain = words.filter(pc.match_substring_regex(words, r"^-?\d{1,15}(\.\d+)?$"))
+    values = plain.cast(pa.float64()).to_numpy()
+    if (repeated := pd.Series(values).duplicated()).any():
+        one, other = plain.filter(values == values[repeated.argmax()]).to_pylist()[:2]
+        context.notes.append(f"In {name}, {one} and {other} are different labels.")
+    if text.null_count and share_of_numbers(words) < 0.5:
+        lost = spellings(column).filter(text.is_null()).unique().to_pylist()
+        for word in (one for one in lost if one in _MAY_BE_LABELS):
+            if word not in context.codes(column).values():
+                context.notes.append(
+                    f"In {name}, {word} is taken for a missing value; not_missing={word} keeps it "
+                    "as a label."
+                )
 
 
 def weights(column: Column, context: Context) -> Floats:

@@ -1,7 +1,7 @@
 """Numbers as people write them. Arrow converts whole columns, and rounds each value correctly."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from simstudy.data.identifiers import spelling
 from simstudy.data.read_options import ReadOptions
 from simstudy.data.tables import Column, Table, matches
 from simstudy.errors import InputError
@@ -40,10 +41,13 @@ class Context:
     marks: set[str] = field(default_factory=set)  # the decimal marks with which text was read
     found_codes: set[tuple[str, str]] = field(default_factory=set)  # as typed, and in which column
 
-    def codes(self, column: Column) -> dict[str, str]:
-        """Its codes of `missing`, by how they were typed. gpa:99 is for that column alone."""
+    def codes(self, column: Column, given: Sequence[str] | None = None) -> dict[str, str]:
+        """Its codes of `missing`, or among those given, by how they were typed.
+
+        gpa:99 is for that column alone.
+        """
         found = {}
-        for typed in self.options.missing_codes:
+        for typed in self.options.missing_codes if given is None else given:
             name, _, code = typed.rpartition(":")
             if not name or not matches(name, self.table.names):
                 found[typed] = typed
@@ -68,16 +72,28 @@ def flags(mask: Any) -> NDArray[np.bool_]:
     return np.asarray(pc.fill_null(mask, False), dtype=bool)
 
 
-def texts(column: Column, context: Context) -> Any:
-    """A column as trimmed Arrow text, null where a value is missing."""
-    cells, codes = column.cells, context.codes(column)
-    if cells.dtype == object or not isinstance(cells.dtype, pd.StringDtype | pd.ArrowDtype):
+def spellings(column: Column) -> Any:
+    """A column as trimmed Arrow text. The number 12 is "12", however the file stores it."""
+    cells = column.cells
+    if isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype == object:
+        cells = cells.astype(object)
+        if pd.api.types.infer_dtype(cells) != "string":
+            cells = pd.Series(
+                [spelling(cell) for cell in cells.where(cells.notna(), None)], dtype=object
+            )
+    if not isinstance(cells.dtype, pd.StringDtype | pd.ArrowDtype):
         cells = cells.astype("string")
-    text = pc.utf8_trim_whitespace(pa.chunked_array(pa.array(cells)).cast(pa.large_string()))
+    return pc.utf8_trim_whitespace(pa.chunked_array(pa.array(cells)).cast(pa.large_string()))
+
+
+def texts(column: Column, context: Context, kept: Collection[str] = ()) -> Any:
+    """Its `spellings`, null where a value is missing. Those in `kept` are values."""
+    text, codes = spellings(column), context.codes(column)
     for typed, code in codes.items():
         if pc.any(pc.equal(text, code)).as_py():
             context.found_codes.add((typed, column.name))
-    missing = pa.array([*MISSING, *codes.values()], text.type)
+    usual = (code for code in MISSING if code not in kept)
+    missing = pa.array([*usual, *codes.values()], text.type)
     return pc.if_else(pc.is_in(text, missing), pa.scalar(None, text.type), text)
 
 

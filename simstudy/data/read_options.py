@@ -24,11 +24,12 @@ class ReadOptions:
     date_format: str | None = None
     treated_value: str | None = None
     missing: str | None = None
+    not_missing: str | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name == "missing" and isinstance(value, list | tuple | set):
+            if field.name.endswith("missing") and isinstance(value, list | tuple | set):
                 value = "|".join(map(str, value))
             # A command line may have turned header_row=3 into a number already.
             object.__setattr__(self, field.name, None if value in (None, "") else str(value))
@@ -63,11 +64,18 @@ class ReadOptions:
 
     @property
     def missing_codes(self) -> list[str]:
-        """From a|b, [a,b] or a,b. Outside brackets, -99,9 is one number with a decimal comma."""
-        text = (self.missing or "").strip()
-        if "|" in text or re.fullmatch(r"[-+]?[\d.]+,\d+", text):
-            return [code.strip() for code in text.split("|")]
-        return list(listed(text))
+        return _codes(self.missing or "")
+
+    @property
+    def kept_labels(self) -> list[str]:
+        return _codes(self.not_missing or "")
+
+
+def _codes(text: str) -> list[str]:
+    """From a|b, [a,b] or a,b. Outside brackets, -99,9 is one number with a decimal comma."""
+    if "|" in text or re.fullmatch(r"[-+]?[\d.]+,\d+", text.strip()):
+        return [code.strip() for code in text.split("|")]
+    return list(listed(text))
 
 
 def listed(text: str) -> tuple[str, ...]:

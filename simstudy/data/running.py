@@ -21,8 +21,6 @@ from simstudy.data.tables import Column
 from simstudy.data.treatment import note_labels
 from simstudy.errors import InputError
 
-_ANY_DAY = "2000-01-01"  # from which two columns of dates are both measured
-
 
 @dataclass(frozen=True)
 class Running:
@@ -84,7 +82,7 @@ def from_column(column: Column, cutoffs: Column, context: Context) -> Running:
             return Running(x, own, any(map(is_single, both)))
         both = [dates.unpacked(column, x, packing, context)]
         both.append(dates.unpacked(cutoffs, own, packing, context))
-    x, own = (dates.days_from(one, _ANY_DAY, context) for one in both)
+    x, own = (dates.days_from(one, dates.ANY_DAY, context) for one in both)
     return Running(x, own, in_days=True)
 
 

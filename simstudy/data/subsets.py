@@ -14,8 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from simstudy.data import dates, extras, running
+from simstudy.data.identifiers import EXACT_BELOW
 from simstudy.data.numerals import Context, Floats, as_typed, share_of_numbers, texts, typed_number
 from simstudy.data.tables import Column, plain, shown
 from simstudy.data.treatment import MEANINGS
@@ -44,6 +47,10 @@ _TOKEN = re.compile(
 )
 _VALUE = re.compile(r"[-+.]?\d[-+\d.,:/eE ]*")  # a number or a date, which may stand on the left
 _LONGEST, _DEEPEST = 5000, 30
+
+
+class _Quoted(str):
+    """A value in quotes is a label, even where it reads as a number."""
 
 
 class Comparison(NamedTuple):
@@ -84,7 +91,7 @@ class _Parser:
                 raise self._refusal("it is too long, or a quotation mark is never closed")
             token, at = found[found.lastgroup or 0], found.end()
             if found["quoted"]:
-                self._tokens.append(("text", token[1:-1]))
+                self._tokens.append(("text", _Quoted(token[1:-1])))
             elif found["mark"] or token.lower() in ("and", "or", "not", "in"):
                 self._tokens.append((_SPELLINGS.get(token, token.lower()), token))
             else:
@@ -170,11 +177,12 @@ def compared(column: Column, sign: str, typed: str, context: Context, key: str) 
     """1 or 0, and NaN where the column is missing. A number is as open to rounding as a cutoff."""
     by_label = {plain(label): code for code, label in column.labels.items()}
     may_be_words = column.cells.dtype.kind not in "iufM" and not dates.holds_dates(column)
+    is_equality = sign in ("==", "!=")
+    least_share = 1 if is_equality else 0.5
+    are_words = may_be_words and share_of_numbers(texts(column, context)) < least_share
     if plain(typed) in by_label:
         typed = as_typed(by_label[plain(typed)])
-    elif may_be_words and share_of_numbers(texts(column, context)) < (
-        1 if sign in ("==", "!=") else 0.5
-    ):
+    elif are_words or (is_equality and _names_a_label(column, typed, context)):
         return _same_word(column, sign, typed, context)
     typed = {"true": "1", "false": "0"}.get(plain(typed), typed)
     if typed_number(typed, ".") is None and not dates.is_date(typed, context.options.date_format):
@@ -186,6 +194,26 @@ def compared(column: Column, sign: str, typed: str, context: Context, key: str) 
     if (known := ~np.isnan(measured.values)).any():
         result[known] = SIGNS[sign](measured.distances(known, []), 0)
     return result
+
+
+def _names_a_label(column: Column, typed: str, context: Context) -> bool:
+    """Whether as numbers it would match several labels: 1.1 and 1.10, or two long identifiers."""
+    number = typed_number(typed, ".")
+    if number is None or column.cells.dtype.kind in "fbM":
+        return False
+    if column.cells.dtype.kind in "iu" and abs(number) < EXACT_BELOW:
+        return False
+    words = texts(column, context).unique().drop_null()
+    words = words.filter(pc.match_substring_regex(words, r"^[-+]?\d*\.?\d+$"))
+    alike = words.filter(pc.equal(words.cast(pa.float64()), number)).to_pylist()
+    if abs(number) >= EXACT_BELOW and typed.isdecimal():
+        return bool(alike)
+    if len(alike) > 1 and not isinstance(typed, _Quoted):
+        context.warnings.append(
+            f"In {column.name!r}, {alike[0]} and {alike[1]} both count as the number {typed}. "
+            f"If they are different labels, put the value in quotes: '{typed}'."
+        )
+    return len(alike) > 1 and isinstance(typed, _Quoted)
 
 
 def _same_word(column: Column, sign: str, typed: str, context: Context) -> Floats:

@@ -16,6 +16,18 @@ _LEAPS = """1972-07 1973-01 1974-01 1975-01 1976-01 1977-01 1978-01 1979-01 1980
 2009-01 2012-07 2015-07 2017-01"""
 _STATA_EPOCH = np.datetime64("1960-01-01", "ms")
 _MONTHS_IN = {"m": 1, "q": 3, "h": 6}
+_SAS_MOMENTS = r"DATETIME|DATEAMPM|MDYAMPM|DT\w+|NLDATM\w*|EURDFDT|(B|E|IS)8601(D[NTXZ]|LX)"
+_SAS_DAYS = (
+    r"DATE|DAY|DOWNAME|JUL(DAY|IAN)|MON(NAME|TH|YY)|QTRR?|YEAR|YYMON|WEEK(DAT[EX]|DAY|[UVW])"
+    r"|WORDDAT[EX]|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|YYWEEK[UVW]|NLDATE\w*|EURDF\w+"
+    r"|(B|E|IS)8601DA|MINGUO|NENGO|HDATE|HEBDATE"
+)
+# The program, its formats, the day from which they count, and the seconds in one count.
+_DATE_FORMATS = (
+    ("SPSS", r"[AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR", "1582-10-14", 1),
+    ("SAS", _SAS_MOMENTS, "1960-01-01", 1),
+    ("SAS", _SAS_DAYS, "1960-01-01", 86400),
+)
 
 
 def readstat_table(path: Path, kind: str, encoding: str | None) -> Table:
@@ -35,9 +47,22 @@ def readstat_table(path: Path, kind: str, encoding: str | None) -> Table:
         names = [about.column_names[i] for i in used]
         options = {"usecols": names, "dates_as_pandas_datetime": True}
         frame = _leniently(readers[kind], path, encoding, **options)[0]
-        return [_labelled(name, frame[name], about) for name in names]
+        formats = about.original_variable_types
+        cells = {name: _with_dates(frame[name], kind, formats.get(name) or "") for name in names}
+        return [_labelled(name, cells[name], about) for name in names]
 
     return Table(about.column_names, load)
+
+
+def _with_dates(cells: "pd.Series[Any]", kind: str, shown_as: str) -> "pd.Series[Any]":
+    """ReadStat turns only the commonest formats into dates, and leaves the others as counts."""
+    name = re.sub(r"\d*\.?\d*$", "", shown_as.upper())
+    for program, pattern, epoch, seconds in _DATE_FORMATS if cells.dtype.kind == "f" else ():
+        if kind.startswith(program) and re.fullmatch(pattern, name):
+            counts = cells.to_numpy() * seconds * 1000
+            moments = np.datetime64(epoch, "ms") + np.rint(counts).astype("timedelta64[ms]")
+            return pd.Series(moments)
+    return cells
 
 
 def stata_table(path: Path, encoding: str | None) -> Table:
