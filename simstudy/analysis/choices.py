@@ -10,7 +10,7 @@ from simstudy.config.components import is_meant_for, parameters
 from simstudy.config.methods import default_method, method_definition, named_method
 from simstudy.errors import InputError, unknown
 from simstudy.inference.numerics.windows import just_enough
-from simstudy.inference.sample.checked import Sample, supports
+from simstudy.inference.sample.checked import Sample, observations_in, supports
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.methods.base import RDMethod
 from simstudy.methods.plug_in import PlugIn
@@ -72,7 +72,7 @@ def idle_options(methods: Sequence[RDMethod], options: Mapping[str, Any]) -> Ite
 
 def for_a_tiny_sample(method: RDMethod, sample: Sample) -> RDMethod:
     """Too few rows cannot estimate a plug-in bandwidth, so it becomes the range of x."""
-    if sample.x.size >= FEWEST_ROWS or not isinstance(method, PlugIn):
+    if observations_in(sample) >= FEWEST_ROWS or not isinstance(method, PlugIn):
         return method
     (left, right), (order, _, kernel) = sample.shared(supports), method.polynomial
     h = float(max(left[DISTANCE, -1], right[DISTANCE, -1]))

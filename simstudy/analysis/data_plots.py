@@ -10,11 +10,16 @@ import pandas as pd
 from simstudy.inference.estimators.local import local_regression
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
-from simstudy.inference.sample.checked import Sample, y_origin
+from simstudy.inference.sample.checked import Sample, counts_of, has_cells, y_origin
 from simstudy.inference.sample.points import Y, points_of, support_points, weighted_sides
 from simstudy.inference.sample.support import DISTANCE, MEAN_T, MEAN_Y
 from simstudy.inference.smoothness.extreme import extreme_functions
 from simstudy.reporting.figures import COLOURS, mark_cutoff, plot_means
+
+
+def mass_of(sample: Sample) -> Array | None:
+    """How much each row counts in a mean, unless all count alike."""
+    return counts_of(sample) if has_cells(sample) else sample.weights
 
 
 def local_curves(
@@ -71,7 +76,7 @@ def plot_extreme(
     """The means of y or t, and an extreme function under the bounds on each side."""
     both, origin = sample.shared(weighted_sides), 0.0 if of_t else y_origin(sample)
     values = sample.t if of_t and sample.t is not None else sample.y
-    plot_binned(axes, values, sample.x, cutoff, direction, sample.weights)
+    plot_binned(axes, values, sample.x, cutoff, direction, mass_of(sample))
     functions = extreme_functions(both, MEAN_T if of_t else MEAN_Y, bounds, derivative)
     for side, function, sign in zip(both, functions, (-direction, direction), strict=True):
         distances = np.linspace(0, side[DISTANCE, -1], 300)

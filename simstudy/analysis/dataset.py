@@ -1,6 +1,6 @@
 """A user's data as a sample, with what is needed to speak of them in the user's own terms."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any
@@ -12,7 +12,15 @@ from simstudy.data.arrays import require_usable
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, named_covariates, some_rows, supports
+from simstudy.inference.sample.checked import (
+    Sample,
+    copy_of,
+    has_cells,
+    named_covariates,
+    observations_in,
+    some_rows,
+    supports,
+)
 from simstudy.inference.sample.extras import cluster_codes
 
 JUST_BELOW = -1e-300  # the x of a row at the cutoff, if that is untreated
@@ -37,7 +45,7 @@ class DataSet:
     missing: int = 0  # those among them that lack a value
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    whole_x: Array | None = None  # the sample's x before a donut was cut out
+    before_donut: Sample | None = None  # if one was cut out
 
     @property
     def direction(self) -> int:
@@ -82,7 +90,7 @@ class DataSet:
             kept=kept,
             categories={name: column[outside] for name, column in self.categories.items()},
             dropped={**self.dropped, reason: int((~outside).sum())},
-            whole_x=self.sample.x.copy() if self.whole_x is None else self.whole_x,
+            before_donut=self.before_donut or copy_of(self.sample),
         )
 
     def describe(self) -> list[str]:
@@ -90,9 +98,11 @@ class DataSet:
         roles = f"Outcome {names['y']}, running variable {x}"
         roles += f", treatment {names['t']}" if self.sample.t is not None else ""
         sign = ("<" if self.below else ">") + ("=" if self.inclusive else "")
-        side = "treated" if self.inclusive else "untreated"
+        side, size = "treated" if self.inclusive else "untreated", f"{self.sample.x.size:,} rows"
+        if has_cells(self.sample):
+            size += f", which are the means of {observations_in(self.sample):,} observations"
         return [
-            f"{self.source or 'The data'}: {self.sample.x.size:,} rows. {roles}.",
+            f"{self.source or 'The data'}: {size}. {roles}.",
             f"The treated side is {x} {sign} {self.cutoff}, so {x} = {self.cutoff} is on the "
             f"{side} side.",
             *self._extras_in_words(),
@@ -130,6 +140,14 @@ class DataSet:
                 f"Weighted by {self.names['weights']}{f' ({zeros:,} zero)' if zeros else ''}."
             )
         return [" ".join(said)] if said else []
+
+
+def quantiles(values: Array, counts: Array, shares: Sequence[float]) -> Array:
+    """Of the observations behind the values. Between two of them, it takes the higher."""
+    order = np.argsort(values)
+    up_to = counts[order].cumsum()
+    ranks = np.ceil(np.array(shares) * (up_to[-1] - 1))
+    return np.asarray(values[order][up_to.searchsorted(ranks, "right")])
 
 
 def categories_among(covariates: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from simstudy.analysis.choices import FEWEST_ROWS, for_a_tiny_sample
 from simstudy.analysis.dataset import DataSet
 from simstudy.engine.study import Options
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, altered, copy_of
+from simstudy.inference.sample.checked import Sample, altered, copy_of, counts_of
 from simstudy.methods.base import RDMethod
 from simstudy.methods.forms import JumpMethod
 from simstudy.methods.on_data import apply, data_context
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class Fitted(NamedTuple):
     """What the linear fit behind a result shows."""
 
-    weights: Array  # each row's, in the jump in y
+    weights: Array  # of one observation in each row, in the jump in y
     spread_weights: Array  # the same, but alike at one x where chance decides between its rows
     first_stage: float
     first_stage_se: float
@@ -34,8 +34,8 @@ class Fitted(NamedTuple):
     @property
     def effective_n(self) -> float:
         """(Σ|w|)²/Σw²."""
-        w = self.spread_weights
-        return float(abs(w).sum() ** 2 / (w @ w))
+        w, count = self.spread_weights, counts_of(self.shown)
+        return float((count @ abs(w)) ** 2 / (count @ w**2))
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Finding:
     @property
     def row_weights(self) -> Array:
         weights = np.zeros(self.data.kept.size)
-        weights[self.data.kept] = self.fitted.weights
+        weights[self.data.kept] = self.fitted.weights * counts_of(self.data.sample)
         return weights
 
     @cached_property

@@ -11,12 +11,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis.cell_means import as_cells, undeclared
 from simstudy.analysis.dataset import JUST_BELOW, DataSet, categories_among
 from simstudy.data import public
 from simstudy.data.arrays import require_usable
 from simstudy.data.columns import Columns, Further, ReadOptions, frame_columns, read_columns
 from simstudy.data.numerals import as_typed, require_one_reading
 from simstudy.data.read_options import listed
+from simstudy.data.readers.arrow import as_frame
 from simstudy.engine.settings import convert
 from simstudy.errors import InputError, after_dropping, unknown
 from simstudy.inference.sample.checked import two_sided
@@ -27,7 +29,9 @@ DATA_KEYS = ("data", "y", "x", "t", "cutoff", "treated", "at_cutoff", *READ_KEYS
 FURTHER_KEYS = Further._fields
 
 
-def open_data(values: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> DataSet:
+def open_data(
+    values: Mapping[str, Any], typed: Mapping[str, str] | None = None, alpha: float = 0.05
+) -> DataSet:
     """`typed` holds the command's other keys as they were typed, to check their decimal marks."""
     values = {key: value for key, value in values.items() if value is not None or key == "t"}
     below = convert("treated", values.get("treated", "above"), Literal["above", "below"]) == "below"
@@ -46,6 +50,7 @@ def open_data(values: Mapping[str, Any], typed: Mapping[str, str] | None = None)
         require_usable(columns.y, x, columns.t)
         others = {"clusters": columns.clusters, "weights": columns.weights}
         sample = two_sided(columns.y, x, columns.t, covariates=columns.covariates or None, **others)
+        sample, assumed = as_cells(sample, columns.counts, columns.sds, alpha)
     except InputError as error:
         raise InputError(f"{error}{after_dropping(columns.dropped)}") from None
     return DataSet(
@@ -62,8 +67,8 @@ def open_data(values: Mapping[str, Any], typed: Mapping[str, str] | None = None)
         categories_among(columns.covariates),
         columns.dropped,
         sum(rows for why, rows in columns.dropped.items() if why.startswith(("missing", "empty"))),
-        columns.notes,
-        columns.warnings,
+        (*columns.notes, *assumed),
+        (*columns.warnings, *undeclared(sample, columns.names.get("weights", ""))),
     )
 
 
@@ -93,18 +98,17 @@ def _read(values: Mapping[str, Any]) -> tuple[str, Columns, str]:
     elif not isinstance(data, pd.DataFrame):
         data = _frame(data)
 
-    y, x, t, clusters, weights, where = (
-        _text(key, values.get(key)) for key in ("y", "x", "t", "clusters", "weights", "where")
-    )
+    y, x, t = (_text(key, values.get(key)) for key in "yxt")
+    named = {key: _text(key, values.get(key)) for key in FURTHER_KEYS if key != "covariates"}
     cutoff = _cutoff(values.get("cutoff"))
     if not (y and x and cutoff):
         missing = [key for key, given in (("y", y), ("x", x), ("cutoff", cutoff)) if not given]
         raise InputError(f"Give {' and '.join(missing)}, as in y=COLUMN x=COLUMN cutoff=C.")
     if len({y, x, t}) < 3:
         raise InputError("y, x and t must be different columns. Check their names.")
-    if clusters and clusters.startswith("[") and len(listed(clusters)) > 1:
+    if (clusters := named["clusters"]) and clusters.startswith("[") and len(listed(clusters)) > 1:
         raise InputError("Two-way clustering is not offered. Give the coarser of the two columns.")
-    further = Further(_names(values.get("covariates", ())), clusters, weights, where)
+    further = Further(_names(values.get("covariates", ())), **named)
     if isinstance(data, Path):
         return source, read_columns(data, y, x, t, cutoff, options, further), cutoff
     return source, frame_columns(data, y, x, t, cutoff, options, further), cutoff
@@ -122,6 +126,8 @@ def _path(name: "str | PathLike[str]") -> Path:
 def _frame(data: Any) -> pd.DataFrame:
     """From a mapping of columns, or another library's table."""
     try:
+        if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
+            return as_frame(data)
         return pd.DataFrame(data.to_pandas() if hasattr(data, "to_pandas") else data)
     except (TypeError, ValueError):
         raise InputError("data must be a data frame, or the path of a file.") from None

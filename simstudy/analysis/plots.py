@@ -7,13 +7,13 @@ from math import isfinite
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.analysis.data_plots import local_curves, plot_binned, plot_extreme
+from simstudy.analysis.data_plots import local_curves, mass_of, plot_binned, plot_extreme
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.wording import bound_text
 from simstudy.inference.manipulation.density import Densities
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import supports
+from simstudy.inference.sample.checked import counts_of, supports
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.methods.result import Result
 from simstudy.reporting.figures import COLOURS, caption, mark_cutoff, panels
@@ -31,7 +31,7 @@ def _window(finding: Finding) -> float:
     distance, h = abs(finding.data.sample.x), finding.bare.bandwidth
     if not isfinite(h):
         order = np.argsort(distance)
-        squares = (finding.fitted.weights[order] ** 2).cumsum()
+        squares = (counts_of(finding.data.sample) * finding.fitted.weights**2)[order].cumsum()
         h = float(distance[order][squares.searchsorted(_CORE * squares[-1])])
     third = max(side[DISTANCE, :3][-1] for side in finding.data.sample.shared(supports))
     return float(max(1.5 * h, third))
@@ -44,16 +44,17 @@ def rd_plot(finding: Finding) -> Figure:
     figure, all_axes = panels(len(variables), 2, size=(4.6, 3), sharex="col", squeeze=False)
     h, polynomial = finding.bare.bandwidth, finding.method.capabilities.local_fit
     near = abs(sample.x) <= (reach := _window(finding))
-    near_weights = None if sample.weights is None else sample.weights[near]
+    mass = mass_of(sample)
+    near_weights = None if mass is None else mass[near]
     for row, (role, values) in enumerate(variables.items()):
         whole, window = all_axes[2 * row : 2 * row + 2]
-        plot_binned(whole, values, sample.x, cutoff, direction, sample.weights)
+        plot_binned(whole, values, sample.x, cutoff, direction, mass)
         whole.axvspan(
             *np.clip([cutoff - reach, cutoff + reach], *whole.get_xlim()), color="0.92", zorder=-1
         )
         plot_binned(window, values[near], sample.x[near], cutoff, direction, near_weights, 15)
         for grid, fitted in (
-            local_curves(values, sample.x, h, polynomial, sample.weights) if polynomial else ()
+            local_curves(values, sample.x, h, polynomial, mass) if polynomial else ()
         ):
             window.plot(cutoff + direction * grid, fitted, color=COLOURS[3], linewidth=2)
         whole.set(ylabel=_short(data.names[role]))
@@ -154,16 +155,16 @@ def sets_plot(sets: Sequence[tuple[str, Result]], title: str, rows: str, values:
     return caption(figure, title, f"Dots are estimates.{arrows}")
 
 
-def density_plot(data: DataSet, x: Array, found: Densities | None) -> Figure:
-    """x is measured from the cutoff."""
+def density_plot(data: DataSet, x: Array, at_each: Array, found: Densities | None) -> Figure:
+    """From the distinct x, rising and measured from the cutoff, and the observations at each."""
     figure, (axes,) = panels(size=(7.5, 3))
     cutoff, reach = data.origin or 0.0, np.inf if found is None else 2 * max(found.bandwidth)
-    centres, count, step = _bars(x[abs(x) <= reach])
+    centres, count, step = _bars(x[abs(x) <= reach], at_each[abs(x) <= reach])
     colours = [COLOURS[0] if centre < 0 else COLOURS[2] for centre in centres]
     axes.bar(cutoff + centres, count, 0.9 * step, color=colours, alpha=0.55, linewidth=0)
     note = f"Each bar counts the rows in a width of {step:.3g}."
     if found is not None:
-        rows = x.size * step  # what turns a density into a bar's height
+        rows = at_each.sum() * step  # what turns a density into a bar's height
         heights, errors = rows * np.array(found.density), 1.96 * rows * np.array(found.se)
         at = cutoff + np.array([-1, 1]) * np.ptp(centres) / 150
         axes.errorbar(at, heights, errors, fmt="o", color="0.15", markersize=4, capsize=2)
@@ -173,13 +174,12 @@ def density_plot(data: DataSet, x: Array, found: Densities | None) -> Figure:
     return caption(figure, "Histogram near the cutoff", note)
 
 
-def _bars(x: Array) -> tuple[Array, Array, float]:
+def _bars(values: Array, count: Array) -> tuple[Array, Array, float]:
     """Their centres, counts and width. None spans the cutoff, and none is cut short at an end."""
-    values, count = np.unique(x, return_counts=True)
     grain = float(np.median(np.diff(values))) if count.mean() >= 2 else 0.0
     if grain and np.ptp(values) <= 120 * grain:
         return values, count.astype(float), grain
-    step = float(abs(values).max() / np.clip(np.sqrt(x.size) / 2, 5, 30))
+    step = float(abs(values).max() / np.clip(np.sqrt(count.sum()) / 2, 5, 30))
     step = grain * np.ceil(step / grain) if grain else step  # so as many values fall in each
     places = np.floor(values / step + 1e-9)
     places, which = np.unique(

@@ -47,6 +47,11 @@ class Whole:
         whose = f" of the first set ({self.findings[0].bare.method})" * (len(self.findings) > 1)
         if failed := [check.title.lower() for check in self.checks.values() if check.fails]:
             return f"These checks{whose} cast doubt on the design: {'; '.join(failed)}."
+        if untested := [check.title.lower() for check in self.checks.values() if check.cannot_test]:
+            return (
+                f"These checks{whose} cannot test the design on these data: {'; '.join(untested)}. "
+                "The others do not reject it."
+            )
         return f"None of the checks{whose} rejects the design. Their details follow."
 
     @cached_property
@@ -78,7 +83,7 @@ def analyse(keys: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> 
     names = Catalog().expand([] if names is None else names if isinstance(names, list) else [names])
 
     numbers = {key: text for key, text in (typed or {}).items() if key not in TEXT_KEYS}
-    data = open_data(about_data, numbers).without_donut(keys.get("donut"))
+    data = open_data(about_data, numbers, levels.alpha).without_donut(keys.get("donut"))
     chosen = choose_methods(data, names, options, (*TEXT_KEYS, *_OWN_KEYS))
     idle = idle_options([method for _, method in chosen], options)
     data = replace(data, warnings=(*data.warnings, *idle))

@@ -77,6 +77,8 @@ def analyze(data: Any, **keys: Any) -> Analysis:
             Columns that were fixed before the treatment.
         clusters, weights : str
             The columns of each row's cluster, and of its weight in the population.
+        counts, sds : str
+            Columns, if each row is a mean: of how many observations, and with which sd of y.
         where : str
             Keeps the rows that meet comparisons such as ``"age >= 18 and sex == 'f'"``.
         donut : float

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simstudy.analysis.cell_means import as_cells, undeclared
 from simstudy.analysis.choices import idle_options, mirrored
 from simstudy.analysis.dataset import DataSet, categories_among
 from simstudy.analysis.findings import detached, examine
@@ -31,6 +32,8 @@ def estimate(
     covariates: Any = None,
     clusters: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    sds: ArrayLike | None = None,
     donut: float | None = None,
     data: Any = None,
     **options: Any,
@@ -58,6 +61,9 @@ def estimate(
         Each row's label, a number or text. Rows with different labels are independent.
     weights : array_like, optional
         Each row's weight in the population, from 0 up.
+    counts, sds : array_like, optional
+        If each row is a mean: of how many observations, and the standard deviation of their y
+        (divisor count - 1). With both, a sharp result is that of the observations themselves.
     donut : float, optional
         Drops the rows that are nearer than this to the cutoff.
     data : pandas.DataFrame or path, optional
@@ -106,36 +112,46 @@ def estimate(
     name = default_method(t is not None, options) if method is None else method
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
     columns = {"covariates": covariates, "clusters": clusters, "weights": weights}
+    columns |= {"counts": counts, "sds": sds}
     if misplaced := options.keys() & {"checks", "out", "format"}:
         raise InputError(f"{misplaced.pop()} is a key of simstudy.analyze. Call that instead.")
     if data is None:
-        if misplaced := options.keys() & {"where", "treated", "at_cutoff", "missing"}:
+        if misplaced := options.keys() & {
+            "where",
+            "treated",
+            "at_cutoff",
+            "missing",
+            "not_missing",
+        }:
             raise InputError(f"{misplaced.pop()} needs data=, with the columns' names for y and x.")
         chosen = named_method(name, options)
-        dataset = _of_arrays(y, x, t, finite_number("cutoff", cutoff), **columns)
+        dataset = _of_arrays(y, x, t, finite_number("cutoff", cutoff), levels.alpha, **columns)
     else:
         from simstudy.analysis.opening import DATA_KEYS, open_data  # pandas imports slowly
 
         columns |= {key: options.pop(key) for key in (*DATA_KEYS, "where") if key in options}
-        dataset = open_data({"data": data, "y": y, "x": x, "t": t, "cutoff": cutoff, **columns})
+        keys = {"data": data, "y": y, "x": x, "t": t, "cutoff": cutoff, **columns}
+        dataset = open_data(keys, alpha=levels.alpha)
         chosen = named_method(name, mirrored(options) if dataset.below else options)
         if dataset.missing:
             warnings.warn(" ".join(dataset.losses()), stacklevel=2)
+    about_the_data = dataset.warnings
     if idle := tuple(idle_options([chosen], options)):
         dataset = replace(dataset, warnings=(*dataset.warnings, *idle))
     finding = examine(dataset.without_donut(donut), name, chosen, levels)
-    for message in finding.bare.warnings:
+    for message in (*about_the_data, *finding.bare.warnings):
         warnings.warn(message, stacklevel=2)
     return detached(finding).result
 
 
 def _of_arrays(
-    y: Any, x: Any, t: Any, cutoff: float, covariates: Any, clusters: Any, weights: Any
+    y: Any, x: Any, t: Any, cutoff: float, alpha: float, covariates: Any, **further: Any
 ) -> DataSet:
     named = None if covariates is None else named_columns(covariates, np.size(x))
-    rows = complete_rows(y, x, t, cutoff, named, clusters, weights, stacklevel=4)
+    rows = complete_rows(y, x, t, cutoff, named, **further, stacklevel=4)
     extras = {"covariates": rows.covariates or None, "clusters": rows.clusters}
     sample = two_sided(rows.y, rows.x, rows.t, **extras, weights=rows.weights)
+    sample, assumed = as_cells(sample, rows.counts, rows.sds, alpha)
     missing = rows.kept.size - sample.x.size
     return DataSet(
         sample,
@@ -145,4 +161,6 @@ def _of_arrays(
         categories=categories_among(rows.covariates),
         dropped={"a missing value": missing} if missing else {},
         missing=missing,
+        notes=assumed,
+        warnings=tuple(undeclared(sample, "weights")),
     )

@@ -18,7 +18,7 @@ from simstudy.engine.study import MAX_REPS, Options, digest, plain
 from simstudy.errors import InputError, unknown
 from simstudy.inference.sample.checked import extras_of
 from simstudy.search.family import require_deriv
-from simstudy.search.origin import data_hash
+from simstudy.search.origin import data_hash, require_rows
 from simstudy.search.strategy import require_fits
 
 RECIPE = 2  # raised when the same data lead to other designs; 0.1.0 stored none
@@ -74,6 +74,7 @@ class Request:
         deriv, fits = require_deriv(keys.get("deriv", 0)), require_fits(keys.get("fits", FITS))
         out = output_folder(keys["out"]) if keys.get("out") else None
         numbers = {key: text for key, text in typed.items() if key in bounds}
+        require_rows(keys)
         data = open_data({key: value for key, value in keys.items() if key in _DATA}, numbers)
         if extras := extras_of(data.sample):
             require(design == "spline", "design", design, f"spline for {extras[0]} to apply")

@@ -18,8 +18,8 @@ Layout = Callable[[pd.DataFrame], Table | Mapping[str, Table]]  # several: by th
 class Needs:
     """A study that an exhibit draws on."""
 
-    dgp: str
-    method: Any = "all"  # as `simstudy.run` takes it
+    dgp: Any  # both as `simstudy.run` takes them
+    method: Any = "all"
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
 

@@ -1,6 +1,7 @@
 """Every exhibit, by name."""
 
 from simstudy.exhibits import (
+    cells,
     clusters,
     generators,
     kolesar_rothe,
@@ -27,6 +28,7 @@ EXHIBITS = {
         worst_cases,
         undercoverage,
         clusters,
+        cells,
         stress,
     )
     for exhibit in module.EXHIBITS

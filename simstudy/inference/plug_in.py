@@ -19,7 +19,7 @@ from simstudy.inference.fused.plug_in import (
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import Linearisation, Procedure, ratio_of
-from simstudy.inference.sample.checked import Sample, extras_of
+from simstudy.inference.sample.checked import Sample, extras_of, observations_in
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import TT, T, points_of
 from simstudy.inference.sample.support import DISTANCE
@@ -54,7 +54,9 @@ class PlugInProcedure(Procedure[PlugInSettings]):
         left, right = (side[DISTANCE] for side in both)
         distances = [(left, left), (right, right)] if aim in BY_SIDE else [(left, right)] * 2
         return [
-            usable_bandwidths(selected, rule, sample.x.size, clusters, *served, polynomial)
+            usable_bandwidths(
+                selected, rule, observations_in(sample), clusters, *served, polynomial
+            )
             for selected, served in zip(selector.bandwidths(target, aim), distances, strict=True)
         ]
 
@@ -99,7 +101,7 @@ def _t_is_constant_on_a_side(sample: Sample) -> bool:
 def _clusters_by_side(sample: Sample) -> int:
     """Those below the cutoff plus those above it; or, with none, the rows."""
     if sample.clusters is None:
-        return sample.x.size
+        return observations_in(sample)
     return int(np.count_nonzero(np.bincount(2 * cluster_codes(sample.clusters) + (sample.x >= 0))))
 
 

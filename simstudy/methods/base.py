@@ -69,6 +69,10 @@ class RDMethod(Method):
         """The weights behind the estimate that `fit` reports."""
         return self._linear_fit(self.seen(sample), context)
 
+    def needs_rows(self) -> str | None:
+        """What, if anything, keeps it from working on the means of cells."""
+        return "its random folds" if self.capabilities.cross_fitted else None
+
     def ignores(self, extra: Extra) -> bool:
         return extra in ((self.ignore,) if isinstance(self.ignore, str) else self.ignore or ())
 

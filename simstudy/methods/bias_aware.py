@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 
-from simstudy.engine.contracts import Context, Design
+from simstudy.engine.contracts import Context, Design, Outdated
 from simstudy.engine.settings import require
 from simstudy.inference.bandwidths.by_side import Freedom, Given
 from simstudy.inference.bias_aware import BiasAwareSettings, FusedBiasAware, OwnBandwidths
@@ -70,6 +70,17 @@ class BiasAware(BoundedMethod):
     @property
     def _clustered_vce(self) -> Vce | None:
         return None if self.vce == "nn" else self.vce
+
+    def code(self) -> dict[str, Any]:
+        """With `own_bandwidths` it has had one more correction: the floor now binds both sides."""
+        code = super().code()
+        return code | {"version": code["version"] + (self.own_bandwidths is not None)}
+
+    def outdated(self, version: int) -> Outdated | None:
+        return super().outdated(version) if self.own_bandwidths is None else None
+
+    def needs_rows(self) -> str | None:
+        return None if self._clustered_vce is None else f"vce={self.vce}"
 
     def _plain_only(self) -> str | None:
         """The setting, if any, that is for samples without covariates, clusters or weights."""

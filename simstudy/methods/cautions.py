@@ -9,8 +9,9 @@ from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.points import Points, Y
-from simstudy.inference.sample.repeats import repeated_rows
+from simstudy.inference.sample.repeats import is_constant_within_x, repeated_rows
 from simstudy.inference.variance.clusters import share_seen
+from simstudy.methods.base import Capabilities
 
 _FEW_DEGREES = 10
 _FEW_CLUSTERS = 15  # under this, normal quantiles lose over a point in the exhibit `clusters`
@@ -112,3 +113,20 @@ def about_repeats(sample: Sample) -> Iterator[str]:
             "exactly, its y, although x is continuous. If they are the same units again, the set "
             "is too narrow: give their identifier as clusters, or keep one row for each."
         )
+    elif sample.clusters is None and sample.shared(is_constant_within_x):
+        yield (
+            "y does not vary among rows with the same x, which makes a set far too narrow. If it "
+            "is their mean, use each row's own outcome, or one row for each x with counts=."
+        )
+
+
+def require_noise(sample: Sample, se: float, can: Capabilities) -> None:
+    """Refuse a standard error that is zero, but for rounding."""
+    per = np.ptp(sample.t) if can.fuzzy and sample.t is not None else np.ptp(sample.x) ** can.deriv
+    if not se * per <= 1e-11 * np.ptp(sample.y):
+        return
+    cause = next(about_repeats(sample), None) or (
+        "y does not vary near the cutoff, other than with x or t. If it is a rare event, the data "
+        "hold too few: give a much larger h, or compare the two sides with an exact test."
+    )
+    raise InputError(f"The standard error would be zero: {cause}")

@@ -14,7 +14,7 @@ from simstudy.inference.estimators.window import Window, window_fit
 from simstudy.inference.fused.bias_aware import LocalSettings
 from simstudy.inference.linear_fit import LinearFit, Part
 from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.checked import Sample, counts_of
 from simstudy.inference.sets.bme import shifted_estimates
 from simstudy.inference.sets.critical import ignoring_bias, normal_quantile
 from simstudy.inference.sets.intervals import Inference, Interval, sharp_interval
@@ -127,5 +127,5 @@ class BoundedSecondDerivative(BoundedMethod):
         return lambda sample: FusedBiasAware(sample, BiasAwareSettings(local, bounds(sample)))
 
     def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
-        inside = int((abs(sample.x) <= interval.bandwidth).sum())
+        inside = int(counts_of(sample)[abs(sample.x) <= interval.bandwidth].sum())
         return super().details(sample, context, interval) | {"n_window": inside}

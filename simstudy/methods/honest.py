@@ -95,6 +95,6 @@ class Honest(BoundedMethod):
             if np.ptp(part.points.omega) > 0:
                 yield (
                     "With unequal weights, the neighbours' standard error is right only if a "
-                    "row's variance is inverse to its weight, as for cell means. With sampling "
-                    "weights it can be over a fifth too small: use vce=hc0."
+                    "row's variance is inverse to its weight. With sampling weights it can be "
+                    "over a fifth too small: use vce=hc0. For means of cells, use counts=."
                 )

@@ -8,9 +8,9 @@ import numpy as np
 from simstudy.engine.contracts import Context
 from simstudy.engine.study import Options
 from simstudy.errors import InputError
-from simstudy.inference.sample.checked import Sample, extras_of
+from simstudy.inference.sample.checked import Sample, extras_of, has_cells, observations_in
 from simstudy.methods.base import RDMethod
-from simstudy.methods.cautions import about_repeats
+from simstudy.methods.cautions import about_repeats, require_noise
 from simstudy.methods.result import Result
 
 
@@ -33,11 +33,18 @@ def apply(name: str, method: RDMethod, sample: Sample, options: Options) -> Resu
         )
     if (reason := method.refusal(extras_of(sample))) is not None:
         raise InputError(f"{name} {reason}")
+    if has_cells(sample) and (needs := method.needs_rows()) is not None:
+        raise InputError(
+            f"{name} needs each observation's own row for {needs}, and so takes no counts. Use "
+            f"{'ar' if fuzzy else 'rdhonest, bias_aware or rdrobust'} with its defaults."
+        )
     result = method.fit(sample, data_context(options))
+    require_noise(sample, result.se, method.capabilities)
     left_out = [
         f"The {extra} were left out, as ignore= asks, so this set does not allow for them."
         for extra in extras_of(sample)
         if method.ignores(extra)
     ]
     cautions = (*left_out, *about_repeats(sample), *result.warnings)
-    return replace(result, method=name, alpha=options.alpha, n=sample.x.size, _cautions=cautions)
+    n = observations_in(sample)
+    return replace(result, method=name, alpha=options.alpha, n=n, _cautions=cautions)

@@ -8,12 +8,21 @@ from typing import Any
 import yaml
 
 from simstudy.engine.study import plain
+from simstudy.errors import InputError
 from simstudy.files import write_text
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.reporting.terminal import paragraph
 
 ROWS = "rows.npz"  # the file, beside a design's config, with the data's x and noise
+
+
+def require_rows(keys: Mapping[str, Any]) -> None:
+    if given := [key for key in ("counts", "sds") if keys.get(key) is not None]:
+        raise InputError(
+            f"{given[0]} is for analyze and estimate. A design like the data copies the noise of "
+            "single observations, so give those rows."
+        )
 
 
 def data_hash(sample: Sample) -> str:

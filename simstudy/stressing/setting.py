@@ -10,7 +10,7 @@ from simstudy.engine.settings import convert
 from simstudy.errors import InputError
 from simstudy.search.family import Family
 from simstudy.search.normal import Normal
-from simstudy.search.origin import ROWS, data_hash
+from simstudy.search.origin import ROWS, data_hash, require_rows
 from simstudy.search.survey import Survey
 
 NORMAL_KEYS = tuple(field.name for field in fields(Normal) if field.name != "deriv")
@@ -84,6 +84,7 @@ class _FromData:
     def __init__(
         self, keys: Mapping[str, Any], deriv: int, b_t: float | None, typed: Mapping[str, str]
     ) -> None:
+        require_rows(keys)
         data = open_data({k: v for k, v in keys.items() if k in (*DATA_KEYS, *FURTHER_KEYS)}, typed)
         self.fuzzy = data.sample.t is not None
         if b_t is not None and not self.fuzzy:

@@ -68,8 +68,12 @@ def test_the_window_that_is_offered_for_a_long_tail_holds_the_truth(keys):
 )
 def test_an_outcome_that_does_not_vary_near_the_cutoff(method):
     frame = pd.read_csv(CASES / "rare_zero.csv")
-    result = simstudy.estimate(frame.y, frame.x, method=method)
-    assert "does not vary near the cutoff" in pickle.loads(pickle.dumps(result)).warnings[0]
+    if method in ("optimized", "plrd", "ehw"):  # their weights reach a few of the events
+        result = simstudy.estimate(frame.y, frame.x, method=method)
+        assert "does not vary near the cutoff" in pickle.loads(pickle.dumps(result)).warnings[0]
+    else:
+        with pytest.raises(simstudy.InputError, match="be zero: y does not vary near the cutoff"):
+            simstudy.estimate(frame.y, frame.x, method=method)
 
 
 def test_one_failure_leaves_the_other_methods_rows(call):

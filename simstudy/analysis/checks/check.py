@@ -27,6 +27,7 @@ class Check:
     table: Table | None = None
     draw: "Callable[[], Figure] | None" = None
     fails: bool = False  # whether it is a test of the design, and rejects it
+    cannot_test: bool = False  # whether it is one, and these data do not allow it
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

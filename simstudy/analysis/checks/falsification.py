@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from simstudy.analysis.checks.check import Check, Refit, of_refits, refit, with_settings
-from simstudy.analysis.dataset import DataSet
+from simstudy.analysis.dataset import DataSet, quantiles
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.wording import p_text
 from simstudy.data.centring import centred
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import altered, some_rows
+from simstudy.inference.sample.checked import altered, counts_of, some_rows
 from simstudy.methods.base import RDMethod
 
 _MOST_COVARIATES = 60
@@ -43,7 +43,7 @@ def _sharp(method: RDMethod, **settings: Any) -> RDMethod:
 def _judged(check: Check, refits: Sequence[Refit], alpha: float, remark: str) -> Check:
     made = [one.result for one in refits if one.result is not None]
     if not made:
-        return replace(check, outcome="None could be tested.")
+        return replace(check, outcome="None could be tested.", cannot_test=True)
     jumps = sum(not result.contains(0) for result in made)
     adjusted = min(min(result.p_value for result in made) * len(made), 1.0)
     outcome = (
@@ -95,7 +95,8 @@ def placebo_cutoffs(finding: Finding) -> Check:
     for side, rows in enumerate((data.sample.x < 0, data.sample.x >= 0)):
         bound = getattr(finding.method, "b_y", None)
         method = _sharp(finding.method, b_y=bound[side] if isinstance(bound, tuple) else bound)
-        for place in np.unique(np.quantile(data.sample.x[rows], _PLACES, method="higher")).tolist():
+        places = quantiles(data.sample.x[rows], counts_of(data.sample)[rows], _PLACES)
+        for place in np.unique(places).tolist():
             at = float(data.users_x(place))
             refits.append(refit(finding, f"{at:.6g}", at, partial(moved, rows, place), method))
     refits.sort(key=lambda one: float(one.value))

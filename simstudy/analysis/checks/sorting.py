@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simstudy.analysis.cell_means import is_laid_out
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding
@@ -13,7 +14,7 @@ from simstudy.analysis.wording import p_text
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import binomial_tests, heaps, jump_in_log_counts
 from simstudy.inference.manipulation.density import Densities, Side, densities, two_sides
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.checked import counts_of, has_cells
 from simstudy.inference.sets.critical import tail
 from simstudy.reporting.table import MARK, Row, Table, number
 
@@ -34,10 +35,19 @@ _BINOMIAL = Check(
 )
 
 
-def _distances(data: DataSet) -> Array:
-    """From the cutoff, in the user's direction, with the rows at it on their own side."""
-    x = data.sample.x if data.whole_x is None else data.whole_x
-    return np.where(x == 0, -1e-300, -x) if data.below else x
+_LAID_OUT = (
+    "It cannot be tested: the rows seem to be laid out, as many for each value of x, and then say "
+    "nothing of how many units lie there. If each is the mean of a cell, give counts=."
+)
+
+
+def _sides(data: DataSet) -> tuple[Side, Side] | None:
+    """In the user's direction, with the rows at the cutoff on their own side; None if laid out."""
+    whole = data.before_donut or data.sample
+    x = np.where(whole.x == 0, -1e-300, -whole.x) if data.below else whole.x
+    if has_cells(whole):
+        return two_sides(x, counts_of(whole))
+    return None if is_laid_out(whole) else two_sides(x)
 
 
 def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
@@ -48,18 +58,21 @@ def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
 
 
 def density(finding: Finding) -> Check:
-    data, x = finding.data, _distances(finding.data)
-    found = _estimates(both := two_sides(x))
-    if isinstance(found, InputError):
-        outcome = f"{found} {_heaping(data, both, np.inf)}"
-        return replace(_DENSITY, outcome=outcome, draw=partial(_histogram, data, x, None))
+    if (both := _sides(data := finding.data)) is None:
+        return replace(_DENSITY, outcome=_LAID_OUT, cannot_test=True)
+    if isinstance(found := _estimates(both), InputError):
+        outcome, draw = (
+            f"{found} {_heaping(data, both, np.inf)}",
+            partial(_histogram, data, both, None),
+        )
+        return replace(_DENSITY, outcome=outcome, draw=draw, cannot_test=True)
     p_value = tail(abs(found.statistic), 0.0)
     rejects = p_value < finding.options.alpha
     verdict = "shows a significant jump" if rejects else "shows no significant jump"
     outcome = f"The density {verdict} at the cutoff (T = {found.statistic:.2f}, p {_is(p_value)})."
     fails, caveat = _second_opinion(both, rejects, finding.options.alpha)
     outcome += caveat
-    if data.whole_x is not None:
+    if data.before_donut is not None:
         outcome += " That includes the rows in the donut."
     if data.sample.weights is not None or data.sample.clusters is not None:
         outcome += " The test takes no weights or clusters."
@@ -72,7 +85,7 @@ def density(finding: Finding) -> Check:
         _DENSITY.title, ("Side",), (("Density",), ("S.e.",), ("Bandwidth",)), tuple(lines)
     )
     outcome += f" {_heaping(data, both, max(found.bandwidth))}"
-    draw = partial(_histogram, data, x, found)
+    draw = partial(_histogram, data, both, found)
     return replace(_DENSITY, outcome=outcome, rows=[row], table=table, draw=draw, fails=fails)
 
 
@@ -107,14 +120,17 @@ def _heaping(data: DataSet, both: tuple[Side, Side], reach: float) -> str:
     )
 
 
-def _histogram(data: DataSet, x: Array, found: Densities | None) -> "Figure":
+def _histogram(data: DataSet, both: tuple[Side, Side], found: Densities | None) -> "Figure":
     from simstudy.analysis.plots import density_plot  # Matplotlib is slow to import
 
-    return density_plot(data, x, found)
+    x, count = np.append(both[0].x[::-1], both[1].x), np.append(both[0].count[::-1], both[1].count)
+    return density_plot(data, x, count, found)
 
 
 def binomial(finding: Finding) -> Check:
-    found = _estimates(both := two_sides(_distances(finding.data)))
+    if (both := _sides(finding.data)) is None:
+        return replace(_BINOMIAL, outcome=_LAID_OUT, cannot_test=True)
+    found = _estimates(both)
     widest = np.inf if isinstance(found, InputError) else min(found.bandwidth)
     tests, alpha = binomial_tests(both, widest), finding.options.alpha
     lines = [

@@ -14,3 +14,4 @@ def diagnose(finding: Finding) -> Iterator[str]:
         yield from smoothness.warnings(finding)
         yield from noise.warnings(finding)
         yield from first_stage.weakness(finding)
+        yield from first_stage.reversal(finding)

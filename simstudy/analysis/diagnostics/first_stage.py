@@ -8,17 +8,39 @@ import numpy as np
 from simstudy.analysis.dataset import JUST_BELOW, DataSet
 from simstudy.analysis.findings import Finding
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.checked import counts_of, has_cells
 
 _WEAK_F, _VERY_WEAK_F = 10, 5
 _NEIGHBOURS = 30  # rows on each side of a place, whose mean treatments are compared
+_MOST_ROWS_A_CELL = 500
 
 
 def _in_order(data: DataSet) -> tuple[Array, Array]:
-    """x from the cutoff, in the user's direction, and t."""
+    """x from the cutoff, in the user's direction, and t. A cell gives rows like its own."""
     assert data.sample.t is not None
     x = data.direction * np.where(data.sample.x == JUST_BELOW, 0.0, data.sample.x)
     order = np.argsort(x, kind="stable")
-    return x[order], data.sample.t[order]
+    x, t = x[order], data.sample.t[order]
+    if not has_cells(data.sample):
+        return x, t
+    rows = np.minimum(counts_of(data.sample)[order], _MOST_ROWS_A_CELL).astype(int)
+    x, t = np.repeat(x, rows), np.repeat(t, rows)
+    return x, t + np.sqrt(np.maximum(t * (1 - t), 0)) * (-1) ** np.arange(t.size)  # a share's sd
+
+
+def reversal(finding: Finding) -> Iterator[str]:
+    """If it is the other side that is treated more."""
+    data, can, fitted = finding.data, finding.method.capabilities, finding.fitted
+    if not can.fuzzy or can.deriv or not fitted.first_stage < -3 * fitted.first_stage_se:
+        return
+    side, keys = ("above", "treated=above") if data.below else ("below", "treated=below")
+    keys += f" at_cutoff={'untreated' if data.inclusive else 'treated'}"
+    yield (
+        f"{data.names['t']!r} is higher {side} the cutoff, by {-fitted.first_stage:.2g}, so that "
+        f"seems to be the treated side. The set is the same either way; {keys} says so"
+        f"{'' if data.source else ' in simstudy.analyze'}, and keeps the rows at the cutoff where "
+        "they are."
+    )
 
 
 def weakness(finding: Finding) -> Iterator[str]:

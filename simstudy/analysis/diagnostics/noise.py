@@ -9,6 +9,7 @@ import numpy as np
 from simstudy.analysis.findings import Finding
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit
+from simstudy.inference.sample.checked import counts_of, has_cells
 
 _HEAVY_WEIGHT = 0.2
 _MUCH_SKEW = 0.2  # see docs/analysis.md for what it costs
@@ -43,6 +44,17 @@ class _Side(NamedTuple):
 
 
 def warnings(finding: Finding) -> Iterator[str]:
+    sample, w = finding.fitted.shown, finding.fitted.spread_weights
+    if not has_cells(sample):  # means do not show the shape of the noise
+        yield from _about_its_shape(finding)
+    if (largest := float((w**2).max() / (counts_of(sample) @ w**2))) > _HEAVY_WEIGHT:
+        yield (
+            f"One observation carries {largest:.0%} of the squared weights, so the normal "
+            "approximation is doubtful. Raise h, lower the bounds, or lower eta where it applies."
+        )
+
+
+def _about_its_shape(finding: Finding) -> Iterator[str]:
     sample, w, name = finding.fitted.shown, finding.fitted.spread_weights, finding.data.names["y"]
     noisy, effect = sample.y, finding.bare.estimate
     if finding.method.capabilities.fuzzy and sample.t is not None and isfinite(effect):
@@ -64,11 +76,6 @@ def warnings(finding: Finding) -> Iterator[str]:
             f"over {_MUCH_SKEW:g}), so the normal approximation is doubtful, and the set may cover "
             "a few points less often than it says. Try a larger h, a cap on its largest values "
             "or, if all are positive, its logarithm."
-        )
-    if (largest := float((w**2).max() / (w @ w))) > _HEAVY_WEIGHT:
-        yield (
-            f"One observation carries {largest:.0%} of the squared weights, so the normal "
-            "approximation is doubtful. Raise h, lower the bounds, or lower eta where it applies."
         )
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from simstudy.analysis.choices import BOUNDS
+from simstudy.analysis.dataset import quantiles
 from simstudy.analysis.findings import Finding
-from simstudy.inference.sample.checked import extras_of
+from simstudy.inference.sample.checked import counts_of, extras_of
 from simstudy.inference.sample.repeats import repeated_rows
 from simstudy.inference.smoothness.lower_bound import data_lower_bound, recipes
 from simstudy.methods.plrd import PartiallyLinear
@@ -45,12 +46,12 @@ def _long_tail(finding: Finding) -> Iterator[str]:
     rules = [name for name in BOUNDS if f"{name}_rule" in finding.bare.details]
     if not rules and not isinstance(method, PartiallyLinear):
         return
-    x = data.sample.x
-    x = x[abs(x) <= method.h] if isinstance(method, PartiallyLinear) else x
-    sides = [abs(side) for side in (x[x < 0], x[x >= 0])]
-    if not any(side.max() > _LONG_TAIL * np.quantile(side, 0.9) > 0 for side in sides):
+    fitted = abs(data.sample.x) <= (method.h if isinstance(method, PartiallyLinear) else np.inf)
+    x, count = data.sample.x[fitted], counts_of(data.sample)[fitted]
+    sides = [quantiles(abs(x[rows]), count[rows], (0.5, 0.9, 1)) for rows in (x < 0, x >= 0)]
+    if not any(last > _LONG_TAIL * most > 0 for _, most, last in sides):
         return
-    window = float(f"{max(np.median(side) for side in sides):.1g}")
+    window = float(f"{max(median for median, _, _ in sides):.1g}")
     low, high = sorted(data.users_x(np.array([-window, window])).tolist())
     if not rules:
         remedy = f"Try h={window:g}, which keeps the rows that near the cutoff"

@@ -4,7 +4,7 @@ import numpy as np
 
 from simstudy.inference.numerics.jit import Array, everywhere
 from simstudy.inference.numerics.least_squares import PolynomialFit
-from simstudy.inference.sample.checked import Sample, silverman_bandwidth
+from simstudy.inference.sample.checked import Sample, observations_in, silverman_bandwidth
 from simstudy.inference.sample.points import YY, Points, Y, points_of, support_points
 
 
@@ -41,7 +41,7 @@ def _variance_of_y(points: Points) -> np.float64:
 
 def imbens_kalyanaraman(sample: Sample, least: float) -> float:
     """Their bandwidth for the triangular kernel (section 4.2). No window is under `least`."""
-    points, n = sample.shared(support_points), sample.x.size
+    points, n = sample.shared(support_points), observations_in(sample)
     h1 = silverman_bandwidth(sample)
     density = np.float64(points.within(h1).observations / (2 * n * h1))
     third = 6 * _top_coefficient(points, 3, further=(points.treated,))

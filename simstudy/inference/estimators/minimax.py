@@ -14,7 +14,7 @@ from simstudy.inference.linear_fit import (
 )
 from simstudy.inference.numerics.least_squares import PolynomialFit
 from simstudy.inference.numerics.minimax_weights import minimax_weights
-from simstudy.inference.sample.checked import Sample, require_points, sides
+from simstudy.inference.sample.checked import Sample, observations_in, require_points, sides
 from simstudy.inference.sample.points import support_points
 from simstudy.inference.smoothness.worst_case import bias_bound, bounds_on
 from simstudy.inference.variance.sandwich import variance_of
@@ -70,4 +70,4 @@ def _lines(sample: Sample) -> list[Residuals]:
 
 def _variance_about_lines(sample: Sample) -> Covariance:
     below, above = (line.products.sum(axis=1) for line in sample.shared(_lines))
-    return Covariance(*((below + above) / max(sample.x.size - 4, 1)).tolist())
+    return Covariance(*((below + above) / max(observations_in(sample) - 4, 1)).tolist())

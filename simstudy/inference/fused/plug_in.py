@@ -10,6 +10,7 @@ from simstudy.inference.bandwidths.cct import Bandwidths
 from simstudy.inference.bandwidths.rules import Rule, corrected_ratio, usable_bandwidths
 from simstudy.inference.fused.cct_selector import PILOT_SHAPE, mse_bandwidths, pilot_fits
 from simstudy.inference.fused.plug_in_sums import Room, Setup, new_room, plug_in_jumps
+from simstudy.inference.linear_fit import unless_rounding
 from simstudy.inference.numerics.jit import (
     Array,
     allocating,
@@ -21,6 +22,7 @@ from simstudy.inference.numerics.jit import (
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.sample.checked import (
     Sample,
+    observations_in,
     require_fit,
     require_points,
     require_window,
@@ -28,7 +30,7 @@ from simstudy.inference.sample.checked import (
     spread,
     y_origin,
 )
-from simstudy.inference.sample.support import DISTANCE, MEAN_T, SUM_TT
+from simstudy.inference.sample.support import DISTANCE, MEAN_T, SUM_TT, range_of_t, widest
 from simstudy.inference.sets.intervals import BIAS, Interval, delta_method
 from simstudy.inference.sets.inversion import invert
 from simstudy.inference.variance.neighbours import LOCAL_MEAN, neighbour_products
@@ -61,6 +63,7 @@ class _Problem(NamedTuple):
     n: float
     rules: Array
     room: Room
+    t_range: tuple[float, float]
 
 
 @cache
@@ -100,7 +103,7 @@ def _problem(sample: Sample, settings: FitSettings, rules: RuleTable) -> tuple[A
     """What `_unpacked` takes."""
     checked_sides(sample, settings, rules)
     pilot = sample.shared(_pilot, settings) if rules.any_selects else _UNUSED_PILOT
-    return sample.shared(setup_of, settings), pilot, float(sample.x.size), rules.rows
+    return sample.shared(setup_of, settings), pilot, float(observations_in(sample)), rules.rows
 
 
 def plug_in_intervals(
@@ -136,7 +139,7 @@ def _unpacked(fields: Any) -> _Problem:
     own, pilot, n, rules = fields
     setup = Setup(*own)
     room = new_room(setup.order + 2, max(setup.left.shape[1], setup.right.shape[1]))
-    return _Problem(setup, pilot, n, rules, room)
+    return _Problem(setup, pilot, n, rules, room, range_of_t(setup.left, setup.right))
 
 
 @internal
@@ -152,6 +155,8 @@ def _by_rule(
         h, b = usable_bandwidths(selected, rule, n, n, left, right, polynomial)
     plain_y, plain_t, (y, t, covariance) = plug_in_jumps(setup, h, b, rule.robust, problem.room)
     if is_ratio:
+        gain = min(h, widest(setup.left, setup.right)) ** -setup.deriv
+        plain_t = unless_rounding(plain_t, gain, *problem.t_range)
         c = plain_y / plain_t
     se = sqrt(variance_of(covariance, 1.0, -c))
     found = Interval(y - c * t, rule.critical * se, h, se, np.nan, np.inf)

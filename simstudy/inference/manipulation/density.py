@@ -82,16 +82,24 @@ class Densities(NamedTuple):
         return (self.density[1] - self.density[0]) / sqrt(self.se[0] ** 2 + self.se[1] ** 2)
 
 
-def two_sides(x: Array) -> tuple[Side, Side]:
-    """x is measured from the cutoff."""
-    x = np.sort(x)
+def two_sides(x: Array, counts: Array | None = None) -> tuple[Side, Side]:
+    """x is measured from the cutoff. With `counts`, each stands for so many observations."""
+    if counts is None:
+        x = np.sort(x)
+    else:
+        x, point = np.unique(x + 0.0, return_inverse=True)
+        counts = np.asarray(np.bincount(point, counts), float)
     cutoff = int(x.searchsorted(0))
     if not 0 < cutoff < x.size:
         raise InputError("There are no data on one side of the cutoff. Check the cutoff and x.")
     left, right = tally(x[:cutoff][::-1]), tally(x[cutoff:])
-    up_to_left = cutoff - left[COUNT].cumsum() + left[COUNT]
-    below = Side(left, (up_to_left - 1) / (x.size - 1), -1, x.size)
-    return below, Side(right, (cutoff + right[COUNT].cumsum() - 1) / (x.size - 1), 1, x.size)
+    if counts is not None:
+        left[COUNT], right[COUNT] = counts[:cutoff][::-1], counts[cutoff:]
+    n_left = left[COUNT].sum()
+    n = int(n_left + right[COUNT].sum())
+    up_to_left = n_left - left[COUNT].cumsum() + left[COUNT]
+    below = Side(left, (up_to_left - 1) / (n - 1), -1, n)
+    return below, Side(right, (n_left + right[COUNT].cumsum() - 1) / (n - 1), 1, n)
 
 
 def densities(both: tuple[Side, Side]) -> Densities:

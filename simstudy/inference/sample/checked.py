@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array, compiled, everywhere
 from simstudy.inference.numerics.windows import UNIFORM
+from simstudy.inference.sample.cells import Cells, collapse_cells
 from simstudy.inference.sample.extras import (
     EXTRAS,
     Covariates,
@@ -61,7 +62,17 @@ class Sample:
     array([5.])
     """
 
-    __slots__ = ("_covariates", "_extras", "_shared", "clusters", "t", "weights", "x", "y")
+    __slots__ = (
+        "_cells",
+        "_covariates",
+        "_extras",
+        "_shared",
+        "clusters",
+        "t",
+        "weights",
+        "x",
+        "y",
+    )
 
     def __init__(
         self,
@@ -79,6 +90,7 @@ class Sample:
             raise InputError("y, x and t must have one length.")
         self._shared: dict[Hashable, Any] = {}
         self._covariates: Covariates | None = None
+        self._cells: Cells | None = None
         self.clusters: NDArray[Any] | None = None
         self.weights: Array | None = None
         self._extras: tuple[Extra, ...] = ()
@@ -101,7 +113,8 @@ class Sample:
         return None if self._covariates is None else read_only(self._covariates.values.T)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Sample, **_columns(self)), ()  # the work that was shared is no part of it
+        # The work that was shared is no part of it.
+        return partial(_rebuilt, **_columns(self)), ()
 
     def shared(self, compute: Callable[..., Shared], *settings: Hashable) -> Shared:
         """`compute(self, *settings)`, done once for all methods that ask for it."""
@@ -127,12 +140,36 @@ def named_covariates(sample: Sample) -> Covariates | None:
 
 def _columns(sample: Sample) -> dict[str, Any]:
     columns = {name: getattr(sample, name) for name in ("y", "x", "t", "clusters", "weights")}
-    return columns | {"covariates": sample._covariates}
+    return columns | {"covariates": sample._covariates, "cells": sample._cells}
+
+
+def _rebuilt(cells: Cells | None, **columns: Any) -> Sample:
+    sample = Sample(**columns)
+    sample._cells = cells
+    return sample
 
 
 def altered(sample: Sample, **columns: Any) -> Sample:
     """The sample with these columns in place of its own, and without the work that was shared."""
-    return Sample(**_columns(sample) | columns)
+    return _rebuilt(**_columns(sample) | columns)
+
+
+def with_cells(sample: Sample, cells: Cells) -> Sample:
+    """The same rows, as the means of these cells."""
+    return altered(sample, cells=cells)
+
+
+def has_cells(sample: Sample) -> bool:
+    return sample._cells is not None
+
+
+def counts_of(sample: Sample) -> Array:
+    """How many observations each row stands for."""
+    return np.ones(sample.x.size) if sample._cells is None else sample._cells.counts
+
+
+def observations_in(sample: Sample) -> int:
+    return sample.x.size if sample._cells is None else int(sample._cells.counts.sum())
 
 
 def without(sample: Sample, *extras: Extra) -> Sample:
@@ -145,12 +182,14 @@ def some_rows(sample: Sample, rows: NDArray[np.bool_]) -> Sample:
     }
     if sample._covariates is not None:
         columns["covariates"] = sample._covariates.at(rows)
+    if sample._cells is not None:
+        columns["cells"] = sample._cells.at(rows)
     return altered(sample, **columns)
 
 
 def copy_of(sample: Sample) -> Sample:
     """The same columns in new arrays. The covariates were copied when the sample was made."""
-    if not sample._extras:
+    if not sample._extras and sample._cells is None:
         t = None if sample.t is None else sample.t.copy()
         return Sample(sample.y.copy(), sample.x.copy(), t)
     arrays = {name: one for name, one in _columns(sample).items() if type(one) is np.ndarray}
@@ -215,6 +254,9 @@ def sides(sample: Sample) -> tuple[Array, Array]:
     else:
         require_finite_columns(sample)
     t = columns.y if columns.t is None else columns.t  # sharp methods never read the rows of t
+    if sample._cells is not None:
+        both = collapse_cells(sample.y, sample.x, t, sample._cells, y_origin(sample))
+        return _neither_empty(sample, *both)
     return _neither_empty(sample, *collapse(columns.y, columns.x, t, y_origin(sample)))
 
 
@@ -280,4 +322,4 @@ def silverman_rule(sd: float, n: float) -> float:
 
 
 def silverman_bandwidth(sample: Sample) -> float:
-    return silverman_rule(sample.shared(spread), float(sample.x.size))
+    return silverman_rule(sample.shared(spread), float(observations_in(sample)))

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from simstudy.inference.sample.checked import Sample, sides
+from simstudy.inference.sample.checked import Sample, has_cells, sides
 from simstudy.inference.sample.support import COUNT, MEAN_Y, SUM_YY
 
 _LEAST_POINTS, _MOST_ROWS = 50, 100  # with fewer points, or more rows at one, x is discrete
@@ -17,6 +17,8 @@ def repeated_rows(sample: Sample) -> int:
     For independent rows, y varies as much within one x as its mean does about the neighbouring
     means. Rows count as repeats if it varies significantly under half as much.
     """
+    if has_cells(sample):
+        return 0
     both = sample.shared(sides)
     points = sum(side.shape[1] for side in both)
     if points < _LEAST_POINTS or sample.x.size - points < _LEAST_SHARE * points:
@@ -37,3 +39,12 @@ def repeated_rows(sample: Sample) -> int:
     signs = np.sign(excess)  # so that a heavy tail can neither hide the pattern nor fake it
     is_clear = excess.sum() > 0 and signs.sum() > 3 * sqrt(signs @ signs)
     return sample.x.size - points if is_clear else 0
+
+
+def is_constant_within_x(sample: Sample) -> bool:
+    """Whether y is a figure of each value of x, such as its mean, copied to all of its rows."""
+    count, y, squares = np.hstack(sample.shared(sides))[[COUNT, MEAN_Y, SUM_YY]]
+    is_flat = (count > 1) & (squares <= count * (1e-12 * np.ptp(y)) ** 2)
+    # A rare event is constant at many x too, but always at the same value.
+    takes_many_values = np.unique(y[is_flat]).size > 2 and count.mean() >= 2
+    return bool(takes_many_values and is_flat.sum() >= 0.9 * (count > 1).sum())

@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.sample.checked import Sample, require_points, sides
+from simstudy.inference.sample.checked import Sample, observations_in, require_points, sides
 from simstudy.inference.sample.points import TT, YY
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 from simstudy.inference.variance.neighbours import PROJECTION, neighbour_products
@@ -33,7 +33,9 @@ def lower_bound(
     )
     most = min(left.shape[1], right.shape[1]) // 3
     if points is None:  # about 100 observations an interval, and KR's 2 points if those hold more
-        points = min(max(round(100 * (left.shape[1] + right.shape[1]) / sample.x.size), 2), most)
+        points = min(
+            max(round(100 * (left.shape[1] + right.shape[1]) / observations_in(sample)), 2), most
+        )
     if not 1 <= points <= most:
         raise InputError(
             f"points must be from 1 to {most}, for a triple on each side, not {points}."
@@ -100,7 +102,11 @@ def recipes(sample: Sample) -> list[tuple[int | None, bool]]:
     points = [side.shape[1] for side in sample.shared(sides)]
     if min(points) < 3:
         return []
-    return [(None, False), (1, True)] if 20 * sum(points) < sample.x.size else [(None, False)]
+    return (
+        [(None, False), (1, True)]
+        if 20 * sum(points) < observations_in(sample)
+        else [(None, False)]
+    )
 
 
 def data_lower_bound(sample: Sample, alpha: float, of_t: bool) -> LowerBound | None:

@@ -1,0 +1,95 @@
+"""Rows that are means of cells, as registers publish them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.errors import InputError
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
+
+_REACH = 20  # in cells: how far, at most, the means lie that give one cell's variance
+_FEWEST_CELLS = 6  # on a side
+
+
+class Cells(NamedTuple):
+    """What a sample's rows stand for, beside their means."""
+
+    counts: Array
+    scatter: Array  # rows YY, YT and TT: the sums of squares and products about those means
+
+    def at(self, rows: np.ndarray) -> "Cells":
+        return Cells(self.counts[rows], self.scatter[:, rows])
+
+
+def collapse_cells(
+    y: Array, x: Array, t: Array, cells: Cells, y_origin: float
+) -> tuple[Array, Array]:
+    """The two sides that `collapse` would give for the observations behind the cells."""
+    values, point = np.unique(x + 0.0, return_inverse=True)
+    count = np.bincount(point, cells.counts)
+    own = np.array([y - y_origin, t])
+    means = np.array([np.bincount(point, cells.counts * one) for one in own]) / count
+    e_y, e_t = own - means[:, point]
+    between = cells.counts * np.array([e_y * e_y, e_y * e_t, e_t * e_t])
+    scatter = [np.bincount(point, one) for one in cells.scatter + between]
+    both, below = np.vstack([abs(values), count, means, scatter]), int(values.searchsorted(0))
+    return np.ascontiguousarray(both[:, :below][:, ::-1]), np.ascontiguousarray(both[:, below:])
+
+
+def cells_of(
+    y: Array, x: Array, t: Array | None, count: Array, sd: Array | None, alpha: float
+) -> tuple[Cells, bool]:
+    """With the scatter that `sd` gives; and whether some had to be inferred from the means.
+
+    Where t varies within cells, sds leave its covariance with y open. All three then come from the
+    means, so that the variance of every y - c·t is that of its own means.
+    """
+    t = np.zeros(y.size) if t is None else t
+    scatter, is_inferred = np.zeros((3, y.size)), False
+    for rows in (x < 0, x >= 0):
+        if sd is not None and np.isin(t[rows], (0, 1)).all():
+            scatter[0, rows] = (count[rows] - 1) * sd[rows] ** 2
+        elif (count[rows] > 1).any():
+            bare = Cells(count[rows], scatter[:, rows])
+            side = collapse_cells(y[rows], abs(x[rows]), t[rows], bare, y[0])[1]
+            point = side[DISTANCE].searchsorted(abs(x[rows]))
+            scatter[:, rows] = (count[rows] - 1) * _covariance_from_means(side, alpha)[:, point]
+            is_inferred = True
+    return Cells(count, scatter), is_inferred
+
+
+def _covariance_from_means(side: Array, alpha: float) -> Array:
+    """Rows YY, YT and TT for one observation at each point, if that is the same in nearby cells.
+
+    A mean's distance from the line through its two neighbours has a known multiple of that
+    covariance. Any curvature only adds to it.
+    """
+    from scipy.special import ndtri, stdtrit  # SciPy imports slowly
+
+    a, count, means = side[DISTANCE], side[COUNT], side[MEAN_Y : MEAN_T + 1]
+    if a.size < _FEWEST_CELLS:
+        raise InputError(
+            f"The noise within cells must be inferred from their means, which needs "
+            f"{_FEWEST_CELLS} cells on each side. Give the rows behind them or, if sharp, sds."
+        )
+    share = (a[2:] - a[1:-1]) / (a[2:] - a[:-2])
+    misses = share * means[:, :-2] + (1 - share) * means[:, 2:] - means[:, 1:-1]
+    multiple = share**2 / count[:-2] + (1 - share) ** 2 / count[2:] + 1 / count[1:-1]
+    products = misses[[0, 0, 1]] * misses[[0, 1, 1]] / multiple
+
+    # Each cell takes a mean of the products near it, with weights that fall with their distance.
+    reach = int(np.clip(a.size // 2, _FEWEST_CELLS, _REACH))  # half the side keeps it local
+    offsets = np.arange(-reach, reach + 1)
+    places = np.arange(a.size)[:, None] + offsets - 1  # the first product is the second cell's
+    weights = (1 - abs(offsets) / reach) * ((places >= 0) & (places < multiple.size))
+    weights /= weights.sum(axis=1, keepdims=True)
+    pooled = (products.take(places, axis=1, mode="clip") * weights).sum(axis=2)
+
+    # Satterthwaite's degrees of freedom, for misses whose correlations are -2/3 and 1/6. The
+    # estimate is raised so that a normal quantile does the work of Student's.
+    same, next_to, two_apart = (
+        (weights[:, k:] * np.roll(weights, k, 1)[:, k:]).sum(axis=1) for k in range(3)
+    )
+    degrees = 1 / (same + 2 * (2 / 3) ** 2 * next_to + 2 * (1 / 6) ** 2 * two_apart)
+    return np.asarray(pooled * (stdtrit(degrees, alpha / 2) / ndtri(alpha / 2)) ** 2)
