@@ -39,6 +39,13 @@ class Results:
         return int(self.numbers.shape[1])
 
 
+def lengths(columns: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
+    """A set that has ends and no length of its own is the whole of [lower, upper]."""
+    with np.errstate(invalid="ignore"):
+        hull = columns["upper"] - columns["lower"]
+    return np.where(np.isnan(columns["length"]) & (hull >= 0), hull, columns["length"])
+
+
 def is_one_interval(columns: Mapping[str, NDArray[np.float64]]) -> NDArray[np.bool_]:
     """Where a set is known to be the whole of [lower, upper]. An unbounded one may have a hole."""
     with np.errstate(invalid="ignore"):

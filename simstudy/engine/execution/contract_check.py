@@ -8,7 +8,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from simstudy.engine.contracts import NO_VERDICT
 from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.job import watching
+from simstudy.engine.execution.misreadings import (
+    MISREADINGS,
+    doubts_about_pairs,
+    how_to_get_coverage,
+)
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.fingerprint import Fingerprint
 from simstudy.engine.results import NUMBERS, Results
@@ -16,10 +23,16 @@ from simstudy.engine.study import Study
 from simstudy.errors import InputError
 
 _REPS = 8
+_MORE_REPS, _SECONDS = 100, 1.0  # for what shows only on some samples
 
 
 def broken_contracts(study: Study) -> list[str]:
     """Checks the first and the last scenario."""
+    with watching(study):
+        return _problems(study)
+
+
+def _problems(study: Study) -> list[str]:
     problems: list[str] = []
     for scenario in {s.key: s for s in (study.scenarios[0], study.scenarios[-1])}.values():
         chunk = Chunk.of(study, scenario, range(_REPS), study.methods)
@@ -50,11 +63,24 @@ def _same(one: Results, other: Results, start: int = 0) -> bool:
     return numbers and np.array_equal(one.verdicts[:, start:], other.verdicts)
 
 
+def _misreadings(chunk: Chunk) -> Iterator[str]:
+    """Results that would run, and not mean what their author thinks."""
+    results = run_chunk(replace(chunk, stop=_MORE_REPS), _SECONDS)
+    (name,), has_verdict = results.methods, results.verdicts[0, :, 0] != NO_VERDICT
+    for doubt in doubts_about_pairs(results, chunk.scenario.design.truth):
+        yield doubt.removeprefix(f"{name}: ")
+    said = [*results.errors.values(), *"\n".join(results.warnings.values()).splitlines()]
+    yield from (text for text in MISREADINGS if text in said)
+    if not has_verdict.any() and (way := how_to_get_coverage(results.own, has_se=False)):
+        yield f"it gives no coverage. {way}"
+
+
 def _method_problems(chunk: Chunk) -> Iterator[str]:
     results = run_chunk(chunk)
     if len(results.errors) == _REPS:
         yield f"it fails on every sample: {results.errors[0, 0]}"
         return
+    yield from _misreadings(chunk)
     if not _same(results, run_chunk(replace(chunk, start=_REPS // 2)), _REPS // 2):
         yield (
             "it gives another result for the same sample. Take randomness from a parameter "

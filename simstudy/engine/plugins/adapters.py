@@ -11,13 +11,12 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.engine.contracts import Context, Design, Method, Outcome, Record
+from simstudy.engine.contracts import Context, Design, Method, Record
 from simstudy.engine.plugins.fingerprint import Fingerprint
+from simstudy.engine.plugins.returns import as_record
 from simstudy.engine.plugins.user_code import SUPPLIED, Code, name_of
 from simstudy.engine.study import Scalar, describe
 from simstudy.errors import InputError
-
-_NAMED = ("lower", "upper", "estimate", "bandwidth", "length", "se")
 
 
 def stored_form(value: Any) -> Any:
@@ -64,7 +63,7 @@ class PluginDesign(Design):
             truth = self.truth
         except InputError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(
                 f"The design fails at {describe(self.settings())}: {type(error).__name__}: {error}"
             ) from error
@@ -179,7 +178,12 @@ class PluginMethod(Method):
 
     def _function(self) -> Any:
         thing = self.plugin.thing
-        return thing(**self.values) if inspect.isclass(thing) else thing
+        try:
+            return thing(**self.values) if inspect.isclass(thing) else thing
+        except SystemExit:
+            raise InputError(
+                f"{name_of(thing)} calls sys.exit() when it is made. Mend that."
+            ) from None
 
     def bind(self, context: Context) -> Callable[[Any], Record]:
         assert context.design is not None
@@ -192,42 +196,3 @@ class PluginMethod(Method):
         if "rng" in wanted:
             return lambda sample: as_record(function(sample, rng=context.rng(), **keywords))
         return lambda sample: as_record(function(sample, **keywords))
-
-
-def as_record(result: Any) -> Record:
-    """From anything that a plug-in method may return."""
-    if type(result) is tuple and len(result) == 2:
-        return Record(float(result[0]), float(result[1]))
-    if isinstance(result, Outcome):
-        return _from_mapping(result._asdict())
-    if isinstance(result, Mapping):
-        return _from_mapping(result)
-    if hasattr(result, "to_outcome"):  # such as the result of `simstudy.estimate`
-        se = getattr(result, "se", None)
-        return as_record(result.to_outcome())._replace(se=se if isinstance(se, float) else math.nan)
-    if isinstance(result, Real) and not isinstance(result, bool):
-        return Record(estimate=float(result))
-    if isinstance(result, list | tuple | np.ndarray) and np.shape(result) == (2,):
-        return as_record(tuple(result))
-    raise InputError(
-        f"The method returned a {type(result).__name__}. Return (lower, upper), a number, a dict "
-        "or a simstudy.Outcome."
-    )
-
-
-def _from_mapping(result: Mapping[str, Any]) -> Record:
-    accepts, numbers = result.get("accepts"), {}
-    for name, value in result.items():
-        if name == "accepts":
-            continue
-        try:
-            numbers[str(name)] = math.nan if value is None else float(value)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"The method's {name} is a {type(value).__name__}. Return a number there."
-            ) from None
-    ours = {name: numbers.pop(name) for name in _NAMED if name in numbers}
-    if ours.get("se", 0.0) < 0:
-        raise InputError("The method's se is negative.")
-    test = None if accepts is None else lambda value: bool(accepts(value))
-    return Record(**ours, accepts=test, own=numbers)
