@@ -10,6 +10,7 @@ from scipy.special import bdtr
 
 from simstudy.calibration.designs import WORST
 from simstudy.config.launch import Counts
+from simstudy.engine.store.columns import used_column
 from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.headings import size_of
 from simstudy.reporting.table import Row, Table, number, percent
@@ -39,11 +40,12 @@ class Ranking:
     def _cells(self) -> pd.DataFrame:
         """The summary, with the verdict on each method in each scenario."""
         summary, request = self.run.summary, self.run.manifest.request
-        trials = (summary["reps"] - summary["failures"]).to_numpy()
+        trials = summary[used_column("coverage")].to_numpy()
         covered = np.rint(summary["coverage"].fillna(0).to_numpy() * trials)
         is_above = bdtr(trials - covered, trials, 1 - self.floor) < _LEVEL
         is_below = bdtr(covered, trials, self.floor) < _LEVEL
-        fails = ~(summary["failure_rate"] <= _MOST_FAILURES) | summary["coverage"].isna()
+        # A replicate with an estimate and no set is of as little use as one that failed.
+        fails = ~((summary["reps"] - trials) / summary["reps"] <= _MOST_FAILURES)
         return summary.assign(
             verdict=np.select([is_below | fails, is_above], [LOSES, KEEPS], OPEN),
             scenario=np.repeat([cell.key for cell in request.scenarios], len(request.methods)),

@@ -7,7 +7,7 @@ from simstudy.config.stored import pick_scenario
 from simstudy.engine.settings import convert, require
 from simstudy.engine.summary.run import open_run
 from simstudy.errors import unknown
-from simstudy.reporting.headings import caveats
+from simstudy.reporting.caveats import study_caveats
 from simstudy.reporting.report import study_report
 from simstudy.reporting.terminal import show
 
@@ -28,4 +28,4 @@ def main(arguments: Arguments) -> None:
     )
     path = Path(values.get("file", run.out / "report.html")).expanduser()
     path.write_text(study_report(run, pair, scenario), encoding="utf-8")
-    show("\n".join([*caveats(run), f"The report is {path}"]))
+    show("\n".join([*study_caveats(run), f"The report is {path}"]))

@@ -15,13 +15,17 @@ from simstudy.config.launch import launch
 from simstudy.config.resolve import resolve
 from simstudy.data.download import locate
 from simstudy.data.public import DATA_SETS
+from simstudy.engine.store.columns import used_column
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.engine.store.work_log import seconds_a_replicate
+from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError
 from simstudy.exhibits.comparison import compare, tally
 from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
+from simstudy.reporting.caveats import failed, left_out
 from simstudy.reporting.progress import open_progress
+from simstudy.reporting.view import View
 
 RECORD, COMPARISON = "exhibit.json", "comparison.csv"
 
@@ -101,11 +105,9 @@ def _on(exhibit: Exhibit, designs: str | None) -> Exhibit:
 
 def _remarks(runs: list[StoredRun]) -> tuple[str, ...]:
     notes = dict.fromkeys(filter(None, (run.manifest.request.display["note"] for run in runs)))
-    failed, done = (sum(run.summary[name].sum() for run in runs) for name in ("failures", "reps"))
-    return (
-        *notes,
-        *([f"{failed:,} of {done:,} results failed and are left out."] if failed else []),
-    )
+    for view in (View.of(Jobs([run])) for run in runs):
+        notes |= dict.fromkeys([*failed(view), *left_out(view, ["coverage", "mean_length"])])
+    return tuple(notes)
 
 
 def _compared(
@@ -138,6 +140,13 @@ def store(made: Made, folder: Path) -> None:
     (folder / RECORD).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
 
 
+def _stored_summary(folder: Path) -> pd.DataFrame:
+    summary, used = pd.read_csv(folder / "summary.csv"), used_column("coverage")
+    if used not in summary and "failures" in summary:  # as 0.2.0 stored it
+        summary[used] = summary["reps"] - summary["failures"]
+    return summary
+
+
 def stored_exhibit(exhibit: Exhibit, folder: Path) -> Made:
     """Nothing is simulated. One that simulates nothing is computed again, with its seed."""
     try:
@@ -148,7 +157,7 @@ def stored_exhibit(exhibit: Exhibit, folder: Path) -> Made:
         if _needs_summaries(exhibit):
             has_power = any("power" in needs.overrides for needs in exhibit.studies)
             power = pd.read_csv(folder / "power.csv") if has_power else pd.DataFrame()
-            inputs = Inputs(provenance.seed, pd.read_csv(folder / "summary.csv"), power)
+            inputs = Inputs(provenance.seed, _stored_summary(folder), power)
         ours = pd.read_csv(folder / COMPARISON) if exhibit.printed and exhibit.simulates else None
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         problem = "lacks files, or is from release 0.1.0" if folder.exists() else "does not exist"

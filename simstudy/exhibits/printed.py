@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.engine.store.columns import used_column
+
 
 def read_published(name: str, values: Sequence[str] = ("value",), where: str = "") -> pd.DataFrame:
     """A file of `published/`, with its value columns stacked under `measure` if there are several.
@@ -43,7 +45,7 @@ def simulated(summary: pd.DataFrame, measures: Mapping[str, str]) -> pd.DataFram
                 measure=measure,
                 ours=(share or 1) * summary[column],
                 mcse=(share or 1) * summary[f"{column}_mcse"],
-                reps=summary["reps"] - summary["failures"],
+                reps=summary[used_column(column)],
                 whole=share,
             )
         )

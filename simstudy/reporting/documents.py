@@ -9,16 +9,33 @@ import pandas as pd
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.reporting.table import MARK, Table
 
+_GREEK = r"""\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu
+\xi o \pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega A B \Gamma \Delta E Z H
+\Theta I K \Lambda M N \Xi O \Pi P \Sigma T \Upsilon \Phi X \Psi \Omega"""
+_MATHEMATICS = {
+    **dict(zip("αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ", _GREEK.split(), strict=True)),
+    "µ": r"\mu", "ϵ": r"\epsilon", "ϕ": r"\phi", "ϑ": r"\vartheta", "∆": r"\Delta", "ℓ": r"\ell",
+    "×": r"\times", "±": r"\pm", "∓": r"\mp", "−": "-", "·": r"\cdot", "÷": r"\div", "√": r"\surd",
+    "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "∼": r"\sim", "∈": r"\in",
+    "∞": r"\infty", "∪": r"\cup", "∩": r"\cap", "∂": r"\partial", "∑": r"\sum", "′": "'",
+    "→": r"\to", "←": r"\gets", "°": r"^\circ", "⁺": "^+", "⁻": "^-", "₊": "_+", "₋": "_-",
+}  # fmt: skip
+_MARKS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar", "\u0307": "dot"}
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]*"},  # after \\ they would be its options
     **{sign: f"${sign}$" for sign in "<>|"},
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "×": r"$\times$", "±": r"$\pm$", "∞": r"$\infty$", "−": "$-$", "–": "--", "—": "---",
-    "≤": r"$\le$", "≥": r"$\ge$", "∪": r"$\cup$", "²": "$^2$", "⁴": "$^4$", "…": r"\ldots{}",
-    "τ": r"$\tau$", "σ": r"$\sigma$", "θ": r"$\theta$", "π": r"$\pi$", "η": r"$\eta$",
+    "–": "--", "—": "---", "…": r"\ldots{}",
+    **{sign: f"${command}$" for sign, command in _MATHEMATICS.items()},
+    **{sign: f"$^{digit}$" for digit, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+    **{sign: f"$_{digit}$" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    "‘": "`", "’": "'", "“": "``", "”": "''", "\u00a0": "~", "‐": "-", "‑": "-", "†": r"\dag{}",
+    "€": r"\texteuro{}", "½": "1/2", "¼": "1/4", "¾": "3/4",
 }  # fmt: skip
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030c\u0327"  # those that plain pdflatex can set
+# Those that plain pdflatex can set.
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_LETTERS = "ßøØæÆœŒłŁı£§¡¿"
 
 
 def latex_text(text: str) -> str:
@@ -29,9 +46,16 @@ def latex_text(text: str) -> str:
         plain = (
             base.isascii() and ord(character) < 0x180 and all(mark in _ACCENTS for mark in marks)
         )
-        return character if plain or character in "ßøØåÅæÆ£§" else f"U+{ord(character):04X}"
+        return character if plain or character in _LETTERS else f"U+{ord(character):04X}"
 
-    return re.sub(r"(?<![\w-])-(?=\.?\d)", "$-$", "".join(map(sign, text)))
+    def letter(found: re.Match[str]) -> str:
+        base, mark = found.groups()
+        if mark and (base in _MATHEMATICS or (base.isascii() and base.isalpha())):  # as in β̂
+            return rf"$\{_MARKS[mark]}{{{_MATHEMATICS.get(base, base)}}}$"
+        return "".join(map(sign, found[0]))
+
+    text = re.sub(r"(?<![\w-])-(?=\.?\d)", "−", unicodedata.normalize("NFC", text))
+    return re.sub(rf"(.)([{''.join(_MARKS)}]?)", letter, text, flags=re.DOTALL)
 
 
 def markdown_text(text: str) -> str:

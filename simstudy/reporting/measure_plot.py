@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from simstudy.errors import InputError
+from simstudy.reporting.caveats import caveats
 from simstudy.reporting.figures import Plot, series_style, styled
 from simstudy.reporting.measures import COVERAGES, shown
 from simstudy.reporting.view import View
@@ -45,7 +46,7 @@ def measure_plot(view: View, measure: str, x: str) -> Figure:
     rows, (title, scale) = -(-len(panels) // columns), shown(measure)
     drawn = view.rows.loc[np.isfinite(view.rows[measure]), "method"].unique()
     labels = {name: " ".join(path) for name, path in view.labels().items() if name in drawn}
-    notes = textwrap.wrap(" ".join([*view.caveats([measure]), *_remarks(view, measure, x)]), 125)
+    notes = textwrap.wrap(" ".join([*caveats(view, [measure]), *_remarks(view, measure, x)]), 125)
     height = rows * (3.3, 2.5, 1.95)[columns - 1] + 0.7 + 0.16 * (len(labels) / 3 + len(notes))
     with styled():
         figure = Plot(figsize=(_WIDTH, height), layout="constrained")

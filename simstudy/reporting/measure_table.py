@@ -12,6 +12,7 @@ from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.errors import InputError
 from simstudy.files import write_text
 from simstudy.reporting import page
+from simstudy.reporting.caveats import caveats
 from simstudy.reporting.documents import to_latex, to_markdown
 from simstudy.reporting.glossary import explained
 from simstudy.reporting.measures import COVERAGES, UNDERCOVERAGE_NOTE, flagged, shown
@@ -76,7 +77,7 @@ def measure_table(
     if "seconds" in measures and (view.rows["team"] > 1).any():
         notes.append("Methods that share a call each show the time of the whole call.")
     table = pivot(
-        view, plan, cells, f"{title}: {view.heading()}", [*notes, *view.caveats(measures)]
+        view, plan, cells, f"{title}: {view.heading()}", [*notes, *caveats(view, measures)]
     )
     return MeasureTable(numbers(view, plan, measures), explained(table, view.own_names()))
 

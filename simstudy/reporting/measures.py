@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
+from simstudy.engine.store.columns import used_column
 from simstudy.reporting.table import MARK
 
 _TITLES = {
@@ -59,7 +60,7 @@ def measures_in(summary: pd.DataFrame) -> list[str]:
 def undercovers(
     summary: pd.DataFrame, alpha: "float | pd.Series[float]", level: float = 0.05
 ) -> "pd.Series[bool]":
-    trials = (summary["reps"] - summary["failures"]).to_numpy()
+    trials = summary[used_column("coverage")].to_numpy()
     covered = np.rint(summary["coverage"].to_numpy() * trials)
     return pd.Series(bdtr(covered, trials, 1 - np.asarray(alpha)) < level, index=summary.index)
 

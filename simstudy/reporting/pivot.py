@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.engine.settings import require
+from simstudy.engine.store.columns import used_column
 from simstudy.reporting.measures import shown
 from simstudy.reporting.table import Row, Table
 from simstudy.reporting.view import View
@@ -98,15 +99,19 @@ def pivot(
 
 
 def numbers(view: View, plan: Layout, measures: Sequence[str]) -> pd.DataFrame:
-    """The same layout, with the summary's own numbers: a column of values, then of errors."""
+    """The same layout, with the summary's own numbers: a column of values, then of errors.
+
+    If a measure rests on fewer replicates than were asked for, a third column has their counts.
+    """
     (row_of, down), (column_of, across) = places(view, plan.rows), places(view, plan.columns)
     names = {name: view.level_names(name) for name in plan.columns}
     columns: dict[str, Any] = {name: down[name].to_numpy() for name in plan.rows}
     for measure in measures:
+        counts = [used_column(measure)] if view.on_fewer(measure, view.asked).any() else []
         for place, at in enumerate(across.index):
             path = [names[n][at] if n == "method" else f"{n}={names[n][at]}" for n in plan.columns]
             here = column_of == place
-            for name in (measure, f"{measure}_mcse"):
+            for name in (measure, f"{measure}_mcse", *counts):
                 values = np.full(len(down), np.nan)
                 values[row_of[here]] = view.rows[name].to_numpy()[here]
                 columns[" ".join([*path, name])] = values

@@ -8,8 +8,9 @@ from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError
 from simstudy.reporting import page, study_plots
+from simstudy.reporting.caveats import left_out, study_caveats
 from simstudy.reporting.figures import styled
-from simstudy.reporting.headings import caveats, heading
+from simstudy.reporting.headings import heading
 from simstudy.reporting.measure_plot import default_x, measure_plot
 from simstudy.reporting.measures import measures_in, shown
 from simstudy.reporting.paired import paired_differences
@@ -61,7 +62,7 @@ def study_report(run: StoredRun, pair: tuple[str, str] | None, scenario: Cell | 
         )
     introduction = [
         page.paragraph(heading(run)),
-        *(page.paragraph(note, warning=True) for note in caveats(run)),
+        *(page.paragraph(note, warning=True) for note in study_caveats(run)),
     ]
     return page.page(f"Simulation study: {run.manifest.study['dgp']}", introduction, sections)
 
@@ -91,12 +92,13 @@ def _sweep(run: StoredRun) -> dict[str, list[str]]:
 
 
 def _pictures(run: StoredRun, scenario: Cell | None) -> dict[str, list[str]]:
+    view = View.of(Jobs([run]))
+    on_fewer = left_out(view, ["coverage", "median_length"] if view.gives("coverage") else ["bias"])
+
     def captioned(figure: Figure | None, text: str, otherwise: str = "") -> list[str]:
-        return (
-            [page.paragraph(otherwise)]
-            if figure is None
-            else [page.paragraph(text), page.image(figure, text)]
-        )
+        if figure is None:
+            return [page.paragraph(otherwise)]
+        return [page.paragraph(" ".join([text, *on_fewer])), page.image(figure, text)]
 
     one_scenario = "There is only one scenario."
     if run.summary["coverage"].isna().all():

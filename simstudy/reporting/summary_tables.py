@@ -6,8 +6,9 @@ import numpy as np
 
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
+from simstudy.reporting.caveats import left_out, no_coverage, study_caveats
 from simstudy.reporting.glossary import explained
-from simstudy.reporting.headings import caveats, heading
+from simstudy.reporting.headings import heading
 from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged, shown
 from simstudy.reporting.pivot import layout, pivot
 from simstudy.reporting.table import Table, number, percent
@@ -24,8 +25,10 @@ def summary_tables(run: StoredRun) -> list[Table]:
     known = [m for m in dict.fromkeys(measures) if summary[m].notna().any()] or measures[:1]
     first, *others = (measure_table(run, measure) for measure in known)
     first = replace(first, title=f"{first.title}: {heading(run)}")
-    first = explained(first, View.of(Jobs([run])).own_names())
-    return [replace(first, notes=(*first.notes, *caveats(run))), *others]
+    view = View.of(Jobs([run]))
+    first = explained(first, view.own_names())
+    hints = [] if "coverage" in known else no_coverage(view, of_plain_estimators=False)
+    return [replace(first, notes=(*first.notes, *hints, *study_caveats(run))), *others]
 
 
 def measure_table(run: StoredRun, measure: str, with_errors: bool = False) -> Table:
@@ -46,4 +49,6 @@ def measure_table(run: StoredRun, measure: str, with_errors: bool = False) -> Ta
             + (f" Monte Carlo errors are at most {worst:.2f} points." if worst >= 0 else "")
         ]
     view = View.of(Jobs([run]))
-    return pivot(view, layout(view), {measure: texts}, title, [*notes, *view.not_swept()])
+    notes += [*view.not_swept(), *left_out(view, [measure])]
+    notes += no_coverage(view) if measure == "coverage" else []
+    return pivot(view, layout(view), {measure: texts}, title, notes)

@@ -1,16 +1,19 @@
 """The rows of a summary that a table or a figure shows, and the factors that tell them apart."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from simstudy.engine.store.columns import COMPARISONS
+from simstudy.engine.execution.misreadings import how_to_get_coverage
+from simstudy.engine.store.columns import used_column
 from simstudy.engine.study import describe, plain, spelled
 from simstudy.engine.summary.jobs import Jobs
+from simstudy.engine.summary.messages import failures
 from simstudy.errors import InputError, unknown
-from simstudy.reporting.headings import span, standing_notes
+from simstudy.reporting.headings import span
 from simstudy.reporting.measures import measures_in
 from simstudy.reporting.table import label
 
@@ -44,6 +47,19 @@ class View:
         if factor not in self.takers:
             return pd.Series(False, self.rows.index)
         return ~self.rows["method"].isin(self.takers[factor])
+
+    @property
+    def asked(self) -> "pd.Series[int]":
+        """Each row's replicates, whether they have run or not."""
+        return self.rows["reps"] + self.rows["missing"]
+
+    def gives(self, measure: str) -> bool:
+        return bool(self.rows[measure].notna().any())
+
+    def on_fewer(self, measure: str, than: "pd.Series[int]") -> "pd.Series[bool]":
+        """Where a method that gives the measure at all gives it from fewer replicates."""
+        used = self.rows.get(used_column(measure), than)  # a time is no mean of replicates
+        return (used < than) & (used.groupby(self.rows["method"]).transform("max") > 0)
 
     def level_names(self, factor: str) -> "pd.Series[str]":
         """Each row's level as text: short, unless two levels would then read alike."""
@@ -96,8 +112,27 @@ class View:
             if rows[measure].isna().all():
                 others = ", ".join(name for name in known[:-1] if rows[name].notna().any())
                 remedy = f"Choose from {others}." if others else "Run the study first."
+                ways = self.ways_to_coverage().values() if measure == "coverage" else ()
+                causes = [f"{times:,} failed: {why}" for why, times in self.reasons()[:3]]
+                remedy = " ".join([*causes, *dict.fromkeys(filter(None, ways)), remedy])
                 raise InputError(f"No method's results give {measure}. {remedy}")
         return replace(self, rows=rows)
+
+    def reasons(self) -> list[tuple[str, int]]:
+        """Why these methods failed, and how often in their studies. The commonest comes first."""
+        methods, times = set(self.rows["method"][self.rows["failures"] > 0]), Counter[str]()
+        for run in self.jobs.runs if methods else ():
+            times.update({f"{one.text.rstrip('.')}.": one.times for one in failures(run, methods)})
+        return times.most_common()
+
+    def ways_to_coverage(self) -> dict[str, str | None]:
+        """The methods that have results and no coverage, each with a way to one if it shows any."""
+        ways = {}
+        for name, rows in self.rows.groupby("method", sort=False):
+            given = [measure for measure in measures_in(rows) if rows[measure].notna().any()]
+            if "mean" in given and "coverage" not in given:
+                ways[str(name)] = how_to_get_coverage(given, has_se="model_se" in given)
+        return ways
 
     def where(self, wanted: Mapping[str, Any]) -> "View":
         """The rows at these values. A method that does not take a swept setting stays."""
@@ -134,24 +169,9 @@ class View:
         designs, seeds = (
             ", ".join(map(str, self.option(name).unique())) for name in ("dgp", "seed")
         )
-        reps = self.rows["reps"] + self.rows["missing"]
+        reps = self.asked
         design = f"{designs} ({describe(shared)})" if shared else designs
         return f"{design}, {span(reps.min(), reps.max())} replicates, seed {seeds}"
-
-    def caveats(self, measures: Sequence[str]) -> list[str]:
-        """What the reader of a paper must know of these rows."""
-        rows, notes = self.rows, self.not_swept()
-        compared = [name for name in measures if name.startswith(COMPARISONS)]
-        if compared and self.swept and rows[compared].isna().any(axis=None):
-            notes.append("A method is compared only with a reference at its own swept values.")
-        if missing := rows["missing"].sum():
-            asked = missing + rows["reps"].sum()
-            notes.append(f"UNFINISHED: {missing:,} of {asked:,} results are missing.")
-        worst = rows.groupby("method", sort=False)["failure_rate"].max()
-        if failing := [f"{100 * rate:.3g}% for {name}" for name, rate in worst.items() if rate > 0]:
-            notes.append(f"Failed replicates are left out: up to {', '.join(failing)}.")
-        standing = (note for run in self.jobs.runs for note in standing_notes(run, rows["method"]))
-        return [*notes, *dict.fromkeys(standing)]
 
 
 def _level(values: "pd.Series[Any]", names: "pd.Series[str]", wanted: Any) -> str:

@@ -81,7 +81,8 @@ def _table(
     first = request.targets[0]
     alpha, columns = first.options.alpha, []
     for prefix in ("textbook_", ""):
-        own = summary.assign(**{name: summary[prefix + name] for name in ("coverage", "failures")})
+        used = summary["reps"] - summary[f"{prefix}failures"]
+        own = summary.assign(coverage=summary[f"{prefix}coverage"], coverage_reps_used=used)
         columns.append(flagged([percent(100 * share) for share in own["coverage"]], own, alpha))
     columns.append([percent(100 * error) for error in summary["coverage_mcse"]])
     names = summary["method"] + summary["told"].map(
@@ -103,8 +104,15 @@ def _table(
     if (summary["coverage"] > summary["textbook_coverage"]).any():
         notes.append("Where Found is above Textbook, the search found nothing clearly worse.")
     if failures := int(summary[["failures", "textbook_failures"]].to_numpy().sum()):
-        name, error = next((n, e) for n, e in zip(summary["method"], errors, strict=True) if e)
-        notes.append(f"{failures:,} results failed and are left out. {name} said: {error}")
+        worst = summary[["failures", "textbook_failures"]].max(axis=1).to_numpy().argmax()
+        name, most = (
+            summary["method"].iloc[worst],
+            summary.filter(like="failures").iloc[worst].max(),
+        )
+        notes.append(
+            f"{failures:,} results failed and are left out, up to {most:,} of a figure's "
+            f"{first.reps:,} for {name}: {errors[worst] or 'It gave no interval.'}"
+        )
     if left := int((summary["reps"] == 0).sum()):
         notes.insert(0, f"UNFINISHED: {left} of {len(summary)} rows are missing. Run it again.")
     title = f"Lowest coverage (%) found within each bound, at a level of {100 * (1 - alpha):g}%"

@@ -125,9 +125,8 @@ def test_each_known_difference_names_printed_cells(name):
     assert [known.where for known in printed.known if cells.query(known.where).empty] == []
 
 
-def test_a_summary_becomes_cells_in_points_over_the_replicates_that_did_not_fail():
-    summary = pd.DataFrame(
-        [{"method": "m", "reps": 100, "failures": 20, "coverage": 0.9, "coverage_mcse": 0.03}]
-    )
+def test_a_summary_becomes_cells_in_points_over_the_replicates_that_gave_the_measure():
+    coverage = {"coverage": 0.9, "coverage_mcse": 0.03, "coverage_reps_used": 80}
+    summary = pd.DataFrame([{"method": "m", "reps": 100, "failures": 5, **coverage}])
     cell = simulated(summary, {"coverage": "coverage"}).iloc[0]
     assert (cell.ours, cell.mcse, cell.reps, cell.whole) == (90, 3, 80, 100)

@@ -65,7 +65,7 @@ def test_paired_differences_equal_plain_pandas(run):
     shown = paired_differences(run, "wide", ODD).rows[0].cells[0]
     np.testing.assert_allclose(
         [float(n) for n in re.findall(r"[\d.]+", shown)],
-        [difference.mean(), difference.sem()],
+        [difference.mean(), difference.sem(), len(difference)],
         rtol=0.005,
     )
 

@@ -23,6 +23,11 @@ _OF_SUMMARY = {*MEASURES, "reps", "failures", "missing", "truth", "offset", "val
 _OURS = {*COLUMNS, *LATER_COLUMNS, *_OF_SUMMARY, "seconds", "team", "population_jump"}
 
 
+def used_column(measure: str) -> str:
+    """Where a summary says how many replicates a measure rests on."""
+    return f"{measure}_reps_used"
+
+
 def field_columns(values: Mapping[str, Any]) -> dict[str, Any]:
     """A scenario's fields in a summary. One named like a measure, such as `sd`, gets a prefix."""
     return {f"dgp_{name}" if name in _OF_SUMMARY else name: v for name, v in values.items()}

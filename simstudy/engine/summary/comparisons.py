@@ -38,11 +38,11 @@ def about_the_mean(
         in_pieces |= (~np.isnan(slab["covered"]) & ~whole).any(axis=1)
 
     se_ratio, precision = model_se / sd, (sd[references] / sd) ** 2
-    no_spread = ~(sd > 0)
+    no_spread, for_se, for_precision = ~(sd > 0), of_se.mean(), of_precision.mean()
     return Comparisons(
-        Measure(se_ratio - 1, se_ratio * of_se.mean().error).unless(no_spread),
+        Measure(se_ratio - 1, se_ratio * for_se.error, for_se.used).unless(no_spread),
         covers_mean.share().unless(in_pieces | ~np.isfinite(mean[:, 0])),
-        Measure(precision - 1, precision * of_precision.mean().error).unless(
+        Measure(precision - 1, precision * for_precision.error, for_precision.used).unless(
             no_spread | (references < 0)
         ),
     )

@@ -8,13 +8,14 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from simstudy.engine.results import covers_zero
+from simstudy.engine.results import covers_zero, lengths
 from simstudy.engine.store.columns import (
     MEASURES,
     field_columns,
     own_columns,
     result_column,
     swept_columns,
+    used_column,
 )
 from simstudy.engine.store.manifest import Cell, Manifest
 from simstudy.engine.store.parts import BLOCK, Parts
@@ -42,21 +43,21 @@ def identifying_columns(manifest: Manifest) -> dict[str, list[Any]]:
 
 
 def summarise(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd.DataFrame:
-    """Measures over the first `counts[scenario]` replicates, leaving out those that failed."""
+    """Each measure over those of the first `counts[scenario]` replicates that give it."""
     cells = manifest.request.scenarios
     stored = (name for key, block in parts.stored() for name in parts.columns(key, block))
     own = own_columns(stored, cells[0].values, manifest.variants.values())
     measured: dict[str, list[Any]] = {}
     for cell in cells:
         with np.errstate(all="ignore"), SpooledTemporaryFile(_IN_MEMORY) as spill:
-            found = _scenario(parts, manifest, cell, counts[cell.key], own, spill)
+            found, used = _scenario(parts, manifest, cell, counts[cell.key], own, spill)
         facts = {name: np.full(len(found["reps"]), fact) for name, fact in cell.facts.items()}
-        for name, values in (found | facts).items():
+        for name, values in (found | facts | used).items():
             measured.setdefault(name, []).append(values)
     columns = {name: np.concatenate(values) for name, values in measured.items()}
     for name in own:
         if np.isnan(columns[name]).all():  # it belongs to a method that was not asked for
-            del columns[name], columns[f"{name}_mcse"]
+            del columns[name], columns[f"{name}_mcse"], columns[used_column(name)]
     return pd.DataFrame(identifying_columns(manifest) | columns)
 
 
@@ -71,6 +72,7 @@ def _slabs(
         methods, counts = manifest.request.methods, manifest.request.counts(cell.key, reps)
         for slab in read_slabs(parts, cell.key, methods, range(reps), names, counts):
             slab["se"], slab["covers_zero"] = slab[se], slab[zero]
+            slab["length"] = lengths(slab)  # 0.2.0 stored none beside `accepts`
             slab["covers_zero"] = covers_zero(slab, cell.facts["truth"])  # format 1 has none
             yield slab
 
@@ -82,7 +84,8 @@ def _slabs(
 
 def _scenario(
     parts: Parts, manifest: Manifest, cell: Cell, reps: int, own: list[str], spill: IO[bytes]
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The columns of its measures, and those of the counts that they rest on."""
     count, reference = len(manifest.request.methods), manifest.request.compare_to
     slabs, references = _slabs(parts, manifest, cell, reps, own), _references(manifest)
     moments = {name: Moments(count) for name in ("bandwidth", "estimate", "length", "se", *own)}
@@ -111,17 +114,19 @@ def _scenario(
         "coverage": shares["covered"].share(),
         "bandwidth": moments["bandwidth"].mean(),
         "mean": mean,
-        "bias": Measure(mean.value - truth, mean.error),
+        "bias": mean.linear(shift=-truth),
         "sd": estimate.sd(),
         "rmse": estimate.root_mean_square(truth),
         "mean_length": mean_length,
-        "normalized_se": Measure(mean_length.value / two_z, mean_length.error / two_z),
+        "normalized_se": Measure(
+            mean_length.value / two_z, mean_length.error / two_z, mean_length.used
+        ),
         "unbounded": shares["unbounded"].share(),
         "failure_rate": shares["error"].share(),
         "model_se": model_se,
         "model_se_error": later.model_se_error,
         "bias_eliminated_coverage": later.bias_eliminated_coverage,
-        "rejection_rate": Measure(1 - zero.value, zero.error).unless(unsettled),
+        "rejection_rate": zero.linear(shift=1, factor=-1).unless(unsettled),
         **_quantiles(spill, widths, count),
     }
     ordered = {name: measures[name] for name in MEASURES}
@@ -131,9 +136,10 @@ def _scenario(
     ordered |= {name: moments[name].mean() for name in own}
     done = shares["error"].count.astype(int)
     columns: dict[str, Any] = {"reps": done, "failures": shares["error"].ones.astype(int)}
-    for name, (value, error) in ordered.items():
-        columns[name], columns[f"{name}_mcse"] = value, error
-    return {**columns, "missing": np.array(manifest.request.counts(cell.key, reps)) - done}
+    for name, measure in ordered.items():
+        columns[name], columns[f"{name}_mcse"] = measure.value, measure.error
+    columns["missing"] = np.array(manifest.request.counts(cell.key, reps)) - done
+    return columns, {used_column(name): one.used.astype(int) for name, one in ordered.items()}
 
 
 def _references(manifest: Manifest) -> np.ndarray:
@@ -154,7 +160,7 @@ def _references(manifest: Manifest) -> np.ndarray:
 
 
 def _quantiles(spill: IO[bytes], widths: list[int], methods: int) -> dict[str, Measure]:
-    found = {name: np.empty((2, methods)) for levels in _QUANTILES.values() for name in levels}
+    found = {name: np.empty((3, methods)) for levels in _QUANTILES.values() for name in levels}
     values, starts = np.empty(sum(widths)), np.cumsum([0, *widths]).tolist()
     for column, levels in enumerate(_QUANTILES.values()):
         for method in range(methods):
@@ -163,9 +169,10 @@ def _quantiles(spill: IO[bytes], widths: list[int], methods: int) -> dict[str, M
                 spill.seek(8 * before)
                 values[start : start + width] = np.frombuffer(spill.read(8 * width))
             values.sort()  # NaN goes last
+            known = values[: np.searchsorted(values, np.nan)]
             for name, level in levels.items():
-                found[name][:, method] = quantile(values[: np.searchsorted(values, np.nan)], level)
-    return {name: Measure(*pair) for name, pair in found.items()}
+                found[name][:, method] = *quantile(known, level), known.size
+    return {name: Measure(*rows) for name, rows in found.items()}
 
 
 def power_curves(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd.DataFrame:
@@ -188,5 +195,6 @@ def power_curves(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) ->
             value=np.add.outer(truths, offsets).ravel(),
             coverage=np.ravel([share.value for share in shares]),
             coverage_mcse=np.ravel([share.error for share in shares]),
+            coverage_reps_used=np.ravel([share.used for share in shares]).astype(int),
         )
     )

@@ -9,13 +9,19 @@ Floats = NDArray[np.float64]
 
 
 class Measure(NamedTuple):
-    """A value for each method, and its Monte Carlo error."""
+    """For each method: a value, its Monte Carlo error, and how many replicates it rests on."""
 
     value: Floats
     error: Floats
+    used: Floats
 
     def unless(self, unknown: NDArray[np.bool_]) -> "Measure":
-        return Measure(np.where(unknown, np.nan, self.value), np.where(unknown, np.nan, self.error))
+        value, error = np.where(unknown, np.nan, [self.value, self.error])
+        return Measure(value, error, np.where(unknown, 0, self.used))
+
+    def linear(self, shift: float = 0.0, factor: float = 1.0) -> "Measure":
+        """shift + factor·value."""
+        return Measure(shift + factor * self.value, abs(factor) * self.error, self.used)
 
 
 class Moments:
@@ -48,7 +54,7 @@ class Moments:
 
     def mean(self) -> Measure:
         mean, second, _, _ = self._central()
-        return Measure(mean, np.sqrt(second / (self.count - 1)))
+        return Measure(mean, np.sqrt(second / (self.count - 1)), self.count)
 
     def sd(self) -> Measure:
         """The error uses the fourth moment: ratio estimators are far from normal."""
@@ -66,7 +72,7 @@ class Moments:
             np.sqrt(mean_square),
             np.sqrt(np.maximum(variance_of_square, 0) / (self.count - 1)),
         )
-        return Measure(root, np.where(root == 0, error, error / (2 * root)))
+        return Measure(root, np.where(root == 0, error, error / (2 * root)), self.count)
 
 
 class Share:
@@ -81,7 +87,7 @@ class Share:
 
     def share(self) -> Measure:
         share = self.ones / self.count
-        return Measure(share, np.sqrt(share * (1 - share) / self.count))
+        return Measure(share, np.sqrt(share * (1 - share) / self.count), self.count)
 
 
 def quantile(ordered: Floats, level: float) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """The failures and the warnings of a stored study, counted by message."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +23,11 @@ class Message(NamedTuple):
     variant: Variant
 
 
-def failures(run: StoredRun) -> list[Message]:
-    """The commonest comes first."""
+def failures(run: StoredRun, methods: Collection[str] | None = None) -> list[Message]:
+    """Those of all methods, or of the named ones. The commonest comes first."""
     scenarios = len(run.manifest.request.scenarios)
     failing = run.summary["failures"].to_numpy().reshape(scenarios, -1).any(axis=1)
-    return _count(run, "error", np.flatnonzero(failing).tolist())
+    return _count(run, "error", np.flatnonzero(failing).tolist(), methods)
 
 
 def method_warnings(run: StoredRun) -> list[Message]:
@@ -36,8 +36,12 @@ def method_warnings(run: StoredRun) -> list[Message]:
     return _count(run, result_column("warning", cells[0].values), range(len(cells)))
 
 
-def _count(run: StoredRun, column: str, scenarios: Iterable[int]) -> list[Message]:
+def _count(
+    run: StoredRun, column: str, scenarios: Iterable[int], methods: Collection[str] | None = None
+) -> list[Message]:
     request, times = run.manifest.request, Counter[str]()
+    variants = run.manifest.requested_variants()
+    wanted = {one.key for one in variants if methods is None or one.method in methods}
     first: dict[str, tuple[int, int, Variant]] = {}
     for number in scenarios:
         key = request.scenarios[number].key
@@ -49,7 +53,7 @@ def _count(run: StoredRun, column: str, scenarios: Iterable[int]) -> list[Messag
                 continue
             part = part.filter(pc.is_valid(part[column]))
             for row, method in zip(part.to_pylist(), method_keys(part).to_pylist(), strict=True):
-                if method in request.methods and row["rep"] < stop:
+                if method in wanted and row["rep"] < stop:
                     for text in row[column].split("\n"):
                         times[text] += 1
                         first.setdefault(text, (number, row["rep"], run.manifest.variant(method)))

@@ -1,0 +1,122 @@
+"""What a reader must know beside a study's figures: above all, which replicates they leave out."""
+
+from collections.abc import Iterator, Sequence
+
+from simstudy.engine.execution.misreadings import REVERSED
+from simstudy.engine.store.columns import COMPARISONS, used_column
+from simstudy.engine.summary.jobs import Jobs
+from simstudy.engine.summary.messages import failures, method_warnings
+from simstudy.engine.summary.run import StoredRun
+from simstudy.reporting.measures import shown
+from simstudy.reporting.view import View
+
+_MOST_REASONS = 2
+_OF_ESTIMATES = ("mean", "bias", "sd", "rmse", "q25", "median", "q75")
+_OF_LENGTHS = ("mean_length", "median_length", "normalized_se", "unbounded")
+# What a replicate lacks if a measure leaves it out. For any other measure, that is "such figure".
+_LACKS = {
+    **dict.fromkeys(("coverage", "rejection_rate", "bias_eliminated_coverage"), "interval or test"),
+    **dict.fromkeys(_OF_ESTIMATES, "estimate"),
+    **dict.fromkeys(_OF_LENGTHS, "length"),
+    **dict.fromkeys(("model_se", "model_se_error"), "standard error"),
+}
+
+
+def caveats(view: View, measures: Sequence[str]) -> list[str]:
+    """For a table or a figure that goes into a paper."""
+    notes, rows = view.not_swept(), view.rows
+    compared = [name for name in measures if name.startswith(COMPARISONS)]
+    if compared and view.swept and rows[compared].isna().any(axis=None):
+        notes.append("A method is compared only with a reference at its own swept values.")
+    notes += _unfinished(view)
+    if rows["failures"].any():
+        notes.append(f"Failed replicates are left out: {_failing(view)}. {_reasons(view)}")
+    notes += left_out(view, measures)
+    return notes + (no_coverage(view) if "coverage" in measures else []) + _standing(view)
+
+
+def study_caveats(run: StoredRun) -> list[str]:
+    """For all of a study's tables together, as a command prints them."""
+    view = View.of(Jobs([run]))
+    notes = [*(f"{note} Run the study again." for note in _unfinished(view)), *failed(view)]
+    if warned := method_warnings(run):
+        notes.append(
+            f"Methods gave {sum(message.times for message in warned):,} warnings, most often: "
+            f"{warned[0].text.rstrip('.')}. `simstudy status` shows them."
+        )
+    return notes + _standing(view)
+
+
+def failed(view: View) -> list[str]:
+    failures, done = view.rows[["failures", "reps"]].sum()
+    count = f"{failures:,} of {done:,} results failed and {'is' if failures == 1 else 'are'}"
+    return [f"{count} left out: {_failing(view)}. {_reasons(view)}"] if failures else []
+
+
+def left_out(view: View, measures: Sequence[str]) -> list[str]:
+    """A note on each measure that some replicates do not give, although they did not fail."""
+    rows, notes = view.rows, []
+    answered = rows["reps"] - rows["failures"]
+    for measure in measures:
+        if not (on_fewer := view.on_fewer(measure, answered)).any():
+            continue
+        used, each = rows[used_column(measure)], []
+        worst = (used / rows["reps"])[on_fewer].groupby(rows["method"], sort=False).idxmin()
+        for method, at in worst.items():
+            least = "as few as " if (rows["method"] == method).sum() > 1 else ""
+            lacking = f"{answered[at] - used[at]:,.0f} gave no {_LACKS.get(measure, 'such figure')}"
+            each.append(f"for {method}, {least}{used[at]:,.0f} of {rows['reps'][at]:,} ({lacking})")
+        title = shown(measure).title.removesuffix(" (%)")
+        notes.append(f"{title} rests on fewer replicates than were run: {'; '.join(each)}.")
+    return notes
+
+
+def no_coverage(view: View, of_plain_estimators: bool = True) -> list[str]:
+    """Why a method has results and no coverage, and how to get one."""
+    names: dict[str, list[str]] = {}
+    for name, way in view.ways_to_coverage().items():
+        if way is not None or of_plain_estimators:
+            names.setdefault(way or "That needs lower and upper, or accepts.", []).append(name)
+    return [f"No coverage for {', '.join(these)}. {way}" for way, these in names.items()]
+
+
+def broken_methods(run: StoredRun) -> Iterator[str]:
+    """Those that always fail, or whose failures show that they return something else."""
+    totals = run.summary.groupby("method", sort=False)[["failures", "reps"]].sum()
+    for name, failing, done in totals[totals["failures"] > 0].itertuples():
+        reason = failures(run, [name])[0].text
+        if failing == done or reason == REVERSED:
+            yield f"{name} failed on {failing:,} of {done:,} replicates: {reason}"
+
+
+def _unfinished(view: View) -> list[str]:
+    missing = view.rows["missing"].sum()
+    return [f"UNFINISHED: {missing:,} of {view.asked.sum():,} results are missing."] * bool(missing)
+
+
+def _failing(view: View) -> str:
+    """The most that any one figure leaves out."""
+    worst = view.rows.groupby("method", sort=False)["failure_rate"].max()
+    worst = worst[worst > 0].sort_values(ascending=False, kind="stable")
+    names: dict[str, list[str]] = {}
+    for name, rate in worst.items():
+        names.setdefault(f"{100 * rate:.3g}%", []).append(str(name))
+    return "up to " + "; ".join(f"{rate} for {', '.join(these)}" for rate, these in names.items())
+
+
+def _reasons(view: View) -> str:
+    reasons = view.reasons()
+    if len(reasons) == 1:
+        return reasons[0][0]
+    listed = [f"{times:,} × {why}" for why, times in reasons[:_MOST_REASONS]]
+    return " ".join([*listed, *["`simstudy status` has the rest."] * (len(listed) < len(reasons))])
+
+
+def _standing(view: View) -> list[str]:
+    """The notes on these methods and on the design, which hold whatever the results are."""
+    notes: list[str | None] = []
+    for run in view.jobs.runs:
+        display = run.manifest.request.display
+        notes += map(display.get("changed", {}).get, view.rows["method"].unique())
+        notes.append(display.get("note"))
+    return [note for note in dict.fromkeys(notes) if note]
