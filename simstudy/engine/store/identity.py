@@ -1,43 +1,49 @@
 """Whether two manifests describe one study, so that their results may share a folder."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.engine.store.manifest import NAME, Manifest, read_manifest, write_manifest
 from simstudy.errors import InputError
 from simstudy.files import lock
 
 
+class Difference(NamedTuple):
+    label: str  # `methods.KEY` if it concerns that method alone
+    text: str
+
+
 @dataclass
 class Comparison:
-    differences: list[str] = field(default_factory=list)
+    differences: list[Difference] = field(default_factory=list)
     # Plug-ins whose hashes cannot tell an edit from a filled memo table. Their results can.
     doubtful: list[str] = field(default_factory=list)
 
 
 def compare(there: Manifest, here: Manifest) -> Comparison:
     if there.study["dgp"] != here.study["dgp"]:
-        return Comparison([f"dgp is {there.study['dgp']} there, and {here.study['dgp']} here"])
+        text = f"dgp is {there.study['dgp']} there, and {here.study['dgp']} here"
+        return Comparison([Difference("design", text)])
     options = [{k: v for k, v in m.study.items() if k != "design"} for m in (there, here)]
-    found = Comparison(list(differences_between(options[0], options[1], "")))
+    texts = differences_between(options[0], options[1], "")
+    found = Comparison([Difference("options", text) for text in texts])
     components = [("design", here.study["dgp"], there.study["design"], here.study["design"])]
     for name in sorted(there.methods.keys() & here.methods.keys()):
         components.append((f"methods.{name}", name, there.methods[name], here.methods[name]))
 
     for label, name, old, new in components:
         if old.get("kind") == new.get("kind") and old.get("version") != new.get("version"):
-            found.differences.append(
-                f"{name} has been corrected (version {old.get('version')} there, and "
-                f"{new.get('version')} here)"
-            )
+            versions = f"version {old.get('version')} there, and {new.get('version')} here"
+            found.differences.append(Difference(label, f"{name} has been corrected ({versions})"))
             continue
         before, now = there.fingerprints.get(label), here.fingerprints.get(label)
         hashed = now["covers"] if now is not None and "code" in old else []
         settings = [{k: v for k, v in one.items() if k not in hashed} for one in (old, new)]
-        found.differences += differences_between(settings[0], settings[1], f"{label}.")
+        texts = differences_between(settings[0], settings[1], f"{label}.")
+        found.differences += (Difference(label, text) for text in texts)
         if now is None or all(old.get(key) == new.get(key) for key in hashed):
             continue
         if before is not None and before["code"] != now["code"]:
@@ -47,8 +53,8 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
     return found
 
 
-def code_changed(label: str) -> str:
-    return f"the code of {label} has changed"
+def code_changed(label: str) -> Difference:
+    return Difference(label, f"the code of {label} has changed")
 
 
 def differences_between(
@@ -59,43 +65,50 @@ def differences_between(
         if isinstance(old, dict) and isinstance(new, dict):
             yield from differences_between(old, new, f"{prefix}{key}.")
         elif old != new and key == "code":
-            yield code_changed(prefix.rstrip("."))
+            yield code_changed(prefix.rstrip(".")).text
         elif old != new:
             yield f"{prefix}{key} is {json.dumps(old)[:40]} there, and {json.dumps(new)[:40]} here"
 
 
-def compare_with_folder(folder: Path, manifest: Manifest) -> Comparison:
-    """It refuses a folder that holds files of ours and no manifest."""
+def stored_manifest(folder: Path) -> Manifest | None:
+    """None for a new folder. It refuses one that holds files of ours and no manifest."""
     if (folder / NAME).exists():
-        return compare(read_manifest(folder), manifest)
+        return read_manifest(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder as `out`.")
     for name in ("replicates", "config.yaml", "summary.csv"):
         # A run that is starting beside this one writes its manifest first.
         if (folder / name).exists() and not (folder / NAME).exists():
             raise InputError(f"{folder} has a {name} but no {NAME}. Choose another `out`.")
-    return Comparison()
+    return None
 
 
-def another_study(folder: Path, differences: list[str]) -> InputError:
-    more = f" (and {len(differences) - 2} more)" if len(differences) > 2 else ""
-    return InputError(
-        f"{folder} holds another study: {'; '.join(differences[:2])}{more}. Choose another `out`."
-    )
+def another_study(
+    folder: Path, manifest: Manifest, differences: Sequence[Difference]
+) -> InputError:
+    found = "; ".join(one.text for one in differences[:2])
+    found += f" (and {len(differences) - 2} more)" if len(differences) > 2 else ""
+    remedy, methods = "Choose another `out`", {f"methods.{key}": key for key in manifest.methods}
+    if all(one.label in methods for one in differences):
+        keys = (methods[one.label] for one in differences)
+        names = list(dict.fromkeys(manifest.variant(key).method for key in keys))
+        listed = names[0] if len(names) == 1 else f"[{','.join(names)}]"
+        remedy += f", or add redo={listed} to drop those results and compute them again"
+    return InputError(f"{folder} holds another study: {found}. {remedy}.")
 
 
 def claim(folder: Path, manifest: Manifest) -> Manifest:
     """Make `folder` this study's, or refuse and leave it untouched."""
 
-    def require_free() -> None:
-        if differences := compare_with_folder(folder, manifest).differences:
-            raise another_study(folder, differences)
+    def joined() -> Manifest:
+        if (before := stored_manifest(folder)) is None:
+            return manifest
+        if differences := compare(before, manifest).differences:
+            raise another_study(folder, manifest, differences)
+        return before.joined(manifest)
 
-    require_free()
+    joined()
     folder.mkdir(parents=True, exist_ok=True)
     with lock(folder, NAME):
-        if (folder / NAME).exists():
-            require_free()  # another run may have come first
-            manifest = read_manifest(folder).joined(manifest)
-        write_manifest(folder, manifest)
-    return manifest
+        write_manifest(folder, claimed := joined())  # another run may have come first
+    return claimed

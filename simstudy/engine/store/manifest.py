@@ -2,7 +2,8 @@
 
 import json
 import platform
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -60,6 +61,7 @@ class Manifest:
     packages: list[dict[str, str]]  # every set of versions that has run here
     fingerprints: dict[str, Any]  # as `Study.fingerprints`; 0.1.0 stored none
     variants: dict[str, Variant]  # as `Study.swept`, for all that the folder holds
+    redo: tuple[str, ...] = ()  # the methods whose earlier results the last command dropped
 
     def variant(self, key: str) -> Variant:
         return self.variants.get(key, Variant(key, {}))
@@ -69,10 +71,20 @@ class Manifest:
 
     def joined(self, later: "Manifest") -> "Manifest":
         """A folder's manifest once `later` has added to it."""
-        packages = self.packages + [p for p in later.packages if p not in self.packages]
-        methods, fingerprints = self.methods | later.methods, self.fingerprints | later.fingerprints
-        variants = self.variants | later.variants
-        return Manifest(later.study, methods, later.request, packages, fingerprints, variants)
+        return replace(
+            later,
+            methods=self.methods | later.methods,
+            packages=self.packages + [p for p in later.packages if p not in self.packages],
+            fingerprints=self.fingerprints | later.fingerprints,
+            variants=self.variants | later.variants,
+        )
+
+    def without(self, keys: Collection[str]) -> "Manifest":
+        """As if these variants had never run here."""
+        methods = {key: one for key, one in self.methods.items() if key not in keys}
+        labels = {"design", *(f"methods.{key}" for key in methods)}
+        fingerprints = {label: one for label, one in self.fingerprints.items() if label in labels}
+        return replace(self, methods=methods, fingerprints=fingerprints)
 
 
 @cache
@@ -104,8 +116,8 @@ def read_manifest(folder: Path) -> Manifest:
         request = Request(**{**stored["request"], "scenarios": cells, "methods": methods})
         variants = {key: Variant(*one) for key, one in stored.get("variants", {}).items()}
         identities = stored["study"], stored["methods"]
-        fingerprints = stored.get("fingerprints", {})
-        return Manifest(*identities, request, stored["packages"], fingerprints, variants)
+        fingerprints, redo = stored.get("fingerprints", {}), tuple(stored.get("redo", ()))
+        return Manifest(*identities, request, stored["packages"], fingerprints, variants, redo)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):

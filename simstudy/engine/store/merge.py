@@ -9,6 +9,7 @@ from typing import Any
 from simstudy.engine.store.identity import claim, code_changed, compare
 from simstudy.engine.store.manifest import NAME, Manifest, Request, read_manifest
 from simstudy.engine.store.parts import Parts
+from simstudy.engine.store.witness import require_one_code, witness_of
 from simstudy.engine.store.work_log import copy_work
 from simstudy.errors import InputError
 
@@ -22,21 +23,26 @@ def merge(out: Path, sources: Sequence[Path]) -> Manifest:
         found = compare(merged, other)  # with no code at hand, a doubt cannot be settled
         if differences := [*found.differences, *map(code_changed, found.doubtful)]:
             raise InputError(
-                f"{folder} and the folders before it hold different studies: {differences[0]}. "
-                "Merge shards of one command only."
+                f"{folder} and the folders before it hold different studies: "
+                f"{differences[0].text}. Merge shards of one command only."
             )
         merged = _union(merged, other)
+    require_one_code(folders)
 
     merged = claim(out, merged)
     if not (out / "config.yaml").exists() and (folders[0] / "config.yaml").exists():
         shutil.copyfile(folders[0] / "config.yaml", out / "config.yaml")
-    target = Parts(out)
-    for source in (Parts(folder) for folder in sources if folder.resolve() != out.resolve()):
-        for scenario, block in source.stored():
-            if (rows := source.read(scenario, block)) is not None:  # else the summary shows the gap
-                target.add(scenario, block, rows)
-        copy_work(source.folder, out)
+    for folder in (folder for folder in sources if folder.resolve() != out.resolve()):
+        _copy(Parts(folder), Parts(out))
+        _copy(witness_of(folder), witness_of(out))
+        copy_work(folder, out)
     return merged
+
+
+def _copy(source: Parts, target: Parts) -> None:
+    for scenario, block in source.stored():
+        if (rows := source.read(scenario, block)) is not None:  # else the summary shows the gap
+            target.add(scenario, block, rows)
 
 
 def _display(first: Request, second: Request) -> dict[str, Any]:

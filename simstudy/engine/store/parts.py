@@ -4,7 +4,7 @@ A row can live in one file only, and a file grows by being replaced. So no crash
 on the folder, can double a row or leave half of one.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from simstudy.engine.store.columns import SWEEP_KEY
 from simstudy.files import lock, replacing
 
 BLOCK = 2000
+Rows = NDArray[np.bool_]  # which of a part's
 
 
 def blocks(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
@@ -91,17 +92,30 @@ class Parts:
                 rows = _union(before, rows)
             elif path.exists():
                 path.replace(path.with_name(f".{path.name}.damaged"))
-            with replacing(path) as draft:
-                pq.write_table(
-                    rows,
-                    draft,
-                    use_dictionary=[
-                        name for name in rows.column_names if name not in ("rep", *NUMBERS)
-                    ],
-                    column_encoding={"rep": "DELTA_BINARY_PACKED"},
-                    write_statistics=False,
-                    write_page_checksum=True,
-                )
+            _write(rows, path)
+
+    def drop(self, scenario: str, block: int, unwanted: Callable[[pa.Table], Rows]) -> int:
+        """Remove the rows of a block that `unwanted` picks, and count them."""
+        with lock(self.folder, scenario):
+            if (table := self.read(scenario, block)) is None:
+                return 0
+            if (picked := unwanted(table)).all():
+                self.path(scenario, block).unlink()
+            elif picked.any():
+                _write(table.filter(~picked), self.path(scenario, block))
+        return int(picked.sum())
+
+
+def _write(rows: pa.Table, path: Path) -> None:
+    with replacing(path) as draft:
+        pq.write_table(
+            rows,
+            draft,
+            use_dictionary=[name for name in rows.column_names if name not in ("rep", *NUMBERS)],
+            column_encoding={"rep": "DELTA_BINARY_PACKED"},
+            write_statistics=False,
+            write_page_checksum=True,
+        )
 
 
 def method_keys(table: pa.Table) -> pa.ChunkedArray:
@@ -113,7 +127,9 @@ def method_keys(table: pa.Table) -> pa.ChunkedArray:
 
 def method_rows(table: pa.Table, methods: Sequence[str]) -> NDArray[np.int32]:
     """Each row's place among the keys `methods`, or -1."""
-    return np.asarray(pc.index_in(method_keys(table), pa.array(methods)).fill_null(-1).to_numpy())
+    return np.asarray(
+        pc.index_in(method_keys(table), pa.array(methods, pa.string())).fill_null(-1).to_numpy()
+    )
 
 
 def stacked(tables: Sequence[pa.Table]) -> pa.Table:

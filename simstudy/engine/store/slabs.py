@@ -39,17 +39,17 @@ def read_slabs(
             if name not in table.column_names:
                 slab[name] = np.full((len(methods), stop - start), np.nan)
                 continue
-            values = _floats(table[name].combine_chunks())[wanted]
+            values = as_floats(table[name].combine_chunks())[wanted]
             spread = np.full((len(methods) * (stop - start), *values.shape[1:]), np.nan)
             spread[cells] = values
             slab[name] = spread.reshape(len(methods), stop - start, *values.shape[1:])
         yield slab
 
 
-def _floats(column: pa.Array) -> Floats:
+def as_floats(column: pa.Array) -> Floats:
     if pa.types.is_list(column.type):
         valid = column.is_valid().to_numpy(zero_copy_only=False)
-        flat = _floats(column.flatten())
+        flat = as_floats(column.flatten())
         values = np.full((len(column), flat.size // valid.sum() if valid.any() else 1), np.nan)
         values[valid] = flat.reshape(-1, values.shape[1])
         return values

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simstudy.engine.results import Results
+from simstudy.files import write_text
 
 NAME = "work.log"
 
@@ -37,6 +38,16 @@ def copy_work(source: Path, target: Path) -> None:
     new = [line for line in map(json.dumps, _lines(source)) if line not in known]
     with (target / NAME).open("a", encoding="utf-8") as log:
         log.writelines(line + "\n" for line in new)
+
+
+def forget_work(folder: Path, methods: Collection[str]) -> None:
+    """An edited method's earlier times say nothing of it."""
+    kept = []
+    for scenario, reps, seconds, together, calls in _lines(folder):
+        others = [name for name in together if name not in methods]
+        calls = [call for call in calls if not set(call[0]) <= set(methods)]
+        kept.append([scenario, reps, seconds * len(others) / len(together), others, calls])
+    write_text(folder / NAME, "".join(json.dumps(entry) + "\n" for entry in kept if entry[3]))
 
 
 def costs(folder: Path) -> dict[tuple[str, str], Cost]:
