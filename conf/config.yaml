@@ -8,6 +8,9 @@ n_jobs: -1 # every core
 out: null # results/runs/<design>-<hash of the settings>
 mcse: null # stop a scenario at this Monte Carlo error of coverage, or of a plain estimator's bias
 retry: false # compute stored failures again, on their own samples
+redo: null # a method, or a list: drop its stored results and compute them again, as after an edit
+timeout: null # seconds after which one call of a method is ended, and counted as its failure
+on_crash: stop # or count, which stores a crash that repeats as the method's failure
 sets: false # also invert AR tests, for lengths and the share of unbounded sets
 power: [] # offsets from the truth whose coverage is also recorded
 compare_to: null # a method; adds the share of samples in which each interval is wider than its

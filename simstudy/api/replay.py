@@ -10,10 +10,10 @@ import pandas as pd
 from simstudy.config.layers import without_omegaconf
 from simstudy.config.stored import StoredStudy, pick_scenario
 from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.execution.recheck import differs, figures, stored_figures
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.imports import forget_plugins, tracking_imports
 from simstudy.engine.settings import convert, require
+from simstudy.engine.store.figures import differs, figures, stored_figures
 from simstudy.engine.store.manifest import read_manifest
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.store.rows import as_table

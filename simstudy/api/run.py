@@ -7,6 +7,8 @@ from typing import Any
 from simstudy.api.results import Run, as_run
 from simstudy.config.launch import launch
 from simstudy.config.resolve import resolve_call
+from simstudy.errors import warn
+from simstudy.reporting.caveats import broken_methods
 from simstudy.reporting.progress import open_progress
 
 
@@ -46,7 +48,7 @@ def run(
             Settings for every method that has them, and for single methods by name.
         sweep : mapping
             Lists of values for settings, as in ``{"h": [1, 2], "ar_tc": {"eta": [0.05, 0.1]}}``.
-        sets, power, mcse, retry, compare_to, backend
+        sets, power, mcse, retry, redo, timeout, on_crash, compare_to, backend
             See the manual's page on studies.
 
     Returns
@@ -73,4 +75,7 @@ def run(
     """
     resolved = resolve_call(dgp, method, fields, config_dir, overrides)
     with open_progress(progress) as listener:
-        return as_run(launch(resolved, listener))
+        result = as_run(launch(resolved, listener))
+    for message in broken_methods(result):  # a command's table says this, and a frame does not
+        warn(message)
+    return result

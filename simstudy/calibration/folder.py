@@ -15,7 +15,7 @@ from simstudy.calibration.worst import worst_functions
 from simstudy.config.catalog import Catalog, read_yaml
 from simstudy.config.resolve import resolve
 from simstudy.engine.contracts import Design
-from simstudy.engine.execution.backend import Backend
+from simstudy.engine.execution.job import watching
 from simstudy.engine.plugins.imports import tracking_imports
 from simstudy.engine.progress import Progress, announce_compilation
 from simstudy.errors import InputError
@@ -93,7 +93,8 @@ def _splines(
     family = survey.plausible_family(survey.design(out / ROWS, "searched", bounds[-1]), bounds[-1])
     with (
         tracking_imports(resolved.config.get("plugin_folders", ())),
-        Backend.from_config(resolved.config).workers() as workers,
+        watching(resolved.study),
+        resolved.backend().workers(progress) as workers,
     ):
         about = family, study.methods, study.options, request.fits
         worst = worst_functions(*about, resembles, workers, progress)

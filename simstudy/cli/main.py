@@ -30,6 +30,13 @@ VERBS = {
     "check": "check",
     "list": "listing",
 }
+_LIMITS = {
+    errno.ENOSPC: "The disk is full. Free some space",
+    errno.EDQUOT: "Your disk quota is used up. Free some space",
+    errno.EFBIG: "A file passed the limit on a file's size. Raise it, as with `ulimit -f`",
+    errno.EMFILE: "Too many files are open. Lower n_jobs, or raise the limit with `ulimit -n`",
+    errno.ENOMEM: "There is too little memory. Lower n_jobs",
+}
 
 
 def command() -> int:
@@ -57,11 +64,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            return _fail("The disk is full. Free some space; the same command resumes the work.", 1)
+        if error.errno in _LIMITS:
+            return _fail(f"{_LIMITS[error.errno]}; the same command resumes the work.", 2)
         where = f" {error.filename}" if error.filename else " a file"
         return _fail(
-            f"Cannot use{where}: {error.strerror or error}. Check the path and permissions.", 1
+            f"Cannot use{where}: {error.strerror or error}. Check the path and permissions.", 2
         )
 
 

@@ -11,14 +11,13 @@ from simstudy.config.catalog import Catalog
 from simstudy.config.launch import RUNS, launch
 from simstudy.config.layers import Template
 from simstudy.config.resolve import Resolved, resolve
-from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.job import config_text
 from simstudy.engine.store.manifest import NAME
 from simstudy.engine.study import describe, digest
 from simstudy.engine.summary.messages import require_a_result
 from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError, warn
-from simstudy.reporting.headings import caveats
+from simstudy.reporting.caveats import study_caveats
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.summary_tables import summary_tables
 from simstudy.reporting.terminal import show, table_text
@@ -44,7 +43,7 @@ def resolve_command(arguments: Arguments, values: dict[str, Any]) -> Resolved:
 
 
 def _print_config(resolved: Resolved) -> None:
-    Backend.from_config(resolved.config)
+    resolved.backend()
     is_unicode = (sys.stdout.encoding or "utf").lower().startswith("utf")
     show(config_text(resolved.config, as_ascii=not is_unicode).rstrip())
 
@@ -94,7 +93,7 @@ def _plan_jobs(arguments: Arguments) -> dict[str, Resolved]:
         own = {key: job[key] for key in swept}
         name = re.sub(r"[^\w.-]+", "-", describe(own)).strip("-")[:80]
         folder = out if is_own else out / f"{name}-{digest(own, 4)}"
-        Backend.from_config(resolved.config)
+        resolved.backend()
         planned[describe(own)] = replace(resolved, config=resolved.config | {"out": str(folder)})
     return planned
 
@@ -104,6 +103,6 @@ def print_run(result: StoredRun) -> None:
         for table in summary_tables(result):
             show(table_text(table) + "\n")
     else:
-        show("\n".join(caveats(result)))
+        show("\n".join(study_caveats(result)))
     power = "power.csv, " if result.manifest.study["power"] else ""
     show(f"Files in {result.out}: summary.csv, {power}replicates/, config.yaml, manifest.json")

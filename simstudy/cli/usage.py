@@ -40,6 +40,9 @@ Keys of a study
   sweep.NAME=[a,b]      cross a setting's values, on the same samples; or sweep.M.NAME=[a,b]
   mcse=0.002            stop at this Monte Carlo error of coverage (or of bias), or at reps
   retry=true            compute stored failures again, on their own samples
+  redo=METHOD           drop that method's stored results and compute them again, as after an edit
+  timeout=SECONDS       end a method's call that takes longer, and count it as a failure
+  on_crash=count        count a crash that repeats as the method's failure, and go on
   backend=slurm|dask    with slurm.time=MINUTES and so on, or scheduler=ADDRESS
   shard=I/N             run share I of N, counted from 0
   -m                    sweep over values with commas, as in -m seed=1,2; a folder for each job
@@ -54,7 +57,7 @@ _DATA = """\
   treated=below         if the side below the cutoff is treated
   at_cutoff=untreated   if units with x = C are not
   sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= missing=
-                        only where a message asks for one
+  not_missing=          only where a message asks for one
   covariates=[a,b]      columns; text becomes dummies, and so do the codes in 'category(site)'
   clusters=, weights=   columns; a cluster's label may be text
   where="age >= 18"     keep the rows that meet comparisons, joined by and, or, not
@@ -69,6 +72,7 @@ _VERBS = {
 simstudy analyze data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]
 
 {_DATA}\
+  counts=, sds=         columns, if each row is the mean of so many observations, with that sd of y
   donut=D               drop the rows that are nearer than D to the cutoff
   checks=true           add the density test, balance, placebo cutoffs, and sensitivity
   method=NAME           or a list; by default ar if t is given, and rdhonest if not

@@ -30,7 +30,7 @@ def locate(target: object, source: object, folders: Sequence[Path] = ()) -> Make
     try:
         with tracking_imports(folders):
             return as_maker(getattr(importlib.import_module(module), name))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
             f"{source}: cannot load {target} ({type(error).__name__}: {error}). Check `_target_` "
             "and that file."

@@ -1,14 +1,16 @@
 """Hands a resolved study to the engine, as a job."""
 
+from collections.abc import Mapping
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from simstudy.config.idle_keys import idle_after_running
 from simstudy.config.own_names import changed_methods, own_names
 from simstudy.config.resolve import Resolved
-from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.job import Job, complete
 from simstudy.engine.plugins.imports import tracking_imports
+from simstudy.engine.plugins.user_code import name_of
 from simstudy.engine.progress import Progress
 from simstudy.engine.settings import convert, require
 from simstudy.engine.store.columns import COLUMNS, MEASURES
@@ -28,11 +30,11 @@ def launch(
     job = Job(
         resolved.study,
         _manifest(resolved, more or {}),
-        Backend.from_config(config),
+        resolved.backend(),
         out=None if config["out"] is None else Path(str(config["out"])).expanduser(),
         runs=runs,
         retry=convert("retry", config["retry"], bool),
-        config=config,
+        config=config | {"redo": None},  # so that running the record again drops nothing
     )
     for message in resolved.idle:
         warn(message)
@@ -70,7 +72,23 @@ def _manifest(resolved: Resolved, more: Counts) -> Manifest:
     request = Request(
         cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None, more
     )
-    identities = study.identity(), study.method_identities()
     return Manifest(
-        *identities, request, [package_versions()], study.fingerprints, dict(study.swept)
+        study.identity(),
+        study.method_identities(),
+        request,
+        [package_versions()],
+        study.fingerprints,
+        dict(study.swept),
+        _redo(config),
     )
+
+
+def _redo(config: Mapping[str, Any]) -> tuple[str, ...]:
+    """The methods that it names, as a config or as a caller's functions."""
+    given = [] if config["redo"] is None else config["redo"]
+    listed = given if isinstance(given, list | tuple) else [given]
+    names = [name_of(one) if callable(one) else str(one) for one in listed]
+    for name in names:
+        if name not in config["method"]:
+            raise unknown("method in redo", name, config["method"])
+    return tuple(sorted(set(names)))

@@ -26,6 +26,7 @@ from simstudy.config.sweeps import (
     swept_settings,
     variants,
 )
+from simstudy.engine.execution.backend import Backend
 from simstudy.engine.plugins.imports import forget_plugins
 from simstudy.engine.settings import convert, require
 from simstudy.engine.study import Options, Scenario, Study, distinct, grid
@@ -44,6 +45,11 @@ class Resolved:
     note: str  # what every table of this design must say
     typed: dict[str, Any]  # the keys that were given for this run
     idle: tuple[str, ...]  # warnings about those that change nothing
+
+    def backend(self) -> Backend:
+        usual = packaged_defaults()["slurm"]
+        in_files = [key for key, value in self.config["slurm"].items() if value != usual.get(key)]
+        return Backend.from_config(self.config, [*in_files, *self.typed.get("slurm", ())])
 
 
 def resolve_call(

@@ -13,6 +13,7 @@ from simstudy.config.catalog import Catalog
 from simstudy.config.resolve import resolve
 from simstudy.engine.execution.backend import local_workers
 from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.losses import LossRules
 from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.execution.tasks import in_order
 from simstudy.engine.results import Results
@@ -58,7 +59,7 @@ def _simulate(asked: Asked) -> pd.DataFrame:
         tasks = [
             _under_seed(asked.folder / name, asked.seed + 1) for name in report.summary["design"]
         ]
-        with local_workers(asked.jobs) as workers:
+        with local_workers(asked.jobs, LossRules(), progress) as workers:
             verdicts = [one.verdicts[0, :, 0] for one in in_order(workers, tasks, progress)]
     return report.summary.assign(second_seed=[np.mean(one[one >= 0]) for one in verdicts])
 

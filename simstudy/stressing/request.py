@@ -64,7 +64,7 @@ def open_request(catalog: Catalog, keys: Mapping[str, Any], typed: Mapping[str, 
         family = setting.family(bounds[0], Path(folder))
         design = family.design(family.functions(family.textbook))
         resolved = _resolve(catalog, design, keys, setting, deriv)
-    backend, study = Backend.from_config(resolved.config), resolved.study
+    backend, study = resolved.backend(), resolved.study
     options = Options(seed=study.options.seed, alpha=study.options.alpha)
     origin = plain({**setting.identity, "seed": options.seed, "alpha": options.alpha})
     origin |= {"fits": fits, "search": VERSION}

@@ -73,9 +73,14 @@ class Target:
         if not self._file.exists():
             return Stored(identity_of(self.method))
         try:
-            return Stored(**json.loads(self._file.read_text(encoding="utf-8")))
+            stored = Stored(**json.loads(self._file.read_text(encoding="utf-8")))
         except (ValueError, TypeError):
             raise InputError(f"{self._file} is damaged. Delete it to search again.") from None
+        if self.method.outdated(stored.method.get("version", 0)) is not None:
+            # The functions stand, and so do a test's verdicts. An interval's are measured again.
+            stored.method["version"], stored.probe = self.method.code()["version"], None
+            stored.verdicts = stored.verdicts if self.method.uses("sets") else {}
+        return stored
 
     def write(self, stored: Stored) -> None:
         content = {one.name: getattr(stored, one.name) for one in fields(stored)}

@@ -11,6 +11,7 @@ from simstudy.config.catalog import Catalog
 from simstudy.engine.execution import slurm
 from simstudy.engine.execution.plan import Shard
 from simstudy.engine.execution.tasks import in_order
+from simstudy.engine.execution.trail import watched_from_outside
 from simstudy.engine.execution.workers import Workers
 from simstudy.engine.plugins.imports import tracking_imports
 from simstudy.engine.progress import Lines, Progress, announce_compilation
@@ -30,14 +31,14 @@ def run_stress(
     progress: Progress,
     figures: bool = True,
 ) -> Report:
-    with threadpool_limits(1):  # so that the count of cores changes no bit
+    with threadpool_limits(1), watched_from_outside():  # one thread: cores must change no bit
         with announce_compilation(progress):
             request = open_request(catalog, keys, typed)
         with tracking_imports(request.plugin_folders):
             if request.backend.name == "slurm":
                 _submit(request, progress)
             else:
-                with request.backend.workers() as workers:
+                with request.backend.workers(progress) as workers:
                     _complete(_share(request, request.backend.shard), workers, progress)
         return write_report(request, figures)
 
@@ -116,8 +117,7 @@ def _submit(request: Request, progress: Progress) -> None:
 
 
 def _slurm_task(request: Request, shard: Shard) -> None:
-    slurm.end_task_on_signals()
-    with threadpool_limits(1), Workers() as workers:
+    with slurm.as_a_task(), threadpool_limits(1), watched_from_outside(), Workers() as workers:
         _complete(_share(request, shard), workers, Lines())
         if all(target.is_finished() for target in request.targets):
             write_report(request)

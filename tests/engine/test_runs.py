@@ -22,7 +22,8 @@ def stored(out):
 def test_workers_start_only_for_a_study_that_needs_them(tmp_path, monkeypatch):
     started = []
     monkeypatch.setattr(Processes, "_start", lambda self: started.append(self))
-    monkeypatch.setattr(Processes, "submit", Workers.submit)
+    for name in ("submit", "result"):
+        monkeypatch.setattr(Processes, name, getattr(Workers, name))
     monkeypatch.setattr(schedule, "SECONDS_TO_START", 1e6)
     run(tmp_path / "here", n_jobs=2)
     assert not started

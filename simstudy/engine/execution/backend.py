@@ -1,17 +1,19 @@
 """Where a study runs: here, on Dask or on Slurm."""
 
 import multiprocessing
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, Literal
 
 from joblib import cpu_count
 
-from simstudy.engine.execution import slurm
+from simstudy.engine.execution import sbatch
 from simstudy.engine.execution.dask_workers import DaskWorkers, leave_if_a_starting_worker
+from simstudy.engine.execution.losses import LossRules
 from simstudy.engine.execution.plan import Shard
 from simstudy.engine.execution.workers import Processes, Workers
+from simstudy.engine.progress import Progress
 from simstudy.engine.settings import build, convert, require
 from simstudy.errors import InputError
 
@@ -29,10 +31,12 @@ class Backend:
     jobs: int
     shard: Shard
     scheduler: str | None
-    slurm: slurm.SlurmSettings
+    slurm: sbatch.SlurmSettings
+    rules: LossRules
 
     @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> "Backend":
+    def from_config(cls, config: Mapping[str, Any], chosen: Collection[str] = ()) -> "Backend":
+        """`chosen` names the keys under `slurm` that the user set, and did not leave to us."""
         name = convert("backend", config["backend"], Literal["local", "dask", "slurm"])
         scheduler = convert("scheduler", config["scheduler"], str | None)
         shard = Shard.parse(config["shard"])
@@ -45,20 +49,23 @@ class Backend:
                 f"backend={name} needs an extra. Install it: pip install 'simstudy[cluster]'."
             )
         if name == "slurm":
-            slurm.require_slurm()
-        settings = build(slurm.SlurmSettings, config["slurm"], "slurm")
-        return cls(name, worker_count(config["n_jobs"]), shard, scheduler, settings)
+            sbatch.require_slurm()
+        given = {**config["slurm"], "time_is_chosen": "time" in chosen}
+        settings = build(sbatch.SlurmSettings, given, "slurm")
+        rules = LossRules(config["timeout"], config["on_crash"])
+        return cls(name, worker_count(config["n_jobs"]), shard, scheduler, settings, rules)
 
-    def workers(self) -> Workers:
+    def workers(self, progress: Progress) -> Workers:
         if self.name == "dask":
             leave_if_a_starting_worker()
-        if self.scheduler is not None:
-            return DaskWorkers(self.scheduler, self.jobs)
-        if self.name == "dask" and not multiprocessing.current_process().daemon:
-            return DaskWorkers(None, self.jobs)
-        return local_workers(1 if self.name == "slurm" else self.jobs)
+            if self.scheduler is not None or not multiprocessing.current_process().daemon:
+                return DaskWorkers(self.scheduler, self.jobs, self.rules, progress)
+        return local_workers(1 if self.name == "slurm" else self.jobs, self.rules, progress)
 
 
-def local_workers(jobs: int) -> Workers:
-    """A daemonic process may start no others."""
-    return Workers() if jobs == 1 or multiprocessing.current_process().daemon else Processes(jobs)
+def local_workers(jobs: int, rules: LossRules, progress: Progress) -> Workers:
+    """A daemonic process is itself some pool's worker, and so keeps to one core."""
+    jobs = 1 if multiprocessing.current_process().daemon else jobs
+    if jobs == 1 and not rules.need_a_worker:
+        return Workers()
+    return Processes(jobs, progress.say, rules.timeout)

@@ -18,6 +18,8 @@ class Chunk:
     start: int
     stop: int
     swept: Mapping[str, Variant] = field(default_factory=dict)  # as in `Study`
+    # By method and replicate: calls that crash or hang, with the failure that stands for each.
+    given_up: Mapping[tuple[str, int], str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study, scenario: Scenario, reps: range, keys: Iterable[str]) -> "Chunk":

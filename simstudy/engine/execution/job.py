@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,13 +14,22 @@ from simstudy.engine.execution import slurm
 from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.plan import Shard, missing_chunks
+from simstudy.engine.execution.renewal import Renewal
 from simstudy.engine.execution.reuse import changed_results, default_folders, keeping_a_met_target
 from simstudy.engine.execution.schedule import run_chunks
+from simstudy.engine.execution.shards import leave_witness
+from simstudy.engine.execution.trail import watched_from_outside
 from simstudy.engine.execution.variation import require_variation
 from simstudy.engine.execution.workers import Processes, Workers
 from simstudy.engine.progress import Lines, Progress, announce_compilation
-from simstudy.engine.store.identity import another_study, claim, compare_with_folder
-from simstudy.engine.store.manifest import NAME, Manifest
+from simstudy.engine.store.identity import (
+    Difference,
+    another_study,
+    claim,
+    compare,
+    stored_manifest,
+)
+from simstudy.engine.store.manifest import Manifest
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.study import Study, digest, plain
 from simstudy.engine.summary.run import StoredRun, write_summary
@@ -48,15 +58,21 @@ class Plan(NamedTuple):
 
 def complete(job: Job, progress: Progress) -> StoredRun:
     prepare = cache(partial(_prepare, job.study, progress))
-    with job.backend.workers() as workers:
+    with watching(job.study), job.backend.workers(progress) as workers:
         out, manifest, chunks = _plan(job, prepare, workers, progress)
         manifest = claim(out, manifest)
         write_text(out / "config.yaml", config_text(job.config | {"out": str(out)}))
         if job.backend.name == "slurm":
             _submit(job, out, manifest, progress)
         else:
-            _compute(job.study, Plan(out, manifest, chunks), job.backend.shard, workers, progress)
+            _compute(job, Plan(out, manifest, chunks), workers, progress)
+            leave_witness(job.study, out, job.backend.shard, workers)
     return write_summary(out, manifest)
+
+
+def watching(study: Study) -> AbstractContextManager[None]:
+    """So that a plug-in that crashes or hangs in this very process is named."""
+    return watched_from_outside() if study.fingerprints else nullcontext()
 
 
 def config_text(config: dict[str, Any], as_ascii: bool = False) -> str:
@@ -73,34 +89,63 @@ def _prepare(study: Study, progress: Progress) -> None:
 
 
 def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Progress) -> Plan:
-    """The first folder that holds this study or nothing, and what it lacks. Nothing is written."""
+    """The first folder that holds this study or nothing, and what it lacks.
+
+    A folder that is refused stays untouched.
+    """
+
+    def plan_for(out: Path, manifest: Manifest) -> Plan:
+        where = Parts(out), job.backend.shard
+        return Plan(out, manifest, missing_chunks(job.study, manifest.request, *where, job.retry))
+
     folders = (
         default_folders(job.runs, job.manifest, job.config["settings"])
         if job.out is None
         else [job.out]
     )
     for out in folders:
-        found = compare_with_folder(out, job.manifest)
-        if differences := found.differences:
-            continue
-        manifest = keeping_a_met_target(job.manifest, out, progress)
-        chunks = missing_chunks(
-            job.study, manifest.request, Parts(out), job.backend.shard, job.retry
-        )
-        # Finished results of our own methods are vouched for by their versions.
-        if chunks or job.study.fingerprints:
+        if (stored := stored_manifest(out)) is None:
             prepare()
-            differences = _changes(job, out, found.doubtful, workers, progress)
-        if not differences:
-            return Plan(out, manifest, chunks)
-    raise another_study(out, differences)
+            return plan_for(out, job.manifest)
+        # First as if a `redo` that is under way were only to be resumed.
+        for redo in (
+            [(), job.manifest.redo] if _is_redoing(job, out, stored) else [job.manifest.redo]
+        ):
+            renewal = Renewal.of(job.study, stored, redo)
+            found = compare(renewal.manifest_after(stored), job.manifest)
+            if differences := found.differences:
+                continue
+            plan = plan_for(out, keeping_a_met_target(job.manifest, out, progress))
+            # Finished results of our own methods are vouched for by their versions.
+            if plan.chunks or renewal or job.study.fingerprints:
+                prepare()
+                kept = _without(job, renewal.dropped)
+                differences = _changes(kept, out, found.doubtful, workers, progress)
+            if differences:
+                continue
+            if not renewal:
+                return plan
+            renewal.carry_out(out, progress)
+            return plan_for(out, plan.manifest)
+    raise another_study(out, job.manifest, differences)
+
+
+def _is_redoing(job: Job, out: Path, stored: Manifest) -> bool:
+    """Whether the last command began this `redo`, and it may still be going on."""
+    if not job.manifest.redo or stored.redo != job.manifest.redo:
+        return False
+    is_shared = job.backend.name == "slurm" or job.backend.shard != Shard()
+    return is_shared or not StoredRun(out, stored).finished
+
+
+def _without(job: Job, keys: tuple[str, ...]) -> Job:
+    methods = {key: method for key, method in job.study.methods.items() if key not in keys}
+    return replace(job, study=replace(job.study, methods=methods)) if keys else job
 
 
 def _changes(
     job: Job, out: Path, doubtful: list[str], workers: Workers, progress: Progress
-) -> list[str]:
-    if not (out / NAME).exists():
-        return []
+) -> list[Difference]:
     try:
         return changed_results(job.study, out, doubtful, job.retry, workers, progress)
     except MachineError:
@@ -109,12 +154,13 @@ def _changes(
         return []  # a login node may lack what the nodes have, and each task checks for itself
 
 
-def _compute(study: Study, plan: Plan, shard: Shard, workers: Workers, progress: Progress) -> None:
+def _compute(job: Job, plan: Plan, workers: Workers, progress: Progress) -> None:
+    study, shard, rules = job.study, job.backend.shard, job.backend.rules
     parts, request, chunks = Parts(plan.out), plan.manifest.request, plan.chunks
     # Plug-ins always run on the workers, which import them afresh, and whose crash is survived.
-    here_first = isinstance(workers, Processes) and not study.fingerprints
+    here_first = isinstance(workers, Processes) and not (study.fingerprints or rules.need_a_worker)
     while chunks:
-        run_chunks(chunks, parts, workers, progress, here_first)
+        run_chunks(chunks, parts, workers, rules, progress, here_first)
         here_first = False
         # Only a target error can call for more than was planned.
         chunks = [] if request.mcse is None else missing_chunks(study, request, parts, shard)
@@ -128,7 +174,7 @@ def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None
         shards = (Shard(number, tasks) for number in range(tasks))
         return [s for s in shards if missing_chunks(study, request, Parts(out), s, retry)]
 
-    task = partial(_slurm_task, study, manifest, out.resolve(), job.retry)
+    task = partial(_slurm_task, replace(job, manifest=manifest, config={}), out.resolve())
     try:
         slurm.run_array(out, digest(request.work()), task, lacking, settings, progress, job.retry)
     except MachineError:
@@ -136,13 +182,14 @@ def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None
         raise
 
 
-def _slurm_task(study: Study, manifest: Manifest, out: Path, retry: bool, shard: Shard) -> None:
-    slurm.end_task_on_signals()
-    progress, chunks = Lines(), missing_chunks(study, manifest.request, Parts(out), shard, retry)
-    with Workers() as workers:
+def _slurm_task(job: Job, out: Path, shard: Shard) -> None:
+    study, manifest, progress = job.study, job.manifest, Lines()
+    job = replace(job, backend=replace(job.backend, shard=shard))
+    chunks = missing_chunks(study, manifest.request, Parts(out), shard, job.retry)
+    with slurm.as_a_task(), watching(study), job.backend.workers(progress) as workers:
         # A file that a plug-in imports may have been edited while the task was in the queue.
-        if differences := changed_results(study, out, [], retry, workers, progress):
-            raise another_study(out, differences)
-        _compute(study, Plan(out, manifest, chunks), shard, workers, progress)
+        if differences := changed_results(study, out, [], job.retry, workers, progress):
+            raise another_study(out, manifest, differences)
+        _compute(job, Plan(out, manifest, chunks), workers, progress)
     if not missing_chunks(study, manifest.request, Parts(out), Shard()):
         write_summary(out, manifest)

@@ -11,14 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.engine.contracts import NO_VERDICT
 from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.losses import CRASHED, TIMED_OUT
 from simstudy.engine.execution.runner import GLOBAL_GENERATOR, global_state, run_chunk
-from simstudy.engine.results import NUMBERS, Results
-from simstudy.engine.store.columns import result_column
+from simstudy.engine.store.figures import ALWAYS, differs, figures, is_good, stored_figures
 from simstudy.engine.store.manifest import Request
-from simstudy.engine.store.parts import BLOCK, Parts
-from simstudy.engine.store.slabs import read_slabs
+from simstudy.engine.store.parts import BLOCK, Parts, method_keys
 from simstudy.engine.study import Scenario, Study
 from simstudy.engine.summary.measures import Floats
 from simstudy.errors import InputError
@@ -28,7 +26,6 @@ _IF_COARSE = 200  # most verdicts or counts stay as they were after an edit
 _IN_DOUBT = 100_000  # replicates over all scenarios
 _SECONDS, _SECONDS_IN_DOUBT = 1.0, 10.0  # after these, each probe gets one replicate
 _REPEATS = 4
-_ALWAYS = ("lower", "upper", "estimate", "bandwidth", "length", "covered")
 
 
 class Probe(NamedTuple):
@@ -45,40 +42,6 @@ class Findings:
     changed: dict[str, str] = field(default_factory=dict)  # with the first place where
     random: set[str] = field(default_factory=set)  # they differ from themselves, so nothing follows
     healed: set[str] = field(default_factory=set)  # a stored failure no longer fails
-
-
-def figures(results: Results, methods: Sequence[str]) -> Floats:
-    """By method and replicate: `_ALWAYS`, then the standard error. A failure is NaN.
-
-    A method's own numbers are left out: they may be timings, which never repeat.
-    """
-    covered = results.verdicts[..., 0]
-    found = dict(zip(NUMBERS, np.moveaxis(results.numbers, -1, 0), strict=True))
-    found["covered"] = np.where(covered == NO_VERDICT, np.nan, covered)
-    columns = [found[name] for name in (*_ALWAYS, "se")]
-    return np.stack(columns, axis=2)[[results.methods.index(name) for name in methods]]
-
-
-def stored_figures(parts: Parts, scenario: Scenario, methods: Sequence[str], reps: range) -> Floats:
-    """The same from one block of a folder. What is missing is NaN too."""
-    columns = [*_ALWAYS, result_column("se", scenario.values)]
-    for slab in read_slabs(parts, scenario.key, methods, reps, columns):
-        return np.stack(list(slab.values()), axis=2)
-    return np.full((len(methods), len(reps), len(columns)), np.nan)
-
-
-def is_good(values: Floats) -> NDArray[np.bool_]:
-    return np.asarray(~np.isnan(values).all(axis=2))
-
-
-def differs(now: Floats, stored: Floats, rounding: float) -> NDArray[np.bool_]:
-    """By method and replicate: where a good result has changed by more than rounding."""
-    # A figure near zero, such as an end of an interval, is as exact as its column's usual ones.
-    sizes = np.where(np.isfinite(stored), abs(stored), 0.0)
-    usual = np.median(sizes, axis=1, keepdims=True)
-    close = np.isclose(now, stored, rtol=rounding, atol=rounding * usual, equal_nan=True)
-    close[..., len(_ALWAYS) :] |= np.isnan(stored[..., len(_ALWAYS) :])  # format 1 has none
-    return np.asarray(is_good(stored) & ~close.all(axis=2))
 
 
 def scenarios_to_probe(study: Study, before: Request, parts: Parts) -> list[Scenario]:
@@ -106,6 +69,7 @@ def choose_probes(
             start = block * BLOCK
             stored = stored_figures(parts, scenario, names, range(start, start + BLOCK))
             failed = parts.done(scenario.key, block, names) & ~is_good(stored)
+            fatal = _fatal_calls(parts, scenario, block)
             # Our own methods share their work. A plug-in runs alone, to be blamed alone.
             together: dict[tuple[range, str], list[int]] = {}
             for row, name in enumerate(names):
@@ -119,14 +83,25 @@ def choose_probes(
             for (reps, _), rows in together.items():
                 probed = range(start + reps.start, start + reps.stop)
                 chunk = Chunk.of(study, scenario, probed, [names[row] for row in rows])
+                chunk = replace(chunk, given_up=fatal)
                 cells = rows, slice(reps.start, reps.stop)
                 probes.append(Probe(chunk, stored[cells], failed[cells]))
     return probes
 
 
+def _fatal_calls(parts: Parts, scenario: Scenario, block: int) -> dict[tuple[str, int], str]:
+    """The stored failures that would crash or hang again."""
+    if (table := parts.read(scenario.key, block, ["method", "rep", "error"])) is None:
+        return {}
+    table = table.filter(table["error"].is_valid())
+    calls = zip(method_keys(table).to_pylist(), table["rep"].to_pylist(), strict=True)
+    errors = zip(calls, table["error"].to_pylist(), strict=True)
+    return {call: error for call, error in errors if error.startswith((CRASHED, TIMED_OUT))}
+
+
 def _is_coarse(stored: Floats) -> bool:
     """Whether one method's results are verdicts without ends, or take few values."""
-    lower, upper, estimate, _, length, covered = stored[is_good(stored[None])[0], : len(_ALWAYS)].T
+    lower, upper, estimate, _, length, covered = stored[is_good(stored[None])[0], : len(ALWAYS)].T
     deciding = [estimate] if np.isnan(covered).all() else [lower, upper, length]
     return all(2 * np.unique(values).size <= covered.size for values in deciding)
 

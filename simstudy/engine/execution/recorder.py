@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from simstudy.engine.contracts import NO_VERDICT, Record
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.incidents import machine_fault, message_of, stopped
-from simstudy.engine.results import NUMBERS, Messages, Results
+from simstudy.engine.execution.misreadings import doubts_about_sets, why_no_answer
+from simstudy.engine.execution.trail import DESIGN
+from simstudy.engine.results import NUMBERS, Messages, Results, lengths
 from simstudy.engine.store.columns import method_column
+from simstudy.errors import InputError
 
 _MOST_WARNINGS = 5  # different ones, for one method on one sample
 
@@ -23,9 +26,7 @@ class Recorder:
         truth = chunk.scenario.design.truth
         self.names, self._chunk, self._heard, self._raising = names, chunk, heard, raising
         self._rep, self._count = chunk.start, 0
-        self._methods = [
-            chunk.methods[name].bind(chunk.context(name, lambda: self._rep)) for name in names
-        ]
+        self._methods = [self._bound(name) for name in names]
         self._tests_zero = [chunk.methods[name].tests_zero and truth != 0 for name in names]
         self._tested = [truth, *(truth + offset for offset in chunk.options.power)]
         self._untested = [NO_VERDICT] * len(self._tested)
@@ -35,15 +36,30 @@ class Recorder:
         self._warnings: Messages = {}
         heard.clear()  # what came before belongs to no replicate
 
-    def record(self, sample: Any, rep: int, after_each: Callable[[], None]) -> None:
-        self._rep = rep
+    def _bound(self, name: str) -> Callable[[Any], Record]:
+        chunk = self._chunk
+        method = chunk.methods[name].bind(chunk.context(name, lambda: self._rep))
+
+        def unless_given_up(sample: Any) -> Record:
+            if (name, self._rep) in chunk.given_up:
+                raise InputError(chunk.given_up[name, self._rep])
+            return method(sample)
+
+        return unless_given_up if chunk.given_up else method
+
+    def record(
+        self, sample: Any, rep: int, after_each: Callable[[], None], mark: memoryview
+    ) -> None:
+        """`mark` is that of `trail.marks`."""
+        self._rep, first_call = rep, rep * (1 + len(self.names)) + DESIGN + 1
         for index, method in enumerate(self._methods):
+            mark[0] = first_call + index
             try:
                 record = method(sample)
                 accepts = record.accepts
                 verdict = self._untested if accepts is None else list(map(accepts, self._tested))
-            except Exception as error:
-                if self._raising:
+            except BaseException as error:  # sys.exit() too
+                if self._raising and isinstance(error, Exception):
                     raise
                 self._stop_for_a_fault(index, error)
                 record, accepts, verdict = Record(), None, self._untested
@@ -65,11 +81,13 @@ class Recorder:
         """A test need not be defined at zero, as for a ratio of variances. That is no failure."""
         try:
             return float(accepts(0.0))
-        except Exception as error:
+        except BaseException as error:
             self._stop_for_a_fault(index, error)
             return nan
 
-    def _stop_for_a_fault(self, index: int, error: Exception) -> None:
+    def _stop_for_a_fault(self, index: int, error: BaseException) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            raise error
         if (fault := machine_fault(error)) is not None:
             raise stopped(self._chunk.scenario, self.names[index], self._rep, fault) from error
 
@@ -80,6 +98,9 @@ class Recorder:
 
         numbers = by_method(self._numbers, len(NUMBERS))
         verdicts = by_method(self._verdicts, len(self._tested))
+        columns = dict(zip(NUMBERS, numbers.transpose(2, 0, 1), strict=True))
+        for cell, doubt in doubts_about_sets(columns, verdicts[..., 0], self._tested[0]):
+            self._warnings[cell] = "\n".join(filter(None, (self._warnings.get(cell), doubt)))
         _complete(numbers, verdicts, self._errors, np.array(self._tested))
         own = {}
         for name, cells in self._own.items():
@@ -102,11 +123,10 @@ def _complete(
     implicit = verdicts[..., 0] == NO_VERDICT
     is_interval = implicit & (lower <= upper)
     is_estimate = np.isnan(lower) & np.isnan(upper) & np.isfinite(estimate)
-    with np.errstate(invalid="ignore"):
-        np.copyto(length, upper - lower, where=is_interval & np.isnan(length))
+    length[:] = lengths({"lower": lower, "upper": upper, "length": length})
     inside = (lower[..., None] <= tested) & (tested <= upper[..., None])
     np.copyto(verdicts, inside, where=is_interval[..., None])
     np.copyto(holds_zero, (lower <= 0) & (upper >= 0), where=is_interval)
     for method, rep in np.argwhere(implicit & ~is_interval & ~is_estimate).tolist():
-        errors.setdefault((method, rep), "The method returned NaN, or lower > upper.")
+        errors.setdefault((method, rep), why_no_answer(lower[method, rep], upper[method, rep]))
         numbers[method, rep] = np.nan

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.engine.execution.recheck import choose_probes, recompute, scenarios_to_probe
-from simstudy.engine.execution.workers import Workers
+from simstudy.engine.execution.workers import LostWorkError, Workers
 from simstudy.engine.progress import Progress
-from simstudy.engine.store.identity import code_changed
+from simstudy.engine.store.identity import Difference, code_changed
 from simstudy.engine.store.manifest import NAME, Manifest, read_manifest
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.study import Study, digest
@@ -35,7 +35,7 @@ def default_folders(runs: Path, manifest: Manifest, settings: Any) -> Iterator[P
 
 def changed_results(
     study: Study, out: Path, doubtful: list[str], retry: bool, workers: Workers, progress: Progress
-) -> list[str]:
+) -> list[Difference]:
     """Why today's code may not add to the folder, by a recomputation of some of its results.
 
     Plug-ins run on the workers, which may import newer files than this process has loaded.
@@ -53,25 +53,31 @@ def changed_results(
             found = (workers if study.fingerprints else here).call(
                 recompute, probes, bool(doubtful)
             )
-    except workers.deaths:
+    except LostWorkError as lost:
+        at, what = lost.position, "died" if lost.cause == "death" else "passed the timeout"
+        where = "" if at is None else f", in {at.who} at {at.scenario}, replicate {at.rep}"
         raise MachineError(
-            f"A worker died while it checked the results in {out}: a crash or a lack of memory. "
-            "Try `replay`, or a lower n_jobs."
+            f"A worker {what} while it checked the results in {out}{where}. If you have edited a "
+            "method, name it in redo=. Otherwise try `replay`, or a lower n_jobs."
         ) from None
 
     settled = {f"methods.{name}" for name in found.confirmed}
     if found.confirmed:
         settled.add("design")
     differences = [
-        f"the code of methods.{name} has changed, or the design's, and no longer gives the "
-        f"stored result at {where}"
+        Difference(
+            f"methods.{name}",
+            f"the code of methods.{name} has changed, or the design's, and no longer gives the "
+            f"stored result at {where}",
+        )
         for name, where in found.changed.items()
     ]
     differences = differences or [code_changed(label) for label in doubtful if label not in settled]
     if found.healed and not retry and not differences:
         healed = f"a stored failure of {', '.join(sorted(found.healed))} no longer fails"
         if doubtful:
-            return [f"{code_changed(doubtful[0])}, and {healed} (retry=true computes them again)"]
+            label, text = code_changed(doubtful[0])
+            return [Difference(label, f"{text}, and {healed} (retry=true computes them again)")]
         progress.warn_once(f"In {out}, {healed}. retry=true computes the failures again.")
     if found.random and not differences:
         progress.warn_once(

@@ -11,7 +11,9 @@ import numpy as np
 from simstudy.engine.contracts import NO_VERDICT
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.incidents import listening, machine_fault, message_of, stopped
+from simstudy.engine.execution.misreadings import doubts_about_pairs
 from simstudy.engine.execution.recorder import Recorder
+from simstudy.engine.execution.trail import BETWEEN_CALLS, DESIGN, marks
 from simstudy.engine.results import NUMBERS, Results, Timing, covers_zero
 from simstudy.engine.seeds import stream
 from simstudy.errors import InputError
@@ -33,7 +35,7 @@ def run_chunk(chunk: Chunk, seconds: float = inf, raising: bool = False) -> Resu
         results = _run(chunk, started + seconds, heard, raising)
     if raising and results.errors:
         raise InputError(next(iter(results.errors.values())))
-    remarks = results.remarks
+    remarks = (*results.remarks, *doubts_about_pairs(results, chunk.scenario.design.truth))
     if global_state() != state:
         remarks = (GLOBAL_GENERATOR, *remarks)
     return replace(results, remarks=remarks, seconds=monotonic() - started)
@@ -50,25 +52,28 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
     # A team is a tenth quicker on several samples in a row, since its code stays in the cache.
     largest = _BATCH if chunk.scenario.design.draws_new_arrays and not alone.names else 1
     batch = range(chunk.start, chunk.start + 1)
-    while batch:
-        started = monotonic()
-        samples = [draw(chunk, rep, raising) for rep in batch]
-        if heard:
-            of_design += heard
-            heard.clear()
-        clock.start(len(batch), is_second=batch.start == chunk.start + 1)
-        try:
-            for compute, kept in steps:
-                kept += map(compute, samples)
-                clock.lap()
-        except MemoryError as error:
-            raise stopped(chunk.scenario, teamed[0], batch.start, error) from error
-        for sample, rep in zip(samples, batch, strict=True):
-            alone.record(sample, rep, clock.lap)
-        if (now := monotonic()) > deadline:
-            break
-        size = min(2 * len(batch), largest) if now - started < _SECONDS_A_BATCH else 1
-        batch = range(batch.stop, min(batch.stop + size, chunk.stop))
+    with marks(str(chunk.scenario), alone.names) as mark:
+        while batch:
+            started = monotonic()
+            mark[0] = batch.start * (1 + len(alone.names)) + DESIGN
+            samples = [draw(chunk, rep, raising) for rep in batch]
+            mark[0] = BETWEEN_CALLS
+            if heard:
+                of_design += heard
+                heard.clear()
+            clock.start(len(batch), is_second=batch.start == chunk.start + 1)
+            try:
+                for compute, kept in steps:
+                    kept += map(compute, samples)
+                    clock.lap()
+            except MemoryError as error:
+                raise stopped(chunk.scenario, teamed[0], batch.start, error) from error
+            for sample, rep in zip(samples, batch, strict=True):
+                alone.record(sample, rep, clock.lap, mark)
+            if (now := monotonic()) > deadline:
+                break
+            size = min(2 * len(batch), largest) if now - started < _SECONDS_A_BATCH else 1
+            batch = range(batch.stop, min(batch.stop + size, chunk.stop))
 
     found = alone.finish()
     for team, kept in zip(teams.values(), computed, strict=True):
@@ -101,7 +106,8 @@ def _explain_failures(chunk: Chunk, found: Results, teamed: list[str], heard: li
     for row, at in np.argwhere(undecided).tolist():
         sample = draw(chunk, chunk.start + at)
         again = Recorder(chunk, [found.methods[row]], heard, raising=False)
-        again.record(sample, chunk.start + at, lambda: None)
+        with marks(str(chunk.scenario), again.names) as mark:
+            again.record(sample, chunk.start + at, lambda: None, mark)
         one = again.finish()
         found.numbers[row, at], found.verdicts[row, at] = one.numbers, one.verdicts
         if one.errors:
@@ -134,8 +140,8 @@ def draw(chunk: Chunk, rep: int, raising: bool = False) -> Any:
     """The sample of one replicate."""
     try:
         return chunk.scenario.design.draw(stream(chunk.options.seed, chunk.scenario.key, rep))
-    except Exception as error:
-        if raising:
+    except BaseException as error:  # sys.exit() too
+        if isinstance(error, KeyboardInterrupt) or (raising and isinstance(error, Exception)):
             raise
         if (fault := machine_fault(error)) is not None:
             raise stopped(chunk.scenario, "The design", rep, fault) from error

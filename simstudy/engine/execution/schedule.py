@@ -5,22 +5,25 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 
 from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.losses import LossRules
 from simstudy.engine.execution.runner import run_chunk
-from simstudy.engine.execution.workers import Workers
+from simstudy.engine.execution.workers import LostWorkError, Workers
 from simstudy.engine.progress import Progress
 from simstudy.engine.results import Results
 from simstudy.engine.store.parts import BLOCK, Parts
 from simstudy.engine.store.rows import as_table
 from simstudy.engine.store.work_log import record_work
-from simstudy.errors import MachineError
 
-# A worker hands in what it has this often, which bounds what an interruption can lose.
-SECONDS_A_CHUNK = 2.0
 SECONDS_TO_START = 1.0  # about what a worker takes
 
 
 def run_chunks(
-    chunks: Iterable[Chunk], parts: Parts, workers: Workers, progress: Progress, here_first: bool
+    chunks: Iterable[Chunk],
+    parts: Parts,
+    workers: Workers,
+    rules: LossRules,
+    progress: Progress,
+    here_first: bool = False,
 ) -> None:
     """With `here_first`, a study that is done before workers would have started needs none."""
     waiting = deque(chunks)
@@ -40,13 +43,27 @@ def run_chunks(
             progress.warn_once(remark)
 
     def fill() -> None:
-        while waiting and len(running) < workers.count and not suspects:
+        while waiting and len(running) < workers.room and not suspects:
             chunk = waiting.popleft()
-            share = -(-len(chunk) // max(workers.count - len(running) - len(waiting), 1))
+            share = -(-len(chunk) // max(workers.room - len(running) - len(waiting), 1))
             if share < len(chunk):  # too little is left to keep every worker busy
                 chunk, rest = chunk.split(chunk.start + share)
                 waiting.appendleft(rest)
-            running[workers.submit(run_chunk, chunk, SECONDS_A_CHUNK)] = chunk
+            running[workers.submit(run_chunk, chunk, workers.seconds_a_chunk)] = chunk
+
+    def outcome(chunk: Chunk, future: Future[Results] | None) -> list[tuple[Chunk, Results]]:
+        """Without a future, the chunk now runs alone. If it is lost, its sequel is queued."""
+        try:
+            if future is not None:
+                return [(chunk, workers.result(future))]
+            return [(chunk, workers.call_again(run_chunk, chunk, workers.seconds_a_chunk))]
+        except LostWorkError as lost:
+            sequel = rules.sequel(chunk, lost, future is None, progress)
+        if sequel.suspects and not suspects and rules.on_crash == "stop":
+            progress.say("A worker died. Trying its work again.")
+        waiting.extendleft(reversed(sequel.ordinary))
+        suspects.extend(sequel.suspects)
+        return []
 
     if here_first:
         _run_here_while_quick(waiting, keep, SECONDS_TO_START / (1 - 1 / workers.count))
@@ -55,16 +72,10 @@ def run_chunks(
     while waiting or running or suspects:
         fill()
         if suspects and not running:
-            chunk = suspects.popleft()
-            finished = [(chunk, _run_alone(chunk, workers, progress))]
+            finished = outcome(suspects.popleft(), None)
         else:
-            finished = []
-            for future in workers.finished(running):
-                chunk = running.pop(future)
-                try:
-                    finished.append((chunk, future.result()))
-                except workers.deaths:
-                    suspects.append(chunk)
+            done = workers.finished(running)
+            finished = [pair for future in done for pair in outcome(running.pop(future), future)]
         for chunk, results in finished:
             _put_back_rest(chunk, results, waiting)
         try:
@@ -92,16 +103,3 @@ def _run_here_while_quick(
             keep(chunk, results)
             _put_back_rest(chunk, results, waiting)
             spent, done, left = spent + results.seconds, done + len(results), left - len(results)
-
-
-def _run_alone(chunk: Chunk, workers: Workers, progress: Progress) -> Results:
-    """Run a chunk again with nothing beside it, to learn whether it is what kills workers."""
-    progress.say(f"A worker died while {chunk.scenario} was running. Trying that scenario again.")
-    try:
-        return workers.call(run_chunk, chunk, SECONDS_A_CHUNK)
-    except workers.deaths:
-        raise MachineError(
-            f"A worker died twice in the scenario {chunk.scenario}, replicates {chunk.start} to "
-            f"{chunk.stop - 1}: a crash or a lack of memory. Finished work is kept. "
-            "Try `replay`, or a lower n_jobs."
-        ) from None

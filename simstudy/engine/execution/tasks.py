@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 
-from simstudy.engine.execution.workers import Value, Workers
+from simstudy.engine.execution.losses import died_twice
+from simstudy.engine.execution.workers import LostWorkError, Value, Workers
 from simstudy.engine.progress import Progress
-from simstudy.errors import MachineError
 
 
 def in_order(
@@ -18,7 +18,7 @@ def in_order(
     suspects: list[tuple[int, Callable[[], Value]]] = []  # were running when a worker died
     while True:
         # A second task in each worker's queue keeps it busy while results are handled here.
-        room = 1 if workers.count == 1 else 2 * workers.count
+        room = max(workers.room, 1 if workers.count == 1 else 2 * workers.count)
         while len(running) < room and not suspects and (one := next(waiting, None)):
             workers.start()
             running[workers.submit(one[1])] = one
@@ -30,8 +30,8 @@ def in_order(
         for future in workers.finished(running) if running else ():
             place, task = running.pop(future)
             try:
-                results[place] = future.result()
-            except workers.deaths:
+                results[place] = workers.result(future)
+            except LostWorkError:
                 suspects.append((place, task))
         while given in results:
             yield results.pop(given)
@@ -41,9 +41,6 @@ def in_order(
 def _alone(task: Callable[[], Value], workers: Workers, progress: Progress) -> Value:
     progress.say("A worker died. Trying its work again.")
     try:
-        return workers.call(task)
-    except workers.deaths:
-        raise MachineError(
-            "A worker died twice on the same work: a crash or a lack of memory. Finished work is "
-            "kept. Try a lower n_jobs."
-        ) from None
+        return workers.call_again(task)
+    except LostWorkError as lost:
+        raise died_twice(lost, "the same work") from None

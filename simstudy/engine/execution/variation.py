@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 from time import monotonic
-from typing import Any
 
 import numpy as np
 
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.incidents import listening
-from simstudy.engine.execution.recheck import figures
 from simstudy.engine.execution.runner import draw, run_chunk
+from simstudy.engine.execution.trail import marks
 from simstudy.engine.plugins.fingerprint import Fingerprint
 from simstudy.engine.progress import Progress
 from simstudy.engine.seeds import stream, was_used
+from simstudy.engine.store.figures import figures
 from simstudy.engine.study import Study
 from simstudy.errors import InputError
 
@@ -49,9 +49,9 @@ def require_variation(study: Study, progress: Progress) -> None:
 
 
 def _samples_vary(chunk: Chunk, seconds: float) -> bool:
-    first, deadline = _content(draw(chunk, 0)), monotonic() + seconds
+    first, deadline = _content(chunk, 0), monotonic() + seconds
     for rep in range(1, chunk.stop):
-        if _content(draw(chunk, rep)) != first:
+        if _content(chunk, rep) != first:
             return True
         if rep >= _FEWEST_REPS and monotonic() > deadline:
             if not _reads_its_stream(chunk):
@@ -60,8 +60,10 @@ def _samples_vary(chunk: Chunk, seconds: float) -> bool:
     return False
 
 
-def _content(sample: Any) -> str:
-    return Fingerprint(sample).digest
+def _content(chunk: Chunk, rep: int) -> str:
+    with marks(str(chunk.scenario), []) as mark:
+        mark[0] = rep  # with no methods, the draw is a replicate's only call
+        return Fingerprint(draw(chunk, rep)).digest
 
 
 def _reads_its_stream(chunk: Chunk) -> bool:

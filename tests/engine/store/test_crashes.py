@@ -23,16 +23,15 @@ def test_sigkill_at_random_moments_loses_nothing_that_was_stored(study, cli):
     study.assert_equal("killed")
 
 
-def test_a_full_disk_leaves_no_half_part(study, cli):
+def test_a_write_that_fails_leaves_no_half_part_and_names_its_cause(study, cli):
     cli(*study.keys, "reps=100", "n_jobs=1", "out=full")
 
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    assert (
-        "disk is full"
-        in cli(*study.keys, "n_jobs=1", "out=full", status=1, preexec_fn=small_disk).stderr
-    )
+    message = cli(*study.keys, "n_jobs=1", "out=full", status=2, preexec_fn=small_disk).stderr
+    assert "ulimit -f" in message
+    assert "disk is full" not in message
     assert len(study.rows("full")) == 300
     cli(*study.keys, "n_jobs=1", "out=full")
     study.assert_equal("full")
