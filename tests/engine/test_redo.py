@@ -78,6 +78,17 @@ def test_shards_of_one_redo_keep_each_others_work(call, project):
     assert "Dropped" not in call("--config-path", "o").err
 
 
+@pytest.mark.parametrize("shard", ["0/1", "0/2"])
+def test_a_redo_that_is_done_is_done_again(call, project, shard):
+    Path("own.py").write_text(
+        Path("own.py").read_text().replace("read())", "read()) if sample[0] > 1.5 else 1")
+    )
+    for width in (1, 2, 3):
+        Path("width").write_text(str(width))
+        call(*project, "reps=400", f"shard={shard}", "redo=wide", "out=o")
+        assert set(simstudy.load("o").replicates.length.round(9)) == {2, 2 * width}
+
+
 def test_merge_sees_an_edit_that_no_hash_does(call, project):
     call(*project, "shard=0/2", "out=first")
     Path("width").write_text("2")

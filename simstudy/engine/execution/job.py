@@ -131,11 +131,10 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
 
 
 def _is_redoing(job: Job, out: Path, stored: Manifest) -> bool:
-    """Whether the last command began this `redo`, and it may still be going on."""
+    """Whether the last command began this `redo`, and this one's share of it is not yet done."""
     if not job.manifest.redo or stored.redo != job.manifest.redo:
         return False
-    is_shared = job.backend.name == "slurm" or job.backend.shard != Shard()
-    return is_shared or not StoredRun(out, stored).finished
+    return bool(missing_chunks(job.study, stored.request, Parts(out), job.backend.shard))
 
 
 def _without(job: Job, keys: tuple[str, ...]) -> Job:
