@@ -60,7 +60,7 @@ class LossRules(Settings):
                 "Finished work is kept. Mend it, or raise timeout."
             )
         else:
-            message = f"{TIMED_OUT}{self.timeout:g}."
+            message = f"{TIMED_OUT}{self.timeout:g}. retry=true runs it again."
         progress.warn_once(f"{at.method} failed in {at.scenario}, replicate {at.rep}: {message}")
         given_up = replace(one, given_up={**one.given_up, (at.method, at.rep): message})
         return Sequel([given_up, *others], [])

@@ -13,7 +13,7 @@ from simstudy.engine.results import NUMBERS, Results
 _FOR_AN_INTERVAL = "return a dict of estimate, se, lower and upper"
 REVERSED = (
     "The method returned lower > upper. A pair is read as (lower, upper), so if it is (estimate, "
-    f"se), {_FOR_AN_INTERVAL}."
+    f"se) or (statistic, p-value), {_FOR_AN_INTERVAL}."
 )
 ONE_END = "The method returned NaN for one end. Give a one-sided interval -inf or inf there."
 NO_LENGTH = "Its accepts disagrees with lower and upper. For a set in pieces, give its length."

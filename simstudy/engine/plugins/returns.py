@@ -100,7 +100,11 @@ def _from_mapping(result: Mapping[str, Any]) -> Record:
 
 
 def _verdict(answer: Any) -> bool:
-    """A p-value or a NaN would pass for true."""
-    if isinstance(answer, float | np.floating) and answer not in (0, 1):
-        raise InputError("The method's accepts returned a number. Return True or False.")
-    return bool(answer)
+    """A p-value, a test's result or a NaN would pass for true, and None for false."""
+    if isinstance(answer, bool | np.bool_):
+        return bool(answer)
+    only = answer.item() if hasattr(answer, "item") and np.size(answer) == 1 else answer
+    if isinstance(only, Real) and only in (0, 1):
+        return bool(only)
+    kind = "number" if isinstance(only, Real) else type(only).__name__
+    raise InputError(f"The method's accepts returned a {kind}. Return True or False.")

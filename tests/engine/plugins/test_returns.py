@@ -72,7 +72,10 @@ def test_ends_and_a_test_that_conflict_are_reported(tmp_path):
         (lambda s: namedtuple("Fit", "coef std_err")(s.mean(), 1.0), "Fit of coef and std_err"),
         (lambda s: {"ci_lower": s.min(), "ci_upper": s.max()}, "Name an interval's ends lower"),
         (lambda s: {"upper": s.max()}, "one-sided interval"),
-        (lambda s: simstudy.Outcome(accepts=lambda c: 0.3), "Return True or False"),
+        (lambda s: simstudy.Outcome(accepts=lambda c: 0.3), "a number. Return True or False"),
+        (lambda s: simstudy.Outcome(accepts=lambda c: np.array([0.3])), "a number"),
+        (lambda s: simstudy.Outcome(accepts=lambda c: stats.ttest_1samp(s, c)), "a TtestResult"),
+        (lambda s: simstudy.Outcome(accepts=lambda c: None), "a NoneType"),
     ],
 )
 def test_what_is_no_interval_is_not_read_as_one(tmp_path, method, reason):
