@@ -21,7 +21,7 @@ from simstudy.data.numerals import (
     texts,
     typed_number,
 )
-from simstudy.data.quantities import amounts, quantity_in
+from simstudy.data.quantities import MOST_LABELS, amounts, quantity_in
 from simstudy.data.tables import Column
 from simstudy.data.treatment import note_labels
 from simstudy.errors import InputError
@@ -58,7 +58,11 @@ def _quantity(column: Column, context: Context) -> Floats | None:
     words = texts(column, context).unique().drop_null()[:200].to_pylist()
     kind = quantity_in(words)
     if kind in ("amounts", "dates"):
-        return amounts(column, context) if kind == "amounts" else _days(column, context)
+        try:
+            return amounts(column, context) if kind == "amounts" else _days(column, context)
+        except InputError:
+            if len(words) > MOST_LABELS:  # else bands, such as 0%, 10% and 50%+
+                raise
     if kind is not None:
         context.warnings.append(
             f"{column.name!r} is taken as categories, but values such as {words[0]!r} look like "
@@ -135,7 +139,11 @@ def _warn_of_doubtful_labels(column: Column, text: Any, context: Context) -> Non
     values = plain.cast(pa.float64()).to_numpy()
     if (repeated := pd.Series(values).duplicated()).any():
         one, other = plain.filter(values == values[repeated.argmax()]).to_pylist()[:2]
-        context.notes.append(f"In {name}, {one} and {other} are different labels.")
+        said = f"In {name}, {one} and {other} are different labels."
+        if f"{min(one, other, key=len)}.0" in (one, other):  # as two programs write one number
+            context.warnings.append(f"{said} If they mean the same, write them alike.")
+        else:
+            context.notes.append(said)
     if text.null_count and share_of_numbers(words) < 0.5:
         lost = spellings(column).filter(text.is_null()).unique().to_pylist()
         for word in (one for one in lost if one in _MAY_BE_LABELS):

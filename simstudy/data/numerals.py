@@ -1,7 +1,7 @@
 """Numbers as people write them. Arrow converts whole columns, and rounds each value correctly."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -196,10 +196,10 @@ def _parsed(column: Column, context: Context) -> Floats:
     if text.null_count == len(text):
         return np.full(len(text), np.nan)
     # The first rows nearly always settle the mark, which saves matching patterns on the rest.
-    mark = context.options.decimal_mark or _shown_mark(text[:2000])
+    mark = context.options.decimal_mark or shown_mark(text[:2000])
     if not mark and not any(pc.any(pc.match_substring(text, each)).as_py() for each in ".,"):
         mark = "."  # whole numbers
-    mark = mark or _shown_mark(text) or _inferred_mark(text, column, context)
+    mark = mark or shown_mark(text) or _inferred_mark(text, column, context)
     context.marks.add(mark)
     try:
         if mark == ".":
@@ -244,7 +244,8 @@ def _votes(text: Any) -> dict[str, int]:
     return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
 
 
-def _shown_mark(text: Any) -> str:
+def shown_mark(text: Any) -> str:
+    """The decimal mark, if some values can be read with only one."""
     votes = _votes(text)
     return max(votes, key=votes.__getitem__) if any(votes.values()) else ""
 
@@ -252,6 +253,19 @@ def _shown_mark(text: Any) -> str:
 def _marks_among(cells: Sequence[str]) -> list[str]:
     votes = _votes(pa.array([cell.strip() for cell in cells], pa.string()))
     return [mark for mark, count in votes.items() if count]
+
+
+def _doubts_about_the_point(text: Any, column: Column) -> Iterator[str]:
+    """A writer that pads decimals with zeros would have padded the whole numbers too."""
+    whole, padded = (
+        text.filter(pc.match_substring_regex(text, pattern))
+        for pattern in (r"^[1-9]\d\d$", r"\.\d\d0$")
+    )
+    if len(whole) and len(padded):
+        yield (
+            f"In {column.name!r}, the point in {padded[0].as_py()} is read as a decimal mark, but "
+            f"beside {whole[0].as_py()} it may mark thousands. If so, give decimal=comma."
+        )
 
 
 def _inferred_mark(text: Any, column: Column, context: Context) -> str:
@@ -264,6 +278,7 @@ def _inferred_mark(text: Any, column: Column, context: Context) -> str:
     elsewhere = _marks_among(context.hints) or _marks_among(context.table.sample)
     if context.table.comma_separated and "." in value:
         if elsewhere != [","] and not pc.any(pc.match_substring(text, ",")).as_py():
+            context.warnings.extend(_doubts_about_the_point(text, column))
             return "."
     elif len(elsewhere) == 1:
         context.notes.append(

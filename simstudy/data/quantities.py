@@ -6,20 +6,35 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from simstudy.data import dates
-from simstudy.data.numerals import GAPS, Context, Floats, numbers, texts, typed_number
+from simstudy.data.numerals import (
+    AMBIGUOUS,
+    GAPS,
+    Context,
+    Floats,
+    numbers,
+    shown_mark,
+    texts,
+    typed_number,
+)
 from simstudy.data.tables import Column
 
 _CODES = "USD EUR GBP JPY CHF CAD AUD NZD CNY INR SEK NOK DKK PLN CZK HUF BRL MXN ZAR KRW"
-_UNIT = rf"[A-Z]{{0,2}}[$£¥₹₩₽₺₪€¢]|[%‰]|kr\.?|zł|Kč|Fr\.|Rs\.?|{'|'.join(_CODES.split())}"
+_UNIT = rf"[A-Z]{{0,2}}[$¢£¥฿₠-₿]|[%‰]|kr\.?|zł|Kč|Fr\.|Rs\.?|{'|'.join(_CODES.split())}"
 _DIGITS = rf"[.,]?\d[\d.,{GAPS}]*?"
 _AMOUNT = re.compile(
     rf"(?P<bracket>\()?(?P<sign>[-−+]?)\s*(?P<before>{_UNIT})?\s*(?P<inner>[-−(]?)"
     rf"(?P<digits>{_DIGITS})\)?\s*(?P<after>{_UNIT})?\)?"
 )
 _MEASUREMENT = re.compile(rf"[-−+]?(?:\d+[.,]\d+\s*|{_DIGITS}\s+)([^\W\d]\D*)")  # such as 12 kg
+# Such as $19k, 19kg, R 1900 and (16,000). A few of these may well be labels, like 7th and 8th.
+_DECORATED = re.compile(rf"(\(|R ?|{_UNIT})?[-−+]?{_DIGITS}(\)|[^\W\d]{{1,3}})?")
+_SHORT_DATE = re.compile(r"\d\d?([-.])(\d\d?|[A-Z][a-z]{2})\1\d\d")
+_WITH_DECIMAL_POINTS = ("$", "US$", "USD", "£", "GBP", "¥", "JPY", "₹", "INR")
 _LOOKED_AT = 200
+MOST_LABELS = 12  # so few different values may be categories, whatever they look like
 
 
 def quantity_in(words: Iterable[object]) -> str | None:
@@ -37,7 +52,14 @@ def quantity_in(words: Iterable[object]) -> str | None:
     spelled = [word for word in first[:5] if typed_number(word, ".") is None]
     has_year = all(re.search(r"\d{4}|\d/\d\d?/\d\d", word) for word in spelled)
     are_dates = all(dates.looks_like_a_date(word) for word in spelled) if has_year else False
-    return "dates" if spelled and are_dates else None
+    if spelled and are_dates:
+        return "dates"
+    if len(first) <= MOST_LABELS:
+        return None
+    if all(_SHORT_DATE.fullmatch(word) for word in first):
+        return "dates with short years"
+    is_decorated = [_DECORATED.fullmatch(word) and not typed_number(word, ".") for word in first]
+    return "numbers" if 2 * sum(map(bool, is_decorated)) > len(first) else None
 
 
 def _unit_of(word: str) -> str | None:
@@ -56,9 +78,25 @@ def amounts(column: Column, context: Context) -> Floats:
         problem = f"but other rows are in {named[0]}. Give them all in one unit."
         raise column.refusal(int((codes == odd).argmax()), problem)
     bare = np.array([*map(_without_unit, words), None], dtype=object)[codes]
+    if named[0] not in "%‰" and not context.options.decimal_mark:
+        context = _with_the_mark_of(named[0], bare, column, context)
     values = numbers(replace(column, cells=pd.Series(bare, column.cells.index, "string")), context)
     context.notes.append(f"{column.name!r} is read as an amount in {named[0]}.")
     return values
+
+
+def _with_the_mark_of(currency: str, bare: np.ndarray, column: Column, context: Context) -> Context:
+    """Money is formatted by its country's custom, so the other columns say nothing of 1.900 €."""
+    different = pd.Series(bare).dropna().drop_duplicates()
+    open_to_both = different[different.str.match(AMBIGUOUS)]
+    if open_to_both.empty or shown_mark(pa.array(different, pa.string())):
+        return context
+    if currency in _WITH_DECIMAL_POINTS and open_to_both.str.contains(",").all():
+        return replace(context, options=replace(context.options, decimal="point"))
+    raise column.refusal(
+        int(open_to_both.index[0]),
+        "whose mark may be for decimals or thousands. Store the amounts as plain numbers.",
+    )
 
 
 def _has_bare_numbers(words: Iterable[str]) -> bool:

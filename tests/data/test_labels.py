@@ -158,6 +158,40 @@ def test_periods_are_categories_as_text_and_as_dates():
         assert_same(analyze(TABLE.assign(z=column), covariates="z"), expected)
 
 
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_mark_that_may_be_for_thousands_is_not_guessed(tmp_path, kind):
+    def read(column):
+        getattr(TABLE.assign(z=column), f"to_{kind}")(tmp_path / f"z.{kind}")
+        return analyze(tmp_path / f"z.{kind}", covariates="z")
+
+    hundreds = 100 * (1 + CODES % 39)
+    assert_same(read([f"${one:,}" for one in hundreds]), read(hundreds))
+    with_points = [f"{one:,}".replace(",", ".") for one in hundreds]
+    with pytest.raises(simstudy.InputError, match=r"00 €', whose mark may be"):
+        read([f"{one} €" for one in with_points])
+    if kind == "csv":
+        assert "it may mark thousands" in read(with_points).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "form", ["${}k", "$1.{}M", "{}kg", "R {}00", "({},000)", "{}-Jan-02", "{}.01.02"]
+)
+def test_what_may_be_a_quantity_never_becomes_dummies_in_silence(form):
+    found = analyze(TABLE.assign(z=[form.format(1 + code % 20) for code in CODES]), covariates="z")
+    assert "'z' is taken as categories, but" in found.warnings[0]
+
+
+@pytest.mark.parametrize("bands", ["0% 10% 25% 50%+", "$10,000 $25,000 $50,000 refused"])
+def test_a_few_bands_are_categories(bands):
+    found = analyze(TABLE.assign(z=np.array(bands.split())[CODES % 4]), covariates="z")
+    assert_same(found, analyze(TABLE.assign(z=CODES % 4), covariates="category(z)"))
+
+
+def test_one_number_in_two_spellings_gets_a_warning():
+    ids = [f"{code}.0" if row % 2 else str(code) for row, code in enumerate(CODES)]
+    assert "write them alike" in analyze(TABLE.assign(id=ids), clusters="id").warnings[0]
+
+
 def test_doubtful_quantities_are_named():
     with pytest.raises(simstudy.InputError, match="other rows are in €"):
         analyze(TABLE.assign(z=[f"€{row}" for row in range(599)] + ["$5"]), covariates="z")
