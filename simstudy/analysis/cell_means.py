@@ -6,8 +6,8 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.cells import cells_of
-from simstudy.inference.sample.checked import Sample, extras_of, with_cells
+from simstudy.inference.sample.cells import cells_of, means_belie_their_noise
+from simstudy.inference.sample.checked import Sample, extras_of, has_cells, sides, with_cells
 
 _FEWEST_VALUES, _MOST_COUNTED = 10, 200
 _FROM_THE_MEANS = (
@@ -53,8 +53,14 @@ def is_laid_out(sample: Sample) -> bool:
     return bool(high - low < 0.5 * middle)  # the gaps of a random sample give 1.6
 
 
-def undeclared(sample: Sample, name: str) -> Iterator[str]:
+def doubts_about_cells(sample: Sample, name: str) -> Iterator[str]:
     """`name` is that of the weights."""
+    if has_cells(sample) and any(map(means_belie_their_noise, sample.shared(sides))):
+        yield (
+            "The means scatter far more than sds allows, so the set is likely to be far too "
+            "narrow. sds must be those of the observations: multiply a mean's standard error by "
+            "the root of its count. If in doubt, leave sds out."
+        )
     if sample.weights is not None and sample.clusters is None and is_laid_out(sample):
         yield (
             "The rows look like means of cells, one for each value of x. weights takes each for "

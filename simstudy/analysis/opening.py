@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.cell_means import as_cells, undeclared
+from simstudy.analysis.cell_means import as_cells, doubts_about_cells
 from simstudy.analysis.dataset import JUST_BELOW, DataSet, categories_among
 from simstudy.data import public
 from simstudy.data.arrays import require_usable
@@ -68,7 +68,7 @@ def open_data(
         columns.dropped,
         sum(rows for why, rows in columns.dropped.items() if why.startswith(("missing", "empty"))),
         (*columns.notes, *assumed),
-        (*columns.warnings, *undeclared(sample, columns.names.get("weights", ""))),
+        (*columns.warnings, *doubts_about_cells(sample, columns.names.get("weights", ""))),
     )
 
 

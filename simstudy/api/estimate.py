@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simstudy.analysis.cell_means import as_cells, undeclared
+from simstudy.analysis.cell_means import as_cells, doubts_about_cells
 from simstudy.analysis.choices import idle_options, mirrored
 from simstudy.analysis.dataset import DataSet, categories_among
 from simstudy.analysis.findings import detached, examine
@@ -162,5 +162,5 @@ def _of_arrays(
         dropped={"a missing value": missing} if missing else {},
         missing=missing,
         notes=assumed,
-        warnings=tuple(undeclared(sample, "weights")),
+        warnings=tuple(doubts_about_cells(sample, "weights")),
     )

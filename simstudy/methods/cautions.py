@@ -113,7 +113,7 @@ def about_repeats(sample: Sample) -> Iterator[str]:
             "exactly, its y, although x is continuous. If they are the same units again, the set "
             "is too narrow: give their identifier as clusters, or keep one row for each."
         )
-    elif sample.clusters is None and sample.shared(is_constant_within_x):
+    elif sample.shared(is_constant_within_x):
         yield (
             "y does not vary among rows with the same x, which makes a set far too narrow. If it "
             "is their mean, use each row's own outcome, or one row for each x with counts=."
@@ -123,7 +123,9 @@ def about_repeats(sample: Sample) -> Iterator[str]:
 def require_noise(sample: Sample, se: float, can: Capabilities) -> None:
     """Refuse a standard error that is zero, but for rounding."""
     per = np.ptp(sample.t) if can.fuzzy and sample.t is not None else np.ptp(sample.x) ** can.deriv
-    if not se * per <= 1e-11 * np.ptp(sample.y):
+    # Where y has no noise of its own, fitting covariates lends it a trace of theirs.
+    least = 1e-4 if sample.shared(is_constant_within_x) else 1e-11
+    if not se * per <= least * np.ptp(sample.y):
         return
     cause = next(about_repeats(sample), None) or (
         "y does not vary near the cutoff, other than with x or t. If it is a rare event, the data "

@@ -152,6 +152,27 @@ def test_an_outcome_that_is_its_cells_mean_is_refused_or_warned_of(method):
     assert not any(result.se < 1e-6 for result in results)
 
 
+def test_that_holds_with_covariates_clusters_and_rounding():
+    rows, rng = pd.read_csv(CASES / "tenure.csv"), np.random.default_rng(0)
+    y, noise = rows.mean_days, rng.normal(size=len(rows))
+    keys = {"x": rows.months, "cutoff": 36, "method": "rdrobust"}
+    for more in ({"y": y, "covariates": noise}, {"y": y + 1e-6 * noise}):
+        with pytest.raises(simstudy.InputError, match="y does not vary among rows"):
+            simstudy.estimate(**keys, **more)
+    with pytest.warns(UserWarning, match="y does not vary among rows"):
+        simstudy.estimate(y, **keys, clusters=rng.integers(60, size=y.size))
+
+
+def test_sds_that_are_too_small_for_the_means_get_a_warning():
+    def is_doubted(cells):
+        return "scatter far more" in " ".join(simstudy.analyze(cells, **ROLES, **CELLS).warnings)
+
+    cells = pd.read_csv(CASES / "trend_cells.csv")
+    assert not is_doubted(cells)
+    assert is_doubted(cells.assign(sd=cells.sd / np.sqrt(cells.n)))
+    assert is_doubted(cells.assign(sd=cells.sd.where(cells.x < 0, 0)))
+
+
 def test_a_treatment_that_falls_at_the_cutoff_names_the_other_side():
     found = simstudy.analyze(CASES / "reversed.csv", **ROLES, t="t")
     assert "treated=below at_cutoff=untreated" in found.warnings[0]

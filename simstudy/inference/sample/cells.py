@@ -6,8 +6,9 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
+from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y, SUM_YY
 
+_MEDIAN_CHI_SQUARE = 0.455  # with one degree of freedom
 _REACH = 20  # in cells: how far, at most, the means lie that give one cell's variance
 _FEWEST_CELLS = 6  # on a side
 
@@ -59,30 +60,47 @@ def cells_of(
     return Cells(count, scatter), is_inferred
 
 
-def _covariance_from_means(side: Array, alpha: float) -> Array:
-    """Rows YY, YT and TT for one observation at each point, if that is the same in nearby cells.
+def means_belie_their_noise(side: Array) -> bool:
+    """Whether they scatter about as if each cell's sd were the standard error of its mean."""
+    count = side[COUNT, 1:-1]
+    if side.shape[1] < _FEWEST_CELLS or (typical := np.median(count)) < 2:
+        return False
+    given = np.median(side[SUM_YY, 1:-1] / np.maximum(count - 1, 1))
+    seen = np.median(_products_of_misses(side)[0]) / _MEDIAN_CHI_SQUARE
+    # Curvature shows the more plainly, the larger the cells are.
+    return bool(seen > max(10, typical / 10) * given + 1e-20 * np.ptp(side[MEAN_Y]) ** 2)
+
+
+def _products_of_misses(side: Array) -> Array:
+    """Rows YY, YT and TT: at each inner point, a noisy estimate of one observation's covariance.
 
     A mean's distance from the line through its two neighbours has a known multiple of that
     covariance. Any curvature only adds to it.
     """
+    a, count, means = side[DISTANCE], side[COUNT], side[MEAN_Y : MEAN_T + 1]
+    share = (a[2:] - a[1:-1]) / (a[2:] - a[:-2])
+    misses = share * means[:, :-2] + (1 - share) * means[:, 2:] - means[:, 1:-1]
+    multiple = share**2 / count[:-2] + (1 - share) ** 2 / count[2:] + 1 / count[1:-1]
+    return np.asarray(misses[[0, 0, 1]] * misses[[0, 1, 1]] / multiple)
+
+
+def _covariance_from_means(side: Array, alpha: float) -> Array:
+    """Rows YY, YT and TT for one observation at each point, if that is the same in nearby cells."""
     from scipy.special import ndtri, stdtrit  # SciPy imports slowly
 
-    a, count, means = side[DISTANCE], side[COUNT], side[MEAN_Y : MEAN_T + 1]
+    a = side[DISTANCE]
     if a.size < _FEWEST_CELLS:
         raise InputError(
             f"The noise within cells must be inferred from their means, which needs "
             f"{_FEWEST_CELLS} cells on each side. Give the rows behind them or, if sharp, sds."
         )
-    share = (a[2:] - a[1:-1]) / (a[2:] - a[:-2])
-    misses = share * means[:, :-2] + (1 - share) * means[:, 2:] - means[:, 1:-1]
-    multiple = share**2 / count[:-2] + (1 - share) ** 2 / count[2:] + 1 / count[1:-1]
-    products = misses[[0, 0, 1]] * misses[[0, 1, 1]] / multiple
+    products = _products_of_misses(side)
 
     # Each cell takes a mean of the products near it, with weights that fall with their distance.
     reach = int(np.clip(a.size // 2, _FEWEST_CELLS, _REACH))  # half the side keeps it local
     offsets = np.arange(-reach, reach + 1)
     places = np.arange(a.size)[:, None] + offsets - 1  # the first product is the second cell's
-    weights = (1 - abs(offsets) / reach) * ((places >= 0) & (places < multiple.size))
+    weights = (1 - abs(offsets) / reach) * ((places >= 0) & (places < a.size - 2))
     weights /= weights.sum(axis=1, keepdims=True)
     pooled = (products.take(places, axis=1, mode="clip") * weights).sum(axis=2)
 

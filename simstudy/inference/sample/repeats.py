@@ -42,9 +42,17 @@ def repeated_rows(sample: Sample) -> int:
 
 
 def is_constant_within_x(sample: Sample) -> bool:
-    """Whether y is a figure of each value of x, such as its mean, copied to all of its rows."""
+    """Whether y is a figure of each value of x, such as its mean, copied to all of its rows.
+
+    That does no harm where clusters keep the rows of each value together.
+    """
     count, y, squares = np.hstack(sample.shared(sides))[[COUNT, MEAN_Y, SUM_YY]]
-    is_flat = (count > 1) & (squares <= count * (1e-12 * np.ptp(y)) ** 2)
+    is_flat = (count > 1) & (squares <= count * (1e-6 * np.ptp(y)) ** 2)  # but for rounding
     # A rare event is constant at many x too, but always at the same value.
     takes_many_values = np.unique(y[is_flat]).size > 2 and count.mean() >= 2
-    return bool(takes_many_values and is_flat.sum() >= 0.9 * (count > 1).sum())
+    if not takes_many_values or is_flat.sum() < 0.9 * (count > 1).sum():
+        return False
+    if sample.clusters is None:
+        return True
+    cluster = np.unique(sample.clusters, return_inverse=True)[1]
+    return bool(np.unique([sample.x, cluster], axis=1).shape[1] >= 1.5 * count.size)
