@@ -1,9 +1,11 @@
 """How kernels are compiled.
 
-No kernel uses fast-math, so its sums run in one order on every processor. This module uses private
-parts of Numba, so pyproject.toml holds Numba to the releases that it has run with.
+No kernel uses fast-math, so its sums run in one order on every processor. There are two routes,
+which give the same bits. The public one works on any Numba. The shortcut uses private parts, and
+is taken only on the releases that it has been tested with: see docs/speed.md for what it buys.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -12,69 +14,71 @@ import numpy as np
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
-from simstudy.inference.numerics.kernel_cache import KernelCache
+from simstudy.inference.numerics.kernel_cache import module_folder, remove_damaged_files
 
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_TESTED = {"0.68"}
 _config: Any = numba.config
+TAKES_SHORTCUT = (
+    ".".join(numba.__version__.split(".")[:2]) in _TESTED
+    and os.environ.get("SIMSTUDY_NUMBA") != "public"
+)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _options(makes_arrays: bool, inline: bool) -> dict[str, Any]:
+    """Without `_nrt`, a function counts no references, and so is quicker."""
+    private = {"_nrt": makes_arrays, "no_cfunc_wrapper": True} if TAKES_SHORTCUT else {}
+    return {"error_model": "numpy", "forceinline": inline, **private}
+
+
+def _compile(function: Function, for_python: bool, options: dict[str, Any]) -> Function:
     if _config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # compiled code gives inf and NaN in silence
-    kernel = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    kernel._cache = KernelCache(function)
-    # Numba would compile the function again for every constant that a kernel passes to it.
-    template = kernel.get_call_template
-    kernel.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
-    return cast(Function, kernel)
+    if TAKES_SHORTCUT:
+        from simstudy.inference.numerics.shortcut import kernel
 
-
-def _general(argument: Any) -> Any:
-    """A Numba type with the values of its constants forgotten."""
-    if isinstance(argument, numba.types.BaseTuple):
-        items = [_general(item) for item in argument]
-        return numba.types.BaseTuple.from_types(items, getattr(argument, "instance_class", None))
-    return numba.types.unliteral(argument)
+        return cast(Function, kernel(function, for_python, options))
+    if not for_python:  # its code is stored within that of its callers
+        return cast(Function, register_jitable(**options)(function))
+    folder = module_folder(function.__module__)
+    remove_damaged_files(folder)
+    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    finally:
+        _config.CACHE_DIR = users_folder
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return _compile(function, _nrt=True, forceinline=False)
+    return _compile(function, True, _options(makes_arrays=True, inline=False))
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that only kernels call, and that makes arrays."""
-    return _compile(function, _nrt=True, no_cpython_wrapper=True, forceinline=False)
+    return _compile(function, False, _options(makes_arrays=True, inline=False))
 
 
 def internal(function: Function) -> Function:
-    """Compile a function that only kernels call.
-
-    It counts no references, so it can neither make an array nor return one, even in a tuple.
-    """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=False)
+    """Compile a function that only kernels call. It may neither make an array nor return one."""
+    return _compile(function, False, _options(makes_arrays=False, inline=False))
 
 
 def inlined(function: Function) -> Function:
     """Like `internal`, for the few lines of an innermost loop."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
-
-
-def _register(function: Function, **options: bool) -> Function:
-    register = register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)
-    return cast(Function, register(function))
+    return _compile(function, False, _options(makes_arrays=False, inline=True))
 
 
 def everywhere(function: Function) -> Function:
     """A formula that both paths share: plain Python from Python, and inlined in a kernel."""
-    return _register(function, _nrt=False, forceinline=True)
+    return cast(Function, register_jitable(**_options(makes_arrays=False, inline=True))(function))
 
 
 def generic(function: Function) -> Function:
     """Like `everywhere`, but it may make arrays, and be passed an `everywhere` function."""
-    return _register(function, _nrt=True, forceinline=False)
+    return cast(Function, register_jitable(**_options(makes_arrays=True, inline=False))(function))
 
 
 def _out_of_line(typing_context: Any) -> Any:

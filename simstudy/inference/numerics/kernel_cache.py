@@ -1,74 +1,53 @@
-"""Where compiled kernels are kept, and how they are loaded quickly.
+"""Where compiled kernels are kept.
 
-It uses private parts of Numba, so pyproject.toml holds Numba to the releases that it has run with.
+Numba notices changes to a function's own file only, and would keep stale callees after an upgrade.
+So each version of a module's sources gets its own folder, outside the installed package. The names
+are short, since Windows allows a path 259 characters.
 """
 
 import hashlib
+import os
+import pickle
 import re
-from collections.abc import Callable
+import sys
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
-from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.codegen import get_host_cpu_features
-from numba.core.runtime import rtsys
+import numpy as np
 
-from simstudy.files import lock
 from simstudy.folders import cache_folder
 
-_config: Any = numba.config
 _ROOT = Path(__file__).parents[__name__.count(".")]  # the folder that holds the package
 # Parsing every file would add a tenth of a second to each command.
-_IMPORT = re.compile(r"^(?:from (\S+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+_SETTINGS = (  # the variables that change the compiled code
+    "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT", "NUMBA_BOUNDSCHECK",
+    "SIMSTUDY_NUMBA",
+)  # fmt: skip
 
 
-class KernelCache:
-    """In place of Numba's own, which it opens only if the kernel is used.
+def short_hash(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:12]
 
-    Numba notices changes to a function's own file only, and would keep stale callees after an
-    upgrade. So each version of the sources gets its own folder, outside the installed package.
-    """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        self._version = f"{function.__module__}-{_source_hash(function.__module__)}"
+def module_folder(module: str) -> Path:
+    return cache_folder() / "compiled" / _platform() / _source_hash(module)
 
-    @cached_property
-    def _folder(self) -> Path:
-        return cache_folder() / "compiled" / _processor() / self._version
 
-    @cached_property
-    def _numbas(self) -> Any:
-        users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(self._folder)
-        try:
-            return FunctionCache(self._function)
-        finally:
-            _config.CACHE_DIR = users_folder
-
-    @property
-    def cache_path(self) -> str:
-        return str(self._numbas.cache_path)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba would first import its whole compiler and SciPy's BLAS, which no load needs."""
-        rtsys.initialize(context)
-        try:
-            return self._numbas._load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError), lock(self._folder, "index"):
-                self._numbas.flush()  # so that the kernel is compiled and stored again
-            return None
-
-    def save_overload(self, signature: Any, compiled_code: Any) -> None:
-        """Numba's index has no lock, so two processes could give two kernels one file."""
-        numbas = self._numbas  # which makes the folder
-        with suppress(OSError), lock(self._folder, "index"):  # a full disk costs only time here
-            numbas.save_overload(signature, compiled_code)
+@cache
+def remove_damaged_files(folder: Path) -> None:
+    """Numba would raise on a pickle that was cut short, for good. Without it, it compiles again."""
+    for file in folder.glob("*/*.nb[ic]"):
+        with suppress(OSError):  # another process may be at it too
+            with file.open("rb") as content:
+                content.seek(max(file.stat().st_size - 1, 0))
+                is_whole = content.read(1) == pickle.STOP
+            if not is_whole:
+                file.unlink()
 
 
 @cache
@@ -78,11 +57,11 @@ def _file_of(module: str) -> Path | None:
 
 
 @cache
-def _source(file: Path) -> tuple[bytes, frozenset[Path]]:
+def _source(file: Path) -> tuple[str, frozenset[Path]]:
     """A file's text, and the files of ours that it imports, however it spells that."""
-    text, names = file.read_bytes(), []
+    text, names = file.read_text(encoding="utf-8"), []
     package = ".".join(file.parent.relative_to(_ROOT).parts)
-    for source, imported in _IMPORT.findall(text.decode()):
+    for source, imported in _IMPORT.findall(text):
         words = re.findall(r"[\w.]+", imported)
         if not source:
             names += words
@@ -103,15 +82,19 @@ def _source_hash(module: str) -> str:
         new = _source(waiting.pop())[1] - reached
         reached |= new
         waiting += new
-    texts = (_source(file)[0] for file in sorted(reached, key=str))
-    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
+    texts = (_source(file)[0] for file in sorted(reached, key=Path.as_posix))
+    return short_hash(module, *texts)
 
 
 @cache
-def _processor() -> str:
+def _platform() -> str:
     """A name for what the compiled code runs on. Nodes of a cluster differ, and share a disk."""
-    name = _config.CPU_NAME or llvm.get_host_cpu_name()
-    features = _config.CPU_FEATURES
-    if features is None:
-        features = get_host_cpu_features()
-    return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on some systems, and Numba then uses none
+        features = ""
+    settings = (
+        f"{name}={value}" for name, value in sorted(os.environ.items()) if name in _SETTINGS
+    )
+    versions = sys.version, numba.__version__, np.__version__
+    return short_hash(llvm.get_host_cpu_name(), features, *versions, *settings)

@@ -1,6 +1,7 @@
 """A kernel is compiled again whenever a file that it depends on changes."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import simstudy
+from simstudy.folders import cache_folder
 from simstudy.inference.numerics import jit
 
 pytestmark = pytest.mark.compiled
@@ -22,6 +24,12 @@ IMPORTS = {
 }
 
 
+@pytest.fixture(params=["shortcut", "public"])
+def _either_route(request, monkeypatch):
+    monkeypatch.setenv("SIMSTUDY_NUMBA", request.param)
+
+
+@pytest.mark.usefixtures("_either_route")
 def test_an_upgrade_in_a_subfolder_leaves_no_stale_kernel(tmp_path):
     package = shutil.copytree(Path(simstudy.__file__).parent, tmp_path / "simstudy")
     inner = package / "inference/inner"
@@ -41,19 +49,49 @@ def test_an_upgrade_in_a_subfolder_leaves_no_stale_kernel(tmp_path):
             [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
         )
         assert printed.split() == [factor] * len(IMPORTS)
-    assert len(list(tmp_path.glob("cache/**/*.nbi"))) == 2 * len(IMPORTS)
+    assert len(list(tmp_path.glob("cache/**/*.nbc"))) == 2 * len(IMPORTS)
 
 
-@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbi", 60), ("nbc", 0), ("nbc", 500)])
-def test_a_damaged_kernel_is_compiled_and_stored_again(tmp_path, suffix, kept):
-    script = "from simstudy.inference.sample.support import *; print(tally(np.ones(3))[COUNT, 0])"
-    environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path)}
+COUNT_RUNS = "from simstudy.inference.sample.support import *; print(tally(np.ones(3))[COUNT, 0])"
 
-    def run():
-        return subprocess.check_output([sys.executable, "-c", script], env=environment)
 
-    assert run().split() == [b"3.0"]
-    (file,) = tmp_path.rglob(f"*_count_runs*.{suffix}")
-    file.write_bytes(file.read_bytes()[:kept])
-    assert run().split() == [b"3.0"]
-    assert file.stat().st_size > kept
+def run(script, cache, **variables):
+    environment = os.environ | {"SIMSTUDY_CACHE": str(cache)} | variables
+    return subprocess.check_output([sys.executable, "-c", script], env=environment).split()
+
+
+@pytest.mark.usefixtures("_either_route")
+def test_a_damaged_kernel_is_compiled_and_stored_again(tmp_path):
+    assert run(COUNT_RUNS, tmp_path) == [b"3.0"]
+    for kept, file in zip((0, 60), [*tmp_path.rglob("*_count_runs*")] * 2, strict=False):
+        file.write_bytes(file.read_bytes()[:kept])
+        assert run(COUNT_RUNS, tmp_path) == [b"3.0"]
+        assert file.stat().st_size > kept
+
+
+@pytest.mark.usefixtures("_either_route")
+def test_no_path_in_the_cache_is_too_long_for_windows(tmp_path):
+    run(COUNT_RUNS, tmp_path)
+    (file,) = tmp_path.rglob("*.nbc")
+    source = (Path(simstudy.__file__).parent).rglob("*.py")
+    kernels = [
+        f"{path.parent.name}{path.stem}{name}"
+        for path in source
+        for name in re.findall(r"@compiled\ndef (\w+)", path.read_text(encoding="utf-8"))
+    ]
+    longer = max(map(len, kernels)) - len("samplesupport_count_runs")
+    users = r"C:\Users\twenty-letters-a-name\AppData\Local\simstudy\simstudy\Cache"
+    draft = len(".tmp.0123456789abcdef")
+    assert len(f"{users}/{file.relative_to(tmp_path)}") + longer + draft <= 259
+
+
+def test_both_routes_give_the_same_bits(tmp_path):
+    """`scripts/check_lowest` runs every test on the public one."""
+    script = (
+        "import numpy as np; from simstudy.inference.numerics import jit;"
+        "from simstudy.inference.variance.neighbours import *;"
+        "side = np.random.default_rng(0).random((7, 50)); side[0].sort(); side[1] = 1;"
+        "print(jit.TAKES_SHORTCUT, residual_products(side, 5, True).tobytes().hex())"
+    )
+    public = run(script, tmp_path, SIMSTUDY_NUMBA="public")
+    assert public == [b"False", run(script, cache_folder())[1]]
