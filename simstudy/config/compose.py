@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -106,14 +107,14 @@ class _Hydra:
     def started(self) -> Iterator["_Hydra"]:
         from hydra import initialize_config_dir
         from hydra.core.global_hydra import GlobalHydra
-        from hydra.core.singleton import Singleton
         from hydra.errors import HydraException
         from hydra.version import VersionBase
 
         path = self._root / (self._name or "")
-        callers = {
-            kind: Singleton._instances.pop(kind, None) for kind in (GlobalHydra, VersionBase)
-        }
+        callers, version_base = GlobalHydra.instance(), VersionBase.instance()
+        GlobalHydra.set_instance(copy(callers))
+        VersionBase.set_instance(copy(version_base))
+        GlobalHydra.instance().clear()
         try:
             with (
                 warnings.catch_warnings(),
@@ -127,10 +128,8 @@ class _Hydra:
         except RecursionError:
             raise InputError(f"{path} extends itself. Give the file a name of its own.") from None
         finally:
-            for kind, instance in callers.items():
-                Singleton._instances.pop(kind, None)
-                if instance is not None:
-                    Singleton._instances[kind] = instance
+            GlobalHydra.set_instance(callers)
+            VersionBase.set_instance(version_base)
 
     def defaults(self, overrides: Sequence[str]) -> list[Any]:
         from hydra.core.global_hydra import GlobalHydra
