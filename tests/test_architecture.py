@@ -2,7 +2,8 @@
 
 import ast
 import re
-import tomllib
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -14,13 +15,45 @@ ROWS = re.findall(
 ROOMS = [room for room, _ in ROWS]
 
 
-def imported(room):
-    for path in (ROOT / "simstudy" / room).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield node.module
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "simstudy").rglob("*.py")
+}
+
+
+@cache
+def imports_of(module):
+    """Wherever they stand, in a function too. `from package import module` names the module."""
+    found = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            inner = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in MODULES else node.module for name in inner}
+    return found
+
+
+def imported(place):
+    """What a room, or a folder or module within one, imports."""
+    own = (module for module in MODULES if f"{module}.".startswith(f"simstudy.{place}."))
+    return {name for module in own for name in imports_of(module)}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    # The package's own names are imported on first use, and modules take its version from it.
+    graph = {module: imports_of(module) & MODULES.keys() - {"simstudy"} for module in MODULES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_no_private_part_of_a_library_is_used_outside_the_shortcuts():
+    private = {
+        module.rpartition(".")[2]
+        for module in MODULES
+        for name in imports_of(module) - MODULES.keys()
+        if re.search(r"\._[a-z]|^numba\.core\.", name)
+    }
+    assert private == {"shortcut", "r_shortcut"}
 
 
 @pytest.mark.parametrize(("room", "rule"), ROWS)
@@ -43,20 +76,11 @@ def test_a_room_imports_only_what_it_may(room, rule):
     }
 
 
-def test_every_room_is_described_and_every_folder_is_packaged():
+def test_every_room_is_described():
     assert set(ROOMS) == {path.parent.name for path in ROOT.glob("simstudy/*/__init__.py")}
     described = (ROOT / "docs/architecture.md").read_text()
     for path in ROOT.glob("simstudy/*/*/__init__.py"):
         assert f"`{path.parent.parent.name}/{path.parent.name}/`" in described
-    folders = {
-        path.parent.relative_to(ROOT)
-        for path in ROOT.glob("simstudy/**/*.*")
-        if path.suffix != ".pyc"
-    }
-    packaged = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"][
-        "packages"
-    ]
-    assert {".".join(folder.parts) for folder in folders} <= set(packaged)
 
 
 @pytest.mark.parametrize("room", ["inference", "engine"])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,12 @@ from simstudy.analysis.choices import FEWEST_ROWS, for_a_tiny_sample
 from simstudy.analysis.dataset import DataSet
 from simstudy.engine.study import Options
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, altered, copy_of, counts_of
+from simstudy.inference.sample.checked import Sample, altered, counts_of
 from simstudy.methods.base import RDMethod
 from simstudy.methods.forms import JumpMethod
 from simstudy.methods.on_data import apply, data_context
 from simstudy.methods.plug_in import PlugIn
 from simstudy.methods.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Fitted(NamedTuple):
@@ -40,16 +37,12 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class Finding:
-    """It is the `Evidence` of its `result`. All but the set costs more, and so waits."""
+    """All but the set costs more, and so waits until it is read."""
 
     data: DataSet
     method: RDMethod
     options: Options
     bare: Result  # without its evidence
-
-    @property
-    def result(self) -> Result:
-        return replace(self.bare, dropped=self.data.missing, _evidence=self)
 
     @cached_property
     def fitted(self) -> Fitted:
@@ -76,30 +69,6 @@ class Finding:
         sample = _signed(self.data.sample, _sign(self.data, method))
         return method.uncorrected(sample, data_context(self.options))
 
-    @property
-    def row_weights(self) -> Array:
-        weights = np.zeros(self.data.kept.size)
-        weights[self.data.kept] = self.fitted.weights * counts_of(self.data.sample)
-        return weights
-
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        from simstudy.analysis.diagnostics import diagnose
-
-        return tuple(dict.fromkeys([*self.data.warnings, *diagnose(self), *self.bare.warnings]))
-
-    def text(self) -> str:
-        from simstudy.analysis.wording import report
-
-        return report(self.data, [self])
-
-    def plot(self) -> "Figure":
-        from simstudy.analysis.plots import rd_plot  # Matplotlib is slow to import
-        from simstudy.reporting.figures import styled
-
-        with styled():
-            return rd_plot(self)
-
 
 def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Finding:
     sample = _signed(data.sample, _sign(data, method))
@@ -111,12 +80,6 @@ def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Fin
         )
         result = replace(result, _cautions=(why, *result.warnings))
     return Finding(data, used, options, result)
-
-
-def detached(finding: Finding) -> Finding:
-    """On a copy of the data, which the caller cannot change, and without the work done on them."""
-    data = replace(finding.data, sample=copy_of(finding.data.sample))
-    return Finding(data, finding.method, finding.options, finding.bare)
 
 
 def _sign(data: DataSet, method: RDMethod) -> int:

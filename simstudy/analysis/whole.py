@@ -13,7 +13,8 @@ from simstudy.analysis.checks import run_checks
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.choices import choose_methods, idle_options
 from simstudy.analysis.dataset import IN_DAYS, DataSet
-from simstudy.analysis.findings import Finding, examine
+from simstudy.analysis.diagnostics import Diagnosed
+from simstudy.analysis.findings import examine
 from simstudy.analysis.opening import DATA_KEYS, FURTHER_KEYS, open_data
 from simstudy.config.catalog import Catalog
 from simstudy.engine.settings import convert, require
@@ -28,7 +29,7 @@ _OWN_KEYS = ("method", "checks", "donut", "format", "alpha", "seed")
 @dataclass(frozen=True)
 class Whole:
     data: DataSet
-    findings: Sequence[Finding]
+    findings: Sequence[Diagnosed]
     failures: wording.Failures
     checks: Mapping[str, Check]  # of the first finding
     as_json: bool
@@ -94,7 +95,7 @@ def analyse(keys: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> 
                 raise InputError(
                     f"{name} estimates a jump, and no kink. Use bias_aware or rdrobust."
                 )
-            findings.append(examine(data, name, method, levels))
+            findings.append(Diagnosed.of(examine(data, name, method, levels)))
         except InputError as error:
             failures.setdefault(name, str(error))
     if not findings:

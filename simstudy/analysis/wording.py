@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.analysis.dataset import DataSet
+from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.findings import Finding
 from simstudy.methods.result import Result
 from simstudy.reporting.table import Row, Table, number, set_in_words
@@ -139,7 +140,7 @@ def rules_of_thumb(findings: Sequence[Finding]) -> list[str]:
     ]
 
 
-def warnings(findings: Sequence[Finding], failures: Failures) -> list[str]:
+def warnings(findings: Sequence[Diagnosed], failures: Failures) -> list[str]:
     """Each once, with the methods that it is about unless that is all of them."""
     methods: dict[str, dict[str, None]] = {}
     for finding in findings:
@@ -152,7 +153,7 @@ def warnings(findings: Sequence[Finding], failures: Failures) -> list[str]:
     ]
 
 
-def report(data: DataSet, findings: Sequence[Finding], failures: Failures | None = None) -> str:
+def report(data: DataSet, findings: Sequence[Diagnosed], failures: Failures | None = None) -> str:
     if len(findings) == 1:
         figures = figures_in_full(findings[0]).items()
         lines = [headline(findings[0]), "", *(f"  {name:<24} {text}" for name, text in figures)]
@@ -163,7 +164,7 @@ def report(data: DataSet, findings: Sequence[Finding], failures: Failures | None
     return "\n\n".join(["\n".join(map(paragraph, data.describe())), body, *map(paragraph, remarks)])
 
 
-def record(finding: Finding) -> dict[str, Any]:
+def record(finding: Diagnosed) -> dict[str, Any]:
     """Its figures, for JSON."""
     result, fitted = finding.bare, finding.fitted
     names = ("method", "intervals", "estimate", "bandwidth", "n", "alpha", "se", "bias_bound")

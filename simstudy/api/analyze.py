@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.checks.check import Check
+from simstudy.analysis.evidence import result_of
 from simstudy.analysis.whole import Whole, analyse, output_folder
 from simstudy.errors import InputError
 from simstudy.methods.result import Result, Text
@@ -23,7 +24,7 @@ class Analysis(Result):
     @property
     def results(self) -> tuple[Result, ...]:
         """One for each method and bound."""
-        return tuple(finding.result for finding in self._whole.findings)
+        return tuple(map(result_of, self._whole.findings))
 
     @property
     def failures(self) -> Mapping[str, str]:
@@ -109,7 +110,7 @@ def analyze(data: Any, **keys: Any) -> Analysis:
     (True, (), ['density', 'binomial', 'balance'])
     """
     whole = analyse({"data": data, **keys})
-    first = whole.findings[0].result
+    first = result_of(whole.findings[0])
     analysis = Analysis(*(getattr(first, one.name) for one in fields(Result)), _whole=whole)
     if whole.out is not None:
         analysis.save(whole.out)

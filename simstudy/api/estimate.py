@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from simstudy.analysis.cell_means import as_cells, doubts_about_cells
 from simstudy.analysis.choices import idle_options, mirrored
 from simstudy.analysis.dataset import DataSet, categories_among
-from simstudy.analysis.findings import detached, examine
+from simstudy.analysis.diagnostics import Diagnosed
+from simstudy.analysis.evidence import result_of
+from simstudy.analysis.findings import examine
 from simstudy.config.methods import default_method, named_method
 from simstudy.data.arrays import complete_rows
 from simstudy.engine.settings import finite_number
 from simstudy.engine.study import Options
 from simstudy.errors import InputError
-from simstudy.inference.sample.checked import two_sided
+from simstudy.inference.sample.checked import copy_of, two_sided
 from simstudy.inference.sample.extras import named_columns
 from simstudy.methods.result import Result
 
@@ -141,7 +143,9 @@ def estimate(
     finding = examine(dataset.without_donut(donut), name, chosen, levels)
     for message in (*about_the_data, *finding.bare.warnings):
         warnings.warn(message, stacklevel=2)
-    return detached(finding).result
+    # On a copy of the data, which the caller cannot change, and without the work done on them.
+    own = replace(finding.data, sample=copy_of(finding.data.sample))
+    return result_of(Diagnosed.of(replace(finding, data=own)))
 
 
 def _of_arrays(
