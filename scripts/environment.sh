@@ -1,7 +1,11 @@
 # Sourced by the other scripts. `use_environment [EXTRAS]` makes .venv from the pinned versions,
-# unless it is already up to date, and sets $python and $root.
+# unless it is already up to date, and sets $python, $programs and $root.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-python=$root/.venv/bin/python
+case $OSTYPE in
+  msys* | cygwin* | win*) programs=$root/.venv/Scripts ;;
+  *) programs=$root/.venv/bin ;;
+esac
+python=$programs/python
 
 find_python() {
   local candidate
@@ -18,14 +22,20 @@ find_python() {
 use_environment() {
   local extras=${1:-} stamp wanted base
   stamp=$root/.venv/installed-${extras:-core}
-  wanted="$root $(cat "$root/pyproject.toml" "$root/scripts/pins.txt" | cksum)"
+  wanted="$root $(cat "$root"/{pyproject.toml,setup.py,scripts/pins.txt} | cksum)"
   [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
   echo "Setting up .venv. This takes a minute or two, and happens only once." >&2
   if ! "$python" -m pip --version >/dev/null 2>&1; then
     base=$(find_python)
     "$base" -m venv --clear "$root/.venv"
   fi
-  "$python" -m pip install --quiet --disable-pip-version-check \
-    --constraint "$root/scripts/pins.txt" --editable "$root${extras:+[$extras]}" >&2
+  # The pinned versions have no wheels for some older systems. pip then chooses ones that do.
+  local install=("$python" -m pip install --quiet --disable-pip-version-check --prefer-binary)
+  local binary=numba,llvmlite,numpy,scipy,pandas,pyarrow
+  (
+    cd "$root" # since a path of Git Bash is none to Python on Windows
+    "${install[@]}" --only-binary $binary --constraint scripts/pins.txt --editable ".${extras:+[$extras]}" ||
+      "${install[@]}" --editable ".${extras:+[$extras]}"
+  ) >&2
   echo "$wanted" >"$stamp"
 }

@@ -2,12 +2,19 @@
 
 import errno
 import os
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-LEASE_SECONDS = 20.0
+from simstudy.errors import MachineError
+
+LEASE_SECONDS, SECONDS_FOR_A_READER = 20.0, 5.0
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+class InUseError(MachineError):
+    """A file cannot be replaced, since another program holds it."""
 
 
 @contextmanager
@@ -38,9 +45,26 @@ def replacing(path: Path) -> Iterator[Path]:
         yield draft
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while another program has the file open, as a backup briefly does."""
+    deadline = time.monotonic() + SECONDS_FOR_A_READER
+    while True:
+        try:
+            draft.replace(path)
+        except PermissionError:
+            if time.monotonic() > deadline:
+                raise InUseError(
+                    f"{path} is open in another program, so it could not be replaced. Close it "
+                    "there; the same command then goes on."
+                ) from None
+            time.sleep(0.1)
+        else:
+            return
 
 
 def write_text(path: Path, text: str) -> None:

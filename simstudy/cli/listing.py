@@ -3,6 +3,7 @@
 from simstudy.cli.arguments import Arguments
 from simstudy.config.catalog import Catalog, read_yaml
 from simstudy.reporting.glossary import glossary
+from simstudy.reporting.terminal import show
 
 _KINDS = {
     "fuzzy": "Methods for fuzzy designs",
@@ -22,7 +23,7 @@ def main(arguments: Arguments) -> None:
     )
     for topic, terms in glossary().items():
         print_section(f"Names: {topic.lower()}", {term.name: term.meaning for term in terms})
-    print("Example: simstudy dgp=frd_discrete method=[ar_tc,dm_tc] reps=500. See --help for more.")
+    show("Example: simstudy dgp=frd_discrete method=[ar_tc,dm_tc] reps=500. See --help for more.")
 
 
 def designs(catalog: Catalog) -> dict[str, str]:
@@ -41,7 +42,7 @@ def methods_by_kind(catalog: Catalog) -> dict[str, dict[str, str]]:
 
 
 def print_section(title: str, entries: dict[str, str]) -> None:
-    print(title)
+    show(title)
     for name, about in entries.items():
-        print(f"  {name:<20} {about}".rstrip())
-    print()
+        show(f"  {name:<20} {about}".rstrip())
+    show("")

@@ -13,6 +13,7 @@ from typing import Any
 from simstudy import __version__
 from simstudy.cli.arguments import Arguments
 from simstudy.errors import InputError, StudyWarning, unknown
+from simstudy.reporting.terminal import printable
 
 # Each verb's module is imported only when it is used.
 VERBS = {
@@ -104,7 +105,8 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def _print_line(text: str) -> None:
-    print("".join(c if c.isprintable() else " " for c in text), file=sys.stderr)
+    line = "".join(c if c.isprintable() else " " for c in text)
+    print(printable(line, sys.stderr), file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> int:

@@ -5,6 +5,7 @@ import textwrap
 from simstudy.cli.arguments import Arguments
 from simstudy.cli.listing import designs, methods_by_kind, print_section
 from simstudy.config.catalog import Catalog
+from simstudy.reporting.terminal import show
 
 _OVERVIEW = """\
 simstudy: Monte Carlo studies of regression discontinuity inference
@@ -162,11 +163,11 @@ Public data are downloaded on first use, or read from the folder that SIMSTUDY_D
 
 def main(arguments: Arguments) -> None:
     if arguments.verb in _VERBS:
-        print(_VERBS[arguments.verb], end="")
+        show(_VERBS[arguments.verb].rstrip("\n"))
         return
     catalog = Catalog(arguments.config_dirs)
-    print(_OVERVIEW)
+    show(_OVERVIEW)
     print_section("Designs", designs(catalog))
     for title, methods in methods_by_kind(catalog).items():
-        print(title)
-        print(textwrap.fill(" ".join(methods), 98, initial_indent="  ", subsequent_indent="  "))
+        show(title)
+        show(textwrap.fill(" ".join(methods), 98, initial_indent="  ", subsequent_indent="  "))

@@ -4,7 +4,9 @@ import re
 import shutil
 import sys
 import textwrap
+import unicodedata
 from collections.abc import Iterator, Sequence
+from typing import TextIO
 
 from simstudy.reporting.table import MARK, Table
 
@@ -12,11 +14,30 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _FLAGGED = re.compile(rf"\d[\d.]*{re.escape(MARK)}")
 
 
+# For a console whose code page lacks them, as those of Windows do.
+_IN_ASCII = {
+    "─": "-", "−": "-", "–": "-", "∞": "inf", "∪": "U", "×": "x", "±": "+/-", "∓": "-/+", "≤": "<=",
+    "≥": ">=", "…": "...", "·": "*", "²": "^2", "³": "^3", "⁴": "^4",
+}  # fmt: skip
+
+
+def printable(text: str, stream: TextIO) -> str:
+    """With what the stream's encoding lacks spelled out. Only an unknown sign becomes its code."""
+
+    def spelled(found: re.Match[str]) -> str:
+        sign = found[0]
+        if sign.encode(stream.encoding or "utf-8", "ignore"):
+            return sign
+        kind, _, letter = unicodedata.name(sign, "").partition(" LETTER ")
+        other = letter.lower() if kind.startswith("GREEK") else f"<U+{ord(sign):04X}>"
+        return _IN_ASCII.get(sign, other)
+
+    return re.sub(r"[^\x00-\x7f]", spelled, text)
+
+
 def show(text: str) -> None:
     """Print `text`. Control characters in users' labels cannot reach the terminal."""
-    text = _CONTROL.sub("?", text)
-    encoding = sys.stdout.encoding or "utf-8"
-    text = text.encode(encoding, "replace").decode(encoding)
+    text = printable(_CONTROL.sub("?", text), sys.stdout)
     if sys.stdout.isatty():
         from rich.console import Console
         from rich.text import Text

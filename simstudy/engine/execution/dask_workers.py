@@ -8,14 +8,13 @@ from collections.abc import Callable, Collection
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import monotonic
 from typing import Any
 
 import cloudpickle
 
 from simstudy.engine.execution.losses import LossRules
-from simstudy.engine.execution.trail import SECONDS_BETWEEN_LOOKS, Stalls, with_trail
+from simstudy.engine.execution.trail import SECONDS_BETWEEN_LOOKS, Stalls, trails_folder, with_trail
 from simstudy.engine.execution.workers import (
     LostWorkError,
     Processes,
@@ -168,8 +167,8 @@ def _in_place(function: Callable[..., Value], *arguments: Any) -> Value:
             _STALLS.look(trail)
         _STALLS.forget(trail)
 
-    with TemporaryDirectory(prefix="simstudy-") as folder:
-        trail = Path(folder, "trail")
+    with trails_folder() as folder:
+        trail = folder / "trail"
         threading.Thread(target=watch, args=[trail], daemon=True).start()
         try:
             return with_trail(trail, function, *arguments)

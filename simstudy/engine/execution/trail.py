@@ -75,6 +75,13 @@ def position(path: Path) -> Position | None:
 
 
 @contextmanager
+def trails_folder() -> Iterator[Path]:
+    # Windows removes no file that a watcher is just reading.
+    with tempfile.TemporaryDirectory(prefix="simstudy-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+@contextmanager
 def leaving(path: Path) -> Iterator[None]:
     """The chunks that this thread runs in the block leave their trail in that file."""
     path.touch()
@@ -128,8 +135,8 @@ def watched_from_outside() -> Iterator[None]:
     if _in_a_chunk.get():
         yield
         return
-    with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
-        path = Path(folder, "trail")
+    with trails_folder() as folder:
+        path = folder / "trail"
         command = [sys.executable, "-I", "-S", __file__, str(path)]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
         with subprocess.Popen(command, start_new_session=True, **pipes) as watcher, leaving(path):

@@ -6,13 +6,11 @@ import os
 import re
 import signal
 import threading
-import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from math import inf
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Literal, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -22,6 +20,7 @@ from simstudy.engine.execution.trail import (
     Position,
     Stalls,
     position,
+    trails_folder,
     with_trail,
 )
 from simstudy.errors import MachineError
@@ -112,7 +111,10 @@ class Processes(Workers):
         self._numbers = itertools.count()
 
     def _start(self) -> None:
-        self._folder = Path(self._cleanup.enter_context(TemporaryDirectory(prefix="simstudy-")))
+        self._folder = self._cleanup.enter_context(trails_folder())
+        self._lifeline, ours = multiprocessing.Pipe(duplex=False)
+        self._cleanup.enter_context(self._lifeline)
+        self._cleanup.enter_context(ours)
         self._start_pool()
         # Workers never outlive a run: they would keep plug-in code that has since been edited.
         self._cleanup.callback(lambda: self._pool.shutdown(kill_workers=True))
@@ -120,7 +122,9 @@ class Processes(Workers):
     def _start_pool(self) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        self._pool = ProcessPoolExecutor(self.count, env=ONE_THREAD, initializer=_follow_parent)
+        self._pool = ProcessPoolExecutor(
+            self.count, env=ONE_THREAD, initializer=_follow_parent, initargs=(self._lifeline,)
+        )
         with deaf_to_interrupts(), _as_no_daemon():
             self._pool.submit(int)  # the first task starts every process
 
@@ -154,7 +158,8 @@ class Processes(Workers):
             raise LostWorkError(cause, position(trail), status[1] if status else "") from None
         finally:
             self._stalls.forget(trail)
-            trail.unlink(missing_ok=True)
+            with suppress(OSError):  # on Windows, a worker that is being ended may still hold it
+                trail.unlink()
 
 
 def _pool_errors() -> tuple[type[Exception], ...]:
@@ -174,13 +179,12 @@ def _as_no_daemon() -> Iterator[None]:
         process.daemon = was_daemon
 
 
-def _follow_parent() -> None:
-    """End this worker if the run is killed outright, so that it does not linger."""
-    parent = os.getppid()
+def _follow_parent(lifeline: Any) -> None:
+    """End this worker if the run is killed outright. Every system then closes the run's pipe."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -14,7 +14,8 @@ from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.engine.store.work_log import Cost, costs
 from simstudy.engine.summary.frames import identifying_columns, power_curves, summarise
 from simstudy.engine.summary.precision import replicates_needed
-from simstudy.files import lock, replacing
+from simstudy.errors import warn
+from simstudy.files import InUseError, lock, replacing
 
 
 class StoredRun:
@@ -103,8 +104,11 @@ def write_summary(out: Path, manifest: Manifest) -> StoredRun:
     run = StoredRun(out, manifest)
     with lock(out, "summary"):  # while reading too, so that the last shard to end has the last word
         for name in ("summary", "power") if manifest.study["power"] else ("summary",):
-            with replacing(out / f"{name}.csv") as draft:
-                draft.write_text(csv_text(getattr(run, name)), encoding="utf-8")
+            try:
+                with replacing(out / f"{name}.csv") as draft:
+                    draft.write_text(csv_text(getattr(run, name)), encoding="utf-8")
+            except InUseError as error:  # as in a spreadsheet; the replicates are all stored
+                warn(f"{error} Until then, that file is out of date.")
     return run
 
 

@@ -144,7 +144,7 @@ def test_each_processor_has_its_own_compiled_kernels(tmp_path):
     for processor in ({}, {"NUMBA_CPU_NAME": "generic"}):
         environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path)} | processor
         subprocess.run([sys.executable, "-c", script], env=environment, check=True)
-    assert len(list(tmp_path.rglob("*table_one_spline*.nbi"))) == 2
+    assert len(list(tmp_path.rglob("*table_one_spline*.nbc"))) == 2
 
 
 HOLDER = """
