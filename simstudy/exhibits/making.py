@@ -16,7 +16,7 @@ from simstudy.config.resolve import resolve
 from simstudy.data.download import locate
 from simstudy.data.public import DATA_SETS
 from simstudy.engine.store.columns import used_column
-from simstudy.engine.store.spreadsheet import csv_text
+from simstudy.engine.store.spreadsheet import csv_text, read_csv
 from simstudy.engine.store.work_log import seconds_a_replicate
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
@@ -141,7 +141,7 @@ def store(made: Made, folder: Path) -> None:
 
 
 def _stored_summary(folder: Path) -> pd.DataFrame:
-    summary, used = pd.read_csv(folder / "summary.csv"), used_column("coverage")
+    summary, used = read_csv(folder / "summary.csv"), used_column("coverage")
     if used not in summary and "failures" in summary:  # as 0.2.0 stored it
         summary[used] = summary["reps"] - summary["failures"]
     return summary
@@ -156,9 +156,9 @@ def stored_exhibit(exhibit: Exhibit, folder: Path) -> Made:
         exhibit, inputs = _on(exhibit, provenance.designs), Inputs(provenance.seed)
         if _needs_summaries(exhibit):
             has_power = any("power" in needs.overrides for needs in exhibit.studies)
-            power = pd.read_csv(folder / "power.csv") if has_power else pd.DataFrame()
+            power = read_csv(folder / "power.csv") if has_power else pd.DataFrame()
             inputs = Inputs(provenance.seed, _stored_summary(folder), power)
-        ours = pd.read_csv(folder / COMPARISON) if exhibit.printed and exhibit.simulates else None
+        ours = read_csv(folder / COMPARISON) if exhibit.printed and exhibit.simulates else None
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         problem = "lacks files, or is from release 0.1.0" if folder.exists() else "does not exist"
         raise NotStoredError(

@@ -1,6 +1,7 @@
 """CSV that a spreadsheet opens without running anything in it."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
 
@@ -12,6 +13,11 @@ def as_text(value: object) -> object:
     """Text that looks like a formula gets the apostrophe that marks it as text."""
     risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
     return f"'{value}" if risky else value
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """With every digit, which pandas before 3.1 keeps only if it is asked to."""
+    return pd.read_csv(path, float_precision="round_trip")
 
 
 def csv_text(frame: pd.DataFrame) -> str:
