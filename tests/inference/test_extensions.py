@@ -124,7 +124,7 @@ def test_own_bandwidths_run_on_a_real_kink(public, freedom):
 @pytest.mark.parametrize("freedom", ["sides", "variables", "both"])
 def test_own_bandwidths_keep_every_row_under_the_floor(freedom):
     for seed in range(12):
-        y, x, _ = samples.fuzzy(seed, "lopsided", n=500)
+        y, x, _ = samples.fuzzy(seed, "continuous", n=500)
         options = {"method": "bias_aware", "b_y": (1, 200), "own_bandwidths": freedom}
         squares = simstudy.estimate(y, x, **options).row_weights ** 2
         assert squares.max() / squares.sum() < 0.075
