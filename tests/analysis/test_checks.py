@@ -52,6 +52,20 @@ def test_each_refit_is_what_estimate_gives():
     assert checks["density"].p_value[0] == simstudy.density_test(FRAME.score, 60).p_value
 
 
+@pytest.mark.parametrize(("kept", "verdict"), [(0.6, "does"), (0.0, "does not")])
+def test_the_sentences_say_what_the_tables_hold(kept, verdict):
+    """`kept` is the share of the jump that is left in the outcome."""
+    frame = FRAME.assign(gpa=FRAME.gpa - (1 - kept) * 0.19 * (FRAME.score >= 60))
+    checks = analyze(frame, checks=True).checks
+    for name in ("placebo", "bandwidths", "bounds", "donuts"):
+        rows, said = checks[name].to_frame(), checks[name].outcome
+        without_zero = sum(low > 0 or high < 0 for ((low, high),) in rows.intervals)
+        assert f"{without_zero} of {len(rows)} sets leave out zero" in said
+        if name != "placebo":
+            assert said.endswith(f"The main one {verdict}.")
+            assert f"from {rows.estimate.min():.3g} to {rows.estimate.max():.3g}." in said
+
+
 def test_a_faulty_design_fails_its_checks():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, 6000).round(3)

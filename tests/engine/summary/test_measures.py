@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+from simstudy.engine.summary.measures import quantile
 from tests.engine.test_runs import FIELDS, run
 
 
@@ -33,3 +35,13 @@ def test_the_summary_equals_plain_pandas(tmp_path):
     }
     assert ours[list(expected)].to_dict() == pytest.approx(expected, rel=1e-8)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv"), result.summary)
+
+
+@pytest.mark.parametrize("level", [0.25, 0.5, 0.75])
+def test_a_quantiles_error_is_the_asymptotic_one(level):
+    """√(p(1 - p)/n) over the density there, on a sample that is the normal's own quantiles."""
+    n = 10_000
+    value, error = quantile(stats.norm.ppf((np.arange(n) + 0.5) / n), level)
+    density = stats.norm.pdf(stats.norm.ppf(level))
+    assert value == pytest.approx(stats.norm.ppf(level), abs=1e-3)
+    assert error == pytest.approx(np.sqrt(level * (1 - level) / n) / density, rel=1e-3)
