@@ -70,6 +70,13 @@ def test_the_right_set(file, keys, ends, rows):
     assert result.n == rows
 
 
+@pytest.mark.parametrize("file", ["labelled_spss_na.rds", "scale_column.rds", "inf_date.rds"])
+def test_r_files_read_the_same_without_private_parts_of_rdata(monkeypatch, file):
+    quickly = analyze(file)
+    monkeypatch.setattr("simstudy.data.readers.r_parser.TAKES_SHORTCUT", False)
+    assert analyze(file).summary() == quickly.summary()
+
+
 def test_a_subset_with_r_row_names_gives_those_rows_of_the_base():
     names = pd.read_csv(CASES / "rtable_subset.txt", sep="\t").index
     assert analyze("rtable_subset.txt").intervals == analyze(TABLE.iloc[names - 1]).intervals
