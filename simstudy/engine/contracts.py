@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
 
 
 class Record(NamedTuple):
-    """What the engine keeps of one method on one sample: `results.NUMBERS`, and then the rest."""
+    """What the engine keeps of one method on one sample. `results.NUMBERS` names the columns."""
 
     lower: float = nan
     upper: float = nan

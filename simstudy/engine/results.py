@@ -39,6 +39,19 @@ class Results:
         return int(self.numbers.shape[1])
 
 
+def by_name(numbers: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+    """Views of an array whose last axis is `NUMBERS`."""
+    return dict(zip(NUMBERS, np.moveaxis(numbers, -1, 0), strict=True))
+
+
+def as_numbers(**columns: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The reverse of `by_name`, with NaN for what is not given."""
+    numbers = np.full((*next(iter(columns.values())).shape, len(NUMBERS)), np.nan)
+    for name, values in columns.items():
+        numbers[..., NUMBERS.index(name)] = values
+    return numbers
+
+
 def lengths(columns: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
     """A set that has ends and no length of its own is the whole of [lower, upper]."""
     with np.errstate(invalid="ignore"):

@@ -111,10 +111,12 @@ class JumpMethod(RDMethod):
 
         def interval(sample: Sample) -> Record:
             found = self._with_a_centre(self._interval(on(sample)))
+            lower, upper = ends_of(found)
             return Record(
-                *ends_of(found),
-                found.centre,
-                found.bandwidth,
+                lower=lower,
+                upper=upper,
+                estimate=found.centre,
+                bandwidth=found.bandwidth,
                 se=found.se,
                 own=self.own_numbers(found),
             )

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.contracts import NO_VERDICT, Team
+from simstudy.engine.results import as_numbers
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, extras_of
-from simstudy.inference.sets.intervals import SE
+from simstudy.inference.sets.intervals import BANDWIDTH, CENTRE, HALF_LENGTH, SE
 
 # `JumpMethod.together`, for the team's variants.
 Together = Callable[[bool, Array], Callable[[Sample], Array]]
@@ -55,15 +56,17 @@ def jump_team(together: Together, members: Sequence[Member], truth: float) -> Te
 
 
 def _intervals(found: Array, truth: float) -> tuple[Array, Array]:
-    centre, half_length, bandwidth, se = found[_REPORTED]
-    lower, upper, none = centre - half_length, centre + half_length, np.full(centre.size, np.nan)
+    centre, half_length, bandwidth, se = found[_REPORTED, [CENTRE, HALF_LENGTH, BANDWIDTH, SE]]
+    lower, upper = centre - half_length, centre + half_length
     covered = np.where(np.isfinite(upper), (lower <= truth) & (truth <= upper), NO_VERDICT)
-    return np.column_stack([lower, upper, centre, bandwidth, upper - lower, se, none]), covered
+    ends = {"lower": lower, "upper": upper, "length": upper - lower}
+    return as_numbers(**ends, estimate=centre, bandwidth=bandwidth, se=se), covered
 
 
 def _tests(found: Array) -> tuple[Array, Array]:
-    (ratio, _, _, se), (jump, half_length, bandwidth, _) = found[_REPORTED], found[_AT_TRUTH]
-    estimate, none = np.where(np.isfinite(ratio), ratio, np.nan), np.full(ratio.size, np.nan)
+    ratio, se = found[_REPORTED, [CENTRE, SE]]
+    jump, half_length, bandwidth = found[_AT_TRUTH, [CENTRE, HALF_LENGTH, BANDWIDTH]]
+    estimate = np.where(np.isfinite(ratio), ratio, np.nan)
     se = np.where(np.isfinite(ratio) & np.isfinite(se), se, np.nan)
     covered = np.where(np.isnan(jump + half_length), NO_VERDICT, abs(jump) <= half_length)
-    return np.column_stack([none, none, estimate, bandwidth, none, se, none]), covered
+    return as_numbers(estimate=estimate, bandwidth=bandwidth, se=se), covered

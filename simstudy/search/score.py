@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Record
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.runner import run_chunk
-from simstudy.engine.results import NUMBERS
+from simstudy.engine.results import by_name
 from simstudy.engine.study import MAX_REPS, Options, Scenario
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
@@ -75,7 +75,7 @@ def scores(
     """Each method's mean score. A failure is no miss, and one that mostly fails scores 1."""
     smoothed = {name: Smoothed(method, error) for name, method in methods.items()}
     results = run_chunk(Chunk(Scenario(design), smoothed, options, reps.start, reps.stop))
-    each = results.numbers[..., NUMBERS.index("estimate")]
+    each = by_name(results.numbers)["estimate"]
     answers = np.isfinite(each).sum(axis=1)
     return np.where(2 * answers > len(reps), np.nansum(each, axis=1) / answers.clip(1), 1.0)
 

@@ -18,7 +18,7 @@ from simstudy.engine.execution.misreadings import (
 )
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.fingerprint import Fingerprint
-from simstudy.engine.results import NUMBERS, Results
+from simstudy.engine.results import Results, by_name
 from simstudy.engine.study import Study
 from simstudy.errors import InputError
 
@@ -101,6 +101,6 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
     lenient = run_chunk(
         replace(chunk, options=replace(chunk.options, alpha=(1 + chunk.options.alpha) / 2))
     )
-    before, after = (one.numbers[..., NUMBERS.index("length")] for one in (results, lenient))
+    before, after = (by_name(one.numbers)["length"] for one in (results, lenient))
     if np.isfinite(before).any() and np.array_equal(before, after, equal_nan=True):
         yield "its intervals do not change with alpha. Take the level from a parameter `alpha`."

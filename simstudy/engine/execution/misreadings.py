@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from simstudy.engine.contracts import NO_VERDICT
 from simstudy.engine.plugins.returns import end_named
-from simstudy.engine.results import NUMBERS, Results
+from simstudy.engine.results import Results, by_name
 
 _FOR_AN_INTERVAL = "return a dict of estimate, se, lower and upper"
 REVERSED = (
@@ -53,7 +53,7 @@ def doubts_about_pairs(results: Results, truth: float) -> Iterator[str]:
     Where the truth is negative, such a pair is never reversed, and so never fails.
     """
     for name, numbers in zip(results.methods, results.numbers, strict=True):
-        columns = dict(zip(NUMBERS, numbers.T, strict=True))
+        columns = by_name(numbers)
         is_pair = np.isnan(columns["estimate"]) & np.isfinite(columns["length"])
         first, second = columns["lower"][is_pair], columns["upper"][is_pair]
         if first.size < _ENOUGH or second.min() <= max(truth, 0):

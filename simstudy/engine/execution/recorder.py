@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable
 from math import nan
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.incidents import machine_fault, message_of, stopped
 from simstudy.engine.execution.misreadings import doubts_about_sets, why_no_answer
 from simstudy.engine.execution.trail import DESIGN
-from simstudy.engine.results import NUMBERS, Messages, Results, lengths
+from simstudy.engine.results import NUMBERS, Messages, Results, by_name, lengths
 from simstudy.engine.store.columns import method_column
 from simstudy.errors import InputError
 
+_numbers_of = attrgetter(*NUMBERS)
 _MOST_WARNINGS = 5  # different ones, for one method on one sample
 
 
@@ -71,7 +73,7 @@ class Recorder:
             if accepts is not None and self._tests_zero[index]:
                 record = record._replace(covers_zero=self._at_zero(index, accepts))
             self._heard.clear()
-            self._numbers.extend(record[:7])  # NUMBERS
+            self._numbers.extend(_numbers_of(record))
             self._verdicts.extend(verdict)
             for name, value in record.own.items() if record.own else ():
                 self._own.setdefault(name, {})[index, self._count] = value
@@ -98,8 +100,7 @@ class Recorder:
 
         numbers = by_method(self._numbers, len(NUMBERS))
         verdicts = by_method(self._verdicts, len(self._tested))
-        columns = dict(zip(NUMBERS, numbers.transpose(2, 0, 1), strict=True))
-        for cell, doubt in doubts_about_sets(columns, verdicts[..., 0], self._tested[0]):
+        for cell, doubt in doubts_about_sets(by_name(numbers), verdicts[..., 0], self._tested[0]):
             self._warnings[cell] = "\n".join(filter(None, (self._warnings.get(cell), doubt)))
         _complete(numbers, verdicts, self._errors, np.array(self._tested))
         own = {}
@@ -119,14 +120,15 @@ def _complete(
     tested: NDArray[np.float64],
 ) -> None:
     """Derive what plain intervals leave implicit, and count what is no answer as a failure."""
-    lower, upper, estimate, _, length, _, holds_zero = numbers.transpose(2, 0, 1)
+    columns = by_name(numbers)
+    lower, upper = columns["lower"], columns["upper"]
     implicit = verdicts[..., 0] == NO_VERDICT
     is_interval = implicit & (lower <= upper)
-    is_estimate = np.isnan(lower) & np.isnan(upper) & np.isfinite(estimate)
-    length[:] = lengths({"lower": lower, "upper": upper, "length": length})
+    is_estimate = np.isnan(lower) & np.isnan(upper) & np.isfinite(columns["estimate"])
+    columns["length"][:] = lengths(columns)
     inside = (lower[..., None] <= tested) & (tested <= upper[..., None])
     np.copyto(verdicts, inside, where=is_interval[..., None])
-    np.copyto(holds_zero, (lower <= 0) & (upper >= 0), where=is_interval)
+    np.copyto(columns["covers_zero"], (lower <= 0) & (upper >= 0), where=is_interval)
     for method, rep in np.argwhere(implicit & ~is_interval & ~is_estimate).tolist():
         errors.setdefault((method, rep), why_no_answer(lower[method, rep], upper[method, rep]))
         numbers[method, rep] = np.nan

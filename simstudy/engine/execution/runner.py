@@ -14,7 +14,7 @@ from simstudy.engine.execution.incidents import listening, machine_fault, messag
 from simstudy.engine.execution.misreadings import doubts_about_pairs
 from simstudy.engine.execution.recorder import Recorder
 from simstudy.engine.execution.trail import BETWEEN_CALLS, DESIGN, marks
-from simstudy.engine.results import NUMBERS, Results, Timing, covers_zero
+from simstudy.engine.results import Results, Timing, by_name, covers_zero
 from simstudy.engine.seeds import stream
 from simstudy.errors import InputError
 
@@ -92,7 +92,7 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
         remarks=tuple(f"The design warns: {message}" for message in dict.fromkeys(of_design)),
     )
     _explain_failures(chunk, found, teamed, heard)
-    columns = dict(zip(NUMBERS, np.moveaxis(found.numbers, -1, 0), strict=True))
+    columns = by_name(found.numbers)
     columns["covered"] = np.where(
         found.verdicts[..., 0] == NO_VERDICT, np.nan, found.verdicts[..., 0]
     )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.contracts import NO_VERDICT
-from simstudy.engine.results import NUMBERS, Results, lengths
+from simstudy.engine.results import Results, by_name, lengths
 from simstudy.engine.store.columns import result_column
 from simstudy.engine.store.manifest import Cell
 from simstudy.engine.store.parts import Parts
@@ -22,7 +22,7 @@ def figures(results: Results, methods: Sequence[str]) -> Floats:
     A method's own numbers are left out: they may be timings, which never repeat.
     """
     covered = results.verdicts[..., 0]
-    found = dict(zip(NUMBERS, np.moveaxis(results.numbers, -1, 0), strict=True))
+    found = by_name(results.numbers)
     found["covered"] = np.where(covered == NO_VERDICT, np.nan, covered)
     columns = [found[name] for name in (*ALWAYS, "se")]
     return np.stack(columns, axis=2)[[results.methods.index(name) for name in methods]]
