@@ -56,6 +56,16 @@ def test_no_private_part_of_a_library_is_used_outside_the_shortcuts():
     assert private == {"shortcut", "r_shortcut"}
 
 
+def test_the_formulas_do_not_lean_on_the_fast_path():
+    users = {
+        module.removeprefix("simstudy.")
+        for module in MODULES
+        if not module.startswith(("simstudy.inference.fused", "simstudy.methods"))
+        and any(name.startswith("simstudy.inference.fused") for name in imports_of(module))
+    }
+    assert users == {"inference.bandwidths.honest"}  # whose released bits are the kernel's
+
+
 @pytest.mark.parametrize(("room", "rule"), ROWS)
 def test_a_room_imports_only_what_it_may(room, rule):
     allowed = ROOMS[: ROOMS.index(room)] if rule == "all above" else re.findall(r"`(\w+)`", rule)

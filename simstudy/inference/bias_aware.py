@@ -1,7 +1,7 @@
 """Bias-aware inference by local polynomials (NR sections 4 and 6, and appendices B and D).
 
-The half-length is cv(b/s)·s. The bound b on the bias comes from `smoothness.worst_case`, and the
-standard error s from `variance.neighbours`.
+The half-length is cv(b/s)·s. The bound b on the bias comes from `smoothness.worst_case`, the
+standard error s from `variance.projection`, and the bandwidth from `bandwidths.exhaustive`.
 """
 
 from typing import Any, NamedTuple
@@ -9,24 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.inference.bandwidths.by_side import Choice, Freedom, Tabulated, choose, tabulate
+from simstudy.inference.bandwidths.exhaustive import shortest_bandwidth
+from simstudy.inference.bandwidths.settings import LocalSettings
 from simstudy.inference.estimators.local import local_polynomial
-from simstudy.inference.fused.bias_aware import (
-    LocalSettings,
-    local_intervals,
-    local_set,
-    shortest_bandwidth,
-)
 from simstudy.inference.linear_fit import OUTCOME, Bounds, Combination, LinearFit, Part
-from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.points import support_points
 from simstudy.inference.sets.critical import allowing_for_bias
-from simstudy.inference.sets.intervals import Inference, Interval, auxiliary
+from simstudy.inference.sets.intervals import Inference, auxiliary
 from simstudy.inference.smoothness.worst_case import bias_bound
-from simstudy.inference.variance.neighbours import whole_side_variance
-
-_NO_TESTS = np.empty(0)
+from simstudy.inference.variance.neighbours import variance_from, whole_side_variance
+from simstudy.inference.variance.projection import point_products
 
 
 class BiasAwareSettings(NamedTuple):
@@ -38,31 +32,19 @@ class BiasAwareSettings(NamedTuple):
 class OneBandwidth(Procedure[BiasAwareSettings]):
     """One bandwidth for both sides and both outcomes: the given one, or that of least length."""
 
+    def search(self, combination: Combination) -> float:
+        local, bounds, _ = self.settings
+        return shortest_bandwidth(self.sample, local, combination, bounds)
+
     def fit(self, combination: Combination) -> LinearFit:
         local, bounds, _ = self.settings
-        h = shortest_bandwidth(self.sample, local, combination, bounds)
+        h = self.search(combination) if local.h is None else local.h
         return local_polynomial(self.sample.shared(support_points), h, local.polynomial, bounds)
 
     def inference(self, fit: LinearFit) -> Inference:
-        return _inference(self.sample, self.settings.local)
-
-
-class FusedBiasAware(OneBandwidth):
-    """The same results, from one compiled call."""
-
-    def test(self, c: float) -> Interval:
-        return self._only(with_ratio=False, tests=np.array([c]))
-
-    def ratio(self) -> Interval:
-        return self._only(with_ratio=True, tests=_NO_TESTS)
-
-    def accepted_ends(self, start: Array) -> Array:
-        return local_set(self.sample, self.settings.local, self.settings.bounds, start)
-
-    def _only(self, with_ratio: bool, tests: Array) -> Interval:
-        local, bounds, _ = self.settings
-        found = local_intervals(self.sample, local, np.array([bounds]), with_ratio, tests)
-        return Interval(*found.ravel().tolist())
+        local = self.settings.local
+        products = self.sample.shared(point_products, local.neighbours)
+        return Inference(variance_from(products), allowing_for_bias(local.alpha))
 
 
 class OwnBandwidths(Procedure[BiasAwareSettings]):
@@ -80,7 +62,7 @@ class OwnBandwidths(Procedure[BiasAwareSettings]):
         )
 
     def inference(self, fit: LinearFit) -> Inference:
-        return _inference(self.sample, self.settings.local)
+        return by_compiled_neighbours(self.sample, self.settings.local)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         """`bandwidths` holds y's below and above the cutoff, then t's."""
@@ -98,6 +80,6 @@ class OwnBandwidths(Procedure[BiasAwareSettings]):
         return choose(self._tables(), combination, bounds, freedom, local)
 
 
-def _inference(sample: Sample, local: LocalSettings) -> Inference:
+def by_compiled_neighbours(sample: Sample, local: LocalSettings) -> Inference:
     variance = sample.shared(whole_side_variance, local.neighbours)
     return Inference(variance, allowing_for_bias(local.alpha))

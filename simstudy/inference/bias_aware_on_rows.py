@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from simstudy.inference.bandwidths.honest import Criterion, adjusted_sample, preliminary_bandwidth
+from simstudy.inference.bandwidths.settings import LocalSettings
 from simstudy.inference.bandwidths.shortest import Search, least_bandwidth
 from simstudy.inference.estimators.joint import joint_polynomial
-from simstudy.inference.fused.bias_aware import LocalSettings
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
 from simstudy.inference.numerics.windows import TIE
 from simstudy.inference.procedure import Procedure

@@ -4,14 +4,13 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from simstudy.inference.estimators.joint import joint_polynomial
-from simstudy.inference.fused.honest import honest_interval
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit, Variance
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample.checked import extras_of
 from simstudy.inference.sample.points import Points
 from simstudy.inference.sets.critical import allowing_for_bias
-from simstudy.inference.sets.intervals import Inference, Interval
+from simstudy.inference.sets.intervals import Inference
 from simstudy.inference.smoothness.worst_case import bias_bound, polynomial_bias
 from simstudy.inference.variance.clusters import cr0
 from simstudy.inference.variance.hc import hc0
@@ -51,12 +50,3 @@ def _honest_fit(points: Points, h: float, polynomial: LocalPolynomial, bounds: B
     below = polynomial_bias(left, part.weights[:, : len(left)], polynomial.order)
     above = polynomial_bias(right, part.weights[:, len(left) :], polynomial.order)
     return replace(fit, bias=bias_bound(below, above, bounds))
-
-
-class FusedHonest(HonestProcedure):
-    """The same sharp interval from one compiled call, for a plain sample and neighbours."""
-
-    def test(self, c: float) -> Interval:
-        assert c == 0
-        alpha, kernel, h, bounds, _ = self.settings
-        return honest_interval(self.sample, h, kernel, bounds, alpha)

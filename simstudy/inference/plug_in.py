@@ -8,24 +8,42 @@ from simstudy.inference.bandwidths.cct import Bandwidths
 from simstudy.inference.bandwidths.rules import Rule, corrected_ratio, usable_bandwidths
 from simstudy.inference.bandwidths.selector import BY_SIDE, Aim, Selector
 from simstudy.inference.estimators.local import bias_corrected, local_polynomial
-from simstudy.inference.fused.plug_in import (
-    BIAS_BANDWIDTH,
-    FitSettings,
-    checked_sides,
-    plug_in_intervals,
-    plug_in_set,
-    rule_table,
-)
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.procedure import Linearisation, Procedure, ratio_of
-from simstudy.inference.sample.checked import Sample, extras_of, observations_in
+from simstudy.inference.sample.checked import (
+    Sample,
+    extras_of,
+    observations_in,
+    require_fit,
+    require_points,
+    require_window,
+)
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import TT, T, points_of
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.sets.critical import ignoring_bias
-from simstudy.inference.sets.intervals import BANDWIDTH, Inference, Interval, auxiliary
+from simstudy.inference.sets.intervals import Inference
 from simstudy.inference.variance import counterpart, named_variances
+
+
+class FitSettings(NamedTuple):
+    polynomial: LocalPolynomial
+    vce: str
+
+
+def checked_sides(
+    sample: Sample, polynomial: LocalPolynomial, robust: bool, given: float | None
+) -> tuple[Array, Array]:
+    """The sides, if they and any given h hold enough points."""
+    order, _, kernel = polynomial
+    both = require_fit(sample, order, kernel, None)
+    if robust:
+        require_points(sample, order + 2, "the bias correction", "Use a bias-aware method.")
+    if given is not None:
+        require_window(both, given, order + 2 if robust else order + 1, kernel)
+    return both
 
 
 class PlugInSettings(NamedTuple):
@@ -44,7 +62,7 @@ class PlugInProcedure(Procedure[PlugInSettings]):
     def bandwidths(self, target: Combination | None) -> list[Bandwidths]:
         """Each side's, for the jump in a combination of y and t or, without one, for the ratio."""
         sample, ((polynomial, _), rule, aim) = self.sample, self.settings
-        both = checked_sides(sample, self.settings.fit, rule_table((rule,)))
+        both = checked_sides(sample, polynomial, bool(rule.robust), rule.given or None)
         if rule.given:
             return [Bandwidths(rule.given, rule.given)] * 2
         if target is None and sample.shared(_t_is_constant_on_a_side):
@@ -103,28 +121,3 @@ def _clusters_by_side(sample: Sample) -> int:
     if sample.clusters is None:
         return observations_in(sample)
     return int(np.count_nonzero(np.bincount(2 * cluster_codes(sample.clusters) + (sample.x >= 0))))
-
-
-class FusedPlugIn(PlugInProcedure):
-    """The same results, from one compiled call: for a plain sample, nn or hc1, and the aim rd."""
-
-    def test(self, c: float) -> Interval:
-        return Interval(*self._row(auxiliary(c))[:BIAS_BANDWIDTH].tolist())
-
-    def ratio(self) -> Interval:
-        return Interval(*self._row(None)[:BIAS_BANDWIDTH].tolist())
-
-    def bandwidths(self, target: Combination | None) -> list[Bandwidths]:
-        return [Bandwidths(*self._row(target)[[BANDWIDTH, BIAS_BANDWIDTH]].tolist())] * 2
-
-    def accepted_ends(self, start: Array) -> Array:
-        return plug_in_set(self.sample, self.settings.fit, self.settings.rule, start)
-
-    def _row(self, target: Combination | None) -> Array:
-        return self.sample.shared(_fused_row, self.settings, target)
-
-
-def _fused_row(sample: Sample, settings: PlugInSettings, target: Combination | None) -> Array:
-    tests = np.array([] if target is None else [-target.on_t / target.on_y])
-    rules = rule_table((settings.rule,))
-    return plug_in_intervals(sample, settings.fit, rules, target is None, tests).ravel()

@@ -11,9 +11,9 @@ import numpy as np
 
 from simstudy.engine.contracts import Context
 from simstudy.errors import InputError
+from simstudy.inference.estimators import fold_sums
 from simstudy.inference.estimators.folds import TOO_CLUSTERED, random_half
 from simstudy.inference.estimators.plrd import cross_fitted
-from simstudy.inference.fused import fold_sums
 from simstudy.inference.linear_fit import LinearFit, Part, PerOutcome, Residuals
 from simstudy.inference.numerics.least_squares import PolynomialFit
 from simstudy.inference.optimized import OptimizedSettings

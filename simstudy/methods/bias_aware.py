@@ -9,9 +9,11 @@ import numpy as np
 from simstudy.engine.contracts import Context, Design, Outdated
 from simstudy.engine.settings import require
 from simstudy.inference.bandwidths.by_side import Freedom, Given
-from simstudy.inference.bias_aware import BiasAwareSettings, FusedBiasAware, OwnBandwidths
+from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bias_aware import BiasAwareSettings, OwnBandwidths
 from simstudy.inference.bias_aware_on_rows import OnRows, RowSettings, Vce, smooth_part
-from simstudy.inference.fused.bias_aware import LocalSettings, local_intervals
+from simstudy.inference.fused.bias_aware import local_intervals
+from simstudy.inference.fused.procedures import FusedBiasAware
 from simstudy.inference.fused.teams import bias_aware_team
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial

@@ -9,9 +9,10 @@ from scipy.special import stdtrit
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.bias_aware import BiasAwareSettings, FusedBiasAware
+from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bias_aware import BiasAwareSettings
 from simstudy.inference.estimators.window import Window, window_fit
-from simstudy.inference.fused.bias_aware import LocalSettings
+from simstudy.inference.fused.procedures import FusedBiasAware
 from simstudy.inference.linear_fit import LinearFit, Part
 from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
 from simstudy.inference.sample.checked import Sample, counts_of

@@ -15,7 +15,8 @@ from simstudy.inference.bandwidths.honest import (
     honest_bandwidth,
     preliminary_bandwidth,
 )
-from simstudy.inference.honest import FusedHonest, HonestProcedure, HonestSettings, Vce
+from simstudy.inference.fused.procedures import FusedHonest
+from simstudy.inference.honest import HonestProcedure, HonestSettings, Vce
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample.checked import Sample, extras_of, require_fit

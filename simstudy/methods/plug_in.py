@@ -11,14 +11,14 @@ from simstudy.inference.bandwidths.rules import Rule
 from simstudy.inference.bandwidths.selector import BY_SIDE, Aim
 from simstudy.inference.fused.plug_in import (
     FUSED_VARIANCES,
-    FitSettings,
     plug_in_intervals,
     rule_table,
 )
+from simstudy.inference.fused.procedures import FusedPlugIn
 from simstudy.inference.fused.teams import plug_in_team
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial
-from simstudy.inference.plug_in import FusedPlugIn, PlugInProcedure, PlugInSettings
+from simstudy.inference.plug_in import FitSettings, PlugInProcedure, PlugInSettings
 from simstudy.inference.sample.checked import Sample, extras_of
 from simstudy.inference.sample.extras import EXTRAS
 from simstudy.inference.sets.critical import allowing_for_bias, normal_quantile

@@ -9,7 +9,8 @@ import pytest
 
 import simstudy
 from simstudy.engine.contracts import Context
-from simstudy.inference.honest import FusedHonest, HonestProcedure
+from simstudy.inference.fused.procedures import FusedHonest
+from simstudy.inference.honest import HonestProcedure
 from simstudy.methods.honest import Honest
 from tests import dense, samples
 

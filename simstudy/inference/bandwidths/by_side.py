@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.inference.bandwidths.settings import LocalSettings
 from simstudy.inference.estimators.local import local_regression, side_estimate
-from simstudy.inference.fused.bias_aware import LocalSettings
 from simstudy.inference.linear_fit import Bounds, Combination, Residuals
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import TIE, LocalPolynomial

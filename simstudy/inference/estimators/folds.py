@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.inference.fused.fold_sums import derivative_bound, fewest_distinct, fold_sums
+from simstudy.inference.estimators.fold_sums import derivative_bound, fewest_distinct, fold_sums
 from simstudy.inference.numerics.jit import Array, compiled
 
 Folds = NDArray[np.bool_]

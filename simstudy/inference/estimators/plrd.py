@@ -9,8 +9,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
+from simstudy.inference.estimators import fold_sums
 from simstudy.inference.estimators.folds import AGREEMENT, TOO_CLUSTERED, agreeing_split
-from simstudy.inference.fused import fold_sums
 from simstudy.inference.linear_fit import LinearFit, Part, PerOutcome, Residuals
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit

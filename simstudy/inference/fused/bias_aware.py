@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.inference.bandwidths.settings import LocalSettings
 from simstudy.inference.fused.floor import lindeberg_floor
 from simstudy.inference.fused.search import (
     GRID_COLUMNS,
@@ -42,7 +43,6 @@ from simstudy.inference.sets.intervals import BIAS, Interval, delta_method
 from simstudy.inference.sets.inversion import invert
 from simstudy.inference.smoothness.worst_case import bounds_on
 from simstudy.inference.variance.neighbours import (
-    PROJECTION,
     Neighbours,
     neighbour_products,
     pooled_variances,
@@ -50,15 +50,6 @@ from simstudy.inference.variance.neighbours import (
 from simstudy.inference.variance.sandwich import variance_of
 
 _UNUSED = np.zeros((2, GRID_COLUMNS))  # compiled code needs an array even where it reads none
-
-
-class LocalSettings(NamedTuple):
-    alpha: float
-    polynomial: LocalPolynomial
-    h: float | None = None  # None searches for the shortest interval
-    eta: float | None = None  # None puts no floor under it
-    pooled: bool = True  # which variances the search goes by
-    neighbours: Neighbours = PROJECTION
 
 
 class _Problem(NamedTuple):
@@ -161,8 +152,6 @@ def shortest_bandwidth(
     sample: Sample, settings: LocalSettings, combination: Combination, bounds: Bounds
 ) -> float:
     """The h that `local_intervals` uses for this combination."""
-    if settings.h is not None:
-        return settings.h
     below, above = bounds_on(combination, bounds)
     return _bandwidth(sample.shared(_problem, settings), *combination, below, above)
 

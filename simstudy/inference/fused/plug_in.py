@@ -20,12 +20,10 @@ from simstudy.inference.numerics.jit import (
     internal,
 )
 from simstudy.inference.numerics.windows import LocalPolynomial
+from simstudy.inference.plug_in import FitSettings, checked_sides
 from simstudy.inference.sample.checked import (
     Sample,
     observations_in,
-    require_fit,
-    require_points,
-    require_window,
     sides,
     spread,
     y_origin,
@@ -43,11 +41,6 @@ BIAS_BANDWIDTH = BIAS + 1  # where a result holds b, after the fields of an `Int
 _CRITICAL, _ROBUST, _SHRINKAGE, _COVERAGE, _OWN_WINDOW, _FALLS_BACK, _FALLBACK, _GIVEN = range(8)
 # Compiled code needs an array even where it reads none.
 _NO_PRODUCTS, _UNUSED_PILOT = np.zeros((3, 0)), np.zeros(PILOT_SHAPE)
-
-
-class FitSettings(NamedTuple):
-    polynomial: LocalPolynomial
-    vce: str
 
 
 class RuleTable(NamedTuple):
@@ -76,17 +69,6 @@ def rule_table(rules: tuple[Rule, ...]) -> RuleTable:
     )
 
 
-def checked_sides(sample: Sample, settings: FitSettings, rules: RuleTable) -> tuple[Array, Array]:
-    """The sides, if they and any given h hold enough points."""
-    (order, _, kernel), robust = settings.polynomial, rules.any_robust
-    both = require_fit(sample, order, kernel, None)
-    if robust:
-        require_points(sample, order + 2, "the bias correction", "Use a bias-aware method.")
-    if rules.least_given is not None:
-        require_window(both, rules.least_given, order + 2 if robust else order + 1, kernel)
-    return both
-
-
 def setup_of(sample: Sample, settings: FitSettings) -> tuple[Any, ...]:
     """The fields of a `Setup`."""
     by_neighbours, products = settings.vce == "nn", (_NO_PRODUCTS, _NO_PRODUCTS)
@@ -101,7 +83,7 @@ def _pilot(sample: Sample, settings: FitSettings) -> Array:
 
 def _problem(sample: Sample, settings: FitSettings, rules: RuleTable) -> tuple[Any, ...]:
     """What `_unpacked` takes."""
-    checked_sides(sample, settings, rules)
+    checked_sides(sample, settings.polynomial, rules.any_robust, rules.least_given)
     pilot = sample.shared(_pilot, settings) if rules.any_selects else _UNUSED_PILOT
     return sample.shared(setup_of, settings), pilot, float(observations_in(sample)), rules.rows
 

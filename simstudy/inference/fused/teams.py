@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.errors import InputError
+from simstudy.inference.bandwidths.settings import LocalSettings
 from simstudy.inference.fused import bias_aware, plug_in
 from simstudy.inference.fused.cct_selector import pilot_fits
 from simstudy.inference.numerics.jit import Array, compiled
+from simstudy.inference.plug_in import FitSettings
 from simstudy.inference.sample.checked import Sample, sides, silverman_rule, y_origin
 from simstudy.inference.sample.support import sd_of_x
 from simstudy.inference.sets.critical import critical_values
@@ -37,7 +39,7 @@ def _sides_with(sample: Sample, points: int) -> tuple[Array, Array]:
 
 
 def bias_aware_team(
-    settings: bias_aware.LocalSettings, bounds: TeamBounds, with_ratio: bool, tests: Array
+    settings: LocalSettings, bounds: TeamBounds, with_ratio: bool, tests: Array
 ) -> Callable[[Sample], Array]:
     """`local_intervals`, for methods that search for their bandwidth."""
     alpha, polynomial, _, eta, is_pooled, neighbours = settings
@@ -86,7 +88,7 @@ def _bias_aware(
 
 
 def plug_in_team(
-    settings: plug_in.FitSettings, rules: plug_in.RuleTable, with_ratio: bool, tests: Array
+    settings: FitSettings, rules: plug_in.RuleTable, with_ratio: bool, tests: Array
 ) -> Callable[[Sample], Array]:
     """`plug_in_intervals`, for methods that select their bandwidths."""
     points = settings.polynomial.order + 1 + rules.any_robust

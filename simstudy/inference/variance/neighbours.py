@@ -32,16 +32,19 @@ class Neighbours(NamedTuple):
 PROJECTION = Neighbours(5, linear=True)  # NR section 6.1
 LOCAL_MEAN = Neighbours(3, linear=False)  # Abadie and Imbens (2006)
 
-_POOLED_OBSERVATIONS, _POOLED_POINTS = 50, 3
+POOLED_OBSERVATIONS, POOLED_POINTS = 50, 3  # the least that a pooled variance rests on
 
 
 def whole_side_variance(sample: Sample, neighbours: Neighbours) -> Variance:
     """Σw²σ̂², with neighbours from the row's whole side. With `PROJECTION` it is NR's ŝ².
 
-    σ̂² = (m - m̂)²/(1 + H), where m̂ is the neighbours' prediction and H its sum of squared weights.
-    `products_at` computes it for one support point.
+    `projection.row_products` defines σ̂², and `products_at` computes its sum at a support point.
     """
-    products = products_in_order(sample, neighbours)
+    return variance_from(products_in_order(sample, neighbours))
+
+
+def variance_from(products: Array) -> Variance:
+    """Σw²σ̂², from the sums of σ̂² at all of a sample's `support_points`."""
 
     def variance(weights: Array, residuals: Residuals) -> Covariance:
         points = residuals.points
@@ -78,7 +81,7 @@ def pooled_near_cutoff(
     for s, (side, products) in enumerate(((left, on_left), (right, on_right))):
         count = 0.0
         for j in range(side.shape[1]):
-            if side[DISTANCE, j] > reach and j >= _POOLED_POINTS and count >= _POOLED_OBSERVATIONS:
+            if side[DISTANCE, j] > reach and j >= POOLED_POINTS and count >= POOLED_OBSERVATIONS:
                 break
             count += side[COUNT, j]
             for kind in range(3):

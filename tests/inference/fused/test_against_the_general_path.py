@@ -5,17 +5,23 @@ import pytest
 
 import simstudy
 from simstudy.engine.contracts import Context
-from simstudy.inference.bandwidths.by_side import Freedom
 from simstudy.inference.bandwidths.working import least_window, working_variance
-from simstudy.inference.bias_aware import FusedBiasAware, OneBandwidth, OwnBandwidths
+from simstudy.inference.bias_aware import OneBandwidth
+from simstudy.inference.fused.procedures import FusedBiasAware, FusedPlugIn
 from simstudy.inference.fused.working import working_variances
-from simstudy.inference.plug_in import FusedPlugIn, PlugInProcedure
+from simstudy.inference.plug_in import PlugInProcedure
 from simstudy.inference.sample.checked import sides, silverman_bandwidth
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.methods.plug_in import PlugIn
 from tests import dense, samples
 
 SEEDS = range(40)
+
+
+class AtTheFusedBandwidth(OneBandwidth):
+    """The plain search takes a second, and has a test of its own."""
+
+    search = FusedBiasAware.search
 
 
 def drawn(seed):
@@ -46,18 +52,23 @@ def test_bias_aware_intervals(seed):
     method = BiasAware("ar", *bounds.tolist(), search_variance=variance, **settings)
     fused = method.procedures(Context(0.1, None))(sample)
     assert type(fused) is FusedBiasAware
-    assert_same(fused, OneBandwidth(sample, fused.settings), rng.normal(0, 2))
+    assert_same(fused, AtTheFusedBandwidth(sample, fused.settings), rng.normal(0, 2))
 
 
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if seed % 4 != 3])
-def test_the_fused_search_is_as_good_as_the_general_grid(seed):
+@pytest.mark.compiled
+def test_the_fused_search_finds_what_an_exhaustive_one_does(seed):
     rng, sample, settings, scale = drawn(seed)
     bound, c = rng.exponential(3) / scale ** (settings["order"] + 1), rng.normal(0, 2)
-    method = BiasAware("ar", bound, bound, eta=1, search_variance="pointwise", **settings)
-    fused = method.procedures(Context(0.05, None))(sample)
-    on_grid = OwnBandwidths(sample, fused.settings._replace(freedom=Freedom())).test(c)
-    assert fused.test(c).half_length <= on_grid.half_length * (1 + 1e-7)
-    assert fused.test(c).half_length >= 0.85 * on_grid.half_length
+    settings |= {
+        "eta": rng.choice([0.05, 1]),
+        "search_variance": str(rng.choice(["pooled", "pointwise"])),
+    }
+    fused = BiasAware("ar", bound, bound, **settings).procedures(Context(0.05, None))(sample)
+    ours, plain = fused.test(c), OneBandwidth(sample, fused.settings).test(c)
+    # The risk is flat at its minimum, so two searches agree on h to half of their digits at best.
+    assert ours.half_length == pytest.approx(plain.half_length, rel=1e-5)
+    assert ours.centre == pytest.approx(plain.centre, abs=1e-5 * plain.half_length)
 
 
 @pytest.mark.parametrize("vce", ["nn", "hc1"])
@@ -82,7 +93,7 @@ def test_plug_in_intervals(seed, vce):
 def test_whole_sets(seed):
     _, sample, settings, scale = drawn(seed)
     bound = 2 / scale ** (settings["order"] + 1)
-    methods = {OneBandwidth: BiasAware("ar", bound, bound / 4, **settings)}
+    methods = {AtTheFusedBandwidth: BiasAware("ar", bound, bound / 4, **settings)}
     methods[PlugInProcedure] = PlugIn("ar", **settings)
     for general, method in methods.items():
         fused = method.procedures(Context(0.1, None))(sample)
@@ -98,7 +109,7 @@ def test_long_sides_whose_sums_are_kept_at_intervals(seed):
     settings |= {"h": rng.uniform(0.1, 1)} if "h" in settings else {}
     sample = simstudy.Sample(y, x, t)
     fused = BiasAware("ar", 2, 1, **settings).procedures(Context(0.1, None))(sample)
-    assert_same(fused, OneBandwidth(sample, fused.settings), rng.normal(0, 2))
+    assert_same(fused, AtTheFusedBandwidth(sample, fused.settings), rng.normal(0, 2))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
