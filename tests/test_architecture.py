@@ -63,7 +63,7 @@ def test_the_formulas_do_not_lean_on_the_fast_path():
         if not module.startswith(("simstudy.inference.fused", "simstudy.methods"))
         and any(name.startswith("simstudy.inference.fused") for name in imports_of(module))
     }
-    assert users == {"inference.bandwidths.honest"}  # whose released bits are the kernel's
+    assert not users
 
 
 @pytest.mark.parametrize(("room", "rule"), ROWS)

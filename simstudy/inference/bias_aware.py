@@ -10,13 +10,12 @@ import numpy as np
 
 from simstudy.inference.bandwidths.by_side import Choice, Freedom, Tabulated, choose, tabulate
 from simstudy.inference.bandwidths.exhaustive import shortest_bandwidth
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.estimators.local import local_polynomial
 from simstudy.inference.linear_fit import OUTCOME, Bounds, Combination, LinearFit, Part
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.points import support_points
-from simstudy.inference.sets.critical import allowing_for_bias
 from simstudy.inference.sets.intervals import Inference, auxiliary
 from simstudy.inference.smoothness.worst_case import bias_bound
 from simstudy.inference.variance.neighbours import variance_from, whole_side_variance
@@ -44,7 +43,7 @@ class OneBandwidth(Procedure[BiasAwareSettings]):
     def inference(self, fit: LinearFit) -> Inference:
         local = self.settings.local
         products = self.sample.shared(point_products, local.neighbours)
-        return Inference(variance_from(products), allowing_for_bias(local.alpha))
+        return Inference(variance_from(products), local.alpha)
 
 
 class OwnBandwidths(Procedure[BiasAwareSettings]):
@@ -82,4 +81,4 @@ class OwnBandwidths(Procedure[BiasAwareSettings]):
 
 def by_compiled_neighbours(sample: Sample, local: LocalSettings) -> Inference:
     variance = sample.shared(whole_side_variance, local.neighbours)
-    return Inference(variance, allowing_for_bias(local.alpha))
+    return Inference(variance, local.alpha)

@@ -7,8 +7,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.bandwidths.honest import Criterion, adjusted_sample, preliminary_bandwidth
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.honest import (
+    Criterion,
+    Minimiser,
+    adjusted_sample,
+    honest_bandwidth,
+    preliminary_bandwidth,
+)
+from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.bandwidths.shortest import Search, least_bandwidth
 from simstudy.inference.estimators.joint import joint_polynomial
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
@@ -16,7 +22,6 @@ from simstudy.inference.numerics.windows import TIE
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample.checked import Sample, require_fit, supports
 from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.sets.critical import allowing_for_bias
 from simstudy.inference.sets.intervals import Inference, auxiliary
 from simstudy.inference.variance.clusters import cr0, cr1, cr2, cr3, degrees_of_freedom
 from simstudy.inference.variance.window_neighbours import WindowNeighbours
@@ -30,14 +35,15 @@ class RowSettings(NamedTuple):
     local: LocalSettings
     bounds: Bounds
     vce: Vce | None  # None for neighbours
+    minimiser: Minimiser = honest_bandwidth  # for the preliminary γ
 
 
-def smooth_part(sample: Sample, local: LocalSettings) -> Sample:
+def smooth_part(sample: Sample, local: LocalSettings, minimiser: Minimiser) -> Sample:
     """ỹ and t̃ under a preliminary γ. The rules of thumb and the search go by these."""
     if sample.covariates is None:
         return sample
     h = local.h or max(
-        sample.shared(preliminary_bandwidth, Criterion(local.polynomial.kernel)),
+        sample.shared(preliminary_bandwidth, Criterion(local.polynomial.kernel), minimiser),
         sample.shared(least_bandwidth, local.polynomial),
     )
     return sample.shared(adjusted_sample, h, local.polynomial)
@@ -47,13 +53,13 @@ class OnRows(Procedure[RowSettings]):
     """One regression on both sides at each bandwidth. By linearity, no c needs another."""
 
     def fit(self, combination: Combination) -> LinearFit:
-        local, bounds, vce = self.settings
+        local, bounds, vce, _ = self.settings
         h = self._bandwidth(combination)
         window = self._neighbours_reach(h) if vce is None else 0.0
         return self.estimate(joint_polynomial, h, local.polynomial, bounds, window)
 
     def _bandwidth(self, combination: Combination) -> float:
-        sample, (local, bounds, _) = self.sample, self.settings
+        sample, local, bounds = self.sample, self.settings.local, self.settings.bounds
         if local.h is not None:
             require_fit(sample, local.polynomial.order, local.polynomial.kernel, local.h)
             return local.h
@@ -62,11 +68,12 @@ class OnRows(Procedure[RowSettings]):
     def _search(self) -> Search:
         local = self.settings.local
         least = self.sample.shared(least_bandwidth, local.polynomial)
-        return smooth_part(self.sample, local).shared(Search, local.polynomial, least)
+        smooth = smooth_part(self.sample, local, self.settings.minimiser)
+        return smooth.shared(Search, local.polynomial, least)
 
     def cost_of_floor(self, fuzzy: bool) -> float:
         """By what factor the floor eta lengthens the reported interval."""
-        local, bounds, _ = self.settings
+        local, bounds = self.settings.local, self.settings.bounds
         if local.h is not None:
             return 1.0
         target = auxiliary(np.nan_to_num(self.linearise().ratio) if fuzzy else 0.0)
@@ -82,13 +89,13 @@ class OnRows(Procedure[RowSettings]):
         return tuple(reaches)
 
     def inference(self, fit: LinearFit) -> Inference:
-        local, _, vce = self.settings
+        local, vce = self.settings.local, self.settings.vce
         if vce is None:
-            return Inference(WindowNeighbours(local.neighbours), allowing_for_bias(local.alpha))
+            return Inference(WindowNeighbours(local.neighbours), local.alpha)
         if vce != "cr2_bm":
-            return Inference(_VARIANCES[vce], allowing_for_bias(local.alpha))
+            return Inference(_VARIANCES[vce], local.alpha)
         (degrees,) = fit.of_each_part(degrees_of_freedom)
-        return Inference(cr2, allowing_for_bias(local.alpha, degrees), degrees)
+        return Inference(cr2, local.alpha, degrees)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         details: dict[str, Any] = {"vce": self.settings.vce or "nn"}

@@ -9,7 +9,6 @@ from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample.checked import extras_of
 from simstudy.inference.sample.points import Points
-from simstudy.inference.sets.critical import allowing_for_bias
 from simstudy.inference.sets.intervals import Inference
 from simstudy.inference.smoothness.worst_case import bias_bound, polynomial_bias
 from simstudy.inference.variance.clusters import cr0
@@ -36,7 +35,7 @@ class HonestProcedure(Procedure[HonestSettings]):
         return self.estimate(_honest_fit, h, LocalPolynomial(1, 0, kernel), bounds)
 
     def inference(self, fit: LinearFit) -> Inference:
-        return Inference(_VARIANCES[self.settings.vce], allowing_for_bias(self.settings.alpha))
+        return Inference(_VARIANCES[self.settings.vce], self.settings.alpha)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         return {"vce": self.settings.vce} if extras_of(self.sample) else {}

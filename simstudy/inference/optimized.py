@@ -6,7 +6,6 @@ from simstudy.inference.estimators.minimax import minimax
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
 from simstudy.inference.procedure import Linearisation, Procedure
 from simstudy.inference.sample import Sample
-from simstudy.inference.sets.critical import allowing_for_bias
 from simstudy.inference.sets.intervals import Inference
 from simstudy.inference.variance.neighbours import PROJECTION, whole_side_variance
 
@@ -22,7 +21,7 @@ class OptimizedProcedure(Procedure[OptimizedSettings]):
 
     def inference(self, fit: LinearFit) -> Inference:
         variance = self.sample.shared(whole_side_variance, PROJECTION)
-        return Inference(variance, allowing_for_bias(self.settings.alpha))
+        return Inference(variance, self.settings.alpha)
 
     def linearise(self) -> Linearisation:
         return self.sample.shared(_linearisation, self.settings)

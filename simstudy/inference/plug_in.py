@@ -23,7 +23,6 @@ from simstudy.inference.sample.checked import (
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import TT, T, points_of
 from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.sets.critical import ignoring_bias
 from simstudy.inference.sets.intervals import Inference
 from simstudy.inference.variance import counterpart, named_variances
 
@@ -88,7 +87,7 @@ class PlugInProcedure(Procedure[PlugInSettings]):
         return self.estimate(local_polynomial, h, polynomial, None, b)
 
     def inference(self, fit: LinearFit) -> Inference:
-        return Inference(named_variances()[self._vce], ignoring_bias(self.settings.rule.critical))
+        return Inference(named_variances()[self._vce], multiple=self.settings.rule.critical)
 
     def linearise(self) -> Linearisation:
         """At the uncorrected estimates."""

@@ -84,7 +84,7 @@ class Procedure(ABC, Generic[Settings]):
         """The delta-method interval."""
         point = self.linearise()
         if not isfinite(point.ratio):
-            return Interval(nan, nan, point.fit.bandwidth, nan, nan)
+            return Interval(nan, nan, nan, point.fit.bandwidth, nan, nan)
         test = jump_interval(point.fit, auxiliary(point.ratio), self.inference(point.fit))
         return delta_method(test, point.first_stage, self.centre(point))
 

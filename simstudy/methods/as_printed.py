@@ -20,8 +20,7 @@ from simstudy.inference.optimized import OptimizedSettings
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.points import Y
-from simstudy.inference.sets.critical import allowing_for_bias
-from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.sets.intervals import Interval, allowing_for_bias
 from simstudy.methods.base import Capabilities, RDMethod, interval_result
 from simstudy.methods.optimized import Optimized
 from simstudy.methods.plrd import rows_in_order
@@ -66,8 +65,8 @@ class SingleSplit(RDMethod):
     def _result(self, sample: Sample, context: Context) -> Result:
         fit, se = self._estimate(sample, context)
         assert fit.bias is not None
-        half_length = allowing_for_bias(context.alpha)(fit.bias.y, se)
-        return interval_result(Interval(fit.jumps.y, half_length, np.nan, se, fit.bias.y), {})
+        interval = allowing_for_bias(fit.jumps.y, np.nan, se, fit.bias.y, context.alpha)
+        return interval_result(interval, {})
 
     def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
         return self._estimate(sample, context)[0]

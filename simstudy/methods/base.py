@@ -178,7 +178,7 @@ def record_of(result: Result) -> Record:
 def ends_of(interval: Interval) -> tuple[float, float]:
     if not isfinite(interval.centre + interval.half_length):
         raise InputError(UNDEFINED)
-    return interval.centre - interval.half_length, interval.centre + interval.half_length
+    return interval.centre - interval.down, interval.centre + interval.up
 
 
 def interval_result(interval: Interval, details: dict[str, Any]) -> Result:

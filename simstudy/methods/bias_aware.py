@@ -9,10 +9,11 @@ import numpy as np
 from simstudy.engine.contracts import Context, Design, Outdated
 from simstudy.engine.settings import require
 from simstudy.inference.bandwidths.by_side import Freedom, Given
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.bias_aware import BiasAwareSettings, OwnBandwidths
 from simstudy.inference.bias_aware_on_rows import OnRows, RowSettings, Vce, smooth_part
 from simstudy.inference.fused.bias_aware import local_intervals
+from simstudy.inference.fused.honest import fused_honest_bandwidth
 from simstudy.inference.fused.procedures import FusedBiasAware
 from simstudy.inference.fused.teams import bias_aware_team
 from simstudy.inference.numerics.jit import Array
@@ -141,12 +142,12 @@ class BiasAware(BoundedMethod):
             if self._clustered_vce is not None and sample.clusters is None:
                 sample = sample.shared(_each_row_a_cluster)
             vce = None if sample.clusters is None else self._clustered_vce or "cr2_bm"
-            return OnRows(sample, RowSettings(local, found, vce))
+            return OnRows(sample, RowSettings(local, found, vce, fused_honest_bandwidth))
 
         return on
 
     def adjusted(self, sample: Sample, context: Context) -> Sample:
-        return smooth_part(sample, self._local(context.alpha))
+        return smooth_part(sample, self._local(context.alpha), fused_honest_bandwidth)
 
     def cautions(self, procedure: Procedure[Any]) -> Iterator[str]:
         yield from super().cautions(procedure)

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.bias_aware import BiasAwareSettings
 from simstudy.inference.estimators.window import Window, window_fit
 from simstudy.inference.fused.procedures import FusedBiasAware
@@ -17,7 +17,7 @@ from simstudy.inference.linear_fit import LinearFit, Part
 from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
 from simstudy.inference.sample.checked import Sample, counts_of
 from simstudy.inference.sets.bme import shifted_estimates
-from simstudy.inference.sets.critical import ignoring_bias, normal_quantile
+from simstudy.inference.sets.critical import normal_quantile
 from simstudy.inference.sets.intervals import Inference, Interval, sharp_interval
 from simstudy.inference.variance.hc import hc1
 from simstudy.inference.variance.neighbours import LOCAL_MEAN
@@ -78,7 +78,7 @@ class WindowRegression(RDMethod):
         if self.interval == "crv_bm":
             degrees = details["degrees_of_freedom"] = degrees_of_freedom(*part)
             critical = float(stdtrit(degrees, 1 - context.alpha / 2))
-        inference = Inference(_VARIANCES[self.interval], ignoring_bias(critical), degrees)
+        inference = Inference(_VARIANCES[self.interval], degrees=degrees, multiple=critical)
         return interval_result(sharp_interval(fit, inference), details)
 
     def _require_residuals(self, part: Part, n: int, points: int) -> None:

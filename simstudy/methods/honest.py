@@ -12,9 +12,9 @@ from simstudy.engine.settings import require
 from simstudy.inference.bandwidths.honest import (
     Criterion,
     adjusted_sample,
-    honest_bandwidth,
     preliminary_bandwidth,
 )
+from simstudy.inference.fused.honest import fused_honest_bandwidth
 from simstudy.inference.fused.procedures import FusedHonest
 from simstudy.inference.honest import HonestProcedure, HonestSettings, Vce
 from simstudy.inference.numerics.windows import LocalPolynomial
@@ -67,7 +67,8 @@ class Honest(BoundedMethod):
         return Criterion(self.polynomial.kernel, alpha if self.criterion == "flci" else None, t0)
 
     def adjusted(self, sample: Sample, context: Context) -> Sample:
-        h = self.h or sample.shared(preliminary_bandwidth, self._criterion(context.alpha))
+        criterion = self._criterion(context.alpha)
+        h = self.h or sample.shared(preliminary_bandwidth, criterion, fused_honest_bandwidth)
         return sample.shared(adjusted_sample, h, self.polynomial)
 
     def procedures(self, context: Context) -> Procedures:
@@ -77,7 +78,7 @@ class Honest(BoundedMethod):
             bounds, h = bounds_of(sample), self.h
             if h is None:
                 bare = sample if sample.covariates is None else self.adjusted(sample, context)
-                h = bare.shared(honest_bandwidth, criterion, bounds)
+                h = bare.shared(fused_honest_bandwidth, criterion, bounds)
             else:
                 require_fit(sample, 1, criterion.kernel, h)
             vce: Vce = "cr0"

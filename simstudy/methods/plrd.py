@@ -14,7 +14,6 @@ from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.sample.checked import Sample, require_finite_columns
 from simstudy.inference.sample.points import Points, single_rows
 from simstudy.inference.sample.support import read_only
-from simstudy.inference.sets.critical import allowing_for_bias
 from simstudy.inference.sets.intervals import Inference, sharp_interval
 from simstudy.inference.variance.hc import hc0, hc2
 from simstudy.methods.base import Capabilities, RDMethod, interval_result, require_bandwidth
@@ -55,9 +54,7 @@ class PartiallyLinear(RDMethod):
     def _result(self, sample: Sample, context: Context) -> Result:
         found = self._estimate(sample, context)
         variance = hc2 if self.derivative == 3 else hc0
-        interval = sharp_interval(
-            found.linear, Inference(variance, allowing_for_bias(context.alpha))
-        )
+        interval = sharp_interval(found.linear, Inference(variance, context.alpha))
         details = {
             "B": found.bound,
             "curvature_p_value": found.p_value,

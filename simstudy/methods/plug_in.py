@@ -21,7 +21,7 @@ from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.plug_in import FitSettings, PlugInProcedure, PlugInSettings
 from simstudy.inference.sample.checked import Sample, extras_of
 from simstudy.inference.sample.extras import EXTRAS
-from simstudy.inference.sets.critical import allowing_for_bias, normal_quantile
+from simstudy.inference.sets.critical import folded_quantile, normal_quantile
 from simstudy.inference.sets.intervals import Interval
 from simstudy.inference.variance import counterpart, named_variances
 from simstudy.methods.base import (
@@ -92,7 +92,7 @@ class PlugIn(JumpMethod):
     def _critical_value(self, alpha: float) -> float:
         if self.bias != "inflate":
             return normal_quantile(alpha)
-        return allowing_for_bias(alpha)(self.bias_over_sd(), 1.0)
+        return folded_quantile(self.bias_over_sd(), 1.0, alpha)
 
     def p_value(self, interval: Interval) -> float:
         if self.bias == "inflate":

@@ -11,13 +11,13 @@ from simstudy.engine.results import as_numbers
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, extras_of
-from simstudy.inference.sets.intervals import BANDWIDTH, CENTRE, HALF_LENGTH, SE
+from simstudy.inference.sets.intervals import BANDWIDTH, CENTRE, DOWN, SE, UP
 
 # `JumpMethod.together`, for the team's variants.
 Together = Callable[[bool, Array], Callable[[Sample], Array]]
 
 _REPORTED, _AT_TRUTH = range(2)  # a variant's intervals: the sharp or DM one, then any AR test
-_KEPT = SE + 1  # the centre, the half-length, the bandwidth and the standard error
+_KEPT = SE + 1  # the centre, the margins, the bandwidth and the standard error
 
 
 class Member(NamedTuple):
@@ -56,8 +56,8 @@ def jump_team(together: Together, members: Sequence[Member], truth: float) -> Te
 
 
 def _intervals(found: Array, truth: float) -> tuple[Array, Array]:
-    centre, half_length, bandwidth, se = found[_REPORTED, [CENTRE, HALF_LENGTH, BANDWIDTH, SE]]
-    lower, upper = centre - half_length, centre + half_length
+    centre, down, up, bandwidth, se = found[_REPORTED, [CENTRE, DOWN, UP, BANDWIDTH, SE]]
+    lower, upper = centre - down, centre + up
     covered = np.where(np.isfinite(upper), (lower <= truth) & (truth <= upper), NO_VERDICT)
     ends = {"lower": lower, "upper": upper, "length": upper - lower}
     return as_numbers(**ends, estimate=centre, bandwidth=bandwidth, se=se), covered
@@ -65,8 +65,8 @@ def _intervals(found: Array, truth: float) -> tuple[Array, Array]:
 
 def _tests(found: Array) -> tuple[Array, Array]:
     ratio, se = found[_REPORTED, [CENTRE, SE]]
-    jump, half_length, bandwidth = found[_AT_TRUTH, [CENTRE, HALF_LENGTH, BANDWIDTH]]
+    jump, down, up, bandwidth = found[_AT_TRUTH, [CENTRE, DOWN, UP, BANDWIDTH]]
     estimate = np.where(np.isfinite(ratio), ratio, np.nan)
     se = np.where(np.isfinite(ratio) & np.isfinite(se), se, np.nan)
-    covered = np.where(np.isnan(jump + half_length), NO_VERDICT, abs(jump) <= half_length)
+    covered = np.where(np.isnan(jump + down + up), NO_VERDICT, (-up <= jump) & (jump <= down))
     return as_numbers(estimate=estimate, bandwidth=bandwidth, se=se), covered

@@ -44,7 +44,8 @@ class Smoothed(Method):
 
             def by_statistic(sample: Any) -> Record:
                 test = defined(procedures(method.seen(sample)).test(truth))
-                return Record(estimate=_chance(test.centre, test.half_length))
+                middle = test.centre + (test.up - test.down) / 2
+                return Record(estimate=_chance(middle, test.half_length))
 
             return by_statistic
         apply = method.bind(context)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.risk import LocalSettings, floor_among, meets_floor, risk
 from simstudy.inference.estimators.local import local_regression, side_estimate
 from simstudy.inference.linear_fit import Bounds, Combination, Residuals
 from simstudy.inference.numerics.jit import Array
@@ -17,7 +17,6 @@ from simstudy.inference.numerics.windows import TIE, LocalPolynomial
 from simstudy.inference.sample.checked import Sample, require_fit, require_window
 from simstudy.inference.sample.points import TT, YT, YY, Points, support_points
 from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.sets.critical import critical_values, half_lengths
 from simstudy.inference.smoothness.worst_case import polynomial_bias
 from simstudy.inference.variance.neighbours import pooled_variances, products_in_order
 
@@ -105,7 +104,9 @@ def tabulate(sample: Sample, settings: LocalSettings, given: Given | None) -> li
         yt = (weights * products[YT]) @ weights.T
         bias = np.array(polynomial_bias(side, weights, order))
         largest, squares = (weights**2).max(axis=1), weights**2 @ side.count
-        floor = _above_floor(largest, squares, settings.eta or 1.0), largest, squares
+        # One side carries about half of Σw², hence twice eta.
+        lowest = floor_among(largest, squares, 2 * (settings.eta or 1.0))
+        floor = np.arange(grid.size) >= lowest, largest, squares
         tables.append(Tabulated(side, settings.polynomial, grid, weights, bias, *floor, yy, yt, tt))
     return tables
 
@@ -118,13 +119,6 @@ def _common_grid(both: tuple[Array, Array], least: list[float]) -> Array:
     grid = origin + np.geomspace(nearest, most - origin, _GRID_POINTS)
     grid[-1] = most
     return np.asarray(grid)
-
-
-def _above_floor(largest: Array, squares: Array, eta: float) -> np.ndarray:
-    """NR's floor, for one side. That carries about half of Σw², hence twice eta."""
-    small = largest < 2 * eta * squares
-    first = int(small.argmax()) if small.any() else small.size - 1
-    return np.arange(small.size) >= first
 
 
 def choose(
@@ -154,11 +148,12 @@ def choose(
         )
 
     def best(below: Candidates, above: Candidates) -> int:
+        """The candidate of least length; the last, if none is allowed."""
         allowed = _meet_floor(tables, for_y[below], for_y[above], settings.eta or 1.0)
         allowed &= _meet_floor(tables, for_t[below], for_t[above], settings.eta or 1.0)
         total = np.where(allowed, bias[0][below] + bias[1][above], np.inf)
-        spread = variance[0][below] + variance[1][above]
-        return _shortest(total, spread, critical_values(settings.alpha))
+        lengths = risk(total, variance[0][below] + variance[1][above], settings.alpha)
+        return int(np.nanargmin(lengths)) if np.isfinite(lengths).any() else total.size - 1
 
     every = slice(None)
     below = above = best(every, every)
@@ -171,13 +166,7 @@ def choose(
 def _meet_floor(
     tables: list[Tabulated], below: np.ndarray, above: np.ndarray, eta: float
 ) -> np.ndarray:
-    """max w² < eta·Σw² over both sides, at these rows of their tables (NR section 6.2)."""
+    """Over both sides, at these rows of their tables."""
     left, right = tables
     largest = np.maximum(left.largest[below], right.largest[above])
-    return np.asarray(largest < eta * (left.squares[below] + right.squares[above]))
-
-
-def _shortest(bias: Array, variance: Array, critical: Array) -> int:
-    """Which candidate has the least cv(b/s)·s (NR section 6.2); the last, if none is allowed."""
-    lengths = half_lengths(bias, variance, critical)
-    return int(np.nanargmin(lengths)) if np.isfinite(lengths).any() else bias.size - 1
+    return meets_floor(largest, left.squares[below] + right.squares[above], eta)

@@ -4,18 +4,16 @@ It fits every candidate afresh. `fused/search.py` finds the same in microseconds
 to this.
 """
 
-from math import sqrt
-
 import numpy as np
 
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.estimators.local import local_polynomial
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import TIE, UNIFORM
 from simstudy.inference.sample.checked import Sample, silverman_bandwidth
 from simstudy.inference.sample.points import Y, support_points
-from simstudy.inference.sets.critical import allowing_for_bias
+from simstudy.inference.sets.intervals import Inference, jump_interval
 from simstudy.inference.variance.neighbours import (
     POOLED_OBSERVATIONS,
     POOLED_POINTS,
@@ -23,7 +21,6 @@ from simstudy.inference.variance.neighbours import (
     variance_from,
 )
 from simstudy.inference.variance.projection import point_products
-from simstudy.inference.variance.sandwich import variance_of
 
 _STEPS = 100  # of a geometric grid, which fills the gaps between support points
 _NEAR_THE_BEST = 1.001  # a local minimum that is no higher than this is refined
@@ -36,13 +33,10 @@ def shortest_bandwidth(
     from scipy.optimize import minimize_scalar  # SciPy imports slowly
 
     products = sample.shared(_pooled_products if local.pooled else point_products, local.neighbours)
-    variance, half_length = variance_from(products), allowing_for_bias(local.alpha)
+    inference = Inference(variance_from(products), local.alpha)
 
     def risk(h: float) -> float:
-        fit = _fit(sample, local, h, bounds)
-        assert fit.bias is not None
-        bias = abs(target.on_y) * fit.bias.y + abs(target.on_t) * fit.bias.t
-        return half_length(bias, sqrt(variance_of(fit.covariance(variance), *target)))
+        return jump_interval(_fit(sample, local, h, bounds), target, inference).half_length
 
     h = _candidates(sample, local)
     risks = np.array([risk(one) for one in h])

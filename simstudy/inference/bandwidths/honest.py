@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.inference.bandwidths.profile import grid_from, profile
+from simstudy.inference.bandwidths.risk import risk
 from simstudy.inference.bandwidths.working import least_window, working_variance
 from simstudy.inference.estimators.local import adjust_for_covariates
-from simstudy.inference.fused.bias_aware import pooled_bandwidth
-from simstudy.inference.fused.working import working_variances
 from simstudy.inference.linear_fit import Bounds, Combination
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit
@@ -18,16 +17,13 @@ from simstudy.inference.numerics.windows import TIE, UNIFORM, LocalPolynomial
 from simstudy.inference.sample.adjustment import Adjustment
 from simstudy.inference.sample.checked import (
     Sample,
-    extras_of,
     require_fit,
     require_points,
-    silverman_bandwidth,
     supports,
     without,
 )
 from simstudy.inference.sample.points import T, Y, row_points
 from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.sets.critical import critical_values, half_lengths
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
 
@@ -43,13 +39,18 @@ class Criterion(NamedTuple):
     t0: float | None = None  # a guess at the effect, for the bias of a ratio; None if it is sharp
 
 
+# `honest_bandwidth`, or its compiled twin.
+Minimiser = Callable[[Sample, Criterion, Bounds], float]
+
+
+def preliminary_sides(sample: Sample) -> tuple[Array, Array]:
+    return require_points(sample, 3, "the preliminary bandwidth", "Give h, or use bsd.")
+
+
 def honest_bandwidth(sample: Sample, criterion: Criterion, bounds: Bounds) -> float:
     """The minimiser under the working variance. The sample has no covariates."""
-    both = require_points(sample, 3, "the preliminary bandwidth", "Give h, or use bsd.")
+    both = preliminary_sides(sample)
     (kernel, alpha, t0), least = criterion, sample.shared(least_window)
-    if t0 is None and not extras_of(sample):
-        variances = working_variances(*both, silverman_bandwidth(sample), least)
-        return pooled_bandwidth(sample, kernel, alpha, variances, bounds, least)
     working = sample.shared(working_variance)
 
     def risks(h: Array) -> Array:
@@ -58,9 +59,7 @@ def honest_bandwidth(sample: Sample, criterion: Criterion, bounds: Bounds) -> fl
         with np.errstate(all="ignore"):  # the variance of a ratio takes the estimate at each h
             effect = 0.0 if t0 is None else terms.jump_y / terms.jump_t
             variance = terms.variance(working, 1.0, -effect, least=-np.inf)
-        found = bias**2 + variance
-        if alpha is not None:
-            found = half_lengths(bias, variance, critical_values(alpha))
+        found = risk(bias, variance, alpha)
         return np.where(np.isnan(found), np.inf, found)
 
     grid = grid_from(sample, least if kernel == UNIFORM else least * (1 + TIE))
@@ -87,13 +86,13 @@ def _best_entry(risks: Callable[[Array], Array], h: Array, entries: Array) -> fl
     return float(entries[risks(entries).argmin()])
 
 
-def preliminary_bandwidth(sample: Sample, criterion: Criterion) -> float:
+def preliminary_bandwidth(sample: Sample, criterion: Criterion, minimiser: Minimiser) -> float:
     """That of the sample without its covariates, under the rule of thumb ROT1."""
     bare = sample.shared(without, "covariates")
     if min(side.shape[1] for side in bare.shared(supports)) < 5:  # too coarse for a quartic
         return 2 * float(abs(sample.x).max())
     y, t = rule_of_thumb(bare, "rot1")
-    return honest_bandwidth(bare, criterion, Bounds(y, y, t, t))
+    return minimiser(bare, criterion, Bounds(y, y, t, t))
 
 
 def adjusted_sample(sample: Sample, h: float, polynomial: LocalPolynomial) -> Sample:

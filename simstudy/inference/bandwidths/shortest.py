@@ -3,6 +3,7 @@
 import numpy as np
 
 from simstudy.inference.bandwidths.profile import grid_from, profile
+from simstudy.inference.bandwidths.risk import floor_among, risk
 from simstudy.inference.bandwidths.working import working_variance
 from simstudy.inference.linear_fit import Bounds, Combination
 from simstudy.inference.numerics.jit import Array
@@ -10,7 +11,6 @@ from simstudy.inference.numerics.windows import TIE, LocalPolynomial, just_enoug
 from simstudy.inference.sample.checked import Sample, require_fit
 from simstudy.inference.sample.points import row_points
 from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.sets.critical import critical_values, half_lengths
 from simstudy.inference.smoothness.worst_case import bounds_on
 
 _ROWS_A_COEFFICIENT = 3
@@ -57,12 +57,11 @@ class Search:
     def _lengths(self, target: Combination, bounds: Bounds, alpha: float) -> Array:
         variance = self._terms.variance(self._working, *target, least=0.0)
         bias = self._terms.bias(*bounds_on(target, bounds))
-        return half_lengths(bias, variance, critical_values(alpha))
+        return risk(bias, variance, alpha)
 
     def _floor(self, eta: float) -> int:
-        """The first step at which every a² is below eta·Σa², or the last."""
-        small = self._terms.largest < eta * (self._terms.squares_below + self._terms.squares_above)
-        return int(small.argmax()) if small.any() else self._grid.steps
+        terms = self._terms
+        return floor_among(terms.largest, terms.squares_below + terms.squares_above, eta)
 
 
 def _lowest(lengths: Array) -> float:

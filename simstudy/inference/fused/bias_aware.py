@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.fused.floor import lindeberg_floor
 from simstudy.inference.fused.search import (
     GRID_COLUMNS,
@@ -227,7 +227,8 @@ def _tuned(problem: _Problem, combination: Combination, bounds: Bounds, room: _R
 @inlined
 def _interval(jumps: _Jumps, c: float, critical: Array) -> Interval:
     half = half_length(jumps.bias, jumps.se, critical)
-    return Interval(jumps.y - c * jumps.t, half, jumps.bandwidth, jumps.se, jumps.bias, np.inf)
+    centre = jumps.y - c * jumps.t
+    return Interval(centre, half, half, jumps.bandwidth, jumps.se, jumps.bias, np.inf)
 
 
 @inlined

@@ -1,25 +1,37 @@
-"""The sharp interval of `inference.honest` on a plain sample, in one compiled call."""
+"""The bandwidth and the sharp interval of `inference.honest` on a plain sample, compiled."""
 
-from math import inf, sqrt
+from math import sqrt
 
 import numpy as np
 
+from simstudy.inference.bandwidths.honest import Criterion, honest_bandwidth, preliminary_sides
+from simstudy.inference.bandwidths.working import least_window
+from simstudy.inference.fused.bias_aware import pooled_bandwidth
 from simstudy.inference.fused.plug_in_sums import apply_weights, new_room, weighted_power
+from simstudy.inference.fused.working import working_variances
 from simstudy.inference.linear_fit import Bounds
 from simstudy.inference.numerics.jit import Array, compiled
 from simstudy.inference.numerics.orthogonal import coefficient_weights, orthogonalise
 from simstudy.inference.numerics.windows import points_inside
-from simstudy.inference.sample.checked import Sample, sides
+from simstudy.inference.sample.checked import Sample, extras_of, sides, silverman_bandwidth
 from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.sets.critical import allowing_for_bias
-from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.sets.intervals import Interval, allowing_for_bias
+
+
+def fused_honest_bandwidth(sample: Sample, criterion: Criterion, bounds: Bounds) -> float:
+    """`honest_bandwidth`, from a kernel if the sample is plain and the design sharp."""
+    if criterion.t0 is not None or extras_of(sample):
+        return honest_bandwidth(sample, criterion, bounds)
+    both, least = preliminary_sides(sample), sample.shared(least_window)
+    variances = working_variances(*both, silverman_bandwidth(sample), least)
+    return pooled_bandwidth(sample, criterion.kernel, criterion.alpha, variances, bounds, least)
 
 
 def honest_interval(
     sample: Sample, h: float, kernel: int, bounds: Bounds, alpha: float
 ) -> Interval:
     jump, se, bias = _local_line(*sample.shared(sides), kernel, h, bounds.y_below, bounds.y_above)
-    return Interval(jump, allowing_for_bias(alpha)(bias, se), h, se, bias, inf)
+    return allowing_for_bias(jump, h, se, bias, alpha)
 
 
 @compiled

@@ -141,7 +141,8 @@ def _by_rule(
         plain_t = unless_rounding(plain_t, gain, *problem.t_range)
         c = plain_y / plain_t
     se = sqrt(variance_of(covariance, 1.0, -c))
-    found = Interval(y - c * t, rule.critical * se, h, se, np.nan, np.inf)
+    margin = rule.critical * se
+    found = Interval(y - c * t, margin, margin, h, se, np.nan, np.inf)
     if is_ratio:
         found = delta_method(found, plain_t, corrected_ratio(c, plain_t, y, t))
     return found, b

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.fused import bias_aware, plug_in
 from simstudy.inference.fused.cct_selector import pilot_fits
 from simstudy.inference.numerics.jit import Array, compiled

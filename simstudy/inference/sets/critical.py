@@ -1,8 +1,7 @@
 """The law of |T + r|, for a normal or Student's T: its 1 - alpha quantile cv(r), and its tail."""
 
 import math
-from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
@@ -77,7 +76,10 @@ def tail(value: float, r: float, degrees: float = math.inf) -> float:
     return float(stdtr(degrees, r - value) + stdtr(degrees, -r - value))
 
 
-def _students_half_length(alpha: float, degrees: float, bias: float, se: float) -> float:
+def folded_quantile(bias: float, se: float, alpha: float, degrees: float = math.inf) -> float:
+    """cv(bias/se)·se: the 1 - alpha quantile of |se·T + bias|."""
+    if degrees == math.inf:
+        return _half_length_from_python(float(bias), se, critical_values(alpha))
     from scipy.optimize import brentq
     from scipy.special import stdtrit
 
@@ -87,16 +89,3 @@ def _students_half_length(alpha: float, degrees: float, bias: float, se: float) 
     low, high = -stdtrit(degrees, [alpha, alpha / 2])
     excess = brentq(lambda more: tail(r + more, r, degrees) - alpha, low - 1, high + 1)
     return float(bias + excess * se)
-
-
-def allowing_for_bias(alpha: float, degrees: float = math.inf) -> Callable[[float, float], float]:
-    """The half-length cv(bias/se)·se, as a function of the bias bound and the standard error."""
-    if degrees != math.inf:
-        return partial(_students_half_length, alpha, degrees)
-    critical = critical_values(alpha)
-    return lambda bias, se: _half_length_from_python(float(bias), se, critical)
-
-
-def ignoring_bias(critical: float) -> Callable[[float, float], float]:
-    """The half-length critical·se."""
-    return lambda bias, se: critical * se

@@ -1,36 +1,41 @@
 """The sharp interval, the Anderson-Rubin test and the delta method, for any linear fit."""
 
-from collections.abc import Callable
 from math import inf, isfinite, isnan, nan, sqrt
 from typing import NamedTuple
 
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit, Variance
 from simstudy.inference.numerics.jit import everywhere
-from simstudy.inference.sets.critical import tail
+from simstudy.inference.sets.critical import folded_quantile, tail
 from simstudy.inference.variance.sandwich import variance_of
 
 
 class Interval(NamedTuple):
-    """centre ± half_length. A figure that is undefined on the sample is NaN."""
+    """From centre - down to centre + up. A figure that is undefined on the sample is NaN."""
 
     centre: float
-    half_length: float
+    down: float
+    up: float
     bandwidth: float
     se: float
     bias: float  # the bound on it
     degrees: float = inf  # of freedom, of the critical value
 
+    @property
+    def half_length(self) -> float:
+        return (self.down + self.up) / 2
+
 
 # Where compiled code keeps the fields of an `Interval` in an array. Its critical values are normal.
-CENTRE, HALF_LENGTH, BANDWIDTH, SE, BIAS = range(5)
+CENTRE, DOWN, UP, BANDWIDTH, SE, BIAS = range(6)
 
 
 class Inference(NamedTuple):
     """How a fit becomes an interval."""
 
     variance: Variance
-    half_length: Callable[[float, float], float]  # from the bound on the bias, and the se
+    alpha: float = nan
     degrees: float = inf
+    multiple: float | None = None  # of the se: in place of alpha, if the bias is left out
 
 
 def jump_interval(fit: LinearFit, combination: Combination, inference: Inference) -> Interval:
@@ -39,8 +44,20 @@ def jump_interval(fit: LinearFit, combination: Combination, inference: Inference
     centre = on_y * fit.jumps.y + on_t * fit.jumps.t
     se = sqrt(variance_of(fit.covariance(inference.variance), on_y, on_t))
     bias = nan if fit.bias is None else abs(on_y) * fit.bias.y + abs(on_t) * fit.bias.t
-    half_length = inference.half_length(bias, se)
-    return Interval(centre, half_length, fit.bandwidth, se, bias, inference.degrees)
+    if inference.multiple is None:
+        return allowing_for_bias(
+            centre, fit.bandwidth, se, bias, inference.alpha, inference.degrees
+        )
+    margin = inference.multiple * se
+    return Interval(centre, margin, margin, fit.bandwidth, se, bias, inference.degrees)
+
+
+def allowing_for_bias(
+    centre: float, bandwidth: float, se: float, bias: float, alpha: float, degrees: float = inf
+) -> Interval:
+    """centre ± cv(bias/se)·se."""
+    margin = folded_quantile(bias, se, alpha, degrees)
+    return Interval(centre, margin, margin, bandwidth, se, bias, degrees)
 
 
 def sharp_interval(fit: LinearFit, inference: Inference) -> Interval:
@@ -52,9 +69,15 @@ def auxiliary(c: float) -> Combination:
     return Combination(1.0, -c)
 
 
+@everywhere
+def towards_zero(interval: Interval) -> float:
+    """The margin on that side."""
+    return interval.down if interval.centre > 0 else interval.up
+
+
 def accepts(test: Interval) -> bool:
     """The Anderson-Rubin test keeps c if the interval for the jump in y - c·t holds zero."""
-    return bool(abs(test.centre) <= test.half_length)
+    return bool(abs(test.centre) <= towards_zero(test))
 
 
 def p_value(interval: Interval) -> float:
@@ -74,7 +97,8 @@ def delta_method(test: Interval, first_stage: float, centre: float) -> Interval:
     (NR appendix A.3). It is undefined if t does not jump.
     """
     if not (first_stage != 0 and isfinite(centre)):
-        return Interval(nan, nan, test.bandwidth, nan, nan, test.degrees)
+        return Interval(nan, nan, nan, test.bandwidth, nan, nan, test.degrees)
     scale = abs(first_stage)
-    half_length, se, bias = test.half_length / scale, test.se / scale, test.bias / scale
-    return Interval(centre, half_length, test.bandwidth, se, bias, test.degrees)
+    down, up = (test.down, test.up) if first_stage > 0 else (test.up, test.down)
+    se, bias = test.se / scale, test.bias / scale
+    return Interval(centre, down / scale, up / scale, test.bandwidth, se, bias, test.degrees)

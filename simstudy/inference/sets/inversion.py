@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from simstudy.inference.numerics.jit import Array, compiled, everywhere, generic
-from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.sets.intervals import Interval, towards_zero
 
 Given = TypeVar("Given")
 Test = Callable[[Given, float], Interval]  # for a value c, the interval for the jump in y - c·t
@@ -44,7 +44,7 @@ def invert(test: Test[Given], given: Given, start: Array) -> Array:
         for row in range(len(grid)):
             if grid[row, _STATISTIC] == _UNTESTED:
                 found = test(given, float(grid[row, _C]))
-                if math.isnan(found.centre + found.half_length):
+                if math.isnan(found.centre + found.down + found.up):
                     return np.full(1, np.nan)
                 grid[row, _STATISTIC] = _statistic(found)
                 grid[row, _LOG_BANDWIDTH] = math.log(found.bandwidth)
@@ -66,7 +66,7 @@ def invert(test: Test[Given], given: Given, start: Array) -> Array:
 
 @everywhere
 def _statistic(test: Interval) -> float:
-    return test.centre / (abs(test.centre) + test.half_length) if test.centre else 0.0
+    return test.centre / (abs(test.centre) + towards_zero(test)) if test.centre else 0.0
 
 
 @compiled

@@ -5,10 +5,14 @@ import pytest
 
 import simstudy
 from simstudy.engine.contracts import Context
+from simstudy.inference.bandwidths.honest import Criterion, honest_bandwidth
 from simstudy.inference.bandwidths.working import least_window, working_variance
 from simstudy.inference.bias_aware import OneBandwidth
+from simstudy.inference.fused.honest import fused_honest_bandwidth
 from simstudy.inference.fused.procedures import FusedBiasAware, FusedPlugIn
 from simstudy.inference.fused.working import working_variances
+from simstudy.inference.linear_fit import Bounds
+from simstudy.inference.numerics.windows import KERNELS
 from simstudy.inference.plug_in import PlugInProcedure
 from simstudy.inference.sample.checked import sides, silverman_bandwidth
 from simstudy.methods.bias_aware import BiasAware
@@ -118,3 +122,11 @@ def test_working_variances(seed):
     fused = working_variances(*sides(sample), silverman_bandwidth(sample), least_window(sample))
     general = working_variance(sample)
     assert fused == pytest.approx((general.below[0], general.above[0]), rel=1e-8)
+
+
+@pytest.mark.parametrize("alpha", [None, 0.05])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_honest_bandwidth(seed, alpha):
+    sample = simstudy.Sample(*samples.fuzzy(seed, samples.SUPPORTS[seed % 2])[:2])
+    about = sample, Criterion(KERNELS["triangular"], alpha), Bounds(4.0, 4.0, 0.0, 0.0)
+    assert fused_honest_bandwidth(*about) == pytest.approx(honest_bandwidth(*about), rel=1e-4)

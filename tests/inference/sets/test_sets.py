@@ -6,7 +6,7 @@ import pytest
 import simstudy
 from simstudy.config.methods import named_method
 from simstudy.engine.contracts import Context
-from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.sets.intervals import Interval, delta_method
 from simstudy.inference.sets.inversion import invert, starting_values
 from tests import samples
 
@@ -83,12 +83,23 @@ def test_a_value_is_in_the_set_exactly_when_the_test_accepts_it(
 )
 def test_inversion_finds_sets_of_any_shape(statistic, expected):
     start = starting_values([(0.0, 1.0), (1e5, 1.0)])
-    found = invert(lambda _, c: Interval(statistic(c), 1.0, 1.0, 1.0, 0.0), None, start)
+    found = invert(lambda _, c: Interval(statistic(c), 1.0, 1.0, 1.0, 1.0, 0.0), None, start)
     np.testing.assert_allclose(found, np.ravel(expected), rtol=1e-7)
 
 
 def test_one_undefined_test_leaves_the_whole_set_undefined():
     def test(_, c):
-        return Interval(c, np.nan if 0.999 < c < 1.001 else 1.0, 1.0, 1.0, 0.0)
+        return Interval(c, np.nan if 0.999 < c < 1.001 else 1.0, 1.0, 1.0, 1.0, 0.0)
 
     assert np.isnan(invert(test, None, starting_values([(0.0, 1.0)]))).all()
+
+
+@pytest.mark.parametrize("first_stage", [2.0, -2.0])
+def test_unequal_margins_give_one_set_by_inversion_and_by_the_delta_method(first_stage):
+    def test(_, c):
+        return Interval(6 - c * first_stage, down=1.0, up=3.0, bandwidth=1.0, se=1.0, bias=0.0)
+
+    ratio = delta_method(test(None, 0), first_stage, 6 / first_stage)
+    exact = sorted([5 / first_stage, 9 / first_stage])
+    assert [ratio.centre - ratio.down, ratio.centre + ratio.up] == exact
+    np.testing.assert_allclose(invert(test, None, starting_values([(0.0, 1.0)])), exact)
