@@ -9,7 +9,8 @@ import argparse
 import sys
 from functools import partial
 
-from simstudy.dgps import authors_training, gan_training
+from scripts import authors_training
+from simstudy.dgps import gan_training
 from simstudy.dgps.wgan import APPLICATIONS, FOLDER
 from simstudy.errors import InputError, unknown
 from simstudy.exhibits.generators import application

@@ -10,7 +10,7 @@ import pytest
 from scipy.special import ndtri
 from scipy.stats import wasserstein_distance
 
-from simstudy.dgps import authors_training
+from scripts import authors_training
 from simstudy.dgps.authors_generator import AuthorsGenerator
 from simstudy.dgps.gan_training import train
 from simstudy.dgps.generator import TrainedGenerator
