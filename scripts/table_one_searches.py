@@ -18,7 +18,7 @@ from scipy.stats import foldnorm, norm
 from simstudy.dgps.fuzzy import FuzzyJump
 from simstudy.engine.seeds import stream
 from simstudy.exhibits.noack_rothe import PAPER_REPS
-from simstudy.inference.bandwidths.settings import LocalSettings
+from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.fused.bias_aware import bandwidth_floor
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LOCAL_LINEAR

@@ -12,12 +12,11 @@ from simstudy.errors import InputError
 if TYPE_CHECKING:
     from simstudy.api.analyze import analyze
     from simstudy.api.calibrate import calibrate
-    from simstudy.api.check import check
     from simstudy.api.density import density_test
     from simstudy.api.estimate import estimate
     from simstudy.api.replay import replay
     from simstudy.api.results import Run, load
-    from simstudy.api.run import run
+    from simstudy.api.run import check, run
     from simstudy.api.smoothness import smoothness_lower_bound
     from simstudy.api.stress import stress
     from simstudy.engine.contracts import Outcome
@@ -51,7 +50,7 @@ _HOMES = {
     "Sample": "inference.sample",
     "analyze": "api.analyze",
     "calibrate": "api.calibrate",
-    "check": "api.check",
+    "check": "api.run",
     "density_test": "api.density",
     "estimate": "api.estimate",
     "load": "api.results",

@@ -68,5 +68,11 @@ def _replace(draft: Path, path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    with lock(path.parent, path.name), replacing(path) as draft:
+    with lock(path.parent, path.name):
+        write_whole(path, text)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """For a file that only one run writes. It leaves no locks in the user's folder."""
+    with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")

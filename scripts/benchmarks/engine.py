@@ -11,7 +11,7 @@ import pyarrow as pa
 
 import simstudy
 from scripts.benchmarks.timing import Row, as_long, as_much, faster, in_turns, python, written
-from simstudy.engine.store.identity import claim
+from simstudy.engine.store.identity import claim_for_study
 from simstudy.engine.store.parts import BLOCK
 
 
@@ -73,7 +73,9 @@ def large_summary() -> Row:
             run.parts.add(
                 key, block, rows.set_column(rows.schema.get_field_index("rep"), "rep", moved)
             )
-        claim(out, replace(run.manifest, request=replace(run.manifest.request, reps=reps)))
+        claim_for_study(
+            out, replace(run.manifest, request=replace(run.manifest.request, reps=reps))
+        )
         time, memory = python("-m", "simstudy", "status", f"out={out}")
     return Row("summarising 20 million rows", f"{memory:.0f} MiB, {written(time)}")
 

@@ -4,9 +4,6 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
-from typing import Any, Literal
 
 from simstudy.analysis import wording
 from simstudy.analysis.checks import run_checks
@@ -15,15 +12,13 @@ from simstudy.analysis.choices import choose_methods, idle_options
 from simstudy.analysis.dataset import IN_DAYS, DataSet
 from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.findings import examine
-from simstudy.analysis.opening import DATA_KEYS, FURTHER_KEYS, open_data
+from simstudy.analysis.opening import open_data
 from simstudy.config.catalog import Catalog
-from simstudy.engine.settings import convert, require
+from simstudy.config.data_requests import AnalyzeRequest
+from simstudy.config.keys import as_lists
 from simstudy.engine.study import Options, plain
 from simstudy.errors import InputError, after_dropping
 from simstudy.reporting.terminal import paragraph
-
-TEXT_KEYS = (*DATA_KEYS, *FURTHER_KEYS, "out")
-_OWN_KEYS = ("method", "checks", "donut", "format", "alpha", "seed")
 
 
 @dataclass(frozen=True)
@@ -32,8 +27,11 @@ class Whole:
     findings: Sequence[Diagnosed]
     failures: wording.Failures
     checks: Mapping[str, Check]  # of the first finding
-    as_json: bool
-    out: Path | None
+    request: AnalyzeRequest
+
+    @property
+    def printed(self) -> str:
+        return self.json if self.request.format == "json" else self.text
 
     @cached_property
     def text(self) -> str:
@@ -71,21 +69,11 @@ class Whole:
         return json.dumps(plain(whole), allow_nan=False)
 
 
-def analyse(keys: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> Whole:
-    """From the keys of `analyze`. `typed` holds the command's as text."""
-    about_data = {key: value for key, value in keys.items() if key in TEXT_KEYS}
-    keys = {key: _as_list(value) for key, value in keys.items() if key not in about_data}
-    options = {key: value for key, value in keys.items() if key not in _OWN_KEYS}
-    as_json = convert("format", keys.get("format", "text"), Literal["text", "json"]) == "json"
-    with_checks = convert("checks", keys.get("checks", False), bool)
-    levels = Options(**{key: keys[key] for key in ("alpha", "seed") if key in keys})
-    out = None if about_data.get("out") is None else output_folder(about_data["out"])
-    require((names := keys.get("method")) != [], "method", [], "a name, or a list of at least one")
-    names = Catalog().expand([] if names is None else names if isinstance(names, list) else [names])
-
-    numbers = {key: text for key, text in (typed or {}).items() if key not in TEXT_KEYS}
-    data = open_data(about_data, numbers, levels.alpha).without_donut(keys.get("donut"))
-    chosen = choose_methods(data, names, options, (*TEXT_KEYS, *_OWN_KEYS))
+def analyse(request: AnalyzeRequest) -> Whole:
+    levels = Options(request.seed, request.alpha)
+    options = {key: as_lists(key, value) for key, value in request.settings.items()}
+    data = open_data(request, levels.alpha).without_donut(request.donut)
+    chosen = choose_methods(data, Catalog().expand(request.method), options, request.names())
     idle = idle_options([method for _, method in chosen], options)
     data = replace(data, warnings=(*data.warnings, *idle))
     findings, failures = [], dict[str, str]()
@@ -100,23 +88,8 @@ def analyse(keys: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> 
             failures.setdefault(name, str(error))
     if not findings:
         raise InputError(_all_failed(failures, data))
-    checks = run_checks(findings[0]) if with_checks else {}
-    return Whole(data, findings, failures, checks, as_json, out)
-
-
-def output_folder(given: Any) -> Path:
-    require(isinstance(given, str | PathLike), "out", given, "the path of a folder")
-    require(not (out := Path(given).expanduser()).is_file(), "out", str(out), "a folder")
-    return out
-
-
-def _as_list(value: Any) -> Any:
-    """Python's sequences, as the command would give them."""
-    if isinstance(value, set | frozenset):
-        return sorted(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return list(map(_as_list, value)) if isinstance(value, list | tuple | range) else value
+    checks = run_checks(findings[0]) if request.checks else {}
+    return Whole(data, findings, failures, checks, request)
 
 
 def _all_failed(failures: wording.Failures, data: DataSet) -> str:

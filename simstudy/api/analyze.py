@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.evidence import result_of
-from simstudy.analysis.whole import Whole, analyse, output_folder
+from simstudy.analysis.whole import Whole, analyse
+from simstudy.config.data_requests import AnalyzeRequest
+from simstudy.config.keys import folder, listing_keys_of
 from simstudy.errors import InputError
 from simstudy.methods.result import Result, Text
 
@@ -38,7 +40,7 @@ class Analysis(Result):
 
     def summary(self) -> str:
         """What the command prints."""
-        return Text(self._whole.json if self._whole.as_json else self._whole.text)
+        return Text(self._whole.printed)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each interval of each of the `results`."""
@@ -50,16 +52,17 @@ class Analysis(Result):
         """Write the files that `out` would, and return the path of the page."""
         from simstudy.analysis.output import PAGE, save  # Matplotlib is slow to import
 
-        folder = output_folder(out)
+        path = folder("out", out) or Path()
         try:
-            save(self._whole, folder)
+            save(self._whole, path)
         except OSError as error:
             raise InputError(
-                f"Cannot write to {folder}: {error.strerror}. Check the path."
+                f"Cannot write to {path}: {error.strerror}. Check the path."
             ) from error
-        return folder / PAGE
+        return path / PAGE
 
 
+@listing_keys_of(AnalyzeRequest)
 def analyze(data: Any, **keys: Any) -> Analysis:
     """Confidence sets for a table, with their warnings, checks and figures.
 
@@ -70,30 +73,9 @@ def analyze(data: Any, **keys: Any) -> Analysis:
     data : pandas.DataFrame, path or str
         A frame, a file in any supported format, or the name of a public data set.
     **keys
-        y, x, t : str
-            The columns of the outcome, the running variable and, if it is fuzzy, the treatment.
-        cutoff : number, date or str
-            A value, or the column that holds each row's own.
-        covariates : list of str
-            Columns that were fixed before the treatment.
-        clusters, weights : str
-            The columns of each row's cluster, and of its weight in the population.
-        counts, sds : str
-            Columns, if each row is a mean: of how many observations, and with which sd of y.
-        where : str
-            Keeps the rows that meet comparisons such as ``"age >= 18 and sex == 'f'"``.
-        donut : float
-            Drops the rows that are nearer than this to the cutoff.
-        method : str or list of str
-            By default ``ar`` if `t` is given, and ``rdhonest`` if not. A list compares methods.
-        b_y, b_t : float, str or list
-            A list gives a set for each; ``[[1, 4]]`` is one bound below the cutoff and one above.
-        checks : bool, default False
-            Adds the density and binomial tests, balance, placebo cutoffs, and sensitivity.
-        out : path
-            A folder for the tables, the figures and one HTML page.
+        Those of the command, as Python's values:
 
-        The others are those of `estimate`, and those for reading a file.
+        {keys}
 
     Returns
     -------
@@ -109,9 +91,9 @@ def analyze(data: Any, **keys: Any) -> Analysis:
     >>> found.contains(1), found.warnings, list(found.checks)[:3]
     (True, (), ['density', 'binomial', 'balance'])
     """
-    whole = analyse({"data": data, **keys})
+    whole = analyse(AnalyzeRequest.of({"data": data, **keys}))
     first = result_of(whole.findings[0])
     analysis = Analysis(*(getattr(first, one.name) for one in fields(Result)), _whole=whole)
-    if whole.out is not None:
-        analysis.save(whole.out)
+    if whole.request.out is not None:
+        analysis.save(whole.request.out)
     return analysis

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from simstudy.calibration.work import Findings, run_calibration
 from simstudy.config.catalog import Catalog
+from simstudy.config.data_requests import CalibrateRequest
+from simstudy.config.keys import listing_keys_of
 from simstudy.config.layers import without_omegaconf
 from simstudy.errors import InputError
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.terminal import paragraph
+from simstudy.worst_case.calibration.work import Findings, run_calibration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +49,7 @@ class Calibration:
         return f"<pre>{escape(repr(self))}</pre>"
 
 
+@listing_keys_of(CalibrateRequest)
 def calibrate(
     data: Any,
     *,
@@ -67,22 +70,9 @@ def calibrate(
     progress : bool, default True
         Whether to show progress on standard error.
     **keys
-        y, x, t, cutoff, covariates, clusters, weights, where, ...
-            As for `analyze`.
-        deriv : 0 or 1
-            1 is a kink.
-        method : str, function, list or mapping, default "all"
-            As for `run`.
-        design : {"spline", "placebo", "wgan"}
-            How samples like the data are made. The default is ``spline``.
-        b_y, b_t : three rising numbers
-            The low, middle and high bounds. By default they come from the rules of thumb.
-        reps, max_reps : default 500, and eight times `reps`
-            Replicates are doubled, up to `max_reps`, wherever a method's coverage is open.
-        fits : int, default 2,000
-            The size of the search against each method.
-        out, seed, alpha, settings, methods, n_jobs
-            As for `run`.
+        Those of the command, as Python's values:
+
+        {keys}
 
     Returns
     -------
@@ -105,10 +95,11 @@ def calibrate(
     'Trust none of these on data like yours'
     """
     keys, config_dir = without_omegaconf((keys, config_dir))
+    request = CalibrateRequest.of({"data": data, **keys})
     with open_progress(progress) as listener:
-        findings = run_calibration(Catalog(config_dir), {"data": data, **keys}, {}, listener)
+        findings = run_calibration(Catalog(config_dir), request, listener)
     ranking = findings.ranking
     frame = ranking.frame.drop(columns="verdict")
     return Calibration(
-        findings.request.out, findings.advice, frame, ranking.run.summary, _findings=findings
+        findings.plan.out, findings.advice, frame, ranking.run.summary, _findings=findings
     )

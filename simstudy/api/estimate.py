@@ -13,6 +13,7 @@ from simstudy.analysis.dataset import DataSet, categories_among
 from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.evidence import result_of
 from simstudy.analysis.findings import examine
+from simstudy.config.data_requests import DataRequest
 from simstudy.config.methods import default_method, named_method
 from simstudy.data.arrays import complete_rows
 from simstudy.engine.settings import finite_number
@@ -115,25 +116,19 @@ def estimate(
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
     columns = {"covariates": covariates, "clusters": clusters, "weights": weights}
     columns |= {"counts": counts, "sds": sds}
+    columns |= {key: options.pop(key) for key in DataRequest.names() if key in options}
     if misplaced := options.keys() & {"checks", "out", "format"}:
         raise InputError(f"{misplaced.pop()} is a key of simstudy.analyze. Call that instead.")
     if data is None:
-        if misplaced := options.keys() & {
-            "where",
-            "treated",
-            "at_cutoff",
-            "missing",
-            "not_missing",
-        }:
+        if misplaced := columns.keys() - {"covariates", "clusters", "weights", "counts", "sds"}:
             raise InputError(f"{misplaced.pop()} needs data=, with the columns' names for y and x.")
         chosen = named_method(name, options)
         dataset = _of_arrays(y, x, t, finite_number("cutoff", cutoff), levels.alpha, **columns)
     else:
-        from simstudy.analysis.opening import DATA_KEYS, open_data  # pandas imports slowly
+        from simstudy.analysis.opening import open_data  # pandas imports slowly
 
-        columns |= {key: options.pop(key) for key in (*DATA_KEYS, "where") if key in options}
         keys = {"data": data, "y": y, "x": x, "t": t, "cutoff": cutoff, **columns}
-        dataset = open_data(keys, alpha=levels.alpha)
+        dataset = open_data(DataRequest.of(keys), levels.alpha)
         chosen = named_method(name, mirrored(options) if dataset.below else options)
         if dataset.missing:
             warnings.warn(" ".join(dataset.losses()), stacklevel=2)

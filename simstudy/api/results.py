@@ -12,7 +12,8 @@ from simstudy.engine.settings import convert, require
 from simstudy.engine.store.manifest import NAME, read_manifest
 from simstudy.engine.summary.jobs import Jobs, job_folders
 from simstudy.engine.summary.run import StoredRun, open_run
-from simstudy.reporting.measure_table import MeasureTable, measure_table
+from simstudy.reporting.documents import Document
+from simstudy.reporting.measure_table import measure_table
 from simstudy.reporting.pivot import layout
 from simstudy.reporting.view import View
 
@@ -61,7 +62,7 @@ class Run(StoredRun):
         where: Mapping[str, Any] | None = None,
         digits: int | None = None,
         save: str | Path | None = None,
-    ) -> MeasureTable:
+    ) -> Document:
         """Measures by factors, with their Monte Carlo errors.
 
         Parameters

@@ -1,4 +1,4 @@
-"""`simstudy.run`."""
+"""`simstudy.run`, and `simstudy.check`, which tries the same arguments on a few samples."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,7 +7,8 @@ from typing import Any
 from simstudy.api.results import Run, as_run
 from simstudy.config.launch import launch
 from simstudy.config.resolve import resolve_call
-from simstudy.errors import warn
+from simstudy.engine.execution.contract_check import broken_contracts
+from simstudy.errors import InputError, warn
 from simstudy.reporting.caveats import broken_methods
 from simstudy.reporting.progress import open_progress
 
@@ -79,3 +80,39 @@ def run(
     for message in broken_methods(result):  # a command's table says this, and a frame does not
         warn(message)
     return result
+
+
+def check(
+    dgp: Any = None,
+    method: Any = None,
+    *,
+    fields: Mapping[str, Any] | None = None,
+    config_dir: str | Path | Sequence[str | Path] = (),
+    **overrides: Any,
+) -> None:
+    """Try a design and methods on a few samples, before a long study does.
+
+    Parameters
+    ----------
+    dgp, method, fields, config_dir, **overrides
+        As for `run`.
+
+    Raises
+    ------
+    InputError
+        With a line for each broken contract: a design that does not draw from `rng` alone, or a
+        method that keeps state, changes the sample, ignores `alpha`, always fails, or cannot be
+        sent to a worker.
+
+    Examples
+    --------
+    >>> def normal(rng):
+    ...     return rng.normal(size=10), 0.0
+    >>> def fixed(sample):
+    ...     return sample.mean() - 1, sample.mean() + 1
+    >>> simstudy.check(normal, fixed)
+    Traceback (most recent call last):
+    simstudy.errors.InputError: fixed: its intervals do not change with alpha. ...
+    """
+    if problems := broken_contracts(resolve_call(dgp, method, fields, config_dir, overrides).study):
+        raise InputError("\n".join(problems))

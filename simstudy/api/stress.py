@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from simstudy.config.catalog import Catalog
+from simstudy.config.data_requests import StressRequest
+from simstudy.config.keys import listing_keys_of
 from simstudy.config.layers import without_omegaconf
 from simstudy.errors import InputError
 from simstudy.reporting import page
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.terminal import table_text
-from simstudy.stressing.report import Report
-from simstudy.stressing.work import run_stress
+from simstudy.worst_case.stress.report import Report
+from simstudy.worst_case.stress.work import run_stress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,7 @@ class Stress:
     def plot(self) -> "Figure":
         """Coverage against the bound, a line for each method."""
         from simstudy.reporting.figures import styled  # Matplotlib is slow to import
-        from simstudy.stressing.plots import coverage_figure
+        from simstudy.worst_case.stress.plots import coverage_figure
 
         if not self.summary["reps"].any():
             raise InputError("No search has finished yet. Call stress again once one has.")
@@ -45,6 +47,7 @@ class Stress:
         return page.table(self._report.table)
 
 
+@listing_keys_of(StressRequest)
 def stress(
     method: Any = None,
     b_y: float | Sequence[float] | None = None,
@@ -70,20 +73,9 @@ def stress(
     progress : bool, default True
         Whether to show progress on standard error.
     **keys
-        n, sd : default 500 and 0.1295
-            x is uniform on [-1, 1], and the noise is normal.
-        points : int
-            Makes x discrete, with this many values on each side.
-        b_t, tau_t, theta : float
-            The treatment's bound, which makes the design fuzzy; the first stage; the effect.
-        deriv : 0 or 1
-            1 is a kink, and the bounds are then on third derivatives.
-        data, y, x, t, cutoff, ...
-            As for `analyze`. The data then give x and the noise.
-        fits, reps : default 25,600 and 4,000
-            The size of each search, and the count of fresh replicates.
-        out, seed, alpha, settings, methods, n_jobs, backend
-            As for `run`.
+        Those of the command, as Python's values:
+
+        {keys}
 
     Returns
     -------
@@ -100,5 +92,5 @@ def stress(
     """
     given, config_dir = without_omegaconf(({"method": method, "b_y": b_y, **keys}, config_dir))
     with open_progress(progress) as listener:
-        report = run_stress(Catalog(config_dir), given, {}, listener)
+        report = run_stress(Catalog(config_dir), StressRequest.of(given), listener)
     return Stress(report.out, report.summary, _report=report)

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from itertools import product
 from math import inf, nan
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from simstudy.config.keys import Request
 from simstudy.errors import InputError, unknown
 
+Asked = TypeVar("Asked", bound=Request)
 _FLAGS = {
     "-h": "--help",
     "--help": "--help",
@@ -67,11 +69,8 @@ class Arguments:
         else:
             self.config_dirs.append(unquoted(value))
 
-    def folder(self, values: dict[str, Any]) -> Path:
-        """The `out` that a verb about a stored study cannot do without."""
-        if not values.get("out"):
-            raise InputError(f"Name the study's folder: simstudy {self.verb} out=DIR.")
-        return Path(values["out"]).expanduser()
+    def request(self, kind: type[Asked]) -> Asked:
+        return kind.of(self.values(kind.text_keys()), self.pairs)
 
     def values(
         self, text: Collection[str] = (), known: Collection[str] | None = None

@@ -12,24 +12,26 @@ from typing import Any
 
 from simstudy import __version__
 from simstudy.cli.arguments import Arguments
+from simstudy.config import data_requests, stored_requests
+from simstudy.config.keys import Request
 from simstudy.errors import InputError, StudyWarning, unknown
-from simstudy.reporting.terminal import printable
+from simstudy.reporting.terminal import printable, show
 
-# Each verb's module is imported only when it is used.
-VERBS = {
-    "run": "study",
-    "reproduce": "reproduce",
-    "analyze": "analyze",
-    "calibrate": "calibrate",
-    "stress": "stress",
-    "status": "status",
-    "report": "report",
-    "table": "table",
-    "plot": "plot",
-    "merge": "merge",
-    "replay": "replay",
-    "check": "check",
-    "list": "listing",
+# Each verb's function, whose module is imported only when it is used, and the request of its keys.
+VERBS: dict[str, tuple[str, type[Request] | None]] = {
+    "run": ("study.run", None),  # its keys are those of conf/config.yaml
+    "check": ("study.check", None),
+    "list": ("usage.listing", None),
+    "reproduce": ("reproduce.reproduce", stored_requests.ReproduceRequest),
+    "analyze": ("data.analyze", data_requests.AnalyzeRequest),
+    "calibrate": ("data.calibrate", data_requests.CalibrateRequest),
+    "stress": ("data.stress", data_requests.StressRequest),
+    "status": ("stored.status", stored_requests.StatusRequest),
+    "report": ("stored.report", stored_requests.ReportRequest),
+    "table": ("stored.table", stored_requests.TableRequest),
+    "plot": ("stored.plot", stored_requests.PlotRequest),
+    "merge": ("stored.merge", stored_requests.MergeRequest),
+    "replay": ("stored.replay", stored_requests.ReplayRequest),
 }
 _LIMITS = {
     errno.ENOSPC: "The disk is full. Free some space",
@@ -80,10 +82,14 @@ def _dispatch(arguments: Arguments) -> int:
     verb = arguments.verb or "run"
     if verb not in (*VERBS, "help"):
         raise unknown("command", verb, VERBS, "Settings are written key=value; see --help.")
+    path, request = VERBS.get(verb, ("", None))
     if "--help" in arguments.flags or verb == "help":
-        import_module("simstudy.cli.usage").main(arguments)
-        return 0
-    status: int | None = import_module(f"simstudy.cli.{VERBS[verb]}").main(arguments)
+        if request is not None:
+            show(request.help())
+            return 0
+        path = "usage.overview"
+    module, _, function = path.partition(".")
+    status: int | None = getattr(import_module(f"simstudy.cli.{module}"), function)(arguments)
     return status or 0
 
 
@@ -91,13 +97,13 @@ def _dispatch(arguments: Arguments) -> int:
 def _plain_warnings() -> Iterator[None]:
     """Ours are lines for the user, with no file or line number."""
     with warnings.catch_warnings():
-        show = warnings.showwarning
+        usual = warnings.showwarning
 
         def show_ours_plainly(message: Any, *where: Any) -> None:
             if isinstance(message, StudyWarning):
                 _print_line(f"Warning: {message}")
             else:
-                show(message, *where)
+                usual(message, *where)
 
         warnings.simplefilter("always", StudyWarning)
         warnings.showwarning = show_ours_plainly  # type: ignore[assignment]

@@ -1,61 +1,48 @@
 """`reproduce`: rebuild the papers' tables and figures, and compare them with print."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from simstudy.cli.arguments import Arguments
+from simstudy.config.stored_requests import ReproduceRequest
 from simstudy.data.download import MissingDataError
 from simstudy.engine.execution.backend import worker_count
 from simstudy.engine.progress import duration
-from simstudy.engine.settings import convert, require
+from simstudy.engine.settings import require
 from simstudy.engine.study import MAX_REPS, Options
 from simstudy.errors import InputError, unknown, warn
 from simstudy.exhibits.comparison import RULE
 from simstudy.exhibits.exhibit import Asked, Exhibit
 from simstudy.exhibits.making import NotStoredError, run_exhibit, stored_exhibit
-from simstudy.exhibits.overview import overview
 from simstudy.exhibits.registry import EXHIBITS
-from simstudy.exhibits.render import Rendered, render
+from simstudy.exhibits.render import Rendered, overview, render
 from simstudy.reporting.terminal import paragraph, show, table_text
 
-_DEFAULTS: dict[str, Any] = {
-    "exhibit": None,
-    "reps": "quick",
-    "seed": 0,
-    "n_jobs": -1,
-    "out": "results/reproduced",
-    "designs": None,
-    "redraw": False,
-}
 
-
-def main(arguments: Arguments) -> int:
-    values = _DEFAULTS | arguments.values(text=["out", "designs"], known=_DEFAULTS)
-    chosen, everything = _choose(values["exhibit"]), values["exhibit"] == "all"
-    reps = convert("reps", values["reps"], int | Literal["quick", "paper"])
-    require(
-        isinstance(reps, str) or 2 <= reps <= MAX_REPS,
-        "reps",
-        reps,
-        f"from 2 to {MAX_REPS:,}, or paper",
-    )
-    seed, jobs = Options(seed=values["seed"]).seed, worker_count(values["n_jobs"])
-    out = Path(values["out"]).expanduser()
-
-    redraw, designs = convert("redraw", values["redraw"], bool), values["designs"]
-    if redraw and (given := sorted(arguments.pairs.keys() & {"reps", "seed", "designs"})):
-        raise InputError(f"redraw=true keeps the stored results. Leave {given[0]} out.")
+def reproduce(arguments: Arguments) -> int:
+    request = arguments.request(ReproduceRequest)
+    chosen, everything = _choose(request.exhibit), request.exhibit == "all"
+    reps, designs, out = request.reps, request.designs, Path(request.out).expanduser()
+    is_usable = isinstance(reps, str) or 2 <= reps <= MAX_REPS
+    require(is_usable, "reps", reps, f"from 2 to {MAX_REPS:,}, or paper")
+    seed, jobs = Options(seed=request.seed).seed, worker_count(request.n_jobs)
     if designs is not None and not any(exhibit.on_true_designs for exhibit in chosen):
         takers = ", ".join(name for name, one in EXHIBITS.items() if one.on_true_designs)
         raise InputError(f"designs is for {takers}. Name one of those, or leave it out.")
     if designs is not None:
         require(Path(designs).expanduser().is_file(), "designs", designs, "a file that exists")
-    if "reps" in arguments.pairs and not any(exhibit.simulates for exhibit in chosen):
+    if "reps" in request.given and not any(exhibit.simulates for exhibit in chosen):
         warn(f"reps does nothing here: {chosen[0].name} simulates nothing.")
 
     made, missed = [], {}
     for exhibit in chosen:
-        count = {"quick": exhibit.quick_reps, "paper": exhibit.paper_reps}.get(reps, reps)
+        count = (
+            exhibit.paper_reps
+            if reps == "paper"
+            else exhibit.quick_reps
+            if reps == "quick"
+            else reps
+        )
         asked = Asked(
             count if exhibit.simulates else 0, seed, jobs, out / "runs", out / exhibit.name
         )
@@ -63,7 +50,7 @@ def main(arguments: Arguments) -> int:
             own = designs if exhibit.on_true_designs else None
             found = (
                 stored_exhibit(exhibit, asked.folder)
-                if redraw
+                if request.redraw
                 else run_exhibit(exhibit, asked, own)
             )
             made.append(render(found, asked.folder))

@@ -1,4 +1,4 @@
-"""The default verb: run a study, or a sweep of them, and print its tables."""
+"""`run`, the default verb, of a study or a sweep of them; and `check`, which comes before."""
 
 import re
 import sys
@@ -11,8 +11,8 @@ from simstudy.config.catalog import Catalog
 from simstudy.config.launch import RUNS, launch
 from simstudy.config.layers import Template
 from simstudy.config.resolve import Resolved, resolve
-from simstudy.engine.execution.job import config_text
-from simstudy.engine.store.manifest import NAME
+from simstudy.engine.execution.contract_check import broken_contracts
+from simstudy.engine.store.manifest import NAME, config_text
 from simstudy.engine.study import describe, digest
 from simstudy.engine.summary.messages import require_a_result
 from simstudy.engine.summary.run import StoredRun
@@ -25,7 +25,7 @@ from simstudy.reporting.terminal import show, table_text
 TEXT_KEYS = ("out", "scheduler", "shard", "dgp.file")
 
 
-def main(arguments: Arguments) -> int:
+def run(arguments: Arguments) -> int:
     if "-m" in arguments.flags:
         return _sweep(arguments)
     resolved = resolve_command(arguments, arguments.values(TEXT_KEYS))
@@ -34,6 +34,13 @@ def main(arguments: Arguments) -> int:
     else:
         _run(resolved)
     return 0
+
+
+def check(arguments: Arguments) -> int:
+    study = resolve_command(arguments, arguments.values(TEXT_KEYS)).study
+    problems = broken_contracts(study)
+    show("\n".join(problems) or f"{study.name} and {', '.join(study.methods)} keep every contract.")
+    return int(bool(problems))
 
 
 def resolve_command(arguments: Arguments, values: dict[str, Any]) -> Resolved:
@@ -94,7 +101,7 @@ def _plan_jobs(arguments: Arguments) -> dict[str, Resolved]:
         name = re.sub(r"[^\w.-]+", "-", describe(own)).strip("-")[:80]
         folder = out if is_own else out / f"{name}-{digest(own, 4)}"
         resolved.backend()
-        planned[describe(own)] = replace(resolved, config=resolved.config | {"out": str(folder)})
+        planned[describe(own)] = replace(resolved, keys=resolved.keys | {"out": str(folder)})
     return planned
 
 

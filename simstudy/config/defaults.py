@@ -8,7 +8,7 @@ from typing import Any
 from simstudy.config.catalog import KINDS, PACKAGED, Catalog, read_yaml
 from simstudy.config.compose import read_main
 from simstudy.config.layers import Layer, literal, merged
-from simstudy.config.record import RECORD_KEYS, is_record, read_record
+from simstudy.config.record import RECORD_KEYS, in_folder, is_record
 from simstudy.errors import InputError, unknown
 
 
@@ -38,7 +38,7 @@ def study_defaults(catalog: Catalog, choices: Mapping[str, str]) -> Layer:
     for path in paths:
         own = {group: name for group, name in choices.items() if (path.parent / group).is_dir()}
         if path.exists() and is_record(path, content := read_yaml(path)):
-            layer = literal(read_record(path, content))
+            layer = literal(in_folder(path.parent, content))
         elif path.exists() or own:
             layer = read_main(path, catalog.folders, own)
         else:

@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config.idle_keys import idle_after_running
-from simstudy.config.own_names import changed_methods, own_names
+from simstudy.config.methods import changed_methods, own_names
+from simstudy.config.record import RESOLVED
 from simstudy.config.resolve import Resolved
 from simstudy.engine.execution.job import Job, complete
+from simstudy.engine.execution.workers import Workers
 from simstudy.engine.plugins.imports import tracking_imports
 from simstudy.engine.plugins.user_code import name_of
 from simstudy.engine.progress import Progress
 from simstudy.engine.settings import convert, require
 from simstudy.engine.store.columns import COLUMNS, MEASURES
-from simstudy.engine.store.manifest import Cell, Manifest, Request, package_versions
+from simstudy.engine.store.manifest import Cell, Manifest, Request, as_json, package_versions
 from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError, unknown, warn
 
@@ -23,7 +25,11 @@ Counts = dict[str, dict[str, int]]  # as `Request.more`
 
 
 def launch(
-    resolved: Resolved, progress: Progress, runs: Path = RUNS, more: Counts | None = None
+    resolved: Resolved,
+    progress: Progress,
+    runs: Path = RUNS,
+    more: Counts | None = None,
+    workers: Workers | None = None,
 ) -> StoredRun:
     """Complete a study. Its folder is under `runs`, unless its config names one."""
     config = resolved.config
@@ -34,12 +40,11 @@ def launch(
         out=None if config["out"] is None else Path(str(config["out"])).expanduser(),
         runs=runs,
         retry=convert("retry", config["retry"], bool),
-        config=config | {"redo": None},  # so that running the record again drops nothing
     )
     for message in resolved.idle:
         warn(message)
     with tracking_imports(config.get("plugin_folders", ())):
-        result = complete(job, progress)
+        result = complete(job, progress, workers)
     for message in idle_after_running(result, resolved.study, resolved.typed):
         warn(message)
     return result
@@ -66,9 +71,10 @@ def _manifest(resolved: Resolved, more: Counts) -> Manifest:
         Cell(s.key, s.values, {"truth": float(s.design.truth), **s.design.facts()})
         for s in study.scenarios
     )
-    display = {"labels": resolved.labels, "note": resolved.note, "show": show}
-    display["own_names"] = own_names(study, resolved.labels)
-    display["changed"] = changed_methods(study, resolved.labels)
+    labels = config[RESOLVED]["labels"]
+    display = {"labels": labels, "note": config[RESOLVED]["note"], "show": show}
+    display["own_names"] = own_names(study, labels)
+    display["changed"] = changed_methods(study, labels)
     request = Request(
         cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None, more
     )
@@ -80,6 +86,7 @@ def _manifest(resolved: Resolved, more: Counts) -> Manifest:
         study.fingerprints,
         dict(study.swept),
         _redo(config),
+        as_json(config | {"redo": None}),  # so that running the record again drops nothing
     )
 
 

@@ -1,4 +1,4 @@
-"""The resolved config, which a folder keeps as config.yaml and `--cfg job` prints."""
+"""The resolved config, which a manifest keeps, and which config.yaml and `--cfg job` show."""
 
 import json
 import math
@@ -12,7 +12,7 @@ from simstudy.config.plugin_arguments import record_arguments
 from simstudy.config.selection import Selected
 from simstudy.config.sweeps import swept_settings
 from simstudy.engine.plugins.adapters import stored_form
-from simstudy.engine.store.manifest import NAME, read_manifest
+from simstudy.engine.store.manifest import NAME, Manifest, read_manifest
 from simstudy.engine.study import Study, plain
 
 FOLDERS, RESOLVED = "plugin_folders", "resolved"
@@ -70,14 +70,19 @@ def is_record(path: Path, content: Mapping[str, Any]) -> bool:
     return RESOLVED in content or ((path.parent / NAME).exists() and "methods" in content)
 
 
-def read_record(path: Path, content: Mapping[str, Any]) -> dict[str, Any]:
-    """That of a stored folder runs in the folder, wherever it now is, and as its manifest says."""
-    if not (path.parent / NAME).exists():
-        return dict(content)
-    manifest, dgp = read_manifest(path.parent), dict(content["dgp"])
+def in_folder(folder: Path, config: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored study's config runs in its folder, wherever that now is."""
+    if not (folder / NAME).exists():
+        return dict(config)
+    dgp = dict(config["dgp"])
     if isinstance(dgp.get("file"), str) and not Path(dgp["file"]).exists():
-        dgp["file"] = str(path.parent / Path(dgp["file"]).name)
+        dgp["file"] = str(folder / Path(dgp["file"]).name)
+    resolved = config.get(RESOLVED) or _resolved_in_0_1(read_manifest(folder))
+    return {**config, RESOLVED: resolved, "dgp": dgp, "out": str(folder)}
+
+
+def _resolved_in_0_1(manifest: Manifest) -> dict[str, Any]:
     cells, display = [cell.values for cell in manifest.request.scenarios], manifest.request.display
-    labels, note = display.get("labels", {}), display.get("note", "")
-    resolved = _resolved(manifest.study["dgp"], cells, labels, note)
-    return {RESOLVED: resolved, **content, "dgp": dgp, "out": str(path.parent)}
+    return _resolved(
+        manifest.study["dgp"], cells, display.get("labels", {}), display.get("note", "")
+    )

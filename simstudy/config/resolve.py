@@ -5,7 +5,8 @@ A key's value is the packaged default, or that of the user's config.yaml, or tha
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,11 @@ from simstudy.config.sweeps import (
     swept_settings,
     variants,
 )
+from simstudy.engine.contracts import Design
 from simstudy.engine.execution.backend import Backend
 from simstudy.engine.plugins.imports import forget_plugins
 from simstudy.engine.settings import convert, require
-from simstudy.engine.study import Options, Scenario, Study, distinct, grid
+from simstudy.engine.study import Options, Scenario, Study, distinct, grid, plain
 from simstudy.errors import InputError, unknown
 
 # What a design's `study` section may hold beside the study's own keys.
@@ -40,11 +42,25 @@ _SECTIONS = {"settings": "eta=0.1", "methods": "ar.eta=0.1", "sweep": "h=[1,2]",
 @dataclass(frozen=True)
 class Resolved:
     study: Study
-    config: dict[str, Any]
-    labels: dict[str, list[str]]  # each method's column heading, from the outermost level
-    note: str  # what every table of this design must say
+    design: Selected
+    chosen: Mapping[str, Selected]  # the methods
+    keys: dict[str, Any]  # with every layer merged
     typed: dict[str, Any]  # the keys that were given for this run
     idle: tuple[str, ...]  # warnings about those that change nothing
+
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        return record(self.keys, self.study, self.design, self.chosen)
+
+    def narrowed(self, design: Design, name: str, out: Path) -> "Resolved":
+        """One of its methods on another design of the same class, wholly in this process's care."""
+        methods = {name: self.study.methods[name]}
+        study = replace(self.study, name=out.name, scenarios=(Scenario(design),), methods=methods)
+        keys = {"dgp": plain(design), "out": str(out), "settings": {}}
+        keys |= {
+            key: packaged_defaults()[key] for key in ("backend", "shard", "scheduler", "slurm")
+        }
+        return Resolved(study, self.design, {name: self.chosen[name]}, self.keys | keys, {}, ())
 
     def backend(self) -> Backend:
         usual = packaged_defaults()["slurm"]
@@ -100,9 +116,7 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
         for key in config["settings"]
     }
     idle = tuple(idle_keys(typed, config, study, takers))
-    labels = {name: selected.label for name, selected in chosen.items()}
-    note = str(design.extra.get("note", ""))
-    return Resolved(study, record(config, study, design, chosen), labels, note, typed, idle)
+    return Resolved(study, design, chosen, config, typed, idle)
 
 
 def _design(

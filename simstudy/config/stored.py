@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simstudy.config.catalog import Catalog, read_yaml
+from simstudy.config.catalog import Catalog
 from simstudy.config.components import Maker, make_design, make_method
 from simstudy.config.defaults import packaged_defaults
 from simstudy.config.layers import Layer, interpolated, merged
 from simstudy.config.plugin_arguments import KEY as ARGUMENTS
 from simstudy.config.plugin_arguments import restore_arguments
-from simstudy.config.record import FOLDERS, RECORD_KEYS, RESOLVED, read_record
+from simstudy.config.record import FOLDERS, RECORD_KEYS, RESOLVED, in_folder
 from simstudy.config.selection import (
     Selected,
     from_mapping,
@@ -109,8 +109,11 @@ class StoredStudy:
     """One scenario and some methods of a folder, for `replay`."""
 
     def __init__(self, out: Path, manifest: Manifest) -> None:
-        path = out / "config.yaml"
-        self._config, self._manifest = read_record(path, read_yaml(path)), manifest
+        if not manifest.config:
+            raise InputError(
+                f"{out} has lost its config.yaml. Run its command again to restore it."
+            )
+        self._config, self._manifest = in_folder(out, manifest.config), manifest
         self._recorded = Recorded(self._config)
         near = self._recorded.folders
         self.folders = [*near, Path.cwd()] if near else []  # the project may have moved since

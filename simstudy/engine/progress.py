@@ -39,6 +39,22 @@ class Progress:
             warn(message)
 
 
+class Expected(Progress):
+    """For one of several studies, whose replicates the whole has been told to expect."""
+
+    def __init__(self, whole: Progress) -> None:
+        self._whole = whole
+
+    def advance(self, replicates: int) -> None:
+        self._whole.advance(replicates)
+
+    def say(self, message: str) -> None:
+        self._whole.say(message)
+
+    def warn_once(self, message: str) -> None:
+        self._whole.warn_once(message)
+
+
 class Lines(Progress):
     """Plain lines on standard error, for a log or a notebook."""
 

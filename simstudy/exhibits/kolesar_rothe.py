@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from simstudy.analysis.data_plots import plot_fit
 from simstudy.dgps.sincos import SinCos
+from simstudy.exhibits.comparison import read_published, simulated
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Needs, Printed
 from simstudy.exhibits.layout import Cell, pivot
-from simstudy.exhibits.printed import read_published, simulated
 from simstudy.exhibits.style import sheet
 from simstudy.reporting.table import Row, Table, number
 

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from simstudy.analysis.data_plots import plot_fit
 from simstudy.data.public import load
 from simstudy.dgps.placebo import cps_population
+from simstudy.exhibits.comparison import read_published
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Printed
 from simstudy.exhibits.kolesar_rothe import METHODS, window
 from simstudy.exhibits.layout import Cell, interval, pivot
-from simstudy.exhibits.printed import read_published
 from simstudy.exhibits.real_data import fit, sample_of
 from simstudy.exhibits.style import sheet
 from simstudy.inference.sample import Sample

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.reporting.table import MARK, Row, Table
+from simstudy.reporting.table import MARK, Entry, Table, pivoted
 
 Cell = Any  # a row of the comparison, with its columns as attributes
 IN_BRACKETS = "The printed figures are in square brackets."
@@ -26,24 +26,14 @@ def pivot(
     """
 
     def layout(cells: pd.DataFrame) -> Table:
-        places: dict[tuple[str, tuple[str, ...]], dict[tuple[str, ...], list[str]]] = {}
-        for cell in cells.itertuples():
-            in_row = places.setdefault((panel(cell), tuple(row(cell))), {})
-            in_row.setdefault(tuple(column(cell)), []).append(str(cell.text))
-        columns = list(dict.fromkeys(heading for in_row in places.values() for heading in in_row))
+        entries = [
+            Entry(panel(cell), tuple(row(cell)), tuple(column(cell)), str(cell.text))
+            for cell in cells.itertuples()
+        ]
+        columns = list(dict.fromkeys(entry.headings for entry in entries))
         if column_order:
             columns.sort(key=lambda heading: column_order.index(heading[0]))
-        rows = [
-            Row(labels, tuple(join(in_row[c]) if c in in_row else "" for c in columns), title)
-            for (title, labels), in_row in places.items()
-        ]
-        titles = list(dict.fromkeys(row.panel for row in rows))
-        return Table(
-            "",
-            tuple(stub),
-            tuple(columns),
-            tuple(sorted(rows, key=lambda r: titles.index(r.panel))),
-        )
+        return pivoted(stub, columns, entries, join)
 
     return layout
 

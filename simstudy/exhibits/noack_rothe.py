@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from simstudy.data.public import load
+from simstudy.exhibits.comparison import read_published, simulated
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Needs, Printed
 from simstudy.exhibits.layout import Cell, pivot, plus_minus
-from simstudy.exhibits.printed import read_published, simulated
 from simstudy.exhibits.real_data import fit, sample_of
 from simstudy.methods.optimized import Optimized
 from simstudy.reporting.table import Table, percent

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from simstudy.dgps.battistin import Curvature, reconstructed
 from simstudy.dgps.fuzzy import FuzzyJump
+from simstudy.exhibits.comparison import read_published, simulated
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Needs, Printed
 from simstudy.exhibits.layout import pivot
 from simstudy.exhibits.noack_rothe import COLUMNS, PAPER_REPS, TABLE_1_SETTINGS
-from simstudy.exhibits.printed import read_published, simulated
 from simstudy.exhibits.style import OVER_LINES, line_style, sheet
 from simstudy.reporting.figures import COLOURS, DASHES, mark_cutoff
 

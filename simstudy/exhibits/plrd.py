@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.dgps.wgan import APPLICATIONS
+from simstudy.exhibits.comparison import read_published, simulated
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Known, Needs, Printed
 from simstudy.exhibits.generators import application
 from simstudy.exhibits.layout import pivot, plus_minus
-from simstudy.exhibits.printed import read_published, simulated
 from simstudy.exhibits.real_data import fit
 from simstudy.inference.sample import Sample
 from simstudy.methods.honest import Honest

@@ -1,6 +1,6 @@
-"""Writes an exhibit's folder: its tables, its figures and its page."""
+"""Writes an exhibit's folder, with its tables, figures and page; and one page for them all."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import nan
 from pathlib import Path
@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 
 from simstudy.data.public import DATA_SETS
-from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.exhibits import account, comparison
+from simstudy.exhibits.comparison import RULE
 from simstudy.exhibits.exhibit import Exhibit
 from simstudy.exhibits.layout import IN_BRACKETS, print_below, print_in_brackets
 from simstudy.exhibits.making import COMPARISON, Made, Provenance, store
-from simstudy.exhibits.style import captioned, latex_on_page, paper_style, subscripted
-from simstudy.reporting.documents import markdown_text, to_frame, to_markdown
+from simstudy.exhibits.style import PaperTable, captioned, paper_style, subscripted
+from simstudy.reporting import page
+from simstudy.reporting.documents import markdown_text, save_table, to_frame, to_markdown
 from simstudy.reporting.figures import save_figure
 from simstudy.reporting.glossary import explained
 from simstudy.reporting.table import MARK, Table, number
@@ -62,13 +63,7 @@ def render(made: Made, folder: Path) -> Rendered:
         own = notes if exhibit.simulates else []
         tables |= {name: explained(replace(one, notes=(*one.notes, *own))) for name, one in extras}
     for name, table in tables.items():
-        texts = {
-            "csv": csv_text(to_frame(spreadsheets.get(name, table))),
-            "md": subscripted(to_markdown(table), "md"),
-            "tex": latex_on_page(table),
-        }
-        for extension, text in texts.items():
-            (folder / f"{name}.{extension}").write_text(text, encoding="utf-8")
+        save_table(PaperTable(to_frame(spreadsheets.get(name, table)), table), folder / name)
     with paper_style():
         if exhibit.figure is not None:
             figure = captioned(exhibit.figure(inputs), exhibit.title, " ".join(notes))
@@ -150,3 +145,26 @@ def _page(rendered: Rendered) -> str:
         files = ", ".join(f"[{name}]({name}.tex)" for name in rendered.tables)
         parts.append(f"For LaTeX, and beside each as CSV and Markdown: {files}.")
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def overview(made: Sequence[Rendered], missed: Mapping[str, str]) -> str:
+    sections = {}
+    for rendered in made:
+        exhibit, parts = rendered.exhibit, [page.finding(rendered.opening)]
+        if exhibit.figure is not None:
+            parts.append(page.image(rendered.folder / f"{FIGURE}.png", exhibit.title))
+        parts += map(page.table, rendered.beside_print)
+        if rendered.account:
+            parts.append(page.image(rendered.folder / f"{AGAINST_PRINT}.png", "Ours against print"))
+            parts += [page.folded(one.title, page.table(one, False)) for one in rendered.account]
+        parts.append(page.code(rendered.provenance.command))
+        # An image's bytes and its description stay as they are.
+        sections[exhibit.name] = [
+            p if p.startswith("<img") else subscripted(p, "html") for p in parts
+        ]
+    introduction = [page.paragraph(RULE)]
+    introduction += [
+        page.paragraph(f"Could not make {name}: {why}", warning=True)
+        for name, why in missed.items()
+    ]
+    return page.page("The papers' tables and figures, rebuilt", introduction, sections)

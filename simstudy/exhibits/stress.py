@@ -1,33 +1,25 @@
 """The worst functions that `stress` finds for the usual sharp methods."""
 
 import shutil
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.config.catalog import Catalog
+from simstudy.config.data_requests import FEWEST_FITS, StressRequest
+from simstudy.config.launch import launch
 from simstudy.config.resolve import resolve
-from simstudy.engine.execution.backend import local_workers
-from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.execution.losses import LossRules
-from simstudy.engine.execution.runner import run_chunk
-from simstudy.engine.execution.tasks import in_order
-from simstudy.engine.results import Results
 from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
 from simstudy.exhibits.style import sheet
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.table import Row, Table, label, percent
-from simstudy.search.strategy import FEWEST_FITS
-from simstudy.stressing.plots import draw_coverage
-from simstudy.stressing.report import UPPER_BOUND
-from simstudy.stressing.request import FITS, REPS
-from simstudy.stressing.target import DESIGNS
-from simstudy.stressing.work import run_stress
+from simstudy.worst_case.stress.plan import DESIGNS
+from simstudy.worst_case.stress.plots import draw_coverage
+from simstudy.worst_case.stress.report import UPPER_BOUND
+from simstudy.worst_case.stress.work import run_stress
 
+FITS, REPS = StressRequest.fits, StressRequest.reps
 _KEYS = {
     "method": ["conventional", "undersmoothed", "rdrobust", "rdhonest", "plrd", "bias_aware"],
     "methods.bias_aware.b_y": "design",
@@ -52,22 +44,17 @@ def _simulate(asked: Asked) -> pd.DataFrame:
     out = asked.runs / f"stress-{fits}-fits-seed-{asked.seed}"
     keys = {"fits": fits, "reps": asked.reps, "seed": asked.seed, "n_jobs": asked.jobs, "out": out}
     with open_progress() as progress:
-        report = run_stress(Catalog(), _KEYS | keys, {}, progress, figures=False)
+        report = run_stress(Catalog(), StressRequest.of(_KEYS | keys), progress, figures=False)
         (asked.folder / DESIGNS).mkdir(parents=True, exist_ok=True)
         for name in report.summary["design"]:
             shutil.copyfile(out / name, asked.folder / name)
-        tasks = [
-            _under_seed(asked.folder / name, asked.seed + 1) for name in report.summary["design"]
+        # As `simstudy dgp=PATH seed=...` would.
+        other = {"seed": asked.seed + 1, "n_jobs": asked.jobs}
+        again = [
+            launch(resolve(Catalog(), str(out / name), None, other), progress, out / "second_seed")
+            for name in report.summary["design"]
         ]
-        with local_workers(asked.jobs, LossRules(), progress) as workers:
-            verdicts = [one.verdicts[0, :, 0] for one in in_order(workers, tasks, progress)]
-    return report.summary.assign(second_seed=[np.mean(one[one >= 0]) for one in verdicts])
-
-
-def _under_seed(design: Path, seed: int) -> Callable[[], Results]:
-    """The study that `simstudy dgp=PATH seed=...` runs."""
-    study = resolve(Catalog(), str(design), None, {"seed": seed}).study
-    return partial(run_chunk, Chunk.of(study, study.scenarios[0], range(study.reps), study.methods))
+    return report.summary.assign(second_seed=[run.summary["coverage"][0] for run in again])
 
 
 def _table(inputs: Inputs) -> dict[str, Table]:

@@ -10,10 +10,9 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.reporting.documents import to_latex
+from simstudy.reporting.documents import Document, to_latex
 from simstudy.reporting.figures import Plot, series_style, styled
 from simstudy.reporting.paging import height_of, width_of
-from simstudy.reporting.table import Table
 
 WIDTH = 6.5  # inches
 _ROWS_HEIGHT = 520  # points: a page, less a table's caption, head and notes
@@ -46,12 +45,19 @@ def subscripted(text: str, kind: Literal["figure", "html", "md", "tex"]) -> str:
     return re.sub(*_SUBSCRIPTS[kind], text)
 
 
-def latex_on_page(table: Table) -> str:
-    """A table that comes near the page's margins is set a little smaller and closer."""
-    width = width_of(table, range(len(table.columns)), "scriptsize")
-    fits = width <= 0.95 * 72 * WIDTH and height_of(table, "scriptsize") <= _ROWS_HEIGHT
-    text = to_latex(table) if fits else to_latex(table, r"fontsize{6}{6.2}\selectfont", 2.5)
-    return subscripted(text, "tex")
+class PaperTable(Document):
+    """With the papers' subscripts, and on one page of a journal's width."""
+
+    def to_markdown(self) -> str:
+        return subscripted(super().to_markdown(), "md")
+
+    def to_latex(self) -> str:
+        """A table that comes near the page's margins is set a little smaller and closer."""
+        table = self._table
+        width = width_of(table, range(len(table.columns)), "scriptsize")
+        fits = width <= 0.95 * 72 * WIDTH and height_of(table, "scriptsize") <= _ROWS_HEIGHT
+        text = to_latex(table) if fits else to_latex(table, r"fontsize{6}{6.2}\selectfont", 2.5)
+        return subscripted(text, "tex")
 
 
 @contextmanager

@@ -2,12 +2,18 @@
 
 import re
 import unicodedata
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.engine.store.spreadsheet import csv_text
+from simstudy.errors import InputError
+from simstudy.files import write_whole
+from simstudy.reporting import page
+from simstudy.reporting.paging import on_pages
 from simstudy.reporting.table import MARK, Table
+from simstudy.reporting.terminal import table_text
 
 _GREEK = r"""\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu
 \xi o \pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega A B \Gamma \Delta E Z H
@@ -123,7 +129,47 @@ def to_latex(table: Table, size: str = "scriptsize", padding: float = 3.5) -> st
     return "\n".join([*lines, r"\end{table}"]) + "\n"
 
 
-def save_table(table: Table, stem: Path) -> None:
-    texts = {"csv": csv_text(to_frame(table)), "md": to_markdown(table), "tex": to_latex(table)}
-    for extension, text in texts.items():
-        stem.with_name(f"{stem.name}.{extension}").write_text(text, encoding="utf-8")
+@dataclass(frozen=True, repr=False, eq=False)
+class Document:
+    """A table in every format. It prints as text, and a notebook shows it as a table."""
+
+    frame: pd.DataFrame  # what its CSV holds; from `Run.table`, the unrounded numbers
+    _table: Table
+
+    def to_text(self) -> str:
+        return table_text(self._table) + "\n"
+
+    def to_csv(self) -> str:
+        return csv_text(self.frame)
+
+    def to_markdown(self) -> str:
+        return to_markdown(self._table)
+
+    def to_latex(self) -> str:
+        return "\n".join(to_latex(part, size) for part, size in on_pages(self._table))
+
+    def save(self, path: str | Path) -> None:
+        path = Path(path).expanduser()
+        texts = {
+            ".tex": self.to_latex,
+            ".md": self.to_markdown,
+            ".csv": self.to_csv,
+            ".txt": self.to_text,
+        }
+        if path.suffix.lower() not in texts:
+            raise InputError(f"Cannot tell how to write {path}. End it in .tex, .md, .csv or .txt.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, texts[path.suffix.lower()]())
+
+    def __repr__(self) -> str:
+        return self.to_text().rstrip()
+
+    def _repr_html_(self) -> str:
+        return page.table(self._table)
+
+
+def save_table(table: Table | Document, stem: Path) -> None:
+    """As CSV, Markdown and LaTeX."""
+    document = table if isinstance(table, Document) else Document(to_frame(table), table)
+    for suffix in (".csv", ".md", ".tex"):
+        document.save(stem.with_name(stem.name + suffix))

@@ -1,6 +1,8 @@
 """Lays out a summary's rows by any factors. No row is ever averaged with another."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 from simstudy.engine.settings import require
 from simstudy.engine.store.columns import used_column
 from simstudy.reporting.measures import shown
-from simstudy.reporting.table import Row, Table
+from simstudy.reporting.table import Entry, Table, pivoted
 from simstudy.reporting.view import View
 
 _WIDEST_STUB = 22
@@ -57,45 +59,39 @@ def pivot(
     notes: Sequence[str],
 ) -> Table:
     """`cells` has, for each measure, the text of every row of the view."""
-    (row_of, down), (column_of, across) = places(view, plan.rows), places(view, plan.columns)
-    grid = np.full((len(down), len(cells) * len(across)), "", dtype=object)
-    for index, texts in enumerate(cells.values()):
-        grid[row_of, index * len(across) + column_of] = texts
+    labels, factors = view.labels(), [*plan.rows, *plan.columns]
+    names = {name: view.level_names(name).tolist() for name in factors}
+    titled = len(cells) > 1 or not plan.columns
 
-    labels = view.labels()
-    names = {name: view.level_names(name) for name in (*plan.rows, *plan.columns)}
-
-    def headings(at: Any) -> tuple[str, ...]:
+    def headings(measure: str, at: int) -> tuple[str, ...]:
         paths = [
             labels[names[name][at]] if name == "method" else (f"{name}={names[name][at]}",)
             for name in plan.columns
         ]
-        return tuple(text for path in paths for text in path)
+        return (*([shown(measure).title] if titled else []), *chain.from_iterable(paths))
 
-    titled = len(cells) > 1 or not plan.columns
-    columns = tuple(
-        ((shown(measure).title,) if titled else ()) + headings(at)
-        for measure in cells
-        for at in across.index
-    )
-    if len(cells) > 1:  # a measure that only some methods give needs no column for the others
-        kept = np.flatnonzero(~np.isin(grid, ["", "–"]).all(axis=0))
-        grid, columns = grid[:, kept], tuple(columns[index] for index in kept)
     if "method" in plan.rows:
-        names["method"] = names["method"].map(lambda name: " ".join(labels[name]))
+        names["method"] = [" ".join(labels[name]) for name in names["method"]]
     widths = [1 + max(len(name), *map(len, names[name])) for name in plan.rows]
     panels = 0  # the leading factors become headings, so that the rest fit beside the cells
     while panels < len(widths) - 1 and sum(widths[panels:]) > _WIDEST_STUB:
         panels += 1
-    rows = tuple(
-        Row(
-            tuple(names[name][at] for name in plan.rows[panels:]),
-            tuple(line),
+    down, across = (np.argsort(places(view, side)[0], kind="stable").tolist() for side in plan)
+    entries = [
+        Entry(
             " ".join(f"{name}={names[name][at]}" for name in plan.rows[:panels]),
+            tuple(names[name][at] for name in plan.rows[panels:]),
+            headings(measure, at),
+            texts[at],
         )
-        for at, line in zip(down.index, grid, strict=True)
-    )
-    return Table(title, tuple(plan.rows[panels:]), columns, rows, tuple(notes))
+        for measure, texts in cells.items()
+        for at in down
+    ]
+    # A measure that only some methods give needs no column for the others.
+    filled = {one.headings for one in entries if one.text not in ("", "–") or len(cells) == 1}
+    every = dict.fromkeys(headings(measure, at) for measure in cells for at in across)
+    table = pivoted(plan.rows[panels:], [one for one in every if one in filled], entries)
+    return replace(table, title=title, notes=tuple(notes))
 
 
 def numbers(view: View, plan: Layout, measures: Sequence[str]) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from simstudy.reporting.measure_plot import default_x, measure_plot
 from simstudy.reporting.measures import measures_in, shown
 from simstudy.reporting.paired import paired_differences
 from simstudy.reporting.status import incidents, progress_table
-from simstudy.reporting.summary_tables import measure_table
+from simstudy.reporting.summary_tables import summary_table
 from simstudy.reporting.view import View
 
 
@@ -24,7 +24,7 @@ def study_report(run: StoredRun, pair: tuple[str, str] | None, scenario: Cell | 
     request, summary = run.manifest.request, run.summary
     measures = [name for name in measures_in(summary) if summary[name].notna().any()]
     tables = [
-        (shown(name).title, page.table(measure_table(run, name, with_errors=True)))
+        (shown(name).title, page.table(summary_table(run, name, with_errors=True)))
         for name in measures
     ]
     sections = {

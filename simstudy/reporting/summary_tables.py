@@ -23,7 +23,7 @@ def summary_tables(run: StoredRun) -> list[Table]:
     # Rare failures get a note, not a table of zeros.
     measures += ["failure_rate"] if (summary["failure_rate"] >= 0.01).any() else []
     known = [m for m in dict.fromkeys(measures) if summary[m].notna().any()] or measures[:1]
-    first, *others = (measure_table(run, measure) for measure in known)
+    first, *others = (summary_table(run, measure) for measure in known)
     first = replace(first, title=f"{first.title}: {heading(run)}")
     view = View.of(Jobs([run]))
     first = explained(first, view.own_names())
@@ -31,7 +31,7 @@ def summary_tables(run: StoredRun) -> list[Table]:
     return [replace(first, notes=(*first.notes, *hints, *study_caveats(run))), *others]
 
 
-def measure_table(run: StoredRun, measure: str, with_errors: bool = False) -> Table:
+def summary_table(run: StoredRun, measure: str, with_errors: bool = False) -> Table:
     summary, alpha, (title, scale) = run.summary, run.manifest.study["alpha"], shown(measure)
     write = percent if scale == 100 else number
     texts, notes = [write(scale * value) for value in summary[measure]], []

@@ -1,9 +1,10 @@
 """A table as a paper lays it out, whatever it is then written as."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from math import isinf, isnan
+from typing import NamedTuple
 
 MARK = "*"
 
@@ -36,6 +37,33 @@ class Table:
 
     def panels(self) -> list[tuple[str, list[Row]]]:
         return [(panel, list(rows)) for panel, rows in groupby(self.rows, lambda row: row.panel)]
+
+
+class Entry(NamedTuple):
+    """A text, and where in a table it stands."""
+
+    panel: str
+    labels: tuple[str, ...]
+    headings: tuple[str, ...]
+    text: str
+
+
+def pivoted(
+    stub: Sequence[str],
+    columns: Sequence[tuple[str, ...]],
+    entries: Iterable[Entry],
+    join: Callable[[list[str]], str] = " ".join,
+) -> Table:
+    """Panels and their rows come in the order of the entries. Those in one place are joined."""
+    panels: dict[str, dict[tuple[str, ...], dict[tuple[str, ...], list[str]]]] = {}
+    for panel, labels, headings, text in entries:
+        panels.setdefault(panel, {}).setdefault(labels, {}).setdefault(headings, []).append(text)
+    rows = (
+        Row(labels, tuple(join(texts[one]) if one in texts else "" for one in columns), panel)
+        for panel, in_panel in panels.items()
+        for labels, texts in in_panel.items()
+    )
+    return Table("", tuple(stub), tuple(columns), tuple(rows))
 
 
 def number(value: float, decimals: int | None = None) -> str:

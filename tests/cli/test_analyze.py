@@ -7,7 +7,7 @@ import pytest
 
 import simstudy
 from simstudy.data.download import locate
-from simstudy.exhibits.printed import read_published
+from simstudy.exhibits.comparison import read_published
 from tests import dense, samples
 
 EXAMPLE = Path(__file__).parents[2] / "examples/scholarship.csv"

@@ -6,9 +6,8 @@ import pytest
 from scipy import stats
 
 from simstudy.exhibits.account import differences, opening
-from simstudy.exhibits.comparison import compare, p_values
+from simstudy.exhibits.comparison import compare, p_values, simulated
 from simstudy.exhibits.exhibit import Known, Printed
-from simstudy.exhibits.printed import simulated
 from simstudy.exhibits.registry import EXHIBITS
 
 RESULTS = Path(__file__).parents[2] / "results"

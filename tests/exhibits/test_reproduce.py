@@ -25,6 +25,7 @@ def compile_latex(folder, tables):
     return done.stdout
 
 
+@pytest.mark.renders
 def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_path, monkeypatch):
     for draws in ("_DRAWS", "_BINNED_DRAWS", "_LARGE"):  # as reps=4 does for the others
         monkeypatch.setattr(f"simstudy.exhibits.generators.{draws}", 30_000)

@@ -20,7 +20,7 @@ def test_fixed_bandwidth_equals_the_dense_formulas(support, kernel, order, deriv
     y, x, t = samples.fuzzy(1, support, 200)
     h = abs(x).max() - 0.37
     settings = {"b_y": 2, "b_t": 0.5, "h": h, "kernel": kernel, "order": order, "deriv": deriv}
-    jump, half, _, se, bias = ar_test(y, x, t, -0.7, **settings)[:5]
+    jump, half, _, _, se, bias, _ = ar_test(y, x, t, -0.7, **settings)
     w, m = dense.weights(x, h, kernel, order, deriv), y + 0.7 * t
     assert jump == pytest.approx(w @ m, rel=1e-7)
     assert se == pytest.approx(np.linalg.norm(w * dense.neighbour_residuals(m, x)), rel=1e-7)
@@ -39,7 +39,7 @@ def test_the_search_finds_the_global_minimum(support, kernel, search_variance):
         if search_variance == "pooled":
             variances = dense.pooled(variances, x)
         settings = {"b_y": bound, "b_t": 0, "eta": 1, "kernel": kernel}
-        h = ar_test(y, x, t, 1.0, search_variance=search_variance, **settings)[2]
+        h = ar_test(y, x, t, 1.0, search_variance=search_variance, **settings).bandwidth
         best = dense.shortest(x, variances, bound, kernel)
         assert dense.half_length(x, variances, bound, h, kernel) <= best * (1 + 1e-6)
 
@@ -48,7 +48,7 @@ def test_the_search_finds_the_global_minimum(support, kernel, search_variance):
 @pytest.mark.parametrize("support", ["continuous", "heaped", "donut"])
 def test_the_floor_is_the_first_bandwidth_with_small_weights(support, kernel):
     y, x, t = samples.fuzzy(2, support)
-    h = ar_test(y, x, t, 0.0, b_y=1e6, b_t=0, eta=0.05, kernel=kernel)[2]
+    h = ar_test(y, x, t, 0.0, b_y=1e6, b_t=0, eta=0.05, kernel=kernel).bandwidth
     assert dense.weight_ratio(x, h, kernel) < 0.05 + 1e-9
     earlier = [g for g in [*dense.candidates(x, 1, kernel, 1), h * (1 - 1e-6)] if g < h]
     assert min(dense.weight_ratio(x, g, kernel) for g in earlier) >= 0.05
@@ -56,12 +56,12 @@ def test_the_floor_is_the_first_bandwidth_with_small_weights(support, kernel):
 
 def test_the_floor_is_the_whole_range_if_no_bandwidth_meets_it():
     y, x, t = samples.fuzzy(3, n=60)
-    assert ar_test(y, x, t, 0.0, b_y=50, b_t=0, eta=0.001)[2] == abs(x).max()
+    assert ar_test(y, x, t, 0.0, b_y=50, b_t=0, eta=0.001).bandwidth == abs(x).max()
 
 
 def test_a_flat_stretch_reports_its_middle():
     y, x, t = samples.fuzzy(4, "discrete", 3000)
-    assert ar_test(y, x, t, 0.0, b_y=1e4, b_t=0)[2] == pytest.approx(2.5 / 12)
+    assert ar_test(y, x, t, 0.0, b_y=1e4, b_t=0).bandwidth == pytest.approx(2.5 / 12)
 
 
 REFERENCE = pd.read_csv(samples.DATA / "sets.csv")

@@ -132,6 +132,7 @@ def test_any_factor_can_be_the_axis_and_no_row_is_lost(run, x):
     assert drawn == set(run.summary.rmse)
 
 
+@pytest.mark.renders
 def test_the_verbs_write_each_format(run, call, tmp_path):
     starts = {
         "pdf": b"%PDF",

@@ -5,7 +5,7 @@ import pytest
 
 import simstudy
 from simstudy.reporting.paired import paired_differences
-from simstudy.reporting.summary_tables import measure_table
+from simstudy.reporting.summary_tables import summary_table
 from tests import browser
 
 ODD = "=<script>document.title='run'</script>$x_$"
@@ -39,6 +39,7 @@ def run(tmp_path):
     )
 
 
+@pytest.mark.renders
 def test_the_report_shows_in_a_browser_with_nothing_fetched(call, run, needs, tmp_path):
     call("report", "out=o")
     question = """[
@@ -87,6 +88,6 @@ def test_paired_squared_errors_equal_plain_pandas(run):
 
 
 def test_a_shares_error_is_shown_in_points(run):
-    shown = measure_table(run, "coverage", with_errors=True).rows[0].cells[0]
+    shown = summary_table(run, "coverage", with_errors=True).rows[0].cells[0]
     share, error = (float(number) for number in re.findall(r"[\d.]+", shown))
     assert error == pytest.approx((share * (100 - share) / 200) ** 0.5, rel=0.05)

@@ -1,14 +1,11 @@
 """Completes a study, in one pass: its folder, the plan of what is missing, workers, the store."""
 
-import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import yaml
+from typing import NamedTuple
 
 from simstudy.engine.execution import slurm
 from simstudy.engine.execution.backend import Backend
@@ -25,16 +22,14 @@ from simstudy.engine.progress import Lines, Progress, announce_compilation
 from simstudy.engine.store.identity import (
     Difference,
     another_study,
-    claim,
+    claim_for_study,
     compare,
-    stored_manifest,
 )
-from simstudy.engine.store.manifest import Manifest
+from simstudy.engine.store.manifest import Manifest, stored_manifest
 from simstudy.engine.store.parts import Parts
-from simstudy.engine.study import Study, digest, plain
+from simstudy.engine.study import Study, digest
 from simstudy.engine.summary.run import StoredRun, write_summary
 from simstudy.errors import MachineError
-from simstudy.files import write_text
 
 
 @dataclass(frozen=True)
@@ -47,7 +42,6 @@ class Job:
     out: Path | None  # None chooses a folder under `runs`
     runs: Path
     retry: bool  # whether stored failures are computed again
-    config: dict[str, Any]  # for the record
 
 
 class Plan(NamedTuple):
@@ -56,12 +50,13 @@ class Plan(NamedTuple):
     chunks: list[Chunk]  # what can be run now
 
 
-def complete(job: Job, progress: Progress) -> StoredRun:
+def complete(job: Job, progress: Progress, lent: Workers | None = None) -> StoredRun:
+    """`lent` are workers that several studies use in turn, in place of the back end's own."""
     prepare = cache(partial(_prepare, job.study, progress))
-    with watching(job.study), job.backend.workers(progress) as workers:
+    pool = job.backend.workers(progress) if lent is None else nullcontext(lent)
+    with watching(job.study), pool as workers:
         out, manifest, chunks = _plan(job, prepare, workers, progress)
-        manifest = claim(out, manifest)
-        write_text(out / "config.yaml", config_text(job.config | {"out": str(out)}))
+        manifest = claim_for_study(out, manifest)
         if job.backend.name == "slurm":
             _submit(job, out, manifest, progress)
         else:
@@ -73,11 +68,6 @@ def complete(job: Job, progress: Progress) -> StoredRun:
 def watching(study: Study) -> AbstractContextManager[None]:
     """So that a plug-in that crashes or hangs in this very process is named."""
     return watched_from_outside() if study.fingerprints else nullcontext()
-
-
-def config_text(config: dict[str, Any], as_ascii: bool = False) -> str:
-    data = json.loads(json.dumps(plain(config), default=str))  # a path as text, and no aliases
-    return yaml.safe_dump(data, sort_keys=False, allow_unicode=not as_ascii)
 
 
 def _prepare(study: Study, progress: Progress) -> None:
@@ -99,7 +89,7 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
         return Plan(out, manifest, missing_chunks(job.study, manifest.request, *where, job.retry))
 
     folders = (
-        default_folders(job.runs, job.manifest, job.config["settings"])
+        default_folders(job.runs, job.manifest, job.manifest.config["settings"])
         if job.out is None
         else [job.out]
     )
@@ -169,13 +159,13 @@ def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None
     study, request, settings = job.study, manifest.request, job.backend.slurm
     tasks = min(settings.tasks, study.reps if request.mcse is None else len(study.scenarios))
 
-    def lacking(retry: bool) -> list[Shard]:
-        shards = (Shard(number, tasks) for number in range(tasks))
-        return [s for s in shards if missing_chunks(study, request, Parts(out), s, retry)]
+    def lacks(shard: Shard, retry: bool) -> bool:
+        return bool(missing_chunks(study, request, Parts(out), shard, retry))
 
-    task = partial(_slurm_task, replace(job, manifest=manifest, config={}), out.resolve())
+    task = partial(_slurm_task, replace(job, manifest=manifest), out.resolve())
+    array = slurm.Array(digest(request.work()), tasks, task, lacks)
     try:
-        slurm.run_array(out, digest(request.work()), task, lacking, settings, progress, job.retry)
+        slurm.run_array(out, array, settings, progress, job.retry)
     except MachineError:
         write_summary(out, manifest)
         raise
@@ -185,7 +175,7 @@ def _slurm_task(job: Job, out: Path, shard: Shard) -> None:
     study, manifest, progress = job.study, job.manifest, Lines()
     job = replace(job, backend=replace(job.backend, shard=shard))
     chunks = missing_chunks(study, manifest.request, Parts(out), shard, job.retry)
-    with slurm.as_a_task(), watching(study), job.backend.workers(progress) as workers:
+    with watching(study), job.backend.workers(progress) as workers:
         # A file that a plug-in imports may have been edited while the task was in the queue.
         if differences := changed_results(study, out, [], job.retry, workers, progress):
             raise another_study(out, manifest, differences)

@@ -10,7 +10,8 @@ import pyarrow as pa
 from simstudy.engine.contracts import Outdated
 from simstudy.engine.progress import Progress
 from simstudy.engine.results import NUMBERS
-from simstudy.engine.store.manifest import NAME, Manifest, read_manifest, write_manifest
+from simstudy.engine.store.claim import write_record
+from simstudy.engine.store.manifest import NAME, STUDY, Manifest, read_manifest
 from simstudy.engine.store.parts import Parts, Rows, method_rows
 from simstudy.engine.store.slabs import as_floats
 from simstudy.engine.store.witness import witness_of
@@ -54,7 +55,7 @@ class Renewal:
             ]
             if self.dropped:
                 forget_work(out, self.dropped)
-            write_manifest(out, self.manifest_after(read_manifest(out)))
+            write_record(out, STUDY, self.manifest_after(read_manifest(out)).record())
         if sum(counts):
             why = "as redo asks" if self.dropped else "which a correction may change"
             progress.say(f"Dropped {sum(counts):,} stored results, {why}.")

@@ -8,8 +8,8 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,17 +60,25 @@ class Submission(NamedTuple):
     ended: dict[Shard, SlurmJob]  # earlier tasks that left work undone, which is now among the new
 
 
+class Array(NamedTuple):
+    """Work in shards."""
+
+    name: str  # the same for the same work, so that nothing in the queue is submitted again
+    shards: int
+    task: Callable[[Shard], None]
+    lacks: Callable[[Shard, bool], bool]  # whether it has work left; with true, failures are such
+
+
 def run_array(
-    out: Path,
-    request: str,
-    task: Callable[[Shard], None],
-    lacking: Callable[[bool], Sequence[Shard]],
-    settings: SlurmSettings,
-    progress: Progress,
-    retry: bool = False,
+    out: Path, array: Array, settings: SlurmSettings, progress: Progress, retry: bool = False
 ) -> None:
-    """Submit what is lacking, say so, and wait if told to. `lacking` takes `retry`."""
-    sent = submit(out, request, task, lambda: lacking(retry), settings)
+    """Submit what is lacking, say so, and wait if told to."""
+
+    def lacking(retry: bool) -> list[Shard]:
+        shards = (Shard(number, array.shards) for number in range(array.shards))
+        return [shard for shard in shards if array.lacks(shard, retry)]
+
+    sent = submit(out, array.name, partial(_run_task, array.task), lambda: lacking(retry), settings)
     if sent.ended and not retry:
         progress.warn_once(
             f"{len(sent.ended)} earlier Slurm tasks ended before their work did. "
@@ -138,12 +146,11 @@ def wait_for(jobs: Collection[SlurmJob]) -> None:
         pause = min(pause * 1.2, 30)
 
 
-@contextmanager
-def as_a_task() -> Iterator[None]:
+def _run_task(task: Callable[[Shard], None], shard: Shard) -> None:
     """Its refusal goes to the log in a line that the submitting command finds."""
     _end_on_signals()
     try:
-        yield
+        task(shard)
     except InputError as error:
         print(f"simstudy: {error}", file=sys.stderr, flush=True)
         raise

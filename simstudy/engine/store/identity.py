@@ -1,14 +1,14 @@
 """Whether two manifests describe one study, so that their results may share a folder."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from simstudy.engine.store.manifest import NAME, Manifest, read_manifest, write_manifest
+from simstudy.engine.store.claim import Identity, claim, differences_between
+from simstudy.engine.store.manifest import CONFIG, STUDY, Manifest, config_text, from_record
 from simstudy.errors import InputError
-from simstudy.files import lock
+from simstudy.files import write_text
 
 
 class Difference(NamedTuple):
@@ -57,32 +57,6 @@ def code_changed(label: str) -> Difference:
     return Difference(label, f"the code of {label} has changed")
 
 
-def differences_between(
-    there: Mapping[str, Any], here: Mapping[str, Any], prefix: str
-) -> Iterator[str]:
-    for key in {**there, **here}:
-        old, new = there.get(key), here.get(key)
-        if isinstance(old, dict) and isinstance(new, dict):
-            yield from differences_between(old, new, f"{prefix}{key}.")
-        elif old != new and key == "code":
-            yield code_changed(prefix.rstrip(".")).text
-        elif old != new:
-            yield f"{prefix}{key} is {json.dumps(old)[:40]} there, and {json.dumps(new)[:40]} here"
-
-
-def stored_manifest(folder: Path) -> Manifest | None:
-    """None for a new folder. It refuses one that holds files of ours and no manifest."""
-    if (folder / NAME).exists():
-        return read_manifest(folder)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give a folder as `out`.")
-    for name in ("replicates", "config.yaml", "summary.csv"):
-        # A run that is starting beside this one writes its manifest first.
-        if (folder / name).exists() and not (folder / NAME).exists():
-            raise InputError(f"{folder} has a {name} but no {NAME}. Choose another `out`.")
-    return None
-
-
 def another_study(
     folder: Path, manifest: Manifest, differences: Sequence[Difference]
 ) -> InputError:
@@ -97,18 +71,15 @@ def another_study(
     return InputError(f"{folder} holds another study: {found}. {remedy}.")
 
 
-def claim(folder: Path, manifest: Manifest) -> Manifest:
-    """Make `folder` this study's, or refuse and leave it untouched."""
+def claim_for_study(folder: Path, manifest: Manifest) -> Manifest:
+    """It returns the folder's manifest, to which this one has been added."""
 
-    def joined() -> Manifest:
-        if (before := stored_manifest(folder)) is None:
-            return manifest
+    def join(stored: Identity) -> Identity:
+        before = from_record(folder, stored)
         if differences := compare(before, manifest).differences:
             raise another_study(folder, manifest, differences)
-        return before.joined(manifest)
+        return before.joined(manifest).record()
 
-    joined()
-    folder.mkdir(parents=True, exist_ok=True)
-    with lock(folder, NAME):
-        write_manifest(folder, claimed := joined())  # another run may have come first
+    claimed = from_record(folder, claim(folder, STUDY, manifest.record(), join))
+    write_text(folder / CONFIG, config_text(claimed.config | {"out": str(folder)}))
     return claimed

@@ -3,18 +3,21 @@
 import json
 import platform
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from simstudy.engine.store.claim import Identity, Kind, damaged, read_record
 from simstudy.engine.study import Scalar, Variant, plain
 from simstudy.errors import InputError
-from simstudy.files import replacing
 
-FORMAT = 2
-NAME = "manifest.json"
+NAME, CONFIG = "manifest.json", "config.yaml"
+STUDY = Kind("study", NAME, format=2, files=("replicates", CONFIG, "summary.csv"))
 _PACKAGES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 
@@ -62,6 +65,10 @@ class Manifest:
     fingerprints: dict[str, Any]  # as `Study.fingerprints`; 0.1.0 stored none
     variants: dict[str, Variant]  # as `Study.swept`, for all that the folder holds
     redo: tuple[str, ...] = ()  # the methods whose earlier results the last command dropped
+    config: dict[str, Any] = field(default_factory=dict)  # of the last command; `CONFIG` shows it
+
+    def record(self) -> Identity:
+        return dict(as_json(self))
 
     def variant(self, key: str) -> Variant:
         return self.variants.get(key, Variant(key, {}))
@@ -99,31 +106,42 @@ def package_versions() -> dict[str, str]:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    path = folder / NAME
-    if not path.is_file() and (job := next(folder.glob(f"*/{NAME}"), None)):
+    if (folder / NAME).is_file() and (manifest := stored_manifest(folder)) is not None:
+        return manifest
+    if job := next(folder.glob(f"*/{NAME}"), None):
         raise InputError(f"{folder} holds several studies. Give one of them, such as {job.parent}.")
-    if not path.is_file():
-        raise InputError(f"{folder} holds no study (no {NAME}). Give the `out` of an earlier run.")
+    raise InputError(f"{folder} holds no study (no {NAME}). Give the `out` of an earlier run.")
+
+
+def stored_manifest(folder: Path) -> Manifest | None:
+    """None for a new folder."""
+    record = read_record(folder, STUDY)
+    return None if record is None else from_record(folder, record)
+
+
+def from_record(folder: Path, stored: Identity) -> Manifest:
     try:
-        stored = json.loads(path.read_text(encoding="utf-8"))
-        if stored["format"] > FORMAT:
-            raise InputError(
-                f"{folder} has format {stored['format']}, and this release reads up to {FORMAT}. "
-                "Upgrade simstudy to open it."
-            )
         cells = tuple(_cell(**cell) for cell in stored["request"]["scenarios"])
         methods = tuple(stored["request"]["methods"])
-        request = Request(**{**stored["request"], "scenarios": cells, "methods": methods})
-        variants = {key: Variant(*one) for key, one in stored.get("variants", {}).items()}
-        identities = stored["study"], stored["methods"]
-        fingerprints, redo = stored.get("fingerprints", {}), tuple(stored.get("redo", ()))
-        return Manifest(*identities, request, stored["packages"], fingerprints, variants, redo)
-    except InputError:
-        raise
+        return Manifest(
+            stored["study"],
+            stored["methods"],
+            Request(**{**stored["request"], "scenarios": cells, "methods": methods}),
+            stored["packages"],
+            stored.get("fingerprints", {}),
+            {key: Variant(*one) for key, one in stored.get("variants", {}).items()},
+            tuple(stored.get("redo", ())),
+            stored.get("config") or _config_beside(folder),
+        )
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is damaged or not ours. Restore it, or choose another `out`."
-        ) from None
+        raise damaged(folder / NAME) from None
+
+
+def _config_beside(folder: Path) -> dict[str, Any]:
+    """Releases up to 0.2.0 kept it in its own file alone. Tables can do without it."""
+    with suppress(OSError, ValueError, TypeError, yaml.YAMLError):
+        return dict(yaml.safe_load((folder / CONFIG).read_bytes()))
+    return {}
 
 
 def _cell(key: str, values: dict[str, Scalar], facts: dict[str, float]) -> Cell:
@@ -131,8 +149,10 @@ def _cell(key: str, values: dict[str, Scalar], facts: dict[str, float]) -> Cell:
     return Cell(key, numbers, {name: float(value) for name, value in facts.items()})
 
 
-def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """The caller holds the lock `NAME`."""
-    stored = {"format": FORMAT, **plain(asdict(manifest))}
-    with replacing(folder / NAME) as draft:
-        draft.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
+def as_json(value: Any) -> Any:
+    """With a path as text, and no object in two places, which YAML would write as an alias."""
+    return json.loads(json.dumps(plain(value), default=str))
+
+
+def config_text(config: dict[str, Any], as_ascii: bool = False) -> str:
+    return yaml.safe_dump(as_json(config), sort_keys=False, allow_unicode=not as_ascii)

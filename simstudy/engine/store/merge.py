@@ -1,12 +1,11 @@
 """Joins folders that hold shards of one study."""
 
-import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine.store.identity import claim, code_changed, compare
+from simstudy.engine.store.identity import claim_for_study, code_changed, compare
 from simstudy.engine.store.manifest import NAME, Manifest, Request, read_manifest
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.store.witness import require_one_code, witness_of
@@ -29,9 +28,7 @@ def merge(out: Path, sources: Sequence[Path]) -> Manifest:
         merged = _union(merged, other)
     require_one_code(folders)
 
-    merged = claim(out, merged)
-    if not (out / "config.yaml").exists() and (folders[0] / "config.yaml").exists():
-        shutil.copyfile(folders[0] / "config.yaml", out / "config.yaml")
+    merged = claim_for_study(out, merged)
     for folder in (folder for folder in sources if folder.resolve() != out.resolve()):
         _copy(Parts(folder), Parts(out))
         _copy(witness_of(folder), witness_of(out))
@@ -65,4 +62,4 @@ def _union(one: Manifest, other: Manifest) -> Manifest:
         mcse_of_bias=first.mcse_of_bias or second.mcse_of_bias,
         more={},
     )
-    return replace(one.joined(other), request=request)
+    return replace(one.joined(other), request=request, config=one.config)

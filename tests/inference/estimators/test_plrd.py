@@ -12,7 +12,7 @@ from statsmodels.api import OLS, WLS
 
 import simstudy
 from simstudy.dgps.cct import CCT
-from simstudy.exhibits.printed import read_published
+from simstudy.exhibits.comparison import read_published
 from simstudy.inference.estimators import fold_sums, folds, plrd
 from simstudy.inference.numerics import minimax_weights as minimax
 from tests import dense, dense_minimax, samples

@@ -1,0 +1,92 @@
+"""The verbs that work with a stored study."""
+
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simstudy.api import replay as one_replicate
+from simstudy.api.results import load
+from simstudy.cli.arguments import Arguments
+from simstudy.cli.study import print_run
+from simstudy.config import stored_requests as requests
+from simstudy.config.stored import pick_scenario
+from simstudy.engine.store.merge import merge as merge_folders
+from simstudy.engine.summary.run import open_run, write_summary
+from simstudy.errors import InputError, unknown
+from simstudy.reporting.caveats import study_caveats
+from simstudy.reporting.status import incidents, progress_table
+from simstudy.reporting.terminal import paragraph, show, table_text
+
+
+def status(arguments: Arguments) -> None:
+    run = open_run(arguments.request(requests.StatusRequest).folder)
+    show(table_text(progress_table(run)))
+    for text, keys in incidents(run):
+        show("\n" + paragraph(text))
+        if keys:
+            show(f"  simstudy replay {shlex.quote(f'out={run.out}')} {keys}")
+
+
+def report(arguments: Arguments) -> None:
+    from simstudy.reporting.report import study_report  # Matplotlib is slow to import
+
+    asked = arguments.request(requests.ReportRequest)
+    run = open_run(asked.folder)
+    methods, scenarios = run.manifest.request.methods, run.manifest.request.scenarios
+    for name in asked.compare or ():
+        if name not in methods:
+            raise unknown("method of this study", name, methods)
+    scenario = None if asked.scenario is None else pick_scenario(scenarios, asked.scenario)
+    path = Path(asked.file or run.out / "report.html").expanduser()
+    path.write_text(study_report(run, asked.compare, scenario), encoding="utf-8")
+    show("\n".join([*study_caveats(run), f"The report is {path}"]))
+
+
+def table(arguments: Arguments) -> None:
+    asked = arguments.request(requests.TableRequest)
+    layout = {"rows": asked.rows, "columns": asked.columns, "digits": asked.digits}
+    found = load(asked.folder).table(asked.measure, where=asked.where, save=asked.save, **layout)
+    show(getattr(found, f"to_{asked.format}")().rstrip("\n"))
+    if asked.save is not None and asked.format == "text":
+        show(f"The table is {asked.save}")
+
+
+def plot(arguments: Arguments) -> None:
+    asked = arguments.request(requests.PlotRequest)
+    name = "-".join(str(word) for word in ("plot", asked.measure, asked.x) if word is not None)
+    path = asked.save or asked.folder / (re.sub(r"[^\w-]+", "-", name) + ".pdf")
+    load(asked.folder).plot(asked.measure, asked.x, where=asked.where, save=path)
+    show(f"The figure is {path}")
+
+
+def merge(arguments: Arguments) -> None:
+    asked = replace(arguments, words=[]).request(requests.MergeRequest)
+    sources = [Path(name).expanduser() for name in (*arguments.words, *asked.listed) if name]
+    if not sources:
+        raise InputError("Name the folders to join: simstudy merge out=DIR SHARD0 SHARD1 ...")
+    print_run(write_summary(asked.folder, merge_folders(asked.folder, sources)))
+
+
+def replay(arguments: Arguments) -> None:
+    asked = arguments.request(requests.ReplayRequest)
+    out = asked.folder
+    if asked.rep is None:
+        raise InputError(
+            "Name the replicate, as in rep=0. `status` gives the keys for each failure."
+        )
+    rows = one_replicate.replay(
+        out,
+        asked.rep,
+        scenario=_by_name(asked.fields) if asked.scenario is None else asked.scenario,
+        method=asked.method,
+        save=asked.save,
+        sweep=_by_name(asked.sweep),
+    )
+    show(rows.dropna(axis=1, how="all").to_string(index=False))
+
+
+def _by_name(section: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.partition(".")[2]: value for key, value in section.items()}

@@ -1,0 +1,267 @@
+"""The keys of the verbs that read a user's data: `analyze`, `calibrate` and `stress`."""
+
+from collections.abc import Mapping, Sized
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from typing import Any, Literal
+
+from simstudy.config.keys import Request, as_lists, folder, key, keys
+from simstudy.data.read_options import listed
+from simstudy.engine.settings import convert, require
+from simstudy.errors import InputError
+
+FEWEST_FITS, MOST_FITS = 500, 10_000_000
+_MOST_BOUNDS = 100
+
+
+def _is_one_value(given: Any) -> bool:
+    return isinstance(given, str) or not isinstance(given, Sized)
+
+
+def one_text(name: str, given: Any) -> str | None:
+    if not _is_one_value(given):
+        wanted = "text, such as 'age >= 18'" if name == "where" else "one column's name"
+        raise InputError(f"With data, {name} must be {wanted}. Put any values in the data.")
+    return None if given in (None, "", "null") else str(given)
+
+
+def _columns(name: str, given: Any) -> tuple[str, ...]:
+    if given is None or isinstance(given, str):
+        return () if given in (None, "null") else listed(given)
+    is_series = hasattr(given, "to_frame") and hasattr(given, "index")
+    names = None if is_series else as_lists(name, given)
+    if not isinstance(names, list) or not all(map(_is_one_value, names)):
+        raise InputError(f"With data, {name} must be a list of names. Put the values in the data.")
+    return tuple(map(str, names))
+
+
+def _column(meaning: str) -> Any:
+    return key("COLUMN", meaning, text=True, read=one_text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataRequest(Request):
+    """Which data, and which of their columns and rows."""
+
+    verb = "analyze"
+
+    data: Any = key(
+        "FILE",
+        "CSV, Excel, Stata, SPSS, SAS, R or Parquet, packed or not; or a public set",
+        text=True,
+    )
+    y: str | None = _column("the outcome; also y='log(wage)'")
+    x: str | None = _column("the running variable")
+    # A null is kept as "", since it makes a public data set's design sharp.
+    t: str | None = key(
+        "COLUMN",
+        "the treatment, if the design is fuzzy; also t='years>14'",
+        text=True,
+        read=lambda name, given: one_text(name, given) or "",
+    )
+    cutoff: Any = key("C", "a number, a date, or the column that holds each row's own", text=True)
+    treated: Literal["above", "below"] = key(
+        "below", "if the side below the cutoff is treated", "above", text=True
+    )
+    at_cutoff: Literal["treated", "untreated"] = key(
+        "untreated", "if units with x = C are not", "treated", text=True
+    )
+    covariates: tuple[str, ...] = key(
+        "[a,b]",
+        "columns; text becomes dummies, and so do the codes in 'category(site)'",
+        (),
+        text=True,
+        read=_columns,
+    )
+    clusters: str | None = _column("each row's cluster, a number or text")
+    weights: str | None = _column("each row's weight in the population")
+    counts: str | None = _column("if each row is a mean: of how many observations")
+    sds: str | None = _column("and the standard deviation of their y")
+    where: str | None = key(
+        "'age >= 18'",
+        "keep the rows that meet comparisons, joined by and, or, not",
+        text=True,
+        read=one_text,
+    )
+    reading: Mapping[str, Any] = keys(
+        {
+            "sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= "
+            "missing= not_missing=": "only where a message asks for one"
+        },
+        text=True,
+    )
+
+    def numbers_as_typed(self) -> dict[str, str]:
+        """Those that a file's decimal comma could make ambiguous."""
+        return {name: text for name, text in self.typed.items() if name not in self.text_keys()}
+
+
+def _names(name: str, given: Any) -> tuple[str, ...]:
+    names = as_lists(name, given)
+    require(names != [], name, names, "a name, or a list of at least one")
+    return () if names is None else tuple(map(str, names if isinstance(names, list) else [names]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalyzeRequest(DataRequest):
+    """simstudy analyze data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]"""
+
+    others = "settings"
+
+    donut: float | None = key("D", "drop the rows that are nearer than D to the cutoff")
+    checks: bool = key(
+        "true", "add the density test, balance, placebo cutoffs, and sensitivity", False
+    )
+    method: tuple[str, ...] = key(
+        "NAME", "or a list; by default ar if t is given, and rdhonest if not", (), read=_names
+    )
+    settings: Mapping[str, Any] = keys(
+        {
+            "b_y= b_t=": "bounds: a number, rot1, rot2, or a list of them; [[1,4]] is below, above",
+            "h= order= deriv= kernel= eta= search_variance= vce= bwselect= h_t= own_bandwidths= "
+            "criterion= t0= ignore=": "settings of the methods: see docs/methods.md",
+        }
+    )
+    alpha: float = key("0.05", "the sets have the level 1 - alpha", 0.05)
+    seed: int = key("0", "for the folds of plrd", 0)
+    format: Literal["text", "json"] = key("json", "print one JSON object", "text")
+    out: Path | None = key(
+        "DIR", "save the tables and figures, and report.html with all", text=True, read=folder
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchRequest(DataRequest):
+    """What the verbs share that search for a method's worst functions."""
+
+    unlisted = ("counts", "sds")
+
+    method: Any = key("NAME", "or a list; your own are found through --config-dir DIR", "all")
+    deriv: int = key("1", "for a kink; the bounds are then on third derivatives", 0)
+    fits: int = FEWEST_FITS
+    out: Path | None = key("DIR", "the same command resumes it", text=True, read=folder)
+
+    def validate(self) -> None:
+        require(self.deriv in (0, 1), "deriv", self.deriv, "0 for a jump, or 1 for a kink")
+        is_usable = FEWEST_FITS <= self.fits <= MOST_FITS
+        require(is_usable, "fits", self.fits, f"from {FEWEST_FITS} to {MOST_FITS:,}")
+        if given := [name for name in self.unlisted if name in self.given]:
+            raise InputError(
+                f"{given[0]} is for analyze and estimate. A design like the data copies the noise "
+                "of single observations, so give those rows."
+            )
+
+    def numbers_as_typed(self) -> dict[str, str]:
+        return {name: text for name, text in self.typed.items() if name in ("b_y", "b_t")}
+
+
+def _three_bounds(name: str, given: Any) -> tuple[float, ...]:
+    if (given := as_lists(name, given)) is None:
+        return ()
+    is_three = isinstance(given, list) and len(given) == 3
+    bounds: tuple[float, ...] = convert(name, given, tuple[float, ...]) if is_three else ()
+    is_rising = is_three and 0 <= bounds[0] <= bounds[1] <= bounds[2] < inf
+    require(is_rising, name, given, "three rising bounds, as in [1,3,9]")
+    return bounds
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrateRequest(SearchRequest):
+    """simstudy calibrate data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]
+
+    Finds which methods keep their coverage on data like these, and ranks them by length.
+    """
+
+    verb = "calibrate"
+
+    design: Literal["spline", "placebo", "wgan"] = key(
+        "spline", "or placebo, or wgan (which needs the gan extra)", "spline"
+    )
+    b_y: tuple[float, ...] = key(
+        "[1,3,9]",
+        "the low, middle and high bounds; by default from the rules of thumb",
+        (),
+        read=_three_bounds,
+    )
+    b_t: tuple[float, ...] = key("[1,3,9]", "the same for the treatment", (), read=_three_bounds)
+    fits: int = key("2000", "the size of the search against each method", 2000)
+    reps: int = key("500", "replicates; they are doubled where coverage is open", 500)
+    max_reps: int | None = key("N", "up to this count; by default 8 times reps")
+    seed: int = key("0", "another seed gives other samples", 0)
+    alpha: float = key("0.05", "the sets have the level 1 - alpha", 0.05)
+    study: Mapping[str, Any] = keys({"n_jobs= settings.NAME= methods.M.NAME=": "as for a study"})
+
+    def validate(self) -> None:
+        super().validate()
+        require(self.alpha < 0.5, "alpha", self.alpha, "under 0.5")
+        for name in ("b_y", "b_t", "deriv", "fits"):
+            applies = self.design == "spline" or name not in self.given
+            require(applies, "design", self.design, f"spline for {name} to apply")
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, ...]]:
+        """Those that were given."""
+        return {name: three for name, three in (("b_y", self.b_y), ("b_t", self.b_t)) if three}
+
+
+def _bounds(name: str, given: Any, most: int = _MOST_BOUNDS) -> tuple[float, ...]:
+    if (given := as_lists(name, given)) is None:
+        return ()
+    each = given if isinstance(given, list) else [given]
+    if any(isinstance(one, str) and one != "inf" for one in each):
+        raise InputError(
+            f"{name} bounds the search here, so it must be a number. To give the methods a bound "
+            f"of their own, write settings.{name}={each[0]}."
+        )
+    bounds = [convert(name, one, float) for one in each]
+    require(
+        1 <= len(bounds) <= most, name, given, "one bound" if most == 1 else f"1 to {most} bounds"
+    )
+    require(all(0 <= bound < inf for bound in bounds), name, given, "finite and 0 or more")
+    return tuple(sorted(set(bounds)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class StressRequest(SearchRequest):
+    """simstudy stress method=METHODS b_y=BOUNDS [n=500 sd=0.1295 | data=FILE y=.. x=..] [key=value]
+
+    Searches the functions within each bound for each method's lowest coverage. With data, x and
+    the noise come from those, in place of sd, points, tau_t and theta.
+    """
+
+    verb = "stress"
+
+    b_y: tuple[float, ...] = key(
+        "[10,50]", "bounds on the second derivative. They bound the search alone", (), read=_bounds
+    )
+    b_t: float | None = key(
+        "1",
+        "the treatment's bound, which makes the design fuzzy",
+        read=lambda name, given: next(iter(_bounds(name, given, most=1)), None),
+    )
+    uniform: Mapping[str, Any] = keys(
+        {
+            "n=500 sd=0.1295": "x is uniform on [-1, 1], and the noise is normal",
+            "points=15": "makes x discrete, with this many values on each side",
+            "theta=1 tau_t=0.5": "the effect, and a fuzzy design's first stage",
+        }
+    )
+    fits: int = key("25600", "the size of each search", 25_600)
+    reps: int = key("4000", "the fresh replicates that measure coverage", 4000)
+    study: Mapping[str, Any] = keys(
+        {
+            "settings.b_y=design": "tells the methods the bound",
+            "methods.M.b_y=design": "tells one of them",
+            "seed= alpha= n_jobs= backend= scheduler= shard= slurm.NAME=": "as for a study",
+        },
+        text=("scheduler", "shard"),
+    )
+
+    def validate(self) -> None:
+        super().validate()
+        if self.data is not None:
+            if idle := [name for name in self.uniform if name != "n"]:
+                raise InputError(f"The data give x, the noise and the effect. Leave {idle[0]} out.")
+        elif idle := [name for name in self.given if name in DataRequest.names()]:
+            raise InputError(f"{idle[0]} is for a data file. Give data=FILE too, or leave it out.")

@@ -1,0 +1,154 @@
+"""A verb's keys as a frozen dataclass, whose fields are read once and also give its help.
+
+It imports no numerical library, so `--help` is quick.
+"""
+
+import textwrap
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+
+from simstudy.engine.settings import convert, require, type_hints
+from simstudy.errors import unknown
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Reader = Callable[[str, Any], Any]  # from a key's name and value, its field's value
+
+
+class _About(NamedTuple):
+    lines: Mapping[str, str]  # examples, each with its meaning
+    as_typed: bool | tuple[str, ...]  # whether the command passes it, or these keys, on as text
+    read: Reader | None = None
+    names: tuple[str, ...] | None = None  # of a field that gathers keys; "a." stands for a.NAME
+
+
+def key(
+    example: str,
+    meaning: str,
+    default: Any = None,
+    *,
+    text: bool = False,
+    read: Reader | None = None,
+) -> Any:
+    """The field of one key. A null takes the default, unless the key has a reader."""
+    return field(default=default, metadata={"about": _About({example: meaning}, text, read)})
+
+
+def keys(lines: Mapping[str, str], *, text: bool | tuple[str, ...] = False) -> Any:
+    """A field that gathers the keys of these examples in a dict. `a.NAME=1` takes any `a.NAME`."""
+    named = (word.partition("=")[0].partition(".") for line in lines for word in line.split())
+    names = tuple(name + dot for name, dot, _ in named)
+    return field(default_factory=dict, metadata={"about": _About(lines, text, names=names)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """A subclass has a `key` or `keys` for each field. Its docstring opens the help."""
+
+    verb: ClassVar[str]
+    others: ClassVar[str | None] = None  # the field that gathers unknown keys, to check them later
+    unlisted: ClassVar[tuple[str, ...]] = ()  # keys that it has only to refuse them with a reason
+
+    given: tuple[str, ...] = ()  # the keys that were given, and not null
+    typed: Mapping[str, Any] = field(default_factory=dict)  # a command's values, exactly as typed
+
+    def __post_init__(self) -> None:
+        hints = type_hints(type(self))
+        for name, about in self._abouts().items():
+            if about.read is None and about.names is None and hints[name] is not Any:
+                object.__setattr__(self, name, convert(name, getattr(self, name), hints[name]))
+        self.validate()
+
+    def validate(self) -> None:
+        """Raise `InputError` for values of the right type that make no sense."""
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any], typed: Mapping[str, str] | None = None) -> Self:
+        abouts, found = cls._abouts(), dict[str, Any]()
+        for name, value in values.items():
+            if name in abouts and abouts[name].names is None:
+                if (read := abouts[name].read) is not None:
+                    found[name] = read(name, value)
+                elif value is not None:
+                    found[name] = value
+            else:
+                found.setdefault(cls._gatherer(name), {})[name] = value
+        given = tuple(name for name, value in values.items() if value is not None)
+        return cls(**found, given=given, typed=dict(typed or {}))
+
+    @classmethod
+    def _abouts(cls) -> dict[str, _About]:
+        return {one.name: one.metadata["about"] for one in fields(cls) if one.metadata}
+
+    @classmethod
+    def _gatherer(cls, name: str) -> str:
+        for holder, about in cls._abouts().items():
+            if {name, f"{name.partition('.')[0]}."} & {*(about.names or ())}:
+                return holder
+        if cls.others is None:
+            raise unknown("key", name, cls.names(), f"See {cls.verb} --help.")
+        return cls.others
+
+    @classmethod
+    def names(cls) -> list[str]:
+        each = (about.names or [name] for name, about in cls._abouts().items())
+        return [name.rstrip(".") for names in each for name in names]
+
+    @classmethod
+    def text_keys(cls) -> list[str]:
+        found: list[str] = []
+        for name, about in cls._abouts().items():
+            found += (about.names or [name]) if about.as_typed is True else about.as_typed or ()
+        return found
+
+    @classmethod
+    def explained(cls) -> Iterator[tuple[str, str]]:
+        for name, about in cls._abouts().items():
+            for example, meaning in () if name in cls.unlisted else about.lines.items():
+                yield (example if about.names else f"{name}={example}"), meaning
+
+    @classmethod
+    def help(cls) -> str:
+        opening = textwrap.dedent(f"    {cls.__doc__}").strip()
+        return "\n".join([opening, "", *(help_line(*pair) for pair in cls.explained())])
+
+
+def help_line(example: str, meaning: str) -> str:
+    margin = " " * 24
+    text = textwrap.fill(meaning, 100, initial_indent=margin, subsequent_indent=margin)
+    if len(example) < len(margin) - 2:
+        return f"  {example}".ljust(len(margin)) + text.lstrip()
+    return textwrap.fill(example, 100, initial_indent="  ", subsequent_indent="  ") + f"\n{text}"
+
+
+def listing_keys_of(request: type[Request]) -> Callable[[Function], Function]:
+    """Puts the request's keys in a function's docstring, in place of `{keys}`."""
+
+    def document(function: Function) -> Function:
+        opening, mark, rest = (function.__doc__ or "").partition("{keys}")
+        indent = opening.rpartition("\n")[2]
+        lines = (f"- ``{example}``: {meaning}" for example, meaning in request.explained())
+        function.__doc__ = opening + f"\n{indent}".join(lines if mark else ()) + rest
+        return function
+
+    return document
+
+
+def folder(name: str, given: Any) -> Path | None:
+    if given is None or given == "":
+        return None
+    require(isinstance(given, str | PathLike), name, given, "the path of a folder")
+    require(not (path := Path(given).expanduser()).is_file(), name, str(path), "a folder")
+    return path
+
+
+def as_lists(name: str, given: Any) -> Any:
+    """Python's sequences, as the command would give them."""
+    if isinstance(given, set | frozenset):
+        return sorted(given)
+    if hasattr(given, "tolist"):
+        return given.tolist()
+    is_sequence = isinstance(given, list | tuple | range)
+    return [as_lists(name, item) for item in given] if is_sequence else given

@@ -1,0 +1,122 @@
+"""Writes a calibration's designs, once: running again resumes, and never undoes a user's edits."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from simstudy.config.catalog import Catalog
+from simstudy.config.resolve import resolve
+from simstudy.engine.contracts import Design
+from simstudy.engine.execution.job import watching
+from simstudy.engine.plugins.imports import tracking_imports
+from simstudy.engine.progress import Progress, announce_compilation
+from simstudy.engine.store.claim import Kind, claim, read_record, require_same
+from simstudy.errors import InputError
+from simstudy.worst_case.calibration import designs
+from simstudy.worst_case.calibration.designs import Designs
+from simstudy.worst_case.calibration.likeness import NAME, Likeness
+from simstudy.worst_case.calibration.plan import RECIPE, Plan
+from simstudy.worst_case.calibration.resemblance import Window, compare
+from simstudy.worst_case.calibration.worst import worst_functions
+from simstudy.worst_case.origin import ROWS, write_design
+from simstudy.worst_case.score import require_sets
+from simstudy.worst_case.searches import Search
+from simstudy.worst_case.survey import Survey
+
+CONFIG = "calibrated.yaml"
+_KIND = Kind(
+    "calibration", "origin.yaml", 1, ("manifest.json", "config.yaml", "summary.csv", CONFIG)
+)
+_FROM_BEFORE = (
+    "These designs are from release 0.1.0, which searched for no worst functions and so flatters "
+    "methods with no bound. Choose another `out` for new ones."
+)
+
+
+class Written(NamedTuple):
+    assumptions: list[str]
+    searched: list[str] | None  # the methods that a search aimed at, if there was one
+    is_current: bool  # whether this release's recipe made them
+
+
+def write_designs(catalog: Catalog, plan: Plan, progress: Progress) -> Written:
+    out, design, sample = plan.out, plan.request.design, plan.data.sample
+    if (stored := read_record(out, _KIND)) is not None:
+        require_same(out, _KIND, stored, plan.origin)
+        if "assumptions" in stored:  # else its search was interrupted
+            return _written(stored)
+    searched = None
+    if design == "spline":
+        made, searched = _splines(catalog, plan, Survey(sample, plan.request.deriv), progress)
+    else:
+        out.mkdir(parents=True, exist_ok=True)
+        made = (
+            designs.placebo_designs(sample, out) if design == "placebo" else _wgan(plan, progress)
+        )
+    claim(out, _KIND, plan.origin)
+    write_design(out / CONFIG, made.config, made.assumptions)
+    done = {"recipe": RECIPE, "searched": searched, "assumptions": made.assumptions}
+    return _written(claim(out, _KIND, plan.origin, lambda stored: stored | done))
+
+
+def _written(stored: Mapping[str, Any]) -> Written:
+    is_current = stored.get("recipe") == RECIPE
+    before = [] if is_current or stored["design"] != "spline" else [_FROM_BEFORE]
+    return Written([*stored["assumptions"], *before], stored.get("searched"), is_current)
+
+
+def _splines(
+    catalog: Catalog, plan: Plan, survey: Survey, progress: Progress
+) -> tuple[Designs, list[str]]:
+    out, request, bounds = plan.out, plan.request, designs.bounds_for(survey, plan.request.bounds)
+    out.mkdir(parents=True, exist_ok=True)
+    with announce_compilation(progress):
+        smooth = designs.smooth_designs(survey, bounds, out)
+        config = smooth.config | {"file": str(out / ROWS)}
+        resolved = resolve(catalog, config, request.method, plan.study)
+        study, window = resolved.study, Window.of(survey.sample, request.deriv)
+        fits = {str(one.values["curvature"]): one.design for one in study.scenarios}
+        _require_likeness(Likeness(plan.data, survey.sample, window, fits), plan)
+        for name, method in study.methods.items():
+            method.prepare(study.options.sets)
+            require_sets(study.scenarios[0].design, name, method, study.options)
+
+    def resembles(design: Design) -> bool:
+        return not any(one.faults for one in compare(survey.sample, design, window))
+
+    family = survey.plausible_family(survey.design(out / ROWS, "searched", bounds[-1]), bounds[-1])
+    claim(out, _KIND, plan.origin)  # not before, since a refusal may call for other bounds
+    searches = [
+        Search(family, name, method, study.options, request.fits, out, _KIND)
+        for name, method in study.methods.items()
+    ]
+    with (
+        tracking_imports(resolved.config.get("plugin_folders", ())),
+        watching(resolved.study),
+        resolved.backend().workers(progress) as workers,
+    ):
+        worst = worst_functions(searches, resembles, workers, progress)
+    return designs.with_worst(smooth, worst, request.fits), list(study.methods)
+
+
+def _require_likeness(likeness: Likeness, plan: Plan) -> None:
+    if (fault := likeness.fault()) is None:
+        return
+    likeness.save(plan.out)
+    remedy = (
+        f"Give larger {' and '.join(plan.request.bounds)}, or none"
+        if plan.request.bounds
+        else "Find heaps, strays or another jump with `analyze checks=true`, and cut with where="
+    )
+    raise InputError(
+        f"No advice would be sound: near the cutoff, {fault}. See {plan.out / NAME}.png. {remedy}."
+    )
+
+
+def _wgan(plan: Plan, progress: Progress) -> Designs:
+    progress.say("Training a generator for each side.")
+
+    def report(done: int, total: int) -> None:
+        if done * 5 // total > (done - 1) * 5 // total:
+            progress.say(f"{done / total:.0%} trained.")
+
+    return designs.generator_designs(plan.data.sample, plan.out, plan.request.seed, report)

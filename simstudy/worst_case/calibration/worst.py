@@ -1,0 +1,72 @@
+"""A short search against each method, and the few functions found that serve for them all."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from simstudy.dgps.calibrated import Calibrated
+from simstudy.engine.contracts import Design
+from simstudy.engine.execution.tasks import in_order
+from simstudy.engine.execution.workers import Workers
+from simstudy.engine.progress import Progress
+from simstudy.inference.numerics.jit import Array
+from simstudy.worst_case.family import Family, Functions
+from simstudy.worst_case.score import FIRST_REP, scores
+from simstudy.worst_case.searches import Search, complete_searches, resume_searches
+
+_SAMPLES = 100  # on which every method meets every function
+_MOST_HALVINGS = 4
+_SAME = 0.01  # scores this close are as bad as one another
+_BROKEN = 3.5  # a method that misses this many times too often needs no worse function
+
+
+def worst_functions(
+    searches: Sequence[Search],
+    resembles: Callable[[Design], bool],
+    workers: Workers,
+    progress: Progress,
+) -> dict[str, Functions]:
+    """By the method that each was found against."""
+    family, options = searches[0].family, searches[0].options
+    methods = {search.name: search.method for search in searches}
+    progress.say("Searching for the worst functions that your data allow.")
+    progress.expect(resume_searches(searches, workers, progress) + len(searches) * _SAMPLES)
+    complete_searches(searches, workers, progress)
+    found = {s.name: _tamed(s.stored.functions["found"], family, resembles) for s in searches}
+    names, designs = list(found), {name: family.design(one) for name, one in found.items()}
+
+    reps = range(2 * FIRST_REP, 2 * FIRST_REP + _SAMPLES)
+    tasks = (partial(scores, designs[name], family.error, methods, options, reps) for name in names)
+    table = np.array(list(in_order(workers, tasks, progress)))
+    progress.advance(len(searches) * _SAMPLES)
+    return {names[row]: found[names[row]] for row in few_that_serve(table, options.alpha)}
+
+
+def _tamed(functions: Functions, family: Family, resembles: Callable[[Design], bool]) -> Functions:
+    """The search goes by χ². If samples still tell it from the data, it moves to the smooth fit."""
+    template = family.template
+    assert isinstance(template, Calibrated)
+    smooth = (template.functions or {})[template.curvature]
+    for _ in range(_MOST_HALVINGS):
+        if resembles(family.design(functions)):
+            return functions
+        functions = _halfway(functions, smooth)
+    return dict(smooth)
+
+
+def _halfway(one: Any, other: Any) -> Any:
+    if isinstance(one, dict):
+        return {key: _halfway(one[key], other[key]) for key in one}
+    return list(map(_halfway, one, other)) if isinstance(one, list) else (one + other) / 2
+
+
+def few_that_serve(scores: Array, alpha: float) -> list[int]:
+    """Rows (functions) on which each column (method) is about at its lowest, or is broken."""
+    kept: list[int] = []
+    lowest, shown = scores.min(axis=0, initial=1.0), np.full(scores.shape[1], 2.0)
+    while (unserved := (shown > lowest + _SAME) & (shown > 1 - _BROKEN * alpha)).any():
+        kept.append(int(np.minimum(scores, shown)[:, unserved].sum(axis=1).argmin()))
+        shown = np.minimum(shown, scores[kept[-1]])
+    return kept

@@ -1,0 +1,138 @@
+"""How well a function on one side fits the data, and the nearest one within a bound."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtri
+
+from simstudy.inference.numerics.constrained import constrained_least_squares
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.points import Indices
+from simstudy.worst_case.cells import Cells
+
+_MOST_LEVERAGE = 0.4  # of a cluster or a row in the nearer half of a side
+_MOST_STRETCHES, _FEWEST_IN_A_STRETCH = 4, 120
+_LEAST_VARIANCE = 0.05  # of a stretch, as a share of the side's, where a rare event never occurs
+SLIGHT_PULL = 1e-4
+
+
+class Observed(NamedTuple):
+    """One variable on one side, in rising order of distance from the cutoff."""
+
+    distances: Array
+    values: Array
+    weights: Array
+    clusters: Indices
+
+    def noise(self, cells: Cells, values: Array | None = None) -> Array:
+        """Residuals from a spline with no bound. `values` may have a row for each variable.
+
+        A fit takes up part of each cluster's mean, or of each row. That is scaled back, as in HC2.
+        """
+        root, cluster = np.sqrt(self.weights), np.unique(self.clusters, return_inverse=True)[1]
+        mass = np.bincount(cluster, self.weights)
+        # A fine spline would follow a few rows' noise, or clusters that are stretches of x.
+        for every in (1, 3, 6, cells.size):
+            span = _span(cells.coarser(every).basis(self.distances) * root[:, None])
+            leverage = sum(np.bincount(cluster, q * root) ** 2 for q in span.T) / mass
+            if leverage[cluster[: cluster.size // 2]].max() <= _MOST_LEVERAGE:
+                break
+        values = self.values if values is None else values
+        values = values - values[..., :1]  # so that a constant leaves exactly nothing
+        residuals = values - (values * root) @ span @ span.T / root
+        lost = 1 / np.sqrt(np.maximum(1 - leverage, 0.2)) - 1
+        return np.asarray(
+            residuals + (lost * means_by(cluster, residuals, self.weights))[..., cluster]
+        )
+
+
+def means_by(group: Indices, values: Array, weights: Array) -> Array:
+    """Along the last axis. The groups are numbered from 0, and none is empty."""
+    totals = np.apply_along_axis(lambda row: np.bincount(group, row), -1, values * weights)
+    return np.asarray(totals / np.bincount(group, weights))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """χ²(β) = ‖root·β - target‖² compares the function β with the best spline on its cells.
+
+    At the true function it is about χ² with as many degrees of freedom as `target` has entries.
+    """
+
+    cells: Cells
+    root: Array
+    target: Array
+    is_chance: bool  # whether the function must stay within [0, 1]
+
+    @classmethod
+    def of(cls, observed: Observed, cells: Cells, is_chance: bool) -> "Fit":
+        residuals = observed.noise(cells)
+        root = np.sqrt(observed.weights / _variances(observed, residuals))
+        basis = cells.basis(observed.distances) * root[:, None]
+        span = _span(basis)
+        # Rao and Scott's correction for clusters, weights and what is left of unequal variances.
+        scores = [np.bincount(observed.clusters, q * root * residuals) for q in span.T]
+        effect = max(np.sum(np.square(scores)) / span.shape[1], 1e-12)
+        span /= np.sqrt(effect)
+        return cls(cells, span.T @ basis, span.T @ (root * observed.values), is_chance)
+
+    def misfit(self, function: Array) -> float:
+        return float(np.sum((self.root @ function - self.target) ** 2))
+
+    def nearest(self, bound: float, wish: Array | float = 0.0, pull: float = SLIGHT_PULL) -> Array:
+        """The function within the bound that minimises χ² + pull·‖derivative/bound - wish‖²."""
+        k, count = self.cells.order, self.cells.size
+        towards = np.sqrt(pull) * np.eye(k + count)[k:]
+        a = np.vstack([self.root * self.cells.scales(bound), towards])
+        b = np.concatenate([self.target, np.sqrt(pull) * wish * np.ones(count)])
+        return within_bound(self.cells, bound, self.is_chance, a, b)
+
+    def smooth(self, bound: float) -> Array:
+        """The fit under a prior with the variance of a derivative that is uniform in the bound."""
+        return self.nearest(bound, pull=3.0)
+
+    def least_bound(self, guess: float) -> float:
+        """The `guess`, raised until a test at 5% does not reject the best fit within it."""
+        critical = chdtri(max(self.target.size - self.cells.order, 1), 0.05)
+
+        def excess(log_factor: float) -> float:
+            return self.misfit(self.nearest(guess * np.exp(log_factor))) - float(critical)
+
+        # Where no bound will do, the cause is no curvature, and the later check is to judge it.
+        if excess(0) <= 0 or excess(most := np.log(1000)) > 0:
+            return guess
+        return float(guess * np.exp(brentq(excess, 0, most, xtol=0.01)))
+
+
+def within_bound(cells: Cells, bound: float, is_chance: bool, a: Array, b: Array) -> Array:
+    """The function that minimises ‖a·β - b‖, where β holds derivatives as shares of the bound."""
+    k, scales = cells.order, cells.scales(bound)
+    shares = np.eye(scales.size)[k:]
+    g, h = [shares, -shares], [np.full(2 * cells.size, -1.0)]
+    if is_chance:
+        values = cells.basis(cells.points) * scales
+        g += [values, -values]
+        h += [np.zeros(len(values)), np.full(len(values), -1.0)]
+    found = constrained_least_squares(a, b, np.vstack(g), np.concatenate(h))
+    found[k:] = found[k:].clip(-1, 1)
+    return found * scales
+
+
+def _span(columns: Array) -> Array:
+    """An orthonormal basis. A discrete x may leave it fewer columns."""
+    lengths = np.linalg.norm(columns, axis=0)
+    u, s, _ = np.linalg.svd(columns[:, lengths > 0] / lengths[lengths > 0], full_matrices=False)
+    return np.asarray(u[:, s > 1e-9 * s[0]])
+
+
+def _variances(observed: Observed, residuals: Array) -> Array:
+    """Each row's, from a few long stretches: short ones would favour rows with low outcomes."""
+    size, weights = residuals.size, observed.weights
+    stretches = int(np.clip(size // _FEWEST_IN_A_STRETCH, 1, _MOST_STRETCHES))
+    stretch = np.searchsorted(observed.distances, observed.distances) * stretches // size
+    stretch = np.unique(stretch, return_inverse=True)[1]
+    variances = np.bincount(stretch, weights * residuals**2) / np.bincount(stretch, weights)
+    least = max(_LEAST_VARIANCE * np.median(variances), 1e-12 * np.var(observed.values))
+    return np.asarray(np.maximum(variances, least)[stretch])

@@ -1,0 +1,72 @@
+"""Families with a uniform x and normal noise."""
+
+from dataclasses import dataclass
+from math import inf, isfinite, sqrt
+from typing import Any
+
+import numpy as np
+
+from simstudy.dgps.base import require_size
+from simstudy.dgps.spline import KinkedSpline, Spline, Support
+from simstudy.engine.settings import Settings, require
+from simstudy.inference.numerics.jit import Array
+from simstudy.worst_case.cells import Cells, standard_error
+from simstudy.worst_case.family import Family, spelled
+from simstudy.worst_case.sides import Free
+
+_AS_IF_CONTINUOUS = 1000  # points on a side
+
+
+@dataclass(frozen=True)
+class Normal(Settings):
+    """x is uniform on [-1, 1], and y - theta·t is a function of x plus normal noise.
+
+    In a fuzzy design, that noise has a correlation of 0.5 with the normal score that decides t.
+
+    The functions are flat at the cutoff, but for their jumps. No bound limits the slope there, and
+    a local linear fit does not feel it.
+    """
+
+    n: int = 500
+    sd: float = 0.1295  # that of the designs of Calonico, Cattaneo and Titiunik
+    points: int | None = None  # on each side, if x is discrete
+    theta: float = 1.0  # the effect
+    tau_t: float | None = None  # the first stage, if it is fuzzy
+    deriv: int = 0
+
+    def validate(self) -> None:
+        require_size(self.n)
+        require(0 < self.sd < inf, "sd", self.sd, "positive and finite")
+        is_enough = self.points is None or 3 <= self.points <= 1000
+        require(is_enough, "points", self.points, "from 3 to 1,000 on each side")
+        require(isfinite(self.theta), "theta", self.theta, "finite")
+        is_usable = self.tau_t is None or 0 < abs(self.tau_t) <= 1
+        require(is_usable, "tau_t", self.tau_t, "from -1 to 1, and not 0")
+
+    def family(self, b_y: float, b_t: float) -> Family:
+        points = np.linspace(0, 1, (self.points or _AS_IF_CONTINUOUS) + 1)[1:]
+        cells, first_stage = Cells.among(points, self.deriv + 2), self.tau_t or 1.0
+        sides = [
+            Free(cells, b_y, self._start(cells, jump)) for jump in (0, self.theta * first_stage)
+        ]
+        if self.tau_t is not None:
+            # Below the cutoff, a slope in x is minus that in the distance.
+            starts = [self._start(cells, half * self.tau_t) for half in (self.deriv - 0.5, 0.5)]
+            middle = 0.5 * np.eye(cells.order)[0]
+            sides += [Free(cells, b_t, middle + start, self.deriv == 0) for start in starts]
+        flat = [side.function(np.zeros(cells.size)) for side in sides]
+        fields: dict[str, Any] = spelled([cells] * len(sides), flat, (b_y, b_t))
+        fields |= {"support": self._support(points), "n": self.n, "noise": self.sd}
+        fields["y_on_t"] = None if self.tau_t is None else self.theta
+        template = KinkedSpline(**fields, t_noise=self.sd / 2) if self.deriv else Spline(**fields)
+        at_a_point = self.sd / abs(first_stage) / sqrt(self.n / 2 / points.size)
+        error = standard_error([(cells, points, at_a_point)] * 2)
+        return Family(template, tuple(sides), (b_y, b_t), error)
+
+    def _start(self, cells: Cells, jump: float) -> Array:
+        return np.asarray(np.eye(cells.order)[self.deriv] * jump * cells.unit**self.deriv)
+
+    def _support(self, points: Array) -> Support:
+        if self.points is None:
+            return Support((-1.0, 1.0), width=1.0)
+        return Support(tuple(np.concatenate([-points[::-1], points]).tolist()))

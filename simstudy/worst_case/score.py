@@ -1,0 +1,119 @@
+"""The score that a search lowers: a method's coverage, made smooth.
+
+On a sample, it is the chance that the set holds the truth plus a small normal error. Plain coverage
+is a step function of the design, and shows no way down until a sample's verdict flips.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Record
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.runner import run_chunk
+from simstudy.engine.plugins.adapters import PluginMethod
+from simstudy.engine.results import by_name
+from simstudy.engine.study import MAX_REPS, Options, Scenario
+from simstudy.errors import InputError
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.procedure import defined
+from simstudy.methods.base import RDMethod
+from simstudy.methods.forms import JumpMethod
+from simstudy.worst_case.family import Family
+
+FIRST_REP = MAX_REPS  # no study reaches it, so no figure comes from a sample that a search saw
+_PROBED = range(FIRST_REP, FIRST_REP + 20)
+_BLUR = 0.25  # the error's sd, as a share of an interval's half-length
+_SHIFTS = ndtri((np.arange(9) + 0.5) / 9)  # equally likely values of a standard normal error
+
+
+@dataclass(frozen=True)
+class Smoothed(Method):
+    """Gives another method's score as its estimate."""
+
+    method: Method
+    error: float  # the error's sd for a test, which has no length
+
+    def bind(self, context: Context) -> Callable[[Any], Record]:
+        assert context.design is not None
+        method, truth = self.method, context.design.truth
+        if isinstance(method, JumpMethod) and method.form == "ar":
+            procedures = method.procedures(context)
+
+            def by_statistic(sample: Any) -> Record:
+                test = defined(procedures(method.seen(sample)).test(truth))
+                middle = test.centre + (test.up - test.down) / 2
+                return Record(estimate=_chance(middle, test.half_length))
+
+            return by_statistic
+        apply = method.bind(context)
+        return lambda sample: Record(estimate=self._of_record(apply(sample), truth))
+
+    def _of_record(self, record: Record, truth: float) -> float:
+        lower, upper, accepts = record.lower, record.upper, record.accepts
+        if accepts is None and not lower <= upper:
+            raise InputError("The method gave no interval.")
+        is_whole = accepts is None or record.length == upper - lower
+        if is_whole and isfinite(upper - lower):
+            return _chance((lower + upper) / 2 - truth, (upper - lower) / 2)
+        holds = accepts or (lambda value: lower <= value <= upper)
+        return float(np.mean([holds(truth + self.error * shift) for shift in _SHIFTS]))
+
+
+def _chance(distance: float, half_length: float) -> float:
+    """That an interval this far from the truth holds the truth plus the error."""
+    if half_length == 0:
+        return float(distance == 0)
+    ratio = abs(distance) / half_length
+    return float(ndtr((1 - ratio) / _BLUR) - ndtr((-1 - ratio) / _BLUR))
+
+
+def scores(
+    design: Design, error: float, methods: Mapping[str, Method], options: Options, reps: range
+) -> Array:
+    """Each method's mean score. A failure is no miss, and one that mostly fails scores 1."""
+    smoothed = {name: Smoothed(method, error) for name, method in methods.items()}
+    results = run_chunk(Chunk(Scenario(design), smoothed, options, reps.start, reps.stop))
+    each = by_name(results.numbers)["estimate"]
+    answers = np.isfinite(each).sum(axis=1)
+    return np.where(2 * answers > len(reps), np.nansum(each, axis=1) / answers.clip(1), 1.0)
+
+
+def scores_of_wishes(
+    family: Family,
+    name: str,
+    method: Method,
+    options: Options,
+    wishes: Sequence[Array],
+    reps: range,
+) -> list[float]:
+    """All on the same random numbers."""
+    designs = (family.design(family.functions(wish)) for wish in wishes)
+    return [float(scores(one, family.error, {name: method}, options, reps)[0]) for one in designs]
+
+
+def require_sets(design: Design, name: str, method: Method, options: Options) -> str | None:
+    """It refuses a plain estimator. If the method fails on every sample, it returns why."""
+    chunk = Chunk(Scenario(design), {name: method}, options, _PROBED.start, _PROBED.stop)
+    results = run_chunk(chunk)
+    if len(results.errors) == len(results):
+        return results.errors[0, 0]
+    if (results.verdicts == NO_VERDICT).all():
+        raise InputError(f"{name} gives no coverage to search. Return (lower, upper), or a test.")
+    return None
+
+
+def probe(family: Family, name: str, method: Method, options: Options) -> float:
+    """The method's score on a few samples."""
+    return float(scores(family.probed, family.error, {name: method}, options, _PROBED)[0])
+
+
+def told_bounds(method: Method) -> tuple[str, ...]:
+    """Those that it takes from the design. A plug-in that is handed the design may read any."""
+    if isinstance(method, RDMethod):
+        return method.capabilities.true_bounds
+    return ("the design",) if isinstance(method, PluginMethod) and method.takes("design") else ()

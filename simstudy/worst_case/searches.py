@@ -1,0 +1,158 @@
+"""Searches in progress: their files, and how their trials are shared among workers."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from itertools import chain, islice
+from math import isclose
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simstudy.engine.contracts import Method
+from simstudy.engine.execution.tasks import in_order
+from simstudy.engine.execution.workers import Workers
+from simstudy.engine.progress import Progress
+from simstudy.engine.store.claim import Kind, require_same
+from simstudy.engine.study import Options, digest, plain, spelled
+from simstudy.errors import InputError
+from simstudy.files import write_text
+from simstudy.inference.numerics.jit import Array
+from simstudy.worst_case.family import Family, Functions
+from simstudy.worst_case.score import FIRST_REP, probe, scores_of_wishes
+from simstudy.worst_case.strategy import Budget, Trial, steps
+
+SEARCHES = "searches"  # the folder of their files
+
+
+@dataclass
+class Stored:
+    """What a search's file holds."""
+
+    method: dict[str, Any]  # its identity
+    probe: float | None = None  # its score on a few samples, which an edit would change
+    scores: list[list[float]] = field(default_factory=list)  # of each trial so far
+    functions: dict[str, Functions] = field(default_factory=dict)  # "found" and "textbook"
+    # Format 1 of `stress` kept its fresh replicates here: a mark for each, and the first failure.
+    verdicts: dict[str, str] = field(default_factory=dict)
+    error: str | None = None
+
+
+def identity_of(method: Method) -> dict[str, Any]:
+    """For a plug-in, the hash is that of its code alone. The probe tells of other edits."""
+    hashes = method.fingerprints()
+    unstable = () if hashes is None else hashes["covers"]
+    settings = {k: v for k, v in method.settings().items() if v is not None and k not in unstable}
+    return dict(plain(settings | (method.code() if hashes is None else {"code": hashes["code"]})))
+
+
+@dataclass(eq=False)
+class Search:
+    """One method against one family. Its scores so far are its whole state, so it resumes."""
+
+    family: Family
+    name: str
+    method: Method
+    options: Options
+    fits: int
+    out: Path
+    kind: Kind  # of that folder
+
+    @property
+    def b_y(self) -> float:
+        return self.family.bounds[0]
+
+    @property
+    def stem(self) -> str:
+        """Its files' name, which no other method's can share on any file system."""
+        safe = re.sub(r"[^a-z0-9_]+", "-", self.name.lower()).strip("-")[:40]
+        own = safe if safe == self.name else f"{safe}-{digest(self.name, 6)}"
+        return f"{own}_b{spelled(self.b_y)}"
+
+    @property
+    def _file(self) -> Path:
+        return self.out / SEARCHES / f"{self.stem}.json"
+
+    def read(self) -> Stored:
+        """It refuses the file of a method with other settings or code."""
+        identity = identity_of(self.method)
+        if not self._file.exists():
+            return Stored(identity)
+        try:
+            stored = Stored(**json.loads(self._file.read_text(encoding="utf-8")))
+        except (ValueError, TypeError):
+            raise InputError(f"{self._file} is damaged. Delete it to search again.") from None
+        if self.method.outdated(stored.method.get("version", 0)) is not None:
+            # The functions stand, and so do a test's verdicts. An interval's are measured again.
+            stored.method["version"], stored.probe = identity["version"], None
+            stored.verdicts = stored.verdicts if self.method.uses("sets") else {}
+        label = f"methods.{self.name}"
+        require_same(self.out, self.kind, {label: stored.method}, {label: identity})
+        return stored
+
+    def resume(self, probed: float) -> None:
+        """A hash misses an edit to what a plug-in imports or reads. Its score does not."""
+        self.stored = stored = self.read()
+        if stored.probe is not None and not isclose(probed, stored.probe, abs_tol=1e-6):
+            raise InputError(
+                f"{self.name} no longer gives the results that {self.out} holds: its code has "
+                "changed, or it does not draw from `rng` alone. Choose another `out`."
+            )
+        stored.probe, budget = probed, Budget.of(self.fits)
+        self.fits_left = 0 if stored.functions else budget.fits
+        self._steps, self._rep = steps(self.family, budget, self.options.seed), FIRST_REP
+        self.trial: Trial = next(self._steps)
+        for scores in () if stored.functions else stored.scores:
+            self._step(scores)
+
+    def task(self, wishes: Sequence[Array]) -> Callable[[], list[float]]:
+        """What scores some of the current trial's wishes."""
+        reps = range(self._rep, self._rep + self.trial.samples)
+        about = self.family, self.name, self.method, self.options
+        return partial(scores_of_wishes, *about, wishes, reps)
+
+    def tell(self, scores: list[float]) -> None:
+        self.stored.scores.append(scores)
+        self._step(scores)
+        self._file.parent.mkdir(exist_ok=True)
+        write_text(self._file, json.dumps(asdict(self.stored)) + "\n")
+
+    def _step(self, scores: list[float]) -> None:
+        self._rep += self.trial.samples
+        self.fits_left -= len(scores) * self.trial.samples
+        try:
+            self.trial = self._steps.send(scores)
+        except StopIteration as end:
+            wishes = {"found": end.value, "textbook": self.family.textbook}
+            self.stored.functions = {key: self.family.functions(one) for key, one in wishes.items()}
+
+
+def resume_searches(searches: Sequence[Search], workers: Workers, progress: Progress) -> int:
+    """It returns the count of fits that they have left."""
+    tasks = (partial(probe, one.family, one.name, one.method, one.options) for one in searches)
+    for search, probed in zip(searches, in_order(workers, tasks, progress), strict=True):
+        search.resume(probed)
+    return sum(search.fits_left for search in searches)
+
+
+def complete_searches(searches: Sequence[Search], workers: Workers, progress: Progress) -> None:
+    """Those that have been resumed, in rounds of one trial each."""
+    while searches := [search for search in searches if not search.stored.functions]:
+        workers.start()
+        shares = 1 if workers.count == 1 else -(-3 * workers.count // len(searches))
+        tasks = [
+            [search.task(list(wishes)) for wishes in _split(search.trial, shares)]
+            for search in searches
+        ]
+        results = in_order(workers, chain.from_iterable(tasks), progress)
+        for search, own in zip(searches, tasks, strict=True):
+            scores = list(chain.from_iterable(islice(results, len(own))))
+            progress.advance(len(scores) * search.trial.samples)
+            search.tell(scores)
+
+
+def _split(trial: Trial, shares: int) -> list[Array]:
+    return np.array_split(np.array(trial.wishes), min(shares, len(trial.wishes)))

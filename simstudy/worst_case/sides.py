@@ -1,0 +1,72 @@
+"""The functions that a search may try on one side.
+
+The search proposes a *wish*: for each cell, the top derivative as a share of the bound, from -1 to
+1. A side grants it, or the nearest that it allows.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simstudy.inference.numerics.jit import Array
+from simstudy.worst_case.cells import Cells
+from simstudy.worst_case.fit import SLIGHT_PULL, Fit, within_bound
+
+# A 95% profile-likelihood interval for any one figure, such as the jump or a coverage, spans 3.84
+# of χ². Each side has half.
+ALLOWANCE = 1.92
+_STRONG_PULL, _HALVINGS = 1e4, 7
+
+
+@dataclass(frozen=True)
+class Free:
+    """All functions within the bound that start as `start` does at the cutoff."""
+
+    cells: Cells
+    bound: float
+    start: Array  # the coefficients of 1, ..., z^(k-1)
+    is_chance: bool = False
+
+    def function(self, wish: Array) -> Array:
+        wanted = np.concatenate([self.start, wish])
+        if not self.is_chance or self.bound == 0:
+            return wanted * self.cells.scales(self.bound)
+        # To stay within [0, 1], it gives way first in the coefficient that no jump depends on.
+        held = self.cells.order - 1
+        firmness = np.array([1e5] * held + [0.1] + [1.0] * wish.size)
+        found = within_bound(self.cells, self.bound, True, np.diag(firmness), firmness * wanted)
+        found[:held] = self.start[:held]
+        return found
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """The functions within the bound whose χ² is within `ALLOWANCE` of the best one's."""
+
+    fit: Fit
+    bound: float
+
+    @property
+    def cells(self) -> Cells:
+        return self.fit.cells
+
+    @cached_property
+    def _best(self) -> Array:
+        return self.fit.nearest(self.bound)
+
+    def function(self, wish: Array) -> Array:
+        """Bisects for the strongest pull towards the wish that the data allow."""
+        allowed, limit = self._best, self.fit.misfit(self._best) + ALLOWANCE
+        weak, strong = SLIGHT_PULL, _STRONG_PULL
+        for _ in range(_HALVINGS):
+            pull = np.sqrt(weak * strong)
+            found = self.fit.nearest(self.bound, wish, pull)
+            if self.fit.misfit(found) <= limit:
+                allowed, weak = found, pull
+            else:
+                strong = pull
+        return allowed
+
+
+Side = Free | Plausible

@@ -1,0 +1,94 @@
+"""From the request of `stress` to its methods, its searches and its folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from simstudy.config.catalog import Catalog
+from simstudy.config.data_requests import StressRequest
+from simstudy.config.launch import RUNS
+from simstudy.config.layers import literal
+from simstudy.config.resolve import Resolved, resolve
+from simstudy.config.selection import Selected, select_methods
+from simstudy.engine.store.claim import Kind, claim
+from simstudy.engine.study import Options, digest, plain
+from simstudy.errors import InputError, warn
+from simstudy.worst_case.family import Family
+from simstudy.worst_case.searches import Search, identity_of
+from simstudy.worst_case.strategy import VERSION
+from simstudy.worst_case.stress.saved import study_section
+from simstudy.worst_case.stress.setting import Axes, setting_of
+
+DESIGNS = "designs"
+_KIND = Kind("stress test", "stress.json", 2, files=("manifest.json", "stress.csv", DESIGNS))
+_SHARP = ("conventional", "undersmoothed", "rdrobust", "bias_aware")
+_FUZZY = ("ar", "dm", "ar_rbc", "dm_rbc", "dm_naive")
+
+
+@dataclass(frozen=True)
+class Plan:
+    out: Path
+    searches: tuple[Search, ...]  # by method, and then by rising bound
+    resolved: Resolved  # a study of all the methods, on one of the designs
+    words: str  # the setting, in sentences
+    axes: Axes
+    sections: Mapping[str, Mapping[str, Any]]  # by method: its saved designs' `study`
+
+
+def plan_of(catalog: Catalog, request: StressRequest) -> Plan:
+    """Nothing is written until all keys have passed."""
+    deriv = _deriv(request)
+    setting = setting_of(request, deriv)
+    bounds = sorted(set(request.b_y or setting.usual_bounds()))
+    with TemporaryDirectory() as folder:
+        resolved = _resolve(catalog, setting.family(bounds[0], Path(folder)), request, deriv)
+    resolved.backend()
+    study = resolved.study
+    options = Options(seed=study.options.seed, alpha=study.options.alpha)
+    origin = plain({**setting.identity, "seed": options.seed, "alpha": options.alpha})
+    origin |= {"fits": request.fits, "search": VERSION}
+    identities = {name: identity_of(method) for name, method in study.methods.items()}
+    out = request.out or RUNS / f"stress-{digest([origin, identities], 8)}"
+    claim(out, _KIND, origin)
+    (out / DESIGNS).mkdir(exist_ok=True)
+
+    families = [setting.family(bound, out.resolve() / DESIGNS) for bound in bounds]
+    searches = tuple(
+        Search(family, name, method, options, request.fits, out.resolve(), _KIND)
+        for name, method in study.methods.items()
+        for family in families
+    )
+    for search in searches:
+        search.read()
+    for message in resolved.idle:
+        warn(message)
+    sections = {
+        name: study_section(catalog, request.method, resolved, name, setting.fuzzy)
+        for name in study.methods
+    }
+    return Plan(out, searches, resolved, setting.words, setting.axes, sections)
+
+
+def _deriv(request: StressRequest) -> int:
+    """`settings.deriv` makes the design a kink too."""
+    shared = literal(request.study).get("settings")
+    if "deriv" in request.given or not isinstance(shared, Mapping):
+        return request.deriv
+    return replace(request, deriv=shared.get("deriv") or 0).deriv
+
+
+def _resolve(catalog: Catalog, family: Family, request: StressRequest, deriv: int) -> Resolved:
+    design = family.design(family.functions(family.textbook))
+    is_fuzzy = design.kind == "fuzzy"
+    usual = _FUZZY if is_fuzzy else (*_SHARP, *(() if deriv else ("rdhonest",)))
+    method = usual if request.method == "all" else request.method
+    for name, selected in select_methods(catalog, method).items():
+        if not is_fuzzy and selected.settings.get("form") in ("ar", "dm"):
+            has_data = request.data is not None
+            remedy = "Name the treatment" if has_data else "Give b_t, the treatment's bound"
+            raise InputError(f"{name} is for fuzzy designs. {remedy}.")
+    section = {"reps": request.reps, "settings": {"deriv": deriv} if deriv else {}}
+    as_study = Selected("this stress test", (type(design),), plain(design), section)
+    return resolve(catalog, as_study, method, request.study)

@@ -1,0 +1,46 @@
+"""A function that was found, as an ordinary design's config."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from simstudy.config.catalog import PACKAGED, Catalog, read_yaml
+from simstudy.config.components import target_of
+from simstudy.config.methods import default_method
+from simstudy.config.resolve import Resolved
+from simstudy.engine.contracts import Design
+from simstudy.worst_case.origin import ROWS
+
+
+def design_config(design: Design, section: Mapping[str, Any]) -> dict[str, Any]:
+    fields = {name: value for name, value in asdict(design).items() if value is not None}
+    beside = {"file": ROWS} if "file" in fields else {}
+    return {"_target_": target_of(type(design)), "study": section, **fields, **beside}
+
+
+def study_section(
+    catalog: Catalog, asked: Any, resolved: Resolved, name: str, fuzzy: bool
+) -> dict[str, Any]:
+    """What makes `simstudy dgp=PATH` repeat a method's figure. `asked` is the key `method`.
+
+    No file names a function that was passed from Python, so there `all` is a packaged method.
+    """
+    config = resolved.config
+    recorded, shared = config["methods"][resolved.study.variant(name).method], config["settings"]
+    deriv = {key: value for key, value in shared.items() if key == "deriv"}
+    section = {"settings": deriv, **{key: config[key] for key in ("reps", "seed", "alpha")}}
+    given = {*shared, *resolved.typed.get("methods", {}).get(name, {})}
+    settings = {key: value for key, value in recorded.items() if key in given}
+    file = _file_of(catalog, asked, name)
+    if file is None or read_yaml(file).get("_target_") != recorded["_target_"]:
+        return {"all": [default_method(fuzzy, deriv)], **section}
+    named = name if file.parents[1] == PACKAGED else str(file)
+    return {"all": [named], "methods": {name: settings}, **section}
+
+
+def _file_of(catalog: Catalog, asked: Any, name: str) -> Path | None:
+    for one in asked if isinstance(asked, list | tuple) else [asked]:
+        if isinstance(one, str) and one.endswith((".yaml", ".yml")) and Path(one).stem == name:
+            return Path(one).expanduser().resolve()
+    return catalog.files("method").get(name)

@@ -1,0 +1,108 @@
+"""Where the x and the noise of a stress test come from: `n` and `sd`, or a data set."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from simstudy.analysis.opening import open_data
+from simstudy.config.data_requests import StressRequest
+from simstudy.engine.settings import convert
+from simstudy.errors import InputError
+from simstudy.worst_case.family import Family
+from simstudy.worst_case.normal import Normal
+from simstudy.worst_case.origin import ROWS, data_hash
+from simstudy.worst_case.survey import Survey
+
+_FIRST_STAGE = 0.5
+
+
+class Axes(NamedTuple):
+    """How figures name the variables, and turn a design's x into the user's."""
+
+    x: str = "x"
+    y: str = "y"
+    t: str = "t"
+    origin: float = 0.0
+    direction: int = 1
+
+
+class Setting(Protocol):
+    identity: dict[str, Any]  # what all of a folder's results share
+    words: str
+    axes: Axes
+    fuzzy: bool
+    b_t: float
+
+    def usual_bounds(self) -> list[float]: ...
+
+    def family(self, b_y: float, folder: Path) -> Family:
+        """Any file that its designs need is put in the folder."""
+
+
+def setting_of(request: StressRequest, deriv: int) -> Setting:
+    return _Uniform(request, deriv) if request.data is None else _FromData(request, deriv)
+
+
+class _Uniform:
+    axes = Axes()
+
+    def __init__(self, request: StressRequest, deriv: int) -> None:
+        normal, b_t = Normal(**request.uniform, deriv=deriv), request.b_t
+        if b_t is None and normal.tau_t is not None:
+            raise InputError("tau_t makes the design fuzzy. Give b_t too, the treatment's bound.")
+        if b_t is not None and normal.tau_t is None:
+            normal = replace(normal, tau_t=_FIRST_STAGE)
+        self._normal, self.fuzzy, self.b_t = normal, b_t is not None, b_t or 0.0
+        self.identity = asdict(normal) | {"b_t": b_t}
+        x = (
+            "on [-1, 1]"
+            if normal.points is None
+            else f"on {normal.points} points a side in [-1, 1]"
+        )
+        stage = f" The first stage is {normal.tau_t:g}, and b_t = {b_t:g}." if self.fuzzy else ""
+        self.words = (
+            f"n = {normal.n:,}, x is uniform {x}, the noise is normal with sd {normal.sd:g}, and "
+            f"the effect is {normal.theta:g}.{stage}"
+        )
+
+    def usual_bounds(self) -> list[float]:
+        raise InputError("Give the bounds to search within, as in b_y=[10,50].")
+
+    def family(self, b_y: float, folder: Path) -> Family:
+        return self._normal.family(b_y, self.b_t)
+
+
+class _FromData:
+    def __init__(self, request: StressRequest, deriv: int) -> None:
+        data, b_t = open_data(request), request.b_t
+        self.fuzzy = data.sample.t is not None
+        if b_t is not None and not self.fuzzy:
+            raise InputError("b_t is for fuzzy designs. Name the treatment, or leave b_t out.")
+        self._survey = survey = Survey(data.sample, deriv)
+        self._fitted = survey.three_bounds(0)[1], survey.three_bounds(1)[1]
+        self.b_t = self._fitted[1] if b_t is None else b_t
+        self._n = convert("n", request.uniform.get("n", survey.sample.x.size), int)
+        self.identity = {
+            "data": data_hash(data.sample),
+            "n": self._n,
+            "deriv": deriv,
+            "b_t": self.b_t if self.fuzzy else None,
+        }
+        names = data.names["y"], data.names.get("t") or "t"
+        self.axes = Axes(data.x_label, *names, data.origin or 0.0, data.direction)
+        self.words = " ".join(
+            [
+                *data.describe(),
+                f"Samples of {self._n:,} have those data's x and noise, and a smooth fit's effect.",
+                *([f"b_t = {self.b_t:g}."] if self.fuzzy else []),
+            ]
+        )
+
+    def usual_bounds(self) -> list[float]:
+        return self._survey.three_bounds(0)
+
+    def family(self, b_y: float, folder: Path) -> Family:
+        if not (folder / ROWS).exists():
+            self._survey.write_rows(folder / ROWS)
+        template = replace(self._survey.design(folder / ROWS, "searched", self._fitted), n=self._n)
+        return self._survey.free_family(template, self._fitted, (b_y, self.b_t))

@@ -1,0 +1,51 @@
+"""The ordinary studies that measure coverage on the functions that a search has stored."""
+
+from dataclasses import replace
+from math import nan, sqrt
+from pathlib import Path
+from typing import NamedTuple
+
+from simstudy.engine.store.columns import used_column
+from simstudy.engine.store.manifest import stored_manifest
+from simstudy.engine.summary.messages import failures
+from simstudy.engine.summary.run import StoredRun
+from simstudy.worst_case.searches import Search
+
+FOUND, TEXTBOOK = FUNCTIONS = ("found", "textbook")
+
+
+class Coverage(NamedTuple):
+    missing: int  # replicates
+    share: float = nan  # among those that did not fail
+    mcse: float = nan
+    failures: int = 0
+    error: str | None = None  # the commonest of those
+
+
+def study_folder(search: Search, which: str) -> Path:
+    return search.out / "studies" / f"{search.stem}_{which}"
+
+
+def coverage(search: Search, which: str, reps: int) -> Coverage:
+    """In the first `reps` replicates, as they are stored now."""
+    if (marked := in_format_1(search, which, reps)) is not None:
+        return marked
+    if (manifest := stored_manifest(folder := study_folder(search, which))) is None:
+        return Coverage(missing=reps)
+    run = StoredRun(folder, replace(manifest, request=replace(manifest.request, reps=reps)))
+    if (row := run.summary.iloc[0])["missing"]:
+        return Coverage(int(row["missing"]))
+    error = next((message.text for message in failures(run)), None)
+    failed = reps - int(row[used_column("coverage")])
+    return Coverage(0, row["coverage"], row["coverage_mcse"], failed, error)
+
+
+def in_format_1(search: Search, which: str, reps: int) -> Coverage | None:
+    """That format kept a mark for each replicate. Where it has too few, a study runs them all."""
+    stored = search.read()
+    if len(marks := stored.verdicts.get(which, "")[:reps]) < reps:
+        return None
+    if (answers := reps - marks.count("-")) == 0:
+        return Coverage(0, failures=reps, error=stored.error)
+    share = marks.count("1") / answers
+    return Coverage(0, share, sqrt(share * (1 - share) / answers), reps - answers, stored.error)
