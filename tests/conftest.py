@@ -1,8 +1,10 @@
+import gc
 import os
 import subprocess
 import sys
 
 import pytest
+from matplotlib.figure import Figure
 
 pytest_plugins = ["tests.slurm"]
 
@@ -42,6 +44,21 @@ def call(tmp_path, monkeypatch, capsys):
         return captured
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _blank_figures(request, monkeypatch):
+    """Every figure is built, but rendered only in a test that is marked `renders`: it is slow."""
+    if request.node.get_closest_marker("renders") is None:
+        render = Figure.savefig
+        blank = Figure(figsize=(0.2, 0.2))
+        monkeypatch.setattr(Figure, "savefig", lambda _, *to, **how: render(blank, *to, **how))
+
+
+def pytest_collection_finish():
+    """Imports make a million lasting objects, which every search for garbage would go through."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture

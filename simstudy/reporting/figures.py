@@ -88,4 +88,5 @@ def mark_cutoff(axes: Any, cutoff: float = 0.0) -> None:
 
 def save_figure(figure: Figure, stem: Path) -> None:
     figure.savefig(stem.with_name(f"{stem.name}.png"), dpi=130)
+    figure.set_layout_engine("none")  # it is laid out now, which is most of the work
     figure.savefig(stem.with_name(f"{stem.name}.pdf"), metadata={"CreationDate": None})

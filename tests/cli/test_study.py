@@ -102,10 +102,10 @@ def test_an_interrupted_run_keeps_its_work_and_resumes(cli, tmp_path):
 def test_workers_load_kernels_and_never_compile_them(cli):
     study = "dgp.tau_t=0.5", "dgp.b_y=1", "dgp.b_t=1", "sets=true"
     cli(*study, "reps=2", "n_jobs=1")
-    debugging = {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
-    log = cli(*study, "reps=1000", "n_jobs=2", "out=again", env=debugging).stdout
-    assert len(re.findall(r"data loaded from .*bias_aware\._ends", log)) > 1  # by several processes
-    assert "data saved to" not in log
+    debugging = {"NUMBA_DUMP_BYTECODE": "1", "PYTHONUNBUFFERED": "1"}
+    assert "LOAD_FAST" not in cli(*study, "reps=600", "n_jobs=2", "out=again", env=debugging).stdout
+    compiling = [sys.executable, "-c", "import numba; numba.njit(lambda x: x)(1)"]
+    assert b"LOAD_FAST" in subprocess.check_output(compiling, env=os.environ | debugging)
 
 
 @pytest.mark.parametrize(

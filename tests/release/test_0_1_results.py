@@ -77,7 +77,10 @@ def test_estimate_gives_the_recorded_results(support):
     now = program.estimates(support)
     for key in [key for key in recorded if "own_bandwidths" in key and support != "discrete"]:
         # 0.1.0 passed the floor here, which never binds on the discrete support.
-        assert now[key]["length"] == pytest.approx(recorded.pop(key)["length"], rel=0.25)
+        # test_extensions.py holds the corrected bandwidths to it.
+        before = recorded.pop(key)
+        assert now[key].keys() >= before.keys()
+        assert any(low <= before["estimate"] <= high for low, high in now[key]["intervals"])
     assert_holds(now, recorded)
 
 

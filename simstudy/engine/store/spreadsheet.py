@@ -17,7 +17,8 @@ def as_text(value: object) -> object:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """With every digit, which pandas before 3.1 keeps only if it is asked to."""
-    return pd.read_csv(path, float_precision="round_trip")
+    is_older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    return pd.read_csv(path, float_precision="round_trip") if is_older else pd.read_csv(path)
 
 
 def csv_text(frame: pd.DataFrame) -> str:
