@@ -14,11 +14,14 @@ if TYPE_CHECKING:
     from simstudy.api.calibrate import calibrate
     from simstudy.api.density import density_test
     from simstudy.api.estimate import estimate
+    from simstudy.api.r_method import r_method
     from simstudy.api.replay import replay
     from simstudy.api.results import Run, load
     from simstudy.api.run import check, run
     from simstudy.api.smoothness import smoothness_lower_bound
+    from simstudy.api.solve import solve
     from simstudy.api.stress import stress
+    from simstudy.api.summarize import summarize
     from simstudy.engine.contracts import Outcome
     from simstudy.inference.sample import Sample
     from simstudy.methods.result import Result
@@ -36,10 +39,13 @@ __all__ = [
     "density_test",
     "estimate",
     "load",
+    "r_method",
     "replay",
     "run",
     "smoothness_lower_bound",
+    "solve",
     "stress",
+    "summarize",
 ]
 
 # Imported on first use, so that `--help` loads no numerical library.
@@ -54,10 +60,13 @@ _HOMES = {
     "density_test": "api.density",
     "estimate": "api.estimate",
     "load": "api.results",
+    "r_method": "api.r_method",
     "replay": "api.replay",
     "run": "api.run",
     "smoothness_lower_bound": "api.smoothness",
+    "solve": "api.solve",
     "stress": "api.stress",
+    "summarize": "api.summarize",
 }
 
 

@@ -22,6 +22,10 @@ class MachineError(InputError):
     """The machine failed, not a method. The work stops, and the failure is not stored."""
 
 
+class HelperDiedError(MachineError):
+    """A process that runs a method, such as R, has ended. That is a crash of the method."""
+
+
 class StudyWarning(UserWarning):
     """Something that the user should know. The command prints it as a plain line."""
 

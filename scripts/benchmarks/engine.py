@@ -1,5 +1,6 @@
 """The engine's own costs, in new processes."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -46,6 +47,28 @@ def own_cost() -> Row:
     ours, theirs = in_turns(trivial, loop, rounds=3)
     work, against = "a replicate of a trivial design and method", "a plain loop that stores nothing"
     return as_long(work, ours / 1e5, against, theirs / 1e5)
+
+
+def bridge_to_r() -> Row:
+    """A method that only adds two numbers of a sample of 500, in each language."""
+
+    def first(sample: simstudy.Sample) -> dict[str, float]:
+        return {"estimate": sample.y[0] + sample.x[0]}
+
+    def study(method: object) -> None:
+        with tempfile.TemporaryDirectory() as out:
+            keys = {"fields": {"design": "noise"}, "n_jobs": 1, "progress": False}
+            simstudy.run("cct", method, reps=10_000, out=out, **keys)
+
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "first.R")).write_text(
+            "first <- function(d) c(estimate = d$y[1] + d$x[1])"
+        )
+        in_r = simstudy.r_method(file, "first")
+        ours, theirs = in_turns(partial(study, in_r), partial(study, first), rounds=3)
+    return as_long(
+        "a replicate of a trivial method in R, n = 500", ours / 1e4, "in Python", theirs / 1e4
+    )
 
 
 def two_cores() -> Row:
@@ -102,5 +125,7 @@ def rows() -> Iterator[Row]:
     yield from commands()
     yield two_cores()
     yield own_cost()
+    if shutil.which("Rscript"):
+        yield bridge_to_r()
     yield memory_with_reps()
     yield large_summary()

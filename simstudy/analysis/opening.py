@@ -15,9 +15,9 @@ from simstudy.config.data_requests import DataRequest, one_text
 from simstudy.data import public
 from simstudy.data.arrays import require_usable
 from simstudy.data.columns import Columns, Further, ReadOptions, frame_columns, read_columns
+from simstudy.data.frames import table_in_memory
 from simstudy.data.numerals import as_typed, require_one_reading
 from simstudy.data.read_options import listed
-from simstudy.data.readers.arrow import as_frame
 from simstudy.errors import InputError, after_dropping, unknown
 from simstudy.inference.sample.checked import two_sided
 
@@ -82,8 +82,8 @@ def _read(request: DataRequest) -> tuple[str, Columns, str]:
     elif data is None or isinstance(data, str | PathLike):
         data = _path(data or "")
         source = data.name
-    elif not isinstance(data, pd.DataFrame):
-        data = _frame(data)
+    else:
+        data = table_in_memory(data)
 
     if not (y and x and cutoff):
         missing = [key for key, given in (("y", y), ("x", x), ("cutoff", cutoff)) if not given]
@@ -105,16 +105,6 @@ def _path(name: "str | PathLike[str]") -> Path:
     if str(name).isidentifier() and not path.exists():
         raise unknown("file or public data set", name, public.DATA_SETS)
     return path
-
-
-def _frame(data: Any) -> pd.DataFrame:
-    """From a mapping of columns, or another library's table."""
-    try:
-        if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
-            return as_frame(data)
-        return pd.DataFrame(data.to_pandas() if hasattr(data, "to_pandas") else data)
-    except (TypeError, ValueError):
-        raise InputError("data must be a data frame, or the path of a file.") from None
 
 
 def _cutoff(given: Any) -> str | None:

@@ -12,6 +12,7 @@ from simstudy.config.stored import StoredStudy, pick_scenario
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.imports import forget_plugins, tracking_imports
+from simstudy.engine.plugins.samples import save_sample
 from simstudy.engine.settings import convert, require
 from simstudy.engine.store.figures import differs, figures, stored_figures
 from simstudy.engine.store.manifest import read_manifest
@@ -20,7 +21,6 @@ from simstudy.engine.store.rows import as_table
 from simstudy.engine.study import Options
 from simstudy.engine.summary.run import requested_rows
 from simstudy.errors import warn
-from simstudy.reporting.sample_file import save_sample
 
 
 def replay(
@@ -83,11 +83,12 @@ def replay(
         results = run_chunk(chunk, raising=True)
 
     names = list(chunk.methods)
-    before = stored_figures(Parts(out), design, names, range(rep, rep + 1))
+    before = stored_figures(Parts(out), cell, names, range(rep, rep + 1))
     changed = differs(figures(results, names), before, design.design.rounding)[:, 0]
     if changed.any():
         warn(
             f"This is not the stored result of {', '.join(np.array(names)[changed])}. The code "
             "has changed since, or draws from something other than `rng`."
         )
-    return requested_rows(as_table(design.values, results, manifest.variants), manifest)
+    stated = np.tile([target.facts["truth"] for target in cell.targets()], len(names))
+    return requested_rows(as_table(design.values, results, manifest.variants), manifest, stated)

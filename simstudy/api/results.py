@@ -1,6 +1,6 @@
 """`simstudy.Run` and `simstudy.load`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,9 +9,12 @@ import pandas as pd
 
 from simstudy.config.layers import without_omegaconf
 from simstudy.engine.settings import convert, require
+from simstudy.engine.store.columns import used_column
 from simstudy.engine.store.manifest import NAME, read_manifest
+from simstudy.engine.study import Options
 from simstudy.engine.summary.jobs import Jobs, job_folders
 from simstudy.engine.summary.run import StoredRun, open_run
+from simstudy.reporting.chosen_measures import ADJUSTED, named, with_measures
 from simstudy.reporting.documents import Document
 from simstudy.reporting.measure_table import measure_table
 from simstudy.reporting.pivot import layout
@@ -32,7 +35,7 @@ class Run(StoredRun):
     out : pathlib.Path
         The study's folder.
     summary : pandas.DataFrame
-        A row for each scenario, method and swept value: the measures, with Monte Carlo errors.
+        A row for each scenario, estimand, method and swept value: the measures, with their errors.
     replicates : pandas.DataFrame
         A row for each of those and each replicate.
     power : pandas.DataFrame
@@ -53,22 +56,49 @@ class Run(StoredRun):
     def _jobs(self) -> Jobs:
         return Jobs([self])
 
+    def measure(self, *names: str, **functions: Callable[[pd.DataFrame], Any]) -> pd.DataFrame:
+        """The summary with further measures, each as `NAME` and `NAME_mcse`. Nothing is run again.
+
+        Parameters
+        ----------
+        *names : str
+            Of packaged ones: ``mse``, ``relative_bias``, ``mean_variance``, ``median_variance`` and
+            ``size_adjusted_power``.
+        **functions : callable
+            Each gets the frame of one scenario's, estimand's and method's replicates that did not
+            fail. It returns one number, whose error is then the bootstrap's over replicates; or a
+            value for each replicate, which are averaged.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        view = with_measures(View.of(self._jobs), asked := named([*names, functions]))
+        answered = view.rows["reps"] - view.rows["failures"]
+        on_all = [name for name in asked if not view.on_fewer(name, answered).any()]
+        return view.rows.drop(
+            columns=[c for c in map(used_column, on_all) if c not in self.summary]
+        )
+
     def table(
         self,
-        measure: Names | None = None,
+        measure: Any = None,
         *,
         rows: Names | None = None,
         columns: Names | None = None,
         where: Mapping[str, Any] | None = None,
         digits: int | None = None,
         save: str | Path | None = None,
+        alpha: float | None = None,
+        null: Mapping[str, Any] | None = None,
     ) -> Document:
         """Measures by factors, with their Monte Carlo errors.
 
         Parameters
         ----------
-        measure : str or list, optional
-            Columns of the summary, or ``seconds``. The default is coverage, or else the mean.
+        measure : str, function, mapping or list, optional
+            Columns of the summary, ``seconds``, or what `measure` takes; a mapping names functions.
+            The default is coverage, or else the rejection rate or the mean.
         rows, columns : str or list, optional
             Factors: fields, swept settings, or ``method``. By default the methods are the columns,
             and every other factor that varies is in the rows.
@@ -78,6 +108,11 @@ class Run(StoredRun):
             Decimals. By default the Monte Carlo errors decide them.
         save : path, optional
             A file that ends in .tex, .md, .csv or .txt.
+        alpha : float, optional
+            A level for ``rejection_rate`` and ``size_adjusted_power``, from the stored p-values.
+        null : mapping, optional
+            For ``size_adjusted_power``: the fields' values under the null, as in ``{"theta": 2}``.
+            By default they are those at which the truth is zero.
 
         Returns
         -------
@@ -86,7 +121,7 @@ class Run(StoredRun):
         """
         digits = convert("digits", digits, int | None)
         require(digits is None or 0 <= digits <= 15, "digits", digits, "from 0 to 15")
-        view, measures = self._view(measure, where)
+        view, measures = self._view(measure, where, alpha, null)
         plan = layout(view, _names("rows", rows), _names("columns", columns))
         table = measure_table(view, plan, measures, digits)
         if save is not None:
@@ -95,18 +130,20 @@ class Run(StoredRun):
 
     def plot(
         self,
-        measure: str | None = None,
+        measure: Any = None,
         x: str | None = None,
         *,
         where: Mapping[str, Any] | None = None,
         save: str | Path | None = None,
+        alpha: float | None = None,
+        null: Mapping[str, Any] | None = None,
     ) -> "Figure":
         """A measure against a factor, with a line for each method and a panel for other factors.
 
         Parameters
         ----------
-        measure, where
-            As for `table`.
+        measure, where, alpha, null
+            As for `table`. ``"p_values"`` draws those against the uniform.
         x : str, optional
             A field or a swept setting. The default is the first swept setting, or else a field.
         save : path, optional
@@ -117,23 +154,30 @@ class Run(StoredRun):
         matplotlib.figure.Figure
         """
         from simstudy.reporting.measure_plot import default_x, measure_plot, save_plot
+        from simstudy.reporting.p_value_plot import p_value_plot
 
-        view, measures = self._view(measure, where)
-        require(len(measures) == 1, "measure", measure, "one measure for a figure")
-        figure = measure_plot(view, measures[0], default_x(view) if x is None else view.factor(x))
+        if isinstance(measure, str) and measure == "p_values" and measure not in self.summary:
+            figure = p_value_plot(self._view(None, where, alpha, null)[0])
+        else:
+            view, measures = self._view(measure, where, alpha, null)
+            require(len(measures) == 1, "measure", measure, "one measure for a figure")
+            along = default_x(view) if x is None else view.factor(x)
+            figure = measure_plot(view, measures[0], along)
         if save is not None:
             save_plot(figure, Path(save).expanduser())
         return figure
 
-    def _view(self, measure: Names | None, where: Any) -> tuple[View, list[str]]:
-        wanted = convert("where", without_omegaconf(where) or {}, Mapping[str, Any])
-        view = View.of(self._jobs).where(wanted)
-        default = "coverage" if view.rows["coverage"].notna().any() else "mean"
-        measures = list(dict.fromkeys(_names("measure", measure) or [default]))
-        return view.with_measures(measures), measures
+    def _view(self, measure: Any, where: Any, alpha: Any, null: Any) -> tuple[View, list[str]]:
+        measure, where, null = without_omegaconf((measure, where, null))
+        view = View.of(self._jobs).where(convert("where", where or {}, Mapping[str, Any]))
+        usual = view.usual_measure() if alpha is None else "rejection_rate"
+        asked = named(measure or (ADJUSTED if null else usual))
+        level = None if alpha is None else Options(alpha=alpha).alpha
+        null = convert("null", null or {}, Mapping[str, Any])
+        return with_measures(view, asked, level, null), list(asked)
 
     def _repr_html_(self) -> str | None:
-        has_figures = self.summary[["coverage", "mean"]].notna().any(axis=None)
+        has_figures = self.summary[["coverage", "mean", "rejection_rate"]].notna().any(axis=None)
         if not has_figures or len(self.summary) > _MOST_DISPLAYED:
             return None  # the notebook then shows the line of text
         return self.table()._repr_html_()
@@ -151,7 +195,7 @@ class _JoinedRun(Run):
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return self._jobs.joined("summary")
+        return self._jobs.summary
 
     @cached_property
     def replicates(self) -> pd.DataFrame:

@@ -49,6 +49,8 @@ def run(
             Settings for every method that has them, and for single methods by name.
         sweep : mapping
             Lists of values for settings, as in ``{"h": [1, 2], "ar_tc": {"eta": [0.05, 0.1]}}``.
+        scenarios : list of mappings, or path
+            Some fields' values in each scenario, in place of their grid; or a CSV file of those.
         sets, power, mcse, retry, redo, timeout, on_crash, compare_to, backend
             See the manual's page on studies.
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from simstudy import __version__
 from simstudy.cli.arguments import Arguments
-from simstudy.config import data_requests, stored_requests
+from simstudy.config import data_requests, stored_requests, study_requests
 from simstudy.config.keys import Request
 from simstudy.errors import InputError, StudyWarning, unknown
 from simstudy.reporting.terminal import printable, show
@@ -26,6 +26,8 @@ VERBS: dict[str, tuple[str, type[Request] | None]] = {
     "analyze": ("data.analyze", data_requests.AnalyzeRequest),
     "calibrate": ("data.calibrate", data_requests.CalibrateRequest),
     "stress": ("data.stress", data_requests.StressRequest),
+    "solve": ("stored.solve", study_requests.SolveRequest),
+    "summarize": ("stored.summarize", study_requests.SummarizeRequest),
     "status": ("stored.status", stored_requests.StatusRequest),
     "report": ("stored.report", stored_requests.ReportRequest),
     "table": ("stored.table", stored_requests.TableRequest),

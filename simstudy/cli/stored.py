@@ -1,22 +1,27 @@
-"""The verbs that work with a stored study."""
+"""The verbs that work with stored studies, and `summarize` and `solve`, which make them."""
 
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simstudy.api import replay as one_replicate
-from simstudy.api.results import load
+from simstudy.api.results import Run, load
 from simstudy.cli.arguments import Arguments
 from simstudy.cli.study import print_run
 from simstudy.config import stored_requests as requests
+from simstudy.config.catalog import Catalog
+from simstudy.config.components import locate
+from simstudy.config.launch import RUNS
 from simstudy.config.stored import pick_scenario
+from simstudy.config.study_requests import SolveRequest, SummarizeRequest
 from simstudy.engine.store.merge import merge as merge_folders
 from simstudy.engine.summary.run import open_run, write_summary
 from simstudy.errors import InputError, unknown
 from simstudy.reporting.caveats import study_caveats
+from simstudy.reporting.progress import open_progress
 from simstudy.reporting.status import incidents, progress_table
 from simstudy.reporting.terminal import paragraph, show, table_text
 
@@ -47,8 +52,8 @@ def report(arguments: Arguments) -> None:
 
 def table(arguments: Arguments) -> None:
     asked = arguments.request(requests.TableRequest)
-    layout = {"rows": asked.rows, "columns": asked.columns, "digits": asked.digits}
-    found = load(asked.folder).table(asked.measure, where=asked.where, save=asked.save, **layout)
+    run, layout = load(asked.folder), {"rows": asked.rows, "columns": asked.columns}
+    found = run.table(digits=asked.digits, save=asked.save, **layout, **_shown(run, asked))
     show(getattr(found, f"to_{asked.format}")().rstrip("\n"))
     if asked.save is not None and asked.format == "text":
         show(f"The table is {asked.save}")
@@ -58,8 +63,47 @@ def plot(arguments: Arguments) -> None:
     asked = arguments.request(requests.PlotRequest)
     name = "-".join(str(word) for word in ("plot", asked.measure, asked.x) if word is not None)
     path = asked.save or asked.folder / (re.sub(r"[^\w-]+", "-", name) + ".pdf")
-    load(asked.folder).plot(asked.measure, asked.x, where=asked.where, save=path)
+    run = load(asked.folder)
+    run.plot(x=asked.x, save=path, **_shown(run, asked))
     show(f"The figure is {path}")
+
+
+def _shown(run: Run, asked: requests.MeasureRequest) -> dict[str, Any]:
+    measure = with_functions(asked.measure, run.summary.columns)
+    return {"measure": measure, "where": asked.where, "alpha": asked.alpha, "null": asked.null}
+
+
+def with_functions(measure: Any, columns: Collection[str] = ()) -> Any:
+    """MODULE.FUNCTION is a user's own measure, from a file in the current folder."""
+    if isinstance(measure, list):
+        return [with_functions(one, columns) for one in measure]
+    if not isinstance(measure, str) or "." not in measure or measure in columns:
+        return measure
+    return locate(measure, "measure", [Path.cwd()]).thing
+
+
+def summarize(arguments: Arguments) -> None:
+    from simstudy.api.summarize import read_replicates, stored  # the readers are slow to import
+
+    asked = arguments.request(SummarizeRequest)
+    imported = read_replicates(asked)
+    print_run(stored(imported, asked.out or RUNS / f"summarized-{imported.content[:8]}"))
+
+
+def solve(arguments: Arguments) -> None:
+    from simstudy.api.solve import run_solve
+    from simstudy.reporting.measure_plot import save_plot  # Matplotlib is slow to import
+
+    asked, catalog = (
+        arguments.request(SolveRequest),
+        Catalog(arguments.config_dirs, arguments.config_name),
+    )
+    with open_progress() as progress:
+        found = run_solve(catalog, replace(asked, measure=with_functions(asked.measure)), progress)
+    save_plot(found.plot(), found.out / "solution.png")
+    show(
+        f"{found!r}\nFiles in {found.out}: solution.png, and the studies search/ and confirmation/"
+    )
 
 
 def merge(arguments: Arguments) -> None:

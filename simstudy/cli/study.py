@@ -112,4 +112,5 @@ def print_run(result: StoredRun) -> None:
     else:
         show("\n".join(study_caveats(result)))
     power = "power.csv, " if result.manifest.study["power"] else ""
-    show(f"Files in {result.out}: summary.csv, {power}replicates/, config.yaml, manifest.json")
+    config = "config.yaml, " if result.manifest.config else ""
+    show(f"Files in {result.out}: summary.csv, {power}replicates/, {config}manifest.json")

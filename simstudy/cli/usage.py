@@ -19,6 +19,8 @@ Usage
   simstudy analyze data=FILE y=.. x=.. [t=..] cutoff=..     the set for your data, with checks
   simstudy calibrate data=FILE y=.. x=.. [t=..] cutoff=..   which method to trust on data like it
   simstudy stress method=.. b_y=[..] n=500 sd=0.13          find the function that breaks a method
+  simstudy solve dgp=.. method=.. field=n between=[..] ..   the n for 80% power, and the like
+  simstudy summarize data=FILE truth=.. by=[..]             measures of replicates from elsewhere
   simstudy table|plot out=DIR measure=.. save=FILE          a table or a figure for your paper
   simstudy status|report|merge|replay out=DIR               work with a stored study
   simstudy check dgp=.. method=..                           test your plug-ins against the contracts

@@ -11,7 +11,8 @@ from typing import Any
 from simstudy.engine.contracts import Component, Design, Method
 from simstudy.engine.plugins.adapters import PluginDesign, PluginMethod
 from simstudy.engine.plugins.imports import tracking_imports
-from simstudy.engine.plugins.user_code import SUPPLIED, Code
+from simstudy.engine.plugins.r_code import RCode, RMethod
+from simstudy.engine.plugins.user_code import SUPPLIED, Code, target_name
 from simstudy.engine.settings import build
 from simstudy.errors import InputError
 
@@ -38,6 +39,8 @@ def locate(target: object, source: object, folders: Sequence[Path] = ()) -> Make
 
 
 def as_maker(thing: Any) -> Maker:
+    if isinstance(thing, RMethod):
+        return RCode(thing)
     if inspect.isclass(thing) and issubclass(thing, Component):
         if not thing.__module__.startswith("simstudy."):
             raise InputError(
@@ -52,11 +55,9 @@ def as_maker(thing: Any) -> Maker:
     return Code(thing)
 
 
-def target_of(maker: Maker) -> str:
-    """The `_target_` that names it, as far as it has a name."""
-    thing = maker.thing if isinstance(maker, Code) else maker
-    named = thing if hasattr(thing, "__qualname__") else type(thing)
-    return f"{named.__module__}.{named.__qualname__}"
+def origin_of(maker: Maker) -> dict[str, Any]:
+    """The `_target_` that names it, with anything else that is no setting."""
+    return maker.origin if isinstance(maker, Code) else {"_target_": target_name(maker)}
 
 
 def parameters(maker: Maker, supplied: tuple[str, ...] = SUPPLIED) -> list[str]:

@@ -13,6 +13,10 @@ from simstudy.errors import InputError
 
 FEWEST_FITS, MOST_FITS = 500, 10_000_000
 _MOST_BOUNDS = 100
+READING = {
+    "sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= missing= "
+    "not_missing=": "only where a message asks for one"
+}
 
 
 def _is_one_value(given: Any) -> bool:
@@ -26,7 +30,7 @@ def one_text(name: str, given: Any) -> str | None:
     return None if given in (None, "", "null") else str(given)
 
 
-def _columns(name: str, given: Any) -> tuple[str, ...]:
+def column_names(name: str, given: Any) -> tuple[str, ...]:
     if given is None or isinstance(given, str):
         return () if given in (None, "null") else listed(given)
     is_series = hasattr(given, "to_frame") and hasattr(given, "index")
@@ -72,7 +76,7 @@ class DataRequest(Request):
         "columns; text becomes dummies, and so do the codes in 'category(site)'",
         (),
         text=True,
-        read=_columns,
+        read=column_names,
     )
     clusters: str | None = _column("each row's cluster, a number or text")
     weights: str | None = _column("each row's weight in the population")
@@ -84,13 +88,7 @@ class DataRequest(Request):
         text=True,
         read=one_text,
     )
-    reading: Mapping[str, Any] = keys(
-        {
-            "sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= "
-            "missing= not_missing=": "only where a message asks for one"
-        },
-        text=True,
-    )
+    reading: Mapping[str, Any] = keys(READING, text=True)
 
     def numbers_as_typed(self) -> dict[str, str]:
         """Those that a file's decimal comma could make ambiguous."""

@@ -15,10 +15,17 @@ from simstudy.engine.plugins.imports import tracking_imports
 from simstudy.engine.plugins.user_code import name_of
 from simstudy.engine.progress import Progress
 from simstudy.engine.settings import convert, require
-from simstudy.engine.store.columns import COLUMNS, MEASURES
-from simstudy.engine.store.manifest import Cell, Manifest, Request, as_json, package_versions
+from simstudy.engine.store.columns import MEASURES
+from simstudy.engine.store.manifest import (
+    Cell,
+    Manifest,
+    Request,
+    as_json,
+    package_versions,
+    require_free_names,
+)
 from simstudy.engine.summary.run import StoredRun
-from simstudy.errors import InputError, unknown, warn
+from simstudy.errors import unknown, warn
 
 RUNS = Path("results/runs")
 Counts = dict[str, dict[str, int]]  # as `Request.more`
@@ -52,11 +59,8 @@ def launch(
 
 def _manifest(resolved: Resolved, more: Counts) -> Manifest:
     study, config = resolved.study, resolved.config
-    for field in study.scenarios[0].values:
-        if field in COLUMNS:
-            raise InputError(
-                f"The design's field {field!r} is also a column of the results. Rename it."
-            )
+    cells = tuple(map(Cell.of, study.scenarios))
+    require_free_names(cells)
     mcse = convert("mcse", config["mcse"], float | None)
     if all(method.always_gives_sets for method in study.methods.values()):
         require(mcse is None or 0 < mcse < 0.5, "mcse", mcse, "a share above 0, such as 0.002")
@@ -67,10 +71,6 @@ def _manifest(resolved: Resolved, more: Counts) -> Manifest:
     for measure in convert("show", show, tuple[str, ...] | None) or ():
         if measure not in MEASURES:
             raise unknown("measure", measure, MEASURES)
-    cells = tuple(
-        Cell(s.key, s.values, {"truth": float(s.design.truth), **s.design.facts()})
-        for s in study.scenarios
-    )
     labels = config[RESOLVED]["labels"]
     display = {"labels": labels, "note": config[RESOLVED]["note"], "show": show}
     display["own_names"] = own_names(study, labels)

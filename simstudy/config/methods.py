@@ -5,8 +5,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from simstudy.config.catalog import NOT_SETTINGS, Catalog, read_yaml
-from simstudy.config.components import Maker, locate, make_method, target_of
+from simstudy.config.components import Maker, locate, make_method
 from simstudy.engine.contracts import Method
+from simstudy.engine.plugins.user_code import target_name
 from simstudy.engine.study import Study, describe
 from simstudy.errors import InputError
 from simstudy.methods.base import RDMethod
@@ -75,6 +76,9 @@ def _packaged(name: str) -> dict[str, Any] | None:
 def _overridden(name: str, method: Method, label: list[str]) -> dict[str, Any] | None:
     """The packaged values that it departs from. None if its name, code or heading is not ours."""
     config = _packaged(name)
-    if config is None or (config["_target_"], config["label"]) != (target_of(type(method)), label):
+    if config is None or (config["_target_"], config["label"]) != (
+        target_name(type(method)),
+        label,
+    ):
         return None
     return {k: v for k, v in config.items() if k not in NOT_SETTINGS and getattr(method, k) != v}

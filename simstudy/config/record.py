@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simstudy.config.components import target_of
+from simstudy.config.components import origin_of
 from simstudy.config.plugin_arguments import KEY as ARGUMENTS
 from simstudy.config.plugin_arguments import record_arguments
 from simstudy.config.selection import Selected
 from simstudy.config.sweeps import swept_settings
-from simstudy.engine.plugins.adapters import stored_form
+from simstudy.engine.contracts import Design
+from simstudy.engine.plugins.adapters import PluginDesign, stored_form
 from simstudy.engine.store.manifest import NAME, Manifest, read_manifest
 from simstudy.engine.study import Study, plain
 
@@ -27,17 +28,22 @@ def record(
     axes = {key: list(dict.fromkeys(values[key] for values in cells)) for key in cells[0]}
     recorded = {key: value for key, value in config.items() if key not in RECORD_KEYS}
     recorded["dgp"] = {
-        "_target_": target_of(design.maker),
+        **origin_of(design.maker),
         **study.scenarios[0].design.settings(),
         **{key: values if len(values) > 1 else values[0] for key, values in axes.items()},
         **{key: value for key, value in config["dgp"].items() if key == "file"},
     }
+    if config["scenarios"] is not None:  # each with every field that varies
+        varying = [key for key, values in axes.items() if len(values) > 1]
+        recorded["scenarios"] = [
+            {key: _typed_field(one.design, key) for key in varying} for one in study.scenarios
+        ]
     recorded["method"] = list(chosen)
     recorded["settings"] = {key: _as_data(value) for key, value in config["settings"].items()}
     recorded["methods"] = {}
     for key, method in study.methods.items():
         name = study.variant(key).method
-        settings = {"_target_": target_of(chosen[name].maker), **method.settings()}
+        settings = {**origin_of(chosen[name].maker), **method.settings()}
         recorded["methods"].setdefault(name, settings)
     swept = {name: swept_settings(selected, config) for name, selected in chosen.items()}
     recorded["sweep"] = {name: settings for name, settings in swept.items() if settings}
@@ -48,6 +54,10 @@ def record(
     labels = {name: selected.label for name, selected in chosen.items()}
     recorded[RESOLVED] = _resolved(study.name, cells, labels, str(design.extra.get("note", "")))
     return recorded
+
+
+def _typed_field(design: Design, name: str) -> Any:
+    return design.values[name] if isinstance(design, PluginDesign) else design.settings()[name]
 
 
 def _resolved(name: str, cells: list[Any], labels: Mapping[str, Any], note: str) -> dict[str, Any]:

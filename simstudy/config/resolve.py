@@ -18,6 +18,7 @@ from simstudy.config.defaults import group_choices, packaged_defaults, study_def
 from simstudy.config.idle_keys import idle_keys
 from simstudy.config.layers import Layer, interpolated, literal, merged, without_omegaconf
 from simstudy.config.record import record
+from simstudy.config.scenarios import listed_scenarios
 from simstudy.config.selection import Selected, select_design, select_methods
 from simstudy.config.stored import split_definitions
 from simstudy.config.sweeps import (
@@ -31,7 +32,7 @@ from simstudy.engine.contracts import Design
 from simstudy.engine.execution.backend import Backend
 from simstudy.engine.plugins.imports import forget_plugins
 from simstudy.engine.settings import convert, require
-from simstudy.engine.study import Options, Scenario, Study, distinct, grid, plain
+from simstudy.engine.study import Options, Scenario, Study, combinations, distinct, plain
 from simstudy.errors import InputError, unknown
 
 # What a design's `study` section may hold beside the study's own keys.
@@ -106,6 +107,11 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
     if reference is not None and reference not in {*chosen, *catalog.files("method")}:
         raise unknown("method in compare_to", reference, chosen)
 
+    if config["scenarios"] is not None:
+        known, axes = parameters(design.maker, ()), _as_axes(config["dgp"])
+        config["scenarios"] = listed_scenarios(
+            config["scenarios"], axes, known, typed.get("dgp", ())
+        )
     study = _study(design, fields, chosen, config)
     takers = {
         key: [
@@ -190,24 +196,32 @@ def _study(
     swept = {variant.key: variant for variant, _ in made if variant.values}
     if taken := sorted(swept.keys() & chosen.keys()):
         raise InputError(f"The name {taken[0]} is that of a swept method's variant. Rename it.")
-    scenarios = _scenarios(design, config["dgp"], fields)
+    scenarios = _scenarios(design, config, fields)
     options = Options(**{key: config[key] for key in ("seed", "alpha", "sets", "power")})
     reps = convert("reps", config["reps"], int)
     return Study(design.name, scenarios, methods, reps, options, swept)
 
 
 def _scenarios(
-    design: Selected, fields: Mapping[str, Any], overrides: Mapping[str, Any]
+    design: Selected, config: Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> tuple[Scenario, ...]:
     if len(design.makers) > 1:
+        require(config["scenarios"] is None, "scenarios", "a list", "left out with ready designs")
         return distinct(make_design(maker, overrides, design.name) for maker in design.makers)
-    axes = {
-        key: list(np.asarray(value).tolist()) if isinstance(value, range | np.ndarray) else value
-        for key, value in fields.items()
-    }
-    scenarios = grid(lambda values: make_design(design.maker, values, design.name), axes)
+    if config["scenarios"] is not None:
+        each = [config["dgp"] | row for row in config["scenarios"]]
+        return distinct(make_design(design.maker, values, design.name) for values in each)
+    each = combinations(_as_axes(config["dgp"]))
+    scenarios = distinct(make_design(design.maker, values, design.name) for values in each)
     only = design.extra.get("only")
     if only and not any(key in overrides for wanted in only for key in wanted):
         scenarios = tuple(s for s in scenarios if any(w.items() <= s.values.items() for w in only))
         require(bool(scenarios), "study.only", only, "a list that keeps some scenario")
     return scenarios
+
+
+def _as_axes(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: list(np.asarray(value).tolist()) if isinstance(value, range | np.ndarray) else value
+        for key, value in fields.items()
+    }

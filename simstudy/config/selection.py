@@ -11,6 +11,8 @@ from simstudy.config.catalog import NOT_SETTINGS, Catalog
 from simstudy.config.components import Maker, as_maker, locate
 from simstudy.config.compose import read_component
 from simstudy.config.layers import Layer, interpolated, merged
+from simstudy.engine.plugins.r_code import TARGET as R_TARGET
+from simstudy.engine.plugins.r_code import RMethod
 from simstudy.engine.plugins.user_code import Code, name_of
 from simstudy.errors import InputError
 
@@ -43,9 +45,23 @@ def from_mapping(
     """From a `_target_` and its settings. A plug-in's module is looked for first in `near`."""
     settings, folders = dict(content), tuple[Path, ...]()
     target = settings.pop("_target_", None)
+    if target == R_TARGET:
+        return _in_r(name, settings, source, [*near, *catalog.folders[:-1], Path.cwd()])
     if not str(target).startswith("simstudy."):
         folders = tuple(dict.fromkeys([*near, *catalog.folders[:-1], Path.cwd()]))
     return Selected(name, (locate(target, source, folders),), settings, {}, folders)
+
+
+def _in_r(name: str, settings: dict[str, Any], source: object, folders: list[Path]) -> Selected:
+    file, function = settings.pop("file", None), settings.pop("function", None)
+    if not (isinstance(file, str) and isinstance(function, str)):
+        raise InputError(f"{source} needs the R `file`, and the name of the `function` in it.")
+    path = Path(file).expanduser()
+    # A stored config names it by its whole path, and the project may have moved since.
+    places = [*(folder / path for folder in folders), Path.cwd() / path.name]
+    found = next(filter(Path.is_file, places), path)
+    given = {key: value for key, value in settings.items() if key not in NOT_SETTINGS}
+    return Selected(name, (as_maker(RMethod(found.resolve(), function, given)),), settings)
 
 
 def _from_file(catalog: Catalog, kind: str, path: Path, context: Layer) -> Selected:
@@ -61,6 +77,8 @@ def as_design(found: Selected, folder: Path = Path()) -> Selected:
     section = fields.pop("study", None) or {}
     if isinstance(fields.get("file"), str):
         fields["file"] = str(folder / fields["file"])
+    if isinstance(section.get("scenarios"), str):
+        section = section | {"scenarios": str(folder / section["scenarios"])}
     return replace(found, settings=fields, extra=section)
 
 
@@ -89,6 +107,8 @@ def select_design(catalog: Catalog, dgp: Any, context: Layer | None = None) -> S
 
 
 def _name_in(content: Mapping[str, Any]) -> str:
+    if content.get("_target_") == R_TARGET:
+        return str(content.get("function"))
     return str(content.get("_target_")).rpartition(".")[2]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config.catalog import Catalog
-from simstudy.config.components import Maker, make_design, make_method
+from simstudy.config.components import Maker, make_design, make_method, origin_of
 from simstudy.config.defaults import packaged_defaults
 from simstudy.config.layers import Layer, interpolated, merged
 from simstudy.config.plugin_arguments import KEY as ARGUMENTS
@@ -63,7 +63,7 @@ class Recorded:
         return from_mapping(Catalog(), name, content, "config.yaml", self.folders)
 
     def typed(self, maker: Maker, settings: Mapping[str, Any], label: str) -> dict[str, Any]:
-        values = {key: value for key, value in settings.items() if key != "_target_"}
+        values = {key: value for key, value in settings.items() if key not in origin_of(maker)}
         if not isinstance(maker, Code):
             return values
         if maker.is_object:
@@ -110,9 +110,7 @@ class StoredStudy:
 
     def __init__(self, out: Path, manifest: Manifest) -> None:
         if not manifest.config:
-            raise InputError(
-                f"{out} has lost its config.yaml. Run its command again to restore it."
-            )
+            raise InputError(f"{out} has no config to replay from. Run its own command again.")
         self._config, self._manifest = in_folder(out, manifest.config), manifest
         self._recorded = Recorded(self._config)
         near = self._recorded.folders

@@ -55,13 +55,24 @@ class MeasureRequest(StatusRequest):
     """What a table and a plot share."""
 
     out: str = key("DIR", "a study's folder, or that of a -m sweep", "", text=True)
-    measure: Any = key("NAME", "a column of summary.csv, or seconds; a table takes a list too")
+    measure: Any = key(
+        "NAME",
+        "a column of summary.csv, seconds, or your MODULE.FUNCTION; a table takes a list too",
+    )
+    alpha: float | None = key("0.01", "another level for rejection_rate and size_adjusted_power")
+    under_null: Mapping[str, Any] = keys(
+        {"null.FIELD=VALUE": "for size_adjusted_power; by default where the truth is zero"}
+    )
     picked: Mapping[str, Any] = keys(
         {
             "where.FACTOR=[a,b]": "show only these values of a field, a swept setting, or method",
             "method= dgp.FIELD= sweep.NAME=": "the same, as the study's command spells them",
         }
     )
+
+    @property
+    def null(self) -> dict[str, Any]:
+        return {name.removeprefix("null."): value for name, value in self.under_null.items()}
 
     @property
     def where(self) -> dict[str, Any]:

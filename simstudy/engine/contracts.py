@@ -14,7 +14,19 @@ from simstudy.engine.settings import Settings
 NO_VERDICT = -1  # beside 1 for a value that a set covers, and 0 for one that it does not
 
 
-class Outcome(NamedTuple):
+Truth = float | Mapping[str, float]  # of the one estimand, or of each by its name
+
+
+class _Figures(NamedTuple):
+    lower: float = nan
+    upper: float = nan
+    estimate: float = nan
+    bandwidth: float = nan
+    length: float = nan
+    accepts: Callable[[float], bool] | None = None
+
+
+class Outcome(_Figures):
     """What a method found in one sample. Leave out what it does not compute.
 
     Parameters
@@ -27,7 +39,10 @@ class Outcome(NamedTuple):
     length : float
         Needed only for a set that is not the whole of [lower, upper].
     accepts : callable, optional
-        Whether the set holds a value. A test gives this alone.
+        Whether the set holds a value. A test of any value gives this alone.
+    p_value : float, optional
+    reject : bool, optional
+        Of a test of one hypothesis. These two are attributes, and no items of the tuple.
 
     Examples
     --------
@@ -37,12 +52,33 @@ class Outcome(NamedTuple):
     True
     """
 
-    lower: float = nan
-    upper: float = nan
-    estimate: float = nan
-    bandwidth: float = nan
-    length: float = nan
-    accepts: Callable[[float], bool] | None = None
+    # Released programs unpack an outcome into six names.
+    p_value: float | None = None
+    reject: bool | None = None
+
+    def __new__(
+        cls,
+        lower: float = nan,
+        upper: float = nan,
+        estimate: float = nan,
+        bandwidth: float = nan,
+        length: float = nan,
+        accepts: Callable[[float], bool] | None = None,
+        p_value: float | None = None,
+        reject: bool | None = None,
+    ) -> Self:
+        outcome = super().__new__(cls, lower, upper, estimate, bandwidth, length, accepts)
+        outcome.p_value, outcome.reject = p_value, reject
+        return outcome
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {k: v for k, v in vars(self).items() if v is not None}
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | changes)
+
+    def __repr__(self) -> str:
+        return f"Outcome({', '.join(f'{name}={v!r}' for name, v in self._asdict().items())})"
 
 
 class Record(NamedTuple):
@@ -56,7 +92,8 @@ class Record(NamedTuple):
     se: float = nan
     covers_zero: float = nan  # 1 or 0, where neither the ends nor `accepts` are to say
     accepts: Callable[[float], bool] | None = None
-    own: Mapping[str, float] | None = None  # numbers of the method's own, by name
+    own: Mapping[str, float] | None = None  # numbers of the method's own, and `results.TESTS`
+    error: str | None = None  # why this estimand has no result, where others may
 
 
 @dataclass(frozen=True)
@@ -86,11 +123,25 @@ class Design(Component):
     draws_new_arrays: ClassVar[bool] = False  # a plug-in may fill the last sample's again
 
     @property
-    def truth(self) -> float:
+    def truth(self) -> Any:
+        """A `Truth`. If it depends on the draw, that of one fixed draw, which is called stated."""
         raise NotImplementedError
+
+    @property
+    def named_truths(self) -> Mapping[str, float]:
+        """Empty unless its estimands have names."""
+        return truth if isinstance(truth := self.truth, Mapping) else {}
+
+    def truth_varies(self) -> bool:
+        """A guess, which only decides how the work is done."""
+        return False
 
     def draw(self, rng: Generator) -> Any:
         raise NotImplementedError
+
+    def draw_with_truth(self, rng: Generator) -> tuple[Any, Truth | None]:
+        """A sample, and its truth unless that is the stated one."""
+        return self.draw(rng), None
 
     def prepare(self) -> None:
         """Compile or fetch what workers will need, once, before they start."""
@@ -120,6 +171,12 @@ class Context:
     rng: Callable[[], Generator]  # the method's own stream for the current replicate
     design: Design | None = None  # None on real data
     sets: bool = True  # False if a test of the truth is enough
+    drawn_truth: Callable[[], Truth | None] = lambda: None  # as `Design.draw_with_truth` gave it
+
+    def truth(self) -> Any:
+        """Of the current replicate."""
+        assert self.design is not None
+        return self.design.truth if (drawn := self.drawn_truth()) is None else drawn
 
 
 # From one method's stored columns in one scenario: the replicates that a correction may change.
@@ -162,8 +219,11 @@ class Method(Component):
     def prepare(self, sets: bool) -> None:
         """Compile what workers will need, once, before they start. `sets` is as in `Context`."""
 
-    def bind(self, context: Context) -> Callable[[Any], Record]:
-        """The function that the engine calls on each sample of one scenario."""
+    def bind(self, context: Context) -> Callable[[Any], Any]:
+        """What the engine calls on each sample of one scenario.
+
+        That returns a `Record` or, if the design has named truths, a list with one for each.
+        """
         raise NotImplementedError
 
     def team_key(self, design: Design) -> Hashable | None:

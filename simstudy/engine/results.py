@@ -1,15 +1,25 @@
 """What a chunk of replicates gives, on its way from a worker to the store."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from math import isnan
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-NUMBERS = ("lower", "upper", "estimate", "bandwidth", "length", "se", "covers_zero")
+from simstudy.engine.contracts import NO_VERDICT, Truth
 
-Messages = dict[tuple[int, int], str]  # by method and replicate
+NUMBERS = ("lower", "upper", "estimate", "bandwidth", "length", "se", "covers_zero")
+TESTS = ("p_value", "reject")  # kept as a method's own numbers are: only if it gives them
+FOR_AN_INTERVAL = "return a dict of estimate, se, lower and upper"
+REVERSED = (
+    "The method returned lower > upper. A pair is read as (lower, upper), so if it is (estimate, "
+    f"se) or (statistic, p-value), {FOR_AN_INTERVAL}."
+)
+ONE_END = "The method returned NaN for one end. Give a one-sided interval -inf or inf there."
+
+Messages = dict[tuple[int, int], str]  # by row and replicate
 
 
 class Timing(NamedTuple):
@@ -22,7 +32,7 @@ class Timing(NamedTuple):
 
 @dataclass(frozen=True)
 class Results:
-    """Arrays by method, then replicate."""
+    """Arrays by row, then replicate. A method has one row, or one for each estimand in turn."""
 
     start: int
     methods: tuple[str, ...]
@@ -30,13 +40,28 @@ class Results:
     verdicts: NDArray[np.int8]  # last axis: the truth, then each false value of the power curve
     errors: Messages
     warnings: Messages  # a line for each different one
-    own: dict[str, NDArray[np.float64]]  # the methods' own numbers, by column
+    own: dict[str, NDArray[np.float64]]  # the methods' own numbers, by name
     timings: tuple[Timing, ...]
     remarks: tuple[str, ...]  # for the user, about the chunk as a whole
     seconds: float
+    estimands: tuple[str, ...]  # empty unless they have names
+    truths: NDArray[np.float64]  # by estimand and replicate; NaN where it is the stated one
+
+    @property
+    def rows_a_method(self) -> int:
+        return max(len(self.estimands), 1)
+
+    def truth_by_row(self, stated: Truth) -> NDArray[np.float64]:
+        each = np.array(in_turn(stated, self.estimands))[:, None]
+        return np.tile(np.where(np.isnan(self.truths), each, self.truths), (len(self.methods), 1))
 
     def __len__(self) -> int:
         return int(self.numbers.shape[1])
+
+
+def in_turn(truth: Truth, estimands: Sequence[str]) -> list[float]:
+    """A truth for each of a method's rows."""
+    return [truth[name] for name in estimands] if isinstance(truth, Mapping) else [truth]
 
 
 def by_name(numbers: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
@@ -66,8 +91,41 @@ def is_one_interval(columns: Mapping[str, NDArray[np.float64]]) -> NDArray[np.bo
     return np.asarray(np.isfinite(hull) & (columns["length"] == hull))
 
 
-def covers_zero(columns: Mapping[str, NDArray[np.float64]], truth: float) -> NDArray[np.float64]:
+def covers_zero(columns: Mapping[str, NDArray[np.float64]], truth: Any) -> NDArray[np.float64]:
     """1 or 0 wherever the results settle it, and NaN elsewhere."""
-    known = columns["covered"] if truth == 0 else columns["covers_zero"]
+    known = np.where(truth == 0, columns["covered"], columns["covers_zero"])
     by_ends = (columns["lower"] <= 0) & (columns["upper"] >= 0)
     return np.where(np.isnan(known) & is_one_interval(columns), by_ends, known)
+
+
+def rejections(
+    p_value: NDArray[np.float64], reject: NDArray[np.float64], alpha: float
+) -> NDArray[np.float64]:
+    """1, 0 or NaN: a test's own verdict or, without one, whether p ≤ alpha."""
+    return np.where(np.isnan(reject) & ~np.isnan(p_value), p_value <= alpha, reject)
+
+
+def derive_the_rest(results: Results, tested: NDArray[np.float64]) -> None:
+    """Derive what plain intervals leave implicit, and count what is no answer as a failure."""
+    columns, verdicts = by_name(results.numbers), results.verdicts
+    lower, upper = columns["lower"], columns["upper"]
+    implicit = verdicts[..., 0] == NO_VERDICT
+    is_interval, answers = implicit & (lower <= upper), np.isfinite(columns["estimate"])
+    for name in results.own.keys() & TESTS:
+        answers |= ~np.isnan(results.own[name])
+    has_no_ends = np.isnan(lower) & np.isnan(upper)
+    columns["length"][:] = lengths(columns)
+    inside = (lower[..., None] <= tested) & (tested <= upper[..., None])
+    np.copyto(verdicts, inside, where=is_interval[..., None])
+    np.copyto(columns["covers_zero"], (lower <= 0) & (upper >= 0), where=is_interval)
+    for row, rep in np.argwhere(implicit & ~is_interval & ~(has_no_ends & answers)).tolist():
+        results.errors.setdefault((row, rep), _why_no_answer(lower[row, rep], upper[row, rep]))
+        results.numbers[row, rep] = np.nan
+        for values in results.own.values():
+            values[row, rep] = np.nan
+
+
+def _why_no_answer(lower: float, upper: float) -> str:
+    if isnan(lower) != isnan(upper):
+        return ONE_END
+    return REVERSED if lower > upper else "The method returned NaN."

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass
 from functools import cached_property
 from itertools import product
@@ -85,21 +85,20 @@ def describe(values: Mapping[str, object]) -> str:
     return " ".join(pairs) or "the only scenario"
 
 
-def grid(
-    make: Callable[[dict[str, Any]], Design], fields: Mapping[str, Any]
-) -> tuple[Scenario, ...]:
-    """One scenario for each combination of the fields that are lists."""
+def combinations(fields: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The values of one scenario for each combination of the fields that are lists."""
     axes = {name: value if isinstance(value, list) else [value] for name, value in fields.items()}
     for name, values in axes.items():
         require(len(values) > 0, f"dgp.{name}", values, "a value or a list of at least one")
-    size = math.prod(map(len, axes.values()))
-    if size > MAX_SCENARIOS:
+    require_few(math.prod(map(len, axes.values())))
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def require_few(count: int) -> None:
+    if count > MAX_SCENARIOS:
         raise InputError(
-            f"The grid has {size:,} scenarios; the limit is {MAX_SCENARIOS:,}. Split it."
+            f"The grid has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Split it."
         )
-    return distinct(
-        make(dict(zip(axes, values, strict=True))) for values in product(*axes.values())
-    )
 
 
 def distinct(designs: Iterable[Design]) -> tuple[Scenario, ...]:

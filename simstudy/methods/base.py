@@ -51,6 +51,9 @@ class RDMethod(Method):
 
     # Which of a sample's covariates, clusters and weights to leave out, to see what that costs.
     ignore: Extra | tuple[Extra, ...] | None = field(default=None, kw_only=True)
+    p_values: bool | None = field(
+        default=None, kw_only=True
+    )  # true has a study store those of zero
 
     @property
     def capabilities(self) -> Capabilities:
@@ -105,13 +108,20 @@ class RDMethod(Method):
         return option == "alpha"
 
     def bind(self, context: Context) -> Callable[[Sample], Record]:
-        return lambda sample: record_of(self.fit(sample, context))
+        def apply(sample: Sample) -> Record:
+            result = self.fit(sample, context)
+            own = {"p_value": result.p_value} if self.p_values else None
+            return record_of(result)._replace(own=own)
+
+        return apply
 
     def misfit(self, design: Design) -> str | None:
         can, kind, deriv = self.capabilities, design.declared("kind"), design.declared("deriv", 0)
         wanted = "fuzzy" if can.fuzzy else "sharp"
         if not design.draws(Sample):
             return "it is an RD method, and needs the design to return a simstudy.Sample(y, x, t)."
+        if design.named_truths:
+            return "it estimates one effect. Wrap it in a function that says which, by a dict."
         if kind in ("sharp", "fuzzy", "bound") and kind != wanted:
             return (
                 f"it is for {wanted} RD designs. Run `simstudy list` for the methods of each kind."

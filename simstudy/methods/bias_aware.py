@@ -165,7 +165,7 @@ class BiasAware(BoundedMethod):
 
     def team_key(self, design: Design) -> Hashable | None:
         fused = self._freedom() is None and not self._clustered_vce and not extras_in(design)
-        return (self.fuzzy, self._local(0.0)) if fused else None
+        return (self.fuzzy, self._local(0.0)) if fused and not self.p_values else None
 
     def together(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array

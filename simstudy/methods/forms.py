@@ -99,8 +99,11 @@ class JumpMethod(RDMethod):
         return interval
 
     def bind(self, context: Context) -> Callable[[Sample], Record]:
-        assert context.design is not None
-        procedures, truth = self.procedures(context), context.design.truth
+        procedures = self.procedures(context)
+
+        def own(interval: Interval, of_zero: Callable[[], Interval]) -> dict[str, float]:
+            tested = {"p_value": self.p_value(of_zero())} if self.p_values else {}
+            return (self.own_numbers(interval) or {}) | tested
 
         def on(sample: Sample) -> Procedure[Any]:
             if self.fuzzy and sample.t is None:
@@ -118,11 +121,11 @@ class JumpMethod(RDMethod):
                 estimate=found.centre,
                 bandwidth=found.bandwidth,
                 se=found.se,
-                own=self.own_numbers(found),
+                own=own(found, lambda: found),
             )
 
         def anderson_rubin(sample: Sample) -> Record:
-            procedure = on(sample)
+            procedure, truth = on(sample), context.truth()
             at_truth, ratio = procedure.test(truth), procedure.shared_ratio()
             estimate, bandwidth = _finite_or_nan(ratio.centre), at_truth.bandwidth
             se = _finite_or_nan(ratio.se) if isfinite(estimate) else nan
@@ -130,11 +133,12 @@ class JumpMethod(RDMethod):
             def holds(c: float) -> bool:
                 return accepts(defined(at_truth)) if c == truth else procedure.accepts(c)
 
-            own = self.own_numbers(at_truth)
+            numbers = own(at_truth, lambda: procedure.test(0.0))
             if not context.sets:
-                return Record(estimate=estimate, bandwidth=bandwidth, se=se, accepts=holds, own=own)
+                figures = Record(estimate=estimate, bandwidth=bandwidth, se=se)
+                return figures._replace(accepts=holds, own=numbers)
             whole = Result(procedure.anderson_rubin_set(), estimate, bandwidth, se)
-            return record_of(whole)._replace(accepts=holds, own=own)
+            return record_of(whole)._replace(accepts=holds, own=numbers)
 
         return anderson_rubin if self.form == "ar" else interval
 

@@ -128,7 +128,7 @@ class PlugIn(JumpMethod):
         return procedure.linearise().ratio if self.fuzzy else procedure.uncorrected_jump()
 
     def team_key(self, design: Design) -> Hashable | None:
-        fused = self._fusable and not extras_in(design)
+        fused = self._fusable and not extras_in(design) and not self.p_values
         return (self.fuzzy, self._fit_settings()) if fused else None
 
     def together(

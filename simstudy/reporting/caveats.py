@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from simstudy.engine.execution.misreadings import REVERSED
+from simstudy.engine.results import REVERSED
 from simstudy.engine.store.columns import COMPARISONS, used_column
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.messages import failures, method_warnings
 from simstudy.engine.summary.run import StoredRun
-from simstudy.reporting.measures import shown
 from simstudy.reporting.view import View
 
 _MOST_REASONS = 2
@@ -16,6 +15,7 @@ _OF_LENGTHS = ("mean_length", "median_length", "normalized_se", "unbounded")
 # What a replicate lacks if a measure leaves it out. For any other measure, that is "such figure".
 _LACKS = {
     **dict.fromkeys(("coverage", "rejection_rate", "bias_eliminated_coverage"), "interval or test"),
+    **dict.fromkeys(("p_value", "size_adjusted_power"), "p-value"),
     **dict.fromkeys(_OF_ESTIMATES, "estimate"),
     **dict.fromkeys(_OF_LENGTHS, "length"),
     **dict.fromkeys(("model_se", "model_se_error"), "standard error"),
@@ -28,6 +28,12 @@ def caveats(view: View, measures: Sequence[str]) -> list[str]:
     compared = [name for name in measures if name.startswith(COMPARISONS)]
     if compared and view.swept and rows[compared].isna().any(axis=None):
         notes.append("A method is compared only with a reference at its own swept values.")
+    if (
+        view.level is not None
+        and "rejection_rate" in measures
+        and rows["rejection_rate"].isna().any()
+    ):
+        notes.append("A method with no p-values has no figure at another level.")
     notes += _unfinished(view)
     if rows["failures"].any():
         notes.append(f"Failed replicates are left out: {_failing(view)}. {_reasons(view)}")
@@ -66,7 +72,7 @@ def left_out(view: View, measures: Sequence[str]) -> list[str]:
             least = "as few as " if (rows["method"] == method).sum() > 1 else ""
             lacking = f"{answered[at] - used[at]:,.0f} gave no {_LACKS.get(measure, 'such figure')}"
             each.append(f"for {method}, {least}{used[at]:,.0f} of {rows['reps'][at]:,} ({lacking})")
-        title = shown(measure).title.removesuffix(" (%)")
+        title = view.shown(measure).title.removesuffix(" (%)")
         notes.append(f"{title} rests on fewer replicates than were run: {'; '.join(each)}.")
     return notes
 

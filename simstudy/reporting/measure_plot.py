@@ -1,6 +1,7 @@
 """`plot`: a measure against a factor, with a line for each method and a panel for the rest."""
 
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from simstudy.engine.store.columns import ESTIMAND
 from simstudy.errors import InputError
 from simstudy.reporting.caveats import caveats
+from simstudy.reporting.chosen_measures import AT_A_LEVEL
 from simstudy.reporting.figures import Plot, series_style, styled
-from simstudy.reporting.measures import COVERAGES, shown
+from simstudy.reporting.measures import COVERAGES
 from simstudy.reporting.view import View
 
 _Z = 1.96
 _WIDTH = 6.5  # inches: the text of a page
 _MOST_PANELS = 48
-_REFERENCE: dict[str, Any] = {"color": "0.15", "linewidth": 0.7}
+REFERENCE: dict[str, Any] = {"color": "0.15", "linewidth": 0.7}
 _METADATA: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": None}
 
 
@@ -34,44 +37,67 @@ def save_plot(figure: Figure, path: Path) -> None:
 def default_x(view: View) -> str:
     """A swept setting before a field, and numbers before words."""
     varying = [name for name in view.varying() if view.rows[name].nunique() > 1]
+    varying = [name for name in varying if name != ESTIMAND]  # estimands are panels
     ranked = sorted(varying, key=lambda name: (name not in view.swept, not _is_numeric(view, name)))
     return ranked[0] if ranked else "method"
+
+
+class Sheet:
+    """A figure as wide as a page's text, with a panel for each combination of the other factors."""
+
+    def __init__(self, view: View, x: str, lines: int, notes: list[str], same_scale: bool) -> None:
+        self._panels, self._notes = _panels(view, x), textwrap.wrap(" ".join(notes), 125)
+        count = len(self._panels)
+        self.columns = columns = count if count < 4 else 2 if count == 4 else 3
+        rows, extra = -(-count // columns), 0.16 * (lines / 3 + len(self._notes))
+        height = rows * (3.3, 2.5, 1.95)[columns - 1] + 0.7 + extra
+        self._figure = Plot(figsize=(_WIDTH, height), layout="constrained")
+        shared: dict[str, Any] = {"sharex": True, "sharey": same_scale}
+        self._grid = np.ravel(self._figure.subplots(rows, columns, **shared))
+
+    def panels(self, x_label: str) -> Iterator[tuple[Any, pd.DataFrame]]:
+        """Each one's axes, and its rows of the view."""
+        for index, axes in enumerate(self._grid):
+            if index >= len(self._panels):
+                axes.remove()
+                self._grid[index - self.columns].tick_params(labelbottom=True)
+                continue
+            name, own = self._panels[index]
+            axes.set_title(textwrap.fill(name, 90 // self.columns), fontsize=9)
+            if index + self.columns >= len(self._panels):
+                axes.set_xlabel(x_label)
+            yield axes, own
+
+    def finished(self, y_label: str, handles: list[Any], names: list[str]) -> Figure:
+        figure = self._figure
+        figure.supylabel(textwrap.fill(y_label, int(9 * figure.get_figheight())), fontsize=10)
+        if names:
+            columns = max(min(len(names), 100 // (max(map(len, names)) + 7)), 1)
+            figure.legend(handles, names, loc="outside upper center", ncols=columns, fontsize=8)
+        if self._notes:
+            figure.supxlabel("\n".join(self._notes), fontsize=7, color="0.3")
+        return figure
 
 
 def measure_plot(view: View, measure: str, x: str) -> Figure:
     if view.rows[x].isna().all():
         raise InputError(f"None of these rows has a value of {x}. Choose another x, or other rows.")
-    panels = _panels(view, x)
-    columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
-    rows, (title, scale) = -(-len(panels) // columns), shown(measure)
+    (title, scale), axis = view.shown(measure), _Axis(view, x)
     drawn = view.rows.loc[np.isfinite(view.rows[measure]), "method"].unique()
     labels = {name: " ".join(path) for name, path in view.labels().items() if name in drawn}
-    notes = textwrap.wrap(" ".join([*caveats(view, [measure]), *_remarks(view, measure, x)]), 125)
-    height = rows * (3.3, 2.5, 1.95)[columns - 1] + 0.7 + 0.16 * (len(labels) / 3 + len(notes))
+    notes = [*caveats(view, [measure]), *_remarks(view, measure, x)]
     with styled():
-        figure = Plot(figsize=(_WIDTH, height), layout="constrained")
-        grid = figure.subplots(rows, columns, sharex=True, sharey=scale == 100, squeeze=False)
-        axis = _Axis(view, x)
-        for index, axes in enumerate(grid.ravel()):
-            if index >= len(panels):
-                axes.remove()
-                grid.flat[index - columns].tick_params(labelbottom=True)
-                continue
-            name, own = panels[index]
+        sheet = Sheet(view, x, len(labels), notes, same_scale=scale == 100)
+        for axes, own in sheet.panels(axis.label):
             for place, method in enumerate(labels):
                 shift = 0.6 * ((place + 0.5) / len(labels) - 0.5) if x != "method" else 0.0
-                _draw(axes, own[own["method"] == method], measure, axis, shift, series_style(place))
+                rows = own[own["method"] == method]
+                _draw(axes, rows, measure, scale, axis, shift, series_style(place))
             for level in _references(view, own, measure):
-                axes.axhline(level, zorder=1, **_REFERENCE)
-            axes.set_title(textwrap.fill(name, 90 // columns), fontsize=9)
-            axis.mark(axes, columns)
-            if index + columns >= len(panels):
-                axes.set_xlabel(axis.label)
-        figure.supylabel(textwrap.fill(title, int(9 * height)), fontsize=10)
-        _legend(figure, view, measure, {} if x == "method" else labels, axis.is_numeric)
-        if notes:
-            figure.supxlabel("\n".join(notes), fontsize=7, color="0.3")
-    return figure
+                axes.axhline(level, zorder=1, **REFERENCE)
+            axis.mark(axes, sheet.columns)
+        legend = _legend(view, measure, {} if x == "method" else labels, axis.is_numeric)
+        return sheet.finished(title, *legend)
 
 
 def _panels(view: View, x: str) -> list[tuple[str, pd.DataFrame]]:
@@ -148,14 +174,20 @@ def _unevenness(values: np.ndarray) -> float:
 
 
 def _draw(
-    axes: Any, rows: pd.DataFrame, measure: str, axis: _Axis, shift: float, style: dict[str, Any]
+    axes: Any,
+    rows: pd.DataFrame,
+    measure: str,
+    scale: int,
+    axis: _Axis,
+    shift: float,
+    style: dict[str, Any],
 ) -> None:
     at = axis.positions[rows.index].sort_values()
-    scale, rows = shown(measure).scale, rows.loc[at.index]
+    rows = rows.loc[at.index]
     values = scale * rows[measure].where(np.isfinite(rows[measure])).to_numpy()
     margin = _Z * scale * rows[f"{measure}_mcse"].to_numpy()
     low, high = values - margin, values + margin
-    if scale == 100 and not measure.startswith(("precision_gain", "model_se")):
+    if scale == 100 and not measure.startswith(("precision_gain", "model_se", "relative_bias")):
         low, high = np.clip([low, high], 0, 100)
     band, on = {"color": style["color"], "alpha": axis.shade, "linewidth": 0}, at.notna().to_numpy()
     for index in np.flatnonzero(~on & np.isfinite(values)):  # it does not take the setting
@@ -175,9 +207,13 @@ def _references(view: View, rows: pd.DataFrame, measure: str) -> list[float]:
     alphas = view.option("alpha")[rows.index].unique()
     if measure in COVERAGES:
         return list(100 * (1 - alphas))
-    if measure == "rejection_rate" and (rows["truth"] == 0).any():
-        return list(100 * alphas)
-    return [0.0] if measure.startswith(("bias", "model_se_error", "precision_gain")) else []
+    if measure in AT_A_LEVEL and (rows["truth"] == 0).any():
+        return list(100 * view.level_of_tests()[rows.index].unique())
+    return (
+        [0.0]
+        if measure.startswith(("bias", "relative_bias", "model_se_error", "precision_gain"))
+        else []
+    )
 
 
 def _remarks(view: View, measure: str, x: str) -> list[str]:
@@ -192,17 +228,17 @@ def _remarks(view: View, measure: str, x: str) -> list[str]:
     return notes
 
 
-def _legend(figure: Figure, view: View, measure: str, labels: dict[str, str], lines: bool) -> None:
+def _legend(
+    view: View, measure: str, labels: dict[str, str], lines: bool
+) -> tuple[list[Any], list[str]]:
     plain: dict[str, Any] = {} if lines else {"linestyle": ""}
     handles: list[Any] = [Line2D([], [], **series_style(i) | plain) for i in range(len(labels))]
     names = list(labels.values())
-    if measure in (*COVERAGES, "rejection_rate") and _references(view, view.rows, measure):
-        handles.append(Line2D([], [], **_REFERENCE))
+    if measure in (*COVERAGES, *AT_A_LEVEL) and _references(view, view.rows, measure):
+        handles.append(Line2D([], [], **REFERENCE))
         names.append("Nominal level")
     if view.rows[f"{measure}_mcse"].notna().any():
         bar = Line2D([], [], color="0.4", marker="|", markersize=9, linestyle="")
         handles.append(Patch(color="0.4", alpha=0.25, linewidth=0) if lines else bar)
         names.append("95% Monte Carlo interval")
-    if names:
-        columns = max(min(len(names), 100 // (max(map(len, names)) + 7)), 1)
-        figure.legend(handles, names, loc="outside upper center", ncols=columns, fontsize=8)
+    return handles, names

@@ -6,9 +6,10 @@ from math import floor, isfinite, log10
 import numpy as np
 
 from simstudy.reporting.caveats import caveats
+from simstudy.reporting.chosen_measures import AT_A_LEVEL
 from simstudy.reporting.documents import Document
 from simstudy.reporting.glossary import explained
-from simstudy.reporting.measures import COVERAGES, UNDERCOVERAGE_NOTE, flagged, shown
+from simstudy.reporting.measures import COVERAGES, UNDERCOVERAGE_NOTE, flagged
 from simstudy.reporting.pivot import Layout, numbers, pivot
 from simstudy.reporting.table import MARK, number
 from simstudy.reporting.view import View
@@ -20,7 +21,7 @@ def measure_table(
     view: View, plan: Layout, measures: Sequence[str], digits: int | None
 ) -> Document:
     cells = {measure: _cells(view, measure, digits) for measure in measures}
-    first, *others = (shown(measure).title for measure in measures)
+    first, *others = (view.shown(measure).title for measure in measures)
     title = ", ".join([first, *(other[0].lower() + other[1:] for other in others)])
     levels = view.option("alpha").unique()
     notes = []
@@ -28,6 +29,8 @@ def measure_table(
         notes.append("Monte Carlo standard errors are in parentheses.")
     if len(levels) == 1 and set(measures) & set(COVERAGES):
         notes.append(f"The nominal level is {100 * (1 - levels[0]):g}%.")
+    if len(levels) == 1 and view.level is None and set(measures) & set(AT_A_LEVEL):
+        notes.append(f"Tests are at the level {100 * levels[0]:g}%.")
     if any(text.endswith(MARK) for text in cells.get("coverage", ())):
         notes.append(UNDERCOVERAGE_NOTE)
     if "seconds" in measures and (view.rows["team"] > 1).any():
@@ -39,7 +42,7 @@ def measure_table(
 
 
 def _cells(view: View, measure: str, digits: int | None) -> list[str]:
-    scale = shown(measure).scale
+    scale = view.shown(measure).scale
     values, errors = (scale * view.rows[name].to_numpy() for name in (measure, f"{measure}_mcse"))
     write = _writer(values, errors, scale, digits)
     texts = [

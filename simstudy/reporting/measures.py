@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
+from simstudy.engine.results import TESTS
 from simstudy.engine.store.columns import used_column
 from simstudy.reporting.table import MARK
 
@@ -28,7 +29,14 @@ _TITLES = {
     "model_se": "Model standard error",
     "model_se_error": "Relative error of the model standard error (%)",
     "bias_eliminated_coverage": "Bias-eliminated coverage (%)",
-    "rejection_rate": "Rejections of zero (%)",
+    "rejection_rate": "Rejection rate (%)",
+    "size_adjusted_power": "Size-adjusted power (%)",
+    "p_value": "Mean p-value",
+    "reject": "The test's own rejections (%)",
+    "mse": "Mean squared error",
+    "relative_bias": "Relative bias (%)",
+    "mean_variance": "Mean squared standard error",
+    "median_variance": "Median squared standard error",
     "seconds": "Seconds a replicate",
 }
 _OF_A_REFERENCE = {
@@ -51,6 +59,11 @@ def shown(measure: str) -> Shown:
     if measure not in _TITLES:  # a number of a method's own
         return Shown(f"Mean {measure.removeprefix('method_')}", 1)
     return Shown(_TITLES[measure], 100 if _TITLES[measure].endswith("(%)") else 1)
+
+
+def has_tests(summary: pd.DataFrame) -> bool:
+    """Whether some method gives a p-value or a verdict of its own."""
+    return any(f"{name}_mcse" in summary for name in TESTS)
 
 
 def measures_in(summary: pd.DataFrame) -> list[str]:

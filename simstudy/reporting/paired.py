@@ -2,31 +2,34 @@
 
 import numpy as np
 
+from simstudy.engine.results import TESTS, rejections
 from simstudy.engine.store.slabs import read_slabs
 from simstudy.engine.summary.measures import Moments
 from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.headings import varying_fields
+from simstudy.reporting.measures import has_tests
 from simstudy.reporting.table import Row, Table, label, number
 
 _MEASURES = {"Coverage (points)": 100, "Length": 1, "Squared error": 1}
+_READ = ("covered", "length", "estimate", "truth", *TESTS)
 
 
 def paired_differences(run: StoredRun, first: str, second: str) -> Table:
-    request, fields, rows = run.manifest.request, varying_fields(run), []
-    for cell in request.scenarios:
-        moments, reps = Moments(len(_MEASURES)), range(run.counts[cell.key])
+    request, rows = run.manifest.request, []
+    fields = varying_fields(request.targets)
+    scales = _MEASURES | ({"Rejections (points)": 100} if has_tests(run.summary) else {})
+    for cell in request.targets:
+        moments, reps = Moments(len(scales)), range(run.counts[cell.key])
         asked = min(
             count
             for key, count in zip(request.methods, request.counts(cell.key, len(reps)), strict=True)
             if key in (first, second)
         )
         with np.errstate(all="ignore"):
-            for slab in read_slabs(
-                run.parts, cell.key, [first, second], reps, ["covered", "length", "estimate"]
-            ):
-                both = np.array(
-                    [slab["covered"], slab["length"], (slab["estimate"] - cell.facts["truth"]) ** 2]
-                )
+            for slab in read_slabs(run.parts, cell, [first, second], reps, _READ):
+                squares = (slab["estimate"] - slab["truth"]) ** 2
+                rejected = rejections(slab["p_value"], slab["reject"], run.manifest.study["alpha"])
+                both = np.array([slab["covered"], slab["length"], squares, rejected][: len(scales)])
                 moments.add(both[:, 0] - both[:, 1])
             found = moments.mean()
         cells = (
@@ -34,7 +37,7 @@ def paired_differences(run: StoredRun, first: str, second: str) -> Table:
             + (f", of {used:,.0f}" if used < asked else "")
             if np.isfinite(mean)
             else "–"
-            for scale, mean, error, used in zip(_MEASURES.values(), *found, strict=True)
+            for scale, mean, error, used in zip(scales.values(), *found, strict=True)
         )
         rows.append(Row(tuple(label(cell.values[name]) for name in fields), tuple(cells)))
     note = (
@@ -44,7 +47,7 @@ def paired_differences(run: StoredRun, first: str, second: str) -> Table:
     return Table(
         f"{first} less {second}",
         tuple(fields),
-        tuple((name,) for name in _MEASURES),
+        tuple((name,) for name in scales),
         tuple(rows),
         (note,),
     )

@@ -10,7 +10,6 @@ import pandas as pd
 
 from simstudy.engine.settings import require
 from simstudy.engine.store.columns import used_column
-from simstudy.reporting.measures import shown
 from simstudy.reporting.table import Entry, Table, pivoted
 from simstudy.reporting.view import View
 
@@ -68,7 +67,7 @@ def pivot(
             labels[names[name][at]] if name == "method" else (f"{name}={names[name][at]}",)
             for name in plan.columns
         ]
-        return (*([shown(measure).title] if titled else []), *chain.from_iterable(paths))
+        return (*([view.shown(measure).title] if titled else []), *chain.from_iterable(paths))
 
     if "method" in plan.rows:
         names["method"] = [" ".join(labels[name]) for name in names["method"]]

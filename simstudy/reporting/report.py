@@ -1,5 +1,9 @@
 """A study's report."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from operator import itemgetter
+
 from matplotlib.figure import Figure
 
 from simstudy.engine.store.manifest import Cell
@@ -12,7 +16,8 @@ from simstudy.reporting.caveats import left_out, study_caveats
 from simstudy.reporting.figures import styled
 from simstudy.reporting.headings import heading
 from simstudy.reporting.measure_plot import default_x, measure_plot
-from simstudy.reporting.measures import measures_in, shown
+from simstudy.reporting.measures import has_tests, measures_in, shown
+from simstudy.reporting.p_value_plot import p_value_plot
 from simstudy.reporting.paired import paired_differences
 from simstudy.reporting.status import incidents, progress_table
 from simstudy.reporting.summary_tables import summary_table
@@ -37,7 +42,7 @@ def study_report(run: StoredRun, pair: tuple[str, str] | None, scenario: Cell | 
         ]
     }
     with styled():
-        sections |= _sweep(run) | _pictures(run, scenario)
+        sections |= _sweep(run) | _tests(run) | _pictures(run, scenario)
     if len(request.methods) > 1:
         first, second = pair or _first_pair(run)
         hint = page.paragraph("The key compare=[a,b] picks another pair.")
@@ -91,6 +96,22 @@ def _sweep(run: StoredRun) -> dict[str, list[str]]:
         return {"The sweep": [page.paragraph("`simstudy plot` draws a part of this large grid.")]}
 
 
+def _tests(run: StoredRun) -> dict[str, list[str]]:
+    if not has_tests(run.summary):
+        return {}
+    view, parts = View.of(Jobs([run])), []
+    figures: dict[str, Callable[[], Figure]] = {
+        "How often each test rejects.": lambda: measure_plot(
+            view, "rejection_rate", default_x(view)
+        ),
+        "Under a true null, p-values follow the diagonal.": lambda: p_value_plot(view),
+    }
+    for text, draw in figures.items():
+        with suppress(InputError):  # too many panels, or verdicts with no p-values
+            parts += [page.paragraph(text), page.image(draw(), text)]
+    return {"Tests": parts} if parts else {}
+
+
 def _pictures(run: StoredRun, scenario: Cell | None) -> dict[str, list[str]]:
     view = View.of(Jobs([run]))
     on_fewer = left_out(view, ["coverage", "median_length"] if view.gives("coverage") else ["bias"])
@@ -112,8 +133,9 @@ def _pictures(run: StoredRun, scenario: Cell | None) -> dict[str, list[str]]:
             if estimated
             else {}
         )
-    worst = study_plots.by_scenario(run, "coverage").mean(axis=1).fillna(1).to_numpy().argmin()
-    cell = scenario or run.manifest.request.scenarios[worst]
+    coverage = study_plots.by_scenario(run, "coverage").mean(axis=1).fillna(1).tolist()
+    ranked = sorted(zip(coverage, run.manifest.request.targets, strict=True), key=itemgetter(0))
+    cell = next(target for _, target in ranked if scenario is None or target.key == scenario.key)
     no_lengths = "No method has lengths. AR methods get them with sets=true."
     sections = {
         "Coverage": captioned(

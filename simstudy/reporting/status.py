@@ -2,6 +2,8 @@
 
 import shlex
 
+import numpy as np
+
 from simstudy.engine.study import spelled
 from simstudy.engine.summary.messages import failures, method_warnings
 from simstudy.engine.summary.run import StoredRun
@@ -12,13 +14,10 @@ _MOST_MESSAGES = 15
 
 
 def progress_table(run: StoredRun) -> Table:
-    request, fields = run.manifest.request, varying_fields(run)
-    totals = (
-        run.summary[["reps", "missing", "failures"]]
-        .to_numpy()
-        .reshape(len(request.scenarios), -1, 3)
-        .sum(axis=1)
-    )
+    request = run.manifest.request
+    fields = varying_fields(request.scenarios)
+    keys = np.repeat([target.key for target in request.targets], len(request.methods))
+    totals = run.summary[["reps", "missing", "failures"]].groupby(keys, sort=False).sum().to_numpy()
     rows = [
         Row(
             (str(number), *(label(cell.values[name]) for name in fields)),
@@ -31,9 +30,10 @@ def progress_table(run: StoredRun) -> Table:
         if run.finished
         else "The study is UNFINISHED. The command that made it resumes it."
     )
+    each = ", for each estimand" if request.scenarios[0].estimands else ""
     note = (
-        f"Counts are results: replicates times {len(request.methods)} methods. Failures are among "
-        "those done."
+        f"Counts are results: replicates times {len(request.methods)} methods{each}. Failures are "
+        "among those done."
     )
     columns = ("Done",), ("Missing",), ("Failed",)
     return Table(heading(run), ("Scenario", *fields), columns, tuple(rows), (note, state))

@@ -8,7 +8,7 @@ import seaborn as sns
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from simstudy.engine.store.manifest import Cell
+from simstudy.engine.store.manifest import Target
 from simstudy.engine.store.slabs import read_slabs
 from simstudy.engine.study import describe
 from simstudy.engine.summary.run import StoredRun
@@ -22,8 +22,9 @@ _ZIP_REPS = 1000
 
 def by_scenario(run: StoredRun, measure: str) -> pd.DataFrame:
     """A measure with a row for each scenario and a column for each method."""
-    request, fields = run.manifest.request, varying_fields(run)
-    names = [describe({name: cell.values[name] for name in fields}) for cell in request.scenarios]
+    request = run.manifest.request
+    fields = varying_fields(request.targets)
+    names = [describe({name: cell.values[name] for name in fields}) for cell in request.targets]
     return pd.DataFrame(
         run.summary[measure].to_numpy().reshape(len(names), -1), names, list(request.methods)
     )
@@ -84,7 +85,10 @@ def coverage_against_length(run: StoredRun) -> Figure | None:
 
 
 def nested_loop(run: StoredRun, measure: str = "coverage") -> Figure | None:
-    values, fields = by_scenario(run, measure).dropna(axis=1, how="all"), varying_fields(run)
+    values, fields = (
+        by_scenario(run, measure).dropna(axis=1, how="all"),
+        varying_fields(run.manifest.request.targets),
+    )
     if not fields:
         return None
     figure, (top, bottom) = panels(
@@ -108,7 +112,7 @@ def nested_loop(run: StoredRun, measure: str = "coverage") -> Figure | None:
     top.set_ylabel("Coverage (%)" if measure == "coverage" else measure.capitalize())
     for depth, name in enumerate(fields):
         codes, levels = pd.factorize(
-            pd.Series([cell.values[name] for cell in run.manifest.request.scenarios])
+            pd.Series([cell.values[name] for cell in run.manifest.request.targets])
         )
         bottom.stairs(0.45 * codes / (len(levels) - 1) - depth, edges, baseline=None, color="0.3")
         bottom.text(0, 0.52 - depth, f"{name}: {', '.join(map(label, levels[:12]))}", fontsize=8)
@@ -117,11 +121,18 @@ def nested_loop(run: StoredRun, measure: str = "coverage") -> Figure | None:
     return figure
 
 
-def zip_plot(run: StoredRun, cell: Cell) -> Figure | None:
+def zip_plot(run: StoredRun, cell: Target) -> Figure | None:
     """Intervals, ordered by how far they are from the truth for their length."""
     methods, truth = run.manifest.request.methods, cell.facts["truth"]
     reps = range(min(run.counts[cell.key], _ZIP_REPS))
-    slab = next(read_slabs(run.parts, cell.key, methods, reps, ["lower", "upper", "covered"]), None)
+    wanted, about = (
+        ["lower", "upper", "covered", "truth"],
+        "Interval (the vertical line is the truth)",
+    )
+    slab = next(read_slabs(run.parts, cell, methods, reps, wanted), None)
+    if slab is not None and ((truths := slab.pop("truth")) != truth).any():
+        slab |= {end: slab[end] - truths for end in ("lower", "upper")}
+        truth, about = 0.0, "Interval, less its own sample's truth"
     if (
         slab is None
         or not (finite := np.isfinite(slab["lower"]) & np.isfinite(slab["upper"])).any()
@@ -153,14 +164,14 @@ def zip_plot(run: StoredRun, cell: Cell) -> Figure | None:
         axes.set(title=methods[index].replace("[", "\n["), xlim=limits)
     for axes in all_axes[len(shown) :]:
         axes.remove()
-    figure.supxlabel("Interval (the vertical line is the truth)", fontsize=10)
+    figure.supxlabel(about, fontsize=10)
     figure.supylabel("Centile", fontsize=10)
     return figure
 
 
-def power_plot(run: StoredRun, cell: Cell) -> Figure:
-    size = len(run.power) // len(run.manifest.request.scenarios)
-    curves = run.power.iloc[size * run.manifest.request.scenarios.index(cell) :].head(size)
+def power_plot(run: StoredRun, cell: Target) -> Figure:
+    size = len(run.power) // len(run.manifest.request.targets)
+    curves = run.power.iloc[size * run.manifest.request.targets.index(cell) :].head(size)
     figure, (axes,) = panels(size=(8.5, 4))
     keys = run.manifest.request.methods
     curves = curves.assign(method=np.repeat(keys, size // len(keys)))
@@ -170,5 +181,6 @@ def power_plot(run: StoredRun, cell: Cell) -> Figure:
         for i, (_, c) in enumerate(groups)
     ]
     figure.legend(lines, [str(name) for name, _ in groups], loc="outside right upper", fontsize=8)
-    axes.set(xlabel=f"Value tested (the truth is {cell.facts['truth']:g})", ylabel="Coverage (%)")
+    truth = curves["value"].iloc[0] - curves["offset"].iloc[0]
+    axes.set(xlabel=f"Value tested (the truth is {truth:g})", ylabel="Coverage (%)")
     return figure

@@ -9,7 +9,7 @@ from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.caveats import left_out, no_coverage, study_caveats
 from simstudy.reporting.glossary import explained
 from simstudy.reporting.headings import heading
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged, shown
+from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged, has_tests, shown
 from simstudy.reporting.pivot import layout, pivot
 from simstudy.reporting.table import Table, number, percent
 from simstudy.reporting.view import View
@@ -19,6 +19,7 @@ def summary_tables(run: StoredRun) -> list[Table]:
     summary, study = run.summary, run.manifest.study
     measures = run.manifest.request.display.get("show") or ["coverage"]
     measures = [*measures, *(["median_length", "unbounded"] if study["sets"] else [])]
+    measures += ["rejection_rate"] if has_tests(summary) else []
     measures += ["mean"] if summary["coverage"].isna().all() else []
     # Rare failures get a note, not a table of zeros.
     measures += ["failure_rate"] if (summary["failure_rate"] >= 0.01).any() else []
@@ -48,6 +49,8 @@ def summary_table(run: StoredRun, measure: str, with_errors: bool = False) -> Ta
             UNDERCOVERAGE_NOTE
             + (f" Monte Carlo errors are at most {worst:.2f} points." if worst >= 0 else "")
         ]
+    if measure == "rejection_rate":
+        title = f"Rejection rate (%) at the level {100 * alpha:g}%"
     view = View.of(Jobs([run]))
     notes += [*view.not_swept(), *left_out(view, [measure])]
     notes += no_coverage(view) if measure == "coverage" else []

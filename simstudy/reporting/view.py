@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -13,8 +13,8 @@ from simstudy.engine.study import describe, plain, spelled
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.messages import failures
 from simstudy.errors import InputError, unknown
-from simstudy.reporting.headings import span
-from simstudy.reporting.measures import measures_in
+from simstudy.reporting.headings import size_in_words
+from simstudy.reporting.measures import Shown, has_tests, measures_in, shown
 from simstudy.reporting.table import label
 
 _LACKING = "–"
@@ -27,10 +27,12 @@ class View:
     swept: tuple[str, ...]  # empty in the rows of a method that does not take the setting
     jobs: Jobs
     takers: Mapping[str, Collection[str]]  # the methods for which each setting is swept
+    level: float | None = None  # of the tests, if it is not the study's
+    titles: Mapping[str, Shown] = field(default_factory=dict)  # of measures that were added
 
     @classmethod
     def of(cls, jobs: Jobs) -> "View":
-        rows, swept = jobs.joined("summary"), tuple(jobs.swept)
+        rows, swept = jobs.summary, tuple(jobs.swept)
         takers = {name: set(rows["method"][rows[name].notna()]) for name in swept}
         return cls(rows, tuple(jobs.fields), swept, jobs, takers)
 
@@ -52,6 +54,19 @@ class View:
     def asked(self) -> "pd.Series[int]":
         """Each row's replicates, whether they have run or not."""
         return self.rows["reps"] + self.rows["missing"]
+
+    def shown(self, measure: str) -> Shown:
+        return self.titles.get(measure) or shown(measure)
+
+    def level_of_tests(self) -> "pd.Series[float]":
+        return (
+            self.option("alpha") if self.level is None else pd.Series(self.level, self.rows.index)
+        )
+
+    def usual_measure(self) -> str:
+        if self.gives("coverage"):
+            return "coverage"
+        return "rejection_rate" if has_tests(self.rows) and self.gives("rejection_rate") else "mean"
 
     def gives(self, measure: str) -> bool:
         return bool(self.rows[measure].notna().any())
@@ -99,7 +114,8 @@ class View:
                 return column
         raise unknown("factor", name, self.factors, f"This study has {', '.join(self.factors)}.")
 
-    def with_measures(self, measures: Sequence[str]) -> "View":
+    def with_measures(self, measures: Sequence[str], others: Sequence[str] = ()) -> "View":
+        """It refuses those that it cannot give. `others` could have been asked for too."""
         rows = self.rows
         if "seconds" in measures:
             keys = list(self.factors)
@@ -108,10 +124,12 @@ class View:
         known = [*measures_in(self.rows), "seconds"]
         for measure in measures:
             if measure not in known:
-                raise unknown("measure", measure, known, "The columns of summary.csv name them.")
+                raise unknown(
+                    "measure", measure, [*known, *others], "The columns of summary.csv name them."
+                )
             if rows[measure].isna().all():
-                others = ", ".join(name for name in known[:-1] if rows[name].notna().any())
-                remedy = f"Choose from {others}." if others else "Run the study first."
+                given = ", ".join(name for name in known[:-1] if rows[name].notna().any())
+                remedy = f"Choose from {given}." if given else "Run the study first."
                 ways = self.ways_to_coverage().values() if measure == "coverage" else ()
                 causes = [f"{times:,} failed: {why}" for why, times in self.reasons()[:3]]
                 remedy = " ".join([*causes, *dict.fromkeys(filter(None, ways)), remedy])
@@ -171,7 +189,7 @@ class View:
         )
         reps = self.asked
         design = f"{designs} ({describe(shared)})" if shared else designs
-        return f"{design}, {span(reps.min(), reps.max())} replicates, seed {seeds}"
+        return f"{design}, {size_in_words(reps.min(), reps.max(), seeds)}"
 
 
 def _level(values: "pd.Series[Any]", names: "pd.Series[str]", wanted: Any) -> str:

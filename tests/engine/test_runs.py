@@ -156,11 +156,6 @@ def test_a_merge_asks_for_the_larger_count(call, tmp_path):
     assert set(pd.read_csv(tmp_path / "both/summary.csv").reps) == {9}
 
 
-def test_a_truth_that_changes_with_the_sample_is_refused(tmp_path):
-    with pytest.raises(simstudy.InputError, match="truth changes from sample to sample"):
-        simstudy.run(lambda rng: (1.0, rng.random()), {"m": lambda x: x}, n_jobs=1, out=tmp_path)
-
-
 def test_a_design_that_fills_one_array_again_gets_each_of_its_samples_fitted(tmp_path):
     y, x = np.empty(200), np.linspace(-1, 1, 200)
 

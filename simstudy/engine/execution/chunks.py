@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simstudy.engine.contracts import Context, Method, Team
+from simstudy.engine.contracts import Context, Method, Team, Truth
 from simstudy.engine.seeds import stream
 from simstudy.engine.study import Options, Scenario, Study, Variant
 
@@ -32,14 +32,20 @@ class Chunk:
     def split(self, at: int) -> tuple["Chunk", "Chunk"]:
         return replace(self, stop=at), replace(self, start=at)
 
-    def context(self, key: str, current_rep: Callable[[], int]) -> Context:
+    def context(
+        self,
+        key: str,
+        current_rep: Callable[[], int],
+        drawn_truth: Callable[[], Truth | None] = lambda: None,
+    ) -> Context:
         # All variants of a method share its stream, so each equals the run with that value alone.
         name = self.swept[key].method if key in self.swept else key
 
         def own_stream() -> np.random.Generator:
             return stream(self.options.seed, self.scenario.key, current_rep(), name)
 
-        return Context(self.options.alpha, own_stream, self.scenario.design, self.options.sets)
+        options = self.options
+        return Context(options.alpha, own_stream, self.scenario.design, options.sets, drawn_truth)
 
     def teams(self) -> dict[tuple[str, ...], Team]:
         """The methods that can share one call a sample."""
@@ -51,6 +57,8 @@ class Chunk:
                 continue
             if (key := method.team_key(self.scenario.design)) is not None:
                 groups.setdefault((type(method), key), []).append(name)
+        if groups and self.scenario.design.truth_varies():  # a team tests the stated truth
+            return {}
         members = {
             tuple(names): [self.methods[name] for name in names] for names in groups.values()
         }

@@ -19,6 +19,7 @@ from simstudy.engine.execution.misreadings import (
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.fingerprint import Fingerprint
 from simstudy.engine.results import Results, by_name
+from simstudy.engine.store.figures import figures
 from simstudy.engine.study import Study
 from simstudy.errors import InputError
 
@@ -59,14 +60,14 @@ def _design_problems(chunk: Chunk) -> Iterator[str]:
 
 
 def _same(one: Results, other: Results, start: int = 0) -> bool:
-    numbers = np.array_equal(one.numbers[:, start:], other.numbers, equal_nan=True)
-    return numbers and np.array_equal(one.verdicts[:, start:], other.verdicts)
+    first, second = (figures(results, results.methods) for results in (one, other))
+    return np.array_equal(first[:, start:], second, equal_nan=True)
 
 
 def _misreadings(chunk: Chunk) -> Iterator[str]:
     """Results that would run, and not mean what their author thinks."""
     results = run_chunk(replace(chunk, stop=_MORE_REPS), _SECONDS)
-    (name,), has_verdict = results.methods, results.verdicts[0, :, 0] != NO_VERDICT
+    (name,), has_verdict = results.methods, results.verdicts[..., 0] != NO_VERDICT
     for doubt in doubts_about_pairs(results, chunk.scenario.design.truth):
         yield doubt.removeprefix(f"{name}: ")
     said = [*results.errors.values(), *"\n".join(results.warnings.values()).splitlines()]
@@ -77,9 +78,10 @@ def _misreadings(chunk: Chunk) -> Iterator[str]:
 
 def _method_problems(chunk: Chunk) -> Iterator[str]:
     results = run_chunk(chunk)
-    if len(results.errors) == _REPS:
-        yield f"it fails on every sample: {results.errors[0, 0]}"
-        return
+    for row in range(results.rows_a_method):
+        if all((row, rep) in results.errors for rep in range(_REPS)):
+            yield f"it fails on every sample: {results.errors[row, 0]}"
+            return
     yield from _misreadings(chunk)
     if not _same(results, run_chunk(replace(chunk, start=_REPS // 2)), _REPS // 2):
         yield (

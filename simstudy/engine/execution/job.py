@@ -86,7 +86,7 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
 
     def plan_for(out: Path, manifest: Manifest) -> Plan:
         where = Parts(out), job.backend.shard
-        return Plan(out, manifest, missing_chunks(job.study, manifest.request, *where, job.retry))
+        return Plan(out, manifest, missing_chunks(job.study, manifest, *where, job.retry))
 
     folders = (
         default_folders(job.runs, job.manifest, job.manifest.config["settings"])
@@ -124,7 +124,7 @@ def _is_redoing(job: Job, out: Path, stored: Manifest) -> bool:
     """Whether the last command began this `redo`, and this one's share of it is not yet done."""
     if not job.manifest.redo or stored.redo != job.manifest.redo:
         return False
-    return bool(missing_chunks(job.study, stored.request, Parts(out), job.backend.shard))
+    return bool(missing_chunks(job.study, stored, Parts(out), job.backend.shard))
 
 
 def _without(job: Job, keys: tuple[str, ...]) -> Job:
@@ -152,7 +152,7 @@ def _compute(job: Job, plan: Plan, workers: Workers, progress: Progress) -> None
         run_chunks(chunks, parts, workers, rules, progress, here_first)
         here_first = False
         # Only a target error can call for more than was planned.
-        chunks = [] if request.mcse is None else missing_chunks(study, request, parts, shard)
+        chunks = [] if request.mcse is None else missing_chunks(study, plan.manifest, parts, shard)
 
 
 def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None:
@@ -160,7 +160,7 @@ def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None
     tasks = min(settings.tasks, study.reps if request.mcse is None else len(study.scenarios))
 
     def lacks(shard: Shard, retry: bool) -> bool:
-        return bool(missing_chunks(study, request, Parts(out), shard, retry))
+        return bool(missing_chunks(study, manifest, Parts(out), shard, retry))
 
     task = partial(_slurm_task, replace(job, manifest=manifest), out.resolve())
     array = slurm.Array(digest(request.work()), tasks, task, lacks)
@@ -174,11 +174,11 @@ def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None
 def _slurm_task(job: Job, out: Path, shard: Shard) -> None:
     study, manifest, progress = job.study, job.manifest, Lines()
     job = replace(job, backend=replace(job.backend, shard=shard))
-    chunks = missing_chunks(study, manifest.request, Parts(out), shard, job.retry)
+    chunks = missing_chunks(study, manifest, Parts(out), shard, job.retry)
     with watching(study), job.backend.workers(progress) as workers:
         # A file that a plug-in imports may have been edited while the task was in the queue.
         if differences := changed_results(study, out, [], job.retry, workers, progress):
             raise another_study(out, manifest, differences)
         _compute(job, Plan(out, manifest, chunks), workers, progress)
-    if not missing_chunks(study, manifest.request, Parts(out), Shard()):
+    if not missing_chunks(study, manifest, Parts(out), Shard()):
         write_summary(out, manifest)

@@ -1,21 +1,14 @@
 """Results that can be stored, but probably do not mean what their method's author thinks."""
 
 from collections.abc import Collection, Iterator, Mapping
-from math import isnan
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.engine.contracts import NO_VERDICT
+from simstudy.engine.contracts import NO_VERDICT, Truth
 from simstudy.engine.plugins.returns import end_named
-from simstudy.engine.results import Results, by_name
+from simstudy.engine.results import FOR_AN_INTERVAL, REVERSED, Results, by_name
 
-_FOR_AN_INTERVAL = "return a dict of estimate, se, lower and upper"
-REVERSED = (
-    "The method returned lower > upper. A pair is read as (lower, upper), so if it is (estimate, "
-    f"se) or (statistic, p-value), {_FOR_AN_INTERVAL}."
-)
-ONE_END = "The method returned NaN for one end. Give a one-sided interval -inf or inf there."
 NO_LENGTH = "Its accepts disagrees with lower and upper. For a set in pieces, give its length."
 NO_ACCEPTS = (
     "Its length is less than upper - lower, so its coverage is that of the whole of [lower, "
@@ -25,16 +18,12 @@ MISREADINGS = (REVERSED, NO_LENGTH, NO_ACCEPTS)
 _ENOUGH = 30  # replicates, to judge a pair by
 
 
-def why_no_answer(lower: float, upper: float) -> str:
-    if isnan(lower) != isnan(upper):
-        return ONE_END
-    return REVERSED if lower > upper else "The method returned NaN."
-
-
 def doubts_about_sets(
-    columns: Mapping[str, NDArray[np.float64]], covered: NDArray[np.int8], truth: float
+    columns: Mapping[str, NDArray[np.float64]],
+    covered: NDArray[np.int8],
+    truth: NDArray[np.float64],
 ) -> Iterator[tuple[tuple[int, int], str]]:
-    """By method and replicate, from what was returned: where ends, length and accepts conflict."""
+    """By row and replicate, from what was returned: where ends, length and accepts conflict."""
     lower, upper, length = columns["lower"], columns["upper"], columns["length"]
     by_ends, has_test = (lower <= truth) & (truth <= upper), covered != NO_VERDICT
     with np.errstate(invalid="ignore"):
@@ -47,21 +36,22 @@ def doubts_about_sets(
         yield from (((method, rep), doubt) for method, rep in np.argwhere(cells).tolist())
 
 
-def doubts_about_pairs(results: Results, truth: float) -> Iterator[str]:
+def doubts_about_pairs(results: Results, stated: Truth) -> Iterator[str]:
     """Pairs whose first number centres on the truth, with the second as its standard deviation.
 
     Where the truth is negative, such a pair is never reversed, and so never fails.
     """
-    for name, numbers in zip(results.methods, results.numbers, strict=True):
-        columns = by_name(numbers)
+    for row, truths in enumerate(results.truth_by_row(stated)):
+        name, columns = results.methods[row // results.rows_a_method], by_name(results.numbers[row])
         is_pair = np.isnan(columns["estimate"]) & np.isfinite(columns["length"])
         first, second = columns["lower"][is_pair], columns["upper"][is_pair]
-        if first.size < _ENOUGH or second.min() <= max(truth, 0):
+        if first.size < _ENOUGH or (second <= np.maximum(truths[is_pair], 0)).any():
             continue
-        if 0.25 < np.mean(first > truth) < 0.75 and 0.5 < first.std() / second.mean() < 2:
+        errors = first - truths[is_pair]
+        if 0.25 < np.mean(errors > 0) < 0.75 and 0.5 < errors.std() / second.mean() < 2:
             yield (
                 f"{name}: its pair looks like (estimate, se), but is read as (lower, upper). If "
-                f"so, {_FOR_AN_INTERVAL}."
+                f"so, {FOR_AN_INTERVAL}."
             )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.store.manifest import Request
+from simstudy.engine.store.manifest import Cell, Manifest
 from simstudy.engine.store.parts import BLOCK, Parts, blocks
 from simstudy.engine.study import Scenario, Study
 from simstudy.engine.summary.precision import replicates_needed
@@ -31,17 +31,19 @@ class Shard(NamedTuple):
 
 
 def missing_chunks(
-    study: Study, request: Request, parts: Parts, shard: Shard, retry: bool = False
+    study: Study, manifest: Manifest, parts: Parts, shard: Shard, retry: bool = False
 ) -> list[Chunk]:
     """What can be run now. With a target error, more may be missing once that is done.
 
     With `retry`, stored failures are missing too.
     """
     chunks: list[Chunk] = []
+    request, cells = manifest.request, {cell.key: cell for cell in manifest.request.scenarios}
     for index, scenario in enumerate(study.scenarios):
         if request.mcse is not None and index % shard.among != shard.number:
             continue
-        needed = replicates_needed(parts, request, scenario.key)
+        cell = cells.get(scenario.key) or Cell.of(scenario)
+        needed = replicates_needed(parts, manifest, cell)
         reps = range(needed)
         if request.mcse is None:  # a slice of every scenario, so that shards take equally long
             reps = range(*(needed * end // shard.among for end in (shard.number, shard.number + 1)))

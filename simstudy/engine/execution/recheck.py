@@ -15,7 +15,7 @@ from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.losses import CRASHED, TIMED_OUT
 from simstudy.engine.execution.runner import GLOBAL_GENERATOR, global_state, run_chunk
 from simstudy.engine.store.figures import ALWAYS, differs, figures, is_good, stored_figures
-from simstudy.engine.store.manifest import Request
+from simstudy.engine.store.manifest import Cell, Request
 from simstudy.engine.store.parts import BLOCK, Parts, method_keys
 from simstudy.engine.study import Scenario, Study
 from simstudy.engine.summary.measures import Floats
@@ -67,7 +67,7 @@ def choose_probes(
     for scenario in scenarios:
         for block in sorted({min(blocks[scenario.key]), max(blocks[scenario.key])}):
             start = block * BLOCK
-            stored = stored_figures(parts, scenario, names, range(start, start + BLOCK))
+            stored = stored_figures(parts, Cell.of(scenario), names, range(start, start + BLOCK))
             failed = parts.done(scenario.key, block, names) & ~is_good(stored)
             fatal = _fatal_calls(parts, scenario, block)
             # Our own methods share their work. A plug-in runs alone, to be blamed alone.

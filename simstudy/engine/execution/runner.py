@@ -12,7 +12,7 @@ from simstudy.engine.contracts import NO_VERDICT
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.incidents import listening, machine_fault, message_of, stopped
 from simstudy.engine.execution.misreadings import doubts_about_pairs
-from simstudy.engine.execution.recorder import Recorder
+from simstudy.engine.execution.recorder import Drawn, Recorder
 from simstudy.engine.execution.trail import BETWEEN_CALLS, DESIGN, marks
 from simstudy.engine.results import Results, Timing, by_name, covers_zero
 from simstudy.engine.seeds import stream
@@ -56,7 +56,7 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
         while batch:
             started = monotonic()
             mark[0] = batch.start * (1 + len(alone.names)) + DESIGN
-            samples = [draw(chunk, rep, raising) for rep in batch]
+            drawn = [draw_with_truth(chunk, rep, raising) for rep in batch]
             mark[0] = BETWEEN_CALLS
             if heard:
                 of_design += heard
@@ -64,12 +64,12 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
             clock.start(len(batch), is_second=batch.start == chunk.start + 1)
             try:
                 for compute, kept in steps:
-                    kept += map(compute, samples)
+                    kept += [compute(sample) for sample, _ in drawn]
                     clock.lap()
             except MemoryError as error:
                 raise stopped(chunk.scenario, teamed[0], batch.start, error) from error
-            for sample, rep in zip(samples, batch, strict=True):
-                alone.record(sample, rep, clock.lap, mark)
+            for one, rep in zip(drawn, batch, strict=True):
+                alone.record(one, rep, clock.lap, mark)
             if (now := monotonic()) > deadline:
                 break
             size = min(2 * len(batch), largest) if now - started < _SECONDS_A_BATCH else 1
@@ -78,6 +78,7 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
     found = alone.finish()
     for team, kept in zip(teams.values(), computed, strict=True):
         numbers, covered = team.finish(kept)
+        covered[:, ~np.isnan(found.truths[0])] = NO_VERDICT  # a team tests the stated truth
         found = replace(
             found,
             numbers=np.concatenate([found.numbers, numbers]),
@@ -96,18 +97,21 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
     columns["covered"] = np.where(
         found.verdicts[..., 0] == NO_VERDICT, np.nan, found.verdicts[..., 0]
     )
-    columns["covers_zero"][:] = covers_zero(columns, chunk.scenario.design.truth)
+    truth = found.truth_by_row(chunk.scenario.design.truth)
+    columns["covers_zero"][:] = covers_zero(columns, truth)
     return found
 
 
 def _explain_failures(chunk: Chunk, found: Results, teamed: list[str], heard: list[str]) -> None:
     """A team does not say why a member failed, so that one runs again alone, on the same sample."""
+    if not teamed:
+        return
     undecided = (found.verdicts[..., 0] == NO_VERDICT) & np.isin(found.methods, teamed)[:, None]
     for row, at in np.argwhere(undecided).tolist():
-        sample = draw(chunk, chunk.start + at)
+        drawn = draw_with_truth(chunk, chunk.start + at)
         again = Recorder(chunk, [found.methods[row]], heard, raising=False)
         with marks(str(chunk.scenario), again.names) as mark:
-            again.record(sample, chunk.start + at, lambda: None, mark)
+            again.record(drawn, chunk.start + at, lambda: None, mark)
         one = again.finish()
         found.numbers[row, at], found.verdicts[row, at] = one.numbers, one.verdicts
         if one.errors:
@@ -138,8 +142,13 @@ class _Stopwatch:
 
 def draw(chunk: Chunk, rep: int, raising: bool = False) -> Any:
     """The sample of one replicate."""
+    return draw_with_truth(chunk, rep, raising)[0]
+
+
+def draw_with_truth(chunk: Chunk, rep: int, raising: bool = False) -> Drawn:
     try:
-        return chunk.scenario.design.draw(stream(chunk.options.seed, chunk.scenario.key, rep))
+        rng = stream(chunk.options.seed, chunk.scenario.key, rep)
+        return chunk.scenario.design.draw_with_truth(rng)
     except BaseException as error:  # sys.exit() too
         if isinstance(error, KeyboardInterrupt) or (raising and isinstance(error, Exception)):
             raise

@@ -38,7 +38,8 @@ class LostWorkError(MachineError):
 
     def __init__(self, cause: Cause, position: Position | None = None, status: str = "") -> None:
         """`position` is the call that it was in, and `status` how the process ended, if known."""
-        super().__init__("A worker died: a crash or a lack of memory. Try a lower n_jobs.")
+        who = "A worker" if position is None else f"The process of {position.who}"
+        super().__init__(f"{who} died: a crash or a lack of memory. Try a lower n_jobs.")
         self.cause, self.position, self.status = cause, position, status
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,7 +80,10 @@ class Workers:
 
     def submit(self, function: Callable[..., Value], *arguments: Any) -> "Future[Value]":
         future: Future[Value] = Future()
-        future.set_result(function(*arguments))
+        try:
+            future.set_result(function(*arguments))
+        except LostWorkError as lost:  # a method's own process has died
+            future.set_exception(lost)
         return future
 
     def finished(self, futures: Collection["Future[Value]"]) -> set["Future[Value]"]:

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -11,12 +12,17 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.engine.contracts import Context, Design, Method, Record
+from simstudy.engine.contracts import Context, Design, Method, Record, Truth
 from simstudy.engine.plugins.fingerprint import Fingerprint
-from simstudy.engine.plugins.returns import as_record
+from simstudy.engine.plugins.returns import as_record, as_records
 from simstudy.engine.plugins.user_code import SUPPLIED, Code, name_of
 from simstudy.engine.study import Scalar, describe
 from simstudy.errors import InputError
+
+_TWO_THINGS = (
+    "A design function must return two things: the sample, and the truth as a number or a dict of "
+    "numbers."
+)
 
 
 def stored_form(value: Any) -> Any:
@@ -48,7 +54,7 @@ def typed_like(stored: Any, example: Any) -> Any:
 
 class _FirstDraw(NamedTuple):
     sample_type: type
-    truth: float
+    truth: Truth
 
 
 @dataclass(frozen=True)
@@ -60,18 +66,17 @@ class PluginDesign(Design):
 
     def validate(self) -> None:
         try:
-            truth = self.truth
+            self._first  # noqa: B018
         except InputError:
             raise
         except (Exception, SystemExit) as error:
             raise InputError(
                 f"The design fails at {describe(self.settings())}: {type(error).__name__}: {error}"
             ) from error
-        if not math.isfinite(truth):
-            raise InputError(f"The design's truth is {truth}. It must be a finite number.")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"plugin": self.plugin, "values": self.values}
+        """With the stated truth, so that every worker goes by the same."""
+        return {"plugin": self.plugin, "values": self.values, "_stated": self.truth}
 
     def __getattr__(self, name: str) -> Any:
         """Methods read a design's fields, such as its true bound b_y."""
@@ -101,36 +106,58 @@ class PluginDesign(Design):
             return thing(**self.values)
         return thing if self.plugin.is_object else None
 
-    def _sample_and_truth(self, rng: Generator) -> tuple[Any, Any]:
-        if self._instance is not None:
-            truth = self._instance.truth
-            return self._instance.draw(rng), truth() if callable(truth) else truth
-        drawn = self.plugin.thing(rng, **self.values)
-        if not (isinstance(drawn, tuple) and len(drawn) == 2 and isinstance(drawn[1], Real)):
-            raise InputError(
-                "A design function must return two things: the sample, and the truth as a number."
-            )
-        return drawn
+    def _sample_and_truth(self, rng: Generator) -> tuple[Any, Truth]:
+        if self._instance is None:
+            drawn = self.plugin.thing(rng, **self.values)
+        else:
+            drawn = self._instance.draw(rng)
+            if (truth := getattr(self._instance, "truth", None)) is not None:
+                drawn = drawn, truth() if callable(truth) else truth
+        if not (isinstance(drawn, tuple) and len(drawn) == 2):
+            raise InputError(_TWO_THINGS)
+        return drawn[0], _checked_truth(drawn[1])
 
     @cached_property
     def _first(self) -> _FirstDraw:
         sample, truth = self._sample_and_truth(np.random.default_rng(0))
-        return _FirstDraw(type(sample), float(truth))
+        return _FirstDraw(type(sample), truth)
+
+    @cached_property
+    def _stated(self) -> Truth:
+        return self._first.truth
 
     def draws(self, kind: type) -> bool:
         return issubclass(self._first.sample_type, kind)
 
     @property
-    def truth(self) -> float:
-        return self._first.truth
+    def truth(self) -> Truth:
+        return self._stated
+
+    def truth_varies(self) -> bool:
+        return self.draw_with_truth(np.random.default_rng(1))[1] is not None
 
     def draw(self, rng: Generator) -> Any:
+        return self.draw_with_truth(rng)[0]
+
+    def draw_with_truth(self, rng: Generator) -> tuple[Any, Truth | None]:
         sample, truth = self._sample_and_truth(rng)
-        if truth != self._first.truth:
-            raise InputError(
-                "its truth changes from sample to sample, and must depend on the fields alone."
-            )
-        return _read_only(sample)
+        if truth == self._stated:
+            return _read_only(sample), None
+        if set(truth if isinstance(truth, Mapping) else ()) != set(self.named_truths):
+            raise InputError("its estimands change from sample to sample. Name the same in each.")
+        return _read_only(sample), truth
+
+
+def _checked_truth(truth: Any) -> Truth:
+    if type(truth) is float and math.isfinite(truth):  # as nearly always
+        return truth
+    is_named = hasattr(truth, "items")
+    each = {str(name): value for name, value in truth.items()} if is_named else {"": truth}
+    if not each or not all(isinstance(value, Real) for value in each.values()):
+        raise InputError(_TWO_THINGS)
+    if not all(map(math.isfinite, each.values())):
+        raise InputError(f"The design's truth is {truth}. It must be a finite number.")
+    return {name: float(value) for name, value in each.items()} if is_named else float(truth)
 
 
 def _read_only(sample: Any) -> Any:
@@ -185,14 +212,24 @@ class PluginMethod(Method):
                 f"{name_of(thing)} calls sys.exit() when it is made. Mend that."
             ) from None
 
-    def bind(self, context: Context) -> Callable[[Any], Record]:
+    def bind(self, context: Context) -> Callable[[Any], Any]:
         assert context.design is not None
-        function = self._function()
+        function, alpha, estimands = self._function(), context.alpha, context.design.named_truths
         wanted = list(inspect.signature(function).parameters)[1:]
-        known = {"alpha": context.alpha, "truth": context.design.truth, "design": context.design}
+        known = {"alpha": alpha, "design": context.design}
         keywords = {name: value for name, value in known.items() if name in wanted}
         if function is self.plugin.thing and not self.plugin.is_object:
             keywords |= self.values
-        if "rng" in wanted:
-            return lambda sample: as_record(function(sample, rng=context.rng(), **keywords))
-        return lambda sample: as_record(function(sample, **keywords))
+        of_replicate: dict[str, Callable[[], Any]] = {
+            "rng": context.rng,
+            "truth": lambda: copy(context.truth()),
+        }
+        fresh = [(name, get) for name, get in of_replicate.items() if name in wanted]
+
+        def apply(sample: Any) -> Record | list[Record]:
+            for name, get in fresh:
+                keywords[name] = get()
+            result = function(sample, **keywords)
+            return as_records(result, estimands, alpha) if estimands else as_record(result, alpha)
+
+        return apply

@@ -48,6 +48,11 @@ class Code:
             "covers": ["code", *covered],
         }
 
+    @property
+    def origin(self) -> dict[str, Any]:
+        """What a config needs, beside the settings, to find it again."""
+        return {"_target_": target_name(self.thing)}
+
     @cached_property
     def _pickled(self) -> bytes:
         registered = cloudpickle.list_registry_pickle_by_value()
@@ -124,3 +129,9 @@ class Code:
 
 def name_of(thing: Any) -> str:
     return str(getattr(getattr(thing, "func", thing), "__name__", type(thing).__name__))
+
+
+def target_name(thing: Any) -> str:
+    """The `_target_` that names it, as far as it has a name."""
+    named = thing if hasattr(thing, "__qualname__") else type(thing)
+    return f"{named.__module__}.{named.__qualname__}"

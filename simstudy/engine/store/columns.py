@@ -5,6 +5,7 @@ from typing import Any
 
 from simstudy.engine.study import Variant, spelled
 
+ESTIMAND = "estimand"  # only where a design names its truths
 SWEEP_KEY = "sweep_key"  # tells apart the rows of a method whose settings are swept
 # No design's field may have one of these names.
 COLUMNS = (
@@ -12,7 +13,7 @@ COLUMNS = (
     "covered_at", SWEEP_KEY,
 )  # fmt: skip
 # These came later, so a field of that name keeps it.
-LATER_COLUMNS = ("se", "covers_zero", "warning")
+LATER_COLUMNS = ("se", "covers_zero", "warning", "truth")
 MEASURES = (
     "coverage", "bandwidth", "mean", "bias", "sd", "rmse", "q25", "median", "q75",
     "mean_length", "median_length", "normalized_se", "unbounded", "failure_rate",

@@ -6,36 +6,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.contracts import NO_VERDICT
-from simstudy.engine.results import Results, by_name, lengths
-from simstudy.engine.store.columns import result_column
-from simstudy.engine.store.manifest import Cell
+from simstudy.engine.results import TESTS, Results, by_name, lengths
+from simstudy.engine.store.manifest import Cell, Target
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.store.slabs import Floats, read_slabs
-from simstudy.engine.study import Scenario
 
 ALWAYS = ("lower", "upper", "estimate", "bandwidth", "length", "covered")
+_LATER = ("se", *TESTS)  # format 1 has none of these
 
 
 def figures(results: Results, methods: Sequence[str]) -> Floats:
-    """By method and replicate: `ALWAYS`, then the standard error. A failure is NaN.
+    """By method and replicate: `ALWAYS` and `_LATER`, for each estimand in turn. A failure is NaN.
 
     A method's own numbers are left out: they may be timings, which never repeat.
     """
-    covered = results.verdicts[..., 0]
-    found = by_name(results.numbers)
+    covered, found = results.verdicts[..., 0], by_name(results.numbers)
     found["covered"] = np.where(covered == NO_VERDICT, np.nan, covered)
-    columns = [found[name] for name in (*ALWAYS, "se")]
-    return np.stack(columns, axis=2)[[results.methods.index(name) for name in methods]]
+    found |= {name: results.own.get(name, np.full(covered.shape, np.nan)) for name in TESTS}
+    by_row, each = np.stack([found[name] for name in ALWAYS + _LATER], 2), results.rows_a_method
+    by_method = np.concatenate([by_row[place::each] for place in range(each)], axis=2)
+    return by_method[[results.methods.index(name) for name in methods]]
 
 
-def stored_figures(
-    parts: Parts, scenario: Scenario | Cell, methods: Sequence[str], reps: range
-) -> Floats:
+def stored_figures(parts: Parts, cell: Cell, methods: Sequence[str], reps: range) -> Floats:
     """The same from one block of a folder. What is missing is NaN too."""
-    columns = [*ALWAYS, result_column("se", scenario.values)]
-    for slab in read_slabs(parts, scenario.key, methods, reps, columns):
-        return np.stack(list((slab | {"length": lengths(slab)}).values()), axis=2)
-    return np.full((len(methods), len(reps), len(columns)), np.nan)
+
+    def of(target: Target) -> Floats:
+        for slab in read_slabs(parts, target, methods, reps, ALWAYS + _LATER):
+            return np.stack(list((slab | {"length": lengths(slab)}).values()), axis=2)
+        return np.full((len(methods), len(reps), len(ALWAYS + _LATER)), np.nan)
+
+    return np.concatenate(list(map(of, cell.targets())), axis=2)
 
 
 def is_good(values: Floats) -> NDArray[np.bool_]:
@@ -48,5 +49,6 @@ def differs(now: Floats, stored: Floats, rounding: float) -> NDArray[np.bool_]:
     sizes = np.where(np.isfinite(stored), abs(stored), 0.0)
     usual = np.median(sizes, axis=1, keepdims=True)
     close = np.isclose(now, stored, rtol=rounding, atol=rounding * usual, equal_nan=True)
-    close[..., len(ALWAYS) :] |= np.isnan(stored[..., len(ALWAYS) :])  # format 1 has none
+    is_later = np.arange(stored.shape[2]) % len(ALWAYS + _LATER) >= len(ALWAYS)
+    close |= is_later & np.isnan(stored)
     return np.asarray(is_good(stored) & ~close.all(axis=2))

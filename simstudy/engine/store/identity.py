@@ -30,6 +30,11 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
     options = [{k: v for k, v in m.study.items() if k != "design"} for m in (there, here)]
     texts = differences_between(options[0], options[1], "")
     found = Comparison([Difference("options", text) for text in texts])
+    before = {cell.key: cell.estimands for cell in there.request.scenarios}
+    for cell in here.request.scenarios:
+        if list(named := before.get(cell.key, cell.estimands)) != list(cell.estimands):
+            text = f"the estimands are {list(named)} there, and {list(cell.estimands)} here"
+            return Comparison([Difference("design", text)])
     components = [("design", here.study["dgp"], there.study["design"], here.study["design"])]
     for name in sorted(there.methods.keys() & here.methods.keys()):
         components.append((f"methods.{name}", name, there.methods[name], here.methods[name]))
@@ -39,16 +44,16 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
             versions = f"version {old.get('version')} there, and {new.get('version')} here"
             found.differences.append(Difference(label, f"{name} has been corrected ({versions})"))
             continue
-        before, now = there.fingerprints.get(label), here.fingerprints.get(label)
+        earlier, now = there.fingerprints.get(label), here.fingerprints.get(label)
         hashed = now["covers"] if now is not None and "code" in old else []
         settings = [{k: v for k, v in one.items() if k not in hashed} for one in (old, new)]
         texts = differences_between(settings[0], settings[1], f"{label}.")
         found.differences += (Difference(label, text) for text in texts)
         if now is None or all(old.get(key) == new.get(key) for key in hashed):
             continue
-        if before is not None and before["code"] != now["code"]:
+        if earlier is not None and earlier["code"] != now["code"]:
             found.differences.append(code_changed(label))
-        elif before is None or before["values"] != now["values"]:
+        elif earlier is None or earlier["values"] != now["values"]:
             found.doubtful.append(label)
     return found
 
@@ -81,5 +86,6 @@ def claim_for_study(folder: Path, manifest: Manifest) -> Manifest:
         return before.joined(manifest).record()
 
     claimed = from_record(folder, claim(folder, STUDY, manifest.record(), join))
-    write_text(folder / CONFIG, config_text(claimed.config | {"out": str(folder)}))
+    if claimed.config:  # replicates from elsewhere have none
+        write_text(folder / CONFIG, config_text(claimed.config | {"out": str(folder)}))
     return claimed

@@ -2,22 +2,23 @@
 
 import json
 import platform
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from simstudy.engine.store.claim import Identity, Kind, damaged, read_record
-from simstudy.engine.study import Scalar, Variant, plain
+from simstudy.engine.store.columns import COLUMNS, ESTIMAND
+from simstudy.engine.study import Scalar, Scenario, Variant, plain
 from simstudy.errors import InputError
 
 NAME, CONFIG = "manifest.json", "config.yaml"
-STUDY = Kind("study", NAME, format=2, files=("replicates", CONFIG, "summary.csv"))
+STUDY = Kind("study", NAME, format=3, files=("replicates", CONFIG, "summary.csv"))
 _PACKAGES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 
@@ -28,6 +29,29 @@ class Cell:
     key: str
     values: dict[str, Scalar]
     facts: dict[str, float]  # the truth, and other population values
+    estimands: dict[str, float] = field(default_factory=dict)  # the named truths, in place of that
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Cell":
+        design = scenario.design
+        truth = {} if design.named_truths else {"truth": float(design.truth)}
+        return cls(scenario.key, scenario.values, truth | design.facts(), {**design.named_truths})
+
+    def targets(self) -> list["Target"]:
+        named = [
+            Target(self.key, self.values | {ESTIMAND: name}, {"truth": truth, **self.facts}, name)
+            for name, truth in self.estimands.items()
+        ]
+        return named or [Target(self.key, self.values, self.facts, None)]
+
+
+class Target(NamedTuple):
+    """One estimand in one scenario. A summary has a row for each of these and each method."""
+
+    key: str  # the scenario's
+    values: dict[str, Scalar]  # with the estimand's name, as if that were a field
+    facts: dict[str, float]  # the truth is the stated one
+    estimand: str | None
 
 
 @dataclass(frozen=True)
@@ -43,6 +67,10 @@ class Request:
     mcse_of_bias: bool = False  # whether `mcse` holds for plain estimators; in 0.1.0 it did not
     # By scenario and method: counts above `reps`, for those that need them.
     more: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    @property
+    def targets(self) -> list[Target]:
+        return [target for cell in self.scenarios for target in cell.targets()]
 
     def counts(self, scenario: str, most: int) -> list[int]:
         """Each method's replicates in a scenario, if the most that any has is `most`."""
@@ -144,9 +172,13 @@ def _config_beside(folder: Path) -> dict[str, Any]:
     return {}
 
 
-def _cell(key: str, values: dict[str, Scalar], facts: dict[str, float]) -> Cell:
+def _cell(
+    key: str, values: dict[str, Scalar], facts: dict[str, float], estimands: Any = ()
+) -> Cell:
     numbers = {k: float(v) if v in ("inf", "-inf") else v for k, v in values.items()}
-    return Cell(key, numbers, {name: float(value) for name, value in facts.items()})
+    return Cell(
+        key, numbers, {name: float(value) for name, value in facts.items()}, dict(estimands)
+    )
 
 
 def as_json(value: Any) -> Any:
@@ -156,3 +188,13 @@ def as_json(value: Any) -> Any:
 
 def config_text(config: dict[str, Any], as_ascii: bool = False) -> str:
     return yaml.safe_dump(as_json(config), sort_keys=False, allow_unicode=not as_ascii)
+
+
+def require_free_names(cells: Sequence[Cell]) -> None:
+    if len({bool(cell.estimands) for cell in cells}) > 1:
+        raise InputError("The truth is a dict in some scenarios only. Make it one in all.")
+    for name in cells[0].values:
+        if name in COLUMNS or (name == ESTIMAND and cells[0].estimands):
+            raise InputError(
+                f"The design's field {name!r} is also a column of the results. Rename it."
+            )

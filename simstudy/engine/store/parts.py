@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from simstudy.engine.results import NUMBERS
-from simstudy.engine.store.columns import SWEEP_KEY
+from simstudy.engine.store.columns import ESTIMAND, SWEEP_KEY
 from simstudy.files import lock, replacing
 
 BLOCK = 2000
@@ -52,10 +52,11 @@ class Parts:
         """
         done = np.zeros((len(methods), BLOCK), dtype=bool)
         if (table := self.read(scenario, block)) is not None:
-            if retry:
-                table = table.filter(pc.is_null(table["error"]))
-            rows = method_rows(table, methods)
-            done[rows[rows >= 0], table["rep"].to_numpy()[rows >= 0] % BLOCK] = True
+            rows, places = method_rows(table, methods), table["rep"].to_numpy() % BLOCK
+            done[rows[rows >= 0], places[rows >= 0]] = True
+            if retry:  # of any estimand
+                failed = (rows >= 0) & pc.is_valid(table["error"]).to_numpy()
+                done[rows[failed], places[failed]] = False
         return done
 
     def read(
@@ -84,7 +85,7 @@ class Parts:
             return []
 
     def add(self, scenario: str, block: int, rows: pa.Table) -> None:
-        """Add rows, sorted by method and replicate, to their block. They replace failures only."""
+        """Add rows, sorted as by `as_table`, to their block. They replace failures only."""
         self.replicates.mkdir(parents=True, exist_ok=True)
         path = self.path(scenario, block)
         with lock(self.folder, scenario):
@@ -132,6 +133,13 @@ def method_rows(table: pa.Table, methods: Sequence[str]) -> NDArray[np.int32]:
     )
 
 
+def estimand_rows(table: pa.Table, estimands: Sequence[str]) -> NDArray[np.int32]:
+    """Each row's place among these. With none, it is 0."""
+    if not estimands:
+        return np.zeros(len(table), np.int32)
+    return np.asarray(pc.index_in(table[ESTIMAND], pa.array(estimands)).to_numpy())
+
+
 def stacked(tables: Sequence[pa.Table]) -> pa.Table:
     """With every column that any has. A swept setting that mixes words and numbers becomes text."""
     kinds: dict[str, set[int]] = {}
@@ -157,5 +165,9 @@ def _union(before: pa.Table, rows: pa.Table) -> pa.Table:
     # As a part is laid out when it is written at once.
     both = both.select(list(dict.fromkeys([*rows.column_names, *before.column_names])))
     names = sorted(pc.unique(method_keys(both)).to_pylist())
-    cells = method_rows(both, names) * BLOCK + both["rep"].to_numpy() % BLOCK
+    series = method_rows(both, names)
+    if ESTIMAND in both.column_names and pa.types.is_string(both[ESTIMAND].type):
+        listed = [name for one in (rows, before) for name in pc.unique(one[ESTIMAND]).to_pylist()]
+        series = series * len(listed) + estimand_rows(both, listed)
+    cells = series.astype(np.int64) * BLOCK + both["rep"].to_numpy() % BLOCK
     return both.take(np.unique(cells, return_index=True)[1])  # the first of each

@@ -4,8 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from simstudy.engine.results import TESTS
+from simstudy.engine.store.columns import ESTIMAND, LATER_COLUMNS, result_column
+from simstudy.engine.store.manifest import Target
 from simstudy.engine.store.parts import Parts, blocks, method_rows
 
 Floats = NDArray[np.float64]
@@ -14,7 +18,7 @@ Slab = dict[str, Floats]
 
 def read_slabs(
     parts: Parts,
-    scenario: str,
+    target: Target,
     methods: Sequence[str],
     reps: range,
     columns: Sequence[str],
@@ -22,10 +26,12 @@ def read_slabs(
 ) -> Iterator[Slab]:
     """Each column as floats, NaN where it is null or absent. `error` is 1 for a failure.
 
-    `counts` has, for each method, the replicate at which to stop.
+    `counts` has, for each method, the replicate at which to stop. A column has its usual name
+    here, whichever a field has taken.
     """
+    stored = {name: _stored_name(name, target) for name in columns}
     for block, start, stop in blocks(reps.start, reps.stop):
-        table = parts.read(scenario, block, ["method", "rep", *columns])
+        table = parts.read(target.key, block, ["method", "rep", ESTIMAND, *stored.values()])
         if table is None:
             continue
         row = method_rows(table, methods)
@@ -33,17 +39,25 @@ def read_slabs(
         wanted = (row >= 0) & (rep >= start) & (rep < stop)
         if counts is not None:
             wanted &= rep < np.array(counts)[row]
+        if target.estimand is not None:
+            wanted &= pc.equal(table[ESTIMAND], target.estimand).to_numpy()
         cells = (row * (stop - start) + rep - start)[wanted]
         slab = {}
-        for name in columns:
-            if name not in table.column_names:
+        for name, column in stored.items():
+            if column not in table.column_names:
                 slab[name] = np.full((len(methods), stop - start), np.nan)
                 continue
-            values = as_floats(table[name].combine_chunks())[wanted]
+            values = as_floats(table[column].combine_chunks())[wanted]
             spread = np.full((len(methods) * (stop - start), *values.shape[1:]), np.nan)
             spread[cells] = values
             slab[name] = spread.reshape(len(methods), stop - start, *values.shape[1:])
+        if "truth" in slab:  # it is stored only where it is not the stated one
+            slab["truth"] = np.where(np.isnan(slab["truth"]), target.facts["truth"], slab["truth"])
         yield slab
+
+
+def _stored_name(name: str, target: Target) -> str:
+    return result_column(name, target.values) if name in (*LATER_COLUMNS, *TESTS) else name
 
 
 def as_floats(column: pa.Array) -> Floats:

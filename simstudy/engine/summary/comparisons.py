@@ -17,12 +17,16 @@ from simstudy.engine.summary.measures import Floats, Measure, Moments, Share
 
 class Comparisons(NamedTuple):
     model_se_error: Measure  # model_se/sd - 1
-    bias_eliminated_coverage: Measure  # of the mean estimate, in place of the truth
+    bias_eliminated_coverage: Measure  # of the truth plus the bias
     precision_gain: Measure  # (the reference's sd/sd)² - 1
 
 
 def about_the_mean(
-    slabs: Iterable[Slab], estimates: Moments, model_se: Floats, references: np.ndarray
+    slabs: Iterable[Slab],
+    estimates: Moments,
+    bias: Floats,
+    model_se: Floats,
+    references: np.ndarray,
 ) -> Comparisons:
     """`references` has, for each method, the place of the one that it is compared to, or -1."""
     mean, sd, count = estimates.mean().value[:, None], estimates.sd().value, model_se.size
@@ -33,8 +37,8 @@ def about_the_mean(
         of_se.add(((slab["se"] / model_se[:, None]) ** 2 - squares) / 2)
         if (references >= 0).any():
             of_precision.add(squares[references] - squares)
-        whole = is_one_interval(slab)
-        covers_mean.add(np.where(whole, (slab["lower"] <= mean) & (mean <= slab["upper"]), np.nan))
+        whole, aim = is_one_interval(slab), slab["truth"] + bias[:, None]
+        covers_mean.add(np.where(whole, (slab["lower"] <= aim) & (aim <= slab["upper"]), np.nan))
         in_pieces |= (~np.isnan(slab["covered"]) & ~whole).any(axis=1)
 
     se_ratio, precision = model_se / sd, (sd[references] / sd) ** 2

@@ -1,4 +1,4 @@
-"""The summary of a request: one row for each scenario and method."""
+"""The summary of a request: one row for each scenario, estimand and method."""
 
 from collections.abc import Callable, Iterable, Mapping
 from statistics import NormalDist
@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from simstudy.engine.results import covers_zero, lengths
+from simstudy.engine.results import TESTS, covers_zero, lengths, rejections
 from simstudy.engine.store.columns import (
     MEASURES,
     field_columns,
@@ -17,7 +17,7 @@ from simstudy.engine.store.columns import (
     swept_columns,
     used_column,
 )
-from simstudy.engine.store.manifest import Cell, Manifest
+from simstudy.engine.store.manifest import Manifest, Target
 from simstudy.engine.store.parts import BLOCK, Parts
 from simstudy.engine.store.slabs import Slab, read_slabs
 from simstudy.engine.summary.comparisons import about_the_mean
@@ -27,32 +27,44 @@ _QUANTILES = {
     "estimate": {"q25": 0.25, "median": 0.5, "q75": 0.75},
     "length": {"median_length": 0.5},
 }
+_MISS, _REJECTED = "estimate - truth", "p <= alpha"  # in a slab, beside the methods' own names
 _IN_MEMORY = 8 << 20
-_READ = ("covered", "error", "lower", "upper", "estimate", "bandwidth", "length")
+_READ = (
+    "covered",
+    "error",
+    "lower",
+    "upper",
+    "estimate",
+    "bandwidth",
+    "length",
+    "se",
+    "covers_zero",
+)
 
 
 def identifying_columns(manifest: Manifest) -> dict[str, list[Any]]:
     """The design's fields, the method and its swept settings, for each row of a summary."""
-    cells, variants = manifest.request.scenarios, manifest.requested_variants()
-    fields = [field_columns(cell.values) for cell in cells]
+    targets, variants = manifest.request.targets, manifest.requested_variants()
+    fields = [field_columns(target.values) for target in targets]
     columns = {name: [one[name] for one in fields for _ in variants] for name in fields[0]}
-    columns["method"] = [variant.method for variant in variants] * len(cells)
-    for name, values in swept_columns(variants, cells[0].values).items():
-        columns[name] = values * len(cells)
+    columns["method"] = [variant.method for variant in variants] * len(targets)
+    for name, values in swept_columns(variants, targets[0].values).items():
+        columns[name] = values * len(targets)
     return columns
 
 
 def summarise(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd.DataFrame:
     """Each measure over those of the first `counts[scenario]` replicates that give it."""
-    cells = manifest.request.scenarios
-    stored = (name for key, block in parts.stored() for name in parts.columns(key, block))
-    own = own_columns(stored, cells[0].values, manifest.variants.values())
+    targets = manifest.request.targets
+    stored = [name for key, block in parts.stored() for name in parts.columns(key, block)]
+    own = own_columns(stored, targets[0].values, manifest.variants.values())
+    varies = result_column("truth", targets[0].values) in stored
     measured: dict[str, list[Any]] = {}
-    for cell in cells:
+    for target in targets:
         with np.errstate(all="ignore"), SpooledTemporaryFile(_IN_MEMORY) as spill:
-            found, used = _scenario(parts, manifest, cell, counts[cell.key], own, spill)
-        facts = {name: np.full(len(found["reps"]), fact) for name, fact in cell.facts.items()}
-        for name, values in (found | facts | used).items():
+            slabs = _slabs(parts, manifest, target, counts[target.key], own)
+            found = _measured(slabs, manifest, target, counts[target.key], own, varies, spill)
+        for name, values in found.items():
             measured.setdefault(name, []).append(values)
     columns = {name: np.concatenate(values) for name, values in measured.items()}
     for name in own:
@@ -62,18 +74,17 @@ def summarise(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd
 
 
 def _slabs(
-    parts: Parts, manifest: Manifest, cell: Cell, reps: int, own: list[str]
+    parts: Parts, manifest: Manifest, target: Target, reps: int, own: list[str]
 ) -> Callable[[], Iterable[Slab]]:
     """A scenario's results, to go through twice. A few blocks are kept, and more are read again."""
-    se, zero = (result_column(name, cell.values) for name in ("se", "covers_zero"))
 
     def read() -> Iterable[Slab]:
-        names = [*_READ, se, zero, *own]
-        methods, counts = manifest.request.methods, manifest.request.counts(cell.key, reps)
-        for slab in read_slabs(parts, cell.key, methods, range(reps), names, counts):
-            slab["se"], slab["covers_zero"] = slab[se], slab[zero]
+        names = [*_READ, "truth", *TESTS, *own]
+        methods, counts = manifest.request.methods, manifest.request.counts(target.key, reps)
+        for slab in read_slabs(parts, target, methods, range(reps), names, counts):
             slab["length"] = lengths(slab)  # 0.2.0 stored none beside `accepts`
-            slab["covers_zero"] = covers_zero(slab, cell.facts["truth"])  # format 1 has none
+            slab["covers_zero"] = covers_zero(slab, slab["truth"])  # format 1 has none
+            slab[_REJECTED] = rejections(slab["p_value"], slab["reject"], manifest.study["alpha"])
             yield slab
 
     if reps > 2 * BLOCK:
@@ -82,18 +93,29 @@ def _slabs(
     return lambda: kept
 
 
-def _scenario(
-    parts: Parts, manifest: Manifest, cell: Cell, reps: int, own: list[str], spill: IO[bytes]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The columns of its measures, and those of the counts that they rest on."""
+def _measured(
+    slabs: Callable[[], Iterable[Slab]],
+    manifest: Manifest,
+    target: Target,
+    reps: int,
+    own: list[str],
+    truth_varies: bool,
+    spill: IO[bytes],
+) -> dict[str, Any]:
+    """The columns of its measures and its facts, and those of the counts that they rest on."""
     count, reference = len(manifest.request.methods), manifest.request.compare_to
-    slabs, references = _slabs(parts, manifest, cell, reps, own), _references(manifest)
-    moments = {name: Moments(count) for name in ("bandwidth", "estimate", "length", "se", *own)}
-    shares = {name: Share(count) for name in ("covered", "error", "unbounded", "covers_zero")}
+    references, of_truth = _references(manifest), (_MISS, "truth") if truth_varies else ()
+    averaged = ("bandwidth", "estimate", "length", "se", *of_truth, *own)
+    moments = {name: Moments(count) for name in averaged}
+    counted = ("covered", "error", "unbounded", "covers_zero", _REJECTED)
+    shares = {name: Share(count) for name in counted}
     wider, widths = Share(count), []
     for slab in slabs():
         length = slab["length"]
         slab["unbounded"] = np.where(np.isnan(length), np.nan, np.isinf(length))
+        if truth_varies:
+            slab[_MISS] = slab["estimate"] - slab["truth"]
+            slab["truth"] = np.where(np.isnan(slab["error"]), np.nan, slab["truth"])  # if not run
         for name, tally in (moments | shares).items():
             tally.add(slab[name])
         if reference is not None:
@@ -103,20 +125,25 @@ def _scenario(
         spill.write(np.stack([slab[name] for name in _QUANTILES]).tobytes())
         widths.append(length.shape[1])
 
-    truth, estimate = cell.facts["truth"], moments["estimate"]
-    mean, mean_length = estimate.mean(), moments["length"].mean()
+    facts = {name: np.full(count, fact) for name, fact in target.facts.items()}
+    estimate, mean_length = moments["estimate"], moments["length"].mean()
+    misses, origin = estimate, target.facts["truth"]  # estimate - truth is misses - origin
+    if truth_varies:
+        misses, origin, facts["truth"] = moments[_MISS], 0.0, moments["truth"].mean().value
+    bias = misses.mean().linear(shift=-origin)
     two_z = -2 * NormalDist().inv_cdf(manifest.study["alpha"] / 2)
     model_se, zero = moments["se"].root_mean_square(0.0), shares["covers_zero"].share()
     # A rate over only those replicates whose set happens to settle it would be selected.
     unsettled = shares["covers_zero"].count < shares["covered"].count
-    later = about_the_mean(slabs(), estimate, model_se.value, references)
+    of_zero = zero.linear(shift=1, factor=-1).unless(unsettled)
+    later = about_the_mean(slabs(), estimate, bias.value, model_se.value, references)
     measures: dict[str, Measure] = {
         "coverage": shares["covered"].share(),
         "bandwidth": moments["bandwidth"].mean(),
-        "mean": mean,
-        "bias": mean.linear(shift=-truth),
+        "mean": estimate.mean(),
+        "bias": bias,
         "sd": estimate.sd(),
-        "rmse": estimate.root_mean_square(truth),
+        "rmse": misses.root_mean_square(origin),
         "mean_length": mean_length,
         "normalized_se": Measure(
             mean_length.value / two_z, mean_length.error / two_z, mean_length.used
@@ -126,7 +153,7 @@ def _scenario(
         "model_se": model_se,
         "model_se_error": later.model_se_error,
         "bias_eliminated_coverage": later.bias_eliminated_coverage,
-        "rejection_rate": zero.linear(shift=1, factor=-1).unless(unsettled),
+        "rejection_rate": shares[_REJECTED].share().or_else(of_zero),
         **_quantiles(spill, widths, count),
     }
     ordered = {name: measures[name] for name in MEASURES}
@@ -138,8 +165,9 @@ def _scenario(
     columns: dict[str, Any] = {"reps": done, "failures": shares["error"].ones.astype(int)}
     for name, measure in ordered.items():
         columns[name], columns[f"{name}_mcse"] = measure.value, measure.error
-    columns["missing"] = np.array(manifest.request.counts(cell.key, reps)) - done
-    return columns, {used_column(name): one.used.astype(int) for name, one in ordered.items()}
+    columns["missing"] = np.array(manifest.request.counts(target.key, reps)) - done
+    used = {used_column(name): one.used.astype(int) for name, one in ordered.items()}
+    return columns | facts | used
 
 
 def _references(manifest: Manifest) -> np.ndarray:
@@ -175,17 +203,18 @@ def _quantiles(spill: IO[bytes], widths: list[int], methods: int) -> dict[str, M
     return {name: Measure(*rows) for name, rows in found.items()}
 
 
-def power_curves(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd.DataFrame:
-    """The coverage of each false value: the truth plus an offset in `power`."""
+def power_curves(
+    parts: Parts, manifest: Manifest, counts: Mapping[str, int], truths: Any
+) -> pd.DataFrame:
+    """The coverage of each false value: the truth plus an offset. `truths` are the summary's."""
     methods, offsets = manifest.request.methods, np.array(manifest.study["power"])
-    shares, truths = [], []
-    for cell in manifest.request.scenarios:
-        covered = Share(len(methods), offsets.size)
-        for slab in read_slabs(parts, cell.key, methods, range(counts[cell.key]), ["covered_at"]):
+    shares = []
+    for target in manifest.request.targets:
+        covered, reps = Share(len(methods), offsets.size), range(counts[target.key])
+        for slab in read_slabs(parts, target, methods, reps, ["covered_at"]):
             covered.add(slab["covered_at"])
         with np.errstate(all="ignore"):
             shares.append(covered.share())
-        truths += [cell.facts["truth"]] * len(methods)
     rows = pd.DataFrame(identifying_columns(manifest))
     return (
         rows.loc[rows.index.repeat(offsets.size)]

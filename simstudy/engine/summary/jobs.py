@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -50,9 +51,29 @@ class Jobs:
 
     def joined(self, frame: str, *within: str) -> pd.DataFrame:
         """A frame of every job. `within` names what tells apart the rows of one summary row."""
+        return self._joined([getattr(run, frame) for run in self.runs], frame, within)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.joined("summary")
+
+    def replicates_behind(self, row: int) -> pd.DataFrame:
+        """Those of one row of the joined summary, as its own job has them."""
+        job, place = self._places[row]
+        return self.runs[job].replicates_behind(place)
+
+    @cached_property
+    def _places(self) -> list[list[int]]:
+        numbered = [
+            run.summary.assign(_job=job, _row=range(len(run.summary)))
+            for job, run in enumerate(self.runs)
+        ]
+        return list(self._joined(numbered, "summary", ())[["_job", "_row"]].to_numpy().tolist())
+
+    def _joined(self, each: list[pd.DataFrame], frame: str, within: Sequence[str]) -> pd.DataFrame:
         if len(self.runs) == 1:
-            return pd.DataFrame(getattr(self.runs[0], frame))
-        frames = [self._labelled(job, getattr(run, frame)) for job, run in enumerate(self.runs)]
+            return pd.DataFrame(each[0])
+        frames = [self._labelled(job, one) for job, one in enumerate(each)]
         rows = pd.concat([one for one in frames if len(one)] or frames, ignore_index=True)
         if rows.empty:
             return rows
@@ -111,7 +132,7 @@ def _without_ambiguous_comparisons(rows: pd.DataFrame, identifying: list[str]) -
 
 
 def _fields(run: StoredRun) -> Iterable[str]:
-    return run.manifest.request.scenarios[0].values
+    return run.manifest.request.scenarios[0].targets()[0].values
 
 
 def _differing(mappings: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:

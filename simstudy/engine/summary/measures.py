@@ -19,6 +19,10 @@ class Measure(NamedTuple):
         value, error = np.where(unknown, np.nan, [self.value, self.error])
         return Measure(value, error, np.where(unknown, 0, self.used))
 
+    def or_else(self, other: "Measure") -> "Measure":
+        """The other, for a method of which this rests on no replicate."""
+        return Measure(*np.where(self.used > 0, self, other))
+
     def linear(self, shift: float = 0.0, factor: float = 1.0) -> "Measure":
         """shift + factor·value."""
         return Measure(shift + factor * self.value, abs(factor) * self.error, self.used)

@@ -25,9 +25,15 @@ class Message(NamedTuple):
 
 def failures(run: StoredRun, methods: Collection[str] | None = None) -> list[Message]:
     """Those of all methods, or of the named ones. The commonest comes first."""
-    scenarios = len(run.manifest.request.scenarios)
-    failing = run.summary["failures"].to_numpy().reshape(scenarios, -1).any(axis=1)
-    return _count(run, "error", np.flatnonzero(failing).tolist(), methods)
+    request = run.manifest.request
+    failing = run.summary["failures"].to_numpy().reshape(len(request.targets), -1).any(axis=1)
+    keys = {
+        target.key
+        for target, fails in zip(request.targets, np.ravel(failing), strict=True)
+        if fails
+    }
+    numbers = (number for number, cell in enumerate(request.scenarios) if cell.key in keys)
+    return _count(run, "error", numbers, methods)
 
 
 def method_warnings(run: StoredRun) -> list[Message]:

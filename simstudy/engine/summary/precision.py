@@ -2,36 +2,54 @@
 
 import numpy as np
 
-from simstudy.engine.store.manifest import Request
+from simstudy.engine.results import TESTS, rejections
+from simstudy.engine.store.manifest import Cell, Manifest
 from simstudy.engine.store.parts import Parts
-from simstudy.engine.store.slabs import read_slabs
+from simstudy.engine.store.slabs import Floats, Slab, read_slabs
 from simstudy.engine.summary.measures import Moments, Share
 
 STEP = 1000
+_READ = ("covered", "estimate", "truth", "error", *TESTS)
 
 
-def replicates_needed(parts: Parts, request: Request, scenario: str) -> int:
+def replicates_needed(parts: Parts, manifest: Manifest, cell: Cell) -> int:
     """The first multiple of `STEP` at which every method has the target error, or `reps`.
 
-    The error is that of a method's coverage or, for a plain estimator, of its bias. The rule reads
-    the first replicates only, so it gives one count however the work was split. If the stored ones
-    do not settle it, this is the end of the first step that is incomplete.
+    The error is that of a method's coverage; without one, of its bias; and for a mere test, of its
+    rejection rate. The rule reads the first replicates only, so it gives one count however the
+    work was split. If the stored ones do not settle it, this is the end of the first step that is
+    incomplete.
     """
+    request = manifest.request
     if request.mcse is None:
-        return max([request.reps, *request.more.get(scenario, {}).values()])
-    covered, estimates = Share(len(request.methods)), Moments(len(request.methods))
+        return max([request.reps, *request.more.get(cell.key, {}).values()])
+    tallies = [_Errors(manifest) for _ in cell.targets()]
     for start in range(0, request.reps, STEP):
-        stop = min(start + STEP, request.reps)
-        columns = ["covered", "estimate", "error"]
-        slab = next(read_slabs(parts, scenario, request.methods, range(start, stop), columns), None)
-        if slab is None or np.isnan(slab["error"]).any():
+        reps, is_met = range(start, min(start + STEP, request.reps)), True
+        for target, tally in zip(cell.targets(), tallies, strict=True):
+            slab = next(read_slabs(parts, target, request.methods, reps, _READ), None)
+            if slab is None or np.isnan(slab["error"]).any():
+                return reps.stop
+            with np.errstate(all="ignore"):  # NaN where a method has no such results
+                is_met &= not (tally.after(slab) > request.mcse).any()
+        if is_met:
             break
-        with np.errstate(all="ignore"):  # NaN where a method has no such results
-            covered.add(slab["covered"])
-            errors = covered.share().error
-            if request.mcse_of_bias:
-                estimates.add(slab["estimate"])
-                errors = np.where(covered.count > 0, errors, estimates.mean().error)
-        if not (errors > request.mcse).any():
-            break
-    return stop
+    return reps.stop
+
+
+class _Errors:
+    """Each method's Monte Carlo error, as the replicates of one estimand come in."""
+
+    def __init__(self, manifest: Manifest) -> None:
+        self._manifest, count = manifest, len(manifest.request.methods)
+        self._covered, self._rejected, self._misses = Share(count), Share(count), Moments(count)
+
+    def after(self, slab: Slab) -> Floats:
+        covered, rejected = self._covered, self._rejected
+        covered.add(slab["covered"])
+        if not self._manifest.request.mcse_of_bias:
+            return covered.share().error
+        rejected.add(rejections(slab["p_value"], slab["reject"], self._manifest.study["alpha"]))
+        self._misses.add(slab["estimate"] - slab["truth"])
+        others = np.where(self._misses.count > 0, self._misses.mean().error, rejected.share().error)
+        return np.where(covered.count > 0, covered.share().error, others)

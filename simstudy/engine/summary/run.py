@@ -7,9 +7,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from simstudy.engine.store.columns import COLUMNS, SWEEP_KEY, own_columns, swept_columns
+from simstudy.engine.store.columns import (
+    COLUMNS,
+    SWEEP_KEY,
+    own_columns,
+    result_column,
+    swept_columns,
+)
 from simstudy.engine.store.manifest import Manifest, read_manifest
-from simstudy.engine.store.parts import Parts, blocks, method_rows, stacked
+from simstudy.engine.store.parts import Parts, blocks, estimand_rows, method_rows, stacked
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.engine.store.work_log import Cost, costs
 from simstudy.engine.summary.frames import identifying_columns, power_curves, summarise
@@ -28,8 +34,8 @@ class StoredRun:
     @cached_property
     def counts(self) -> dict[str, int]:
         """How many replicates of each scenario the request calls for."""
-        request = self.manifest.request
-        return {c.key: replicates_needed(self.parts, request, c.key) for c in request.scenarios}
+        cells = self.manifest.request.scenarios
+        return {cell.key: replicates_needed(self.parts, self.manifest, cell) for cell in cells}
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -38,34 +44,50 @@ class StoredRun:
     @cached_property
     def power(self) -> pd.DataFrame:
         return (
-            power_curves(self.parts, self.manifest, self.counts)
+            power_curves(self.parts, self.manifest, self.counts, self.summary["truth"].to_numpy())
             if self.manifest.study["power"]
             else pd.DataFrame()
         )
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
-        """Rows by scenario, method and replicate, in the order of the request."""
-        request, tables = self.manifest.request, []
-        for scenario, reps in self.counts.items():
-            found = [self.parts.read(scenario, block) for block, _, _ in blocks(0, reps)]
+        """Rows by scenario, estimand, method and replicate, in the order of the request."""
+        return self._rows[0]
+
+    def replicates_behind(self, row: int) -> pd.DataFrame:
+        """Those of one row of the summary."""
+        frame, places = self._rows
+        return frame.iloc[slice(*places.searchsorted([row, row + 1]))]
+
+    @cached_property
+    def _rows(self) -> tuple[pd.DataFrame, np.ndarray]:
+        """The replicates, and the row of the summary that each belongs to."""
+        request, tables, rows, first = self.manifest.request, [], [], 0
+        for cell in request.scenarios:
+            reps = self.counts[cell.key]
+            found = [self.parts.read(cell.key, block) for block, _, _ in blocks(0, reps)]
             if found := [table for table in found if table is not None]:
                 table = stacked(found)
                 place = method_rows(table, request.methods)
-                order = np.argsort(place, kind="stable")
-                counts = np.array(request.counts(scenario, reps))
+                counts = np.array(request.counts(cell.key, reps))
                 wanted = (place >= 0) & (table["rep"].to_numpy() < counts[place])
-                tables.append(table.take(order[wanted[order]]))
-        fields = request.scenarios[0].values
+                place = place + len(request.methods) * estimand_rows(table, list(cell.estimands))
+                order = np.argsort(place, kind="stable")
+                tables.append(table.take(kept := order[wanted[order]]))
+                rows.append(first + place[kept])
+            first += len(cell.targets()) * len(request.methods)
         if not tables:
-            return pd.DataFrame(columns=[*fields, *COLUMNS[:-2]])
-        return requested_rows(stacked(tables), self.manifest)
+            return pd.DataFrame(columns=[*request.targets[0].values, *COLUMNS[:-2]]), np.zeros(0)
+        places = np.concatenate(rows)
+        stated = np.array([target.facts["truth"] for target in request.targets])
+        truths = stated[places // len(request.methods)]
+        return requested_rows(stacked(tables), self.manifest, truths), places
 
     @cached_property
     def timings(self) -> pd.DataFrame:
         """For each row of the summary: `seconds` for one replicate, in a call that `team` share."""
         request, measured = self.manifest.request, costs(self.out)
-        keys = [(cell.key, method) for cell in request.scenarios for method in request.methods]
+        keys = [(cell.key, method) for cell in request.targets for method in request.methods]
         found = pd.DataFrame([measured.get(key, Cost(np.nan, np.nan)) for key in keys])
         return pd.DataFrame(identifying_columns(self.manifest)).join(found)
 
@@ -83,9 +105,12 @@ class StoredRun:
         return f"<simstudy run of {self.manifest.study['dgp']}: {counts}, in {self.out}>"
 
 
-def requested_rows(table: pa.Table, manifest: Manifest) -> pd.DataFrame:
-    """Rows of the request's methods, without the columns that only the folder's others use."""
-    fields, in_folder = manifest.request.scenarios[0].values, manifest.variants.values()
+def requested_rows(table: pa.Table, manifest: Manifest, stated: np.ndarray) -> pd.DataFrame:
+    """Rows of the request's methods, without the columns that only the folder's others use.
+
+    `stated` has each row's truth, for where the table has none.
+    """
+    fields, in_folder = manifest.request.targets[0].values, manifest.variants.values()
     place = method_rows(table, manifest.request.methods)
     own = own_columns(table.column_names, fields, in_folder)
     unused = {name for name in own if table[name].null_count == len(table)}
@@ -93,6 +118,8 @@ def requested_rows(table: pa.Table, manifest: Manifest) -> pd.DataFrame:
     frame: pd.DataFrame = table.select(
         [n for n in table.column_names if n not in dropped]
     ).to_pandas()
+    if (truth := result_column("truth", fields)) in frame:
+        frame[truth] = np.where(frame[truth].isna(), stated, frame[truth])
     swept = swept_columns(manifest.requested_variants(), fields)
     for offset, (name, values) in enumerate(swept.items(), 1):
         column = pd.Series(values).take(place).reset_index(drop=True)

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config.catalog import PACKAGED, Catalog, read_yaml
-from simstudy.config.components import target_of
 from simstudy.config.methods import default_method
 from simstudy.config.resolve import Resolved
 from simstudy.engine.contracts import Design
+from simstudy.engine.plugins.user_code import target_name
 from simstudy.worst_case.origin import ROWS
 
 
 def design_config(design: Design, section: Mapping[str, Any]) -> dict[str, Any]:
     fields = {name: value for name, value in asdict(design).items() if value is not None}
     beside = {"file": ROWS} if "file" in fields else {}
-    return {"_target_": target_of(type(design)), "study": section, **fields, **beside}
+    return {"_target_": target_name(type(design)), "study": section, **fields, **beside}
 
 
 def study_section(

@@ -67,8 +67,6 @@ def test_ends_and_a_test_that_conflict_are_reported(tmp_path):
 @pytest.mark.parametrize(
     ("method", "reason"),
     [
-        (lambda s: stats.ttest_1samp(s, 0), "TtestResult of statistic and pvalue, which is no"),
-        (lambda s: stats.shapiro(s), "statistic and pvalue"),
         (lambda s: namedtuple("Fit", "coef std_err")(s.mean(), 1.0), "Fit of coef and std_err"),
         (lambda s: {"ci_lower": s.min(), "ci_upper": s.max()}, "Name an interval's ends lower"),
         (lambda s: {"upper": s.max()}, "one-sided interval"),

@@ -1,4 +1,4 @@
-"""One sample as a CSV file."""
+"""A sample as a table: for R, or for a CSV file."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,8 +11,10 @@ from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.errors import InputError
 
 
-def _rd_columns(sample: Any) -> dict[str, Any]:
-    """The covariates are z1, z2 and so on."""
+def rd_columns(sample: Any) -> dict[str, Any] | None:
+    """None unless it is like a `Sample`. The covariates are z1, z2 and so on."""
+    if not all(hasattr(sample, name) for name in "yxt") or isinstance(sample, pd.DataFrame):
+        return None
     columns = {name: getattr(sample, name, None) for name in ("y", "x", "t", "clusters", "weights")}
     if isinstance(z := getattr(sample, "covariates", None), np.ndarray) and z.ndim == 2:
         columns |= {f"z{number + 1}": column for number, column in enumerate(z.T)}
@@ -20,8 +22,7 @@ def _rd_columns(sample: Any) -> dict[str, Any]:
 
 
 def save_sample(sample: Any, path: Path) -> None:
-    if all(hasattr(sample, name) for name in "yxt") and not isinstance(sample, pd.DataFrame):
-        sample = _rd_columns(sample)
+    sample = rd_columns(sample) or sample
     try:
         columns = dict(enumerate(sample)) if isinstance(sample, tuple) else sample
         if isinstance(columns, Mapping):

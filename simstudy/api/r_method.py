@@ -1,0 +1,41 @@
+"""`simstudy.r_method`."""
+
+from pathlib import Path
+from typing import Any
+
+from simstudy.engine.plugins.r_code import RMethod
+from simstudy.errors import InputError
+
+
+def r_method(file: str | Path, function: str, **settings: Any) -> RMethod:
+    """A function in an R file, as a method. It needs ``Rscript`` on the PATH, and no R package.
+
+    The function gets the sample first: a `Sample` or a frame as a data frame, a dict as a named
+    list, and an array as a vector or a matrix. Parameters named ``alpha`` and ``truth`` are filled
+    in, and R's seed is set from the method's stream. It returns a named list or vector with the
+    names of a method's dict, a tidy data frame, or the result of ``lm``, ``glm`` or a test.
+
+    Parameters
+    ----------
+    file : path
+    function : str
+        Its name, which is also the method's.
+    **settings
+        Values for its other parameters. Those can be swept, as any method's.
+
+    Returns
+    -------
+    callable
+        A method, for `run`, `check`, `solve` and `stress`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> file = Path("trimmed.R")
+    >>> _ = file.write_text("trimmed <- function(x, trim = 0) c(estimate = mean(x, trim))")
+    >>> simstudy.r_method(file, "trimmed", trim=0.25)([1, 2, 3, 100])
+    {'estimate': 2.5}
+    """
+    if not (path := Path(file).expanduser()).is_file():
+        raise InputError(f"There is no file {file}. Check the path.")
+    return RMethod(path.resolve(), str(function), settings)

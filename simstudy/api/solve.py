@@ -1,0 +1,244 @@
+"""`simstudy.solve`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import isfinite
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from simstudy.config.catalog import Catalog
+from simstudy.config.keys import listing_keys_of
+from simstudy.config.launch import RUNS, launch
+from simstudy.config.layers import without_omegaconf
+from simstudy.config.resolve import Resolved, resolve
+from simstudy.config.study_requests import SolveRequest
+from simstudy.engine.execution.workers import Workers
+from simstudy.engine.progress import Progress
+from simstudy.engine.store.columns import ESTIMAND, used_column
+from simstudy.engine.study import digest
+from simstudy.engine.summary.afterwards import Figure as Measured
+from simstudy.engine.summary.crossing import (
+    Crossing,
+    OutOfRangeError,
+    Scale,
+    confirms,
+    find_crossing,
+)
+from simstudy.engine.summary.jobs import Jobs
+from simstudy.errors import InputError, warn
+from simstudy.reporting.caveats import caveats
+from simstudy.reporting.chosen_measures import named, with_measures
+from simstudy.reporting.progress import open_progress
+from simstudy.reporting.terminal import paragraph
+from simstudy.reporting.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDE = 10  # a range whose ends differ by this factor is searched on a log scale
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solution:
+    """What `solve` found. It prints as the command does."""
+
+    value: float
+    lower: float
+    upper: float
+    confirmed: bool  # whether fresh replicates at the value agree
+    points: pd.DataFrame  # the measure at each value that was tried
+    out: Path
+    _text: str = field(kw_only=True)
+    _draw: Callable[[], "Figure"] = field(kw_only=True)
+
+    def plot(self) -> "Figure":
+        """The measure against the field, with the target, the answer and its confirmation."""
+        return self._draw()
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+@listing_keys_of(SolveRequest)
+def solve(
+    dgp: Any = None,
+    method: Any = None,
+    *,
+    fields: Mapping[str, Any] | None = None,
+    config_dir: str | Path | Sequence[str | Path] = (),
+    progress: bool = True,
+    **keys: Any,
+) -> Solution:
+    """Find the value of one field at which a measure reaches a target.
+
+    It runs ordinary studies at ever closer values, fits a curve near the target, and confirms the
+    answer under another seed. For a whole number, such as n, the answer is the first to reach it.
+
+    Parameters
+    ----------
+    dgp, method, fields, config_dir, progress
+        As for `run`, with one method.
+    **keys
+        Those of the command ``simstudy solve``:
+
+        {keys}
+
+    Returns
+    -------
+    Solution
+        It has the `value`, the `lower` and `upper` ends of its 95% Monte Carlo interval,
+        `confirmed`, the `points` that were tried, its folder `out`, and `plot()`.
+
+    Raises
+    ------
+    InputError
+        For bad input, or if the target is out of range.
+
+    Examples
+    --------
+    >>> def normal(rng, n: int):
+    ...     return rng.normal(size=n), 0.0
+    >>> def mean(sample):
+    ...     return sample.mean()
+    >>> keys = {"measure": "rmse", "target": 0.1, "reps": 500, "n_jobs": 1, "progress": False}
+    >>> found = simstudy.solve(normal, mean, field="n", between=(10, 1000), **keys)
+    >>> 90 < found.value < 110
+    True
+    """
+    given = without_omegaconf(({"dgp": dgp, "method": method, **keys}, fields or {}, config_dir))
+    request = SolveRequest.of(given[0] | {f"dgp.{name}": one for name, one in given[1].items()})
+    with open_progress(progress) as listener:
+        return run_solve(Catalog(given[2]), request, listener)
+
+
+def run_solve(catalog: Catalog, request: SolveRequest, progress: Progress) -> Solution:
+    search = _Search(catalog, request, progress)
+    with search.first.backend().workers(progress) as search.workers:
+        try:
+            crossing = find_crossing(
+                search.measure_at, search.between, search.scale, request.target
+            )
+        except OutOfRangeError:
+            raise InputError(search.out_of_range()) from None
+        fresh = search.confirmation(crossing.value)
+    return search.solution(crossing, fresh)
+
+
+class _Search:
+    workers: Workers
+
+    def __init__(self, catalog: Catalog, request: SolveRequest, progress: Progress) -> None:
+        self._catalog, self._request, self._progress = catalog, request, progress
+        self._asked, self._points = named(request.measure), dict[float, Measured]()
+        if len(self._asked) != 1:
+            raise InputError("solve takes one measure. Name that alone.")
+        low, high = request.between
+        ends = [int(end) if end.is_integer() else end for end in (low, high)]
+        self.first = first = self._resolve(ends[:1])
+        self.scale = Scale(self._is_whole(ends), low > 0 and high >= _WIDE * low)
+        self.between = (ends[0], ends[1]) if self.scale.is_whole else (low, high)
+        _require_one_row(first, request)
+        study, others = first.study, first.study.scenarios[0].values | {request.field: None}
+        mark = digest([study.identity(), study.method_identities(), others, request.field], 8)
+        self._out = Path(str(first.keys["out"] or RUNS / f"solve-{mark}")).expanduser()
+
+    def _resolve(self, values: list[float], **more: Any) -> Resolved:
+        keys = {**self._request.study, f"dgp.{self._request.field}": values, **more}
+        keys |= {"slurm.wait": True} if keys.get("backend") == "slurm" else {}
+        return resolve(self._catalog, keys.pop("dgp", None), keys.pop("method", None), keys)
+
+    def _is_whole(self, ends: list[float]) -> bool:
+        """A design that counts with the field refuses a fraction."""
+        try:
+            self._resolve([ends[0] + min((ends[1] - ends[0]) / 2, 0.5)])
+        except InputError:
+            if all(isinstance(end, int) for end in ends):
+                return True
+            raise
+        return False
+
+    def _run(self, values: list[float], folder: str, **more: Any) -> View:
+        resolved = self._resolve(values, out=str(self._out / folder), **more)
+        view = View.of(Jobs([launch(resolved, self._progress, workers=self.workers)]))
+        estimand = {} if self._request.estimand is None else {ESTIMAND: self._request.estimand}
+        return with_measures(view.where(estimand), self._asked)
+
+    def _figures(self, view: View, values: list[float]) -> dict[float, Measured]:
+        (name,) = self._asked
+        rows = view.rows.reindex(columns=[name, f"{name}_mcse", used_column(name)]).to_numpy()
+        found = {value: Measured(*row) for value, row in zip(values, rows, strict=True)}
+        for value in (value for value, one in found.items() if not isfinite(one.value)):
+            raise InputError(
+                f"{name} is {found[value].value} at {self._request.field} = {value:g}. Narrow "
+                "between= to where it is a number."
+            )
+        return found
+
+    def measure_at(self, values: list[float]) -> dict[float, Measured]:
+        if not self._points.keys() >= {*values}:
+            tried = sorted({*self._points, *values})
+            self._view = self._run(tried, "search")
+            self._points = self._figures(self._view, tried)
+        return self._points
+
+    def confirmation(self, value: float) -> Measured:
+        view = self._run([value], "confirmation", seed=self.first.study.options.seed + 1)
+        return self._figures(view, [value])[value]
+
+    def out_of_range(self) -> str:
+        (name,), request, (low, high) = self._asked, self._request, self.between
+        values = [one.value for one in self._points.values()]
+        units = " A share is from 0 to 1." * (
+            self._view.shown(name).scale == 100 > request.target > 1
+        )
+        return (
+            f"The target {request.target:g} is out of range: from {request.field} = {low:g} to "
+            f"{high:g}, {name} stays between {min(values):.4g} and {max(values):.4g}.{units} "
+            f"Widen between=. The study is in {self._out / 'search'}."
+        )
+
+    def solution(self, crossing: Crossing, fresh: Measured) -> Solution:
+        (name,), request, view = self._asked, self._request, self._view
+        value, lower, upper = crossing[:3]
+        confirmed, doubts = confirms(fresh, crossing), []
+        if not confirmed:
+            doubts.append(f"That does not confirm it: {name} may not be smooth. Look at the plot.")
+        if lower <= self.between[0] or upper >= self.between[1]:
+            doubts.append("The interval is cut off by an end of the range. Widen between=.")
+        for doubt in doubts:
+            warn(doubt)
+        sentences = [
+            f"{name} reaches {request.target:g} at {request.field} = {_shown(value)}, with a 95% "
+            f"Monte Carlo interval from {_shown(lower)} to {_shown(upper)}.",
+            f"On {fresh.used:,.0f} fresh replicates, it is {fresh.value:.4g} there, with an error "
+            f"of {fresh.error:.2g}.",
+            *doubts,
+            *caveats(view, [name]),
+        ]
+
+        def draw() -> "Figure":
+            from simstudy.reporting.solution_plot import solution_plot  # Matplotlib is slow
+
+            return solution_plot(view, name, request.field, request.target, crossing, fresh)
+
+        points = view.rows[[view.factor(request.field), name, f"{name}_mcse"]]
+        found = value, lower, upper, confirmed, points.reset_index(drop=True), self._out
+        return Solution(*found, _text=paragraph(" ".join(sentences)), _draw=draw)
+
+
+def _shown(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:.4g}"
+
+
+def _require_one_row(first: Resolved, request: SolveRequest) -> None:
+    study = first.study
+    if len(study.methods) > 1:
+        raise InputError("solve takes one method, with no sweep. Name it, as in method=NAME.")
+    values = pd.DataFrame([scenario.values for scenario in study.scenarios])
+    for name in values.columns[values.nunique() > 1]:
+        raise InputError(f"solve needs a single value of each other field. Give dgp.{name}=VALUE.")
+    estimands = list(study.scenarios[0].design.named_truths)
+    if len(estimands) > 1 and request.estimand not in estimands:
+        raise InputError(f"Say which estimand to go by: estimand= one of {', '.join(estimands)}.")
