@@ -21,6 +21,7 @@ class Needs:
     dgp: Any  # both as `simstudy.run` takes them
     method: Any = "all"
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    measures: Sequence[str] = ()  # that its summary needs beside the usual ones
 
 
 class Asked(NamedTuple):

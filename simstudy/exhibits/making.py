@@ -24,6 +24,7 @@ from simstudy.errors import InputError
 from simstudy.exhibits.comparison import compare, tally
 from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
 from simstudy.reporting.caveats import failed, left_out
+from simstudy.reporting.chosen_measures import named, with_measures
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.view import View
 
@@ -67,7 +68,10 @@ def run_exhibit(exhibit: Exhibit, asked: Asked, designs: str | None = None) -> M
         )
     inputs = Inputs(asked.seed)
     if runs:
-        summaries = (run.summary.assign(study=number) for number, run in enumerate(runs))
+        summaries = (
+            with_measures(View.of(Jobs([run])), named(needs.measures)).rows.assign(study=number)
+            for number, (run, needs) in enumerate(zip(runs, exhibit.studies, strict=True))
+        )
         inputs = Inputs(asked.seed, pd.concat(summaries, ignore_index=True), runs[0].power)
     if exhibit.simulation is not None:
         started = monotonic()
