@@ -15,13 +15,14 @@ from scripts import glossary, regenerate
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-NO_REPS = ("analyze", "status", "report", "table", "plot", "merge", "replay", "list", "check")
+NO_REPS = "analyze status report table plot merge replay list check summarize solve"
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
 def test_what_the_page_shows_runs(page, call, public, request, tmp_path):
+    request.getfixturevalue("needs")(page.name != "r.md" or shutil.which("Rscript"), "needs R")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names, ran = {"__name__": "manual"}, 0
     for language, text in BLOCK.findall(page.read_text()):
@@ -40,12 +41,13 @@ def test_what_the_page_shows_runs(page, call, public, request, tmp_path):
                 continue
             if "data=battistin" in arguments:
                 public("battistin")
+            arguments += ["reps=40", "n_jobs=1"] if arguments[0] == "solve" else []
             if "backend=slurm" in arguments:
                 request.getfixturevalue("slurm")
                 arguments += ["slurm.tasks=1", "slurm.wait=true"]
             arguments += ["fits=500"] if arguments[0] in ("stress", "calibrate") else []
             arguments += ["method=[rdrobust,rdhonest]"] if arguments[0] == "calibrate" else []
-            call(*arguments, *([] if arguments[0] in NO_REPS else ["reps=6", "n_jobs=1"]))
+            call(*arguments, *([] if arguments[0] in NO_REPS.split() else ["reps=6", "n_jobs=1"]))
             ran += 1
     assert ran or page.name in ("benchmark.md", "architecture.md")
 
