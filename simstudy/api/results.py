@@ -56,7 +56,12 @@ class Run(StoredRun):
     def _jobs(self) -> Jobs:
         return Jobs([self])
 
-    def measure(self, *names: str, **functions: Callable[[pd.DataFrame], Any]) -> pd.DataFrame:
+    def measure(
+        self,
+        *names: str,
+        null: Mapping[str, Any] | None = None,
+        **functions: Callable[[pd.DataFrame], Any],
+    ) -> pd.DataFrame:
         """The summary with further measures, each as `NAME` and `NAME_mcse`. Nothing is run again.
 
         Parameters
@@ -64,6 +69,8 @@ class Run(StoredRun):
         *names : str
             Of packaged ones: ``mse``, ``relative_bias``, ``mean_variance``, ``median_variance`` and
             ``size_adjusted_power``.
+        null : mapping, optional
+            As for `table`.
         **functions : callable
             Each gets the frame of one scenario's, estimand's and method's replicates that did not
             fail. It returns one number, whose error is then the bootstrap's over replicates; or a
@@ -73,7 +80,7 @@ class Run(StoredRun):
         -------
         pandas.DataFrame
         """
-        view = with_measures(View.of(self._jobs), asked := named([*names, functions]))
+        view = with_measures(View.of(self._jobs), asked := named([*names, functions]), null=null)
         answered = view.rows["reps"] - view.rows["failures"]
         on_all = [name for name in asked if not view.on_fewer(name, answered).any()]
         return view.rows.drop(

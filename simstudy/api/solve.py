@@ -29,7 +29,7 @@ from simstudy.engine.summary.crossing import (
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.errors import InputError, warn
 from simstudy.reporting.caveats import caveats
-from simstudy.reporting.chosen_measures import named, with_measures
+from simstudy.reporting.chosen_measures import ADJUSTED, named, with_measures
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.terminal import paragraph
 from simstudy.reporting.view import View
@@ -134,6 +134,8 @@ class _Search:
         self._asked, self._points = named(request.measure), dict[float, Measured]()
         if len(self._asked) != 1:
             raise InputError("solve takes one measure. Name that alone.")
+        if ADJUSTED in self._asked:
+            raise InputError(f"{ADJUSTED} rests on two scenarios. Solve for rejection_rate.")
         low, high = request.between
         ends = [int(end) if end.is_integer() else end for end in (low, high)]
         self.first = first = self._resolve(ends[:1])
@@ -205,6 +207,12 @@ class _Search:
         confirmed, doubts = confirms(fresh, crossing), []
         if not confirmed:
             doubts.append(f"That does not confirm it: {name} may not be smooth. Look at the plot.")
+        if lower <= self.between[0] and upper >= self.between[1]:
+            raise InputError(
+                f"No crossing is established: from {request.field} = {lower:g} to {upper:g}, "
+                f"{name} stays within Monte Carlo error of {request.target:g}. Raise reps, or "
+                "widen between=."
+            )
         if lower <= self.between[0] or upper >= self.between[1]:
             doubts.append("The interval is cut off by an end of the range. Widen between=.")
         for doubt in doubts:

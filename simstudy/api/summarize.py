@@ -1,6 +1,6 @@
 """`simstudy.summarize`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +15,7 @@ from simstudy.config.keys import listing_keys_of
 from simstudy.config.study_requests import SummarizeRequest
 from simstudy.data.frames import read_frame
 from simstudy.data.read_options import ReadOptions
+from simstudy.engine.plugins.libraries import BROOM
 from simstudy.engine.results import TESTS
 from simstudy.engine.settings import finite_number
 from simstudy.engine.store.imported import FIGURES, Imported
@@ -73,11 +74,18 @@ def stored(imported: Imported, out: Path) -> Run:
 def read_replicates(request: SummarizeRequest) -> Imported:
     alpha, columns = Options(alpha=request.alpha).alpha, request.columns
     numeric = [name for role, name in columns.items() if role not in (*_LABELS, "rep")]
+    numeric += BROOM.values()
     labels = [columns[role] for role in _LABELS]
     frame = read_frame(request.data, numeric, labels, ReadOptions(**request.reading), request.by)
     for name in (*request.named_columns, *request.by):
         if name not in frame:
             raise unknown("column", name, frame.columns)
+    columns |= {
+        role: name
+        for role, name in BROOM.items()
+        if columns[role] == role and role not in frame and name in frame
+    }
+    frame = _without_empty_rows(frame, columns, request.by)
     if frame.empty:
         raise InputError("The data have column names but no rows. Save them again.")
     found = {role: frame[name] for role, name in columns.items() if name in frame}
@@ -92,13 +100,21 @@ def read_replicates(request: SummarizeRequest) -> Imported:
     own = {name: figures[name] for name in TESTS if name in figures}
     others = frame.drop(columns=[*columns.values(), *request.by], errors="ignore")
     own |= {str(name): others[name] for name in others.select_dtypes("number") if name not in TESTS}
-    if "rep" not in found:
-        _warn_of_pooling(others)
+    _warn_of_pooling(others, rows, request, is_numbered="rep" in found)
     methods = list(rows["method"].unique())
     if request.compare_to is not None and request.compare_to not in methods:
         raise unknown("method in compare_to", request.compare_to, methods)
     name = Path(request.data).name if isinstance(request.data, str | PathLike) else "the data"
     return Imported(name, rows, request.by, own, alpha, request.compare_to, note)
+
+
+def _without_empty_rows(
+    frame: pd.DataFrame, columns: Mapping[str, str], by: Sequence[str]
+) -> pd.DataFrame:
+    """Where no column says whose a row is, an empty one is a replicate that failed."""
+    identifying = [*by, *(columns[role] for role in (*_LABELS, "rep", "truth"))]
+    is_empty = frame.isna().all(axis=1)
+    return frame[~is_empty] if is_empty.all() or any(n in frame for n in identifying) else frame
 
 
 def _identified(
@@ -152,8 +168,14 @@ def _figures(found: Mapping[str, Any], df: Any, alpha: float) -> tuple[dict[str,
     return figures, f"Intervals are the estimate ± se times {quantile} quantile."
 
 
-def _warn_of_pooling(others: pd.DataFrame) -> None:
-    """With no column of replicates, none is seen twice, whichever scenarios are run together."""
-    levels = others.nunique()
-    if fields := list(levels.index[levels.between(2, min(_MOST_LEVELS, len(others) / 2))]):
+def _warn_of_pooling(
+    others: pd.DataFrame, rows: pd.DataFrame, request: SummarizeRequest, is_numbered: bool
+) -> None:
+    """Of columns with few values among one scenario's replicates, as a design's fields have."""
+    if is_numbered:  # then a yes or no is more likely a result
+        others = others.loc[:, ~(others.isin([0, 1]) | others.isna()).all()]
+    candidates = others.assign(**{request.columns["truth"] or "truth": rows["truth"]})
+    groups = candidates.groupby([rows[name] for name in (*request.by, *_LABELS)])
+    levels, most = groups.nunique().max(), min(_MOST_LEVELS, int(groups.size().max()) // 2)
+    if fields := list(levels.index[levels.between(2, most)]):
         warn(f"Rows with different {', '.join(fields)} are pooled. To keep them apart, give by=.")

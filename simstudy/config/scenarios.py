@@ -1,8 +1,13 @@
 """`scenarios`: a list of some fields' values, in place of their grid."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from os import PathLike
+from pathlib import Path
 from typing import Any
+
+import yaml
+from omegaconf import OmegaConf
 
 from simstudy.engine.study import combinations, require_few
 from simstudy.errors import InputError, unknown
@@ -17,8 +22,11 @@ def listed_scenarios(
 
     `known` are all of the design's fields, and `typed` those that were given for this run.
     """
-    is_table = isinstance(given, str | PathLike) or hasattr(given, "columns")
-    rows = _of_table(given, known) if is_table else given
+    rows, is_file = given, isinstance(given, str | PathLike)
+    if is_file and Path(given).suffix.lower() in (".yaml", ".yml"):
+        rows = _of_yaml(Path(given).expanduser())
+    elif is_file or hasattr(given, "columns"):
+        rows = _of_table(given, known)
     if not (isinstance(rows, list | tuple) and rows and all(isinstance(r, Mapping) for r in rows)):
         raise InputError(_RULE)
     for name in dict.fromkeys(name for row in rows for name in row):
@@ -34,12 +42,23 @@ def listed_scenarios(
     return crossed
 
 
+def _of_yaml(file: Path) -> Any:
+    """The list itself, or a config's `scenarios`."""
+    try:
+        found = OmegaConf.to_container(OmegaConf.load(file))
+    except (OSError, ValueError, yaml.YAMLError) as error:
+        why = getattr(error, "strerror", None) or "it is not YAML"
+        raise InputError(f"Cannot read {file}: {why}. Check that file.") from None
+    return found.get("scenarios") if isinstance(found, dict) else found
+
+
 def _of_table(table: Any, known: Collection[str]) -> list[dict[str, Any]]:
     """An empty cell leaves that field as it is."""
     from simstudy.data.frames import read_frame  # its readers are slow to import
     from simstudy.data.read_options import ReadOptions
 
-    frame = read_frame(table, (), (), ReadOptions(), known)
+    # A column may mix numbers and words, and each of its cells is then read alone.
+    frame = read_frame(table, (), (), ReadOptions(), known, least_share=1 - 1e-9).dropna(how="all")
     return [
         {str(name): _value(cell) for name, cell in row.dropna().items()}
         for _, row in frame.astype(object).iterrows()
@@ -48,6 +67,8 @@ def _of_table(table: Any, known: Collection[str]) -> list[dict[str, Any]]:
 
 def _value(cell: float | str) -> Any:
     """As YAML would read it."""
+    with suppress(ValueError):
+        cell = float(cell)
     if isinstance(cell, str):
         return {"true": True, "false": False}.get(cell.lower(), cell)
     return int(cell) if cell.is_integer() else float(cell)

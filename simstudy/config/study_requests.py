@@ -85,7 +85,7 @@ class SolveRequest(Request):
 
     field: str = key("n", "the design's field; each other field needs a single value", "")
     between: Any = key("[10,200]", "where to look", read=_ends)
-    measure: Any = key("rejection_rate", "any measure that `table` takes")
+    measure: Any = key("rejection_rate", "any measure of one scenario that `table` takes")
     target: Any = key("0.8", "in the summary's units, so a share is from 0 to 1")
     estimand: str | None = key("NAME", "which one, if the design has several", text=True)
     study: Mapping[str, Any] = keys(

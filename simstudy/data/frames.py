@@ -38,23 +38,29 @@ def read_frame(
     labels: Collection[str],
     options: ReadOptions,
     others: Collection[str] = (),
+    least_share: float = 0.5,
 ) -> pd.DataFrame:
     """Columns in `numeric` must be numbers, and those in `labels` become text, where they exist.
 
-    Any other is numbers if most of its values are. Rows are numbered as the user sees them, and
-    empty ones are left out. `others` are further names that may be in the header.
+    Any other is numbers if over `least_share` of its values are. Rows are numbered as the user sees
+    them. `others` are further names that may be in the header.
     """
     if not isinstance(data, str | PathLike):
-        return _converted(tables.frame_table(table_in_memory(data)), numeric, labels, options)
+        table = tables.frame_table(table_in_memory(data))
+        return _converted(table, numeric, labels, options, least_share)
     wanted = {tables.plain(name) for name in (*numeric, *labels, *others)}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="rdata|pandas")  # of classes that do not matter
         with formats.open_table(Path(data).expanduser(), wanted, options, []) as table:
-            return _converted(table, numeric, labels, options)
+            return _converted(table, numeric, labels, options, least_share)
 
 
 def _converted(
-    table: Table, numeric: Collection[str], labels: Collection[str], options: ReadOptions
+    table: Table,
+    numeric: Collection[str],
+    labels: Collection[str],
+    options: ReadOptions,
+    least_share: float,
 ) -> pd.DataFrame:
     named = [place for place, name in enumerate(table.names) if name]  # R's row names have none
     spelled = {tables.plain(name): name for name in (*numeric, *labels)}
@@ -64,19 +70,21 @@ def _converted(
         is_exact = column.name in spelled.values()
         name = spelled.get(tables.plain(column.name), column.name)
         name = column.name if is_exact or name in table.names else name
-        if name in numeric or (name not in labels and _holds_numbers(column, context)):
+        if name in numeric or (
+            name not in labels and _share_of_numbers(column, context) > least_share
+        ):
             columns[name] = pd.Series(_numbers(column, context), column.cells.index)
         else:
             columns[name] = pd.Series(_labels(column), column.cells.index, dtype=object)
     for message in dict.fromkeys(context.warnings):
         warn(message)
-    return pd.DataFrame(columns).dropna(how="all")
+    return pd.DataFrame(columns)
 
 
-def _holds_numbers(column: Column, context: Context) -> bool:
+def _share_of_numbers(column: Column, context: Context) -> float:
     if column.labels or column.cells.dtype.kind in "bmM":
-        return False
-    return column.cells.dtype.kind in "iuf" or share_of_numbers(texts(column, context)) > 0.5
+        return 0.0
+    return 1.0 if column.cells.dtype.kind in "iuf" else share_of_numbers(texts(column, context))
 
 
 def _numbers(column: Column, context: Context) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What a reader must know beside a study's figures: above all, which replicates they leave out."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from simstudy.engine.results import REVERSED
@@ -7,6 +8,7 @@ from simstudy.engine.store.columns import COMPARISONS, used_column
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.messages import failures, method_warnings
 from simstudy.engine.summary.run import StoredRun
+from simstudy.reporting.measures import measures_in
 from simstudy.reporting.view import View
 
 _MOST_REASONS = 2
@@ -15,7 +17,8 @@ _OF_LENGTHS = ("mean_length", "median_length", "normalized_se", "unbounded")
 # What a replicate lacks if a measure leaves it out. For any other measure, that is "such figure".
 _LACKS = {
     **dict.fromkeys(("coverage", "rejection_rate", "bias_eliminated_coverage"), "interval or test"),
-    **dict.fromkeys(("p_value", "size_adjusted_power"), "p-value"),
+    "p_value": "p-value",
+    "size_adjusted_power": "p-value, or no null agrees with their other fields: see null=",
     **dict.fromkeys(_OF_ESTIMATES, "estimate"),
     **dict.fromkeys(_OF_LENGTHS, "length"),
     **dict.fromkeys(("model_se", "model_se_error"), "standard error"),
@@ -34,6 +37,8 @@ def caveats(view: View, measures: Sequence[str]) -> list[str]:
         and rows["rejection_rate"].isna().any()
     ):
         notes.append("A method with no p-values has no figure at another level.")
+    if "rejection_rate" in measures:
+        notes += _about_tests(view)
     notes += _unfinished(view)
     if rows["failures"].any():
         notes.append(f"Failed replicates are left out: {_failing(view)}. {_reasons(view)}")
@@ -89,10 +94,23 @@ def no_coverage(view: View, of_plain_estimators: bool = True) -> list[str]:
 def broken_methods(run: StoredRun) -> Iterator[str]:
     """Those that always fail, or whose failures show that they return something else."""
     totals = run.summary.groupby("method", sort=False)[["failures", "reps"]].sum()
+    counted = "results" if run.manifest.request.scenarios[0].estimands else "replicates"
     for name, failing, done in totals[totals["failures"] > 0].itertuples():
         reason = failures(run, [name])[0].text
         if failing == done or reason == REVERSED:
-            yield f"{name} failed on {failing:,} of {done:,} replicates: {reason}"
+            yield f"{name} failed on {failing:,} of {done:,} {counted}: {reason}"
+
+
+def _about_tests(view: View) -> Iterator[str]:
+    """Where a rejection rate is not that of the p-value that a reader would take it for."""
+    given = [name for name in measures_in(view.rows) if view.gives(name)]
+    for name in given:
+        if name != "p_value" and re.sub(r"[^a-z]", "", name.lower()) in ("pvalue", "pval"):
+            yield f"The rejection rate does not go by {name}. For that, name it p_value."
+    if {"p_value", "reject"} <= {*given} and view.level is None:
+        both = view.rows["method"][view.rows[["p_value", "reject"]].notna().all(axis=1)].unique()
+        if len(both):
+            yield f"For {', '.join(both)} it goes by reject. With alpha= it goes by p_value."
 
 
 def _unfinished(view: View) -> list[str]:

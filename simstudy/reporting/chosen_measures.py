@@ -122,7 +122,7 @@ def _adjusted_power(view: View, null_rows: Mapping[int, int], row: int) -> Figur
 def _null_rows(whole: View, null: Mapping[str, Any] | None) -> dict[int, int]:
     """For each row, the one that differs from it only in the fields that make the null true.
 
-    Unless `null` gives those, they are the fields that have one value wherever the truth is zero.
+    Unless `null` gives those, the truths tell which they are.
     """
     rows, levels = whole.rows, pd.DataFrame({f: whole.level_names(f) for f in whole.factors})
     is_null = rows.index.isin(whole.where(null).rows.index) if null else rows["truth"] == 0
@@ -134,9 +134,8 @@ def _null_rows(whole: View, null: Mapping[str, Any] | None) -> dict[int, int]:
     fields, partners = [name for name in whole.fields if name != ESTIMAND], dict[int, int]()
     for _, own in levels.groupby(levels.get(ESTIMAND, pd.Series("", rows.index)), sort=False):
         nulls = own[is_null[own.index]]
-        deciding = [whole.factor(name) for name in null or ()] or [
-            name for name in fields if nulls[name].nunique() == 1
-        ]
+        deciding = [whole.factor(name) for name in null or ()]
+        deciding = deciding or _deciding(own[fields], rows["truth"][own.index])
         others = [name for name in whole.factors if name not in deciding]
         if nulls.duplicated(others).any():
             raise InputError(f"Several scenarios have {describe(null or {})}. Give single values.")
@@ -144,3 +143,19 @@ def _null_rows(whole: View, null: Mapping[str, Any] | None) -> dict[int, int]:
         for row, key in zip(own.index, map(tuple, own[others].to_numpy()), strict=True):
             partners |= {row: by_others[key]} if key in by_others else {}
     return partners
+
+
+def _deciding(levels: pd.DataFrame, truth: "pd.Series[float]") -> list[str]:
+    """The fields that have one value wherever the truth is zero, and others elsewhere.
+
+    Among several, one such as n may have a single value there by chance. So each must be seen to
+    move the truth by itself.
+    """
+    at_null, overall = levels[truth == 0].nunique(), levels.nunique()
+    fields = [name for name in levels.columns if at_null[name] == 1 < overall[name]]
+
+    def moves_the_truth(name: str) -> bool:
+        others = [levels[other] for other in levels.columns if other != name]
+        return bool(truth.groupby(others).nunique().max() > 1)
+
+    return fields if len(fields) < 2 else list(filter(moves_the_truth, fields))

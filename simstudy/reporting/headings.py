@@ -14,7 +14,7 @@ def varying_fields(cells: Sequence[Cell] | Sequence[Target]) -> list[str]:
 def size_in_words(fewest: int, most: int, seed: object) -> str:
     """Replicates from elsewhere have no seed."""
     counts = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    return f"{counts} replicates" + ("" if str(seed) == "None" else f", seed {seed}")
+    return f"{counts} replicates" + ("" if str(seed) in ("None", "nan") else f", seed {seed}")
 
 
 def heading(run: StoredRun) -> str:

@@ -1,7 +1,7 @@
 """`plot`: a measure against a factor, with a line for each method and a panel for the rest."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -45,8 +45,11 @@ def default_x(view: View) -> str:
 class Sheet:
     """A figure as wide as a page's text, with a panel for each combination of the other factors."""
 
-    def __init__(self, view: View, x: str, lines: int, notes: list[str], same_scale: bool) -> None:
-        self._panels, self._notes = _panels(view, x), textwrap.wrap(" ".join(notes), 125)
+    def __init__(
+        self, view: View, within: Collection[str], lines: int, notes: list[str], same_scale: bool
+    ) -> None:
+        """`within` are the factors that vary inside a panel."""
+        self._panels, self._notes = _panels(view, within), textwrap.wrap(" ".join(notes), 125)
         count = len(self._panels)
         self.columns = columns = count if count < 4 else 2 if count == 4 else 3
         rows, extra = -(-count // columns), 0.16 * (lines / 3 + len(self._notes))
@@ -63,7 +66,7 @@ class Sheet:
                 self._grid[index - self.columns].tick_params(labelbottom=True)
                 continue
             name, own = self._panels[index]
-            axes.set_title(textwrap.fill(name, 90 // self.columns), fontsize=9)
+            axes.set_title(textwrap.fill(name, 75 // self.columns), fontsize=9)
             if index + self.columns >= len(self._panels):
                 axes.set_xlabel(x_label)
             yield axes, own
@@ -87,7 +90,7 @@ def measure_plot(view: View, measure: str, x: str) -> Figure:
     labels = {name: " ".join(path) for name, path in view.labels().items() if name in drawn}
     notes = [*caveats(view, [measure]), *_remarks(view, measure, x)]
     with styled():
-        sheet = Sheet(view, x, len(labels), notes, same_scale=scale == 100)
+        sheet = Sheet(view, [x], len(labels), notes, same_scale=scale == 100)
         for axes, own in sheet.panels(axis.label):
             for place, method in enumerate(labels):
                 shift = 0.6 * ((place + 0.5) / len(labels) - 0.5) if x != "method" else 0.0
@@ -100,10 +103,10 @@ def measure_plot(view: View, measure: str, x: str) -> Figure:
         return sheet.finished(title, *legend)
 
 
-def _panels(view: View, x: str) -> list[tuple[str, pd.DataFrame]]:
+def _panels(view: View, within: Collection[str]) -> list[tuple[str, pd.DataFrame]]:
     """A method that does not take a panel's swept setting is drawn in each."""
     panels = [("", view.rows)]
-    for factor in (name for name in view.varying() if name != x):
+    for factor in (name for name in view.varying() if name not in within):
         names = view.level_names(factor)
         split: list[tuple[str, pd.DataFrame]] = []
         for title, rows in panels:

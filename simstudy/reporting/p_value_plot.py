@@ -5,6 +5,7 @@ from math import log, sqrt
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -28,25 +29,34 @@ def p_value_plot(view: View) -> Figure:
             "No method gives p-values. Have one return p_value; packaged ones do with "
             "settings.p_values=true."
         )
-    notes = caveats(view, ["p_value"] if "p_value" in view.rows else [])
+    notes = [f"{view.heading()}.", *caveats(view, ["p_value"] if "p_value" in view.rows else [])]
     view, levels = replace(view, rows=view.rows.loc[drawn]), np.linspace(0, 1, 501)
-    labels = {name: " ".join(path) for name, path in view.labels().items()}
+    lines = _line_names(view)
+    labels = list(lines.unique())
     with styled():
-        sheet = Sheet(view, "method", len(labels), notes, same_scale=True)
+        sheet = Sheet(view, view.swept, len(labels), notes, same_scale=True)
         for axes, own in sheet.panels("Level"):
             # Dvoretzky, Kiefer and Wolfowitz's band holds the whole of a uniform's curve.
             reach = sqrt(log(2 / 0.05) / (2 * min(known[row].size for row in own.index)))
             axes.fill_between(levels, levels - reach, levels + reach, **_BAND)
             axes.plot([0, 1], [0, 1], **REFERENCE)
-            for row, method in own["method"].items():
+            for row in own.index:
                 shares = np.sort(known[row]).searchsorted(levels, "right") / known[row].size
-                axes.plot(levels, shares, **_line(list(labels).index(method)))
+                axes.plot(levels, shares, **_line(labels.index(lines[row])))
             axes.set(xlim=(0, 1), ylim=(0, 1.02), xticks=[0, 0.25, 0.5, 0.75, 1])
             axes.xaxis.set_major_formatter("{x:g}")
         handles = [Line2D([], [], **_line(place)) for place in range(len(labels))]
-        names = [*labels.values(), "Uniform", "Its 95% band"]
+        names = [*labels, "Uniform", "Its 95% band"]
         legend = [*handles, Line2D([], [], **REFERENCE), Patch(**_BAND)], names
         return sheet.finished("Share of p-values up to that level", *legend)
+
+
+def _line_names(view: View) -> "pd.Series[str]":
+    """Each row's method, and its swept settings."""
+    names = view.rows["method"].map({name: " ".join(path) for name, path in view.labels().items()})
+    for name in view.swept:
+        names += (f", {name} = " + view.level_names(name)).mask(view.lacks(name), "")
+    return names
 
 
 def _line(place: int) -> dict[str, Any]:

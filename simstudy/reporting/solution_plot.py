@@ -31,5 +31,6 @@ def solution_plot(
         both[0].set(title="The whole range", ylabel=title)
         both[1].set(title=f"Near the answer, {field} = {found.value:.4g}")
         figure.legend(*both[1].get_legend_handles_labels(), loc="outside upper center", ncols=5)
-        notes = ["Bars are 95% Monte Carlo intervals.", *caveats(view, [measure])]
+        size = f"Bars are 95% Monte Carlo intervals, from {view.asked.max():,} replicates each."
+        notes = [size, *caveats(view, [measure])]
         return caption(figure, "", " ".join(notes))

@@ -50,7 +50,8 @@ def incidents(run: StoredRun) -> list[tuple[str, str]]:
                 shlex.quote(f"sweep.{name}={spelled(value)}") for name, value in values.items()
             ]
             case = f"scenario={message.scenario} rep={message.rep} method={shlex.quote(method)}"
-            keys = " ".join([case, *swept])
+            is_ours = run.manifest.study["seed"] is not None  # else there is nothing to replay
+            keys = " ".join([case, *swept]) if is_ours else ""
             listed.append((f"{message.times:,} × {kind}{message.text}", keys))
         if rare:
             times = sum(message.times for message in rare)

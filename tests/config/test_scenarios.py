@@ -9,6 +9,7 @@ import simstudy
 QUIET = {"reps": 3, "n_jobs": 1, "progress": False}
 PAIRS = [{"b_y": 1, "b_t": 0.2}, {"b_y": 10.5, "b_t": 1}]
 FILES = {
+    "s.yaml": "- {b_y: 1, b_t: 0.2}\n- {b_y: 10.5, b_t: 1}\n",
     "s.csv": "b_y,b_t\n1,0.2\n10.5,1\n\n",
     "excel.csv": "\ufeffb_y;b_t\r\n1;0,2\r\n10,5;1\r\n;\r\n",
 }
@@ -52,3 +53,13 @@ def test_a_plug_in_gets_the_types_of_a_file_and_its_default_for_an_empty_cell(tm
 def test_bad_scenarios_are_refused(keys, message):
     with pytest.raises(simstudy.InputError, match=message):
         simstudy.run(**keys)
+
+
+def test_a_column_may_mix_numbers_and_words():
+    def design(rng, df: float = 5.0, h=None):
+        return rng.random(), 0.0
+
+    Path("s.csv").write_text("df,h\n3,0.1\ninf,auto\n3,0.3\n")
+    run = simstudy.run(design, {"same": lambda sample: sample}, scenarios="s.csv", **QUIET)
+    assert run.summary.df.tolist() == [3, float("inf"), 3]
+    assert list(map(str, run.summary.h)) == ["0.1", "auto", "0.3"]

@@ -8,6 +8,7 @@ from scipy import stats
 
 import simstudy
 from examples.regression import ols, regression
+from simstudy.engine.plugins.returns import as_record
 
 QUIET = {"n_jobs": 1, "progress": False}
 
@@ -187,3 +188,51 @@ def test_scipy_s_tests_are_read_by_their_names(tmp_path):
     )
     assert shapiro.p_value == pytest.approx(stats.shapiro(data).pvalue)
     assert np.isnan(shapiro.lower)
+
+
+def test_a_sample_may_be_a_frame():
+    def frames(rng):
+        return pd.DataFrame({"x": rng.normal(size=5)}), 0.0
+
+    run = simstudy.run(frames, {"mean": lambda rows: rows.x.mean()}, reps=20, **QUIET)
+    assert run.replicates.estimate.nunique() == 20
+
+
+def test_an_edit_of_a_drawn_truth_is_refused():
+    shift = [0]
+
+    def design(rng):
+        return (truth := rng.normal()) + rng.normal(size=3), truth + shift[0]
+
+    keys = {"method": {"mean": lambda sample: sample.mean()}, "out": "out", **QUIET}
+    simstudy.run(design, reps=10, **keys)
+    simstudy.run(design, reps=15, **keys)
+    shift[0] = 10
+    with pytest.raises(simstudy.InputError, match="changed"):
+        simstudy.run(design, reps=20, **keys)
+
+
+def test_the_spread_about_a_drawn_truth_leaves_out_the_truths_own():
+    def design(rng):
+        return (truth := rng.normal()) + rng.normal(size=25), truth
+
+    methods = {"five": lambda x: x[:5].mean(), "all": lambda x: {"estimate": x.mean(), "se": 0.2}}
+    row = simstudy.run(design, methods, compare_to="five", reps=1000, **QUIET).summary.iloc[1]
+    for name, exact in {"sd": 0.2, "model_se_error": 0, "precision_gain_over_five": 4}.items():
+        assert abs(row[name] - exact) < 3 * row[f"{name}_mcse"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_mixed_models_contrasts_and_bare_intervals_are_read():
+    rng = np.random.default_rng(0)
+    columns, y = sm.add_constant(rng.normal(size=40)), rng.normal(size=40)
+    fit = sm.OLS(y, pd.DataFrame(columns, columns=["const", "x1"])).fit()
+    mixed, ends = sm.MixedLM(y, columns, np.arange(40) % 5).fit(), tuple(fit.conf_int().loc["x1"])
+    assert as_record(mixed, 0.05, "x1").estimate == mixed.params[1]
+    assert as_record(fit.conf_int(), 0.05, "x1")[:2] == ends
+    contrast = as_record(fit.t_test("x1 = 0"), 0.05)
+    assert contrast[:3] == pytest.approx((*ends, fit.params["x1"]))
+    assert contrast.own["p_value"] == pytest.approx(fit.pvalues["x1"])
+    test = stats.quantile_test(y, q=1, p=0.95)  # whose interval lacks an end
+    found = as_record(test, 0.05)
+    assert (found.own["p_value"], np.isnan(found[:2]).all()) == (test.pvalue, True)

@@ -147,3 +147,24 @@ def test_solve_finds_the_n_for_80_percent_power(tmp_path):
     assert seeds == [0, 1]
     with pytest.raises(simstudy.InputError, match="out of range: from n = 4 to 12"):
         simstudy.solve(groups, t_test, between=(4, 12), reps=200, **keys)
+
+
+def test_a_scenario_never_borrows_the_null_of_another_size():
+    scenarios = [{"n": 3, "d": 0.0}, {"n": 3, "d": 0.3}, {"n": 100, "d": 0.3}]
+    found = simstudy.run(groups, t_test, scenarios=scenarios, reps=50, **QUIET)
+    assert found.measure("size_adjusted_power").size_adjusted_power.isna().tolist() == [0, 0, 1]
+    assert "no null agrees" in " ".join(str(found.table("size_adjusted_power")).split())
+    named = found.measure("size_adjusted_power", null={"d": 0.3})
+    assert named.size_adjusted_power[1:].tolist() == pytest.approx([0.05, 0.05])
+
+
+def test_a_table_says_which_figure_its_rejections_go_by():
+    methods = {
+        "spelled": lambda sample: {"lower": -1, "upper": 1, "pvalue": 0.01},
+        "both": lambda sample: {"p_value": 0.01, "reject": False},
+    }
+    text = " ".join(
+        str(simstudy.run(groups, methods, reps=5, **QUIET).table("rejection_rate")).split()
+    )
+    assert "does not go by pvalue" in text
+    assert "For both it goes by reject" in text

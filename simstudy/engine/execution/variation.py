@@ -63,7 +63,7 @@ def _samples_vary(chunk: Chunk, seconds: float) -> bool:
 def _content(chunk: Chunk, rep: int) -> str:
     with marks(str(chunk.scenario), []) as mark:
         mark[0] = rep  # with no methods, the draw is a replicate's only call
-        return Fingerprint(draw(chunk, rep)).digest
+        return Fingerprint(None, draw(chunk, rep)).digest  # as data: no library's code is followed
 
 
 def _reads_its_stream(chunk: Chunk) -> bool:

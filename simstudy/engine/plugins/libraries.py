@@ -19,19 +19,24 @@ _HEADINGS = {
     "lower": ("lower", "conflow", "cilower"),
     "upper": ("upper", "confhigh", "ciupper"),
 }
+BROOM = {"se": "std.error", "lower": "conf.low", "upper": "conf.high", "p_value": "p.value"}
 _QUANTILE = re.compile(r"([\d.]+) ?%|\[(0\.\d+)|(0\.\d+)\]")  # 2.5%, or [0.025 and 0.975]
 
 
 def test_figures(result: Any, alpha: float) -> Figures | None:
-    """Of a SciPy test, with its interval if it has one; None for anything else."""
+    """Of a test in SciPy or statsmodels, with any interval; None for anything else."""
     if not hasattr(result, "pvalue"):
         return None
     found = {"p_value": result.pvalue}
     if hasattr(result, "statistic"):
         found["statistic"] = result.statistic
     if callable(interval := getattr(result, "confidence_interval", None)):
-        found["lower"], found["upper"] = interval(1 - alpha)
-    return found
+        lower, upper = interval(1 - alpha)
+        found |= {} if np.isnan([lower, upper]).any() else {"lower": lower, "upper": upper}
+    if getattr(result, "sd", None) is not None and np.size(result.sd) == 1:  # a contrast
+        lower, upper = np.ravel(result.conf_int(alpha=alpha))
+        found |= {"estimate": result.effect, "se": result.sd, "lower": lower, "upper": upper}
+    return {name: np.squeeze(value) for name, value in found.items()}
 
 
 def terms_of(result: Any, alpha: float) -> dict[str, Figures] | None:
@@ -46,13 +51,15 @@ def terms_of(result: Any, alpha: float) -> dict[str, Figures] | None:
         )
         names = getattr(result.params, "index", result.model.exog_names)
         roles = ("estimate", "se", "p_value", "lower", "upper")
-        rows = zip(names, figures.tolist(), strict=True)
+        rows = zip(names, figures.tolist(), strict=False)  # a mixed model's variances have no names
         return {str(name): dict(zip(roles, row, strict=True)) for name, row in rows}
     return None
 
 
 def _of_frame(frame: Any, alpha: float) -> dict[str, Figures]:
     columns: dict[str, Any] = {"term": frame.index.tolist()}
+    if list(frame.columns) == [0, 1]:  # statsmodels' conf_int()
+        frame = frame.set_axis(["lower", "upper"], axis=1)
     for heading in frame.columns:
         if (role := _role(str(heading), alpha)) is not None:
             columns[role] = frame[heading].tolist()

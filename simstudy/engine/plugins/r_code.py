@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.engine.plugins.libraries import BROOM
 from simstudy.engine.plugins.r_process import RError, RProcess
 from simstudy.engine.plugins.user_code import Code
 from simstudy.errors import HelperDiedError, InputError, unknown
@@ -78,17 +79,24 @@ class RFunction:
             except RError as error:  # no sample's fault
                 raise ImportError(f"the R file does not load here: {error}") from None
         settings |= {"alpha": alpha} if "alpha" in self.about["names"] else {}
-        given = {name: value for name, value in settings.items() if value is not None}
+        own = dict(self.about["defaults"])  # R has these already, and an integer stays one there
+        given = {
+            name: value
+            for name, value in settings.items()
+            if value is not None and not (np.ndim(value) == 0 and value == own.get(name))
+        }
         seed = float(rng.integers(2**31 - 1))
         request = {"sample": sample, "settings": given, "alpha": alpha, "seed": seed}
-        return _with_frames(self._local.process.ask(request))
+        return _in_our_terms(self._local.process.ask(request))
 
 
-def _with_frames(value: Any) -> Any:
+def _in_our_terms(value: Any) -> Any:
+    """Data frames become pandas', and R's names such as p.value and conf.low become ours."""
     if not isinstance(value, dict):
         return value
     if ".columns" not in value:
-        return {name: _with_frames(item) for name, item in value.items()}
+        names = {theirs: ours for ours, theirs in BROOM.items() if ours not in value}
+        return {names.get(name, name): _in_our_terms(item) for name, item in value.items()}
     import pandas as pd
 
     return pd.DataFrame(value[".columns"], value[".rows"])

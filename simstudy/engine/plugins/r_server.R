@@ -57,6 +57,7 @@ local({
       ends <- if (inherits(x, "glm")) stats::confint.default else stats::confint
       return(cbind(table, ends(x, level = 1 - alpha)[rownames(table), , drop = FALSE]))
     }
+    if (is.list(x) && !is.object(x)) return(lapply(x, as_result, alpha)) # one for each estimand
     x
   }
 

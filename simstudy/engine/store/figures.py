@@ -1,6 +1,6 @@
 """The figures by which two computations of one replicate are compared."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +13,19 @@ from simstudy.engine.store.slabs import Floats, read_slabs
 
 ALWAYS = ("lower", "upper", "estimate", "bandwidth", "length", "covered")
 _LATER = ("se", *TESTS)  # format 1 has none of these
+_ALL = (*ALWAYS, *_LATER, "truth")  # the truth only where it is not the stated one
 
 
 def figures(results: Results, methods: Sequence[str]) -> Floats:
-    """By method and replicate: `ALWAYS` and `_LATER`, for each estimand in turn. A failure is NaN.
+    """By method and replicate: `_ALL`, for each estimand in turn. A failure is NaN.
 
     A method's own numbers are left out: they may be timings, which never repeat.
     """
     covered, found = results.verdicts[..., 0], by_name(results.numbers)
     found["covered"] = np.where(covered == NO_VERDICT, np.nan, covered)
     found |= {name: results.own.get(name, np.full(covered.shape, np.nan)) for name in TESTS}
-    by_row, each = np.stack([found[name] for name in ALWAYS + _LATER], 2), results.rows_a_method
+    found["truth"] = np.tile(results.truths, (len(results.methods), 1))
+    by_row, each = _stacked(found), results.rows_a_method
     by_method = np.concatenate([by_row[place::each] for place in range(each)], axis=2)
     return by_method[[results.methods.index(name) for name in methods]]
 
@@ -32,11 +34,18 @@ def stored_figures(parts: Parts, cell: Cell, methods: Sequence[str], reps: range
     """The same from one block of a folder. What is missing is NaN too."""
 
     def of(target: Target) -> Floats:
-        for slab in read_slabs(parts, target, methods, reps, ALWAYS + _LATER):
-            return np.stack(list((slab | {"length": lengths(slab)}).values()), axis=2)
-        return np.full((len(methods), len(reps), len(ALWAYS + _LATER)), np.nan)
+        for slab in read_slabs(parts, target, methods, reps, _ALL):
+            own = np.where(slab["truth"] == target.facts["truth"], np.nan, slab["truth"])
+            return _stacked(slab | {"length": lengths(slab), "truth": own})
+        return np.full((len(methods), len(reps), len(_ALL)), np.nan)
 
     return np.concatenate(list(map(of, cell.targets())), axis=2)
+
+
+def _stacked(columns: Mapping[str, Floats]) -> Floats:
+    values = np.stack([columns[name] for name in _ALL], axis=2)
+    values[~is_good(values[..., :-1])] = np.nan  # a truth alone is no result
+    return values
 
 
 def is_good(values: Floats) -> NDArray[np.bool_]:
@@ -49,6 +58,6 @@ def differs(now: Floats, stored: Floats, rounding: float) -> NDArray[np.bool_]:
     sizes = np.where(np.isfinite(stored), abs(stored), 0.0)
     usual = np.median(sizes, axis=1, keepdims=True)
     close = np.isclose(now, stored, rtol=rounding, atol=rounding * usual, equal_nan=True)
-    is_later = np.arange(stored.shape[2]) % len(ALWAYS + _LATER) >= len(ALWAYS)
+    is_later = np.resize(np.isin(_ALL, _LATER), stored.shape[2])
     close |= is_later & np.isnan(stored)
     return np.asarray(is_good(stored) & ~close.all(axis=2))

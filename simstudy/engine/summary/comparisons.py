@@ -23,17 +23,21 @@ class Comparisons(NamedTuple):
 
 def about_the_mean(
     slabs: Iterable[Slab],
+    column: str,
     estimates: Moments,
     bias: Floats,
     model_se: Floats,
     references: np.ndarray,
 ) -> Comparisons:
-    """`references` has, for each method, the place of the one that it is compared to, or -1."""
+    """`estimates` are the moments of the slabs' `column`.
+
+    `references` has, for each method, the place of the one that it is compared to, or -1.
+    """
     mean, sd, count = estimates.mean().value[:, None], estimates.sd().value, model_se.size
     of_se, of_precision, covers_mean = Moments(count), Moments(count), Share(count)
     in_pieces = np.zeros(count, dtype=bool)
     for slab in slabs:
-        squares = ((slab["estimate"] - mean) / sd[:, None]) ** 2
+        squares = ((slab[column] - mean) / sd[:, None]) ** 2
         of_se.add(((slab["se"] / model_se[:, None]) ** 2 - squares) / 2)
         if (references >= 0).any():
             of_precision.add(squares[references] - squares)

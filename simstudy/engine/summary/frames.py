@@ -84,6 +84,7 @@ def _slabs(
         for slab in read_slabs(parts, target, methods, range(reps), names, counts):
             slab["length"] = lengths(slab)  # 0.2.0 stored none beside `accepts`
             slab["covers_zero"] = covers_zero(slab, slab["truth"])  # format 1 has none
+            slab[_MISS] = slab["estimate"] - slab["truth"]
             slab[_REJECTED] = rejections(slab["p_value"], slab["reject"], manifest.study["alpha"])
             yield slab
 
@@ -114,7 +115,6 @@ def _measured(
         length = slab["length"]
         slab["unbounded"] = np.where(np.isnan(length), np.nan, np.isinf(length))
         if truth_varies:
-            slab[_MISS] = slab["estimate"] - slab["truth"]
             slab["truth"] = np.where(np.isnan(slab["error"]), np.nan, slab["truth"])  # if not run
         for name, tally in (moments | shares).items():
             tally.add(slab[name])
@@ -136,13 +136,14 @@ def _measured(
     # A rate over only those replicates whose set happens to settle it would be selected.
     unsettled = shares["covers_zero"].count < shares["covered"].count
     of_zero = zero.linear(shift=1, factor=-1).unless(unsettled)
-    later = about_the_mean(slabs(), estimate, bias.value, model_se.value, references)
+    spread = _MISS if truth_varies else "estimate"  # a standard error leaves out the truth's own
+    later = about_the_mean(slabs(), spread, misses, bias.value, model_se.value, references)
     measures: dict[str, Measure] = {
         "coverage": shares["covered"].share(),
         "bandwidth": moments["bandwidth"].mean(),
         "mean": estimate.mean(),
         "bias": bias,
-        "sd": estimate.sd(),
+        "sd": misses.sd(),
         "rmse": misses.root_mean_square(origin),
         "mean_length": mean_length,
         "normalized_se": Measure(

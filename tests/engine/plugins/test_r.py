@@ -164,3 +164,18 @@ def test_without_r_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(simstudy.InputError, match="apt install r-base-core"):
         simstudy.run(uniform, in_r("function(u) u"), **QUIET)
+
+
+def test_rs_own_names_and_integer_defaults_are_kept():
+    method = in_r("function(s, type = 2L) list(estimate = is.integer(type), p.value = 0.001)")
+    row = simstudy.run(uniform, method, reps=3, **QUIET).summary.iloc[0]
+    assert (row["mean"], row.rejection_rate) == (1, 1)
+
+
+def test_each_estimand_may_have_a_test_of_rs():
+    def design(rng):
+        return rng.normal(size=9), {"a": 0, "b": 99}
+
+    method = in_r("function(x) list(a = t.test(x), b = t.test(x + 99))")
+    rows = simstudy.run(design, method, reps=3, **QUIET).summary
+    assert (rows.failures.sum(), rows.rejection_rate[1]) == (0, 1)

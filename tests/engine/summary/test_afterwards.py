@@ -127,3 +127,25 @@ def test_it_finds_its_replicates_among_the_jobs_of_a_sweep(call):
     call("-m", "dgp=cct", "method=conventional", "seed=1,2", "reps=5", "n_jobs=1", "out=jobs")
     found = simstudy.load("jobs").measure(again=lambda rows: rows.estimate)
     np.testing.assert_allclose(found.again, found["mean"])
+
+
+def test_an_empty_row_is_a_failure_and_a_title_has_no_seed():
+    rows = pd.DataFrame({"estimate": [0.1, np.nan, 0.3, np.nan], "se": [1, np.nan, 1, np.nan]})
+    rows.to_csv("rows.csv", index=False, na_rep="NA")
+    for data in (rows, "rows.csv"):
+        found = simstudy.summarize(data, truth=0)
+        assert found.summary[["reps", "failures"]].iloc[0].tolist() == [4, 2]
+    assert "seed" not in str(found.table())
+
+
+@pytest.mark.parametrize(("truth", "more"), [("theta", {}), (0, {"rep": range(8)})])
+def test_nor_are_truths_or_numbered_replicates_pooled_in_silence(truth, more):
+    rows = {"estimate": np.arange(8.0), "theta": [2] * 4 + [3] * 4, **more}
+    with pytest.warns(UserWarning, match="different theta are pooled"):
+        simstudy.summarize(rows, truth=truth)
+
+
+def test_brooms_columns_are_found():
+    rows = {"estimate": [1, 2], "std.error": 0.1, "conf.low": -9, "conf.high": 9, "p.value": 0.5}
+    row = simstudy.summarize(rows, truth=0).summary.iloc[0]
+    assert [row.coverage, row.rejection_rate, row.model_se] == pytest.approx([1, 0, 0.1])
