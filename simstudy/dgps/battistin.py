@@ -4,7 +4,7 @@ The paper's own definitions are not available. These splines were fitted to Tabl
 agreement with those tables does not prove the code right.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simstudy.dgps.base import RDDesign, read_figures, require_size
+from simstudy.dgps.outcomes import Kind
 from simstudy.dgps.spline import Branch, Curve, Spline, Support
 from simstudy.inference.sample import Sample
 
@@ -40,9 +41,13 @@ class Battistin(RDDesign):
     outcome_curvature: Curvature = "low"
     support: Literal["baseline", "continuous", "step3", "step6"] = "baseline"
     n: int = 30_006
+    y_kind: Kind | None = field(default=None, kw_only=True)  # both as for any spline
+    y_level: float | None = field(default=None, kw_only=True)
 
     def validate(self) -> None:
         require_size(self.n)
+        if self.y_kind is not None or self.y_level is not None:
+            _ = self.spline
 
     def function(self, variable: str, curvature: str) -> tuple[Curve, float]:
         return reconstructed(variable, curvature)
@@ -64,7 +69,7 @@ class Battistin(RDDesign):
         support = Support(tuple(x), tuple(counts), width=float(self.support == "continuous"))
         outcome, _ = self.function("outcome", self.outcome_curvature)
         treatment, _ = self.function("treatment", self.treatment_curvature)
-        return Spline(outcome, support, treatment, self.n)
+        return Spline(outcome, support, treatment, self.n, y_kind=self.y_kind, y_level=self.y_level)
 
     @property
     def truth(self) -> float:

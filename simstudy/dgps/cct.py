@@ -7,7 +7,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.random import Generator
 
-from simstudy.dgps.base import RDDesign, require_size
+from simstudy.dgps.base import require_size
+from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
 
@@ -25,7 +26,7 @@ _POLYNOMIALS = {
 
 
 @dataclass(frozen=True)
-class CCT(RDDesign):
+class CCT(AnyOutcome):
     kind = "sharp"
 
     design: Literal["noise", "setting1", "setting2", "setting3", "setting4"] = "setting1"
@@ -33,6 +34,7 @@ class CCT(RDDesign):
 
     def validate(self) -> None:
         require_size(self.n)
+        self.validate_outcome()
 
     @property
     def truth(self) -> float:
@@ -43,7 +45,11 @@ class CCT(RDDesign):
         below, above = _POLYNOMIALS[self.design]
         return np.where(x < 0, polyval(x, below), polyval(x, above))
 
+    def mean_range(self) -> Limits:
+        return range_of(self.mean(GRID))
+
     def draw(self, rng: Generator) -> Sample:
         noise = self.design == "noise"
         x = np.sort(rng.uniform(-1, 1, self.n) if noise else 2 * rng.beta(2, 4, self.n) - 1)
-        return Sample(rng.normal(self.mean(x), 1.0 if noise else 0.1295), x)
+        score = rng.standard_normal(self.n)
+        return Sample(self.y_from(self.mean(x), score, 1.0 if noise else 0.1295), x)

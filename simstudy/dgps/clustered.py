@@ -9,7 +9,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
-from simstudy.dgps.base import RDDesign, require_bound, require_size, treatment_threshold
+from simstudy.dgps.base import require_bound, require_size, treatment_threshold
+from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
@@ -23,7 +24,7 @@ _POINTS = 15  # on each side, if x is discrete
 
 
 @dataclass(frozen=True)
-class Clustered(RDDesign):
+class Clustered(AnyOutcome):
     """x is uniform on [-1, 1], and D = 1{x >= 0}. With standard normal z, e1 and e2:
 
     y = θ·τ·D + b_y·x|x|/2 + z'γ + e1/2 and t = 1{Φ(e2) <= 1/2 + τ·(D - 1/2) ∓ b_t·x|x|/2}.
@@ -81,6 +82,15 @@ class Clustered(RDDesign):
                 f"With tau_t={self.tau_t:g} and b_t={self.b_t:g}, the chance of treatment leaves "
                 "[0, 1], and b_t would not be its true bound. Move them towards 0."
             )
+        self.validate_outcome()
+
+    def mean(self, x: Array) -> Array:
+        """E[y | x], before any `y_level`."""
+        jump = self.theta * (self.tau_t if self.fuzzy else 1.0)
+        return np.asarray(jump * (x >= 0) + self.b_y * x * abs(x) / 2)
+
+    def mean_range(self) -> Limits:
+        return range_of(self.mean(GRID))
 
     def chance(self, x: Array) -> Array:
         """E[t | x]."""
@@ -121,10 +131,11 @@ class Clustered(RDDesign):
         z = rng.standard_normal((self.n, self.covariates))
         weights = np.exp(self.weight_spread * rng.standard_normal(self.n))
 
-        jump = self.theta * (self.tau_t if self.fuzzy else 1.0)
-        explained = z.sum(axis=1) / sqrt(self.covariates or 1)
+        noise = z.sum(axis=1) / sqrt(self.covariates or 1) + e1
+        if self.covariates and not self.is_normal:  # the other kinds need a standard score
+            noise /= sqrt(2)
         return Sample(
-            jump * above + self.b_y * x * abs(x) / 2 + _NOISE * (explained + e1),
+            self.y_from(self.mean(x), noise, _NOISE),
             x,
             e2 <= treatment_threshold(self.chance(x)) if self.fuzzy else None,
             covariates=z if self.covariates else None,

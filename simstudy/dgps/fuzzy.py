@@ -9,13 +9,12 @@ import numpy as np
 from numpy.random import Generator
 
 from simstudy.dgps.base import (
-    RDDesign,
-    fuzzy_sample,
     require_bound,
     require_size,
     treatment_threshold,
 )
 from simstudy.dgps.compiled_steps import pick_columns, table_one_means
+from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
@@ -23,7 +22,7 @@ from simstudy.inference.sample import Sample
 
 
 @dataclass(frozen=True)
-class TableOneGrid(RDDesign):
+class TableOneGrid(AnyOutcome):
     """What the jump designs and the kink design share."""
 
     kind = "fuzzy"
@@ -42,6 +41,14 @@ class TableOneGrid(RDDesign):
         require_bound("b_t", self.b_t)
         require(isfinite(self.theta), "theta", self.theta, "finite")
         require(isfinite(self.tau_t) and self.tau_t != 0, "tau_t", self.tau_t, "finite and not 0")
+        self.validate_outcome()
+
+    def means(self, x: Array) -> tuple[Array, Array]:
+        """E[y | x] and E[t | x]."""
+        raise NotImplementedError
+
+    def mean_range(self) -> Limits:
+        return range_of(self.means(GRID)[0])
 
     @property
     def truth(self) -> float:
@@ -60,7 +67,6 @@ class FuzzyJump(TableOneGrid):
             )
 
     def means(self, x: Array) -> tuple[Array, Array]:
-        """E[y | x] and E[t | x]."""
         return table_one_means(x, self.b_y, self.b_t, self.tau_t, self.theta)
 
     @cached_property
@@ -77,4 +83,4 @@ class FuzzyJump(TableOneGrid):
             x = rng.uniform(-1, 1, self.n)
             x.sort()  # the order of rows is arbitrary, and sorted rows are quicker to work with
             mean_y, limit = self.means(x)
-        return fuzzy_sample(rng, x, mean_y, limit, discrete, noise=0.1, correlation=0.5)
+        return self.fuzzy_sample(rng, (x, mean_y, limit), discrete, noise=0.1, correlation=0.5)

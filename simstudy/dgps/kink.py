@@ -30,4 +30,4 @@ class FuzzyKink(TableOneGrid):
         )
         x.sort()
         (mean_y, mean_t), (e1, e2) = self.means(x), rng.standard_normal((2, self.n))
-        return Sample(mean_y + 0.1 * (0.5 * e2 + 0.75**0.5 * e1), x, mean_t + 0.05 * e2)
+        return Sample(self.y_from(mean_y, 0.5 * e2 + 0.75**0.5 * e1, 0.1), x, mean_t + 0.05 * e2)

@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.dgps.base import RDDesign, population_jump, require_size
+from simstudy.dgps.base import population_jump, require_size
+from simstudy.dgps.outcomes import AnyOutcome, Limits, range_of
 from simstudy.engine.settings import require
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
@@ -17,7 +18,7 @@ _MOST_POINTS = 1000
 
 
 @dataclass(frozen=True)
-class SinCos(RDDesign):
+class SinCos(AnyOutcome):
     kind = "sharp"
 
     cef: Literal["linear", "cos", "sin"] = "linear"
@@ -34,6 +35,10 @@ class SinCos(RDDesign):
                 points,
                 f"from 2 to the limit of {_MOST_POINTS:,}",
             )
+        self.validate_outcome()
+
+    def mean_range(self) -> Limits:
+        return range_of(self._cells[1])
 
     @property
     def truth(self) -> float:
@@ -64,6 +69,5 @@ class SinCos(RDDesign):
     def draw(self, rng: Generator) -> Sample:
         x, mean, mass = self._cells
         counts = rng.multinomial(self.n, mass / mass.sum())
-        return Sample(
-            np.repeat(mean, counts) + sqrt(0.1) * rng.standard_normal(self.n), np.repeat(x, counts)
-        )
+        y = self.y_from(np.repeat(mean, counts), rng.standard_normal(self.n), sqrt(0.1))
+        return Sample(y, np.repeat(x, counts))

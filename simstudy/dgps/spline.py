@@ -10,13 +10,12 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from simstudy.dgps.base import (
-    RDDesign,
-    fuzzy_sample,
     require_bound,
     require_size,
     treatment_threshold,
 )
 from simstudy.dgps.compiled_steps import quadratic_spline
+from simstudy.dgps.outcomes import AnyOutcome, Limits, range_of
 from simstudy.engine.settings import Settings, require
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
@@ -155,7 +154,7 @@ class Support(Settings):
 
 
 @dataclass(frozen=True)
-class Spline(RDDesign):
+class Spline(AnyOutcome):
     """y = outcome(x) + noise·e1, and t = 1{treatment(x) >= Φ(e2)}; sharp with no treatment."""
 
     outcome: Curve
@@ -173,6 +172,15 @@ class Spline(RDDesign):
         require(-1 <= self.correlation <= 1, "correlation", self.correlation, "between -1 and 1")
         require(isfinite(self.y_on_t or 0), "y_on_t", self.y_on_t, "finite")
         self._validate_treatment()
+        rule = "left out unless y_kind is normal"
+        require(self.is_normal or not self.y_on_t, "y_on_t", self.y_on_t, rule)
+        self.validate_outcome()
+
+    def mean_range(self) -> Limits:
+        points, width = self.support.distribution[0], self.support.width
+        inwards = np.linspace(0, width * (1 - 1e-12), 1 + 2000 // points.size if width else 1)
+        x = points[:, None] - np.copysign(inwards, points[:, None])
+        return range_of(self.outcome(np.sort(x.ravel())))
 
     def _validate_treatment(self) -> None:
         if self.treatment is not None:
@@ -211,7 +219,7 @@ class Spline(RDDesign):
             x, mean_y, limit = (np.repeat(values, counts) for values in self._at_points)
         else:
             x, mean_y, limit = self._at(self.support.draw(rng, self.n))
-        sample = fuzzy_sample(rng, x, mean_y, limit, discrete, self.noise, self.correlation)
+        sample = self.fuzzy_sample(rng, (x, mean_y, limit), discrete, self.noise, self.correlation)
         if self.treatment is None:
             return Sample(sample.y, x)
         if not self.y_on_t or sample.t is None:
@@ -241,4 +249,4 @@ class KinkedSpline(Spline):
         e1 = self.correlation * e2 + (1 - self.correlation**2) ** 0.5 * other
         t = None if self.treatment is None else self.treatment(x) + self.t_noise * e2
         through_t = 0.0 if t is None else (self.y_on_t or 0.0) * self.t_noise * e2
-        return Sample(self.outcome(x) + self.noise * e1 + through_t, x, t)
+        return Sample(self.y_from(self.outcome(x), e1, self.noise) + through_t, x, t)

@@ -1,0 +1,43 @@
+"""The kind of outcome that a data set has, which samples like it must keep."""
+
+from math import inf
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simstudy.dgps.outcomes import Limits
+from simstudy.inference.numerics.jit import Array
+
+_LONG_TAIL = 1.0  # a skewness
+
+
+class DataKind(NamedTuple):
+    name: Literal["binary", "count", "non-negative", "unbounded"]
+    low: float = -inf
+    high: float = inf
+
+    @classmethod
+    def of(cls, y: Array) -> "DataKind":
+        """Zero is a limit only of values that come near it, and are whole or have a long tail."""
+        if np.unique(y).size == 2:
+            return cls("binary", float(y.min()), float(y.max()))
+        if 0 <= y.min() < y.std() and (y == y.round()).all():
+            return cls("count", 0.0)
+        if 0 <= y.min() < y.std() and skewness(y - y.mean()) > _LONG_TAIL:
+            return cls("non-negative", 0.0)
+        return cls("unbounded")
+
+    @property
+    def limits(self) -> Limits | None:
+        """Of its mean."""
+        return None if self.name == "unbounded" else (self.low, self.high)
+
+    def allows(self, y: Array) -> bool:
+        if self.name == "binary":
+            return bool(np.isin(y, (self.low, self.high)).all())
+        return bool(y.min() >= self.low and (self.name != "count" or (y == y.round()).all()))
+
+
+def skewness(residuals: Array) -> float:
+    variance = float(np.mean(residuals**2))
+    return float(np.mean(residuals**3)) / variance**1.5 if variance > 0 else 0.0
