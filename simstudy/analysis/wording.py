@@ -15,6 +15,7 @@ from simstudy.reporting.table import Row, Table, number, set_in_words
 from simstudy.reporting.terminal import paragraph, table_text
 
 Failures = Mapping[str, str]  # why a method gave no set, by its name
+_ADJUSTED = "Allowing for skew"
 _SHORT = {
     "Standard error": "S.e.",
     "p-value for no effect": "p",
@@ -73,14 +74,22 @@ def _figures(finding: Finding) -> dict[str, str]:
     }
 
 
-def headline(finding: Finding) -> str:
+def headline(finding: Diagnosed) -> str:
     """One method's result, as a paper could put it."""
     result, deriv = finding.bare, finding.method.capabilities.deriv
     target = {0: "", 1: " at the kink"}.get(deriv, f" in derivative {deriv}")
     kind = "interval" if len(result.intervals) == 1 and result.length < inf else "set"
+    name = f"{result.method}, allowing for skew" if result.details.get("skew") else result.method
+    text = (
+        f"The {100 * (1 - result.alpha):g}% confidence {kind} for the effect{target} ({name}) is "
+        f"{confidence_set(result)}."
+    )
+    if (adjusted := finding.allowing_for_skew) is None:
+        return text
+    p = p_text(adjusted.p_value).replace("<", "under ")
     return (
-        f"The {100 * (1 - result.alpha):g}% confidence {kind} for the effect{target} "
-        f"({result.method}) is {confidence_set(result)}."
+        f"{text}\nAllowing for skew, it is {confidence_set(adjusted)}, and the p-value for no "
+        f"effect is {p}. Report these."
     )
 
 
@@ -102,10 +111,14 @@ def figures_in_full(finding: Finding) -> dict[str, str]:
     return {name: text for name, text in figures.items() if text != "–"}
 
 
-def results_table(data: DataSet, findings: Sequence[Finding]) -> Table:
+def _adjusted_set(finding: Diagnosed) -> str:
+    return "–" if (found := finding.allowing_for_skew) is None else confidence_set(found)
+
+
+def results_table(data: DataSet, findings: Sequence[Diagnosed]) -> Table:
     figures = [
         {name: bound_text(f, name) for name in ("b_y", "b_t")}
-        | {"Confidence set": confidence_set(f.bare)}
+        | {"Confidence set": confidence_set(f.bare), _ADJUSTED: _adjusted_set(f)}
         | {_SHORT.get(name, name): text for name, text in _figures(f).items()}
         | {"vce": f.bare.details.get("vce", "–")}
         for f in findings
@@ -121,8 +134,11 @@ def results_table(data: DataSet, findings: Sequence[Finding]) -> Table:
         f"{data.names['y']} at {data.names['x']} = {data.cutoff}"
     )
     robust = ", ".join(dict.fromkeys(f.bare.method for f in findings if f.uncorrected is not None))
-    notes = (f"The estimate of {robust} is bias-corrected, as its set is.",) if robust else ()
-    return Table(title, ("Method",), tuple((name,) for name in shown), tuple(rows), notes)
+    notes = [f"The estimate of {robust} is bias-corrected, as its set is."] if robust else []
+    notes += ["Report the set that allows for skew, where there is one."] * (_ADJUSTED in shown)
+    if skew := ", ".join({f.bare.method: None for f in findings if f.bare.details.get("skew")}):
+        notes.append(f"The sets of {skew} allow for skew.")
+    return Table(title, ("Method",), tuple((name,) for name in shown), tuple(rows), tuple(notes))
 
 
 def rules_of_thumb(findings: Sequence[Finding]) -> list[str]:
@@ -171,6 +187,8 @@ def record(finding: Diagnosed) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in (*names, "p_value")}
     figures |= {n: getattr(fitted, n) for n in ("first_stage", "first_stage_se", "effective_n")}
     figures["warnings"] = finding.warnings
+    if (adjusted := finding.allowing_for_skew) is not None:
+        figures["allowing_for_skew"] = {n: getattr(adjusted, n) for n in ("intervals", "p_value")}
     if finding.uncorrected is not None:
         figures |= {"estimate_is": "bias-corrected", "uncorrected_estimate": finding.uncorrected}
     figures |= {k: v for k, v in result.details.items() if not isinstance(v, np.ndarray)}

@@ -86,6 +86,8 @@ def estimate(
             How the weights fall with the distance from the cutoff.
         vce : str
             The variance. Each family of methods has its own: see docs/methods.md.
+        skew : bool
+            Allows for binary or skewed noise: see docs/skew.md.
         seed : int
             For the folds of ``plrd``.
 

@@ -11,6 +11,7 @@ from simstudy.exhibits import (
     oreopoulos,
     plrd,
     power,
+    skew,
     stress,
     undercoverage,
     worst_cases,
@@ -30,6 +31,7 @@ EXHIBITS = {
         undercoverage,
         power,
         clusters,
+        skew,
         cells,
         stress,
     )

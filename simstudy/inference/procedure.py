@@ -65,10 +65,17 @@ class Procedure(ABC, Generic[Settings]):
         """What `Result.details` shows of the reported fit."""
         return {}
 
+    @property
+    def usual(self) -> "Procedure[Any]":
+        """The same, without any allowance for skew."""
+        return self
+
+    def interval(self, fit: LinearFit, combination: Combination) -> Interval:
+        return jump_interval(fit, combination, self.inference(fit))
+
     def test(self, c: float) -> Interval:
         """The interval for the jump in y - c·t. At c = 0 it is the sharp interval."""
-        fit = self.fit(auxiliary(c))
-        return jump_interval(fit, auxiliary(c), self.inference(fit))
+        return self.interval(self.fit(auxiliary(c)), auxiliary(c))
 
     def linearise(self) -> Linearisation:
         """At the ratio of the two jumps, each estimated by its own best fit (NR appendix A.3)."""
@@ -85,7 +92,7 @@ class Procedure(ABC, Generic[Settings]):
         point = self.linearise()
         if not isfinite(point.ratio):
             return Interval(nan, nan, nan, point.fit.bandwidth, nan, nan)
-        test = jump_interval(point.fit, auxiliary(point.ratio), self.inference(point.fit))
+        test = self.interval(point.fit, auxiliary(point.ratio))
         return delta_method(test, point.first_stage, self.centre(point))
 
     def shared_ratio(self) -> Interval:

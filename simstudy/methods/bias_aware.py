@@ -29,14 +29,14 @@ from simstudy.methods.base import (
     local_polynomial_of,
     require_bandwidth,
 )
-from simstudy.methods.bounds import BoundedMethod, Pair, pair, team_bounds
+from simstudy.methods.bounds import LocalBoundedMethod, Pair, pair, team_bounds
 from simstudy.methods.forms import Procedures
 
 _COSTLY_FLOOR = 1.25
 
 
 @dataclass(frozen=True)
-class BiasAware(BoundedMethod):
+class BiasAware(LocalBoundedMethod):
     """Local polynomials at the bandwidth of the shortest interval. See `inference.bias_aware`."""
 
     shared_values: ClassVar = {"vce": get_args(Vce)}
@@ -83,7 +83,7 @@ class BiasAware(BoundedMethod):
         return super().outdated(version) if self.own_bandwidths is None else None
 
     def needs_rows(self) -> str | None:
-        return None if self._clustered_vce is None else f"vce={self.vce}"
+        return super().needs_rows() if self._clustered_vce is None else f"vce={self.vce}"
 
     def _plain_only(self) -> str | None:
         """The setting, if any, that is for samples without covariates, clusters or weights."""
@@ -101,6 +101,9 @@ class BiasAware(BoundedMethod):
             require(self.h is not None, "h", self.h, "given if h_t is")
         if self.own_bandwidths is not None:
             require(self.h is None, "h", self.h, "left out with own_bandwidths")
+        if self.h_t is not None or self.own_bandwidths in ("variables", "both"):
+            rule = "left out where y and t have bandwidths of their own"
+            require(not self.skew, "skew", self.skew, rule)
         require(0 < self.eta <= 1, "eta", self.eta, "above 0 and at most 1")
         if self._plain_only():
             require(
@@ -130,7 +133,7 @@ class BiasAware(BoundedMethod):
             return Freedom(Given(*pair(self.h), *pair(self.h_t or self.h)))
         return None
 
-    def procedures(self, context: Context) -> Procedures:
+    def usual_procedures(self, context: Context) -> Procedures:
         local, bounds, freedom = self._local(context.alpha), self.bounds(context), self._freedom()
 
         def on(sample: Sample) -> Procedure[Any]:
@@ -165,7 +168,9 @@ class BiasAware(BoundedMethod):
 
     def team_key(self, design: Design) -> Hashable | None:
         fused = self._freedom() is None and not self._clustered_vce and not extras_in(design)
-        return (self.fuzzy, self._local(0.0)) if fused and not self.p_values else None
+        return (
+            (self.fuzzy, self._local(0.0)) if fused and not (self.p_values or self.skew) else None
+        )
 
     def together(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array

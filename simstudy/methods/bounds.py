@@ -1,7 +1,7 @@
 """Bounds on a derivative: numbers, rules of thumb, or the design's true ones."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Any, Literal
 
@@ -14,9 +14,10 @@ from simstudy.inference.fused.teams import GIVEN, TeamBounds
 from simstudy.inference.linear_fit import Bounds
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.skew import AllowingForSkew
 from simstudy.inference.smoothness.rules_of_thumb import RULES, rule_of_thumb
 from simstudy.methods.base import Capabilities
-from simstudy.methods.forms import JumpMethod
+from simstudy.methods.forms import JumpMethod, Procedures
 
 # A pair holds the bounds below and above the cutoff (NR appendix B).
 Pair = tuple[float, float]
@@ -79,6 +80,23 @@ class BoundedMethod(JumpMethod):
             if setting in RULES:
                 details[f"{name}_rule"] = setting
         return details
+
+
+@dataclass(frozen=True)
+class LocalBoundedMethod(BoundedMethod):
+    """One whose estimate is a local polynomial's, and which can so allow for skewed noise."""
+
+    skew: bool | None = field(default=None, kw_only=True)  # see `inference.skew`
+
+    def usual_procedures(self, context: Context) -> Procedures:
+        raise NotImplementedError
+
+    def procedures(self, context: Context) -> Procedures:
+        usual = self.usual_procedures(context)
+        return (lambda sample: AllowingForSkew.of(usual(sample))) if self.skew else usual
+
+    def needs_rows(self) -> str | None:
+        return "skew=true" if self.skew else None
 
 
 def team_bounds(methods: Sequence[BoundedMethod], context: Context) -> TeamBounds:

@@ -22,12 +22,12 @@ from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample.checked import Sample, extras_of, require_fit
 from simstudy.inference.sample.extras import EXTRAS
 from simstudy.methods.base import Capabilities, Kernel, local_polynomial_of, require_bandwidth
-from simstudy.methods.bounds import BoundedMethod
+from simstudy.methods.bounds import LocalBoundedMethod
 from simstudy.methods.forms import Procedures
 
 
 @dataclass(frozen=True)
-class Honest(BoundedMethod):
+class Honest(LocalBoundedMethod):
     """Local linear, at the bandwidth of least worst-case MSE. See `inference.honest`."""
 
     version = 2
@@ -71,7 +71,7 @@ class Honest(BoundedMethod):
         h = self.h or sample.shared(preliminary_bandwidth, criterion, fused_honest_bandwidth)
         return sample.shared(adjusted_sample, h, self.polynomial)
 
-    def procedures(self, context: Context) -> Procedures:
+    def usual_procedures(self, context: Context) -> Procedures:
         bounds_of, criterion = self.bounds(context), self._criterion(context.alpha)
 
         def on(sample: Sample) -> HonestProcedure:

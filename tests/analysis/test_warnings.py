@@ -1,5 +1,6 @@
 """Data on which a method would go wrong in silence get a warning, and clean data get none."""
 
+import json
 import pickle
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.dgps.audit import Audit
 from tests import samples
 
 CASES = samples.DATA / "cases"
@@ -193,3 +195,25 @@ def test_a_bound_is_rejected_at_its_level_and_when_it_is_far_too_low(discrete):
 def test_at_most_one_clean_sample_in_ten_gets_a_warning(method, n, discrete):
     drawn = (clean(seed, n, discrete, fuzzy=method == "ar") for seed in range(100))
     assert sum(bool(simstudy.estimate(*one, method=method).warnings) for one in drawn) <= 10
+
+
+def test_a_warning_of_skew_comes_with_the_set_to_report():
+    sample = Audit("lognormal_uneven_1000").draw(np.random.default_rng(0))
+    table, keys = {"y": sample.y, "x": sample.x}, {"y": "y", "x": "x", "cutoff": 0}
+    usual, adjusted = (simstudy.analyze(table, b_y=8, **keys | m) for m in ({}, {"skew": True}))
+    shown = "[{:.3f}, {:.3f}]".format(*adjusted.intervals[0]).replace("-", "−")
+    assert f"Allowing for skew, it is {shown}" in usual.summary().replace("-", "−")
+    assert "Report the set that allows for skew" in usual.warnings[0]
+    assert (adjusted.warnings, "Allowing" in adjusted.summary()) == ((), False)
+    assert "Allowing for skew" in simstudy.estimate(sample.y, sample.x, b_y=8).summary()
+    several = simstudy.analyze(table, b_y=8, method=["rdhonest", "rdrobust"], **keys)
+    assert shown in several.summary().replace("-", "−")
+    assert "method=bias_aware with skew=true" in several.results[1].warnings[0]
+    record = json.loads(simstudy.analyze(table, b_y=8, format="json", **keys).summary())
+    assert record["allowing_for_skew"]["intervals"] == [list(adjusted.intervals[0])]
+
+
+def test_beyond_its_limit_the_adjusted_set_has_a_warning_too():
+    sample = Audit("lognormal2_uneven_200").draw(np.random.default_rng(0))
+    found = simstudy.estimate(sample.y, sample.x, b_y=8, skew=True)
+    assert any("even a set that allows for skew" in warning for warning in found.warnings)

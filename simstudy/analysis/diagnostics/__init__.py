@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from simstudy.analysis.diagnostics import first_stage, noise, smoothness, strays
-from simstudy.analysis.findings import Finding
+from simstudy.analysis.findings import Finding, examine
+from simstudy.methods.result import Result
 
 
 class Diagnosed(Finding):
@@ -16,15 +17,28 @@ class Diagnosed(Finding):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.data.warnings, *_diagnose(self), *self.bare.warnings]))
+        found = self._faults_of_the_data or self._doubts()
+        return tuple(dict.fromkeys([*self.data.warnings, *found, *self.bare.warnings]))
 
+    @cached_property
+    def allowing_for_skew(self) -> Result | None:
+        """The same method's result with skew=true, where a warning says to report that."""
+        method = noise.adjusted_method(self.method)
+        if method is None or self._faults_of_the_data or not self._skew.harms_usual:
+            return None
+        return examine(self.data, self.bare.method, method, self.options).bare
 
-def _diagnose(finding: Finding) -> Iterator[str]:
-    """A fault in the data explains much else, so it stands alone."""
-    if found := [*strays.warnings(finding.data), *first_stage.wrong_side(finding)]:
-        yield from found
-    else:
-        yield from smoothness.warnings(finding)
-        yield from noise.warnings(finding)
-        yield from first_stage.weakness(finding)
-        yield from first_stage.reversal(finding)
+    @cached_property
+    def _faults_of_the_data(self) -> list[str]:
+        """One explains much else, so it stands alone."""
+        return [*strays.warnings(self.data), *first_stage.wrong_side(self)]
+
+    @cached_property
+    def _skew(self) -> noise.Skew:
+        return noise.skew_of(self)
+
+    def _doubts(self) -> Iterator[str]:
+        yield from smoothness.warnings(self)
+        yield from noise.warnings(self, self._skew)
+        yield from first_stage.weakness(self)
+        yield from first_stage.reversal(self)

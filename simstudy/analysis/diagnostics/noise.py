@@ -1,18 +1,22 @@
 """Whether the estimate is near enough to normal, and its standard error can be believed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isfinite, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.analysis.findings import Finding
+from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit
-from simstudy.inference.sample.checked import counts_of, has_cells
+from simstudy.inference.sample.checked import Sample, counts_of, has_cells
+from simstudy.methods.base import RDMethod
+from simstudy.methods.bounds import LocalBoundedMethod
 
 _HEAVY_WEIGHT = 0.2
-_MUCH_SKEW = 0.2  # see docs/analysis.md for what it costs
+_MUCH_SKEW, _TOO_MUCH_SKEW = 0.15, 0.6  # docs/skew.md says how they were fitted
 _ROWS_FOR_MOMENTS = 300  # on each side; a narrow window may well have missed the tail
 _CORE = 0.8  # the share of Σw² that the rows near the cutoff carry
 
@@ -43,10 +47,51 @@ class _Side(NamedTuple):
         return bool(np.ptp(core) == 0)
 
 
-def warnings(finding: Finding) -> Iterator[str]:
+class Skew(NamedTuple):
+    size: float  # the index of `_skewness`
+    is_flat: bool  # whether y is constant near the cutoff, on each side
+
+    @classmethod
+    def of(cls, sample: Sample, raw_y: Array, w: Array, effect: float) -> "Skew":
+        """Of the noise in y - effect·t, under the rows' weights w. y may be less the covariates."""
+        noisy = sample.y if sample.t is None else sample.y - effect * sample.t
+        order = np.lexsort((sample.y, abs(sample.x)))
+        columns = np.array([abs(sample.x), raw_y, noisy, w])[:, order]
+        below = sample.x[order] < 0
+        both = [_Side(*columns[:, rows]) for rows in (below, ~below)]
+        return cls(_skewness(both), all(side.is_flat() for side in both))
+
+    @property
+    def harms_usual(self) -> bool:
+        return self.is_flat or self.size > _MUCH_SKEW
+
+    @property
+    def harms_adjusted(self) -> bool:
+        return self.is_flat or self.size > _TOO_MUCH_SKEW
+
+
+def skew_of(finding: Finding) -> Skew:
+    sample, effect = finding.fitted.shown, finding.bare.estimate
+    if has_cells(sample):  # means do not show the shape of the noise
+        return Skew(0.0, False)
+    effect = effect if finding.method.capabilities.fuzzy and isfinite(effect) else 0.0
+    return Skew.of(sample, finding.data.sample.y, finding.fitted.spread_weights, effect)
+
+
+def adjusted_method(method: RDMethod) -> RDMethod | None:
+    """The same with skew=true, if that is another, and it can have it."""
+    if not isinstance(method, LocalBoundedMethod) or method.skew:
+        return None
+    try:
+        return replace(method, skew=True)
+    except InputError:
+        return None
+
+
+def warnings(finding: Finding, skew: Skew) -> Iterator[str]:
     sample, w = finding.fitted.shown, finding.fitted.spread_weights
-    if not has_cells(sample):  # means do not show the shape of the noise
-        yield from _about_its_shape(finding)
+    if skew.harms_usual:
+        yield from _about_its_shape(finding, skew)
     if (largest := float((w**2).max() / (counts_of(sample) @ w**2))) > _HEAVY_WEIGHT:
         yield (
             f"One observation carries {largest:.0%} of the squared weights, so the normal "
@@ -54,28 +99,36 @@ def warnings(finding: Finding) -> Iterator[str]:
         )
 
 
-def _about_its_shape(finding: Finding) -> Iterator[str]:
-    sample, w, name = finding.fitted.shown, finding.fitted.spread_weights, finding.data.names["y"]
-    noisy, effect = sample.y, finding.bare.estimate
-    if finding.method.capabilities.fuzzy and sample.t is not None and isfinite(effect):
-        noisy = sample.y - effect * sample.t
-    order = np.lexsort((sample.y, abs(sample.x)))
-    columns = np.array([abs(sample.x), finding.data.sample.y, noisy, w])[:, order]
-    below = sample.x[order] < 0
-    both = [_Side(*columns[:, rows]) for rows in (below, ~below)]
-
-    if all(side.is_flat() for side in both):
+def _about_its_shape(finding: Finding, skew: Skew) -> Iterator[str]:
+    name, method, y = finding.data.names["y"], finding.method, finding.data.sample.y
+    is_adjusted = isinstance(method, LocalBoundedMethod) and method.skew
+    instead = "ar" if method.capabilities.fuzzy else "bias_aware"
+    remedy = (
+        f"Report the set of method={instead} with skew=true, which allows for that."
+        if adjusted_method(method) is None
+        else "Report the set that allows for skew, which the summary shows and skew=true gives."
+    )
+    if skew.is_flat:
+        so = "this set rests on the events elsewhere" if is_adjusted else "the set is too narrow"
         yield (
             f"{name!r} does not vary near the cutoff, so the standard error says nothing of its "
-            "noise, and the set is too narrow. If it is a rare event, the data hold too few: give "
-            "a much larger h, or compare the counts on the two sides with an exact test."
+            f"noise, and {so}. If it is a rare event, the data hold too few: give a much larger "
+            "h, or compare the counts on the two sides with an exact test."
         )
-    elif (skew := _skewness(both)) > _MUCH_SKEW:
+        return
+    if not is_adjusted:
         yield (
-            f"{name!r} is skewed for the number of rows that carry the estimate (index {skew:.2f}, "
-            f"over {_MUCH_SKEW:g}), so the normal approximation is doubtful, and the set may cover "
-            "a few points less often than it says. Try a larger h, a cap on its largest values "
-            "or, if all are positive, its logarithm."
+            f"{name!r} is skewed for the number of rows that carry the estimate (index "
+            f"{skew.size:.2f}, over {_MUCH_SKEW:g}), so the usual set may cover less often than "
+            f"it says. {remedy}"
+        )
+    if skew.harms_adjusted:
+        remedies = ["a larger h"]
+        if np.unique(y).size > 2:
+            remedies += ["a cap on its largest values", *(["its logarithm"] if y.min() > 0 else [])]
+        yield (
+            f"{name!r} is so skewed (index {skew.size:.2f}, over {_TOO_MUCH_SKEW:g}) that even a "
+            f"set that allows for skew may cover too rarely. Try {', or '.join(remedies)}."
         )
 
 

@@ -228,7 +228,9 @@ def _tuned(problem: _Problem, combination: Combination, bounds: Bounds, room: _R
 def _interval(jumps: _Jumps, c: float, critical: Array) -> Interval:
     half = half_length(jumps.bias, jumps.se, critical)
     centre = jumps.y - c * jumps.t
-    return Interval(centre, half, half, jumps.bandwidth, jumps.se, jumps.bias, np.inf)
+    return Interval(
+        centre, half, half, jumps.bandwidth, jumps.se, jumps.bias, np.inf, np.nan, np.nan
+    )
 
 
 @inlined

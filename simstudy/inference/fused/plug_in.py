@@ -142,7 +142,7 @@ def _by_rule(
         c = plain_y / plain_t
     se = sqrt(variance_of(covariance, 1.0, -c))
     margin = rule.critical * se
-    found = Interval(y - c * t, margin, margin, h, se, np.nan, np.inf)
+    found = Interval(y - c * t, margin, margin, h, se, np.nan, np.inf, np.nan, np.nan)
     if is_ratio:
         found = delta_method(found, plain_t, corrected_ratio(c, plain_t, y, t))
     return found, b

@@ -19,6 +19,8 @@ class Interval(NamedTuple):
     se: float
     bias: float  # the bound on it
     degrees: float = inf  # of freedom, of the critical value
+    se_down: float = nan  # those behind the two margins, if they are not `se`
+    se_up: float = nan
 
     @property
     def half_length(self) -> float:
@@ -83,9 +85,11 @@ def accepts(test: Interval) -> bool:
 def p_value(interval: Interval) -> float:
     """The alpha at which an interval with this centre, bias and se would just reach zero."""
     bias = 0.0 if isnan(interval.bias) else interval.bias
-    if interval.se == 0:
+    own = interval.se_down if interval.centre > 0 else interval.se_up
+    se = interval.se if isnan(own) else own
+    if se == 0:
         return float(abs(interval.centre) <= bias)
-    statistic, r = abs(interval.centre) / interval.se, bias / interval.se
+    statistic, r = abs(interval.centre) / se, bias / se
     return min(tail(statistic, r, interval.degrees), 1.0)
 
 
@@ -97,8 +101,19 @@ def delta_method(test: Interval, first_stage: float, centre: float) -> Interval:
     (NR appendix A.3). It is undefined if t does not jump.
     """
     if not (first_stage != 0 and isfinite(centre)):
-        return Interval(nan, nan, nan, test.bandwidth, nan, nan, test.degrees)
+        return Interval(nan, nan, nan, test.bandwidth, nan, nan, test.degrees, nan, nan)
     scale = abs(first_stage)
-    down, up = (test.down, test.up) if first_stage > 0 else (test.up, test.down)
-    se, bias = test.se / scale, test.bias / scale
-    return Interval(centre, down / scale, up / scale, test.bandwidth, se, bias, test.degrees)
+    down, up, se_down, se_up = test.down, test.up, test.se_down, test.se_up
+    if first_stage < 0:
+        down, up, se_down, se_up = up, down, se_up, se_down
+    return Interval(
+        centre,
+        down / scale,
+        up / scale,
+        test.bandwidth,
+        test.se / scale,
+        test.bias / scale,
+        test.degrees,
+        se_down / scale,
+        se_up / scale,
+    )

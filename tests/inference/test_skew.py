@@ -1,0 +1,142 @@
+"""`skew=true`, against its formula on dense rows, and by what it must cover."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import simstudy
+from simstudy.dgps.audit import Audit
+from simstudy.engine.contracts import Context
+from simstudy.exhibits.skew import AtTheTruth
+from simstudy.methods.bias_aware import BiasAware
+
+pytestmark = [pytest.mark.compiled, pytest.mark.filterwarnings("ignore::UserWarning")]
+Z, H = stats.norm.ppf(0.975), 0.6
+
+
+def data(seed=0, n=400, discrete=False):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-1, 1, n)
+    x = np.sign(x) * np.ceil(abs(x) * 8) / 8 if discrete else x
+    t = 1.0 * (rng.random(n) < 0.2 + 0.6 * (x >= 0))
+    return x + t + np.where(x < 0, 1, 2.5) * rng.lognormal(size=n), x, t, rng
+
+
+def by_the_formula(y, x, usual, omega=None, deriv=0, unseen=(0, 0)):
+    """The manual's, from the usual result and each side's own least squares."""
+    sides = []
+    for sign, side in ((-1, x < 0), (1, x >= 0)):
+        rows = side & (abs(x) < H)
+        kernel = (1 - abs(x[rows]) / H) * (1 if omega is None else omega[rows])
+        columns = np.vander(x[rows], deriv + 2, increasing=True)
+        fit = np.linalg.solve(columns.T * kernel @ columns, columns.T * kernel)
+        sides.append((sign * fit[deriv], y[rows] - columns @ fit @ y[rows]))
+    total, down, up = sum(w**2 @ e**2 for w, e in sides), 0, 0
+    for (w, e), event in zip(sides, unseen, strict=True):
+        v = usual.se**2 * (w**2 @ e**2) / total * (1 + 0.8 * np.sum(w**4) / (w @ w) ** 2)
+        v += event**2 * np.mean(w**2)
+        skewness = 0 if event else np.mean(e**3) / np.mean(e**2) ** 1.5
+        g = np.clip(skewness * np.sum(w**3) / (w @ w) ** 1.5, -0.4, 0.4)
+        a = Z * g * np.sqrt(e @ e / (e.size - 2) * (w @ w)) / 2
+        wide = (np.sqrt(v + a**2) + abs(a)) ** 2
+        down, up = down + (wide if a < 0 else v), up + (wide if a > 0 else v)
+    down, up = (s * stats.foldnorm.ppf(0.95, usual.bias_bound / s) for s in np.sqrt([down, up]))
+    return usual.estimate - down, usual.estimate + up
+
+
+def both(y, x, t=None, **keys):
+    return (simstudy.estimate(y, x, t, **keys | more) for more in ({}, {"skew": True}))
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("method", "deriv"), [("bias_aware", 0), ("bias_aware", 1), ("rdhonest", 0)]
+)
+def test_it_is_its_formula(discrete, weighted, method, deriv):
+    y, x, _, rng = data(discrete=discrete)
+    omega = rng.uniform(1, 3, x.size) if weighted else None
+    keys = {"method": method, "b_y": 2, "h": H, "weights": omega} | ({"deriv": 1} if deriv else {})
+    usual, adjusted = both(y, x, **keys)
+    assert adjusted.intervals[0] == pytest.approx(by_the_formula(y, x, usual, omega, deriv))
+    for name in ("estimate", "se", "bandwidth", "bias_bound"):
+        assert getattr(adjusted, name) == pytest.approx(getattr(usual, name))
+
+
+def test_a_side_with_no_events_is_given_one_of_the_usual_size():
+    _, x, _, rng = data()
+    y = 7.0 * (rng.random(x.size) < 0.1 * (x >= 0))
+    usual, adjusted = both(y, x, b_y=1, h=H)
+    assert adjusted.intervals[0] == pytest.approx(by_the_formula(y, x, usual, unseen=(7, 0)))
+
+
+def test_one_sided_compliance_is_no_rare_event():
+    y, x, _, _ = data()
+    keys = {"b_y": 2, "h": H, "skew": True}
+    fuzzy = simstudy.estimate(y, x, x >= 0, b_t=0, **keys)
+    sharp = simstudy.estimate(y, x, method="bias_aware", **keys)
+    assert fuzzy.intervals[0] == pytest.approx(sharp.intervals[0])
+
+
+@pytest.mark.parametrize("method", ["ar", "dm", "dm_rdhonest"])
+@pytest.mark.parametrize("extra", [None, "covariates", "clusters"])
+def test_it_holds_the_usual_set_and_turns_with_the_signs_and_units(method, extra):
+    y, x, t, rng = data(1, 600)
+    extras = {"covariates": rng.normal(size=x.size), "clusters": rng.integers(40, size=x.size)}
+    keys = {"method": method, "b_t": 0.2, "h": H} | ({extra: extras[extra]} if extra else {})
+    usual, adjusted = both(y, x, t, b_y=2, **keys)
+    ((low, high),), ((lower, upper),) = usual.intervals, adjusted.intervals
+    assert lower < low < high < upper
+    assert upper - high > low - lower  # the treated side's long tail points up
+    for other in ((5 - 3 * y, x, t), (3 * y, x, 1 - t)):
+        turned = simstudy.estimate(*other, b_y=6, skew=True, **keys)
+        assert turned.intervals[0] == pytest.approx((-3 * upper, -3 * lower))
+
+
+def test_the_whole_ar_set_is_what_its_test_accepts():
+    for seed in range(3):
+        sample = (design := Audit("fuzzy_p02_weak_1000")).draw(np.random.default_rng(seed))
+        method = BiasAware(form="ar", b_y="design", b_t="design", skew=True)
+        context = Context(0.05, None, design)
+        found, procedure = method.fit(sample, context), method.procedures(context)(sample)
+        for c in np.tan(np.linspace(-1.55, 1.55, 41)):
+            assert found.contains(c) == procedure.accepts(c)
+        moved = AtTheTruth(**vars(method)).bind(context)(sample)
+        assert (moved.lower <= design.truth <= moved.upper) == found.contains(design.truth)
+
+
+@pytest.mark.parametrize("method", ["bias_aware", "dm", "ar"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_p_value_is_alpha_where_an_end_is_zero(method, sign):
+    y, x, t, _ = data()
+    keys = {"method": method, "b_y": 2, "h": H, "skew": True}
+    t, keys = (None, keys) if method == "bias_aware" else (t, keys | {"b_t": 0})
+    for end in simstudy.estimate(sign * y, x, t, **keys).intervals[0]:
+        moved = sign * y - end * (x >= 0 if t is None else t)
+        assert simstudy.estimate(moved, x, t, **keys).p_value == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("name", ["lognormal_uneven_200", "fuzzy_nearly_sharp_500"])
+def test_it_covers_where_the_usual_set_does_not(name):
+    design, rng = Audit(name), np.random.default_rng(0)
+    usual = BiasAware(form="ar" if design.kind == "fuzzy" else "sharp", b_y=design.b_y, b_t=0)
+    calls = [m.bind(Context(0.05, None, design)) for m in (usual, replace(usual, skew=True))]
+
+    def covers(found):
+        truth = design.truth
+        return found.accepts(truth) if found.accepts else found.lower <= truth <= found.upper
+
+    samples = (design.draw(rng) for _ in range(500))
+    before, after = np.mean([[covers(call(one)) for call in calls] for one in samples], axis=0)
+    assert before < 0.92
+    assert after > 0.935
+
+
+def test_what_it_cannot_adjust_is_refused():
+    y, x, t, _ = data()
+    with pytest.raises(simstudy.InputError, match="skew must be left out where y and t"):
+        simstudy.estimate(y, x, t, own_bandwidths="both", skew=True)
+    with pytest.raises(simstudy.InputError, match="own row for skew=true"):
+        simstudy.estimate(y, x, counts=np.full(x.size, 9), sds=np.ones(x.size), skew=True)
