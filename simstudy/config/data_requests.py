@@ -242,6 +242,8 @@ class StressRequest(SearchRequest):
         {
             "n=500 sd=0.1295": "x is uniform on [-1, 1], and the noise is normal",
             "points=15": "makes x discrete, with this many values on each side",
+            "y_kind=binary": "or count, zero_inflated or lognormal, in place of normal noise",
+            "y_level=0.1": "the mean of such a y just below the cutoff",
             "theta=1 tau_t=0.5": "the effect, and a fuzzy design's first stage",
         }
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from math import sqrt
+from math import inf, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from simstudy.dgps.base import FileDesign, require_size
+from simstudy.dgps.outcomes import Limits
 from simstudy.dgps.spline import Curve, KinkedCurve, StatedBounds, true_bound
 from simstudy.engine.settings import Settings, build, require
 from simstudy.errors import InputError, unknown
@@ -37,6 +38,19 @@ class Rows(NamedTuple):
     effects: Array | None = None  # rows for y, t and each covariate, in units of the next
     effect_scales: Array | None = None  # how much a cluster's mean varies, given its size
     t_between: Array | None = None  # the share of a binary t's latent variance between clusters
+    # Where y has limits, or is clustered and skewed, a unit finds its donor by a uniform rank.
+    by_noise: Indices | None = None  # each pool's rows, in rising order of their noise
+    y_between: Array | None = None  # as `t_between`, for that rank
+    y_values: Array | None = None  # a binary y's two
+    y_ranks: Array | None = None  # the shares of its pool's weight before each row, and up to it
+    y_ratios: Array | None = None  # a non-negative y over its mean; they average 1 in each pool
+    is_count: Array | None = None
+
+    @property
+    def y_limits(self) -> Limits | None:
+        if self.y_values is not None:
+            return float(self.y_values[0]), float(self.y_values[1])
+        return None if self.y_ratios is None else (0.0, inf)
 
 
 @dataclass(frozen=True)
@@ -72,6 +86,10 @@ class Calibrated(FileDesign):
 
     That row's covariates and weight come with it. Clustered rows all stay in place: each cluster
     takes the mean noise of one near it in x, and that and the rest each take a random sign.
+
+    y keeps its kind. A binary y is 1 where its donor ranks high enough for its chance, and a
+    non-negative one is its mean times its donor's ratio, rounded at random if it is a count. With
+    clusters, these and any skewed y take their donors at ranks that are correlated in a cluster.
 
     A binary treatment is drawn with the chance that its function gives, and y moves with it as it
     does in the data. Any other treatment is its function plus noise.
@@ -142,32 +160,64 @@ class Calibrated(FileDesign):
 
     def draw(self, rng: Generator) -> Sample:
         rows, starts, sizes = _rows(self.file, self.content)
+        units = np.arange(self.n)
         if rows.clusters is None:
             units = np.sort(rng.integers(rows.x.size, size=self.n))
-            donors = (starts[units] + rng.random(self.n) * sizes[units]).astype(np.intp)
+        if rows.effects is None:
+            places = starts[units] + self._uniforms(rng, rows.y_between) * sizes[units]
+            donors = np.minimum(places.astype(np.intp), starts[units] + sizes[units] - 1)
+            donors = donors if rows.by_noise is None else rows.by_noise[donors]
             y_noise, t_noise = rows.y_noise[donors], rows.t_noise[donors]
             z = None if rows.covariates is None else rows.covariates[:, donors]
         else:
-            units = donors = np.arange(self.n)
-            noise = _clustered_noise(rows, rng)
+            donors, noise = units, _clustered_noise(rows, rng)
             y_noise, t_noise, z = noise[0], noise[1], None if rows.covariates is None else noise[2:]
-        x, t = rows.x[units], None
-        y = self.curves.outcome(x) + y_noise
+        x, t, through_t = rows.x[units], None, np.zeros(self.n)
+        mean_y = self.curves.outcome(x)
+        if rows.y_limits is not None:
+            mean_y = mean_y.clip(*rows.y_limits)
         if self.curves.treatment is not None:
             mean_t = self._limited(self.curves.treatment(x))
-            t = self._uniforms(rng) < mean_t if self.binary else mean_t + t_noise
-            y += rows.y_on_t[units] * (t - mean_t)
+            t = self._uniforms(rng, rows.t_between) < mean_t if self.binary else mean_t + t_noise
+            through_t = self._slope_on_t(rows.y_on_t[units], mean_y, mean_t) * (t - mean_t)
+        if rows.y_limits is None:
+            y = mean_y + y_noise + through_t
+        else:
+            y = _of_its_kind(rows, (mean_y + through_t).clip(*rows.y_limits), donors, rng)
         weights = None if rows.weights is None else rows.weights[donors]
         covariates = None if z is None else _named(z)
         return Sample(y, x, t, covariates=covariates, clusters=rows.clusters, weights=weights)
 
-    def _uniforms(self, rng: Generator) -> Array:
-        """Within a cluster they are correlated, through a normal copula."""
-        clusters, between = self._rows.clusters, self._rows.t_between
-        if clusters is None or between is None:
+    def _uniforms(self, rng: Generator, between: Array | None) -> Array:
+        if (clusters := self._rows.clusters) is None or between is None:
             return rng.random(self.n)
-        common, own = rng.standard_normal(clusters.max() + 1), rng.standard_normal(self.n)
-        return np.asarray(ndtr(sqrt(between) * common[clusters] + sqrt(1 - between) * own))
+        return correlated_uniforms(rng, clusters, float(between))
+
+    def _slope_on_t(self, slope: Array, mean_y: Array, mean_t: Array) -> Array:
+        """The data's, but no more than keeps E[y | x, t] within y's limits at every t."""
+        if (limits := self._rows.y_limits) is None:
+            return slope
+        if not self.binary:  # such a t comes with the donor, as does all of y's noise
+            return np.zeros(slope.size)
+        down, up = np.maximum(mean_t, 1e-12), np.maximum(1 - mean_t, 1e-12)
+        below, above = mean_y - limits[0], limits[1] - mean_y
+        least, most = -np.minimum(below / up, above / down), np.minimum(below / down, above / up)
+        return np.asarray(slope.clip(least, most))
+
+
+def correlated_uniforms(rng: Generator, clusters: Indices, between: float) -> Array:
+    """Through a normal copula, with this share of its variance between clusters."""
+    common, own = rng.standard_normal(clusters.max() + 1), rng.standard_normal(clusters.size)
+    return np.asarray(ndtr(sqrt(between) * common[clusters] + sqrt(1 - between) * own))
+
+
+def _of_its_kind(rows: Rows, mean: Array, donors: Indices, rng: Generator) -> Array:
+    if rows.y_values is not None and rows.y_ranks is not None:
+        (low, high), rank = rows.y_values, rng.uniform(*rows.y_ranks[:, donors])
+        return np.asarray(np.where(1 - rank < (mean - low) / (high - low), high, low))
+    assert rows.y_ratios is not None
+    y: Array = mean * rows.y_ratios[donors]
+    return y if rows.is_count is None else np.floor(y + rng.random(y.size))
 
 
 def _clustered_noise(rows: Rows, rng: Generator) -> Array:

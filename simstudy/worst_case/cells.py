@@ -21,7 +21,7 @@ class Cells(NamedTuple):
 
     knots: Array  # where each cell starts; the first is 0
     order: int  # k
-    points: Array  # distances that span the side, at which a chance is held within [0, 1]
+    points: Array  # distances that span the side, at which a function is held within its limits
 
     @classmethod
     def among(cls, distances: Array, order: int) -> "Cells":

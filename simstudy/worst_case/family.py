@@ -10,7 +10,7 @@ from simstudy.dgps.calibrated import Calibrated
 from simstudy.dgps.spline import Curve, KinkedCurve, Spline
 from simstudy.inference.numerics.jit import Array
 from simstudy.worst_case.cells import Cells
-from simstudy.worst_case.sides import Side
+from simstudy.worst_case.sides import Free, Side
 
 Functions = dict[str, Any]  # the outcome, any treatment and the bounds, as a config spells them
 ROLES = ("outcome", "treatment")
@@ -24,9 +24,21 @@ class Family:
     error: float  # the rough size of an estimate's standard error
 
     def functions(self, wish: Array) -> Functions:
-        parts = np.split(wish.clip(-1, 1), np.cumsum([side.cells.size for side in self.sides]))
-        found = [side.function(part) for side, part in zip(self.sides, parts, strict=False)]
+        """After its cells, a wish may have y's slopes below and above, in units of `error`."""
+        *parts, slopes = np.split(wish, np.cumsum([side.cells.size for side in self.sides]))
+        sides = list(self.sides)
+        for place, (side, slope) in enumerate(zip(self.sides, slopes, strict=False)):
+            assert isinstance(side, Free)
+            sides[place] = side.tilted(
+                slope * self.error * side.cells.unit ** (side.cells.order - 2)
+            )
+        found = [side.function(part.clip(-1, 1)) for side, part in zip(sides, parts, strict=True)]
         return spelled([side.cells for side in self.sides], found, self.bounds)
+
+    @property
+    def has_free_slopes(self) -> bool:
+        """Where the data decide the functions, they decide their slopes too."""
+        return all(isinstance(side, Free) for side in self.sides)
 
     def design(self, functions: Functions) -> Spline | Calibrated:
         if isinstance(self.template, Spline):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri
 
+from simstudy.dgps.outcomes import Limits
 from simstudy.inference.numerics.constrained import constrained_least_squares
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.points import Indices
@@ -15,6 +16,8 @@ from simstudy.worst_case.cells import Cells
 _MOST_LEVERAGE = 0.4  # of a cluster or a row in the nearer half of a side
 _MOST_STRETCHES, _FEWEST_IN_A_STRETCH = 4, 120
 _LEAST_VARIANCE = 0.05  # of a stretch, as a share of the side's, where a rare event never occurs
+_MOST_POINTS, _FEWEST_AT_A_POINT = 100, 30
+_PLAIN_MISFIT = 1e-6  # a p-value
 SLIGHT_PULL = 1e-4
 
 
@@ -47,6 +50,20 @@ class Observed(NamedTuple):
             residuals + (lost * means_by(cluster, residuals, self.weights))[..., cluster]
         )
 
+    def cells(self, order: int) -> Cells:
+        """The usual ones or, if they cannot follow the means at a discrete x, one for each x."""
+        usual = Cells.among(self.distances, order)
+        points, point = np.unique(self.distances, return_inverse=True)
+        spare = points.size - usual.size - order
+        if spare <= 0 or points.size > min(_MOST_POINTS, point.size / _FEWEST_AT_A_POINT):
+            return usual
+        scores = self.weights * self.noise(usual)
+        squares = np.bincount(point, scores**2)
+        misfit = np.sum(np.bincount(point, scores)[squares > 0] ** 2 / squares[squares > 0])
+        if misfit < chdtri(spare, _PLAIN_MISFIT):
+            return usual
+        return usual._replace(knots=np.append(0.0, (points[:-1] + points[1:]) / 2))
+
 
 def means_by(group: Indices, values: Array, weights: Array) -> Array:
     """Along the last axis. The groups are numbered from 0, and none is empty."""
@@ -64,10 +81,10 @@ class Fit:
     cells: Cells
     root: Array
     target: Array
-    is_chance: bool  # whether the function must stay within [0, 1]
+    limits: Limits | None  # within which the function must stay
 
     @classmethod
-    def of(cls, observed: Observed, cells: Cells, is_chance: bool) -> "Fit":
+    def of(cls, observed: Observed, cells: Cells, limits: Limits | None) -> "Fit":
         residuals = observed.noise(cells)
         root = np.sqrt(observed.weights / _variances(observed, residuals))
         basis = cells.basis(observed.distances) * root[:, None]
@@ -76,7 +93,7 @@ class Fit:
         scores = [np.bincount(observed.clusters, q * root * residuals) for q in span.T]
         effect = max(np.sum(np.square(scores)) / span.shape[1], 1e-12)
         span /= np.sqrt(effect)
-        return cls(cells, span.T @ basis, span.T @ (root * observed.values), is_chance)
+        return cls(cells, span.T @ basis, span.T @ (root * observed.values), limits)
 
     def misfit(self, function: Array) -> float:
         return float(np.sum((self.root @ function - self.target) ** 2))
@@ -87,7 +104,7 @@ class Fit:
         towards = np.sqrt(pull) * np.eye(k + count)[k:]
         a = np.vstack([self.root * self.cells.scales(bound), towards])
         b = np.concatenate([self.target, np.sqrt(pull) * wish * np.ones(count)])
-        return within_bound(self.cells, bound, self.is_chance, a, b)
+        return within_bound(self.cells, bound, self.limits, a, b)
 
     def smooth(self, bound: float) -> Array:
         """The fit under a prior with the variance of a derivative that is uniform in the bound."""
@@ -101,20 +118,22 @@ class Fit:
             return self.misfit(self.nearest(guess * np.exp(log_factor))) - float(critical)
 
         # Where no bound will do, the cause is no curvature, and the later check is to judge it.
-        if excess(0) <= 0 or excess(most := np.log(1000)) > 0:
+        follows_every_mean = self.cells.size >= self.cells.points.size - 1
+        most = np.log(1e6 if follows_every_mean else 1e3)
+        if excess(0) <= 0 or excess(most) > 0:
             return guess
         return float(guess * np.exp(brentq(excess, 0, most, xtol=0.01)))
 
 
-def within_bound(cells: Cells, bound: float, is_chance: bool, a: Array, b: Array) -> Array:
+def within_bound(cells: Cells, bound: float, limits: Limits | None, a: Array, b: Array) -> Array:
     """The function that minimises ‖a·β - b‖, where β holds derivatives as shares of the bound."""
     k, scales = cells.order, cells.scales(bound)
     shares = np.eye(scales.size)[k:]
     g, h = [shares, -shares], [np.full(2 * cells.size, -1.0)]
-    if is_chance:
-        values = cells.basis(cells.points) * scales
-        g += [values, -values]
-        h += [np.zeros(len(values)), np.full(len(values), -1.0)]
+    for sign, limit in zip((1, -1), limits or (), strict=False):
+        if np.isfinite(limit):
+            g.append(sign * cells.basis(cells.points) * scales)
+            h.append(np.full(cells.points.size, sign * limit))
     found = constrained_least_squares(a, b, np.vstack(g), np.concatenate(h))
     found[k:] = found[k:].clip(-1, 1)
     return found * scales

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.optimize import brentq
 
-from simstudy.dgps.calibrated import Rows
+from simstudy.dgps.calibrated import Rows, correlated_uniforms
+from simstudy.dgps.data_kinds import DataKind, skewness
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, require_finite_columns
 from simstudy.inference.sample.extras import cluster_codes
@@ -16,6 +18,9 @@ from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.fit import Observed, means_by
 
 POOL = 100  # about how many rows near in x share their noise
+_SKEWED = 0.5  # beyond this, a random sign would change the noise
+_LEAST_FIT = 0.25  # as a share of its pool's mean
+_TRIALS = 20
 
 
 def in_order_of_x(sample: Sample) -> Sample:
@@ -60,44 +65,92 @@ def observed_sides(sample: Sample) -> list[Observed]:
 
 
 def noise_rows(
-    sample: Sample, observed: Sequence[Observed], cells: Sequence[Cells], is_binary: bool
+    sample: Sample,
+    observed: Sequence[Observed],
+    cells: Sequence[Cells],
+    is_binary: bool,
+    kind: DataKind,
 ) -> Rows:
     """Whichever way a design draws from them, noise and covariates have mean zero at every x."""
     x, pool = sample.x, _pools(sample.x)
     columns = [sample.y, np.zeros(x.size) if sample.t is None else sample.t]
     values = np.vstack(columns if sample.covariates is None else [*columns, sample.covariates.T])
     noise, y_on_t = np.empty_like(values), np.zeros(x.size)
+    weights = np.ones(x.size) if sample.weights is None else sample.weights
     for rows, side, own in zip(outwards(x), observed, cells, strict=False):
         noise[:, rows] = side.noise(own, values[:, rows])
-        if sample.clusters is None:
-            own_pool = pool[rows] - pool[rows].min()
-            noise[:, rows] -= means_by(own_pool, noise[:, rows], side.weights)[:, own_pool]
+    is_skewed = sample.clusters is not None and _is_skewed(noise[0], x)
+    is_ranked = kind.limits is not None or is_skewed
+    if sample.clusters is None or is_ranked:
+        noise -= means_by(pool, noise, weights)[:, pool]
+    for rows in outwards(x) if is_binary or kind.limits is None else ():
         y, t = noise[:2, rows]
         if t @ t > 1e-12:
-            y_on_t[rows] = (side.weights * y) @ t / ((side.weights * t) @ t)
+            y_on_t[rows] = (weights[rows] * y) @ t / ((weights[rows] * t) @ t)
     noise[0] -= y_on_t * noise[1]
-    between = None
+    further: dict[str, Any] = _ranked(sample, pool, noise[0], weights, kind) if is_ranked else {}
     if sample.clusters is not None:
-        weights = np.ones(x.size) if sample.weights is None else sample.weights
         if sample.t is not None and is_binary:  # that of normals whose signs are so correlated
-            between = np.sin(np.pi / 2 * _correlation(noise[1], sample.clusters))
-        means = means_by(sample.clusters, noise, weights)
-        share, sizes = _correlation(noise[0], sample.clusters), np.bincount(sample.clusters)
-        scales = np.sqrt(share + (1 - share) / sizes)
-        noise -= means[:, sample.clusters]
-    return Rows(
-        x,
-        pool,
-        noise[0],
-        noise[1],
-        y_on_t,
-        covariates=None if sample.covariates is None else noise[2:],
-        clusters=sample.clusters,
-        weights=sample.weights,
-        effects=None if sample.clusters is None else means / scales,
-        effect_scales=None if sample.clusters is None else scales,
-        t_between=between,
-    )
+            further["t_between"] = np.sin(np.pi / 2 * _correlation(noise[1], sample.clusters))
+        if not is_ranked:
+            means = means_by(sample.clusters, noise, weights)
+            share, sizes = _correlation(noise[0], sample.clusters), np.bincount(sample.clusters)
+            scales = np.sqrt(share + (1 - share) / sizes)
+            noise -= means[:, sample.clusters]
+            further |= {"effects": means / scales, "effect_scales": scales}
+    covariates = None if sample.covariates is None else noise[2:]
+    extras = covariates, sample.clusters, sample.weights
+    return Rows(x, pool, noise[0], noise[1], y_on_t, *extras, **further)
+
+
+def _is_skewed(noise: Array, x: Array) -> bool:
+    return any(abs(skewness(noise[rows])) > _SKEWED for rows in outwards(x))
+
+
+def _ranked(
+    sample: Sample, pool: Indices, noise: Array, weights: Array, kind: DataKind
+) -> dict[str, Any]:
+    """The arrays by which a unit finds its donor, and a y of the data's kind from that."""
+    found: dict[str, Any] = {}
+    ranked = noise
+    if kind.name == "binary":
+        ranked = sample.y + 1e-6 * noise  # among equals, the less expected is the more extreme
+    elif kind.limits is not None:
+        found["y_ratios"] = ranked = _ratios(sample.y, sample.y - noise, pool, weights)
+        found["is_count"] = np.array(True) if kind.name == "count" else None
+    found["by_noise"] = order = np.lexsort((ranked, pool))
+    if kind.name == "binary":
+        shares = weights / np.bincount(pool, weights)[pool]
+        up_to = np.empty(pool.size)
+        up_to[order] = shares[order].cumsum() - pool  # each earlier pool adds up to 1
+        found |= {"y_ranks": np.array([up_to - shares, up_to]), "y_values": np.array(kind.limits)}
+    if sample.clusters is not None:
+        found["y_between"] = _between(noise, order, pool, sample.clusters)
+    return found
+
+
+def _ratios(y: Array, fitted: Array, pool: Indices, weights: Array) -> Array:
+    """y over its fit, which is kept clear of zero. A pool of zeros has nothing to go by."""
+    floor = _LEAST_FIT * means_by(pool, y, weights)[pool]
+    ratios = np.divide(y, np.maximum(fitted, floor), out=np.ones(y.size), where=floor > 0)
+    return np.asarray(ratios / means_by(pool, ratios, weights)[pool])
+
+
+def _between(noise: Array, order: Indices, pool: Indices, clusters: Indices) -> Array:
+    """The copula's share between clusters at which noise is as correlated in them as the data's."""
+    _, starts, sizes = np.unique(pool, return_index=True, return_counts=True)
+    wanted = _correlation(noise, clusters)
+
+    def excess(between: float) -> float:
+        rng, found = np.random.default_rng(0), []
+        for _ in range(_TRIALS):
+            places = correlated_uniforms(rng, clusters, between) * (sizes[pool] - 1e-9)
+            found.append(_correlation(noise[order[starts[pool] + places.astype(int)]], clusters))
+        return float(np.mean(found) - wanted)
+
+    if excess(0) >= 0 or excess(1) <= 0:
+        return np.array(float(excess(0) < 0))
+    return np.array(brentq(excess, 0, 1, xtol=0.005))
 
 
 def _pools(x: Array) -> Indices:

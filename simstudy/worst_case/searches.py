@@ -101,7 +101,7 @@ class Search:
                 f"{self.name} no longer gives the results that {self.out} holds: its code has "
                 "changed, or it does not draw from `rng` alone. Choose another `out`."
             )
-        stored.probe, budget = probed, Budget.of(self.fits)
+        stored.probe, budget = probed, Budget.of(self.fits, self.family.has_free_slopes)
         self.fits_left = 0 if stored.functions else budget.fits
         self._steps, self._rep = steps(self.family, budget, self.options.seed), FIRST_REP
         self.trial: Trial = next(self._steps)

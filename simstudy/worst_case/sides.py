@@ -4,11 +4,12 @@ The search proposes a *wish*: for each cell, the top derivative as a share of th
 1. A side grants it, or the nearest that it allows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from simstudy.dgps.outcomes import Limits
 from simstudy.inference.numerics.jit import Array
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.fit import SLIGHT_PULL, Fit, within_bound
@@ -26,18 +27,24 @@ class Free:
     cells: Cells
     bound: float
     start: Array  # the coefficients of 1, ..., z^(k-1)
-    is_chance: bool = False
+    limits: Limits | None = None
 
     def function(self, wish: Array) -> Array:
         wanted = np.concatenate([self.start, wish])
-        if not self.is_chance or self.bound == 0:
+        if self.limits is None:
             return wanted * self.cells.scales(self.bound)
-        # To stay within [0, 1], it gives way first in the coefficient that no jump depends on.
+        # To stay within its limits, it gives way first in the coefficient that no jump depends on.
         held = self.cells.order - 1
         firmness = np.array([1e5] * held + [0.1] + [1.0] * wish.size)
-        found = within_bound(self.cells, self.bound, True, np.diag(firmness), firmness * wanted)
+        found = within_bound(
+            self.cells, self.bound, self.limits, np.diag(firmness), firmness * wanted
+        )
         found[:held] = self.start[:held]
         return found
+
+    def tilted(self, slope: float) -> "Free":
+        """With more of the coefficient that neither a jump nor the bound depends on."""
+        return replace(self, start=self.start + slope * np.eye(self.cells.order)[-1])
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,17 @@
 """Which wishes to try, given the scores so far.
 
-Coverage has many local minima, so one run of CMA-ES often stalls. Hence three stages:
+Coverage has many local minima, so one run of CMA-ES often stalls. Hence these stages:
 
 1. Simple shapes, the same on both sides: bend one way, then the other, then run straight.
 2. CMA-ES over such mirrored shapes, from the best few of those that differ.
 3. CMA-ES with every cell free, from the best result.
+4. Slopes at the cutoff, which no bound limits. One is kept if it does clear harm.
 
 The wishes of one trial meet the same random numbers, and each trial has new ones.
 """
 
 from collections.abc import Callable, Generator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +21,17 @@ from simstudy.inference.numerics.jit import Array
 from simstudy.worst_case.cells import SHARES, Cells
 from simstudy.worst_case.family import Family
 
-VERSION = 1  # raised when a seed leads to other functions
+VERSION = 1  # raised when stored scores would lead to other functions
 _MIRRORED_POPULATION, _FREE_POPULATION = 12, 16
 _MIRRORED_STEP, _FREE_STEP = 0.5, 0.3  # the first, as a share of the bound
 _FINALISTS = 4
+_SLOPES = [
+    size * np.array(signs)
+    for size in (2, 16, 128)  # the rise over a typical bandwidth, in standard errors
+    for signs in product((-1, 0, 1), repeat=2)
+    if any(signs)
+]
+_CLEAR_HARM = 0.02  # in the score
 
 
 class Trial(NamedTuple):
@@ -42,9 +51,10 @@ class Budget(NamedTuple):
     free_generations: int
     on_a_wish: int
     on_a_finalist: int
+    on_a_slope: int  # 0 leaves the slopes as they are
 
     @classmethod
-    def of(cls, fits: int) -> "Budget":
+    def of(cls, fits: int, slopes: bool = False) -> "Budget":
         starts, samples = (3, 16 * max(fits // 25_600, 1)) if fits >= 10_000 else (1, 8)
         return cls(
             on_a_shape=max(fits // 8 // len(_shapes()), 4),
@@ -53,6 +63,7 @@ class Budget(NamedTuple):
             free_generations=int(0.4 * fits) // (_FREE_POPULATION * samples),
             on_a_wish=samples,
             on_a_finalist=max(fits // 128, 16),
+            on_a_slope=max(fits // 1024, 4) if slopes else 0,
         )
 
     @property
@@ -62,6 +73,7 @@ class Budget(NamedTuple):
             len(_shapes()) * self.on_a_shape
             + (mirrored + self.free_generations * _FREE_POPULATION) * self.on_a_wish
             + (self.starts + _FINALISTS) * self.on_a_finalist
+            + (len(_SLOPES) * self.on_a_slope + 2 * self.on_a_finalist) * (self.on_a_slope > 0)
         )
 
 
@@ -83,7 +95,17 @@ def steps(family: Family, budget: Budget, seed: int) -> Steps:
 
     finalists = [freed, best, family.textbook, -family.textbook]
     scores = yield Trial(finalists, budget.on_a_finalist)
-    return finalists[np.argmin(scores)]
+    best = finalists[np.argmin(scores)]
+    return (yield from _tilt(best, budget)) if budget.on_a_slope else best
+
+
+def _tilt(best: Array, budget: Budget) -> Steps:
+    wishes = [np.append(best, slopes) for slopes in _SLOPES]
+    scores = yield Trial(wishes, budget.on_a_slope)
+    # The gentlest slope that does about as much harm as any.
+    tilted = wishes[int(np.argmax(np.array(scores) <= min(scores) + _CLEAR_HARM / 2))]
+    with_it, without = yield Trial([tilted, np.append(best, [0, 0])], budget.on_a_finalist)
+    return tilted if with_it < without - _CLEAR_HARM else best
 
 
 def _shapes() -> list[Array]:

@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from simstudy.dgps.calibrated import Calibrated
+from simstudy.dgps.calibrated import Calibrated, Rows
+from simstudy.dgps.data_kinds import DataKind
+from simstudy.dgps.outcomes import CHANCE
 from simstudy.errors import InputError
 from simstudy.files import lock, replacing
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, require_points, some_rows
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
-from simstudy.worst_case.cells import Cells, standard_error
+from simstudy.worst_case.cells import standard_error
 from simstudy.worst_case.family import Family, Functions, spelled
 from simstudy.worst_case.fit import Fit, Observed
 from simstudy.worst_case.noise import in_order_of_x, noise_rows, observed_sides
@@ -36,10 +38,12 @@ class Survey:
             )
         if all(np.ptp(one.values) == 0 for one in self.observed[:2]):
             raise InputError("y is constant on each side, so it has no noise to copy. Check y.")
-        self.cells = [Cells.among(one.distances, self.order) for one in self.observed]
+        self.cells = [one.cells(self.order) for one in self.observed]
         self.is_binary = sample.t is None or bool(np.isin(self.sample.t, (0, 1)).all())  # type: ignore[arg-type]
+        self.kind = DataKind.of(self.sample.y)
+        limits = self.kind.limits, CHANCE if self.is_binary else None
         self._fits = [
-            Fit.of(one, cells, place >= 2 and self.is_binary) if np.ptp(one.values) > 0 else None
+            Fit.of(one, cells, limits[place // 2]) if np.ptp(one.values) > 0 else None
             for place, (one, cells) in enumerate(zip(self.observed, self.cells, strict=True))
         ]
 
@@ -84,9 +88,12 @@ class Survey:
     def smooth(self, bounds: Bounds) -> Functions:
         return spelled(self.cells, self._smooth(bounds), bounds)
 
+    @cached_property
+    def rows(self) -> Rows:
+        return noise_rows(self.sample, self.observed, self.cells, self.is_binary, self.kind)
+
     def write_rows(self, file: Path) -> None:
-        rows = noise_rows(self.sample, self.observed, self.cells, self.is_binary)
-        arrays = {name: array for name, array in rows._asdict().items() if array is not None}
+        arrays = {name: array for name, array in self.rows._asdict().items() if array is not None}
         with lock(file.parent, file.name), replacing(file) as draft, draft.open("wb") as written:
             np.savez_compressed(written, **arrays)
 
@@ -107,7 +114,7 @@ class Survey:
         sides = [
             self._constant(place)
             if fit is None
-            else Free(fit.cells, bounds[place // 2], smooth[: self.order], fit.is_chance)
+            else Free(fit.cells, bounds[place // 2], smooth[: self.order], fit.limits)
             for place, (fit, smooth) in enumerate(
                 zip(self._fits, self._smooth(fitted), strict=True)
             )

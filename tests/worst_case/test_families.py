@@ -14,12 +14,12 @@ from simstudy.engine.study import Options
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.family import curves_of
 from simstudy.worst_case.fit import Fit, Observed
-from simstudy.worst_case.normal import Normal
 from simstudy.worst_case.score import scores
 from simstudy.worst_case.searches import Search
 from simstudy.worst_case.sides import ALLOWANCE, Plausible
 from simstudy.worst_case.strategy import Budget
 from simstudy.worst_case.survey import Survey
+from simstudy.worst_case.uniform import Uniform
 from tests import samples
 
 
@@ -46,7 +46,7 @@ def assert_true_to_its_word(design, bounds, deriv, reach=1.0):
 @pytest.mark.parametrize("tau_t", [None, 0.3, -1.0])
 def test_functions_keep_their_bounds_and_their_effect(deriv, tau_t):
     bounds = 20.0, 8.0 if tau_t else 0.0
-    for design in random_designs(Normal(theta=2.0, tau_t=tau_t, deriv=deriv).family(*bounds)):
+    for design in random_designs(Uniform(theta=2.0, tau_t=tau_t, deriv=deriv).family(*bounds)):
         assert_true_to_its_word(design, bounds, deriv)
         assert design.truth == pytest.approx(2)
         if tau_t and not deriv:
@@ -57,7 +57,7 @@ def test_functions_keep_their_bounds_and_their_effect(deriv, tau_t):
 @pytest.mark.parametrize("deriv", [0, 1])
 @pytest.mark.parametrize("theta", [2.0, -2.0])
 def test_the_textbook_function_attains_the_worst_case_bias(deriv, theta):
-    family = Normal(theta=theta, tau_t=0.5, deriv=deriv).family(10.0, 0.3)
+    family = Uniform(theta=theta, tau_t=0.5, deriv=deriv).family(10.0, 0.3)
     design, x = family.design(family.functions(family.textbook)), np.linspace(-0.999, 1, 400)
     error = design.outcome(x) - theta * design.treatment(x)
     fit = simstudy.estimate(error, x, method="bias_aware", b_y=10.6, h=0.5, deriv=deriv)
@@ -178,7 +178,7 @@ def test_a_test_scores_as_its_interval_does():
     def test(sample):
         return {"accepts": lambda c: abs(sample.y[0] + 1 - c) <= 0.2}
 
-    family = Normal().family(0.0, 0.0)
+    family = Uniform().family(0.0, 0.0)
     methods = {f.__name__: make_method(as_maker(f), {}, "") for f in (interval, test)}
     design = family.design(family.functions(family.textbook))
     exact = chi2.cdf(0.2**2 / (0.1295**2 + 0.05**2), 1)
@@ -187,7 +187,7 @@ def test_a_test_scores_as_its_interval_does():
 
 @pytest.mark.parametrize("fits", [500, 2000, 25_600, 100_000])
 def test_a_search_spends_about_its_budget_on_samples_that_no_study_has(fits, tmp_path):
-    about = Normal().family(1.0, 0.0), "it", named_method("rdrobust", {}), Options(), fits
+    about = Uniform().family(1.0, 0.0), "it", named_method("rdrobust", {}), Options(), fits
     search, spent, seen = Search(*about, tmp_path, STUDY), 0, []
     search.resume(probed=1.0)
     while not search.stored.functions:

@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy.stats import norm
 
 import simstudy
 from simstudy.worst_case import searches
+from simstudy.worst_case.family import Family
 
 ROOT = Path(__file__).parents[2]
 QUICK = {"fits": 500, "reps": 20, "n_jobs": 1, "progress": False}
@@ -40,7 +42,17 @@ def difference(sample, h=0.2):
     return jump - 1.96 * se, jump + 1.96 * se
 
 
-def test_it_finds_a_known_worst_case():
+def test_a_method_that_feels_the_slope_is_given_one_and_others_are_not():
+    found = stress([difference, "rdhonest"], 0.1, reps=200)
+    assert found.summary.textbook_coverage[0] > 0.9
+    assert found.summary.coverage[0] < 0.02
+    for path, is_tilted in zip(found.summary.design, (True, False), strict=True):
+        outcome = yaml.safe_load((found.out / path).read_text())["outcome"]
+        assert any(side["slope"] for side in outcome.values()) == is_tilted
+
+
+def test_it_finds_a_known_worst_case(monkeypatch):
+    monkeypatch.setattr(Family, "has_free_slopes", False)
     row = stress(difference, 4, fits=2000, reps=2000).summary.iloc[0]
     shift = 4 * 0.2**2 / 3 / (0.1295 * np.sqrt(2 / 50))
     exact = norm.cdf(1.96 - shift) - norm.cdf(-1.96 - shift)

@@ -56,7 +56,7 @@ def smooth_designs(survey: Survey, bounds: Sequence[Bounds], folder: Path) -> De
     return Designs(
         config,
         [
-            " ".join(_noise_in_words(survey.sample)),
+            " ".join(_noise_in_words(survey)),
             "The designs low, middle and high are smooth fits to your data, under three bounds on "
             f"the {derivative} derivative ({listed}).",
             "The truth is each design's own effect. If your functions bend more than under the "
@@ -65,19 +65,26 @@ def smooth_designs(survey: Survey, bounds: Sequence[Bounds], folder: Path) -> De
     )
 
 
-def _noise_in_words(sample: Sample) -> Iterator[str]:
+def _noise_in_words(survey: Survey) -> Iterator[str]:
+    sample = survey.sample
     if sample.clusters is None:
         yield (
             "Units are independent. x is resampled from your rows, and each unit's noise comes "
             f"from a row among about {POOL} near it in x."
         )
+    elif survey.rows.effects is None:
+        yield (
+            "Clusters are independent. Your rows stay in place. Each takes its noise from a row "
+            f"among about {POOL} near it in x, with the correlation that your clusters have."
+        )
     else:
         yield (
             "Clusters are independent. Your rows stay in place. Each cluster takes the mean noise "
-            "of one near it in x, and a random sign, so any skewness is lost."
+            "of one near it in x, and a random sign, since your noise is about symmetric."
         )
-    if np.unique(sample.y).size == 2:
-        yield "The noise has the shape of your binary outcome's, but y takes more than two values."
+    if survey.kind.limits is not None:
+        kind = {"count": "a count"}.get(survey.kind.name, survey.kind.name)
+        yield f"y is {kind}, as yours is, and so its spread changes with its mean."
     if sample.covariates is not None:
         yield "Covariates go with the noise, less their trend in x, and so are balanced."
     if sample.weights is not None:
@@ -142,12 +149,12 @@ def generator_designs(
     )
 
 
-_SHARP = ("conventional", "undersmoothed", "rdrobust", "rdhonest", "plrd")
-_SHARP_TOLD = ("bias_aware", "optimized", "bsd")
+_SHARP = ("conventional", "undersmoothed", "rdrobust", "rdhonest", "rdhonest_skew", "plrd")
+_SHARP_TOLD = ("bias_aware", "bias_aware_skew", "optimized", "bsd")
 _DISCRETE = ("crv", "crv2", "crv_bm", "bme")
-_VARIANTS = ("{}", "opt_{}", "{}_rot1", "{}_rot2", "{}_naive", "{}_us", "{}_rbc")
+_VARIANTS = ("{}", "{}_skew", "opt_{}", "{}_rot1", "{}_rot2", "{}_naive", "{}_us", "{}_rbc")
 _FUZZY = tuple(variant.format(form) for form in ("ar", "dm") for variant in _VARIANTS)
-_FUZZY_TOLD = ("ar", "dm", "opt_ar", "opt_dm")
+_FUZZY_TOLD = ("ar", "dm", "ar_skew", "dm_skew", "opt_ar", "opt_dm")
 
 
 def usual_methods(

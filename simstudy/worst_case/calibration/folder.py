@@ -35,7 +35,7 @@ _FROM_BEFORE = (
 class Written(NamedTuple):
     assumptions: list[str]
     searched: list[str] | None  # the methods that a search aimed at, if there was one
-    is_current: bool  # whether this release's recipe made them
+    is_current: bool  # whether they are from after 0.1.0
 
 
 def write_designs(catalog: Catalog, plan: Plan, progress: Progress) -> Written:
@@ -59,7 +59,7 @@ def write_designs(catalog: Catalog, plan: Plan, progress: Progress) -> Written:
 
 
 def _written(stored: Mapping[str, Any]) -> Written:
-    is_current = stored.get("recipe") == RECIPE
+    is_current = "recipe" in stored
     before = [] if is_current or stored["design"] != "spline" else [_FROM_BEFORE]
     return Written([*stored["assumptions"], *before], stored.get("searched"), is_current)
 

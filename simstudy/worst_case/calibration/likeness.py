@@ -53,18 +53,20 @@ class Likeness:
 
     def table(self) -> Table:
         first = next(iter(self.comparisons.values()))
-        own = [text for one in first for text in (*map(_number, one.data[:2]), "")]
+        own = [text for one in first for text in (*map(_number, one.data[:3]), "")]
         rows = [Row(("your data",), ("", *own))]
         for label, comparisons in self.comparisons.items():
             cells = [text for one in comparisons for text in _cells(one)]
             rows.append(Row((label,), (number(self.designs[label].truth), *cells)))
         jump = "Kink" if self.window.deriv else "Jump"
-        columns = [(name, what) for name in self._names for what in (jump, "Noise", "Means")]
+        columns = [
+            (name, what) for name in self._names for what in (jump, "Noise", "Skewness", "Means")
+        ]
         note = (
-            f"{jump} and Noise are from a {'quadratic' if self.window.deriv else 'line'} on the "
-            f"nearest rows of each side, in your data and on average in {SAMPLES} samples. Means "
-            "is how far your binned means there lie from the samples', in standard errors: about "
-            "1 is a perfect fit."
+            f"{jump}, Noise and Skewness are from a {'quadratic' if self.window.deriv else 'line'} "
+            f"on the nearest rows of each side, in your data and on average in {SAMPLES} samples. "
+            "Means is how far your binned means there lie from the samples', in standard errors: "
+            "about 1 is a perfect fit."
         )
         key = [f"{MARK} Differs from your data."] if self.fault() else []
         title = "The designs beside your data, near the cutoff"
@@ -122,8 +124,8 @@ def _number(value: object) -> str:
 
 
 def _cells(one: Comparison) -> list[str]:
-    texts = _number(one.mean.jump), _number(one.mean.noise), number(one.mean_error, 1)
+    texts = *map(_number, one.mean[:3]), number(one.mean_error, 1)
     return [
         text + MARK * (name in one.faults)
-        for name, text in zip(("jump", "noise", "means"), texts, strict=True)
+        for name, text in zip(("jump", "noise", "skewness", "means"), texts, strict=True)
     ]

@@ -18,7 +18,7 @@ from simstudy.errors import InputError
 from simstudy.inference.sample.checked import extras_of
 from simstudy.worst_case.origin import data_hash
 
-RECIPE = 2  # raised when the same data lead to other designs; 0.1.0 stored none
+RECIPE = 3  # raised when the same data lead to other designs; 0.1.0 stored none
 _MOST_DOUBLINGS = 3
 
 

@@ -50,7 +50,10 @@ def plan_of(catalog: Catalog, request: StressRequest) -> Plan:
     origin = plain({**setting.identity, "seed": options.seed, "alpha": options.alpha})
     origin |= {"fits": request.fits, "search": VERSION}
     identities = {name: identity_of(method) for name, method in study.methods.items()}
-    out = request.out or RUNS / f"stress-{digest([origin, identities], 8)}"
+    named = {
+        k: v for k, v in origin.items() if v is not None or not k.startswith("y_")
+    }  # as in 0.2.0
+    out = request.out or RUNS / f"stress-{digest([named, identities], 8)}"
     claim(out, _KIND, origin)
     (out / DESIGNS).mkdir(exist_ok=True)
 

@@ -1,5 +1,6 @@
 """Where the x and the noise of a stress test come from: `n` and `sd`, or a data set."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -9,9 +10,9 @@ from simstudy.config.data_requests import StressRequest
 from simstudy.engine.settings import convert
 from simstudy.errors import InputError
 from simstudy.worst_case.family import Family
-from simstudy.worst_case.normal import Normal
 from simstudy.worst_case.origin import ROWS, data_hash
 from simstudy.worst_case.survey import Survey
+from simstudy.worst_case.uniform import Uniform
 
 _FIRST_STAGE = 0.5
 
@@ -43,33 +44,47 @@ def setting_of(request: StressRequest, deriv: int) -> Setting:
     return _Uniform(request, deriv) if request.data is None else _FromData(request, deriv)
 
 
+def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The mean and the effect that suit the kind of y."""
+    if (kind := given.get("y_kind")) in (None, "normal"):
+        return {**given, "y_kind": None}
+    if "sd" in given:
+        raise InputError(f"The spread of a {kind} y follows from its mean, y_level. Leave sd out.")
+    return {**({"y_level": 0.1, "theta": 0.2} if kind == "binary" else {"y_level": 1.0}), **given}
+
+
 class _Uniform:
     axes = Axes()
 
     def __init__(self, request: StressRequest, deriv: int) -> None:
-        normal, b_t = Normal(**request.uniform, deriv=deriv), request.b_t
-        if b_t is None and normal.tau_t is not None:
+        uniform, b_t = Uniform(**_with_defaults(request.uniform), deriv=deriv), request.b_t
+        if b_t is None and uniform.tau_t is not None:
             raise InputError("tau_t makes the design fuzzy. Give b_t too, the treatment's bound.")
-        if b_t is not None and normal.tau_t is None:
-            normal = replace(normal, tau_t=_FIRST_STAGE)
-        self._normal, self.fuzzy, self.b_t = normal, b_t is not None, b_t or 0.0
-        self.identity = asdict(normal) | {"b_t": b_t}
+        if b_t is not None and uniform.tau_t is None:
+            uniform = replace(uniform, tau_t=_FIRST_STAGE)
+        self._uniform, self.fuzzy, self.b_t = uniform, b_t is not None, b_t or 0.0
+        self.identity = asdict(uniform) | {"b_t": b_t}
         x = (
             "on [-1, 1]"
-            if normal.points is None
-            else f"on {normal.points} points a side in [-1, 1]"
+            if uniform.points is None
+            else f"on {uniform.points} points a side in [-1, 1]"
         )
-        stage = f" The first stage is {normal.tau_t:g}, and b_t = {b_t:g}." if self.fuzzy else ""
+        stage = f" The first stage is {uniform.tau_t:g}, and b_t = {b_t:g}." if self.fuzzy else ""
+        y = f"the noise is normal with sd {uniform.sd:g}"
+        if uniform.y_kind is not None:
+            kind = {"count": "a Poisson count"}.get(
+                uniform.y_kind, uniform.y_kind.replace("_", "-")
+            )
+            y = f"y is {kind} with a mean of {uniform.y_level:g} just below the cutoff"
         self.words = (
-            f"n = {normal.n:,}, x is uniform {x}, the noise is normal with sd {normal.sd:g}, and "
-            f"the effect is {normal.theta:g}.{stage}"
+            f"n = {uniform.n:,}, x is uniform {x}, {y}, and the effect is {uniform.theta:g}.{stage}"
         )
 
     def usual_bounds(self) -> list[float]:
         raise InputError("Give the bounds to search within, as in b_y=[10,50].")
 
     def family(self, b_y: float, folder: Path) -> Family:
-        return self._normal.family(b_y, self.b_t)
+        return self._uniform.family(b_y, self.b_t)
 
 
 class _FromData:

@@ -1,0 +1,114 @@
+"""Designs that are like a data set keep its kind of outcome, and `stress` takes such kinds."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import simstudy
+from simstudy.dgps.clustered import Clustered
+from simstudy.dgps.data_kinds import DataKind
+from simstudy.inference.sample.checked import altered
+from simstudy.worst_case.calibration.designs import bounds_for, usual_methods
+from simstudy.worst_case.calibration.resemblance import Window, compare
+from simstudy.worst_case.noise import _correlation
+from simstudy.worst_case.survey import Survey
+
+KINDS = ["binary", "count", "zero_inflated", "lognormal"]
+PLAIN = {"clusters": None, "covariates": 0, "weight_spread": 0, "fuzzy": False}
+SHAPES = {"plain": PLAIN, "full": {"clusters": None}, "clustered": {"clusters": 60}}
+QUICK = {"fits": 500, "reps": 20, "n_jobs": 1, "progress": False}
+
+
+def drawn(kind, shape):
+    fields = {"theta": 0.3, "b_y": 0.1, "y_level": 0.08, "n": 2000, "size_spread": 0.3}
+    return Clustered(**fields | SHAPES[shape], y_kind=kind).draw(np.random.default_rng(0))
+
+
+def like(sample, folder):
+    survey = Survey(sample, 0)
+    survey.write_rows(folder / "rows.npz")
+    return survey, survey.design(folder / "rows.npz", "middle", bounds_for(survey, {})[1])
+
+
+def faults(survey, design):
+    return [one.faults for one in compare(survey.sample, design, Window.of(survey.sample, 0))]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_samples_are_of_the_datas_kind_and_have_the_designs_mean(kind, shape, tmp_path):
+    data = drawn(kind, shape)
+    survey, design = like(data, tmp_path)
+    assert not any(faults(survey, design))
+    rng, misses, zeros = np.random.default_rng(1), [], []
+    for _ in range(150):
+        one = design.draw(rng)
+        assert DataKind.of(one.y) == DataKind.of(data.y)
+        miss = (one.y - design.curves.outcome(one.x)) * (1 if one.weights is None else one.weights)
+        misses.append(np.histogram(one.x, [-1, -0.2, 0, 0.2, 1], weights=miss)[0])
+        zeros.append(np.mean(one.y == 0))
+    assert abs(stats.ttest_1samp(misses, 0).statistic).max() < 4
+    assert np.mean(zeros) == pytest.approx(np.mean(data.y == 0), abs=0.03)
+
+
+def test_any_two_values_are_binary(tmp_path):
+    data = drawn("binary", "plain")
+    _, design = like(altered(data, y=100 * data.y - 1), tmp_path)
+    assert set(design.draw(np.random.default_rng(0)).y) == {-1, 99}
+
+
+def test_clustered_noise_keeps_its_skewness_and_its_correlation(tmp_path):
+    data = Clustered(**PLAIN | {"clusters": 80, "b_y": 0, "theta": 0}, n=3000).draw(
+        np.random.default_rng(0)
+    )
+    survey, design = like(data := altered(data, y=-np.exp(data.y)), tmp_path)
+    rng = np.random.default_rng(0)
+
+    def figures(one):
+        return stats.skew(one.y), float(_correlation(one.y - one.y.mean(), one.clusters))
+
+    found = np.mean([figures(design.draw(rng)) for _ in range(50)], axis=0)
+    assert found == pytest.approx(figures(survey.sample), rel=0.2)
+
+
+@pytest.mark.parametrize("kind", ["binary", "lognormal"])
+def test_the_check_sees_normal_noise_in_place_of_the_datas(kind, tmp_path):
+    data = drawn(kind, "plain")
+    survey, design = like(data, tmp_path)
+    noise = np.random.default_rng(0).normal(size=data.x.size) * np.where(
+        data.x < 0, data.y[data.x < 0].std(), data.y[data.x >= 0].std()
+    )
+    order = np.argsort(data.x)
+    normal = altered(data, y=design.curves.outcome(data.x[order])[np.argsort(order)] + noise)
+    (tmp_path / "normal").mkdir()
+    other = replace(design, file=like(normal, tmp_path / "normal")[1].file)
+    assert {"kind", "skewness"} <= {*faults(survey, other)[0]}
+
+
+def test_the_adjusted_methods_are_among_the_usual_ones_and_are_told_the_bound():
+    sharp, fuzzy = (usual_methods(drawn("binary", s), {"b_y": 1}) for s in ("plain", "full"))
+    assert {"bias_aware_skew", "rdhonest_skew"} <= {*sharp["all"]}
+    assert sharp["methods"]["bias_aware_skew"] == fuzzy["methods"]["ar_skew"] == {"b_y": 1}
+
+
+def test_means_that_are_rough_in_a_discrete_x_are_followed(tmp_path):
+    rng = np.random.default_rng(0)
+    point = rng.integers(-30, 30, 40_000)
+    y = 0.1 * rng.normal(size=60)[point] + rng.normal(0, 0.5, point.size)
+    assert faults(*like(simstudy.Sample(y, point), tmp_path)) == [[]]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("fuzzy", [{}, {"b_t": 0.5}])
+def test_stress_takes_each_kind(kind, fuzzy, tmp_path):
+    method = "dm" if fuzzy else "rdrobust"
+    found = simstudy.stress(method, 5, y_kind=kind, out=tmp_path, **fuzzy, **QUICK)
+    run = simstudy.run(
+        tmp_path / found.summary.design[0], n_jobs=1, progress=False, out=tmp_path / "again"
+    )
+    assert run.summary.truth[0] == pytest.approx(0.2 if kind == "binary" else 1)
+    assert run.summary.coverage[0] == found.summary.coverage[0]
+    y = simstudy.replay(run.out, scenario=0, rep=0).sample().y
+    assert DataKind.of(y).name == (kind if kind in ("binary", "count") else "non-negative")
