@@ -108,8 +108,9 @@ def distinct(designs: Iterable[Design]) -> tuple[Scenario, ...]:
     for scenario in scenarios:
         if scenario.design.code() != code or plain(scenario.structure) != plain(first.structure):
             raise InputError(
-                "Scenarios of one study may differ only in fields that are numbers or text, and "
-                "that choose no other code or files. Run the others as separate studies."
+                "Scenarios of one study may differ only in fields that are numbers or text, but "
+                "not both, and that choose no other code or files. Run the others as separate "
+                "studies."
             )
     return tuple({scenario.key: scenario for scenario in scenarios}.values())
 

@@ -55,11 +55,13 @@ def test_bad_scenarios_are_refused(keys, message):
         simstudy.run(**keys)
 
 
-def test_a_column_may_mix_numbers_and_words():
+def test_infinity_is_a_number_and_a_field_of_numbers_and_words_is_refused():
     def design(rng, df: float = 5.0, h=None):
         return rng.random(), 0.0
 
-    Path("s.csv").write_text("df,h\n3,0.1\ninf,auto\n3,0.3\n")
-    run = simstudy.run(design, {"same": lambda sample: sample}, scenarios="s.csv", **QUIET)
-    assert run.summary.df.tolist() == [3, float("inf"), 3]
-    assert list(map(str, run.summary.h)) == ["0.1", "auto", "0.3"]
+    keys = {"method": {"same": lambda sample: sample}, "scenarios": "s.csv", **QUIET}
+    Path("s.csv").write_text("df\n3\ninf\n")
+    assert simstudy.run(design, **keys).summary.df.tolist() == [3, float("inf")]
+    Path("s.csv").write_text("h\n0.1\nauto\n0.3\n")
+    with pytest.raises(simstudy.InputError, match="numbers or text, but not both"):
+        simstudy.run(design, **keys)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -110,5 +111,6 @@ def test_stress_takes_each_kind(kind, fuzzy, tmp_path):
     )
     assert run.summary.truth[0] == pytest.approx(0.2 if kind == "binary" else 1)
     assert run.summary.coverage[0] == found.summary.coverage[0]
-    y = simstudy.replay(run.out, scenario=0, rep=0).sample().y
+    simstudy.replay(run.out, rep=0, save=tmp_path / "sample.csv")
+    y = pd.read_csv(tmp_path / "sample.csv").y.to_numpy()
     assert DataKind.of(y).name == (kind if kind in ("binary", "count") else "non-negative")
