@@ -111,14 +111,17 @@ def figures_in_full(finding: Finding) -> dict[str, str]:
     return {name: text for name, text in figures.items() if text != "–"}
 
 
-def _adjusted_set(finding: Diagnosed) -> str:
-    return "–" if (found := finding.allowing_for_skew) is None else confidence_set(found)
+def _adjusted_set(finding: Diagnosed) -> dict[str, str]:
+    if (found := finding.allowing_for_skew) is None:
+        return {_ADJUSTED: "–", "Its p": "–"}
+    return {_ADJUSTED: confidence_set(found), "Its p": p_text(found.p_value)}
 
 
 def results_table(data: DataSet, findings: Sequence[Diagnosed]) -> Table:
     figures = [
         {name: bound_text(f, name) for name in ("b_y", "b_t")}
-        | {"Confidence set": confidence_set(f.bare), _ADJUSTED: _adjusted_set(f)}
+        | {"Confidence set": confidence_set(f.bare)}
+        | _adjusted_set(f)
         | {_SHORT.get(name, name): text for name, text in _figures(f).items()}
         | {"vce": f.bare.details.get("vce", "–")}
         for f in findings

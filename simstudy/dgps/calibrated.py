@@ -45,6 +45,7 @@ class Rows(NamedTuple):
     y_ranks: Array | None = None  # the shares of its pool's weight before each row, and up to it
     y_ratios: Array | None = None  # a non-negative y over its mean; they average 1 in each pool
     is_count: Array | None = None
+    t_ranks: Array | None = None  # as `y_ranks`, where a binary t goes with the donor's ratio
 
     @property
     def y_limits(self) -> Limits | None:
@@ -178,7 +179,7 @@ class Calibrated(FileDesign):
             mean_y = mean_y.clip(*rows.y_limits)
         if self.curves.treatment is not None:
             mean_t = self._limited(self.curves.treatment(x))
-            t = self._uniforms(rng, rows.t_between) < mean_t if self.binary else mean_t + t_noise
+            t = self._t_scores(rng, donors) < mean_t if self.binary else mean_t + t_noise
             through_t = self._slope_on_t(rows.y_on_t[units], mean_y, mean_t) * (t - mean_t)
         if rows.y_limits is None:
             y = mean_y + y_noise + through_t
@@ -187,6 +188,12 @@ class Calibrated(FileDesign):
         weights = None if rows.weights is None else rows.weights[donors]
         covariates = None if z is None else _named(z)
         return Sample(y, x, t, covariates=covariates, clusters=rows.clusters, weights=weights)
+
+    def _t_scores(self, rng: Generator, donors: Indices) -> Array:
+        """Uniform, and low for the treated."""
+        if (ranks := self._rows.t_ranks) is None:
+            return self._uniforms(rng, self._rows.t_between)
+        return np.asarray(1 - rng.uniform(*ranks[:, donors]))
 
     def _uniforms(self, rng: Generator, between: Array | None) -> Array:
         if (clusters := self._rows.clusters) is None or between is None:

@@ -7,8 +7,10 @@ import numpy as np
 
 from simstudy.dgps.outcomes import Limits
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.variance.shape import skewness
 
 _LONG_TAIL = 1.0  # a skewness
+_MANY_ZEROS = 0.1
 
 
 class DataKind(NamedTuple):
@@ -18,12 +20,14 @@ class DataKind(NamedTuple):
 
     @classmethod
     def of(cls, y: Array) -> "DataKind":
-        """Zero is a limit only of values that come near it, and are whole or have a long tail."""
+        """Zero limits values that are often zero, or come near it and are whole or skewed."""
         if np.unique(y).size == 2:
             return cls("binary", float(y.min()), float(y.max()))
-        if 0 <= y.min() < y.std() and (y == y.round()).all():
+        if not 0 <= y.min() < y.std():
+            return cls("unbounded")
+        if (y == y.round()).all():
             return cls("count", 0.0)
-        if 0 <= y.min() < y.std() and skewness(y - y.mean()) > _LONG_TAIL:
+        if np.mean(y == 0) > _MANY_ZEROS or skewness(y - y.mean()) > _LONG_TAIL:
             return cls("non-negative", 0.0)
         return cls("unbounded")
 
@@ -36,8 +40,3 @@ class DataKind(NamedTuple):
         if self.name == "binary":
             return bool(np.isin(y, (self.low, self.high)).all())
         return bool(y.min() >= self.low and (self.name != "count" or (y == y.round()).all()))
-
-
-def skewness(residuals: Array) -> float:
-    variance = float(np.mean(residuals**2))
-    return float(np.mean(residuals**3)) / variance**1.5 if variance > 0 else 0.0

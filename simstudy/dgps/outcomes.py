@@ -68,8 +68,8 @@ class AnyOutcome(RDDesign):
     def _level(self) -> float:
         if self.y_level is not None:
             return self.y_level
-        least = self.mean_range()[0]
-        return _LOWEST - least if least < 0 else 0.0
+        least, most = self.mean_range()
+        return _LOWEST - least if least < 0 or most == 0 else 0.0
 
     def validate_outcome(self) -> None:
         if (limits := limits_of(self.y_kind)) is None:
@@ -77,9 +77,9 @@ class AnyOutcome(RDDesign):
             return
         require(isfinite(self._level), "y_level", self.y_level, "finite")
         least, most = (end + self._level for end in self.mean_range())
-        if least < limits[0] - _SLIGHT or most > limits[1] + _SLIGHT:
+        if least < limits[0] - _SLIGHT or not limits[0] < most <= limits[1] + _SLIGHT:
             too_wide = most - least > limits[1]
-            remedy = "Make the effect and the bound on y smaller" if too_wide else "Change y_level"
+            remedy = "Flatten it, or choose another y_kind" if too_wide else "Change y_level"
             raise InputError(
                 f"The mean of y runs from {least:.3g} to {most:.3g}, which that of a {self.y_kind} "
                 f"outcome cannot. {remedy}."

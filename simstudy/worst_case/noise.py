@@ -9,17 +9,19 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from simstudy.dgps.calibrated import Rows, correlated_uniforms
-from simstudy.dgps.data_kinds import DataKind, skewness
+from simstudy.dgps.data_kinds import DataKind
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, require_finite_columns
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import Indices
+from simstudy.inference.variance.shape import skewness
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.fit import Observed, means_by
 
 POOL = 100  # about how many rows near in x share their noise
 _SKEWED = 0.5  # beyond this, a random sign would change the noise
 _LEAST_FIT = 0.25  # as a share of its pool's mean
+_TIED = 0.3  # a correlation
 _TRIALS = 20
 
 
@@ -83,12 +85,15 @@ def noise_rows(
     is_ranked = kind.limits is not None or is_skewed
     if sample.clusters is None or is_ranked:
         noise -= means_by(pool, noise, weights)[:, pool]
-    for rows in outwards(x) if is_binary or kind.limits is None else ():
+    t_follows = _t_follows_the_donor(sample, noise, is_binary, kind)
+    for rows in outwards(x) if kind.limits is None or (is_binary and not t_follows) else ():
         y, t = noise[:2, rows]
         if t @ t > 1e-12:
             y_on_t[rows] = (weights[rows] * y) @ t / ((weights[rows] * t) @ t)
     noise[0] -= y_on_t * noise[1]
     further: dict[str, Any] = _ranked(sample, pool, noise[0], weights, kind) if is_ranked else {}
+    if t_follows:
+        further["t_ranks"] = _ranks(np.lexsort((noise[1], values[1], pool)), pool, weights)
     if sample.clusters is not None:
         if sample.t is not None and is_binary:  # that of normals whose signs are so correlated
             further["t_between"] = np.sin(np.pi / 2 * _correlation(noise[1], sample.clusters))
@@ -101,6 +106,21 @@ def noise_rows(
     covariates = None if sample.covariates is None else noise[2:]
     extras = covariates, sample.clusters, sample.weights
     return Rows(x, pool, noise[0], noise[1], y_on_t, *extras, **further)
+
+
+def _t_follows_the_donor(sample: Sample, noise: Array, is_binary: bool, kind: DataKind) -> bool:
+    """A ratio keeps its tie to a binary t only so. That costs t's own correlation in clusters."""
+    if sample.t is None or not is_binary or kind.name in ("binary", "unbounded"):
+        return False
+    y, t = noise[:2]
+    return sample.clusters is None or bool((y @ t) ** 2 > _TIED**2 * (y @ y) * (t @ t))
+
+
+def _ranks(order: Indices, pool: Indices, weights: Array) -> Array:
+    """The shares of its pool's weight before each row in this order, and up to it."""
+    shares, up_to = weights / np.bincount(pool, weights)[pool], np.empty(pool.size)
+    up_to[order] = shares[order].cumsum() - pool  # each earlier pool adds up to 1
+    return np.array([up_to - shares, up_to])
 
 
 def _is_skewed(noise: Array, x: Array) -> bool:
@@ -120,10 +140,7 @@ def _ranked(
         found["is_count"] = np.array(True) if kind.name == "count" else None
     found["by_noise"] = order = np.lexsort((ranked, pool))
     if kind.name == "binary":
-        shares = weights / np.bincount(pool, weights)[pool]
-        up_to = np.empty(pool.size)
-        up_to[order] = shares[order].cumsum() - pool  # each earlier pool adds up to 1
-        found |= {"y_ranks": np.array([up_to - shares, up_to]), "y_values": np.array(kind.limits)}
+        found |= {"y_ranks": _ranks(order, pool, weights), "y_values": np.array(kind.limits)}
     if sample.clusters is not None:
         found["y_between"] = _between(noise, order, pool, sample.clusters)
     return found

@@ -47,6 +47,13 @@ class Free:
         return replace(self, start=self.start + slope * np.eye(self.cells.order)[-1])
 
 
+class Constant(Free):
+    """A side on which the data do not vary."""
+
+    def tilted(self, slope: float) -> Free:
+        return self
+
+
 @dataclass(frozen=True)
 class Plausible:
     """The functions within the bound whose χ² is within `ALLOWANCE` of the best one's."""

@@ -18,7 +18,7 @@ from simstudy.worst_case.cells import standard_error
 from simstudy.worst_case.family import Family, Functions, spelled
 from simstudy.worst_case.fit import Fit, Observed
 from simstudy.worst_case.noise import in_order_of_x, noise_rows, observed_sides
-from simstudy.worst_case.sides import Free, Plausible, Side
+from simstudy.worst_case.sides import Constant, Free, Plausible, Side
 
 Bounds = tuple[float, float]  # b_y and b_t
 _FEWEST_ROWS = 12
@@ -83,7 +83,7 @@ class Survey:
 
     def _constant(self, place: int) -> Free:
         start = self.observed[place].values[0] * np.eye(self.order)[0]
-        return Free(self.cells[place], 0.0, start)
+        return Constant(self.cells[place], 0.0, start)
 
     def smooth(self, bounds: Bounds) -> Functions:
         return spelled(self.cells, self._smooth(bounds), bounds)

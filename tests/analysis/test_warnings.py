@@ -217,3 +217,11 @@ def test_beyond_its_limit_the_adjusted_set_has_a_warning_too():
     sample = Audit("lognormal2_uneven_200").draw(np.random.default_rng(0))
     found = simstudy.estimate(sample.y, sample.x, b_y=8, skew=True)
     assert any("even a set that allows for skew" in warning for warning in found.warnings)
+
+
+def test_rare_events_at_a_discrete_x_are_seen_whichever_way_they_are_coded():
+    rng = np.random.default_rng(0)
+    x, y = rng.integers(-5, 5, 3000) + 0.5, 1.0 * (rng.random(3000) < 0.05)
+    one, other = (simstudy.estimate(v, x, h=2, b_y=0.05).warnings for v in (y, 1 - y))
+    assert one == other
+    assert not any("does not vary" in warning for warning in one)

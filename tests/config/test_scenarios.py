@@ -55,7 +55,9 @@ def test_bad_scenarios_are_refused(keys, message):
         simstudy.run(**keys)
 
 
-def test_infinity_is_a_number_and_a_field_of_numbers_and_words_is_refused():
+def test_infinity_is_a_number_and_a_field_of_numbers_and_words_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
     def design(rng, df: float = 5.0, h=None):
         return rng.random(), 0.0
 

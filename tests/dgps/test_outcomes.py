@@ -92,3 +92,8 @@ def test_an_audit_design_has_its_truth_and_bends_within_its_bounds(name):
     for place in (2, 5):
         bend, margin = errors(2 * np.eye(6)[place], y)
         assert abs(abs(bend) - design.b_y) < margin
+
+
+def test_a_mean_of_zero_is_lifted():
+    sample = CCT("noise", n=10**5, y_kind="count").draw(np.random.default_rng(0))
+    assert sample.y.mean() == pytest.approx(0.05, abs=0.003)

@@ -198,7 +198,8 @@ def test_a_sample_may_be_a_frame():
     assert run.replicates.estimate.nunique() == 20
 
 
-def test_an_edit_of_a_drawn_truth_is_refused():
+def test_an_edit_of_a_drawn_truth_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shift = [0]
 
     def design(rng):

@@ -114,3 +114,21 @@ def test_stress_takes_each_kind(kind, fuzzy, tmp_path):
     simstudy.replay(run.out, rep=0, save=tmp_path / "sample.csv")
     y = pd.read_csv(tmp_path / "sample.csv").y.to_numpy()
     assert DataKind.of(y).name == (kind if kind in ("binary", "count") else "non-negative")
+
+
+def test_an_outcome_of_the_treated_alone_stays_theirs(tmp_path):
+    data, rng = drawn("lognormal", "full"), np.random.default_rng(0)
+    _, design = like(data := altered(data, y=data.t * rng.normal(35, 8, data.t.size)), tmp_path)
+    samples = [design.draw(rng) for _ in range(20)]
+    assert min(one.y.min() for one in samples) == 0
+    assert np.mean([np.mean((one.y > 0) == one.t) for one in samples]) > 0.94
+    assert np.mean([one.y.std() for one in samples]) == pytest.approx(data.y.std(), rel=0.05)
+
+
+def test_a_side_that_is_constant_is_never_tilted(tmp_path):
+    data = drawn("binary", "plain")
+    survey, design = like(altered(data, y=data.y * (data.x >= 0)), tmp_path)
+    family = survey.free_family(design, (1, 0), (1, 0))
+    curve = family.design(family.functions(np.append(family.textbook, [99, 99]))).curves.outcome
+    assert (curve.left.slope, curve.right.slope > 0) == (0, True)
+    assert curve(np.linspace(0, 0.99, 200)).max() < 1.001

@@ -12,6 +12,7 @@ from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit
 from simstudy.inference.sample.checked import Sample, counts_of, has_cells
+from simstudy.inference.variance.shape import skewness
 from simstudy.methods.base import RDMethod
 from simstudy.methods.bounds import LocalBoundedMethod
 
@@ -33,7 +34,7 @@ class _Side(NamedTuple):
         """The variance and the skewness of the residuals about a cubic, less what chance gives."""
         rows = int(np.flatnonzero(self.w).max(initial=0)) + 1
         if np.unique(self.y).size > 2:  # a binary y has no tail that the window could miss
-            rows = max(rows, _ROWS_FOR_MOMENTS)
+            rows = self._with_ties(max(rows, _ROWS_FOR_MOMENTS))
         x = self.x[:rows]
         order = min(3, int(np.count_nonzero(np.diff(x))))
         e = PolynomialFit(x, np.ones(x.size), order).residuals(self.noisy[:rows] - self.noisy[0])
@@ -43,8 +44,12 @@ class _Side(NamedTuple):
 
     def is_flat(self) -> bool:
         squares = (self.w**2).cumsum()
-        core = self.y[: max(int(squares.searchsorted(_CORE * squares[-1])) + 1, 10)]
-        return bool(np.ptp(core) == 0)
+        core = max(int(squares.searchsorted(_CORE * squares[-1])) + 1, 10)
+        return bool(np.ptp(self.y[: self._with_ties(core)]) == 0)
+
+    def _with_ties(self, rows: int) -> int:
+        """So many rows, and all others at the last one's x."""
+        return int(self.x.searchsorted(self.x[:rows][-1], "right"))
 
 
 class Skew(NamedTuple):
@@ -55,7 +60,7 @@ class Skew(NamedTuple):
     def of(cls, sample: Sample, raw_y: Array, w: Array, effect: float) -> "Skew":
         """Of the noise in y - effect·t, under the rows' weights w. y may be less the covariates."""
         noisy = sample.y if sample.t is None else sample.y - effect * sample.t
-        order = np.lexsort((sample.y, abs(sample.x)))
+        order = np.argsort(abs(sample.x))
         columns = np.array([abs(sample.x), raw_y, noisy, w])[:, order]
         below = sample.x[order] < 0
         both = [_Side(*columns[:, rows]) for rows in (below, ~below)]
@@ -100,36 +105,40 @@ def warnings(finding: Finding, skew: Skew) -> Iterator[str]:
 
 
 def _about_its_shape(finding: Finding, skew: Skew) -> Iterator[str]:
-    name, method, y = finding.data.names["y"], finding.method, finding.data.sample.y
+    method, y, name = finding.method, finding.data.sample.y, repr(finding.data.names["y"])
     is_adjusted = isinstance(method, LocalBoundedMethod) and method.skew
-    instead = "ar" if method.capabilities.fuzzy else "bias_aware"
-    remedy = (
-        f"Report the set of method={instead} with skew=true, which allows for that."
-        if adjusted_method(method) is None
-        else "Report the set that allows for skew, which the summary shows and skew=true gives."
-    )
     if skew.is_flat:
-        so = "this set rests on the events elsewhere" if is_adjusted else "the set is too narrow"
+        so = "this set rests on events elsewhere" if is_adjusted else "the usual set is too narrow"
         yield (
-            f"{name!r} does not vary near the cutoff, so the standard error says nothing of its "
+            f"{name} does not vary near the cutoff, so the standard error says nothing of its "
             f"noise, and {so}. If it is a rare event, the data hold too few: give a much larger "
             "h, or compare the counts on the two sides with an exact test."
         )
         return
+    if method.capabilities.fuzzy:
+        name += ", less the effect of the treatment,"
     if not is_adjusted:
         yield (
-            f"{name!r} is skewed for the number of rows that carry the estimate (index "
+            f"{name} is skewed for the number of rows that carry the estimate (index "
             f"{skew.size:.2f}, over {_MUCH_SKEW:g}), so the usual set may cover less often than "
-            f"it says. {remedy}"
+            f"it says. Report {_which_set(method)}."
         )
     if skew.harms_adjusted:
         remedies = ["a larger h"]
-        if np.unique(y).size > 2:
+        if np.unique(y).size > 2 and skewness(y - y.mean()) > 1:
             remedies += ["a cap on its largest values", *(["its logarithm"] if y.min() > 0 else [])]
         yield (
-            f"{name!r} is so skewed (index {skew.size:.2f}, over {_TOO_MUCH_SKEW:g}) that even a "
+            f"{name} is so skewed (index {skew.size:.2f}, over {_TOO_MUCH_SKEW:g}) that even a "
             f"set that allows for skew may cover too rarely. Try {', or '.join(remedies)}."
         )
+
+
+def _which_set(method: RDMethod) -> str:
+    if adjusted_method(method) is not None:
+        return "the set that allows for skew, which the summary shows and skew=true gives"
+    if isinstance(method, LocalBoundedMethod):
+        return "the set of skew=true, which needs one bandwidth for y and t"
+    return f"the set of method={'ar' if method.capabilities.fuzzy else 'bias_aware'} with skew=true"
 
 
 def _skewness(both: list[_Side]) -> float:

@@ -76,13 +76,12 @@ def _weights_and_residuals(
 
 def _lean(w: Array, e: Array, size: float, doubt: float = 0.0) -> Lean:
     """√(m₂·Σw²), and g·Σw³/(Σw²)^(3/2), where g is e's skewness, less `doubt` in size."""
-    e2, w2 = e * e, w * w
-    if e.size < 3 or (variance := float(e2.mean())) <= _ROUNDING * size:
+    if e.size < 3 or e @ e <= _ROUNDING * size * e.size:
         return Lean(0.0, 0.0)
-    g = float(e2 @ e) / e.size / variance**1.5
+    g, w2 = skewness(e), w * w
     g -= min(max(g, -doubt), doubt)
     squares = float(w2.sum())
-    return Lean(sqrt(e2.sum() / (e.size - 2) * squares), g * float(w2 @ w) / squares**1.5)
+    return Lean(sqrt(e @ e / (e.size - 2) * squares), g * float(w2 @ w) / squares**1.5)
 
 
 def _lean_of_clusters(w: Array, e: Array, cluster: Indices, size: float) -> Lean:
@@ -113,3 +112,10 @@ def _event_size(window: Points, everyone: Points, combination: Combination) -> f
             departures = others.means[variable] - values[0]
             square += factor**2 * (departures @ departures) / max(np.count_nonzero(departures), 1)
     return float(square)
+
+
+def skewness(residuals: Array) -> float:
+    """About zero."""
+    squares = residuals * residuals
+    variance = float(squares.mean())
+    return float(squares @ residuals) / residuals.size / variance**1.5 if variance > 0 else 0.0

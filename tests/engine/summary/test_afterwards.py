@@ -129,7 +129,8 @@ def test_it_finds_its_replicates_among_the_jobs_of_a_sweep(call):
     np.testing.assert_allclose(found.again, found["mean"])
 
 
-def test_an_empty_row_is_a_failure_and_a_title_has_no_seed():
+def test_an_empty_row_is_a_failure_and_a_title_has_no_seed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     rows = pd.DataFrame({"estimate": [0.1, np.nan, 0.3, np.nan], "se": [1, np.nan, 1, np.nan]})
     rows.to_csv("rows.csv", index=False, na_rep="NA")
     for data in (rows, "rows.csv"):
