@@ -118,7 +118,8 @@ _NOTES = (
     "of its two coverages and the greater of its two lengths, one for each sign of the bend.",
     "Length is the median with skew over the usual one. In a fuzzy design it is that of the "
     "interval for the jump in y - θ·t at the true θ, which the AR set inverts. Warned and Limit "
-    "are the shares of samples on which an analysis warns of the usual set, and of both.",
+    "are the shares of samples on which an analysis warns of the usual set, and of both. In a "
+    "fuzzy design, rdhonest and rdrobust are dm_rdhonest and dm_rbc.",
     "The two constants of skew=true were chosen on the audit, and its allowance for clusters on "
     "designs like the further ones, with other seeds. So these figures may lean high.",
 )
