@@ -179,7 +179,7 @@ def _figure(inputs: Inputs) -> Figure:
     axes.axvline(95, color="0.6", linewidth=0.8, zorder=0)
     axes.set(xlabel="Coverage (%)", ymargin=0.02)
     axes.grid(axis="y", color="0.92")
-    figure.legend(loc="outside upper center", ncols=len(_COLUMNS))
+    axes.legend(loc="upper left")
     return figure
 
 

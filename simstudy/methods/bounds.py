@@ -14,7 +14,7 @@ from simstudy.inference.fused.teams import GIVEN, TeamBounds
 from simstudy.inference.linear_fit import Bounds
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import Interval
-from simstudy.inference.skew import AllowingForSkew
+from simstudy.inference.sets.skew import AllowingForSkew
 from simstudy.inference.smoothness.rules_of_thumb import RULES, rule_of_thumb
 from simstudy.methods.base import Capabilities
 from simstudy.methods.forms import JumpMethod, Procedures
@@ -86,7 +86,7 @@ class BoundedMethod(JumpMethod):
 class LocalBoundedMethod(BoundedMethod):
     """One whose estimate is a local polynomial's, and which can so allow for skewed noise."""
 
-    skew: bool | None = field(default=None, kw_only=True)  # see `inference.skew`
+    skew: bool | None = field(default=None, kw_only=True)  # see `inference.sets.skew`
 
     def usual_procedures(self, context: Context) -> Procedures:
         raise NotImplementedError

@@ -14,7 +14,7 @@ from simstudy.engine.study import describe
 from simstudy.engine.summary import afterwards
 from simstudy.engine.summary.afterwards import Figure, OfReplicates
 from simstudy.errors import InputError
-from simstudy.reporting.measures import Shown, shown
+from simstudy.reporting.measures import Shown
 from simstudy.reporting.view import View
 
 Asked = Mapping[str, OfReplicates | None]  # by name: a user's function, or None for one of ours
@@ -58,14 +58,16 @@ def with_measures(
                 f"That {name} needs p-values. Have a method return p_value; packaged ones do with "
                 "settings.p_values=true."
             )
-        view = replace(view, rows=rows, titles={**view.titles, name: _title(name, function, alpha)})
+        view = replace(
+            view, rows=rows, titles={**view.titles, name: _title(view, name, function, alpha)}
+        )
     return view.with_measures(list(asked), (*afterwards.PACKAGED, ADJUSTED))
 
 
-def _title(name: str, function: OfReplicates | None, alpha: float | None) -> Shown:
+def _title(view: View, name: str, function: OfReplicates | None, alpha: float | None) -> Shown:
     if function is not None:
         return Shown(name, 1)
-    title, scale = shown(name)
+    title, scale = view.shown(name)
     if name in AT_A_LEVEL and alpha is not None:
         return Shown(title.replace(" (%)", f" at a level of {100 * alpha:g}% (%)"), scale)
     return Shown(title, scale)

@@ -29,7 +29,7 @@ _TITLES = {
     "model_se": "Model standard error",
     "model_se_error": "Relative error of the model standard error (%)",
     "bias_eliminated_coverage": "Bias-eliminated coverage (%)",
-    "rejection_rate": "Rejection rate (%)",
+    "rejection_rate": "Rejections of zero (%)",
     "size_adjusted_power": "Size-adjusted power (%)",
     "p_value": "Mean p-value",
     "reject": "The test's own rejections (%)",
@@ -52,7 +52,9 @@ class Shown(NamedTuple):
     scale: int  # 100 for a percentage
 
 
-def shown(measure: str) -> Shown:
+def shown(measure: str, of_tests: bool = False) -> Shown:
+    if measure == "rejection_rate" and of_tests:  # whose null need not be zero
+        return Shown("Rejection rate (%)", 100)
     for prefix, title in _OF_A_REFERENCE.items():
         if measure.startswith(prefix):
             return Shown(title.format(measure.removeprefix(prefix)), 100)

@@ -29,7 +29,10 @@ def study_report(run: StoredRun, pair: tuple[str, str] | None, scenario: Cell | 
     request, summary = run.manifest.request, run.summary
     measures = [name for name in measures_in(summary) if summary[name].notna().any()]
     tables = [
-        (shown(name).title, page.table(summary_table(run, name, with_errors=True)))
+        (
+            shown(name, has_tests(summary)).title,
+            page.table(summary_table(run, name, with_errors=True)),
+        )
         for name in measures
     ]
     sections = {
@@ -84,7 +87,8 @@ def _sweep(run: StoredRun) -> dict[str, list[str]]:
     if not view.swept or not measures:
         return {}
     x = default_x(view)
-    text = f"{shown(measures[0]).title} against {x}. `simstudy plot` draws any other measure."
+    title = shown(measures[0], has_tests(run.summary)).title
+    text = f"{title} against {x}. `simstudy plot` draws any other measure."
     try:
         return {
             "The sweep": [

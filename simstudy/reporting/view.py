@@ -56,7 +56,7 @@ class View:
         return self.rows["reps"] + self.rows["missing"]
 
     def shown(self, measure: str) -> Shown:
-        return self.titles.get(measure) or shown(measure)
+        return self.titles.get(measure) or shown(measure, has_tests(self.rows))
 
     def level_of_tests(self) -> "pd.Series[float]":
         return (

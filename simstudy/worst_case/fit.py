@@ -16,8 +16,6 @@ from simstudy.worst_case.cells import Cells
 _MOST_LEVERAGE = 0.4  # of a cluster or a row in the nearer half of a side
 _MOST_STRETCHES, _FEWEST_IN_A_STRETCH = 4, 120
 _LEAST_VARIANCE = 0.05  # of a stretch, as a share of the side's, where a rare event never occurs
-_MOST_POINTS, _FEWEST_AT_A_POINT = 100, 30
-_PLAIN_MISFIT = 1e-6  # a p-value
 SLIGHT_PULL = 1e-4
 
 
@@ -49,20 +47,6 @@ class Observed(NamedTuple):
         return np.asarray(
             residuals + (lost * means_by(cluster, residuals, self.weights))[..., cluster]
         )
-
-    def cells(self, order: int) -> Cells:
-        """The usual ones or, if they cannot follow the means at a discrete x, one for each x."""
-        usual = Cells.among(self.distances, order)
-        points, point = np.unique(self.distances, return_inverse=True)
-        spare = points.size - usual.size - order
-        if spare <= 0 or points.size > min(_MOST_POINTS, point.size / _FEWEST_AT_A_POINT):
-            return usual
-        scores = self.weights * self.noise(usual)
-        squares = np.bincount(point, scores**2)
-        misfit = np.sum(np.bincount(point, scores)[squares > 0] ** 2 / squares[squares > 0])
-        if misfit < chdtri(spare, _PLAIN_MISFIT):
-            return usual
-        return usual._replace(knots=np.append(0.0, (points[:-1] + points[1:]) / 2))
 
 
 def means_by(group: Indices, values: Array, weights: Array) -> Array:
@@ -118,9 +102,7 @@ class Fit:
             return self.misfit(self.nearest(guess * np.exp(log_factor))) - float(critical)
 
         # Where no bound will do, the cause is no curvature, and the later check is to judge it.
-        follows_every_mean = self.cells.size >= self.cells.points.size - 1
-        most = np.log(1e6 if follows_every_mean else 1e3)
-        if excess(0) <= 0 or excess(most) > 0:
+        if excess(0) <= 0 or excess(most := np.log(1000)) > 0:
             return guess
         return float(guess * np.exp(brentq(excess, 0, most, xtol=0.01)))
 

@@ -102,8 +102,7 @@ def steps(family: Family, budget: Budget, seed: int) -> Steps:
 def _tilt(best: Array, budget: Budget) -> Steps:
     wishes = [np.append(best, slopes) for slopes in _SLOPES]
     scores = yield Trial(wishes, budget.on_a_slope)
-    # The gentlest slope that does about as much harm as any.
-    tilted = wishes[int(np.argmax(np.array(scores) <= min(scores) + _CLEAR_HARM / 2))]
+    tilted = wishes[np.argmin(np.round(scores, 6))]  # of equals, the gentlest
     with_it, without = yield Trial([tilted, np.append(best, [0, 0])], budget.on_a_finalist)
     return tilted if with_it < without - _CLEAR_HARM else best
 

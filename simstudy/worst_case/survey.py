@@ -14,10 +14,11 @@ from simstudy.files import lock, replacing
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, require_points, some_rows
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
-from simstudy.worst_case.cells import standard_error
+from simstudy.worst_case.cells import Cells, standard_error
 from simstudy.worst_case.family import Family, Functions, spelled
 from simstudy.worst_case.fit import Fit, Observed
 from simstudy.worst_case.noise import in_order_of_x, noise_rows, observed_sides
+from simstudy.worst_case.roughness import roughness
 from simstudy.worst_case.sides import Constant, Free, Plausible, Side
 
 Bounds = tuple[float, float]  # b_y and b_t
@@ -38,14 +39,23 @@ class Survey:
             )
         if all(np.ptp(one.values) == 0 for one in self.observed[:2]):
             raise InputError("y is constant on each side, so it has no noise to copy. Check y.")
-        self.cells = [one.cells(self.order) for one in self.observed]
+        self.cells = [Cells.among(one.distances, self.order) for one in self.observed]
         self.is_binary = sample.t is None or bool(np.isin(self.sample.t, (0, 1)).all())  # type: ignore[arg-type]
         self.kind = DataKind.of(self.sample.y)
+        self.roughness = roughness(self.sample.x, self.sample.y)
         limits = self.kind.limits, CHANCE if self.is_binary else None
         self._fits = [
-            Fit.of(one, cells, limits[place // 2]) if np.ptp(one.values) > 0 else None
+            Fit.of(self._as_fitted(one), cells, limits[place // 2])
+            if np.ptp(one.values) > 0
+            else None
             for place, (one, cells) in enumerate(zip(self.observed, self.cells, strict=True))
         ]
+
+    def _as_fitted(self, side: Observed) -> Observed:
+        """Where means are rough in x, a fit must not follow them: each x counts as a cluster."""
+        if not self.roughness:
+            return side
+        return side._replace(clusters=np.unique(side.distances, return_inverse=True)[1])
 
     def three_bounds(self, variable: int) -> list[float]:
         """For y (0) or t (1): around the rules of thumb, or higher if the data reject the low."""

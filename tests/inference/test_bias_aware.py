@@ -20,7 +20,7 @@ def test_fixed_bandwidth_equals_the_dense_formulas(support, kernel, order, deriv
     y, x, t = samples.fuzzy(1, support, 200)
     h = abs(x).max() - 0.37
     settings = {"b_y": 2, "b_t": 0.5, "h": h, "kernel": kernel, "order": order, "deriv": deriv}
-    jump, half, _, _, se, bias, _ = ar_test(y, x, t, -0.7, **settings)
+    jump, half, _, _, se, bias, *_ = ar_test(y, x, t, -0.7, **settings)
     w, m = dense.weights(x, h, kernel, order, deriv), y + 0.7 * t
     assert jump == pytest.approx(w @ m, rel=1e-7)
     assert se == pytest.approx(np.linalg.norm(w * dense.neighbour_residuals(m, x)), rel=1e-7)

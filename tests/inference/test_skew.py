@@ -122,7 +122,9 @@ def test_the_p_value_is_alpha_where_an_end_is_zero(method, sign):
 def test_it_covers_where_the_usual_set_does_not(name):
     design, rng = Audit(name), np.random.default_rng(0)
     usual = BiasAware(form="ar" if design.kind == "fuzzy" else "sharp", b_y=design.b_y, b_t=0)
-    calls = [m.bind(Context(0.05, None, design)) for m in (usual, replace(usual, skew=True))]
+    calls = [
+        m.bind(Context(0.05, None, design, sets=False)) for m in (usual, replace(usual, skew=True))
+    ]
 
     def covers(found):
         truth = design.truth

@@ -185,7 +185,8 @@ def test_a_kink_is_calibrated_with_the_methods_that_estimate_one():
         max_reps=100,
     )
     summary = found.summary
-    assert set(summary.method) == {"conventional", "undersmoothed", "rdrobust", "bias_aware"}
+    plug_in = {"conventional", "undersmoothed", "rdrobust"}
+    assert set(summary.method) == plug_in | {"bias_aware", "bias_aware_skew"}
     assert abs(summary.truth - 2).max() < 0.4
     assert summary.query("method == 'bias_aware'").coverage.min() >= 0.9
 

@@ -194,6 +194,6 @@ def test_a_search_spends_about_its_budget_on_samples_that_no_study_has(fits, tmp
         seen += search.task([]).args[-1]
         spent += len(search.trial.wishes) * search.trial.samples
         search.tell([float(wish.sum()) for wish in search.trial.wishes])
-    assert spent == Budget.of(fits).fits == pytest.approx(fits, rel=0.05, abs=400)
+    assert spent == Budget.of(fits, slopes=True).fits == pytest.approx(fits, rel=0.05, abs=400)
     assert len(set(seen)) == len(seen)
     assert min(seen) >= 100_000_000

@@ -14,6 +14,7 @@ from simstudy.inference.sample.checked import altered
 from simstudy.worst_case.calibration.designs import bounds_for, usual_methods
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.noise import _correlation
+from simstudy.worst_case.roughness import roughness
 from simstudy.worst_case.survey import Survey
 
 KINDS = ["binary", "count", "zero_inflated", "lognormal"]
@@ -94,11 +95,16 @@ def test_the_adjusted_methods_are_among_the_usual_ones_and_are_told_the_bound():
     assert sharp["methods"]["bias_aware_skew"] == fuzzy["methods"]["ar_skew"] == {"b_y": 1}
 
 
-def test_means_that_are_rough_in_a_discrete_x_are_followed(tmp_path):
+def test_means_that_are_rough_in_a_discrete_x_are_allowed_for_and_not_followed(tmp_path):
     rng = np.random.default_rng(0)
     point = rng.integers(-30, 30, 40_000)
     y = 0.1 * rng.normal(size=60)[point] + rng.normal(0, 0.5, point.size)
-    assert faults(*like(simstudy.Sample(y, point), tmp_path)) == [[]]
+    survey, design = like(simstudy.Sample(y, point), tmp_path)
+    assert faults(survey, design) == [[]]
+    assert survey.roughness == pytest.approx(0.1, rel=0.5)
+    assert abs(design.truth) < 0.2
+    one_heap = 9 * point**2 + (point == 3) + rng.normal(0, 0.5, point.size)
+    assert roughness(point, one_heap) == 0
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -82,6 +82,12 @@ def _noise_in_words(survey: Survey) -> Iterator[str]:
             "Clusters are independent. Your rows stay in place. Each cluster takes the mean noise "
             "of one near it in x, and a random sign, since your noise is about symmetric."
         )
+    if survey.roughness:
+        yield (
+            f"Your means at single values of x scatter by about {survey.roughness:.2g} around any "
+            "smooth curve, which is far more than chance. The designs leave that out, so on your "
+            "data every method may cover less often than here."
+        )
     if survey.kind.limits is not None:
         kind = {"count": "a count"}.get(survey.kind.name, survey.kind.name)
         yield f"y is {kind}, as yours is, and so its spread changes with its mean."

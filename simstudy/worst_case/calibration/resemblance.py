@@ -14,6 +14,7 @@ from simstudy.engine.contracts import Design
 from simstudy.engine.seeds import stream
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
+from simstudy.worst_case.roughness import roughness
 
 SAMPLES = 100
 MOST_ERRORS = 3.5  # how far the data's jump or noise may lie from the samples', in their sd
@@ -93,14 +94,17 @@ class Comparison:
     is_of_its_kind: bool = True  # whether the samples take only values that the data's kind does
 
     @classmethod
-    def of(cls, data: Statistics, drawn: list[Statistics], counts: Array) -> "Comparison":
-        """`counts` has the data's rows in each bin."""
+    def of(
+        cls, data: Statistics, drawn: list[Statistics], counts: Array, rough: float
+    ) -> "Comparison":
+        """`counts` has the data's rows in each bin, and `rough` is their means' `roughness`."""
         each = [np.ma.masked_invalid(np.array(values)) for values in zip(*drawn, strict=True)]
         # A variable that is constant has no spread, and differs from the data's by rounding.
         least = 1e-9 * abs(data.means).max() or 1e-300
         jump, noise, skewness, means = (np.maximum(values.std(axis=0), least) for values in each)
         # Where a rare event happens not to occur, a design has no noise. The data's mean has some.
-        sd = Statistics(jump, noise, skewness, np.maximum(means, data.noise / np.sqrt(counts)))
+        means = np.maximum(means, data.noise / np.sqrt(counts))
+        sd = Statistics(np.hypot(jump, rough), noise, skewness, np.hypot(means, rough))
         return cls(data, Statistics(*(values.mean(axis=0) for values in each)), sd)
 
     @property
@@ -137,7 +141,9 @@ def compare(sample: Sample, design: Design, window: Window) -> list[Comparison]:
         drawn.append([window.statistics(one, v) for v in (one.y, one.t) if v is not None])
         is_of_its_kind &= kind.allows(one.y)
     of_y, *of_t = (
-        Comparison.of(window.statistics(sample, values), list(own), window.counts)
+        Comparison.of(
+            window.statistics(sample, values), list(own), window.counts, roughness(sample.x, values)
+        )
         for values, own in zip((sample.y, sample.t), zip(*drawn, strict=True), strict=False)
         if values is not None
     )
