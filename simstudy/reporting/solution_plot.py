@@ -30,7 +30,9 @@ def solution_plot(
         both[1].errorbar(found.value, scale * fresh.value, 1.96 * scale * fresh.error, **again)
         both[0].set(title="The whole range", ylabel=title)
         both[1].set(title=f"Near the answer, {field} = {found.value:.4g}")
-        figure.legend(*both[1].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+        figure.legend(
+            *both[1].get_legend_handles_labels(), loc="outside upper center", ncols=5, fontsize=8
+        )
         size = f"Bars are 95% Monte Carlo intervals, from {view.asked.max():,} replicates each."
         notes = [size, *caveats(view, [measure])]
         return caption(figure, "", " ".join(notes))
