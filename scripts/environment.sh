@@ -19,6 +19,10 @@ find_python() {
   return 1
 }
 
+uv_install() {
+  "$python" -m uv pip install --quiet --python "$1" --constraint "$root/scripts/pins.txt" "${@:2}"
+}
+
 use_environment() {
   local extras=${1:-} stamp wanted base
   stamp=$root/.venv/installed-${extras:-core}
@@ -28,6 +32,12 @@ use_environment() {
   if ! "$python" -m pip --version >/dev/null 2>&1; then
     base=$(find_python)
     "$base" -m venv --clear "$root/.venv"
+  fi
+  if [ "${INSTALLER:-}" = uv ]; then # several times as quick, but blind to pip's configuration
+    "$python" -m pip install --quiet --disable-pip-version-check uv
+    (cd "$root" && uv_install "$python" --editable ".${extras:+[$extras]}")
+    echo "$wanted" >"$stamp"
+    return
   fi
   # The pinned versions have no wheels for some older systems. pip then chooses ones that do.
   local install=("$python" -m pip install --quiet --disable-pip-version-check --prefer-binary)

@@ -18,6 +18,9 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 NO_REPS = "analyze status report table plot merge replay list check summarize solve"
 
 
+@pytest.mark.slow(
+    "README.md", "docs", "examples", "simstudy/api", "simstudy/cli", "simstudy/config"
+)
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )

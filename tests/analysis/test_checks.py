@@ -272,6 +272,7 @@ def test_the_plot_shows_the_window_beside_the_whole_range():
     assert 2 * result.bandwidth < window < 4 * result.bandwidth
 
 
+@pytest.mark.slow("simstudy/methods", "simstudy/reporting")
 @pytest.mark.renders
 def test_the_page_shows_in_a_browser_and_keeps_markup_as_text(needs, tmp_path):
     names = {"gpa": "<script>document.title='hit'</script>", "score": '"><img src=x>$\\a$'}

@@ -122,6 +122,7 @@ def test_a_bad_main_file_gets_one_line(call, text, message):
     assert printed.count("\n") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -179,6 +180,7 @@ def test_pythons_values_reach_a_plugin_as_they_are(tmp_path):
     assert seen[-1] == tuple(given.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["my folder", "a,b", "n=5", "données é", "it's [1]"])
 def test_odd_paths(call, name):
     write(

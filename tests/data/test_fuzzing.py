@@ -26,6 +26,7 @@ def mutated(rng, text):
     return text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_text_files(tmp_path, seed):
     rng, read = random.Random(seed), 0
@@ -41,6 +42,7 @@ def test_text_files(tmp_path, seed):
     assert ROUNDS / 10 < read < ROUNDS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_cells_and_typed_values(seed):
     rng, read = random.Random(seed), 0

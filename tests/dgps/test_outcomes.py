@@ -74,6 +74,7 @@ def test_the_level_is_the_users_and_must_suit_the_kind():
         FuzzyJump(y_level=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_an_audit_design_has_its_truth_and_bends_within_its_bounds(name):
     design, rng = Audit(name, -1), np.random.default_rng(0)

@@ -160,6 +160,7 @@ def test_bad_training_data_are_refused(y, x, message):
         train(y, x)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_torch")
 def test_training_learns_what_its_linear_start_cannot(rng, monkeypatch):
     monkeypatch.setattr("simstudy.dgps.gan_training.TRUTH_DRAWS", 100_000)
@@ -184,6 +185,7 @@ def test_training_is_seeded_and_keeps_discrete_data_discrete(rng, monkeypatch):
     assert set(running) == set(range(-3, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", APPLICATIONS)
 def test_the_authors_truth_is_the_jump_at_the_score_that_parts_the_sides(name, rng):
     """With a fine, uniform x in place of the data's, the jump is an ordinary limit."""

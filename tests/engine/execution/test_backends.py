@@ -15,6 +15,7 @@ from tests.slurm import wait_until
 SHARD_SCRIPT = Path(__file__).parents[3] / "examples/shards.sh"
 
 
+@pytest.mark.slow
 def test_shards_can_write_to_one_folder_at_once(study):
     environment = os.environ | {"PYTHON": sys.executable}
     commands = [["bash", SHARD_SCRIPT, str(i), "3", *study.keys, "out=shared"] for i in range(3)]
@@ -23,6 +24,7 @@ def test_shards_can_write_to_one_folder_at_once(study):
     study.assert_equal("shared")
 
 
+@pytest.mark.slow
 def test_separate_shards_merge_and_say_when_they_are_unfinished(study, call):
     for i in range(3):
         assert "UNFINISHED" in call(*study.keys, f"shard={i}/3", "n_jobs=1", f"out=part{i}").out
@@ -43,6 +45,7 @@ def test_a_bad_shard_is_refused(call, shard):
     assert "from 0 to N-1" in call(f"shard={shard}", status=2).err
 
 
+@pytest.mark.slow
 def test_a_target_error_gives_one_count_however_the_work_is_split(study, call):
     keys = [*study.keys, "mcse=0.007", "reps=3500"]
     call(*keys, "n_jobs=2", "out=whole")
@@ -58,6 +61,7 @@ def test_a_target_error_gives_one_count_however_the_work_is_split(study, call):
         assert summary.reps[n] == len(rows) == next((k for k in errors if errors[k] <= 0.007), 3500)
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_each_job_a_folder(study, call):
     call(*study.keys, "seed=0,1,2", "n_jobs=1", "out=sweep", "-m")
     first, second, _ = sorted(f"sweep/{path.name}" for path in (study.folder / "sweep").iterdir())
@@ -67,11 +71,13 @@ def test_a_sweep_gives_each_job_a_folder(study, call):
     assert not (study.folder / "bad").exists()
 
 
+@pytest.mark.slow
 def test_a_local_dask_cluster_gives_the_same(study, cli):
     cli(*study.keys, "backend=dask", "n_jobs=2", "out=dask")
     study.assert_equal("dask")
 
 
+@pytest.mark.slow
 def test_dask_workers_need_no_files_and_may_be_killed(study, monkeypatch, tmp_path_factory):
     monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
     monkeypatch.setattr(sys, "path", [folder for folder in sys.path if folder != str(study.folder)])
@@ -91,6 +97,7 @@ def test_dask_workers_need_no_files_and_may_be_killed(study, monkeypatch, tmp_pa
     study.assert_equal("dask")
 
 
+@pytest.mark.slow
 def test_slurm_resubmits_only_what_is_missing(study, cli, slurm):
     def queue():
         listed = subprocess.run(

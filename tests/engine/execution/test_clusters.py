@@ -26,6 +26,7 @@ def tasks(*options):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
 
 
+@pytest.mark.slow
 def test_slurm_tasks_inherit_nothing_from_an_allocation(study, cli, slurm):
     inside = {
         "SLURM_JOB_ID": "987",
@@ -41,6 +42,7 @@ def test_slurm_tasks_inherit_nothing_from_an_allocation(study, cli, slurm):
     assert len(tasks("--states=all", "--name=chosen")) == 2
 
 
+@pytest.mark.slow
 def test_waiting_for_a_task_that_dies_fails_and_names_its_log(study, cli, slurm):
     keys = [*study.keys, *ON_SLURM, "slurm.wait=true"]
     message = cli(*keys, env={"CRASH_AT": "40"}, status=2).stderr.splitlines()[-1]
@@ -50,6 +52,7 @@ def test_waiting_for_a_task_that_dies_fails_and_names_its_log(study, cli, slurm)
     study.assert_equal("slurm")
 
 
+@pytest.mark.slow
 def test_queued_tasks_are_found_whatever_hides_them_or_is_shown(study, cli, slurm, tmp_path):
     # Slurm hides a partition from all but its operators, and these tests run as one.
     (tmp_path / "bin").mkdir()
@@ -68,6 +71,7 @@ def test_queued_tasks_are_found_whatever_hides_them_or_is_shown(study, cli, slur
     assert len(tasks()) == 2
 
 
+@pytest.mark.slow
 def test_the_signal_before_a_time_limit_is_no_result(study, cli, slurm):
     keys = [*study.keys, *ON_SLURM, "slurm.time=5"]
     cli(*keys, env={"PAUSE": "0.05"})
@@ -86,6 +90,7 @@ def cluster():
         yield made, client, ["backend=dask", f"scheduler={made.scheduler_address}", "out=dask"]
 
 
+@pytest.mark.slow
 def test_dask_workers_with_another_simstudy_or_without_a_module_store_nothing(study, call, cluster):
     _, client, keys = cluster
     (study.folder / "solver.py").write_text("WIDTH = 1\n")
@@ -100,6 +105,7 @@ def test_dask_workers_with_another_simstudy_or_without_a_module_store_nothing(st
     assert study.rows("dask").empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["workers", "scheduler"])
 def test_a_dask_cluster_that_is_gone_is_named(study, call, cluster, monkeypatch, lost):
     made, _, keys = cluster
@@ -118,6 +124,7 @@ def test_a_dask_cluster_that_is_gone_is_named(study, call, cluster, monkeypatch,
     study.assert_equal("dask")
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_is_told_so(tmp_path):
     (tmp_path / "script.py").write_text(
         "import simstudy\nsimstudy.run('cct', 'rdrobust', reps=2, backend='dask', n_jobs=1)\n"
@@ -127,6 +134,7 @@ def test_a_script_without_a_main_guard_is_told_so(tmp_path):
     assert '`if __name__ == "__main__":`' in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["local", "dask"])
 def test_a_daemonic_process_falls_back_to_one_worker(tmp_path, backend):
     options = {"reps": 5, "n_jobs": 2, "backend": backend, "out": tmp_path}
@@ -139,6 +147,7 @@ def test_a_daemonic_process_falls_back_to_one_worker(tmp_path, backend):
     assert len(pd.read_parquet(tmp_path / "replicates")) == 25
 
 
+@pytest.mark.slow
 def test_each_processor_has_its_own_compiled_kernels(tmp_path):
     script = "from simstudy.dgps.compiled_steps import *; table_one_spline(np.zeros(1), 2)"
     for processor in ({}, {"NUMBA_CPU_NAME": "generic"}):

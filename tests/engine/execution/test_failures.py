@@ -56,6 +56,7 @@ def test_a_fault_of_the_machine_stops_the_work_and_is_not_stored(tmp_path, monke
     assert simstudy.run(normal, fragile, reps=50, out=tmp_path, **QUIET).summary.failures[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["own", "own alarm"])
 def test_retry_recomputes_failures_on_their_own_samples(tmp_path, monkeypatch, capsys, fault):
     def run(out, **options):
@@ -86,6 +87,7 @@ def is_spoilt(sample):
     return float(not (abs(np.array([sample.y, sample.x, sample.t])) < 1e100).all())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 1e200])
 @pytest.mark.parametrize("column", ["y", "x", "t"])
 def test_a_sample_that_is_not_finite_fails_its_replicate_with_the_cause(tmp_path, column, value):

@@ -92,6 +92,7 @@ def test_a_design_or_a_module_that_exits_is_named(call, tmp_path, source):
     assert "SystemExit" in call("dgp=quits.yaml", "method=rdhonest", status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "where"),
     [("segfault", "n_jobs=2"), ("_exit", "n_jobs=1"), ("segfault", "backend=dask n_jobs=1")],
@@ -116,6 +117,7 @@ def test_a_design_that_crashes_is_never_counted(cli, bad):
     assert f"replicate {bad[0]}, while the design was running" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["n_jobs=1", "n_jobs=2", "backend=dask n_jobs=1"])
 def test_a_timeout_counts_a_hang_as_a_failure(cli, bad, where):
     printed = cli(*KEYS, *where.split(), "timeout=1", "out=o", env={"FAULT": "hang"}, timeout=100)
@@ -123,6 +125,7 @@ def test_a_timeout_counts_a_hang_as_a_failure(cli, bad, where):
     assert_only_those_failed("o", bad, "timeout=1")
 
 
+@pytest.mark.slow
 def test_a_hang_is_named_while_it_lasts(tmp_path, bad):
     """With no workers, and with them. The two wait side by side."""
     runs, logs = [], [tmp_path / f"{jobs}.log" for jobs in (1, 2)]
@@ -158,6 +161,7 @@ def test_a_method_that_is_always_slow_is_named_once(tmp_path, monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_an_adaptive_dask_cluster_grows_from_nothing(study, call):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "env": {"PAUSE": "0.001"}}
     with LocalCluster(n_workers=0, threads_per_worker=1, **options) as cluster:
@@ -167,6 +171,7 @@ def test_an_adaptive_dask_cluster_grows_from_nothing(study, call):
     study.assert_equal("dask")
 
 
+@pytest.mark.slow
 def test_slurm_names_a_crash_and_can_count_it(cli, bad, slurm):
     keys = [*KEYS, "backend=slurm", "slurm.tasks=1", "slurm.wait=true", "out=o"]
     message = cli(*keys, env={"FAULT": "segfault"}, status=2).stderr.splitlines()[-1]

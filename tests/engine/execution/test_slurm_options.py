@@ -98,6 +98,7 @@ def test_what_would_lose_the_job_is_refused_before_it_is_sent(call, submissions,
     assert submissions() == []
 
 
+@pytest.mark.slow
 def test_sweeps_run_on_a_real_slurm_under_the_typed_limit(cli, call, slurm):
     keys = ["-m", "seed=1,2", *KEYS[:2], "method=[conventional,plrd]", "sweep.h=[0.5,1]", "reps=6"]
     call(*keys, "n_jobs=1", "out=here")

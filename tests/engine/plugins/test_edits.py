@@ -106,6 +106,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_an_edit_that_no_hash_sees_is_refused(call, tmp_path, route):
     write_project(tmp_path, route, BEFORE)

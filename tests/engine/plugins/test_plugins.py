@@ -55,6 +55,7 @@ def test_wald_and_wilson_have_their_exact_coverage(tmp_path):
         assert abs(row.coverage - exact) < 3.5 * row.coverage_mcse
 
 
+@pytest.mark.slow
 def test_a_new_rd_method_runs_beside_ours_on_workers(cli, tmp_path):
     study = ["dgp=cct", "dgp.design=noise", "reps=300", "--config-dir", EXAMPLES / "conf"]
     cli(*study, "method=[rdrobust,wild_bootstrap]", "n_jobs=2", "out=both")
@@ -66,6 +67,7 @@ def test_a_new_rd_method_runs_beside_ours_on_workers(cli, tmp_path):
     assert alone.covered.mean() > 0.88
 
 
+@pytest.mark.slow
 def test_classes_objects_and_functions_are_all_plugins(tmp_path):
     from_class = simstudy.run(
         Normal,

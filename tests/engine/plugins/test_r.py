@@ -46,6 +46,7 @@ def twin(sample, alpha, h=0.2):
     }
 
 
+@pytest.mark.slow
 def test_it_equals_its_python_twin_on_one_core_two_and_dask():
     methods = [simstudy.r_method(EXAMPLES / "two_lines.R", "two_lines"), twin]
     methods.append(in_r("function(sample) c(estimate = runif(1))"))
@@ -119,6 +120,7 @@ def test_an_error_is_counted_and_a_warning_stored():
     assert (ours.warning == "RWarning: small").fillna(False).tolist() == list(u < 0.2)
 
 
+@pytest.mark.slow
 def test_a_dead_r_is_a_crash_and_a_hung_one_is_ended():
     dies = in_r("function(u) { if (u > 0.5) quit(status = 3); u }")
     with pytest.raises(simstudy.InputError, match=r"replicate \d+, while m was running"):

@@ -51,6 +51,7 @@ def test_a_set_with_no_length_is_the_whole_of_its_ends(tmp_path):
     assert found.replicates.length.notna().all()
 
 
+@pytest.mark.slow
 def test_ends_and_a_test_that_conflict_are_reported(tmp_path):
     def rays(sample):
         return simstudy.Outcome(-5, 5, accepts=lambda c: abs(sample.mean() - c) > 0.1)

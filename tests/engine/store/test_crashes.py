@@ -9,6 +9,7 @@ import time
 import pytest
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_moments_loses_nothing_that_was_stored(study, cli):
     moments, stored = random.Random(0), 0
     for _ in range(3):
@@ -23,6 +24,7 @@ def test_sigkill_at_random_moments_loses_nothing_that_was_stored(study, cli):
     study.assert_equal("killed")
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_leaves_no_half_part_and_names_its_cause(study, cli):
     cli(*study.keys, "reps=100", "n_jobs=1", "out=full")
 
@@ -37,6 +39,7 @@ def test_a_write_that_fails_leaves_no_half_part_and_names_its_cause(study, cli):
     study.assert_equal("full")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:20000] + bytes(64) + b[20064:]],
@@ -54,6 +57,7 @@ def test_status_counts_a_damaged_part_as_missing(study, call):
     assert "UNFINISHED" in call("status", "out=plain").out
 
 
+@pytest.mark.slow
 def test_two_runs_on_one_folder_both_end_correctly(study):
     runs = [study.start("n_jobs=1", "out=twice", PAUSE="0.0002") for _ in range(2)]
     errors = [run.communicate()[1] for run in runs]
@@ -61,6 +65,7 @@ def test_two_runs_on_one_folder_both_end_correctly(study):
     study.assert_equal("twice")
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_is_reported_with_its_scenario(study, cli):
     error = cli(*study.keys, "n_jobs=2", "out=died", env={"CRASH_AT": "10"}, status=2).stderr
     assert "died twice in the scenario n=10," in error.splitlines()[-1]

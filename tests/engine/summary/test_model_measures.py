@@ -69,6 +69,7 @@ def test_a_tests_rejections_of_zero_have_the_exact_rate(run):
     assert abs(found.rejection_rate - total.sf(12)) < 3 * found.rejection_rate_mcse
 
 
+@pytest.mark.slow
 def test_errors_match_the_spread_between_independent_studies(tmp_path):
     def many(rng, study=0):
         return skewed(rng)

@@ -29,6 +29,7 @@ def _either_route(request, monkeypatch):
     monkeypatch.setenv("SIMSTUDY_NUMBA", request.param)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_either_route")
 def test_an_upgrade_in_a_subfolder_leaves_no_stale_kernel(tmp_path):
     package = shutil.copytree(Path(simstudy.__file__).parent, tmp_path / "simstudy")
@@ -60,6 +61,7 @@ def run(script, cache, **variables):
     return subprocess.check_output([sys.executable, "-c", script], env=environment).split()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_either_route")
 def test_a_damaged_kernel_is_compiled_and_stored_again(tmp_path):
     assert run(COUNT_RUNS, tmp_path) == [b"3.0"]
@@ -85,6 +87,7 @@ def test_no_path_in_the_cache_is_too_long_for_windows(tmp_path):
     assert len(f"{users}/{file.relative_to(tmp_path)}") + longer + draft <= 259
 
 
+@pytest.mark.slow
 def test_both_routes_give_the_same_bits(tmp_path):
     """`scripts/check_lowest` runs every test on the public one."""
     script = (
