@@ -17,6 +17,7 @@ from simstudy.inference.sample.points import Indices
 from simstudy.inference.variance.shape import skewness
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.fit import Observed, means_by
+from functools import cache
 
 POOL = 100  # about how many rows near in x share their noise
 _SKEWED = 0.5  # beyond this, a random sign would change the noise
@@ -158,6 +159,7 @@ def _between(noise: Array, order: Indices, pool: Indices, clusters: Indices) -> 
     _, starts, sizes = np.unique(pool, return_index=True, return_counts=True)
     wanted = _correlation(noise, clusters)
 
+    @cache
     def excess(between: float) -> float:
         rng, found = np.random.default_rng(0), []
         for _ in range(_TRIALS):

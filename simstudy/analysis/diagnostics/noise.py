@@ -40,7 +40,7 @@ class _Side(NamedTuple):
         e = PolynomialFit(x, np.ones(x.size), order).residuals(self.noisy[:rows] - self.noisy[0])
         if (variance := float((e**2).mean())) <= 1e-20 * np.ptp(self.noisy) ** 2:
             return 0.0, 0.0
-        return variance, max(abs(float((e**3).mean())) / variance**1.5 - sqrt(6 / x.size), 0.0)
+        return variance, max(abs(skewness(e)) - sqrt(6 / x.size), 0.0)
 
     def is_flat(self) -> bool:
         squares = (self.w**2).cumsum()
@@ -149,7 +149,7 @@ def _skewness(both: list[_Side]) -> float:
     """
     third = variance = 0.0
     for side in both:
-        own, skewness = side.moments()
-        third += skewness * own**1.5 * abs(float((side.w**3).sum()))
+        own, lean = side.moments()
+        third += lean * own**1.5 * abs(float((side.w**3).sum()))
         variance += own * float(side.w @ side.w)
     return float(third / variance**1.5) if third else 0.0

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from simstudy.inference.sample.checked import Sample, has_cells, sides
+from simstudy.inference.sample.checked import Sample, has_cells, observations_in, sides
 from simstudy.inference.sample.support import COUNT, MEAN_Y, SUM_YY
 
 _LEAST_POINTS, _MOST_ROWS = 50, 100  # with fewer points, or more rows at one, x is discrete
@@ -46,7 +46,10 @@ def is_constant_within_x(sample: Sample) -> bool:
 
     That does no harm where clusters keep the rows of each value together.
     """
-    count, y, squares = np.hstack(sample.shared(sides))[[COUNT, MEAN_Y, SUM_YY]]
+    both = sample.shared(sides)
+    if observations_in(sample) < 2 * sum(side.shape[1] for side in both):
+        return False
+    count, y, squares = np.hstack(both)[[COUNT, MEAN_Y, SUM_YY]]
     is_flat = (count > 1) & (squares <= count * (1e-6 * np.ptp(y)) ** 2)  # but for rounding
     # A rare event is constant at many x too, but always at the same value.
     takes_many_values = np.unique(y[is_flat]).size > 2 and count.mean() >= 2
