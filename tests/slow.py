@@ -55,7 +55,8 @@ def pytest_terminal_summary(terminalreporter, config):
     before, stats = _record(config), terminalreporter.stats
     after = {test: watched for test, watched in before.items() if _exists(config, test)}
     for report in stats.get("passed", ()):
-        after |= {report.nodeid: one for name, one in report.user_properties if name == "watched"}
+        if watched := dict(report.user_properties).get("watched"):
+            after[report.nodeid] = watched
     for report in (*stats.get("failed", ()), *stats.get("error", ())):
         after.pop(report.nodeid, None)
     if after != before:

@@ -15,8 +15,8 @@ from simstudy.inference.bandwidths.honest import (
     preliminary_bandwidth,
 )
 from simstudy.inference.bandwidths.risk import LocalSettings
-from simstudy.inference.bandwidths.shortest import Search, least_bandwidth
-from simstudy.inference.estimators.joint import joint_polynomial
+from simstudy.inference.bandwidths.shortest import Search, identifying_bandwidth, least_bandwidth
+from simstudy.inference.estimators.joint import joint_polynomial, with_joint_bias
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
 from simstudy.inference.numerics.windows import TIE
 from simstudy.inference.procedure import Procedure
@@ -36,6 +36,7 @@ class RowSettings(NamedTuple):
     bounds: Bounds
     vce: Vce | None  # None for neighbours
     minimiser: Minimiser = honest_bandwidth  # for the preliminary γ
+    joint_bias: bool = False  # whether the bias is bounded for the weights with the covariates
 
 
 def smooth_part(sample: Sample, local: LocalSettings, minimiser: Minimiser) -> Sample:
@@ -45,6 +46,7 @@ def smooth_part(sample: Sample, local: LocalSettings, minimiser: Minimiser) -> S
     h = local.h or max(
         sample.shared(preliminary_bandwidth, Criterion(local.polynomial.kernel), minimiser),
         sample.shared(least_bandwidth, local.polynomial),
+        sample.shared(identifying_bandwidth, local.polynomial),
     )
     return sample.shared(adjusted_sample, h, local.polynomial)
 
@@ -53,17 +55,19 @@ class OnRows(Procedure[RowSettings]):
     """One regression on both sides at each bandwidth. By linearity, no c needs another."""
 
     def fit(self, combination: Combination) -> LinearFit:
-        local, bounds, vce, _ = self.settings
+        local, bounds, vce, _, joint_bias = self.settings
         h = self._bandwidth(combination)
         window = self._neighbours_reach(h) if vce is None else 0.0
-        return self.estimate(joint_polynomial, h, local.polynomial, bounds, window)
+        estimator = with_joint_bias if joint_bias else joint_polynomial
+        return self.estimate(estimator, h, local.polynomial, bounds, window)
 
     def _bandwidth(self, combination: Combination) -> float:
         sample, local, bounds = self.sample, self.settings.local, self.settings.bounds
         if local.h is not None:
             require_fit(sample, local.polynomial.order, local.polynomial.kernel, local.h)
             return local.h
-        return self._search().bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
+        h = self._search().bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
+        return max(h, sample.shared(identifying_bandwidth, local.polynomial))
 
     def _search(self) -> Search:
         local = self.settings.local

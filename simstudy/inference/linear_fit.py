@@ -157,7 +157,10 @@ class LinearFit:
         for part in self.parts:
             part.points.add_to_rows(weights, part.weights[Y], sample)
         if self.adjustment is not None:  # Σw·ỹ = Σw·y - (Σw·z)'γ, and γ is linear in y too
-            each = [self.adjustment.z_of(part.points) @ part.weights[Y] for part in self.parts]
+            each = [
+                self.adjustment.z_of(part.points) @ (part.weights[Y] * part.points.count)
+                for part in self.parts
+            ]
             through_gamma = self.adjustment.through_gamma(np.sum(each, axis=0))
             for side, own in zip(self.adjustment.sides, through_gamma, strict=True):
                 side.add_to_rows(weights, -own, sample)

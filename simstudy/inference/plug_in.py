@@ -1,5 +1,6 @@
 """Conventional, undersmoothed and robust bias-corrected intervals at plug-in bandwidths."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from simstudy.inference.bandwidths.cct import Bandwidths
 from simstudy.inference.bandwidths.rules import Rule, corrected_ratio, usable_bandwidths
 from simstudy.inference.bandwidths.selector import BY_SIDE, Aim, Selector
+from simstudy.inference.bandwidths.shortest import identifying_bandwidth
 from simstudy.inference.estimators.local import bias_corrected, local_polynomial
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit
 from simstudy.inference.numerics.jit import Array
@@ -49,6 +51,8 @@ class PlugInSettings(NamedTuple):
     fit: FitSettings
     rule: Rule
     aim: Aim = "rd"
+    given: tuple[Bandwidths, Bandwidths] | None = None  # below and above the cutoff
+    rho: float | None = None  # h/b, for the selector's h
 
 
 class PlugInProcedure(Procedure[PlugInSettings]):
@@ -60,22 +64,33 @@ class PlugInProcedure(Procedure[PlugInSettings]):
 
     def bandwidths(self, target: Combination | None) -> list[Bandwidths]:
         """Each side's, for the jump in a combination of y and t or, without one, for the ratio."""
-        sample, ((polynomial, _), rule, aim) = self.sample, self.settings
-        both = checked_sides(sample, polynomial, bool(rule.robust), rule.given or None)
-        if rule.given:
-            return [Bandwidths(rule.given, rule.given)] * 2
+        sample, ((polynomial, _), rule, aim, given, rho) = self.sample, self.settings
+        both = checked_sides(sample, polynomial, bool(rule.robust), None)
+        if given is not None:
+            return self._checked(both, given)
         if target is None and sample.shared(_t_is_constant_on_a_side):
             target = OUTCOME
         selector = sample.shared(Selector, polynomial, named_variances()[self._vce])
         clusters = sample.shared(_clusters_by_side) if rule.coverage_shrinkage else 1
         left, right = (side[DISTANCE] for side in both)
         distances = [(left, left), (right, right)] if aim in BY_SIDE else [(left, right)] * 2
-        return [
+        found = [
             usable_bandwidths(
                 selected, rule, observations_in(sample), clusters, *served, polynomial
             )
             for selected, served in zip(selector.bandwidths(target, aim), distances, strict=True)
         ]
+        least = sample.shared(identifying_bandwidth, polynomial)
+        found = [one._replace(h=max(one.h, least)) for one in found]
+        return self._checked(both, [Bandwidths(h, h / rho) for h, _ in found]) if rho else found
+
+    def _checked(self, both: tuple[Array, Array], each: Sequence[Bandwidths]) -> list[Bandwidths]:
+        order, _, kernel = self.settings.fit.polynomial
+        for side, (h, b) in zip(both, each, strict=True):
+            require_window([side], h, order + 1, kernel)
+            if self.settings.rule.robust:
+                require_window([side], b, order + 2, kernel, "h" if b == h else "b, or lower rho")
+        return list(each)
 
     def fit(self, combination: Combination) -> LinearFit:
         return self._fit_at(self.bandwidths(combination), self.settings.rule.robust)
@@ -105,7 +120,7 @@ class PlugInProcedure(Procedure[PlugInSettings]):
     def details(self, fuzzy: bool) -> dict[str, Any]:
         below, above = self.bandwidths(None if fuzzy else OUTCOME)
         details: dict[str, Any] = {"b": float(above.b)}
-        if self.settings.aim in BY_SIDE and not self.settings.rule.given:
+        if below != above or (self.settings.aim in BY_SIDE and self.settings.given is None):
             details = {"h": (below.h, above.h), "b": (below.b, above.b)}
         return details | ({"vce": self._vce} if extras_of(self.sample) else {})
 

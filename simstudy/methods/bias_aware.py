@@ -1,7 +1,7 @@
 """Noack and Rothe's bias-aware sets."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
@@ -50,6 +50,7 @@ class BiasAware(LocalBoundedMethod):
     eta: float = 0.075
     search_variance: Literal["pooled", "pointwise"] = "pooled"
     vce: Literal["nn"] | Vce | None = None  # nn or, with clusters, cr2_bm
+    joint_bias: bool | None = field(default=None, kw_only=True)  # see `with_joint_bias`
 
     @property
     def polynomial(self) -> LocalPolynomial:
@@ -145,7 +146,8 @@ class BiasAware(LocalBoundedMethod):
             if self._clustered_vce is not None and sample.clusters is None:
                 sample = sample.shared(_each_row_a_cluster)
             vce = None if sample.clusters is None else self._clustered_vce or "cr2_bm"
-            return OnRows(sample, RowSettings(local, found, vce, fused_honest_bandwidth))
+            settings = RowSettings(local, found, vce, fused_honest_bandwidth, bool(self.joint_bias))
+            return OnRows(sample, settings)
 
         return on
 

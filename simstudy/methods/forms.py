@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.engine.contracts import Context, Outdated, Record, Team
 from simstudy.errors import InputError
-from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.linear_fit import OUTCOME, TREATMENT, LinearFit
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import NO_FIRST_STAGE, Procedure, defined
 from simstudy.inference.sample.checked import Sample, extras_of
@@ -85,6 +85,17 @@ class JumpMethod(RDMethod):
         else:
             variance = procedure.sample.shared(whole_side_variance, PROJECTION)
         return fit.jumps.t, sqrt(fit.covariance(variance).tt)
+
+    def both_jumps(self, sample: Sample, context: Context) -> tuple[Interval, Interval]:
+        """The intervals of the jumps in y and in t, from the fit that is reported."""
+        procedure = self.procedures(context)(self.seen(sample))
+        fit = procedure.reported_fit(self.fuzzy)
+        return procedure.interval(fit, OUTCOME), procedure.interval(fit, TREATMENT)
+
+    def holds_zero(self, sample: Sample, context: Context) -> bool:
+        """Whether its set does. For an AR set that takes one test."""
+        procedure = self.procedures(context)(self.seen(sample))
+        return accepts(defined(procedure.ratio() if self.form == "dm" else procedure.test(0.0)))
 
     def p_value(self, interval: Interval) -> float:
         return p_value(interval)

@@ -1,12 +1,14 @@
 """Conventional, undersmoothed and robust bias-corrected intervals."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from math import sqrt
+from dataclasses import dataclass, field
+from math import inf, sqrt
 from typing import Literal, Self, cast
 
 from simstudy.engine.contracts import Context, Design
+from simstudy.engine.settings import require
 from simstudy.errors import unknown
+from simstudy.inference.bandwidths.cct import Bandwidths
 from simstudy.inference.bandwidths.rules import Rule
 from simstudy.inference.bandwidths.selector import BY_SIDE, Aim
 from simstudy.inference.fused.plug_in import (
@@ -31,6 +33,7 @@ from simstudy.methods.base import (
     local_polynomial_of,
     require_bandwidth,
 )
+from simstudy.methods.bounds import Pair, pair
 from simstudy.methods.forms import JumpMethod, Procedures
 
 Bwselect = Literal[
@@ -44,13 +47,15 @@ class PlugIn(JumpMethod):
     """Local polynomials at the bandwidths of `bandwidths.selector`. See `inference.plug_in`."""
 
     bias: Literal["ignore", "undersmooth", "correct", "inflate"] = "ignore"
-    h: float | None = None
+    h: float | Pair | None = None  # a pair is for below and above the cutoff
     order: int | None = None  # one more than deriv, unless given
     deriv: int = 0
     kernel: Kernel = "triangular"
     vce: str = "nn"  # a name from `inference/variance/`
     bwselect: Bwselect = "mserd"
     fallback_bandwidth: float | None = None  # h and b where the selected ones hold too few points
+    b: float | Pair | None = field(default=None, kw_only=True)  # of the bias; h, if that is given
+    rho: float | None = field(default=None, kw_only=True)  # h/b
 
     @property
     def polynomial(self) -> LocalPolynomial:
@@ -58,7 +63,7 @@ class PlugIn(JumpMethod):
 
     @property
     def capabilities(self) -> Capabilities:
-        one_bandwidth = self.h is not None or self._aim not in BY_SIDE
+        one_bandwidth = self._aim not in BY_SIDE if self.h is None else len({*pair(self.h)}) == 1
         local_fit = self.polynomial if one_bandwidth else None
         can = Capabilities(self.fuzzy, self.deriv, local_fit=local_fit, takes=EXTRAS)
         if counterpart(self.vce, clustered=True).startswith("cr"):
@@ -71,7 +76,16 @@ class PlugIn(JumpMethod):
 
     @property
     def _fusable(self) -> bool:
-        return self.vce in FUSED_VARIANCES and self._aim == "rd"
+        is_usual = not isinstance(self.h, tuple) and self.b is None and self.rho is None
+        return self.vce in FUSED_VARIANCES and self._aim == "rd" and is_usual
+
+    @property
+    def _given(self) -> tuple[Bandwidths, Bandwidths] | None:
+        if self.h is None:
+            return None
+        h = pair(self.h)
+        b = pair(self.b) if self.b else [one / (self.rho or 1.0) for one in h]
+        return Bandwidths(h[0], b[0]), Bandwidths(h[1], b[1])
 
     def validate(self) -> None:
         local_polynomial_of(self.order, self.deriv, self.kernel)
@@ -79,6 +93,11 @@ class PlugIn(JumpMethod):
             raise unknown("vce", self.vce, named_variances())
         require_bandwidth(self.h)
         require_bandwidth(self.fallback_bandwidth, "fallback_bandwidth")
+        require_bandwidth(self.b, "b")
+        require(self.rho is None or 0 < self.rho < inf, "rho", self.rho, "positive")
+        if self.b is not None:
+            require(self.h is not None, "h", self.h, "given if b is")
+            require(self.rho is None, "rho", self.rho, "left out if b is given")
 
     def idle_settings(self) -> dict[str, str]:
         if self.h is None:
@@ -113,11 +132,12 @@ class PlugIn(JumpMethod):
             own_window=undersmooth,
             falls_back=self.fallback_bandwidth is not None,
             fallback=self.fallback_bandwidth or 0.0,
-            given=self.h or 0.0,
+            given=max(pair(self.h or 0.0)),
         )
 
     def procedures(self, context: Context) -> Procedures:
-        settings = PlugInSettings(self._fit_settings(), self._rule(context.alpha), self._aim)
+        fit, rule = self._fit_settings(), self._rule(context.alpha)
+        settings = PlugInSettings(fit, rule, self._aim, self._given, self.rho)
         plain = FusedPlugIn if self._fusable else PlugInProcedure
         return lambda sample: (PlugInProcedure if extras_of(sample) else plain)(sample, settings)
 

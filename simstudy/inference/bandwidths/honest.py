@@ -22,7 +22,7 @@ from simstudy.inference.sample.checked import (
     supports,
     without,
 )
-from simstudy.inference.sample.points import T, Y, row_points
+from simstudy.inference.sample.points import T, Y, points_of
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
@@ -98,7 +98,7 @@ def preliminary_bandwidth(sample: Sample, criterion: Criterion, minimiser: Minim
 def adjusted_sample(sample: Sample, h: float, polynomial: LocalPolynomial) -> Sample:
     """ỹ and t̃ on the whole sample, with the γ of the fit at h, for bounds and bandwidths."""
     require_fit(sample, polynomial.order, polynomial.kernel, h)
-    points = sample.shared(row_points)
+    points = whole = points_of(sample)
     adjustment = adjust_for_covariates(points, h, polynomial).adjustment
     assert adjustment is not None
     points = adjustment.of(points)
@@ -110,5 +110,8 @@ def adjusted_sample(sample: Sample, h: float, polynomial: LocalPolynomial) -> Sa
             for side in points.sides()
         ]
         points = Adjustment(quartics, [1.0, 1.0]).of(points)
+    if points.owners is not None:
+        less_y, less_t = (whole.means - points.means)[:, points.owners]
+        return Sample(sample.y - less_y, sample.x, None if sample.t is None else sample.t - less_t)
     t = None if sample.t is None else points.means[T]
     return Sample(points.means[Y], points.x, t, clusters=points.cluster, weights=points.weight)

@@ -1,19 +1,68 @@
 """The bandwidth of the shortest bias-aware interval, with covariates, clusters or weights."""
 
+from bisect import bisect_left
+
 import numpy as np
 
+from simstudy.errors import InputError
 from simstudy.inference.bandwidths.profile import grid_from, profile
 from simstudy.inference.bandwidths.risk import floor_among, risk
 from simstudy.inference.bandwidths.working import working_variance
+from simstudy.inference.estimators.local import adjust_for_covariates
 from simstudy.inference.linear_fit import Bounds, Combination
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import TIE, LocalPolynomial, just_enough
-from simstudy.inference.sample.checked import Sample, require_fit
-from simstudy.inference.sample.points import row_points
+from simstudy.inference.sample.adjustment import UnidentifiedError
+from simstudy.inference.sample.checked import (
+    Sample,
+    named_covariates,
+    ordered,
+    require_fit,
+    supports,
+)
+from simstudy.inference.sample.points import points_of
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.smoothness.worst_case import bounds_on
 
 _ROWS_A_COEFFICIENT = 3
+_SLIGHT = 1e-3  # the weight of a point that a fit cannot do without
+
+
+def _bearing_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
+    """It holds enough points for the polynomial, and enough rows for the covariates."""
+    order, _, kernel = polynomial
+    left, right = require_fit(sample, order, kernel, None)
+    least = just_enough(left[DISTANCE], right[DISTANCE], order + 1, kernel)
+    if (covariates := named_covariates(sample)) is None:
+        return least
+    x, rows = (
+        sample.shared(ordered).x,
+        _ROWS_A_COEFFICIENT * (len(covariates.names) + 2 * order + 2),
+    )
+    cutoff = int(x.searchsorted(0))
+    nearest = np.sort(abs(x[max(cutoff - rows, 0) : cutoff + rows]))[:rows]
+    return max(least, float(nearest[-1] * (1 + TIE)))
+
+
+def identifying_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
+    """The least at which the covariates do not tell the sides apart, as seasons do over a year.
+
+    It is zero where no bandwidth is too narrow for that, or none is wide enough.
+    """
+
+    def identifies(h: float) -> bool:
+        try:
+            adjust_for_covariates(points_of(sample), h, polynomial)
+        except InputError as error:
+            return not isinstance(error, UnidentifiedError)
+        return True
+
+    if sample.covariates is None or identifies(least := _bearing_bandwidth(sample, polynomial)):
+        return 0.0
+    entries = np.union1d(*(side[DISTANCE] for side in sample.shared(supports))) * (1 + _SLIGHT)
+    entries = entries[entries > least]
+    first = bisect_left(entries, True, key=identifies)
+    return float(entries[first]) if first < entries.size else 0.0
 
 
 def least_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
@@ -22,15 +71,8 @@ def least_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
     A polynomial of order p can pass through the means of p + 1 clusters. So the window reaches
     cluster p + 3 on each side, which gives cluster p + 2 some weight.
     """
-    order, points = polynomial.order, sample.shared(row_points)
-    left, right = require_fit(sample, order, polynomial.kernel, None)
-    reaches = [just_enough(left[DISTANCE], right[DISTANCE], order + 1, polynomial.kernel)]
-    if points.covariates is not None:
-        rows = min(
-            _ROWS_A_COEFFICIENT * (len(points.covariates.names) + 2 * order + 2), len(points)
-        )
-        reaches.append(np.partition(abs(points.x), rows - 1)[rows - 1] * (1 + TIE))
-    for side, outwards in zip(points.sides(), (-1, 1), strict=True):
+    order, reaches = polynomial.order, [_bearing_bandwidth(sample, polynomial)]
+    for side, outwards in zip(points_of(sample).sides(), (-1, 1), strict=True):
         if side.cluster is not None:
             entries = np.sort(np.unique(side.cluster[::outwards], return_index=True)[1])
             reaches.append(abs(side.x[::outwards][entries[: order + 3][-1]]) * (1 + TIE))

@@ -1,14 +1,19 @@
 """A local polynomial as one regression on both sides, so that a cluster may span the cutoff."""
 
 from dataclasses import replace
+from math import factorial
 
 import numpy as np
 
 from simstudy.inference.estimators.local import PerSide, local_polynomial
 from simstudy.inference.linear_fit import Bounds, LinearFit, Part, Residuals
+from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import Regression
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.sample.points import Points, Y
+from simstudy.inference.smoothness.worst_case import bias_bound
+
+_NODES = 500
 
 
 def joint_polynomial(
@@ -67,3 +72,31 @@ def joint_polynomial(
     regression = Regression(regressors, both.count, np.append(left.weight, right.weight))
     part = Part.alike(regression.weights_of(contrast), Residuals(both, regression))
     return replace(by_side, parts=(part,), _found={})
+
+
+def _bias_of_any_weights(distances: Array, totals: Array, k: int) -> float:
+    """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! on one side, for any k, by the midpoint rule."""
+    distances, point = np.unique(distances, return_inverse=True)
+    step = distances[-1] / _NODES
+    beyond = distances - step * (np.arange(_NODES)[:, None] + 0.5)
+    powers = np.where(beyond > 0, beyond ** (k - 1), 0.0)
+    return float(step * abs(powers @ np.bincount(point, totals)).sum() / factorial(k - 1))
+
+
+def with_joint_bias(
+    points: Points, h: float, polynomial: LocalPolynomial, bounds: Bounds, window: PerSide = 0.0
+) -> LinearFit:
+    """`joint_polynomial`, with the exact bound on the bias of its own weights a.
+
+    The bound of a₀ takes γ's estimate to have no bias. That fails where x decides a covariate, as a
+    date decides the season: its γ then takes up some of the curvature.
+    """
+    fit = joint_polynomial(points, h, polynomial, bounds, window)
+    (part,) = fit.parts
+    left, right = part.points.sides()
+    totals = np.split(part.weights[Y] * part.points.count, [len(left)])
+    below, above = (
+        [_bias_of_any_weights(abs(side.x), own, polynomial.order + 1)] * 2
+        for side, own in zip((left, right), totals, strict=True)
+    )
+    return replace(fit, bias=bias_bound(below, above, bounds))

@@ -71,7 +71,8 @@ def adjust_for_covariates(points: Points, h: PerSide, polynomial: LocalPolynomia
     adjustment.require_outcomes_left()
     plain = np.concatenate(weights)
     joint = plain - np.concatenate(adjustment.through_gamma(adjustment.exposure(weights)))
-    return Adjusted(adjustment, float(joint @ joint / (plain @ plain)))
+    count = np.concatenate([side.count for side in both])
+    return Adjusted(adjustment, float(count @ joint**2 / (count @ plain**2)))
 
 
 def _require_clusters(points: Points, h: PerSide, kernel: int) -> None:

@@ -15,6 +15,10 @@ from simstudy.inference.sample.points import Points
 _COLLINEAR = 1e-10
 
 
+class UnidentifiedError(InputError):
+    """The covariates tell the sides of the cutoff apart."""
+
+
 class Adjustment:
     """γ from one regression on z and on each side's own polynomial.
 
@@ -28,12 +32,15 @@ class Adjustment:
         first = _covariates(self.sides[0])
         self.names, self._origin = first.names, first.values[:, :1]
         self._z = [self.z_of(side) for side in self.sides]
-        self._w = [fit.weight * scale for fit, scale in zip(self._fits, scales, strict=True)]
+        mass = [
+            side.count * fit.weight * scale
+            for (side, fit), scale in zip(sides, scales, strict=True)
+        ]
         unexplained = [fit.residuals(z) for fit, z in zip(self._fits, self._z, strict=True)]
-        self._weighted = [z * w for z, w in zip(unexplained, self._w, strict=True)]
+        self._weighted = [z * w for z, w in zip(unexplained, mass, strict=True)]
 
         self._gram = _sum_of_products(self._weighted, unexplained)
-        variation = np.sum([z**2 @ w for z, w in zip(self._z, self._w, strict=True)], axis=0)
+        variation = np.sum([z**2 @ w for z, w in zip(self._z, mass, strict=True)], axis=0)
         self.kept = _independent(self._gram, variation)
         self._inverse = _inverse_among(self._gram, self.kept)
         with_outcomes = _sum_of_products(self._weighted, [side.means for side in self.sides])
@@ -54,15 +61,19 @@ class Adjustment:
 
     def through_gamma(self, exposure: Array) -> list[Array]:
         """On each side, each row's weight in exposure'γ."""
-        return [exposure @ self._inverse @ weighted for weighted in self._weighted]
+        pairs = zip(self._weighted, self.sides, strict=True)
+        return [exposure @ self._inverse @ weighted / side.count for weighted, side in pairs]
 
     def exposure(self, weights: Sequence[Array]) -> Array:
         """Σw·z, for each side's weights in a jump."""
-        return _sum_of_products(self._z, weights)
+        return _sum_of_products(self._z, self._totals(weights))
+
+    def _totals(self, weights: Sequence[Array]) -> list[Array]:
+        return [w * side.count for w, side in zip(weights, self.sides, strict=True)]
 
     def require_residuals(self, share: float, where: str, remedy: str) -> None:
         """The covariates may take up less than this share of the degrees of freedom."""
-        rows, kept = sum(map(len, self.sides)), int(self.kept.sum())
+        rows, kept = int(sum(side.observations for side in self.sides)), int(self.kept.sum())
         if kept and kept >= share * (rows - sum(fit.coefficients for fit in self._fits)):
             raise InputError(
                 f"{where} holds {rows:,} rows, too few to bear the covariates and their dummies "
@@ -71,12 +82,12 @@ class Adjustment:
 
     def require_identified(self, weights: Sequence[Array]) -> None:
         """The jump that these weights estimate must not depend on which covariates are dropped."""
-        jumps = self.exposure(weights)
+        jumps, totals = self.exposure(weights), self._totals(weights)
         own = jumps - self._gram @ self._inverse @ jumps  # less that of the kept ones that fit it
         for j in np.flatnonzero(~self.kept):
-            size = sum(abs(z[j]) @ abs(w) for z, w in zip(self._z, weights, strict=True))
+            size = sum(abs(z[j]) @ abs(w) for z, w in zip(self._z, totals, strict=True))
             if abs(own[j]) > 1e-3 * size:
-                raise InputError(
+                raise UnidentifiedError(
                     f"Within the bandwidth, the covariate {self.names[j]!r}, alone or with others, "
                     "tells the sides of the cutoff apart, so no jump is left to estimate. "
                     "Leave it out, or merge its categories."

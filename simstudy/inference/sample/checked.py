@@ -301,12 +301,15 @@ def require_fit(sample: Sample, order: int, kernel: int, h: float | None) -> tup
     return both
 
 
-def require_window(both: Iterable[Array], h: float, points: int, kernel: int) -> None:
+def require_window(
+    both: Iterable[Array], h: float, points: int, kernel: int, remedy: str = "h"
+) -> None:
     """Refuse a bandwidth that weights fewer than `points` on any of these sides."""
     reach = max(side[DISTANCE, points - 1] for side in both)
     if h < reach or (h == reach and kernel != UNIFORM):
         raise InputError(
-            f"Too few distinct x within the bandwidth: the fit needs {points} a side. Raise h."
+            f"Too few distinct x within the bandwidth: the fit needs {points} a side. "
+            f"Raise {remedy}."
         )
 
 

@@ -22,7 +22,9 @@ class Covariates(NamedTuple):
     names: tuple[str, ...]
 
     def at(self, rows: slice | NDArray[np.bool_]) -> "Covariates":
-        return Covariates(self.values[:, rows], self.names)
+        if isinstance(rows, slice):
+            return Covariates(self.values[:, rows], self.names)
+        return Covariates(self.values.compress(rows, axis=1), self.names)  # each stays contiguous
 
 
 def named_columns(given: Any, rows: int) -> dict[str, Any]:

@@ -24,25 +24,28 @@ Indices = NDArray[np.intp]
 Y, T = range(2)  # the rows of an array that holds something for each outcome
 YY, YT, TT = range(3)  # the rows of an array of their squares and products
 
+_MANY_ROWS = 5000
+
 
 @dataclass(frozen=True)
 class Points:
     """Rows of a sample. Rows that every estimator treats alike stand together, as one point.
 
     A weight at a point is that of each of its rows. So Σ over rows of w·y is Σ count·w·mean here,
-    and a discrete sample of any size costs only its support. With covariates, clusters or weights,
-    no two rows are alike, and each is a point.
+    and a discrete sample of any size costs only its support. With covariates, rows are alike only
+    if they share those too. With clusters or weights, each row is a point.
     """
 
     x: Array  # rising
     count: Array
     means: Array  # rows Y and T
     scatter: Array  # rows YY, YT and TT: the sums of squares and products about those means
-    rows: Indices | None = None  # each point's row; None if a point is every row with its x
+    rows: Indices | None = None  # each point's row, if it has only one
     start: int = 0  # where these points begin among all of the sample's
     weight: Array | None = None  # the user's ω, which is positive
     cluster: Indices | None = None  # numbered from 0
     covariates: Covariates | None = None
+    owners: Indices | None = None  # each row's point among all, unless `rows` or x tells
 
     def __len__(self) -> int:
         return self.x.size
@@ -58,6 +61,7 @@ class Points:
             None if self.weight is None else self.weight[span],
             None if self.cluster is None else self.cluster[span],
             None if self.covariates is None else self.covariates.at(span),
+            self.owners,
         )
 
     @property
@@ -95,13 +99,19 @@ class Points:
             first, end = np.searchsorted(self.x, -h, "right"), np.searchsorted(self.x, h, "left")
         return self[first:end]
 
+    def places_of(self, rows: Indices, sample: Sample) -> Indices:
+        """Which of these points holds each of those rows, if points hold several."""
+        if self.owners is None:
+            return self.x.searchsorted(sample.x[rows])
+        return self.owners[rows] - self.start
+
     def add_to_rows(self, totals: Array, values: Array, sample: Sample) -> None:
         """Add each point's value to the totals of its rows."""
         if self.rows is not None:
             totals[self.rows] += values
         else:
-            inside = (self.x[0] <= sample.x) & (sample.x <= self.x[-1])
-            totals[inside] += values[np.searchsorted(self.x, sample.x[inside])]
+            inside = np.flatnonzero((self.x[0] <= sample.x) & (sample.x <= self.x[-1]))
+            totals[inside] += values[self.places_of(inside, sample)]
 
 
 def support_points(sample: Sample) -> Points:
@@ -134,20 +144,59 @@ def row_points(sample: Sample) -> Points:
         cluster = cluster_codes(sample.clusters).take(rows)
     if (covariates := named_covariates(sample)) is not None:
         covariates = Covariates(covariates.values.take(rows, axis=1), covariates.names)
-        others: dict[str, np.ndarray] = {
-            "the running variable": x,
-            "the side of the cutoff": x >= 0,
-        }
-        others |= {"the outcome": y} | ({} if t is None else {"the treatment": t})
-        require_usable_covariates(covariates, others)
+        _require_usable(covariates, y, x, t)
     scatter = np.broadcast_to(0.0, (3, x.size))
     points = Points(x, np.ones(x.size), means, scatter, rows, 0, weight, cluster, covariates)
     require_clusters(points, "Give finer clusters, or leave them out.")
     return points
 
 
+def _require_usable(covariates: Covariates, y: Array, x: Array, t: Array | None) -> None:
+    others: dict[str, np.ndarray] = {"the running variable": x, "the side of the cutoff": x >= 0}
+    others |= {"the outcome": y} | ({} if t is None else {"the treatment": t})
+    require_usable_covariates(covariates, others)
+
+
+def _alike_points(sample: Sample) -> Points:
+    """A point for each x and value of the covariates, if that halves them; or else for each row."""
+    covariates, x = named_covariates(sample), sample.x
+    assert covariates is not None
+    if 2 * sum(side.shape[1] for side in sample.shared(supports)) > x.size:
+        return sample.shared(row_points)
+    firsts, owners = _alike_rows(x, covariates.values)
+    if 2 * firsts.size > x.size:
+        return sample.shared(row_points)
+    count = np.bincount(owners).astype(float)
+    t = np.zeros(x.size) if sample.t is None else sample.t
+    values = np.array([sample.y - y_origin(sample), t])
+    # Sums are taken about each point's first row, so that a constant leaves exactly no scatter.
+    first = values[:, firsts]
+    values -= first[:, owners]
+    means = np.array([np.bincount(owners, row) for row in values]) / count
+    values -= means[:, owners]
+    scatter = np.array([np.bincount(owners, row) for row in values[[Y, Y, T]] * values[[Y, T, T]]])
+    own = Covariates(covariates.values.take(firsts, axis=1), covariates.names)
+    means += first
+    _require_usable(own, means[Y], x[firsts], None if sample.t is None else means[T])
+    return Points(x[firsts], count, means, scatter.astype(float), covariates=own, owners=owners)
+
+
+def _alike_rows(x: Array, z: Array) -> tuple[Indices, Indices]:
+    """The first row of each group that shares x and z, in the order of x; and each row's group."""
+    # One mixture of the covariates sorts far quicker than all of them, and is checked below.
+    mixed = np.unique(np.log(np.arange(len(z)) + np.pi) @ z, return_inverse=True)[1]
+    key = np.unique(x, return_inverse=True)[1] * x.size + mixed
+    _, firsts, owners = np.unique(key, return_index=True, return_inverse=True)
+    leaders = firsts[owners]
+    if all(np.array_equal(one, one.take(leaders)) for one in z):
+        return firsts, owners
+    return np.arange(x.size), np.arange(x.size)
+
+
 def points_of(sample: Sample) -> Points:
-    """The fewest points that tell its rows apart."""
+    """The fewest points that tell its rows apart, where it pays to find them."""
+    if extras_of(sample) == ("covariates",) and sample.x.size >= _MANY_ROWS:
+        return sample.shared(_alike_points)
     return sample.shared(row_points if extras_of(sample) else support_points)
 
 

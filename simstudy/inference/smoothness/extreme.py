@@ -4,10 +4,11 @@ from math import factorial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import lsq_linear
 
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.support import COUNT, DISTANCE
+from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_Y
 
 _MOST_BINS = 1000
 _NEAR = 0.1  # the share of each side's range over which the derivative is held at its bound
@@ -50,15 +51,49 @@ def extreme_functions(
     return left[1], right[1]
 
 
-def _fit(side: Array, row: int, near: float, k: int, cells: int) -> tuple[float, SideSpline]:
-    """The squared error and the function, whose k-th derivative is `near` by the cutoff."""
-    unit = side[DISTANCE, -1] or 1.0
+def function_with_no_jump(
+    both: tuple[Array, Array], bound: float, k: int = 2, deriv: int = 0, cells: int = 50
+) -> tuple[SideSpline, SideSpline]:
+    """The best fit to y whose k-th derivative is within the bound, and whose `deriv`-th is smooth.
+
+    It is what the mean of y would have to look like if there were no effect.
+    """
+    unit, knots = max(side[DISTANCE, -1] for side in both), np.arange(cells) / cells
+    z, means, counts = zip(*(_binned(side, MEAN_Y, unit) for side in both), strict=True)
+    basis = block_diag(*(spline_basis(own, knots, k) for own in z))
+    # Each side has its own coefficients of |x|, but for one that the right takes from the left.
+    tied = np.eye(2 * (k + cells))
+    tied[k + cells + deriv, deriv] = (-1) ** deriv
+    tied = np.delete(tied, k + cells + deriv, axis=1)
+    is_top = np.delete(np.tile(np.arange(k + cells) >= k, 2), k + cells + deriv)
+    tied[:, is_top] *= bound * unit**k
+    root, limit = np.sqrt(np.concatenate(counts)), np.where(is_top, 1.0, np.inf)
+    wanted = root * np.concatenate(means)
+    size = np.linalg.norm(wanted) or 1.0
+    matrix = basis @ tied * root[:, None] / size
+    found = lsq_linear(matrix, wanted / size, (-limit, limit), method="bvls").x.clip(-limit, limit)
+    left, right = (
+        SideSpline(own[:k] / unit ** np.arange(k), knots * unit, own[k:] / unit**k)
+        for own in np.split(tied @ found, 2)
+    )
+    return left, right
+
+
+def _binned(side: Array, row: int, unit: float) -> tuple[Array, Array, Array]:
+    """The mean distance in this unit, the mean of a row, and the count, of up to 1,000 bins."""
     bins = np.arange(side.shape[1]) * _MOST_BINS // max(side.shape[1], _MOST_BINS)
     counts = np.bincount(bins, side[COUNT])
     z, means = (
         np.bincount(bins, side[COUNT] * values) / counts
         for values in (side[DISTANCE] / unit, side[row])
     )
+    return z, means, np.asarray(counts, dtype=float)
+
+
+def _fit(side: Array, row: int, near: float, k: int, cells: int) -> tuple[float, SideSpline]:
+    """The squared error and the function, whose k-th derivative is `near` by the cutoff."""
+    unit = side[DISTANCE, -1] or 1.0
+    z, means, counts = _binned(side, row, unit)
     knots, root = np.arange(cells) / cells, np.sqrt(counts / counts.sum())
     basis = spline_basis(z, knots, k) * root[:, None]
     # The held stretch reaches the k-th point, so that it shows on a coarse support too.

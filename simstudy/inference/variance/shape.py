@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.inference.linear_fit import Combination, LinearFit, Part
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample
-from simstudy.inference.sample.points import Indices, Points, T, Y, row_points
+from simstudy.inference.sample.points import Indices, Points, T, Y, points_of, row_points
 
 _ROUNDING = 1e-20  # a variance under this share of the outcome's mean square is none
 
@@ -36,7 +36,7 @@ def shapes(fit: LinearFit, combination: Combination, sample: Sample) -> list[Sha
     for part in fit.parts:
         for window in _windows(part):
             rows = _rows_at(part.points[window].x, everyone)
-            w, e = _weights_and_residuals(part, window, rows, combination)
+            w, e = _weights_and_residuals(part, window, rows, combination, sample)
             size = float(np.square(np.array(combination) @ rows.means).mean())
             leans = [_lean(w, e, size)]
             if rows.cluster is not None:
@@ -64,13 +64,14 @@ def _rows_at(x: Array, everyone: Points) -> Points:
 
 
 def _weights_and_residuals(
-    part: Part, window: slice, rows: Points, combination: Combination
+    part: Part, window: slice, rows: Points, combination: Combination, sample: Sample
 ) -> tuple[Array, Array]:
     """For each row. Where a point stands for several, they differ from its mean."""
     points, w, e = part.points[window], part.weights[Y, window], part.residuals.means[:, window]
-    if len(rows) > len(points):
-        count = points.count.astype(np.intp)
-        w, e = w.repeat(count), rows.means + (e - points.means).repeat(count, axis=1)
+    if points.rows is None and rows.rows is not None:
+        place = points.places_of(rows.rows, sample)
+        unadjusted = points_of(sample).means[:, points.start : points.start + len(points)]
+        w, e = w[place], rows.means + (e - unadjusted)[:, place]
     return w, np.array(combination) @ e
 
 
