@@ -28,7 +28,7 @@ use_environment() {
   stamp=$root/.venv/installed-${extras:-core}
   wanted="$root $(cat "$root"/{pyproject.toml,setup.py,scripts/pins.txt} | cksum)"
   [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
-  echo "Setting up .venv. This takes a minute or two, and happens only once." >&2
+  echo "Installing the ${extras:-core} packages in .venv. This can take a minute or two." >&2
   if ! "$python" -m pip --version >/dev/null 2>&1; then
     base=$(find_python)
     "$base" -m venv --clear "$root/.venv"

@@ -1,7 +1,8 @@
-"""Tables as CSV, Markdown and LaTeX. Whatever a label holds, it stays text."""
+"""Tables as CSV, Markdown, LaTeX, Word and Excel. Whatever a label holds, it stays text."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,11 +10,14 @@ import pandas as pd
 
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.errors import InputError
-from simstudy.files import write_whole
-from simstudy.reporting import page
+from simstudy.files import replacing, write_whole
+from simstudy.reporting import office, page
 from simstudy.reporting.paging import on_pages
 from simstudy.reporting.table import MARK, Table
 from simstudy.reporting.terminal import table_text
+
+AS_TEXT = (".csv", ".md", ".tex")
+EVERY_FORMAT = (*AS_TEXT, *office.WRITERS)
 
 _GREEK = r"""\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu
 \xi o \pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega A B \Gamma \Delta E Z H
@@ -60,7 +64,8 @@ def latex_text(text: str) -> str:
             return rf"$\{_MARKS[mark]}{{{_MATHEMATICS.get(base, base)}}}$"
         return "".join(map(sign, found[0]))
 
-    text = re.sub(r"(?<![\w-])-(?=\.?\d)", "−", unicodedata.normalize("NFC", text))
+    text = re.sub(r"(?<![\w-])-(?=\.?\d|∞)", "−", unicodedata.normalize("NFC", text))
+    text = text.replace(" >= ", " ≥ ").replace(" <= ", " ≤ ")
     return re.sub(rf"(.)([{''.join(_MARKS)}]?)", letter, text, flags=re.DOTALL)
 
 
@@ -102,11 +107,13 @@ def to_latex(table: Table, size: str = "scriptsize", padding: float = 3.5) -> st
         return latex_text(text.removesuffix(MARK)) + mark
 
     stub, width = len(table.stub), len(table.stub) + len(table.columns)
+    box = (r"\smallskip\makebox[\linewidth]{", "}") if table.label else ("", "")  # it may overhang
     lines = [
         r"\begin{table}[htbp]",
-        rf"\caption{{{latex_text(table.title)}}}",
+        rf"\caption{{{latex_text(table.title)}}}"
+        + (rf"\label{{{table.label}}}" * bool(table.label)),
         rf"\centering\{size}\setlength{{\tabcolsep}}{{{padding:g}pt}}",
-        rf"\begin{{tabular}}{{{'l' * stub}{'r' * len(table.columns)}}}",
+        box[0] + rf"\begin{{tabular}}{{{'l' * stub}{'r' * len(table.columns)}}}",
         r"\toprule",
     ]
     *spanners, names = table.header()
@@ -125,7 +132,11 @@ def to_latex(table: Table, size: str = "scriptsize", padding: float = 3.5) -> st
             lines.append(line([rf"\multicolumn{{{width}}}{{l}}{{\textit{{{latex_text(panel)}}}}}"]))
         lines += [line([*map(latex_text, row.labels), *map(cell, row.cells)]) for row in rows]
     notes = latex_text(" ".join(table.notes))
-    lines += [r"\bottomrule", r"\end{tabular}", rf"\par\smallskip\parbox{{\linewidth}}{{{notes}}}"]
+    lines += [
+        r"\bottomrule",
+        r"\end{tabular}" + box[1],
+        rf"\par\smallskip\parbox{{\linewidth}}{{{notes}}}",
+    ]
     return "\n".join([*lines, r"\end{table}"]) + "\n"
 
 
@@ -156,10 +167,16 @@ class Document:
             ".csv": self.to_csv,
             ".txt": self.to_text,
         }
-        if path.suffix.lower() not in texts:
-            raise InputError(f"Cannot tell how to write {path}. End it in .tex, .md, .csv or .txt.")
+        suffix = path.suffix.lower()
+        if suffix not in (*texts, *office.WRITERS):
+            endings = ", ".join([*texts, *office.WRITERS])
+            raise InputError(f"Cannot tell how to write {path}. End it in one of {endings}.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, texts[path.suffix.lower()]())
+        if suffix in texts:
+            write_whole(path, texts[suffix]())
+        else:
+            with replacing(path) as draft:
+                draft.write_bytes(office.WRITERS[suffix](self._table))
 
     def __repr__(self) -> str:
         return self.to_text().rstrip()
@@ -168,8 +185,7 @@ class Document:
         return page.table(self._table)
 
 
-def save_table(table: Table | Document, stem: Path) -> None:
-    """As CSV, Markdown and LaTeX."""
+def save_table(table: Table | Document, stem: Path, suffixes: Sequence[str] = AS_TEXT) -> None:
     document = table if isinstance(table, Document) else Document(to_frame(table), table)
-    for suffix in (".csv", ".md", ".tex"):
+    for suffix in suffixes:
         document.save(stem.with_name(stem.name + suffix))

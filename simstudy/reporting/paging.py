@@ -1,5 +1,6 @@
 """Fits a table to the pages of a plain LaTeX article, with no package for scaling or breaking."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import ceil
@@ -8,7 +9,9 @@ from simstudy.reporting.table import MARK, Row, Table
 
 # In points. A letter of Computer Modern is on average about as wide as a digit.
 _TEXT_WIDTH, _TEXT_HEIGHT, _BETWEEN_COLUMNS = 345, 430, 7
+_WITH_OVERHANG = 500  # a table that the text refers to is better wide than in parts
 _SIZES = {"small": (4.7, 11), "footnotesize": (4.3, 9.5), "scriptsize": (4.0, 8)}  # letter, line
+_WITH_ERROR = re.compile(r"\S+ \(")
 
 
 def on_pages(table: Table) -> Iterator[tuple[Table, str]]:
@@ -24,15 +27,17 @@ def on_pages(table: Table) -> Iterator[tuple[Table, str]]:
         title = f"{table.title} (part {number} of {len(pages)})" if pages[1:] else table.title
         kept = tuple(replace(row, cells=tuple(row.cells[i] for i in columns)) for row in rows)
         headings = tuple(table.columns[i] for i in columns)
-        yield replace(chosen, title=title, columns=headings, rows=kept), size
+        label = f"{table.label}-{number}" if table.label and number > 1 else table.label
+        yield replace(chosen, title=title, columns=headings, rows=kept, label=label), size
 
 
 def _stacked(table: Table) -> Table:
-    if not any(" (" in cell for row in table.rows for cell in row.cells):
+    if not any(_WITH_ERROR.match(cell) for row in table.rows for cell in row.cells):
         return table
     rows = []
     for row in table.rows:
-        parts = [cell.removesuffix(MARK).partition(" ") for cell in row.cells]
+        texts = (cell.removesuffix(MARK) for cell in row.cells)
+        parts = [one.partition(" ") if _WITH_ERROR.match(one) else (one, "", "") for one in texts]
         marks = [MARK if cell.endswith(MARK) else "" for cell in row.cells]
         values = tuple(value + mark for (value, _, _), mark in zip(parts, marks, strict=True))
         errors = Row(("",) * len(row.labels), tuple(error for _, _, error in parts), row.panel)
@@ -41,7 +46,8 @@ def _stacked(table: Table) -> Table:
 
 
 def _fits(table: Table, columns: Sequence[int], size: str) -> bool:
-    return width_of(table, columns, size) <= _TEXT_WIDTH
+    may_overhang = table.label and size == "scriptsize"
+    return width_of(table, columns, size) <= (_WITH_OVERHANG if may_overhang else _TEXT_WIDTH)
 
 
 def width_of(table: Table, columns: Sequence[int], size: str) -> float:

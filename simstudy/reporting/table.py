@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from math import isinf, isnan
+from itertools import groupby, pairwise
+from math import floor, isfinite, isinf, isnan, log10
 from typing import NamedTuple
 
 MARK = "*"
@@ -23,6 +23,7 @@ class Table:
     columns: tuple[tuple[str, ...], ...]  # each column's headings, from the outermost
     rows: tuple[Row, ...]
     notes: tuple[str, ...] = ()
+    label: str = ""  # by which a LaTeX document refers to it
 
     def header(self, columns: Sequence[int] | None = None) -> list[list[tuple[str, int]]]:
         """The lines of headings, each heading with the number of columns that it spans."""
@@ -76,6 +77,13 @@ def number(value: float, decimals: int | None = None) -> str:
     return text.removeprefix("-") if float(text) == 0 else text
 
 
+def in_full(value: float) -> str:
+    """To three significant digits or to whole units, and never with an exponent."""
+    if not isfinite(value) or value == 0:
+        return number(value, 0)
+    return f"{value:,.{max(2 - floor(log10(abs(float(f'{value:.3g}')))), 0)}f}"
+
+
 def percent(value: float) -> str:
     """A percentage in at most four characters."""
     # A tie, such as 1,477 of 2,000, rounds one way however it was computed.
@@ -86,15 +94,19 @@ def label(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def set_in_brackets(intervals: Sequence[tuple[float, float]], decimals: int) -> str:
+    """A union of disjoint intervals, as a table would give it."""
+    pieces = ([number(end, decimals).replace("inf", "∞") for end in piece] for piece in intervals)
+    texts = (f"{'(' if '∞' in a else '['}{a}, {b}{')' if '∞' in b else ']'}" for a, b in pieces)
+    return " ∪ ".join(texts) or "empty"
+
+
 def set_in_words(intervals: Sequence[tuple[float, float]], decimals: int) -> str:
-    """A union of disjoint intervals, as a sentence would give it."""
-    if not intervals:
-        return "empty"
-    ends = [number(end, decimals).replace("inf", "∞") for piece in intervals for end in piece]
-    if isinf(intervals[0][0]) and isinf(intervals[-1][1]):
-        holes = [f"({a}, {b})" for a, b in zip(ends[1:-1:2], ends[2::2], strict=True)]
-        return f"all values but {' and '.join(holes)}" if holes else "the whole real line"
-    pieces = zip(ends[::2], ends[1::2], strict=True)
-    return " ∪ ".join(
-        f"{'(' if '∞' in a else '['}{a}, {b}{')' if '∞' in b else ']'}" for a, b in pieces
-    )
+    """The same, as a sentence would."""
+    if not (intervals and isinf(intervals[0][0]) and isinf(intervals[-1][1])):
+        return set_in_brackets(intervals, decimals)
+    holes = [
+        f"({number(low, decimals)}, {number(high, decimals)})"
+        for (_, low), (high, _) in pairwise(intervals)
+    ]
+    return f"all values but {' and '.join(holes)}" if holes else "the whole real line"
