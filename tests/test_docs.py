@@ -24,7 +24,7 @@ NO_REPS = "analyze status report table plot merge replay list check summarize so
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
-def test_what_the_page_shows_runs(page, call, public, request, tmp_path):
+def test_what_the_page_shows_runs(page, call, public, request, tmp_path, monkeypatch):
     request.getfixturevalue("needs")(page.name != "r.md" or shutil.which("Rscript"), "needs R")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names, ran = {"__name__": "manual"}, 0
@@ -44,6 +44,8 @@ def test_what_the_page_shows_runs(page, call, public, request, tmp_path):
                 continue
             if "data=battistin" in arguments:
                 public("battistin")
+            if "power=0.8" in arguments:
+                monkeypatch.setattr("simstudy.api.detectable._REPS", 100)
             arguments += ["reps=40", "n_jobs=1"] if arguments[0] == "solve" else []
             if "backend=slurm" in arguments:
                 request.getfixturevalue("slurm")

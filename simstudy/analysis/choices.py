@@ -3,11 +3,21 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 from simstudy.analysis.dataset import DataSet
+from simstudy.config.catalog import Catalog
 from simstudy.config.components import is_meant_for, parameters
-from simstudy.config.methods import default_method, method_definition, named_method
+from simstudy.config.methods import (
+    default_method,
+    method_definition,
+    methods_for,
+    named_method,
+    window_methods,
+)
+from simstudy.config.selection import Selected
+from simstudy.config.sweeps import check_sweep, swept_settings
 from simstudy.errors import InputError, unknown
 from simstudy.inference.numerics.windows import just_enough
 from simstudy.inference.sample.checked import Sample, observations_in, supports
@@ -20,11 +30,32 @@ BOUNDS = ("b_y", "b_t")
 FEWEST_ROWS = 20  # for a plug-in bandwidth, as in the package rdrobust
 
 
+class Chosen(NamedTuple):
+    name: str
+    swept: dict[str, Any]  # the settings that a list or a sweep gave it, as they were typed
+    method: RDMethod
+
+
+def method_names(data: DataSet, asked: Sequence[str], options: Mapping[str, Any]) -> list[str]:
+    """The default comes first among `all`, since the checks and figures are the first one's."""
+    catalog, sample = Catalog(), data.sample
+    default = default_method(sample.t is not None, options)
+    every = []
+    if "all" in asked:
+        windowed = window_methods(sample) if "h" in options else ()
+        every = methods_for(sample, bool(options.get("deriv")), windowed)
+        every = [default, *(name for name in every if not name.endswith("_rot1"))]
+    return catalog.expand(asked, catalog.groups() | {"all": every}) if asked else [default]
+
+
 def choose_methods(
-    data: DataSet, names: Sequence[str], options: Mapping[str, Any], other_keys: Sequence[str]
-) -> list[tuple[str, RDMethod]]:
-    """Each method under each combination of the listed bounds, with the options that it takes."""
-    names = names or [default_method(data.sample.t is not None, options)]
+    data: DataSet,
+    names: Sequence[str],
+    options: Mapping[str, Any],
+    sweep: Mapping[str, Any],
+    other_keys: Sequence[str],
+) -> list[Chosen]:
+    """Each method at each combination of the listed bounds and the sweep, with its options."""
     makers = {name: method_definition(name).maker for name in names}
     taken = {name: parameters(maker) for name, maker in makers.items()}
     known = {key for keys in taken.values() for key in keys}
@@ -32,7 +63,12 @@ def choose_methods(
         if key not in known:
             see = "See analyze --help."
             raise unknown(f"key for {', '.join(names)}", key, {*known, *other_keys}, see)
-    if "b_t" in options and data.sample.t is None:
+    if twice := options.keys() & sweep.keys():
+        raise InputError(f"Give {min(twice)} or sweep.{min(twice)}, not both.")
+    selected = {name: Selected(name, (maker,)) for name, maker in makers.items()}
+    config = {"sweep": sweep, "methods": {}}
+    check_sweep(config, selected, sweep)
+    if "b_t" in {*options, *sweep} and data.sample.t is None:
         raise InputError(
             "b_t is for fuzzy designs. Name the treatment with t=COLUMN, or leave b_t out."
         )
@@ -41,20 +77,27 @@ def choose_methods(
         others = [name for name in having if not is_meant_for(makers[name], key, value)]
         for name in others if others != having else ():
             taken[name].remove(key)
-    chosen = []
+    chosen: list[Chosen] = []
     for name in names:
         own = {key: value for key, value in options.items() if key in taken[name]}
         axes = {key: own[key] for key in BOUNDS if isinstance(own.get(key), list)}
+        axes |= swept_settings(selected[name], config)
+        require_few_fits(len(chosen) + prod(map(len, axes.values())))
         for values in product(*axes.values()):
-            settings = own | dict(zip(axes, values, strict=True))
-            chosen.append(
-                (name, named_method(name, mirrored(settings) if data.below else settings))
-            )
-    if not 0 < len(chosen) <= MOST_FITS:
-        raise InputError(
-            f"The lists give {len(chosen):,} sets; give from 1 to the limit of {MOST_FITS}."
-        )
+            settings = own | (swept := dict(zip(axes, values, strict=True)))
+            method = named_method(name, mirrored(settings) if data.below else settings)
+            chosen.append(Chosen(name, swept, method))
     return chosen
+
+
+def require_few_fits(count: int) -> None:
+    if not 0 < count <= MOST_FITS:
+        raise InputError(f"The lists give {count:,} sets; give from 1 to the limit of {MOST_FITS}.")
+
+
+def with_settings(method: RDMethod, **settings: Any) -> RDMethod:
+    """It passes over those that the method does not have."""
+    return replace(method, **{k: v for k, v in settings.items() if hasattr(method, k)})
 
 
 def mirrored(settings: Mapping[str, Any]) -> dict[str, Any]:

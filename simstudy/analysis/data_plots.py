@@ -5,29 +5,25 @@ from math import inf
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from simstudy.inference.estimators.local import local_regression
+from simstudy.analysis.binned import bins_of, mass_of, means_in
+from simstudy.inference.estimators.local import PerSide, local_regression, per_side, windows
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import UNIFORM, LocalPolynomial
-from simstudy.inference.sample.checked import Sample, counts_of, has_cells, y_origin
+from simstudy.inference.sample.checked import Sample, y_origin
 from simstudy.inference.sample.points import Y, points_of, support_points, weighted_sides
 from simstudy.inference.sample.support import DISTANCE, MEAN_T, MEAN_Y
 from simstudy.inference.smoothness.extreme import extreme_functions
 from simstudy.reporting.figures import COLOURS, mark_cutoff, plot_means
 
 
-def mass_of(sample: Sample) -> Array | None:
-    """How much each row counts in a mean, unless all count alike."""
-    return counts_of(sample) if has_cells(sample) else sample.weights
-
-
 def local_curves(
-    values: Array, x: Array, h: float, polynomial: LocalPolynomial, weights: Array | None = None
+    values: Array, x: Array, h: PerSide, polynomial: LocalPolynomial, weights: Array | None = None
 ) -> Iterator[tuple[Array, Array]]:
     """On each side, a grid from the window's edge to the cutoff, and the local fit there."""
-    for side in points_of(Sample(values, x, weights=weights)).within(h, polynomial.kernel).sides():
-        fit = local_regression(side, h, polynomial.order, polynomial.kernel)
+    both = windows(points_of(Sample(values, x, weights=weights)), h, polynomial.kernel)
+    for side, own in zip(both, per_side(h), strict=True):
+        fit = local_regression(side, own, polynomial.order, polynomial.kernel)
         grid = np.linspace(min(side.x[0], 0), max(side.x[-1], 0), 100)
         yield grid, values[0] + fit.fitted_at(grid, side.means[Y])
 
@@ -54,13 +50,9 @@ def plot_binned(
     each_side: int = 40,
 ) -> None:
     """Means at each x or, if there are many, in so many equally wide bins on each side."""
-    reach = np.where(x < 0, -x.min(), x.max() or 1.0)
-    bins = x if np.unique(x).size <= 3 * each_side else np.floor(x / reach * (each_side - 1e-3))
-    mass = np.ones(x.size) if weights is None else weights / weights.mean()
-    sums = pd.DataFrame({"x": mass * x, "y": mass * values, "mass": mass}).groupby(bins).sum()
-    sums = sums[sums["mass"] > 0]
-    at, means = sums["x"] / sums["mass"], sums["y"] / sums["mass"]
-    plot_means(axes, cutoff + direction * at, means, sums["mass"])
+    bins = x if np.unique(x).size <= 3 * each_side else bins_of(x, each_side, (-x.min(), x.max()))
+    means = means_in(bins, weights, x=x, y=values)
+    plot_means(axes, cutoff + direction * means["x"], means["y"], means["mass"])
     mark_cutoff(axes, cutoff)
 
 

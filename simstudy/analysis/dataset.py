@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -46,6 +47,7 @@ class DataSet:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     before_donut: Sample | None = None  # if one was cut out
+    balance: Mapping[str, Any] = field(default_factory=dict)  # to test; they may have gaps
 
     @property
     def direction(self) -> int:
@@ -62,6 +64,11 @@ class DataSet:
         if self.origin is not None:
             return self.names["x"]
         return f"{self.names['x']} ({'days ' if self.in_days else ''}from {self.cutoff})"
+
+    @property
+    def treated_side(self) -> str:
+        sign = ("<" if self.below else ">") + ("=" if self.inclusive else "")
+        return f"{self.names['x']} {sign} {self.cutoff}"
 
     def row_number(self, row: int) -> int:
         return int(np.flatnonzero(self.kept)[row]) + self.first_row
@@ -89,23 +96,27 @@ class DataSet:
             sample=sample,
             kept=kept,
             categories={name: column[outside] for name, column in self.categories.items()},
+            balance={name: column[outside] for name, column in self.balance.items()},
             dropped={**self.dropped, reason: int((~outside).sum())},
             before_donut=self.before_donut or copy_of(self.sample),
         )
 
     def describe(self) -> list[str]:
         names, x = self.names, self.names["x"]
-        roles = f"Outcome {names['y']}, running variable {x}"
+        roles = (
+            f"Outcome {names['y']}, running variable {x}"
+            if "y" in names
+            else f"Running variable {x}"
+        )
         roles += f", treatment {names['t']}" if self.sample.t is not None else ""
-        sign = ("<" if self.below else ">") + ("=" if self.inclusive else "")
         side, size = "treated" if self.inclusive else "untreated", f"{self.sample.x.size:,} rows"
         if has_cells(self.sample):
             size += f", which are the means of {observations_in(self.sample):,} observations"
         return [
             f"{self.source or 'The data'}: {size}. {roles}.",
-            f"The treated side is {x} {sign} {self.cutoff}, so {x} = {self.cutoff} is on the "
+            f"The treated side is {self.treated_side}, so {x} = {self.cutoff} is on the "
             f"{side} side.",
-            *self._extras_in_words(),
+            *self.extras_in_words(),
             *self.losses(),
             *self.notes,
             *([IN_DAYS] if self.in_days else []),
@@ -117,6 +128,11 @@ class DataSet:
             for why, rows in self.dropped.items()
         ]
 
+    @cached_property
+    def decided_by_x(self) -> list[str]:
+        """The covariates that are."""
+        return functions_of_x(self.numeric_covariates() | dict(self.categories), self.sample)
+
     def numeric_covariates(self) -> dict[str, Array]:
         if (covariates := named_covariates(self.sample)) is None:
             return {}
@@ -124,7 +140,7 @@ class DataSet:
         pairs = zip(covariates.names, covariates.values, strict=True)
         return {name: values for name, values in pairs if not name.startswith(dummies)}
 
-    def _extras_in_words(self) -> list[str]:
+    def extras_in_words(self) -> list[str]:
         sample, said = self.sample, []
         if sample.covariates is not None:
             sorts = (
@@ -152,3 +168,16 @@ def quantiles(values: Array, counts: Array, shares: Sequence[float]) -> Array:
 
 def categories_among(covariates: Mapping[str, Any]) -> dict[str, Any]:
     return {name: one for name, one in covariates.items() if not isinstance(one, np.ndarray)}
+
+
+def functions_of_x(columns: Mapping[str, Any], sample: Sample) -> list[str]:
+    """Such as the season, where x is a date. Clusters that share an x do not make one so."""
+    if not columns or 2 * sum(side.shape[1] for side in sample.shared(supports)) > sample.x.size:
+        return []
+    _, firsts, point = np.unique(sample.x, return_index=True, return_inverse=True)
+    if sample.clusters is not None:
+        units = np.unique(cluster_codes(sample.clusters) * firsts.size + point).size
+        if units < 2 * firsts.size:
+            return []
+    codes = {name: getattr(z, "codes", z) for name, z in columns.items()}
+    return [name for name, z in codes.items() if np.ptp(z) > 0 and (z == z[firsts[point]]).all()]

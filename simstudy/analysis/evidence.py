@@ -1,7 +1,7 @@
 """A finding as the `Result` that a caller gets, which works out the rest when it is asked."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from simstudy.inference.sample.checked import counts_of
 from simstudy.methods.result import Result
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -34,12 +35,29 @@ class _Evidence:
     def warnings(self) -> tuple[str, ...]:
         return self.finding.warnings
 
-    def text(self) -> str:
-        return report(self.finding.data, [self.finding])
+    @property
+    def rows_within(self) -> tuple[int, int]:
+        return self.finding.rows_within
 
-    def plot(self) -> "Figure":
-        from simstudy.analysis.plots import rd_plot  # Matplotlib is slow to import
+    @property
+    def breakdown(self) -> float:
+        return self.finding.breakdown
+
+    def text(self) -> str:
+        return report(self.finding)
+
+    def binned_means(self, **look: Any) -> "pd.DataFrame":
+        from simstudy.analysis import binned  # pandas is slow to import
+
+        return binned.binned_means(self.finding, binned.Look(**look))
+
+    def plot(self, ax: Any, **look: Any) -> "Figure":
+        from simstudy.analysis.binned import Look
+        from simstudy.analysis.plots import plot_for_print, rd_plot  # Matplotlib is slow too
         from simstudy.reporting.figures import styled
 
+        if ax is not None:  # the caller's own style stays
+            return plot_for_print(self.finding, Look(**look), ax)
         with styled():
-            return rd_plot(self.finding)
+            is_usual = Look(**look) == Look()
+            return rd_plot(self.finding) if is_usual else plot_for_print(self.finding, Look(**look))

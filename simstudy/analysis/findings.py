@@ -2,21 +2,33 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import nan
-from typing import NamedTuple
+from math import isfinite, isnan, nan
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.analysis.choices import FEWEST_ROWS, for_a_tiny_sample
+from simstudy.analysis.choices import BOUNDS, FEWEST_ROWS, for_a_tiny_sample, with_settings
 from simstudy.analysis.dataset import DataSet
+from simstudy.engine.contracts import Context
 from simstudy.engine.study import Options
+from simstudy.inference.estimators.local import local_regression
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, altered, counts_of
+from simstudy.inference.numerics.windows import (
+    LOCAL_LINEAR,
+    UNIFORM,
+    LocalPolynomial,
+    kernel_weights,
+)
+from simstudy.inference.sample.checked import Sample, altered, counts_of, without, y_origin
+from simstudy.inference.sample.points import Y, points_of
+from simstudy.inference.sets.intervals import Interval
 from simstudy.methods.base import RDMethod
 from simstudy.methods.forms import JumpMethod
 from simstudy.methods.on_data import apply, data_context
 from simstudy.methods.plug_in import PlugIn
 from simstudy.methods.result import Result
+
+_CORE = 0.95
 
 
 class Fitted(NamedTuple):
@@ -43,11 +55,30 @@ class Finding:
     method: RDMethod
     options: Options
     bare: Result  # without its evidence
+    worked_on: Sample | None = None  # with all that the method derived from it, if that is kept
+
+    @property
+    def sample(self) -> Sample:
+        """As the method takes it. Unless it is kept, it is a new one whose tables will not be."""
+        return self.worked_on or _signed(altered(self.data.sample), _sign(self.data, self.method))
+
+    @property
+    def context(self) -> Context:
+        return data_context(self.options)
+
+    @property
+    def bounds(self) -> dict[str, Any]:
+        """As settings, in numbers, so that a rule of thumb does not choose others."""
+        details = self.bare.details
+        return {name: details[name] for name in BOUNDS if name in details} | {"bound_factor": 1.0}
+
+    def under(self, method: RDMethod) -> Result:
+        """Another method's result on the same data, under this one's name."""
+        return apply(self.bare.method, method, self.sample, self.options)
 
     @cached_property
     def fitted(self) -> Fitted:
-        sign, context = _sign(self.data, self.method), data_context(self.options)
-        sample = _signed(altered(self.data.sample), sign)  # a new one, whose tables are not kept
+        sign, context, sample = _sign(self.data, self.method), self.context, self.sample
         fit, first_stage = self.method.linear_fit(sample, context), (nan, nan)
         if isinstance(self.method, JumpMethod) and self.method.fuzzy:
             first_stage = self.method.first_stage(sample, context)
@@ -66,12 +97,84 @@ class Finding:
         method = self.method
         if not isinstance(method, PlugIn) or method.bias != "correct":
             return None
-        sample = _signed(self.data.sample, _sign(self.data, method))
-        return method.uncorrected(sample, data_context(self.options))
+        return method.uncorrected(self.sample, self.context)
+
+    @cached_property
+    def both_jumps(self) -> tuple[Interval, Interval] | None:
+        """In a fuzzy design: the reduced form and the first stage."""
+        if not (isinstance(self.method, JumpMethod) and self.method.fuzzy):
+            return None
+        return self.method.both_jumps(self.sample, self.context)
+
+    @property
+    def polynomial(self) -> LocalPolynomial | None:
+        """The one that it fits on each side, if it does."""
+        return getattr(self.method, "polynomial", self.method.capabilities.local_fit)
+
+    @property
+    def bandwidths(self) -> tuple[float, float]:
+        """y's, on the untreated and the treated side."""
+        details = self.bare.details
+        untreated, treated, *_ = (
+            details.get("h") or details.get("bandwidths") or [self.bare.bandwidth] * 2
+        )
+        return untreated, treated
+
+    @cached_property
+    def rows_within(self) -> tuple[int, int]:
+        """Below and above the cutoff: those that the bandwidth weights or, with none, the fit."""
+        sample = self.method.seen(self.data.sample)
+        kernel = UNIFORM if self.polynomial is None else self.polynomial.kernel
+        counts = counts_of(sample) * (True if sample.weights is None else sample.weights > 0)
+        found = []
+        for side, h in zip((sample.x < 0, sample.x >= 0), self.bandwidths, strict=True):
+            weights = self.fitted.weights if isnan(h) else kernel_weights(sample.x, h, kernel)
+            found.append(int(counts[side & (weights != 0)].sum()))
+        below, above = found[:: self.data.direction]
+        return below, above
+
+    @property
+    def reach(self) -> float:
+        """The bandwidth or, for a method that has none, the distance that holds most of Σw²."""
+        if isfinite(self.bare.bandwidth):
+            return self.bare.bandwidth
+        distance = abs(self.data.sample.x)
+        order = np.argsort(distance)
+        squares = (counts_of(self.data.sample) * self.fitted.weights**2)[order].cumsum()
+        return float(distance[order][squares.searchsorted(_CORE * squares[-1])])
+
+    @cached_property
+    def means_at_cutoff(self) -> tuple[float, float]:
+        """Of y, just below and just above: a local fit's limits, with no covariates."""
+        sample = without(self.method.seen(self.data.sample), "covariates", "clusters")
+        order, _, kernel = self.polynomial or LOCAL_LINEAR
+        limits = []
+        for side, h in zip(points_of(sample).sides(), self.bandwidths, strict=True):
+            h = max(self.reach, abs(side.x).min() * 2) if isnan(h) else h
+            side = side.within(h, kernel)
+            fit = local_regression(side, h, min(order, side.firsts().size - 1), kernel)
+            limits.append(y_origin(sample) + float(fit.fitted_at(np.zeros(1), side.means[Y])[0]))
+        below, above = limits[:: self.data.direction]
+        return below, above
+
+    def influence(self) -> Array:
+        """Each row's share w·e of the estimate's error, with e about a quadratic on its side."""
+        shown, w = self.fitted.shown, self.fitted.weights
+        noisy = shown.y
+        if self.method.capabilities.fuzzy and shown.t is not None:
+            noisy = (shown.y - self.bare.estimate * shown.t) / self.fitted.first_stage
+        shares = np.zeros(w.size)
+        for rows in (np.flatnonzero(side & (w != 0)) for side in (shown.x < 0, shown.x >= 0)):
+            basis = np.vander(shown.x[rows] / (abs(shown.x[rows]).max() or 1.0), 3)
+            fitted = basis @ np.linalg.lstsq(basis, noisy[rows])[0]
+            shares[rows] = w[rows] * (noisy[rows] - fitted)
+        return shares
 
 
 def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Finding:
     sample = _signed(data.sample, _sign(data, method))
+    if getattr(method, "joint_bias", False) is None and data.decided_by_x:
+        method = with_settings(method, joint_bias=True)
     used = for_a_tiny_sample(method, sample)
     result = apply(name, used, sample, options)
     if used is not method:
@@ -79,7 +182,7 @@ def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Fin
             f"With under {FEWEST_ROWS} rows no bandwidth can be estimated, so h is the range of x."
         )
         result = replace(result, _cautions=(why, *result.warnings))
-    return Finding(data, used, options, result)
+    return Finding(data, used, options, result, sample)
 
 
 def _sign(data: DataSet, method: RDMethod) -> int:

@@ -4,7 +4,7 @@ from datetime import date
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,53 @@ from simstudy.data.read_options import listed
 from simstudy.errors import InputError, after_dropping, unknown
 from simstudy.inference.sample.checked import two_sided
 
+_MOST_GROUPS = 100
 
-def open_data(request: DataRequest, alpha: float = 0.05) -> DataSet:
-    source, columns, cutoff = _read(request)
+
+class Opened(NamedTuple):
+    """A table's columns, before they become one data set or several."""
+
+    request: DataRequest
+    source: str
+    columns: Columns
+    cutoff: str  # as it was typed
+
+    @property
+    def groups(self) -> list[str]:
+        """The values of `by`."""
+        found = list(self.columns.groups.remove_unused_categories().categories)
+        if len(found) > _MOST_GROUPS:
+            name = self.columns.names["by"]
+            raise InputError(
+                f"by={name} gives {len(found):,} groups, and the limit is {_MOST_GROUPS}. Give a "
+                f"coarser column, or a comparison such as by='{name}>VALUE'."
+            )
+        return found
+
+    def data_set(self, alpha: float, group: str | None = None) -> DataSet:
+        columns, cutoff = self.columns, self.cutoff
+        if group is not None:
+            columns = columns.of_group(group)
+            if self.columns.cutoff is None and columns.cutoff is not None:
+                cutoff = as_typed(columns.cutoff)
+        return _data_set(self.request, self.source, columns, cutoff, alpha)
+
+
+def open_table(request: DataRequest, needs_y: bool = True) -> Opened:
+    source, columns, cutoff = _read(request, needs_y)
     for key, text in request.numbers_as_typed().items():
         for number in listed(text):
             require_one_reading(key, number, columns.decimal_comma)
+    return Opened(request, source, columns, cutoff)
+
+
+def open_data(request: DataRequest, alpha: float = 0.05) -> DataSet:
+    return open_table(request).data_set(alpha)
+
+
+def _data_set(
+    request: DataRequest, source: str, columns: Columns, cutoff: str, alpha: float
+) -> DataSet:
     below, at_cutoff = request.treated == "below", request.at_cutoff
     x = -columns.x if below else columns.x
     if at_cutoff == "untreated":
@@ -55,6 +96,7 @@ def open_data(request: DataRequest, alpha: float = 0.05) -> DataSet:
         sum(rows for why, rows in columns.dropped.items() if why.startswith(("missing", "empty"))),
         (*columns.notes, *assumed),
         (*columns.warnings, *doubts_about_cells(sample, columns.names.get("weights", ""))),
+        balance=columns.balance,
     )
 
 
@@ -68,7 +110,7 @@ def _require_both_treatments(columns: Columns) -> None:
         )
 
 
-def _read(request: DataRequest) -> tuple[str, Columns, str]:
+def _read(request: DataRequest, needs_y: bool) -> tuple[str, Columns, str]:
     options, data, source = ReadOptions(**request.reading), request.data, "The data frame"
     y, x, t, cutoff = request.y, request.x, request.t, _cutoff(request.cutoff)
     if isinstance(data, str) and data in public.DATA_SETS and not Path(data).is_file():
@@ -85,14 +127,16 @@ def _read(request: DataRequest) -> tuple[str, Columns, str]:
     else:
         data = table_in_memory(data)
 
-    if not (y and x and cutoff):
-        missing = [key for key, given in (("y", y), ("x", x), ("cutoff", cutoff)) if not given]
-        raise InputError(f"Give {' and '.join(missing)}, as in y=COLUMN x=COLUMN cutoff=C.")
-    if len({y, x, t}) < 3:
+    if not ((y or not needs_y) and x and cutoff):
+        wanted = {"y": y or not needs_y, "x": x, "cutoff": cutoff}
+        missing = " and ".join(key for key, given in wanted.items() if not given)
+        alone = " With checks=true, the density is tested without one." * (missing == "y")
+        raise InputError(f"Give {missing}, as in y=COLUMN x=COLUMN cutoff=C.{alone}")
+    if y == x or t in (y or x, x):
         raise InputError("y, x and t must be different columns. Check their names.")
     if (clusters := request.clusters) and clusters.startswith("[") and len(listed(clusters)) > 1:
         raise InputError("Two-way clustering is not offered. Give the coarser of the two columns.")
-    further = Further(*(getattr(request, role) for role in Further._fields))
+    further = Further(**{k: getattr(request, k) for k in Further._fields if hasattr(request, k)})
     if isinstance(data, Path):
         return source, read_columns(data, y, x, t or None, cutoff, options, further), cutoff
     return source, frame_columns(data, y, x, t or None, cutoff, options, further), cutoff

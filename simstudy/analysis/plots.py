@@ -3,38 +3,39 @@
 import textwrap
 from collections.abc import Sequence
 from math import isfinite
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.analysis.data_plots import local_curves, mass_of, plot_binned, plot_extreme
+from simstudy.analysis.binned import Look, binned_means, mass_of
+from simstudy.analysis.data_plots import local_curves, plot_binned, plot_extreme
 from simstudy.analysis.dataset import DataSet
+from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.wording import bound_text
+from simstudy.errors import InputError
 from simstudy.inference.manipulation.density import Densities
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import counts_of, supports
+from simstudy.inference.sample.checked import some_rows, supports, y_origin
+from simstudy.inference.sample.points import weighted_sides
 from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.smoothness.extreme import function_with_no_jump
 from simstudy.methods.result import Result
-from simstudy.reporting.figures import COLOURS, caption, mark_cutoff, panels
-from simstudy.reporting.table import number
+from simstudy.reporting.figures import COLOURS, caption, mark_cutoff, panels, plot_means
+from simstudy.reporting.table import in_full
 
-_CORE = 0.95  # the share of Σw² in the window of a method that has no bandwidth
+_MOST_LETTERS = 45  # in a line of an axis's label
 
 
 def _short(label: str) -> str:
-    return textwrap.fill(label[:120], 45)
+    return textwrap.fill(label[:120], _MOST_LETTERS)
 
 
 def _window(finding: Finding) -> float:
     """How far from the cutoff the near panel looks."""
-    distance, h = abs(finding.data.sample.x), finding.bare.bandwidth
-    if not isfinite(h):
-        order = np.argsort(distance)
-        squares = (counts_of(finding.data.sample) * finding.fitted.weights**2)[order].cumsum()
-        h = float(distance[order][squares.searchsorted(_CORE * squares[-1])])
     third = max(side[DISTANCE, :3][-1] for side in finding.data.sample.shared(supports))
-    return float(max(1.5 * h, third))
+    return float(max(1.5 * finding.reach, third))
 
 
 def rd_plot(finding: Finding) -> Figure:
@@ -42,7 +43,6 @@ def rd_plot(finding: Finding) -> Figure:
     cutoff, direction = data.origin or 0.0, data.direction
     variables = {"y": sample.y} | ({} if sample.t is None else {"t": sample.t})
     figure, all_axes = panels(len(variables), 2, size=(4.6, 3), sharex="col", squeeze=False)
-    h, polynomial = finding.bare.bandwidth, finding.method.capabilities.local_fit
     near = abs(sample.x) <= (reach := _window(finding))
     mass = mass_of(sample)
     near_weights = None if mass is None else mass[near]
@@ -53,10 +53,7 @@ def rd_plot(finding: Finding) -> Figure:
             *np.clip([cutoff - reach, cutoff + reach], *whole.get_xlim()), color="0.92", zorder=-1
         )
         plot_binned(window, values[near], sample.x[near], cutoff, direction, near_weights, 15)
-        for grid, fitted in (
-            local_curves(values, sample.x, h, polynomial, mass) if polynomial else ()
-        ):
-            window.plot(cutoff + direction * grid, fitted, color=COLOURS[3], linewidth=2)
+        _plot_local_fits(window, finding, values)
         whole.set(ylabel=_short(data.names[role]))
     all_axes[0].set(title="The whole range")
     all_axes[1].set(title="Near the cutoff (shaded on the left)")
@@ -64,15 +61,74 @@ def rd_plot(finding: Finding) -> Figure:
         axes.set(xlabel=_short(data.x_label))
         axes.locator_params("x", nbins=6)
     lines = ""
-    if polynomial is not None:
-        name = finding.bare.method
-        lines = f" Lines are the local fits of {name}, within {number(h)} of the cutoff."
+    if finding.polynomial is not None:
+        name, h = finding.bare.method, in_full(finding.bare.bandwidth)
+        lines = f" Lines are the local fits of {name}, within {h} of the cutoff."
     size = "hold more observations" if sample.weights is None else "have more weight"
     return caption(
         figure,
-        f"Means by {data.names['x']}" + (f": {data.source}" if data.source else ""),
+        f"Means by {data.names['x']}",
         f"Larger dots {size}.{_treatment_of_means(finding)}{lines}",
     )
+
+
+def _plot_local_fits(axes: Any, finding: Finding, values: Array) -> None:
+    if (polynomial := finding.polynomial) is None:
+        return
+    data, sample = finding.data, finding.fitted.shown
+    curves = local_curves(values, sample.x, finding.bandwidths, polynomial, mass_of(sample))
+    for (grid, fitted), label in zip(curves, ("The local fit", None), strict=True):
+        axes.plot(data.users_x(grid), fitted, color=COLOURS[3], linewidth=2, label=label)
+
+
+def plot_for_print(finding: Finding, look: Look, axes: Any = None) -> Figure:
+    """One panel, with no words but the axes' labels and any title."""
+    data, sample = finding.data, finding.fitted.shown
+    if (values := sample.y if look.of == "y" else sample.t) is None:
+        raise InputError("There is no treatment to plot. Name it with t, or leave `of` out.")
+    means = binned_means(finding, look)
+    if axes is None:
+        _, (axes,) = panels(size=(6, 3))
+    plot_means(axes, means["x"], means[look.of], means["n"])
+    _plot_local_fits(axes, finding, values)
+    mark_cutoff(axes, data.origin or 0.0)
+    if look.range is not None:
+        axes.set_xlim(look.range)
+    axes.set_xlabel(_short(data.x_label) if look.xlabel is None else look.xlabel)
+    axes.set_ylabel(_short(data.names[look.of]) if look.ylabel is None else look.ylabel)
+    if look.title is not None:
+        axes.set_title(look.title)
+    axes.locator_params("x", nbins=6)
+    figure: Figure = axes.figure
+    return figure
+
+
+def breakdown_plot(finding: Diagnosed) -> Figure | None:
+    """The best fits with no effect, under the set's own bound and under its breakdown bound."""
+    if not 0 < finding.breakdown < np.inf:
+        return None
+    data, can, shown = finding.data, finding.method.capabilities, finding.fitted.shown
+    near = some_rows(shown, abs(shown.x) <= _window(finding))
+    figure, (axes,) = panels(size=(7, 3.4))
+    plot_binned(axes, near.y, near.x, data.origin or 0.0, data.direction, mass_of(near), 15)
+    _plot_local_fits(axes, finding, shown.y)
+    both, bounds = near.shared(weighted_sides), (np.max(finding.bounds["b_y"]), finding.breakdown)
+    for bound, name, dashes in zip(
+        bounds, ("the set's", "the breakdown"), ("--", "-"), strict=True
+    ):
+        left, right = function_with_no_jump(both, bound, can.bounded_derivative or 2, can.deriv)
+        before, after = (np.linspace(0, side[DISTANCE, -1], 200) for side in both)
+        x, y = np.append(-before[::-1], after), np.append(left(before[::-1]), right(after))
+        label = f"No effect, within {name} bound of {in_full(bound)}"
+        axes.plot(data.users_x(x), y_origin(near) + y, dashes, color=COLOURS[0], label=label)
+    axes.set(xlabel=_short(data.x_label), ylabel=_short(data.names["y"]))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize=8)
+    note = (
+        "Each blue curve fits best among those with no effect at the cutoff. If the solid one "
+        "bends "
+        f"more than is credible, the effect stands.{_treatment_of_means(finding)}"
+    )
+    return caption(figure, "What it takes to explain the effect away", note)
 
 
 def _treatment_of_means(finding: Finding) -> str:
@@ -106,8 +162,13 @@ def extreme_plot(data: DataSet, findings: Sequence[Finding], name: str) -> Figur
             cutoff,
             direction,
         )
-        shown = f"{below:.3g}" if below == above else f"{below:.3g} untreated, {above:.3g} treated"
+        shown = (
+            in_full(below)
+            if below == above
+            else f"{in_full(below)} untreated, {in_full(above)} treated"
+        )
         axes.set(title=f"{name} = {shown}", xlabel=label, ylabel=_short(data.names[name[-1]]))
+        axes.locator_params("x", nbins=5)
         axes.label_outer()
     for axes in all_axes[len(bounds) :]:
         axes.remove()
@@ -120,25 +181,32 @@ def extreme_plot(data: DataSet, findings: Sequence[Finding], name: str) -> Figur
     )
 
 
-def sensitivity_plot(data: DataSet, findings: Sequence[Finding]) -> Figure:
-    sets = []
-    for finding in findings:
+def sensitivity_plot(findings: Sequence[Finding], labels: Sequence[str]) -> Figure:
+    """Of one outcome's findings."""
+    sets, data = [], findings[0].data
+    for finding, label in zip(findings, labels, strict=True):
         names = [name for name in ("b_y", "b_t") if name in finding.bare.details]
         bounds = [f"{name} = {bound_text(finding, name)}" for name in names]
-        sets.append((", ".join([finding.bare.method, *bounds]), finding.bare))
+        sets.append((", ".join([label, *bounds]), finding.bare))
     title = "Confidence sets by method and bound"
     return sets_plot(sets, title, "", f"Effect on {data.names['y']}")
 
 
-def sets_plot(sets: Sequence[tuple[str, Result]], title: str, rows: str, values: str) -> Figure:
+def sets_plot(
+    sets: Sequence[tuple[str, Result | None]], title: str, rows: str, values: str
+) -> Figure:
     """A row for each labelled set. `rows` and `values` name the axes."""
-    figure, (axes,) = panels(size=(7.5, 0.8 + 0.24 * len(sets)))
-    finite = [e for _, result in sets for piece in result.intervals for e in piece if isfinite(e)]
+    made = [result for _, result in sets if result is not None]
+    figure, (axes,) = panels(size=(7.5, 0.9 + 0.26 * len(sets)))
+    finite = [e for result in made for piece in result.intervals for e in piece if isfinite(e)]
     low, high = min([0.0, *finite]), max([0.0, *finite])
     margin = 0.1 * (high - low) or 1.0
     limits = low - margin, high + margin
-    methods = list(dict.fromkeys(result.method for _, result in sets))
+    methods = list(dict.fromkeys(result.method for result in made))
     for row, (_, result) in enumerate(sets):
+        if result is None:
+            axes.text(limits[0], row, "  could not be computed", color="0.4", va="center", size=8)
+            continue
         colour = COLOURS[methods.index(result.method) % len(COLOURS)]
         for piece in result.intervals:
             axes.plot(np.clip(piece, *limits), [row, row], color=colour, linewidth=2)
@@ -147,10 +215,11 @@ def sets_plot(sets: Sequence[tuple[str, Result]], title: str, rows: str, values:
                     axes.plot(limit, row, arrow, color=colour, clip_on=False)
         axes.plot(result.estimate, row, "o", color=colour, markersize=4)
     mark_cutoff(axes)
-    axes.set_yticks(range(len(sets)), [label for label, _ in sets])
+    axes.set_yticks(range(len(sets)), [textwrap.shorten(label, 70) for label, _ in sets])
     axes.set(xlim=limits, ylim=(len(sets) - 0.4, -0.6), xlabel=_short(values))
-    axes.set(ylabel=textwrap.shorten(rows, 24) if rows else "")
-    unbounded = any(result.length == np.inf for _, result in sets)
+    axes.set(ylabel=textwrap.fill(textwrap.shorten(rows, 40), 20))
+    axes.locator_params("x", nbins=6)
+    unbounded = any(result.length == np.inf for result in made)
     arrows = " An arrow marks an unbounded set." if unbounded else ""
     return caption(figure, title, f"Dots are estimates.{arrows}")
 

@@ -1,49 +1,165 @@
-"""A whole analysis: the methods' findings, their checks, and the forms in which they are kept."""
+"""A whole analysis: its fits, their checks, and the forms in which they are kept."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 from simstudy.analysis import wording
-from simstudy.analysis.checks import run_checks
+from simstudy.analysis.binned import Look
+from simstudy.analysis.cases import Case, Version, fit_cases, open_versions
+from simstudy.analysis.checks import checks_of
 from simstudy.analysis.checks.check import Check
-from simstudy.analysis.choices import choose_methods, idle_options
 from simstudy.analysis.dataset import IN_DAYS, DataSet
 from simstudy.analysis.diagnostics import Diagnosed
-from simstudy.analysis.findings import examine
-from simstudy.analysis.opening import open_data
-from simstudy.config.catalog import Catalog
+from simstudy.analysis.differences import differences
+from simstudy.analysis.findings import Finding
+from simstudy.analysis.journal import Detectable, Journal, column_number
 from simstudy.config.data_requests import AnalyzeRequest
-from simstudy.config.keys import as_lists
-from simstudy.engine.study import Options, plain
+from simstudy.engine.progress import Progress, announced
+from simstudy.engine.settings import build
+from simstudy.engine.study import Options, describe, plain
 from simstudy.errors import InputError, after_dropping
-from simstudy.reporting.terminal import paragraph
+from simstudy.reporting.table import Table
+from simstudy.reporting.terminal import paragraph, table_text
+
+Detect = Callable[[Finding, AnalyzeRequest, Progress], Detectable]  # it runs studies
 
 
 @dataclass(frozen=True)
 class Whole:
-    data: DataSet
-    findings: Sequence[Diagnosed]
-    failures: wording.Failures
-    checks: Mapping[str, Check]  # of the first finding
+    """What takes long is done when it is first read, so that the result can be shown before."""
+
     request: AnalyzeRequest
+    versions: Sequence[Version]
+    cases: Sequence[Case]  # none without an outcome
+    look: Look
+    progress: Progress
+    detect: Detect
 
     @property
-    def printed(self) -> str:
-        return self.json if self.request.format == "json" else self.text
+    def data(self) -> DataSet:
+        return self.versions[0].pooled
+
+    @property
+    def findings(self) -> list[Diagnosed]:
+        return [case.finding for case in self.cases if case.finding is not None]
+
+    @property
+    def is_a_table(self) -> bool:
+        """Whether its fits differ in more than the method and the bounds."""
+        return bool(len(self.versions) > 1 or self.request.by or self.request.sweep)
+
+    def name_of(self, case: Case) -> str:
+        if not self.is_a_table:
+            return case.method
+        group = [] if case.group is None else [f"{self.data.names['by']} = {case.group}"]
+        swept = [describe(case.swept)] if case.swept else []
+        return ", ".join([case.outcome, *group, case.method, *swept])
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the findings."""
+        return [self.name_of(case) for case in self.cases if case.finding is not None]
+
+    @property
+    def failures(self) -> dict[str, str]:
+        failed = (case for case in reversed(self.cases) if case.finding is None)
+        return dict(reversed({self.name_of(case): case.failure for case in failed}.items()))
+
+    @cached_property
+    def checks(self) -> Mapping[str, Check]:
+        """Those of the design are on all groups together, and the others on the first finding."""
+        request, finding = self.request, next(iter(self.findings), None)
+        options, chosen = Options(request.seed, request.alpha), self.versions[0].chosen
+        first = next(
+            (one for one in chosen if finding and one.name == finding.bare.method), chosen[0]
+        )
+        checks = checks_of(self.data, first, options, finding)
+        names = list(checks) if request.checks else ["balance"] * bool(request.balance)
+        return {name: checks[name]() for name in announced(names, self.progress, "Check")}
+
+    @cached_property
+    def detectable(self) -> Mapping[int, Detectable]:
+        """By the case's place."""
+        return {
+            place: self.detect(case.finding, self.request, self.progress)
+            for place, case in enumerate(self.cases)
+            if case.finding is not None and self.request.power is not None
+        }
+
+    def complete(self) -> "Whole":
+        """With its checks and simulations done."""
+        _ = self.checks, self.detectable
+        return self
+
+    @cached_property
+    def _without_power(self) -> Journal:
+        return Journal(self.data, self.cases, differences(self.cases), {}, self.request.power)
+
+    @property
+    def journal(self) -> Journal:
+        return self._without_power._replace(detectable=self.detectable)
+
+    @property
+    def sets(self) -> Table:
+        """With a row for each finding."""
+        return wording.results_table(self.data, self.findings, self.labels)
+
+    def describe(self) -> list[str]:
+        return list(dict.fromkeys(line for one in self.versions for line in one.pooled.describe()))
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.findings:
+            return [f"Warning: {text}" for text in self.data.warnings]
+        if not self.is_a_table:
+            return wording.warnings(self.findings, self.labels, self.failures)
+        made = [place for place, case in enumerate(self.cases) if case.finding is not None]
+        return wording.warnings(self.findings, [f"column {place + 1}" for place in made], {})
+
+    @property
+    def remarks(self) -> list[str]:
+        alone = wording.about_the_breakdown(self.findings[0]) if len(self.findings) == 1 else []
+        return [*alone, *wording.rules_of_thumb(self.findings)]
+
+    @property
+    def about_power(self) -> list[str]:
+        several = len(self.cases) > 1
+        return [f"{column_number(k)} " * several + one.said for k, one in self.detectable.items()]
+
+    def parts(self) -> Iterator[str]:
+        """What the command prints, each part as soon as it is known."""
+        if self.request.format == "json":
+            yield self.json
+        else:
+            yield from self._in_words()
+
+    def _in_words(self) -> Iterator[str]:
+        yield "\n".join(map(paragraph, self.describe()))
+        if self.is_a_table and self.findings:
+            yield table_text(self._without_power.table())
+        elif len(self.findings) > 1:
+            yield table_text(self.sets)
+        else:
+            yield from map(wording.in_detail, self.findings)
+        yield from map(paragraph, [*self.warnings, *self.remarks])
+        if self.checks:
+            yield paragraph(self.verdict)
+            yield from map(repr, self.checks.values())
+        yield from map(paragraph, self.about_power)
 
     @cached_property
     def text(self) -> str:
-        parts = [wording.report(self.data, self.findings, self.failures)]
-        if self.checks:
-            parts += [paragraph(self.verdict), *map(repr, self.checks.values())]
-        return "\n\n".join(parts)
+        return "\n\n".join(self._in_words())
 
     @property
     def verdict(self) -> str:
         """Of the checks, in one sentence."""
-        whose = f" of the first set ({self.findings[0].bare.method})" * (len(self.findings) > 1)
+        whose = f" of the first set ({self.labels[0]})" if len(self.findings) > 1 else ""
+        whose = "" if len(self.checks) == 1 else whose
+        if whose and self.request.by:
+            whose = f" of all groups' density and balance, and{whose},"
         if failed := [check.title.lower() for check in self.checks.values() if check.fails]:
             return f"These checks{whose} cast doubt on the design: {'; '.join(failed)}."
         if untested := [check.title.lower() for check in self.checks.values() if check.cannot_test]:
@@ -56,10 +172,17 @@ class Whole:
     @cached_property
     def json(self) -> str:
         """The first finding and, if more were asked for, all of them under `results`."""
-        records = [wording.record(finding) for finding in self.findings]
-        whole = records[0] | {"dropped": dict(self.data.dropped), "notes": self.data.describe()}
-        if len(records) > 1 or self.failures:
-            whole |= {"results": records, "failures": dict(self.failures)}
+        records, tidy = [], self.journal.frame().to_dict("records")
+        for case, row in zip(self.cases, tidy, strict=True):
+            if case.finding is not None:
+                own = {str(name): one for name, one in row.items() if name != "error"}
+                records.append(wording.without_nan(own) | wording.record(case.finding))
+        whole = next(iter(records), {}) | {
+            "dropped": dict(self.data.dropped),
+            "notes": self.describe(),
+        }
+        if len(self.cases) > 1:
+            whole |= {"results": records, "failures": self.failures}
         if self.checks:
             whole["checks"] = {
                 name: {"fails": check.fails, "outcome": check.outcome, "reading": check.reading}
@@ -69,31 +192,22 @@ class Whole:
         return json.dumps(plain(whole), allow_nan=False)
 
 
-def analyse(request: AnalyzeRequest) -> Whole:
-    levels = Options(request.seed, request.alpha)
-    options = {key: as_lists(key, value) for key, value in request.settings.items()}
-    data = open_data(request, levels.alpha).without_donut(request.donut)
-    chosen = choose_methods(data, Catalog().expand(request.method), options, request.names())
-    idle = idle_options([method for _, method in chosen], options)
-    data = replace(data, warnings=(*data.warnings, *idle))
-    findings, failures = [], dict[str, str]()
-    for name, method in chosen:
-        try:
-            if method.capabilities.deriv != options.get("deriv", method.capabilities.deriv):
-                raise InputError(
-                    f"{name} estimates a jump, and no kink. Use bias_aware or rdrobust."
-                )
-            findings.append(Diagnosed.of(examine(data, name, method, levels)))
-        except InputError as error:
-            failures.setdefault(name, str(error))
-    if not findings:
-        raise InputError(_all_failed(failures, data))
-    checks = run_checks(findings[0]) if request.checks else {}
-    return Whole(data, findings, failures, checks, request)
+def analyse(request: AnalyzeRequest, progress: Progress, detect: Detect) -> Whole:
+    options, look = Options(request.seed, request.alpha), build(Look, request.plot, "plot")
+    versions = open_versions(request)
+    if "y" not in versions[0].pooled.names:
+        return Whole(request, versions, [], look, progress, detect)
+    whole = Whole(request, versions, fit_cases(versions, options, progress), look, progress, detect)
+    if not whole.findings:
+        raise InputError(_all_failed(whole.failures, whole.data))
+    return whole
 
 
 def _all_failed(failures: wording.Failures, data: DataSet) -> str:
-    each = [why if why.startswith(name) else f"{name}: {why}" for name, why in failures.items()]
+    causes = {why: name for name, why in reversed(list(failures.items()))}  # each once
+    each = [
+        why if why.startswith(name) else f"{name}: {why}" for why, name in reversed(causes.items())
+    ]
     is_scarce = any(why.startswith("Too few") for why in failures.values())
     if is_scarce:
         each += [after_dropping(data.dropped).strip(), IN_DAYS if data.in_days else ""]

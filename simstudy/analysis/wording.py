@@ -1,21 +1,23 @@
 """Findings in words, tables and JSON."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from math import floor, inf, isfinite, isnan, log10
 from typing import Any
 
 import numpy as np
 
+from simstudy.analysis.breakdown import rules_for_y
+from simstudy.analysis.choices import BOUNDS
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.findings import Finding
 from simstudy.methods.result import Result
-from simstudy.reporting.table import Row, Table, number, set_in_words
-from simstudy.reporting.terminal import paragraph, table_text
+from simstudy.reporting.table import Row, Table, in_full, number, set_in_words
+from simstudy.reporting.terminal import paragraph
 
 Failures = Mapping[str, str]  # why a method gave no set, by its name
-_ADJUSTED = "Allowing for skew"
+_ADJUSTED, _ACCEPTED = "Allowing for skew", "Under larger bounds"
 _SHORT = {
     "Standard error": "S.e.",
     "p-value for no effect": "p",
@@ -25,7 +27,7 @@ _SHORT = {
 }
 
 
-def _decimals(result: Result) -> int:
+def decimals(result: Result) -> int:
     """Three places, or enough for three digits of the narrowest piece."""
     ends = [end for piece in result.intervals for end in piece if isfinite(end)]
     gaps = [b - a for a, b in pairwise(ends) if b > a] or [abs(result.estimate) or 1.0]
@@ -33,11 +35,11 @@ def _decimals(result: Result) -> int:
 
 
 def confidence_set(result: Result) -> str:
-    return set_in_words(result.intervals, _decimals(result))
+    return set_in_words(result.intervals, decimals(result))
 
 
 def estimate_text(result: Result, estimate: float | None = None) -> str:
-    return number(result.estimate if estimate is None else estimate, _decimals(result))
+    return number(result.estimate if estimate is None else estimate, decimals(result))
 
 
 def p_text(p_value: float) -> str:
@@ -46,14 +48,14 @@ def p_text(p_value: float) -> str:
 
 def _pair_text(data: DataSet, pair: Sequence[float]) -> str:
     below, above = pair[:: data.direction]
-    return f"{below:.3g} below, {above:.3g} above"
+    return f"{in_full(below)} below, {in_full(above)} above"
 
 
 def bound_text(finding: Finding, name: str) -> str:
     bound = finding.bare.details.get(name)
     if isinstance(bound, tuple):
         return _pair_text(finding.data, bound)
-    return "–" if bound is None else f"{bound:.3g}"
+    return "–" if bound is None else in_full(bound)
 
 
 def _figures(finding: Finding) -> dict[str, str]:
@@ -65,11 +67,11 @@ def _figures(finding: Finding) -> dict[str, str]:
             "Estimate, uncorrected": estimate_text(result, finding.uncorrected),
         }
     return estimates | {
-        "Standard error": number(result.se),
+        "Standard error": in_full(result.se),
         "p-value for no effect": p_text(result.p_value),
-        "Bandwidth": number(result.bandwidth),
-        "Bias bound": number(result.bias_bound),
-        "First stage": number(fitted.first_stage),
+        "Bandwidth": in_full(result.bandwidth),
+        "Bias bound": in_full(result.bias_bound),
+        "First stage": in_full(fitted.first_stage),
         "Effective sample size": f"{fitted.effective_n:,.0f}",
     }
 
@@ -84,21 +86,59 @@ def headline(finding: Diagnosed) -> str:
         f"The {100 * (1 - result.alpha):g}% confidence {kind} for the effect{target} ({name}) is "
         f"{confidence_set(result)}."
     )
-    if (adjusted := finding.allowing_for_skew) is None:
-        return text
-    p = p_text(adjusted.p_value).replace("<", "under ")
-    return (
-        f"{text}\nAllowing for skew, it is {confidence_set(adjusted)}, and the p-value for no "
-        f"effect is {p}. Report these."
-    )
+    lines = [text]
+    if (adjusted := finding.allowing_for_skew) is not None:
+        lines.append(f"Allowing for skew, {_set_and_p(adjusted)}")
+    if (accepted := finding.under_accepted_bounds) is not None:
+        lines.append(
+            f"The data reject its {' and '.join(finding.rejected_bounds)}. "
+            f"Under {raised_bounds(finding, accepted)}, which they accept, {_set_and_p(accepted)}"
+        )
+    return "\n".join(lines) + " Report these." * (len(lines) > 1)
 
 
-def figures_in_full(finding: Finding) -> dict[str, str]:
+def _set_and_p(result: Result) -> str:
+    p = p_text(result.p_value).replace("<", "under ")
+    return f"it is {confidence_set(result)}, and the p-value for no effect is {p}."
+
+
+def raised_bounds(finding: Diagnosed, accepted: Result) -> str:
+    return " and ".join(f"{n} = {in_full(accepted.details[n])}" for n in finding.rejected_bounds)
+
+
+def about_the_breakdown(finding: Diagnosed) -> list[str]:
+    """The bound beside others that the data suggest, and in the units of y and x."""
+    bound, names = finding.breakdown, finding.data.names
+    if bound == 0:
+        return ["The set holds zero under any smaller b_y too, so the breakdown bound is 0."]
+    if not isfinite(bound):
+        return []
+    rules = [f"{rule} gives {in_full(value)}" for rule, value in rules_for_y(finding).items()]
+    if (least := finding.lower_bounds.get("b_y")) is not None:
+        shown = least.lower > 1e-6 * bound
+        rules.append(
+            f"the data reject {f'any under {in_full(least.lower)}' if shown else 'no bound'}"
+        )
+    only = "only " * finding.bare.contains(0)
+    said = f"The set leaves out zero {only}up to b_y = {in_full(bound)}, its breakdown bound."
+    said += f" For comparison, {'; '.join(rules)}." if rules else ""
+    if finding.method.capabilities.bounded_derivative == 2:
+        span = float(f"{finding.reach:.1g}")
+        said += (
+            f" To explain the effect away, the mean of {names['y']} must be able to sag "
+            f"{in_full(bound * span**2 / 8)} from a straight line over {span:,g} in {names['x']}."
+        )
+    return [said]
+
+
+def figures_in_full(finding: Diagnosed) -> dict[str, str]:
     details, data = finding.bare.details, finding.data
     figures = _figures(finding)
     figures |= {f"Bound {name}": bound_text(finding, name) for name in ("b_y", "b_t", "B")}
-    if finding.method.capabilities.fuzzy:
-        figures["First stage"] += f" (s.e. {number(finding.fitted.first_stage_se)})"
+    figures["Breakdown bound"] = in_full(finding.breakdown)
+    figures["Rows within bandwidth"] = "{:,} below, {:,} above".format(*finding.rows_within)
+    if finding.both_jumps is not None:
+        figures["First stage"] += f" (s.e. {in_full(finding.both_jumps[1].se)})"
     if "bandwidths" in details:
         for_y, for_t = details["bandwidths"][:2], details["bandwidths"][2:]
         figures["Bandwidth"] = f"y {_pair_text(data, for_y)}; t {_pair_text(data, for_t)}"
@@ -117,11 +157,17 @@ def _adjusted_set(finding: Diagnosed) -> dict[str, str]:
     return {_ADJUSTED: confidence_set(found), "Its p": p_text(found.p_value)}
 
 
-def results_table(data: DataSet, findings: Sequence[Diagnosed]) -> Table:
+def _accepted_set(finding: Diagnosed) -> str:
+    found = finding.under_accepted_bounds
+    return "–" if found is None else confidence_set(found)
+
+
+def results_table(data: DataSet, findings: Sequence[Diagnosed], labels: Sequence[str]) -> Table:
     figures = [
         {name: bound_text(f, name) for name in ("b_y", "b_t")}
         | {"Confidence set": confidence_set(f.bare)}
         | _adjusted_set(f)
+        | {_ACCEPTED: _accepted_set(f)}
         | {_SHORT.get(name, name): text for name, text in _figures(f).items()}
         | {"vce": f.bare.details.get("vce", "–")}
         for f in findings
@@ -129,58 +175,99 @@ def results_table(data: DataSet, findings: Sequence[Diagnosed]) -> Table:
     order = [name for name in figures[0] if name != "Uncorrected"] + ["Uncorrected"]
     shown = [name for name in order if any(row.get(name, "–") != "–" for row in figures)]
     rows = [
-        Row((f.bare.method,), tuple(row.get(name, "–") for name in shown))
-        for f, row in zip(findings, figures, strict=True)
+        Row((label,), tuple(row.get(name, "–") for name in shown))
+        for label, row in zip(labels, figures, strict=True)
     ]
     title = (
         f"{100 * (1 - findings[0].bare.alpha):g}% confidence sets for the effect on "
-        f"{data.names['y']} at {data.names['x']} = {data.cutoff}"
+        f"{', '.join(dict.fromkeys(f.data.names['y'] for f in findings))} at {data.names['x']} = "
+        f"{data.cutoff}"
     )
     robust = ", ".join(dict.fromkeys(f.bare.method for f in findings if f.uncorrected is not None))
     notes = [f"The estimate of {robust} is bias-corrected, as its set is."] if robust else []
     notes += ["Report the set that allows for skew, where there is one."] * (_ADJUSTED in shown)
+    notes += ["Where the data reject a bound, report the set under larger bounds."] * (
+        _ACCEPTED in shown
+    )
     if skew := ", ".join({f.bare.method: None for f in findings if f.bare.details.get("skew")}):
         notes.append(f"The sets of {skew} allow for skew.")
     return Table(title, ("Method",), tuple((name,) for name in shown), tuple(rows), tuple(notes))
 
 
-def rules_of_thumb(findings: Sequence[Finding]) -> list[str]:
+def chosen_by_rules(findings: Sequence[Finding]) -> list[str]:
     rules = {
         f"{name} ({finding.bare.details[f'{name}_rule']})": None
         for finding in findings
         for name in ("b_y", "b_t")
         if f"{name}_rule" in finding.bare.details
     }
-    if not rules:
+    return [f"A rule of thumb chose {' and '.join(rules)}."] if rules else []
+
+
+def rules_of_thumb(findings: Sequence[Finding]) -> list[str]:
+    """With a list of bounds to try, on the data's own scale."""
+    for finding, name in product(findings, BOUNDS):
+        if f"{name}_rule" in finding.bare.details:
+            own = float(f"{finding.bounds[name]:.1g}")
+            listed = ",".join(
+                np.format_float_positional(own * f, 2, fractional=False, trim="-")
+                for f in (1, 2, 4)
+            )
+            return [
+                f"{chosen_by_rules(findings)[0]} No rule can guarantee a bound: judge it against "
+                f"your subject, and give a list such as {name}=[{listed}] to see how much it "
+                "matters."
+            ]
+    return []
+
+
+def warnings(findings: Sequence[Diagnosed], labels: Sequence[str], failures: Failures) -> list[str]:
+    """Each once, with the labels of the findings that it is about unless that is all of them."""
+    about: dict[str, dict[str, None]] = {}
+    for finding, label in zip(findings, labels, strict=True):
+        for warning in (*finding.warnings, *_apart_from_the_others(finding, findings)):
+            about.setdefault(warning, {})[label] = None
+    return [f"No set from {name}: {why}" for name, why in failures.items()] + [
+        f"Warning: {text}" if len(who) == len({*labels}) else f"Warning ({', '.join(who)}): {text}"
+        for text, who in about.items()
+    ]
+
+
+def _apart_from_the_others(finding: Finding, findings: Sequence[Finding]) -> list[str]:
+    """If other methods estimate the same effect, and no set of theirs meets its own."""
+    others = [
+        other.bare
+        for other in findings
+        if other.data is finding.data
+        and other.bare.method != finding.bare.method
+        and other.method.capabilities.deriv == finding.method.capabilities.deriv
+    ]
+    pairs = product(
+        finding.bare.intervals, (piece for other in others for piece in other.intervals)
+    )
+    if not others or any(low <= most and least <= high for (low, high), (least, most) in pairs):
         return []
     return [
-        f"A rule of thumb chose {' and '.join(rules)}. No rule can guarantee a bound: judge it "
-        "against your subject, and give a list such as b_y=[1,2,4] to see how much it matters."
+        "This set has no value in common with any other method's, so some method's assumption "
+        "fails on these data. Look at the plot, and use calibrate to see which can be trusted."
     ]
 
 
-def warnings(findings: Sequence[Diagnosed], failures: Failures) -> list[str]:
-    """Each once, with the methods that it is about unless that is all of them."""
-    methods: dict[str, dict[str, None]] = {}
-    for finding in findings:
-        for warning in finding.warnings:
-            methods.setdefault(warning, {})[finding.bare.method] = None
-    everyone = len({finding.bare.method for finding in findings})
-    return [f"No set from {name}: {why}" for name, why in failures.items()] + [
-        f"Warning: {text}" if len(who) == everyone else f"Warning ({', '.join(who)}): {text}"
-        for text, who in methods.items()
+def in_detail(finding: Diagnosed) -> str:
+    figures = figures_in_full(finding).items()
+    sentences = map(paragraph, headline(finding).splitlines())
+    return "\n".join([*sentences, "", *(f"  {name:<24} {text}" for name, text in figures)])
+
+
+def report(finding: Diagnosed) -> str:
+    """Of one finding alone."""
+    remarks = [
+        *warnings([finding], [finding.bare.method], {}),
+        *about_the_breakdown(finding),
+        *rules_of_thumb([finding]),
     ]
-
-
-def report(data: DataSet, findings: Sequence[Diagnosed], failures: Failures | None = None) -> str:
-    if len(findings) == 1:
-        figures = figures_in_full(findings[0]).items()
-        lines = [headline(findings[0]), "", *(f"  {name:<24} {text}" for name, text in figures)]
-        body = "\n".join(lines)
-    else:
-        body = table_text(results_table(data, findings))
-    remarks = [*warnings(findings, failures or {}), *rules_of_thumb(findings)]
-    return "\n\n".join(["\n".join(map(paragraph, data.describe())), body, *map(paragraph, remarks)])
+    described = "\n".join(map(paragraph, finding.data.describe()))
+    return "\n\n".join([described, in_detail(finding), *map(paragraph, remarks)])
 
 
 def record(finding: Diagnosed) -> dict[str, Any]:
@@ -189,7 +276,14 @@ def record(finding: Diagnosed) -> dict[str, Any]:
     names = ("method", "intervals", "estimate", "bandwidth", "n", "alpha", "se", "bias_bound")
     figures = {name: getattr(result, name) for name in (*names, "p_value")}
     figures |= {n: getattr(fitted, n) for n in ("first_stage", "first_stage_se", "effective_n")}
-    figures["warnings"] = finding.warnings
+    figures |= dict(zip(("n_left", "n_right"), finding.rows_within, strict=True))
+    figures |= {"breakdown": finding.breakdown, "warnings": finding.warnings}
+    if (accepted := finding.under_accepted_bounds) is not None:
+        raised = {name: accepted.details[name] for name in finding.rejected_bounds}
+        figures["under_accepted_bounds"] = raised | {
+            "intervals": accepted.intervals,
+            "p_value": accepted.p_value,
+        }
     if (adjusted := finding.allowing_for_skew) is not None:
         figures["allowing_for_skew"] = {n: getattr(adjusted, n) for n in ("intervals", "p_value")}
     if finding.uncorrected is not None:

@@ -2,35 +2,52 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from math import inf, nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.evidence import result_of
 from simstudy.analysis.whole import Whole, analyse
+from simstudy.api.detectable import detectable_effect
 from simstudy.config.data_requests import AnalyzeRequest
 from simstudy.config.keys import folder, listing_keys_of
+from simstudy.engine.progress import Lines
 from simstudy.errors import InputError
 from simstudy.methods.result import Result, Text
+from simstudy.reporting.documents import Document, to_frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# As 0.2.0 had them.
+_FIRST_COLUMNS = (
+    "method",
+    "lower",
+    "upper",
+    "estimate",
+    "bandwidth",
+    "se",
+    "bias_bound",
+    "alpha",
+    "n",
+)
+
 
 @dataclass(frozen=True, repr=False)
 class Analysis(Result):
-    """The first method's `Result`, with the rest of the analysis."""
+    """The first fit's `Result`, with the rest of the analysis."""
 
     _whole: Whole = field(kw_only=True, compare=False)
 
     @property
     def results(self) -> tuple[Result, ...]:
-        """One for each method and bound."""
+        """One for each fit that gave a set, in the order of the table's columns."""
         return tuple(map(result_of, self._whole.findings))
 
     @property
     def failures(self) -> Mapping[str, str]:
-        """Why a method gave no set, by its name."""
+        """Why a fit gave no set, by its method's name and whatever else tells it apart."""
         return dict(self._whole.failures)
 
     @property
@@ -40,13 +57,23 @@ class Analysis(Result):
 
     def summary(self) -> str:
         """What the command prints."""
-        return Text(self._whole.printed)
+        return Text("\n\n".join(self._whole.parts()))
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each interval of each of the `results`."""
-        import pandas as pd
+        """One row for each interval of each of the `results`, with all of its figures."""
+        frame = self._whole.journal.frame(by_piece=True)
+        first = [name for name in _FIRST_COLUMNS if name in frame]
+        return frame[[*first, *frame.columns.drop(first)]]
 
-        return pd.concat([result.to_frame() for result in self.results], ignore_index=True)
+    def table(self) -> Document:
+        """The paper's table, with a column for each fit. It has `to_latex()` and `save(path)`."""
+        if not self._whole.findings:
+            raise InputError("There is no table without an outcome. Give y.")
+        table = self._whole.journal.table()
+        return Document(to_frame(table), table)
+
+    def __repr__(self) -> str:
+        return super().__repr__() if self._whole.findings else self.summary()
 
     def save(self, out: str | Path) -> Path:
         """Write the files that `out` would, and return the path of the page."""
@@ -80,7 +107,8 @@ def analyze(data: Any, **keys: Any) -> Analysis:
     Returns
     -------
     Analysis
-        The first method's `Result`, which also has `results`, `failures`, `checks` and `save`.
+        The first fit's `Result`, which also has `results`, `failures`, `checks`, `table()` and
+        `save(out)`. Without an outcome it has only its checks.
 
     Examples
     --------
@@ -91,8 +119,10 @@ def analyze(data: Any, **keys: Any) -> Analysis:
     >>> found.contains(1), found.warnings, list(found.checks)[:3]
     (True, (), ['density', 'binomial', 'balance'])
     """
-    whole = analyse(AnalyzeRequest.of({"data": data, **keys}))
-    first = result_of(whole.findings[0])
+    whole = analyse(
+        AnalyzeRequest.of({"data": data, **keys}), Lines(), detectable_effect
+    ).complete()
+    first = result_of(whole.findings[0]) if whole.findings else Result(((-inf, inf),), nan, nan)
     analysis = Analysis(*(getattr(first, one.name) for one in fields(Result)), _whole=whole)
     if whole.request.out is not None:
         analysis.save(whole.request.out)

@@ -77,7 +77,7 @@ def calibrate(
     Returns
     -------
     Calibration
-        It has one sentence of `advice`, `ranking`, `summary`, its folder `out`, and `plot()`.
+        It has its `advice`, `ranking`, `summary`, its folder `out`, and `plot()`.
 
     Raises
     ------

@@ -142,7 +142,7 @@ def estimate(
         warnings.warn(message, stacklevel=2)
     # On a copy of the data, which the caller cannot change, and without the work done on them.
     own = replace(finding.data, sample=copy_of(finding.data.sample))
-    return result_of(Diagnosed.of(replace(finding, data=own)))
+    return result_of(Diagnosed.of(replace(finding, data=own, worked_on=None)))
 
 
 def _of_arrays(

@@ -5,19 +5,20 @@ import shlex
 from simstudy.cli.arguments import Arguments
 from simstudy.config.catalog import Catalog
 from simstudy.config.data_requests import AnalyzeRequest, CalibrateRequest, StressRequest
-from simstudy.engine.progress import announce_compilation
+from simstudy.engine.progress import Lines, announce_compilation
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.terminal import paragraph, show, table_text
 
 
 def analyze(arguments: Arguments) -> None:
     from simstudy.analysis.whole import analyse
+    from simstudy.api.detectable import detectable_effect
 
-    request = arguments.request(AnalyzeRequest)
-    with open_progress() as progress, announce_compilation(progress):
-        whole = analyse(request)
-        printed = whole.printed
-    show(printed)
+    request, progress = arguments.request(AnalyzeRequest), Lines()
+    with announce_compilation(progress):
+        whole = analyse(request, progress, detectable_effect)
+        for place, part in enumerate(whole.parts()):
+            show(f"\n{part}" if place else part)
     if request.out is not None:
         from simstudy.analysis.output import PAGE, save  # Matplotlib is slow to import
 

@@ -6,13 +6,14 @@ from math import inf
 from pathlib import Path
 from typing import Any, Literal
 
-from simstudy.config.keys import Request, as_lists, folder, key, keys
+from simstudy.config.keys import Request, as_lists, folder, key, keys, nested
 from simstudy.data.read_options import listed
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
 
 FEWEST_FITS, MOST_FITS = 500, 10_000_000
 _MOST_BOUNDS = 100
+SWEPT_DATA = ("covariates", "clusters", "weights", "where", "donut")
 READING = {
     "sep= decimal= encoding= sheet= table= header_row= date_format= treated_value= missing= "
     "not_missing=": "only where a message asks for one"
@@ -101,32 +102,87 @@ def _names(name: str, given: Any) -> tuple[str, ...]:
     return () if names is None else tuple(map(str, names if isinstance(names, list) else [names]))
 
 
+def _outcomes(name: str, given: Any) -> str | tuple[str, ...] | None:
+    is_listed = isinstance(given, str) and given.startswith("[") and given.endswith("]")
+    if not (is_listed or isinstance(given, list | tuple)):
+        return one_text(name, given)
+    names = column_names(name, given)
+    require(0 < len(set(names)) == len(names), name, given, "a column, or a list of different ones")
+    return names
+
+
 @dataclass(frozen=True, kw_only=True)
 class AnalyzeRequest(DataRequest):
     """simstudy analyze data=FILE y=COLUMN x=COLUMN [t=COLUMN] cutoff=C [key=value ...]"""
 
     others = "settings"
 
+    y: Any = key(
+        "COLUMN",
+        "the outcome, or a list of them; also 'log(wage)' or 'wage>0'",
+        text=True,
+        read=_outcomes,
+    )
+    by: str | None = _column("a fit for each of its values, and their differences; also 'age>40'")
+    balance: tuple[str, ...] = key(
+        "[a,b]",
+        "test these for a jump, in place of the covariates",
+        (),
+        text=True,
+        read=column_names,
+    )
     donut: float | None = key("D", "drop the rows that are nearer than D to the cutoff")
     checks: bool = key(
         "true", "add the density test, balance, placebo cutoffs, and sensitivity", False
     )
     method: tuple[str, ...] = key(
-        "NAME", "or a list; by default ar if t is given, and rdhonest if not", (), read=_names
+        "NAME", "a list, or all; by default ar if t is given, and rdhonest if not", (), read=_names
     )
     settings: Mapping[str, Any] = keys(
         {
             "b_y= b_t=": "bounds: a number, rot1, rot2, or a list of them; [[1,4]] is below, above",
-            "h= order= deriv= kernel= eta= search_variance= vce= bwselect= h_t= own_bandwidths= "
-            "criterion= t0= ignore=": "settings of the methods: see docs/methods.md",
+            "h= order= deriv= kernel= eta= search_variance= vce= bwselect= b= rho= h_t= "
+            "own_bandwidths= criterion= t0= skew= "
+            "joint_bias= ignore=": "settings of the methods: see docs/methods.md",
         }
     )
+    sweeps: Mapping[str, Any] = keys(
+        {"sweep.NAME=[a,b]": "a fit at each value of a setting, or of " + ", ".join(SWEPT_DATA)}
+    )
+    power: float | None = key("0.8", "simulate the smallest effect that is found with this chance")
+    plots: Mapping[str, Any] = keys(
+        {
+            "plot.bins=20 plot.range=[40,80]": "of the figure for print",
+            "plot.xlabel= plot.ylabel= plot.title=": "its words",
+        },
+        text=("plot.xlabel", "plot.ylabel", "plot.title"),
+    )
     alpha: float = key("0.05", "the sets have the level 1 - alpha", 0.05)
-    seed: int = key("0", "for the folds of plrd", 0)
+    seed: int = key("0", "for the folds of plrd, and for power", 0)
     format: Literal["text", "json"] = key("json", "print one JSON object", "text")
     out: Path | None = key(
         "DIR", "save the tables and figures, and report.html with all", text=True, read=folder
     )
+
+    def validate(self) -> None:
+        is_usable = self.power is None or self.alpha < self.power < 1
+        require(is_usable, "power", self.power, "between alpha and 1, such as 0.8")
+        if self.counts is not None and (self.balance or self.power):
+            name = "balance" if self.balance else "power"
+            raise InputError(f"{name} needs each observation's own row, and so takes no counts.")
+
+    @property
+    def outcomes(self) -> tuple[str | None, ...]:
+        return self.y if isinstance(self.y, tuple) else (self.y,)
+
+    @property
+    def sweep(self) -> dict[str, Any]:
+        """As a study's config holds it."""
+        return nested(self.sweeps, "sweep")
+
+    @property
+    def plot(self) -> dict[str, Any]:
+        return nested(self.plots, "plot")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -94,7 +94,7 @@ class Request:
     @classmethod
     def names(cls) -> list[str]:
         each = (about.names or [name] for name, about in cls._abouts().items())
-        return [name.rstrip(".") for names in each for name in names]
+        return list(dict.fromkeys(name.rstrip(".") for names in each for name in names))
 
     @classmethod
     def text_keys(cls) -> list[str]:
@@ -152,3 +152,16 @@ def as_lists(name: str, given: Any) -> Any:
         return given.tolist()
     is_sequence = isinstance(given, list | tuple | range)
     return [as_lists(name, item) for item in given] if is_sequence else given
+
+
+def nested(gathered: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """`name.a.b=1` and `name={a: {b: 1}}` alike, as `{a: {b: 1}}`."""
+    found: dict[str, Any] = {}
+    for path, value in gathered.items():
+        if path == name:
+            require(isinstance(value, Mapping | None), name, value, f"written as {name}.NAME=VALUE")
+            found |= nested({f"{name}.{k}": v for k, v in (value or {}).items()}, name)
+            continue
+        _, first, *inner = path.split(".", 2)
+        found[first] = {**dict(found.get(first, {})), inner[0]: value} if inner else value
+    return found

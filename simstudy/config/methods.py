@@ -1,16 +1,31 @@
 """Packaged methods by name, and which of a study's methods are still as they were packaged."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 from simstudy.config.catalog import NOT_SETTINGS, Catalog, read_yaml
-from simstudy.config.components import Maker, locate, make_method
+from simstudy.config.components import Maker, locate, make_method, parameters
 from simstudy.engine.contracts import Method
 from simstudy.engine.plugins.user_code import target_name
 from simstudy.engine.study import Study, describe
 from simstudy.errors import InputError
+from simstudy.inference.sample.checked import (
+    Sample,
+    extras_of,
+    has_cells,
+    observations_in,
+    supports,
+)
 from simstudy.methods.base import RDMethod
+
+_SHARP = (
+    "conventional", "undersmoothed", "rdrobust", "rdhonest", "rdhonest_skew", "plrd",
+    "bias_aware", "bias_aware_skew", "optimized", "bsd",
+)  # fmt: skip
+_DISCRETE = ("crv", "crv2", "crv_bm", "bme")
+_VARIANTS = ("{}", "{}_skew", "opt_{}", "{}_rot1", "{}_rot2", "{}_naive", "{}_us", "{}_rbc")
+_FUZZY = tuple(variant.format(form) for form in ("ar", "dm") for variant in _VARIANTS)
 
 
 class Definition(NamedTuple):
@@ -40,6 +55,25 @@ def named_method(name: str, options: dict[str, Any]) -> RDMethod:
             f"{name} gives no confidence set. `simstudy list` shows the methods that do."
         )
     return method
+
+
+def methods_for(sample: Sample, deriv: int, in_a_window: Sequence[str] = ()) -> list[str]:
+    """The packaged methods that take this sample as it is, and estimate this derivative's jump."""
+
+    def applies(name: str) -> bool:
+        if deriv and "deriv" not in parameters(method_definition(name).maker):
+            return False
+        method = named_method(name, {})
+        lacks_rows = has_cells(sample) and method.needs_rows() is not None
+        return method.refusal(extras_of(sample)) is None and not lacks_rows
+
+    return list(filter(applies, _FUZZY if sample.t is not None else (*_SHARP, *in_a_window)))
+
+
+def window_methods(sample: Sample) -> tuple[str, ...]:
+    """Kolesár and Rothe's, which choose no bandwidth. All but one need a discrete x."""
+    points = sum(side.shape[1] for side in sample.shared(supports))
+    return ("ehw", *(_DISCRETE if points < min(observations_in(sample) / 5, 1000) else ()))
 
 
 def own_names(study: Study, labels: Mapping[str, list[str]]) -> list[str]:

@@ -36,15 +36,15 @@ def swept_settings(selected: Selected, config: Mapping[str, Any]) -> dict[str, l
     sweep, takes = config["sweep"], open_settings(selected, config)
     shared = {k: v for k, v in sweep.items() if k in takes and not isinstance(v, Mapping)}
     for key, given in shared.items():
-        listed = () if given is None else _values(key, given)
+        listed = () if given is None else swept_values(key, given)
         shared[key] = [
             value for value in listed if is_meant_for(selected.maker, key, value)
         ] or None
     own = sweep[selected.name] if isinstance(sweep.get(selected.name), Mapping) else {}
-    return {k: _values(k, v) for k, v in {**shared, **own}.items() if v is not None}
+    return {k: swept_values(k, v) for k, v in {**shared, **own}.items() if v is not None}
 
 
-def _values(name: str, given: Any) -> list[Any]:
+def swept_values(name: str, given: Any) -> list[Any]:
     if hasattr(given, "tolist") or isinstance(given, range):
         given = np.asarray(given).tolist()
     values = list(given) if isinstance(given, list | tuple) else [given]
@@ -100,7 +100,7 @@ def check_sweep(
                 f"Use sweep.{name}.{key}."
             )
         else:
-            for value in _values(key, given) if key in typed else ():
+            for value in swept_values(key, given) if key in typed else ():
                 require_a_taker(chosen, f"sweep.{key}", value)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,6 +41,8 @@ class Further(NamedTuple):
     where: str | None = None
     counts: str | None = None
     sds: str | None = None
+    by: str | None = None
+    balance: tuple[str, ...] = ()
 
 
 DEFAULTS, NOTHING_FURTHER = ReadOptions(), Further()
@@ -47,7 +50,7 @@ DEFAULTS, NOTHING_FURTHER = ReadOptions(), Further()
 
 @dataclass(frozen=True)
 class Columns:
-    """The complete rows. x is measured from the cutoff."""
+    """The complete rows. x is measured from the cutoff, and stands in for a y that is left out."""
 
     y: Floats
     x: Floats
@@ -66,11 +69,28 @@ class Columns:
     weights: Floats | None = None
     counts: Floats | None = None
     sds: Floats | None = None
+    groups: Any = None  # a `pandas.Categorical`
+    cutoffs: Floats | None = None  # each row's own, if they are numbers
+    balance: dict[str, Any] = field(default_factory=dict)  # like covariates, but with gaps
+
+    def of_group(self, group: Any) -> "Columns":
+        """If its rows share one of the `cutoffs`, that becomes its cutoff."""
+        rows, kept = np.asarray(self.groups == group), self.kept.copy()
+        kept[self.kept] = rows
+        own = {name: one[rows] for name in _BY_ROW if (one := getattr(self, name)) is not None}
+        for name in ("covariates", "balance"):
+            own[name] = {label: one[rows] for label, one in getattr(self, name).items()}
+        if "cutoffs" in own and np.ptp(own["cutoffs"]) == 0:
+            own["cutoff"] = float(own["cutoffs"][0])
+        return replace(self, kept=kept, **own)
+
+
+_BY_ROW = ("y", "x", "t", "clusters", "weights", "counts", "sds", "groups", "cutoffs")
 
 
 def read_columns(
     path: Path,
-    y: str,
+    y: str | None,
     x: str,
     t: str | None,
     cutoff: str,
@@ -87,7 +107,7 @@ def read_columns(
 
 def frame_columns(
     frame: pd.DataFrame,
-    y: str,
+    y: str | None,
     x: str,
     t: str | None,
     cutoff: str,
@@ -101,49 +121,62 @@ def frame_columns(
 
 
 class _Request:
-    def __init__(self, y: str, x: str, t: str | None, cutoff: str, further: Further) -> None:
+    def __init__(self, y: str | None, x: str, t: str | None, cutoff: str, further: Further) -> None:
         self.y, self.x, self.t, self.cutoff, self.further = y, x, t, cutoff, further
         self.condition = subsets.parse(further.where) if further.where else None
 
     def names(self) -> set[str]:
         """All that the header may hold."""
-        covariates, clusters, weights, _, counts, sds = self.further
-        inner = [LOGARITHM.fullmatch(self.y), COMPARISON.fullmatch(self.t or "")]
-        inner += map(extras.CATEGORY.fullmatch, covariates)
-        names = [self.y, self.x, self.t, *covariates, clusters, weights, counts, sds]
+        covariates, clusters, weights, _, counts, sds, by, balance = self.further
+        inner = [LOGARITHM.fullmatch(self.y or "")]
+        inner += (COMPARISON.fullmatch(name or "") for name in (self.y, self.t, by))
+        inner += map(extras.CATEGORY.fullmatch, (*covariates, *balance))
+        names = [self.y, self.x, self.t, *covariates, clusters, weights, counts, sds, by, *balance]
         names += [found[1] for found in inner if found]
         return {tables.plain(name) for name in names if name}
 
 
 class _Reading:
-    """Each column has a role: a key, such as y or clusters, or its place as a covariate."""
+    """Each column has a role: a key, such as y or clusters, or a list's key and its place there."""
 
     def __init__(self, request: _Request, context: Context) -> None:
         self._request, self._context, self._dropped = request, context, dict[str, int]()
         if context.options.treated_value and not request.t:
             raise InputError("treated_value= needs a treatment. Name its column with t=.")
-        self._log = self._expression(LOGARITHM, request.y)
-        self._test = self._expression(COMPARISON, request.t)
-        listed = request.further.covariates
-        self._categories = [self._expression(extras.CATEGORY, name) for name in listed]
+        self._log = self._expressions(LOGARITHM, {"y": request.y})
+        further = request.further
+        self._listed = {
+            f"{key} {place}": name
+            for key, names in (("covariates", further.covariates), ("balance", further.balance))
+            for place, name in enumerate(names)
+        }
+        self._categories = self._expressions(extras.CATEGORY, self._listed)
+        self._tests = self._expressions(
+            COMPARISON, {"y": request.y, "t": request.t, "by": further.by}
+        )
         self._columns = _load(context.table, self._typed_names())
         if self._columns["x"].cells.empty:
             raise InputError("The data have column names but no rows. Save them again.")
         for column in self._columns.values():
             context.hints.extend(c for c in column.cells.head(200) if isinstance(c, str))
 
-    def _expression(self, pattern: re.Pattern[str], typed: str | None) -> re.Match[str] | None:
-        """A column that has the very name wins."""
-        if not typed or tables.matches(typed, self._context.table.names):
-            return None
-        return pattern.fullmatch(typed)
+    def _expressions(
+        self, pattern: re.Pattern[str], typed: Mapping[str, str | None]
+    ) -> dict[str, re.Match[str]]:
+        """Those that have this form, by role. A column that has the very name wins."""
+        names = self._context.table.names
+        others = {
+            role: one for role, one in typed.items() if one and not tables.matches(one, names)
+        }
+        return {role: found for role, one in others.items() if (found := pattern.fullmatch(one))}
 
     def _typed_names(self) -> dict[str, str]:
         request, further = self._request, self._request.further
         typed = {
-            "y": self._log[1] if self._log else request.y,
+            "y": request.y,
             "x": request.x,
-            "t": self._test[1] if self._test else request.t,
+            "t": request.t,
+            "by": further.by,
             "clusters": further.clusters,
             "weights": further.weights,
             "counts": further.counts,
@@ -155,8 +188,10 @@ class _Reading:
         elif not re.search(r"\d", request.cutoff):
             see = "It is not a number or a date either."
             raise unknown("column for the cutoff", request.cutoff, self._context.table.names, see)
-        for place, inner in enumerate(self._categories):
-            typed[str(place)] = inner[1] if inner else further.covariates[place]
+        typed |= self._listed
+        typed |= {
+            role: found[1] for role, found in (self._tests | self._log | self._categories).items()
+        }
         for name in subsets.columns_in(request.condition) if request.condition else ():
             typed[f"where {name}"] = name
         return {role: name for role, name in typed.items() if name is not None}
@@ -167,11 +202,12 @@ class _Reading:
         is_kept = np.zeros(len(columns["x"].cells), dtype=bool)
         self._drop_summaries()
         self._drop_unwanted()
-        y, x = outcome(columns["y"], context), self._running()
-        values = {"y": y, "x": x.values} | self._others()
+        values = {"y": self._compared("y", outcome)} if "y" in columns else {}
+        x = self._running()
+        values |= {"x": x.values} | self._others()
         if isinstance(x.cutoff, np.ndarray):
             values["cutoff"] = x.cutoff
-        complete = self._complete(values)
+        complete = self._complete({k: v for k, v in values.items() if not k.startswith("balance")})
         is_kept[columns["x"].cells.index.to_numpy()[complete] - first_row] = True
         self._check_options(x)
 
@@ -180,19 +216,21 @@ class _Reading:
         if self._log and "sds" in kept:
             raise InputError("sds are those of y itself, not of its logarithm. Leave one out.")
         if self._log:
-            if (bad := complete & (y <= 0)).any():
+            if (bad := complete & (values["y"] <= 0)).any():
                 problem = "which has no logarithm. Remove such rows, or use the column as it is."
                 raise columns["y"].refusal(int(bad.argmax()), problem)
             kept["y"], names["y"] = np.log(kept["y"]), f"log({names['y']})"
-        if self._test:
-            names["t"] += self._test[2] + self._test[3].strip()
+        for role, test in self._tests.items():
+            names[role] += test[2] + test[3].strip()
         distance = x.distances(complete, context.notes)
         self._require_both_sides(distance, complete)
-        places = map(str, range(len(self._categories)))
-        covariates = {names.pop(place): kept[place] for place in places}
+        covariates, balance = (
+            {names.pop(role): kept[role] for role in self._listed if role.startswith(key)}
+            for key in ("covariates", "balance")
+        )
         is_typed_number = isinstance(x.cutoff, float) and not x.in_days
         return Columns(
-            kept["y"],
+            kept.get("y", distance),
             distance,
             kept.get("t"),
             names,
@@ -205,7 +243,10 @@ class _Reading:
             x.in_days,
             "," in context.marks,
             covariates,
-            *map(kept.get, ("clusters", "weights", "counts", "sds")),
+            **{role: kept.get(role) for role in ("clusters", "weights", "counts", "sds")},
+            groups=kept.get("by"),
+            cutoffs=None if x.in_days else kept.get("cutoff"),
+            balance=balance,
         )
 
     def _keep(self, rows: NDArray[np.bool_], reason: str) -> None:
@@ -216,7 +257,8 @@ class _Reading:
     def _drop_summaries(self) -> None:
         """A column that is no plain number here gets its message when it is read in earnest."""
         context, x = self._context, self._columns["x"]
-        read = {role: numbers_if_any(self._columns[role], context) for role in "xy"}
+        roles = (role for role in "xy" if role in self._columns and role not in self._tests)
+        read = {role: numbers_if_any(self._columns[role], context) for role in roles}
         found = {role: values for role, values in read.items() if values is not None}
         for role, values in found.items():
             column = self._columns[role]
@@ -245,23 +287,34 @@ class _Reading:
             return running.from_column(self._columns["x"], self._columns["cutoff"], self._context)
         return running.from_typed(self._columns["x"], self._request.cutoff, self._context)
 
+    def _compared(self, role: str, otherwise: Callable[[Column, Context], Any]) -> Any:
+        """1 or 0, if the column was named in a comparison."""
+        column, context = self._columns[role], self._context
+        if (test := self._tests.get(role)) is None:
+            return otherwise(column, context)
+        typed = test[3].strip().strip("'\"")
+        return subsets.compared(column, test[2], typed, context, f"value in {role}")
+
     def _others(self) -> dict[str, Any]:
         context, columns, values = self._context, self._columns, {}
-        if self._test:
-            if context.options.treated_value:
-                raise InputError("Write t either as a comparison, or with treated_value=.")
-            sign, typed = self._test[2], self._test[3].strip().strip("'\"")
-            values["t"] = subsets.compared(columns["t"], sign, typed, context, "value in t")
-        elif "t" in columns:
-            values["t"] = treatment(columns["t"], context)
+        if "t" in self._tests and context.options.treated_value:
+            raise InputError("Write t either as a comparison, or with treated_value=.")
+        if "t" in columns:
+            values["t"] = self._compared("t", treatment)
+        if "by" in columns:
+            values["by"] = self._compared("by", extras.categories)
+            if "by" in self._tests:
+                values["by"] = pd.Categorical(values["by"], [0, 1]).rename_categories(
+                    {0: "no", 1: "yes"}
+                )
         if "clusters" in columns:
             values["clusters"] = extras.labels(columns["clusters"], context)
         if "weights" in columns:
             values["weights"] = extras.weights(columns["weights"], context)
         of_cells = (role for role in ("counts", "sds") if role in columns)
         values |= cells.usable(**{role: numbers(columns[role], context) for role in of_cells})
-        for place, inner in enumerate(self._categories):
-            values[str(place)] = extras.covariate(columns[str(place)], bool(inner), context)
+        for role in self._listed:
+            values[role] = extras.covariate(columns[role], role in self._categories, context)
         return values
 
     def _complete(self, values: dict[str, Any]) -> NDArray[np.bool_]:

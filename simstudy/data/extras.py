@@ -34,7 +34,7 @@ _SPREADSHEETS_ROUNDING = r"^\d([.,]\d+)?[eE]\+\d\d$"  # as in 1.23457E+15
 def covariate(column: Column, as_category: bool, context: Context) -> Any:
     """Numbers, or a `pandas.Categorical` if it holds words, categories or labelled codes."""
     if as_category or isinstance(column.cells.dtype, pd.CategoricalDtype):
-        return _categories(column, context)
+        return categories(column, context)
     try:
         values = _quantity(column, context)
     except InputError as error:
@@ -42,9 +42,9 @@ def covariate(column: Column, as_category: bool, context: Context) -> Any:
             f"{error} If these are categories, write category({column.name})."
         ) from None
     if values is None:
-        return _categories(column, context)
+        return categories(column, context)
     if column.labels and np.isin(values[~np.isnan(values)], list(column.labels)).all():
-        return _categories(column, context)
+        return categories(column, context)
     note_labels(column, values, context.notes)
     return values
 
@@ -84,7 +84,7 @@ def _days(column: Column, context: Context) -> Floats | None:
     return days
 
 
-def _categories(column: Column, context: Context) -> "pd.Categorical":
+def categories(column: Column, context: Context) -> "pd.Categorical":
     """Codes are in the order of their numbers, and words in the alphabet's."""
     found = labels(column, context)
     if found.dtype.kind == "f":

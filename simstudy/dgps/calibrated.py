@@ -1,9 +1,9 @@
 """Designs with a data set's own x and noise, and regression functions that are known."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from math import inf, sqrt
+from math import inf, isfinite, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,6 +100,7 @@ class Calibrated(FileDesign):
     curvature: str = "middle"
     n: int = 1000
     binary: bool = True
+    effect: float | None = None  # moves the outcome's treated side, so that this is the truth
 
     def validate(self) -> None:
         super().validate()
@@ -107,6 +108,12 @@ class Calibrated(FileDesign):
         if self.curvature not in (self.functions or {}):
             raise unknown("curvature", self.curvature, self.functions or {})
         require(self._first_stage != 0, "the jump in the treatment", 0, "other than 0")
+        if self.effect is not None:
+            low, high = self.possible_effects
+            rule = f"from {low:.3g} to {high:.3g}, as the outcome's kind allows"
+            require(
+                isfinite(self.effect) and low <= self.effect <= high, "effect", self.effect, rule
+            )
         if (rows := self._rows).clusters is not None:
             whole = f"{rows.x.size}, since clusters are kept whole"
             require(self.n == rows.x.size, "n", self.n, whole)
@@ -117,6 +124,22 @@ class Calibrated(FileDesign):
 
     @cached_property
     def curves(self) -> Functions:
+        if self.effect is None:
+            return self._stated
+        outcome = self._stated.outcome.with_jump(self.effect * self._first_stage)
+        return replace(self._stated, outcome=outcome)
+
+    @property
+    def possible_effects(self) -> tuple[float, float]:
+        """The lowest and the highest that keep the mean at the cutoff within y's limits."""
+        if self._rows.y_limits is None or self.deriv:
+            return -inf, inf
+        jumps = np.array(self._rows.y_limits) - self._stated.outcome.left.level
+        low, high = sorted((jumps / self._first_stage).tolist())
+        return low, high
+
+    @cached_property
+    def _stated(self) -> Functions:
         given = (self.functions or {})[self.curvature]
         is_kinked = isinstance(given, Mapping) and "slope" in (given.get("outcome") or {})
         curves: Functions = build(
@@ -130,7 +153,7 @@ class Calibrated(FileDesign):
 
     @property
     def deriv(self) -> int:
-        return int(isinstance(self.curves, KinkedFunctions))
+        return int(isinstance(self._stated, KinkedFunctions))
 
     @property
     def sample_extras(self) -> tuple[Extra, ...]:
@@ -149,7 +172,7 @@ class Calibrated(FileDesign):
 
     @property
     def _first_stage(self) -> float:
-        if (t := self.curves.treatment) is None:
+        if (t := self._stated.treatment) is None:
             return 1.0
         if self.deriv:
             return t.jump
@@ -157,7 +180,7 @@ class Calibrated(FileDesign):
 
     @property
     def truth(self) -> float:
-        return self.curves.outcome.jump / self._first_stage
+        return self.curves.outcome.jump / self._first_stage if self.effect is None else self.effect
 
     def draw(self, rng: Generator) -> Sample:
         rows, starts, sizes = _rows(self.file, self.content)

@@ -1,6 +1,6 @@
 """A design whose regression functions are quadratic splines of your choosing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isfinite
 from typing import Any
@@ -70,6 +70,9 @@ class Curve(Settings):
     def bound(self) -> float:
         return max(map(abs, self.left.curvatures + self.right.curvatures))
 
+    def with_jump(self, jump: float) -> "Curve":
+        return replace(self, right=replace(self.right, level=self.left.level + jump))
+
     def __call__(self, x: Array) -> Array:
         """The function at x, which is in rising order."""
         cutoff = np.searchsorted(x, 0)
@@ -90,6 +93,9 @@ class KinkedCurve(Settings):
     @property
     def bound(self) -> float:
         return self.slope.bound
+
+    def with_jump(self, jump: float) -> "KinkedCurve":
+        return replace(self, slope=self.slope.with_jump(jump))
 
     def __call__(self, x: Array) -> Array:
         """The function at x, which is in rising order."""

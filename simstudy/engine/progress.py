@@ -1,14 +1,16 @@
 """How a run tells the user how it goes."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 
 from simstudy.errors import warn
 
-_SECONDS_BETWEEN_LINES = 10
+Step = TypeVar("Step")
+
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_STEPS = 10, 2
 _MOST_WARNINGS = 10
 
 
@@ -80,6 +82,18 @@ class Lines(Progress):
         print(message, file=sys.stderr, flush=True)
 
 
+def announced(
+    steps: Sequence[Step], progress: Progress, kind: str, name: Callable[[Step], str] = str
+) -> Iterator[Step]:
+    """The steps in turn. Where they are slow, it says which one has been reached."""
+    shown = monotonic()
+    for number, step in enumerate(steps, 1):
+        if monotonic() - shown >= _SECONDS_BETWEEN_STEPS:
+            progress.say(f"{kind} {number} of {len(steps)}: {name(step)}.")
+            shown = monotonic()
+        yield step
+
+
 @contextmanager
 def announce_compilation(progress: Progress) -> Iterator[None]:
     """Say so, once, if Numba starts to compile in this block."""
@@ -91,7 +105,8 @@ def announce_compilation(progress: Progress) -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if not self.said:
                 progress.say(
-                    "Compiling the kernels. This takes about a minute, and happens only once."
+                    "Compiling the code for these methods, which is kept for later runs. It can "
+                    "take a minute."
                 )
             self.said = True
 

@@ -4,6 +4,7 @@ from simstudy.exhibits import (
     cells,
     clusters,
     generators,
+    groups,
     kolesar_rothe,
     kolesar_rothe_data,
     noack_rothe,
@@ -33,6 +34,7 @@ EXHIBITS = {
         clusters,
         skew,
         cells,
+        groups,
         stress,
     )
     for exhibit in module.EXHIBITS

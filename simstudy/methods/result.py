@@ -30,20 +30,33 @@ class Evidence(Protocol):
     @property
     def warnings(self) -> tuple[str, ...]: ...
 
+    @property
+    def rows_within(self) -> tuple[int, int]: ...
+
+    @property
+    def breakdown(self) -> float: ...
+
     def text(self) -> str: ...
 
-    def plot(self) -> "Figure": ...
+    def binned_means(self, **look: Any) -> "pd.DataFrame": ...
+
+    def plot(self, ax: Any, **look: Any) -> "Figure": ...
 
 
 class _WithoutData(NamedTuple):
     row_weights: NDArray[np.float64]
     warnings: tuple[str, ...]
     summary: str
+    rows_within: tuple[int, int] = (0, 0)  # a pickle of 0.2.0 lacks these
+    breakdown: float = nan
 
     def text(self) -> str:
         return self.summary
 
-    def plot(self) -> "Figure":
+    def binned_means(self, **look: Any) -> "pd.DataFrame":
+        raise InputError(_NO_DATA)
+
+    def plot(self, ax: Any, **look: Any) -> "Figure":
         raise InputError(_NO_DATA)
 
 
@@ -106,8 +119,9 @@ class Result:
         values = {field.name: getattr(self, field.name) for field in fields(Result)}
         values["details"] = dict(self.details)
         if self._evidence is not None:  # the data must not travel with a result
-            weights = self._evidence.row_weights
-            values["_evidence"] = _WithoutData(weights, self.warnings, self._evidence.text())
+            own = self._evidence
+            kept = own.row_weights, self.warnings, own.text(), own.rows_within, own.breakdown
+            values["_evidence"] = _WithoutData(*kept)
         return Result, tuple(values.values())
 
     @cached_property
@@ -132,11 +146,61 @@ class Result:
         """The data, the set, its figures and its warnings, in words."""
         return Text(repr(self) if self._evidence is None else self._evidence.text())
 
-    def plot(self) -> "Figure":
-        """The RD plot: means over the whole range of x, and the fit in the window."""
+    @property
+    def n_left(self) -> int:
+        """The rows below the cutoff that the bandwidth gives any weight."""
+        return 0 if self._evidence is None else self._evidence.rows_within[0]
+
+    @property
+    def n_right(self) -> int:
+        """Those above it."""
+        return 0 if self._evidence is None else self._evidence.rows_within[1]
+
+    @property
+    def breakdown(self) -> float:
+        """The largest `b_y` under which the set still leaves out zero. It is found on first use.
+
+        It is 0 if the set holds zero under any smaller bound too, and NaN for a method without one.
+        """
+        return nan if self._evidence is None else self._evidence.breakdown
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        bins: int | None = None,
+        range: tuple[float, float] | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+        of: str = "y",
+    ) -> "Figure":
+        """The RD plot: binned means, and the local fit. Any argument makes it one panel, for print.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        bins : int, optional
+            On each side, equally wide. By default 20, or each value of a discrete x.
+        range : (low, high), optional
+            Of x, on its own scale; or from the cutoff, if that is a date or a column.
+        xlabel, ylabel, title : str, optional
+        of : {"y", "t"}
+            The outcome or the treatment.
+        """
         if self._evidence is None:
             raise InputError(_NO_DATA)
-        return self._evidence.plot()
+        labels = {"xlabel": xlabel, "ylabel": ylabel, "title": title}
+        return self._evidence.plot(ax, bins=bins, range=range, of=of, **labels)
+
+    def binned_means(
+        self, bins: int | None = None, range: tuple[float, float] | None = None
+    ) -> "pd.DataFrame":
+        """The dots of `plot`: each bin's `left` and `right` end, its means and its rows `n`."""
+        if self._evidence is None:
+            raise InputError(_NO_DATA)
+        return self._evidence.binned_means(bins=bins, range=range)
 
     def __repr__(self) -> str:
         pieces = " ∪ ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in self.intervals)
@@ -167,7 +231,8 @@ class Result:
         import pandas as pd
 
         ends = pd.DataFrame(list(self.intervals) or [(nan, nan)], columns=["lower", "upper"])
-        figures = ("estimate", "bandwidth", "se", "bias_bound", "alpha", "n")
+        figures: tuple[str, ...] = ("estimate", "bandwidth", "se", "bias_bound", "alpha", "n")
+        figures += ("p_value", "breakdown", "n_left", "n_right")
         ends.insert(0, "method", self.method)
         return ends.assign(**{name: getattr(self, name) for name in figures})
 

@@ -1,8 +1,10 @@
 """A data set as designs need it: its fits, its bounds and its noise."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from math import sqrt
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from simstudy.worst_case.cells import Cells, standard_error
 from simstudy.worst_case.family import Family, Functions, spelled
 from simstudy.worst_case.fit import Fit, Observed
 from simstudy.worst_case.noise import in_order_of_x, noise_rows, observed_sides
+from simstudy.worst_case.origin import ROWS
 from simstudy.worst_case.roughness import roughness
 from simstudy.worst_case.sides import Constant, Free, Plausible, Side
 
@@ -110,6 +113,17 @@ class Survey:
     def design(self, file: Path, label: str, bounds: Bounds) -> Calibrated:
         functions = {label: self.smooth(bounds)}
         return Calibrated(str(file), functions, label, self.sample.x.size, self.is_binary)
+
+    def config(self, functions: Mapping[str, Functions]) -> dict[str, Any]:
+        """Of a design with these functions, for a file that stands beside the rows."""
+        return {
+            "_target_": "simstudy.dgps.calibrated.Calibrated",
+            "file": ROWS,
+            "curvature": list(functions),
+            "n": self.sample.x.size,
+            "binary": self.is_binary,
+            "functions": dict(functions),
+        }
 
     def plausible_family(self, template: Calibrated, bounds: Bounds) -> Family:
         """The functions within the bounds that the data do not reject."""

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.analysis.checks import sorting
 from tests import browser, samples
 
 SCHOOLS = Path(__file__).parents[2] / "examples/schools.csv"
@@ -107,8 +106,8 @@ def test_a_sloping_discrete_density_is_no_evidence_of_sorting():
         rng = np.random.default_rng(seed)
         x = rng.normal(-5, 8, 20_000).round()
         x[(x == -1) & (rng.random(x.size) < moved)] = 0
-        finding = analyze({"gpa": rng.normal(size=x.size), "score": x}, cutoff=0)._whole.findings[0]
-        return sorting.density(finding).fails or sorting.binomial(finding).fails
+        checks = simstudy.analyze({"score": x}, x="score", cutoff=0, checks=True).checks
+        return checks["density"].fails or checks["binomial"].fails
 
     assert sum(fails(seed, 0) for seed in range(60)) <= 6
     assert all(fails(seed, 0.25) for seed in range(5))
@@ -291,5 +290,5 @@ def test_the_page_shows_in_a_browser_and_keeps_markup_as_text(needs, tmp_path):
         }""",
     )
     assert all(name in seen["text"] for name in names.values())
-    assert seen["counts"] == [1, 1, 9]  # the one script is the probe
-    assert (seen["drawn"], seen["fetched"], seen["overflows"]) == ([True] * 7, 0, False)
+    assert seen["counts"] == [1, 1, 10]  # the one script is the probe
+    assert (seen["drawn"], seen["fetched"], seen["overflows"]) == ([True] * 9, 0, False)

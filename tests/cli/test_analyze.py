@@ -90,7 +90,7 @@ def test_oreopoulos_raw_file_gives_table_2(call, public):
         ]
     text = words(call("analyze", *columns, "b_t=0.2", "b_y=0"))
     assert "all values but (-2.650, -1.945)" in text
-    assert "first stage is weak" in text
+    assert "because of the first stage's bias bound" in text
     assert "b_t = 0.01 is below the data's lower bound" in words(
         call("analyze", *columns, "b_t=0.01", "b_y=0.02")
     )
@@ -144,6 +144,8 @@ def test_saved_files_keep_odd_names_as_text(call, tmp_path):
     assert {p.stem for p in tmp_path.glob("o/*.png")} == {
         "rd_plot",
         "sensitivity",
+        "breakdown",
+        "figure",
         "extreme_y",
         "extreme_t",
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simstudy.analysis import wording
+from simstudy.analysis.choices import with_settings
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding, examine
 from simstudy.errors import InputError
@@ -46,22 +47,44 @@ class Refit(NamedTuple):
     value: Any  # what the label shows
     result: Result | None
     failure: str = ""
+    rows_within: tuple[int, int] = (0, 0)
 
 
 def refit(
     finding: Finding, label: str, value: Any, data: Callable[[], DataSet], method: RDMethod
 ) -> Refit:
     try:
-        return Refit(
-            label, value, examine(data(), finding.bare.method, method, finding.options).bare
-        )
+        found = examine(data(), finding.bare.method, method, finding.options)
+        return Refit(label, value, found.bare, rows_within=found.rows_within)
     except InputError as error:
         return Refit(label, value, None, str(error))
 
 
-def with_settings(method: RDMethod, **settings: Any) -> RDMethod:
-    """It passes over those that the method does not have."""
-    return replace(method, **{k: v for k, v in settings.items() if hasattr(method, k)})
+def sharp_form(method: RDMethod, **settings: Any) -> RDMethod:
+    """The same method for the jump in one outcome."""
+    return with_settings(method, form="sharp", h_t=None, b_t="rot1", t0=None, **settings)
+
+
+def share_without_zero(refits: Sequence[Refit]) -> str:
+    """As a clause. A refit that failed counts too."""
+    made = [one.result for one in refits if one.result is not None]
+    said = f"{sum(not result.contains(0) for result in made)} of {len(refits)} sets leave out zero"
+    failed = len(refits) - len(made)
+    return f"{said}, and {failed} could not be computed" if failed else said
+
+
+def judged(check: Check, refits: Sequence[Refit], alpha: float) -> Check:
+    """For jumps that should all be zero."""
+    p_values = [one.result.p_value for one in refits if one.result is not None]
+    if not p_values:
+        return replace(check, outcome="None could be tested.", cannot_test=True)
+    adjusted = min(min(p_values) * len(p_values), 1.0)
+    outcome = (
+        f"{share_without_zero(refits)}; chance alone would give about {alpha * len(p_values):.1f}. "
+        "Allowing for their number (Bonferroni), the smallest p-value is "
+        f"{wording.p_text(adjusted)}."
+    )
+    return replace(check, outcome=outcome, fails=adjusted < alpha)
 
 
 def of_refits(
@@ -69,28 +92,38 @@ def of_refits(
 ) -> Check:
     """The check with a row for each refit. `key` names its value in the rows."""
     rows, lines, notes = [], [], []
-    for label, value, result, failure in refits:
+    for label, value, result, failure, (n_left, n_right) in refits:
         if result is None:
             rows.append({key: value, "error": failure})
             lines.append(Row((label,), ("–",) * 5))
             notes.append(f"{label}: {failure}")
             continue
         figures = ("intervals", "estimate", "se", "p_value", "bandwidth", "n")
-        rows.append({key: value} | {name: getattr(result, name) for name in figures})
+        rows.append(
+            {key: value}
+            | {name: getattr(result, name) for name in figures}
+            | {"n_left": n_left, "n_right": n_right}
+        )
         mark = MARK if flags_rejections and not result.contains(0) else ""
         cells = wording.confidence_set(result), wording.estimate_text(result)
-        more = wording.p_text(result.p_value) + mark, number(result.bandwidth), f"{result.n:,}"
+        more = (
+            wording.p_text(result.p_value) + mark,
+            number(result.bandwidth),
+            f"{n_left + n_right:,}",
+        )
         lines.append(Row((label,), (*cells, *more)))
     if any(line.cells[2].endswith(MARK) for line in lines):
         notes.insert(0, f"{MARK} The set leaves out zero.")
-    headings = tuple((name,) for name in ("Confidence set", "Estimate", "p", "Bandwidth", "Rows"))
+    headings = tuple(
+        (name,) for name in ("Confidence set", "Estimate", "p", "Bandwidth", "Rows within")
+    )
     table = Table(check.title, (stub,), headings, tuple(lines), tuple(notes))
 
     def draw() -> "Figure":
         from simstudy.analysis.plots import sets_plot  # Matplotlib is slow to import
 
-        made = [(one.label, one.result) for one in refits if one.result is not None]
-        return sets_plot(made, check.title, stub, "Jump" if flags_rejections else "Effect")
+        sets = [(one.label, one.result) for one in refits]
+        return sets_plot(sets, check.title, stub, "Jump" if flags_rejections else "Effect")
 
     has_sets = any(one.result is not None for one in refits)
     return replace(check, rows=rows, table=table, draw=draw if has_sets else None)

@@ -4,17 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from math import isfinite
-from typing import Any
 
 import numpy as np
 
-from simstudy.analysis.checks.check import Check, Refit, of_refits, refit, with_settings
-from simstudy.analysis.choices import BOUNDS
+from simstudy.analysis.checks.check import Check, Refit, of_refits, refit, share_without_zero
+from simstudy.analysis.choices import BOUNDS, with_settings
 from simstudy.analysis.findings import Finding
+from simstudy.errors import InputError
+from simstudy.inference.sample.checked import some_rows, supports
+from simstudy.inference.sample.support import DISTANCE
+from simstudy.methods.bounds import BoundedMethod
+from simstudy.reporting.table import in_full
 
 _OF_BANDWIDTH = (0.5, 0.75, 1, 1.5, 2)
 _OF_RANGE = (0.25, 0.5, 0.75, 1)  # for a method whose h is a window, and by default all of x
 _OF_BOUNDS = (0, 0.5, 1, 2, 4)
+_RANGE_STEPS = 4
 _DONUTS = (0.05, 0.1, 0.2)  # in bandwidths
 
 _BANDWIDTHS = Check(
@@ -29,6 +34,12 @@ _BOUNDS = Check(
     "the bound under which it holds.",
     "This method takes no bound. Those that do include rdhonest and ar.",
 )
+_RANGES = Check(
+    "Other ranges for the rule of thumb",
+    "A rule fits a polynomial to all rows, so those that the estimate gives no weight can decide "
+    "its bound. Nearer rows show the curvature that matters, but with more noise, which raises it.",
+    "No rule of thumb chose a bound.",
+)
 _DONUT = Check(
     "Without the rows nearest the cutoff",
     "Sorting and heaping touch the nearest rows first. The set widens without them, but the "
@@ -42,20 +53,13 @@ def _agreement(finding: Finding, refits: Sequence[Refit]) -> str:
     if not made:
         return "No set could be computed."
     estimates = [result.estimate for result in made if isfinite(result.estimate)]
-    excluding = sum(not result.contains(0) for result in made)
     span = (
         f"The estimate runs from {min(estimates):.3g} to {max(estimates):.3g}. "
         if estimates
         else ""
     )
     own = "does not" if finding.bare.contains(0) else "does"
-    return f"{span}{excluding} of {len(made)} sets leave out zero. The main one {own}."
-
-
-def _found_bounds(finding: Finding) -> dict[str, Any]:
-    """As numbers, so that a rule of thumb does not choose others."""
-    details = finding.bare.details
-    return {name: details[name] for name in BOUNDS if name in details} | {"bound_factor": 1.0}
+    return f"{span}{share_without_zero(refits)}. The main one {own}."
 
 
 def bandwidths(finding: Finding) -> Check:
@@ -67,14 +71,20 @@ def bandwidths(finding: Finding) -> Check:
         own, factors = min(getattr(finding.method, "h") or widest, widest), _OF_RANGE  # noqa: B009
     refits = []
     for factor in factors:
-        settings = {"h": factor * own, "h_t": None, "own_bandwidths": None} | _found_bounds(finding)
+        settings = {"h": factor * own, "h_t": None, "own_bandwidths": None} | finding.bounds
+        if getattr(finding.method, "b", None) is not None:  # b keeps its ratio to h
+            settings |= {"b": None, "rho": own / np.max(finding.bare.details["b"])}
         label, method = (
-            f"{factor * own:.3g} (×{factor:g})",
+            f"{in_full(factor * own)} (×{factor:g})",
             with_settings(finding.method, **settings),
         )
         refits.append(refit(finding, label, factor * own, lambda: finding.data, method))
     outcome = _agreement(finding, refits)
-    if finding.uncorrected is not None:
+    if (
+        finding.uncorrected is not None
+        and getattr(finding.method, "h", None) is None
+        and not getattr(finding.method, "rho", None)
+    ):
         outcome += " Here the bias is estimated at h too, so ×1 differs from the main set."
     elif getattr(finding.method, "form", None) == "ar":
         outcome += " Here one h serves all values tested, so ×1 may differ from the main set."
@@ -82,31 +92,70 @@ def bandwidths(finding: Finding) -> Check:
 
 
 def bounds(finding: Finding) -> Check:
-    found = _found_bounds(finding)
+    found = finding.bounds
     if "b_y" not in found:
         return _BOUNDS
     refits = []
     for factor in _OF_BOUNDS:
         method = with_settings(finding.method, **found | {"bound_factor": factor})
-        each = (f"{n} {factor * np.max(found[n]):.3g}" for n in BOUNDS if n in found)
+        each = (f"{n} {in_full(factor * np.max(found[n]))}" for n in BOUNDS if n in found)
         label = f"×{factor:g}: {', '.join(each)}"
         refits.append(refit(finding, label, factor, lambda: finding.data, method))
     check = replace(_BOUNDS, outcome=_agreement(finding, refits))
     return of_refits(check, "factor", "Bounds", refits)
 
 
+def ranges(finding: Finding) -> Check:
+    """From all of x down to the bandwidth. The set itself always has all the rows."""
+    method, sample = finding.method, finding.method.seen(finding.sample)
+    rules = [name for name in BOUNDS if f"{name}_rule" in finding.bare.details]
+    if not rules or not isinstance(method, BoundedMethod):
+        return _RANGES
+    points = (method.capabilities.bounded_derivative or 2) + 5  # two more than rot1 needs
+    fewest = max(side[DISTANCE, :points][-1] for side in sample.shared(supports))
+    widest, refits = float(abs(sample.x).max()), []
+    for reach in np.unique(
+        np.geomspace(min(max(finding.reach, fewest), widest), widest, _RANGE_STEPS)[:-1]
+    )[::-1]:
+        if reach < widest:
+            refits.append(_with_rule_fitted_within(finding, method, float(reach), rules))
+    own = ", ".join(f"{name} {in_full(finding.bounds[name])}" for name in rules)
+    refits.insert(0, Refit(f"all: {own}", widest, finding.bare, "", finding.rows_within))
+    outcome = _agreement(finding, refits)
+    for name in rules:
+        found = [one.result.details[name] for one in refits if one.result is not None]
+        outcome += f" {name} runs from {in_full(min(found))} to {in_full(max(found))}."
+    return of_refits(replace(_RANGES, outcome=outcome), "range", "Fitted within", refits)
+
+
+def _with_rule_fitted_within(
+    finding: Finding, method: BoundedMethod, reach: float, rules: Sequence[str]
+) -> Refit:
+    sample = method.seen(finding.sample)
+    try:
+        found = method.bounds(finding.context)(some_rows(sample, abs(sample.x) <= reach))
+    except InputError as error:
+        return Refit(in_full(reach), reach, None, str(error))
+    chosen = {name: {"b_y": found.y_above, "b_t": found.t_above}[name] for name in rules}
+    label = f"{in_full(reach)}: {', '.join(f'{n} {in_full(b)}' for n, b in chosen.items())}"
+    other = with_settings(method, **finding.bounds | chosen)
+    return refit(finding, label, reach, lambda: finding.data, other)
+
+
 def donuts(finding: Finding) -> Check:
     data, h = finding.data, finding.bare.bandwidth
     distinct = np.unique(abs(data.sample.x))
     h = h if h < distinct[-1] else float(np.quantile(distinct, 0.25))
-    method, refits, inside = with_settings(finding.method, **_found_bounds(finding)), [], 0
+    method, refits, inside = with_settings(finding.method, **finding.bounds), [], 0
     for share in _DONUTS:  # each leaves out at least one more distinct |x|
         radius = float(f"{distinct[0] + share * (h - distinct[0]):.2g}")
         if distinct.searchsorted(radius) <= inside < distinct.size - 1:
             radius = float(distinct[inside + 1])
         if (now := int(distinct.searchsorted(radius))) > inside:
             inside, holed = now, partial(data.without_donut, radius)
-            refits.append(refit(finding, f"{radius:.4g}", radius, holed, method))
+            refits.append(
+                refit(finding, f"{radius:g} ({radius / h:.0%} of h)", radius, holed, method)
+            )
     if not refits:
         return _DONUT
     check = replace(_DONUT, outcome=_agreement(finding, refits))

@@ -9,14 +9,13 @@ import numpy as np
 from simstudy.analysis.cell_means import is_laid_out
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.dataset import DataSet
-from simstudy.analysis.findings import Finding
 from simstudy.analysis.wording import p_text
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import binomial_tests, heaps, jump_in_log_counts
 from simstudy.inference.manipulation.density import Densities, Side, densities, two_sides
 from simstudy.inference.sample.checked import counts_of, has_cells
 from simstudy.inference.sets.critical import tail
-from simstudy.reporting.table import MARK, Row, Table, number
+from simstudy.reporting.table import MARK, Row, Table, in_full
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,8 +56,8 @@ def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
         return error
 
 
-def density(finding: Finding) -> Check:
-    if (both := _sides(data := finding.data)) is None:
+def density(data: DataSet, alpha: float) -> Check:
+    if (both := _sides(data)) is None:
         return replace(_DENSITY, outcome=_LAID_OUT, cannot_test=True)
     if isinstance(found := _estimates(both), InputError):
         outcome, draw = (
@@ -67,10 +66,10 @@ def density(finding: Finding) -> Check:
         )
         return replace(_DENSITY, outcome=outcome, draw=draw, cannot_test=True)
     p_value = tail(abs(found.statistic), 0.0)
-    rejects = p_value < finding.options.alpha
+    rejects = p_value < alpha
     verdict = "shows a significant jump" if rejects else "shows no significant jump"
     outcome = f"The density {verdict} at the cutoff (T = {found.statistic:.2f}, p {_is(p_value)})."
-    fails, caveat = _second_opinion(both, rejects, finding.options.alpha)
+    fails, caveat = _second_opinion(both, rejects, alpha)
     outcome += caveat
     if data.before_donut is not None:
         outcome += " That includes the rows in the donut."
@@ -80,7 +79,7 @@ def density(finding: Finding) -> Check:
     lines = []
     for side, *figures in zip(("below", "above"), *found, strict=True):
         row |= {f"{name}_{side}": one for name, one in zip(found._fields, figures, strict=True)}
-        lines.append(Row((side,), tuple(map(number, figures))))
+        lines.append(Row((side,), tuple(map(in_full, figures))))
     table = Table(
         _DENSITY.title, ("Side",), (("Density",), ("S.e.",), ("Bandwidth",)), tuple(lines)
     )
@@ -127,15 +126,15 @@ def _histogram(data: DataSet, both: tuple[Side, Side], found: Densities | None) 
     return density_plot(data, x, count, found)
 
 
-def binomial(finding: Finding) -> Check:
-    if (both := _sides(finding.data)) is None:
+def binomial(data: DataSet, alpha: float) -> Check:
+    if (both := _sides(data)) is None:
         return replace(_BINOMIAL, outcome=_LAID_OUT, cannot_test=True)
     found = _estimates(both)
     widest = np.inf if isinstance(found, InputError) else min(found.bandwidth)
-    tests, alpha = binomial_tests(both, widest), finding.options.alpha
+    tests = binomial_tests(both, widest)
     lines = [
         Row(
-            (f"{test.window:.3g}",),
+            (in_full(test.window),),
             (
                 f"{test.below:,}",
                 f"{test.above:,}",

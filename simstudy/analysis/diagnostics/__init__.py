@@ -3,8 +3,14 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+import numpy as np
+
+from simstudy.analysis.breakdown import breakdown_bound
+from simstudy.analysis.choices import with_settings
 from simstudy.analysis.diagnostics import first_stage, noise, smoothness, strays
-from simstudy.analysis.findings import Finding, examine
+from simstudy.analysis.findings import Finding
+from simstudy.errors import InputError
+from simstudy.inference.smoothness.lower_bound import LowerBound
 from simstudy.methods.result import Result
 
 
@@ -13,7 +19,7 @@ class Diagnosed(Finding):
 
     @classmethod
     def of(cls, finding: Finding) -> "Diagnosed":
-        return cls(finding.data, finding.method, finding.options, finding.bare)
+        return cls(finding.data, finding.method, finding.options, finding.bare, finding.worked_on)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -26,7 +32,32 @@ class Diagnosed(Finding):
         method = noise.adjusted_method(self.method)
         if method is None or self._faults_of_the_data or not self._skew.harms_usual:
             return None
-        return examine(self.data, self.bare.method, method, self.options).bare
+        return self.under(method)
+
+    @cached_property
+    def lower_bounds(self) -> dict[str, LowerBound]:
+        return {} if self._faults_of_the_data else smoothness.lower_bounds(self)
+
+    @property
+    def rejected_bounds(self) -> dict[str, LowerBound]:
+        pairs = self.lower_bounds.items()
+        return {name: least for name, least in pairs if np.max(self.bounds[name]) < least.lower}
+
+    @cached_property
+    def under_accepted_bounds(self) -> Result | None:
+        """Its result under the bounds that the data suggest, where they reject its own."""
+        if not self.rejected_bounds:
+            return None
+        raised = {name: float(f"{one.estimate:.3g}") for name, one in self.rejected_bounds.items()}
+        skew = {"skew": True} if self.allowing_for_skew else {}
+        try:
+            return self.under(with_settings(self.method, **self.bounds | raised | skew))
+        except InputError:
+            return None
+
+    @cached_property
+    def breakdown(self) -> float:
+        return breakdown_bound(self)
 
     @cached_property
     def _faults_of_the_data(self) -> list[str]:
@@ -38,7 +69,7 @@ class Diagnosed(Finding):
         return noise.skew_of(self)
 
     def _doubts(self) -> Iterator[str]:
-        yield from smoothness.warnings(self)
+        yield from smoothness.warnings(self, self.rejected_bounds)
         yield from noise.warnings(self, self._skew)
         yield from first_stage.weakness(self)
         yield from first_stage.reversal(self)

@@ -9,6 +9,7 @@ from simstudy.analysis.dataset import JUST_BELOW, DataSet
 from simstudy.analysis.findings import Finding
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import counts_of, has_cells
+from simstudy.reporting.table import in_full
 
 _WEAK_F, _VERY_WEAK_F = 10, 5
 _NEIGHBOURS = 30  # rows on each side of a place, whose mean treatments are compared
@@ -49,6 +50,9 @@ def weakness(finding: Finding) -> Iterator[str]:
     # A bounded AR set is valid whatever F is, so only a very low one is worth a word.
     least = _VERY_WEAK_F if getattr(finding.method, "form", None) == "ar" else _WEAK_F
     first_stage, se = finding.fitted.first_stage, finding.fitted.first_stage_se
+    if finding.bare.length == inf and first_stage**2 >= _WEAK_F * se**2 and "b_t" in finding.bounds:
+        yield _hidden_by_its_bias(finding)
+        return
     if finding.bare.length == inf:
         cause = "Given its noise and its bound b_t, it may be zero"
     elif first_stage**2 < least * se**2:
@@ -58,6 +62,18 @@ def weakness(finding: Finding) -> Iterator[str]:
     yield (
         f"The first stage is weak. {cause}. Report the set of method=ar, which stays valid; "
         f"do not rely on the estimate or on a delta-method interval.{_jump_elsewhere(finding.data)}"
+    )
+
+
+def _hidden_by_its_bias(finding: Finding) -> str:
+    assert finding.both_jumps is not None
+    first_stage = finding.both_jumps[1]
+    return (
+        f"The set is unbounded because of the first stage's bias bound, and not its noise. It is "
+        f"{in_full(first_stage.centre)} (s.e. {in_full(first_stage.se)}), but under b_t = "
+        f"{in_full(np.max(finding.bounds['b_t']))} a bias of {in_full(first_stage.bias)} cannot be "
+        "ruled out, so it may be zero. Only a smaller b_t that you can defend, or rows nearer to "
+        "the cutoff, would bound the set."
     )
 
 

@@ -1,6 +1,6 @@
 """Whether the data bear out what a method assumes, or estimates, about curvature."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,35 +9,36 @@ from simstudy.analysis.dataset import quantiles
 from simstudy.analysis.findings import Finding
 from simstudy.inference.sample.checked import counts_of, extras_of
 from simstudy.inference.sample.repeats import repeated_rows
-from simstudy.inference.smoothness.lower_bound import data_lower_bound, recipes
+from simstudy.inference.smoothness.lower_bound import LowerBound, data_lower_bound, recipes
 from simstudy.methods.plrd import PartiallyLinear
+from simstudy.reporting.table import in_full
 
 _LEVEL = 0.05  # of the tests of all of a result's bounds together
 _NOMINAL = 0.035  # which gives that level, since the test takes estimated variances as known
 _LONG_TAIL = 5  # a side's range, in multiples of that of its nearest nine tenths
 
 
-def warnings(finding: Finding) -> Iterator[str]:
-    yield from _long_tail(finding)
-    yield from _low_bounds(finding)
-
-
-def _low_bounds(finding: Finding) -> Iterator[str]:
-    """The test is for independent, unweighted rows."""
+def lower_bounds(finding: Finding) -> dict[str, LowerBound]:
+    """What the data say of each of its bounds. The test is for independent, unweighted rows."""
     details, sample = finding.bare.details, finding.fitted.shown
     if finding.method.capabilities.bounded_derivative != 2 or extras_of(sample):
-        return
-    if repeated_rows(sample):
-        return
+        return {}
     names = [name for name in BOUNDS if name in details]
-    for name in names if (tests := len(names) * len(recipes(sample))) else ():
-        least = data_lower_bound(sample, _NOMINAL / tests, name == "b_t")
-        if least is not None and (bound := float(np.max(details[name]))) < least.lower:
-            yield (
-                f"{name} = {bound:.3g} is below the data's lower bound: they reject any under "
-                f"{least.lower:.3g} at the {_LEVEL:.0%} level, and suggest {least.estimate:.3g} or "
-                f"more. Try a larger {name}, or a list of them."
-            )
+    if repeated_rows(sample) or not (tests := len(names) * len(recipes(sample))):
+        return {}
+    found = {name: data_lower_bound(sample, _NOMINAL / tests, name == "b_t") for name in names}
+    return {name: least for name, least in found.items() if least is not None}
+
+
+def warnings(finding: Finding, rejected: Mapping[str, LowerBound]) -> Iterator[str]:
+    yield from _long_tail(finding)
+    for name, least in rejected.items():
+        yield (
+            f"{name} = {in_full(np.max(finding.bounds[name]))} is below the data's lower bound: "
+            f"they reject any under {in_full(least.lower)} at the {_LEVEL:.0%} level, and suggest "
+            f"{in_full(least.estimate)} or more. Report the set under that bound, which the "
+            f"summary shows, or try a larger {name}."
+        )
 
 
 def _long_tail(finding: Finding) -> Iterator[str]:

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.config.components import parameters
-from simstudy.config.methods import method_definition, named_method
+from simstudy.config.methods import methods_for, window_methods
 from simstudy.engine.contracts import Context
 from simstudy.errors import InputError
-from simstudy.inference.sample.checked import Sample, extras_of, supports
+from simstudy.inference.sample.checked import Sample
 from simstudy.methods.plug_in import PlugIn
 from simstudy.worst_case.family import Functions
 from simstudy.worst_case.noise import POOL
@@ -38,17 +37,11 @@ def smooth_designs(survey: Survey, bounds: Sequence[Bounds], folder: Path) -> De
     names = ("b_y",) if survey.sample.t is None else ("b_y", "b_t")
     fits = [survey.smooth(one) for one in bounds]
     high = {"bounds": fits[-1]["bounds"]}  # so that every method that is told a bound hears this
-    config = {
-        "_target_": "simstudy.dgps.calibrated.Calibrated",
-        "file": ROWS,
-        "curvature": list(CURVATURES),
-        "n": survey.sample.x.size,
-        "binary": survey.is_binary,
-        "study": usual_methods(
-            survey.sample, dict(zip(names, bounds[-1], strict=False)), survey.order - 2
-        ),
-        "functions": {label: one | high for label, one in zip(CURVATURES, fits, strict=True)},
-    }
+    told = dict(zip(names, bounds[-1], strict=False))
+    config = survey.config({label: one | high for label, one in zip(CURVATURES, fits, strict=True)})
+    # The functions are long, and so come last.
+    config |= {"study": usual_methods(survey.sample, told, survey.order - 2)}
+    config["functions"] = config.pop("functions")
     listed = "; ".join(
         f"{name} = {', '.join(f'{one[i]:g}' for one in bounds)}" for i, name in enumerate(names)
     )
@@ -155,11 +148,7 @@ def generator_designs(
     )
 
 
-_SHARP = ("conventional", "undersmoothed", "rdrobust", "rdhonest", "rdhonest_skew", "plrd")
 _SHARP_TOLD = ("bias_aware", "bias_aware_skew", "optimized", "bsd")
-_DISCRETE = ("crv", "crv2", "crv_bm", "bme")
-_VARIANTS = ("{}", "{}_skew", "opt_{}", "{}_rot1", "{}_rot2", "{}_naive", "{}_us", "{}_rbc")
-_FUZZY = tuple(variant.format(form) for form in ("ar", "dm") for variant in _VARIANTS)
 _FUZZY_TOLD = ("ar", "dm", "ar_skew", "dm_skew", "opt_ar", "opt_dm")
 
 
@@ -167,10 +156,9 @@ def usual_methods(
     sample: Sample, bounds: Mapping[str, float] | None = None, deriv: int = 0
 ) -> dict[str, Any]:
     """A design's `study` section. With no `bounds`, methods that need one use a rule of thumb."""
-    fuzzy, windowed = sample.t is not None, _windowed(sample)
+    fuzzy, windowed = sample.t is not None, window_methods(sample)
     told = _FUZZY_TOLD if fuzzy else _SHARP_TOLD
-    every = _FUZZY if fuzzy else (*_SHARP, *told, *windowed)
-    names = [name for name in every if _applies(name, sample, deriv)]
+    names = methods_for(sample, deriv, windowed)
     own: dict[str, Any] = {name: dict(bounds) for name in names if bounds and name in told}
     if "ehw" in names:
         own |= {name: {"h": _window(sample)} for name in windowed}
@@ -180,17 +168,6 @@ def usual_methods(
         | ({"settings": {"deriv": deriv}} if deriv else {})
         | ({"sets": True} if fuzzy else {})
     )
-
-
-def _applies(name: str, sample: Sample, deriv: int) -> bool:
-    if deriv and "deriv" not in parameters(method_definition(name).maker):
-        return False
-    return named_method(name, {}).refusal(extras_of(sample)) is None
-
-
-def _windowed(sample: Sample) -> tuple[str, ...]:
-    points = sum(side.shape[1] for side in sample.shared(supports))
-    return ("ehw", *(_DISCRETE if points < min(sample.x.size / 5, 1000) else ()))
 
 
 def _window(sample: Sample) -> float:

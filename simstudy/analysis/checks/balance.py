@@ -1,0 +1,173 @@
+"""Whether anything that was fixed before the treatment jumps at the cutoff."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from math import isnan, nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.analysis import wording
+from simstudy.analysis.checks.check import Check, Refit, judged, sharp_form
+from simstudy.analysis.choices import Chosen
+from simstudy.analysis.dataset import DataSet, functions_of_x
+from simstudy.analysis.findings import Finding, examine
+from simstudy.engine.study import Options
+from simstudy.errors import InputError
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.checked import Sample, altered, some_rows
+from simstudy.inference.sample.extras import cluster_codes
+from simstudy.inference.sets.several import JointTest, joint_test
+from simstudy.inference.smoothness.rules_of_thumb import RULES
+from simstudy.reporting.table import MARK, Row, Table, in_full, number
+
+_MOST_COVARIATES = 60
+_BALANCE = Check(
+    "Balance of the covariates",
+    "Each covariate takes the outcome's place. If it was fixed before the treatment it cannot "
+    "jump, so a set without zero suggests that the two sides differ in more than the treatment.",
+    "There are no covariates. Name some with balance= to test them.",
+)
+_HEADINGS = (
+    ("Mean", "Below"), ("Mean", "Above"), ("Jump",), ("S.e.",), ("Confidence set",), ("p",),
+    ("h",), ("Rows",),
+)  # fmt: skip
+
+
+class _Tested(NamedTuple):
+    name: str
+    finding: Finding | None
+    failure: str = ""
+    has_value: Any = None  # which of the sample's rows
+    is_base: bool = False  # whether it is the category that its others leave over
+
+
+def balance(data: DataSet, chosen: Chosen, options: Options) -> Check:
+    columns = data.balance or data.numeric_covariates() | dict(data.categories)
+    of_x = functions_of_x(columns, data.sample)
+    said = [f"{', '.join(of_x)} cannot be tested, since x decides it."] if of_x else []
+    if len(of_x) == len(columns):
+        return replace(_BALANCE, outcome=said[0], cannot_test=True) if of_x else _BALANCE
+    rule = getattr(chosen.method, "b_y", None)  # a bound on y says nothing of z
+    method = sharp_form(chosen.method, b_y=(rule := rule if rule in RULES else "rot1"))
+
+    def tested(name: str, z: Array, is_base: bool) -> _Tested:
+        sample, has_value = altered(data.sample, y=z, t=None, covariates=None), ~np.isnan(z)
+        try:
+            sample = sample if has_value.all() else some_rows(sample, has_value)
+            own = replace(data, sample=sample, categories={})
+            return _Tested(name, examine(own, chosen.name, method, options), "", has_value, is_base)
+        except InputError as error:
+            return _Tested(name, None, str(error))
+
+    outcomes = _outcomes({name: z for name, z in columns.items() if name not in of_x})
+    each = [tested(*one) for one in islice(outcomes, _MOST_COVARIATES)]
+    refits = [Refit(one.name, one.name, one.finding.bare if one.finding else None) for one in each]
+    check, joint = judged(_BALANCE, refits, options.alpha), _joint(each, data.sample)
+    if joint is not None:
+        verdict = "rejects" if joint.p_value < options.alpha else "does not reject"
+        said.insert(0, f"The joint test {verdict} that none jumps.")
+    if next(outcomes, None) is not None:
+        said.append(f"Only the first {_MOST_COVARIATES} are tested.")
+    if hasattr(method, "b_y"):
+        said.append(f"Each has its own bound, by the rule {rule}.")
+    return replace(
+        check,
+        outcome=" ".join([check.outcome, *said]),
+        rows=[_figures(one, joint) for one in each],
+        table=_table(each, joint, chosen.name, options.alpha),
+        fails=check.fails or (joint is not None and joint.p_value < options.alpha),
+    )
+
+
+def _outcomes(columns: Mapping[str, Any]) -> Iterator[tuple[str, Array, bool]]:
+    """Every category has a row, unless there are only two."""
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray):
+            yield name, column, False
+            continue
+        column = column.remove_unused_categories()
+        for code in range(1 if len(column.categories) == 2 else 0, len(column.categories)):
+            dummy = np.where(column.codes < 0, nan, column.codes == code)
+            yield f"{name}={column.categories[code]}", dummy, code == 0
+
+
+def _joint(each: Sequence[_Tested], sample: Sample) -> JointTest | None:
+    units = np.arange(sample.x.size) if sample.clusters is None else cluster_codes(sample.clusters)
+    count = units.max() + 1
+    results, scores, masses = [], list[Array](), list[Array]()
+    for _, finding, _, has_value, is_base in each:
+        if finding is not None and not is_base and finding.bare.se > 0:
+            results.append(finding.bare)
+            own = units[has_value]
+            for sums, values in (
+                (scores, finding.influence()),
+                (masses, finding.fitted.weights**2),
+            ):
+                sums.append(np.bincount(own, values, count).astype(float, copy=False))
+    if len(results) < 2:
+        return None
+    jumps, se, bias = np.array([(one.estimate, one.se, one.bias_bound) for one in results]).T
+    effective = min(mass.sum() ** 2 / (mass @ mass) for mass in masses)
+    return joint_test(jumps, se, np.nan_to_num(bias), np.array(scores), effective)
+
+
+def _joint_in_words(joint: JointTest) -> str:
+    return (
+        f"The joint test of no jump has F({joint.restrictions}, {joint.degrees:,.0f}) = "
+        f"{joint.statistic:.2f}, and a p-value of "
+        f"{wording.p_text(joint.p_value).replace('<', 'under ')}."
+    )
+
+
+def _figures(one: _Tested, joint: JointTest | None) -> dict[str, Any]:
+    if one.finding is None:
+        return {"covariate": one.name, "error": one.failure}
+    names = ("intervals", "estimate", "se", "p_value", "bandwidth", "n")
+    further = (
+        *one.finding.rows_within,
+        *one.finding.means_at_cutoff,
+        joint.p_value if joint else nan,
+    )
+    return (
+        {"covariate": one.name}
+        | {name: getattr(one.finding.bare, name) for name in names}
+        | dict(
+            zip(
+                ("n_left", "n_right", "mean_below", "mean_above", "joint_p_value"),
+                further,
+                strict=True,
+            )
+        )
+    )
+
+
+def _table(each: Sequence[_Tested], joint: JointTest | None, method: str, alpha: float) -> Table:
+    rows, failures = [], []
+    for name, finding, failure, _, _ in each:
+        if finding is None:
+            rows.append(Row((name,), ("–",) * len(_HEADINGS)))
+            failures.append(f"{name}: {failure}")
+            continue
+        result, places = finding.bare, wording.decimals(finding.bare)
+        cells = (
+            *(number(value, places) for value in (*finding.means_at_cutoff, result.estimate)),
+            "–" if isnan(result.se) else f"({number(result.se, places)})",
+            wording.confidence_set(result),
+            wording.p_text(result.p_value) + MARK * (not result.contains(0)),
+            in_full(result.bandwidth),
+            f"{sum(finding.rows_within):,}",
+        )
+        rows.append(Row((name,), cells))
+    notes = [
+        f"Each row is the jump in one covariate, as {method} finds it, with its "
+        f"{100 * (1 - alpha):g}% set. "
+        "Means are local fits at the cutoff, and Rows are those within the bandwidth h.",
+        *([f"{MARK} The set leaves out zero."] * any(row.cells[5].endswith(MARK) for row in rows)),
+        *([_joint_in_words(joint)] if joint else []),
+        *failures,
+    ]
+    return Table(
+        _BALANCE.title, ("Covariate",), _HEADINGS, tuple(rows), tuple(notes), "tab:balance"
+    )
