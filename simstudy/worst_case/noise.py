@@ -1,6 +1,7 @@
 """A data set's x and noise, as the rows that a `Calibrated` design draws from."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from simstudy.inference.sample.points import Indices
 from simstudy.inference.variance.shape import skewness
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.fit import Observed, means_by
-from functools import cache
 
 POOL = 100  # about how many rows near in x share their noise
 _SKEWED = 0.5  # beyond this, a random sign would change the noise

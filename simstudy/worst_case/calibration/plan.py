@@ -7,15 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.analysis.dataset import DataSet
+from simstudy.analysis.diagnostics import Diagnosed
+from simstudy.analysis.findings import examine
 from simstudy.analysis.opening import open_data
 from simstudy.config.data_requests import CalibrateRequest
 from simstudy.config.launch import RUNS
+from simstudy.config.methods import default_method, named_method
 from simstudy.engine.execution.backend import worker_count
 from simstudy.engine.plugins.user_code import name_of
 from simstudy.engine.settings import require
 from simstudy.engine.study import MAX_REPS, Options, digest, plain
 from simstudy.errors import InputError
 from simstudy.inference.sample.checked import extras_of
+from simstudy.methods.cautions import about_repeats
 from simstudy.worst_case.origin import data_hash
 
 RECIPE = 3  # raised when the same data lead to other designs; 0.1.0 stored none
@@ -46,6 +50,24 @@ class Plan:
         if request.b_t and data.sample.t is None:
             raise InputError("b_t is for fuzzy designs. Name the treatment, or leave b_t out.")
         return cls(request, data, study, most)
+
+    @cached_property
+    def usual(self) -> Diagnosed | None:
+        """What `analyze` finds by default, if it finds anything."""
+        options = {"deriv": self.request.deriv} if self.request.deriv else {}
+        name = default_method(self.data.sample.t is not None, options)
+        try:
+            levels = Options(self.request.seed, self.request.alpha)
+            return Diagnosed.of(examine(self.data, name, named_method(name, options), levels))
+        except InputError:
+            return None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of `analyze`."""
+        if self.usual is None:
+            return [*self.data.warnings, *about_repeats(self.data.sample)]
+        return list(self.usual.warnings)
 
     @cached_property
     def origin(self) -> dict[str, Any]:

@@ -19,6 +19,10 @@ TOLERANCE = 0.025  # how far under nominal a ranked method's coverage may lie
 _LEVEL = 0.025  # of each one-sided binomial test
 _MOST_FAILURES = 0.01
 _MUCH_LONGER = 3
+_UNDER_THE_RULE = {
+    "bias_aware": "rdhonest", "optimized": "rdhonest", "bsd": "rdhonest", "ar": "ar_rot1",
+    "opt_ar": "ar_rot1", "dm": "dm_rot1", "opt_dm": "dm_rot1", "bias_aware_skew": "rdhonest_skew",
+}  # fmt: skip
 KEEPS, OPEN, LOSES = range(3)
 _PANELS = (
     "Keep coverage in every scenario",
@@ -153,7 +157,8 @@ class Ranking:
             )
         return tuple(notes)
 
-    def advice(self) -> str:
+    def advice(self, by_rule: float | None = None) -> str:
+        """`by_rule` is the bound that the rule of thumb gives on the data."""
         best, floor = self.frame.iloc[0], f"{100 * self.floor:g}%"
         name, covers = best["method"], f"{percent(100 * best['coverage'])}%"
         settings = f" with {best['settings']}" if best["settings"] else ""
@@ -179,5 +184,18 @@ class Ranking:
         if best["told"] and not settings:
             return f"Use {name}, if you can give it a bound that you believe: {why}."
         if best["told"]:
-            return f"Use {name}{settings}, if you believe that bound: {why}."
+            credit = self._credit_of_the_bound(name, by_rule)
+            return f"Use {name}{settings}, if you believe that bound: {why}. {credit}"
         return f"Use {name}{settings}: {why}."
+
+    def _credit_of_the_bound(self, name: str, by_rule: float | None) -> str:
+        """How a method that was told its bound compares with those that were not."""
+        told, frame = self.run.manifest.methods[name].get("b_y"), self.frame
+        said = "That may be the bound's merit and not the method's: it holds in every design"
+        if by_rule and isinstance(told, float):
+            said += f", and is {told / by_rule:.1f} times what the rule of thumb gives on your data"
+        twin = _UNDER_THE_RULE.get(name)
+        for coverage in frame.loc[(frame["method"] == twin) & ~frame["told"], "coverage"]:
+            covers = percent(100 * coverage)
+            return f"{said}. Under the rule, as {twin}, much the same method covers {covers}%."
+        return f"{said}."

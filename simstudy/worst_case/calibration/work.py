@@ -12,6 +12,7 @@ from simstudy.dgps.calibrated import Calibrated
 from simstudy.engine.contracts import Design
 from simstudy.engine.progress import Progress, announce_compilation
 from simstudy.engine.summary.messages import require_a_result
+from simstudy.methods.cautions import about_repeats
 from simstudy.reporting.documents import save_table
 from simstudy.reporting.summary_tables import summary_table
 from simstudy.reporting.terminal import paragraph, table_text
@@ -41,7 +42,11 @@ class Findings:
                 f"No advice yet: {best['method']} comes first, but the search in this folder never "
                 "aimed at it, so run it again with another `out`."
             )
-        return self.ranking.advice()
+        usual = self.plan.usual
+        advice = self.ranking.advice(None if usual is None else usual.bounds["b_y"])
+        if any(about_repeats(self.plan.data.sample)):
+            return f"{advice} But the designs take your rows to be independent: see the warning."
+        return advice
 
     @property
     def text(self) -> str:
@@ -49,10 +54,11 @@ class Findings:
         if self.likeness is not None:
             tables.insert(0, self.likeness.table())
         assumed = (paragraph(f"- {line}") for line in self.written.assumptions)
-        data = self.plan.data
+        warnings = (paragraph(f"Warning from analyze: {text}") for text in self.plan.warnings)
         return "\n\n".join(
             [
-                "\n".join(map(paragraph, [*data.describe(), *data.warnings])),
+                "\n".join(map(paragraph, self.plan.data.describe())),
+                *warnings,
                 *map(table_text, tables),
                 "\n".join(["What the designs assume", *assumed]),
             ]
