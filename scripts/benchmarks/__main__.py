@@ -11,7 +11,12 @@ from pathlib import Path
 from simstudy import __version__
 
 PAGE, HEADING = Path("docs/benchmark.md"), "## One whole run"
-SECTIONS = {"studies": "Studies", "estimators": "Single estimates", "engine": "Commands"}
+SECTIONS = {
+    "studies": "Studies",
+    "estimators": "Single estimates",
+    "engine": "Commands",
+    "release": "Against the last release",
+}
 _PEERS = ("rdrobust", "rdhonest", "rddensity", "statsmodels")
 _HEAD = (
     "| work | ours | against | theirs | ratio | its range |",

@@ -88,7 +88,7 @@ class TableRequest(MeasureRequest):
     rows: Any = key("[a,b]", "factors; by default all that vary, but for the method")
     columns: Any = key("[a,b]", "factors; by default the method")
     digits: Any = key("N", "decimals; by default the Monte Carlo errors decide")
-    save: str | None = key("FILE", ".tex (booktabs), .md, .csv or .txt", text=True)
+    save: str | None = key("FILE", ".tex (booktabs), .docx, .xlsx, .md, .csv or .txt", text=True)
     format: Any = key("latex", "print that in place of text; or markdown, or csv", "text")
 
     def validate(self) -> None:

@@ -1,0 +1,98 @@
+"""The same work by this checkout and by release 0.2.0, which is unpacked from git beside it."""
+
+import io
+import subprocess
+import sys
+import tarfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from scripts.benchmarks.timing import Row, faster
+
+COMMIT, AGAINST = "2e0ad8e", "0.2.0"
+MORTGAGES = files("causaldata") / "mortgages/fetter_mortgages.csv"
+
+# It runs in each tree, and times each line of code that it is sent.
+_SERVER = """
+import gc, sys, tempfile, time, warnings
+import numpy as np
+import simstudy
+from simstudy.dgps.fuzzy import FuzzyJump
+
+warnings.simplefilter("ignore")
+sample = FuzzyJump("continuous", n=100_000).draw(np.random.default_rng(0))
+order = np.random.default_rng(1).permutation(100_000)
+y, x, t = sample.y[order], sample.x[order], sample.t[order]
+
+def study(dgp, method, reps, **fields):
+    with tempfile.TemporaryDirectory() as out:
+        simstudy.run(dgp, method, reps=reps, fields=fields, n_jobs=1, out=out, progress=False)
+
+for line in sys.stdin:
+    gc.collect()
+    start = time.perf_counter()
+    exec(line)
+    print(time.perf_counter() - start, flush=True)
+"""
+_LOW = 'treatment_curvature="low", outcome_curvature="low"'
+# Each with its code, and how many of the work that does.
+_WORKS = {
+    "a replicate of Table 1, discrete": ('study("frd_discrete", "all", 1000)', 12_000),
+    "a replicate of Table 1, continuous": ('study("frd_continuous", "all", 400)', 4800),
+    "a replicate of Tables S1 and S2": (f'study("frd_battistin", "all", 100, {_LOW})', 300),
+    "a replicate of Table S4": (f'study("frd_battistin", "nr_optimized", 30, {_LOW})', 90),
+    "one whole AR set, n = 100,000": ("for _ in range(20): simstudy.estimate(y, x, t)", 20),
+    "one sharp robust interval, n = 100,000": (
+        'for _ in range(30): simstudy.estimate(y, x, method="rdrobust")',
+        30,
+    ),
+    "one sharp robust interval, n = 1,000": (
+        'for _ in range(500): simstudy.estimate(y[:1000], x[:1000], method="rdrobust")',
+        500,
+    ),
+}
+_WITH_CHECKS = (
+    'simstudy.analyze({!r}, y="home_ownership", x="qob_minus_kw", t="vet_wwko", cutoff=0, '
+    'covariates=["nonwhite", "bpl", "category(qob)"], {}).summary()'
+)
+
+
+def _seconds(server: "subprocess.Popen[str]", code: str) -> float:
+    assert server.stdin is not None
+    assert server.stdout is not None
+    print(code, file=server.stdin, flush=True)
+    return float(server.stdout.readline())
+
+
+def rows() -> Iterator[Row]:
+    with ExitStack() as held:
+        released = Path(held.enter_context(TemporaryDirectory()))
+        archive = subprocess.check_output(["git", "archive", COMMIT, "simstudy", "conf"])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+            packed.extractall(released, filter="data")
+        command, pipe = [sys.executable, "-c", _SERVER], subprocess.PIPE
+        both = [
+            held.enter_context(
+                subprocess.Popen(command, cwd=tree, stdin=pipe, stdout=pipe, text=True)
+            )
+            for tree in (Path.cwd(), released)
+        ]
+        _seconds(both[1], f"assert simstudy.__file__.startswith({str(released.resolve())!r})")
+
+        def compared(work: str, code: str, count: int, warm_up: str, rounds: int) -> Row:
+            for server in both:
+                _seconds(server, warm_up)
+            ours, theirs = np.array(
+                [[_seconds(one, code) for one in both] for _ in range(rounds)]
+            ).T
+            return faster(work, ours / count, AGAINST, theirs / count)
+
+        for work, (code, count) in _WORKS.items():
+            yield compared(work, code, count, code, rounds=5)
+        code, warm_up = (_WITH_CHECKS.format(str(MORTGAGES), k) for k in ("checks=True", "h=9"))
+        yield compared("the mortgage data with controls and all checks, once", code, 1, warm_up, 1)

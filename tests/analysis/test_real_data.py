@@ -1,0 +1,45 @@
+"""What went wrong on three public data sets, from the package causaldata."""
+
+from importlib.resources import files
+
+import numpy as np
+import pytest
+
+import simstudy
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+DATA = files("causaldata")
+ROLES = {"y": "home_ownership", "x": "qob_minus_kw", "t": "vet_wwko", "cutoff": 0}
+
+
+def mortgages(**keys):
+    return simstudy.analyze(str(DATA / "mortgages/fetter_mortgages.csv"), **ROLES | keys)
+
+
+def test_the_mortgages_headline_has_the_set_to_report_beside_it():
+    found = mortgages()
+    assert np.round(found.intervals, 3).tolist() == [[0.026, 1.803]]
+    assert "Under b_t = 0.0242, which they accept" in found.summary()
+    assert not mortgages(b_y=0.999 * found.breakdown).contains(0)
+    assert mortgages(b_y=1.001 * found.breakdown).contains(0)
+
+
+def test_the_advised_bound_can_be_used_with_seasons():
+    assert not mortgages(covariates=["nonwhite", "category(qob)"], b_t=0.0136).contains(0)
+
+
+def test_a_donut_s_unbounded_set_is_put_down_to_the_bias_bound():
+    assert any("first stage's bias bound" in warning for warning in mortgages(donut=3).warnings)
+
+
+@pytest.mark.slow("simstudy/worst_case")
+def test_calibrate_warns_of_the_elections_repeated_rows_and_credits_the_bound(tmp_path):
+    found = simstudy.calibrate(
+        str(DATA / "close_elections_lmb/close_elections_lmb.dta"),
+        y="democrat", x="lagdemvoteshare", cutoff=0.5, method=["bias_aware", "rdhonest"],
+        reps=300, fits=500, n_jobs=1, out=tmp_path, progress=False,
+    )  # fmt: skip
+    assert "Warning from analyze: 7,420 of" in repr(found)
+    assert "take your rows to be independent" in found.advice
+    assert ("the bound's merit" in found.advice) == found.advice.startswith("Use bias_aware")
