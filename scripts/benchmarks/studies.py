@@ -34,9 +34,9 @@ def samples(of: Study, reps: int) -> list[simstudy.Sample]:
     return [s.design.draw(stream(0, s.key, rep)) for s in of.scenarios for rep in range(reps)]
 
 
-def through_engine(dgp: str, reps: int, **keys: Any) -> None:
+def through_engine(dgp: str, reps: int, method: str = "all", **keys: Any) -> None:
     with tempfile.TemporaryDirectory() as out:
-        simstudy.run(dgp, "all", reps=reps, n_jobs=1, out=out, progress=False, **keys)
+        simstudy.run(dgp, method, reps=reps, n_jobs=1, out=out, progress=False, **keys)
 
 
 def peer_columns(sample: simstudy.Sample) -> None:
@@ -144,6 +144,33 @@ def clustered() -> Row:
     return faster(work, ours / 100, "statsmodels, EHW and CRV", theirs / 100)
 
 
+def with_clusters(method: str) -> Row:
+    fields = {"clusters": 50, "size_spread": 0, "nested": False, "weight_spread": 0, "tau_t": 0.5}
+    fields |= {"fuzzy": method == "ar"}
+    drawn = samples(study("clustered", method, **fields), 10)
+    ours, theirs = in_turns(
+        lambda: through_engine("clustered", 300, method, fields=fields),
+        lambda: [
+            rdrobust(s.y, s.x, fuzzy=s.t, covs=s.covariates, cluster=s.clusters) for s in drawn
+        ],
+        rounds=3,
+    )
+    work = f"a study of `{method}` with 2 covariates and 50 clusters, n = 1,000"
+    return faster(work, ours / 300, "rdrobust with the same", theirs / 10)
+
+
+def with_skew() -> Row:
+    fields = {"tau_t": 0.5, "b_y": 1, "b_t": 1}
+    ours, theirs = in_turns(
+        lambda: through_engine("frd_continuous", 400, "ar_skew", fields=fields),
+        lambda: through_engine("frd_continuous", 4000, "ar", fields=fields),
+        rounds=3,
+    )
+    return as_long(
+        "a study of `ar` with `skew=true`", ours / 400, "the same without", theirs / 4000
+    )
+
+
 def swept_bandwidths() -> Row:
     def through(bandwidths: list[float]) -> None:
         with tempfile.TemporaryDirectory() as out:
@@ -163,4 +190,6 @@ def rows() -> Iterator[Row]:
     yield battistin("continuous")
     yield optimized()
     yield clustered()
+    yield from map(with_clusters, ("ar", "rdrobust"))
+    yield with_skew()
     yield swept_bandwidths()

@@ -70,7 +70,6 @@ class PlugInProcedure(Procedure[PlugInSettings]):
             return self._checked(both, given)
         if target is None and sample.shared(_t_is_constant_on_a_side):
             target = OUTCOME
-        selector = sample.shared(Selector, polynomial, named_variances()[self._vce])
         clusters = sample.shared(_clusters_by_side) if rule.coverage_shrinkage else 1
         left, right = (side[DISTANCE] for side in both)
         distances = [(left, left), (right, right)] if aim in BY_SIDE else [(left, right)] * 2
@@ -78,11 +77,20 @@ class PlugInProcedure(Procedure[PlugInSettings]):
             usable_bandwidths(
                 selected, rule, observations_in(sample), clusters, *served, polynomial
             )
-            for selected, served in zip(selector.bandwidths(target, aim), distances, strict=True)
+            for selected, served in zip(self._selected(target), distances, strict=True)
         ]
-        least = sample.shared(identifying_bandwidth, polynomial)
+        least = self._least_bandwidth(found)
         found = [one._replace(h=max(one.h, least)) for one in found]
         return self._checked(both, [Bandwidths(h, h / rho) for h, _ in found]) if rho else found
+
+    def _selected(self, target: Combination | None) -> list[Bandwidths]:
+        polynomial, variance = self.settings.fit.polynomial, named_variances()[self._vce]
+        return self.sample.shared(Selector, polynomial, variance).bandwidths(
+            target, self.settings.aim
+        )
+
+    def _least_bandwidth(self, found: Sequence[Bandwidths]) -> float:
+        return self.sample.shared(identifying_bandwidth, self.settings.fit.polynomial)
 
     def _checked(self, both: tuple[Array, Array], each: Sequence[Bandwidths]) -> list[Bandwidths]:
         order, _, kernel = self.settings.fit.polynomial

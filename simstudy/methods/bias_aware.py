@@ -14,7 +14,8 @@ from simstudy.inference.bias_aware import BiasAwareSettings, OwnBandwidths
 from simstudy.inference.bias_aware_on_rows import OnRows, RowSettings, Vce, smooth_part
 from simstudy.inference.fused.bias_aware import local_intervals
 from simstudy.inference.fused.honest import fused_honest_bandwidth
-from simstudy.inference.fused.procedures import FusedBiasAware
+from simstudy.inference.fused.procedures import FusedBiasAware, FusedOnRows
+from simstudy.inference.fused.rows import suits_the_kernels
 from simstudy.inference.fused.teams import bias_aware_team
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial
@@ -147,7 +148,8 @@ class BiasAware(LocalBoundedMethod):
                 sample = sample.shared(_each_row_a_cluster)
             vce = None if sample.clusters is None else self._clustered_vce or "cr2_bm"
             settings = RowSettings(local, found, vce, fused_honest_bandwidth, bool(self.joint_bias))
-            return OnRows(sample, settings)
+            is_fused = vce == "cr2_bm" and not self.joint_bias and suits_the_kernels(sample)
+            return (FusedOnRows if is_fused else OnRows)(sample, settings)
 
         return on
 

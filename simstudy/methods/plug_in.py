@@ -16,7 +16,8 @@ from simstudy.inference.fused.plug_in import (
     plug_in_intervals,
     rule_table,
 )
-from simstudy.inference.fused.procedures import FusedPlugIn
+from simstudy.inference.fused.procedures import FusedPlugIn, FusedPlugInOnRows
+from simstudy.inference.fused.rows import suits_the_kernels
 from simstudy.inference.fused.teams import plug_in_team
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial
@@ -138,8 +139,14 @@ class PlugIn(JumpMethod):
     def procedures(self, context: Context) -> Procedures:
         fit, rule = self._fit_settings(), self._rule(context.alpha)
         settings = PlugInSettings(fit, rule, self._aim, self._given, self.rho)
-        plain = FusedPlugIn if self._fusable else PlugInProcedure
-        return lambda sample: (PlugInProcedure if extras_of(sample) else plain)(sample, settings)
+
+        def on(sample: Sample) -> PlugInProcedure:
+            if not extras_of(sample):
+                return (FusedPlugIn if self._fusable else PlugInProcedure)(sample, settings)
+            is_fused = self._fusable and suits_the_kernels(sample)  # with clusters, both mean cr1
+            return (FusedPlugInOnRows if is_fused else PlugInProcedure)(sample, settings)
+
+        return on
 
     def uncorrected(self, sample: Sample, context: Context) -> float:
         """The estimate at the reported bandwidth, with no correction of its bias."""

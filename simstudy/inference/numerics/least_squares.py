@@ -24,13 +24,13 @@ def _inverse_triangle(regressors: Array, mass: Array) -> Array:
             block = regressors[:, start : start + _BLOCK]
             products += (block * mass[start : start + _BLOCK]) @ block.T
         inverse = np.zeros_like(products)
-        if _by_cholesky(products, inverse) < _WELL_CONDITIONED:
+        if by_cholesky(products, inverse) < _WELL_CONDITIONED:
             return inverse
     return np.linalg.inv(np.linalg.qr((regressors * np.sqrt(mass)).T, mode="r"))
 
 
 @compiled
-def _by_cholesky(products: Array, inverse: Array) -> float:
+def by_cholesky(products: Array, inverse: Array) -> float:
     """Fill `inverse`, and return the largest variance inflation factor of a regressor.
 
     Column j holds the coefficients of regressor j's normalised residual on those before it.
