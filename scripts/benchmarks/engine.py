@@ -72,16 +72,14 @@ def bridge_to_r() -> Row:
 
 
 def two_cores() -> Row:
-    """Each time is less that of a run with almost no work, which is the cost of starting."""
-
-    runs = [
-        partial(command, "dgp=frd_continuous", f"n_jobs={jobs}", f"reps={reps}")
-        for jobs in (2, 1)
-        for reps in (2002, 2)
-    ]
-    two, starting_two, one, starting_one = in_turns(*runs, rounds=3)
-    ours, theirs = (two - starting_two) / 24_000, (one - starting_one) / 24_000
-    return faster("a continuous replicate, two cores", ours, "one core", theirs)
+    """Whole commands, on a study that takes one core about a minute."""
+    runs = (
+        partial(command, "dgp=frd_continuous", f"n_jobs={jobs}", "reps=10000") for jobs in (2, 1)
+    )
+    two, one = in_turns(*runs, rounds=1)
+    return faster(
+        "a study of 120,000 continuous replicates on two cores, once", two, "one core", one
+    )
 
 
 def large_summary() -> Row:

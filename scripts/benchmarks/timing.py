@@ -40,6 +40,8 @@ def _seconds(work: Work, calls: int = 1) -> float:
 
 def in_turns(*works: Work, rounds: int = 7) -> list[Times]:
     """Each one's time in every round, after a warm-up. Turns let drift hit all alike."""
+    if rounds == 1:  # it is long, and its code has been run before
+        return [np.array([_seconds(work)]) for work in works]
     calls = []
     for work in works:
         warm_up = _seconds(work)

@@ -81,7 +81,7 @@ def fit_cases(each: list[Version], options: Options, progress: Progress) -> list
     steps = [
         (version, group)
         for outcome in dict.fromkeys(version.request.y for version in each)
-        for group in _groups([version for version in each if version.request.y == outcome])
+        for group in _groups(each)
         for version in each
         if version.request.y == outcome
     ]

@@ -23,6 +23,7 @@ from simstudy.inference.numerics.windows import just_enough
 from simstudy.inference.sample.checked import Sample, observations_in, supports
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.methods.base import RDMethod
+from simstudy.methods.bias_aware import BiasAware
 from simstudy.methods.plug_in import PlugIn
 
 MOST_FITS = 400
@@ -85,6 +86,15 @@ def choose_methods(
         require_few_fits(len(chosen) + prod(map(len, axes.values())))
         for values in product(*axes.values()):
             settings = own | (swept := dict(zip(axes, values, strict=True)))
+            if isinstance(settings.get("h"), list) and not isinstance(
+                named_method(name, {}), BiasAware | PlugIn
+            ):
+                raise InputError(
+                    f"{name} takes one h. A pair, for below and above the cutoff, is for "
+                    "bias_aware, "
+                    "ar, dm and the plug-in methods such as rdrobust. For several fits, use "
+                    "sweep.h."
+                )
             method = named_method(name, mirrored(settings) if data.below else settings)
             chosen.append(Chosen(name, swept, method))
     return chosen

@@ -1,6 +1,6 @@
 """A user's data as a sample, with what is needed to speak of them in the user's own terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
@@ -21,8 +21,9 @@ from simstudy.inference.sample.checked import (
     observations_in,
     some_rows,
     supports,
+    without,
 )
-from simstudy.inference.sample.extras import cluster_codes
+from simstudy.inference.sample.extras import EXTRAS, cluster_codes
 
 JUST_BELOW = -1e-300  # the x of a row at the cutoff, if that is untreated
 IN_DAYS = "Dates are measured in days, and so are h, donut and the bounds."
@@ -140,8 +141,8 @@ class DataSet:
         pairs = zip(covariates.names, covariates.values, strict=True)
         return {name: values for name, values in pairs if not name.startswith(dummies)}
 
-    def extras_in_words(self) -> list[str]:
-        sample, said = self.sample, []
+    def extras_in_words(self, but: Collection[str] = ()) -> list[str]:
+        sample, said = without(self.sample, *(name for name in EXTRAS if name in but)), []
         if sample.covariates is not None:
             sorts = (
                 f"{name} ({len(z.unique()):,} categories)" for name, z in self.categories.items()

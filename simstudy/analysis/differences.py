@@ -31,9 +31,9 @@ def differences(cases: Sequence[Case]) -> list[Difference]:
         if case.group is None or case.finding is None:
             continue
         key = repr((case.outcome, case.method, case.swept))
-        base, first = bases.setdefault(key, (place, case.finding))
+        base, first = bases.setdefault(key, (place, case.finding.to_report))
         if base != place:
-            found.append(Difference(place, base, *between(case.finding, first)))
+            found.append(Difference(place, base, *between(case.finding.to_report, first)))
     return found
 
 
@@ -67,10 +67,10 @@ def _as_normal(finding: Finding) -> Interval | None:
 
 
 def _hull(finding: Finding) -> tuple[float, float]:
-    """Of its set at half the level, so that two such sets both hold with the whole (Bonferroni)."""
+    """Of its set at alpha/2, so that two such sets both hold at alpha (Bonferroni)."""
     halved = replace(finding, options=replace(finding.options, alpha=finding.options.alpha / 2))
     try:
-        pieces = halved.under(finding.method).intervals
+        pieces = halved.under(finding.method).bare.intervals
     except InputError:
         pieces = ()
     return (pieces[0][0], pieces[-1][1]) if pieces else (-inf, inf)

@@ -72,9 +72,10 @@ class Finding:
         details = self.bare.details
         return {name: details[name] for name in BOUNDS if name in details} | {"bound_factor": 1.0}
 
-    def under(self, method: RDMethod) -> Result:
-        """Another method's result on the same data, under this one's name."""
-        return apply(self.bare.method, method, self.sample, self.options)
+    def under(self, method: RDMethod) -> "Finding":
+        """Another method on the same data, under this one's name."""
+        result = apply(self.bare.method, method, self.sample, self.options)
+        return Finding(self.data, method, self.options, result, self.worked_on)
 
     @cached_property
     def fitted(self) -> Fitted:

@@ -87,7 +87,7 @@ class Journal(NamedTuple):
             ("under larger bounds", finding.under_accepted_bounds),
         ):
             if other is not None:
-                yield _Line(_MAIN, f"{sets} {name}"), set_in_brackets(other.intervals, places)
+                yield _Line(_MAIN, f"{sets} {name}"), set_in_brackets(other.bare.intervals, places)
         for one in (one for one in self.differences if one.case == place):
             yield _Line(_DIFFERENCE, "From column"), column_number(one.base)
             yield from _estimate(_DIFFERENCE, "Estimate", one.result, places, sets)
@@ -149,10 +149,8 @@ class Journal(NamedTuple):
             f"method{'s are' if len(methods) > 1 else ' is'} "
             f"{', '.join(methods)}. Standard errors are in parentheses."
         )
-        if not any(
-            {"covariates", "clusters", "weights"} & case.swept.keys() for case in self.cases
-        ):
-            yield from data.extras_in_words()
+        swept = {key for case in self.cases for key in case.swept}
+        yield from data.extras_in_words(but=swept)
         for applies, note in _NOTES:
             if any(map(applies, made)):
                 yield note
@@ -164,18 +162,31 @@ class Journal(NamedTuple):
                 yield (
                     f"{column_number(place)}: the data reject its bounds, so go by the set under "
                     f"{wording.raised_bounds(case.finding, other)}."
+                    + " The two jumps' sets rest on the rejected ones."
+                    * (other.both_jumps is not None)
                 )
-        if any(not one.from_two_sets for one in self.differences):
-            yield (
-                "A difference allows for both groups' bias bounds, and for clusters that they "
-                "share."
-            )
-        if any(one.from_two_sets for one in self.differences):
-            yield "One with no standard error joins the two groups' sets, each at half the level."
+            if case.finding is not None and case.finding.breaks_down_on_the_other_side:
+                yield (
+                    f"{column_number(place)}: under its breakdown bound the estimate has the "
+                    "other sign."
+                )
+        yield from self._about_differences()
         if self.detectable:
             yield (
                 f"The detectable effect is the smallest with {self.power:.0%} power, by simulation."
             )
+
+    def _about_differences(self) -> Iterator[str]:
+        if any(not isnan(one.result.bias_bound) for one in self.differences):
+            yield "A difference allows for both groups' bias bounds."
+        if joined := [one for one in self.differences if one.from_two_sets]:
+            yield (
+                "A difference with no standard error holds all those between the two groups' "
+                f"{100 * (1 - joined[0].result.alpha / 2):g}% sets."
+            )
+        compared = (self.cases[k].finding for one in self.differences for k in (one.case, one.base))
+        if any(finding is not None and finding.to_report is not finding for finding in compared):
+            yield "Differences are between the sets that these notes say to go by."
 
     def frame(self, by_piece: bool = False) -> pd.DataFrame:
         """A row for each fit, with the outer ends of its set; or one for each piece of each set."""
@@ -279,7 +290,7 @@ def _figures(finding: Diagnosed) -> dict[str, Any]:
         ("accepted", finding.under_accepted_bounds),
     ):
         if other is not None:
-            figures[f"{name}_lower"], figures[f"{name}_upper"] = other.to_outcome()[:2]
+            figures[f"{name}_lower"], figures[f"{name}_upper"] = other.bare.to_outcome()[:2]
     return figures
 
 
@@ -304,7 +315,9 @@ _NOTES: list[tuple[Callable[[Diagnosed], object], str]] = [
     (
         lambda finding: "b_y" in finding.bare.details,
         "A set allows for any bias that the bounds on the curvature permit. The breakdown bound is "
-        "the largest bound for the outcome under which it leaves out zero, or 0 if none does.",
+        "the outcome's bound, nearest to the one used, at which the set just leaves out zero; it "
+        "is 0 "
+        "if the set holds zero under all smaller ones too.",
     ),
     (
         lambda finding: getattr(finding.method, "form", None) == "ar",

@@ -1,6 +1,7 @@
 """The files of an analysis: its text, JSON, tables and figures, and one page with all of them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -8,12 +9,13 @@ from matplotlib.figure import Figure
 
 from simstudy import __version__
 from simstudy.analysis import plots, wording
-from simstudy.analysis.binned import binned_means
+from simstudy.analysis.binned import Look, binned_means
 from simstudy.analysis.checks import NAMES
 from simstudy.analysis.choices import MOST_FITS
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.whole import Whole
 from simstudy.engine.store.spreadsheet import csv_text
+from simstudy.errors import InputError, warn
 from simstudy.files import write_whole
 from simstudy.reporting import page
 from simstudy.reporting.documents import AS_TEXT, EVERY_FORMAT, save_table
@@ -54,10 +56,22 @@ def save(whole: Whole, out: Path) -> None:
         figures = _figures(whole) if whole.findings else {}
         figures |= {f"check_{name}": c.draw and c.draw() for name, c in whole.checks.items()}
         for name, finding in _for_print(whole).items():
-            figures[name] = plots.plot_for_print(finding, whole.look)
-            write_whole(out / f"{name}.csv", csv_text(binned_means(finding, whole.look)))
+            look = _look_of(whole, finding)
+            try:
+                figures[name] = plots.plot_for_print(finding, look)
+                write_whole(out / f"{name}.csv", csv_text(binned_means(finding, look)))
+            except InputError as error:
+                warn(f"There is no {name}.pdf: {error}")
         images = {name: _saved(one, out / name) for name, one in figures.items() if one is not None}
     write_whole(out / PAGE, _page(whole, images))
+
+
+def _look_of(whole: Whole, finding: Finding) -> Look:
+    """With a column of cutoffs the range is from the cutoff, though a group may have its own."""
+    if whole.look.range is None or whole.data.origin is not None or finding.data.origin is None:
+        return whole.look
+    low, high = (finding.data.origin + end for end in whole.look.range)
+    return replace(whole.look, range=(low, high))
 
 
 def _figures(whole: Whole) -> dict[str, Figure | None]:

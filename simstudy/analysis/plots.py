@@ -105,13 +105,13 @@ def plot_for_print(finding: Finding, look: Look, axes: Any = None) -> Figure:
 
 def breakdown_plot(finding: Diagnosed) -> Figure | None:
     """The best fits with no effect, under the set's own bound and under its breakdown bound."""
-    if not 0 < finding.breakdown < np.inf:
+    if (there := finding.at_breakdown) is None:
         return None
-    data, can, shown = finding.data, finding.method.capabilities, finding.fitted.shown
-    near = some_rows(shown, abs(shown.x) <= _window(finding))
+    data, can, shown = finding.data, finding.method.capabilities, there.fitted.shown
+    near = some_rows(shown, abs(shown.x) <= _window(there))
     figure, (axes,) = panels(size=(7, 3.4))
     plot_binned(axes, near.y, near.x, data.origin or 0.0, data.direction, mass_of(near), 15)
-    _plot_local_fits(axes, finding, shown.y)
+    _plot_local_fits(axes, there, shown.y)
     both, bounds = near.shared(weighted_sides), (np.max(finding.bounds["b_y"]), finding.breakdown)
     for bound, name, dashes in zip(
         bounds, ("the set's", "the breakdown"), ("--", "-"), strict=True
@@ -124,7 +124,8 @@ def breakdown_plot(finding: Diagnosed) -> Figure | None:
     axes.set(xlabel=_short(data.x_label), ylabel=_short(data.names["y"]))
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize=8)
     note = (
-        "Each blue curve fits best among those with no effect at the cutoff. If the solid one "
+        "The local fit is that under the breakdown bound. Each blue curve fits best among those "
+        "with no effect at the cutoff. If the solid one "
         "bends "
         f"more than is credible, the effect stands.{_treatment_of_means(finding)}"
     )

@@ -13,7 +13,6 @@ from simstudy.analysis.checks.check import Check
 from simstudy.analysis.dataset import IN_DAYS, DataSet
 from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.differences import differences
-from simstudy.analysis.findings import Finding
 from simstudy.analysis.journal import Detectable, Journal, column_number
 from simstudy.config.data_requests import AnalyzeRequest
 from simstudy.engine.progress import Progress, announced
@@ -23,7 +22,7 @@ from simstudy.errors import InputError, after_dropping
 from simstudy.reporting.table import Table
 from simstudy.reporting.terminal import paragraph, table_text
 
-Detect = Callable[[Finding, AnalyzeRequest, Progress], Detectable]  # it runs studies
+Detect = Callable[[Diagnosed, AnalyzeRequest, Progress], Detectable]  # it runs studies
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from simstudy.analysis.breakdown import rules_for_y
 from simstudy.analysis.choices import BOUNDS
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.diagnostics import Diagnosed
+from simstudy.analysis.diagnostics.noise import heavy_row
 from simstudy.analysis.findings import Finding
 from simstudy.methods.result import Result
 from simstudy.reporting.table import Row, Table, in_full, number, set_in_words
@@ -18,6 +19,8 @@ from simstudy.reporting.terminal import paragraph
 
 Failures = Mapping[str, str]  # why a method gave no set, by its name
 _ADJUSTED, _ACCEPTED = "Allowing for skew", "Under larger bounds"
+# By the bounded derivative k: over a span s, that is B·sᵏ over this divisor.
+_STRAYS = {2: ("sag {} from a straight line", 8), 3: ("lie {} from the nearest parabola", 192)}
 _SHORT = {
     "Standard error": "S.e.",
     "p-value for no effect": "p",
@@ -88,11 +91,12 @@ def headline(finding: Diagnosed) -> str:
     )
     lines = [text]
     if (adjusted := finding.allowing_for_skew) is not None:
-        lines.append(f"Allowing for skew, {_set_and_p(adjusted)}")
+        lines.append(f"Allowing for skew, {_set_and_p(adjusted.bare)}")
     if (accepted := finding.under_accepted_bounds) is not None:
         lines.append(
             f"The data reject its {' and '.join(finding.rejected_bounds)}. "
-            f"Under {raised_bounds(finding, accepted)}, which they accept, {_set_and_p(accepted)}"
+            f"Under {raised_bounds(finding, accepted)}, which they accept, "
+            f"{_set_and_p(accepted.bare)}"
         )
     return "\n".join(lines) + " Report these." * (len(lines) > 1)
 
@@ -102,8 +106,8 @@ def _set_and_p(result: Result) -> str:
     return f"it is {confidence_set(result)}, and the p-value for no effect is {p}."
 
 
-def raised_bounds(finding: Diagnosed, accepted: Result) -> str:
-    return " and ".join(f"{n} = {in_full(accepted.details[n])}" for n in finding.rejected_bounds)
+def raised_bounds(finding: Diagnosed, accepted: Finding) -> str:
+    return " and ".join(f"{n} = {in_full(accepted.bounds[n])}" for n in finding.rejected_bounds)
 
 
 def about_the_breakdown(finding: Diagnosed) -> list[str]:
@@ -111,7 +115,7 @@ def about_the_breakdown(finding: Diagnosed) -> list[str]:
     bound, names = finding.breakdown, finding.data.names
     if bound == 0:
         return ["The set holds zero under any smaller b_y too, so the breakdown bound is 0."]
-    if not isfinite(bound):
+    if (there := finding.at_breakdown) is None:
         return []
     rules = [f"{rule} gives {in_full(value)}" for rule, value in rules_for_y(finding).items()]
     if (least := finding.lower_bounds.get("b_y")) is not None:
@@ -119,15 +123,25 @@ def about_the_breakdown(finding: Diagnosed) -> list[str]:
         rules.append(
             f"the data reject {f'any under {in_full(least.lower)}' if shown else 'no bound'}"
         )
-    only = "only " * finding.bare.contains(0)
-    said = f"The set leaves out zero {only}up to b_y = {in_full(bound)}, its breakdown bound."
-    said += f" For comparison, {'; '.join(rules)}." if rules else ""
-    if finding.method.capabilities.bounded_derivative == 2:
-        span = float(f"{finding.reach:.1g}")
-        said += (
-            f" To explain the effect away, the mean of {names['y']} must be able to sag "
-            f"{in_full(bound * span**2 / 8)} from a straight line over {span:,g} in {names['x']}."
+    if finding.bare.contains(0):
+        said = (
+            f"b_y would have to fall to {in_full(bound)}, the breakdown bound, for the set to "
+            "leave out zero."
         )
+    else:
+        said = f"The set leaves out zero up to b_y = {in_full(bound)}, its breakdown bound."
+    if finding.breaks_down_on_the_other_side:
+        said += f" The estimate then has the other sign: it is {estimate_text(there.bare)}."
+    said += f" For comparison, {'; '.join(rules)}." if rules else ""
+    if (derivative := finding.method.capabilities.bounded_derivative or 0) in _STRAYS:
+        span, (shape, divisor) = there.reach, _STRAYS[derivative]
+        strays = shape.format(in_full(bound * span**derivative / divisor))
+        said += (
+            f" Under that bound the mean of {names['y']} may {strays} "
+            f"over {in_full(span)} in {names['x']}, which is the bandwidth there."
+        )
+    if any(heavy_row(there)):
+        said += " But that leaves so few rows that the normal approximation is doubtful."
     return [said]
 
 
@@ -154,12 +168,12 @@ def figures_in_full(finding: Diagnosed) -> dict[str, str]:
 def _adjusted_set(finding: Diagnosed) -> dict[str, str]:
     if (found := finding.allowing_for_skew) is None:
         return {_ADJUSTED: "–", "Its p": "–"}
-    return {_ADJUSTED: confidence_set(found), "Its p": p_text(found.p_value)}
+    return {_ADJUSTED: confidence_set(found.bare), "Its p": p_text(found.bare.p_value)}
 
 
 def _accepted_set(finding: Diagnosed) -> str:
     found = finding.under_accepted_bounds
-    return "–" if found is None else confidence_set(found)
+    return "–" if found is None else confidence_set(found.bare)
 
 
 def results_table(data: DataSet, findings: Sequence[Diagnosed], labels: Sequence[str]) -> Table:
@@ -195,13 +209,16 @@ def results_table(data: DataSet, findings: Sequence[Diagnosed], labels: Sequence
 
 
 def chosen_by_rules(findings: Sequence[Finding]) -> list[str]:
-    rules = {
-        f"{name} ({finding.bare.details[f'{name}_rule']})": None
-        for finding in findings
-        for name in ("b_y", "b_t")
-        if f"{name}_rule" in finding.bare.details
+    each = {
+        name: {
+            f.bare.details[f"{name}_rule"]: None
+            for f in findings
+            if f"{name}_rule" in f.bare.details
+        }
+        for name in BOUNDS
     }
-    return [f"A rule of thumb chose {' and '.join(rules)}."] if rules else []
+    chosen = [f"{name} ({', '.join(rules)})" for name, rules in each.items() if rules]
+    return [f"A rule of thumb chose {' and '.join(chosen)}."] if chosen else []
 
 
 def rules_of_thumb(findings: Sequence[Finding]) -> list[str]:
@@ -279,13 +296,15 @@ def record(finding: Diagnosed) -> dict[str, Any]:
     figures |= dict(zip(("n_left", "n_right"), finding.rows_within, strict=True))
     figures |= {"breakdown": finding.breakdown, "warnings": finding.warnings}
     if (accepted := finding.under_accepted_bounds) is not None:
-        raised = {name: accepted.details[name] for name in finding.rejected_bounds}
+        raised = {name: accepted.bounds[name] for name in finding.rejected_bounds}
         figures["under_accepted_bounds"] = raised | {
-            "intervals": accepted.intervals,
-            "p_value": accepted.p_value,
+            "intervals": accepted.bare.intervals,
+            "p_value": accepted.bare.p_value,
         }
     if (adjusted := finding.allowing_for_skew) is not None:
-        figures["allowing_for_skew"] = {n: getattr(adjusted, n) for n in ("intervals", "p_value")}
+        figures["allowing_for_skew"] = {
+            n: getattr(adjusted.bare, n) for n in ("intervals", "p_value")
+        }
     if finding.uncorrected is not None:
         figures |= {"estimate_is": "bias-corrected", "uncorrected_estimate": finding.uncorrected}
     figures |= {k: v for k, v in result.details.items() if not isinstance(v, np.ndarray)}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simstudy.analysis.choices import with_settings
+from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.journal import Detectable
 from simstudy.config.data_requests import AnalyzeRequest
@@ -25,12 +26,14 @@ _WIDEST = 6  # the largest effect that is tried, in standard errors plus bias bo
 _ABOUT = "Your x and noise, about a smooth fit. Its field `effect` moves the treated side."
 
 
-def detectable_effect(finding: Finding, request: AnalyzeRequest, progress: Progress) -> Detectable:
+def detectable_effect(
+    finding: Diagnosed, request: AnalyzeRequest, progress: Progress
+) -> Detectable:
     """With the estimate's sign. Without `out`, the design and its studies are not kept."""
     with ExitStack() as cleanup:
         folder = request.out or Path(cleanup.enter_context(TemporaryDirectory()))
         try:
-            value, lower, upper = _solved(finding, request, folder / "power", progress)
+            value, lower, upper = _solved(finding.to_report, request, folder / "power", progress)
         except InputError as error:
             return Detectable(nan, nan, nan, f"No detectable effect was found. {error}")
     said = (

@@ -64,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(str(error), 2)
     except KeyboardInterrupt:
-        return _fail("Stopped. Finished work is kept, and the same command resumes it.", 130)
+        return _fail("Stopped. Work that is stored is kept, and the same command resumes it.", 130)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -302,7 +302,7 @@ class _Reading:
         if "t" in columns:
             values["t"] = self._compared("t", treatment)
         if "by" in columns:
-            values["by"] = self._compared("by", extras.categories)
+            values["by"] = self._compared("by", extras.groups)
             if "by" in self._tests:
                 values["by"] = pd.Categorical(values["by"], [0, 1]).rename_categories(
                     {0: "no", 1: "yes"}

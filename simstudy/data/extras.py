@@ -96,6 +96,14 @@ def categories(column: Column, context: Context) -> "pd.Categorical":
     return pd.Categorical(found, words)
 
 
+def groups(column: Column, context: Context) -> "pd.Categorical":
+    """`categories`, by their value labels if those tell them apart."""
+    found = categories(column, context)
+    labelled = {spelling(float(code)): label for code, label in column.labels.items()}
+    names = {one: labelled.get(one, one) for one in found.categories}
+    return found.rename_categories(names) if len({*names.values()}) == len(names) else found
+
+
 def labels(column: Column, context: Context) -> Any:
     """Text is taken as it stands, so 007 is not 7, and a long identifier keeps every digit."""
     if column.cells.dtype.kind == "f" or column.cells.dtype == object:

@@ -15,7 +15,7 @@ from simstudy.inference.bandwidths.honest import (
     preliminary_bandwidth,
 )
 from simstudy.inference.bandwidths.risk import LocalSettings
-from simstudy.inference.bandwidths.shortest import Search, identifying_bandwidth, least_bandwidth
+from simstudy.inference.bandwidths.shortest import Search, identifying, least_bandwidth
 from simstudy.inference.estimators.joint import joint_polynomial, with_joint_bias
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
 from simstudy.inference.numerics.windows import TIE
@@ -43,11 +43,10 @@ def smooth_part(sample: Sample, local: LocalSettings, minimiser: Minimiser) -> S
     """ỹ and t̃ under a preliminary γ. The rules of thumb and the search go by these."""
     if sample.covariates is None:
         return sample
-    h = local.h or max(
-        sample.shared(preliminary_bandwidth, Criterion(local.polynomial.kernel), minimiser),
-        sample.shared(least_bandwidth, local.polynomial),
-        sample.shared(identifying_bandwidth, local.polynomial),
-    )
+    if (h := local.h) is None:
+        h = sample.shared(preliminary_bandwidth, Criterion(local.polynomial.kernel), minimiser)
+        h = max(h, sample.shared(least_bandwidth, local.polynomial))
+        h = identifying(sample, local.polynomial, h)
     return sample.shared(adjusted_sample, h, local.polynomial)
 
 
@@ -67,7 +66,7 @@ class OnRows(Procedure[RowSettings]):
             require_fit(sample, local.polynomial.order, local.polynomial.kernel, local.h)
             return local.h
         h = self._search().bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
-        return max(h, sample.shared(identifying_bandwidth, local.polynomial))
+        return identifying(sample, local.polynomial, h)
 
     def _search(self) -> Search:
         local = self.settings.local

@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.inference.bandwidths.cct import Bandwidths
 from simstudy.inference.bandwidths.rules import Rule, corrected_ratio, usable_bandwidths
 from simstudy.inference.bandwidths.selector import BY_SIDE, Aim, Selector
-from simstudy.inference.bandwidths.shortest import identifying_bandwidth
+from simstudy.inference.bandwidths.shortest import identifying
 from simstudy.inference.estimators.local import bias_corrected, local_polynomial
 from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit
 from simstudy.inference.numerics.jit import Array
@@ -79,8 +79,7 @@ class PlugInProcedure(Procedure[PlugInSettings]):
             )
             for selected, served in zip(self._selected(target), distances, strict=True)
         ]
-        least = self._least_bandwidth(found)
-        found = [one._replace(h=max(one.h, least)) for one in found]
+        found = [one._replace(h=self._identifying(one)) for one in found]
         return self._checked(both, [Bandwidths(h, h / rho) for h, _ in found]) if rho else found
 
     def _selected(self, target: Combination | None) -> list[Bandwidths]:
@@ -89,8 +88,8 @@ class PlugInProcedure(Procedure[PlugInSettings]):
             target, self.settings.aim
         )
 
-    def _least_bandwidth(self, found: Sequence[Bandwidths]) -> float:
-        return self.sample.shared(identifying_bandwidth, self.settings.fit.polynomial)
+    def _identifying(self, at: Bandwidths) -> float:
+        return identifying(self.sample, self.settings.fit.polynomial, at.h)
 
     def _checked(self, both: tuple[Array, Array], each: Sequence[Bandwidths]) -> list[Bandwidths]:
         order, _, kernel = self.settings.fit.polynomial

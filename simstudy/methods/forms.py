@@ -137,7 +137,7 @@ class JumpMethod(RDMethod):
 
         def anderson_rubin(sample: Sample) -> Record:
             procedure, truth = on(sample), context.truth()
-            at_truth, ratio = procedure.test(truth), procedure.shared_ratio()
+            at_truth, ratio = procedure.test(truth), procedure.usual.shared_ratio()
             estimate, bandwidth = _finite_or_nan(ratio.centre), at_truth.bandwidth
             se = _finite_or_nan(ratio.se) if isfinite(estimate) else nan
 

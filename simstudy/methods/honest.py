@@ -14,7 +14,7 @@ from simstudy.inference.bandwidths.honest import (
     adjusted_sample,
     preliminary_bandwidth,
 )
-from simstudy.inference.bandwidths.shortest import identifying_bandwidth
+from simstudy.inference.bandwidths.shortest import identifying
 from simstudy.inference.fused.honest import fused_honest_bandwidth
 from simstudy.inference.fused.procedures import FusedHonest
 from simstudy.inference.honest import HonestProcedure, HonestSettings, Vce
@@ -69,10 +69,9 @@ class Honest(LocalBoundedMethod):
 
     def adjusted(self, sample: Sample, context: Context) -> Sample:
         criterion = self._criterion(context.alpha)
-        h = self.h or max(
-            sample.shared(preliminary_bandwidth, criterion, fused_honest_bandwidth),
-            sample.shared(identifying_bandwidth, self.polynomial),
-        )
+        if (h := self.h) is None:
+            h = sample.shared(preliminary_bandwidth, criterion, fused_honest_bandwidth)
+            h = identifying(sample, self.polynomial, h)
         return sample.shared(adjusted_sample, h, self.polynomial)
 
     def usual_procedures(self, context: Context) -> Procedures:
@@ -83,7 +82,7 @@ class Honest(LocalBoundedMethod):
             if h is None:
                 bare = sample if sample.covariates is None else self.adjusted(sample, context)
                 h = bare.shared(fused_honest_bandwidth, criterion, bounds)
-                h = max(h, sample.shared(identifying_bandwidth, self.polynomial))
+                h = identifying(sample, self.polynomial, h)
             else:
                 require_fit(sample, 1, criterion.kernel, h)
             vce: Vce = "cr0"

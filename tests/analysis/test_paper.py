@@ -270,7 +270,7 @@ SEASONS = {"covariates": ["category(season)", "category(site)"]}
 @pytest.mark.parametrize("method", ["bias_aware", "rdhonest"])
 def test_the_search_keeps_to_bandwidths_at_which_the_fit_exists(method):
     found = analyze(seasonal(), method=method, b_y=100, checks=True, **SEASONS)
-    assert 4.5 < found.bandwidth < 4.51
+    assert found.bandwidth == 5
     assert "season cannot be tested" in found.checks["balance"].outcome
     assert list(found.checks["balance"].to_frame().covariate) == ["site=0", "site=1", "site=2"]
     failed = found.checks["bandwidths"]
@@ -394,3 +394,43 @@ def test_a_plot_draws_its_binned_means_on_the_given_axes(treated):
     )
     assert (axes.get_xlim(), axes.get_xlabel(), axes.get_ylabel()) == ((40, 70), "Score", "gpa")
     assert "csv" not in analyze(SCHOOLS).plot().get_suptitle()
+
+
+def test_at_a_kink_a_covariate_may_not_jump_either():
+    frame = FRAME.assign(z=FRAME.prior_gpa + (FRAME.score >= 60))
+    check = analyze(frame, deriv=1, balance=["z"]).checks["balance"]
+    rows = check.to_frame().set_index("covariate")
+    assert check.fails
+    assert rows.p_value["z"] < 0.001 < 0.05 < rows.p_value["z, slope"]
+
+
+def test_a_difference_is_between_the_sets_to_report():
+    frame = bent_far_from_the_rule().assign(half=lambda rows: rows.index % 2)
+    first, second = analyze(frame, y="t", by="half").to_frame().itertuples()
+    margins = [(row.accepted_upper - row.accepted_lower) / 2 for row in (first, second)]
+    assert max(margins) < (second.difference_upper - second.difference_lower) / 2 < sum(margins)
+
+
+def test_the_notes_keep_what_is_not_swept():
+    latex = analyze(weights="weight", sweep={"clusters": [None, "school"]}).table().to_latex()
+    assert "Weighted by weight" in latex
+
+
+def test_groups_keep_their_labels_and_an_empty_one_its_column(tmp_path):
+    frame = FRAME.assign(g=pd.factorize(FRAME.region, sort=True)[0].astype("int8"))
+    frame["z"] = frame.prior_gpa.where(frame.g > 0)
+    labels = {"g": {0: "South", 1: "Mid", 2: "North"}}
+    frame.to_stata(tmp_path / "data.dta", value_labels=labels)
+    found = analyze(tmp_path / "data.dta", y=["gpa", "z"], by="g")
+    assert list(found.to_frame().g) == ["South", "Mid", "North", "Mid", "North"]
+    assert list(found.failures) == ["z, g = South, rdhonest"]
+
+
+def test_with_a_column_of_cutoffs_the_range_is_from_each(tmp_path):
+    mark = np.where(FRAME.index % 2, 60, 500)
+    frame, keys = (
+        FRAME.assign(score=FRAME.score - 60 + mark, mark=mark),
+        {"range": [-5, 5], "bins": 1},
+    )
+    analyze(frame, cutoff="mark", by="mark", plot=keys, out=tmp_path)
+    assert list(pd.read_csv(tmp_path / "figure_2.csv").left) == [495, 500]

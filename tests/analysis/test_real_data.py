@@ -43,3 +43,13 @@ def test_calibrate_warns_of_the_elections_repeated_rows_and_credits_the_bound(tm
     assert "Warning from analyze: 7,420 of" in repr(found)
     assert "take your rows to be independent" in found.advice
     assert ("the bound's merit" in found.advice) == found.advice.startswith("Use bias_aware")
+
+
+def test_a_breakdown_bound_of_the_other_sign_says_so_and_is_told_at_its_own_bandwidth():
+    keys = {"y": "Support", "x": "Income_Centered", "cutoff": 0, "treated": "below"}
+    file = str(DATA / "gov_transfers/Government_Transfers_RDD_Data.csv")
+    found = simstudy.analyze(file, **keys)
+    there, said = simstudy.analyze(file, b_y=found.breakdown, **keys), " ".join(str(found).split())
+    assert found.estimate < 0 < there.intervals[0][0]
+    assert f"the other sign: it is {there.estimate:.3f}" in said
+    assert f"sag {found.breakdown * there.bandwidth**2 / 8:.3g} from a straight line" in said

@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.analysis import wording
 from simstudy.analysis.checks.check import Check, Refit, judged, sharp_form
-from simstudy.analysis.choices import Chosen
+from simstudy.analysis.choices import Chosen, with_settings
 from simstudy.analysis.dataset import DataSet, functions_of_x
 from simstudy.analysis.findings import Finding, examine
 from simstudy.engine.study import Options
@@ -20,6 +20,7 @@ from simstudy.inference.sample.checked import Sample, altered, some_rows
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sets.several import JointTest, joint_test
 from simstudy.inference.smoothness.rules_of_thumb import RULES
+from simstudy.methods.base import RDMethod
 from simstudy.reporting.table import MARK, Row, Table, in_full, number
 
 _MOST_COVARIATES = 60
@@ -52,7 +53,12 @@ def balance(data: DataSet, chosen: Chosen, options: Options) -> Check:
     rule = getattr(chosen.method, "b_y", None)  # a bound on y says nothing of z
     method = sharp_form(chosen.method, b_y=(rule := rule if rule in RULES else "rot1"))
 
-    def tested(name: str, z: Array, is_base: bool) -> _Tested:
+    methods = {"": method}
+    if deriv := method.capabilities.deriv:  # at a kink, a covariate may neither jump nor bend
+        at_kink = ", slope" if deriv == 1 else f", derivative {deriv}"
+        methods = {at_kink: method, "": with_settings(method, deriv=0, order=None)}
+
+    def tested(name: str, z: Array, is_base: bool, method: RDMethod) -> _Tested:
         sample, has_value = altered(data.sample, y=z, t=None, covariates=None), ~np.isnan(z)
         try:
             sample = sample if has_value.all() else some_rows(sample, has_value)
@@ -62,7 +68,11 @@ def balance(data: DataSet, chosen: Chosen, options: Options) -> Check:
             return _Tested(name, None, str(error))
 
     outcomes = _outcomes({name: z for name, z in columns.items() if name not in of_x})
-    each = [tested(*one) for one in islice(outcomes, _MOST_COVARIATES)]
+    each = [
+        tested(name + ending, z, is_base, one)
+        for name, z, is_base in islice(outcomes, _MOST_COVARIATES)
+        for ending, one in methods.items()
+    ]
     refits = [Refit(one.name, one.name, one.finding.bare if one.finding else None) for one in each]
     check, joint = judged(_BALANCE, refits, options.alpha), _joint(each, data.sample)
     if joint is not None:

@@ -42,8 +42,8 @@ _RANGES = Check(
 )
 _DONUT = Check(
     "Without the rows nearest the cutoff",
-    "Sorting and heaping touch the nearest rows first. The set widens without them, but the "
-    "estimate should not move by much more than that allows.",
+    "Sorting and heaping touch the nearest rows first. Without them the estimate should "
+    "move little for the width of its set.",
     "There are too few distinct x to leave any out.",
 )
 

@@ -11,7 +11,6 @@ from simstudy.analysis.diagnostics import first_stage, noise, smoothness, strays
 from simstudy.analysis.findings import Finding
 from simstudy.errors import InputError
 from simstudy.inference.smoothness.lower_bound import LowerBound
-from simstudy.methods.result import Result
 
 
 class Diagnosed(Finding):
@@ -27,8 +26,8 @@ class Diagnosed(Finding):
         return tuple(dict.fromkeys([*self.data.warnings, *found, *self.bare.warnings]))
 
     @cached_property
-    def allowing_for_skew(self) -> Result | None:
-        """The same method's result with skew=true, where a warning says to report that."""
+    def allowing_for_skew(self) -> Finding | None:
+        """The same method with skew=true, where a warning says to report that."""
         method = noise.adjusted_method(self.method)
         if method is None or self._faults_of_the_data or not self._skew.harms_usual:
             return None
@@ -44,8 +43,8 @@ class Diagnosed(Finding):
         return {name: least for name, least in pairs if np.max(self.bounds[name]) < least.lower}
 
     @cached_property
-    def under_accepted_bounds(self) -> Result | None:
-        """Its result under the bounds that the data suggest, where they reject its own."""
+    def under_accepted_bounds(self) -> Finding | None:
+        """The same under the bounds that the data suggest, where they reject its own."""
         if not self.rejected_bounds:
             return None
         raised = {name: float(f"{one.estimate:.3g}") for name, one in self.rejected_bounds.items()}
@@ -73,3 +72,25 @@ class Diagnosed(Finding):
         yield from noise.warnings(self, self._skew)
         yield from first_stage.weakness(self)
         yield from first_stage.reversal(self)
+
+    @property
+    def to_report(self) -> Finding:
+        """Itself, unless a warning says to report another."""
+        return self.under_accepted_bounds or self.allowing_for_skew or self
+
+    @cached_property
+    def at_breakdown(self) -> Finding | None:
+        """The same under that bound, where the set just leaves out zero."""
+        if not 0 < self.breakdown < np.inf:
+            return None
+        try:
+            return self.under(with_settings(self.method, **self.bounds | {"b_y": self.breakdown}))
+        except InputError:
+            return None
+
+    @property
+    def breaks_down_on_the_other_side(self) -> bool:
+        """Whether the estimate that a smaller bound makes significant has the opposite sign."""
+        if not self.bare.contains(0) or self.at_breakdown is None:
+            return False
+        return self.at_breakdown.bare.estimate * self.bare.estimate < 0

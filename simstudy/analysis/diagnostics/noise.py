@@ -94,9 +94,13 @@ def adjusted_method(method: RDMethod) -> RDMethod | None:
 
 
 def warnings(finding: Finding, skew: Skew) -> Iterator[str]:
-    sample, w = finding.fitted.shown, finding.fitted.spread_weights
     if skew.harms_usual:
         yield from _about_its_shape(finding, skew)
+    yield from heavy_row(finding)
+
+
+def heavy_row(finding: Finding) -> Iterator[str]:
+    sample, w = finding.fitted.shown, finding.fitted.spread_weights
     if (largest := float((w**2).max() / (counts_of(sample) @ w**2))) > _HEAVY_WEIGHT:
         yield (
             f"One observation carries {largest:.0%} of the squared weights, so the normal "

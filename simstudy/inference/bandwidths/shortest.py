@@ -25,7 +25,7 @@ from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.smoothness.worst_case import bounds_on
 
 _ROWS_A_COEFFICIENT = 3
-_SLIGHT = 1e-3  # the weight of a point that a fit cannot do without
+_SLIGHT = 1e-3  # the least weight at which a point counts as inside
 
 
 def _bearing_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
@@ -44,11 +44,14 @@ def _bearing_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
     return max(least, float(nearest[-1] * (1 + TIE)))
 
 
-def identifying_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
-    """The least at which the covariates do not tell the sides apart, as seasons do over a year.
+def identifying(sample: Sample, polynomial: LocalPolynomial, h: float) -> float:
+    """h or, if within it the covariates tell the sides apart, as seasons can, one that is wider."""
+    least, wider = sample.shared(_identifying_bandwidths, polynomial)
+    return h if h >= least else wider
 
-    It is zero where no bandwidth is too narrow for that, or none is wide enough.
-    """
+
+def _identifying_bandwidths(sample: Sample, polynomial: LocalPolynomial) -> tuple[float, float]:
+    """The least, and that halfway to the next point; zeros if all identify the jump, or none."""
 
     def identifies(h: float) -> bool:
         try:
@@ -58,11 +61,14 @@ def identifying_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
         return True
 
     if sample.covariates is None or identifies(least := _bearing_bandwidth(sample, polynomial)):
-        return 0.0
-    entries = np.union1d(*(side[DISTANCE] for side in sample.shared(supports))) * (1 + _SLIGHT)
-    entries = entries[entries > least]
-    first = bisect_left(entries, True, key=identifies)
-    return float(entries[first]) if first < entries.size else 0.0
+        return 0.0, 0.0
+    entries = np.union1d(*(side[DISTANCE] for side in sample.shared(supports)))
+    entries = entries[entries * (1 + _SLIGHT) > least]
+    first = bisect_left(entries * (1 + _SLIGHT), True, key=identifies)
+    if first == entries.size:
+        return 0.0, 0.0
+    least = float(entries[first] * (1 + _SLIGHT))
+    return least, max(least, float(entries[first : first + 2].mean()))
 
 
 def least_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:

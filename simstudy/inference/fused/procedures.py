@@ -1,6 +1,5 @@
 """Procedures that give the general path's results, each from one compiled call."""
 
-from collections.abc import Sequence
 from math import isnan, nan, sqrt
 
 import numpy as np
@@ -105,9 +104,9 @@ class FusedPlugInOnRows(PlugInProcedure):
         found = self.sample.shared(selected_bandwidths, self.settings.fit.polynomial, target)
         return super()._selected(target) if isnan(found.h) else [found] * 2
 
-    def _least_bandwidth(self, found: Sequence[Bandwidths]) -> float:
-        is_identified = not isnan(self._jumps(found[0], bool(self.settings.rule.robust)).y)
-        return 0.0 if is_identified else super()._least_bandwidth(found)
+    def _identifying(self, at: Bandwidths) -> float:
+        is_well_posed = not isnan(self._jumps(at, bool(self.settings.rule.robust)).y)
+        return at.h if is_well_posed else super()._identifying(at)
 
     def _jumps(self, at: Bandwidths, robust: bool) -> Linear:
         return self.sample.shared(jumps_at, self.settings.fit.polynomial, at, robust)

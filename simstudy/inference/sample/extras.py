@@ -133,7 +133,11 @@ def cluster_codes(labels: NDArray[Any]) -> NDArray[np.intp]:
 
 def require_usable_covariates(covariates: Covariates, others: Mapping[str, np.ndarray]) -> None:
     """None may be one of `others` in other units. They are named as a message calls them."""
-    for name, column in zip(covariates.names, covariates.values, strict=True):
+    some = slice(None, None, max(covariates.values.shape[1] // 64, 1))  # these clear nearly all
+    few = np.array([other[some] for other in others.values()], dtype=float)
+    with np.errstate(all="ignore"):  # a column that is not finite is refused below
+        each = _on_a_line(covariates.values[:, some], few, True)
+    for name, column, suspects in zip(covariates.names, covariates.values, each, strict=True):
         spread = float(column.max()) - float(column.min())
         if not np.isfinite(spread):
             raise InputError(f"{name} has missing or infinite values. Drop or recode those rows.")
@@ -141,16 +145,16 @@ def require_usable_covariates(covariates: Covariates, others: Mapping[str, np.nd
             raise InputError(
                 f"The range of {name} is {spread:.0e}, too extreme to compute with. Rescale it."
             )
-        some = slice(None, None, max(column.size // 64, 1))  # a few rows clear nearly all of them
-        for what, other in others.items() if spread else ():
-            if _on_a_line(column[some], other[some], True) and _on_a_line(column, other, False):
+        for (what, other), may_be in zip(others.items(), suspects, strict=True):
+            if spread and may_be and _on_a_line(column[None], other[None], False).item():
                 raise InputError(
                     f"The covariate {name!r} is {what}, or a copy of it in other units. "
                     "Leave it out of the covariates."
                 )
 
 
-def _on_a_line(one: Array, other: Array, if_constant: bool) -> bool:
-    one, other = one - one.mean(), other - other.mean()
-    scale = np.linalg.norm(one) * np.linalg.norm(other)
-    return bool(abs(one @ other) > (1 - 1e-10) * scale) if scale > 0 else if_constant
+def _on_a_line(ones: Array, others: Array, if_constant: bool) -> NDArray[np.bool_]:
+    """For each row of the first, and each of the second."""
+    ones, others = (rows - rows.mean(axis=1, keepdims=True) for rows in (ones, others))
+    scale = np.outer(np.linalg.norm(ones, axis=1), np.linalg.norm(others, axis=1))
+    return np.where(scale > 0, abs(ones @ others.T) > (1 - 1e-10) * scale, if_constant)

@@ -7,13 +7,14 @@ as in Zou and Donner (2008). The bandwidth, the estimate and the bound on the bi
 """
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from math import inf, isnan, sqrt
 from typing import Any, NamedTuple
 
 from simstudy.inference.linear_fit import Combination, LinearFit
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sets.critical import folded_quantile, normal_quantile
-from simstudy.inference.sets.intervals import Inference, Interval
+from simstudy.inference.sets.intervals import Inference, Interval, jump_interval
 from simstudy.inference.variance.shape import Shape, shapes
 
 # Both were chosen by simulation, on the exhibit's audit, with other seeds.
@@ -66,7 +67,7 @@ class AllowingForSkew(Procedure[Usual]):
     def of(cls, usual: Procedure[Any]) -> "AllowingForSkew":
         return cls(usual.sample, Usual(type(usual), usual.settings))
 
-    @property
+    @cached_property
     def usual(self) -> Procedure[Any]:
         return self.settings.kind(self.sample, self.settings.settings)
 
@@ -80,7 +81,8 @@ class AllowingForSkew(Procedure[Usual]):
         return self.usual.details(fuzzy) | {"skew": True}
 
     def interval(self, fit: LinearFit, combination: Combination) -> Interval:
-        usual = super().interval(fit, combination)
+        inference = self.inference(fit)
+        usual = jump_interval(fit, combination, inference)
         if isnan(usual.centre + usual.se):
             return usual
-        return widened(usual, shapes(fit, combination, self.sample), self.inference(fit).alpha)
+        return widened(usual, shapes(fit, combination, self.sample), inference.alpha)
