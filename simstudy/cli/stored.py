@@ -1,4 +1,7 @@
-"""The verbs that work with stored studies, and `summarize` and `solve`, which make them."""
+"""The verbs that work with stored studies, and `summarize` and `solve`, which make them.
+
+Those that run methods import them themselves, so that the others do not load Numba.
+"""
 
 import re
 import shlex
@@ -7,14 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simstudy.api import replay as one_replicate
 from simstudy.api.results import Run, load
 from simstudy.cli.arguments import Arguments
-from simstudy.cli.study import print_run
 from simstudy.config import stored_requests as requests
 from simstudy.config.catalog import Catalog
 from simstudy.config.components import locate
-from simstudy.config.launch import RUNS
 from simstudy.config.stored import pick_scenario
 from simstudy.config.study_requests import SolveRequest, SummarizeRequest
 from simstudy.engine.store.merge import merge as merge_folders
@@ -84,6 +84,8 @@ def with_functions(measure: Any, columns: Collection[str] = ()) -> Any:
 
 def summarize(arguments: Arguments) -> None:
     from simstudy.api.summarize import read_replicates, stored  # the readers are slow to import
+    from simstudy.cli.study import print_run
+    from simstudy.config.launch import RUNS
 
     asked = arguments.request(SummarizeRequest)
     imported = read_replicates(asked)
@@ -107,6 +109,8 @@ def solve(arguments: Arguments) -> None:
 
 
 def merge(arguments: Arguments) -> None:
+    from simstudy.cli.study import print_run
+
     asked = replace(arguments, words=[]).request(requests.MergeRequest)
     sources = [Path(name).expanduser() for name in (*arguments.words, *asked.listed) if name]
     if not sources:
@@ -115,6 +119,8 @@ def merge(arguments: Arguments) -> None:
 
 
 def replay(arguments: Arguments) -> None:
+    from simstudy.api import replay as one_replicate
+
     asked = arguments.request(requests.ReplayRequest)
     out = asked.folder
     if asked.rep is None:
