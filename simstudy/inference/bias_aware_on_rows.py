@@ -3,6 +3,7 @@
 No paper has this extension: it rests on the simulations of the exhibit `clusters`.
 """
 
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from simstudy.inference.bandwidths.honest import (
 )
 from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.bandwidths.shortest import Search, identifying, least_bandwidth
+from simstudy.inference.bandwidths.working import Model, working_variance
 from simstudy.inference.estimators.joint import joint_polynomial, with_joint_bias
 from simstudy.inference.linear_fit import Bounds, Combination, LinearFit
-from simstudy.inference.numerics.windows import TIE
+from simstudy.inference.numerics.windows import TIE, LocalPolynomial
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample.checked import Sample, require_fit, supports
 from simstudy.inference.sample.support import DISTANCE
@@ -31,23 +33,34 @@ Vce = Literal["cr0", "cr1", "cr2", "cr3", "cr2_bm"]
 _VARIANCES = {"cr0": cr0, "cr1": cr1, "cr2": cr2, "cr3": cr3}
 
 
+class Steps(NamedTuple):
+    """What comes before the search. Each has a compiled twin."""
+
+    minimiser: Minimiser = honest_bandwidth  # for the preliminary γ
+    identifying: Callable[[Sample, LocalPolynomial, float], float] = identifying
+    adjusted: Callable[[Sample, float, LocalPolynomial], Sample] = adjusted_sample
+    model: Model = working_variance
+
+
 class RowSettings(NamedTuple):
     local: LocalSettings
     bounds: Bounds
     vce: Vce | None  # None for neighbours
-    minimiser: Minimiser = honest_bandwidth  # for the preliminary γ
+    steps: Steps = Steps()
     joint_bias: bool = False  # whether the bias is bounded for the weights with the covariates
 
 
-def smooth_part(sample: Sample, local: LocalSettings, minimiser: Minimiser) -> Sample:
+def smooth_part(sample: Sample, local: LocalSettings, steps: Steps) -> Sample:
     """ỹ and t̃ under a preliminary γ. The rules of thumb and the search go by these."""
     if sample.covariates is None:
         return sample
     if (h := local.h) is None:
-        h = sample.shared(preliminary_bandwidth, Criterion(local.polynomial.kernel), minimiser)
+        h = sample.shared(
+            preliminary_bandwidth, Criterion(local.polynomial.kernel), steps.minimiser
+        )
         h = max(h, sample.shared(least_bandwidth, local.polynomial))
-        h = identifying(sample, local.polynomial, h)
-    return sample.shared(adjusted_sample, h, local.polynomial)
+        h = steps.identifying(sample, local.polynomial, h)
+    return sample.shared(steps.adjusted, h, local.polynomial)
 
 
 class OnRows(Procedure[RowSettings]):
@@ -66,13 +79,13 @@ class OnRows(Procedure[RowSettings]):
             require_fit(sample, local.polynomial.order, local.polynomial.kernel, local.h)
             return local.h
         h = self._search().bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
-        return identifying(sample, local.polynomial, h)
+        return self.settings.steps.identifying(sample, local.polynomial, h)
 
     def _search(self) -> Search:
         local = self.settings.local
         least = self.sample.shared(least_bandwidth, local.polynomial)
-        smooth = smooth_part(self.sample, local, self.settings.minimiser)
-        return smooth.shared(Search, local.polynomial, least)
+        smooth = smooth_part(self.sample, local, self.settings.steps)
+        return smooth.shared(Search, local.polynomial, least, self.settings.steps.model)
 
     def cost_of_floor(self, fuzzy: bool) -> float:
         """By what factor the floor eta lengthens the reported interval."""

@@ -13,8 +13,7 @@ from simstudy.inference.bandwidths.risk import LocalSettings
 from simstudy.inference.bias_aware import BiasAwareSettings, OwnBandwidths
 from simstudy.inference.bias_aware_on_rows import OnRows, RowSettings, Vce, smooth_part
 from simstudy.inference.fused.bias_aware import local_intervals
-from simstudy.inference.fused.honest import fused_honest_bandwidth
-from simstudy.inference.fused.procedures import FusedBiasAware, FusedOnRows
+from simstudy.inference.fused.procedures import FUSED_STEPS, FusedBiasAware, FusedOnRows
 from simstudy.inference.fused.rows import suits_the_kernels
 from simstudy.inference.fused.teams import bias_aware_team
 from simstudy.inference.numerics.jit import Array
@@ -147,14 +146,14 @@ class BiasAware(LocalBoundedMethod):
             if self._clustered_vce is not None and sample.clusters is None:
                 sample = sample.shared(_each_row_a_cluster)
             vce = None if sample.clusters is None else self._clustered_vce or "cr2_bm"
-            settings = RowSettings(local, found, vce, fused_honest_bandwidth, bool(self.joint_bias))
+            settings = RowSettings(local, found, vce, FUSED_STEPS, bool(self.joint_bias))
             is_fused = vce == "cr2_bm" and not self.joint_bias and suits_the_kernels(sample)
             return (FusedOnRows if is_fused else OnRows)(sample, settings)
 
         return on
 
     def adjusted(self, sample: Sample, context: Context) -> Sample:
-        return smooth_part(sample, self._local(context.alpha), fused_honest_bandwidth)
+        return smooth_part(sample, self._local(context.alpha), FUSED_STEPS)
 
     def cautions(self, procedure: Procedure[Any]) -> Iterator[str]:
         yield from super().cautions(procedure)

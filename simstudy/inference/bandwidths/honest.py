@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.inference.bandwidths.profile import grid_from, profile
 from simstudy.inference.bandwidths.risk import risk
-from simstudy.inference.bandwidths.working import least_window, working_variance
+from simstudy.inference.bandwidths.working import Model, least_window, working_variance
 from simstudy.inference.estimators.local import adjust_for_covariates
 from simstudy.inference.linear_fit import Bounds, Combination
 from simstudy.inference.numerics.jit import Array
@@ -22,7 +22,7 @@ from simstudy.inference.sample.checked import (
     supports,
     without,
 )
-from simstudy.inference.sample.points import T, Y, points_of
+from simstudy.inference.sample.points import Points, T, Y, points_of
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
@@ -47,11 +47,13 @@ def preliminary_sides(sample: Sample) -> tuple[Array, Array]:
     return require_points(sample, 3, "the preliminary bandwidth", "Give h, or use bsd.")
 
 
-def honest_bandwidth(sample: Sample, criterion: Criterion, bounds: Bounds) -> float:
+def honest_bandwidth(
+    sample: Sample, criterion: Criterion, bounds: Bounds, model: Model = working_variance
+) -> float:
     """The minimiser under the working variance. The sample has no covariates."""
     both = preliminary_sides(sample)
     (kernel, alpha, t0), least = criterion, sample.shared(least_window)
-    working = sample.shared(working_variance)
+    working = sample.shared(model)
 
     def risks(h: Array) -> Array:
         terms = profile(sample, LocalPolynomial(1, 0, kernel), h)
@@ -113,5 +115,10 @@ def adjusted_sample(sample: Sample, h: float, polynomial: LocalPolynomial) -> Sa
     if points.owners is not None:
         less_y, less_t = (whole.means - points.means)[:, points.owners]
         return Sample(sample.y - less_y, sample.x, None if sample.t is None else sample.t - less_t)
-    t = None if sample.t is None else points.means[T]
+    return sample_of(points, sample.t is not None)
+
+
+def sample_of(points: Points, has_t: bool) -> Sample:
+    """These rows without their covariates."""
+    t = points.means[T] if has_t else None
     return Sample(points.means[Y], points.x, t, clusters=points.cluster, weights=points.weight)

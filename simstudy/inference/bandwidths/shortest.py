@@ -7,7 +7,7 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.inference.bandwidths.profile import grid_from, profile
 from simstudy.inference.bandwidths.risk import floor_among, risk
-from simstudy.inference.bandwidths.working import working_variance
+from simstudy.inference.bandwidths.working import Model
 from simstudy.inference.estimators.local import adjust_for_covariates
 from simstudy.inference.linear_fit import Bounds, Combination
 from simstudy.inference.numerics.jit import Array
@@ -88,9 +88,11 @@ def least_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
 class Search:
     """The lengths on one grid of bandwidths, for any combination of y and t (NR section 6.2)."""
 
-    def __init__(self, sample: Sample, polynomial: LocalPolynomial, least: float) -> None:
+    def __init__(
+        self, sample: Sample, polynomial: LocalPolynomial, least: float, model: Model
+    ) -> None:
         """The sample has ỹ and t̃, and no covariates."""
-        self._grid, self._working = grid_from(sample, least), sample.shared(working_variance)
+        self._grid, self._working = grid_from(sample, least), sample.shared(model)
         self._terms = profile(sample, polynomial, self._grid.at(np.arange(self._grid.steps + 1)))
 
     def bandwidth(self, target: Combination, bounds: Bounds, alpha: float, eta: float) -> float:

@@ -4,6 +4,7 @@ Rows on one side have one variance, and rows in one cluster have one covariance.
 by a clustered standard error itself would stop where that happens to be low, and lose coverage.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,10 @@ class WorkingVariance(NamedTuple):
     in_cluster: Array  # P, the covariance of two rows of one cluster; it may be negative
 
 
+# `working_variance`, or its compiled twin.
+Model = Callable[[Sample], WorkingVariance]
+
+
 def least_window(sample: Sample) -> float:
     """The |x| that reaches the third distinct value and the fourth observation on each side."""
     reaches = []
@@ -35,14 +40,17 @@ def least_window(sample: Sample) -> float:
     return max(reaches)
 
 
-def working_variance(sample: Sample) -> WorkingVariance:
-    """From the residuals of triangular local lines at Imbens and Kalyanaraman's bandwidth.
+def pilot_of_the_model(sample: Sample) -> float:
+    """Imbens and Kalyanaraman's bandwidth or, where x is too coarse for that, all of the data."""
+    if min(side.shape[1] for side in sample.shared(supports)) < 3:
+        return np.inf
+    least = sample.shared(least_window)
+    return max(imbens_kalyanaraman(sample, least), least)
 
-    Where x is too coarse for that bandwidth, they are those of lines through all of the data.
-    """
-    pilot, least = np.inf, sample.shared(least_window)
-    if min(side.shape[1] for side in sample.shared(supports)) >= 3:
-        pilot = max(imbens_kalyanaraman(sample, least), least)
+
+def working_variance(sample: Sample) -> WorkingVariance:
+    """From the residuals of triangular local lines at the pilot bandwidth."""
+    pilot = pilot_of_the_model(sample)
     near = points_of(sample).within(pilot * (1 - TIE))
     both = [
         Residuals(side, local_regression(side, pilot, int(side.holds(2)), TRIANGULAR))

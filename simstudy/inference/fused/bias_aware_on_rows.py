@@ -69,7 +69,7 @@ def _fit(tables: Any, settings: Any, h: float) -> Array:
     for s, side in enumerate(both):
         if not fit_polynomial(side, rows[s], h, kernel, order) or is_one_cluster(side, rows[s]):
             return np.full(8, np.nan)
-        add_products(side, rows[s], order, 1.0, products)
+        add_products(side, rows[s], order, products)
         coefficient_weights(side.basis, rows[s], order, deriv, side.weights)
         factor = math.gamma(deriv + 1) * (-1.0 if s == 0 and deriv % 2 == 0 else 1.0)
         for i in range(rows[s]):

@@ -8,6 +8,7 @@ from simstudy.inference.bandwidths.honest import Criterion, honest_bandwidth, pr
 from simstudy.inference.bandwidths.working import least_window
 from simstudy.inference.fused.bias_aware import pooled_bandwidth
 from simstudy.inference.fused.plug_in_sums import apply_weights, new_room, weighted_power
+from simstudy.inference.fused.steps_on_rows import fused_working_variance
 from simstudy.inference.fused.working import working_variances
 from simstudy.inference.linear_fit import Bounds
 from simstudy.inference.numerics.jit import Array, compiled
@@ -21,7 +22,7 @@ from simstudy.inference.sets.intervals import Interval, allowing_for_bias
 def fused_honest_bandwidth(sample: Sample, criterion: Criterion, bounds: Bounds) -> float:
     """`honest_bandwidth`, from a kernel if the sample is plain and the design sharp."""
     if criterion.t0 is not None or extras_of(sample):
-        return honest_bandwidth(sample, criterion, bounds)
+        return honest_bandwidth(sample, criterion, bounds, fused_working_variance)
     both, least = preliminary_sides(sample), sample.shared(least_window)
     variances = working_variances(*both, silverman_bandwidth(sample), least)
     return pooled_bandwidth(sample, criterion.kernel, criterion.alpha, variances, bounds, least)

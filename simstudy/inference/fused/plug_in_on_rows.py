@@ -105,7 +105,7 @@ def _selected(
             if not fit_polynomial(side, rows, g, kernel, order):
                 return np.nan, np.nan
             products = new_products(side)
-            add_products(side, rows, order, 1.0, products)
+            add_products(side, rows, order, products)
             gamma = gamma_from(products, rows - order - 1)
             adjust(side.table, max(rows, reached), gamma.coefficients)
             coefficient_weights(side.basis, rows, order, power, side.weights)
@@ -146,7 +146,7 @@ def _jumps(tables: Any, settings: Any, h: float, b: float, robust: bool) -> Arra
         rows, within = rows_within(side, max(h, b), kernel), rows_within(side, h, kernel)
         if not fit_polynomial(side, rows, h, kernel, order) or is_one_cluster(side, within):
             return np.full(5, np.nan)
-        add_products(side, within, order, 1.0, products)
+        add_products(side, within, order, products)
         spare += within
     gamma = gamma_from(products, spare)
     for s, side in enumerate(both):

@@ -6,10 +6,10 @@ import numpy as np
 
 from simstudy.inference.bandwidths.cct import Bandwidths
 from simstudy.inference.bias_aware import OneBandwidth, by_compiled_neighbours
-from simstudy.inference.bias_aware_on_rows import OnRows
+from simstudy.inference.bias_aware_on_rows import OnRows, Steps
 from simstudy.inference.fused.bias_aware import local_intervals, local_set, shortest_bandwidth
 from simstudy.inference.fused.bias_aware_on_rows import JointFit, joint_fit
-from simstudy.inference.fused.honest import honest_interval
+from simstudy.inference.fused.honest import fused_honest_bandwidth, honest_interval
 from simstudy.inference.fused.plug_in import (
     BIAS_BANDWIDTH,
     plug_in_intervals,
@@ -18,6 +18,11 @@ from simstudy.inference.fused.plug_in import (
 )
 from simstudy.inference.fused.plug_in_on_rows import jumps_at, selected_bandwidths
 from simstudy.inference.fused.plug_in_sums import Linear
+from simstudy.inference.fused.steps_on_rows import (
+    fused_adjusted_sample,
+    fused_identifying,
+    fused_working_variance,
+)
 from simstudy.inference.honest import HonestProcedure
 from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Combination, LinearFit
 from simstudy.inference.numerics.jit import Array
@@ -33,6 +38,10 @@ from simstudy.inference.sets.intervals import (
 )
 from simstudy.inference.smoothness.worst_case import bounds_on
 from simstudy.inference.variance.sandwich import variance_of
+
+FUSED_STEPS = Steps(
+    fused_honest_bandwidth, fused_identifying, fused_adjusted_sample, fused_working_variance
+)
 
 _NO_TESTS = np.empty(0)
 _FEWEST_DEGREES = 2  # with fewer, little residual is left, and the traces are mostly rounding

@@ -89,7 +89,7 @@ def weighted_product(side: SideRows, rows: int, one: Array, other: Array) -> flo
 
 
 @internal
-def add_products(side: SideRows, rows: int, order: int, scale: float, products: Array) -> None:
+def add_products(side: SideRows, rows: int, order: int, products: Array) -> None:
     """Add the products of y, t and z, each less its polynomial. The last column takes Σ W·v²."""
     out_of_line()
     size = side.table.shape[0]
@@ -97,13 +97,11 @@ def add_products(side: SideRows, rows: int, order: int, scale: float, products: 
         if one in (ADJUSTED_Y, ADJUSTED_T):
             continue
         lack_of_fit(side.basis, order, side.table, one, rows, side.unexplained[one])
-        products[one, size] += scale * weighted_product(
-            side, rows, side.table[one], side.table[one]
-        )
+        products[one, size] += weighted_product(side, rows, side.table[one], side.table[one])
         for other in range(MEAN_Y, one + 1):
             if other not in (ADJUSTED_Y, ADJUSTED_T):
                 own = weighted_product(side, rows, side.unexplained[one], side.unexplained[other])
-                products[one, other] += scale * own
+                products[one, other] += own
                 products[other, one] = products[one, other]
 
 

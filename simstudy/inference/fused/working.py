@@ -28,6 +28,13 @@ def working_variances(left: Array, right: Array, h1: float, least: float) -> tup
     return _about_line(left, pilot, basis, room), _about_line(right, pilot, basis, room)
 
 
+@compiled
+def pilot_of(left: Array, right: Array, h1: float, least: float) -> float:
+    """The bandwidth of those variances."""
+    basis = new_basis(3, left.shape[1] + right.shape[1])
+    return max(_imbens_kalyanaraman(left, right, h1, least, basis), least)
+
+
 @inlined
 def _within(side: Array, h: float) -> int:
     return points_inside(side[DISTANCE], h, UNIFORM)

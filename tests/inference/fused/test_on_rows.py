@@ -7,7 +7,7 @@ import pytest
 
 from simstudy.engine.contracts import Context
 from simstudy.errors import InputError
-from simstudy.inference.bias_aware_on_rows import OnRows
+from simstudy.inference.bias_aware_on_rows import OnRows, Steps
 from simstudy.inference.fused import procedures
 from simstudy.inference.plug_in import PlugInProcedure
 from simstudy.inference.sample.checked import Sample, altered
@@ -41,7 +41,8 @@ def figures(procedure):
 def assert_alike(method, sample, general):
     fused = method.procedures(CONTEXT)(sample)
     assert type(fused) is not general
-    expected = figures(general(altered(sample), fused.settings))
+    settings = fused.settings._replace(steps=Steps()) if general is OnRows else fused.settings
+    expected = figures(general(altered(sample), settings))
     found = figures(fused)
     assert found == (
         expected if isinstance(expected, str) else pytest.approx(expected, 1e-6, nan_ok=True)
