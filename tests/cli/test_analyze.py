@@ -91,7 +91,7 @@ def test_oreopoulos_raw_file_gives_table_2(call, public):
     text = words(call("analyze", *columns, "b_t=0.2", "b_y=0"))
     assert "all values but (-2.650, -1.945)" in text
     assert "because of the first stage's bias bound" in text
-    assert "b_t = 0.01 is below the data's lower bound" in words(
+    assert "b_t = 0.0100 is below the data's lower bound" in words(
         call("analyze", *columns, "b_t=0.01", "b_y=0.02")
     )
 

@@ -86,7 +86,7 @@ def test_table_s4_holds_the_reading_that_fits_print_and_shows_the_other(call, tm
     call("reproduce", "exhibit=nr_s4", "reps=3", "n_jobs=1", "out=out")
     cells = pd.read_csv(tmp_path / "out/nr_s4/comparison.csv")
     is_delta = cells.method.str.startswith("opt_dm")
-    assert list(cells.note.str.startswith("Our inference")) == list(is_delta)
+    assert list(cells.note.str.startswith("Our inference", na=False)) == list(is_delta)
     extreme = cells[is_delta & cells.published.isin([0, 100])]
     extreme = extreme.merge(pd.read_csv(tmp_path / "out/nr_s4/summary.csv").drop(columns="reps"))
     fits_print, as_written = extreme.ours, 100 * extreme.coverage

@@ -156,7 +156,7 @@ def test_the_verbs_write_each_format(run, call, tmp_path):
         ("table rows=widht", "Did you mean 'width'"),
         ("table rows=n columns=n", "different factors"),
         ("table where.n=11", "Choose from 10, 40"),
-        ("table save=t.docx", ".tex, .md"),
+        ("table save=t.rtf", ".tex, .md"),
         ("table format=rtf", "latex"),
         ("plot save=f.bmp", ".pdf, .svg"),
         ("plot measure=[bias,sd]", "one measure"),
