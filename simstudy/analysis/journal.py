@@ -70,8 +70,11 @@ class Journal(NamedTuple):
 
     def _headings(self) -> tuple[tuple[str, ...], ...]:
         """What tells the columns apart, above their numbers."""
-        by = self.data.names.get("by")
-        levels = zip(*((c.outcome, f"{by} = {c.group}", c.method) for c in self.cases), strict=True)
+        by = self.data.names.get("by", "")
+        joint = ": " if {*by} & {*"<>="} else " = "
+        levels = zip(
+            *((c.outcome, f"{by}{joint}{c.group}", c.method) for c in self.cases), strict=True
+        )
         varying = [level for level in levels if len(set(level)) > 1]
         return tuple(zip(*varying, map(column_number, range(len(self.cases))), strict=True))
 

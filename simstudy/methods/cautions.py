@@ -8,6 +8,7 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.sample.checked import Sample
+from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import Points, Y
 from simstudy.inference.sample.repeats import is_constant_within_x, repeated_rows
 from simstudy.inference.variance.clusters import share_seen
@@ -106,8 +107,13 @@ def _effective_clusters(fit: LinearFit) -> float:
     return float(shares.sum() ** 2 / (shares @ shares))
 
 
+def _keeps_rows_apart(sample: Sample) -> bool:
+    """Whether it has no clusters, or about one for each row."""
+    return sample.clusters is None or cluster_codes(sample.clusters).max() > 0.9 * sample.x.size
+
+
 def about_repeats(sample: Sample) -> Iterator[str]:
-    if sample.clusters is None and (repeats := sample.shared(repeated_rows)):
+    if (repeats := sample.shared(repeated_rows)) and _keeps_rows_apart(sample):
         yield (
             f"{repeats:,} of the {sample.x.size:,} rows repeat another row's x and, nearly or "
             "exactly, its y, although x is continuous. If they are the same units again, the set "

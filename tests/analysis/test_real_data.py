@@ -33,6 +33,12 @@ def test_a_donut_s_unbounded_set_is_put_down_to_the_bias_bound():
     assert any("first stage's bias bound" in warning for warning in mortgages(donut=3).warnings)
 
 
+def test_a_cluster_for_each_row_does_not_hide_the_elections_repeats():
+    file = str(DATA / "close_elections_lmb/close_elections_lmb.dta")
+    found = simstudy.analyze(file, y="democrat", x="lagdemvoteshare", cutoff=0.5, clusters="id")
+    assert any("7,420 of" in warning for warning in found.warnings)
+
+
 @pytest.mark.slow("simstudy/worst_case")
 def test_calibrate_warns_of_the_elections_repeated_rows_and_credits_the_bound(tmp_path):
     found = simstudy.calibrate(

@@ -47,9 +47,9 @@ class _Tested(NamedTuple):
 def balance(data: DataSet, chosen: Chosen, options: Options) -> Check:
     columns = data.balance or data.numeric_covariates() | dict(data.categories)
     of_x = functions_of_x(columns, data.sample)
-    said = [f"{', '.join(of_x)} cannot be tested, since x decides it."] if of_x else []
+    said = [f"{name} cannot be tested, since {data.names['x']} decides it." for name in of_x]
     if len(of_x) == len(columns):
-        return replace(_BALANCE, outcome=said[0], cannot_test=True) if of_x else _BALANCE
+        return replace(_BALANCE, outcome=" ".join(said), cannot_test=True) if of_x else _BALANCE
     rule = getattr(chosen.method, "b_y", None)  # a bound on y says nothing of z
     method = sharp_form(chosen.method, b_y=(rule := rule if rule in RULES else "rot1"))
 
@@ -75,18 +75,20 @@ def balance(data: DataSet, chosen: Chosen, options: Options) -> Check:
     ]
     refits = [Refit(one.name, one.name, one.finding.bare if one.finding else None) for one in each]
     check, joint = judged(_BALANCE, refits, options.alpha), _joint(each, data.sample)
-    if joint is not None:
-        verdict = "rejects" if joint.p_value < options.alpha else "does not reject"
-        said.insert(0, f"The joint test {verdict} that none jumps.")
     if next(outcomes, None) is not None:
         said.append(f"Only the first {_MOST_COVARIATES} are tested.")
     if hasattr(method, "b_y"):
         said.append(f"Each has its own bound, by the rule {rule}.")
+    table = _table(each, joint, chosen.name, options.alpha)
+    outcome = check.outcome
+    if joint is not None:
+        verdict = "rejects" if joint.p_value < options.alpha else "does not reject"
+        outcome += f" The joint test {verdict} that none jumps."
     return replace(
         check,
-        outcome=" ".join([check.outcome, *said]),
+        outcome=" ".join([outcome, *said]),
         rows=[_figures(one, joint) for one in each],
-        table=_table(each, joint, chosen.name, options.alpha),
+        table=replace(table, notes=(*table.notes, *said)),
         fails=check.fails or (joint is not None and joint.p_value < options.alpha),
     )
 

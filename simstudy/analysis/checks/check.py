@@ -37,7 +37,10 @@ class Check:
 
     def __repr__(self) -> str:
         body = self.title if self.table is None else table_text(self.table)
-        return "\n".join([body, paragraph(self.outcome), paragraph(self.reading)])
+        outcome = self.outcome
+        for note in () if self.table is None else self.table.notes:  # each is said once
+            outcome = outcome.replace(f" {note}", "")
+        return "\n".join([body, paragraph(outcome), paragraph(self.reading)])
 
 
 class Refit(NamedTuple):
