@@ -44,8 +44,8 @@ _LOW = 'treatment_curvature="low", outcome_curvature="low"'
 _WORKS = {
     "a replicate of Table 1, discrete": ('study("frd_discrete", "all", 1000)', 12_000),
     "a replicate of Table 1, continuous": ('study("frd_continuous", "all", 400)', 4800),
-    "a replicate of Tables S1 and S2": (f'study("frd_battistin", "all", 100, {_LOW})', 300),
-    "a replicate of Table S4": (f'study("frd_battistin", "nr_optimized", 30, {_LOW})', 90),
+    "a replicate of Tables S1 and S2": (f'study("frd_battistin", "all", 100, {_LOW})', 400),
+    "a replicate of Table S4": (f'study("frd_battistin", "nr_optimized", 30, {_LOW})', 120),
     "one whole AR set, n = 100,000": ("for _ in range(20): simstudy.estimate(y, x, t)", 20),
     "one sharp robust interval, n = 100,000": (
         'for _ in range(30): simstudy.estimate(y, x, method="rdrobust")',
