@@ -109,7 +109,8 @@ def test_dask_workers_with_another_simstudy_or_without_a_module_store_nothing(st
 @pytest.mark.parametrize("lost", ["workers", "scheduler"])
 def test_a_dask_cluster_that_is_gone_is_named(study, call, cluster, monkeypatch, lost):
     made, _, keys = cluster
-    monkeypatch.setattr(dask_workers, "PATIENCE", 3)
+    # A cluster that closes ends its workers first, which takes some seconds on a busy machine.
+    monkeypatch.setattr(dask_workers, "PATIENCE", 3 if lost == "workers" else 12)
 
     def take_away():
         study.wait_for_rows("dask")
