@@ -225,6 +225,7 @@ def test_a_column_of_cutoffs_pools_the_sites(dated):
     assert found.intervals[0] == pytest.approx(analyze(t="award").intervals[0], rel=1e-6)
 
 
+@pytest.mark.slow("simstudy/api", "simstudy/cli", "simstudy/config")
 def test_python_and_the_command_give_the_same(call):
     keys = {"t": "award", "covariates": ["prior_gpa", "region"], "where": "weight < 1.5"}
     keys |= {"method": ("ar", "dm_rbc"), "b_y": np.array([0.002, 0.004]), "donut": 0.5}

@@ -27,6 +27,7 @@ def clean(seed, n=1000, discrete=False, fuzzy=False):
     return x * abs(x) + 0.5 * (x >= 0 if t is None else t) + rng.normal(0, 0.5, n), x, t
 
 
+@pytest.mark.slow("simstudy/methods", "simstudy/cli")
 @pytest.mark.parametrize(
     ("file", "keys", "words"),
     [
