@@ -12,6 +12,7 @@ from simstudy.analysis.choices import (
     idle_options,
     method_names,
     require_few_fits,
+    require_not_swept,
 )
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.diagnostics import Diagnosed
@@ -60,11 +61,27 @@ class Version:
         return choose_methods(self.pooled, names, _options(request), sweep, request.names())
 
 
+@dataclass(frozen=True)
+class _Subset:
+    """One group of a version. Its methods share its data, and so their work on it."""
+
+    version: Version
+    group: str | None
+
+    @cached_property
+    def data(self) -> DataSet:
+        version, group = self.version, self.group
+        if group is not None and group not in version.opened.groups:
+            raise InputError("No row of this group is left.")
+        data = version.pooled if group is None else version.of_group(group)
+        idle = idle_options([one.method for one in version.chosen], _options(version.request))
+        return replace(data, warnings=(*data.warnings, *idle))
+
+
 def open_versions(request: AnalyzeRequest) -> list[Version]:
     """Each outcome keeps the rows that are complete for it."""
     axes = {k: swept_values(k, v) for k, v in request.sweep.items() if k in SWEPT_DATA}
-    if twice := axes.keys() & request.given:
-        raise InputError(f"Give {min(twice)} or sweep.{min(twice)}, not both.")
+    require_not_swept(request.given, axes)
     combinations = list(product(request.outcomes, *axes.values()))
     require_few_fits(len(combinations))
     found = []
@@ -78,26 +95,21 @@ def open_versions(request: AnalyzeRequest) -> list[Version]:
 
 def fit_cases(each: list[Version], options: Options, progress: Progress) -> list[Case]:
     """By outcome, then by group, specification and method. One that fails leaves the others."""
-    steps = [
-        (version, group)
-        for outcome in dict.fromkeys(version.request.y for version in each)
-        for group in _groups(each)
-        for version in each
+    outcomes = dict.fromkeys(version.request.y for version in each)
+    subsets = [
+        _Subset(version, group)
+        for outcome, group, version in product(outcomes, _groups(each), each)
         if version.request.y == outcome
     ]
-    require_few_fits(sum(len(version.chosen) for version, _ in steps))
-    fits = [(version, group, chosen) for version, group in steps for chosen in version.chosen]
-    cases, data = [], None
-    for version, group, chosen in announced(fits, progress, "Fit", lambda fit: fit[2].name):
-        case = Case(
-            version.pooled.names["y"], group, chosen.name, {**version.swept, **chosen.swept}
-        )
+    fits = [(subset, chosen) for subset in subsets for chosen in subset.version.chosen]
+    require_few_fits(len(fits))
+    cases = []
+    for subset, chosen in announced(fits, progress, "Fit", lambda fit: fit[1].name):
+        version = subset.version
+        swept = {**version.swept, **chosen.swept}
+        case = Case(version.pooled.names["y"], subset.group, chosen.name, swept)
         try:
-            if (
-                chosen is version.chosen[0]
-            ):  # a group's methods share its data, and their work on it
-                data = None
-            data = data or _data_of(version, group)
+            data = subset.data
             deriv = (_options(version.request) | chosen.swept).get("deriv")
             if deriv not in (None, chosen.method.capabilities.deriv):
                 raise InputError(
@@ -118,11 +130,3 @@ def _groups(each: list[Version]) -> list[str | None]:
     if each[0].request.by is None:
         return [None]
     return list(dict.fromkeys(group for version in each for group in version.opened.groups))
-
-
-def _data_of(version: Version, group: str | None) -> DataSet:
-    if group is not None and group not in version.opened.groups:
-        raise InputError("No row of this group is left.")
-    data = version.pooled if group is None else version.of_group(group)
-    idle = idle_options([one.method for one in version.chosen], _options(version.request))
-    return replace(data, warnings=(*data.warnings, *idle))

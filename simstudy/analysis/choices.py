@@ -1,6 +1,6 @@
 """The methods that an analysis asks for, each with its settings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from math import prod
@@ -64,8 +64,7 @@ def choose_methods(
         if key not in known:
             see = "See analyze --help."
             raise unknown(f"key for {', '.join(names)}", key, {*known, *other_keys}, see)
-    if twice := options.keys() & sweep.keys():
-        raise InputError(f"Give {min(twice)} or sweep.{min(twice)}, not both.")
+    require_not_swept(options, sweep)
     selected = {name: Selected(name, (maker,)) for name, maker in makers.items()}
     config = {"sweep": sweep, "methods": {}}
     check_sweep(config, selected, sweep)
@@ -98,6 +97,11 @@ def choose_methods(
             method = named_method(name, mirrored(settings) if data.below else settings)
             chosen.append(Chosen(name, swept, method))
     return chosen
+
+
+def require_not_swept(given: Iterable[str], sweep: Mapping[str, Any]) -> None:
+    if twice := sweep.keys() & given:
+        raise InputError(f"Give {min(twice)} or sweep.{min(twice)}, not both.")
 
 
 def require_few_fits(count: int) -> None:

@@ -70,7 +70,7 @@ def _solved(
     survey.write_rows(folder / ROWS)
     bounds = _bounds(finding, survey)
     design = survey.design(folder / ROWS, "fitted", bounds)
-    write_design(folder / "design.yaml", survey.config({"fitted": survey.smooth(bounds)}), [_ABOUT])
+    write_design(folder / "design.yaml", survey.config(design.functions or {}), [_ABOUT])
     low, high = design.possible_effects
     furthest = float(
         f"{np.clip(copysign(_WIDEST * size, result.estimate), 0.98 * low, 0.98 * high):.3g}"

@@ -34,7 +34,7 @@ _SPREADSHEETS_ROUNDING = r"^\d([.,]\d+)?[eE]\+\d\d$"  # as in 1.23457E+15
 def covariate(column: Column, as_category: bool, context: Context) -> Any:
     """Numbers, or a `pandas.Categorical` if it holds words, categories or labelled codes."""
     if as_category or isinstance(column.cells.dtype, pd.CategoricalDtype):
-        return categories(column, context)
+        return _categories(column, context)
     try:
         values = _quantity(column, context)
     except InputError as error:
@@ -42,9 +42,9 @@ def covariate(column: Column, as_category: bool, context: Context) -> Any:
             f"{error} If these are categories, write category({column.name})."
         ) from None
     if values is None:
-        return categories(column, context)
+        return _categories(column, context)
     if column.labels and np.isin(values[~np.isnan(values)], list(column.labels)).all():
-        return categories(column, context)
+        return _categories(column, context)
     note_labels(column, values, context.notes)
     return values
 
@@ -84,7 +84,7 @@ def _days(column: Column, context: Context) -> Floats | None:
     return days
 
 
-def categories(column: Column, context: Context) -> "pd.Categorical":
+def _categories(column: Column, context: Context) -> "pd.Categorical":
     """Codes are in the order of their numbers, and words in the alphabet's."""
     found = labels(column, context)
     if found.dtype.kind == "f":
@@ -97,8 +97,8 @@ def categories(column: Column, context: Context) -> "pd.Categorical":
 
 
 def groups(column: Column, context: Context) -> "pd.Categorical":
-    """`categories`, by their value labels if those tell them apart."""
-    found = categories(column, context)
+    """Its categories, by their value labels if those tell them apart."""
+    found = _categories(column, context)
     labelled = {spelling(float(code)): label for code, label in column.labels.items()}
     names = {one: labelled.get(one, one) for one in found.categories}
     return found.rename_categories(names) if len({*names.values()}) == len(names) else found

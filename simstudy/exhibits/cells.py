@@ -12,8 +12,8 @@ from simstudy.engine.contracts import Context, Design, Method, Record
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
 from simstudy.inference.sample import Sample
 from simstudy.methods.bias_aware import BiasAware
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged
-from simstudy.reporting.table import Row, Table, number, percent
+from simstudy.reporting.measures import coverage_cells, coverage_notes
+from simstudy.reporting.table import Row, Table, number
 
 
 @dataclass(frozen=True)
@@ -95,19 +95,18 @@ _NOTES = (
 def _table(inputs: Inputs) -> dict[str, Table]:
     rows = []
     for _, both in inputs.summary.groupby(["fuzzy", "noise", "cells"], sort=False):
-        shares = flagged([percent(100 * share) for share in both["coverage"]], both, 0.05)
+        shares = coverage_cells(both, 0.05)
         (of_rows, of_counts), first = both["median_length"], both.iloc[0]
         cells = *shares, number(of_counts / of_rows, 2)
         panel = "Fuzzy (ar)" if first["fuzzy"] else "Sharp (bias_aware)"
         rows.append(Row((first["noise"], str(first["cells"])), cells, panel))
-    error = 100 * inputs.summary["coverage_mcse"].max()
-    notes = UNDERCOVERAGE_NOTE, f"Monte Carlo errors are at most {error:.2f} points."
+    notes = coverage_notes(inputs.summary)
     columns = ("Coverage", "Rows"), ("Coverage", "Counts"), ("Median length", "Counts / rows")
     return {"table": Table(_TITLE, ("Noise", "Cells a side"), columns, tuple(rows), notes)}
 
 
 def _finding(inputs: Inputs) -> str:
-    lowest = 100 * inputs.summary.groupby("method")["coverage"].min()
+    lowest = inputs.lowest_coverage
     return (
         "This extension is ours: from counts alone, the sets cover at least "
         f"{lowest['counts']:.1f}% in every row, and from the observations {lowest['rows']:.1f}%."

@@ -3,8 +3,8 @@
 from typing import Any
 
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged
-from simstudy.reporting.table import Row, Table, number, percent
+from simstudy.reporting.measures import coverage_cells, coverage_notes
+from simstudy.reporting.table import Row, Table, number
 
 _BASE = {"size_spread": 1, "nested": False, "tau_t": 0.5}
 _ROWS: dict[str, dict[str, Any]] = {
@@ -42,17 +42,15 @@ def _table(inputs: Inputs) -> dict[str, Table]:
     rows = []
     for label, summary in zip(_ROWS, inputs.summaries, strict=True):
         summary = summary.set_index("method").loc[list(_COLUMNS)]
-        texts = [percent(100 * share) for share in summary["coverage"]]
         degrees = number(summary["degrees_of_freedom"].iloc[-1], 1)
-        rows.append(Row((label,), (*flagged(texts, summary, 0.05), degrees)))
-    error = 100 * inputs.summary["coverage_mcse"].max()
-    notes = UNDERCOVERAGE_NOTE, f"Monte Carlo errors are at most {error:.2f} points."
+        rows.append(Row((label,), (*coverage_cells(summary, 0.05), degrees)))
+    notes = coverage_notes(inputs.summary)
     columns = tuple((heading,) for heading in (*_COLUMNS.values(), "Mean ν"))
     return {"table": Table(_TITLE, ("Clusters",), columns, tuple(rows), notes)}
 
 
 def _finding(inputs: Inputs) -> str:
-    lowest = 100 * inputs.summary.groupby("method")["coverage"].min()
+    lowest = inputs.lowest_coverage
     return (
         f"This extension is ours: its default covers at least {lowest['ar_cr2_bm']:.1f}% in every "
         f"row, and ignoring the clusters as little as {lowest['ar_unclustered']:.1f}%."

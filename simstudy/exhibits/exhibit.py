@@ -47,6 +47,11 @@ class Inputs:
     def summaries(self) -> list[pd.DataFrame]:
         return [rows for _, rows in self.summary.groupby("study")]
 
+    @property
+    def lowest_coverage(self) -> "pd.Series[float]":
+        """Each method's, as a percentage."""
+        return 100 * self.summary.groupby("method")["coverage"].min()
+
 
 @dataclass(frozen=True)
 class Known:

@@ -17,7 +17,7 @@ from simstudy.inference.sample import Sample
 from simstudy.methods.base import record_of
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.methods.plug_in import PlugIn
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged
+from simstudy.reporting.measures import coverage_cells, coverage_notes
 from simstudy.reporting.table import Row, Table, number, percent
 
 _B_Y, _B_T, _EFFECTS = 4.0, 0.1, (0.5, 0.2)
@@ -117,12 +117,11 @@ _NOTES = (
 def _table(inputs: Inputs) -> dict[str, Table]:
     rows = []
     for labels, both in inputs.summary.groupby(["first_stage", "biases", "clusters"], sort=False):
-        shares = flagged([percent(100 * share) for share in both["coverage"]], both, 0.05)
+        shares = coverage_cells(both, 0.05)
         aware = both.iloc[0]
         cells = *shares, number(aware["median_length"]), percent(100 * aware["from_two_sets"])
         rows.append(Row(tuple(map(str, labels)), cells))
-    error = 100 * inputs.summary["coverage_mcse"].max()
-    notes = UNDERCOVERAGE_NOTE, f"Monte Carlo errors are at most {error:.2f} points."
+    notes = coverage_notes(inputs.summary)
     columns = (
         ("Coverage", "Bias-aware"), ("Coverage", "Naive"), ("Bias-aware", "Median length"),
         ("Bias-aware", "From two sets (%)"),
@@ -132,7 +131,7 @@ def _table(inputs: Inputs) -> dict[str, Table]:
 
 
 def _finding(inputs: Inputs) -> str:
-    lowest = 100 * inputs.summary.groupby("method")["coverage"].min()
+    lowest = inputs.lowest_coverage
     return (
         f"This extension is ours: the bias-aware interval covers at least {lowest['aware']:.1f}% "
         f"in every row, and one that ignores the bias {lowest['naive']:.1f}%."

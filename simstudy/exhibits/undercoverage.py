@@ -2,8 +2,8 @@
 
 from simstudy.dgps.wgan import APPLICATIONS
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged
-from simstudy.reporting.table import Row, Table, number, percent
+from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, coverage_cells
+from simstudy.reporting.table import Row, Table, number
 
 _COMMON = {"_target_": "simstudy.methods.plrd.PartiallyLinear", "curvature": "common"}
 _COLUMNS = {"plrd": "plrd", "common": "Always one", "alt_c": "Always two"}
@@ -26,7 +26,7 @@ def _table(inputs: Inputs) -> dict[str, Table]:
     rows = []
     for (study, design), summary in inputs.summary.groupby(["study", "design"], sort=False):
         summary = summary.set_index("method").loc[list(_COLUMNS)]
-        shares = flagged([percent(100 * share) for share in summary["coverage"]], summary, 0.05)
+        shares = coverage_cells(summary, 0.05)
         widths = (number(width, 3) for width in summary["mean_length"])
         recipe = list(_STUDIES)[int(str(study))]
         rows.append(Row((APPLICATIONS[str(design)],), (*shares, *widths), recipe))

@@ -9,7 +9,7 @@ from scipy.special import bdtr
 
 from simstudy.engine.results import TESTS
 from simstudy.engine.store.columns import used_column
-from simstudy.reporting.table import MARK
+from simstudy.reporting.table import MARK, percent
 
 _TITLES = {
     "coverage": "Coverage (%)",
@@ -86,3 +86,16 @@ def flagged(
     """The cells of coverage, with a mark on those that are significantly low."""
     low = undercovers(summary, alpha)
     return [text + MARK if is_low else text for text, is_low in zip(texts, low, strict=True)]
+
+
+def coverage_cells(summary: pd.DataFrame, alpha: float) -> list[str]:
+    """Each row's coverage as a percentage, `flagged`."""
+    return flagged([percent(100 * share) for share in summary["coverage"]], summary, alpha)
+
+
+def coverage_notes(summary: pd.DataFrame) -> tuple[str, ...]:
+    """What the mark means, and the largest Monte Carlo error if there is any."""
+    largest = 100 * summary["coverage_mcse"].max()
+    if np.isnan(largest):
+        return (UNDERCOVERAGE_NOTE,)
+    return UNDERCOVERAGE_NOTE, f"Monte Carlo errors are at most {largest:.2f} points."

@@ -9,7 +9,7 @@ from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.caveats import left_out, no_coverage, study_caveats
 from simstudy.reporting.glossary import explained
 from simstudy.reporting.headings import heading
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged, has_tests, shown
+from simstudy.reporting.measures import coverage_notes, flagged, has_tests, shown
 from simstudy.reporting.pivot import layout, pivot
 from simstudy.reporting.table import Table, number, percent
 from simstudy.reporting.view import View
@@ -44,11 +44,7 @@ def summary_table(run: StoredRun, measure: str, with_errors: bool = False) -> Ta
     if measure == "coverage":
         texts = flagged(texts, summary, alpha)
         title += f" of {100 * (1 - alpha):g}% sets"
-        worst = 100 * summary["coverage_mcse"].max()
-        notes = [
-            UNDERCOVERAGE_NOTE
-            + (f" Monte Carlo errors are at most {worst:.2f} points." if worst >= 0 else "")
-        ]
+        notes = [" ".join(coverage_notes(summary))]
     if measure == "rejection_rate":
         title = f"Rejection rate (%) at the level {100 * alpha:g}%"
     view = View.of(Jobs([run]))

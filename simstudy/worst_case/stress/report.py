@@ -8,7 +8,7 @@ import pandas as pd
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.files import lock, write_text
 from simstudy.reporting.documents import save_table
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, flagged
+from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, coverage_cells
 from simstudy.reporting.table import Row, Table, label, percent
 from simstudy.worst_case.origin import write_design
 from simstudy.worst_case.score import told_bounds
@@ -84,7 +84,7 @@ def _table(plan: Plan, summary: pd.DataFrame, derivative: str, errors: list[str 
     for prefix in ("textbook_", ""):
         used = summary["reps"] - summary[f"{prefix}failures"]
         own = summary.assign(coverage=summary[f"{prefix}coverage"], coverage_reps_used=used)
-        columns.append(flagged([percent(100 * share) for share in own["coverage"]], own, alpha))
+        columns.append(coverage_cells(own, alpha))
     columns.append([percent(100 * error) for error in summary["coverage_mcse"]])
     names = summary["method"] + summary["told"].map(
         lambda told: f", told {told}", na_action="ignore"
