@@ -1,8 +1,7 @@
 """The files of an analysis: its text, JSON, tables and figures, and one page with all of them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -11,7 +10,6 @@ from simstudy import __version__
 from simstudy.analysis import plots, wording
 from simstudy.analysis.binned import Look, binned_means
 from simstudy.analysis.checks import NAMES
-from simstudy.analysis.choices import MOST_FITS
 from simstudy.analysis.findings import Finding
 from simstudy.analysis.whole import Whole
 from simstudy.engine.store.spreadsheet import csv_text
@@ -23,11 +21,12 @@ from simstudy.reporting.figures import save_figure, styled
 from simstudy.reporting.table import Row, Table
 
 PAGE = "report.html"
-_OPTIONAL = (
-    "sets", "table", "results", "rd_plot", "breakdown", "sensitivity", "extreme_y", "extreme_t",
-    "figure", *(f"check_{name}" for name in NAMES),
-)  # fmt: skip
-_SUFFIXES = (*EVERY_FORMAT, ".png", ".pdf")
+_WRITTEN = ".written"  # the names of an analysis's own files, among which users keep theirs
+_OPTIONAL_IN_0_2 = {  # that release kept no such list
+    f"{stem}{suffix}"
+    for stem in ("sensitivity", "extreme_y", "extreme_t", *(f"check_{name}" for name in NAMES))
+    for suffix in (".png", ".pdf", *(AS_TEXT if stem.startswith("check_") else ()))
+}
 _MOST_FIGURES = 24
 _EXTREME = (
     "These curves show what the bound allows. Each bends as much as it may near the cutoff, and "
@@ -36,22 +35,34 @@ _EXTREME = (
 
 
 def save(whole: Whole, out: Path) -> None:
+    """What an earlier analysis wrote there and this one does not goes: it would pass for ours."""
     out.mkdir(parents=True, exist_ok=True)
-    if (out / "analysis.json").exists():  # an earlier analysis's files would pass for this one's
-        numbered = (f"figure_{number}" for number in range(1, MOST_FITS + 1))
-        for stem, suffix in product((*_OPTIONAL, *numbered), _SUFFIXES):
-            (out / f"{stem}{suffix}").unlink(missing_ok=True)
-    for name, text in (("analysis.txt", whole.text), ("analysis.json", whole.json)):
-        write_whole(out / name, text + "\n")
+    earlier = _written_earlier(out)
+    written = {file.name for file in _write(whole, out)}
+    for file in out.iterdir():
+        if file.name in earlier - written:
+            file.unlink()
+    write_whole(out / _WRITTEN, "".join(f"{name}\n" for name in sorted(written)))
+
+
+def _written_earlier(out: Path) -> set[str]:
+    if (out / _WRITTEN).exists():
+        return set((out / _WRITTEN).read_text(encoding="utf-8", errors="replace").splitlines())
+    return _OPTIONAL_IN_0_2 if (out / "analysis.json").exists() else set()
+
+
+def _write(whole: Whole, out: Path) -> Iterator[Path]:
+    yield _write_text(out / "analysis.txt", whole.text + "\n")
+    yield _write_text(out / "analysis.json", whole.json + "\n")
     if whole.findings:
-        write_whole(out / "results.csv", csv_text(whole.journal.frame()))
-        save_table(whole.journal.table(), out / "table", EVERY_FORMAT)
-        save_table(whole.sets, out / "sets")
+        yield _write_text(out / "results.csv", csv_text(whole.journal.frame()))
+        yield from save_table(whole.journal.table(), out / "table", EVERY_FORMAT)
+        yield from save_table(whole.sets, out / "sets")
     for name, check in whole.checks.items():
         if check.table is not None:
-            save_table(
-                check.table, out / f"check_{name}", EVERY_FORMAT if name == "balance" else AS_TEXT
-            )
+            formats = EVERY_FORMAT if name == "balance" else AS_TEXT
+            yield from save_table(check.table, out / f"check_{name}", formats)
+    images = {}
     with styled():
         figures = _figures(whole) if whole.findings else {}
         figures |= {f"check_{name}": c.draw and c.draw() for name, c in whole.checks.items()}
@@ -59,11 +70,20 @@ def save(whole: Whole, out: Path) -> None:
             look = _look_of(whole, finding)
             try:
                 figures[name] = plots.plot_for_print(finding, look)
-                write_whole(out / f"{name}.csv", csv_text(binned_means(finding, look)))
+                yield _write_text(out / f"{name}.csv", csv_text(binned_means(finding, look)))
             except InputError as error:
                 warn(f"There is no {name}.pdf: {error}")
-        images = {name: _saved(one, out / name) for name, one in figures.items() if one is not None}
-    write_whole(out / PAGE, _page(whole, images))
+        for name, figure in figures.items():
+            if figure is not None:
+                png, pdf = save_figure(figure, out / name)
+                images[name] = page.image(png, figure.get_suptitle() or "Binned means", 130)
+                yield from (png, pdf)
+    yield _write_text(out / PAGE, _page(whole, images))
+
+
+def _write_text(file: Path, text: str) -> Path:
+    write_whole(file, text)
+    return file
 
 
 def _look_of(whole: Whole, finding: Finding) -> Look:
@@ -101,14 +121,6 @@ def _for_print(whole: Whole) -> dict[str, Finding]:
             firsts.setdefault((case.outcome, case.group), (f"figure_{place}", case.finding))
     found = dict(list(firsts.values())[:_MOST_FIGURES])
     return {"figure": whole.findings[0]} if len(found) == 1 else found
-
-
-def _saved(figure: Figure, stem: Path) -> str:
-    """The figure as the page shows it."""
-    save_figure(figure, stem)
-    return page.image(
-        stem.with_name(f"{stem.name}.png"), figure.get_suptitle() or "Binned means", 130
-    )
 
 
 def _result(whole: Whole) -> list[str]:

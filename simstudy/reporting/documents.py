@@ -185,7 +185,11 @@ class Document:
         return page.table(self._table)
 
 
-def save_table(table: Table | Document, stem: Path, suffixes: Sequence[str] = AS_TEXT) -> None:
+def save_table(
+    table: Table | Document, stem: Path, suffixes: Sequence[str] = AS_TEXT
+) -> list[Path]:
     document = table if isinstance(table, Document) else Document(to_frame(table), table)
-    for suffix in suffixes:
-        document.save(stem.with_name(stem.name + suffix))
+    files = [stem.with_name(stem.name + suffix) for suffix in suffixes]
+    for file in files:
+        document.save(file)
+    return files

@@ -86,7 +86,9 @@ def mark_cutoff(axes: Any, cutoff: float = 0.0) -> None:
     axes.axvline(cutoff, color="0.55", linestyle="--", linewidth=0.8, zorder=0)
 
 
-def save_figure(figure: Figure, stem: Path) -> None:
-    figure.savefig(stem.with_name(f"{stem.name}.png"), dpi=130)
+def save_figure(figure: Figure, stem: Path) -> tuple[Path, Path]:
+    png, pdf = stem.with_name(f"{stem.name}.png"), stem.with_name(f"{stem.name}.pdf")
+    figure.savefig(png, dpi=130)
     figure.set_layout_engine("none")  # it is laid out now, which is most of the work
-    figure.savefig(stem.with_name(f"{stem.name}.pdf"), metadata={"CreationDate": None})
+    figure.savefig(pdf, metadata={"CreationDate": None})
+    return png, pdf

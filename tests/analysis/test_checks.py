@@ -118,7 +118,18 @@ def test_a_jump_is_not_listed_among_kinks():
     assert (found.method, list(found.failures)) == ("rdrobust", ["rdhonest"])
 
 
-def test_an_earlier_analysis_leaves_nothing_stale(tmp_path):
+def test_a_second_analysis_removes_what_the_first_wrote_and_nothing_else(tmp_path):
+    analyze(method="rdrobust", checks=True, out=tmp_path)
+    assert list(tmp_path.glob("check_density*"))
+    own = ["table.pdf", "results.xlsx", "figure_1.png", "extreme_y.png"]
+    for name in own:
+        (tmp_path / name).write_text("mine")
+    analyze(method="rdrobust", out=tmp_path)
+    assert not list(tmp_path.glob("check_density*"))
+    assert [(tmp_path / name).read_text() for name in own] == ["mine"] * 4
+
+
+def test_an_analysis_of_release_0_2_leaves_nothing_stale(tmp_path):
     (tmp_path / "analysis.json").touch()
     for name in ("check_density.tex", "sensitivity.png", "check_mine.tex"):
         (tmp_path / name).touch()
