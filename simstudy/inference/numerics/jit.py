@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _TESTED = {"0.68"}
 _config: Any = numba.config
+IS_COMPILED = not _config.DISABLE_JIT
 TAKES_SHORTCUT = (
     ".".join(numba.__version__.split(".")[:2]) in _TESTED
     and os.environ.get("SIMSTUDY_NUMBA") != "public"
@@ -34,7 +35,7 @@ def _options(makes_arrays: bool, inline: bool) -> dict[str, Any]:
 
 
 def _compile(function: Function, for_python: bool, options: dict[str, Any]) -> Function:
-    if _config.DISABLE_JIT:
+    if not IS_COMPILED:
         return np.errstate(all="ignore")(function)  # compiled code gives inf and NaN in silence
     if TAKES_SHORTCUT:
         from simstudy.inference.numerics.shortcut import kernel
@@ -71,14 +72,22 @@ def inlined(function: Function) -> Function:
     return _compile(function, False, _options(makes_arrays=False, inline=True))
 
 
+def _shared(function: Function, options: dict[str, Any]) -> Function:
+    if TAKES_SHORTCUT:
+        from simstudy.inference.numerics.shortcut import FOR_CALLERS
+
+        options |= FOR_CALLERS
+    return cast(Function, register_jitable(**options)(function))
+
+
 def everywhere(function: Function) -> Function:
     """A formula that both paths share: plain Python from Python, and inlined in a kernel."""
-    return cast(Function, register_jitable(**_options(makes_arrays=False, inline=True))(function))
+    return _shared(function, _options(makes_arrays=False, inline=True))
 
 
 def generic(function: Function) -> Function:
     """Like `everywhere`, but it may make arrays, and be passed an `everywhere` function."""
-    return cast(Function, register_jitable(**_options(makes_arrays=True, inline=False))(function))
+    return _shared(function, _options(makes_arrays=True, inline=False))
 
 
 def _out_of_line(typing_context: Any) -> Any:
@@ -91,4 +100,4 @@ def _out_of_line(typing_context: Any) -> Any:
 
 # Keeps the calling function from being copied into its callers. Numba optimises a function again
 # at every level above it, so a few copies of a long one add minutes to the first run.
-out_of_line: Callable[[], None] = (lambda: None) if _config.DISABLE_JIT else intrinsic(_out_of_line)
+out_of_line: Callable[[], None] = intrinsic(_out_of_line) if IS_COMPILED else lambda: None

@@ -8,23 +8,63 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from simstudy.inference.numerics.kernel_cache import module_folder, short_hash
 
 _CHECKSUM = 4  # bytes
+_OWN_STATE = ("_ZN08NumbaEnv", "numba.dynamic.globals")
 
 
 def kernel(function: Callable[..., Any], for_python: bool, options: dict[str, Any]) -> Any:
-    made = numba.njit(no_cpython_wrapper=not for_python, **options)(function)
-    made._cache = _Store(function)
+    """Kernels call a version of it that has no machine code of its own: see `_ForCallers`."""
+    inner = numba.njit(**options, **FOR_CALLERS)(function)
+    inner._cache = _Store(function, "inner")
+    template, made = inner.get_call_template, inner
+    if for_python:
+        made = numba.njit(**options)(function)
+        made._cache, made.get_overload = _Store(function, "whole"), inner.get_overload
     # Numba would compile the function again for every constant that a kernel passes to it.
-    template = made.get_call_template
     made.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
     return made
+
+
+class _ForCallers(JITCodeLibrary):
+    """A function's code, left for the kernel that Python calls to optimise and to assemble.
+
+    Numba would do both for each function with all that it calls, and so again at every level.
+    """
+
+    _final_module: Any
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        whole = self._shared_module = self._final_module
+        for function in whole.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"  # several callers may bring it
+        # Numba looks for these in the module that it assembles.
+        needed = (str(one) for one in whole.global_variables if one.name.startswith(_OWN_STATE))
+        self._final_module = llvm.parse_assembly(
+            "\n".join([str(self._codegen._create_empty_module(self.name)), *needed])
+        )
+
+
+class _CompilerForCallers(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        library = _ForCallers(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
+
+
+FOR_CALLERS = {"pipeline_class": _CompilerForCallers, "no_cpython_wrapper": True}
 
 
 def _general(argument: Any) -> Any:
@@ -41,15 +81,16 @@ class _Store:
     Numba's own would first import its whole compiler and SciPy's BLAS, which no load needs.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], version: str) -> None:
+        self._function, self._version = function, version
 
     @property
     def cache_path(self) -> str:
         return str(module_folder(self._function.__module__))
 
     def _file(self, signature: Any) -> Path:
-        return Path(self.cache_path, f"{self._function.__name__}-{short_hash(str(signature))}.nbc")
+        name = f"{self._function.__name__}-{short_hash(self._version, str(signature))}.nbc"
+        return Path(self.cache_path, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """None if it is missing or damaged. Numba then compiles the kernel, and saves it."""
