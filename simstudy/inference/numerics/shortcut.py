@@ -27,14 +27,14 @@ def kernel(function: Callable[..., Any], for_python: bool, options: dict[str, An
     inner._cache = _Store(function, "inner")
     template, made = inner.get_call_template, inner
     if for_python:
-        made = numba.njit(**options)(function)
+        made = numba.njit(**options, pipeline_class=_compiler(_ForPython))(function)
         made._cache, made.get_overload = _Store(function, "whole"), inner.get_overload
     # Numba would compile the function again for every constant that a kernel passes to it.
     made.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
     return made
 
 
-class _ForCallers(JITCodeLibrary):
+class _ForCallers(JITCodeLibrary):  # type: ignore[misc]
     """A function's code, left for the kernel that Python calls to optimise and to assemble.
 
     Numba would do both for each function with all that it calls, and so again at every level.
@@ -57,14 +57,24 @@ class _ForCallers(JITCodeLibrary):
         )
 
 
-class _CompilerForCallers(Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        library = _ForCallers(target.codegen(), "kernel")
-        library.enable_object_caching()
-        super().__init__(typing, target, library, *rest)
+class _ForPython(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """Numba would first inline all that it must, before any of that has been simplified."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
-FOR_CALLERS = {"pipeline_class": _CompilerForCallers, "no_cpython_wrapper": True}
+def _compiler(kind: type[JITCodeLibrary]) -> type[Compiler]:
+    class WithOwnLibrary(Compiler):  # type: ignore[misc]
+        def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+            library = kind(target.codegen(), "kernel")
+            library.enable_object_caching()
+            super().__init__(typing, target, library, *rest)
+
+    return WithOwnLibrary
+
+
+FOR_CALLERS = {"pipeline_class": _compiler(_ForCallers), "no_cpython_wrapper": True}
 
 
 def _general(argument: Any) -> Any:
