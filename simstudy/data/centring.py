@@ -26,7 +26,8 @@ def centred(x: Floats, cutoff: float, single: bool, notes: list[str]) -> Floats:
             distance = _off_grid(x, cutoff, single)
     if moved := int(((distance == 0) & (x != cutoff)).sum()):
         notes.append(f"{moved:,} row(s) within rounding error of the cutoff count as at it.")
-    return np.asarray(distance + 0.0)  # no negative zero
+    distance += 0.0  # no negative zero
+    return np.asarray(distance)
 
 
 def _once_single(x: Floats, cutoff: float) -> bool:
@@ -51,7 +52,7 @@ def differences(x: Floats, cutoffs: Floats, single: bool) -> Floats:
 
 def _grid(x: Floats, cutoff: float, single: bool) -> float | None:
     """10^places, if the values have a last decimal place. Whole numbers of it subtract exactly."""
-    size = max(float(np.abs(x).max()), abs(cutoff))
+    size = max(float(x.max()), -float(x.min()), abs(cutoff))
     units = _UNITS[size * _UNITS <= 2.0**50]
     # Noise is told from data only where it is far smaller than the grid.
     slack = DOUBLE_NOISE * size * units
@@ -76,7 +77,7 @@ def _off_grid(x: Floats, cutoff: float, single: bool) -> Floats:
     typical = float(np.partition(np.abs(sample), len(sample) // 2)[len(sample) // 2])
     noise = 8 * np.finfo(float).eps * max(abs(cutoff), typical)
     distance = x - cutoff
-    distance[np.abs(distance) <= noise] = 0
+    distance[(-noise <= distance) & (distance <= noise)] = 0
     if single:
         distance[x.astype(np.float32) == np.float32(cutoff)] = 0
     if len(sample) < len(x) and np.diff(np.sort(sample)).all():

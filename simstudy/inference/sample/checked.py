@@ -19,6 +19,7 @@ from simstudy.inference.sample.extras import (
     require_length,
     require_weights,
 )
+from simstudy.inference.sample.sorting import in_rising_order
 from simstudy.inference.sample.support import DISTANCE, collapse, read_only, sd_of_x, tally
 
 Shared = TypeVar("Shared")
@@ -239,11 +240,12 @@ class Ordered(NamedTuple):
 
 def ordered(sample: Sample) -> Ordered:
     require_finite_columns(sample)
-    rows = np.argsort(sample.x)
+    rows, x = in_rising_order(sample.x)
     if sample.weights is not None:
-        rows = rows[sample.weights.take(rows) > 0]
-    y, x = read_only(sample.y.take(rows)), read_only(sample.x.take(rows))
-    return Ordered(rows, y, x, None if sample.t is None else read_only(sample.t.take(rows)))
+        weighted = sample.weights.take(rows) > 0
+        rows, x = rows[weighted], x[weighted]
+    t = None if sample.t is None else read_only(sample.t.take(rows))
+    return Ordered(rows, read_only(sample.y.take(rows)), read_only(x), t)
 
 
 def sides(sample: Sample) -> tuple[Array, Array]:
