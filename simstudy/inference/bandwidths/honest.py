@@ -27,7 +27,7 @@ from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
 
-_ZOOMS, _ZOOM_POINTS = 10, 9  # each zoom narrows the bracket to a quarter
+ZOOMS, ZOOM_POINTS = 10, 9  # each zoom narrows the bracket to a quarter
 _MOST_ENTRIES = 400  # that are all tried
 
 
@@ -64,14 +64,18 @@ def honest_bandwidth(
         found = risk(bias, variance, alpha)
         return np.where(np.isnan(found), np.inf, found)
 
-    grid = grid_from(sample, least if kernel == UNIFORM else least * (1 + TIE))
-    h = grid.at(np.arange(grid.steps + 1))
+    h = first_bandwidths(sample, kernel)
     if kernel == UNIFORM:
         entries = np.union1d(*(side[DISTANCE] for side in both))
         return _best_entry(risks, h, entries[entries >= least])
-    for _ in range(_ZOOMS):
-        h = np.linspace(*_around_the_best(risks, h, 1), _ZOOM_POINTS)
+    for _ in range(ZOOMS):
+        h = np.linspace(*_around_the_best(risks, h, 1), ZOOM_POINTS)
     return float(h[risks(h).argmin()])
+
+
+def first_bandwidths(sample: Sample, kernel: int) -> Array:
+    least = sample.shared(least_window)
+    return grid_from(sample, least if kernel == UNIFORM else least * (1 + TIE)).at_each_step()
 
 
 def _around_the_best(risks: Callable[[Array], Array], h: Array, steps: int) -> tuple[float, float]:

@@ -3,17 +3,24 @@
 The weights are those without covariates. The cost is one pass over the window for each bandwidth.
 """
 
-from math import factorial, log
+from math import gamma, log
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simstudy.inference.bandwidths.working import WorkingVariance
 from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.numerics.orthogonal import coefficient_weights, new_basis, orthogonalise
+from simstudy.inference.numerics.lanes import sums_of_products
+from simstudy.inference.numerics.orthogonal import (
+    coefficient_weights,
+    factor_in_jump,
+    new_basis,
+    orthogonalise,
+    weighted_power,
+)
 from simstudy.inference.numerics.windows import LocalPolynomial, points_inside
 from simstudy.inference.sample.checked import Sample, supports
-from simstudy.inference.sample.points import TT, YT, YY, Indices, row_points, weighted_sides
+from simstudy.inference.sample.points import Indices, row_points, weighted_sides
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 
 _GRID_RATIO = 1.08
@@ -37,7 +44,8 @@ class Profile(NamedTuple):
     def variance(self, working: WorkingVariance, on_y: Any, on_t: Any, least: float) -> Array:
         """q'(Σa²·Σ± + P·(Σ_g(Σa)² - Σa²))q for q = (on_y, on_t), with q'Pq at least `least`."""
         below, above, in_cluster = (
-            on_y**2 * one[YY] + 2 * on_y * on_t * one[YT] + on_t**2 * one[TT] for one in working
+            on_y**2 * yy + 2 * on_y * on_t * yt + on_t**2 * tt
+            for yy, yt, tt in (one.tolist() for one in working)
         )
         pairs = self.cluster_squares - self.squares_below - self.squares_above
         own = self.squares_below * below + self.squares_above * above
@@ -52,10 +60,15 @@ class Grid(NamedTuple):
     most: float
     steps: int
 
-    def at(self, step: Any) -> Any:
+    def at(self, step: float) -> float:
+        return float(min(max(self._unclipped(step), self.least), self.most))
+
+    def at_each_step(self) -> Array:
+        return np.asarray(self._unclipped(np.arange(self.steps + 1)).clip(self.least, self.most))
+
+    def _unclipped(self, step: Any) -> Any:
         near, far = self.least - self.origin, self.most - self.origin
-        h = self.origin + near * (far / near) ** (np.asarray(step) / self.steps)
-        return np.clip(h, self.least, self.most)
+        return self.origin + near * (far / near) ** (step / self.steps)
 
 
 def grid_from(sample: Sample, least: float) -> Grid:
@@ -69,77 +82,61 @@ def grid_from(sample: Sample, least: float) -> Grid:
 
 
 class _Side(NamedTuple):
-    """Its rows run outwards from the cutoff. Point j has those from edges[j] up to edges[j + 1]."""
+    """Its rows run outwards from the cutoff."""
 
     points: Array  # of `weighted_sides`
-    edges: Indices
+    point: Indices  # each row's
     omega: Array
     cluster: Indices
 
 
-def _both(sample: Sample) -> list[tuple[Any, ...]]:
-    found: list[tuple[Any, ...]] = []
-    counted, weighted = sample.shared(supports), sample.shared(weighted_sides)
-    for s, (rows, outwards) in enumerate(
-        zip(sample.shared(row_points).sides(), (-1, 1), strict=True)
-    ):
-        edges = np.append(0, counted[s][COUNT].cumsum()).astype(np.intp)
-        cluster = rows.start + np.arange(len(rows)) if rows.cluster is None else rows.cluster
-        found.append(
-            (weighted[s], edges, rows.omega[::outwards].copy(), cluster[::outwards].copy())
-        )
-    return found
+def profiled_rows(sample: Sample) -> tuple[Any, ...]:
+    """The fields of each `_Side`, and the count of clusters."""
+    rows, both = sample.shared(row_points), list[Any]()
+    cluster, omega = np.arange(len(rows)) if rows.cluster is None else rows.cluster, rows.omega
+    each = zip(rows.outwards(), sample.shared(supports), sample.shared(weighted_sides), strict=True)
+    for own, counted, weighted in each:
+        point = np.arange(counted.shape[1]).repeat(counted[COUNT].astype(np.intp))
+        both.append((weighted, point, omega[own].copy(), cluster[own].copy()))
+    return *both, int(cluster.max()) + 1
 
 
 def profile(sample: Sample, polynomial: LocalPolynomial, h: Array) -> Profile:
     """Every h must weight enough points on each side."""
-    left, right = sample.shared(_both)
-    clusters = max(int(_Side(*side).cluster.max()) for side in (left, right)) + 1
-    order, deriv, kernel = polynomial
-    factors = factorial(deriv), factorial(order + 1)
-    return Profile(*_terms(left, right, clusters, order, deriv, kernel, h, *factors))
+    return Profile(*profile_terms(sample.shared(profiled_rows), *polynomial, h))
 
 
-_BIAS, _SQUARES = 0, 2  # rows of the result, below the cutoff; the next is above it
-_CLUSTER_SQUARES, _LARGEST, _JUMP_Y, _JUMP_T = range(4, 8)
+# The rows of `profile_terms`, which are the fields of a `Profile`. Above the cutoff follows below.
+BIAS, SQUARES, CLUSTER_SQUARES, _LARGEST, _JUMP_Y, _JUMP_T = 0, 2, 4, 5, 6, 7
 
 
 @compiled
-def _terms(
-    left: Any,
-    right: Any,
-    clusters: int,
-    order: int,
-    deriv: int,
-    kernel: int,
-    bandwidths: Array,
-    deriv_factorial: int,
-    bias_factorial: int,
-) -> Array:
-    both = _Side(*left), _Side(*right)
+def profile_terms(rows: Any, order: int, deriv: int, kernel: int, bandwidths: Array) -> Array:
+    both, totals = (_Side(*rows[0]), _Side(*rows[1])), np.zeros(rows[2])
     most = max(both[0].points.shape[1], both[1].points.shape[1])
-    basis, unit, totals = new_basis(order, most), np.empty(most), np.zeros(clusters)
+    basis, unit = new_basis(order, most), np.empty(most)
     terms = np.zeros((_JUMP_T + 1, bandwidths.size))
     for at, h in enumerate(bandwidths):
-        for s, (side, edges, omega, cluster) in enumerate(both):
-            points = points_inside(side[DISTANCE], h, kernel)
+        for s, (side, point, omega, cluster) in enumerate(both):
+            points, count = points_inside(side[DISTANCE], h, kernel), side[COUNT]
             orthogonalise(side, points, h, kernel, order, basis)
-            coefficient_weights(basis, points, order, deriv, unit)  # a row's a is its ω times this
-            sign = -deriv_factorial if s == 0 and deriv % 2 == 0 else deriv_factorial
-            moment = squares = largest = y = t = 0.0
-            for j in range(points):
-                total = sign * unit[j] * side[COUNT, j]
-                moment += total * side[DISTANCE, j] ** (order + 1)
-                y, t = y + total * side[MEAN_Y, j], t + total * side[MEAN_T, j]
-                for i in range(edges[j], edges[j + 1]):
-                    a = sign * unit[j] * omega[i]
-                    squares, largest = squares + a * a, max(largest, a * a)
-                    totals[cluster[i]] += a
-            terms[_BIAS + s, at], terms[_SQUARES + s, at] = abs(moment) / bias_factorial, squares
+            coefficient_weights(basis, points, order, deriv, unit)
+            factor = factor_in_jump(deriv, s == 1)  # a row's a is this, times its unit and its ω
+            moment = factor * weighted_power(side, unit, points, order + 1)
+            y, t = sums_of_products(
+                points, ((unit, count, side[MEAN_Y]), (unit, count, side[MEAN_T]))
+            )
+            squares = largest = 0.0
+            for i in range(point.size):
+                if point[i] == points:
+                    break
+                a = factor * unit[np.uint32(point[i])] * omega[i]
+                squares, largest = squares + a * a, max(largest, a * a)
+                totals[np.uint32(cluster[i])] += a
+            terms[BIAS + s, at], terms[SQUARES + s, at] = abs(moment) / gamma(order + 2), squares
             terms[_LARGEST, at] = max(terms[_LARGEST, at], largest)
-            terms[_JUMP_Y, at] += y
-            terms[_JUMP_T, at] += t
-        for g in range(clusters):
-            terms[_CLUSTER_SQUARES, at] += totals[g] ** 2
-            totals[g] = 0.0
+            terms[_JUMP_Y, at] += factor * y
+            terms[_JUMP_T, at] += factor * t
+        (terms[CLUSTER_SQUARES, at],) = sums_of_products(totals.size, ((totals, totals),))
+        totals.fill(0.0)
     return terms

@@ -20,7 +20,7 @@ from simstudy.inference.sample.checked import (
     require_fit,
     supports,
 )
-from simstudy.inference.sample.points import points_of
+from simstudy.inference.sample.points import Indices, points_of
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.smoothness.worst_case import bounds_on
 
@@ -77,12 +77,22 @@ def least_bandwidth(sample: Sample, polynomial: LocalPolynomial) -> float:
     A polynomial of order p can pass through the means of p + 1 clusters. So the window reaches
     cluster p + 3 on each side, which gives cluster p + 2 some weight.
     """
-    order, reaches = polynomial.order, [_bearing_bandwidth(sample, polynomial)]
-    for side, outwards in zip(points_of(sample).sides(), (-1, 1), strict=True):
-        if side.cluster is not None:
-            entries = np.sort(np.unique(side.cluster[::outwards], return_index=True)[1])
-            reaches.append(abs(side.x[::outwards][entries[: order + 3][-1]]) * (1 + TIE))
+    points, reaches = points_of(sample), [_bearing_bandwidth(sample, polynomial)]
+    if points.cluster is not None:
+        for own in points.outwards():
+            entry = _last_entry(points.cluster[own], polynomial.order + 3)
+            reaches.append(abs(points.x[own][entry]) * (1 + TIE))
     return float(max(reaches))
+
+
+def _last_entry(cluster: Indices, most: int) -> int:
+    """The row at which the last of the first few clusters is met."""
+    entries: dict[int, int] = {}
+    for row, label in enumerate(cluster):
+        entries.setdefault(label, row)
+        if len(entries) == most:
+            break
+    return max(entries.values())
 
 
 class Search:
@@ -93,11 +103,11 @@ class Search:
     ) -> None:
         """The sample has ỹ and t̃, and no covariates."""
         self._grid, self._working = grid_from(sample, least), sample.shared(model)
-        self._terms = profile(sample, polynomial, self._grid.at(np.arange(self._grid.steps + 1)))
+        self._terms = profile(sample, polynomial, self._grid.at_each_step())
 
     def bandwidth(self, target: Combination, bounds: Bounds, alpha: float, eta: float) -> float:
         lowest = _lowest(self._lengths(target, bounds, alpha))
-        return float(self._grid.at(max(lowest, self._floor(eta))))
+        return self._grid.at(max(lowest, self._floor(eta)))
 
     def cost_of_floor(self, target: Combination, bounds: Bounds, alpha: float, eta: float) -> float:
         """The length at the floor over the least length, or 1 if the floor does not bind."""

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.fused.plug_in_sums import weighted_power
 from simstudy.inference.fused.rows import (
     ADJUSTED_Y,
     FIRST_Z,
@@ -22,7 +21,11 @@ from simstudy.inference.fused.rows import (
 )
 from simstudy.inference.linear_fit import Covariance
 from simstudy.inference.numerics.jit import Array, allocating, compiled, out_of_line
-from simstudy.inference.numerics.orthogonal import coefficient_weights
+from simstudy.inference.numerics.orthogonal import (
+    coefficient_weights,
+    factor_in_jump,
+    weighted_power,
+)
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.points import Indices
@@ -71,7 +74,7 @@ def _fit(tables: Any, settings: Any, h: float) -> Array:
             return np.full(8, np.nan)
         add_products(side, rows[s], order, products)
         coefficient_weights(side.basis, rows[s], order, deriv, side.weights)
-        factor = math.gamma(deriv + 1) * (-1.0 if s == 0 and deriv % 2 == 0 else 1.0)
+        factor = factor_in_jump(deriv, s == 1)
         for i in range(rows[s]):
             side.weights[i] *= factor
         moment = weighted_power(side.table, side.weights, rows[s], order + 1)

@@ -20,11 +20,14 @@ from simstudy.inference.fused.plug_in_sums import (
     Setup,
     apply_weights,
     new_room,
-    weighted_power,
 )
 from simstudy.inference.linear_fit import Covariance
 from simstudy.inference.numerics.jit import Array, compiled, internal, out_of_line
-from simstudy.inference.numerics.orthogonal import coefficient_weights, orthogonalise
+from simstudy.inference.numerics.orthogonal import (
+    coefficient_weights,
+    orthogonalise,
+    weighted_power,
+)
 from simstudy.inference.numerics.windows import TIE, LocalPolynomial, points_inside
 from simstudy.inference.sample.support import DISTANCE, widest
 from simstudy.inference.variance.sandwich import variance_of

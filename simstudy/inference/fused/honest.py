@@ -7,22 +7,28 @@ import numpy as np
 from simstudy.inference.bandwidths.honest import Criterion, honest_bandwidth, preliminary_sides
 from simstudy.inference.bandwidths.working import least_window
 from simstudy.inference.fused.bias_aware import pooled_bandwidth
-from simstudy.inference.fused.plug_in_sums import apply_weights, new_room, weighted_power
-from simstudy.inference.fused.steps_on_rows import fused_working_variance
+from simstudy.inference.fused.plug_in_sums import apply_weights, new_room
+from simstudy.inference.fused.steps_on_rows import fused_working_variance, sharp_bandwidth
 from simstudy.inference.fused.working import working_variances
 from simstudy.inference.linear_fit import Bounds
 from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.numerics.orthogonal import coefficient_weights, orthogonalise
-from simstudy.inference.numerics.windows import points_inside
+from simstudy.inference.numerics.orthogonal import (
+    coefficient_weights,
+    orthogonalise,
+    weighted_power,
+)
+from simstudy.inference.numerics.windows import UNIFORM, points_inside
 from simstudy.inference.sample.checked import Sample, extras_of, sides, silverman_bandwidth
 from simstudy.inference.sample.support import DISTANCE
 from simstudy.inference.sets.intervals import Interval, allowing_for_bias
 
 
 def fused_honest_bandwidth(sample: Sample, criterion: Criterion, bounds: Bounds) -> float:
-    """`honest_bandwidth`, from a kernel if the sample is plain and the design sharp."""
-    if criterion.t0 is not None or extras_of(sample):
+    """`honest_bandwidth`, from a kernel if the design is sharp."""
+    if criterion.t0 is not None or (extras_of(sample) and criterion.kernel == UNIFORM):
         return honest_bandwidth(sample, criterion, bounds, fused_working_variance)
+    if extras_of(sample):
+        return sharp_bandwidth(sample, criterion, bounds)
     both, least = preliminary_sides(sample), sample.shared(least_window)
     variances = working_variances(*both, silverman_bandwidth(sample), least)
     return pooled_bandwidth(sample, criterion.kernel, criterion.alpha, variances, bounds, least)

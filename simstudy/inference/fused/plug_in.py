@@ -28,7 +28,14 @@ from simstudy.inference.sample.checked import (
     spread,
     y_origin,
 )
-from simstudy.inference.sample.support import DISTANCE, MEAN_T, SUM_TT, range_of_t, widest
+from simstudy.inference.sample.support import (
+    DISTANCE,
+    MEAN_T,
+    SUM_TT,
+    is_constant,
+    range_of_t,
+    widest,
+)
 from simstudy.inference.sets.intervals import BIAS, Interval, delta_method
 from simstudy.inference.sets.inversion import invert
 from simstudy.inference.variance.neighbours import LOCAL_MEAN, neighbour_products
@@ -102,10 +109,7 @@ def plug_in_set(sample: Sample, settings: FitSettings, rule: Rule, start: Array)
 
 @inlined
 def _constant_t(side: Array) -> bool:
-    j = 0
-    while j < side.shape[1] and side[SUM_TT, j] == 0 and side[MEAN_T, j] == side[MEAN_T, 0]:
-        j += 1
-    return bool(j == side.shape[1])
+    return is_constant(side, MEAN_T, SUM_TT, side.shape[1])
 
 
 @inlined

@@ -14,7 +14,7 @@ from simstudy.inference.bandwidths.cct import (
     ratio_gradient,
     stage_bandwidth,
 )
-from simstudy.inference.fused.plug_in_sums import Linear, weighted_power
+from simstudy.inference.fused.plug_in_sums import Linear
 from simstudy.inference.fused.rows import (
     ADJUSTED_T,
     ADJUSTED_Y,
@@ -31,7 +31,12 @@ from simstudy.inference.fused.rows import (
 )
 from simstudy.inference.linear_fit import Combination, Covariance
 from simstudy.inference.numerics.jit import Array, allocating, compiled, inlined, out_of_line
-from simstudy.inference.numerics.orthogonal import coefficient_weights, lack_of_fit
+from simstudy.inference.numerics.orthogonal import (
+    coefficient_weights,
+    factor_in_jump,
+    lack_of_fit,
+    weighted_power,
+)
 from simstudy.inference.numerics.windows import TIE, LocalPolynomial
 from simstudy.inference.sample.checked import Sample, spread, supports, y_origin
 from simstudy.inference.sample.support import COUNT, DISTANCE
@@ -156,7 +161,7 @@ def _jumps(tables: Any, settings: Any, h: float, b: float, robust: bool) -> Arra
         if not gamma.is_well_posed or (robust and not _correct(side, rows, b, kernel, order)):
             return np.full(5, np.nan)
         y, t, covariance = _estimate(side, rows, order + robust, tables[4])
-        factor = math.gamma(deriv + 1) * (-1.0 if s == 0 and deriv % 2 == 0 else 1.0)
+        factor = factor_in_jump(deriv, s == 1)
         found[0] += factor * y
         found[1] += factor * t
         for kind in range(3):

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.inference.linear_fit import Covariance
-from simstudy.inference.numerics.jit import Array, allocating, inlined, internal, out_of_line
+from simstudy.inference.numerics.jit import Array, allocating, internal, out_of_line
+from simstudy.inference.numerics.lanes import sums_of_products
 from simstudy.inference.numerics.orthogonal import (
     Basis,
     coefficient_weights,
+    factor_in_jump,
     lack_of_fit,
     new_basis,
     orthogonalise,
+    weighted_power,
 )
 from simstudy.inference.numerics.windows import points_inside
 from simstudy.inference.sample.points import TT, YT, YY
@@ -86,21 +89,16 @@ def apply_weights(
     them, as far as it goes. HC1 uses the residuals of the fit in `room.basis`.
     """
     out_of_line()
-    w = room.weights
-    y = t = yy = yt = tt = 0.0
+    w, counts = room.weights, side[COUNT]
     # Near the window's edge, the neighbours are not those of the whole sample.
     interior = min(points, max(window - _NEIGHBOURS, 0), products.shape[1])
     if not by_neighbours:
         interior = 0
         lack_of_fit(room.basis, order, side, MEAN_Y, points, room.misfit_y)
         lack_of_fit(room.basis, order, side, MEAN_T, points, room.misfit_t)
-    for i in range(interior):
-        total, square = w[i] * side[COUNT, i], w[i] * w[i]
-        y += total * side[MEAN_Y, i]
-        t += total * side[MEAN_T, i]
-        yy += square * products[YY, i]
-        yt += square * products[YT, i]
-        tt += square * products[TT, i]
+    means = (w, counts, side[MEAN_Y]), (w, counts, side[MEAN_T])
+    variances = (w, w, products[YY]), (w, w, products[YT]), (w, w, products[TT])
+    y, t, yy, yt, tt = sums_of_products(interior, means + variances)
 
     for i in range(interior, points):
         count = side[COUNT, i]
@@ -119,38 +117,25 @@ def apply_weights(
     return Linear(y, t, Covariance(factor * yy, factor * yt, factor * tt))
 
 
-@inlined
-def weighted_power(side: Array, weights: Array, points: int, power: int) -> float:
-    """Σ w·|x|^power, for a power below 8."""
-    total = 0.0
-    for i in range(points):
-        a = side[DISTANCE, i]
-        raised = (a if power & 1 else 1.0) * (a * a if power & 2 else 1.0)
-        total += weights[i] * side[COUNT, i] * (raised * (a * a) ** 2 if power & 4 else raised)
-    return total
-
-
 @internal
 def plug_in_jumps(setup: Setup, h: float, b: float, robust: bool, room: Room) -> Jumps:
     """`local_polynomial` at h and, if `robust`, `bias_corrected`."""
     out_of_line()
     order, deriv, kernel = setup.order, setup.deriv, setup.kernel
-    factorial = 1.0
-    for factor in range(2, deriv + 1):
-        factorial *= factor
     plain_y = plain_t = y = t = yy = yt = tt = 0.0
-    left_sign = factorial if deriv % 2 else -factorial
     for side, products, sign in (
-        (setup.left, setup.left_products, left_sign),
-        (setup.right, setup.right_products, factorial),
+        (setup.left, setup.left_products, factor_in_jump(deriv, False)),
+        (setup.right, setup.right_products, factor_in_jump(deriv, True)),
     ):
         points = points_inside(side[DISTANCE], max(h, b), kernel)
         weighted = points_inside(side[DISTANCE], h, kernel)
         orthogonalise(side, weighted, h, kernel, order, room.basis)
         coefficient_weights(room.basis, weighted, order, deriv, room.weights)
-        for i in range(weighted):
-            plain_y += sign * room.weights[i] * side[COUNT, i] * side[MEAN_Y, i]
-            plain_t += sign * room.weights[i] * side[COUNT, i] * side[MEAN_T, i]
+        w, count = room.weights, side[COUNT]
+        of_y, of_t = sums_of_products(
+            weighted, ((w, count, side[MEAN_Y]), (w, count, side[MEAN_T]))
+        )
+        plain_y, plain_t = plain_y + sign * of_y, plain_t + sign * of_t
         if robust:
             exposure = weighted_power(side, room.weights, weighted, order + 1)
             orthogonalise(side, points, b, kernel, order + 1, room.basis)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.inference.numerics.jit import Array, allocating, internal, out_of_line
+from simstudy.inference.numerics.lanes import sums_of_products
 from simstudy.inference.numerics.least_squares import by_cholesky
 from simstudy.inference.numerics.orthogonal import Basis, lack_of_fit, new_basis, orthogonalise
 from simstudy.inference.numerics.windows import UNIFORM, count_below
@@ -44,10 +45,9 @@ def tables_of(sample: Sample) -> tuple[Any, ...]:
     points, found = sample.shared(row_points), list[Any]()
     assert points.cluster is not None
     z = np.empty((0, len(points))) if points.covariates is None else points.covariates.values
-    table = np.vstack([abs(points.x), points.omega, points.means, points.means, z])
-    cutoff = int(points.x.searchsorted(0))
-    for outwards in (slice(cutoff - 1, None, -1), slice(cutoff, None)):
-        found += [table[:, outwards].copy(), points.cluster[outwards].copy()]
+    table = np.concatenate([[abs(points.x), points.omega], points.means, points.means, z])
+    for own in points.outwards():
+        found += [table[:, own].copy(), points.cluster[own].copy()]
     return *found, int(points.cluster.max()) + 1
 
 
@@ -82,10 +82,7 @@ def fit_polynomial(side: SideRows, rows: int, h: float, kernel: int, order: int)
 @internal
 def weighted_product(side: SideRows, rows: int, one: Array, other: Array) -> float:
     """Σ W·one·other."""
-    total = 0.0
-    for i in range(rows):
-        total += side.basis.kernel[i] * side.table[COUNT, i] * one[i] * other[i]
-    return total
+    return float(sums_of_products(rows, ((side.basis.kernel, side.table[COUNT], one, other),))[0])
 
 
 @internal

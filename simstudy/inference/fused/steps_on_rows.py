@@ -1,11 +1,27 @@
-"""The preliminary γ and the working variance on clustered rows. Each falls back on its formula."""
+"""The steps before a search on rows: the preliminary bandwidth, its γ and the working variance."""
 
 from dataclasses import replace
+from math import sqrt
 from typing import Any
 
 import numpy as np
 
-from simstudy.inference.bandwidths.honest import adjusted_sample, sample_of
+from simstudy.inference.bandwidths.honest import (
+    ZOOM_POINTS,
+    ZOOMS,
+    Criterion,
+    adjusted_sample,
+    first_bandwidths,
+    preliminary_sides,
+    sample_of,
+)
+from simstudy.inference.bandwidths.profile import (
+    BIAS,
+    CLUSTER_SQUARES,
+    SQUARES,
+    profile_terms,
+    profiled_rows,
+)
 from simstudy.inference.bandwidths.shortest import identifying
 from simstudy.inference.bandwidths.working import (
     WorkingVariance,
@@ -25,12 +41,45 @@ from simstudy.inference.fused.rows import (
     tables_of,
 )
 from simstudy.inference.fused.working import pilot_of
+from simstudy.inference.linear_fit import Bounds
 from simstudy.inference.numerics.jit import Array, compiled
 from simstudy.inference.numerics.orthogonal import lack_of_fit
 from simstudy.inference.numerics.windows import TIE, TRIANGULAR, UNIFORM, LocalPolynomial
 from simstudy.inference.sample.checked import Sample, sides, silverman_bandwidth, supports
-from simstudy.inference.sample.points import row_points
+from simstudy.inference.sample.points import YY, row_points
 from simstudy.inference.sample.support import MEAN_T, MEAN_Y
+from simstudy.inference.sets.critical import critical_values, half_length
+
+
+def sharp_bandwidth(sample: Sample, criterion: Criterion, bounds: Bounds) -> float:
+    """`honest_bandwidth`, for a sharp design and any kernel but the uniform."""
+    preliminary_sides(sample)
+    (kernel, alpha, _), working = criterion, sample.shared(fused_working_variance)
+    variances = tuple(float(one[YY]) for one in working)
+    critical = np.empty((0, 0)) if alpha is None else critical_values(alpha)
+    rows, h = sample.shared(profiled_rows), first_bandwidths(sample, kernel)
+    return _zoomed(rows, kernel, h, variances, (bounds.y_below, bounds.y_above), critical)
+
+
+@compiled
+def _zoomed(rows: Any, kernel: int, h: Array, working: Any, bounds: Any, critical: Array) -> float:
+    """Without critical values, the risk is bias² + variance."""
+    (below, above, in_cluster), chosen = working, np.nan
+    for _ in range(ZOOMS + 1):
+        terms, best, lowest = profile_terms(rows, 1, 0, kernel, h), 0, np.inf
+        for at in range(h.size):
+            bias = bounds[0] * terms[BIAS, at] + bounds[1] * terms[BIAS + 1, at]
+            on_left, on_right = terms[SQUARES, at], terms[SQUARES + 1, at]
+            pairs = terms[CLUSTER_SQUARES, at] - on_left - on_right
+            variance = max(on_left * below + on_right * above + in_cluster * pairs, 0.0)
+            risk = (
+                half_length(bias, sqrt(variance), critical) if critical.size else bias**2 + variance
+            )
+            if risk < lowest:
+                best, lowest = at, risk
+        chosen = h[best]
+        h = np.linspace(h[max(best - 1, 0)], h[min(best + 1, h.size - 1)], ZOOM_POINTS)
+    return chosen
 
 
 def fused_identifying(sample: Sample, polynomial: LocalPolynomial, h: float) -> float:

@@ -15,6 +15,7 @@ from simstudy.inference.numerics.jit import (
     internal,
     out_of_line,
 )
+from simstudy.inference.numerics.lanes import sums_of_products
 from simstudy.inference.numerics.windows import kernel_weight, points_inside
 from simstudy.inference.sample.support import COUNT, DISTANCE
 
@@ -41,17 +42,15 @@ def orthogonalise(
     """Fill `basis` at the nearest `points`, which include all that the bandwidth h weights."""
     out_of_line()
     weight, values, powers, norms = basis
-    inside = points_inside(side[DISTANCE], h, kernel)
-    norm = moment = 0.0
+    distance, count = side[DISTANCE], side[COUNT]
+    inside = points_inside(distance, h, kernel)
     for i in range(points):
         if inside == order + 1:  # an interpolation: equal weights give the same fit, accurately
             weight[i] = i < inside
         else:
-            weight[i] = kernel_weight(side[DISTANCE, i], h, kernel)
+            weight[i] = kernel_weight(distance[i], h, kernel)
         values[0, i] = 1.0
-    for i in range(points):
-        norm += weight[i] * side[COUNT, i]
-        moment += weight[i] * side[COUNT, i] * side[DISTANCE, i]
+    norm, moment = sums_of_products(points, ((weight, count), (weight, count, distance)))
     for v in range(order + 1):
         powers[0, v] = v == 0
     norms[0] = norm
@@ -62,15 +61,12 @@ def orthogonalise(
         for v in range(order + 1):
             raised = powers[j - 1, v - 1] if v > 0 else 0.0
             powers[j, v] = raised - shift * powers[j - 1, v] - drop * powers[before, v]
-        norm = moment = 0.0
-        distance, count, last, earlier = side[DISTANCE], side[COUNT], values[j - 1], values[before]
-        current = values[j]
+        p, last, earlier = values[j], values[j - 1], values[before]
         for i in range(points):
-            value = (distance[i] - shift) * last[i] - drop * earlier[i]
-            current[i] = value
-            square = weight[i] * count[i] * value * value
-            norm += square
-            moment += square * distance[i]
+            p[i] = (distance[i] - shift) * last[i] - drop * earlier[i]
+        norm, moment = sums_of_products(
+            points, ((weight, count, p, p), (weight, count, p, p, distance))
+        )
         norms[j] = norm
 
 
@@ -89,11 +85,30 @@ def coefficient_weights(basis: Basis, points: int, order: int, power: int, out: 
 
 
 @inlined
+def factor_in_jump(deriv: int, is_above: bool) -> float:
+    """What turns a side's coefficient of |x|^v into its share of the jump in derivative v."""
+    factor = 1.0 if is_above or deriv % 2 else -1.0
+    for number in range(2, deriv + 1):
+        factor *= number
+    return factor
+
+
+@internal
+def weighted_power(side: Array, weights: Array, points: int, power: int) -> float:
+    """Σ w·|x|^power, for a power from 1 to 6."""
+    out_of_line()
+    w, n, x = weights, side[COUNT], side[DISTANCE]
+    if power == 2:  # the usual one, and quicker alone
+        return float(sums_of_products(points, ((w, n, x, x),))[0])
+    low = (w, n, x), (w, n, x, x), (w, n, x, x, x)
+    high = (w, n, x, x, x, x), (w, n, x, x, x, x, x), (w, n, x, x, x, x, x, x)
+    return float(sums_of_products(points, low + high)[power - 1])
+
+
+@inlined
 def projection(basis: Basis, j: int, side: Array, row: int, points: int) -> float:
     """The coefficient of p_j in the fit to a row of means."""
-    total = 0.0
-    for i in range(points):
-        total += basis.kernel[i] * side[COUNT, i] * basis.values[j, i] * side[row, i]
+    (total,) = sums_of_products(points, ((basis.kernel, side[COUNT], basis.values[j], side[row]),))
     return float(total / basis.norms[j])
 
 

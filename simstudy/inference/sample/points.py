@@ -88,8 +88,13 @@ class Points:
 
     def sides(self) -> tuple["Points", "Points"]:
         """Those below the cutoff, and those at or above it."""
-        cutoff = int(np.searchsorted(self.x, 0))
+        cutoff = int(self.x.searchsorted(0))
         return self[:cutoff], self[cutoff:]
+
+    def outwards(self) -> tuple[slice, slice]:
+        """The places on each side, from the cutoff outwards. Neither side may be empty."""
+        cutoff = int(self.x.searchsorted(0))
+        return slice(cutoff - 1, None, -1), slice(cutoff, None)
 
     def within(self, h: float, kernel: int = UNIFORM) -> "Points":
         """Those that a kernel weights. Only the uniform one includes |x| = h."""
@@ -145,7 +150,7 @@ def row_points(sample: Sample) -> Points:
     if (covariates := named_covariates(sample)) is not None:
         covariates = Covariates(covariates.values.take(rows, axis=1), covariates.names)
         _require_usable(covariates, y, x, t)
-    scatter = np.broadcast_to(0.0, (3, x.size))
+    scatter = np.zeros((3, x.size))  # it takes no memory, since nothing writes to it
     points = Points(x, np.ones(x.size), means, scatter, rows, 0, weight, cluster, covariates)
     require_clusters(points, "Give finer clusters, or leave them out.")
     return points
@@ -202,8 +207,11 @@ def points_of(sample: Sample) -> Points:
 
 def require_clusters(points: Points, remedy: str, where: str = "") -> None:
     """One cluster's residuals sum to zero, and so say nothing of the variance."""
-    for side, name in zip(points.sides(), ("below", "above"), strict=True):
-        if side.cluster is not None and len(side) and side.cluster.min() == side.cluster.max():
+    if points.cluster is None:
+        return
+    cutoff = int(points.x.searchsorted(0))
+    for own, name in ((points.cluster[:cutoff], "below"), (points.cluster[cutoff:], "above")):
+        if own.size and not np.count_nonzero(own != own[0]):
             raise InputError(
                 f"There is only one cluster {name} the cutoff{where}, and a clustered variance "
                 f"needs several on each side. {remedy}"

@@ -24,12 +24,12 @@ def rule_of_thumb_bounds(left: Array, right: Array, derivative: int) -> Array:
     quadratic fits. For any other derivative, the orders of the fits move with it.
     """
     supremum, constant = np.full((2, 2), np.nan), np.full((2, 2), np.nan)
+    basis = new_basis(derivative + 2, max(left.shape[1], right.shape[1]))
     for s, side in enumerate((left, right)):
         points = side.shape[1]
         order = min(derivative + 2, points - 1)
         if order < derivative:
             continue
-        basis = new_basis(order, points)
         orthogonalise(side, points, np.inf, UNIFORM, order, basis)
         for variable, row in enumerate((MEAN_Y, MEAN_T)):
             c0 = c1 = c2 = 0.0  # the derivative is c0 + c1·|x| + c2·x²

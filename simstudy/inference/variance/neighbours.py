@@ -119,10 +119,10 @@ def _fill_untied(side: Array, neighbours: int, linear: bool, products: Array) ->
     a, y, t = side[DISTANCE], side[MEAN_Y], side[MEAN_T]
     yy, yt, tt = products[YY], products[YT], products[TT]
     for i in range(a.size - 2 * neighbours):
-        j, usable = i + neighbours, True
+        j, usable = np.uint64(i + neighbours), True  # a signed index is tested for wrapping
         sum_x = sum_y = sum_t = xx = xy = xt = 0.0
         for k in range(neighbours):
-            low, high = i + k, i + k + neighbours + 1
+            low, high = np.uint64(i + k), np.uint64(i + k + neighbours + 1)
             down, up = a[j] - a[low], a[high] - a[j]
             y_low, y_high, t_low, t_high = y[low], y[high], t[low], t[high]
             usable &= abs(down - up) > TIE * (down + up)
