@@ -9,7 +9,9 @@ from simstudy.inference.numerics.jit import Array, inlined, internal, out_of_lin
 from simstudy.inference.numerics.running_sums import Table, complete_row, kept_row, layout
 from simstudy.inference.numerics.windows import (
     EPANECHNIKOV,
+    LOCAL_LINEAR,
     TRIANGULAR,
+    UNIFORM,
     LocalPolynomial,
     kernel_weight,
 )
@@ -39,6 +41,14 @@ class SideFit(NamedTuple):
     nearest: float  # w at the nearest point
 
 
+class _Kernel(NamedTuple):
+    """It is proportional to 1 - k1·z - k2·z²."""
+
+    kind: int
+    k1: float
+    k2: float
+
+
 @inlined
 def side_fit(
     table: Table, points: int, h: float, local: LocalPolynomial, scratch: Array
@@ -49,28 +59,49 @@ def side_fit(
     if lacking:
         row = scratch[_ROW]
         complete_row(table, points, local, row)
+    if local.order == 1 and local.deriv == 0 and local.kernel == TRIANGULAR:
+        # This is the hot path, and constants let the compiler drop what the other kernels need.
+        is_accurate, fit = _local_line(table, row, points, h, LOCAL_LINEAR)
+        if is_accurate:
+            return fit
+    return _any_other_fit(table, row, points, h, local, scratch)
+
+
+@internal
+def _any_other_fit(
+    table: Table, row: Array, points: int, h: float, local: LocalPolynomial, scratch: Array
+) -> SideFit:
+    out_of_line()
     if local.order == 1 and local.deriv == 0:
-        # The weights are k(z)·(c0 + c1·z), in closed form. This is the hot path.
-        origin = table.side[DISTANCE, 0]
-        k1, k2 = _kernel_in_z(origin, points, h, local)
-        s0, s1 = _weighted(row, 0, k1, k2), _weighted(row, 1, k1, k2)
-        s2, s3 = _weighted(row, 2, k1, k2), _weighted(row, 3, k1, k2)
-        determinant = s0 * s2 - s1 * s1
-        if determinant > _WELL_CONDITIONED * row[0] * row[2]:
-            y, t, yy, yt, tt, _ = layout(local)
-            inverse = 1 / determinant
-            c0, c1 = (s2 + origin * s1) * inverse, -(s1 + origin * s0) * inverse
-            return SideFit(
-                (origin * origin - c0 * s2 - c1 * s3) / 2,
-                c0 * _weighted(row, y, k1, k2) + c1 * _weighted(row, y + 1, k1, k2),
-                c0 * _weighted(row, t, k1, k2) + c1 * _weighted(row, t + 1, k1, k2),
-                _linear_squares(row, yy, c0, c1, k1, k2),
-                _linear_squares(row, yt, c0, c1, k1, k2),
-                _linear_squares(row, tt, c0, c1, k1, k2),
-                _linear_squares(row, 0, c0, c1, k1, k2),
-                c0,
-            )
+        is_accurate, fit = _local_line(table, row, points, h, local)
+        if is_accurate:
+            return fit
     return _fit_of_any_order(table, row, points, h, local, scratch)
+
+
+@inlined
+def _local_line(
+    table: Table, row: Array, points: int, h: float, local: LocalPolynomial
+) -> tuple[bool, SideFit]:
+    """Whether the sums are accurate enough, and the fit with the weights k(z)·(c0 + c1·z)."""
+    origin, (y, t, yy, yt, tt, _) = table.side[DISTANCE, 0], layout(local)
+    k = _kernel_in_z(origin, points, h, local)
+    s0, s1, s2, s3 = (
+        _weighted(row, 0, k), _weighted(row, 1, k), _weighted(row, 2, k), _weighted(row, 3, k),
+    )  # fmt: skip
+    determinant = s0 * s2 - s1 * s1
+    inverse = 1 / determinant
+    c0, c1 = (s2 + origin * s1) * inverse, -(s1 + origin * s0) * inverse
+    return determinant > _WELL_CONDITIONED * row[0] * row[2], SideFit(
+        (origin * origin - c0 * s2 - c1 * s3) / 2,
+        c0 * _weighted(row, y, k) + c1 * _weighted(row, y + 1, k),
+        c0 * _weighted(row, t, k) + c1 * _weighted(row, t + 1, k),
+        _linear_squares(row, yy, c0, c1, k),
+        _linear_squares(row, yt, c0, c1, k),
+        _linear_squares(row, tt, c0, c1, k),
+        _linear_squares(row, 0, c0, c1, k),
+        c0,
+    )
 
 
 @internal
@@ -104,47 +135,45 @@ def _weight(
 
 
 @inlined
-def _kernel_in_z(
-    origin: float, points: int, h: float, local: LocalPolynomial
-) -> tuple[float, float]:
-    """k1 and k2 such that the kernel is proportional to 1 - k1·z - k2·z²."""
+def _kernel_in_z(origin: float, points: int, h: float, local: LocalPolynomial) -> _Kernel:
+    k1 = k2 = 0.0
     if points > local.order + 1:  # else the fit interpolates, whatever the kernel
         if local.kernel == TRIANGULAR:
-            return 1 / (h - origin), 0.0
-        if local.kernel == EPANECHNIKOV:
+            k1 = 1 / (h - origin)
+        elif local.kernel == EPANECHNIKOV:
             k2 = 1 / ((h - origin) * (h + origin))
-            return 2 * origin * k2, k2
-    return 0.0, 0.0
+            k1 = 2 * origin * k2
+    return _Kernel(local.kernel, k1, k2)
 
 
 @inlined
-def _weighted(row: Array, column: int, k1: float, k2: float) -> float:
+def _weighted(row: Array, column: int, k: _Kernel) -> float:
     """A running sum, times the kernel."""
     total = row[np.uint32(column)]
-    if k1 != 0:
-        total -= k1 * row[np.uint32(column + 1)]
-    if k2 != 0:
-        total -= k2 * row[np.uint32(column + 2)]
+    if k.kind != UNIFORM:
+        total -= k.k1 * row[np.uint32(column + 1)]
+    if k.kind == EPANECHNIKOV:
+        total -= k.k2 * row[np.uint32(column + 2)]
     return float(total)
 
 
 @inlined
-def _twice_weighted(row: Array, column: int, k1: float, k2: float) -> float:
+def _twice_weighted(row: Array, column: int, k: _Kernel) -> float:
     """A running sum, times the squared kernel."""
-    total = _weighted(row, column, k1, k2)
-    if k1 != 0:
-        total -= k1 * _weighted(row, column + 1, k1, k2)
-    if k2 != 0:
-        total -= k2 * _weighted(row, column + 2, k1, k2)
+    total = _weighted(row, column, k)
+    if k.kind != UNIFORM:
+        total -= k.k1 * _weighted(row, column + 1, k)
+    if k.kind == EPANECHNIKOV:
+        total -= k.k2 * _weighted(row, column + 2, k)
     return total
 
 
 @inlined
-def _linear_squares(row: Array, start: int, c0: float, c1: float, k1: float, k2: float) -> float:
+def _linear_squares(row: Array, start: int, c0: float, c1: float, k: _Kernel) -> float:
     return (
-        c0 * c0 * _twice_weighted(row, start, k1, k2)
-        + 2 * c0 * c1 * _twice_weighted(row, start + 1, k1, k2)
-        + c1 * c1 * _twice_weighted(row, start + 2, k1, k2)
+        c0 * c0 * _twice_weighted(row, start, k)
+        + 2 * c0 * c1 * _twice_weighted(row, start + 1, k)
+        + c1 * c1 * _twice_weighted(row, start + 2, k)
     )
 
 
@@ -155,9 +184,9 @@ def _fit_of_any_order(
     out_of_line()
     order, origin = local.order, table.side[DISTANCE, 0]
     moments, c = scratch[_MOMENTS], scratch[_POLYNOMIAL]
-    k1, k2 = _kernel_in_z(origin, points, h, local)
+    k = _kernel_in_z(origin, points, h, local)
     for j in range(2 * order + 2):
-        moments[j] = _weighted(row, j, k1, k2)
+        moments[j] = _weighted(row, j, k)
     bias = _solve(origin, local, scratch)
     for j in range(order + 1):
         if not scratch[j, j] > _WELL_CONDITIONED * 0.03 ** (j - 1) * row[2 * j] * (j > 0):
@@ -168,16 +197,16 @@ def _fit_of_any_order(
     at = layout(local)
     y = t = yy = yt = tt = squares = 0.0
     for i in range(order + 1):
-        y += c[i] * _weighted(row, at.y + i, k1, k2)
-        t += c[i] * _weighted(row, at.t + i, k1, k2)
+        y += c[i] * _weighted(row, at.y + i, k)
+        t += c[i] * _weighted(row, at.t + i, k)
     for power in range(2 * order + 1):
         share = 0.0  # the coefficient of z^power in the polynomial's square
         for i in range(max(0, power - order), min(power, order) + 1):
             share += c[i] * c[power - i]
-        yy += share * _twice_weighted(row, at.yy + power, k1, k2)
-        yt += share * _twice_weighted(row, at.yt + power, k1, k2)
-        tt += share * _twice_weighted(row, at.tt + power, k1, k2)
-        squares += share * _twice_weighted(row, power, k1, k2)
+        yy += share * _twice_weighted(row, at.yy + power, k)
+        yt += share * _twice_weighted(row, at.yt + power, k)
+        tt += share * _twice_weighted(row, at.tt + power, k)
+        squares += share * _twice_weighted(row, power, k)
     return SideFit(bias, y, t, yy, yt, tt, squares, c[0])
 
 

@@ -16,8 +16,8 @@ from simstudy.inference.sets.intervals import Interval, towards_zero
 Given = TypeVar("Given")
 Test = Callable[[Given, float], Interval]  # for a value c, the interval for the jump in y - c·t
 
-_AROUND = np.tan(np.linspace(-1, 1, 17) * 1.4)
-_FAR = np.array([4.0**2, 4.0**3, 4.0**4, 4.0**5, 1e4, 1e6, 1e9])
+_AROUND = np.tan(np.linspace(-1, 1, 17) * 1.4).tolist()
+_FAR = (4.0**2, 4.0**3, 4.0**4, 4.0**5, 1e4, 1e6, 1e9)
 _HALVINGS = 12
 _PRECISION = 1e-9  # of an end, as a share of its cell
 
@@ -29,9 +29,9 @@ _UNTESTED = np.inf
 def starting_values(landmarks: Iterable[tuple[float, float]]) -> Array:
     """Values around each centre and scale near which the set may have ends, and far beyond them."""
     marks = [(centre, scale) for centre, scale in landmarks if 0 < abs(centre) + scale < math.inf]
-    far = max(abs(centre) + scale for centre, scale in marks) * _FAR
-    around = [centre + scale * _AROUND for centre, scale in marks]
-    return np.unique(np.concatenate([*around, far, -far]))
+    far = max(abs(centre) + scale for centre, scale in marks)
+    around = {centre + scale * step for centre, scale in marks for step in _AROUND}
+    return np.array(sorted(around | {sign * far * step for step in _FAR for sign in (-1, 1)}))
 
 
 @generic
