@@ -17,10 +17,26 @@ from simstudy.engine.settings import Settings, build, require
 from simstudy.errors import InputError, unknown
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
-from simstudy.inference.sample.extras import EXTRAS, Covariates, Extra
+from simstudy.inference.sample.extras import EXTRAS, Extra, numbered
 from simstudy.inference.sample.points import Indices
 
 _NEAR_CLUSTERS = 20  # among which a cluster finds its mean noise
+
+
+class _Noise(NamedTuple):
+    """At each row of the file."""
+
+    y: Array
+    t: Array
+    covariates: Array | None
+
+
+class _Means(NamedTuple):
+    """At each row of the file."""
+
+    y: Array
+    t: Array | None = None
+    y_on_t: Array | None = None
 
 
 class Rows(NamedTuple):
@@ -46,6 +62,10 @@ class Rows(NamedTuple):
     y_ratios: Array | None = None  # a non-negative y over its mean; they average 1 in each pool
     is_count: Array | None = None
     t_ranks: Array | None = None  # as `y_ranks`, where a binary t goes with the donor's ratio
+
+    @property
+    def noise(self) -> _Noise:
+        return _Noise(self.y_noise, self.t_noise, self.covariates)
 
     @property
     def y_limits(self) -> Limits | None:
@@ -182,41 +202,57 @@ class Calibrated(FileDesign):
     def truth(self) -> float:
         return self.curves.outcome.jump / self._first_stage if self.effect is None else self.effect
 
-    def draw(self, rng: Generator) -> Sample:
-        rows, starts, sizes = _rows(self.file, self.content)
-        units = np.arange(self.n)
-        if rows.clusters is None:
-            units = np.sort(rng.integers(rows.x.size, size=self.n))
-        if rows.effects is None:
-            places = starts[units] + self._uniforms(rng, rows.y_between) * sizes[units]
-            donors = np.minimum(places.astype(np.intp), starts[units] + sizes[units] - 1)
-            donors = donors if rows.by_noise is None else rows.by_noise[donors]
-            y_noise, t_noise = rows.y_noise[donors], rows.t_noise[donors]
-            z = None if rows.covariates is None else rows.covariates[:, donors]
-        else:
-            donors, noise = units, _clustered_noise(rows, rng)
-            y_noise, t_noise, z = noise[0], noise[1], None if rows.covariates is None else noise[2:]
-        x, t, through_t = rows.x[units], None, np.zeros(self.n)
-        mean_y = self.curves.outcome(x)
+    @cached_property
+    def _means(self) -> _Means:
+        rows = self._rows
+        mean_y = self.curves.outcome(rows.x)
         if rows.y_limits is not None:
             mean_y = mean_y.clip(*rows.y_limits)
-        if self.curves.treatment is not None:
-            mean_t = self._limited(self.curves.treatment(x))
-            t = self._t_scores(rng, donors) < mean_t if self.binary else mean_t + t_noise
-            through_t = self._slope_on_t(rows.y_on_t[units], mean_y, mean_t) * (t - mean_t)
+        if self.curves.treatment is None:
+            return _Means(mean_y)
+        mean_t = self._limited(self.curves.treatment(rows.x))
+        return _Means(mean_y, mean_t, self._slope_on_t(rows.y_on_t, mean_y, mean_t))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_means"}
+
+    def draw(self, rng: Generator) -> Sample:
+        rows, means = self._rows, self._means
+        units = np.arange(self.n)
+        if rows.clusters is None:
+            units = rng.integers(rows.x.size, size=self.n)
+            units.sort()
+        if rows.effects is None:
+            donors, (y_noise, t_noise, z) = self._donors(rng, units), rows.noise
+        else:
+            donors, (y_noise, t_noise, z) = units, _clustered_noise(rows, rng)
+        mean_y, t, through_t = means.y.take(units), None, np.zeros(1)
+        if means.t is not None and means.y_on_t is not None:
+            mean_t = means.t.take(units)
+            t = self._t_scores(rng, donors) < mean_t if self.binary else mean_t + t_noise[donors]
+            through_t = means.y_on_t.take(units) * (t - mean_t)
         if rows.y_limits is None:
-            y = mean_y + y_noise + through_t
+            y = mean_y + y_noise[donors] + through_t
         else:
             y = _of_its_kind(rows, (mean_y + through_t).clip(*rows.y_limits), donors, rng)
         weights = None if rows.weights is None else rows.weights[donors]
-        covariates = None if z is None else _named(z)
+        covariates = None if z is None else numbered(z[:, donors])
+        x = rows.x.take(units)
         return Sample(y, x, t, covariates=covariates, clusters=rows.clusters, weights=weights)
+
+    def _donors(self, rng: Generator, units: Indices) -> Indices:
+        """For each unit, a row of its pool."""
+        rows, starts, sizes = _rows(self.file, self.content)
+        start, size = starts.take(units), sizes.take(units)
+        places = start + self._uniforms(rng, rows.y_between) * size
+        donors = np.minimum(places.astype(np.intp), start + size - 1)
+        return donors if rows.by_noise is None else rows.by_noise.take(donors)
 
     def _t_scores(self, rng: Generator, donors: Indices) -> Array:
         """Uniform, and low for the treated."""
         if (ranks := self._rows.t_ranks) is None:
             return self._uniforms(rng, self._rows.t_between)
-        return np.asarray(1 - rng.uniform(*ranks[:, donors]))
+        return 1 - _uniform_rank(rng, ranks, donors)
 
     def _uniforms(self, rng: Generator, between: Array | None) -> Array:
         if (clusters := self._rows.clusters) is None or between is None:
@@ -241,20 +277,23 @@ def correlated_uniforms(rng: Generator, clusters: Indices, between: float) -> Ar
     return np.asarray(ndtr(sqrt(between) * common[clusters] + sqrt(1 - between) * own))
 
 
+def _uniform_rank(rng: Generator, ranks: Array, donors: Indices) -> Array:
+    """`rng.uniform` between each donor's two ranks, in a third of its time."""
+    low, high = ranks[0].take(donors), ranks[1].take(donors)
+    return np.asarray(low + (high - low) * rng.random(donors.size))
+
+
 def _of_its_kind(rows: Rows, mean: Array, donors: Indices, rng: Generator) -> Array:
     if rows.y_values is not None and rows.y_ranks is not None:
-        (low, high), rank = rows.y_values, rng.uniform(*rows.y_ranks[:, donors])
+        (low, high), rank = rows.y_values, _uniform_rank(rng, rows.y_ranks, donors)
         return np.asarray(np.where(1 - rank < (mean - low) / (high - low), high, low))
     assert rows.y_ratios is not None
     y: Array = mean * rows.y_ratios[donors]
     return y if rows.is_count is None else np.floor(y + rng.random(y.size))
 
 
-def _clustered_noise(rows: Rows, rng: Generator) -> Array:
-    """Rows for y, t and each covariate.
-
-    With signs alone, the few clusters by the cutoff would repeat their own luck in every sample.
-    """
+def _clustered_noise(rows: Rows, rng: Generator) -> _Noise:
+    """With signs alone, the few clusters by the cutoff would repeat their luck in every sample."""
     assert rows.effects is not None
     count = rows.effects.shape[1]
     near = min(_NEAR_CLUSTERS, count)
@@ -262,8 +301,5 @@ def _clustered_noise(rows: Rows, rng: Generator) -> Array:
     of_means, of_the_rest = rng.choice([-1.0, 1.0], (2, count))
     means = of_means * rows.effect_scales * rows.effects[:, donors]
     rest = [rows.y_noise, rows.t_noise, *([] if rows.covariates is None else rows.covariates)]
-    return np.asarray(means[:, rows.clusters] + of_the_rest[rows.clusters] * np.array(rest))
-
-
-def _named(values: Array) -> Covariates:
-    return Covariates(values, tuple(f"covariate {number + 1}" for number in range(len(values))))
+    noise = means[:, rows.clusters] + of_the_rest[rows.clusters] * np.array(rest)
+    return _Noise(noise[0], noise[1], None if rows.covariates is None else noise[2:])

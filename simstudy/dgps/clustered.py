@@ -15,7 +15,7 @@ from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
-from simstudy.inference.sample.extras import MOST_COVARIATES, Extra
+from simstudy.inference.sample.extras import MOST_COVARIATES, Extra, numbered
 from simstudy.inference.sample.points import Indices
 
 _NOISE = 0.5  # the sd of y's error, and of the covariates' part in it
@@ -119,7 +119,8 @@ class Clustered(AnyOutcome):
             2
         )
         own = rng.standard_normal((2, self.n))
-        return sqrt(self.between) * effects[:, cluster, above] + sqrt(1 - self.between) * own
+        shared = effects.reshape(2, -1).take(2 * cluster + above, axis=1)
+        return sqrt(self.between) * shared + sqrt(1 - self.between) * own
 
     def draw(self, rng: Generator) -> Sample:
         x = np.sort(rng.uniform(-1, 1, self.n))
@@ -129,7 +130,9 @@ class Clustered(AnyOutcome):
         e2, other = self._errors(rng, cluster, above)
         e1 = _CORRELATION * e2 + sqrt(1 - _CORRELATION**2) * other
         z = rng.standard_normal((self.n, self.covariates))
-        weights = np.exp(self.weight_spread * rng.standard_normal(self.n))
+        weights = None
+        if self.weight_spread:
+            weights = np.exp(self.weight_spread * rng.standard_normal(self.n))
 
         noise = z.sum(axis=1) / sqrt(self.covariates or 1) + e1
         if self.covariates and not self.is_normal:  # the other kinds need a standard score
@@ -138,7 +141,7 @@ class Clustered(AnyOutcome):
             self.y_from(self.mean(x), noise, _NOISE),
             x,
             e2 <= treatment_threshold(self.chance(x)) if self.fuzzy else None,
-            covariates=z if self.covariates else None,
+            covariates=numbered(z.T.copy()) if self.covariates else None,
             clusters=cluster if self.clusters else None,
-            weights=weights if self.weight_spread else None,
+            weights=weights,
         )

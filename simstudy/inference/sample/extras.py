@@ -1,13 +1,14 @@
 """What a sample may hold beside y, x and t: covariates, clusters and weights."""
 
 from collections.abc import Mapping
+from math import isfinite
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.jit import Array, compiled
 
 Extra = Literal["covariates", "clusters", "weights"]
 EXTRAS: tuple[Extra, ...] = get_args(Extra)
@@ -25,6 +26,11 @@ class Covariates(NamedTuple):
         if isinstance(rows, slice):
             return Covariates(self.values[:, rows], self.names)
         return Covariates(self.values.compress(rows, axis=1), self.names)  # each stays contiguous
+
+
+def numbered(values: Array) -> Covariates:
+    """From a row for each."""
+    return Covariates(values, tuple(f"covariate {number + 1}" for number in range(len(values))))
 
 
 def named_columns(given: Any, rows: int) -> dict[str, Any]:
@@ -123,6 +129,8 @@ def require_weights(weights: Array) -> None:
 
 def cluster_codes(labels: NDArray[Any]) -> NDArray[np.intp]:
     """0, 1, ... in the order of first appearance, so that the clusters' names change nothing."""
+    if labels.dtype == np.intp and (codes := _codes_of_small_numbers(labels)) is not None:
+        return codes
     import pandas as pd
 
     codes = pd.factorize(labels)[0]
@@ -131,15 +139,30 @@ def cluster_codes(labels: NDArray[Any]) -> NDArray[np.intp]:
     return np.asarray(codes)
 
 
+@compiled
+def _codes_of_small_numbers(labels: NDArray[np.intp]) -> NDArray[np.intp] | None:
+    """None unless each label could be a row's number, as those of a design are."""
+    code, codes, found = np.full(labels.size, -1), np.empty(labels.size, np.intp), 0
+    for i, label in enumerate(labels):
+        if not 0 <= label < labels.size:
+            return None
+        if code[label] < 0:
+            code[label], found = found, found + 1
+        codes[i] = code[label]
+    return codes
+
+
 def require_usable_covariates(covariates: Covariates, others: Mapping[str, np.ndarray]) -> None:
     """None may be one of `others` in other units. They are named as a message calls them."""
     some = slice(None, None, max(covariates.values.shape[1] // 64, 1))  # these clear nearly all
     few = np.array([other[some] for other in others.values()], dtype=float)
     with np.errstate(all="ignore"):  # a column that is not finite is refused below
-        each = _on_a_line(covariates.values[:, some], few, True)
-    for name, column, suspects in zip(covariates.names, covariates.values, each, strict=True):
-        spread = float(column.max()) - float(column.min())
-        if not np.isfinite(spread):
+        each = _on_a_line(covariates.values[:, some], few, True).tolist()
+        spreads = np.ptp(covariates.values, axis=1).tolist()
+    for name, column, spread, suspects in zip(
+        covariates.names, covariates.values, spreads, each, strict=True
+    ):
+        if not isfinite(spread):
             raise InputError(f"{name} has missing or infinite values. Drop or recode those rows.")
         if spread and not 1 / _WIDEST_RANGE < spread < _WIDEST_RANGE:
             raise InputError(
@@ -155,6 +178,8 @@ def require_usable_covariates(covariates: Covariates, others: Mapping[str, np.nd
 
 def _on_a_line(ones: Array, others: Array, if_constant: bool) -> NDArray[np.bool_]:
     """For each row of the first, and each of the second."""
-    ones, others = (rows - rows.mean(axis=1, keepdims=True) for rows in (ones, others))
-    scale = np.outer(np.linalg.norm(ones, axis=1), np.linalg.norm(others, axis=1))
+    both = np.concatenate([ones, others], dtype=float)
+    both -= both.sum(axis=1, keepdims=True) / both.shape[1]
+    norms, first = np.sqrt(np.einsum("ij,ij->i", both, both)), len(ones)
+    ones, others, scale = both[:first], both[first:], norms[:first, None] * norms[first:]
     return np.where(scale > 0, abs(ones @ others.T) > (1 - 1e-10) * scale, if_constant)

@@ -61,7 +61,8 @@ class Window:
             fit = np.linalg.lstsq((basis.T * w) @ basis, (basis.T * w) @ y)[0]
             ends.append(fit[self.deriv] / edges[-1] ** self.deriv)
             residuals = y - basis @ fit
-            moments += w.sum(), w @ residuals**2, w @ residuals**3
+            squares = w * residuals**2
+            moments += w.sum(), squares.sum(), squares @ residuals
             bins = edges.searchsorted(abs(x))
             with np.errstate(invalid="ignore"):  # a sample may leave a bin empty
                 means.append(
