@@ -22,15 +22,16 @@ _CLOCK = re.compile(r"[1-9]\d*:[0-5]?\d:[0-5]?\d")
 
 def read_component(path: Path, kind: str, folders: Sequence[Path]) -> Layer:
     """The file of a design or a method."""
-    if "defaults" not in read_yaml(path):
-        return _read(path)
+    if "defaults" not in (content := read_yaml(path)):
+        # OmegaConf is slow, and a test shows that it reads our own files as plain YAML does.
+        return dict(from_file(content)) if PACKAGED in path.parents else _read(path)
     in_group = path.parent.name == kind
     root = path.parents[1] if in_group else path.parent
     # A file outside any config folder names the configs that it extends without their group too.
     places = [folder if in_group else folder / kind for folder in folders]
     with _Hydra(root, path.relative_to(root).as_posix(), places).started() as hydra:
-        content = hydra.composed([])
-    return dict(content[kind] if in_group else content)
+        composed = hydra.composed([])
+    return dict(composed[kind] if in_group else composed)
 
 
 def read_main(path: Path, folders: Sequence[Path], choices: Mapping[str, str]) -> Layer:

@@ -10,6 +10,7 @@ from omegaconf import OmegaConf
 from pandas.testing import assert_frame_equal
 
 import simstudy
+from simstudy.config.catalog import PACKAGED, read_yaml
 from simstudy.engine.execution.slurm import SlurmSettings
 
 SMALL = ["dgp=cct", "dgp.design=noise", "method=conventional", "reps=5", "n_jobs=1"]
@@ -204,3 +205,11 @@ def test_a_main_file_in_utf_16(config):
     Path("conf/config.yaml").write_text("out: é\nslurm: {time: 2:00:00}", encoding="utf-16")
     found = config({})
     assert (found["out"], found["slurm"]["time"]) == ("é", "2:00:00")
+
+
+def test_omegaconf_reads_the_packaged_files_as_plain_yaml_does():
+    """So they can do without it. It differs on a repeated key, a date, or a number such as 1e-3."""
+    files = sorted(PACKAGED.glob("*/*.yaml"))
+    assert len(files) > 50
+    for file in files:
+        assert repr(read_yaml(file)) == repr(OmegaConf.to_container(OmegaConf.load(file)))
