@@ -86,7 +86,7 @@ def _bias_of_any_weights(distances: Array, totals: Array, k: int) -> float:
 def with_joint_bias(
     points: Points, h: float, polynomial: LocalPolynomial, bounds: Bounds, window: PerSide = 0.0
 ) -> LinearFit:
-    """`joint_polynomial`, with the exact bound on the bias of its own weights a.
+    """`joint_polynomial`, with the bound on the bias of its own weights a, to about 10⁻⁵ of it.
 
     The bound of a₀ takes γ's estimate to have no bias. That fails where x decides a covariate, as a
     date decides the season: its γ then takes up some of the curvature.
