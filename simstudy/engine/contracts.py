@@ -219,6 +219,9 @@ class Method(Component):
     def prepare(self, sets: bool) -> None:
         """Compile what workers will need, once, before they start. `sets` is as in `Context`."""
 
+    def prepare_for_a_team(self) -> None:
+        """The same, where it will run only in a `Team`."""
+
     def bind(self, context: Context) -> Callable[[Any], Any]:
         """What the engine calls on each sample of one scenario.
 

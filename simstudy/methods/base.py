@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import product
 from math import isfinite
 from typing import Any, Literal, NamedTuple
 
@@ -137,6 +136,9 @@ class RDMethod(Method):
     def prepare(self, sets: bool) -> None:
         rehearse(self, sets)
 
+    def prepare_for_a_team(self) -> None:
+        _on_small_samples(self.bind_team([self], _rehearsal(sets=False)).compute)
+
 
 def extras_in(design: Design) -> tuple[Extra, ...]:
     """What its samples are known to hold. A plug-in's show only once they are drawn."""
@@ -144,18 +146,22 @@ def extras_in(design: Design) -> tuple[Extra, ...]:
 
 
 def rehearse(method: Method, sets: bool) -> None:
-    """Run on small samples, so that every kernel is in the cache before workers look."""
+    """So that every kernel is in the cache before workers look."""
+    _on_small_samples(method.bind(_rehearsal(sets)))
+
+
+def _on_small_samples(call: Callable[[Sample], object]) -> None:
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, 600)
     t = rng.random(x.size) < 0.2 + 0.6 * (x >= 0)
     y = t + rng.normal(size=x.size)
-    context = Context(0.05, lambda: rng, _Rehearsal(), sets)
-    calls: list[Callable[[Sample], object]] = [method.bind(context)]
-    if method.team_key(_Rehearsal()) is not None:
-        calls.append(method.bind_team([method], context).compute)
-    for running, call in product((x, np.round(x, 1)), calls):
+    for running in (x, np.round(x, 1)):
         with suppress(InputError):
             call(Sample(y, running, t))
+
+
+def _rehearsal(sets: bool) -> Context:
+    return Context(0.05, lambda: np.random.default_rng(0), _Rehearsal(), sets)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class Plan(NamedTuple):
 
 def complete(job: Job, progress: Progress, lent: Workers | None = None) -> StoredRun:
     """`lent` are workers that several studies use in turn, in place of the back end's own."""
-    prepare = cache(partial(_prepare, job.study, progress))
+    prepare = cache(partial(_prepare, job, progress))
     pool = job.backend.workers(progress) if lent is None else nullcontext(lent)
     with watching(job.study), pool as workers:
         out, manifest, chunks = _plan(job, prepare, workers, progress)
@@ -70,11 +70,17 @@ def watching(study: Study) -> AbstractContextManager[None]:
     return watched_from_outside() if study.fingerprints else nullcontext()
 
 
-def _prepare(study: Study, progress: Progress) -> None:
+def _prepare(job: Job, progress: Progress) -> None:
+    study, first = job.study, job.study.scenarios[0]
     with announce_compilation(progress):
-        study.scenarios[0].design.prepare()
-        for method in study.methods.values():
-            method.prepare(study.options.sets)
+        first.design.prepare()
+        teams = Chunk.of(study, first, range(1), study.methods).teams()
+        for name, method in study.methods.items():
+            if is_teamed := any(name in names for names in teams):
+                method.prepare_for_a_team()
+            # A member that fails runs again alone, and compiling for that could pass a timeout.
+            if not is_teamed or job.backend.rules.need_a_worker:
+                method.prepare(study.options.sets)
     require_variation(study, progress)
 
 

@@ -51,11 +51,10 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
     of_design: list[str] = []
     # A team is a tenth quicker on several samples in a row, since its code stays in the cache.
     largest = _BATCH if chunk.scenario.design.draws_new_arrays and not alone.names else 1
-    batch = range(chunk.start, chunk.start + 1)
+    batch, calls, now = range(chunk.start, chunk.start + 1), 1 + len(alone.names), monotonic()
     with marks(str(chunk.scenario), alone.names) as mark:
         while batch:
-            started = monotonic()
-            mark[0] = batch.start * (1 + len(alone.names)) + DESIGN
+            mark[0] = batch.start * calls + DESIGN
             drawn = [draw_with_truth(chunk, rep, raising) for rep in batch]
             mark[0] = BETWEEN_CALLS
             if heard:
@@ -68,11 +67,13 @@ def _run(chunk: Chunk, deadline: float, heard: list[str], raising: bool) -> Resu
                     clock.lap()
             except MemoryError as error:
                 raise stopped(chunk.scenario, teamed[0], batch.start, error) from error
-            for one, rep in zip(drawn, batch, strict=True):
+            for rep, one in enumerate(drawn, batch.start):
                 alone.record(one, rep, clock.lap, mark)
-            if (now := monotonic()) > deadline:
+            started, now = now, monotonic()
+            if now > deadline:
                 break
-            size = min(2 * len(batch), largest) if now - started < _SECONDS_A_BATCH else 1
+            is_quick = largest > 1 and now - started < _SECONDS_A_BATCH
+            size = min(2 * len(batch), largest) if is_quick else 1
             batch = range(batch.stop, min(batch.stop + size, chunk.stop))
 
     found = alone.finish()
