@@ -4,6 +4,7 @@ No paper has this extension: it rests on the simulations of the exhibit `cluster
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -74,13 +75,20 @@ class OnRows(Procedure[RowSettings]):
         return self.estimate(estimator, h, local.polynomial, bounds, window)
 
     def _bandwidth(self, combination: Combination) -> float:
-        sample, local, bounds = self.sample, self.settings.local, self.settings.bounds
+        h, local = self.chosen_bandwidth(combination), self.settings.local
         if local.h is not None:
-            require_fit(sample, local.polynomial.order, local.polynomial.kernel, local.h)
-            return local.h
-        h = self._search().bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
-        return self.settings.steps.identifying(sample, local.polynomial, h)
+            return h
+        return self.settings.steps.identifying(self.sample, local.polynomial, h)
 
+    def chosen_bandwidth(self, combination: Combination) -> float:
+        """The given one, or that of the search. Within it, the jump may not be identified."""
+        local, bounds = self.settings.local, self.settings.bounds
+        if local.h is None:
+            return self._search.bandwidth(combination, bounds, local.alpha, local.eta or 1.0)
+        require_fit(self.sample, local.polynomial.order, local.polynomial.kernel, local.h)
+        return local.h
+
+    @cached_property
     def _search(self) -> Search:
         local = self.settings.local
         least = self.sample.shared(least_bandwidth, local.polynomial)
@@ -93,7 +101,7 @@ class OnRows(Procedure[RowSettings]):
         if local.h is not None:
             return 1.0
         target = auxiliary(np.nan_to_num(self.linearise().ratio) if fuzzy else 0.0)
-        return self._search().cost_of_floor(target, bounds, local.alpha, local.eta or 1.0)
+        return self._search.cost_of_floor(target, bounds, local.alpha, local.eta or 1.0)
 
     def _neighbours_reach(self, h: float) -> tuple[float, ...]:
         """As on a plain sample, a row's neighbours may lie beyond the bandwidth."""

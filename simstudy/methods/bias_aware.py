@@ -15,6 +15,7 @@ from simstudy.inference.bias_aware_on_rows import OnRows, RowSettings, Vce, smoo
 from simstudy.inference.fused.bias_aware import local_intervals
 from simstudy.inference.fused.procedures import FUSED_STEPS, FusedBiasAware, FusedOnRows
 from simstudy.inference.fused.rows import suits_the_kernels
+from simstudy.inference.fused.shape import widened_rows
 from simstudy.inference.fused.teams import bias_aware_team
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import LocalPolynomial
@@ -171,11 +172,17 @@ class BiasAware(LocalBoundedMethod):
 
     def team_key(self, design: Design) -> Hashable | None:
         fused = self._freedom() is None and not self._clustered_vce and not extras_in(design)
-        return (
-            (self.fuzzy, self._local(0.0)) if fused and not (self.p_values or self.skew) else None
-        )
+        alike = self.fuzzy, self._local(0.0), bool(self.skew)
+        return alike if fused and not self.p_values else None
 
     def together(
+        self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
+    ) -> Callable[[Sample], Array]:
+        local = self._local(context.alpha)
+        usual = self._usual_team(variants, context, with_ratio, tests)
+        return (lambda sample: widened_rows(sample, local, usual(sample))) if self.skew else usual
+
+    def _usual_team(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
     ) -> Callable[[Sample], Array]:
         local = self._local(context.alpha)

@@ -10,8 +10,10 @@ import numpy as np
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
+from simstudy.inference.fused.procedures import FusedBiasAware, FusedSkew
 from simstudy.inference.fused.teams import GIVEN, TeamBounds
 from simstudy.inference.linear_fit import Bounds
+from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import Interval
 from simstudy.inference.sets.skew import AllowingForSkew
@@ -93,10 +95,14 @@ class LocalBoundedMethod(BoundedMethod):
 
     def procedures(self, context: Context) -> Procedures:
         usual = self.usual_procedures(context)
-        return (lambda sample: AllowingForSkew.of(usual(sample))) if self.skew else usual
+        return (lambda sample: _allowing_for_skew(usual(sample))) if self.skew else usual
 
     def needs_rows(self) -> str | None:
         return "skew=true" if self.skew else None
+
+
+def _allowing_for_skew(usual: Procedure[Any]) -> AllowingForSkew:
+    return (FusedSkew if isinstance(usual, FusedBiasAware) else AllowingForSkew).of(usual)
 
 
 def team_bounds(methods: Sequence[BoundedMethod], context: Context) -> TeamBounds:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from simstudy.engine.contracts import Context
-from simstudy.inference.optimized import OptimizedProcedure, OptimizedSettings
+from simstudy.inference.fused.procedures import FusedOptimized
+from simstudy.inference.optimized import OptimizedSettings
 from simstudy.methods.bounds import BoundedMethod
 from simstudy.methods.forms import Procedures
 
@@ -14,4 +15,4 @@ class Optimized(BoundedMethod):
 
     def procedures(self, context: Context) -> Procedures:
         bounds, alpha = self.bounds(context), context.alpha
-        return lambda sample: OptimizedProcedure(sample, OptimizedSettings(alpha, bounds(sample)))
+        return lambda sample: FusedOptimized(sample, OptimizedSettings(alpha, bounds(sample)))

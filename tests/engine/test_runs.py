@@ -52,6 +52,14 @@ def test_a_scenario_or_method_alone_gives_its_rows_of_the_whole(tmp_path):
         pd.testing.assert_frame_equal(alone, rows, check_exact=True, check_dtype=False)
 
 
+def test_a_team_that_allows_for_skew_gives_each_member_its_own_bits(tmp_path):
+    both = run(tmp_path / "both", ["ar_skew", "dm_skew", "ar"]).replicates
+    for method in ("ar_skew", "dm_skew"):
+        alone = run(tmp_path / method, method).replicates
+        rows = both[both.method == method].reset_index(drop=True)
+        pd.testing.assert_frame_equal(alone, rows, check_exact=True, check_dtype=False)
+
+
 def test_a_folder_grows_by_what_is_missing_only(tmp_path, monkeypatch):
     run(tmp_path / "grown", METHODS[:1], FIELDS | {"b_y": 1}, reps=25)
     written, as_table = [], schedule.as_table

@@ -13,7 +13,7 @@ from simstudy.inference.linear_fit import (
     Residuals,
 )
 from simstudy.inference.numerics.least_squares import PolynomialFit
-from simstudy.inference.numerics.minimax_weights import minimax_weights
+from simstudy.inference.numerics.minimax_weights import Weights, minimax_weights
 from simstudy.inference.sample.checked import Sample, observations_in, require_points, sides
 from simstudy.inference.sample.points import support_points
 from simstudy.inference.smoothness.worst_case import bias_bound, bounds_on
@@ -49,17 +49,20 @@ def minimax(sample: Sample, combination: Combination, bounds: Bounds) -> LinearF
     >>> round(minimax(sample, OUTCOME, Bounds(1, 1, 0, 0)).jumps.y, 1)
     2.0
     """
-    variance = variance_of(sample.shared(_variance_about_lines), *combination)
-    bound = max(bounds_on(combination, bounds))
-    ratio = bound / sqrt(variance) if variance > 0 else inf if bound > 0 else 0.0
-    found = minimax_weights(*sample.shared(sides), ratio, 2)
-
+    found = tuned_weights(sample, combination, bounds)
     below, above = sample.shared(_lines)
     left, right = np.zeros((2, len(below.points))), np.zeros((2, len(above.points)))
     left[:, -found.left.size :] = -found.left[::-1]
     right[:, : found.right.size] = found.right
     bias = bias_bound([found.bias_left] * 2, [found.bias_right] * 2, bounds)  # y and t alike
     return LinearFit((Part(left, below), Part(right, above)), bias=bias)
+
+
+def tuned_weights(sample: Sample, combination: Combination, bounds: Bounds) -> Weights:
+    variance = variance_of(sample.shared(_variance_about_lines), *combination)
+    bound = max(bounds_on(combination, bounds))
+    ratio = bound / sqrt(variance) if variance > 0 else inf if bound > 0 else 0.0
+    return minimax_weights(*sample.shared(sides), ratio, 2)
 
 
 def _lines(sample: Sample) -> list[Residuals]:

@@ -49,6 +49,9 @@ from simstudy.inference.variance.neighbours import (
 )
 from simstudy.inference.variance.sandwich import variance_of
 
+# Where a result holds c and the delta method's first stage, after the fields of an `Interval`.
+TESTED, FIRST_STAGE = BIAS + 1, BIAS + 2
+
 _UNUSED = np.zeros((2, GRID_COLUMNS))  # compiled code needs an array even where it reads none
 
 
@@ -255,7 +258,7 @@ def _ends(fields: Any, bounds: Any, start: Array) -> Array:
 def all_intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) -> Array:
     problem = _Problem(*fields)
     room = _new_room(problem)
-    intervals = np.empty((bounds.shape[0], with_ratio + tests.size, BIAS + 1))
+    intervals = np.empty((bounds.shape[0], with_ratio + tests.size, FIRST_STAGE + 1))
     t_range = range_of_t(Table(*problem.left).side, Table(*problem.right).side)
     for i in range(bounds.shape[0]):
         own = Bounds(bounds[i, 0], bounds[i, 1], bounds[i, 2], bounds[i, 3])
@@ -275,4 +278,5 @@ def all_intervals(fields: Any, bounds: Array, with_ratio: bool, tests: Array) ->
                 found = delta_method(found, first_stage, centre)
             for column in range(BIAS + 1):
                 intervals[i, j, column] = found[column]
+            intervals[i, j, TESTED], intervals[i, j, FIRST_STAGE] = c, first_stage
     return intervals

@@ -1,15 +1,21 @@
 """Procedures that give the general path's results, each from one compiled call."""
 
-from math import isnan, nan, sqrt
+from math import isfinite, isnan, nan, sqrt
 
 import numpy as np
 
 from simstudy.inference.bandwidths.cct import Bandwidths
 from simstudy.inference.bias_aware import OneBandwidth, by_compiled_neighbours
 from simstudy.inference.bias_aware_on_rows import OnRows, Steps
-from simstudy.inference.fused.bias_aware import local_intervals, local_set, shortest_bandwidth
+from simstudy.inference.fused.bias_aware import (
+    TESTED,
+    local_intervals,
+    local_set,
+    shortest_bandwidth,
+)
 from simstudy.inference.fused.bias_aware_on_rows import JointFit, joint_fit
 from simstudy.inference.fused.honest import fused_honest_bandwidth, honest_interval
+from simstudy.inference.fused.minimax import minimax_jumps
 from simstudy.inference.fused.plug_in import (
     BIAS_BANDWIDTH,
     plug_in_intervals,
@@ -18,6 +24,7 @@ from simstudy.inference.fused.plug_in import (
 )
 from simstudy.inference.fused.plug_in_on_rows import jumps_at, selected_bandwidths
 from simstudy.inference.fused.plug_in_sums import Linear
+from simstudy.inference.fused.shape import widened_row
 from simstudy.inference.fused.steps_on_rows import (
     fused_adjusted_sample,
     fused_identifying,
@@ -26,7 +33,9 @@ from simstudy.inference.fused.steps_on_rows import (
 from simstudy.inference.honest import HonestProcedure
 from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Combination, LinearFit
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.optimized import OptimizedProcedure
 from simstudy.inference.plug_in import PlugInProcedure, PlugInSettings
+from simstudy.inference.procedure import ratio_of
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import (
     BANDWIDTH,
@@ -36,6 +45,7 @@ from simstudy.inference.sets.intervals import (
     auxiliary,
     delta_method,
 )
+from simstudy.inference.sets.skew import AllowingForSkew
 from simstudy.inference.smoothness.worst_case import bounds_on
 from simstudy.inference.variance.sandwich import variance_of
 
@@ -58,18 +68,35 @@ class FusedBiasAware(OneBandwidth):
         return by_compiled_neighbours(self.sample, self.settings.local)
 
     def test(self, c: float) -> Interval:
-        return self._only(with_ratio=False, tests=np.array([c]))
+        return Interval(*self.row(c)[:TESTED])
 
     def ratio(self) -> Interval:
-        return self._only(with_ratio=True, tests=_NO_TESTS)
+        return Interval(*self.row(None)[:TESTED])
 
     def accepted_ends(self, start: Array) -> Array:
         return local_set(self.sample, self.settings.local, self.settings.bounds, start)
 
-    def _only(self, with_ratio: bool, tests: Array) -> Interval:
+    def row(self, c: float | None) -> list[float]:
+        """That of `local_intervals` for the test of c or, without one, for the delta method."""
         local, bounds, _ = self.settings
-        found = local_intervals(self.sample, local, np.array([bounds]), with_ratio, tests)
-        return Interval(*found.ravel().tolist())
+        tests = _NO_TESTS if c is None else np.array([c])
+        found = local_intervals(self.sample, local, np.array([bounds]), c is None, tests)
+        return list(found.ravel().tolist())
+
+
+class FusedSkew(AllowingForSkew):
+    """Over `FusedBiasAware`. Where the kernel gives up, the general path takes over."""
+
+    usual: FusedBiasAware
+
+    def test(self, c: float) -> Interval:
+        return self._widened(c) or super().test(c)
+
+    def ratio(self) -> Interval:
+        return self._widened(None) or super().ratio()
+
+    def _widened(self, c: float | None) -> Interval | None:
+        return widened_row(self.sample, self.usual.settings.local, self.usual.row(c))
 
 
 class FusedHonest(HonestProcedure):
@@ -79,6 +106,19 @@ class FusedHonest(HonestProcedure):
         assert c == 0
         alpha, kernel, h, bounds, _ = self.settings
         return honest_interval(self.sample, h, kernel, bounds, alpha)
+
+
+class FusedOptimized(OptimizedProcedure):
+    def test(self, c: float) -> Interval:
+        alpha, bounds = self.settings
+        found = minimax_jumps(self.sample, auxiliary(c), bounds)
+        se = sqrt(variance_of(found.covariance, *auxiliary(c)))
+        return allowing_for_bias(found.y - c * found.t, nan, se, found.bias, alpha)
+
+    def ratio(self) -> Interval:
+        first_stage = minimax_jumps(self.sample, TREATMENT, self.settings.bounds).first_stage
+        c = ratio_of(minimax_jumps(self.sample, OUTCOME, self.settings.bounds).y, first_stage)
+        return delta_method(self.test(c), first_stage, c) if isfinite(c) else super().ratio()
 
 
 class FusedPlugIn(PlugInProcedure):
@@ -132,27 +172,34 @@ class FusedPlugInOnRows(PlugInProcedure):
 class FusedOnRows(OnRows):
     """For clusters and cr2_bm. Where the kernel gives up, the general path takes over."""
 
-    def _joint(self, combination: Combination) -> tuple[JointFit, float]:
-        h = self._bandwidth(combination)
-        return self.sample.shared(joint_fit, self.settings.local.polynomial, h), h
-
     def test(self, c: float) -> Interval:
-        (fit, h), (local, bounds, *_) = self._joint(auxiliary(c)), self.settings
+        found = self._test(c)
+        return super().test(c) if found is None else found[0]
+
+    def _test(self, c: float) -> tuple[Interval, JointFit] | None:
+        h, (local, bounds, *_) = self.chosen_bandwidth(auxiliary(c)), self.settings
+        fit = self.sample.shared(joint_fit, local.polynomial, h)
         if not fit.degrees > _FEWEST_DEGREES:
-            return super().test(c)
+            return None
         below, above = bounds_on(auxiliary(c), bounds)
-        se, bias = sqrt(variance_of(fit.covariance, *auxiliary(c))), below * fit.bias_below
-        bias += above * fit.bias_above
-        return allowing_for_bias(fit.y - c * fit.t, h, se, bias, local.alpha, fit.degrees)
+        se = sqrt(variance_of(fit.covariance, *auxiliary(c)))
+        bias = below * fit.bias_below + above * fit.bias_above
+        return allowing_for_bias(fit.y - c * fit.t, h, se, bias, local.alpha, fit.degrees), fit
 
     def ratio(self) -> Interval:
-        (of_t, _), (of_y, _) = self._joint(TREATMENT), self._joint(OUTCOME)
-        if self._clearly_jumps(of_t) and of_y.degrees > _FEWEST_DEGREES:
-            c = of_y.y / of_t.t
-            if self._clearly_jumps(fit := self._joint(auxiliary(c))[0]):
-                return delta_method(self.test(c), of_t.t, fit.y / fit.t)
+        of_t, of_y = self._jumps(TREATMENT), self._jumps(OUTCOME)
+        if _clearly_jumps(of_t) and not isnan(of_y.y) and (found := self._test(of_y.y / of_t.t)):
+            test, fit = found
+            if _clearly_jumps(fit):
+                return delta_method(test, of_t.t, fit.y / fit.t)
         return super().ratio()
 
-    def _clearly_jumps(self, fit: JointFit) -> bool:
-        """Whether t's jump is no mere rounding."""
-        return fit.degrees > _FEWEST_DEGREES and abs(fit.t) > 1e-4 * sqrt(fit.covariance.tt) > 0
+    def _jumps(self, combination: Combination) -> Linear:
+        """Those of the joint fit, without the cost of its variance."""
+        h = self.chosen_bandwidth(combination)
+        return jumps_at(self.sample, self.settings.local.polynomial, Bandwidths(h, h), False)
+
+
+def _clearly_jumps(fit: Linear | JointFit) -> bool:
+    """Whether t's jump is no mere rounding."""
+    return abs(fit.t) > 1e-4 * sqrt(fit.covariance.tt) > 0

@@ -20,6 +20,17 @@ class Lean(NamedTuple):
     skewness: float
 
 
+class Moments(NamedTuple):
+    """Sums over some rows, of powers of their residuals e and of their weights w."""
+
+    rows: float
+    e2: float
+    e3: float
+    w2: float
+    w3: float
+    size: float  # the outcome's mean square
+
+
 class Shape(NamedTuple):
     """One side's noise, in a combination of y and t. Sums are over the N rows in its window."""
 
@@ -76,13 +87,18 @@ def _weights_and_residuals(
 
 
 def _lean(w: Array, e: Array, size: float, doubt: float = 0.0) -> Lean:
+    e2, e3, w2, w3 = map(float, (e @ e, (e * e) @ e, w @ w, (w * w) @ w))
+    return lean_from(Moments(e.size, e2, e3, w2, w3, size), doubt)
+
+
+def lean_from(moments: Moments, doubt: float = 0.0) -> Lean:
     """√(m₂·Σw²), and g·Σw³/(Σw²)^(3/2), where g is e's skewness, less `doubt` in size."""
-    if e.size < 3 or e @ e <= _ROUNDING * size * e.size:
+    rows, e2, e3, w2, w3, size = moments
+    if rows < 3 or e2 <= _ROUNDING * size * rows:
         return Lean(0.0, 0.0)
-    g, w2 = skewness(e), w * w
+    g = e3 / rows / (e2 / rows) ** 1.5
     g -= min(max(g, -doubt), doubt)
-    squares = float(w2.sum())
-    return Lean(sqrt(e @ e / (e.size - 2) * squares), g * float(w2 @ w) / squares**1.5)
+    return Lean(sqrt(e2 / (rows - 2) * w2), g * w3 / w2**1.5)
 
 
 def _lean_of_clusters(w: Array, e: Array, cluster: Indices, size: float) -> Lean:

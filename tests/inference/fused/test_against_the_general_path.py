@@ -9,13 +9,22 @@ from simstudy.inference.bandwidths.honest import Criterion, honest_bandwidth
 from simstudy.inference.bandwidths.working import least_window, working_variance
 from simstudy.inference.bias_aware import OneBandwidth
 from simstudy.inference.fused.honest import fused_honest_bandwidth
-from simstudy.inference.fused.procedures import FusedBiasAware, FusedPlugIn
+from simstudy.inference.fused.procedures import (
+    FusedBiasAware,
+    FusedOptimized,
+    FusedPlugIn,
+    FusedSkew,
+)
+from simstudy.inference.fused.shape import widened_row
 from simstudy.inference.fused.working import working_variances
 from simstudy.inference.linear_fit import Bounds
 from simstudy.inference.numerics.windows import KERNELS
+from simstudy.inference.optimized import OptimizedProcedure
 from simstudy.inference.plug_in import PlugInProcedure
 from simstudy.inference.sample.checked import sides, silverman_bandwidth
+from simstudy.inference.sets.skew import AllowingForSkew
 from simstudy.methods.bias_aware import BiasAware
+from simstudy.methods.optimized import Optimized
 from simstudy.methods.plug_in import PlugIn
 from tests import dense, samples
 
@@ -76,6 +85,39 @@ def test_the_fused_search_finds_what_an_exhaustive_one_does(seed):
     assert ours.centre == pytest.approx(plain.centre, abs=1e-5 * plain.half_length)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_intervals_that_allow_for_skew(seed):
+    rng, sample, settings, scale = drawn(seed)
+    t = sample.t * (sample.x >= 0) if seed % 3 == 0 else -sample.t
+    sample = simstudy.Sample(np.exp(sample.y - 100), sample.x, t)
+    bound, c = 3 / scale ** (settings["order"] + 1), rng.normal(0, 2)
+    method = BiasAware("ar", bound, bound / 4, skew=True, **settings)
+    fused = method.procedures(Context(0.1, None))(sample)
+    assert type(fused) is FusedSkew
+    assert widened_row(sample, fused.usual.settings.local, fused.usual.row(0.0)) is not None
+    assert_same(fused, AllowingForSkew(sample, fused.settings), c)
+
+
+@pytest.mark.parametrize("variable", ["y", "t"])
+def test_a_window_with_no_event_is_left_to_the_general_path(variable):
+    columns = dict(zip("yxt", samples.fuzzy(0), strict=True))
+    columns[variable] = np.where((columns["x"] > -0.5) & (columns["x"] < 0), 0, columns[variable])
+    sample = simstudy.Sample(**columns)
+    fused = BiasAware("ar", 1, 1, h=0.4, skew=True).procedures(Context(0.1, None))(sample)
+    assert widened_row(sample, fused.usual.settings.local, fused.usual.row(2.0)) is None
+    assert_same(fused, AllowingForSkew(sample, fused.settings), 2.0)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:20])
+def test_minimax_intervals(seed):
+    rng, sample, _, scale = drawn(seed)
+    sample = simstudy.Sample(sample.y, sample.x, np.ones(sample.x.size)) if seed == 0 else sample
+    bounds = rng.exponential(3, (2, 2)) / scale**2
+    fused = Optimized("ar", *bounds.tolist()).procedures(Context(0.1, None))(sample)
+    assert type(fused) is FusedOptimized
+    assert_same(fused, OptimizedProcedure(sample, fused.settings), rng.normal(0, 2))
+
+
 @pytest.mark.parametrize("vce", ["nn", "hc1"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_plug_in_intervals(seed, vce):
@@ -132,3 +174,14 @@ def test_the_honest_bandwidth(seed, alpha):
     sample = simstudy.Sample(*samples.fuzzy(seed, samples.SUPPORTS[seed % 2])[:2])
     about = sample, Criterion(KERNELS["triangular"], alpha), Bounds(4.0, 4.0, 0.0, 0.0)
     assert fused_honest_bandwidth(*about) == pytest.approx(honest_bandwidth(*about), rel=1e-4)
+
+
+@pytest.mark.parametrize("alpha", [None, 0.05])
+@pytest.mark.parametrize("seed", SEEDS[:10])
+def test_the_honest_bandwidth_on_rows(seed, alpha):
+    y, x, _, extras = samples.with_extras(seed, samples.SUPPORTS[seed % 5])
+    kept = (["clusters"], ["weights"], ["clusters", "weights"])[seed % 3]
+    sample = simstudy.Sample(y, x, **{name: extras[name] for name in kept})
+    kernel = KERNELS["epanechnikov" if seed % 2 else "triangular"]
+    about = sample, Criterion(kernel, alpha), Bounds(4.0, 9.0, 0.0, 0.0)
+    assert fused_honest_bandwidth(*about) == pytest.approx(honest_bandwidth(*about), rel=1e-6)
