@@ -1,5 +1,6 @@
 """How well a function on one side fits the data, and the nearest one within a bound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from simstudy.dgps.outcomes import Limits
-from simstudy.inference.numerics.constrained import constrained_least_squares
+from simstudy.inference.numerics.constrained import ConstrainedLeastSquares
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.points import Indices
 from simstudy.worst_case.cells import Cells
@@ -82,17 +83,26 @@ class Fit:
     def misfit(self, function: Array) -> float:
         return float(np.sum((self.root @ function - self.target) ** 2))
 
-    def nearest(self, bound: float, wish: Array | float = 0.0, pull: float = SLIGHT_PULL) -> Array:
-        """The function within the bound that minimises χ² + pull·‖derivative/bound - wish‖²."""
+    def pulled(self, bound: float, pull: float) -> Callable[[Array | float], Array]:
+        """From a wish to the function within the bound that is best for it.
+
+        That function minimises χ² + pull·‖derivative/bound - wish‖².
+        """
         k, count = self.cells.order, self.cells.size
         towards = np.sqrt(pull) * np.eye(k + count)[k:]
         a = np.vstack([self.root * self.cells.scales(bound), towards])
-        b = np.concatenate([self.target, np.sqrt(pull) * wish * np.ones(count)])
-        return within_bound(self.cells, bound, self.limits, a, b)
+        solve = within_bound(self.cells, bound, self.limits, a)
+        return lambda wish: solve(
+            np.concatenate([self.target, np.sqrt(pull) * wish * np.ones(count)])
+        )
+
+    def nearest(self, bound: float) -> Array:
+        """The best fit within the bound."""
+        return self.pulled(bound, SLIGHT_PULL)(0.0)
 
     def smooth(self, bound: float) -> Array:
         """The fit under a prior with the variance of a derivative that is uniform in the bound."""
-        return self.nearest(bound, pull=3.0)
+        return self.pulled(bound, 3.0)(0.0)
 
     def least_bound(self, guess: float) -> float:
         """The `guess`, raised until a test at 5% does not reject the best fit within it."""
@@ -107,8 +117,10 @@ class Fit:
         return float(guess * np.exp(brentq(excess, 0, most, xtol=0.01)))
 
 
-def within_bound(cells: Cells, bound: float, limits: Limits | None, a: Array, b: Array) -> Array:
-    """The function that minimises ‖a·β - b‖, where β holds derivatives as shares of the bound."""
+def within_bound(
+    cells: Cells, bound: float, limits: Limits | None, a: Array
+) -> Callable[[Array], Array]:
+    """From b to the function that minimises ‖a·β - b‖. β has derivatives as shares of the bound."""
     k, scales = cells.order, cells.scales(bound)
     shares = np.eye(scales.size)[k:]
     g, h = [shares, -shares], [np.full(2 * cells.size, -1.0)]
@@ -116,9 +128,14 @@ def within_bound(cells: Cells, bound: float, limits: Limits | None, a: Array, b:
         if np.isfinite(limit):
             g.append(sign * cells.basis(cells.points) * scales)
             h.append(np.full(cells.points.size, sign * limit))
-    found = constrained_least_squares(a, b, np.vstack(g), np.concatenate(h))
-    found[k:] = found[k:].clip(-1, 1)
-    return found * scales
+    problem = ConstrainedLeastSquares(a, np.vstack(g), np.concatenate(h))
+
+    def function(b: Array) -> Array:
+        found = problem.solve(b)
+        found[k:] = found[k:].clip(-1, 1)
+        return found * scales
+
+    return function
 
 
 def _span(columns: Array) -> Array:

@@ -4,8 +4,10 @@ The search proposes a *wish*: for each cell, the top derivative as a share of th
 1. A side grants it, or the nearest that it allows.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -36,9 +38,8 @@ class Free:
         # To stay within its limits, it gives way first in the coefficient that no jump depends on.
         held = self.cells.order - 1
         firmness = np.array([1e5] * held + [0.1] + [1.0] * wish.size)
-        found = within_bound(
-            self.cells, self.bound, self.limits, np.diag(firmness), firmness * wanted
-        )
+        nearest = within_bound(self.cells, self.bound, self.limits, np.diag(firmness))
+        found = nearest(firmness * wanted)
         found[:held] = self.start[:held]
         return found
 
@@ -69,13 +70,21 @@ class Plausible:
     def _best(self) -> Array:
         return self.fit.nearest(self.bound)
 
+    @cached_property
+    def _pulled(self) -> Callable[[float], Callable[[Array], Array]]:
+        """All bisections draw on the same few pulls, and so factor each one's problem once."""
+        return cache(partial(self.fit.pulled, self.bound))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_pulled"}
+
     def function(self, wish: Array) -> Array:
         """Bisects for the strongest pull towards the wish that the data allow."""
         allowed, limit = self._best, self.fit.misfit(self._best) + ALLOWANCE
         weak, strong = SLIGHT_PULL, _STRONG_PULL
         for _ in range(_HALVINGS):
             pull = np.sqrt(weak * strong)
-            found = self.fit.nearest(self.bound, wish, pull)
+            found = self._pulled(pull)(wish)
             if self.fit.misfit(found) <= limit:
                 allowed, weak = found, pull
             else:
