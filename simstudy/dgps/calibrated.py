@@ -2,33 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from math import inf, isfinite, sqrt
+from functools import cached_property
+from math import inf, isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr
 
 from simstudy.dgps.base import FileDesign, require_size
-from simstudy.dgps.outcomes import Limits
+from simstudy.dgps.compiled_steps import one_of_two, treatments
+from simstudy.dgps.luck import Luck, Rows, draw_luck, read_pools
 from simstudy.dgps.spline import Curve, KinkedCurve, StatedBounds, true_bound
 from simstudy.engine.settings import Settings, build, require
-from simstudy.errors import InputError, unknown
+from simstudy.errors import unknown
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
-from simstudy.inference.sample.extras import EXTRAS, Extra, numbered
-from simstudy.inference.sample.points import Indices
-
-_NEAR_CLUSTERS = 20  # among which a cluster finds its mean noise
-
-
-class _Noise(NamedTuple):
-    """At each row of the file."""
-
-    y: Array
-    t: Array
-    covariates: Array | None
+from simstudy.inference.sample.extras import EXTRAS, Extra
 
 
 class _Means(NamedTuple):
@@ -37,41 +26,6 @@ class _Means(NamedTuple):
     y: Array
     t: Array | None = None
     y_on_t: Array | None = None
-
-
-class Rows(NamedTuple):
-    """The arrays of a design's file, in the order of x."""
-
-    x: Array
-    pool: Indices  # rows near in x that share their noise
-    y_noise: Array  # less the part that moves with t
-    t_noise: Array
-    y_on_t: Array  # how much y moves with t, at a given x
-    covariates: Array | None = None  # a row for each, less their mean at x
-    clusters: Indices | None = None  # numbered from 0, in the order of their mean x
-    weights: Array | None = None
-    # With clusters, the noise and the covariates above are less each cluster's means, which are:
-    effects: Array | None = None  # rows for y, t and each covariate, in units of the next
-    effect_scales: Array | None = None  # how much a cluster's mean varies, given its size
-    t_between: Array | None = None  # the share of a binary t's latent variance between clusters
-    # Where y has limits, or is clustered and skewed, a unit finds its donor by a uniform rank.
-    by_noise: Indices | None = None  # each pool's rows, in rising order of their noise
-    y_between: Array | None = None  # as `t_between`, for that rank
-    y_values: Array | None = None  # a binary y's two
-    y_ranks: Array | None = None  # the shares of its pool's weight before each row, and up to it
-    y_ratios: Array | None = None  # a non-negative y over its mean; they average 1 in each pool
-    is_count: Array | None = None
-    t_ranks: Array | None = None  # as `y_ranks`, where a binary t goes with the donor's ratio
-
-    @property
-    def noise(self) -> _Noise:
-        return _Noise(self.y_noise, self.t_noise, self.covariates)
-
-    @property
-    def y_limits(self) -> Limits | None:
-        if self.y_values is not None:
-            return float(self.y_values[0]), float(self.y_values[1])
-        return None if self.y_ratios is None else (0.0, inf)
 
 
 @dataclass(frozen=True)
@@ -85,20 +39,6 @@ class Functions(Settings):
 class KinkedFunctions(Functions):
     outcome: KinkedCurve  # type: ignore[assignment]
     treatment: KinkedCurve | None = None  # type: ignore[assignment]
-
-
-@lru_cache(maxsize=2)
-def _rows(file: Any, content: str) -> tuple[Rows, Indices, Indices]:
-    """The rows, then where each row's pool starts, and its size."""
-    try:
-        with np.load(file, allow_pickle=False) as stored:
-            rows = Rows(**stored)
-    except (ValueError, TypeError, OSError):
-        raise InputError(
-            f"{file} is not a file of rows that `calibrate` wrote. Run it again."
-        ) from None
-    _, starts, index, sizes = np.unique(rows.pool, True, True, True)
-    return rows, starts[index], sizes[index]
 
 
 @dataclass(frozen=True)
@@ -140,7 +80,7 @@ class Calibrated(FileDesign):
 
     @property
     def _rows(self) -> Rows:
-        return _rows(self.file, self.content)[0]
+        return read_pools(self.file, self.content).rows
 
     @cached_property
     def curves(self) -> Functions:
@@ -217,47 +157,28 @@ class Calibrated(FileDesign):
         return {name: value for name, value in super().__getstate__().items() if name != "_means"}
 
     def draw(self, rng: Generator) -> Sample:
+        return self.sample_with(self.draw_luck(rng))
+
+    def draw_luck(self, rng: Generator) -> Luck:
+        """It serves every design that differs from this one in its functions' values alone."""
+        is_fuzzy = self._stated.treatment is not None
+        return draw_luck(rng, read_pools(self.file, self.content), self.n, is_fuzzy, self.binary)
+
+    def sample_with(self, luck: Luck) -> Sample:
         rows, means = self._rows, self._means
-        units = np.arange(self.n)
-        if rows.clusters is None:
-            units = rng.integers(rows.x.size, size=self.n)
-            units.sort()
-        if rows.effects is None:
-            donors, (y_noise, t_noise, z) = self._donors(rng, units), rows.noise
-        else:
-            donors, (y_noise, t_noise, z) = units, _clustered_noise(rows, rng)
-        mean_y, t, through_t = means.y.take(units), None, np.zeros(1)
-        if means.t is not None and means.y_on_t is not None:
-            mean_t = means.t.take(units)
-            t = self._t_scores(rng, donors) < mean_t if self.binary else mean_t + t_noise[donors]
-            through_t = means.y_on_t.take(units) * (t - mean_t)
+        mean_y, t, through_t = means.y.take(luck.units), None, np.zeros(1)
+        if means.t is not None and means.y_on_t is not None and luck.t is not None:
+            t, through_t = treatments(luck.units, luck.t, means.t, means.y_on_t, self.binary)
         if rows.y_limits is None:
-            y = mean_y + y_noise[donors] + through_t
+            y = mean_y + luck.y + through_t
+        elif rows.y_values is not None:
+            y = one_of_two(mean_y + through_t, luck.y, *rows.y_limits)
         else:
-            y = _of_its_kind(rows, (mean_y + through_t).clip(*rows.y_limits), donors, rng)
-        weights = None if rows.weights is None else rows.weights[donors]
-        covariates = None if z is None else numbered(z[:, donors])
-        x = rows.x.take(units)
-        return Sample(y, x, t, covariates=covariates, clusters=rows.clusters, weights=weights)
-
-    def _donors(self, rng: Generator, units: Indices) -> Indices:
-        """For each unit, a row of its pool."""
-        rows, starts, sizes = _rows(self.file, self.content)
-        start, size = starts.take(units), sizes.take(units)
-        places = start + self._uniforms(rng, rows.y_between) * size
-        donors = np.minimum(places.astype(np.intp), start + size - 1)
-        return donors if rows.by_noise is None else rows.by_noise.take(donors)
-
-    def _t_scores(self, rng: Generator, donors: Indices) -> Array:
-        """Uniform, and low for the treated."""
-        if (ranks := self._rows.t_ranks) is None:
-            return self._uniforms(rng, self._rows.t_between)
-        return 1 - _uniform_rank(rng, ranks, donors)
-
-    def _uniforms(self, rng: Generator, between: Array | None) -> Array:
-        if (clusters := self._rows.clusters) is None or between is None:
-            return rng.random(self.n)
-        return correlated_uniforms(rng, clusters, float(between))
+            y = (mean_y + through_t).clip(*rows.y_limits) * luck.y
+            y = y if luck.rounding is None else np.floor(y + luck.rounding)
+        return Sample(
+            y, luck.x, t, covariates=luck.covariates, clusters=rows.clusters, weights=luck.weights
+        )
 
     def _slope_on_t(self, slope: Array, mean_y: Array, mean_t: Array) -> Array:
         """The data's, but no more than keeps E[y | x, t] within y's limits at every t."""
@@ -269,37 +190,3 @@ class Calibrated(FileDesign):
         below, above = mean_y - limits[0], limits[1] - mean_y
         least, most = -np.minimum(below / up, above / down), np.minimum(below / down, above / up)
         return np.asarray(slope.clip(least, most))
-
-
-def correlated_uniforms(rng: Generator, clusters: Indices, between: float) -> Array:
-    """Through a normal copula, with this share of its variance between clusters."""
-    common, own = rng.standard_normal(clusters.max() + 1), rng.standard_normal(clusters.size)
-    return np.asarray(ndtr(sqrt(between) * common[clusters] + sqrt(1 - between) * own))
-
-
-def _uniform_rank(rng: Generator, ranks: Array, donors: Indices) -> Array:
-    """`rng.uniform` between each donor's two ranks, in a third of its time."""
-    low, high = ranks[0].take(donors), ranks[1].take(donors)
-    return np.asarray(low + (high - low) * rng.random(donors.size))
-
-
-def _of_its_kind(rows: Rows, mean: Array, donors: Indices, rng: Generator) -> Array:
-    if rows.y_values is not None and rows.y_ranks is not None:
-        (low, high), rank = rows.y_values, _uniform_rank(rng, rows.y_ranks, donors)
-        return np.asarray(np.where(1 - rank < (mean - low) / (high - low), high, low))
-    assert rows.y_ratios is not None
-    y: Array = mean * rows.y_ratios[donors]
-    return y if rows.is_count is None else np.floor(y + rng.random(y.size))
-
-
-def _clustered_noise(rows: Rows, rng: Generator) -> _Noise:
-    """With signs alone, the few clusters by the cutoff would repeat their luck in every sample."""
-    assert rows.effects is not None
-    count = rows.effects.shape[1]
-    near = min(_NEAR_CLUSTERS, count)
-    donors = (np.arange(count) - near // 2).clip(0, count - near) + rng.integers(near, size=count)
-    of_means, of_the_rest = rng.choice([-1.0, 1.0], (2, count))
-    means = of_means * rows.effect_scales * rows.effects[:, donors]
-    rest = [rows.y_noise, rows.t_noise, *([] if rows.covariates is None else rows.covariates)]
-    noise = means[:, rows.clusters] + of_the_rest[rows.clusters] * np.array(rest)
-    return _Noise(noise[0], noise[1], None if rows.covariates is None else noise[2:])

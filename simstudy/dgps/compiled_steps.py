@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simstudy.inference.numerics.jit import Array, compiled
+from simstudy.inference.sample.points import Indices
 
 _PHI = np.array(
     [0.0, *(0.5 * math.erfc((8 - i / 64) * math.sqrt(0.5)) for i in range(1, 1024)), 1.0]
@@ -80,3 +81,45 @@ def table_one_means(
         curve, jump = ((x[i] >= 0) - 0.5) * mean_y[i], tau_t * (x[i] >= 0)
         mean_y[i], mean_t[i] = b_y * curve + theta * jump, 0.3 - b_t * curve + jump
     return mean_y, mean_t
+
+
+@compiled
+def rows_in_pools(units: Indices, starts: Indices, sizes: Indices, uniforms: Array) -> Indices:
+    """For each unit, a row of its pool, all equally likely."""
+    rows = np.empty(units.size, np.intp)
+    for i in range(units.size):
+        start, size = starts[units[i]], sizes[units[i]]
+        rows[i] = min(int(start + uniforms[i] * size), start + size - 1)
+    return rows
+
+
+@compiled
+def between_ranks(low: Array, high: Array, rows: Indices, uniforms: Array) -> Array:
+    """Uniform between each of these rows' low and high."""
+    ranks = np.empty(rows.size)
+    for i in range(rows.size):
+        ranks[i] = low[rows[i]] + (high[rows[i]] - low[rows[i]]) * uniforms[i]
+    return ranks
+
+
+@compiled
+def treatments(
+    units: Indices, luck: Array, mean_t: Array, y_on_t: Array, is_binary: bool
+) -> tuple[Array, Array]:
+    """Each unit's t, and how far that moves its y. `luck` is t's noise, or a uniform if binary."""
+    t, through_t = np.empty(units.size), np.empty(units.size)
+    for i in range(units.size):
+        mean = mean_t[units[i]]
+        t[i] = (luck[i] < mean) if is_binary else mean + luck[i]
+        through_t[i] = y_on_t[units[i]] * (t[i] - mean)
+    return t, through_t
+
+
+@compiled
+def one_of_two(means: Array, uniforms: Array, low: float, high: float) -> Array:
+    """`low` or `high`, with these means, or the nearest that two such values can have."""
+    values = np.empty(means.size)
+    for i in range(means.size):
+        chance = (min(max(means[i], low), high) - low) / (high - low)
+        values[i] = high if uniforms[i] < chance else low
+    return values

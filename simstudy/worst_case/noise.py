@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from simstudy.dgps.calibrated import Rows, correlated_uniforms
 from simstudy.dgps.data_kinds import DataKind
+from simstudy.dgps.luck import Rows, correlated_uniforms
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, require_finite_columns
 from simstudy.inference.sample.extras import cluster_codes

@@ -5,13 +5,17 @@ is a step function of the design, and shows no way down until a sample's verdict
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from math import isfinite
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
+from simstudy.dgps.calibrated import Calibrated
+from simstudy.dgps.luck import Luck
 from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Record
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.runner import run_chunk
@@ -21,12 +25,14 @@ from simstudy.engine.study import MAX_REPS, Options, Scenario
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.procedure import defined
+from simstudy.inference.sample import Sample
 from simstudy.methods.base import RDMethod
 from simstudy.methods.forms import JumpMethod
 from simstudy.worst_case.family import Family
 
 FIRST_REP = MAX_REPS  # no study reaches it, so no figure comes from a sample that a search saw
 _PROBED = range(FIRST_REP, FIRST_REP + 20)
+_MOST_KEPT_UNITS = 4_000_000  # 128 MB, and 32 more for each covariate
 _BLUR = 0.25  # the error's sd, as a share of an interval's half-length
 _SHIFTS = ndtri((np.arange(9) + 0.5) / 9)  # equally likely values of a standard normal error
 
@@ -73,14 +79,31 @@ def _chance(distance: float, half_length: float) -> float:
 
 
 def scores(
-    design: Design, error: float, methods: Mapping[str, Method], options: Options, reps: range
+    design: Design,
+    error: float,
+    methods: Mapping[str, Method],
+    options: Options,
+    reps: range,
+    kept: dict[int, Luck] | None = None,
 ) -> Array:
-    """Each method's mean score. A failure is no miss, and one that mostly fails scores 1."""
+    """Each method's mean score. A failure is no miss, and one that mostly fails scores 1.
+
+    `kept` passes each replicate's random numbers on to the next design of the same family.
+    """
     smoothed = {name: Smoothed(method, error) for name, method in methods.items()}
-    results = run_chunk(Chunk(Scenario(design), smoothed, options, reps.start, reps.stop))
-    each = by_name(results.numbers)["estimate"]
+    chunk = Chunk(Scenario(design), smoothed, options, reps.start, reps.stop)
+    if kept is not None and isinstance(design, Calibrated):
+        chunk = replace(chunk, draw=partial(_with_kept_luck, design, kept))
+    each = by_name(run_chunk(chunk).numbers)["estimate"]
     answers = np.isfinite(each).sum(axis=1)
     return np.where(2 * answers > len(reps), np.nansum(each, axis=1) / answers.clip(1), 1.0)
+
+
+def _with_kept_luck(design: Calibrated, kept: dict[int, Luck], rep: int, rng: Generator) -> Sample:
+    luck = kept.get(rep) or design.draw_luck(rng)
+    if (len(kept) + 1) * design.n <= _MOST_KEPT_UNITS:
+        kept[rep] = luck
+    return design.sample_with(luck)
 
 
 def scores_of_wishes(
@@ -93,7 +116,10 @@ def scores_of_wishes(
 ) -> list[float]:
     """All on the same random numbers."""
     designs = (family.design(family.functions(wish)) for wish in wishes)
-    return [float(scores(one, family.error, {name: method}, options, reps)[0]) for one in designs]
+    kept: dict[int, Luck] = {}
+    return [
+        float(scores(one, family.error, {name: method}, options, reps, kept)[0]) for one in designs
+    ]
 
 
 def require_sets(design: Design, name: str, method: Method, options: Options) -> str | None:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.dgps.calibrated import Calibrated, Rows
+from simstudy.dgps.calibrated import Calibrated
 from simstudy.dgps.data_kinds import DataKind
+from simstudy.dgps.luck import Rows
 from simstudy.dgps.outcomes import CHANCE
 from simstudy.errors import InputError
 from simstudy.files import lock, replacing

@@ -10,7 +10,10 @@ from scipy import stats
 import simstudy
 from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.data_kinds import DataKind
+from simstudy.engine.study import Options
 from simstudy.inference.sample.checked import altered
+from simstudy.methods.plug_in import PlugIn
+from simstudy.worst_case import score
 from simstudy.worst_case.calibration.designs import bounds_for, usual_methods
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.noise import _correlation
@@ -53,6 +56,26 @@ def test_samples_are_of_the_datas_kind_and_have_the_designs_mean(kind, shape, tm
         zeros.append(np.mean(one.y == 0))
     assert abs(stats.ttest_1samp(misses, 0).statistic).max() < 4
     assert np.mean(zeros) == pytest.approx(np.mean(data.y == 0), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("kind", "shape", "samples_kept"),
+    [("binary", "full", 5), ("count", "plain", 2), ("lognormal", "clustered", 5)],
+)
+def test_wishes_that_share_their_luck_score_as_if_each_drew_its_own(
+    kind, shape, samples_kept, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(score, "_MOST_KEPT_UNITS", 2000 * samples_kept)
+    survey, design = like(drawn(kind, shape), tmp_path)
+    family = survey.plausible_family(design, bounds_for(survey, {})[2])
+    method, options, reps = PlugIn(h=0.5), Options(0, 0.05), range(7, 12)
+    wishes = [family.textbook, -family.textbook, family.textbook / 3]
+    alone = [
+        score.scores(one, family.error, {"m": method}, options, reps)[0]
+        for one in map(family.design, map(family.functions, wishes))
+    ]
+    assert len(set(alone)) == 3
+    assert score.scores_of_wishes(family, "m", method, options, wishes, reps) == alone
 
 
 def test_any_two_values_are_binary(tmp_path):

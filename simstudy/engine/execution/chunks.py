@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Chunk:
     swept: Mapping[str, Variant] = field(default_factory=dict)  # as in `Study`
     # By method and replicate: calls that crash or hang, with the failure that stands for each.
     given_up: Mapping[tuple[str, int], str] = field(default_factory=dict)
+    # A quicker way to the design's own sample, from a replicate's number and its stream.
+    draw: Callable[[int, np.random.Generator], Any] | None = None
 
     @classmethod
     def of(cls, study: Study, scenario: Scenario, reps: range, keys: Iterable[str]) -> "Chunk":

@@ -149,6 +149,8 @@ def draw(chunk: Chunk, rep: int, raising: bool = False) -> Any:
 def draw_with_truth(chunk: Chunk, rep: int, raising: bool = False) -> Drawn:
     try:
         rng = stream(chunk.options.seed, chunk.scenario.key, rep)
+        if chunk.draw is not None:
+            return chunk.draw(rep, rng), None
         return chunk.scenario.design.draw_with_truth(rng)
     except BaseException as error:  # sys.exit() too
         if isinstance(error, KeyboardInterrupt) or (raising and isinstance(error, Exception)):
