@@ -1,6 +1,6 @@
 """Rebuilds every exhibit in results/, and the index of them.
 
-scripts/regenerate [NAME | NAME=REPS ...]    only these exhibits, at their usual or a given count
+scripts/regenerate [NAME | NAME=REPS ...]    only these exhibits, at the paper's or a given count
 scripts/regenerate --redraw [NAME ...]       from the stored summaries, with no simulation
 """
 
@@ -14,7 +14,6 @@ from simstudy.exhibits.comparison import AGREES, DIFFERS, MISPRINT, RECONSTRUCTE
 from simstudy.exhibits.registry import EXHIBITS
 
 RESULTS = Path("results")
-FEWER = {"plrd_1": 2000, "plrd_4": 2000}  # all others get the paper's count
 VERDICTS = (AGREES, DIFFERS, MISPRINT, RECONSTRUCTED)
 
 
@@ -57,7 +56,7 @@ def regenerate(arguments: list[str]) -> int:
     status, redraw = 0, "--redraw" in arguments
     for argument in [one for one in arguments if one != "--redraw"] or EXHIBITS:
         name, _, reps = argument.partition("=")
-        how = "redraw=true" if redraw else f"reps={reps or FEWER.get(name, 'paper')}"
+        how = "redraw=true" if redraw else f"reps={reps or 'paper'}"
         status = max(status, main(["reproduce", f"exhibit={name}", how, f"out={RESULTS}"]))
         if status == 130:
             break
