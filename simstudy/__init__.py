@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from simstudy.inference.sample import Sample
     from simstudy.methods.result import Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "Outcome",
