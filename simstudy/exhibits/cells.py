@@ -13,7 +13,7 @@ from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
 from simstudy.inference.sample import Sample
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.reporting.measures import coverage_cells, coverage_notes
-from simstudy.reporting.table import Row, Table, number
+from simstudy.reporting.table import Row, Table, number, percent
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,8 @@ def _finding(inputs: Inputs) -> str:
     lowest = inputs.lowest_coverage
     return (
         "This extension is ours: from counts alone, the sets cover at least "
-        f"{lowest['counts']:.1f}% in every row, and from the observations {lowest['rows']:.1f}%."
+        f"{percent(lowest['counts'])}% in every row, and from the observations "
+        f"{percent(lowest['rows'])}%."
     )
 
 

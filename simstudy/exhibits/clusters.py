@@ -4,7 +4,7 @@ from typing import Any
 
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
 from simstudy.reporting.measures import coverage_cells, coverage_notes
-from simstudy.reporting.table import Row, Table, number
+from simstudy.reporting.table import Row, Table, number, percent
 
 _BASE = {"size_spread": 1, "nested": False, "tau_t": 0.5}
 _ROWS: dict[str, dict[str, Any]] = {
@@ -52,8 +52,8 @@ def _table(inputs: Inputs) -> dict[str, Table]:
 def _finding(inputs: Inputs) -> str:
     lowest = inputs.lowest_coverage
     return (
-        f"This extension is ours: its default covers at least {lowest['ar_cr2_bm']:.1f}% in every "
-        f"row, and ignoring the clusters as little as {lowest['ar_unclustered']:.1f}%."
+        f"This extension is ours: its default covers at least {percent(lowest['ar_cr2_bm'])}% in "
+        f"every row, and ignoring the clusters as little as {percent(lowest['ar_unclustered'])}%."
     )
 
 

@@ -133,8 +133,9 @@ def _table(inputs: Inputs) -> dict[str, Table]:
 def _finding(inputs: Inputs) -> str:
     lowest = inputs.lowest_coverage
     return (
-        f"This extension is ours: the bias-aware interval covers at least {lowest['aware']:.1f}% "
-        f"in every row, and one that ignores the bias {lowest['naive']:.1f}%."
+        "This extension is ours: the bias-aware interval covers at least "
+        f"{percent(lowest['aware'])}% in every row, and one that ignores the bias "
+        f"{percent(lowest['naive'])}%."
     )
 
 

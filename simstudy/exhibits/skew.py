@@ -198,12 +198,13 @@ def _finding(inputs: Inputs) -> str:
     is_normal = audit["design"].map(_is_plainly_normal)
     return (
         f"This extension is ours. In the audit's {len(audit)} cells, skew=true covers at least "
-        f"{audit['skew'].min():.1f}% and on average {audit['skew'].mean():.1f}%, where the usual "
-        f"set covers as little as {audit['usual'].min():.1f}%. In {len(ours)} further designs it "
-        f"covers at least {ours['skew'].min():.1f}% and on average {ours['skew'].mean():.1f}%. It "
-        f"is at most {audit['length'][is_normal].max():.3f} times as long with normal noise, and "
-        f"{audit['length'][~is_normal].median():.2f} times in the median of the audit's others. "
-        f"Beyond its limit it covers as little as {limit['skew'].min():.1f}%."
+        f"{percent(audit['skew'].min())}% and on average {percent(audit['skew'].mean())}%, where "
+        f"the usual set covers as little as {percent(audit['usual'].min())}%. In {len(ours)} "
+        f"further designs it covers at least {percent(ours['skew'].min())}% and on average "
+        f"{percent(ours['skew'].mean())}%. It is at most {audit['length'][is_normal].max():.3f} "
+        f"times as long with normal noise, and {audit['length'][~is_normal].median():.2f} times in "
+        "the median of the audit's others. Beyond its limit it covers as little as "
+        f"{percent(limit['skew'].min())}%."
     )
 
 

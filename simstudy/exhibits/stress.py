@@ -85,8 +85,8 @@ def _finding(inputs: Inputs) -> str:
     lowest = 100 * summary.groupby("method")[["coverage", "second_seed"]].min().min(axis=1)
     told = lowest.pop("bias_aware")
     return (
-        f"This search is ours: bias_aware, told the bound, is never found under {told:.1f}%, and "
-        f"each of the others falls to {lowest.max():.1f}% or less."
+        f"This search is ours: bias_aware, told the bound, is never found under {percent(told)}%, "
+        f"and each of the others falls to {percent(lowest.max())}% or less."
     )
 
 

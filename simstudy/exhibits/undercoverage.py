@@ -3,7 +3,7 @@
 from simstudy.dgps.wgan import APPLICATIONS
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
 from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, coverage_cells
-from simstudy.reporting.table import Row, Table, number
+from simstudy.reporting.table import Row, Table, number, percent
 
 _COMMON = {"_target_": "simstudy.methods.plrd.PartiallyLinear", "curvature": "common"}
 _COLUMNS = {"plrd": "plrd", "common": "Always one", "alt_c": "Always two"}
@@ -43,8 +43,8 @@ def _finding(inputs: Inputs) -> str:
     return (
         "This is our own finding: plrd undercovers where its test misses that the two sides bend "
         f"differently, as on a generator for {APPLICATIONS[str(most['design'])]}, where it covers "
-        f"{most['plrd']:.1f}%, one curvature for both sides gives {most['common']:.1f}%, and two "
-        f"give {most['alt_c']:.1f}%."
+        f"{percent(most['plrd'])}%, one curvature for both sides gives {percent(most['common'])}%, "
+        f"and two give {percent(most['alt_c'])}%."
     )
 
 

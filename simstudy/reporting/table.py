@@ -73,7 +73,8 @@ def number(value: float, decimals: int | None = None) -> str:
         return "–" if isnan(value) else str(value)
     if decimals is None:
         return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
-    text = f"{value:.{decimals}f}"
+    # A tie, such as 1,477 of 2,000, rounds one way however it was computed.
+    text = f"{round(float(value), decimals + 8):.{decimals}f}"
     return text.removeprefix("-") if float(text) == 0 else text
 
 
@@ -86,8 +87,7 @@ def in_full(value: float) -> str:
 
 def percent(value: float) -> str:
     """A percentage in at most four characters."""
-    # A tie, such as 1,477 of 2,000, rounds one way however it was computed.
-    return number(round(value, 9), 1).replace("100.0", "100")
+    return number(value, 1).replace("100.0", "100")
 
 
 def label(value: object) -> str:

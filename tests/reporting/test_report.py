@@ -6,6 +6,7 @@ import pytest
 import simstudy
 from simstudy.reporting.paired import paired_differences
 from simstudy.reporting.summary_tables import summary_table
+from simstudy.reporting.table import number, percent
 from tests import browser
 
 ODD = "=<script>document.title='run'</script>$x_$"
@@ -91,3 +92,11 @@ def test_a_shares_error_is_shown_in_points(run):
     shown = summary_table(run, "coverage", with_errors=True).rows[0].cells[0]
     share, error = (float(number) for number in re.findall(r"[\d.]+", shown))
     assert error == pytest.approx((share * (100 - share) / 200) ** 0.5, rel=0.05)
+
+
+def test_a_share_that_is_a_tie_rounds_alike_in_every_table():
+    shares = [covered / 2000 for covered in range(1, 1999, 2)]
+    as_computed = [(100 * share, share / 0.01, round(100 * share, 6)) for share in shares]
+    assert any(len({f"{one:.1f}" for one in ways}) > 1 for ways in as_computed)
+    for ways in as_computed:
+        assert len({*(number(one, 1) for one in ways), *map(percent, ways)}) == 1
