@@ -1,4 +1,8 @@
-"""Runs the manual's `sh` and `python` blocks, page by page, with few replicates."""
+"""Runs the manual's `sh` and `python` blocks, page by page.
+
+A block that is followed by its output runs as it stands, and must print that. A line of "…" stands
+for lines that are left out. The other blocks run with few replicates.
+"""
 
 import re
 import shlex
@@ -14,7 +18,7 @@ from scripts import glossary, regenerate
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.M | re.DOTALL)
 NO_REPS = "analyze status report table plot merge replay list check summarize solve"
 
 
@@ -24,13 +28,15 @@ NO_REPS = "analyze status report table plot merge replay list check summarize so
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
-def test_what_the_page_shows_runs(page, call, public, request, tmp_path, monkeypatch):
+def test_what_the_page_shows_runs(page, call, public, request, tmp_path, monkeypatch, capsys):
     request.getfixturevalue("needs")(page.name != "r.md" or shutil.which("Rscript"), "needs R")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names, ran = {"__name__": "manual"}, 0
-    for language, text in BLOCK.findall(page.read_text()):
+    for language, text, shown in BLOCK.findall(page.read_text()):
+        printed = ""
         if language == "python":
             exec(text, names)
+            assert_shows(shown, capsys.readouterr().out)
             ran += 1
             continue
         for program, *arguments in filter(
@@ -41,6 +47,10 @@ def test_what_the_page_shows_runs(page, call, public, request, tmp_path, monkeyp
                 continue
             if not program.endswith("simstudy"):
                 assert (ROOT / program).exists()  # the scripts that run these tests, or take hours
+                continue
+            if shown:
+                printed += call(*arguments).out
+                ran += 1
                 continue
             if "data=battistin" in arguments:
                 public("battistin")
@@ -54,13 +64,25 @@ def test_what_the_page_shows_runs(page, call, public, request, tmp_path, monkeyp
             arguments += ["method=[rdrobust,rdhonest]"] if arguments[0] == "calibrate" else []
             call(*arguments, *([] if arguments[0] in NO_REPS.split() else ["reps=6", "n_jobs=1"]))
             ran += 1
+        assert_shows(shown, printed)
     assert ran or page.name in ("benchmark.md", "architecture.md")
+
+
+def assert_shows(shown, printed):
+    printed = "\n" + printed
+    for stretch in filter(None, shown.split("…\n")):
+        assert "\n" + stretch in printed
+        printed = "\n" + printed.partition("\n" + stretch)[2]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in titles]
 
 
 def test_the_index_of_results_is_up_to_date(monkeypatch):
