@@ -35,6 +35,18 @@ def test_a_study_counts_it_as_a_failure_and_ar_goes_on(tmp_path, name):
     assert rows.query("method != @method").covered.notna().all()
 
 
+@pytest.mark.parametrize("method", ["dm", "dm_skew", "dm_rbc", "dm_naive", "dm_rdhonest"])
+@pytest.mark.parametrize("extras", [["clusters"], ["covariates"], ["clusters", "covariates"]])
+def test_nor_with_clusters_or_covariates(method, extras):
+    for seed, level in enumerate([1.0, 0.3] * 3):
+        rng = np.random.default_rng(seed)
+        sample, _ = flat_near_the_cutoff(rng, level)
+        columns = {"clusters": rng.integers(40, size=500), "covariates": rng.normal(size=500)}
+        keys = {name: columns[name] for name in extras}
+        with pytest.raises(simstudy.InputError, match="t does not jump"):
+            simstudy.estimate(sample.y, sample.x, sample.t, method=method, h=0.5, **keys)
+
+
 def test_shares_that_tie_exactly_are_no_first_stage():
     """2·6/24 - 8/32 = 2·12/36 - 15/36, which floating point misses by 2e-16."""
     cells = [(-2, 15, 36), (-1, 12, 36), (1, 6, 24), (2, 8, 32)]

@@ -31,7 +31,13 @@ from simstudy.inference.fused.steps_on_rows import (
     fused_working_variance,
 )
 from simstudy.inference.honest import HonestProcedure
-from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Combination, LinearFit
+from simstudy.inference.linear_fit import (
+    OUTCOME,
+    TREATMENT,
+    Combination,
+    LinearFit,
+    unless_rounding,
+)
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.optimized import OptimizedProcedure
 from simstudy.inference.plug_in import PlugInProcedure, PlugInSettings
@@ -54,6 +60,7 @@ FUSED_STEPS = Steps(
 )
 
 _NO_TESTS = np.empty(0)
+_AMPLE_GAIN = 1e3  # more than Σ|w| of a well-posed fit
 _FEWEST_DEGREES = 2  # with fewer, little residual is left, and the traces are mostly rounding
 
 
@@ -187,19 +194,21 @@ class FusedOnRows(OnRows):
         return allowing_for_bias(fit.y - c * fit.t, h, se, bias, local.alpha, fit.degrees), fit
 
     def ratio(self) -> Interval:
-        of_t, of_y = self._jumps(TREATMENT), self._jumps(OUTCOME)
-        if _clearly_jumps(of_t) and not isnan(of_y.y) and (found := self._test(of_y.y / of_t.t)):
+        h_t, h_y = self.chosen_bandwidth(TREATMENT), self.chosen_bandwidth(OUTCOME)
+        first_stage = self._first_stage(self._jumps(h_t).t, h_t)
+        c = ratio_of(self._jumps(h_y).y, first_stage)
+        if isfinite(c) and (found := self._test(c)):
             test, fit = found
-            if _clearly_jumps(fit):
-                return delta_method(test, of_t.t, fit.y / fit.t)
+            if self._first_stage(fit.t, test.bandwidth):
+                return delta_method(test, first_stage, fit.y / fit.t)
         return super().ratio()
 
-    def _jumps(self, combination: Combination) -> Linear:
-        """Those of the joint fit, without the cost of its variance."""
-        h = self.chosen_bandwidth(combination)
+    def _jumps(self, h: float) -> Linear:
+        """Those of the joint fit, without the cost of cr2."""
         return jumps_at(self.sample, self.settings.local.polynomial, Bandwidths(h, h), False)
 
-
-def _clearly_jumps(fit: Linear | JointFit) -> bool:
-    """Whether t's jump is no mere rounding."""
-    return abs(fit.t) > 1e-4 * sqrt(fit.covariance.tt) > 0
+    def _first_stage(self, jump: float, h: float) -> float:
+        """Zero if the jump might be rounding. The general path knows the weights, and decides."""
+        t, gain = self.sample.t, _AMPLE_GAIN / h**self.settings.local.polynomial.deriv
+        assert t is not None
+        return unless_rounding(jump, gain, float(t.min()), float(t.max()))

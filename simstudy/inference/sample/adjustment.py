@@ -45,6 +45,9 @@ class Adjustment:
         self._inverse = _inverse_among(self._gram, self.kept)
         with_outcomes = _sum_of_products(self._weighted, [side.means for side in self.sides])
         self.gamma: Array = (self._inverse @ with_outcomes).T  # rows Y and T
+        # A constant must stay one, or the rounding in its γ would pass for a jump.
+        self._means = np.concatenate([side.means for side in self.sides], axis=1)
+        self.gamma[np.ptp(self._means, axis=1) == 0] = 0.0
 
     @property
     def dropped(self) -> list[str]:
@@ -94,9 +97,8 @@ class Adjustment:
                 )
 
     def require_outcomes_left(self) -> None:
-        means = np.concatenate([side.means for side in self.sides], axis=1)
         adjusted = np.concatenate([self.of(side).means for side in self.sides], axis=1)
-        left = np.ptp(adjusted, axis=1) >= _COLLINEAR * np.ptp(means, axis=1)
+        left = np.ptp(adjusted, axis=1) >= _COLLINEAR * np.ptp(self._means, axis=1)
         for name, is_left in zip(("outcome", "treatment"), left, strict=True):
             if not is_left:
                 raise InputError(
