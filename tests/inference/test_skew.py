@@ -142,3 +142,14 @@ def test_what_it_cannot_adjust_is_refused():
         simstudy.estimate(y, x, t, own_bandwidths="both", skew=True)
     with pytest.raises(simstudy.InputError, match="own row for skew=true"):
         simstudy.estimate(y, x, counts=np.full(x.size, 9), sds=np.ones(x.size), skew=True)
+
+
+def test_residuals_that_are_rounding_do_not_share_out_the_variance():
+    """The rows with a weight in the estimate have no residual, so the sides share it evenly."""
+    x = np.array([-0.75, -0.75, -0.5, -0.25, 0, 0, 0, 0.25, 0.25, 0.75])
+    y = np.array([1, 0, 1, 0, 0, 0, 0, 0, 1, 0])
+    found = [
+        simstudy.estimate(y, unit * x, method="bias_aware_skew", b_y=0.5 / unit**2).length
+        for unit in (1, 0.1, 3, 1 / 3)
+    ]
+    assert found == pytest.approx([found[0]] * 4, rel=1e-6)

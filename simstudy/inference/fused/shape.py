@@ -29,7 +29,7 @@ from simstudy.inference.sample.support import (
 )
 from simstudy.inference.sets.intervals import DOWN, UP, Interval, auxiliary, delta_method
 from simstudy.inference.sets.skew import widened
-from simstudy.inference.variance.shape import Moments, Shape, lean_from
+from simstudy.inference.variance.shape import Moments, Shape, beyond_rounding, lean_from
 
 _YYY, _YYT, _YTT, _TTT = range(4)
 _Sums = tuple[float, float, float, float, float, float, float, float]
@@ -71,7 +71,8 @@ def _shapes(
         if math.isnan(w2e2):
             return None
         moments = Moments(*sums)
-        found.append(Shape(w2e2, w4 / moments.w2**2, (lean_from(moments),), unseen=0.0))
+        squares = beyond_rounding(w2e2, moments.size, moments.w2)
+        found.append(Shape(squares, w4 / moments.w2**2, (lean_from(moments),), unseen=0.0))
     return found
 
 

@@ -55,8 +55,14 @@ def shapes(fit: LinearFit, combination: Combination, sample: Sample) -> list[Sha
             w2 = w * w
             unseen = _event_size(rows, everyone, combination) * w2.mean()
             concentration = float(w2 @ w2 / w2.sum() ** 2)
-            found.append(Shape(float(w2 @ (e * e)), concentration, tuple(leans), unseen))
+            squares = beyond_rounding(float(w2 @ (e * e)), size, float(w2.sum()))
+            found.append(Shape(squares, concentration, tuple(leans), unseen))
     return found
+
+
+def beyond_rounding(squares: float, size: float, weight: float) -> float:
+    """A weighted sum of squared residuals, or zero where those are only rounding."""
+    return squares if squares > _ROUNDING * size * weight else 0.0
 
 
 def _windows(part: Part) -> list[slice]:
@@ -94,7 +100,7 @@ def _lean(w: Array, e: Array, size: float, doubt: float = 0.0) -> Lean:
 def lean_from(moments: Moments, doubt: float = 0.0) -> Lean:
     """√(m₂·Σw²), and g·Σw³/(Σw²)^(3/2), where g is e's skewness, less `doubt` in size."""
     rows, e2, e3, w2, w3, size = moments
-    if rows < 3 or e2 <= _ROUNDING * size * rows:
+    if rows < 3 or not beyond_rounding(e2, size, rows):
         return Lean(0.0, 0.0)
     g = e3 / rows / (e2 / rows) ** 1.5
     g -= min(max(g, -doubt), doubt)
