@@ -49,7 +49,7 @@ from simstudy.inference.variance.neighbours import (
 )
 from simstudy.inference.variance.sandwich import variance_of
 
-# Where a result holds c and the delta method's first stage, after the fields of an `Interval`.
+# A result holds an `Interval`'s fields up to its bias, then c and the delta method's first stage.
 TESTED, FIRST_STAGE = BIAS + 1, BIAS + 2
 
 _UNUSED = np.zeros((2, GRID_COLUMNS))  # compiled code needs an array even where it reads none

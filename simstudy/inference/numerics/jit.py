@@ -98,6 +98,6 @@ def _out_of_line(typing_context: Any) -> Any:
     return numba.types.none(), mark
 
 
-# Keeps the calling function from being copied into its callers. Numba optimises a function again
-# at every level above it, so a few copies of a long one add minutes to the first run.
+# Keeps the calling function from being copied into its callers. Each copy is optimised, and on the
+# public route again at every level above it, so a few of a long one slow the first run by much.
 out_of_line: Callable[[], None] = intrinsic(_out_of_line) if IS_COMPILED else lambda: None

@@ -18,7 +18,7 @@ from simstudy.inference.numerics.windows import (
 from simstudy.inference.sample.points import TT, YT, YY
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 
-MAX_ORDER = 3
+MAX_ORDER = 3  # CCT's selector needs `weighted_power` up to three more, which is its limit
 
 # A fit's scratch array holds its normal equations in the first rows, and then these.
 _MOMENTS, _POLYNOMIAL, _FRAME, _ROW = range(MAX_ORDER + 1, MAX_ORDER + 5)
