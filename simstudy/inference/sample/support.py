@@ -182,7 +182,8 @@ def is_constant(side: Array, mean: int, squares: int, points: int) -> bool:
 @inlined
 def observations(side: Array, points: int) -> float:
     """The number of observations at a side's nearest `points`."""
-    return float(sums_of_products(points, ((side[COUNT],),))[0])
+    (total,) = sums_of_products(points, ((side[COUNT],),))
+    return np.float64(total)  # uncompiled, Python's float would refuse a division by zero
 
 
 @inlined
