@@ -74,11 +74,11 @@ def bridge_to_r() -> Row:
 def two_cores() -> Row:
     """Whole commands, on a study that takes one core about a minute."""
     runs = (
-        partial(command, "dgp=frd_continuous", f"n_jobs={jobs}", "reps=10000") for jobs in (2, 1)
+        partial(command, "dgp=frd_continuous", f"n_jobs={jobs}", "reps=12500") for jobs in (2, 1)
     )
     two, one = in_turns(*runs, rounds=1)
     return faster(
-        "a study of 120,000 continuous replicates on two cores, once", two, "one core", one
+        "a study of 150,000 continuous replicates on two cores, once", two, "one core", one
     )
 
 
@@ -114,9 +114,6 @@ def commands() -> Iterator[Row]:
     )
     for work, own in zip(works, times, strict=True):
         yield as_long(work, own, "importing NumPy, pandas and Numba", importing)
-    with tempfile.TemporaryDirectory() as cache:
-        cold = python("-m", "simstudy", "reps=100", f"out={cache}/out", SIMSTUDY_CACHE=cache)[0]
-    yield Row("`reps=100`, with the first compilation", written(cold))
 
 
 def rows() -> Iterator[Row]:

@@ -5,14 +5,14 @@ import subprocess
 import sys
 import tarfile
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from scripts.benchmarks.timing import Row, faster
+from scripts.benchmarks.timing import Row, faster, python
 
 COMMIT, AGAINST = "2e0ad8e", "0.2.0"
 MORTGAGES = files("causaldata") / "mortgages/fetter_mortgages.csv"
@@ -29,9 +29,16 @@ sample = FuzzyJump("continuous", n=100_000).draw(np.random.default_rng(0))
 order = np.random.default_rng(1).permutation(100_000)
 y, x, t = sample.y[order], sample.x[order], sample.t[order]
 
-def study(dgp, method, reps, **fields):
+def study(dgp, method, reps, sets=None, **fields):
     with tempfile.TemporaryDirectory() as out:
-        simstudy.run(dgp, method, reps=reps, fields=fields, n_jobs=1, out=out, progress=False)
+        keys = {"reps": reps, "fields": fields, "n_jobs": 1} | ({"sets": True} if sets else {})
+        simstudy.run(dgp, method, out=out, progress=False, **keys)
+
+def uniform(rng):
+    return rng.random(), 0.5
+
+def around(sample):
+    return sample - 0.4, sample + 0.4
 
 for line in sys.stdin:
     gc.collect()
@@ -44,8 +51,9 @@ _LOW = 'treatment_curvature="low", outcome_curvature="low"'
 _WORKS = {
     "a replicate of Table 1, discrete": ('study("frd_discrete", "all", 1000)', 12_000),
     "a replicate of Table 1, continuous": ('study("frd_continuous", "all", 400)', 4800),
-    "a replicate of Tables S1 and S2": (f'study("frd_battistin", "all", 100, {_LOW})', 400),
-    "a replicate of Table S4": (f'study("frd_battistin", "nr_optimized", 30, {_LOW})', 120),
+    "a replicate of Tables S1 and S2": (f'study("frd_battistin", "all", 300, {_LOW})', 1200),
+    "a replicate of Table S4": (f'study("frd_battistin", "nr_optimized", 60, {_LOW})', 240),
+    "a replicate of a trivial design and method": ("study(uniform, around, 50_000)", 50_000),
     "one whole AR set, n = 100,000": ("for _ in range(20): simstudy.estimate(y, x, t)", 20),
     "one sharp robust interval, n = 100,000": (
         'for _ in range(30): simstudy.estimate(y, x, method="rdrobust")',
@@ -60,6 +68,19 @@ _WITH_CHECKS = (
     'simstudy.analyze({!r}, y="home_ownership", x="qob_minus_kw", t="vet_wwko", cutoff=0, '
     'covariates=["nonwhite", "bpl", "category(qob)"], {}).summary()'
 )
+_IN_CALIBRATE = ["ar", "opt_ar", "ar_rbc", "dm_rdhonest"]  # one of each kind
+_CALIBRATE = (
+    'simstudy.calibrate({!r}, y="home_ownership", x="qob_minus_kw", t="vet_wwko", cutoff=0, '
+    'where="qob_minus_kw > -12 and qob_minus_kw < 12", max_reps=500, n_jobs=1, out=out, '
+    "progress=False)"
+)
+
+
+def _first_run(tree: Path) -> float:
+    """The seconds of the main job with `reps=100`, from an empty cache of kernels."""
+    with TemporaryDirectory() as cache, chdir(tree):
+        keys = "reps=100", "n_jobs=1", f"out={cache}/out"
+        return python("-m", "simstudy", *keys, SIMSTUDY_CACHE=cache)[0]
 
 
 def _seconds(server: "subprocess.Popen[str]", code: str) -> float:
@@ -75,12 +96,13 @@ def rows() -> Iterator[Row]:
         archive = subprocess.check_output(["git", "archive", COMMIT, "simstudy", "conf"])
         with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
             packed.extractall(released, filter="data")
+        trees = Path.cwd(), released
         command, pipe = [sys.executable, "-c", _SERVER], subprocess.PIPE
         both = [
             held.enter_context(
                 subprocess.Popen(command, cwd=tree, stdin=pipe, stdout=pipe, text=True)
             )
-            for tree in (Path.cwd(), released)
+            for tree in trees
         ]
         _seconds(both[1], f"assert simstudy.__file__.startswith({str(released.resolve())!r})")
 
@@ -96,3 +118,9 @@ def rows() -> Iterator[Row]:
             yield compared(work, code, count, code, rounds=5)
         code, warm_up = (_WITH_CHECKS.format(str(MORTGAGES), k) for k in ("checks=True", "h=9"))
         yield compared("the mortgage data with controls and all checks, once", code, 1, warm_up, 1)
+        warm_up = f'study("frd_discrete", {_IN_CALIBRATE}, 2, sets=True)'
+        code = f"with tempfile.TemporaryDirectory() as out: {_CALIBRATE.format(str(MORTGAGES))}"
+        work = "`calibrate` on the 56,901 mortgages within 12 quarters, `max_reps=500`, once"
+        yield compared(work, code, 1, warm_up, 1)
+        ours, theirs = np.array([[_first_run(one) for one in trees] for _ in range(2)]).T
+        yield faster("the first run, with its compilation", ours, AGAINST, theirs)

@@ -149,25 +149,25 @@ def with_clusters(method: str) -> Row:
     fields |= {"fuzzy": method == "ar"}
     drawn = samples(study("clustered", method, **fields), 10)
     ours, theirs = in_turns(
-        lambda: through_engine("clustered", 300, method, fields=fields),
+        lambda: through_engine("clustered", 2000, method, fields=fields),
         lambda: [
             rdrobust(s.y, s.x, fuzzy=s.t, covs=s.covariates, cluster=s.clusters) for s in drawn
         ],
         rounds=3,
     )
     work = f"a study of `{method}` with 2 covariates and 50 clusters, n = 1,000"
-    return faster(work, ours / 300, "rdrobust with the same", theirs / 10)
+    return faster(work, ours / 2000, "rdrobust with the same", theirs / 10)
 
 
 def with_skew() -> Row:
     fields = {"tau_t": 0.5, "b_y": 1, "b_t": 1}
     ours, theirs = in_turns(
-        lambda: through_engine("frd_continuous", 400, "ar_skew", fields=fields),
-        lambda: through_engine("frd_continuous", 4000, "ar", fields=fields),
+        lambda: through_engine("frd_continuous", 10_000, "ar_skew", fields=fields),
+        lambda: through_engine("frd_continuous", 10_000, "ar", fields=fields),
         rounds=3,
     )
     return as_long(
-        "a study of `ar` with `skew=true`", ours / 400, "the same without", theirs / 4000
+        "a study of `ar` with `skew=true`", ours / 10_000, "the same without", theirs / 10_000
     )
 
 
