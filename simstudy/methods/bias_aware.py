@@ -180,7 +180,10 @@ class BiasAware(LocalBoundedMethod):
     ) -> Callable[[Sample], Array]:
         local = self._local(context.alpha)
         usual = self._usual_team(variants, context, with_ratio, tests)
-        return (lambda sample: widened_rows(sample, local, usual(sample))) if self.skew else usual
+        if not self.skew:
+            return usual
+        firsts = [int(with_ratio and variant.form == "ar") for variant in variants]
+        return lambda sample: widened_rows(sample, local, usual(sample), firsts)
 
     def _usual_team(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array

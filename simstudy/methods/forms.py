@@ -160,7 +160,10 @@ class JumpMethod(RDMethod):
     def together(
         self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
     ) -> Callable[[Sample], Array]:
-        """For each variant: the delta-method `Interval` if asked for, then each c's test."""
+        """For each variant: the delta-method `Interval` if asked for, then each c's test.
+
+        Where a variant's form is `ar`, no one reads the margins of that interval.
+        """
         raise NotImplementedError
 
     def bind_team(self, members: Sequence[Self], context: Context) -> Team:
@@ -169,6 +172,7 @@ class JumpMethod(RDMethod):
         alike = [replace(member, form="dm") if member.fuzzy else member for member in members]
         variants = list(dict.fromkeys(alike))
         places = [Member(m.form, variants.index(v)) for m, v in zip(members, alike, strict=True)]
+        variants = [one if one in members else replace(one, form="ar") for one in variants]
         return jump_team(partial(self.together, variants, context), places, context.design.truth)
 
 

@@ -49,10 +49,15 @@ def widened_row(sample: Sample, local: LocalSettings, row: list[float]) -> Inter
     return found._replace(se=usual.se, bias=usual.bias)
 
 
-def widened_rows(sample: Sample, local: LocalSettings, intervals: Array) -> Array:
-    """`local_intervals`, widened in place. All of a method's are NaN if one is left."""
-    for own in intervals:
-        for j, row in enumerate(own.tolist()):
+def widened_rows(
+    sample: Sample, local: LocalSettings, intervals: Array, firsts: list[int]
+) -> Array:
+    """`local_intervals`, widened in place from each method's row in `firsts` on.
+
+    All of a method's are NaN if one is left to the general path.
+    """
+    for own, first in zip(intervals, firsts, strict=True):
+        for j, row in enumerate(own[first:].tolist(), first):
             if (found := widened_row(sample, local, row)) is None:
                 own[:] = np.nan
                 break
