@@ -77,9 +77,9 @@ _CALIBRATE = (
 
 
 def _first_run(tree: Path) -> float:
-    """The seconds of the main job with `reps=100`, from an empty cache of kernels."""
+    """The seconds of the main job, from an empty cache. Fewer replicates would compile less."""
     with TemporaryDirectory() as cache, chdir(tree):
-        keys = "reps=100", "n_jobs=1", f"out={cache}/out"
+        keys = "n_jobs=1", f"out={cache}/out"
         return python("-m", "simstudy", *keys, SIMSTUDY_CACHE=cache)[0]
 
 
