@@ -29,9 +29,9 @@ sample = FuzzyJump("continuous", n=100_000).draw(np.random.default_rng(0))
 order = np.random.default_rng(1).permutation(100_000)
 y, x, t = sample.y[order], sample.x[order], sample.t[order]
 
-def study(dgp, method, reps, sets=None, **fields):
+def study(dgp, method, reps, sets=False, **fields):
     with tempfile.TemporaryDirectory() as out:
-        keys = {"reps": reps, "fields": fields, "n_jobs": 1} | ({"sets": True} if sets else {})
+        keys = {"reps": reps, "sets": sets, "fields": fields, "n_jobs": 1}
         simstudy.run(dgp, method, out=out, progress=False, **keys)
 
 def uniform(rng):
