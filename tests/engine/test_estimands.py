@@ -213,6 +213,25 @@ def test_an_edit_of_a_drawn_truth_is_refused(tmp_path, monkeypatch):
         simstudy.run(design, reps=20, **keys)
 
 
+def test_a_fixed_truth_beside_a_drawn_one_extends_and_merges(call):
+    def design(rng):
+        effects = rng.normal(0.5, 1, 5)
+        return effects + rng.normal(size=5), {"population": 0.5, "sample": effects.mean()}
+
+    def mean(sample):
+        return dict.fromkeys(["population", "sample"], sample.mean())
+
+    whole = simstudy.run(design, mean, reps=20, out="whole", **QUIET).replicates
+    assert whole.groupby("estimand").truth.nunique().tolist() == [1, 20]
+    for reps in (10, 20):
+        simstudy.run(design, mean, reps=reps, out="extended", **QUIET)
+    for shard in range(2):
+        simstudy.run(design, mean, reps=20, out=f"shard{shard}", shard=f"{shard}/2", **QUIET)
+    call("merge", "out=merged", "shard0", "shard1")
+    for out in ("extended", "merged"):
+        assert simstudy.load(out).replicates.equals(whole)
+
+
 def test_the_spread_about_a_drawn_truth_leaves_out_the_truths_own():
     def design(rng):
         return (truth := rng.normal()) + rng.normal(size=25), truth

@@ -151,6 +151,7 @@ class Recorder:
         truths = np.full((len(self._at_stated), self._count), nan)
         for at, each in self._truths.items():
             truths[:, at] = each
+        truths[truths == np.array(self._at_stated)[:, :1]] = nan  # one may be fixed as others vary
         results = Results(
             self._chunk.start,
             tuple(self.names),
