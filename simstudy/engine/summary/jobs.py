@@ -11,7 +11,7 @@ import pandas as pd
 from simstudy.engine.store.columns import COMPARISONS, field_columns, result_column, swept_columns
 from simstudy.engine.store.manifest import NAME
 from simstudy.engine.study import Variant, spelled
-from simstudy.engine.summary.run import StoredRun
+from simstudy.engine.summary.run import StoredRun, replicates_behind
 
 _OPTIONS = ("dgp", "seed", "alpha", "sets", "power")
 
@@ -60,7 +60,7 @@ class Jobs:
     def replicates_behind(self, row: int) -> pd.DataFrame:
         """Those of one row of the joined summary, as its own job has them."""
         job, place = self._places[row]
-        return self.runs[job].replicates_behind(place)
+        return replicates_behind(self.runs[job], place)
 
     @cached_property
     def _places(self) -> list[list[int]]:

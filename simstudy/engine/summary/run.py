@@ -54,11 +54,6 @@ class StoredRun:
         """Rows by scenario, estimand, method and replicate, in the order of the request."""
         return self._rows[0]
 
-    def replicates_behind(self, row: int) -> pd.DataFrame:
-        """Those of one row of the summary."""
-        frame, places = self._rows
-        return frame.iloc[slice(*places.searchsorted([row, row + 1]))]
-
     @cached_property
     def _rows(self) -> tuple[pd.DataFrame, np.ndarray]:
         """The replicates, and the row of the summary that each belongs to."""
@@ -103,6 +98,12 @@ class StoredRun:
             for size, what in zip(sizes, ("scenario", "method", "replicate"), strict=True)
         )
         return f"<simstudy run of {self.manifest.study['dgp']}: {counts}, in {self.out}>"
+
+
+def replicates_behind(run: StoredRun, row: int) -> pd.DataFrame:
+    """Those of one row of the summary. As a method it would be public, through `Run`."""
+    frame, places = run._rows
+    return frame.iloc[slice(*places.searchsorted([row, row + 1]))]
 
 
 def requested_rows(table: pa.Table, manifest: Manifest, stated: np.ndarray) -> pd.DataFrame:
