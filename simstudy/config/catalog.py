@@ -11,6 +11,7 @@ from simstudy.errors import InputError, unknown
 
 _PACKAGE = Path(__file__).parents[1]
 PACKAGED = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+YAML = (".yaml", ".yml")
 NOT_SETTINGS = ("_target_", "about", "kind", "label")  # a method file's other keys
 KINDS = {"dgp": "design", "method": "method"}
 
@@ -56,7 +57,7 @@ class Catalog:
 
     def find(self, kind: str, name: str) -> Path:
         """The file of a name. A name that ends in .yaml is itself the path."""
-        if name.endswith((".yaml", ".yml")):
+        if name.endswith(YAML):
             if not Path(name).expanduser().is_file():
                 raise InputError(f"There is no file {name}. Check the path.")
             return Path(name).expanduser().resolve()

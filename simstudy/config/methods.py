@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-from simstudy.config.catalog import NOT_SETTINGS, Catalog, read_yaml
+from simstudy.config.catalog import NOT_SETTINGS, YAML, Catalog, read_yaml
 from simstudy.config.components import Maker, locate, make_method, parameters
 from simstudy.engine.contracts import Method
 from simstudy.engine.plugins.user_code import target_name
 from simstudy.engine.study import Study, describe
-from simstudy.errors import InputError
+from simstudy.errors import InputError, unknown
 from simstudy.inference.sample.checked import (
     Sample,
     extras_of,
@@ -26,6 +26,10 @@ _SHARP = (
 _DISCRETE = ("crv", "crv2", "crv_bm", "bme")
 _VARIANTS = ("{}", "{}_skew", "opt_{}", "{}_rot1", "{}_rot2", "{}_naive", "{}_us", "{}_rbc")
 _FUZZY = tuple(variant.format(form) for form in ("ar", "dm") for variant in _VARIANTS)
+_ONLY_PACKAGED = (
+    "analyze and estimate take the methods of `simstudy list`. To apply one of your own, call it "
+    "on simstudy.Sample(y, x - cutoff)."
+)
 
 
 class Definition(NamedTuple):
@@ -41,7 +45,12 @@ def default_method(fuzzy: bool, options: Collection[str]) -> str:
 
 @cache
 def method_definition(name: str) -> Definition:
-    path = Catalog().find("method", name)
+    """That of a packaged method, or of the file at this path."""
+    catalog = Catalog()
+    packaged = catalog.files("method")
+    if name not in packaged and not name.endswith(YAML):
+        raise unknown("method", name, [*packaged, *catalog.groups(), "all"], _ONLY_PACKAGED)
+    path = packaged.get(name) or catalog.find("method", name)
     config = read_yaml(path)
     settings = {key: value for key, value in config.items() if key not in NOT_SETTINGS}
     return Definition(locate(config["_target_"], path), settings)

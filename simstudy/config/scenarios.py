@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 from omegaconf import OmegaConf
 
+from simstudy.config.catalog import YAML
 from simstudy.engine.study import combinations, require_few
 from simstudy.errors import InputError, unknown
 
@@ -23,7 +24,7 @@ def listed_scenarios(
     `known` are all of the design's fields, and `typed` those that were given for this run.
     """
     rows, is_file = given, isinstance(given, str | PathLike)
-    if is_file and Path(given).suffix.lower() in (".yaml", ".yml"):
+    if is_file and Path(given).suffix.lower() in YAML:
         rows = _of_yaml(Path(given).expanduser())
     elif is_file or hasattr(given, "columns"):
         rows = _of_table(given, known)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.config.catalog import NOT_SETTINGS, Catalog
+from simstudy.config.catalog import NOT_SETTINGS, YAML, Catalog
 from simstudy.config.components import Maker, as_maker, locate
 from simstudy.config.compose import read_component
 from simstudy.config.layers import Layer, interpolated, merged
@@ -163,4 +163,4 @@ def _named(
     else:
         everything = design.extra.get("all") if design else None
         for name in catalog.expand([str(method)], catalog.groups() | {"all": everything}):
-            yield Path(name).stem if name.endswith((".yaml", ".yml")) else name, name
+            yield Path(name).stem if name.endswith(YAML) else name, name

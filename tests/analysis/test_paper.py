@@ -240,6 +240,26 @@ def test_balance_tests_what_it_names_and_drops_no_row():
     assert (row.se, row.mean_below, row.mean_above) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize(("treated", "sign"), [("above", 1), ("below", -1)])
+def test_the_table_of_balance_says_which_way_a_jump_is_measured(treated, sign):
+    check = analyze(balance=["prior_gpa"], treated=treated).checks["balance"]
+    (row,) = check.to_frame().itertuples()
+    assert row.estimate == pytest.approx(sign * (row.mean_above - row.mean_below))
+    assert ("below less above" in " ".join(check.table.notes)) == (sign < 0)
+
+
+def test_a_method_of_the_user_s_own_is_refused_with_advice_that_works(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    Path("conf/method").mkdir(parents=True)
+    Path("conf/method/mine.yaml").write_text("_target_: mine.mine")
+    for method in ("mine", len):
+        with pytest.raises(simstudy.InputError, match=r"call it on simstudy\.Sample"):
+            simstudy.estimate(FRAME.gpa, FRAME.score, cutoff=60, method=method)
+    assert "--config-dir" not in capsys.readouterr().err
+
+
 def test_the_joint_test_keeps_its_level_and_sees_what_no_single_one_does():
     def p_values(seed, jump):
         rng = np.random.default_rng(seed)

@@ -30,6 +30,7 @@ _BALANCE = Check(
     "jump, so a set without zero suggests that the two sides differ in more than the treatment.",
     "There are no covariates. Name some with balance= to test them.",
 )
+_FROM_ABOVE = "The side below the cutoff is the treated one, so a jump is below less above."
 _HEADINGS = (
     ("Mean", "Below"), ("Mean", "Above"), ("Jump",), ("S.e.",), ("Confidence set",), ("p",),
     ("h",), ("Rows",),
@@ -88,7 +89,7 @@ def balance(data: DataSet, chosen: Chosen, options: Options) -> Check:
         check,
         outcome=" ".join([outcome, *said]),
         rows=[_figures(one, joint) for one in each],
-        table=replace(table, notes=(*table.notes, *said)),
+        table=replace(table, notes=(*table.notes, *[_FROM_ABOVE] * data.below, *said)),
         fails=check.fails or (joint is not None and joint.p_value < options.alpha),
     )
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from simstudy.config.catalog import PACKAGED, Catalog, read_yaml
+from simstudy.config.catalog import PACKAGED, YAML, Catalog, read_yaml
 from simstudy.config.methods import default_method
 from simstudy.config.resolve import Resolved
 from simstudy.engine.contracts import Design
@@ -41,6 +41,6 @@ def study_section(
 
 def _file_of(catalog: Catalog, asked: Any, name: str) -> Path | None:
     for one in asked if isinstance(asked, list | tuple) else [asked]:
-        if isinstance(one, str) and one.endswith((".yaml", ".yml")) and Path(one).stem == name:
+        if isinstance(one, str) and one.endswith(YAML) and Path(one).stem == name:
             return Path(one).expanduser().resolve()
     return catalog.files("method").get(name)
