@@ -89,5 +89,8 @@ def _print(rendered: Rendered, jobs: int, with_tables: bool) -> None:
     show(paragraph(rendered.opening))
     if 0 < provenance.reps < exhibit.paper_reps:
         longer = duration(provenance.core_seconds * exhibit.paper_reps / provenance.reps / jobs)
-        show(f"reps=paper ({exhibit.paper_reps:,}) would take about {longer} with n_jobs={jobs}.")
+        show(
+            f"reps=paper ({exhibit.paper_reps:,}) can see smaller differences, and would take "
+            f"about {longer} with n_jobs={jobs}."
+        )
     show(f"Files in {rendered.folder}\n")

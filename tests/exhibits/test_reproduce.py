@@ -112,7 +112,7 @@ def test_table_1_agrees_with_print(call, tmp_path):
         "verdict",
     ]
     assert list(cells.verdict) == ["agrees"] * 384
-    assert "reps=paper (50,000) would take" in printed
+    assert "reps=paper (50,000) can see smaller differences, and would take" in printed
 
 
 def test_exhibits_that_share_a_study_run_it_once(call):

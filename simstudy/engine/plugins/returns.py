@@ -78,8 +78,8 @@ def as_record(result: Any, alpha: float, estimand: str | None = None) -> Record:
         raise InputError(f"The method returned a {type(result).__name__}. {FORMS}")
     if len(terms) != 1 and estimand is None:
         raise InputError(
-            f"The method returned the terms {', '.join(list(terms)[:8])}. Have the design say "
-            "which it is about, by a dict of truths."
+            f"The method returned the terms {', '.join(list(terms)[:8])}. Return the estimate, "
+            "lower and upper of one, or have the design name its terms in a dict of truths."
         )
     return _from_mapping(_picked(terms, next(iter(terms)) if len(terms) == 1 else str(estimand)))
 
