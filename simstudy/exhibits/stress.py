@@ -82,11 +82,11 @@ def _figure(inputs: Inputs) -> Figure:
 
 def _finding(inputs: Inputs) -> str:
     summary = inputs.summary
-    lowest = 100 * summary.groupby("method")[["coverage", "second_seed"]].min().min(axis=1)
-    told = lowest.pop("bias_aware")
+    lowest = 100 * summary.groupby("method")[["coverage", "second_seed"]].min()
+    told, others = lowest.loc["bias_aware"].min(), lowest.drop("bias_aware").to_numpy().max()
     return (
         f"This search is ours: bias_aware, told the bound, is never found under {percent(told)}%, "
-        f"and each of the others falls to {percent(lowest.max())}% or less."
+        f"and each of the others falls to {percent(others)}% or less, under both seeds."
     )
 
 
