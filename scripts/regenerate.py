@@ -21,13 +21,13 @@ def index() -> str:
     lines = [
         "# Results",
         "",
-        "`scripts/regenerate` rebuilds this folder and this page. Each exhibit's folder gives "
-        "its command,",
-        "its settings and its comparison with print. Time is summed over cores. Exhibits that "
-        "share a",
-        "study each show its whole time.",
+        "`simstudy reproduce exhibit=NAME reps=paper` rebuilds one exhibit, and "
+        "`scripts/regenerate` this whole folder.",
+        "Each exhibit's page gives its settings and its comparison with print.",
+        "Time is summed over cores. Exhibits that share a study each show its whole time.",
         "",
         RULE,
+        f"A difference is a *{MISPRINT}* if we have traced it to the paper or its software.",
         "Cells of a reconstructed design or a retrained generator get a distance and no verdict.",
         "",
         f"| exhibit | title | replicates | the paper's | time | {' | '.join(VERDICTS)} |",
