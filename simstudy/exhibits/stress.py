@@ -83,7 +83,8 @@ def _figure(inputs: Inputs) -> Figure:
 def _finding(inputs: Inputs) -> str:
     summary = inputs.summary
     lowest = 100 * summary.groupby("method")[["coverage", "second_seed"]].min()
-    told, others = lowest.loc["bias_aware"].min(), lowest.drop("bias_aware").to_numpy().max()
+    told = lowest.loc[["bias_aware"]].to_numpy().min()
+    others = lowest.drop("bias_aware").to_numpy().max()
     return (
         f"This search is ours: bias_aware, told the bound, is never found under {percent(told)}%, "
         f"and each of the others falls to {percent(others)}% or less, under both seeds."
