@@ -235,7 +235,7 @@ def interface():
 def keep_folder(source, stored, left_out=(".locks",)):
     """As if the folder came from a colleague."""
     shutil.copytree(source, stored, ignore=shutil.ignore_patterns(*left_out))
-    for config in stored.rglob("*.yaml"):
+    for config in (*stored.rglob("*.yaml"), *stored.rglob("manifest.json")):
         config.write_text(config.read_text().replace(str(Path.cwd()), "/elsewhere/project"))
 
 

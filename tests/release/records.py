@@ -3,12 +3,14 @@
 import json
 from importlib import import_module
 from pathlib import Path
+from unittest.mock import ANY
 
 import pandas as pd
 import pytest
 
 # Another processor rounds differently, and a search for a bandwidth magnifies that.
 ROUNDING = {"rel": 1e-5, "abs": 1e-9}
+PROSE = ("warnings", "notes", "outcome", "reading", "error", "failures")  # it may be worded anew
 
 
 class Records:
@@ -33,6 +35,16 @@ def assert_holds(now, recorded, where=""):
         assert now == pytest.approx(recorded, nan_ok=True, **ROUNDING), where
     else:
         assert now == recorded, where
+
+
+def without_prose(record):
+    if isinstance(record, dict):
+        return {
+            key: dict.fromkeys(value, ANY) if key == "failures" else without_prose(value)
+            for key, value in record.items()
+            if key == "failures" or key not in PROSE
+        }
+    return list(map(without_prose, record)) if isinstance(record, list) else record
 
 
 def assert_has_lost_nothing(now, recorded):

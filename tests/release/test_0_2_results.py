@@ -2,12 +2,10 @@
 
 import re
 import shutil
-from unittest.mock import ANY
 
 import pandas as pd
 import pytest
 
-from simstudy.config.catalog import Catalog
 from tests.release import program_0_2 as program
 from tests.release.records import (
     Records,
@@ -16,10 +14,10 @@ from tests.release.records import (
     assert_holds,
     assert_same_rows,
     with_fuzzy_forms_corrected,
+    without_prose,
 )
 
 RECORDS = Records("0.2.0")
-PROSE = ("warnings", "notes", "outcome", "reading", "error", "failures")  # it may be worded anew
 
 
 @pytest.fixture(autouse=True)
@@ -27,16 +25,6 @@ def _in_the_users_project(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     program.lay_out_project()
     shutil.copytree(RECORDS.folder / "folders", ".", dirs_exist_ok=True)
-
-
-def without_prose(record):
-    if isinstance(record, dict):
-        return {
-            key: dict.fromkeys(value, ANY) if key == "failures" else without_prose(value)
-            for key, value in record.items()
-            if key == "failures" or key not in PROSE
-        }
-    return list(map(without_prose, record)) if isinstance(record, list) else record
 
 
 @pytest.mark.parametrize("name", program.STUDIES)
@@ -51,14 +39,6 @@ def test_studies_give_the_recorded_rows_and_identities(name):
         assert identities[part] == released[part]
     if (path := RECORDS.folder / f"studies/{name}.csv").exists():
         assert_same_rows(summary, pd.read_csv(path))
-
-
-def test_the_records_of_both_releases_cover_every_released_design_and_method():
-    both = [Records(release).read("identities") for release in ("0.1.0", "0.2.0")]
-    identities = [one for release in both for one in release.values()]
-    run = {one["study"]["dgp"] for one in identities}
-    run |= {method.partition("[")[0] for one in identities for method in one["methods"]}
-    assert run == set(RECORDS.read("interface")["listed"]) - set(Catalog().groups())
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

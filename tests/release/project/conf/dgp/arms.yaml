@@ -1,0 +1,2 @@
+_target_: tested.arms
+effect: [0, 0.5]

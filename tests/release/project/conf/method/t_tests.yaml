@@ -1,0 +1,1 @@
+_target_: tested.t_tests
