@@ -77,9 +77,13 @@ class Procedure(ABC, Generic[Settings]):
         """The interval for the jump in y - c·t. At c = 0 it is the sharp interval."""
         return self.interval(self.fit(auxiliary(c)), auxiliary(c))
 
+    def tuned_first_stage(self) -> float:
+        """The jump in t, by the fit that is tuned to it."""
+        return self.fit(TREATMENT).first_stage
+
     def linearise(self) -> Linearisation:
         """At the ratio of the two jumps, each estimated by its own best fit (NR appendix A.3)."""
-        first_stage = self.fit(TREATMENT).first_stage
+        first_stage = self.tuned_first_stage()
         ratio = ratio_of(self.fit(OUTCOME).jumps.y, first_stage)
         return Linearisation(ratio, first_stage, self.fit(auxiliary(0 if isnan(ratio) else ratio)))
 

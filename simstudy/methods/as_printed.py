@@ -4,7 +4,7 @@ They exist to be compared with print. Use none of them for inference.
 """
 
 from dataclasses import dataclass
-from math import sqrt
+from math import isnan, sqrt
 from typing import Literal
 
 import numpy as np
@@ -107,6 +107,8 @@ class Unmoved(Optimized):
     form: Literal["dm"] = "dm"
 
     def _interval(self, procedure: Procedure[OptimizedSettings]) -> Interval:
-        point = procedure.linearise()
-        jump = point.fit.jumps.y - point.ratio * point.fit.jumps.t
-        return procedure.shared_ratio()._replace(centre=jump / (point.first_stage or np.nan))
+        interval = procedure.shared_ratio()
+        if isnan(interval.centre):
+            return interval
+        jump = procedure.test(interval.centre).centre
+        return interval._replace(centre=jump / procedure.tuned_first_stage())

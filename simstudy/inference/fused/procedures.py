@@ -15,7 +15,7 @@ from simstudy.inference.fused.bias_aware import (
 )
 from simstudy.inference.fused.bias_aware_on_rows import JointFit, joint_fit
 from simstudy.inference.fused.honest import fused_honest_bandwidth, honest_interval
-from simstudy.inference.fused.minimax import minimax_jumps
+from simstudy.inference.fused.minimax import MinimaxJumps, minimax_jumps
 from simstudy.inference.fused.plug_in import (
     BIAS_BANDWIDTH,
     plug_in_intervals,
@@ -117,15 +117,21 @@ class FusedHonest(HonestProcedure):
 
 class FusedOptimized(OptimizedProcedure):
     def test(self, c: float) -> Interval:
-        alpha, bounds = self.settings
-        found = minimax_jumps(self.sample, auxiliary(c), bounds)
+        found = self._jumps(auxiliary(c))
         se = sqrt(variance_of(found.covariance, *auxiliary(c)))
-        return allowing_for_bias(found.y - c * found.t, nan, se, found.bias, alpha)
+        return allowing_for_bias(found.y - c * found.t, nan, se, found.bias, self.settings.alpha)
+
+    def tuned_first_stage(self) -> float:
+        return self._jumps(TREATMENT).first_stage
 
     def ratio(self) -> Interval:
-        first_stage = minimax_jumps(self.sample, TREATMENT, self.settings.bounds).first_stage
-        c = ratio_of(minimax_jumps(self.sample, OUTCOME, self.settings.bounds).y, first_stage)
+        first_stage = self.tuned_first_stage()
+        c = ratio_of(self._jumps(OUTCOME).y, first_stage)
         return delta_method(self.test(c), first_stage, c) if isfinite(c) else super().ratio()
+
+    def _jumps(self, combination: Combination) -> MinimaxJumps:
+        """Each takes a solve, so the methods on one sample share it."""
+        return self.sample.shared(minimax_jumps, combination, self.settings.bounds)
 
 
 class FusedPlugIn(PlugInProcedure):
