@@ -74,11 +74,11 @@ def bridge_to_r() -> Row:
 def two_cores() -> Row:
     """Whole commands, on a study that takes one core about a minute."""
     runs = (
-        partial(command, "dgp=frd_continuous", f"n_jobs={jobs}", "reps=12500") for jobs in (2, 1)
+        partial(command, "dgp=frd_continuous", f"n_jobs={jobs}", "reps=18000") for jobs in (2, 1)
     )
     two, one = in_turns(*runs, rounds=1)
     return faster(
-        "a study of 150,000 continuous replicates on two cores, once", two, "one core", one
+        "a study of 216,000 continuous replicates on two cores, once", two, "one core", one
     )
 
 
