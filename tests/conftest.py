@@ -6,7 +6,7 @@ import sys
 import pytest
 from matplotlib.figure import Figure
 
-pytest_plugins = ["tests.slurm", "tests.slow", "pytester"]
+pytest_plugins = ["tests.slurm"]
 
 
 @pytest.fixture

@@ -22,9 +22,7 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.
 NO_REPS = "analyze status report table plot merge replay list check summarize solve"
 
 
-@pytest.mark.slow(
-    "README.md", "docs", "examples", "simstudy/api", "simstudy/cli", "simstudy/config"
-)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )

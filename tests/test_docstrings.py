@@ -33,7 +33,7 @@ INTERNAL = {
 }
 
 
-@pytest.mark.slow("simstudy")
+@pytest.mark.slow
 @pytest.mark.parametrize("thing", PUBLIC + ESTIMATORS, ids=lambda thing: thing.__name__)
 def test_the_docstring_names_the_parameters_and_its_example_runs(thing, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -14,7 +14,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: scripts/test --every
+      - run: scripts/test
         env:
           CI: "" # so that a test skips if the machine lacks what it needs, such as Slurm
 
@@ -33,6 +33,6 @@ jobs:
       - run: scripts/simstudy dgp=frd_discrete method=all
       - run: scripts/simstudy analyze data=examples/scholarship.csv y=gpa x=score t=award cutoff=60 checks=true out=referee
       # The other folders hold tests that send signals, which only Linux is held to.
-      - run: scripts/test --every tests/release tests/inference tests/data tests/analysis tests/api
+      - run: scripts/test tests/release tests/inference tests/data tests/analysis tests/api
         env:
           CI: ""

@@ -236,7 +236,7 @@ def test_a_column_of_cutoffs_pools_the_sites(dated):
     assert found.intervals[0] == pytest.approx(analyze(t="award").intervals[0], rel=1e-6)
 
 
-@pytest.mark.slow("simstudy/api", "simstudy/cli", "simstudy/config")
+@pytest.mark.slow
 def test_python_and_the_command_give_the_same(call):
     keys = {"t": "award", "covariates": ["prior_gpa", "region"], "where": "weight < 1.5"}
     keys |= {"method": ("ar", "dm_rbc"), "b_y": np.array([0.002, 0.004]), "donut": 0.5}
@@ -283,7 +283,7 @@ def test_the_plot_shows_the_window_beside_the_whole_range():
     assert 2 * result.bandwidth < window < 4 * result.bandwidth
 
 
-@pytest.mark.slow("simstudy/methods", "simstudy/reporting")
+@pytest.mark.slow
 @pytest.mark.renders
 def test_the_page_shows_in_a_browser_and_keeps_markup_as_text(needs, tmp_path):
     names = {"gpa": "<script>document.title='hit'</script>", "score": '"><img src=x>$\\a$'}

@@ -391,7 +391,7 @@ def test_the_density_is_tested_without_an_outcome(call, tmp_path):
     assert (tmp_path / "o/check_density.pdf").exists()
 
 
-@pytest.mark.slow("simstudy/api", "simstudy/dgps", "simstudy/worst_case")
+@pytest.mark.slow
 def test_the_detectable_effect_is_that_of_the_normal_formula():
     x = np.linspace(30, 90, 1000)
     frame = {"gpa": np.random.default_rng(0).normal(size=x.size) - (x >= 60), "score": x}

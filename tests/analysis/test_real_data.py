@@ -39,7 +39,7 @@ def test_a_cluster_for_each_row_does_not_hide_the_elections_repeats():
     assert any("7,420 of" in warning for warning in found.warnings)
 
 
-@pytest.mark.slow("simstudy/worst_case")
+@pytest.mark.slow
 def test_calibrate_warns_of_the_elections_repeated_rows_and_credits_the_bound(tmp_path):
     found = simstudy.calibrate(
         str(DATA / "close_elections_lmb/close_elections_lmb.dta"),

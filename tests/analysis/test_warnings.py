@@ -27,7 +27,7 @@ def clean(seed, n=1000, discrete=False, fuzzy=False):
     return x * abs(x) + 0.5 * (x >= 0 if t is None else t) + rng.normal(0, 0.5, n), x, t
 
 
-@pytest.mark.slow("simstudy/methods", "simstudy/cli")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "keys", "words"),
     [
@@ -178,7 +178,7 @@ def test_skewed_noise_gets_a_warning_and_symmetric_noise_none(public):
     assert simstudy.estimate(flipped.clip(-15, 15), data.x, method="bias_aware").warnings == ()
 
 
-@pytest.mark.slow("simstudy/methods", "simstudy/reporting")
+@pytest.mark.slow
 @pytest.mark.parametrize("discrete", [False, True])
 def test_a_bound_is_rejected_at_its_level_and_when_it_is_far_too_low(discrete):
     def rejects(seed, bound):
@@ -190,7 +190,7 @@ def test_a_bound_is_rejected_at_its_level_and_when_it_is_far_too_low(discrete):
     assert all(rejects(seed, 100) for seed in range(10))
 
 
-@pytest.mark.slow("simstudy/methods", "simstudy/reporting")
+@pytest.mark.slow
 @pytest.mark.parametrize("discrete", [False, True])
 @pytest.mark.parametrize(
     ("method", "n"), [("rdhonest", 500), ("rdrobust", 500), ("plrd", 500), ("ar", 1500)]

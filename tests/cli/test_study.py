@@ -71,7 +71,7 @@ def test_bad_input_is_refused_in_a_line_before_any_work(call, tmp_path, argument
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow("simstudy/engine")
+@pytest.mark.slow
 def test_an_interrupted_run_keeps_its_work_and_resumes(cli, tmp_path):
     study = ["method=[ar_tc,dm_rbc]", "dgp.b_y=1", "dgp.b_t=1", "reps=12000", "n_jobs=2"]
     command = [sys.executable, "-m", "simstudy", *study, "out=stopped"]
@@ -101,7 +101,7 @@ def test_an_interrupted_run_keeps_its_work_and_resumes(cli, tmp_path):
     pd.testing.assert_frame_equal(resumed, plain, check_exact=True)
 
 
-@pytest.mark.slow("simstudy/engine")
+@pytest.mark.slow
 def test_workers_load_kernels_and_never_compile_them(cli):
     study = "dgp.tau_t=0.5", "dgp.b_y=1", "dgp.b_t=1", "sets=true"
     cli(*study, "reps=2", "n_jobs=1")
@@ -119,7 +119,7 @@ def test_plain_values_are_read_as_hydra_reads_them(value):
     assert repr(Arguments.parse([f"key={value}"]).values()["key"]) == repr(hydras)
 
 
-@pytest.mark.slow("simstudy/engine")
+@pytest.mark.slow
 def test_a_plain_analysis_imports_none_of_the_slow_libraries(cli):
     data = Path(__file__).parents[2] / "examples/scholarship.csv"
     words = "analyze", f"data={data}", "y=gpa", "x=score", "t=award", "cutoff=60"

@@ -87,7 +87,7 @@ def test_new_values_extend_a_folder(call, tmp_path):
     assert len(pd.read_parquet(tmp_path / "o/replicates")) == 4 * 12
 
 
-@pytest.mark.slow("simstudy/engine")
+@pytest.mark.slow
 @pytest.mark.parametrize("way", [{"n_jobs": 2}, {"backend": "dask", "n_jobs": 2}])
 @pytest.mark.usefixtures("_on_workers")
 def test_back_ends_agree(tmp_path, way):

@@ -92,7 +92,7 @@ def test_a_spreadsheet_s_table_is_the_same_design(tmp_path):
     assert saved.spline.outcome(x) == pytest.approx(plain.spline.outcome(x))
 
 
-@pytest.mark.slow("conf", "simstudy/reporting")
+@pytest.mark.slow
 def test_an_exhibit_on_given_designs_has_verdicts_and_can_be_redrawn(call, tmp_path):
     table_of(ours).to_csv(tmp_path / "my designs.csv", index=False)
     words = "reproduce", "exhibit=nr_s2", "out=out"

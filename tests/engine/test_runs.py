@@ -127,7 +127,7 @@ def test_failures_are_kept_with_their_message_and_counted(tmp_path):
     assert result.summary.coverage[0] == pytest.approx(result.replicates.covered[~failed].mean())
 
 
-@pytest.mark.slow("simstudy/methods", "simstudy/inference")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dgp", "method"),
     [

@@ -25,7 +25,7 @@ def compile_latex(folder, tables):
     return done.stdout
 
 
-@pytest.mark.slow("conf", "simstudy/reporting")
+@pytest.mark.slow
 @pytest.mark.renders
 def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_path, monkeypatch):
     for draws in ("_DRAWS", "_BINNED_DRAWS", "_LARGE"):  # as reps=4 does for the others
@@ -52,7 +52,7 @@ def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_p
         assert not re.search(r"(B|τ|tau)\$?\\_[YTt]", page.read_text()), page
 
 
-@pytest.mark.slow("conf", "simstudy/reporting")
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nr_1", "nr_s4", "nr_fig_s1"])
 def test_a_redrawing_simulates_nothing_and_changes_nothing(call, tmp_path, name):
     def texts():
@@ -96,7 +96,7 @@ def test_table_s4_holds_the_reading_that_fits_print_and_shows_the_other(call, tm
     assert "as in the text" in page
 
 
-@pytest.mark.slow("conf", "simstudy/reporting")
+@pytest.mark.slow
 def test_table_1_agrees_with_print(call, tmp_path):
     printed = call("reproduce", "exhibit=nr_1", "reps=300", "n_jobs=1", "out=out").out
     cells = pd.read_csv(tmp_path / "out/nr_1/comparison.csv")

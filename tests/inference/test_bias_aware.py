@@ -28,7 +28,7 @@ def test_fixed_bandwidth_equals_the_dense_formulas(support, kernel, order, deriv
     assert half == pytest.approx(dense.cv(bias / se) * se, rel=1e-8)
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.parametrize("search_variance", ["pooled", "pointwise"])
 @pytest.mark.parametrize("kernel", dense.KERNELS)
 @pytest.mark.parametrize("support", samples.SUPPORTS)
@@ -87,7 +87,7 @@ def test_sets_match_the_second_implementation(key, pieces):
     assert np.all(abs(ours[finite] - theirs[finite]) <= allowed)
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.parametrize("support", ["continuous", "discrete"])
 @pytest.mark.parametrize("form", ["ar_tc", "dm_tc"])
 @pytest.mark.compiled

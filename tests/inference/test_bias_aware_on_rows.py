@@ -116,7 +116,7 @@ def test_the_search_is_that_of_brute_force_under_the_working_variance(seed, boun
         assert floor / 1.02 < chosen < 1.12 * floor
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.compiled
 @pytest.mark.parametrize(("seed", "b_t"), [(0, 0.2), (1, 0.2), (2, 30), (3, 30)])
 def test_the_whole_set_holds_the_values_that_its_test_keeps(seed, b_t):

@@ -39,7 +39,7 @@ def test_the_search_is_global_for_any_order(support, deriv, order):
     ) * (1 + 1e-6)
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.compiled
 def test_kink_sets_cover_with_strong_and_weak_kinks(tmp_path):
     fields = {"b_y": [1, 100], "b_t": 1}

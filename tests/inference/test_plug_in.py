@@ -69,7 +69,7 @@ VCES = ["nn", "hc0", "hc1", "hc2", "hc3", "cr1", "cr2", "cr3"]
 BWSELECTS = [a + b for a in ("mse", "cer") for b in ("rd", "sum", "two", "comb1", "comb2")]
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.compiled
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("bwselect", BWSELECTS)

@@ -36,7 +36,7 @@ def calibrate(data, method, **keys):
     return simstudy.calibrate(data, method=method, progress=False, **usual | keys)
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_designs_know_their_truth_and_can_be_edited_and_run_again(call):
     arguments = ["calibrate", *FUZZY, "method=[dm,dm_naive]", "reps=100", "max_reps=100"]
     assert "What the designs assume" in call(*arguments).out
@@ -82,7 +82,7 @@ def test_the_worst_functions_unrank_a_method_that_smooth_fits_flatter_and_a_figu
         assert binomtest(covered, row.reps, 0.925, "greater").pvalue < 0.025
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_replicates_are_doubled_only_where_coverage_is_open(call):
     methods = {"always": lambda sample: (-9, 9), "never": lambda sample: (8, 9)}
     found = calibrate(EXAMPLE, methods, y="gpa", x="score", cutoff=60, reps=20, out="c")
@@ -133,7 +133,7 @@ def test_one_bad_scenario_costs_a_method_its_rank_and_too_little_evidence_does_t
     assert [set(one) for one in ranking(methods, 20).still_open(40).values()] == [{"long"}] * 2
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["income", "pareto"])
 def test_a_skewed_x_gives_designs_like_the_data(name):
     data = pd.read_csv(TESTS / f"data/cases/{name}.csv")
@@ -167,7 +167,7 @@ def test_each_way_of_differing_from_the_data_is_caught(other, faults):
     assert found.faults == faults
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_bounds_that_the_data_reject_are_refused_with_a_figure_and_nothing_is_spoilt():
     sample = replace(flat(noise=0.1), n=3000).draw(np.random.default_rng(0))
     data = {"x": sample.x, "y": sample.y + np.sin(12 * sample.x)}
@@ -179,7 +179,7 @@ def test_bounds_that_the_data_reject_are_refused_with_a_figure_and_nothing_is_sp
     assert found.plot().axes
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_a_kink_is_calibrated_with_the_methods_that_estimate_one():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, 1500)
@@ -196,7 +196,7 @@ def test_a_kink_is_calibrated_with_the_methods_that_estimate_one():
     assert summary.query("method == 'bias_aware'").coverage.min() >= 0.9
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_clusters_reach_the_designs_so_that_ignoring_them_costs_coverage():
     rng = np.random.default_rng(0)
     x, effect = np.repeat(rng.uniform(-1, 1, 200), 5), np.repeat(rng.normal(size=200), 5)
@@ -209,7 +209,7 @@ def test_clusters_reach_the_designs_so_that_ignoring_them_costs_coverage():
     assert coverage["seeing"] > 0.85 > 0.7 > coverage["blind"]
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_a_plug_in_that_reads_the_design_is_told_the_same_bound_and_marked():
     def knows(sample, design):
         return {"lower": -9, "upper": 9, "bound": design.b_y}
@@ -242,7 +242,7 @@ def test_sound_data_are_seldom_refused(kind, tmp_path):
     assert refused <= 1
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_an_outcome_moves_with_the_treatment_as_in_the_data(call):
     y, x, t = samples.fuzzy(3, n=3000)  # y rises by 1.5 with t, at every x
     calibrate({"y": y, "x": x, "t": t}, "dm_naive", t="t", reps=1, out="c")
@@ -272,7 +272,7 @@ def test_bad_input_is_refused(call, words, message):
     assert message in call("calibrate", *SHARP, *words.split(), status=2).err
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_an_interrupted_search_resumes_to_the_same_designs(call, monkeypatch):
     data = f"data={Path(__file__).parents[2] / 'examples/scholarship.csv'} y=gpa x=score cutoff=60"
     words = f"calibrate {data} method=conventional fits=500 reps=5 max_reps=5 n_jobs=1".split()

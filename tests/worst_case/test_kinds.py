@@ -130,7 +130,7 @@ def test_means_that_are_rough_in_a_discrete_x_are_allowed_for_and_not_followed(t
     assert roughness(point, one_heap) == 0
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("fuzzy", [{}, {"b_t": 0.5}])
 def test_stress_takes_each_kind(kind, fuzzy, tmp_path):

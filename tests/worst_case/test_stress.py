@@ -51,7 +51,7 @@ def test_a_method_that_feels_the_slope_is_given_one_and_others_are_not():
         assert any(side["slope"] for side in outcome.values()) == is_tilted
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_it_finds_a_known_worst_case(monkeypatch):
     monkeypatch.setattr(Family, "has_free_slopes", False)
     row = stress(difference, 4, fits=2000, reps=2000).summary.iloc[0]
@@ -83,7 +83,7 @@ def test_the_search_s_bound_reaches_no_method_unasked():
     assert found.summary.told.isna().all()
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_a_method_that_is_only_a_test_is_broken_too():
     def only_a_test(sample):
         found = simstudy.estimate(sample.y, sample.x, method="rdrobust")
@@ -93,7 +93,7 @@ def test_a_method_that_is_only_a_test_is_broken_too():
     assert row.textbook_coverage > 0.85 > 0.4 > row.coverage
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("valid", "other", "keys"),
     [
@@ -114,7 +114,7 @@ def test_every_kind_of_design(valid, other, keys):
     assert again.summary.coverage[0] == broken.coverage
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 @pytest.mark.renders
 def test_x_and_noise_from_a_file_with_figures(call):
     frame = pd.read_csv(ROOT / "examples/scholarship.csv").rename(columns={"gpa": "<b>$gpa_$"})
@@ -134,7 +134,7 @@ def test_x_and_noise_from_a_file_with_figures(call):
     assert set(pd.read_csv("sample.csv").x) <= set(frame.score - 60)
 
 
-@pytest.mark.slow("simstudy/engine")
+@pytest.mark.slow
 def test_every_back_end_and_an_interruption_give_the_same_bits(call, monkeypatch):
     call(*WORDS, "n_jobs=1", "out=one")
     call(*WORDS, "n_jobs=2", "out=two")
@@ -160,14 +160,14 @@ def test_every_back_end_and_an_interruption_give_the_same_bits(call, monkeypatch
         assert stored(out) == stored("one"), out
 
 
-@pytest.mark.slow("simstudy/engine")
+@pytest.mark.slow
 def test_slurm_gives_the_same_bits(call, cli, slurm):
     call(*WORDS, "n_jobs=1", "out=one")
     cli(*WORDS, "backend=slurm", "slurm.wait=true", "out=slurm", timeout=200)
     assert stored("slurm") == stored("one")
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_a_folder_refuses_other_settings_and_edited_code(call):
     Path("conf/method").mkdir(parents=True)
     Path("conf/method/mine.yaml").write_text("_target_: my_method.wide\n")
@@ -243,7 +243,7 @@ def test_bad_input_is_refused_before_anything_is_written(call, tmp_path, words, 
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow("simstudy/dgps")
+@pytest.mark.slow
 def test_the_exhibit_s_designs_still_give_their_figures():
     folder = ROOT / "results/stress"
     rows = pd.read_csv(folder / "summary.csv").query("b_y == 50")

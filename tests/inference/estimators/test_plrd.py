@@ -178,7 +178,7 @@ def test_the_authors_alt_d_follows_its_description(monkeypatch, unit):
     assert result.bias_bound == pytest.approx(bias, rel=1e-3)
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.compiled
 def test_table_2_matches_print(call, public, tmp_path):
     for name in read_published("plrd_2_data", ["centre", "half_width"]).dataset.unique():

@@ -68,7 +68,7 @@ def test_bias_aware_intervals(seed):
     assert_same(fused, AtTheFusedBandwidth(sample, fused.settings), rng.normal(0, 2))
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if seed % 4 != 3])
 @pytest.mark.compiled
 def test_the_fused_search_finds_what_an_exhaustive_one_does(seed):
@@ -148,7 +148,7 @@ def test_whole_sets(seed):
         np.testing.assert_allclose(fused.anderson_rubin_set(), theirs, rtol=1e-5)
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.compiled
 @pytest.mark.parametrize("seed", SEEDS[:12])
 def test_long_sides_whose_sums_are_kept_at_intervals(seed):

@@ -21,7 +21,7 @@ def solve(x, ratio, k, common=False):
     return values, counts, each * counts, found.bias_left + found.bias_right
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [0.3, 10, 300])
 @pytest.mark.parametrize(("k", "common"), PROBLEMS)
 @pytest.mark.parametrize("support", samples.SUPPORTS)
@@ -41,7 +41,7 @@ def test_weights_are_as_good_as_a_dense_programs(support, k, common, ratio):
     )
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [0, 1, 30, 1000, 1e6])
 @pytest.mark.parametrize("support", samples.SUPPORTS)
 @pytest.mark.compiled

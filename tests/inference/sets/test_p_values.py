@@ -36,7 +36,7 @@ def test_the_set_takes_in_zero_at_its_p_value(method):
     assert not simstudy.estimate(y, x, t, alpha=p * 1.001, **options).contains(0)
 
 
-@pytest.mark.slow("simstudy/methods")
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*SHARP, *FUZZY])
 def test_the_p_value_agrees_with_the_set(method):
     (y, x, t), verdicts = columns(4, method), set()
