@@ -14,7 +14,6 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 import simstudy
 from simstudy.cli.main import main  # the entry point of the `simstudy` command
@@ -62,20 +61,13 @@ STUDIES = {
 
 
 def study(name, studies=STUDIES):
-    """The rows and the summary of a few replicates, and what identifies them in their folder."""
+    """The shape of its results, and the methods that gave some."""
     design, methods, keywords = studies[name]
     shutil.copy(EXAMPLE, ".")
     run = simstudy.run(design, methods, reps=3, n_jobs=1, out=name, progress=False, **keywords)
-    manifest = json.loads((run.out / "manifest.json").read_text())
-    config = yaml.safe_load((run.out / "config.yaml").read_text())
-    identities = {
-        "study": manifest["study"],
-        "methods": manifest["methods"],
-        "scenarios": [cell["key"] for cell in manifest["request"]["scenarios"]],
-        "design_class": config["dgp"]["_target_"],
-        "method_classes": {name: own["_target_"] for name, own in config["methods"].items()},
-    }
-    return run.replicates, run.summary, identities
+    rows = run.replicates
+    methods = sorted(rows.method[rows.error.isna()].unique())
+    return {"rows": len(rows), "columns": list(rows), "methods": methods}
 
 
 def columns(support):
@@ -254,16 +246,10 @@ def record(into):
         keep_folder(name, into / "folders" / Path(name).name)
 
     Path("studies").mkdir()
-    (into / "studies").mkdir()
-    identities = {}
     with contextlib.chdir("studies"):
-        for name in STUDIES:
-            replicates, summary, identities[name] = study(name)
-            replicates.to_parquet(into / f"studies/{name}.parquet", compression="zstd")
-            if name in ("sets", "cps_placebo", "rot_bounds"):
-                summary.to_csv(into / f"studies/{name}.csv", index=False)
+        studies = {name: study(name) for name in STUDIES}
     texts = {
-        "identities": identities,
+        "studies": studies,
         "interface": interface(),
         "analyses": {options: analysis(options) for options in ANALYSES},
         **{f"estimates_{support}": estimates(support) for support in SUPPORTS},

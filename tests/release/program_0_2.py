@@ -285,14 +285,8 @@ def record(into):
         "analyses": {options: analysis(options) for options in ANALYSES},
         "analysis_in_python": analysis_in_python(),
         **{f"estimates_{support}": estimates(support) for support in ("continuous", "heaped")},
-        "identities": {},
+        "studies": {name: study(name) for name in STUDIES},
     }
-    (into / "studies").mkdir()
-    for name in STUDIES:
-        replicates, summary, texts["identities"][name] = study(name)
-        replicates.to_parquet(into / f"studies/{name}.parquet", compression="zstd")
-        if name in ("swept", "corrected", "clustered"):
-            summary.to_csv(into / f"studies/{name}.csv", index=False)
     first.write_texts(texts, into)
 
 

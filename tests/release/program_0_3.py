@@ -63,6 +63,25 @@ def study(name):
     return first.study(name, STUDIES)
 
 
+ANY_SHARP = [*first.SHARP, *SKEWED, "plrd_ablations_authors"]
+ANY_FUZZY = [*first.FUZZY, "ar_skew", "dm_skew", "dm_rdhonest", "ar_unclustered"]
+ANY_FUZZY += [f"ar_{vce}" for vce in ("cr0", "cr1", "cr2", "cr2_bm", "cr3")]
+# A function of designs.py, the support points on each side if x is discrete, and the methods.
+OWN_DESIGNS = {
+    "sharp": ("sharp", 0, ANY_SHARP),
+    "sharp_discrete": ("sharp", 20, first.DISCRETE),
+    "fuzzy": ("fuzzy", 0, ANY_FUZZY),
+    "fuzzy_discrete": ("fuzzy", 20, ANY_FUZZY),
+}
+
+
+def own_design(name):
+    function, points, methods = OWN_DESIGNS[name]
+    design, keys = runpy.run_path("designs.py")[function], {"n_jobs": 1, "progress": False}
+    run = simstudy.run(design, methods, fields={"points": points}, sets=True, reps=3, **keys)
+    return run.replicates[["method", "rep", "lower", "upper"]]
+
+
 def study_in_r():
     method = simstudy.r_method("two_lines.R", "two_lines", h=0.3)
     return simstudy.run("cct", method, reps=3, n_jobs=1, progress=False).replicates
@@ -216,13 +235,11 @@ def record(into):
         "analyses": {options: analysis(options) for options in ANALYSES},
         "analysis_in_python": analysis_in_python(),
         "estimates": estimates(),
-        "identities": {},
+        "studies": {name: study(name) for name in STUDIES},
     }
-    (into / "studies").mkdir()
-    study_in_r().to_parquet(into / "studies/in_r.parquet", compression="zstd")
-    for name in STUDIES:
-        replicates, _, texts["identities"][name] = study(name)
-        replicates.to_parquet(into / f"studies/{name}.parquet", compression="zstd")
+    (into / "own_designs").mkdir()
+    for name in OWN_DESIGNS:
+        own_design(name).to_parquet(into / f"own_designs/{name}.parquet", compression="zstd")
     first.write_texts(texts, into)
 
 

@@ -1,0 +1,130 @@
+"""What a release stored opens whole. A study of a user's own plug-ins can also be extended."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import simstudy
+from tests.release import program_0_1, program_0_2, program_0_3
+from tests.release.records import Records, assert_same_measures, assert_same_rows, rows
+
+PROGRAMS = {"0.1.0": program_0_1, "0.2.0": program_0_2, "0.3.0": program_0_3}
+STUDIES = [
+    (release, manifest.parent.relative_to(Records(release).folders).as_posix())
+    for release in PROGRAMS
+    for manifest in sorted(Records(release).folders.rglob("manifest.json"))
+]
+OWN = [("0.1.0", "plugins"), ("0.3.0", "estimands")]
+
+
+@pytest.fixture
+def stored(release, tmp_path, monkeypatch):
+    """The user's project, with copies of the folders. It returns the place of the originals."""
+    monkeypatch.chdir(tmp_path)
+    PROGRAMS[release].lay_out_project()
+    shutil.copytree(Records(release).folders, ".", dirs_exist_ok=True)
+    return Records(release).folders
+
+
+def command(release, name, *more):
+    return [*PROGRAMS[release].FOLDERS[name].split(), "n_jobs=1", *more]
+
+
+@pytest.mark.parametrize(("release", "name"), STUDIES)
+def test_a_study_opens_whole(call, stored, name):
+    run, summary = simstudy.load(name), pd.read_csv(stored / name / "summary.csv")
+    assert run.finished
+    assert len(run.replicates) == summary.reps.sum()
+    call("merge", "out=copy", name)
+    assert_same_measures(pd.read_csv("copy/summary.csv"), summary)
+    assert_same_rows(rows("copy"), rows(stored / name))
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [*OWN, ("0.1.0", "study"), ("0.1.0", "calibration"), ("0.2.0", "sweep"), ("0.3.0", "skew")],
+)
+def test_a_study_has_its_status_table_and_report(call, stored, name):
+    assert "The study is finished" in call("status", f"out={name}").out
+    lowest = 100 * pd.read_csv(stored / name / "summary.csv").coverage.min()
+    assert f"{lowest:.1f} (" in call("table", f"out={name}", "digits=1").out
+    call("report", f"out={name}")
+    assert f">{lowest:.1f}<small>" in Path(name, "report.html").read_text()
+
+
+@pytest.mark.parametrize("release", ["0.2.0"])
+def test_the_jobs_of_a_sweep_open_as_one_study(stored):
+    assert simstudy.load("jobs").summary[["seed", "reps"]].to_numpy().tolist() == [
+        [seed, 10] for seed in (1, 1, 2, 2)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("release", "name", "file"),
+    [
+        *(("0.2.0", name, "stress.csv") for name in ("stress", "fuzzy_stress", "data_stress")),
+        ("0.2.0", "calibration", "summary.csv"),
+        ("0.3.0", "stress", "stress.csv"),
+        ("0.3.0", "calibration", "summary.csv"),
+    ],
+)
+def test_a_search_opens_with_no_work(call, stored, release, name, file):
+    Path(name, file).unlink()
+    assert "Running" not in call(*command(release, name)).err
+    assert_same_measures(pd.read_csv(Path(name, file)), pd.read_csv(stored / name / file))
+    if name == "calibration":
+        now, before = (pd.read_csv(top / name / "ranking.csv") for top in (Path(), stored))
+        assert now.iloc[:, :2].equals(before.iloc[:, :2])
+
+
+@pytest.mark.parametrize("release", ["0.2.0"])
+def test_an_exhibit_is_redrawn(call, stored):
+    call("reproduce", "exhibit=plrd_3", "redraw=true", "out=exhibits")
+    now, before = (pd.read_csv(top / "exhibits/plrd_3/comparison.csv") for top in (Path(), stored))
+    assert_same_rows(now, before)
+
+
+@pytest.mark.parametrize("release", ["0.1.0"])
+def test_a_folder_that_met_its_target_by_the_old_rule_stays_finished(call, stored, release):
+    assert "Running" not in call(*command(release, "target")).err
+    assert_same_measures(*(pd.read_csv(top / "target/summary.csv") for top in (Path(), stored)))
+
+
+@pytest.mark.parametrize(("release", "name"), OWN)
+def test_a_study_of_plugins_extends_to_what_a_new_one_holds(call, stored, release, name):
+    before = rows(name)
+    assert "Running" not in call("--config-path", name, "n_jobs=1").err
+    for out in (name, "new"):
+        call(*command(release, name, "reps=50", f"out={out}"))
+    assert_same_rows(rows(name).query("rep <= @before.rep.max()"), before)
+    assert_same_rows(rows(name), rows("new")[list(before)])
+
+
+@pytest.mark.parametrize("release", ["0.1.0"])
+def test_a_study_of_plugins_replays_wherever_it_now_lies(stored):
+    cell = json.loads(Path("plugins/manifest.json").read_text())["request"]["scenarios"][-1]
+    found = rows("plugins")
+    found = found[(found[list(cell["values"])] == pd.Series(cell["values"])).all(axis=1)]
+    rep = int(found.groupby("rep").error.count().idxmin())
+    replayed = simstudy.replay("plugins", rep, scenario=cell["values"])
+    assert_same_rows(replayed, found[found.rep == rep].drop(columns="error").infer_objects())
+
+
+@pytest.mark.parametrize("release", ["0.1.0"])
+def test_a_study_of_plugins_is_found_after_a_new_docstring_but_not_after_an_edit(
+    call, stored, release
+):
+    Path("results").mkdir()
+    shutil.move("runs", "results")
+    source = Path("plugins.py").read_text()
+    Path("plugins.py").write_text(source.replace("ddof=1", "ddof=0"))
+    assert "z_interval" in call(*command(release, "plugins", "reps=25"), status=2).err
+    for head in ('law="normal"):\n', "widen=1.0):\n"):
+        source = source.replace(head, head + '    """New."""\n')
+    Path("plugins.py").write_text(source)
+    assert "Running 10 replicates" in call(*command(release, "plugins", "reps=25")).err
+    assert "Running 2 replicates" in call(*command(release, "unnamed", "reps=6")).err
+    assert len(list(Path("results/runs").iterdir())) == 1
