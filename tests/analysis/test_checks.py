@@ -2,11 +2,13 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import simstudy
 from tests import browser, samples
@@ -304,3 +306,65 @@ def test_the_page_shows_in_a_browser_and_keeps_markup_as_text(needs, tmp_path):
     assert all(name in seen["text"] for name in names.values())
     assert seen["counts"] == [1, 1, 10]  # the one script is the probe
     assert (seen["drawn"], seen["fetched"], seen["overflows"]) == ([True] * 9, 0, False)
+
+
+@pytest.mark.parametrize("treated", ["above", "below"])
+def test_a_placebo_is_at_a_quartile_of_its_side_and_has_that_side_s_bound(treated):
+    frame, bounds = FRAME[FRAME.score != 60], (0.001, 0.02)
+    rows = analyze(frame, b_y=[bounds], treated=treated, checks=True).checks["placebo"].rows
+    is_below, places = frame.score < 60, []
+    for side, bound in zip((frame[is_below], frame[~is_below]), bounds, strict=True):
+        for row in rows:
+            if side.score.min() < row["cutoff"] < side.score.max():
+                keys = {"cutoff": round(row["cutoff"], 6), "b_y": bound, "treated": treated}
+                assert row["intervals"][0] == pytest.approx(analyze(side, **keys).intervals[0])
+                places.append(np.mean(side.score < row["cutoff"]))
+    assert places == pytest.approx([0.25, 0.5, 0.75] * 2, abs=0.01)
+
+
+@pytest.mark.parametrize(("p_value", "fails"), [(0.016, True), (0.017, False)])
+def test_three_jumps_are_judged_by_three_times_their_least_p_value(p_value, fails):
+    """The covariates differ only in their jumps, so that the joint test does not reject."""
+    keys, above = {"method": "conventional", "h": 10}, FRAME.score >= 60
+    plain = direct(y="prior_gpa", **keys)
+    a, b, c = (
+        FRAME.prior_gpa + (z * plain.se - plain.estimate) * above
+        for z in (stats.norm.isf(p_value / 2), 0, 1)
+    )
+    check = analyze(FRAME.assign(a=a, b=b, c=c), balance=[*"abc"], **keys).checks["balance"]
+    assert f"the smallest p-value is {3 * p_value:.3f}." in check.outcome
+    assert check.fails == fails
+
+
+def test_the_refits_are_at_the_manual_s_bandwidths_bounds_and_donuts():
+    keys = {"t": "award", "method": "dm", "b_y": 0.002, "b_t": 0.001, "h": 10}
+    checks = {name: one.to_frame() for name, one in analyze(checks=True, **keys).checks.items()}
+    assert list(checks["bandwidths"].h) == [5, 7.5, 10, 15, 20]
+    assert list(checks["donuts"].donut) == [0.5, 1, 2]
+    for factor, found in zip((0, 0.5, 1, 2, 4), checks["bounds"].intervals, strict=True):
+        scaled = keys | {"b_y": factor * 0.002, "b_t": factor * 0.001}
+        assert found[0] == pytest.approx(analyze(**scaled).intervals[0])
+
+
+def test_a_window_that_is_all_of_x_is_cut_to_shares_of_it():
+    rows = analyze(method="ehw", checks=True).checks["bandwidths"].to_frame()
+    assert list(rows.h / abs(FRAME.score - 60).max()) == pytest.approx([0.25, 0.5, 0.75, 1])
+
+
+def test_a_given_b_keeps_its_ratio_to_other_bandwidths():
+    for row in analyze(method="rdrobust", h=8, b=12, checks=True).checks["bandwidths"].rows:
+        alone = direct(method="rdrobust", h=row["h"], b=1.5 * row["h"])
+        assert row["intervals"][0] == pytest.approx(alone.intervals[0])
+
+
+def test_the_second_opinion_on_a_discrete_density_is_least_squares_on_log_counts():
+    points = np.arange(-20, 20)
+    counts = (4000 * np.exp(-points / 6 - points**2 / 60) * np.where(points < 0, 1, 1.07)).round()
+    table = {"score": np.repeat(points, counts.astype(int))}
+    said = simstudy.analyze(table, x="score", cutoff=0, checks=True).checks["binomial"].outcome
+    x, count = points[17:23], counts[17:23]
+    columns = np.column_stack([x >= 0, np.vander(x, 3)])
+    covariance = np.linalg.inv(columns.T * count @ columns)  # a log count's variance is 1/count
+    jump = (covariance @ (columns.T * count) @ np.log(count))[0]
+    p_value = 2 * stats.norm.sf(abs(jump) / np.sqrt(covariance[0, 0]))
+    assert float(re.search(r"\(p = ([\d.]+)\)", said)[1]) == pytest.approx(p_value, abs=5e-4)

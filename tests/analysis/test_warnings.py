@@ -2,14 +2,16 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import simstudy
 from simstudy.dgps.audit import Audit
-from tests import samples
+from tests import dense, samples
 
 CASES = samples.DATA / "cases"
 PLAIN = {"y": "y", "x": "x", "cutoff": 0}
@@ -228,3 +230,45 @@ def test_rare_events_at_a_discrete_x_are_seen_whichever_way_they_are_coded():
     one, other = (simstudy.estimate(v, x, h=2, b_y=0.05).warnings for v in (y, 1 - y))
     assert one == other
     assert not any("does not vary" in warning for warning in one)
+
+
+def figure_in(texts, pattern):
+    return float(re.search(pattern, " ".join(texts))[1])
+
+
+def test_the_index_of_skew_is_the_manual_s_and_the_sides_do_not_cancel():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 400)  # so few that each side's moments take all of its rows
+    y = x + np.where(x < 0, 1, 1.5) * rng.lognormal(size=x.size)
+    w, third, variance = dense.weights(x, 0.3), 0, 0
+    for side in (x < 0, x >= 0):
+        e = y[side] - np.polyval(np.polyfit(x[side], y[side], 3), x[side])
+        beyond_chance = stats.skew(e) - np.sqrt(6 / e.size)
+        third += beyond_chance * e.std() ** 3 * abs(np.sum(w[side] ** 3))
+        variance += e.var() * np.sum(w[side] ** 2)
+    index = figure_in(simstudy.estimate(y, x, h=0.3, b_y=1).warnings, r"index ([\d.]+)")
+    assert index == pytest.approx(third / variance**1.5, abs=0.005)
+
+
+def test_the_f_of_a_weak_first_stage_is_the_square_of_its_t_statistic():
+    y, x, t = samples.fuzzy(0, first_stage=0.2)
+    w = dense.weights(x, 0.8)
+    expected = (w @ t) ** 2 / np.sum((w * dense.neighbour_residuals(t, x)) ** 2)
+    said = simstudy.estimate(y, x, t, method="dm", h=0.8, b_y=0, b_t=0).warnings
+    assert figure_in(said, r"F statistic is ([\d.]+)") == pytest.approx(expected, abs=0.05)
+
+
+def test_the_heaviest_row_s_share_is_that_of_the_dense_weights():
+    y, x, _ = clean(0, 200)
+    said = simstudy.estimate(y, x, method="bias_aware", h=0.08, b_y=1).warnings
+    share = figure_in(said, r"One observation carries (\d+)%") / 100
+    assert share == pytest.approx(dense.weight_ratio(x, 0.08), abs=0.005)
+
+
+def test_the_effective_count_of_clusters_is_kish_s():
+    y, x, _, extras = samples.with_extras(0, clusters=12)
+    table, w = {"y": y, "x": x, "c": extras["clusters"]}, dense.weights(x, 0.5)
+    found = simstudy.analyze(table, **PLAIN, clusters="c", h=0.5, b_y=1)
+    shares = np.bincount(table["c"], w**2) / (w @ w)
+    clusters = figure_in(found.warnings, r"in effect (\d+\.\d)")
+    assert clusters == pytest.approx(1 / (shares @ shares), abs=0.05)

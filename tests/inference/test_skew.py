@@ -153,3 +153,36 @@ def test_residuals_that_are_rounding_do_not_share_out_the_variance():
         for unit in (1, 0.1, 3, 1 / 3)
     ]
     assert found == pytest.approx([found[0]] * 4, rel=1e-6)
+
+
+@pytest.mark.parametrize("vce", ["cr2", "cr2_bm"])
+def test_skewness_that_lies_in_the_clusters_means_is_its_formula(vce):
+    _, x, _, rng = data(n=1500)
+    cluster = rng.integers(60, size=x.size) + 60 * (x >= 0)
+    y = x + rng.lognormal(size=120)[cluster] + rng.normal(0, 2, x.size)
+    usual, adjusted = both(y, x, method="bias_aware", b_y=2, h=H, clusters=cluster, vce=vce)
+    degrees = usual.details.get("degrees_of_freedom", np.inf)
+
+    def lean(w, e, doubt=0.0):
+        skewness = np.sign(np.sum(e**3))
+        skewness *= max(abs(np.mean(e**3)) / np.mean(e**2) ** 1.5 - doubt, 0)
+        g = np.clip(skewness * np.sum(w**3) / (w @ w) ** 1.5, -0.4, 0.4)
+        return Z * g * np.sqrt(e @ e / (e.size - 2) * (w @ w)) / 2
+
+    sides = []
+    for side in ((x > -H) & (x < 0), (x >= 0) & (x < H)):
+        line = np.polyfit(x[side], y[side], 1, w=np.sqrt(1 - abs(x[side]) / H))
+        w, e = usual.row_weights[side], y[side] - np.polyval(line, x[side])
+        own = np.unique(cluster[side], return_inverse=True)[1]
+        means = np.bincount(own, e) / np.bincount(own)
+        a = lean(np.bincount(own, w), means - means.mean(), 1.5 * np.sqrt(6 / means.size))
+        few_rows = 0.8 * np.sum(w**4) / (w @ w) ** 2 if degrees == np.inf else 0
+        sides.append((w**2 @ e**2, few_rows, a, lean(w, e)))
+    squares, few_rows, of_clusters, of_rows = np.transpose(sides)
+    assert (abs(of_clusters) > abs(of_rows)).any()
+    a = np.where(abs(of_clusters) > abs(of_rows), of_clusters, of_rows)
+    v = usual.se**2 * squares / squares.sum() * (1 + few_rows)
+    for direction, end in zip((-1, 1), adjusted.intervals[0], strict=True):
+        se = np.linalg.norm(np.where(direction * a > 0, np.sqrt(v + a**2) + abs(a), np.sqrt(v)))
+        law, margin = stats.t(degrees, usual.bias_bound, se), abs(end - usual.estimate)
+        assert law.sf(margin) + law.cdf(-margin) == pytest.approx(0.05)

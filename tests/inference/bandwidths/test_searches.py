@@ -1,0 +1,101 @@
+"""The bandwidths of searches with clusters and with bounds by side, against brute force."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import simstudy
+from simstudy.engine.contracts import Context
+from simstudy.methods.bias_aware import BiasAware
+from tests import dense, samples
+
+pytestmark = [pytest.mark.compiled, pytest.mark.filterwarnings("ignore::UserWarning")]
+
+
+def in_pairs(correlation, pairs=500):
+    """y, x and the clusters, each of which is two rows with nearly one x."""
+    rng = np.random.default_rng(0)
+    x = np.repeat(rng.uniform(-1, 1, pairs), 2) * rng.uniform(0.99, 1, 2 * pairs)
+    x = np.where(x < 0, x, x**3)  # so that the sides' biases differ
+    noise = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], pairs).ravel()
+    return np.sin(2 * x) + np.where(x < 0, 0.45, 0.5) * noise, x, np.arange(x.size) // 2
+
+
+def imbens_kalyanaraman(y, x):
+    n, h1 = x.size, 1.84 * x.std(ddof=1) * x.size**-0.2
+    density = np.mean(abs(x) <= h1) / (2 * h1)
+    third = 6 * np.linalg.lstsq(np.column_stack([np.vander(x, 4), x >= 0]), y)[0][0]
+    variance = gap = penalty = 0
+    for sign, side in ((-1, x < 0), (1, x >= 0)):
+        own = y[side & (abs(x) <= h1)].var(ddof=1)
+        h2 = (7200 * own / (density * third**2 * side.sum())) ** (1 / 7)
+        near = side & (abs(x) <= h2)
+        variance, gap = variance + own, gap + sign * 2 * np.polyfit(x[near], y[near], 2)[0]
+        penalty += 2160 * own / (near.sum() * h2**4)
+    return 3.4375 * (variance / (density * n * (gap**2 + penalty))) ** 0.2
+
+
+def moulton(y, x, cluster):
+    """Each row's variance, which is its side's, and the covariance within a cluster."""
+    kernel = dense.KERNELS["triangular"](x / imbens_kalyanaraman(y, x))
+    e, variances = np.zeros(x.size), np.zeros(x.size)
+    for side in (x < 0, x >= 0):
+        near = side & (kernel > 0)
+        line = np.polyfit(x[near], y[near], 1, w=np.sqrt(kernel[near]))
+        e[near] = y[near] - np.polyval(line, x[near])
+        variances[side] = np.mean(e[near] ** 2)
+    sizes = np.bincount(cluster[kernel > 0])
+    return variances, (np.sum(np.bincount(cluster, e) ** 2) - e @ e) / (sizes @ (sizes - 1))
+
+
+@pytest.mark.parametrize("correlation", [-0.7, 0.7])
+@pytest.mark.parametrize("b_y", [(6, 6), (1, 12)], ids=str)
+@pytest.mark.parametrize("method", ["bias_aware", "dm", "rdhonest", "dm_rdhonest"])
+def test_only_rdhonest_counts_on_a_negative_covariance_within_clusters(method, b_y, correlation):
+    """The fuzzy methods get a treatment that is sharp, so that the same risk applies."""
+    (y, x, cluster), is_honest = in_pairs(correlation), method.endswith("rdhonest")
+    variances, shared = moulton(y, x, cluster)
+    assert np.sign(shared) == np.sign(correlation)
+    shared = shared if is_honest else max(shared, 0)
+
+    def risk(h):
+        a = dense.weights(x, h)
+        variance = a**2 @ variances + shared * (np.sum(np.bincount(cluster, a) ** 2) - a @ a)
+        bias, se = dense.bias(a * np.where(x < 0, *b_y), x), np.sqrt(variance)
+        return bias**2 + variance if is_honest else dense.cv(bias / se) * se
+
+    keys = {} if is_honest else {"eta": 1}
+    keys |= {"t": x >= 0, "b_t": 0} if method.startswith("dm") else {}
+    found = simstudy.estimate(y, x, clusters=cluster, method=method, b_y=b_y, **keys)
+    assert risk(found.bandwidth) < 1.001 * min(map(risk, np.geomspace(0.1, 1, 100)))
+
+
+@pytest.mark.parametrize("method", ["bias_aware", "rdhonest"])
+@pytest.mark.parametrize("extra", ["clusters", "weights"])
+def test_each_side_s_bias_is_under_its_own_bound(method, extra):
+    y, x, _, extras = samples.with_extras(0, "lopsided")
+    keys = {"method": method, "h": 0.6, "b_y": (1, 7), extra: extras[extra]}
+    found = simstudy.estimate(y, x, **keys)
+    worst = found.row_weights @ (np.where(x < 0, 1, -7) * x**2 / 2)
+    assert found.bias_bound == pytest.approx(abs(worst))
+
+
+@pytest.mark.parametrize("c", [-1.5, 1.5])
+def test_y_s_and_t_s_own_bandwidths_are_as_short_as_a_general_optimiser_finds(c):
+    y, x, t = samples.fuzzy(6, "lopsided", 600)
+    b_y, b_t = (2, 8), (30, 0.5)
+    e_y, e_t = (dense.neighbour_residuals(m, x) for m in (y, t))
+
+    def half_length(h):
+        on_y, on_t = (dense.weights(x, one) for one in h)
+        se = np.linalg.norm(on_y * e_y - c * on_t * e_t)
+        bias = dense.bias(on_y * np.where(x < 0, *b_y), x)
+        bias += abs(c) * dense.bias(on_t * np.where(x < 0, *b_t), x)
+        return float(dense.cv(bias / se) * se)
+
+    grid = np.linspace(0.21, 0.99, 12)
+    start = min(((one, other) for one in grid for other in grid), key=half_length)
+    best = minimize(half_length, start, method="Nelder-Mead", bounds=[(0.21, 0.99)] * 2).fun
+    options = {"own_bandwidths": "variables", "eta": 1, "search_variance": "pointwise"}
+    procedures = BiasAware("ar", b_y, b_t, **options).procedures(Context(0.05, None))
+    assert procedures(simstudy.Sample(y, x, t)).test(c).half_length == pytest.approx(best, rel=0.01)

@@ -1,0 +1,67 @@
+"""The noise, the score and the statistics behind a search, against plain formulas."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import simstudy
+from simstudy.config.components import as_maker, make_method
+from simstudy.engine.study import Options
+from simstudy.worst_case.calibration.resemblance import Window
+from simstudy.worst_case.roughness import roughness
+from simstudy.worst_case.score import scores
+from simstudy.worst_case.uniform import Uniform
+from tests import dense, samples
+
+
+@pytest.mark.parametrize("deriv", [0, 1])
+def test_in_a_fuzzy_family_y_less_the_effect_of_t_has_the_stated_noise(deriv):
+    family = Uniform(n=100_000, sd=0.3, theta=2.0, tau_t=0.4, deriv=deriv).family(5.0, 0.2)
+    design = family.design(family.functions(family.textbook))
+    sample = design.draw(np.random.default_rng(0))
+    on_t = sample.t - design.treatment(sample.x)
+    rest = sample.y - design.outcome(sample.x) - 2 * on_t
+    assert (rest.mean(), rest.std()) == pytest.approx((0, 0.3), abs=0.004)
+
+
+@pytest.mark.parametrize("deriv", [0, 1])
+def test_a_family_s_error_is_that_of_polynomials_on_the_nearest_third(deriv):
+    family = Uniform(n=600, sd=0.3, points=30, tau_t=0.5, deriv=deriv).family(1.0, 0.1)
+    x = np.repeat(np.r_[-30:0, 1:31] / 30, 10)
+    w = dense.weights(x, 11.5 / 30, "uniform", deriv + 1, deriv)
+    assert family.error == pytest.approx(0.3 / 0.5 * np.linalg.norm(w))
+
+
+def test_an_interval_scores_the_chance_that_it_holds_the_blurred_truth():
+    family = Uniform().family(0.0, 0.0)
+    design = family.design(family.functions(family.textbook))
+
+    def around_it(sample):
+        return 0.9, 1.7
+
+    method = {"it": make_method(as_maker(around_it), {}, "")}
+    exact = np.diff(norm.cdf([0.9, 1.7], design.truth, 0.4 / 4))
+    assert scores(design, 0.05, method, Options(), range(3)) == pytest.approx(exact)
+
+
+def test_the_statistics_of_resemblance_are_those_of_weighted_lines():
+    y, x, _, extras = samples.with_extras(0, n=1600)
+    y, weights = np.exp(y / 2), extras["weights"]
+    sample = simstudy.Sample(y, x, weights=weights)
+    window, limits, residuals, masses = Window.of(sample, 0), [], [], []
+    for side in (x < 0, x >= 0):
+        near = np.flatnonzero(side)[np.argsort(abs(x[side]))[: side.sum() // 4]]
+        line = np.polyfit(x[near], y[near], 1, w=np.sqrt(weights[near]))
+        limits.append(line[1])
+        residuals.extend(y[near] - np.polyval(line, x[near]))
+        masses.extend(weights[near])
+    second, third = (np.average(np.power(residuals, k), weights=masses) for k in (2, 3))
+    expected = limits[1] - limits[0], np.sqrt(second), third / second**1.5
+    assert window.statistics(sample, y)[:3] == pytest.approx(expected)
+
+
+def test_roughness_is_on_average_the_sd_of_the_points_own_shifts():
+    rng, x = np.random.default_rng(0), np.repeat(np.r_[-12:0, 1:13] * 1.0, 30)
+    shifts = (rng.normal(0, 0.5, 24).repeat(30) for _ in range(300))
+    found = [roughness(x, x * x + one + rng.normal(0, 0.1, x.size)) for one in shifts]
+    assert np.mean(found) == pytest.approx(0.5, rel=0.08)
