@@ -1,7 +1,7 @@
 # A study's defaults. A design's `study` section overrides them, and the command overrides both.
 # `simstudy --help` shows the comments.
 dgp: frd_discrete # the design. dgp.FIELD=VALUE sets a field, and a list is an axis of the grid
-scenarios: null # in place of a grid: a list of mappings of fields, or a CSV file of them
+scenarios: null # in place of a grid: a list of mappings of fields, or a table of them
 method: all # a name, a list [a,b], or a group; `all` is the design's own list
 reps: 2000 # replicates of each scenario
 seed: 0 # another seed gives other samples

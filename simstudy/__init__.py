@@ -4,9 +4,12 @@
 checks and figures. The names in `__all__` are the public interface; the subpackages are internal.
 """
 
+import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from simstudy import one_off
 from simstudy.errors import InputError
 
 if TYPE_CHECKING:
@@ -73,7 +76,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
-    return getattr(import_module(f"simstudy.{_HOMES[name]}"), name)
+    module = f"simstudy.{_HOMES[name]}"
+    with nullcontext() if module in sys.modules else one_off.work():
+        return getattr(import_module(module), name)
 
 
 def __dir__() -> list[str]:

@@ -38,10 +38,12 @@ def lock(folder: Path, name: str) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, mode: int = 0o666) -> Iterator[Path]:
     """A draft that replaces `path` if the block ends well. The caller holds a lock on `path`."""
     draft = path.with_name(f".{path.name}.draft")  # Parquet readers skip names with a leading dot
     try:
+        draft.unlink(missing_ok=True)  # one that a crash left may have another mode
+        draft.touch(mode)
         yield draft
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
@@ -73,6 +75,6 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_whole(path: Path, text: str) -> None:
-    """For a file that only one run writes. It leaves no locks in the user's folder."""
+    """The caller holds a lock on `path`."""
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")

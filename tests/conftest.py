@@ -46,6 +46,11 @@ def call(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.fixture
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture(autouse=True)
 def _blank_figures(request, monkeypatch):
     """Every figure is built, but rendered only in a test that is marked `renders`: it is slow."""

@@ -112,3 +112,14 @@ def clustered(a, hat, cluster, power):
         raised = np.where(values.real > 1e-9, abs(values.real), np.inf) ** -power
         rows.append(a[g] @ (vectors * raised @ np.linalg.inv(vectors)).real @ rest[g])
     return np.array(rows)
+
+
+def worst_case_bias(w, x, order=1):
+    """∫ |Σw·(|x| - s)₊^p| ds / p! over both sides, by the midpoint rule between the points."""
+    total = 0.0
+    for side in (x < 0, x >= 0):
+        knots = np.unique(np.append(0, abs(x[side])))
+        edges = np.interp(np.arange(300 * (knots.size - 1) + 1) / 300, range(knots.size), knots)
+        beyond = abs(x[side]) - (edges[1:, None] + edges[:-1, None]) / 2
+        total += np.diff(edges) @ abs(np.where(beyond > 0, beyond**order, 0) @ w[side])
+    return total / factorial(order)

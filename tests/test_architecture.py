@@ -75,6 +75,8 @@ def test_a_room_imports_only_what_it_may(room, rule):
         "errors",
         "files",
         "folders",
+        "one_off",
+        "outputs",
         *allowed,
     }
     assert not {m[0] for m in modules} & {

@@ -90,8 +90,7 @@ def test_a_fuzzy_design_has_the_noise_of_the_data(tmp_path):
     x = rng.uniform(-1, 1, 2000)
     t = 1.0 * (rng.random(x.size) < 0.3 + 0.4 * (x >= 0))
     survey = Survey(Sample(1.5 * t + rng.normal(0, 0.3, x.size), x, t), 0)
-    survey.write_rows(tmp_path / "rows.npz")
-    drawn = survey.design(tmp_path / "rows.npz", "smooth", (1.0, 1.0)).draw(rng)
+    drawn = survey.design(survey.save_rows(tmp_path), "smooth", (1.0, 1.0)).draw(rng)
     assert np.std(drawn.y - 1.5 * drawn.t) == pytest.approx(0.3, rel=0.1)
 
 

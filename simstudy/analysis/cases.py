@@ -88,7 +88,9 @@ def open_versions(request: AnalyzeRequest) -> list[Version]:
     for y, *values in combinations:
         swept = dict(zip(axes, values, strict=True))
         read = AnalyzeRequest.of(swept)
-        own = replace(request, y=y, **{key: getattr(read, key) for key in swept})
+        own = replace(
+            request, y=y, sds=request.sds_of(y), **{key: getattr(read, key) for key in swept}
+        )
         found.append(Version(own, swept, open_table(own, needs_y=not (own.checks or own.balance))))
     return found
 

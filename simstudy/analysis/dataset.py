@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -128,11 +127,6 @@ class DataSet:
             f"Dropped {rows:,} {'row' if rows == 1 else 'rows'}: {why}."
             for why, rows in self.dropped.items()
         ]
-
-    @cached_property
-    def decided_by_x(self) -> list[str]:
-        """The covariates that are."""
-        return functions_of_x(self.numeric_covariates() | dict(self.categories), self.sample)
 
     def numeric_covariates(self) -> dict[str, Array]:
         if (covariates := named_covariates(self.sample)) is None:

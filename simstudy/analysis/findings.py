@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.analysis.choices import BOUNDS, FEWEST_ROWS, for_a_tiny_sample, with_settings
+from simstudy.analysis.choices import BOUNDS, FEWEST_ROWS, for_a_tiny_sample
 from simstudy.analysis.dataset import DataSet
 from simstudy.engine.contracts import Context
 from simstudy.engine.study import Options
@@ -174,8 +174,6 @@ class Finding:
 
 def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Finding:
     sample = _signed(data.sample, _sign(data, method))
-    if getattr(method, "joint_bias", False) is None and data.decided_by_x:
-        method = with_settings(method, joint_bias=True)
     used = for_a_tiny_sample(method, sample)
     result = apply(name, used, sample, options)
     if used is not method:

@@ -1,6 +1,6 @@
 """The files of an analysis: its text, JSON, tables and figures, and one page with all of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,24 +9,17 @@ from matplotlib.figure import Figure
 from simstudy import __version__
 from simstudy.analysis import plots, wording
 from simstudy.analysis.binned import Look, binned_means
-from simstudy.analysis.checks import NAMES
 from simstudy.analysis.findings import Finding
+from simstudy.analysis.folder import PAGE, RECORD, VERB, require_no_observations
 from simstudy.analysis.whole import Whole
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.errors import InputError, warn
-from simstudy.files import write_whole
+from simstudy.outputs import Files, Outputs
 from simstudy.reporting import page
-from simstudy.reporting.documents import AS_TEXT, EVERY_FORMAT, save_table
-from simstudy.reporting.figures import save_figure, styled
+from simstudy.reporting.documents import AS_TEXT, EVERY_FORMAT, table_files
+from simstudy.reporting.figures import figure_files, styled
 from simstudy.reporting.table import Row, Table
 
-PAGE = "report.html"
-_WRITTEN = ".written"  # the names of an analysis's own files, among which users keep theirs
-_OPTIONAL_IN_0_2 = {  # that release kept no such list
-    f"{stem}{suffix}"
-    for stem in ("sensitivity", "extreme_y", "extreme_t", *(f"check_{name}" for name in NAMES))
-    for suffix in (".png", ".pdf", *(AS_TEXT if stem.startswith("check_") else ()))
-}
 _MOST_FIGURES = 24
 _EXTREME = (
     "These curves show what the bound allows. Each bends as much as it may near the cutoff, and "
@@ -36,32 +29,24 @@ _EXTREME = (
 
 def save(whole: Whole, out: Path) -> None:
     """What an earlier analysis wrote there and this one does not goes: it would pass for ours."""
-    out.mkdir(parents=True, exist_ok=True)
-    earlier = _written_earlier(out)
-    written = {file.name for file in _write(whole, out)}
-    for file in out.iterdir():
-        if file.name in earlier - written:
-            file.unlink()
-    write_whole(out / _WRITTEN, "".join(f"{name}\n" for name in sorted(written)))
+    require_no_observations(out)
+    for file in Outputs(out, VERB).write(_files(whole), outdated="*"):
+        warn(f"{file} is from an earlier analysis. It is kept, since it has been edited.")
 
 
-def _written_earlier(out: Path) -> set[str]:
-    if (out / _WRITTEN).exists():
-        return set((out / _WRITTEN).read_text(encoding="utf-8", errors="replace").splitlines())
-    return _OPTIONAL_IN_0_2 if (out / "analysis.json").exists() else set()
-
-
-def _write(whole: Whole, out: Path) -> Iterator[Path]:
-    yield _write_text(out / "analysis.txt", whole.text + "\n")
-    yield _write_text(out / "analysis.json", whole.json + "\n")
+def _files(whole: Whole) -> Files:
+    files: dict[str, str | bytes] = {
+        "analysis.txt": whole.text + "\n",
+        RECORD: whole.json + "\n",
+    }
     if whole.findings:
-        yield _write_text(out / "results.csv", csv_text(whole.journal.frame()))
-        yield from save_table(whole.journal.table(), out / "table", EVERY_FORMAT)
-        yield from save_table(whole.sets, out / "sets")
+        files["results.csv"] = csv_text(whole.journal.frame())
+        files |= table_files(whole.journal.table(), "table", EVERY_FORMAT)
+        files |= table_files(whole.sets, "sets")
     for name, check in whole.checks.items():
         if check.table is not None:
             formats = EVERY_FORMAT if name == "balance" else AS_TEXT
-            yield from save_table(check.table, out / f"check_{name}", formats)
+            files |= table_files(check.table, f"check_{name}", formats)
     images = {}
     with styled():
         figures = _figures(whole) if whole.findings else {}
@@ -70,20 +55,15 @@ def _write(whole: Whole, out: Path) -> Iterator[Path]:
             look = _look_of(whole, finding)
             try:
                 figures[name] = plots.plot_for_print(finding, look)
-                yield _write_text(out / f"{name}.csv", csv_text(binned_means(finding, look)))
+                files[f"{name}.csv"] = csv_text(binned_means(finding, look))
             except InputError as error:
                 warn(f"There is no {name}.pdf: {error}")
         for name, figure in figures.items():
             if figure is not None:
-                png, pdf = save_figure(figure, out / name)
-                images[name] = page.image(png, figure.get_suptitle() or "Binned means", 130)
-                yield from (png, pdf)
-    yield _write_text(out / PAGE, _page(whole, images))
-
-
-def _write_text(file: Path, text: str) -> Path:
-    write_whole(file, text)
-    return file
+                files |= (own := figure_files(figure, name))
+                title = figure.get_suptitle() or "Binned means"
+                images[name] = page.image(own[f"{name}.png"], title, 130)
+    return files | {PAGE: _page(whole, images)}
 
 
 def _look_of(whole: Whole, finding: Finding) -> Look:

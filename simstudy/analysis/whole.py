@@ -13,6 +13,7 @@ from simstudy.analysis.checks.check import Check
 from simstudy.analysis.dataset import IN_DAYS, DataSet
 from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.differences import differences
+from simstudy.analysis.folder import require_free
 from simstudy.analysis.journal import Detectable, Journal, column_number
 from simstudy.config.data_requests import AnalyzeRequest
 from simstudy.engine.progress import Progress, announced
@@ -193,6 +194,8 @@ class Whole:
 
 def analyse(request: AnalyzeRequest, progress: Progress, detect: Detect) -> Whole:
     options, look = Options(request.seed, request.alpha), build(Look, request.plot, "plot")
+    if request.out is not None:
+        require_free(request, request.out)
     versions = open_versions(request)
     if "y" not in versions[0].pooled.names:
         return Whole(request, versions, [], look, progress, detect)

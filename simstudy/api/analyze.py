@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.evidence import result_of
+from simstudy.analysis.folder import PAGE
 from simstudy.analysis.whole import Whole, analyse
 from simstudy.api.detectable import detectable_effect
 from simstudy.config.data_requests import AnalyzeRequest
@@ -77,7 +78,7 @@ class Analysis(Result):
 
     def save(self, out: str | Path) -> Path:
         """Write the files that `out` would, and return the path of the page."""
-        from simstudy.analysis.output import PAGE, save  # Matplotlib is slow to import
+        from simstudy.analysis.output import save  # Matplotlib is slow to import
 
         path = folder("out", out) or Path()
         try:

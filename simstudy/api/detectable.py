@@ -1,6 +1,5 @@
 """The smallest effect that a method finds: `solve`, on a design like the user's data."""
 
-from contextlib import ExitStack
 from math import copysign, isfinite, nan
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,17 +22,15 @@ if TYPE_CHECKING:
 
 _REPS = 500
 _WIDEST = 6  # the largest effect that is tried, in standard errors plus bias bounds
-_ABOUT = "Your x and noise, about a smooth fit. Its field `effect` moves the treated side."
 
 
 def detectable_effect(
     finding: Diagnosed, request: AnalyzeRequest, progress: Progress
 ) -> Detectable:
-    """With the estimate's sign. Without `out`, the design and its studies are not kept."""
-    with ExitStack() as cleanup:
-        folder = request.out or Path(cleanup.enter_context(TemporaryDirectory()))
+    """With the estimate's sign. The design holds the user's x and residuals, so it is not kept."""
+    with TemporaryDirectory(prefix="simstudy-") as folder:
         try:
-            value, lower, upper = _solved(finding.to_report, request, folder / "power", progress)
+            value, lower, upper = _solved(finding.to_report, request, Path(folder), progress)
         except InputError as error:
             return Detectable(nan, nan, nan, f"No detectable effect was found. {error}")
     said = (
@@ -52,8 +49,8 @@ def _solved(
     from simstudy.config.catalog import Catalog
     from simstudy.config.study_requests import SolveRequest
     from simstudy.engine.plugins.user_code import target_name
-    from simstudy.engine.study import digest, plain
-    from simstudy.worst_case.origin import ROWS, data_hash, write_design
+    from simstudy.engine.study import plain
+    from simstudy.worst_case.origin import design_text
     from simstudy.worst_case.survey import Survey
 
     result, method = finding.bare, with_settings(finding.method, **finding.bounds)
@@ -65,12 +62,9 @@ def _solved(
     survey = Survey(
         sample if method.capabilities.fuzzy else altered(sample, t=None), method.capabilities.deriv
     )
-    folder /= digest([data_hash(sample), plain(method.settings()), request.alpha, request.seed], 8)
-    folder.mkdir(parents=True, exist_ok=True)
-    survey.write_rows(folder / ROWS)
-    bounds = _bounds(finding, survey)
-    design = survey.design(folder / ROWS, "fitted", bounds)
-    write_design(folder / "design.yaml", survey.config(design.functions or {}), [_ABOUT])
+    design = survey.design(survey.save_rows(folder), "fitted", _bounds(finding, survey))
+    config = design_text(survey.config(design.functions or {}), [])
+    (folder / "design.yaml").write_text(config, encoding="utf-8")
     low, high = design.possible_effects
     furthest = float(
         f"{np.clip(copysign(_WIDEST * size, result.estimate), 0.98 * low, 0.98 * high):.3g}"

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy import outputs
 from simstudy.config.layers import without_omegaconf
 from simstudy.config.stored import StoredStudy, pick_scenario
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.imports import forget_plugins, tracking_imports
-from simstudy.engine.plugins.samples import save_sample
+from simstudy.engine.plugins.samples import sample_as_csv
 from simstudy.engine.settings import convert, require
 from simstudy.engine.store.figures import differs, figures, stored_figures
 from simstudy.engine.store.manifest import read_manifest
@@ -79,7 +80,9 @@ def replay(
     )
     with tracking_imports(stored.folders):
         if save is not None:
-            save_sample(draw(chunk, rep, raising=True), Path(save))
+            content = sample_as_csv(draw(chunk, rep, raising=True))
+            is_private = design.design.holds_observations
+            outputs.save(Path(save).expanduser(), content, "replay", is_private)
         results = run_chunk(chunk, raising=True)
 
     names = list(chunk.methods)

@@ -27,7 +27,9 @@ from simstudy.engine.summary.crossing import (
     find_crossing,
 )
 from simstudy.engine.summary.jobs import Jobs
+from simstudy.engine.summary.run import require_free_summary
 from simstudy.errors import InputError, warn
+from simstudy.outputs import Outputs, begin_ledger
 from simstudy.reporting.caveats import caveats
 from simstudy.reporting.chosen_measures import ADJUSTED, named, with_measures
 from simstudy.reporting.progress import open_progress
@@ -113,8 +115,14 @@ def solve(
         return run_solve(Catalog(given[2]), request, listener)
 
 
-def run_solve(catalog: Catalog, request: SolveRequest, progress: Progress) -> Solution:
+def run_solve(
+    catalog: Catalog, request: SolveRequest, progress: Progress, files: Sequence[str] = ()
+) -> Solution:
+    """`files` are those that the caller will add to its folder."""
     search = _Search(catalog, request, progress)
+    Outputs(search.out, "solve").require_free(*files)
+    require_free_summary(search.out / "confirmation", has_power=True)
+    begin_ledger(search.out)
     with search.first.backend().workers(progress) as search.workers:
         try:
             crossing = find_crossing(
@@ -144,7 +152,7 @@ class _Search:
         _require_one_row(first, request)
         study, others = first.study, first.study.scenarios[0].values | {request.field: None}
         mark = digest([study.identity(), study.method_identities(), others, request.field], 8)
-        self._out = Path(str(first.keys["out"] or RUNS / f"solve-{mark}")).expanduser()
+        self.out = Path(str(first.keys["out"] or RUNS / f"solve-{mark}")).expanduser()
 
     def _resolve(self, values: list[float], **more: Any) -> Resolved:
         keys = {**self._request.study, f"dgp.{self._request.field}": values, **more}
@@ -162,7 +170,7 @@ class _Search:
         return False
 
     def _run(self, values: list[float], folder: str, **more: Any) -> View:
-        resolved = self._resolve(values, out=str(self._out / folder), **more)
+        resolved = self._resolve(values, out=str(self.out / folder), **more)
         view = View.of(Jobs([launch(resolved, self._progress, workers=self.workers)]))
         estimand = {} if self._request.estimand is None else {ESTIMAND: self._request.estimand}
         return with_measures(view.where(estimand), self._asked)
@@ -198,7 +206,7 @@ class _Search:
         return (
             f"The target {request.target:g} is out of range: from {request.field} = {low:g} to "
             f"{high:g}, {name} stays between {min(values):.4g} and {max(values):.4g}.{units} "
-            f"Widen between=. The study is in {self._out / 'search'}."
+            f"Widen between=. The study is in {self.out / 'search'}."
         )
 
     def solution(self, crossing: Crossing, fresh: Measured) -> Solution:
@@ -232,7 +240,7 @@ class _Search:
             return solution_plot(view, name, request.field, request.target, crossing, fresh)
 
         points = view.rows[[view.factor(request.field), name, f"{name}_mcse"]]
-        found = value, lower, upper, confirmed, points.reset_index(drop=True), self._out
+        found = value, lower, upper, confirmed, points.reset_index(drop=True), self.out
         return Solution(*found, _text=paragraph(" ".join(sentences)), _draw=draw)
 
 

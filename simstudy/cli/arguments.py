@@ -1,11 +1,11 @@
 """The command's words: a verb, flags and key=value pairs, in any order."""
 
+import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from math import inf, nan
-from pathlib import Path
 from typing import Any, TypeVar
 
 from simstudy.config.keys import Request
@@ -101,7 +101,7 @@ class Arguments:
             if known is not None and key not in known:
                 raise unknown("key", key, known)
         choices = [
-            [unquoted(value)] if key in text or _is_a_file(value) else _choices(key, value)
+            [unquoted(value)] if key in text or _is_a_file(key, value) else _choices(key, value)
             for key, value in self.pairs.items()
         ]
         return [dict(zip(self.pairs, values, strict=True)) for values in product(*choices)]
@@ -113,10 +113,10 @@ def unquoted(text: str) -> str:
     return text[1:-1] if is_quoted and text[0] not in text[1:-1] else text
 
 
-def _is_a_file(value: str) -> bool:
-    """A path to a config may hold commas and signs that Hydra's grammar does not allow."""
-    is_config = value.endswith((".yaml", ".yml")) and len(Path(value).name) < 255
-    return is_config and Path(value).expanduser().is_file()
+def _is_a_file(key: str, value: str) -> bool:
+    """The path of a config or of scenarios may hold signs that Hydra's grammar does not allow."""
+    may_be = key == "scenarios" or value.endswith((".yaml", ".yml"))
+    return may_be and os.path.isfile(os.path.expanduser(value))  # noqa: PTH111, PTH113  (no name is too long)
 
 
 def _choices(key: str, value: str) -> list[Any]:
@@ -134,8 +134,10 @@ def _choices(key: str, value: str) -> list[Any]:
             return [override.value()]
         swept = zip(range(10_001), override.sweep_iterator(Transformer.encode), strict=False)
         choices = [_choices(key, c)[0] if isinstance(c, str) else c for _, c in swept]
+    except RecursionError:
+        raise InputError(f"The value of {key} is nested too deeply. Flatten it.") from None
     except HydraException:
-        if value.endswith((".yaml", ".yml")):
+        if value.endswith((".yaml", ".yml")) or (key == "scenarios" and "[" not in value):
             return [value]  # a path, which the catalog will say is missing
         raise InputError(
             f"Cannot read {key}={value}. A list is [a,b]. Quote text with odd signs twice, as in "

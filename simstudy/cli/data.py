@@ -11,6 +11,7 @@ from simstudy.reporting.terminal import paragraph, show, table_text
 
 
 def analyze(arguments: Arguments) -> None:
+    from simstudy.analysis.folder import PAGE
     from simstudy.analysis.whole import analyse
     from simstudy.api.detectable import detectable_effect
 
@@ -20,7 +21,7 @@ def analyze(arguments: Arguments) -> None:
         for place, part in enumerate(whole.parts()):
             show(f"\n{part}" if place else part)
     if request.out is not None:
-        from simstudy.analysis.output import PAGE, save  # Matplotlib is slow to import
+        from simstudy.analysis.output import save  # Matplotlib is slow to import
 
         save(whole, request.out)
         if request.format == "text":
@@ -43,7 +44,7 @@ def calibrate(arguments: Arguments) -> None:
 
 
 def stress(arguments: Arguments) -> None:
-    from simstudy.worst_case.stress.report import FIGURE, PAGE, SUMMARY
+    from simstudy.worst_case.stress.plan import FIGURE, PAGE, SUMMARY
     from simstudy.worst_case.stress.work import run_stress
 
     catalog = Catalog(arguments.config_dirs, arguments.config_name)

@@ -14,6 +14,7 @@ from simstudy import __version__
 from simstudy.cli.arguments import Arguments
 from simstudy.config import data_requests, stored_requests, study_requests
 from simstudy.config.keys import Request
+from simstudy.engine.execution.endings import interruptible
 from simstudy.errors import InputError, StudyWarning, unknown
 from simstudy.reporting.terminal import printable, show
 
@@ -59,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:
-        with _plain_warnings():
+        with interruptible(), _plain_warnings():
             return _dispatch(Arguments.parse(sys.argv[1:] if argv is None else argv))
     except InputError as error:
         return _fail(str(error), 2)

@@ -13,10 +13,13 @@ from simstudy.engine.study import MAX_REPS, Options
 from simstudy.errors import InputError, unknown, warn
 from simstudy.exhibits.comparison import RULE
 from simstudy.exhibits.exhibit import Asked, Exhibit
-from simstudy.exhibits.making import NotStoredError, run_exhibit, stored_exhibit
+from simstudy.exhibits.making import NotStoredError, outputs_of, run_exhibit, stored_exhibit
 from simstudy.exhibits.registry import EXHIBITS
-from simstudy.exhibits.render import Rendered, overview, render
+from simstudy.exhibits.render import Rendered, overview, render, require_free
+from simstudy.outputs import begin_ledger
 from simstudy.reporting.terminal import paragraph, show, table_text
+
+_PAGE = "report.html"
 
 
 def reproduce(arguments: Arguments) -> int:
@@ -33,6 +36,11 @@ def reproduce(arguments: Arguments) -> int:
         require(Path(designs).expanduser().is_file(), "designs", designs, "a file that exists")
     if "reps" in request.given and not any(exhibit.simulates for exhibit in chosen):
         warn(f"reps does nothing here: {chosen[0].name} simulates nothing.")
+
+    for exhibit in chosen:
+        require_free(out / exhibit.name)
+    outputs_of(out).require_free(*[_PAGE] * everything)
+    begin_ledger(out)
 
     made, missed = [], {}
     for exhibit in chosen:
@@ -61,8 +69,8 @@ def reproduce(arguments: Arguments) -> int:
         else:
             _print(made[-1], jobs, with_tables=not everything)
     if everything:
-        (out / "report.html").write_text(overview(made, missed), encoding="utf-8")
-        show(f"All of them are on one page: {out / 'report.html'}")
+        outputs_of(out).write({_PAGE: overview(made, missed)})
+        show(f"All of them are on one page: {out / _PAGE}")
     if any(rendered.account for rendered in made):
         show(paragraph(RULE))
     for message in dict.fromkeys(missed.values()):

@@ -3,6 +3,7 @@
 Those that run methods import them themselves, so that the others do not load Numba.
 """
 
+import glob
 import re
 import shlex
 from collections.abc import Collection, Mapping
@@ -17,13 +18,17 @@ from simstudy.config.catalog import Catalog
 from simstudy.config.components import locate
 from simstudy.config.stored import pick_scenario
 from simstudy.config.study_requests import SolveRequest, SummarizeRequest
+from simstudy.engine.store.manifest import read_manifest
 from simstudy.engine.store.merge import merge as merge_folders
-from simstudy.engine.summary.run import open_run, write_summary
+from simstudy.engine.summary.run import open_run, require_free_summary, write_summary
 from simstudy.errors import InputError, unknown
+from simstudy.outputs import Outputs
 from simstudy.reporting.caveats import study_caveats
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.status import incidents, progress_table
 from simstudy.reporting.terminal import paragraph, show, table_text
+
+_SOLUTION = "solution.png"
 
 
 def status(arguments: Arguments) -> None:
@@ -46,7 +51,9 @@ def report(arguments: Arguments) -> None:
             raise unknown("method of this study", name, methods)
     scenario = None if asked.scenario is None else pick_scenario(scenarios, asked.scenario)
     path = Path(asked.file or run.out / "report.html").expanduser()
-    path.write_text(study_report(run, asked.compare, scenario), encoding="utf-8")
+    outputs = Outputs(path.parent, "report")
+    outputs.require_free(glob.escape(path.name))
+    outputs.write({path.name: study_report(run, asked.compare, scenario)})
     show("\n".join([*study_caveats(run), f"The report is {path}"]))
 
 
@@ -83,7 +90,8 @@ def with_functions(measure: Any, columns: Collection[str] = ()) -> Any:
 
 
 def summarize(arguments: Arguments) -> None:
-    from simstudy.api.summarize import read_replicates, stored  # the readers are slow to import
+    from simstudy.analysis.replicates import read_replicates  # the readers are slow to import
+    from simstudy.api.summarize import stored
     from simstudy.cli.study import print_run
     from simstudy.config.launch import RUNS
 
@@ -101,11 +109,10 @@ def solve(arguments: Arguments) -> None:
         Catalog(arguments.config_dirs, arguments.config_name),
     )
     with open_progress() as progress:
-        found = run_solve(catalog, replace(asked, measure=with_functions(asked.measure)), progress)
-    save_plot(found.plot(), found.out / "solution.png")
-    show(
-        f"{found!r}\nFiles in {found.out}: solution.png, and the studies search/ and confirmation/"
-    )
+        asked = replace(asked, measure=with_functions(asked.measure))
+        found = run_solve(catalog, asked, progress, files=[_SOLUTION])
+    save_plot(found.plot(), found.out / _SOLUTION, "solve")
+    show(f"{found!r}\nFiles in {found.out}: {_SOLUTION}, and the studies search/ and confirmation/")
 
 
 def merge(arguments: Arguments) -> None:
@@ -115,6 +122,7 @@ def merge(arguments: Arguments) -> None:
     sources = [Path(name).expanduser() for name in (*arguments.words, *asked.listed) if name]
     if not sources:
         raise InputError("Name the folders to join: simstudy merge out=DIR SHARD0 SHARD1 ...")
+    require_free_summary(asked.folder, bool(read_manifest(sources[0]).study["power"]))
     print_run(write_summary(asked.folder, merge_folders(asked.folder, sources)))
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,54 @@ PACKAGED = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.paren
 YAML = (".yaml", ".yml")
 NOT_SETTINGS = ("_target_", "about", "kind", "label")  # a method file's other keys
 KINDS = {"dgp": "design", "method": "method"}
+_LOADER: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_DEEPEST, _MOST_VALUES = 40, 2_000_000
+_MOST_MAPPINGS = 10_000  # in a list: the limit on scenarios
+
+
+@dataclass
+class _Open:
+    """A list or a mapping, so far as it has been read."""
+
+    anchor: str | None
+    values: int = 0  # at any depth, with those that aliases repeat
+    mappings: int = 0  # directly in it
+
+
+def require_modest(content: bytes, path: Path) -> None:
+    """It goes through the text once and builds nothing, so it refuses quickly."""
+    nest, sizes = [_Open(None)], dict[str | None, int]()
+    for event in yaml.parse(content, _LOADER):
+        if isinstance(event, yaml.CollectionStartEvent):
+            nest[-1].mappings += isinstance(event, yaml.MappingStartEvent)
+            nest.append(_Open(event.anchor))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            closed = nest.pop()
+            sizes[closed.anchor] = closed.values + 1
+            nest[-1].values += closed.values + 1
+        elif isinstance(event, yaml.AliasEvent) and any(event.anchor == one.anchor for one in nest):
+            raise InputError(f"{path} holds itself, through *{event.anchor}. Correct that file.")
+        else:
+            nest[-1].values += (
+                sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+            )
+        if len(nest) > _DEEPEST:
+            raise InputError(f"{path} is nested past the limit of {_DEEPEST} levels. Flatten it.")
+        if nest[-1].mappings > _MOST_MAPPINGS:
+            raise InputError(
+                f"{path} lists more than the limit of {_MOST_MAPPINGS:,} scenarios. Split it."
+            )
+        if nest[-1].values > _MOST_VALUES:
+            raise InputError(
+                f"{path} has more than the limit of {_MOST_VALUES:,} values. Split it."
+            )
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
-        content = yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        if PACKAGED not in path.parents:
+            require_modest(path.read_bytes(), path)
+        content = yaml.load(path.read_bytes(), _LOADER)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"line {mark.line + 1}" if mark else "its encoding"

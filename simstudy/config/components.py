@@ -62,11 +62,13 @@ def origin_of(maker: Maker) -> dict[str, Any]:
 
 def parameters(maker: Maker, supplied: tuple[str, ...] = SUPPLIED) -> list[str]:
     """The settings that a design or method takes."""
-    return (
-        list(maker.parameters(supplied))
-        if isinstance(maker, Code)
-        else [field.name for field in fields(maker)]
-    )
+    return list(defaults_of(maker, supplied))
+
+
+def defaults_of(maker: Maker, supplied: tuple[str, ...] = SUPPLIED) -> dict[str, Any]:
+    if isinstance(maker, Code):
+        return maker.parameters(supplied)
+    return {field.name: field.default for field in fields(maker)}
 
 
 def is_meant_for(maker: Maker, key: str, value: Any) -> bool:

@@ -102,13 +102,17 @@ def _names(name: str, given: Any) -> tuple[str, ...]:
     return () if names is None else tuple(map(str, names if isinstance(names, list) else [names]))
 
 
-def _outcomes(name: str, given: Any) -> str | tuple[str, ...] | None:
+def one_or_several(name: str, given: Any) -> str | tuple[str, ...] | None:
     is_listed = isinstance(given, str) and given.startswith("[") and given.endswith("]")
     if not (is_listed or isinstance(given, list | tuple)):
         return one_text(name, given)
     names = column_names(name, given)
     require(0 < len(set(names)) == len(names), name, given, "a column, or a list of different ones")
     return names
+
+
+def as_tuple(names: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else names or ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +125,13 @@ class AnalyzeRequest(DataRequest):
         "COLUMN",
         "the outcome, or a list of them; also 'log(wage)' or 'wage>0'",
         text=True,
-        read=_outcomes,
+        read=one_or_several,
+    )
+    sds: Any = key(
+        "COLUMN",
+        "the standard deviation of their y; a list, if y is one",
+        text=True,
+        read=one_or_several,
     )
     by: str | None = _column("a fit for each of its values, and their differences; also 'age>40'")
     balance: tuple[str, ...] = key(
@@ -170,10 +180,18 @@ class AnalyzeRequest(DataRequest):
         if self.counts is not None and (self.balance or self.power):
             name = "balance" if self.balance else "power"
             raise InputError(f"{name} needs each observation's own row, and so takes no counts.")
+        if self.sds is not None and len(as_tuple(self.sds)) != len(self.outcomes):
+            raise InputError(
+                "Each outcome has a standard deviation of its own. Give one column in sds for "
+                "each in y, in the same order, as in y=[a,b] sds=[a_sd,b_sd]."
+            )
 
     @property
     def outcomes(self) -> tuple[str | None, ...]:
         return self.y if isinstance(self.y, tuple) else (self.y,)
+
+    def sds_of(self, y: str | None) -> str | None:
+        return as_tuple(self.sds)[self.outcomes.index(y)] if self.sds else None
 
     @property
     def sweep(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from simstudy.config.design_settings import given_to_packaged
 from simstudy.config.idle_keys import idle_after_running
 from simstudy.config.methods import changed_methods, own_names
 from simstudy.config.record import RESOLVED
@@ -24,6 +25,7 @@ from simstudy.engine.store.manifest import (
     package_versions,
     require_free_names,
 )
+from simstudy.engine.store.opened import portable
 from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import unknown, warn
 
@@ -75,6 +77,12 @@ def _manifest(resolved: Resolved, more: Counts) -> Manifest:
     display = {"labels": labels, "note": config[RESOLVED]["note"], "show": show}
     display["own_names"] = own_names(study, labels)
     display["changed"] = changed_methods(study, labels)
+    display["given"] = given_to_packaged(study, resolved.design, resolved.chosen, resolved.typed)
+    display["without_alpha"] = [
+        study.variant(key).method
+        for key, method in study.methods.items()
+        if f"methods.{key}" in study.fingerprints and not method.uses("alpha")
+    ]
     request = Request(
         cells, tuple(study.methods), study.reps, mcse, reference, display, mcse is not None, more
     )
@@ -87,6 +95,7 @@ def _manifest(resolved: Resolved, more: Counts) -> Manifest:
         dict(study.swept),
         _redo(config),
         as_json(config | {"redo": None}),  # so that running the record again drops nothing
+        portable(study.opened_files()),
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config.components import origin_of
+from simstudy.config.design_settings import of_the_design
 from simstudy.config.plugin_arguments import KEY as ARGUMENTS
 from simstudy.config.plugin_arguments import record_arguments
 from simstudy.config.selection import Selected
@@ -15,13 +16,19 @@ from simstudy.engine.contracts import Design
 from simstudy.engine.plugins.adapters import PluginDesign, stored_form
 from simstudy.engine.store.manifest import NAME, Manifest, read_manifest
 from simstudy.engine.study import Study, plain
+from simstudy.outputs import PRIVATE
 
 FOLDERS, RESOLVED = "plugin_folders", "resolved"
+OF_THE_DESIGN = "settings_of_the_design"  # under RESOLVED
 RECORD_KEYS = (FOLDERS, ARGUMENTS, RESOLVED)  # what it has beside a study's keys
 
 
 def record(
-    config: Mapping[str, Any], study: Study, design: Selected, chosen: Mapping[str, Selected]
+    config: Mapping[str, Any],
+    study: Study,
+    design: Selected,
+    chosen: Mapping[str, Selected],
+    typed: Mapping[str, Any],
 ) -> dict[str, Any]:
     """It names no config file, so it means the same after those have changed."""
     cells = [scenario.values for scenario in study.scenarios]
@@ -53,6 +60,8 @@ def record(
         recorded[ARGUMENTS] = arguments
     labels = {name: selected.label for name, selected in chosen.items()}
     recorded[RESOLVED] = _resolved(study.name, cells, labels, str(design.extra.get("note", "")))
+    if keys := of_the_design(design, typed.get("settings", ())):
+        recorded[RESOLVED][OF_THE_DESIGN] = [key for key in keys if key in config["settings"]]
     return recorded
 
 
@@ -86,7 +95,8 @@ def in_folder(folder: Path, config: Mapping[str, Any]) -> dict[str, Any]:
         return dict(config)
     dgp = dict(config["dgp"])
     if isinstance(dgp.get("file"), str) and not Path(dgp["file"]).exists():
-        dgp["file"] = str(folder / Path(dgp["file"]).name)
+        file = Path(dgp["file"])
+        dgp["file"] = str(folder / (PRIVATE if file.parent.name == PRIVATE else "") / file.name)
     resolved = config.get(RESOLVED) or _resolved_in_0_1(read_manifest(folder))
     return {**config, RESOLVED: resolved, "dgp": dgp, "out": str(folder)}
 

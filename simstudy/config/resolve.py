@@ -4,7 +4,7 @@ A key's value is the packaged default, or that of the user's config.yaml, or tha
 `study` section, or the one given for this run: the last of them that has it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from simstudy.config.catalog import Catalog
-from simstudy.config.components import make_design, parameters
+from simstudy.config.components import defaults_of, make_design, parameters
 from simstudy.config.defaults import group_choices, packaged_defaults, study_defaults
+from simstudy.config.design_settings import of_the_design, without_them
 from simstudy.config.idle_keys import idle_keys
 from simstudy.config.layers import Layer, interpolated, literal, merged, without_omegaconf
 from simstudy.config.record import record
@@ -51,7 +52,7 @@ class Resolved:
 
     @cached_property
     def config(self) -> dict[str, Any]:
-        return record(self.keys, self.study, self.design, self.chosen)
+        return record(self.keys, self.study, self.design, self.chosen, self.typed)
 
     def narrowed(self, design: Design, name: str, out: Path) -> "Resolved":
         """One of its methods on another design of the same class, wholly in this process's care."""
@@ -83,7 +84,14 @@ def resolve_call(
     return resolve(Catalog(config_dir), dgp, method, {**overrides, **of_design})
 
 
-def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any]) -> Resolved:
+def resolve(
+    catalog: Catalog,
+    dgp: Any,
+    method: Any,
+    overrides: Mapping[str, Any],
+    asked: Collection[str] = (),
+) -> Resolved:
+    """`asked` names settings of the design that the user has asked for by a key of the verb."""
     forget_plugins()
     choices = group_choices(catalog, overrides)
     given = literal({key: value for key, value in overrides.items() if key not in choices})
@@ -99,6 +107,8 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
     wanted = config["method"] if method is None else method
     chosen = select_methods(catalog, wanted, design, literal(config), defined)
     typed = {key: _as_typed(given[key], config[key]) for key in given.keys() & config.keys()}
+    keys = of_the_design(design, [*typed.get("settings", ()), *asked])
+    chosen = {name: without_them(one, keys, defaults, config) for name, one in chosen.items()}
     _check_keys(design, chosen, given)
     for key, value in typed.get("settings", {}).items():
         require_a_taker(chosen, f"settings.{key}", value)
@@ -108,7 +118,7 @@ def resolve(catalog: Catalog, dgp: Any, method: Any, overrides: Mapping[str, Any
         raise unknown("method in compare_to", reference, chosen)
 
     if config["scenarios"] is not None:
-        known, axes = parameters(design.maker, ()), _as_axes(config["dgp"])
+        known, axes = defaults_of(design.maker, ()), _as_axes(config["dgp"])
         config["scenarios"] = listed_scenarios(
             config["scenarios"], axes, known, typed.get("dgp", ())
         )

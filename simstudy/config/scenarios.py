@@ -1,33 +1,40 @@
 """`scenarios`: a list of some fields' values, in place of their grid."""
 
+import io
+import math
 from collections.abc import Collection, Mapping
-from contextlib import suppress
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 from omegaconf import OmegaConf
 
-from simstudy.config.catalog import YAML
+from simstudy.config.catalog import YAML, require_modest
 from simstudy.engine.study import combinations, require_few
-from simstudy.errors import InputError, unknown
+from simstudy.errors import InputError, unknown, warn
+
+if TYPE_CHECKING:
+    from simstudy.data.frames import Frame
 
 _RULE = "scenarios must be a list of mappings of fields, or a file with a column for each field."
+_CONSTANTS = {"true": True, "false": False, "null": None, "inf": math.inf, "-inf": -math.inf}
 
 
 def listed_scenarios(
-    given: Any, fields: Mapping[str, Any], known: Collection[str], typed: Collection[str]
+    given: Any, fields: Mapping[str, Any], known: Mapping[str, Any], typed: Collection[str]
 ) -> list[dict[str, Any]]:
     """Each is crossed with the lists of the `fields` that it leaves out.
 
-    `known` are all of the design's fields, and `typed` those that were given for this run.
+    `known` are all of the design's fields with their defaults, and `typed` those that were given
+    for this run.
     """
     rows, is_file = given, isinstance(given, str | PathLike)
     if is_file and Path(given).suffix.lower() in YAML:
         rows = _of_yaml(Path(given).expanduser())
     elif is_file or hasattr(given, "columns"):
-        rows = _of_table(given, known)
+        rows = _of_table(given, {**known, **fields})
     if not (isinstance(rows, list | tuple) and rows and all(isinstance(r, Mapping) for r in rows)):
         raise InputError(_RULE)
     for name in dict.fromkeys(name for row in rows for name in row):
@@ -38,38 +45,77 @@ def listed_scenarios(
     # Only what differs is kept, since the list goes into the study's record.
     named = {name for row in rows for name in row}
     varying = {k: v for k, v in fields.items() if k in named or isinstance(v, list)}
-    crossed = [values for row in rows for values in combinations({**varying, **row})]
-    require_few(len(crossed))
-    return crossed
+    grids = [{**varying, **row} for row in rows]
+    require_few(sum(math.prod(len(v) for v in one.values() if type(v) is list) for one in grids))
+    return [values for grid in grids for values in combinations(grid)]
 
 
 def _of_yaml(file: Path) -> Any:
     """The list itself, or a config's `scenarios`."""
     try:
-        found = OmegaConf.to_container(OmegaConf.load(file))
+        require_modest(content := file.read_bytes(), file)
+        found = OmegaConf.to_container(OmegaConf.load(io.BytesIO(content)))
+    except InputError:
+        raise
     except (OSError, ValueError, yaml.YAMLError) as error:
         why = getattr(error, "strerror", None) or "it is not YAML"
         raise InputError(f"Cannot read {file}: {why}. Check that file.") from None
     return found.get("scenarios") if isinstance(found, dict) else found
 
 
-def _of_table(table: Any, known: Collection[str]) -> list[dict[str, Any]]:
+def _of_table(table: Any, fields: Mapping[str, Any]) -> list[dict[str, Any]]:
     """An empty cell leaves that field as it is."""
-    from simstudy.data.frames import read_frame  # its readers are slow to import
+    from simstudy.data.frames import open_frame  # its readers are slow to import
     from simstudy.data.read_options import ReadOptions
+    from simstudy.data.tables import matches
 
-    # A column may mix numbers and words, and each of its cells is then read alone.
-    frame = read_frame(table, (), (), ReadOptions(), known, least_share=1 - 1e-9).dropna(how="all")
-    return [
-        {str(name): _value(cell) for name, cell in row.dropna().items()}
-        for _, row in frame.astype(object).iterrows()
-    ]
+    with open_frame(table, fields, ReadOptions()) as frame:
+        frame.keep(~frame.empty_rows())
+        require_few(len(frame.rows))
+        names, columns = list(fields), {}
+        for heading in filter(None, frame.context.table.names):
+            for field in [names[place] for place in matches(heading, names)][:1]:
+                if field in columns:
+                    raise InputError(f"Two columns of the scenarios are for {field}. Keep one.")
+                columns[field] = _values(frame, heading, fields[field])
+        rows = [
+            {field: cells[row] for field, cells in columns.items() if row in cells}
+            for row in frame.rows
+        ]
+        others = frame.unused([name for name in frame.names if matches(name, names)])
+    _pass_over(others, rows, fields)
+    return rows
 
 
-def _value(cell: float | str) -> Any:
-    """As YAML would read it."""
-    with suppress(ValueError):
-        cell = float(cell)
-    if isinstance(cell, str):
-        return {"true": True, "false": False}.get(cell.lower(), cell)
-    return int(cell) if cell.is_integer() else float(cell)
+def _values(frame: "Frame", heading: str, default: Any) -> dict[Any, Any]:
+    """By row, as YAML would read them. But a field that takes text gets text."""
+    from simstudy.data.numerals import typed_number
+
+    examples = default if isinstance(default, list) else [default]
+    if all(isinstance(one, str) for one in examples):
+        return frame.labels(f"category({heading})").dropna().to_dict()
+    levels = frame.levels(heading if frame.holds_numbers(heading) else f"category({heading})")
+    marks, found = "".join(frame.context.marks)[:1], {}
+    for row, cell in levels.dropna().items():
+        number = typed_number(cell, marks) if isinstance(cell, str) else cell
+        if number is None:
+            found[row] = _CONSTANTS.get(cell.lower(), cell)
+        else:
+            found[row] = int(number) if float(number).is_integer() else float(number)
+    return found
+
+
+def _pass_over(
+    others: Mapping[str, Any], rows: list[dict[str, Any]], fields: Collection[str]
+) -> None:
+    """Columns that are no fields may number or describe the rows, but not hold their settings."""
+    are_distinct = len({repr(row) for row in rows}) == len(rows) and any(rows)
+    left_out = [field for field in fields if all(field not in row for row in rows)]
+    for name, cells in others.items():
+        is_a_counter = cells.dtype.kind == "f" and len(rows) > 1 and (cells.diff()[1:] == 1).all()
+        is_a_label = cells.dtype.kind != "f" or (is_a_counter and cells.iloc[0] in (0, 1))
+        if cells.isna().all():
+            continue
+        if not (is_a_label and are_distinct) or get_close_matches(name.lower(), left_out):
+            raise unknown("field in scenarios", name, fields)
+        warn(f"The scenarios' column {name} is no field of the design, and is left out.")

@@ -24,6 +24,7 @@ class Selected:
     settings: dict[str, Any] = field(default_factory=dict)
     extra: dict[str, Any] = field(default_factory=dict)  # a design's `study` section, or a label
     folders: tuple[Path, ...] = ()  # where its module may lie
+    shared: dict[str, Any] | None = None  # for a plug-in: the study's `settings`, less the design's
 
     @property
     def maker(self) -> Maker:

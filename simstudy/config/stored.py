@@ -12,7 +12,7 @@ from simstudy.config.defaults import packaged_defaults
 from simstudy.config.layers import Layer, interpolated, merged
 from simstudy.config.plugin_arguments import KEY as ARGUMENTS
 from simstudy.config.plugin_arguments import restore_arguments
-from simstudy.config.record import FOLDERS, RECORD_KEYS, RESOLVED, in_folder
+from simstudy.config.record import FOLDERS, OF_THE_DESIGN, RECORD_KEYS, RESOLVED, in_folder
 from simstudy.config.selection import (
     Selected,
     from_mapping,
@@ -45,6 +45,8 @@ class Recorded:
                 values = [one[key] for one in typed]
                 axes[key] = values if isinstance(values[0], list) or values[1:] else values[0]
         extra = {"only": about["only"], "note": about["note"], "all": self._config["method"]}
+        settings, keys = self._config["settings"], about.get(OF_THE_DESIGN, ())
+        extra["settings"] = {key: settings[key] for key in keys if key in settings}
         return replace(found, settings=axes, extra=extra)
 
     def method(self, name: str) -> Selected:
@@ -88,8 +90,12 @@ def split_definitions(
     rest = defaults | {"methods": {k: v for k, v in sections.items() if k not in names}}
     if has_target(defaults["dgp"]):
         rest["dgp"] = packaged_defaults()["dgp"]
-    keys = [key for key in ("dgp", "method", "methods", *RECORD_KEYS) if key in defaults]
+    keys = [
+        key for key in ("dgp", "method", "methods", "settings", *RECORD_KEYS) if key in defaults
+    ]
     config = interpolated({key: defaults[key] for key in keys}, merged(rest, given), "The config")
+    if of_design := config.get(RESOLVED, {}).get(OF_THE_DESIGN):  # it brings those itself
+        rest["settings"] = {k: v for k, v in defaults["settings"].items() if k not in of_design}
 
     def design() -> Selected:
         if RESOLVED in config:

@@ -6,12 +6,12 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from simstudy.config.data_requests import READING, column_names
+from simstudy.config.data_requests import READING, as_tuple, column_names, one_or_several, one_text
 from simstudy.config.keys import Request, as_lists, folder, key, keys
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
 
-_ROLES = ("estimate", "se", "lower", "upper", "p_value", "reject", "method", "estimand", "rep")
+RESULTS, LABELS = ("estimate", "se", "lower", "upper", "p_value", "reject"), ("method", "estimand")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,11 +33,24 @@ class SummarizeRequest(Request):
             "estimate= se=": "the columns of the estimate and its standard error",
             "lower= upper=": "those of an interval's ends, in place of estimate ± z·se",
             "p_value= reject=": "those of a test",
-            "method= estimand= rep=": "those that say whose result a row is",
+            "method= estimand= rep=": "whose result a row is; the first two may be lists",
         },
         text=True,
     )
     df: Any = key("N", "a number or a column: Student's quantile, in place of z")
+    failed: str | None = key(
+        "'status != 0'",
+        "which rows failed, as in where=; by default, columns such as converged and error say",
+        text=True,
+        read=lambda name, given: one_text(name, given) or "",
+    )
+    pool: tuple[str, ...] = key(
+        "[batch]",
+        "columns whose rows belong together, though they look like scenarios",
+        (),
+        text=True,
+        read=column_names,
+    )
     alpha: float = key("0.05", "the intervals have the level 1 - alpha", 0.05)
     compare_to: str | None = key("METHOD", "add each method's gain in precision over it", text=True)
     out: Path | None = key("DIR", "the folder to keep", text=True, read=folder)
@@ -50,21 +63,16 @@ class SummarizeRequest(Request):
             require(convert("df", self.df, float) > 0, "df", self.df, "above 0, or a column")
 
     @property
-    def columns(self) -> dict[str, str]:
-        """By role: the name to look for. A role that was given as null has none."""
-        named = {role: self.roles.get(role, role) for role in _ROLES}
-        named["truth"] = "truth" if self.truth is None else self.truth
-        named["df"] = self.df
-        return {
-            role: name if isinstance(name, str) and name != "null" else ""
-            for role, name in named.items()
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """By role: those that were named. A role that was given as null has none."""
+        named = {
+            role: as_tuple((one_or_several if role in LABELS else one_text)(role, given))
+            for role, given in self.roles.items()
         }
-
-    @property
-    def named_columns(self) -> list[str]:
-        """Those that must be there, since they were asked for by another name than the usual."""
-        usual = {role: role for role in _ROLES} | ({"truth": "truth"} if self.truth is None else {})
-        return [name for role, name in self.columns.items() if name not in ("", usual.get(role))]
+        for role, given in (("truth", self.truth), ("df", self.df)):
+            if given is not None:
+                named[role] = (given,) if isinstance(given, str) else ()
+        return named
 
 
 def _ends(name: str, given: Any) -> tuple[float, float] | None:

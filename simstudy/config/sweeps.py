@@ -28,7 +28,7 @@ def open_settings(selected: Selected, config: Mapping[str, Any]) -> set[str]:
 def shared_settings(selected: Selected, config: Mapping[str, Any]) -> dict[str, Any]:
     """What `settings` gives it."""
     takes = open_settings(selected, config)
-    given = config["settings"].items()
+    given = (config["settings"] if selected.shared is None else selected.shared).items()
     return {k: v for k, v in given if k in takes and is_meant_for(selected.maker, k, v)}
 
 

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -130,7 +131,7 @@ class _Request:
         covariates, clusters, weights, _, counts, sds, by, balance = self.further
         inner = [LOGARITHM.fullmatch(self.y or "")]
         inner += (COMPARISON.fullmatch(name or "") for name in (self.y, self.t, by))
-        inner += map(extras.CATEGORY.fullmatch, (*covariates, *balance))
+        inner += map(extras.CATEGORY.fullmatch, (*covariates, *balance, by or ""))
         names = [self.y, self.x, self.t, *covariates, clusters, weights, counts, sds, by, *balance]
         names += [found[1] for found in inner if found]
         return {tables.plain(name) for name in names if name}
@@ -150,7 +151,7 @@ class _Reading:
             for key, names in (("covariates", further.covariates), ("balance", further.balance))
             for place, name in enumerate(names)
         }
-        self._categories = self._expressions(extras.CATEGORY, self._listed)
+        self._categories = self._expressions(extras.CATEGORY, self._listed | {"by": further.by})
         self._tests = self._expressions(
             COMPARISON, {"y": request.y, "t": request.t, "by": further.by}
         )
@@ -213,8 +214,7 @@ class _Reading:
 
         names = {role: columns[role].name for role in values}
         kept = {role: column[complete] for role, column in values.items()}
-        if self._log and "sds" in kept:
-            raise InputError("sds are those of y itself, not of its logarithm. Leave one out.")
+        self._require_observations(kept)
         if self._log:
             if (bad := complete & (values["y"] <= 0)).any():
                 problem = "which has no logarithm. Remove such rows, or use the column as it is."
@@ -248,6 +248,19 @@ class _Reading:
             cutoffs=None if x.in_days else kept.get("cutoff"),
             balance=balance,
         )
+
+    def _require_observations(self, kept: Mapping[str, Any]) -> None:
+        """The logarithm of a mean is no mean of logarithms, and a mean above 22 is no share."""
+        if "counts" not in kept or (kept["counts"] == 1).all():
+            return
+        is_exact = "sds" in kept and not kept["sds"].any()  # as in a table of frequencies
+        for role, typed in (self._tests | self._log).items():
+            if role in ("y", "t") and not (is_exact and role == "y"):
+                raise InputError(
+                    f"With counts, {self._columns[role].name!r} holds means, so {typed[0].strip()} "
+                    "would be of those, and not of the observations. Give a column with its mean "
+                    "in each cell."
+                )
 
     def _keep(self, rows: NDArray[np.bool_], reason: str) -> None:
         if not rows.all():
@@ -302,7 +315,9 @@ class _Reading:
         if "t" in columns:
             values["t"] = self._compared("t", treatment)
         if "by" in columns:
-            values["by"] = self._compared("by", extras.groups)
+            values["by"] = self._compared(
+                "by", partial(extras.groups, tells_case="by" in self._categories)
+            )
             if "by" in self._tests:
                 values["by"] = pd.Categorical(values["by"], [0, 1]).rename_categories(
                     {0: "no", 1: "yes"}

@@ -1,6 +1,7 @@
 """A file's covariates, clusters and weights."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from simstudy.data.treatment import note_labels
 from simstudy.errors import InputError
 
 CATEGORY = re.compile(r"\s*category\((.+)\)\s*", re.IGNORECASE)
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _MAY_BE_LABELS = ("NA", "N/A", "na", "NULL", "Null", "NAN")  # Namibia, North America, a surname
 _SPREADSHEETS_ROUNDING = r"^\d([.,]\d+)?[eE]\+\d\d$"  # as in 1.23457E+15
 
@@ -96,9 +98,18 @@ def _categories(column: Column, context: Context) -> "pd.Categorical":
     return pd.Categorical(found, words)
 
 
-def groups(column: Column, context: Context) -> "pd.Categorical":
-    """Its categories, by their value labels if those tell them apart."""
-    found = _categories(column, context)
+def groups(column: Column, context: Context, tells_case: bool = False) -> "pd.Categorical":
+    """Its categories, by their value labels if those tell them apart.
+
+    OLS and ols may be one group or two, as may Aa and aa. They are refused, unless `tells_case`.
+    """
+    found, by_letters = _categories(column, context), dict[str, str]()
+    for word in () if tells_case else found.categories:
+        if (other := by_letters.setdefault(word.casefold(), word)) != word:
+            raise InputError(
+                f"Column {column.name!r} has both {other} and {word}. If they are one, spell them "
+                f"alike; if they are two, name the column as category({column.name})."
+            )
     labelled = {spelling(float(code)): label for code, label in column.labels.items()}
     names = {one: labelled.get(one, one) for one in found.categories}
     return found.rename_categories(names) if len({*names.values()}) == len(names) else found
@@ -116,6 +127,7 @@ def labels(column: Column, context: Context) -> Any:
         return numbers(column, context)
     kept = context.codes(column, context.options.kept_labels)
     text = _without_numeric_codes(texts(column, context, kept.values()), column, context)
+    text = _as_seen(text)
     words = text.unique().drop_null()
     context.found_codes.update(
         (typed, column.name)
@@ -124,6 +136,22 @@ def labels(column: Column, context: Context) -> Any:
     )
     _warn_of_doubtful_labels(column, text, context)
     return np.asarray(text.to_numpy(), dtype=object)
+
+
+def _as_seen(text: Any) -> Any:
+    """Without what no reader can see: the kind and count of spaces, or how an accent is coded."""
+    words = text.unique().drop_null()
+    odd = words.filter(pc.match_substring_regex(words, r"[^ -~]|  "))
+    seen = [
+        " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", word)).split()) or None
+        for word in odd.to_pylist()
+    ]
+    place = pc.index_in(text, odd)
+    return (
+        pc.if_else(pc.is_valid(place), pa.array(seen, text.type).take(place), text)
+        if seen
+        else text
+    )
 
 
 def _without_numeric_codes(text: Any, column: Column, context: Context) -> Any:

@@ -1,23 +1,41 @@
-"""A whole table as numbers and labels: results from elsewhere, or a list of scenarios."""
+"""A whole table as numbers and labels: results from elsewhere, or a list of scenarios.
 
+Its cells are read by the rules of an analysis's columns.
+"""
+
+import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from simstudy.data import formats, tables
-from simstudy.data.identifiers import spelling
-from simstudy.data.numerals import Context, numbers, share_of_numbers, spellings, texts
+from simstudy.data import extras, formats, tables
+from simstudy.data.numerals import (
+    SPREADSHEET_ERRORS,
+    Context,
+    numbers,
+    numbers_if_any,
+    share_of_numbers,
+    spellings,
+    texts,
+)
 from simstudy.data.read_options import ReadOptions
 from simstudy.data.readers.arrow import as_frame
+from simstudy.data.summaries import summary_rows
 from simstudy.data.tables import Column, Table
 from simstudy.errors import InputError, warn
 
+Series = pd.Series
+
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
+_NULL = ("null", "Null")  # in a simulation, that is a hypothesis
 
 
 def table_in_memory(data: Any) -> pd.DataFrame:
@@ -32,62 +50,154 @@ def table_in_memory(data: Any) -> pd.DataFrame:
         raise InputError("data must be a data frame, or the path of a file.") from None
 
 
-def read_frame(
-    data: Any,
-    numeric: Collection[str],
-    labels: Collection[str],
-    options: ReadOptions,
-    others: Collection[str] = (),
-    least_share: float = 0.5,
-) -> pd.DataFrame:
-    """Columns in `numeric` must be numbers, and those in `labels` become text, where they exist.
-
-    Any other is numbers if over `least_share` of its values are. Rows are numbered as the user sees
-    them. `others` are further names that may be in the header.
-    """
-    if not isinstance(data, str | PathLike):
-        table = tables.frame_table(table_in_memory(data))
-        return _converted(table, numeric, labels, options, least_share)
-    wanted = {tables.plain(name) for name in (*numeric, *labels, *others)}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="rdata|pandas")  # of classes that do not matter
-        with formats.open_table(Path(data).expanduser(), wanted, options, []) as table:
-            return _converted(table, numeric, labels, options, least_share)
-
-
-def _converted(
-    table: Table,
-    numeric: Collection[str],
-    labels: Collection[str],
-    options: ReadOptions,
-    least_share: float,
-) -> pd.DataFrame:
-    named = [place for place, name in enumerate(table.names) if name]  # R's row names have none
-    spelled = {tables.plain(name): name for name in (*numeric, *labels)}
-    context, columns = Context(table, options, []), {}
-    for column in table.load(named):
-        tables.find(column.name, table.names)  # it refuses a name that stands twice
-        is_exact = column.name in spelled.values()
-        name = spelled.get(tables.plain(column.name), column.name)
-        name = column.name if is_exact or name in table.names else name
-        if name in numeric or (
-            name not in labels and _share_of_numbers(column, context) > least_share
-        ):
-            columns[name] = pd.Series(_numbers(column, context), column.cells.index)
+@contextmanager
+def open_frame(data: Any, wanted: Collection[str], options: ReadOptions) -> Iterator["Frame"]:
+    """`wanted` are names that may be in the header. Its doubts become warnings at the end."""
+    with ExitStack() as stack:
+        if isinstance(data, str | PathLike):
+            names = {tables.plain(name) for name in wanted}
+            with warnings.catch_warnings(action="ignore"):  # about styles and R's classes
+                opened = formats.open_table(Path(data).expanduser(), names, options, [])
+                frame = Frame(stack.enter_context(opened), options)
         else:
-            columns[name] = pd.Series(_labels(column), column.cells.index, dtype=object)
-    for message in dict.fromkeys(context.warnings):
+            formats.require_options("data frame", options)
+            frame = Frame(tables.frame_table(table_in_memory(data)), options)
+        yield frame
+    for message in dict.fromkeys(frame.context.warnings):
         warn(message)
-    return pd.DataFrame(columns)
 
 
-def _share_of_numbers(column: Column, context: Context) -> float:
-    if column.labels or column.cells.dtype.kind in "bmM":
-        return 0.0
-    return 1.0 if column.cells.dtype.kind in "iuf" else share_of_numbers(texts(column, context))
+class Frame:
+    """Rows are numbered as the user sees them. A column is refused only if it is asked for."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.context = Context(table, options, [])
+        places = [place for place, name in enumerate(table.names) if name]  # not R's row names
+        self._columns: dict[int, Column] = {}
+        try:
+            self._columns |= zip(places, table.load(places), strict=True)
+        except InputError:  # as for a list in R
+            for place in places:
+                with suppress(InputError):
+                    (self._columns[place],) = table.load([place])
+            if not self._columns:
+                raise
+        if not self._columns or self.rows.empty:
+            raise InputError("The data have column names but no rows. Save them again.")
+        self._drop_a_footer()
+
+    @property
+    def names(self) -> list[str]:
+        """Of the columns that can be read."""
+        return [column.name for column in self._columns.values()]
+
+    @property
+    def rows(self) -> "pd.Index[int]":
+        return next(iter(self._columns.values())).cells.index
+
+    def name_of(self, typed: str) -> str | None:
+        """As the table spells it."""
+        names = self.context.table.names
+        return names[tables.find(typed, names)] if tables.matches(typed, names) else None
+
+    def column(self, name: str) -> Column:
+        place = tables.find(name, self.context.table.names)
+        return self._columns.get(place) or self.context.table.load([place])[0]
+
+    def keep(self, rows: np.ndarray) -> None:
+        self._columns = {place: column.only(rows) for place, column in self._columns.items()}
+
+    def empty_rows(self, but_first: bool = False) -> NDArray[np.bool_]:
+        """Where nothing at all is written."""
+        columns = list(self._columns.values())[but_first:]
+        return np.asarray(np.all([_is_blank(column) for column in columns], axis=0))
+
+    def drop_summaries(self, name: str) -> None:
+        """Rows such as a spreadsheet's Mean, by that column."""
+        column = self.column(name)
+        if (values := numbers_if_any(column, self.context.aside())) is not None:
+            places = summary_rows([values], column, self.context.table)
+            self.keep(~np.isin(np.arange(values.size), places))
+
+    def _drop_a_footer(self) -> None:
+        """Last rows with nothing but a line of text of their own, in the first column."""
+        first = next(iter(self._columns.values()))
+        if len(self._columns) < 2 or first.cells.dtype.kind in "biufmM":
+            return
+        filled = np.flatnonzero(~self.empty_rows(but_first=True))
+        end = filled[-1] + 1 if filled.size else len(self.rows)
+        cells = spellings(first).to_pylist()
+        notes = [cell for cell in cells[end:] if cell]
+        if notes and all(" " in note for note in notes) and {*cells[:end]}.isdisjoint(notes):
+            self.keep(np.arange(len(cells)) < end)
+
+    def numbers(self, name: str) -> "Series[float]":
+        return _numbers(self.column(name), self.context)
+
+    def labels(self, name: str) -> "Series[Any]":
+        """Text, and None where a value is missing. It takes category(NAME) too."""
+        exact = None if self.name_of(name) else extras.CATEGORY.fullmatch(name)
+        column, context = self.column(exact[1] if exact else name), self.context
+        self._require_no_error(column)
+        kept = "|".join([*context.options.kept_labels, *_NULL])
+        context = replace(context, options=replace(context.options, not_missing=kept))
+        groups = extras.groups(column, context, tells_case=exact is not None)
+        return pd.Series(groups, self.rows).astype(object).where(pd.notna(groups), None)
+
+    def levels(self, name: str) -> "Series[Any]":
+        """Numbers if those say all that its labels do, as they would not for 1.1 and 1.10."""
+        if self.name_of(name) and self.column(name).cells.dtype.kind == "f":
+            return self.labels(name) if self.column(name).labels else self.numbers(name)
+        labels = self.labels(name)
+        distinct = labels.dropna().unique().tolist()
+        is_padded = any(re.match(r"0\d", label) for label in distinct)
+        if self.name_of(name) and self.holds_numbers(name) and not is_padded:
+            with suppress(InputError):  # some are words
+                if (values := self.numbers(name)).nunique() == len(distinct):
+                    return values
+        return labels
+
+    def _require_no_error(self, column: Column) -> None:
+        """An analysis drops such a row. Here an empty cell has a meaning, and this is none."""
+        if column.cells.dtype.kind in "biufmM":
+            return
+        cells = np.array(spellings(column).to_pylist(), object)
+        if (is_error := np.isin(cells, SPREADSHEET_ERRORS)).any():
+            raise column.refusal(int(is_error.argmax()), "a spreadsheet's error. Mend that cell.")
+        if (is_empty := cells == "").any() and self.context.table.hides_errors():
+            raise InputError(
+                f"Row {self.rows[is_empty.argmax()]} of column {column.name!r} is empty, or holds "
+                "one of the workbook's errors, such as #REF!. Mend those."
+            )
+
+    def holds_numbers(self, name: str) -> bool:
+        """Mostly."""
+        column = self.column(name)
+        if column.labels or column.cells.dtype.kind in "bmM":
+            return False
+        is_stored = column.cells.dtype.kind in "iuf"
+        return is_stored or share_of_numbers(texts(column, self.context.aside())) >= 0.5
+
+    def unused(self, used: Collection[str]) -> dict[str, "Series[Any]"]:
+        """The other columns, as numbers or else as text. Nothing in them is refused."""
+        found, context = {}, self.context.aside()
+        for name in self.names:
+            if name not in used and len(tables.matches(name, self.context.table.names)) == 1:
+                with suppress(InputError, TypeError, ValueError):  # cells may be any objects
+                    column = self.column(name)
+                    found[name] = pd.Series(texts(column, context).to_pylist(), self.rows, object)
+                    if self.holds_numbers(name):
+                        found[name] = _numbers(column, context)
+        return found
 
 
-def _numbers(column: Column, context: Context) -> np.ndarray:
+def _is_blank(column: Column) -> np.ndarray:
+    cells = column.cells
+    is_empty = cells.dtype.kind not in "biufmM" and cells.astype(str).str.strip() == ""
+    return np.asarray(cells.isna() | is_empty, bool)
+
+
+def _numbers(column: Column, context: Context) -> "Series[float]":
     """Also TRUE, FALSE and the infinite end of a one-sided interval."""
     cells = column.cells
     is_stored = cells.dtype.kind in "biuf"
@@ -96,10 +206,4 @@ def _numbers(column: Column, context: Context) -> np.ndarray:
     is_special = np.isinf(special) if is_stored else ~np.isnan(special)
     values = special.copy()
     values[~is_special] = numbers(column.only(~is_special), context)
-    return values
-
-
-def _labels(column: Column) -> list[str | None]:
-    """A code that has a label, as in Stata, is that label."""
-    names = {spelling(code): label for code, label in column.labels.items()}
-    return [names.get(text, text) or None for text in spellings(column).to_pylist()]
+    return pd.Series(values, cells.index)

@@ -18,9 +18,10 @@ from simstudy.errors import InputError
 
 Floats = NDArray[np.float64]
 
+SPREADSHEET_ERRORS = ("#N/A", "#NV", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?")
 MISSING = [
-    *("", ".", "NA", "N/A", "#N/A", "#NV", "<NA>", "NaN", "NaT", "NULL", "#NULL!", "\\N"),
-    *("#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"),  # as from the workbook itself
+    *("", ".", "NA", "N/A", "<NA>", "NaN", "NaT", "NULL", "\\N"),
+    *SPREADSHEET_ERRORS,  # as from the workbook itself
     *("na", "n/a", "#n/a", "n.a.", "N.A.", "nan", "NAN", "null", "Null"),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's extended missing values
 ]

@@ -38,6 +38,7 @@ class Table:
     comma_separated: bool = False
     # The first and last rows, by position as Python counts it. A summary's label may be in them.
     edges: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    hides_errors: Callable[[], bool] = lambda: False  # whether an empty cell may stand for one
 
 
 def written(value: object) -> str:

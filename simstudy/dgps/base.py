@@ -20,6 +20,7 @@ from simstudy.folders import cache_folder
 from simstudy.inference.estimators.window import Window, window_fit
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
+from simstudy.outputs import OWNER_ONLY
 
 MAX_N = 10_000_000
 
@@ -41,6 +42,8 @@ class RDDesign(Design):
 class FileDesign(RDDesign):
     """A design that reads a file. The file's content identifies it, not where it lies."""
 
+    holds_observations = True
+
     file: str | None = None  # in a config, relative to that config
 
     def validate(self) -> None:
@@ -61,7 +64,7 @@ class FileDesign(RDDesign):
         content, original = state.pop("_bytes"), Path(state["file"])
         if not original.is_file() or original.read_bytes() != content:
             copy = cache_folder() / f"{state['content']}{original.suffix}"
-            with lock(copy.parent, copy.name), replacing(copy) as draft:
+            with lock(copy.parent, copy.name), replacing(copy, OWNER_ONLY) as draft:
                 draft.write_bytes(content)
             state["file"] = str(copy)
         vars(self).update(state)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from pathlib import Path
 from statistics import NormalDist
-from typing import Self
+from typing import BinaryIO, Self
 from zipfile import BadZipFile
 
 import numpy as np
@@ -46,9 +46,8 @@ class SavedGenerator:
         """y and x of n independent units, in the order of x."""
         raise NotImplementedError
 
-    def save(self, path: str | Path) -> None:
-        with Path(path).open("wb") as file:
-            np.savez(file, **{field.name: getattr(self, field.name) for field in fields(self)})
+    def save(self, file: str | Path | BinaryIO) -> None:
+        np.savez(file, **{field.name: getattr(self, field.name) for field in fields(self)})
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

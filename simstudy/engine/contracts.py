@@ -15,6 +15,7 @@ NO_VERDICT = -1  # beside 1 for a value that a set covers, and 0 for one that it
 
 
 Truth = float | Mapping[str, float]  # of the one estimand, or of each by its name
+Hashes = dict[str, str | None]  # of files, by path; None for one that a plug-in itself writes
 
 
 class _Figures(NamedTuple):
@@ -94,6 +95,7 @@ class Record(NamedTuple):
     accepts: Callable[[float], bool] | None = None
     own: Mapping[str, float] | None = None  # numbers of the method's own, and `results.TESTS`
     error: str | None = None  # why this estimand has no result, where others may
+    converged: bool = False  # whether the method says so, whatever it has warned of
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,14 @@ class Component(Settings):
         """For a plug-in, the hashes that tell an edit from a change that does not matter."""
         return None
 
+    def opened_files(self) -> Hashes:
+        """For a plug-in, those that it has opened in this process."""
+        return {}
+
+    @property
+    def runs_users_python(self) -> bool:
+        return False
+
 
 @dataclass(frozen=True)
 class Design(Component):
@@ -121,6 +131,7 @@ class Design(Component):
     # By how much, relatively, results on its samples may differ between processors.
     rounding: ClassVar[float] = 1e-6
     draws_new_arrays: ClassVar[bool] = False  # a plug-in may fill the last sample's again
+    holds_observations: ClassVar[bool] = False  # whether its samples may show a user's data
 
     @property
     def truth(self) -> Any:

@@ -1,22 +1,23 @@
 """What a chunk of replicates gives, on its way from a worker to the store."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.engine.contracts import NO_VERDICT, Truth
+from simstudy.engine.contracts import NO_VERDICT, Hashes, Truth
 
 NUMBERS = ("lower", "upper", "estimate", "bandwidth", "length", "se", "covers_zero")
 TESTS = ("p_value", "reject")  # kept as a method's own numbers are: only if it gives them
-FOR_AN_INTERVAL = "return a dict of estimate, se, lower and upper"
+IS_REVERSED = "The method returned lower > upper."
 REVERSED = (
-    "The method returned lower > upper. A pair is read as (lower, upper), so if it is (estimate, "
-    f"se) or (statistic, p-value), {FOR_AN_INTERVAL}."
+    f"{IS_REVERSED} A pair is read as (lower, upper). If it is (estimate, se) or (statistic, "
+    "p-value), return a dict with such names as estimate, se and p_value."
 )
+NOT_CONVERGED = "The fit did not converge."
 ONE_END = "The method returned NaN for one end. Give a one-sided interval -inf or inf there."
 
 Messages = dict[tuple[int, int], str]  # by row and replicate
@@ -27,7 +28,7 @@ class Timing(NamedTuple):
 
     methods: tuple[str, ...]
     seconds: float
-    samples: int
+    samples: int  # 0 if it was timed on one only, which may have borne one-off costs
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Results:
     seconds: float
     estimands: tuple[str, ...]  # empty unless they have names
     truths: NDArray[np.float64]  # by estimand and replicate; NaN where it is the stated one
+    files: Mapping[str, Hashes] = field(default_factory=dict)  # as `Manifest.files`
 
     @property
     def rows_a_method(self) -> int:

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
-from simstudy.engine.contracts import Design, Method
+from simstudy.engine.contracts import Design, Hashes, Method
 from simstudy.engine.settings import Settings, require
 from simstudy.errors import InputError
 
@@ -140,6 +140,12 @@ def spelled(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
 
 
+def opened_files(design: Design, methods: Mapping[str, Method]) -> dict[str, Hashes]:
+    """Those that plug-ins have opened in this process, under `design` and `methods.NAME`."""
+    labelled = {"design": design, **{f"methods.{key}": one for key, one in methods.items()}}
+    return {label: files for label, one in labelled.items() if (files := one.opened_files())}
+
+
 @dataclass(frozen=True)
 class Study:
     name: str
@@ -174,6 +180,9 @@ class Study:
         found = {f"methods.{name}": method.fingerprints() for name, method in self.methods.items()}
         found["design"] = self.scenarios[0].design.fingerprints()
         return {label: hashes for label, hashes in found.items() if hashes is not None}
+
+    def opened_files(self) -> dict[str, Hashes]:
+        return opened_files(self.scenarios[0].design, self.methods)
 
     def method_identities(self) -> dict[str, Any]:
         return {

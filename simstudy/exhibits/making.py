@@ -2,7 +2,6 @@
 
 import json
 import shlex
-from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from time import monotonic
@@ -23,7 +22,8 @@ from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError
 from simstudy.exhibits.comparison import compare, tally
 from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
-from simstudy.reporting.caveats import failed, left_out
+from simstudy.outputs import Files, Outputs
+from simstudy.reporting.caveats import failed, left_out, warned
 from simstudy.reporting.chosen_measures import named, with_measures
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.view import View
@@ -89,16 +89,15 @@ def run_exhibit(exhibit: Exhibit, asked: Asked, designs: str | None = None) -> M
     return _compared(exhibit, inputs, ours, provenance)
 
 
+def outputs_of(folder: Path) -> Outputs:
+    return Outputs(folder, "reproduce")
+
+
 def _keep_designs(designs: str | None, folder: Path) -> None:
     """The folder says what its verdicts rest on, so the copy of an earlier table goes."""
-    # Read first, since the table that is given may be that very copy.
-    content = b"" if designs is None else Path(designs).expanduser().read_bytes()
-    with suppress(FileNotFoundError, ValueError, KeyError):
-        earlier = json.loads((folder / RECORD).read_text(encoding="utf-8"))["designs"]
-        (folder / f"designs{Path(earlier).suffix}").unlink()
-    if designs is not None:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / f"designs{Path(designs).suffix}").write_bytes(content)
+    tables = [] if designs is None else [Path(designs).expanduser()]
+    copies = {f"designs{table.suffix}": table.read_bytes() for table in tables}
+    outputs_of(folder).write(copies, outdated="designs.*")
 
 
 def _on(exhibit: Exhibit, designs: str | None) -> Exhibit:
@@ -111,6 +110,7 @@ def _remarks(runs: list[StoredRun]) -> tuple[str, ...]:
     notes = dict.fromkeys(filter(None, (run.manifest.request.display["note"] for run in runs)))
     for view in (View.of(Jobs([run])) for run in runs):
         notes |= dict.fromkeys([*failed(view), *left_out(view, ["coverage", "mean_length"])])
+        notes |= dict.fromkeys(warned(view.warnings()))
     return tuple(notes)
 
 
@@ -129,19 +129,18 @@ def _needs_summaries(exhibit: Exhibit) -> bool:
     return exhibit.simulates and bool(exhibit.figure or exhibit.extras or exhibit.finding)
 
 
-def store(made: Made, folder: Path) -> None:
+def stored_files(made: Made) -> Files:
+    """What it can be drawn from again."""
     exhibit, frames = made.exhibit, {}
     if _needs_summaries(exhibit):
         frames = {"summary.csv": made.inputs.summary, "power.csv": made.inputs.power}
     verdicts = {}
     if made.cells is not None:
         frames[COMPARISON], verdicts = made.cells.drop(columns="decimals"), tally(made.cells)
-    for name, frame in frames.items():
-        if not frame.empty:
-            (folder / name).write_text(csv_text(frame), encoding="utf-8")
     given = {key: value for key, value in asdict(made.provenance).items() if value is not None}
     record = {"title": exhibit.title, **given, "paper_reps": exhibit.paper_reps, **verdicts}
-    (folder / RECORD).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+    files = {name: csv_text(frame) for name, frame in frames.items() if not frame.empty}
+    return files | {RECORD: json.dumps(record, indent=1) + "\n"}
 
 
 def _stored_summary(folder: Path) -> pd.DataFrame:

@@ -13,16 +13,17 @@ from simstudy.exhibits import account, comparison
 from simstudy.exhibits.comparison import RULE
 from simstudy.exhibits.exhibit import Exhibit
 from simstudy.exhibits.layout import IN_BRACKETS, print_below, print_in_brackets
-from simstudy.exhibits.making import COMPARISON, Made, Provenance, store
+from simstudy.exhibits.making import COMPARISON, RECORD, Made, Provenance, outputs_of, stored_files
 from simstudy.exhibits.style import PaperTable, captioned, paper_style, subscripted
 from simstudy.reporting import page
-from simstudy.reporting.documents import markdown_text, save_table, to_frame, to_markdown
-from simstudy.reporting.figures import save_figure
+from simstudy.reporting.documents import AS_TEXT, markdown_text, table_files, to_frame, to_markdown
+from simstudy.reporting.figures import drawn, figure_files
 from simstudy.reporting.glossary import explained
 from simstudy.reporting.table import MARK, Table, number
 
 FIGURE, AGAINST_PRINT = "figure", "against_print"
-_BESIDE = "beside_print"
+_BESIDE, _PAGE = "beside_print", "README.md"
+_TABLES = ("table*", f"{_BESIDE}*", "as_written", "binned_?", "lower_bound", "text", "truths")
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,20 @@ class Rendered:
         ]
 
 
+def require_free(folder: Path) -> None:
+    """Of the files that any exhibit has."""
+    outputs_of(folder).require_free(
+        *(_PAGE, RECORD, COMPARISON, "summary.csv", "power.csv", "designs/*.yaml"),
+        *(f"{FIGURE}.png", f"{FIGURE}.pdf", f"{AGAINST_PRINT}.png"),
+        *(stem + suffix for stem in _TABLES for suffix in AS_TEXT),
+    )
+
+
 def render(made: Made, folder: Path) -> Rendered:
     exhibit, inputs, cells, provenance = made
     notes, about_print = _notes(exhibit, provenance), []
     tables, spreadsheets = dict[str, Table](), dict[str, Table]()
-    folder.mkdir(parents=True, exist_ok=True)
-    store(made, folder)
+    files = dict(stored_files(made))
     if cells is not None:
         tables, spreadsheets = _tables(exhibit, cells, notes)
         about_print = [account.distances(cells), *filter(None, [account.differences(cells)])]
@@ -63,16 +72,16 @@ def render(made: Made, folder: Path) -> Rendered:
         own = notes if exhibit.simulates else []
         tables |= {name: explained(replace(one, notes=(*one.notes, *own))) for name, one in extras}
     for name, table in tables.items():
-        save_table(PaperTable(to_frame(spreadsheets.get(name, table)), table), folder / name)
+        files |= table_files(PaperTable(to_frame(spreadsheets.get(name, table)), table), name)
     with paper_style():
         if exhibit.figure is not None:
             figure = captioned(exhibit.figure(inputs), exhibit.title, " ".join(notes))
-            save_figure(figure, folder / FIGURE)
+            files |= figure_files(figure, FIGURE)
         if exhibit.printed is not None and cells is not None:
             plot = account.against_print(cells, exhibit.printed.measure)
-            plot.savefig(folder / f"{AGAINST_PRINT}.png", dpi=130)
+            files[f"{AGAINST_PRINT}.png"] = drawn(plot, ".png")
     rendered = Rendered(exhibit, folder, provenance, _opening(made), notes, tables, about_print)
-    (folder / "README.md").write_text(subscripted(_page(rendered), "md"), encoding="utf-8")
+    outputs_of(folder).write(files | {_PAGE: subscripted(_page(rendered), "md")})
     return rendered
 
 
@@ -152,10 +161,10 @@ def overview(made: Sequence[Rendered], missed: Mapping[str, str]) -> str:
     for rendered in made:
         exhibit, parts = rendered.exhibit, [page.finding(rendered.opening)]
         if exhibit.figure is not None:
-            parts.append(page.image(rendered.folder / f"{FIGURE}.png", exhibit.title))
+            parts.append(page.image(_png(rendered, FIGURE), exhibit.title))
         parts += map(page.table, rendered.beside_print)
         if rendered.account:
-            parts.append(page.image(rendered.folder / f"{AGAINST_PRINT}.png", "Ours against print"))
+            parts.append(page.image(_png(rendered, AGAINST_PRINT), "Ours against print"))
             parts += [page.folded(one.title, page.table(one, False)) for one in rendered.account]
         parts.append(page.code(rendered.provenance.command))
         # An image's bytes and its description stay as they are.
@@ -168,3 +177,7 @@ def overview(made: Sequence[Rendered], missed: Mapping[str, str]) -> str:
         for name, why in missed.items()
     ]
     return page.page("The papers' tables and figures, rebuilt", introduction, sections)
+
+
+def _png(rendered: Rendered, stem: str) -> bytes:
+    return (rendered.folder / f"{stem}.png").read_bytes()

@@ -1,7 +1,5 @@
 """The worst functions that `stress` finds for the usual sharp methods."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -11,10 +9,10 @@ from simstudy.config.data_requests import FEWEST_FITS, StressRequest
 from simstudy.config.launch import launch
 from simstudy.config.resolve import resolve
 from simstudy.exhibits.exhibit import Asked, Exhibit, Inputs
+from simstudy.exhibits.making import outputs_of
 from simstudy.exhibits.style import sheet
 from simstudy.reporting.progress import open_progress
 from simstudy.reporting.table import Row, Table, label, percent
-from simstudy.worst_case.stress.plan import DESIGNS
 from simstudy.worst_case.stress.plots import draw_coverage
 from simstudy.worst_case.stress.report import UPPER_BOUND
 from simstudy.worst_case.stress.work import run_stress
@@ -45,9 +43,8 @@ def _simulate(asked: Asked) -> pd.DataFrame:
     keys = {"fits": fits, "reps": asked.reps, "seed": asked.seed, "n_jobs": asked.jobs, "out": out}
     with open_progress() as progress:
         report = run_stress(Catalog(), StressRequest.of(_KEYS | keys), progress, figures=False)
-        (asked.folder / DESIGNS).mkdir(parents=True, exist_ok=True)
-        for name in report.summary["design"]:
-            shutil.copyfile(out / name, asked.folder / name)
+        designs = {name: (out / name).read_bytes() for name in report.summary["design"]}
+        outputs_of(asked.folder).write(designs)
         # As `simstudy dgp=PATH seed=...` would.
         other = {"seed": asked.seed + 1, "n_jobs": asked.jobs}
         again = [

@@ -48,7 +48,7 @@ class RowSettings(NamedTuple):
     bounds: Bounds
     vce: Vce | None  # None for neighbours
     steps: Steps = Steps()
-    joint_bias: bool = False  # whether the bias is bounded for the weights with the covariates
+    joint_bias: bool = True  # whether the bias is bounded for the weights with the covariates
 
 
 def smooth_part(sample: Sample, local: LocalSettings, steps: Steps) -> Sample:

@@ -51,7 +51,7 @@ class BiasAware(LocalBoundedMethod):
     eta: float = 0.075
     search_variance: Literal["pooled", "pointwise"] = "pooled"
     vce: Literal["nn"] | Vce | None = None  # nn or, with clusters, cr2_bm
-    joint_bias: bool | None = field(default=None, kw_only=True)  # see `with_joint_bias`
+    joint_bias: bool | None = field(default=None, kw_only=True)  # true, unless it is false
 
     @property
     def polynomial(self) -> LocalPolynomial:
@@ -147,8 +147,10 @@ class BiasAware(LocalBoundedMethod):
             if self._clustered_vce is not None and sample.clusters is None:
                 sample = sample.shared(_each_row_a_cluster)
             vce = None if sample.clusters is None else self._clustered_vce or "cr2_bm"
-            settings = RowSettings(local, found, vce, FUSED_STEPS, bool(self.joint_bias))
-            is_fused = vce == "cr2_bm" and not self.joint_bias and suits_the_kernels(sample)
+            settings = RowSettings(local, found, vce, FUSED_STEPS, self.joint_bias is not False)
+            is_exact = settings.joint_bias and local.polynomial.order in (1, 2)
+            is_fused = vce == "cr2_bm" and (is_exact or sample.covariates is None)
+            is_fused = is_fused and suits_the_kernels(sample)
             return (FusedOnRows if is_fused else OnRows)(sample, settings)
 
         return on

@@ -1,14 +1,20 @@
 """What a reader must know beside a study's figures: above all, which replicates they leave out."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import product
 
-from simstudy.engine.results import REVERSED
+import pandas as pd
+
+from simstudy.engine.results import IS_REVERSED
 from simstudy.engine.store.columns import COMPARISONS, used_column
 from simstudy.engine.summary.jobs import Jobs
-from simstudy.engine.summary.messages import failures, method_warnings
+from simstudy.engine.summary.messages import Message, failures
+from simstudy.engine.summary.pairs import MISREAD
 from simstudy.engine.summary.run import StoredRun
-from simstudy.reporting.measures import measures_in
+from simstudy.reporting.measures import few_note, measures_in
+from simstudy.reporting.table import FEW, as_sentence
 from simstudy.reporting.view import View
 
 _MOST_REASONS = 2
@@ -42,7 +48,8 @@ def caveats(view: View, measures: Sequence[str]) -> list[str]:
     notes += _unfinished(view)
     if rows["failures"].any():
         notes.append(f"Failed replicates are left out: {_failing(view)}. {_reasons(view)}")
-    notes += left_out(view, measures)
+    notes += [*left_out(view, measures), *_lacking(view, measures), *warned(view.warnings())]
+    notes += _namesakes(view, measures)
     return notes + (no_coverage(view) if "coverage" in measures else []) + _standing(view)
 
 
@@ -50,12 +57,25 @@ def study_caveats(run: StoredRun) -> list[str]:
     """For all of a study's tables together, as a command prints them."""
     view = View.of(Jobs([run]))
     notes = [*(f"{note} Run the study again." for note in _unfinished(view)), *failed(view)]
-    if warned := method_warnings(run):
-        notes.append(
-            f"Methods gave {sum(message.times for message in warned):,} warnings, most often: "
-            f"{warned[0].text.rstrip('.')}. `simstudy status` shows them."
-        )
+    notes += (f"{note} `simstudy status` shows them." for note in warned(view.warnings()))
     return notes + _standing(view)
+
+
+def about_marks(view: View, measures: Sequence[str], mark: str = FEW) -> list[str]:
+    few = [(name, view.on_few(name)) for name in measures if view.on_few(name).any()]
+    used = [view.rows[used_column(name)][rows] for name, rows in few]
+    asked = [view.asked[rows] for _, rows in few]
+    return few_note(pd.concat(used), pd.concat(asked), mark) if few else []
+
+
+def warned(messages: Sequence[Message]) -> list[str]:
+    times = Counter[str]()
+    for message in messages:
+        times[message.text] += message.times
+    if not times:
+        return []
+    count = "a warning:" if times.total() == 1 else f"{times.total():,} warnings, most often:"
+    return [f"Methods gave {count} {as_sentence(times.most_common(1)[0][0])}"]
 
 
 def failed(view: View) -> list[str]:
@@ -96,9 +116,49 @@ def broken_methods(run: StoredRun) -> Iterator[str]:
     totals = run.summary.groupby("method", sort=False)[["failures", "reps"]].sum()
     counted = "results" if run.manifest.request.scenarios[0].estimands else "replicates"
     for name, failing, done in totals[totals["failures"] > 0].itertuples():
-        reason = failures(run, [name])[0].text
-        if failing == done or reason == REVERSED:
+        reason = failures(run, run.summary.index[run.summary["method"] == name])[0].text
+        if failing == done or reason.startswith((IS_REVERSED, MISREAD)):
             yield f"{name} failed on {failing:,} of {done:,} {counted}: {reason}"
+
+
+def _lacking(view: View, measures: Sequence[str]) -> Iterator[str]:
+    for measure in measures:
+        for method, columns in view.lacking.get(measure, {}).items():
+            note = f"There is no {measure} for {method}, which stored no {' or '.join(columns)}."
+            is_of_sets = not {"lower", "upper", "length"}.isdisjoint(columns)
+            yield note + " An AR method stores those with sets=true." * is_of_sets
+
+
+def _namesakes(view: View, measures: Sequence[str]) -> Iterator[str]:
+    """Where a method returns a number that is named like one of our measures."""
+    for name in measures:
+        if (own := f"method_{name}") in measures_in(view.rows) and own not in measures:
+            yield f"The {name} that a method itself returns is another measure, named {own}."
+
+
+def _without_alpha(view: View) -> Iterator[str]:
+    """Such a method has a level of its own, and that is presumably 95%."""
+    names = {
+        n for run in view.jobs.runs for n in run.manifest.request.display.get("without_alpha", ())
+    }
+    has_a_level = view.rows.filter(["coverage", "reject"]).notna().any(axis=1)
+    rows = view.rows[view.rows["method"].isin(names) & has_a_level & (view.option("alpha") != 0.05)]
+    if len(listed := rows["method"].unique()):
+        whose = "takes no alpha, so its" if len(listed) == 1 else "take no alpha, so their"
+        yield f"{', '.join(listed)} {whose} intervals and tests need not be at the nominal level."
+
+
+def _given_by_the_design(view: View) -> Iterator[str]:
+    takers: dict[str, dict[str, None]] = {}
+    for run, method in product(view.jobs.runs, view.rows["method"].unique()):
+        for setting in run.manifest.request.display.get("given", {}).get(method, ()):
+            takers.setdefault(setting, {})[method] = None
+    each = [
+        f"{setting} for {', '.join(names) if len(names) < 5 else f'{len(names)} packaged methods'}"
+        for setting, names in takers.items()
+    ]
+    if each:
+        yield f"In place of their defaults, the design sets {'; '.join(each)}."
 
 
 def _about_tests(view: View) -> Iterator[str]:
@@ -137,8 +197,8 @@ def _reasons(view: View) -> str:
 
 
 def _standing(view: View) -> list[str]:
-    """The notes on these methods and on the design, which hold whatever the results are."""
-    notes: list[str | None] = []
+    """The notes on these methods and on the design."""
+    notes: list[str | None] = [*_without_alpha(view), *_given_by_the_design(view)]
     for run in view.jobs.runs:
         display = run.manifest.request.display
         notes += map(display.get("changed", {}).get, view.rows["method"].unique())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.engine.plugins.user_code import name_of
-from simstudy.engine.store.columns import ESTIMAND, used_column
+from simstudy.engine.store.columns import ESTIMAND, ON_REQUEST, used_column
 from simstudy.engine.study import describe
 from simstudy.engine.summary import afterwards
 from simstudy.engine.summary.afterwards import Figure, OfReplicates
@@ -50,18 +50,36 @@ def with_measures(
     for name, function in asked.items():
         if (figure_of := _computation(view, name, function, null)) is None:
             continue
-        found = pd.DataFrame(map(figure_of, view.rows.index), view.rows.index)
-        columns = (name, f"{name}_mcse", used_column(name))
-        rows = view.rows.assign(**dict(zip(columns, (found[one] for one in found), strict=True)))
+        found, lacking = _for_each_row(view, figure_of)
+        rows = view.rows.assign(
+            **{
+                name: found["value"],
+                f"{name}_mcse": found["error"],
+                used_column(name): found["used"],
+            }
+        )
         if function is None and name in AT_A_LEVEL and rows[name].isna().all():
             raise InputError(
                 f"That {name} needs p-values. Have a method return p_value; packaged ones do with "
                 "settings.p_values=true."
             )
-        view = replace(
-            view, rows=rows, titles={**view.titles, name: _title(view, name, function, alpha)}
-        )
-    return view.with_measures(list(asked), (*afterwards.PACKAGED, ADJUSTED))
+        titles = {**view.titles, name: _title(view, name, function, alpha)}
+        view = replace(view, rows=rows, titles=titles, lacking={**view.lacking, name: lacking})
+    return view.with_measures(list(asked), ON_REQUEST)
+
+
+def _for_each_row(
+    view: View, figure_of: Callable[[int], Figure]
+) -> tuple[pd.DataFrame, dict[str, tuple[str, ...]]]:
+    """The figures; and the methods that have none, with the columns that they lack."""
+    figures, lacking = [], {}
+    for row, method in zip(view.rows.index, view.rows["method"], strict=True):
+        try:
+            figures.append(figure_of(row))
+        except afterwards.LackingError as error:
+            figures.append(Figure())
+            lacking[method] = error.args
+    return pd.DataFrame(figures, view.rows.index), lacking
 
 
 def _title(view: View, name: str, function: OfReplicates | None, alpha: float | None) -> Shown:
@@ -81,7 +99,7 @@ def _computation(
         if {name, f"{name}_mcse"} & {*view.rows.columns, "seconds"}:
             raise InputError(f"{name} is a column of the summary. Give your measure another name.")
         return lambda row: afterwards.users_measure(name, function, replicates(view, row))
-    if name in afterwards.PACKAGED and name not in view.rows:  # else a method returns it
+    if name in afterwards.PACKAGED and name not in view.rows:  # else it is a factor
         return lambda row: afterwards.PACKAGED[name](_by_usual_names(view, row))
     if name == "rejection_rate" and (alpha := view.level) is not None:
         return lambda row: afterwards.rejection_rate(p_values(view, row), alpha)

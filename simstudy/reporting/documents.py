@@ -10,10 +10,10 @@ import pandas as pd
 
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.errors import InputError
-from simstudy.files import replacing, write_whole
+from simstudy.outputs import Files, save
 from simstudy.reporting import office, page
 from simstudy.reporting.paging import on_pages
-from simstudy.reporting.table import MARK, Table
+from simstudy.reporting.table import FEW, MARK, Table, without_marks
 from simstudy.reporting.terminal import table_text
 
 AS_TEXT = (".csv", ".md", ".tex")
@@ -103,8 +103,9 @@ def to_latex(table: Table, size: str = "scriptsize", padding: float = 3.5) -> st
         return " & ".join(cells) + r" \\"
 
     def cell(text: str) -> str:
-        mark = r"\rlap{$^*$}" if text.endswith(MARK) else ""
-        return latex_text(text.removesuffix(MARK)) + mark
+        text, marks = without_marks(text)
+        raised = "".join({FEW: r"$^\dagger$", MARK: "$^*$"}[mark] for mark in marks)
+        return latex_text(text) + (rf"\rlap{{{raised}}}" if marks else "")
 
     stub, width = len(table.stub), len(table.stub) + len(table.columns)
     box = (r"\smallskip\makebox[\linewidth]{", "}") if table.label else ("", "")  # it may overhang
@@ -160,23 +161,23 @@ class Document:
         return "\n".join(to_latex(part, size) for part, size in on_pages(self._table))
 
     def save(self, path: str | Path) -> None:
+        """In the format that its ending names. Only an unedited table of ours is replaced."""
         path = Path(path).expanduser()
+        save(path, self._content(path), "table")
+
+    def _content(self, path: Path) -> str | bytes:
         texts = {
             ".tex": self.to_latex,
             ".md": self.to_markdown,
             ".csv": self.to_csv,
             ".txt": self.to_text,
         }
-        suffix = path.suffix.lower()
-        if suffix not in (*texts, *office.WRITERS):
-            endings = ", ".join([*texts, *office.WRITERS])
-            raise InputError(f"Cannot tell how to write {path}. End it in one of {endings}.")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if suffix in texts:
-            write_whole(path, texts[suffix]())
-        else:
-            with replacing(path) as draft:
-                draft.write_bytes(office.WRITERS[suffix](self._table))
+        if (suffix := path.suffix.lower()) in texts:
+            return texts[suffix]()
+        if suffix in office.WRITERS:
+            return office.WRITERS[suffix](self._table)
+        endings = ", ".join([*texts, *office.WRITERS])
+        raise InputError(f"Cannot tell how to write {path}. End it in one of {endings}.")
 
     def __repr__(self) -> str:
         return self.to_text().rstrip()
@@ -185,11 +186,6 @@ class Document:
         return page.table(self._table)
 
 
-def save_table(
-    table: Table | Document, stem: Path, suffixes: Sequence[str] = AS_TEXT
-) -> list[Path]:
+def table_files(table: Table | Document, stem: str, suffixes: Sequence[str] = AS_TEXT) -> Files:
     document = table if isinstance(table, Document) else Document(to_frame(table), table)
-    files = [stem.with_name(stem.name + suffix) for suffix in suffixes]
-    for file in files:
-        document.save(file)
-    return files
+    return {stem + suffix: document._content(Path(stem + suffix)) for suffix in suffixes}

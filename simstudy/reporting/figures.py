@@ -5,7 +5,6 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -14,6 +13,8 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+# With the metadata that leave out the date, so that the same figure is the same file.
+FORMATS: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": None}
 COLOURS = sns.color_palette("colorblind")
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^vP<X>"
@@ -43,10 +44,8 @@ class Plot(Figure):
     """A notebook shows it even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
-        content = io.BytesIO()
         with styled():
-            self.savefig(content, format="png", dpi=110)
-        return content.getvalue()
+            return drawn(self, ".png", 110)
 
 
 def series_style(index: int) -> dict[str, Any]:
@@ -86,9 +85,13 @@ def mark_cutoff(axes: Any, cutoff: float = 0.0) -> None:
     axes.axvline(cutoff, color="0.55", linestyle="--", linewidth=0.8, zorder=0)
 
 
-def save_figure(figure: Figure, stem: Path) -> tuple[Path, Path]:
-    png, pdf = stem.with_name(f"{stem.name}.png"), stem.with_name(f"{stem.name}.pdf")
-    figure.savefig(png, dpi=130)
+def drawn(figure: Figure, suffix: str, dpi: int = 130) -> bytes:
+    """The content of a file of one of the `FORMATS`."""
+    figure.savefig(content := io.BytesIO(), format=suffix[1:], dpi=dpi, metadata=FORMATS[suffix])
+    return content.getvalue()
+
+
+def figure_files(figure: Figure, stem: str) -> dict[str, bytes]:
+    png = drawn(figure, ".png")
     figure.set_layout_engine("none")  # it is laid out now, which is most of the work
-    figure.savefig(pdf, metadata={"CreationDate": None})
-    return png, pdf
+    return {f"{stem}.png": png, f"{stem}.pdf": drawn(figure, ".pdf")}

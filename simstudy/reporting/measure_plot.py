@@ -11,27 +11,26 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from simstudy.engine.store.columns import ESTIMAND
+from simstudy.engine.store.columns import ESTIMAND, used_column
 from simstudy.errors import InputError
-from simstudy.reporting.caveats import caveats
-from simstudy.reporting.chosen_measures import AT_A_LEVEL
-from simstudy.reporting.figures import Plot, series_style, styled
-from simstudy.reporting.measures import COVERAGES
+from simstudy.outputs import save
+from simstudy.reporting.caveats import about_marks, caveats
+from simstudy.reporting.chosen_measures import ADJUSTED, AT_A_LEVEL
+from simstudy.reporting.figures import FORMATS, Plot, drawn, series_style, styled
+from simstudy.reporting.measures import COVERAGES, is_share
 from simstudy.reporting.view import View
 
 _Z = 1.96
 _WIDTH = 6.5  # inches: the text of a page
 _MOST_PANELS = 48
 REFERENCE: dict[str, Any] = {"color": "0.15", "linewidth": 0.7}
-_METADATA: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": None}
 
 
-def save_plot(figure: Figure, path: Path) -> None:
-    if (suffix := path.suffix.lower()) not in _METADATA:
+def save_plot(figure: Figure, path: Path, verb: str = "plot") -> None:
+    if (suffix := path.suffix.lower()) not in FORMATS:
         raise InputError(f"Cannot tell how to write {path}. End it in .pdf, .svg or .png.")
-    path.parent.mkdir(parents=True, exist_ok=True)
     with styled():
-        figure.savefig(path, dpi=300, metadata=_METADATA[suffix])
+        save(path, drawn(figure, suffix, 300), verb)
 
 
 def default_x(view: View) -> str:
@@ -86,16 +85,20 @@ def measure_plot(view: View, measure: str, x: str) -> Figure:
     if view.rows[x].isna().all():
         raise InputError(f"None of these rows has a value of {x}. Choose another x, or other rows.")
     (title, scale), axis = view.shown(measure), _Axis(view, x)
-    drawn = view.rows.loc[np.isfinite(view.rows[measure]), "method"].unique()
-    labels = {name: " ".join(path) for name, path in view.labels().items() if name in drawn}
-    notes = [*caveats(view, [measure]), *_remarks(view, measure, x)]
+    shown = view.rows.loc[np.isfinite(view.rows[measure]), "method"].unique()
+    labels = {name: " ".join(path) for name, path in view.labels().items() if name in shown}
+    notes = [
+        *about_marks(view, [measure], "Hollow points:"),
+        *caveats(view, [measure]),
+        *_remarks(view, measure, x),
+    ]
     with styled():
         sheet = Sheet(view, [x], len(labels), notes, same_scale=scale == 100)
         for axes, own in sheet.panels(axis.label):
             for place, method in enumerate(labels):
                 shift = 0.6 * ((place + 0.5) / len(labels) - 0.5) if x != "method" else 0.0
                 rows = own[own["method"] == method]
-                _draw(axes, rows, measure, scale, axis, shift, series_style(place))
+                _draw(axes, view, rows, measure, axis, shift, series_style(place))
             for level in _references(view, own, measure):
                 axes.axhline(level, zorder=1, **REFERENCE)
             axis.mark(axes, sheet.columns)
@@ -178,24 +181,21 @@ def _unevenness(values: np.ndarray) -> float:
 
 def _draw(
     axes: Any,
+    view: View,
     rows: pd.DataFrame,
     measure: str,
-    scale: int,
     axis: _Axis,
     shift: float,
     style: dict[str, Any],
 ) -> None:
     at = axis.positions[rows.index].sort_values()
-    rows = rows.loc[at.index]
+    rows, scale = rows.loc[at.index], view.shown(measure).scale
     values = scale * rows[measure].where(np.isfinite(rows[measure])).to_numpy()
-    margin = _Z * scale * rows[f"{measure}_mcse"].to_numpy()
-    low, high = values - margin, values + margin
-    if scale == 100 and not measure.startswith(("precision_gain", "model_se", "relative_bias")):
-        low, high = np.clip([low, high], 0, 100)
+    low, high = (scale * end for end in _monte_carlo_interval(rows, measure))
     band, on = {"color": style["color"], "alpha": axis.shade, "linewidth": 0}, at.notna().to_numpy()
     for index in np.flatnonzero(~on & np.isfinite(values)):  # it does not take the setting
         axes.axhline(values[index], **style | {"marker": "", "linewidth": 0.6 if on.any() else 1.2})
-        if np.isfinite(margin[index]):
+        if np.isfinite(low[index]):
             axes.axhspan(low[index], high[index], **band)
     if axis.is_numeric and on.sum() > 1:
         axes.plot(at[on], values[on], **style)
@@ -204,6 +204,21 @@ def _draw(
         where = at[on] + (0.0 if axis.is_numeric else shift)
         axes.plot(where, values[on], **style | {"linestyle": ""})
         axes.vlines(where, low[on], high[on], color=style["color"], linewidth=1)
+    if (few := on & view.on_few(measure)[at.index].to_numpy()).any():
+        hollow = {"linestyle": "", "markerfacecolor": "white", "markersize": 6, "zorder": 3}
+        axes.plot(at[few] + (0.0 if axis.is_numeric else shift), values[few], **style | hollow)
+
+
+def _monte_carlo_interval(rows: pd.DataFrame, measure: str) -> tuple[np.ndarray, np.ndarray]:
+    """At 95%. For a binomial share it is Wilson's, which holds near 0 and 1 too."""
+    value, margin = rows[measure].to_numpy(float), _Z * rows[f"{measure}_mcse"].to_numpy(float)
+    if not is_share(measure):
+        return value - margin, value + margin
+    if measure != ADJUSTED:  # whose error also has that of its critical value
+        k = _Z**2 / np.maximum(rows[used_column(measure)].to_numpy(float), 1)
+        margin = np.sqrt(k * value * (1 - value) + k**2 / 4) / (1 + k)
+        value = (value + k / 2) / (1 + k)
+    return np.maximum(value - margin, 0), np.minimum(value + margin, 1)
 
 
 def _references(view: View, rows: pd.DataFrame, measure: str) -> list[float]:

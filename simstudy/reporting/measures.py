@@ -9,7 +9,7 @@ from scipy.special import bdtr
 
 from simstudy.engine.results import TESTS
 from simstudy.engine.store.columns import used_column
-from simstudy.reporting.table import MARK, percent
+from simstudy.reporting.table import FEW, MARK, percent, share_error
 
 _TITLES = {
     "coverage": "Coverage (%)",
@@ -44,6 +44,7 @@ _OF_A_REFERENCE = {
     "precision_gain_over_": "Gain in precision over {} (%)",
 }
 COVERAGES = ("coverage", "bias_eliminated_coverage")
+_NEARLY_ALL = 0.95  # of the replicates. A figure that rests on fewer is marked
 UNDERCOVERAGE_NOTE = f"{MARK} Significantly under nominal (one-sided binomial test at 5%)."
 
 
@@ -59,8 +60,15 @@ def shown(measure: str, of_tests: bool = False) -> Shown:
         if measure.startswith(prefix):
             return Shown(title.format(measure.removeprefix(prefix)), 100)
     if measure not in _TITLES:  # a number of a method's own
-        return Shown(f"Mean {measure.removeprefix('method_')}", 1)
+        own = measure.removeprefix("method_")
+        return Shown(f"Mean of the method's own {own}" if own in _TITLES else f"Mean {own}", 1)
     return Shown(_TITLES[measure], 100 if _TITLES[measure].endswith("(%)") else 1)
+
+
+def is_share(measure: str) -> bool:
+    """Of the replicates, and so from 0 to 1."""
+    others = ("unbounded", "failure_rate", "rejection_rate", "size_adjusted_power", "reject")
+    return measure in (*COVERAGES, *others) or measure.startswith("share_wider_than_")
 
 
 def has_tests(summary: pd.DataFrame) -> bool:
@@ -88,9 +96,29 @@ def flagged(
     return [text + MARK if is_low else text for text, is_low in zip(texts, low, strict=True)]
 
 
-def coverage_cells(summary: pd.DataFrame, alpha: float) -> list[str]:
-    """Each row's coverage as a percentage, `flagged`."""
-    return flagged([percent(100 * share) for share in summary["coverage"]], summary, alpha)
+def on_few(used: "pd.Series[int]", asked: "pd.Series[int]") -> "pd.Series[bool]":
+    return (used > 0) & (used < _NEARLY_ALL * asked)
+
+
+def marked(texts: Sequence[str], few: "pd.Series[bool]") -> list[str]:
+    return [text + FEW * is_few for text, is_few in zip(texts, few.tolist(), strict=True)]
+
+
+def few_note(used: "pd.Series[int]", asked: "pd.Series[int]", mark: str = FEW) -> list[str]:
+    """From the counts of the marked figures, if there are any."""
+    if used.empty:
+        return []
+    least = int((used / asked).to_numpy().argmin())
+    count = f"{'as few as ' * (len(used) > 1)}{used.iloc[least]:,.0f} of {asked.iloc[least]:,}"
+    return [f"{mark} From under {_NEARLY_ALL:.0%} of the replicates: {count}."]
+
+
+def coverage_cells(
+    summary: pd.DataFrame, alpha: float, few: "pd.Series[bool] | None" = None
+) -> list[str]:
+    """Each row's coverage as a percentage, `marked` and `flagged`."""
+    texts = [percent(100 * share) for share in summary["coverage"]]
+    return flagged(texts if few is None else marked(texts, few), summary, alpha)
 
 
 def coverage_notes(summary: pd.DataFrame) -> tuple[str, ...]:
@@ -98,4 +126,4 @@ def coverage_notes(summary: pd.DataFrame) -> tuple[str, ...]:
     largest = 100 * summary["coverage_mcse"].max()
     if np.isnan(largest):
         return (UNDERCOVERAGE_NOTE,)
-    return UNDERCOVERAGE_NOTE, f"Monte Carlo errors are at most {largest:.2f} points."
+    return UNDERCOVERAGE_NOTE, f"Monte Carlo errors are at most {share_error(largest, 2)} points."

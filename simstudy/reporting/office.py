@@ -5,8 +5,12 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from simstudy.errors import InputError
+from simstudy.reporting.paging import in_parts
 from simstudy.reporting.table import Table
 
+_COLUMNS_IN_WORD, _COLUMNS_IN_EXCEL = 63, 16_384
+_WIDEST_PAGE, _MARGIN, _LETTER = 1584, 54, 5  # in Word, in points
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,2}(?:,\d{3})*|[1-9]\d*)(?:\.(\d+))?")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -56,6 +60,11 @@ def to_excel(table: Table) -> bytes:
     from xlsxwriter import Workbook
 
     content, widths = io.BytesIO(), _widths(table)
+    if len(widths) > _COLUMNS_IN_EXCEL:
+        raise InputError(
+            f"The table has {len(widths):,} columns, and Excel allows {_COLUMNS_IN_EXCEL:,}. Put "
+            "more factors in its rows."
+        )
     with Workbook(content, {"in_memory": True}) as book:
         sheet, cells = book.add_worksheet("Table"), list(_cells(table))
         sheet.write_string(0, 0, table.title, book.add_format({"bold": True}))
@@ -84,36 +93,55 @@ def to_excel(table: Table) -> bytes:
 
 
 def to_word(table: Table) -> bytes:
+    """In parts, if one would have more columns than Word allows, or pass its widest page."""
     from docx import Document
+    from docx.shared import Pt
+
+    fitting = (in_parts(table, most) for most in range(_COLUMNS_IN_WORD, len(table.stub), -1))
+    parts = next((one for one in fitting if _page_width(one) <= _WIDEST_PAGE), None)
+    parts = parts or in_parts(table, 1)
+    document = Document()
+    page = document.sections[0]
+    page.left_margin = page.right_margin = Pt(_MARGIN)
+    page.page_width = Pt(max(612, min(_page_width(parts), _WIDEST_PAGE)))
+    for part in parts:
+        _write(document.add_paragraph(), part.title, 11).bold = True
+        _add_grid(document, part)
+    _write(document.add_paragraph(), " ".join(table.notes), 8)
+    document.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def _page_width(parts: list[Table]) -> int:
+    return 2 * _MARGIN + _LETTER * max(sum(_widths(part)) for part in parts)
+
+
+def _write(paragraph: Any, text: str, points: int = 9) -> Any:
+    from docx.shared import Pt
+
+    paragraph.paragraph_format.space_after = Pt(0)
+    run = paragraph.add_run(_NOT_IN_XML.sub(" ", text))
+    run.font.size = Pt(points)
+    return run
+
+
+def _add_grid(document: Any, table: Table) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt
 
-    def write(paragraph: Any, text: str, points: int = 9) -> Any:
-        paragraph.paragraph_format.space_after = Pt(0)
-        run = paragraph.add_run(_NOT_IN_XML.sub(" ", text))
-        run.font.size = Pt(points)
-        return run
-
-    document, cells, widths = Document(), list(_cells(table)), _widths(table)
-    page = document.sections[0]
-    page.left_margin = page.right_margin = Pt(54)
-    page.page_width = Pt(max(612, min(108 + 5 * sum(widths), 1584)))  # Word's widest
-    write(document.add_paragraph(), table.title, 11).bold = True
+    cells, widths, headings = list(_cells(table)), _widths(table), len(table.header())
     grid = document.add_table(cells[-1].row + 1, len(widths), style="Light Shading")
     for own, width in zip(grid.columns, widths, strict=True):
-        own.width = Pt(5 * width)
+        own.width = Pt(_LETTER * width)
     places = [row.cells for row in grid.rows]
     for row, column, text, span, _, is_panel, _ in cells:
         cell = places[row][column]
         cell = cell.merge(places[row][column + span - 1]) if span > 1 else cell
-        cell.width = Pt(5 * sum(widths[column : column + span]))
-        run = write(cell.paragraphs[0], text)
-        run.italic, run.bold = is_panel, row < len(table.header())
+        cell.width = Pt(_LETTER * sum(widths[column : column + span]))
+        run = _write(cell.paragraphs[0], text)
+        run.italic, run.bold = is_panel, row < headings
         if column >= len(table.stub):
             cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.CENTER
-    write(document.add_paragraph(), " ".join(table.notes), 8)
-    document.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 WRITERS = {".docx": to_word, ".xlsx": to_excel}

@@ -34,10 +34,10 @@ def folded(summary: str, content: str) -> str:
     return f"<details><summary>{escape(summary)}</summary>{content}</details>"
 
 
-def image(picture: "Figure | Path", description: str, dpi: int | None = None) -> str:
+def image(picture: "Figure | bytes", description: str, dpi: int | None = None) -> str:
     """`dpi` is that of a file, which is then shown as large as a figure would be."""
-    if isinstance(picture, Path):
-        png = picture.read_bytes()
+    if isinstance(picture, bytes):
+        png = picture
     else:
         picture.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI)
         png = buffer.getvalue()

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import ceil
 
-from simstudy.reporting.table import MARK, Row, Table
+from simstudy.reporting.table import MARK, Row, Table, without_marks
 
 # In points. A letter of Computer Modern is on average about as wide as a digit.
 _TEXT_WIDTH, _TEXT_HEIGHT, _BETWEEN_COLUMNS = 345, 430, 7
@@ -24,11 +24,26 @@ def on_pages(table: Table) -> Iterator[tuple[Table, str]]:
     chosen, size = (one_page or fitting or choices[-1:])[0]
     pages = [(c, rows) for c in _column_blocks(chosen, size) for rows in _row_blocks(chosen, size)]
     for number, (columns, rows) in enumerate(pages, 1):
-        title = f"{table.title} (part {number} of {len(pages)})" if pages[1:] else table.title
-        kept = tuple(replace(row, cells=tuple(row.cells[i] for i in columns)) for row in rows)
-        headings = tuple(table.columns[i] for i in columns)
-        label = f"{table.label}-{number}" if table.label and number > 1 else table.label
-        yield replace(chosen, title=title, columns=headings, rows=kept, label=label), size
+        yield _part(replace(chosen, rows=tuple(rows)), columns, number, len(pages)), size
+
+
+def in_parts(table: Table, most: int) -> list[Table]:
+    """With at most so many columns in each, those of the rows' labels among them."""
+    count = len(table.columns)
+    parts = ceil(count / max(most - len(table.stub), 1))
+    starts = range(0, count, step := ceil(count / parts))
+    return [
+        _part(table, range(start, min(start + step, count)), number, len(starts))
+        for number, start in enumerate(starts, 1)
+    ]
+
+
+def _part(table: Table, columns: range, number: int, among: int) -> Table:
+    title = f"{table.title} (part {number} of {among})" if among > 1 else table.title
+    rows = tuple(replace(row, cells=tuple(row.cells[i] for i in columns)) for row in table.rows)
+    headings = tuple(table.columns[i] for i in columns)
+    label = f"{table.label}-{number}" if table.label and number > 1 else table.label
+    return replace(table, title=title, columns=headings, rows=rows, label=label)
 
 
 def _stacked(table: Table) -> Table:
@@ -36,9 +51,8 @@ def _stacked(table: Table) -> Table:
         return table
     rows = []
     for row in table.rows:
-        texts = (cell.removesuffix(MARK) for cell in row.cells)
+        texts, marks = zip(*map(without_marks, row.cells), strict=True)
         parts = [one.partition(" ") if _WITH_ERROR.match(one) else (one, "", "") for one in texts]
-        marks = [MARK if cell.endswith(MARK) else "" for cell in row.cells]
         values = tuple(value + mark for (value, _, _), mark in zip(parts, marks, strict=True))
         errors = Row(("",) * len(row.labels), tuple(error for _, _, error in parts), row.panel)
         rows += [replace(row, cells=values), errors]

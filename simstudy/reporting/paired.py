@@ -4,7 +4,7 @@ import numpy as np
 
 from simstudy.engine.results import TESTS, rejections
 from simstudy.engine.store.slabs import read_slabs
-from simstudy.engine.summary.measures import Moments
+from simstudy.engine.summary.measures import Moments, error_of_a_share
 from simstudy.engine.summary.run import StoredRun
 from simstudy.reporting.headings import varying_fields
 from simstudy.reporting.measures import has_tests
@@ -32,6 +32,9 @@ def paired_differences(run: StoredRun, first: str, second: str) -> Table:
                 both = np.array([slab["covered"], slab["length"], squares, rejected][: len(scales)])
                 moments.add(both[:, 0] - both[:, 1])
             found = moments.mean()
+        is_of_shares = np.array(list(scales.values())) == 100
+        least = np.where(is_of_shares, error_of_a_share(0.0, found.used), 0.0)
+        found = found._replace(error=np.maximum(found.error, least))
         cells = (
             f"{number(scale * mean)} ({number(scale * error)})"
             + (f", of {used:,.0f}" if used < asked else "")

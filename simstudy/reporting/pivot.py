@@ -88,6 +88,12 @@ def pivot(
     ]
     # A measure that only some methods give needs no column for the others.
     filled = {one.headings for one in entries if one.text not in ("", "–") or len(cells) == 1}
+    filled |= {  # but a dash stands where a note gives the reason
+        headings(measure, at)
+        for measure in cells
+        for at in across
+        if view.rows["method"].iloc[at] in view.lacking.get(measure, ())
+    }
     every = dict.fromkeys(headings(measure, at) for measure in cells for at in across)
     table = pivoted(plan.rows[panels:], [one for one in every if one in filled], entries)
     return replace(table, title=title, notes=tuple(notes))

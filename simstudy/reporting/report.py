@@ -6,7 +6,7 @@ from operator import itemgetter
 
 from matplotlib.figure import Figure
 
-from simstudy.engine.store.manifest import Cell
+from simstudy.engine.store.manifest import Cell, config_text
 from simstudy.engine.study import describe
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
@@ -59,14 +59,13 @@ def study_report(run: StoredRun, pair: tuple[str, str] | None, scenario: Cell | 
         *(failed or [page.paragraph("No method failed or warned on any sample.")]),
         counts,
     ]
-    config = run.out / "config.yaml"
     versions = "\n".join(
         ", ".join(f"{name} {v}" for name, v in used.items()) for used in run.manifest.packages
     )
     sections["Config and versions"] = [page.code(versions)]
-    if config.exists():
+    if run.manifest.config:
         sections["Config and versions"].append(
-            page.folded("config.yaml", page.code(config.read_text(encoding="utf-8")))
+            page.folded("config.yaml", page.code(config_text(run.manifest.config)))
         )
     introduction = [
         page.paragraph(heading(run)),

@@ -42,7 +42,10 @@ def progress_table(run: StoredRun) -> Table:
 def incidents(run: StoredRun) -> list[tuple[str, str]]:
     """A line for each kind of failure and of warning, and the keys that replay its first case."""
     listed = []
-    for kind, messages in (("", failures(run)), ("warning, ", method_warnings(run))):
+    for kind, messages in (
+        ("", failures(run)),
+        ("warning, ", method_warnings(run, of_failures=True)),
+    ):
         common, rare = messages[:_MOST_MESSAGES], messages[_MOST_MESSAGES:]
         for message in common:
             method, values = message.variant

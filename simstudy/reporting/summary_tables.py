@@ -6,10 +6,10 @@ import numpy as np
 
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
-from simstudy.reporting.caveats import left_out, no_coverage, study_caveats
+from simstudy.reporting.caveats import about_marks, left_out, no_coverage, study_caveats
 from simstudy.reporting.glossary import explained
 from simstudy.reporting.headings import heading
-from simstudy.reporting.measures import coverage_notes, flagged, has_tests, shown
+from simstudy.reporting.measures import coverage_notes, flagged, has_tests, marked, shown
 from simstudy.reporting.pivot import layout, pivot
 from simstudy.reporting.table import Table, number, percent
 from simstudy.reporting.view import View
@@ -41,13 +41,14 @@ def summary_table(run: StoredRun, measure: str, with_errors: bool = False) -> Ta
         texts = [
             f"{t} ({e:.2g})" if np.isfinite(e) else t for t, e in zip(texts, errors, strict=True)
         ]
+    view = View.of(Jobs([run]))
+    texts = marked(texts, view.on_few(measure))
     if measure == "coverage":
         texts = flagged(texts, summary, alpha)
         title += f" of {100 * (1 - alpha):g}% sets"
         notes = [" ".join(coverage_notes(summary))]
     if measure == "rejection_rate":
         title = f"Rejection rate (%) at the level {100 * alpha:g}%"
-    view = View.of(Jobs([run]))
-    notes += [*view.not_swept(), *left_out(view, [measure])]
+    notes += [*about_marks(view, [measure]), *view.not_swept(), *left_out(view, [measure])]
     notes += no_coverage(view) if measure == "coverage" else []
     return pivot(view, layout(view), {measure: texts}, title, notes)

@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from math import floor, isfinite, isinf, isnan, log10
 from typing import NamedTuple
 
-MARK = "*"
+MARK, FEW = "*", "†"  # FEW is for a figure from few replicates, and stands before any MARK
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,26 @@ def percent(value: float) -> str:
     return number(value, 1).replace("100.0", "100")
 
 
+def share_error(error: float, decimals: int) -> str:
+    """With more decimals if it would read as zero."""
+    return number(
+        error, max(decimals, -floor(log10(error))) if 0 < error < 0.6 * 10**-decimals else decimals
+    )
+
+
+def without_marks(cell: str) -> tuple[str, str]:
+    """Its text, and its marks."""
+    text = cell.removesuffix(MARK).removesuffix(FEW)
+    return text, cell.removeprefix(text)
+
+
+def as_sentence(text: str) -> str:
+    return text if text.endswith(".)") else f"{text.rstrip('.')}."
+
+
 def label(value: object) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    """None is the level of a field that does not apply."""
+    return f"{value:g}" if isinstance(value, float) else "–" if value is None else str(value)
 
 
 def set_in_brackets(intervals: Sequence[tuple[float, float]], decimals: int) -> str:

@@ -6,18 +6,19 @@ import sys
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TextIO
 
-from simstudy.reporting.table import MARK, Table
+from simstudy.reporting.table import FEW, MARK, Table, without_marks
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_FLAGGED = re.compile(rf"\d[\d.]*{re.escape(MARK)}")
+_FLAGGED = re.compile(rf"\d[\d.]*{FEW}?{re.escape(MARK)}")
 
 
 # For a console whose code page lacks them, as those of Windows do.
 _IN_ASCII = {
     "─": "-", "−": "-", "–": "-", "∞": "inf", "∪": "U", "×": "x", "±": "+/-", "∓": "-/+", "≤": "<=",
-    "≥": ">=", "…": "...", "·": "*", "²": "^2", "³": "^3", "⁴": "^4",
+    "≥": ">=", "…": "...", "·": "*", "²": "^2", "³": "^3", "⁴": "^4", FEW: "+",
 }  # fmt: skip
 
 
@@ -65,8 +66,9 @@ def table_text(table: Table, width: int | None = None) -> str:
         max(map(len, texts))
         for texts in zip(table.stub, *(r.labels for r in table.rows), strict=True)
     ]
+    table = _with_room_for_marks(table)
     widths = [
-        max(len(path[-1]), *(len(row.cells[i].removesuffix(MARK)) + 1 for row in table.rows))
+        max(len(path[-1]), *(len(row.cells[i]) for row in table.rows))
         for i, path in enumerate(table.columns)
     ]
     room = width - sum(stub) - len(stub)
@@ -76,6 +78,18 @@ def table_text(table: Table, width: int | None = None) -> str:
         lines += ["", *_block(table, columns, stub, [widths[i] + gap for i in columns], gap)]
     notes = [line for note in table.notes for line in textwrap.wrap(note, min(width, 110))]
     return "\n".join(line.rstrip() for line in lines + notes)
+
+
+def _with_room_for_marks(table: Table) -> Table:
+    """So that digits stand in line, whether they are marked or not."""
+    split = [[without_marks(cell) for cell in row.cells] for row in table.rows]
+    room = [max(1, *(len(marks) for _, marks in column)) for column in zip(*split, strict=True)]
+    padded = (
+        tuple(text + marks.ljust(size) for (text, marks), size in zip(cells, room, strict=True))
+        for cells in split
+    )
+    rows = (replace(row, cells=cells) for row, cells in zip(table.rows, padded, strict=True))
+    return replace(table, rows=tuple(rows))
 
 
 def _blocks(table: Table, widths: Sequence[int], room: int, gap: int) -> Iterator[range]:
@@ -124,8 +138,6 @@ def _block(table: Table, columns: range, stub: list[int], widths: list[int], gap
     for panel, rows in table.panels():
         lines += [panel] if panel else []
         for row in rows:
-            cells = [
-                row.cells[i] if row.cells[i].endswith(MARK) else row.cells[i] + " " for i in columns
-            ]
+            cells = [row.cells[i] for i in columns]
             lines.append(labels(row.labels) + "".join(map(str.rjust, cells, widths)))
     return [*lines, rule]

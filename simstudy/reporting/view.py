@@ -11,11 +11,11 @@ from simstudy.engine.execution.misreadings import how_to_get_coverage
 from simstudy.engine.store.columns import used_column
 from simstudy.engine.study import describe, plain, spelled
 from simstudy.engine.summary.jobs import Jobs
-from simstudy.engine.summary.messages import failures
+from simstudy.engine.summary.messages import Message, failures, method_warnings
 from simstudy.errors import InputError, unknown
 from simstudy.reporting.headings import size_in_words
-from simstudy.reporting.measures import Shown, has_tests, measures_in, shown
-from simstudy.reporting.table import label
+from simstudy.reporting.measures import Shown, has_tests, measures_in, on_few, shown
+from simstudy.reporting.table import as_sentence, label
 
 _LACKING = "–"
 
@@ -29,6 +29,8 @@ class View:
     takers: Mapping[str, Collection[str]]  # the methods for which each setting is swept
     level: float | None = None  # of the tests, if it is not the study's
     titles: Mapping[str, Shown] = field(default_factory=dict)  # of measures that were added
+    # For each of the user's measures: the methods that never gave columns that it needs.
+    lacking: Mapping[str, Mapping[str, tuple[str, ...]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, jobs: Jobs) -> "View":
@@ -75,6 +77,11 @@ class View:
         """Where a method that gives the measure at all gives it from fewer replicates."""
         used = self.rows.get(used_column(measure), than)  # a time is no mean of replicates
         return (used < than) & (used.groupby(self.rows["method"]).transform("max") > 0)
+
+    def on_few(self, measure: str) -> "pd.Series[bool]":
+        """Where a figure rests on so few of the replicates that it is marked."""
+        used = self.rows.get(used_column(measure), self.asked)
+        return on_few(used, self.asked) & self.rows[measure].notna()
 
     def level_names(self, factor: str) -> "pd.Series[str]":
         """Each row's level as text: short, unless two levels would then read alike."""
@@ -127,7 +134,7 @@ class View:
                 raise unknown(
                     "measure", measure, [*known, *others], "The columns of summary.csv name them."
                 )
-            if rows[measure].isna().all():
+            if rows[measure].isna().all() and not self.lacking.get(measure):
                 given = ", ".join(name for name in known[:-1] if rows[name].notna().any())
                 remedy = f"Choose from {given}." if given else "Run the study first."
                 ways = self.ways_to_coverage().values() if measure == "coverage" else ()
@@ -137,11 +144,16 @@ class View:
         return replace(self, rows=rows)
 
     def reasons(self) -> list[tuple[str, int]]:
-        """Why these methods failed, and how often in their studies. The commonest comes first."""
-        methods, times = set(self.rows["method"][self.rows["failures"] > 0]), Counter[str]()
-        for run in self.jobs.runs if methods else ():
-            times.update({f"{one.text.rstrip('.')}.": one.times for one in failures(run, methods)})
+        """Why these rows' replicates failed, and how often. The commonest comes first."""
+        times = Counter[str]()
+        for run, rows in self.jobs.by_job(self.rows.index[self.rows["failures"] > 0]):
+            for one in failures(run, rows):
+                times[as_sentence(one.text)] += one.times
         return times.most_common()
+
+    def warnings(self) -> list[Message]:
+        each = self.jobs.by_job(self.rows.index)
+        return [message for run, rows in each for message in method_warnings(run, rows)]
 
     def ways_to_coverage(self) -> dict[str, str | None]:
         """The methods that have results and no coverage, each with a way to one if it shows any."""

@@ -2,18 +2,17 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from simstudy.engine.study import plain
-from simstudy.files import write_text
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.extras import cluster_codes
+from simstudy.outputs import PRIVATE
 from simstudy.reporting.terminal import paragraph
 
-ROWS = "rows.npz"  # the file, beside a design's config, with the data's x and noise
+ROWS = f"{PRIVATE}/rows.npz"  # from a design's config: the file with the data's x and noise
 
 
 def data_hash(sample: Sample) -> str:
@@ -24,8 +23,8 @@ def data_hash(sample: Sample) -> str:
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
-def write_design(path: Path, config: Mapping[str, Any], comments: Iterable[str]) -> None:
+def design_text(config: Mapping[str, Any], comments: Iterable[str]) -> str:
     text = yaml.safe_dump(plain(config), sort_keys=False, default_flow_style=None, width=100)
     printable = ("".join(c if c.isprintable() else " " for c in one) for one in comments)
     lines = (f"# {line}\n" for one in printable for line in paragraph(one).splitlines())
-    write_text(path, "".join(lines) + text.replace("${", "\\${"))
+    return "".join(lines) + text.replace("${", "\\${")

@@ -1,5 +1,6 @@
 """A data set as designs need it: its fits, its bounds and its noise."""
 
+import io
 from collections.abc import Mapping
 from functools import cached_property
 from math import sqrt
@@ -13,10 +14,10 @@ from simstudy.dgps.data_kinds import DataKind
 from simstudy.dgps.luck import Rows
 from simstudy.dgps.outcomes import CHANCE
 from simstudy.errors import InputError
-from simstudy.files import lock, replacing
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, require_points, some_rows
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
+from simstudy.outputs import save_observations
 from simstudy.worst_case.cells import Cells, standard_error
 from simstudy.worst_case.family import Family, Functions, spelled
 from simstudy.worst_case.fit import Fit, Observed
@@ -106,10 +107,11 @@ class Survey:
     def rows(self) -> Rows:
         return noise_rows(self.sample, self.observed, self.cells, self.is_binary, self.kind)
 
-    def write_rows(self, file: Path) -> None:
+    def save_rows(self, folder: Path) -> Path:
+        """Beside a config that is to stand in the folder."""
         arrays = {name: array for name, array in self.rows._asdict().items() if array is not None}
-        with lock(file.parent, file.name), replacing(file) as draft, draft.open("wb") as written:
-            np.savez_compressed(written, **arrays)
+        np.savez_compressed(content := io.BytesIO(), **arrays)
+        return save_observations(folder / ROWS, content.getvalue())
 
     def design(self, file: Path, label: str, bounds: Bounds) -> Calibrated:
         functions = {label: self.smooth(bounds)}

@@ -11,7 +11,6 @@ from scipy import stats
 import simstudy
 from simstudy.inference.sample.cells import cells_of
 from tests import samples
-from tests.release.records import assert_holds
 
 CASES = samples.DATA / "cases"
 ROLES = {"y": "y", "x": "x", "cutoff": 0}
@@ -181,3 +180,17 @@ def test_a_treatment_that_falls_at_the_cutoff_names_the_other_side():
     )
     assert told.intervals == (pytest.approx(found.intervals[0]),)
     assert told.warnings == ()
+
+
+def assert_holds(found, expected):
+    """Equal but for rounding, which a search for a bandwidth magnifies. It may have more keys."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(found[key], value)
+    elif isinstance(expected, list):
+        for one, other in zip(found, expected, strict=True):
+            assert_holds(one, other)
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=1e-5, abs=1e-9, nan_ok=True)
+    else:
+        assert found == expected

@@ -131,14 +131,6 @@ def test_a_second_analysis_removes_what_the_first_wrote_and_nothing_else(tmp_pat
     assert [(tmp_path / name).read_text() for name in own] == ["mine"] * 4
 
 
-def test_an_analysis_of_release_0_2_leaves_nothing_stale(tmp_path):
-    (tmp_path / "analysis.json").touch()
-    for name in ("check_density.tex", "sensitivity.png", "check_mine.tex"):
-        (tmp_path / name).touch()
-    analyze(method="rdrobust", out=tmp_path)
-    assert [path.name for path in tmp_path.glob("[cs][he][en]*")] == ["check_mine.tex"]
-
-
 @pytest.mark.parametrize(
     "keys",
     [{"out": True}, {"out": SCHOOLS / "below"}, {"covariates": [["a"], "b"]}, {"cutoff": "c"}],

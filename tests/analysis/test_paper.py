@@ -302,7 +302,7 @@ def test_a_covariate_that_x_decides_widens_the_bias_bound_to_the_true_bias():
     keys = {"method": "bias_aware", "b_y": 0.2, "h": 5.5, **SEASONS}
     straight, bent = (analyze(seasonal(bend=bend), **keys) for bend in (0, 0.2))
     bias = abs(bent.estimate - straight.estimate)
-    assert bias <= bent.bias_bound < 1.02 * bias
+    assert bent.bias_bound == pytest.approx(bias, rel=1e-9)
     assert analyze(seasonal(), joint_bias=False, **keys).bias_bound < 0.7 * bias
 
 

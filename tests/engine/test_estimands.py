@@ -247,7 +247,8 @@ def test_mixed_models_contrasts_and_bare_intervals_are_read():
     rng = np.random.default_rng(0)
     columns, y = sm.add_constant(rng.normal(size=40)), rng.normal(size=40)
     fit = sm.OLS(y, pd.DataFrame(columns, columns=["const", "x1"])).fit()
-    mixed, ends = sm.MixedLM(y, columns, np.arange(40) % 5).fit(), tuple(fit.conf_int().loc["x1"])
+    groups = np.arange(40) % 5
+    mixed, ends = sm.MixedLM(y + groups, columns, groups).fit(), tuple(fit.conf_int().loc["x1"])
     assert as_record(mixed, 0.05, "x1").estimate == mixed.params[1]
     assert as_record(fit.conf_int(), 0.05, "x1")[:2] == ends
     contrast = as_record(fit.t_test("x1 = 0"), 0.05)

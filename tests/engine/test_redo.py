@@ -89,9 +89,14 @@ def test_a_redo_that_is_done_is_done_again(call, project, shard):
         assert set(simstudy.load("o").replicates.length.round(9)) == {2, 2 * width}
 
 
-def test_merge_sees_an_edit_that_no_hash_does(call, project):
+def test_merge_sees_an_edit_that_no_hash_does(call, project, monkeypatch):
+    source = Path("own.py").read_text()
+    Path("own.py").write_text(
+        source.replace("open('width').read()", "__import__('os').environ['W']")
+    )
+    monkeypatch.setenv("W", "1")
     call(*project, "shard=0/2", "out=first")
-    Path("width").write_text("2")
+    monkeypatch.setenv("W", "2")
     call(*project, "shard=1/2", "out=second")
     message = call("merge", "out=all", "first", "second", status=2).err
     assert "first and second hold different results of wide" in message
@@ -106,7 +111,7 @@ def test_merge_says_when_it_has_only_the_hashes(call, project):
     Path("own.py").write_text(
         Path("own.py")
         .read_text()
-        .replace("float(open('width').read())", "__import__('random').random()")
+        .replace("float(open('width').read())", "__import__('random').SystemRandom().random()")
     )
     for shard in range(2):
         call(*project, f"shard={shard}/2", f"out=part{shard}")

@@ -103,13 +103,13 @@ def test_a_target_error_holds_for_the_rejection_rate(tmp_path):
     assert run.summary.reps[0] == 2000
 
 
-def test_an_edit_that_changes_only_p_values_is_seen(tmp_path):
+def test_an_edit_that_changes_only_p_values_is_seen(tmp_path, monkeypatch):
     def read(sample):
-        return {"p_value": float((tmp_path / "p").read_text())}
+        return {"p_value": float(__import__("os").environ["P"])}
 
-    (tmp_path / "p").write_text("0.2")
+    monkeypatch.setenv("P", "0.2")
     simstudy.run(groups, read, reps=5, out=tmp_path / "o", **QUIET)
-    (tmp_path / "p").write_text("0.3")
+    monkeypatch.setenv("P", "0.3")
     with pytest.raises(simstudy.InputError, match="no longer gives"):
         simstudy.run(groups, read, reps=5, out=tmp_path / "o", **QUIET)
 

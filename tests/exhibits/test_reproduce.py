@@ -56,7 +56,7 @@ def test_every_exhibit_is_made_and_its_latex_compiles(call, public, needs, tmp_p
 @pytest.mark.parametrize("name", ["nr_1", "nr_s4", "nr_fig_s1"])
 def test_a_redrawing_simulates_nothing_and_changes_nothing(call, tmp_path, name):
     def texts():
-        files = (tmp_path / "out" / name).iterdir()
+        files = (tmp_path / "out" / name).glob("[!.]*")
         return {path.name: path.read_bytes() for path in files if path.suffix != ".pdf"}
 
     call("reproduce", f"exhibit={name}", "reps=2", "n_jobs=1", "out=out")
@@ -143,7 +143,7 @@ def test_without_data_the_rest_is_still_made(call, tmp_path, monkeypatch):
     monkeypatch.setattr(download, "cache_folder", lambda: tmp_path)
     printed = call("reproduce", "exhibit=[nr_s3,nr_fig_2]", "out=out").out
     assert "Could not make nr_s3: rcp.rda" in printed
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["nr_fig_2"]
+    assert [path.name for path in (tmp_path / "out").glob("[!.]*")] == ["nr_fig_2"]
     assert "rcp.rda" in call("reproduce", "exhibit=nr_s3", status=2).err
 
 

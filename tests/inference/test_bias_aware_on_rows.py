@@ -26,7 +26,7 @@ def dense_test(m, x, extras, h, bound, vce, **fit):
     """The centre, half-length, se and degrees of freedom for the jump in m."""
     z, cluster, omega = extras.values()
     inside, a, hat, to_gamma = dense.joint_fit(x, z, omega, h, **fit)
-    bias = bound * dense.bias(weights_without_covariates(x, omega, h, **fit), x, fit["order"])
+    bias = bound * dense.worst_case_bias(a, x[inside], fit["order"])
     degrees = np.inf
     if cluster is None:
         residuals = dense.neighbour_residuals(m - z @ to_gamma @ m[inside], x)
@@ -61,6 +61,19 @@ def test_the_test_at_a_given_bandwidth(case, vce):
     assert (found.centre, found.half_length, found.se, found.degrees) == pytest.approx(
         expected, rel=1e-7
     )
+
+
+@pytest.mark.parametrize("order", range(4))
+def test_the_bias_bound_is_that_of_the_weights_with_the_covariates_unless_that_is_declined(order):
+    y, x, _, extras = samples.with_extras(2, "discrete", 250)
+    extras["covariates"] = np.column_stack([extras["covariates"], np.cos(9 * x)])
+    inside, a, _, _ = dense.joint_fit(x, extras["covariates"], extras["weights"], 0.9, order=order)
+    a0 = weights_without_covariates(x, extras["weights"], 0.9, order=order)
+    keys = {"method": "bias_aware", "b_y": 2, "h": 0.9, "order": order, **extras}
+    found, declined = (simstudy.estimate(y, x, **keys, joint_bias=one) for one in (None, False))
+    exact = 2 * dense.worst_case_bias(a, x[inside], order)
+    assert found.bias_bound == pytest.approx(exact, rel=1e-6 if order < 3 else 2e-5)
+    assert declined.bias_bound == pytest.approx(2 * dense.bias(a0, x, order))
 
 
 def test_clusters_switch_the_default_to_cr2_with_its_degrees_of_freedom():

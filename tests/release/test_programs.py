@@ -8,6 +8,7 @@ import shutil
 import pandas as pd
 import pytest
 
+import simstudy
 from tests.release import program_0_1, program_0_2, program_0_3
 from tests.release.records import (
     Records,
@@ -75,7 +76,13 @@ def test_a_method_in_r_runs(records, needs):
         ("0.3.0", None),
     ],
 )
-def test_estimate_gives_the_recorded_intervals(records, release, support):
+def test_estimate_gives_the_recorded_intervals(records, release, support, monkeypatch):
+    def as_the_changelog_says(*columns, estimate=simstudy.estimate, **keys):
+        if "covariates" in keys and keys["method"] in ("ar", "dm", "bias_aware"):
+            keys.setdefault("joint_bias", False)
+        return estimate(*columns, **keys)
+
+    monkeypatch.setattr(simstudy, "estimate", as_the_changelog_says)
     now = PROGRAMS[release].estimates(*[support] if support else [])
     for key, recorded in records.read(f"estimates_{support}" if support else "estimates").items():
         if recorded == "refused":
@@ -91,6 +98,7 @@ def test_estimate_gives_the_recorded_intervals(records, release, support):
 @pytest.mark.parametrize(("release", "options"), each("ANALYSES"))
 def test_analyze_gives_the_recorded_keys_and_intervals(records, release, options):
     now, recorded = PROGRAMS[release].analysis(options), records.read("analyses")[options]
+    recorded.get("files", {}).pop(".written", None)  # now .simstudy/
     assert_has_keys(now, recorded)
     if "method=" in options:
         fits = [one.get("json", one) for one in (now, recorded)]

@@ -8,6 +8,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.stats.proportion import proportion_confint
 
 import simstudy
 
@@ -121,7 +122,9 @@ def test_the_figure_draws_the_summary(run):
     assert line.get_xydata() == pytest.approx(swept[["width", "coverage"]].to_numpy() * [1, 100])
     assert (once.get_ydata()[0], nominal.get_ydata()[0]) == (100 * rows.coverage.iloc[-1], 95)
     band = axes.collections[0].get_paths()[0].vertices[:, 1]
-    assert band.min() == pytest.approx(100 * (swept.coverage - 1.96 * swept.coverage_mcse).min())
+    used = swept.coverage_reps_used
+    wilson = proportion_confint((swept.coverage * used).round(), used, method="wilson")
+    assert band.min() == pytest.approx(100 * wilson[0].min(), rel=1e-5)
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 

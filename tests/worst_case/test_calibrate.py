@@ -28,7 +28,7 @@ FUZZY = [*SHARP, "t=award", "fits=500"]
 def _in_a_folder_with_no_figures(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if "figure" not in request.node.name:
-        monkeypatch.setattr(Likeness, "save", lambda *_: None)
+        monkeypatch.setattr(Likeness, "files", lambda _: {})
 
 
 def calibrate(data, method, **keys):
@@ -236,8 +236,7 @@ def test_sound_data_are_seldom_refused(kind, tmp_path):
         if kind == "a rare outcome":
             sample = simstudy.Sample(rng.random(1000) < 0.02, rng.uniform(-1, 1, 1000))
         survey = Survey(sample, 0)
-        survey.write_rows(tmp_path / "rows.npz")
-        design = survey.design(tmp_path / "rows.npz", "low", (survey.three_bounds(0)[0], 0.0))
+        design = survey.design(survey.save_rows(tmp_path), "low", (survey.three_bounds(0)[0], 0.0))
         refused += any(one.faults for one in compare(survey.sample, design, Window.of(sample, 0)))
     assert refused <= 1
 

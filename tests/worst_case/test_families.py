@@ -67,8 +67,7 @@ def test_the_textbook_function_attains_the_worst_case_bias(deriv, theta):
 @pytest.mark.parametrize("deriv", [0, 1])
 def test_designs_from_data_keep_their_bounds_too(deriv, tmp_path):
     survey, bounds = Survey(simstudy.Sample(*samples.fuzzy(1, n=1500)), deriv), (30.0, 6.0)
-    survey.write_rows(tmp_path / "rows.npz")
-    template = survey.design(tmp_path / "rows.npz", "one", bounds)
+    template = survey.design(survey.save_rows(tmp_path), "one", bounds)
     for family in (
         survey.plausible_family(template, bounds),
         survey.free_family(template, bounds, bounds),
@@ -112,8 +111,7 @@ def test_a_plausible_function_goes_as_far_as_the_data_allow():
 
 def drawn_from(sample, tmp_path, count):
     survey = Survey(sample, 0)
-    survey.write_rows(tmp_path / "rows.npz")
-    design = survey.design(tmp_path / "rows.npz", "one", (2.0, 0.5))
+    design = survey.design(survey.save_rows(tmp_path), "one", (2.0, 0.5))
     return design, [design.draw(stream(0, "", rep)) for rep in range(count)]
 
 

@@ -33,8 +33,7 @@ def drawn(kind, shape):
 
 def like(sample, folder):
     survey = Survey(sample, 0)
-    survey.write_rows(folder / "rows.npz")
-    return survey, survey.design(folder / "rows.npz", "middle", bounds_for(survey, {})[1])
+    return survey, survey.design(survey.save_rows(folder), "middle", bounds_for(survey, {})[1])
 
 
 def faults(survey, design):

@@ -1,6 +1,9 @@
 """Excel's and OpenDocument's spreadsheets, by way of calamine."""
 
+import re
+import zipfile
 from collections.abc import Collection, Sequence
+from functools import cache, partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -33,7 +36,17 @@ def workbook_table(
 
     sample = [cell for row in body[:200] for cell in row if isinstance(cell, str)]
     edges = tables.edges(_texts(body[: tables.EDGE_ROWS]), _texts(body[-tables.EDGE_ROWS :]))
-    return Table(names, lambda used: list(map(column, used)), sample, edges=edges)
+    has_errors = cache(partial(_has_errors, path))
+    return Table(names, lambda used: list(map(column, used)), sample, False, edges, has_errors)
+
+
+def _has_errors(path: Path) -> bool:
+    """Whether any cell is one such as #REF!, which calamine gives as empty."""
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as book:
+        sheets = (name for name in book.namelist() if re.search(r"worksheets/|^content", name))
+        return any(re.search(rb' t="e"|value-type="error"', book.read(name)) for name in sheets)
 
 
 def _depth(options: ReadOptions) -> int:

@@ -13,14 +13,15 @@ from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.job import watching
 from simstudy.engine.execution.misreadings import (
     MISREADINGS,
-    doubts_about_pairs,
     how_to_get_coverage,
 )
 from simstudy.engine.execution.runner import draw, run_chunk
+from simstudy.engine.plugins.adapters import running_plugins
 from simstudy.engine.plugins.fingerprint import Fingerprint
 from simstudy.engine.results import Results, by_name
 from simstudy.engine.store.figures import figures
 from simstudy.engine.study import Study
+from simstudy.engine.summary.pairs import misreading
 from simstudy.errors import InputError
 
 _REPS = 8
@@ -67,11 +68,14 @@ def _same(one: Results, other: Results, start: int = 0) -> bool:
 def _misreadings(chunk: Chunk) -> Iterator[str]:
     """Results that would run, and not mean what their author thinks."""
     results = run_chunk(replace(chunk, stop=_MORE_REPS), _SECONDS)
-    (name,), has_verdict = results.methods, results.verdicts[..., 0] != NO_VERDICT
-    for doubt in doubts_about_pairs(results, chunk.scenario.design.truth):
-        yield doubt.removeprefix(f"{name}: ")
-    said = [*results.errors.values(), *"\n".join(results.warnings.values()).splitlines()]
-    yield from (text for text in MISREADINGS if text in said)
+    has_verdict = results.verdicts[..., 0] != NO_VERDICT
+    truths, errors = results.truth_by_row(chunk.scenario.design.truth), results.errors.values()
+    pairs = [
+        misreading(by_name(numbers) | {"truth": truth}, errors)
+        for numbers, truth in zip(results.numbers, truths, strict=True)
+    ]
+    said = [*errors, *"\n".join(results.warnings.values()).splitlines()]
+    yield from filter(None, pairs) if any(pairs) else (one for one in MISREADINGS if one in said)
     if not has_verdict.any() and (way := how_to_get_coverage(results.own, has_se=False)):
         yield f"it gives no coverage. {way}"
 
@@ -92,7 +96,8 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
     sample = draw(chunk, next(rep for rep in range(_REPS) if (0, rep) not in results.errors))
     content = _content(sample)
     ((name, method),) = chunk.methods.items()
-    method.bind(chunk.context(name, lambda: 0))(sample)
+    with running_plugins():
+        method.bind(chunk.context(name, lambda: 0))(sample)
     if _content(sample) != content:
         yield "it changes the sample, which the other methods also see. Work on a copy."
     try:

@@ -1,9 +1,10 @@
 """What goes wrong while methods run: their failures, their warnings, and the machine's faults."""
 
+import re
 import threading
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -13,6 +14,25 @@ from simstudy.errors import InputError, MachineError
 _LONGEST_MESSAGE = 300
 # Python hides these too. They come from imports and the collector, not from a sample.
 _HIDDEN = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+# How statsmodels, scikit-learn, lifelines, SciPy and R say it. Their class ConvergenceWarning also
+# serves for fits that did converge, as on a boundary.
+_NOT_CONVERGED = re.compile(
+    r"(fail\w* to|not|n't|unable to) converge|non-?convergence|before convergence"
+    r"|convergence (has )?(fail|(was )?not (achieved|reached))|optimization failed"
+    r"|(maximum number of iterations?|iteration limit|max_iter).{0,20}(reached|exceeded)",
+    re.IGNORECASE,
+)
+_TRIED_AGAIN = "Retrying"  # with another optimizer, as statsmodels' mixed models do
+
+
+def non_convergence(heard: Sequence[str]) -> str | None:
+    """The last of a call's warnings that says that a fit did not converge, if that stands."""
+    for message in reversed(heard):
+        if _NOT_CONVERGED.search(message):
+            return message
+        if _TRIED_AGAIN in message:
+            break
+    return None
 
 
 def message_of(error: BaseException) -> str:

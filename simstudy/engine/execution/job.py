@@ -25,10 +25,11 @@ from simstudy.engine.store.identity import (
     claim_for_study,
     compare,
 )
-from simstudy.engine.store.manifest import Manifest, stored_manifest
+from simstudy.engine.store.manifest import Manifest, read_manifest, stored_manifest
+from simstudy.engine.store.opened import changed_files
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.study import Study, digest
-from simstudy.engine.summary.run import StoredRun, write_summary
+from simstudy.engine.summary.run import StoredRun, require_free_summary, write_summary
 from simstudy.errors import MachineError
 
 
@@ -94,6 +95,7 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
         where = Parts(out), job.backend.shard
         return Plan(out, manifest, missing_chunks(job.study, manifest, *where, job.retry))
 
+    has_power = bool(job.study.options.power)
     folders = (
         default_folders(job.runs, job.manifest, job.manifest.config["settings"])
         if job.out is None
@@ -101,6 +103,7 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
     )
     for out in folders:
         if (stored := stored_manifest(out)) is None:
+            require_free_summary(out, has_power)
             prepare()
             return plan_for(out, job.manifest)
         # First as if a `redo` that is under way were only to be resumed.
@@ -108,19 +111,24 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
             [(), job.manifest.redo] if _is_redoing(job, out, stored) else [job.manifest.redo]
         ):
             renewal = Renewal.of(job.study, stored, redo)
-            found = compare(renewal.manifest_after(stored), job.manifest)
-            if differences := found.differences:
+            kept_manifest = renewal.manifest_after(stored)
+            found = compare(kept_manifest, job.manifest)
+            of_files = changed_files(kept_manifest.files, job.study.fingerprints)
+            if differences := list(dict.fromkeys(found.differences + of_files.differences)):
                 continue
+            require_free_summary(out, has_power)
             plan = plan_for(out, keeping_a_met_target(job.manifest, out, progress))
             # Finished results of our own methods are vouched for by their versions.
             if plan.chunks or renewal or job.study.fingerprints:
                 prepare()
                 kept = _without(job, renewal.dropped)
-                differences = _changes(kept, out, found.doubtful, workers, progress)
+                doubtful = found.doubtful + of_files.doubtful
+                differences = _changes(kept, out, doubtful, workers, progress)
             if differences:
                 continue
             if not renewal:
                 return plan
+            renewal.require_new_results(job.study, out, workers, job.backend.rules, progress)
             renewal.carry_out(out, progress)
             return plan_for(out, plan.manifest)
     raise another_study(out, job.manifest, differences)
@@ -159,6 +167,13 @@ def _compute(job: Job, plan: Plan, workers: Workers, progress: Progress) -> None
         here_first = False
         # Only a target error can call for more than was planned.
         chunks = [] if request.mcse is None else missing_chunks(study, plan.manifest, parts, shard)
+    _require_the_same_files(study, plan.out)
+
+
+def _require_the_same_files(study: Study, out: Path) -> None:
+    files = read_manifest(out).files if study.fingerprints else {}
+    if differences := changed_files(files, study.fingerprints).differences:
+        raise another_study(out, read_manifest(out), differences)
 
 
 def _submit(job: Job, out: Path, manifest: Manifest, progress: Progress) -> None:
@@ -182,7 +197,8 @@ def _slurm_task(job: Job, out: Path, shard: Shard) -> None:
     job = replace(job, backend=replace(job.backend, shard=shard))
     chunks = missing_chunks(study, manifest, Parts(out), shard, job.retry)
     with watching(study), job.backend.workers(progress) as workers:
-        # A file that a plug-in imports may have been edited while the task was in the queue.
+        # A file that a plug-in imports or reads may have been edited while the task was queued.
+        _require_the_same_files(study, out)
         if differences := changed_results(study, out, [], job.retry, workers, progress):
             raise another_study(out, manifest, differences)
         _compute(job, Plan(out, manifest, chunks), workers, progress)

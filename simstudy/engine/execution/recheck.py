@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.incidents import non_convergence
 from simstudy.engine.execution.losses import CRASHED, TIMED_OUT
-from simstudy.engine.execution.runner import GLOBAL_GENERATOR, global_state, run_chunk
+from simstudy.engine.execution.runner import run_chunk
+from simstudy.engine.store.columns import result_column
 from simstudy.engine.store.figures import ALWAYS, differs, figures, is_good, stored_figures
 from simstudy.engine.store.manifest import Cell, Request
-from simstudy.engine.store.parts import BLOCK, Parts, method_keys
+from simstudy.engine.store.parts import BLOCK, Parts, method_keys, method_rows
 from simstudy.engine.study import Scenario, Study
 from simstudy.engine.summary.measures import Floats
 from simstudy.errors import InputError
@@ -70,12 +72,14 @@ def choose_probes(
             stored = stored_figures(parts, Cell.of(scenario), names, range(start, start + BLOCK))
             failed = parts.done(scenario.key, block, names) & ~is_good(stored)
             fatal = _fatal_calls(parts, scenario, block)
+            unconverged = _unconverged(parts, scenario, block, names)
             # Our own methods share their work. A plug-in runs alone, to be blamed alone.
             together: dict[tuple[range, str], list[int]] = {}
             for row, name in enumerate(names):
                 if study.fingerprints.keys() & {"design", f"methods.{name}"}:
                     wanted = max(count, _IF_COARSE) if _is_coarse(stored[row]) else count
-                    for reps in [*_ends(stored[row], wanted), *_first_failure(failed[row])]:
+                    odd = *_first(failed[row]), *_first(unconverged[row] & ~failed[row])
+                    for reps in (*_ends(stored[row], wanted), *odd):
                         together[reps, name] = [row]
                 else:
                     for reps in _ends(stored[row], count):
@@ -99,6 +103,20 @@ def _fatal_calls(parts: Parts, scenario: Scenario, block: int) -> dict[tuple[str
     return {call: error for call, error in errors if error.startswith((CRASHED, TIMED_OUT))}
 
 
+def _unconverged(
+    parts: Parts, scenario: Scenario, block: int, names: Sequence[str]
+) -> NDArray[np.bool_]:
+    """By method and replicate: those that warned of it. Up to 0.3.0 they were kept as results."""
+    found, column = np.zeros((len(names), BLOCK), bool), result_column("warning", scenario.values)
+    table = parts.read(scenario.key, block, ["method", "rep", column])
+    if table is not None and column in table.column_names:
+        table = table.filter(table[column].is_valid())
+        for row, one in zip(method_rows(table, names), table.to_pylist(), strict=True):
+            if row >= 0 and non_convergence(one[column].splitlines()):
+                found[row, one["rep"] % BLOCK] = True
+    return found
+
+
 def _is_coarse(stored: Floats) -> bool:
     """Whether one method's results are verdicts without ends, or take few values."""
     lower, upper, estimate, _, length, covered = stored[is_good(stored[None])[0], : len(ALWAYS)].T
@@ -114,27 +132,25 @@ def _ends(stored: Floats, count: int) -> Iterator[range]:
             yield range(end[0], end[-1] + 1)
 
 
-def _first_failure(failed: NDArray[np.bool_]) -> list[range]:
-    return [range(rep, rep + 1) for rep in np.flatnonzero(failed)[:1].tolist()]
+def _first(replicates: NDArray[np.bool_]) -> list[range]:
+    return [range(rep, rep + 1) for rep in np.flatnonzero(replicates)[:1].tolist()]
 
 
 def recompute(probes: Collection[Probe], in_doubt: bool) -> Findings:
-    findings, uses_global = Findings(), set[str]()
+    findings = Findings()
     seconds = (_SECONDS_IN_DOUBT if in_doubt else _SECONDS) / max(len(probes), 1)
     for chunk, stored, failed in probes:
         names, results = list(chunk.methods), run_chunk(chunk, seconds)
         now, done = figures(results, names), replace(chunk, stop=chunk.start + len(results))
         changed = differs(now, stored[:, : len(done)], chunk.scenario.design.rounding)
         healed = failed[:, : len(done)] & is_good(now)
-        if GLOBAL_GENERATOR in results.remarks:
-            uses_global.update(names)
         for row, name in enumerate(names):
             if name in findings.random or name in findings.changed:
                 continue
             alone = replace(done, methods={name: chunk.methods[name]})
             if not (changed[row] | healed[row]).any():
                 findings.confirmed.add(name)
-            elif _varies(alone, now[[row]]) or (name in uses_global and not _seeds_global(alone)):
+            elif _varies(alone, now[[row]]):
                 findings.random.add(name)
             elif changed[row].any():
                 rep = chunk.start + int(changed[row].argmax())
@@ -156,13 +172,3 @@ def _varies(chunk: Chunk, first: Floats) -> bool:
         if differs(again, first, rounding).any() or differs(first, again, rounding).any():
             return True
     return False
-
-
-def _seeds_global(chunk: Chunk) -> bool:
-    """Whether it leaves NumPy's global generator in one state, whatever state it finds."""
-    states = []
-    for _ in range(2):
-        np.random.random()  # noqa: NPY002
-        run_chunk(replace(chunk, stop=chunk.start + 1))
-        states.append(global_state())
-    return states[0] == states[1]

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from simstudy.engine.contracts import NO_VERDICT, Record, Truth
 from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.execution.incidents import machine_fault, message_of, stopped
+from simstudy.engine.execution.endings import stop_if_interrupted
+from simstudy.engine.execution.incidents import machine_fault, message_of, non_convergence, stopped
 from simstudy.engine.execution.misreadings import doubts_about_sets
 from simstudy.engine.execution.trail import DESIGN, Position
 from simstudy.engine.execution.workers import LostWorkError
 from simstudy.engine.results import (
+    NOT_CONVERGED,
     NUMBERS,
     Messages,
     Results,
@@ -29,6 +31,7 @@ Drawn = tuple[Any, Truth | None]  # as `Design.draw_with_truth` returns it
 
 _numbers_of = attrgetter(*NUMBERS)
 _MOST_WARNINGS = 5  # different ones, for one method on one sample
+_IF_MENDED = "(If your method recovers from that, return converged=True.)"
 
 
 class Recorder:
@@ -82,6 +85,8 @@ class Recorder:
                 found = method(sample)
             except BaseException as error:  # sys.exit() too
                 found = self._failure(index, error)
+            if self._heard:
+                found = _unless_not_converged(found, self._heard)
             if self._estimands:
                 each = [found] * len(tested) if isinstance(found, Record) else found
                 for place, record in enumerate(each):
@@ -130,8 +135,7 @@ class Recorder:
             del self._heard[heard:]
 
     def _stop_for_a_fault(self, index: int, error: BaseException) -> None:
-        if isinstance(error, KeyboardInterrupt):
-            raise error
+        stop_if_interrupted(error)
         if isinstance(error, HelperDiedError):
             at = Position(self.names[index], str(self._chunk.scenario), self._rep)
             raise LostWorkError("death", at, str(error)) from None
@@ -172,3 +176,13 @@ class Recorder:
             self._warnings[cell] = "\n".join(filter(None, (self._warnings.get(cell), doubt)))
         derive_the_rest(results, truth[..., None] + np.array([0.0, *self._chunk.options.power]))
         return results
+
+
+def _unless_not_converged(found: Record | list[Record], heard: list[str]) -> Record | list[Record]:
+    """A warning that a fit did not converge makes a failure, unless the result knows better."""
+    if (warning := non_convergence(heard)) is None:
+        return found
+    failure = Record(error=f"{NOT_CONVERGED} {warning} {_IF_MENDED}")
+    if isinstance(found, Record):
+        return found if found.converged or found.error else failure
+    return [one if one.converged or one.error else failure for one in found]

@@ -1,23 +1,32 @@
 """Stored results that a run replaces: those that `redo` names, and those that were corrected."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import monotonic
 
 import numpy as np
 import pyarrow as pa
 
 from simstudy.engine.contracts import Outdated
-from simstudy.engine.progress import Progress
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.losses import LossRules
+from simstudy.engine.execution.schedule import run_chunks
+from simstudy.engine.execution.workers import Workers
+from simstudy.engine.progress import Expected, Progress
 from simstudy.engine.results import NUMBERS
 from simstudy.engine.store.claim import write_record
 from simstudy.engine.store.manifest import NAME, STUDY, Manifest, read_manifest
-from simstudy.engine.store.parts import Parts, Rows, method_rows
+from simstudy.engine.store.parts import BLOCK, Parts, Rows, method_rows
 from simstudy.engine.store.slabs import as_floats
 from simstudy.engine.store.witness import witness_of
 from simstudy.engine.store.work_log import forget_work
 from simstudy.engine.study import Study
+from simstudy.errors import InputError
 from simstudy.files import lock
+
+_FEWEST_TRIED, _SECONDS_OF_TRIAL = 4, 10.0  # replicates of each scenario, however long they take
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,20 @@ class Renewal:
         raised = {key: stored.methods[key] | {"version": v} for key, v in self.versions.items()}
         return replace(stored, methods=stored.methods | raised).without(self.dropped)
 
+    def require_new_results(
+        self, study: Study, out: Path, workers: Workers, rules: LossRules, progress: Progress
+    ) -> None:
+        """Results go only once the code that is to replace them has given some."""
+        stored = read_manifest(out)
+        at_stake = (key for key in self.dropped if _has_a_result(Parts(out), key))
+        for name in sorted({stored.variant(key).method for key in at_stake}):
+            keys = [key for key in study.methods if study.variant(key).method == name]
+            if (failure := _failure_in_a_trial(study, keys, workers, rules, progress)) is not None:
+                raise InputError(
+                    f"{name} failed on every sample that was tried, so its stored results are "
+                    f"kept: {failure.rstrip('.')}. Mend it, and run the same command."
+                )
+
     def carry_out(self, out: Path, progress: Progress) -> None:
         """The rows go first, so that no crash leaves old ones under a new identity."""
         with lock(out, NAME):
@@ -69,3 +92,36 @@ class Renewal:
             own = method_rows(table, [key]) == 0
             unwanted[own] = outdated({name: values[own] for name, values in columns.items()})
         return unwanted
+
+
+def _has_a_result(parts: Parts, key: str) -> bool:
+    tables = (parts.read(*part, ["method", "error"]) for part in parts.stored())
+    return any(_errors_of(table, [key]).null_count for table in tables if table is not None)
+
+
+def _errors_of(table: pa.Table, keys: Sequence[str]) -> pa.ChunkedArray:
+    return table["error"].filter(method_rows(table, keys) >= 0)
+
+
+def _failure_in_a_trial(
+    study: Study, keys: Sequence[str], workers: Workers, rules: LossRules, progress: Progress
+) -> str | None:
+    """None as soon as one of these variants gives a result. The first replicates are tried."""
+    deadline, reps, most = monotonic() + _SECONDS_OF_TRIAL, range(1), min(study.reps, BLOCK)
+    failure = None
+    with TemporaryDirectory(prefix="simstudy-") as folder:
+        parts = Parts(Path(folder))
+        while reps and (reps.start < _FEWEST_TRIED or monotonic() < deadline):
+            for scenario in study.scenarios:
+                chunk = Chunk.of(study, scenario, reps, keys)
+                run_chunks([chunk], parts, workers, rules, _Uncounted(progress))
+                if (errors := _errors_of(parts.read(scenario.key, 0), keys)).null_count:
+                    return None
+                failure = errors[0].as_py()
+            reps = range(reps.stop, min(4 * reps.stop, most))
+    return failure
+
+
+class _Uncounted(Expected):
+    def advance(self, replicates: int) -> None:
+        """A trial's replicates are not stored."""

@@ -53,6 +53,8 @@ class SlurmSettings(Settings):
         require(1 <= self.tasks <= 1000, "slurm.tasks", self.tasks, "from 1 to the limit of 1,000")
         require(self.max_running >= 1, "slurm.max_running", self.max_running, "1 or more")
         require(self.minutes >= 1, "slurm.time", self.time, "1 minute or more")
+        for name, text in (("memory", self.memory), ("partition", self.partition)):
+            require((text or "").isprintable(), f"slurm.{name}", text, "on one line")
         for name, value in self.options.items():
             is_plain = re.fullmatch(r"\w+", name) and str(value).isprintable()
             rule = "an option of sbatch, with a value on one line"
@@ -121,7 +123,7 @@ def require_slurm() -> None:
 
 
 def require_a_plain_path(folder: Path) -> None:
-    if sign := re.search(r"[%\\\n]", str(folder.resolve())):
+    if sign := re.search(r"[%\\\n\r]", str(folder.resolve())):
         raise InputError(
             f"Slurm would take the {sign[0]!r} in {folder.resolve()} for a pattern, and lose its "
             "logs. Choose an `out` without it."

@@ -4,12 +4,15 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 
+from simstudy.engine.contracts import Hashes
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.losses import LossRules
 from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.execution.workers import LostWorkError, Workers
 from simstudy.engine.progress import Progress
 from simstudy.engine.results import Results
+from simstudy.engine.store.manifest import joined_files
+from simstudy.engine.store.opened import record_files
 from simstudy.engine.store.parts import BLOCK, Parts
 from simstudy.engine.store.rows import as_table
 from simstudy.engine.store.work_log import record_work
@@ -31,7 +34,12 @@ def run_chunks(
     suspects: deque[Chunk] = deque()  # chunks that were running when a worker died
     progress.expect(sum(map(len, waiting)))
 
+    files: dict[str, Hashes] = {}  # that plug-ins have opened
+
     def keep(chunk: Chunk, results: Results) -> None:
+        if (more := joined_files(files, results.files)) != files:
+            record_files(parts.folder, more)
+            files.update(more)
         parts.add(
             chunk.scenario.key,
             chunk.start // BLOCK,

@@ -17,7 +17,7 @@ from simstudy.engine.execution.plan import Shard
 from simstudy.engine.execution.sbatch import SlurmSettings, require_a_plain_path, submit_array
 from simstudy.engine.progress import Progress
 from simstudy.errors import InputError, MachineError
-from simstudy.files import lock, replacing
+from simstudy.files import lock, replacing, write_text
 
 FOLDER = "slurm"
 _ENDED = {"BF", "CA", "CD", "DL", "F", "NF", "OOM", "PR", "RV", "TO"}  # squeue's job state codes
@@ -109,6 +109,8 @@ def submit(
     require_a_plain_path(out)
     folder = out / FOLDER
     folder.mkdir(exist_ok=True)
+    folder.chmod(0o700)  # a task's file carries the design, and so any data that it copies
+    write_text(folder / ".gitignore", "*\n")
     with lock(out, FOLDER):
         record = folder / "jobs.json"
         jobs = json.loads(record.read_text(encoding="utf-8")) if record.exists() else {}

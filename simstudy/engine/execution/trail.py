@@ -63,6 +63,16 @@ def marks(scenario: str, methods: Sequence[str]) -> Iterator[memoryview]:
                 _in_a_chunk.reset(outside)
 
 
+@contextmanager
+def between_calls(mark: memoryview) -> Iterator[None]:
+    """The call's clock starts again after this block."""
+    call, mark[0] = mark[0], BETWEEN_CALLS
+    try:
+        yield
+    finally:
+        mark[0] = call
+
+
 def position(path: Path) -> Position | None:
     try:
         with path.open("rb") as file:

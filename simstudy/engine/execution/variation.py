@@ -35,7 +35,7 @@ def require_variation(study: Study, progress: Progress) -> None:
         varies = any(_samples_vary(replace(chunk, stop=2), seconds) for chunk in chunks)
         varies = varies or any(_samples_vary(chunk, seconds) for chunk in chunks)
         own = chunks if "design" in study.fingerprints else []
-        unseeded = next((chunk for chunk in own if not _reads_its_stream(chunk)), None)
+        unseeded = next((chunk for chunk in own if not _goes_by_its_seed(chunk)), None)
     if not varies and not any(_results_vary(chunk, seconds) for chunk in chunks):
         raise InputError(
             f"Every replicate of {study.name} is the same sample and gives the same results. "
@@ -70,6 +70,13 @@ def _reads_its_stream(chunk: Chunk) -> bool:
     rng = stream(chunk.options.seed, chunk.scenario.key, 0)
     chunk.scenario.design.draw(rng)
     return was_used(rng)
+
+
+def _goes_by_its_seed(chunk: Chunk) -> bool:
+    """Through `rng`, or through the global generators, which are seeded from it."""
+    if _reads_its_stream(chunk):
+        return True
+    return _content(chunk, 0) == _content(chunk, 0) and _samples_vary(chunk, seconds=0.0)
 
 
 def _results_vary(chunk: Chunk, seconds: float) -> bool:

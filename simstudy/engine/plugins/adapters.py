@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +13,11 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.engine.contracts import Context, Design, Method, Record, Truth
+from simstudy.engine.contracts import Context, Design, Hashes, Method, Record, Truth
+from simstudy.engine.execution.endings import failing_if_ended
+from simstudy.engine.plugins import global_generators, opened_files
 from simstudy.engine.plugins.fingerprint import Fingerprint
+from simstudy.engine.plugins.global_generators import Seeding
 from simstudy.engine.plugins.returns import as_record, as_records
 from simstudy.engine.plugins.user_code import SUPPLIED, Code, name_of
 from simstudy.engine.study import Scalar, describe
@@ -52,13 +56,45 @@ def typed_like(stored: Any, example: Any) -> Any:
     return stored
 
 
+@contextmanager
+def running_plugins() -> Iterator[Seeding]:
+    """Users' Python runs within this."""
+    with global_generators.borrowed() as seeding, failing_if_ended():
+        yield seeding
+
+
+def _made(plugin: Code, values: Mapping[str, Any]) -> Any:
+    """An instance of the user's class, which is the same in every process."""
+    with running_plugins():
+        opened_files.current.files = plugin.files
+        global_generators.seed_from(lambda: np.random.default_rng(2))
+        return plugin.thing(**values)
+
+
+class _Plugin:
+    """What a user's design and method share."""
+
+    plugin: Code
+    values: Mapping[str, Any]
+
+    def settings(self) -> dict[str, Any]:
+        return dict(stored_form(self.values))
+
+    def opened_files(self) -> Hashes:
+        return self.plugin.files.hashes()
+
+    @property
+    def runs_users_python(self) -> bool:
+        return self.plugin.is_python
+
+
 class _FirstDraw(NamedTuple):
     sample_type: type
     truth: Truth
 
 
 @dataclass(frozen=True)
-class PluginDesign(Design):
+class PluginDesign(_Plugin, Design):
     """`f(rng, **fields) -> (sample, truth)`, or a class with `truth` and `draw(rng)`."""
 
     plugin: Code
@@ -84,9 +120,6 @@ class PluginDesign(Design):
             raise AttributeError(name)
         return self.values[name] if name in self.values else getattr(self._instance, name)
 
-    def settings(self) -> dict[str, Any]:
-        return dict(stored_form(self.values))
-
     def code(self) -> dict[str, Any]:
         thing = self.plugin.thing
         digest = Fingerprint(type(thing)).digest if self.plugin.is_object else self.plugin.digest
@@ -103,15 +136,17 @@ class PluginDesign(Design):
     def _instance(self) -> Any:
         thing = self.plugin.thing
         if inspect.isclass(thing):
-            return thing(**self.values)
+            return _made(self.plugin, self.values)
         return thing if self.plugin.is_object else None
 
     def _sample_and_truth(self, rng: Generator) -> tuple[Any, Truth]:
-        if self._instance is None:
+        instance, opened_files.current.files = self._instance, self.plugin.files
+        global_generators.seed_from(lambda: rng)
+        if instance is None:
             drawn = self.plugin.thing(rng, **self.values)
         else:
-            drawn = self._instance.draw(rng)
-            if (truth := getattr(self._instance, "truth", None)) is not None:
+            drawn = instance.draw(rng)
+            if (truth := getattr(instance, "truth", None)) is not None:
                 drawn = drawn, truth() if callable(truth) else truth
         if not (isinstance(drawn, tuple) and len(drawn) == 2):
             raise InputError(_TWO_THINGS)
@@ -119,7 +154,8 @@ class PluginDesign(Design):
 
     @cached_property
     def _first(self) -> _FirstDraw:
-        sample, truth = self._sample_and_truth(np.random.default_rng(0))
+        with running_plugins():
+            sample, truth = self._sample_and_truth(np.random.default_rng(0))
         return _FirstDraw(type(sample), truth)
 
     @cached_property
@@ -134,10 +170,12 @@ class PluginDesign(Design):
         return self._stated
 
     def truth_varies(self) -> bool:
-        return self.draw_with_truth(np.random.default_rng(1))[1] is not None
+        with running_plugins():
+            return self.draw_with_truth(np.random.default_rng(1))[1] is not None
 
     def draw(self, rng: Generator) -> Any:
-        return self.draw_with_truth(rng)[0]
+        with running_plugins():
+            return self.draw_with_truth(rng)[0]
 
     def draw_with_truth(self, rng: Generator) -> tuple[Any, Truth | None]:
         sample, truth = self._sample_and_truth(rng)
@@ -173,7 +211,7 @@ def _read_only(sample: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class PluginMethod(Method):
+class PluginMethod(_Plugin, Method):
     """`f(sample, **settings)`, or a class whose instances are called with the sample."""
 
     tests_zero = True
@@ -188,9 +226,6 @@ class PluginMethod(Method):
                 "__call__."
             )
 
-    def settings(self) -> dict[str, Any]:
-        return dict(stored_form(self.values))
-
     def code(self) -> dict[str, Any]:
         return {"code": self.plugin.digest}
 
@@ -201,12 +236,12 @@ class PluginMethod(Method):
         return option == "alpha" and self.takes(option)
 
     def takes(self, parameter: str) -> bool:
-        return parameter in inspect.signature(self._function()).parameters
+        return self.plugin.takes(parameter, self._function())
 
     def _function(self) -> Any:
         thing = self.plugin.thing
         try:
-            return thing(**self.values) if inspect.isclass(thing) else thing
+            return _made(self.plugin, self.values) if inspect.isclass(thing) else thing
         except SystemExit:
             raise InputError(
                 f"{name_of(thing)} calls sys.exit() when it is made. Mend that."
@@ -225,8 +260,11 @@ class PluginMethod(Method):
             "truth": lambda: copy(context.truth()),
         }
         fresh = [(name, get) for name, get in of_replicate.items() if name in wanted]
+        files = self.plugin.files
 
         def apply(sample: Any) -> Record | list[Record]:
+            opened_files.current.files = files
+            global_generators.seed_from(context.rng)
             for name, get in fresh:
                 keywords[name] = get()
             result = function(sample, **keywords)

@@ -17,7 +17,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping, MutableSequence, MutableSet
 from functools import cache, cached_property, partial
-from importlib import import_module
+from importlib import import_module, metadata
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -66,6 +66,7 @@ class Fingerprint:
 
     def __init__(self, plugin: Any, *settings: Any) -> None:
         self.modules: set[str] = set()  # the user's modules that it reaches
+        self.libraries: set[str] = set()  # the installed packages at which it stops
         self.assigned: set[str] = set()  # the names that its code binds when it runs
         self._hash, self._seen = hashlib.sha256(), dict[tuple[int, tuple[str, ...]], Any]()
         # An installed plug-in's own package counts as the user's.
@@ -84,7 +85,8 @@ class Fingerprint:
         if _is_users_module(name):
             self.modules.add(name)
             return True
-        return name.partition(".")[0] == self._home and self._home not in sys.stdlib_module_names
+        self.libraries.add(package := name.partition(".")[0])
+        return package == self._home and self._home not in sys.stdlib_module_names
 
     def _visit(self, thing: Any, names: tuple[str, ...]) -> None:
         """`names` are the attributes that the code which holds `thing` mentions."""
@@ -178,7 +180,9 @@ class Fingerprint:
                     if step.argval in function.__globals__ and self._counts(step.argval):
                         yield function.__globals__[step.argval]
                 elif step.opname == "IMPORT_NAME":
-                    yield from _users_import(step.argval, function.__globals__.get("__package__"))
+                    own = list(_users_import(step.argval, function.__globals__.get("__package__")))
+                    self.libraries.update([] if own else [step.argval.partition(".")[0]])
+                    yield from own
 
 
 class ValuesFingerprint(Fingerprint):
@@ -214,6 +218,21 @@ class CodeFingerprint(ValuesFingerprint):
 
     def _foreign(self, thing: Any) -> Iterable[Any]:
         return ()
+
+
+def versions_of(packages: Iterable[str]) -> dict[str, str]:
+    """By distribution. Ours is left out: its own versions say when results change."""
+    others = sorted(set(packages) - {"simstudy", *sys.stdlib_module_names})
+    return {name: metadata.version(name) for package in others for name in _distributions(package)}
+
+
+def _distributions(package: str) -> list[str]:
+    if package and any(metadata.distributions(name=package)):  # as nearly always, and far quicker
+        return [package]
+    return list(_by_package().get(package, ()))
+
+
+_by_package = cache(metadata.packages_distributions)
 
 
 def _users_import(name: str, package: str | None) -> Iterator[ModuleType]:

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.engine.plugins.libraries import BROOM
+from simstudy.engine.plugins.opened_files import files_of
 from simstudy.engine.plugins.r_process import RError, RProcess
 from simstudy.engine.plugins.user_code import Code
 from simstudy.errors import HelperDiedError, InputError, unknown
 
 TARGET = "simstudy.r_method"
+_BROOM = {"se": "std.error", "lower": "conf.low", "upper": "conf.high", "p_value": "p.value"}
 _FILLED = ("alpha", "truth")  # the parameters that an R function gets by naming them
 
 
@@ -49,7 +50,8 @@ class RFunction:
         source = content.decode("utf-8-sig", errors="replace").replace("\r\n", "\n")
         self.__name__, self._local = name, threading.local()
         self._loading = {"source": source, "folder": str(file.parent), "name": name}
-        self._read_once = secrets.token_hex()  # so that no worker takes it for an earlier reading
+        self._project = _project_of(file)
+        self.token = secrets.token_hex()  # so that no worker takes it for an earlier reading
         try:
             self.about = self._start()
         except ImportError as error:
@@ -68,7 +70,8 @@ class RFunction:
 
     def _start(self) -> Any:
         self._local.process = None
-        about = (process := RProcess()).ask(self._loading)
+        process = RProcess(self._project, files_of(self.token))
+        about = process.ask(self._loading | {"callers_folder": str(Path.cwd())})
         self._local.process = process
         return about
 
@@ -90,12 +93,23 @@ class RFunction:
         return _in_our_terms(self._local.process.ask(request))
 
 
+def _project_of(file: Path) -> Path:
+    """Where R is to start: it reads .Rprofile there, and through that finds a library of renv.
+
+    That is the nearest folder above the file that has one of the same owner, or else its own.
+    """
+    owner = file.stat().st_uid
+    profiles = (folder / ".Rprofile" for folder in file.parents)
+    own = (one.parent for one in profiles if one.is_file() and one.stat().st_uid == owner)
+    return next(own, file.parent)
+
+
 def _in_our_terms(value: Any) -> Any:
     """Data frames become pandas', and R's names such as p.value and conf.low become ours."""
     if not isinstance(value, dict):
         return value
     if ".columns" not in value:
-        names = {theirs: ours for ours, theirs in BROOM.items() if ours not in value}
+        names = {theirs: ours for ours, theirs in _BROOM.items() if ours not in value}
         return {names.get(name, name): _in_our_terms(item) for name, item in value.items()}
     import pandas as pd
 
@@ -105,8 +119,11 @@ def _in_our_terms(value: Any) -> Any:
 class RCode(Code):
     """Its hash is that of the file as R parses it, so comments and layout do not count."""
 
+    is_python = False
+
     def __init__(self, method: RMethod) -> None:
         self.thing = RFunction(method.file, method.function)
+        self.token = self.thing.token
         code = f"{method.function}\n{self.thing.about.pop('code')}"
         self.digest, self._modules = hashlib.sha256(code.encode()).hexdigest()[:16], set()
         self._method = method
@@ -118,7 +135,11 @@ class RCode(Code):
         return {"_target_": TARGET, "file": str(self._method.file), "function": self.thing.__name__}
 
     def fingerprints(self, values: Mapping[str, Any], supplied: tuple[str, ...]) -> dict[str, Any]:
-        return {"code": self.digest, "values": self.digest, "covers": ["code"]}
+        hashes = {"code": self.digest, "values": self.digest, "covers": ["code"]}
+        return hashes | {"libraries": self.thing.about["libraries"]}
+
+    def takes(self, parameter: str, function: Any) -> bool:
+        return parameter in self.thing.about["names"]
 
     def parameters(self, supplied: tuple[str, ...]) -> dict[str, Any]:
         """A default that is no constant is None here, and is left to R."""

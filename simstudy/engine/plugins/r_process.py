@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -14,11 +15,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from simstudy.engine.plugins.opened_files import OpenedFiles
 from simstudy.engine.plugins.r_values import serialized
 from simstudy.errors import HelperDiedError, InputError
 
 _SERVER = Path(__file__).with_name("r_server.R")
 _SIZE = struct.Struct("<i")
+_NO_MEMORY = re.compile(
+    r"cannot allocate (vector|memory)|memory (exhausted|limit)|bad_alloc|not allocate memory"
+)
 _NO_R = (
     "A method in R needs R, and Rscript is not on the PATH. Install it from r-project.org, or with "
     "`apt install r-base-core` or `conda install -c conda-forge r-base`."
@@ -44,16 +49,21 @@ class RWarning(UserWarning):
 class RProcess:
     """It ends with this object."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path, files: OpenedFiles) -> None:
+        """It starts in `folder`, if this machine has that. `files` hears of those that it opens."""
+        self._files = files
         if (rscript := shutil.which("Rscript")) is None:
             raise ImportError(_NO_R)  # a fault of the machine, which is never a method's failure
         token = secrets.token_hex()
         with socket.create_server(("127.0.0.1", 0)) as listener:
             port = str(listener.getsockname()[1])
             self._keeper = subprocess.Popen(
-                [sys.executable, "-I", "-S", "-c", _KEEPER, rscript, str(_SERVER)],
+                [sys.executable, "-I", "-S", "-c", _KEEPER, Path(rscript).absolute(), str(_SERVER)],
                 stdin=subprocess.PIPE,
-                env=os.environ | {"SIMSTUDY_R_PORT": port, "SIMSTUDY_R_TOKEN": token},
+                cwd=folder if folder.is_dir() else None,
+                # Its messages tell a fault of the machine from a failure, so they are in English.
+                env=os.environ
+                | {"SIMSTUDY_R_PORT": port, "SIMSTUDY_R_TOKEN": token, "LANGUAGE": "en"},
                 start_new_session=True,  # Ctrl-C is ours to handle
             )
             self._connection = self._accepted(listener)
@@ -85,10 +95,14 @@ class RProcess:
             if isinstance(error, OSError | EOFError):
                 raise HelperDiedError("R ended") from None
             raise
+        for file, is_written in answer["files"].items():
+            self._files.note(file, is_written)
         for message in answer["warnings"]:
             warnings.warn(message, RWarning, stacklevel=2)
         if "missing" in answer:
             raise ImportError(f"R says: {answer['missing']}")
+        if _NO_MEMORY.search(answer.get("error", "")):
+            raise MemoryError(f"R says: {answer['error']}")
         if "error" in answer:
             raise RError(answer["error"])
         return answer["value"]

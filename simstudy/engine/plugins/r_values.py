@@ -6,12 +6,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simstudy.engine.plugins.samples import rd_columns
 from simstudy.errors import InputError
 
 _SYMBOL, _PAIRS, _TEXT, _LOGICAL, _INTEGER, _REAL, _STRINGS, _LIST = 1, 2, 9, 10, 13, 14, 16, 19
 _NULL = struct.pack("=i", 254)
+_NA_INTEGER, _NA_REAL = -(2**31), np.uint64(0x7FF80000000007A2).view(np.float64)
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
 _HEADER = b"B\n" + struct.pack("=3i", 2, 0x040000, 0x020300)  # format 2, for R from 2.3.0
 
@@ -40,16 +42,18 @@ def _item(value: Any) -> bytes:
 
 
 def _array(value: Any) -> bytes:
-    if hasattr(value, "cat"):  # pandas' categories
-        codes = np.where(value.isna(), np.iinfo(np.int32).min, value.cat.codes.astype(int) + 1)
-        levels = _strings(list(map(str, value.cat.categories)))
-        about = {"levels": levels, "class": _strings(["factor"])}
-        return _vector(_INTEGER, codes.size, codes.astype(np.int32).tobytes(), about)
-    array = np.asarray(value)
+    if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
+        return _factor(pd.Categorical(value))
+    array, is_missing = _with_gaps(value)
     about = {"dim": _integers(array.shape)} if array.ndim > 1 else {}
     if array.dtype.kind in "biuf":  # whole numbers too are doubles, as R's own literals are
-        kind, dtype = (_LOGICAL, np.int32) if array.dtype.kind == "b" else (_REAL, np.float64)
-        return _vector(kind, array.size, array.astype(dtype).tobytes("F"), about)
+        is_logical = array.dtype.kind == "b"
+        numbers = array.astype(np.int32 if is_logical else np.float64)
+        if is_missing is not None:
+            numbers[is_missing] = _NA_INTEGER if is_logical else _NA_REAL
+        return _vector(_LOGICAL if is_logical else _REAL, array.size, numbers.tobytes("F"), about)
+    if is_missing is not None:
+        array = np.where(is_missing, np.nan, array.astype(object))
     texts = [
         None if str(one) in ("nan", "<NA>") and not isinstance(one, str) else one
         for one in array.ravel("F")
@@ -62,10 +66,27 @@ def _array(value: Any) -> bytes:
     return _strings(texts, about)
 
 
+def _with_gaps(value: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """Its values, and which are missing in a masked array or in one of pandas' nullable types."""
+    if np.ma.isMaskedArray(value):
+        return np.ma.getdata(value), np.ma.getmaskarray(value)
+    dtype = getattr(getattr(value, "dtype", None), "numpy_dtype", None)
+    if dtype is not None and dtype.kind in "biuf":
+        return value.to_numpy(dtype, na_value=dtype.type(0)), np.asarray(value.isna())
+    return np.asarray(value), None
+
+
+def _factor(values: pd.Categorical) -> bytes:
+    codes = np.where(values.isna(), _NA_INTEGER, values.codes.astype(int) + 1).astype(np.int32)
+    levels = _strings(list(map(str, values.categories)))
+    classes = _strings(["ordered", "factor"] if values.ordered else ["factor"])
+    return _vector(_INTEGER, codes.size, codes.tobytes(), {"levels": levels, "class": classes})
+
+
 def _data_frame(columns: Mapping[str, Any]) -> bytes:
     rows = len(next(iter(columns.values()), ()))
     about = {"names": _strings(list(columns)), "class": _strings(["data.frame"])}
-    numbered = _integers([np.iinfo(np.int32).min, -rows])  # R's short form of 1 to that many
+    numbered = _integers([_NA_INTEGER, -rows])  # R's short form of 1 to that many
     return _list(list(columns.values()), about | {"row.names": numbered})
 
 

@@ -1,7 +1,6 @@
 """A sample as a table: for R, or for a CSV file."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ def rd_columns(sample: Any) -> dict[str, Any] | None:
     return {name: column for name, column in columns.items() if column is not None}
 
 
-def save_sample(sample: Any, path: Path) -> None:
+def sample_as_csv(sample: Any) -> str:
     sample = rd_columns(sample) or sample
     try:
         columns = dict(enumerate(sample)) if isinstance(sample, tuple) else sample
@@ -34,4 +33,4 @@ def save_sample(sample: Any, path: Path) -> None:
         raise InputError(
             "This design's sample is not a table, so it cannot be saved. Leave `save` out."
         ) from None
-    path.write_text(csv_text(frame), encoding="utf-8")
+    return csv_text(frame)

@@ -1,7 +1,9 @@
 """A user's function, class or object: its settings, its hash, and its way to the workers."""
 
 import inspect
+import io
 import pickle
+import secrets
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -12,7 +14,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from simstudy.engine.plugins.fingerprint import CodeFingerprint, Fingerprint, ValuesFingerprint
+from simstudy.engine.plugins import global_generators
+from simstudy.engine.plugins.fingerprint import (
+    CodeFingerprint,
+    Fingerprint,
+    ValuesFingerprint,
+    versions_of,
+)
+from simstudy.engine.plugins.opened_files import OpenedFiles, files_of
 from simstudy.engine.settings import convert, type_hints
 from simstudy.engine.study import plain
 from simstudy.errors import InputError, unknown
@@ -21,17 +30,29 @@ SUPPLIED = ("alpha", "rng", "truth", "design")  # what a method gets by naming i
 _load: Callable[[bytes], Any] = lru_cache(maxsize=64)(pickle.loads)
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """A global generator arrives as the worker's own. A copy would never be seeded."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        for place, generator in enumerate(global_generators.instances()):
+            if thing is generator:
+                return global_generators.instance, (place,)
+        return super().reducer_override(thing)
+
+
 class Code:
     """It travels by value, so that workers need no file."""
 
+    is_python = True
+
     def __init__(self, thing: Any) -> None:
-        fingerprint = Fingerprint(thing)
+        fingerprint, self.token = Fingerprint(thing), secrets.token_hex()
         self.thing, self.digest, self._modules = thing, fingerprint.digest, fingerprint.modules
 
     def fingerprints(self, values: Mapping[str, Any], supplied: tuple[str, ...]) -> dict[str, Any]:
-        """Two hashes, and the entries of a folder's identity that they stand in for.
+        """Two hashes, the entries of a folder's identity that they stand in for, and its libraries.
 
-        Those are the code, the settings that are code, and defaults that a run can fill.
+        Those entries are the code, the settings that are code, and defaults that a run can fill.
         """
         defaults = {} if self.is_object else self.parameters(supplied)
         covered = {
@@ -42,11 +63,17 @@ class Code:
             or (isinstance(value, dict | list | set) and value is defaults.get(name))
         }
         thing = type(self.thing) if hasattr(self.thing, "draw") and self.is_object else self.thing
+        with_values = ValuesFingerprint(thing, *covered.values())
         return {
             "code": CodeFingerprint(thing, *covered.values()).digest,
-            "values": ValuesFingerprint(thing, *covered.values()).digest,
+            "values": with_values.digest,
             "covers": ["code", *covered],
+            "libraries": versions_of(with_values.libraries),
         }
+
+    @property
+    def files(self) -> OpenedFiles:
+        return files_of(self.token)
 
     @property
     def origin(self) -> dict[str, Any]:
@@ -60,7 +87,8 @@ class Code:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return bytes(cloudpickle.dumps(self.thing))
+            _Pickler(content := io.BytesIO()).dump(self.thing)
+            return content.getvalue()
         except (TypeError, pickle.PicklingError) as error:
             raise InputError(
                 f"{name_of(self.thing)} cannot be sent to workers ({error}). Use n_jobs=1."
@@ -69,11 +97,12 @@ class Code:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
 
-    def __getstate__(self) -> tuple[bytes, str]:
-        return self._pickled, self.digest
+    def __getstate__(self) -> tuple[bytes, str, str]:
+        return self._pickled, self.digest, self.token
 
-    def __setstate__(self, state: tuple[bytes, str]) -> None:
-        self.__dict__.update(_pickled=state[0], digest=state[1], thing=_load(state[0]))
+    def __setstate__(self, state: tuple[bytes, str, str]) -> None:
+        self._pickled, self.digest, self.token = state
+        self.thing = _load(self._pickled)
 
     @property
     def is_object(self) -> bool:
@@ -97,6 +126,10 @@ class Code:
         listed = list(inspect.signature(self.thing).parameters.values())[0 if is_class else 1 :]
         named = (p for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
         return {p.name: p.default for p in named if is_class or p.name not in supplied}
+
+    def takes(self, parameter: str, function: Any) -> bool:
+        """Whether the user's code gets it. `function` is the thing, or an instance of it."""
+        return parameter in inspect.signature(function).parameters
 
     def values(
         self, given: Mapping[str, Any], supplied: tuple[str, ...], owner: str

@@ -9,6 +9,7 @@ import yaml
 
 from simstudy.errors import InputError
 from simstudy.files import lock, write_whole
+from simstudy.outputs import begin_ledger
 
 Identity = dict[str, Any]  # in JSON's types
 
@@ -19,7 +20,7 @@ class Kind(NamedTuple):
     noun: str
     record: str  # the file, JSON or YAML, that says which one it holds
     format: int
-    files: tuple[str, ...]  # that would be overwritten, and so may not be there without the record
+    files: tuple[str, ...]  # of the store, which may not be there without the record
 
 
 def claim(
@@ -39,7 +40,7 @@ def claim(
         return stored
 
     record()
-    folder.mkdir(parents=True, exist_ok=True)
+    begin_ledger(folder)
     with lock(folder, kind.record):
         write_record(folder, kind, claimed := record())  # another run may have come first
     return claimed

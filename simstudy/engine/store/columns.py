@@ -20,6 +20,8 @@ MEASURES = (
     "model_se", "model_se_error", "bias_eliminated_coverage", "rejection_rate",
 )  # fmt: skip
 COMPARISONS = ("share_wider_than_", "precision_gain_over_")  # each with the name in `compare_to`
+# Those that are computed only when a table asks for them.
+ON_REQUEST = ("mse", "relative_bias", "mean_variance", "median_variance", "size_adjusted_power")
 _OF_SUMMARY = {*MEASURES, "reps", "failures", "missing", "truth", "offset", "value"}
 _OURS = {*COLUMNS, *LATER_COLUMNS, *_OF_SUMMARY, "seconds", "team", "population_jump"}
 
@@ -43,6 +45,14 @@ def method_column(name: str, fields: Collection[str]) -> str:
     """The column of a swept setting, or of a number that a method returns."""
     taken = name in fields or name in _OURS or name.endswith("_mcse")
     return f"method_{name}" if taken else name
+
+
+def own_measure(column: str) -> str:
+    """Where a summary has the mean of a method's own number: never under one of our measures."""
+    is_taken = (
+        column in ON_REQUEST or column.startswith(COMPARISONS) or column.endswith("_reps_used")
+    )
+    return f"method_{column}" if is_taken else column
 
 
 def swept_columns(variants: Iterable[Variant], fields: Collection[str]) -> dict[str, list[Any]]:

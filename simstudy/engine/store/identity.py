@@ -1,14 +1,14 @@
 """Whether two manifests describe one study, so that their results may share a folder."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from simstudy.engine.store.claim import Identity, claim, differences_between
-from simstudy.engine.store.manifest import CONFIG, STUDY, Manifest, config_text, from_record
-from simstudy.errors import InputError
-from simstudy.files import write_text
+from simstudy.engine.store.manifest import CONFIG, NAME, STUDY, Manifest, config_text, from_record
+from simstudy.errors import InputError, warn
+from simstudy.outputs import ClashError, Outputs
 
 
 class Difference(NamedTuple):
@@ -49,6 +49,7 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
         settings = [{k: v for k, v in one.items() if k not in hashed} for one in (old, new)]
         texts = differences_between(settings[0], settings[1], f"{label}.")
         found.differences += (Difference(label, text) for text in texts)
+        found.differences += _other_inputs(label, there, here)
         if now is None or all(old.get(key) == new.get(key) for key in hashed):
             continue
         if earlier is not None and earlier["code"] != now["code"]:
@@ -56,6 +57,20 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
         elif earlier is None or earlier["values"] != now["values"]:
             found.doubtful.append(label)
     return found
+
+
+def _other_inputs(label: str, there: Manifest, here: Manifest) -> Iterator[Difference]:
+    """Of the libraries and the files that both know a plug-in to use."""
+    old, new = (one.fingerprints.get(label, {}).get("libraries", {}) for one in (there, here))
+    for name in (name for name in old if new.get(name, old[name]) != old[name]):
+        yield Difference(label, f"{label} ran with {name} {old[name]} there, and {new[name]} here")
+    old, new = (one.files.get(label, {}) for one in (there, here))
+    for path in (path for path in old if old[path] and new.get(path) not in (None, old[path])):
+        yield file_changed(label, path)
+
+
+def file_changed(label: str, path: str) -> Difference:
+    return Difference(label, f"{path} has changed since {label} read it")
 
 
 def code_changed(label: str) -> Difference:
@@ -87,5 +102,10 @@ def claim_for_study(folder: Path, manifest: Manifest) -> Manifest:
 
     claimed = from_record(folder, claim(folder, STUDY, manifest.record(), join))
     if claimed.config:  # replicates from elsewhere have none
-        write_text(folder / CONFIG, config_text(claimed.config | {"out": str(folder)}))
+        try:
+            Outputs(folder, "run").write(
+                {CONFIG: config_text(claimed.config | {"out": str(folder)})}
+            )
+        except ClashError:  # editing it, to run it again, is one of its uses
+            warn(f"{folder / CONFIG} has been edited, and is kept. {NAME} has this run's config.")
     return claimed

@@ -20,7 +20,7 @@ from simstudy.engine.store.manifest import (
 )
 from simstudy.engine.store.parts import Parts, blocks
 from simstudy.engine.store.rows import as_table
-from simstudy.engine.study import Options, describe, digest, plain
+from simstudy.engine.study import Options, describe, digest, plain, spelled
 from simstudy.errors import InputError
 
 FIGURES = ("estimate", "se", "lower", "upper")
@@ -29,7 +29,7 @@ _ABSENT = "The data have no row for this replicate."
 
 @dataclass(frozen=True)
 class Imported:
-    """`rows` has `by`, method, estimand ("" if they have no names), rep, truth and `FIGURES`."""
+    """`rows` has `by`, method, estimand (or ""), rep, truth, error and `FIGURES`."""
 
     name: str
     rows: pd.DataFrame
@@ -73,12 +73,14 @@ class Imported:
     def _scenarios(self) -> Iterator[tuple[Cell, pd.DataFrame]]:
         """Each with its rows, whose replicates are numbered from 0 in the order of their labels."""
         keys: list[Any] = [self.rows[name] for name in self.by] or [np.zeros(len(self.rows))]
-        for _, rows in self.rows.groupby(keys, sort=False):
-            values = {name: plain(rows[name].iloc[0]) for name in self.by}
+        for _, rows in self.rows.groupby(keys, sort=False, dropna=False):
+            first = {name: rows[name].iloc[0] for name in self.by}
+            values: dict[str, Any] = {k: None if pd.isna(v) else plain(v) for k, v in first.items()}
             if (twice := rows.duplicated(["method", "estimand", "rep"])).any():
-                first = rows[twice].iloc[0]
+                row = rows[twice].iloc[0]
+                rep = spelled(plain(row["rep"]))
                 raise InputError(
-                    f"Row {first.name} repeats the replicate {first['rep']} of {first['method']} "
+                    f"Row {row.name} repeats the replicate {rep} of {row['method']} "
                     f"in {describe(values)}. Name the columns that tell scenarios apart in by=, "
                     "and that of the terms in estimand=."
                 )
@@ -108,12 +110,15 @@ class Imported:
                 f"{describe(cell.values)}. Name the column that tells those apart in by=."
             )
         is_absent = np.isnan(spread(0.0))
+        errors = dict.fromkeys(((i, j) for i, j in np.argwhere(is_absent).tolist()), _ABSENT)
+        reported = zip(row.tolist(), at.tolist(), rows["error"], strict=True)
+        errors |= {(i, j): error for i, j, error in reported if isinstance(error, str)}
         results = Results(
             reps.start,
             methods,
             as_numbers(**{name: spread(rows[name]) for name in FIGURES}),
             np.full((*is_absent.shape, 1), NO_VERDICT, np.int8),
-            errors=dict.fromkeys(((i, j) for i, j in np.argwhere(is_absent).tolist()), _ABSENT),
+            errors=errors,
             warnings={},
             own={name: spread(values[rows.index]) for name, values in self.own.items()},
             timings=(),

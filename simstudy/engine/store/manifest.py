@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from simstudy.engine.contracts import Hashes
 from simstudy.engine.store.claim import Identity, Kind, damaged, read_record
 from simstudy.engine.store.columns import COLUMNS, ESTIMAND
 from simstudy.engine.study import Scalar, Scenario, Variant, plain
 from simstudy.errors import InputError
 
 NAME, CONFIG = "manifest.json", "config.yaml"
-STUDY = Kind("study", NAME, format=3, files=("replicates", CONFIG, "summary.csv"))
+STUDY = Kind("study", NAME, format=4, files=("replicates", CONFIG, "work.log", "witness", "slurm"))
 _PACKAGES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 
@@ -94,6 +95,7 @@ class Manifest:
     variants: dict[str, Variant]  # as `Study.swept`, for all that the folder holds
     redo: tuple[str, ...] = ()  # the methods whose earlier results the last command dropped
     config: dict[str, Any] = field(default_factory=dict)  # of the last command; `CONFIG` shows it
+    files: dict[str, Hashes] = field(default_factory=dict)  # that each plug-in has read
 
     def record(self) -> Identity:
         return dict(as_json(self))
@@ -112,6 +114,7 @@ class Manifest:
             packages=self.packages + [p for p in later.packages if p not in self.packages],
             fingerprints=self.fingerprints | later.fingerprints,
             variants=self.variants | later.variants,
+            files=joined_files(self.files, later.files),
         )
 
     def without(self, keys: Collection[str]) -> "Manifest":
@@ -119,7 +122,17 @@ class Manifest:
         methods = {key: one for key, one in self.methods.items() if key not in keys}
         labels = {"design", *(f"methods.{key}" for key in methods)}
         fingerprints = {label: one for label, one in self.fingerprints.items() if label in labels}
-        return replace(self, methods=methods, fingerprints=fingerprints)
+        files = {label: one for label, one in self.files.items() if label in labels}
+        return replace(self, methods=methods, fingerprints=fingerprints, files=files)
+
+
+def joined_files(first: Mapping[str, Hashes], later: Mapping[str, Hashes]) -> dict[str, Hashes]:
+    """A file keeps its first hash, unless the plug-in turns out to write it."""
+    joined = {label: dict(hashes) for label, hashes in first.items()}
+    for label, hashes in later.items():
+        own = joined.setdefault(label, {})
+        own |= {path: one and own.get(path, one) for path, one in hashes.items()}
+    return joined
 
 
 @cache
@@ -160,6 +173,7 @@ def from_record(folder: Path, stored: Identity) -> Manifest:
             {key: Variant(*one) for key, one in stored.get("variants", {}).items()},
             tuple(stored.get("redo", ())),
             stored.get("config") or _config_beside(folder),
+            stored.get("files", {}),
         )
     except (ValueError, KeyError, TypeError):
         raise damaged(folder / NAME) from None

@@ -46,9 +46,12 @@ def _display(first: Request, second: Request) -> dict[str, Any]:
     """The first's, with what either has for single methods."""
     by_method = {
         key: second.display.get(key, {}) | first.display.get(key, {})
-        for key in ("labels", "changed")
+        for key in ("labels", "changed", "given")
     }
-    return second.display | first.display | by_method
+    without_alpha = {
+        name for one in (first, second) for name in one.display.get("without_alpha", ())
+    }
+    return second.display | first.display | by_method | {"without_alpha": sorted(without_alpha)}
 
 
 def _union(one: Manifest, other: Manifest) -> Manifest:

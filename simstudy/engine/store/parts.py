@@ -4,6 +4,7 @@ A row can live in one file only, and a file grows by being replaced. So no crash
 on the folder, can double a row or leave half of one.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -77,12 +78,27 @@ class Parts:
         except (OSError, ValueError, pa.ArrowNotImplementedError):
             return None
 
-    def columns(self, scenario: str, block: int) -> list[str]:
+    def schema(self, scenario: str, block: int) -> pa.Schema:
         """It reads the part's footer only."""
         try:
-            return list(pq.read_schema(self.path(scenario, block)).names)
+            return pq.read_schema(self.path(scenario, block))
         except (OSError, ValueError):
-            return []
+            return pa.schema([])
+
+    def columns(self, scenario: str, block: int) -> list[str]:
+        return list(self.schema(scenario, block).names)
+
+    def align(self) -> None:
+        """Give every part every column, since most readers of a folder go by its first file."""
+        schemas = {part: own for part in self.stored() if (own := self.schema(*part))}
+        distinct = [schema for schema, _ in Counter(schemas.values()).most_common()]
+        if len(distinct) < 2:
+            return
+        common = stacked([schema.empty_table() for schema in distinct])
+        for scenario, block in (part for part in schemas if schemas[part] != common.schema):
+            with lock(self.folder, scenario):
+                if (table := self.read(scenario, block)) is not None:
+                    _write(stacked([common, table]), self.path(scenario, block))
 
     def add(self, scenario: str, block: int, rows: pa.Table) -> None:
         """Add rows, sorted as by `as_table`, to their block. They replace failures only."""

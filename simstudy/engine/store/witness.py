@@ -1,6 +1,6 @@
 """A few replicates that every shard computes, so that `merge` can tell whether one code made all.
 
-No hash sees an edit to a file that a plug-in reads, or to a library that it calls.
+No hash sees every route from a plug-in to an edit, such as a variable of the environment.
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ def require_one_code(folders: Sequence[Path]) -> None:
     if unchecked:
         warn(
             f"{', '.join(unchecked)} and the folders before share no replicate, so only the hashes "
-            "show that one code made them. Those do not see a file that a plug-in reads."
+            "show that one code made them. Those do not see all that a plug-in may use."
         )
 
 

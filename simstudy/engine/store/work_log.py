@@ -3,10 +3,12 @@
 import json
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from itertools import starmap
 from pathlib import Path
+from statistics import median_low
 from typing import Any, NamedTuple
 
-from simstudy.engine.results import Results
+from simstudy.engine.results import Results, Timing
 from simstudy.files import write_text
 
 NAME = "work.log"
@@ -52,15 +54,20 @@ def forget_work(folder: Path, methods: Collection[str]) -> None:
 
 def costs(folder: Path) -> dict[tuple[str, str], Cost]:
     """By scenario and method. Where a method has run in teams of several sizes, the last counts."""
-    totals: dict[tuple[str, str], tuple[float, int, int]] = {}
+    timed: dict[tuple[str, str], list[Timing]] = {}
     for scenario, _, _, _, calls in _lines(folder):
-        for methods, seconds, samples in calls:
-            for method in methods:
-                so_far, counted, team = totals.get((scenario, method), (0.0, 0, 0))
-                if team != len(methods):
-                    so_far, counted = 0.0, 0
-                totals[scenario, method] = so_far + seconds, counted + samples, len(methods)
-    return {key: Cost(total / samples, team) for key, (total, samples, team) in totals.items()}
+        for call in starmap(Timing, calls):
+            for method in call.methods:
+                timed.setdefault((scenario, method), []).append(call)
+    return {key: _cost(calls) for key, calls in timed.items()}
+
+
+def _cost(calls: list[Timing]) -> Cost:
+    team = len(calls[-1].methods)
+    calls = [call for call in calls if len(call.methods) == team]
+    if samples := sum(call.samples for call in calls):
+        return Cost(sum(call.seconds for call in calls if call.samples) / samples, team)
+    return Cost(median_low(call.seconds for call in calls), team)  # few bore one-off costs
 
 
 def seconds_a_replicate(

@@ -1,13 +1,14 @@
 """Measures that no summary holds. They are computed, when asked for, from stored replicates."""
 
+import warnings
 from collections.abc import Callable
-from math import nan, sqrt
+from math import hypot, nan, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from simstudy.engine.summary.measures import Floats, quantile
+from simstudy.engine.summary.measures import Floats, error_of_a_share, quantile
 from simstudy.errors import InputError
 
 OfReplicates = Callable[[pd.DataFrame], Any]
@@ -22,6 +23,10 @@ class Figure(NamedTuple):
     used: int = 0  # the replicates that it rests on
 
 
+class LackingError(Exception):
+    """A measure needs columns, its arguments, that the method never gave."""
+
+
 def mean_of(values: Any) -> Figure:
     """NaN is no value."""
     known = pd.Series(values, dtype="Float64").astype(float).dropna()
@@ -29,8 +34,8 @@ def mean_of(values: Any) -> Figure:
 
 
 def share_of(ones: Floats) -> Figure:
-    share, _, used = mean_of(ones)
-    return Figure(share, sqrt(share * (1 - share) / (used or 1)), used)
+    mean = mean_of(ones)
+    return mean._replace(error=float(error_of_a_share(mean.value, mean.used)))
 
 
 def median_of(values: Any) -> Figure:
@@ -72,16 +77,28 @@ def size_adjusted_power(p_values: Floats, under_null: Floats, alpha: float) -> F
 
     value, reach = power(alpha), _Z * sqrt(alpha * (1 - alpha) / null.size)
     of_critical = (power(alpha + reach) - power(alpha - reach)) / (2 * _Z)
-    return Figure(value, sqrt(value * (1 - value) / p.size + of_critical**2), p.size)
+    return Figure(value, hypot(error_of_a_share(value, p.size), of_critical), p.size)
 
 
 def users_measure(name: str, function: OfReplicates, rows: pd.DataFrame) -> Figure:
     """The mean of a value for each replicate; or one number, whose error is the bootstrap's."""
     if rows.empty:
         return Figure()
+    needed = _needed_despite_gaps(function, rows)
+    if lacking := tuple(column for column in needed if rows[column].isna().all()):
+        raise LackingError(*lacking)
+    if needed:
+        # A comparison with NaN is false, and would count. One with pandas' NA is unknown.
+        nullable = rows.assign(
+            **{one: rows[one].convert_dtypes(convert_integer=False) for one in needed}
+        )
+        rows = (
+            nullable if _runs(function, nullable) else rows.dropna(subset=needed, ignore_index=True)
+        )
     found = _called(name, function, rows.copy())
     if np.shape(found) == (len(rows),) and not isinstance(found, tuple):
-        return mean_of(_as_floats(name, found))
+        is_share = pd.api.types.infer_dtype(found) == "boolean"
+        return (share_of if is_share else mean_of)(_as_floats(name, found))
     if np.ndim(found) > 0:
         raise InputError(
             f"The measure {name} returned {np.size(found):,} values for {len(rows):,} replicates. "
@@ -95,6 +112,23 @@ def users_measure(name: str, function: OfReplicates, rows: pd.DataFrame) -> Figu
     with np.errstate(invalid="ignore"):
         error = _as_floats(name, again).std(ddof=1) if len(rows) > 1 else nan
     return Figure(value, float(error), len(rows))
+
+
+def _needed_despite_gaps(function: OfReplicates, rows: pd.DataFrame) -> list[str]:
+    """The columns of results that lack some values, and without which the function fails."""
+    gaps = [name for name in rows.columns[rows.isna().any()] if name not in ("error", "warning")]
+    if _runs(function, rows.drop(columns=gaps)) or not _runs(function, rows):
+        return []
+    return [name for name in gaps if not _runs(function, rows.drop(columns=name))]
+
+
+def _runs(function: OfReplicates, rows: pd.DataFrame) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            function(rows.copy())
+    except Exception:
+        return False
+    return True
 
 
 def _called(name: str, function: OfReplicates, rows: pd.DataFrame) -> Any:

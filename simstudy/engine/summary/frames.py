@@ -13,6 +13,7 @@ from simstudy.engine.store.columns import (
     MEASURES,
     field_columns,
     own_columns,
+    own_measure,
     result_column,
     swept_columns,
     used_column,
@@ -21,13 +22,14 @@ from simstudy.engine.store.manifest import Manifest, Target
 from simstudy.engine.store.parts import BLOCK, Parts
 from simstudy.engine.store.slabs import Slab, read_slabs
 from simstudy.engine.summary.comparisons import about_the_mean
-from simstudy.engine.summary.measures import Measure, Moments, Share, quantile
+from simstudy.engine.summary.measures import Measure, Moments, Share, error_of_a_share, quantile
 
 _QUANTILES = {
     "estimate": {"q25": 0.25, "median": 0.5, "q75": 0.75},
     "length": {"median_length": 0.5},
 }
 _MISS, _REJECTED = "estimate - truth", "p <= alpha"  # in a slab, beside the methods' own names
+_TIE = 1e-7  # lengths that are relatively nearer than this differ by rounding
 _IN_MEMORY = 8 << 20
 _READ = (
     "covered",
@@ -67,7 +69,7 @@ def summarise(parts: Parts, manifest: Manifest, counts: Mapping[str, int]) -> pd
         for name, values in found.items():
             measured.setdefault(name, []).append(values)
     columns = {name: np.concatenate(values) for name, values in measured.items()}
-    for name in own:
+    for name in map(own_measure, own):
         if np.isnan(columns[name]).all():  # it belongs to a method that was not asked for
             del columns[name], columns[f"{name}_mcse"], columns[used_column(name)]
     return pd.DataFrame(identifying_columns(manifest) | columns)
@@ -120,7 +122,7 @@ def _measured(
             tally.add(slab[name])
         if reference is not None:
             other = np.where(references[:, None] < 0, np.nan, length[references])
-            wider.add(np.where(np.isnan(length + other), np.nan, length > other))
+            wider.add(np.where(np.isnan(length + other), np.nan, length > other * (1 + _TIE)))
         # Quantiles need every value. They wait on disk, so that memory does not grow with reps.
         spill.write(np.stack([slab[name] for name in _QUANTILES]).tobytes())
         widths.append(length.shape[1])
@@ -161,7 +163,11 @@ def _measured(
     if reference is not None:
         ordered[f"share_wider_than_{reference}"] = wider.share()
         ordered[f"precision_gain_over_{reference}"] = later.precision_gain
-    ordered |= {name: moments[name].mean() for name in own}
+    for name in own:
+        mean = moments[name].mean()
+        if name == result_column("reject", target.values):
+            mean = mean._replace(error=error_of_a_share(mean.value, mean.used))
+        ordered[own_measure(name)] = mean
     done = shares["error"].count.astype(int)
     columns: dict[str, Any] = {"reps": done, "failures": shares["error"].ones.astype(int)}
     for name, measure in ordered.items():

@@ -62,6 +62,13 @@ class Jobs:
         job, place = self._places[row]
         return replicates_behind(self.runs[job], place)
 
+    def by_job(self, rows: Iterable[int]) -> list[tuple[StoredRun, list[int]]]:
+        """Rows of the joined summary, as those of the jobs' own."""
+        own: dict[int, list[int]] = {}
+        for job, place in (self._places[row] for row in rows):
+            own.setdefault(job, []).append(place)
+        return [(self.runs[job], places) for job, places in own.items()]
+
     @cached_property
     def _places(self) -> list[list[int]]:
         numbered = [

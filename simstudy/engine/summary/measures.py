@@ -1,6 +1,6 @@
 """Performance measures and their Monte Carlo errors (Morris, White and Crowther 2019)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,7 +91,17 @@ class Share:
 
     def share(self) -> Measure:
         share = self.ones / self.count
-        return Measure(share, np.sqrt(share * (1 - share) / self.count), self.count)
+        return Measure(share, error_of_a_share(share, self.count), self.count)
+
+
+def error_of_a_share(share: Any, count: Any) -> Any:
+    """√(p(1 - p)/n), but at least 1/(n + 1).
+
+    That floor binds only where p is 0 or 1. It is the error if one more replicate went the other
+    way, since replicates that all agree do not show that the next would.
+    """
+    with np.errstate(all="ignore"):
+        return np.maximum(np.sqrt(np.divide(share * (1 - share), count)), 1 / (count + 1))
 
 
 def quantile(ordered: Floats, level: float) -> tuple[float, float]:

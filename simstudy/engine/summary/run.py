@@ -15,13 +15,15 @@ from simstudy.engine.store.columns import (
     swept_columns,
 )
 from simstudy.engine.store.manifest import Manifest, read_manifest
-from simstudy.engine.store.parts import Parts, blocks, estimand_rows, method_rows, stacked
+from simstudy.engine.store.parts import blocks, estimand_rows, method_rows, stacked
 from simstudy.engine.store.spreadsheet import csv_text
 from simstudy.engine.store.work_log import Cost, costs
 from simstudy.engine.summary.frames import identifying_columns, power_curves, summarise
+from simstudy.engine.summary.pairs import Screened
 from simstudy.engine.summary.precision import replicates_needed
 from simstudy.errors import warn
-from simstudy.files import InUseError, lock, replacing
+from simstudy.files import InUseError, lock
+from simstudy.outputs import ClashError, Outputs
 
 
 class StoredRun:
@@ -29,7 +31,7 @@ class StoredRun:
 
     def __init__(self, out: Path, manifest: Manifest) -> None:
         self.out, self.manifest = out, manifest
-        self.parts = Parts(out)
+        self.parts = Screened(out, manifest)
 
     @cached_property
     def counts(self) -> dict[str, int]:
@@ -128,14 +130,19 @@ def requested_rows(table: pa.Table, manifest: Manifest, stated: np.ndarray) -> p
     return frame
 
 
+def require_free_summary(out: Path, has_power: bool) -> None:
+    """Before any work that `write_summary` is to follow."""
+    Outputs(out, "run").require_free("summary.csv", *["power.csv"] * has_power)
+
+
 def write_summary(out: Path, manifest: Manifest) -> StoredRun:
     run = StoredRun(out, manifest)
     with lock(out, "summary"):  # while reading too, so that the last shard to end has the last word
+        run.parts.align()
         for name in ("summary", "power") if manifest.study["power"] else ("summary",):
             try:
-                with replacing(out / f"{name}.csv") as draft:
-                    draft.write_text(csv_text(getattr(run, name)), encoding="utf-8")
-            except InUseError as error:  # as in a spreadsheet; the replicates are all stored
+                Outputs(out, "run").write({f"{name}.csv": csv_text(getattr(run, name))})
+            except (InUseError, ClashError) as error:  # the replicates are all stored
                 warn(f"{error} Until then, that file is out of date.")
     return run
 

@@ -11,7 +11,8 @@ from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import Regression
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.sample.points import Points, Y
-from simstudy.inference.smoothness.worst_case import bias_bound
+from simstudy.inference.sample.support import COUNT, DISTANCE
+from simstudy.inference.smoothness.worst_case import bias_bound, worst_case_bias
 
 _NODES = 500
 
@@ -75,23 +76,32 @@ def joint_polynomial(
 
 
 def _bias_of_any_weights(distances: Array, totals: Array, k: int) -> float:
-    """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! on one side, for any k, by the midpoint rule."""
+    """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! on one side. Beyond k = 3, by the midpoint rule."""
     distances, point = np.unique(distances, return_inverse=True)
+    totals = np.bincount(point, totals).astype(float)
+    if k == 1:
+        return float(np.diff(distances, prepend=0.0) @ abs(totals[::-1].cumsum()[::-1]))
+    if k <= 3:
+        side = np.ones((max(DISTANCE, COUNT) + 1, distances.size))
+        side[DISTANCE] = distances
+        return worst_case_bias(side, totals, k)
     step = distances[-1] / _NODES
     beyond = distances - step * (np.arange(_NODES)[:, None] + 0.5)
     powers = np.where(beyond > 0, beyond ** (k - 1), 0.0)
-    return float(step * abs(powers @ np.bincount(point, totals)).sum() / factorial(k - 1))
+    return float(step * abs(powers @ totals).sum() / factorial(k - 1))
 
 
 def with_joint_bias(
     points: Points, h: float, polynomial: LocalPolynomial, bounds: Bounds, window: PerSide = 0.0
 ) -> LinearFit:
-    """`joint_polynomial`, with the bound on the bias of its own weights a, to about 10⁻⁵ of it.
+    """`joint_polynomial`, with the bound on the bias of its own weights a.
 
     The bound of a₀ takes γ's estimate to have no bias. That fails where x decides a covariate, as a
     date decides the season: its γ then takes up some of the curvature.
     """
     fit = joint_polynomial(points, h, polynomial, bounds, window)
+    if fit.adjustment is None:  # then a is a₀
+        return fit
     (part,) = fit.parts
     left, right = part.points.sides()
     totals = np.split(part.weights[Y] * part.points.count, [len(left)])

@@ -1,4 +1,4 @@
-"""`joint_polynomial` with `cr2` and its degrees of freedom, in one compiled call."""
+"""`with_joint_bias` with `cr2` and its degrees of freedom, in one compiled call."""
 
 import math
 from typing import Any, NamedTuple
@@ -30,6 +30,7 @@ from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.points import Indices
 from simstudy.inference.sample.support import COUNT
+from simstudy.inference.smoothness.worst_case import worst_case_bias
 
 _MOST_TERMS, _NEGLIGIBLE = 2000, 1e-30
 
@@ -54,7 +55,7 @@ class _Window(NamedTuple):
 
 
 def joint_fit(sample: Sample, polynomial: LocalPolynomial, h: float) -> JointFit:
-    """NaN if the fit is not well posed."""
+    """NaN if the fit is not well posed. With covariates, its order is 1 or 2."""
     y, t, below, above, degrees, *rest = _fit(
         sample.shared(tables_of), tuple(polynomial), h
     ).tolist()
@@ -90,6 +91,11 @@ def _fit(tables: Any, settings: Any, h: float) -> Array:
                 weight = side.weights[i] * side.table[COUNT, i]
                 found[outcome] += weight * side.table[ADJUSTED_Y + outcome, i]
     window = _joined(both, rows, order, gamma.inverse)
+    for s, side in enumerate(both):
+        if len(gamma.inverse):  # the covariates change the weights, and so their bias
+            for i in range(rows[s]):
+                side.weights[i] = window.a[s * rows[0] + i] / side.table[COUNT, i]
+            found[2 + s] = worst_case_bias(side.table, side.weights[: rows[s]], order + 1)
     _undo_leverage(window, tables[4])
     found[4], found[5], found[6], found[7] = _degrees_and_covariance(window, tables[4])
     return found

@@ -6,14 +6,18 @@ is taken only on the releases that it has been tested with: see docs/speed.md fo
 """
 
 import os
+import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
+from simstudy import one_off
 from simstudy.inference.numerics.kernel_cache import module_folder, remove_damaged_files
 
 Array = NDArray[np.float64]
@@ -26,6 +30,28 @@ TAKES_SHORTCUT = (
     ".".join(numba.__version__.split(".")[:2]) in _TESTED
     and os.environ.get("SIMSTUDY_NUMBA") != "public"
 )
+
+
+class _Compiling(threading.local):
+    def __init__(self) -> None:
+        self.nested: list[AbstractContextManager[None]] = []
+
+
+class _OneOff(event.Listener):  # type: ignore[misc]
+    """Numba holds its lock while it compiles a kernel, or loads one."""
+
+    _thread = _Compiling()
+
+    def on_start(self, _: Any) -> None:
+        self._thread.nested.append(one_off.work())
+        self._thread.nested[-1].__enter__()
+
+    def on_end(self, _: Any) -> None:
+        if self._thread.nested:  # else the lock was taken before this listened
+            self._thread.nested.pop().__exit__(None, None, None)
+
+
+event.register("numba:compiler_lock", _OneOff())
 
 
 def _options(makes_arrays: bool, inline: bool) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """From a data set to a design's config: its functions, its files, and the methods that apply."""
 
+import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,9 +13,9 @@ from simstudy.engine.contracts import Context
 from simstudy.errors import InputError
 from simstudy.inference.sample.checked import Sample
 from simstudy.methods.plug_in import PlugIn
+from simstudy.outputs import PRIVATE, save_observations
 from simstudy.worst_case.family import Functions
 from simstudy.worst_case.noise import POOL
-from simstudy.worst_case.origin import ROWS
 from simstudy.worst_case.survey import Bounds, Survey
 
 CURVATURES = ("low", "middle", "high")
@@ -32,8 +33,7 @@ def bounds_for(survey: Survey, given: Mapping[str, Sequence[float]]) -> list[Bou
     return list(zip(*each, strict=True))
 
 
-def smooth_designs(survey: Survey, bounds: Sequence[Bounds], folder: Path) -> Designs:
-    survey.write_rows(folder / ROWS)
+def smooth_designs(survey: Survey, bounds: Sequence[Bounds]) -> Designs:
     names = ("b_y",) if survey.sample.t is None else ("b_y", "b_t")
     fits = [survey.smooth(one) for one in bounds]
     high = {"bounds": fits[-1]["bounds"]}  # so that every method that is told a bound hears this
@@ -108,10 +108,11 @@ def placebo_designs(sample: Sample, folder: Path) -> Designs:
     if x.size < 400 or np.unique(x).size < 10:
         raise InputError("A placebo needs 400 untreated rows at 10 distinct x. Use design=spline.")
     cutoff = float(np.quantile(x, 0.5, method="higher"))
-    pd.DataFrame({"y": y, "x": x - cutoff}).to_parquet(folder / "population.parquet")
+    file = f"{PRIVATE}/population.parquet"
+    save_observations(folder / file, pd.DataFrame({"y": y, "x": x - cutoff}).to_parquet())
     config = {
         "_target_": "simstudy.dgps.placebo.FilePlacebo",
-        "file": "population.parquet",
+        "file": file,
         "n": [x.size // 8, x.size // 4],
         "study": usual_methods(Sample(y, x - cutoff)),
     }
@@ -132,10 +133,11 @@ def generator_designs(
 ) -> Designs:
     from simstudy.dgps.gan_training import train
 
-    train(sample.y, sample.x, seed, report).save(folder / "generator.npz")
+    train(sample.y, sample.x, seed, report).save(content := io.BytesIO())
+    file = save_observations(folder / PRIVATE / "generator.npz", content.getvalue())
     config = {
         "_target_": "simstudy.dgps.wgan.WGAN",
-        "design": str((folder / "generator.npz").resolve()),
+        "design": str(file.resolve()),
         "study": usual_methods(Sample(sample.y, sample.x)),
     }
     return Designs(

@@ -1,8 +1,10 @@
 """Writes a calibration's designs, once: running again resumes, and never undoes a user's edits."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
+from simstudy.analysis.folder import require_no_analysis
 from simstudy.config.catalog import Catalog
 from simstudy.config.resolve import resolve
 from simstudy.engine.contracts import Design
@@ -10,22 +12,24 @@ from simstudy.engine.execution.job import watching
 from simstudy.engine.plugins.imports import tracking_imports
 from simstudy.engine.progress import Progress, announce_compilation
 from simstudy.engine.store.claim import Kind, claim, read_record, require_same
+from simstudy.engine.store.manifest import STUDY
+from simstudy.engine.summary.run import require_free_summary
 from simstudy.errors import InputError
+from simstudy.reporting.documents import AS_TEXT
 from simstudy.worst_case.calibration import designs
 from simstudy.worst_case.calibration.designs import Designs
 from simstudy.worst_case.calibration.likeness import NAME, Likeness
 from simstudy.worst_case.calibration.plan import RECIPE, Plan
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.calibration.worst import worst_functions
-from simstudy.worst_case.origin import ROWS, write_design
+from simstudy.worst_case.origin import design_text
 from simstudy.worst_case.score import require_sets
-from simstudy.worst_case.searches import Search
+from simstudy.worst_case.searches import SEARCHES, Search
 from simstudy.worst_case.survey import Survey
 
 CONFIG = "calibrated.yaml"
-_KIND = Kind(
-    "calibration", "origin.yaml", 1, ("manifest.json", "config.yaml", "summary.csv", CONFIG)
-)
+RANKING = "ranking"
+_KIND = Kind("calibration", "origin.yaml", 1, (STUDY.record, *STUDY.files, SEARCHES, CONFIG))
 _FROM_BEFORE = (
     "These designs are from release 0.1.0, which searched for no worst functions and so flatters "
     "methods with no bound. Choose another `out` for new ones."
@@ -38,6 +42,13 @@ class Written(NamedTuple):
     is_current: bool  # whether they are from after 0.1.0
 
 
+def require_free(plan: Plan) -> None:
+    require_no_analysis(plan.out)
+    tables = map("".join, product((RANKING, NAME), AS_TEXT))
+    plan.outputs.require_free(*tables, f"{NAME}.png", f"{NAME}.pdf")
+    require_free_summary(plan.out, has_power=False)
+
+
 def write_designs(catalog: Catalog, plan: Plan, progress: Progress) -> Written:
     out, design, sample = plan.out, plan.request.design, plan.data.sample
     if (stored := read_record(out, _KIND)) is not None:
@@ -48,12 +59,11 @@ def write_designs(catalog: Catalog, plan: Plan, progress: Progress) -> Written:
     if design == "spline":
         made, searched = _splines(catalog, plan, Survey(sample, plan.request.deriv), progress)
     else:
-        out.mkdir(parents=True, exist_ok=True)
         made = (
             designs.placebo_designs(sample, out) if design == "placebo" else _wgan(plan, progress)
         )
     claim(out, _KIND, plan.origin)
-    write_design(out / CONFIG, made.config, made.assumptions)
+    plan.outputs.write({CONFIG: design_text(made.config, made.assumptions)})
     done = {"recipe": RECIPE, "searched": searched, "assumptions": made.assumptions}
     return _written(claim(out, _KIND, plan.origin, lambda stored: stored | done))
 
@@ -68,11 +78,10 @@ def _splines(
     catalog: Catalog, plan: Plan, survey: Survey, progress: Progress
 ) -> tuple[Designs, list[str]]:
     out, request, bounds = plan.out, plan.request, designs.bounds_for(survey, plan.request.bounds)
-    out.mkdir(parents=True, exist_ok=True)
     with announce_compilation(progress):
-        smooth = designs.smooth_designs(survey, bounds, out)
-        config = smooth.config | {"file": str(out / ROWS)}
-        resolved = resolve(catalog, config, request.method, plan.study)
+        smooth, rows = designs.smooth_designs(survey, bounds), survey.save_rows(out)
+        config = smooth.config | {"file": str(rows)}
+        resolved = resolve(catalog, config, request.method, plan.study, asked=["deriv"])
         study, window = resolved.study, Window.of(survey.sample, request.deriv)
         fits = {str(one.values["curvature"]): one.design for one in study.scenarios}
         _require_likeness(Likeness(plan.data, survey.sample, window, fits), plan)
@@ -83,7 +92,7 @@ def _splines(
     def resembles(design: Design) -> bool:
         return not any(one.faults for one in compare(survey.sample, design, window))
 
-    family = survey.plausible_family(survey.design(out / ROWS, "searched", bounds[-1]), bounds[-1])
+    family = survey.plausible_family(survey.design(rows, "searched", bounds[-1]), bounds[-1])
     claim(out, _KIND, plan.origin)  # not before, since a refusal may call for other bounds
     searches = [
         Search(family, name, method, study.options, request.fits, out, _KIND)
@@ -101,7 +110,7 @@ def _splines(
 def _require_likeness(likeness: Likeness, plan: Plan) -> None:
     if (fault := likeness.fault()) is None:
         return
-    likeness.save(plan.out)
+    plan.outputs.write(likeness.files())
     remedy = (
         f"Give larger {' and '.join(plan.request.bounds)}, or none"
         if plan.request.bounds

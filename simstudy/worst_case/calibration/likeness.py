@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from simstudy.analysis.dataset import DataSet
 from simstudy.dgps.calibrated import Calibrated
 from simstudy.engine.contracts import Design
 from simstudy.inference.sample.checked import Sample
-from simstudy.reporting.documents import save_table
+from simstudy.outputs import Files
+from simstudy.reporting.documents import table_files
 from simstudy.reporting.table import MARK, Row, Table, number
 from simstudy.worst_case.calibration.designs import WORST
 from simstudy.worst_case.calibration.resemblance import SAMPLES, Comparison, Window, compare
@@ -111,12 +111,11 @@ class Likeness:
         axes.set(xlabel=self.data.x_label, ylabel=self._names[variable])
         axes.locator_params("x", nbins=6)
 
-    def save(self, folder: Path) -> None:
-        from simstudy.reporting.figures import save_figure, styled  # Matplotlib is slow to import
+    def files(self) -> Files:
+        from simstudy.reporting.figures import figure_files, styled  # Matplotlib is slow to import
 
-        save_table(self.table(), folder / NAME)
         with styled():
-            save_figure(self.figure(), folder / NAME)
+            return {**table_files(self.table(), NAME), **figure_files(self.figure(), NAME)}
 
 
 def _number(value: object) -> str:

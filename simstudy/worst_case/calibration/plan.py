@@ -20,6 +20,7 @@ from simstudy.engine.study import MAX_REPS, Options, digest, plain
 from simstudy.errors import InputError
 from simstudy.inference.sample.checked import extras_of
 from simstudy.methods.cautions import about_repeats
+from simstudy.outputs import Outputs
 from simstudy.worst_case.origin import data_hash
 
 RECIPE = 3  # raised when the same data lead to other designs; 0.1.0 stored none
@@ -90,3 +91,7 @@ class Plan:
         study = {key: str(v) for key, v in self.study.items() if key not in ("reps", "n_jobs")}
         mark = digest([self.origin, study, names, RECIPE], 8)
         return self.request.out or RUNS / f"calibrated-{mark}"
+
+    @property
+    def outputs(self) -> Outputs:
+        return Outputs(self.out, "calibrate")

@@ -11,12 +11,19 @@ from simstudy.config.resolve import Resolved, resolve
 from simstudy.dgps.calibrated import Calibrated
 from simstudy.engine.contracts import Design
 from simstudy.engine.progress import Progress, announce_compilation
-from simstudy.engine.summary.messages import require_a_result
+from simstudy.engine.summary.messages import method_warnings, require_a_result
 from simstudy.methods.cautions import about_repeats
-from simstudy.reporting.documents import save_table
+from simstudy.reporting.caveats import warned
+from simstudy.reporting.documents import table_files
 from simstudy.reporting.summary_tables import summary_table
 from simstudy.reporting.terminal import paragraph, table_text
-from simstudy.worst_case.calibration.folder import CONFIG, Written, write_designs
+from simstudy.worst_case.calibration.folder import (
+    CONFIG,
+    RANKING,
+    Written,
+    require_free,
+    write_designs,
+)
 from simstudy.worst_case.calibration.likeness import Likeness
 from simstudy.worst_case.calibration.plan import Plan
 from simstudy.worst_case.calibration.ranking import Ranking
@@ -50,7 +57,9 @@ class Findings:
 
     @property
     def text(self) -> str:
-        tables = [summary_table(self.ranking.run, "coverage"), self.ranking.table(whole=False)]
+        coverage, run = summary_table(self.ranking.run, "coverage"), self.ranking.run
+        coverage = replace(coverage, notes=(*coverage.notes, *warned(method_warnings(run))))
+        tables = [coverage, self.ranking.table(whole=False)]
         if self.likeness is not None:
             tables.insert(0, self.likeness.table())
         assumed = (paragraph(f"- {line}") for line in self.written.assumptions)
@@ -69,9 +78,12 @@ def run_calibration(catalog: Catalog, request: CalibrateRequest, progress: Progr
     with threadpool_limits(1):  # so that the count of cores changes no bit
         with announce_compilation(progress):
             plan = Plan.of(request)
+        require_free(plan)
         written = write_designs(catalog, plan, progress)
         overrides = plan.study | {"out": str(plan.out)}
-        resolved = resolve(catalog, str(plan.out / CONFIG), request.method, overrides)
+        resolved = resolve(
+            catalog, str(plan.out / CONFIG), request.method, overrides, asked=["deriv"]
+        )
         told = [name for name, method in resolved.study.methods.items() if told_bounds(method)]
         ranking = Ranking(launch(resolved, progress), told)
         require_a_result(ranking.run)
@@ -84,9 +96,16 @@ def run_calibration(catalog: Catalog, request: CalibrateRequest, progress: Progr
 
         findings = Findings(plan, written, _likeness(plan, resolved), ranking)
         if findings.likeness is not None:
-            findings.likeness.save(plan.out)
+            plan.outputs.write(findings.likeness.files())
     table = ranking.table()
-    save_table(replace(table, notes=(*table.notes, findings.advice)), plan.out / "ranking")
+    plan.outputs.write(
+        table_files(
+            replace(
+                table, notes=(*table.notes, *warned(method_warnings(ranking.run)), findings.advice)
+            ),
+            RANKING,
+        )
+    )
     return findings
 
 

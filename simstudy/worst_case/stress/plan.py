@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from simstudy.analysis.folder import require_no_analysis
 from simstudy.config.catalog import Catalog
 from simstudy.config.data_requests import StressRequest
 from simstudy.config.launch import RUNS
@@ -15,14 +16,18 @@ from simstudy.config.selection import Selected, select_methods
 from simstudy.engine.store.claim import Kind, claim
 from simstudy.engine.study import Options, digest, plain
 from simstudy.errors import InputError, warn
+from simstudy.outputs import Outputs
+from simstudy.reporting.documents import AS_TEXT
 from simstudy.worst_case.family import Family
-from simstudy.worst_case.searches import Search, identity_of
+from simstudy.worst_case.searches import SEARCHES, Search, identity_of
 from simstudy.worst_case.strategy import VERSION
 from simstudy.worst_case.stress.saved import study_section
 from simstudy.worst_case.stress.setting import Axes, setting_of
 
 DESIGNS = "designs"
-_KIND = Kind("stress test", "stress.json", 2, files=("manifest.json", "stress.csv", DESIGNS))
+SUMMARY, TABLE, FIGURE, PAGE = "stress.csv", "table", "coverage", "report.html"
+_KIND = Kind("stress test", "stress.json", 2, files=("manifest.json", DESIGNS, SEARCHES, "studies"))
+_DRAWN = (".png", ".pdf")
 _SHARP = ("conventional", "undersmoothed", "rdrobust", "bias_aware")
 _FUZZY = ("ar", "dm", "ar_rbc", "dm_rbc", "dm_naive")
 
@@ -54,8 +59,13 @@ def plan_of(catalog: Catalog, request: StressRequest) -> Plan:
         k: v for k, v in origin.items() if v is not None or not k.startswith("y_")
     }  # as in 0.2.0
     out = request.out or RUNS / f"stress-{digest([named, identities], 8)}"
+    if request.data is not None:
+        require_no_analysis(out)
+    outputs = Outputs(out, "stress")
+    outputs.require_free(
+        SUMMARY, PAGE, *(TABLE + end for end in AS_TEXT), *(FIGURE + end for end in _DRAWN)
+    )
     claim(out, _KIND, origin)
-    (out / DESIGNS).mkdir(exist_ok=True)
 
     families = [setting.family(bound, out.resolve() / DESIGNS) for bound in bounds]
     searches = tuple(
@@ -65,6 +75,7 @@ def plan_of(catalog: Catalog, request: StressRequest) -> Plan:
     )
     for search in searches:
         search.read()
+        outputs.require_free(*(f"{DESIGNS}/{search.stem}{end}" for end in (".yaml", *_DRAWN)))
     for message in resolved.idle:
         warn(message)
     sections = {
@@ -94,4 +105,4 @@ def _resolve(catalog: Catalog, family: Family, request: StressRequest, deriv: in
             raise InputError(f"{name} is for fuzzy designs. {remedy}.")
     section = {"reps": request.reps, "settings": {"deriv": deriv} if deriv else {}}
     as_study = Selected("this stress test", (type(design),), plain(design), section)
-    return resolve(catalog, as_study, method, request.study)
+    return resolve(catalog, as_study, method, request.study, asked=["deriv"])

@@ -1,23 +1,24 @@
 """What a stress test found: its table, its designs and its page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.engine.store.spreadsheet import csv_text
-from simstudy.files import lock, write_text
-from simstudy.reporting.documents import save_table
-from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, coverage_cells
-from simstudy.reporting.table import Row, Table, label, percent
-from simstudy.worst_case.origin import write_design
+from simstudy.files import lock
+from simstudy.outputs import Files, Outputs
+from simstudy.reporting.caveats import warned
+from simstudy.reporting.documents import table_files
+from simstudy.reporting.measures import UNDERCOVERAGE_NOTE, coverage_cells, few_note, on_few
+from simstudy.reporting.table import Row, Table, label, share_error
+from simstudy.worst_case.origin import design_text
 from simstudy.worst_case.score import told_bounds
 from simstudy.worst_case.searches import Search
-from simstudy.worst_case.stress.plan import DESIGNS, Plan
+from simstudy.worst_case.stress.plan import DESIGNS, FIGURE, PAGE, SUMMARY, TABLE, Plan
 from simstudy.worst_case.stress.saved import design_config
 from simstudy.worst_case.stress.studies import FOUND, FUNCTIONS, Coverage, coverage
 
-SUMMARY, FIGURE, PAGE = "stress.csv", "coverage", "report.html"
 UPPER_BOUND = (
     "Each figure is an upper bound on the worst case: a longer search, or another kind of "
     "function, may find lower coverage."
@@ -48,14 +49,16 @@ def write_report(plan: Plan, figures: bool = True) -> Report:
         summary = pd.DataFrame([_row(search, reps, *both) for search, both in measured.items()])
         errors = [found.error or textbook.error for found, textbook in measured.values()]
         table = _table(plan, summary, derivative, errors)
+        heard = [message for both in measured.values() for one in both for message in one.warnings]
+        table = replace(table, notes=(*table.notes, *warned(heard)))
         report = Report(plan.out, summary, table, first.options.alpha, derivative)
         finished = {s: both for s, both in measured.items() if not any(c.missing for c in both)}
+        files = {SUMMARY: csv_text(summary), **table_files(table, TABLE)}
         for search in finished:
-            _save_design(plan, search, derivative)
-        write_text(first.out / SUMMARY, csv_text(summary))
-        save_table(table, first.out / "table")
+            files[f"{DESIGNS}/{search.stem}.yaml"] = _design(plan, search, derivative)
         if finished and figures:
-            _save_figures(plan, report, finished)
+            files |= _figures(plan, report, finished)
+        Outputs(first.out, "stress").write(files)
     return report
 
 
@@ -80,12 +83,14 @@ def _row(search: Search, reps: int, found: Coverage, textbook: Coverage) -> dict
 
 def _table(plan: Plan, summary: pd.DataFrame, derivative: str, errors: list[str | None]) -> Table:
     first, reps = plan.searches[0], plan.resolved.study.reps
-    alpha, columns = first.options.alpha, []
+    alpha, columns, marks = first.options.alpha, [], []
     for prefix in ("textbook_", ""):
         used = summary["reps"] - summary[f"{prefix}failures"]
         own = summary.assign(coverage=summary[f"{prefix}coverage"], coverage_reps_used=used)
-        columns.append(coverage_cells(own, alpha))
-    columns.append([percent(100 * error) for error in summary["coverage_mcse"]])
+        few = on_few(used, summary["reps"])
+        columns.append(coverage_cells(own, alpha, few))
+        marks += few_note(used[few], summary["reps"][few])
+    columns.append([share_error(100 * error, 1) for error in summary["coverage_mcse"]])
     names = summary["method"] + summary["told"].map(
         lambda told: f", told {told}", na_action="ignore"
     ).fillna("")
@@ -101,6 +106,7 @@ def _table(plan: Plan, summary: pd.DataFrame, derivative: str, errors: list[str 
         f"Coverage is from {reps:,} fresh replicates that the search never saw, with seed "
         f"{first.options.seed}. {UPPER_BOUND}",
         UNDERCOVERAGE_NOTE,
+        *marks[-1:],
     ]
     if (summary["coverage"] > summary["textbook_coverage"]).any():
         notes.append("Where Found is above Textbook, the search found nothing clearly worse.")
@@ -121,7 +127,7 @@ def _table(plan: Plan, summary: pd.DataFrame, derivative: str, errors: list[str 
     return Table(title, ("Method", "b_y"), headings, tuple(rows), tuple(notes))
 
 
-def _save_design(plan: Plan, search: Search, derivative: str) -> None:
+def _design(plan: Plan, search: Search, derivative: str) -> str:
     design, section = (
         search.family.design(search.read().functions[FOUND]),
         plan.sections[search.name],
@@ -132,24 +138,25 @@ def _save_design(plan: Plan, search: Search, derivative: str) -> None:
     ]
     if search.name not in section.get("methods", {}):
         comments.append("That method has no config file. Pass it to `simstudy.run` with this path.")
-    write_design(
-        search.out / DESIGNS / f"{search.stem}.yaml", design_config(design, section), comments
-    )
+    return design_text(design_config(design, section, search.out / DESIGNS), comments)
 
 
-def _save_figures(plan: Plan, report: Report, finished: dict[Search, list[Coverage]]) -> None:
+def _figures(plan: Plan, report: Report, finished: dict[Search, list[Coverage]]) -> Files:
     from simstudy.reporting import page  # Matplotlib is slow to import
-    from simstudy.reporting.figures import save_figure, styled
+    from simstudy.reporting.figures import figure_files, styled
     from simstudy.worst_case.stress.plots import coverage_figure, function_figure
 
-    out, functions = plan.searches[0].out, []
+    functions = []
     with styled():
-        save_figure(coverage_figure(report.summary, report.alpha, report.derivative), out / FIGURE)
+        files = figure_files(
+            coverage_figure(report.summary, report.alpha, report.derivative), FIGURE
+        )
         for search, both in finished.items():
-            save_figure(function_figure(search, both, plan.axes), out / DESIGNS / search.stem)
+            stem = f"{DESIGNS}/{search.stem}"
+            files |= figure_files(function_figure(search, both, plan.axes), stem)
             about = f"The worst function found for {search.name}, with b_y = {search.b_y:g}"
-            functions.append(page.image(out / DESIGNS / f"{search.stem}.png", about, dpi=130))
-            functions.append(page.code(f"simstudy dgp={DESIGNS}/{search.stem}.yaml"))
-    overall = page.image(out / f"{FIGURE}.png", "Coverage against the bound", dpi=130)
+            functions.append(page.image(files[f"{stem}.png"], about, dpi=130))
+            functions.append(page.code(f"simstudy dgp={stem}.yaml"))
+    overall = page.image(files[f"{FIGURE}.png"], "Coverage against the bound", dpi=130)
     sections = {"Coverage": [page.table(report.table), overall], "The functions": functions}
-    write_text(out / PAGE, page.page("A stress test", [], sections))
+    return {**files, PAGE: page.page("A stress test", [], sections)}

@@ -10,13 +10,14 @@ from simstudy.config.methods import default_method
 from simstudy.config.resolve import Resolved
 from simstudy.engine.contracts import Design
 from simstudy.engine.plugins.user_code import target_name
-from simstudy.worst_case.origin import ROWS
 
 
-def design_config(design: Design, section: Mapping[str, Any]) -> dict[str, Any]:
+def design_config(design: Design, section: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """For a file in that folder."""
     fields = {name: value for name, value in asdict(design).items() if value is not None}
-    beside = {"file": ROWS} if "file" in fields else {}
-    return {"_target_": target_name(type(design)), "study": section, **fields, **beside}
+    if "file" in fields:
+        fields["file"] = Path(fields["file"]).relative_to(folder).as_posix()
+    return {"_target_": target_name(type(design)), "study": section, **fields}
 
 
 def study_section(

@@ -117,7 +117,8 @@ class _FromData:
         return self._survey.three_bounds(0)
 
     def family(self, b_y: float, folder: Path) -> Family:
-        if not (folder / ROWS).exists():
-            self._survey.write_rows(folder / ROWS)
-        template = replace(self._survey.design(folder / ROWS, "searched", self._fitted), n=self._n)
+        # Stored searches rest on the very file that is there. Up to 0.3.0 it lay in the open.
+        stored = (file for file in (folder / ROWS, folder / "rows.npz") if file.exists())
+        rows = next(stored, None) or self._survey.save_rows(folder)
+        template = replace(self._survey.design(rows, "searched", self._fitted), n=self._n)
         return self._survey.free_family(template, self._fitted, (b_y, self.b_t))

@@ -1,13 +1,14 @@
 """The ordinary studies that measure coverage on the functions that a search has stored."""
 
 from dataclasses import replace
-from math import nan, sqrt
+from math import nan
 from pathlib import Path
 from typing import NamedTuple
 
 from simstudy.engine.store.columns import used_column
 from simstudy.engine.store.manifest import stored_manifest
-from simstudy.engine.summary.messages import failures
+from simstudy.engine.summary.measures import error_of_a_share
+from simstudy.engine.summary.messages import Message, failures, method_warnings
 from simstudy.engine.summary.run import StoredRun
 from simstudy.worst_case.searches import Search
 
@@ -20,6 +21,7 @@ class Coverage(NamedTuple):
     mcse: float = nan
     failures: int = 0
     error: str | None = None  # the commonest of those
+    warnings: tuple[Message, ...] = ()
 
 
 def study_folder(search: Search, which: str) -> Path:
@@ -37,7 +39,9 @@ def coverage(search: Search, which: str, reps: int) -> Coverage:
         return Coverage(int(row["missing"]))
     error = next((message.text for message in failures(run)), None)
     failed = reps - int(row[used_column("coverage")])
-    return Coverage(0, row["coverage"], row["coverage_mcse"], failed, error)
+    return Coverage(
+        0, row["coverage"], row["coverage_mcse"], failed, error, tuple(method_warnings(run))
+    )
 
 
 def in_format_1(search: Search, which: str, reps: int) -> Coverage | None:
@@ -48,4 +52,4 @@ def in_format_1(search: Search, which: str, reps: int) -> Coverage | None:
     if (answers := reps - marks.count("-")) == 0:
         return Coverage(0, failures=reps, error=stored.error)
     share = marks.count("1") / answers
-    return Coverage(0, share, sqrt(share * (1 - share) / answers), reps - answers, stored.error)
+    return Coverage(0, share, error_of_a_share(share, answers), reps - answers, stored.error)

@@ -116,7 +116,7 @@ def test_the_command_fails_if_every_replicate_does(call):
 def nervous(sample):
     if sample[0] > 0:
         for _ in range(2):
-            warnings.warn("The solver did not converge.", stacklevel=1)
+            warnings.warn("The solver took long.", stacklevel=1)
     return np.log(np.float64(sample[1] > -1)) + 1, 2.0
 
 
@@ -126,12 +126,12 @@ def test_warnings_are_counted_and_shown_like_failures(call, tmp_path):
         run = simstudy.run(normal, methods, reps=reps, out="o", **QUIET)
     first, second = (run.replicates.query("method == @m").estimate for m in ("first", "second"))
     printed = " ".join(call("status", "out=o").out.split())
-    assert f"{(first > 0).sum()} × warning, UserWarning: The solver did not converge." in printed
+    assert f"{(first > 0).sum()} × warning, UserWarning: The solver took long." in printed
     assert f"{(second <= -1).sum()} × warning, RuntimeWarning: divide by zero" in printed
     assert f"rep={np.argmax(first > 0)} method=nervous" in printed
     total = (first > 0).sum() + (second <= -1).sum()
     assert f"Methods gave {total} warnings" in call("report", "out=o").out
-    assert "did not converge" in (tmp_path / "o/report.html").read_text()
+    assert "took long" in (tmp_path / "o/report.html").read_text()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         quiet = simstudy.run(normal, methods, reps=60, out="quiet", **QUIET)
@@ -164,7 +164,7 @@ def test_a_field_named_warning_keeps_its_column(tmp_path):
         found = simstudy.run(design, nervous, reps=20, out=tmp_path, **QUIET).replicates
     assert sum("The design warns" in str(warning.message) for warning in caught) == 1
     assert set(found.warning) == {"mine"}
-    assert found.method_warning.str.contains("converge").any()
+    assert found.method_warning.str.contains("took long").any()
     assert not found.method_warning.str.contains("odd draw").any()
 
 

@@ -110,3 +110,15 @@ def test_sweeps_run_on_a_real_slurm_under_the_typed_limit(cli, call, slurm):
     assert len(there) == 2 * 2 * 2 * 6
     limits = subprocess.run(["squeue", "-h", "-t", "all", "-o", "%l"], capture_output=True)
     assert set(limits.stdout.split()) == {b"7:00"}
+
+
+@pytest.mark.parametrize("key", ["partition", "memory"])
+def test_a_value_cannot_add_a_line_to_the_script(submissions, tmp_path, key):
+    keys = {
+        "backend": "slurm",
+        "slurm": {key: "1G\necho mine", "wait": False},
+        "out": tmp_path / "a",
+    }
+    with pytest.raises(simstudy.InputError, match=f"slurm.{key} must be on one line"):
+        simstudy.run("cct", "conventional", reps=4, **keys)
+    assert submissions() == []

@@ -258,16 +258,16 @@ def test_a_new_docstring_is_no_change_but_an_unused_branch_is(tmp_path):
 
 
 @pytest.mark.parametrize("where", ["design", "method"])
-def test_the_global_generator_runs_and_resumes_with_a_warning(call, tmp_path, where):
+def test_the_global_generator_runs_and_resumes(call, tmp_path, where):
     write_project(tmp_path, "getattr", AFTER)
     path = tmp_path / ("design.py" if where == "design" else "mine.py")
     source = path.read_text().replace("rng.normal", "np.random.normal")
     path.write_text("import numpy as np\n" + source.replace("= critical()", "= np.random.rand()"))
-    assert "Warning: A plug-in draws from NumPy's global" in call(*KEYS, "reps=9", "out=o").err
+    assert "Warning" not in call(*KEYS, "reps=9", "out=o").err
     path.write_text(path.read_text().replace("):\n", '):\n    """New."""\n'))
     resumed = call(*KEYS, "reps=12", "out=o").err
     assert "Running 3 replicates" in resumed
-    assert "cannot be checked against your code" in resumed
+    assert "Warning" not in resumed
 
 
 def test_a_random_plugin_whose_table_changed_is_refused(tmp_path):
@@ -345,4 +345,4 @@ def test_an_edit_is_seen_in_a_method_that_seeds_the_global_generator(call, tmp_p
 def test_an_unedited_method_that_cannot_be_repeated_resumes(call, tmp_path, method):
     write_project(tmp_path, "getattr", AFTER, method)
     call(*KEYS, "reps=20", "out=o")
-    assert "cannot be checked" in call(*KEYS, "reps=30", "out=o").err
+    assert ("cannot be checked" in call(*KEYS, "reps=30", "out=o").err) == (method is WARM)

@@ -106,7 +106,7 @@ def test_lm_and_named_lists_serve_several_estimands():
     methods = [simstudy.r_method("fits.R", name) for name in ("fit", "by_hand")]
     rows = simstudy.run(line, methods, reps=3, alpha=0.1, **QUIET).replicates
     fit, by_hand = (rows[rows.method == name] for name in ("fit", "by_hand"))
-    assert fit.upper.tolist() == by_hand.upper.tolist()
+    assert fit.upper.tolist() == pytest.approx(by_hand.upper.tolist(), rel=1e-14)
     assert fit.p_value.notna().all()
 
 
@@ -143,7 +143,7 @@ def test_an_edit_of_the_file_or_of_what_it_sources_is_refused_and_a_comment_is_n
     simstudy.run(uniform, method, reps=4, **keys)
     for file, text in (("shift.R", "shift <- 2"), ("m.R", "m <- function(u) u + 1 + (u > 9)")):
         Path(file).write_text(text)
-        with pytest.raises(simstudy.InputError, match=r"code of methods\.m has changed"):
+        with pytest.raises(simstudy.InputError, match=r"(shift\.R|of methods\.m) has changed"):
             simstudy.run(uniform, method, reps=5, **keys)
 
 

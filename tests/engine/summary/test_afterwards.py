@@ -74,10 +74,10 @@ def test_the_command_keeps_a_study_with_estimands(call):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"by": []}, "repeats the replicate 0"),
+        ({"by": [], "pool": ["n"]}, "repeats the replicate 0"),
         ({"by": ["nn"]}, "Did you mean 'n'"),
         ({"truth": None}, "Give the truth"),
-        ({"se": "estimate"}, "Row 2 has -0.42166 as its se"),
+        ({"se": "estimate", "estimate": "se"}, "Row 2 has -0.42166 as its se"),
         ({"estimate": "b"}, "Unknown column 'b'"),
         ({"lower": "se"}, "both ends"),
         ({"compare_to": "old"}, "Did you mean 'ols'"),
@@ -89,7 +89,7 @@ def test_bad_replicates_are_refused(keys, message):
 
 
 def test_scenarios_are_not_pooled_in_silence():
-    with pytest.warns(UserWarning, match="different n are pooled"):
+    with pytest.raises(simstudy.InputError, match="different n would be pooled"):
         simstudy.summarize(pd.read_csv(REPLICATES).drop(columns="rep"), truth=0.5)
 
 

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import simstudy
+from simstudy.engine.summary import crossing
 from simstudy.engine.summary.afterwards import Figure
 from simstudy.engine.summary.crossing import Scale, confirms, find_crossing
 
@@ -72,3 +73,20 @@ def test_what_solve_cannot_do_is_refused(tmp_path, keys, message):
     with pytest.raises(simstudy.InputError, match=message):
         simstudy.solve("frd_discrete", **usual | keys)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_interval_allows_for_a_curve_that_no_parabola_fits():
+    """Its points are all but exact, so the misfit alone must give the interval its width."""
+    points = {}
+
+    def measure_at(values):
+        points.update({x: Figure(x + 2.0 * (x % 2), 1e-9, 2000) for x in values})
+        return points
+
+    def within_noise(values):
+        return {x: one._replace(error=1.0) for x, one in measure_at(values).items()}
+
+    exact = crossing._fitted(measure_at(range(12)), Scale(False, False), 6.5)
+    noisy = crossing._fitted(within_noise(range(12)), Scale(False, False), 6.5)
+    assert exact.upper - exact.lower == pytest.approx(noisy.upper - noisy.lower, rel=1e-3)
+    assert exact.upper - exact.lower > 1

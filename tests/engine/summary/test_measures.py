@@ -26,6 +26,8 @@ def test_the_summary_equals_plain_pandas(tmp_path):
         "rmse": rmse,
         "rmse_mcse": (error**2).sem() / (2 * rmse),
         "q25": mine.estimate.quantile(0.25),
+        "q75": mine.estimate.quantile(0.75),
+        "normalized_se_mcse": mine.length.sem() / (2 * 1.959963984540054),
         "mean_length": (mine.upper - mine.lower).mean(),
         "median_length": mine.length.median(),
         "normalized_se": mine.length.mean() / (2 * 1.959963984540054),

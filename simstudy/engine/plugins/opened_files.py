@@ -1,0 +1,123 @@
+"""The files that a plug-in reads as it runs. They are part of its identity, as its code is.
+
+Python tells an audit hook of every file that it opens. R says so itself.
+"""
+
+import hashlib
+import os
+import sys
+import threading
+from collections import Counter
+from functools import cache, lru_cache
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import platformdirs
+
+from simstudy.engine.contracts import Hashes
+from simstudy.engine.plugins.fingerprint import is_library_file
+
+_MOST_FILES = 10_000  # of one plug-in. Any more are guarded by the recomputation alone
+_OF_THE_SYSTEM = ("/proc", "/sys", "/etc", "/usr/share", "/usr/lib")
+# Code has hashes of its own. Python reads it to import it, or to quote it in a warning.
+_READERS_OF_CODE = ("importlib._bootstrap", "_frozen_importlib", "linecache", "zipimport")
+_READERS_OF_DATA = ("simstudy.api", "simstudy.analysis", "simstudy.data")
+
+
+class OpenedFiles:
+    """Those of one plug-in in this process."""
+
+    def __init__(self) -> None:
+        self._first: Hashes = {}  # as each was when it was first opened
+        self._last: Hashes = {}
+        self._changes = Counter[str]()
+
+    def note(self, file: str, is_written: bool) -> None:
+        path = os.path.abspath(file)  # noqa: PTH100  (a link may be pointed elsewhere)
+        if not _is_the_users(path) or (path not in self._first and len(self._first) >= _MOST_FILES):
+            return
+        if is_written:
+            self._first[path] = None
+        elif self._first.get(path, "") is not None and (now := hash_of(path)) is not None:
+            self._changes[path] += self._last.get(path, now) != now
+            self._last[path] = now
+            # One change is an edit. More come from a program that the plug-in calls.
+            self._first[path] = None if self._changes[path] > 1 else self._first.get(path, now)
+
+    def hashes(self) -> Hashes:
+        """Without temporary files that are gone."""
+        self._first = {path: one for path, one in self._first.items() if Path(path).is_file()}
+        return dict(self._first)
+
+
+class _Current(threading.local):
+    files: OpenedFiles | None = None  # of the plug-in that this thread called last
+
+
+current = _Current()
+
+
+@lru_cache(maxsize=256)
+def files_of(token: str) -> OpenedFiles:
+    """A worker gets a plug-in anew with each chunk, but it may read a file only once."""
+    _listen()
+    return OpenedFiles()
+
+
+def hash_of(path: str) -> str | None:
+    """None unless it is a plain file that can be read."""
+    try:
+        file = Path(path)
+        about = file.stat()
+        stamp = about.st_ino, about.st_size, about.st_mtime_ns, about.st_ctime_ns
+        return _hash(file.absolute(), stamp) if file.is_file() else None
+    except (OSError, ValueError):
+        return None
+
+
+@lru_cache(maxsize=_MOST_FILES)
+def _hash(file: Path, stamp: tuple[int, ...]) -> str:
+    files, current.files = current.files, None  # this opens it too
+    try:
+        with file.open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()[:16]
+    finally:
+        current.files = files
+
+
+@lru_cache(maxsize=_MOST_FILES)
+def _is_the_users(path: str) -> bool:
+    others = (*_OF_THE_SYSTEM, platformdirs.user_cache_dir())
+    is_foreign = any(map(Path(path).is_relative_to, others)) or "__pycache__" in path
+    return not is_foreign and not is_library_file(path)
+
+
+@cache
+def _listen() -> None:
+    def hear(event: str, arguments: tuple[Any, ...]) -> None:
+        if event not in ("open", "os.rename", "sqlite3.connect") or current.files is None:
+            return
+        if event == "open":
+            file, is_written = arguments[0], bool(arguments[2] & (os.O_WRONLY | os.O_TRUNC))
+        else:
+            file, is_written = (
+                (arguments[1], True) if event == "os.rename" else (arguments[0], False)
+            )
+        if isinstance(file, str | bytes | os.PathLike) and _is_a_plugins(sys._getframe()):
+            current.files.note(os.fsdecode(file), is_written)
+
+    sys.addaudithook(hear)
+
+
+def _is_a_plugins(hook: FrameType) -> bool:
+    """Whether the nearest code of ours on the stack is what calls a plug-in."""
+    frame = hook.f_back
+    while frame is not None:
+        module = str(frame.f_globals.get("__name__"))
+        if module.startswith(_READERS_OF_CODE):
+            return False
+        if module.startswith("simstudy.") and not module.startswith(_READERS_OF_DATA):
+            return module.endswith((".plugins.adapters", ".plugins.returns"))
+        frame = frame.f_back
+    return False
