@@ -33,7 +33,7 @@ _WITHOUT_LEDGER = {
     "stress.json": {"stress": "stress.csv table.* coverage.* report.html designs/*_b*"},
     "origin.yaml": {"calibrate": "ranking.* resemblance.*"},
     "search/manifest.json": {"solve": "solution.png"},
-    "exhibit.json": {"reproduce": "*.* designs/*"},
+    "exhibit.json": {"reproduce": "[!.]*.* designs/*"},
     "*/exhibit.json": {"reproduce": "report.html"},
 }
 

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from simstudy.exhibits.account import differences, opening
 from simstudy.exhibits.comparison import compare, p_values, simulated
 from simstudy.exhibits.exhibit import Known, Printed
 from simstudy.exhibits.registry import EXHIBITS
+from simstudy.exhibits.render import require_free
+from simstudy.outputs import LEDGER
 
 RESULTS = Path(__file__).parents[2] / "results"
 
@@ -129,3 +132,11 @@ def test_a_summary_becomes_cells_in_points_over_the_replicates_that_gave_the_mea
     summary = pd.DataFrame([{"method": "m", "reps": 100, "failures": 5, **coverage}])
     cell = simulated(summary, {"coverage": "coverage"}).iloc[0]
     assert (cell.ours, cell.mcse, cell.reps, cell.whole) == (90, 3, 80, 100)
+
+
+@pytest.mark.parametrize("name", EXHIBITS)
+def test_stored_exhibits_can_be_rebuilt_in_place(name, tmp_path):
+    """None has been edited by hand, or was committed without its ledger."""
+    folder = shutil.copytree(RESULTS / name, tmp_path / name)
+    assert (folder / LEDGER).exists()
+    require_free(folder)
