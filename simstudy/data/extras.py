@@ -23,7 +23,7 @@ from simstudy.data.numerals import (
     typed_number,
 )
 from simstudy.data.quantities import MOST_LABELS, amounts, quantity_in
-from simstudy.data.tables import Column
+from simstudy.data.tables import Column, plain
 from simstudy.data.treatment import note_labels
 from simstudy.errors import InputError
 
@@ -105,7 +105,7 @@ def groups(column: Column, context: Context, tells_case: bool = False) -> "pd.Ca
     """
     found, by_letters = _categories(column, context), dict[str, str]()
     for word in () if tells_case else found.categories:
-        if (other := by_letters.setdefault(word.casefold(), word)) != word:
+        if (other := by_letters.setdefault(plain(word), word)) != word:
             raise InputError(
                 f"Column {column.name!r} has both {other} and {word}. If they are one, spell them "
                 f"alike; if they are two, name the column as category({column.name})."
@@ -171,10 +171,10 @@ def _warn_of_doubtful_labels(column: Column, text: Any, context: Context) -> Non
             f"{name} holds values such as {rounded[0]}, so a spreadsheet has probably rounded long "
             "labels, and made different ones alike. Export them again, as text."
         )
-    plain = words.filter(pc.match_substring_regex(words, r"^-?\d{1,15}(\.\d+)?$"))
-    values = plain.cast(pa.float64()).to_numpy()
+    numerals = words.filter(pc.match_substring_regex(words, r"^-?\d{1,15}(\.\d+)?$"))
+    values = numerals.cast(pa.float64()).to_numpy()
     if (repeated := pd.Series(values).duplicated()).any():
-        one, other = plain.filter(values == values[repeated.argmax()]).to_pylist()[:2]
+        one, other = numerals.filter(values == values[repeated.argmax()]).to_pylist()[:2]
         said = f"In {name}, {one} and {other} are different labels."
         if f"{min(one, other, key=len)}.0" in (one, other):  # as two programs write one number
             context.warnings.append(f"{said} If they mean the same, write them alike.")

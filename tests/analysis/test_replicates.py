@@ -144,6 +144,9 @@ def test_two_spellings_are_one_label_or_a_message():
         summarize(CLEAN.assign(method=spaces), 0, by="n").summary.coverage.tolist()
         == COVERED.tolist()
     )
+    wide = CLEAN.method.where(CLEAN.rep > 20, CLEAN.method.str.replace("r", "\uff52"))
+    with pytest.raises(InputError, match="both ridge and \uff52idge"):
+        summarize(CLEAN.assign(method=wide), 0, by="n")
     two = CLEAN.assign(method=CLEAN.method.map({"OLS fit": "T", "ridge": "t"}))
     assert len(summarize(two, 0, by="n", method="category(method)").summary) == 4
 
@@ -212,7 +215,7 @@ def saved_forms(frame):
     yield (text + "Source: my own runs" + blank).encode()
 
 
-@pytest.mark.parametrize("content", saved_forms(CLEAN), ids=range(6))
+@pytest.mark.parametrize("content", [*saved_forms(CLEAN)], ids=range(6))
 def test_replicates_are_read_however_they_were_saved(content):
     Path("rows.csv").write_bytes(content)
     summary = summarize("rows.csv", 0, by="n").summary
@@ -241,7 +244,7 @@ SCENARIOS = pd.DataFrame(
 EXPECTED = [[20, 0.25, "1.10"], [30, 0, "null"], [30, 0.5, "normal"]]
 
 
-@pytest.mark.parametrize("content", saved_forms(SCENARIOS), ids=range(6))
+@pytest.mark.parametrize("content", [*saved_forms(SCENARIOS)], ids=range(6))
 def test_scenarios_are_read_however_they_were_saved(content):
     Path("s.csv").write_bytes(content)
     assert scenarios_of("s.csv") == EXPECTED

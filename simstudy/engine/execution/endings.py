@@ -36,12 +36,16 @@ def interruptible() -> Iterator[None]:
 
 def stop_if_interrupted(error: BaseException | None = None) -> None:
     """If Ctrl-C was pressed within `interruptible`, or is behind this error."""
+    if _interrupts or (error is not None and _is_from_an_interrupt(error)):
+        raise KeyboardInterrupt
+
+
+def _is_from_an_interrupt(error: BaseException | None) -> bool:
     seen = set()
     while not (error is None or isinstance(error, KeyboardInterrupt) or id(error) in seen):
         seen.add(id(error))
         error = error.__cause__ or error.__context__
-    if _interrupts or isinstance(error, KeyboardInterrupt):
-        raise KeyboardInterrupt
+    return isinstance(error, KeyboardInterrupt)
 
 
 @contextmanager
