@@ -60,6 +60,11 @@ def _blank_figures(request, monkeypatch):
         monkeypatch.setattr(Figure, "savefig", lambda _, *to, **how: render(blank, *to, **how))
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests start first, so that no worker waits for them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_whole_checkout.py")
+
+
 def pytest_collection_finish():
     """Imports make a million lasting objects, which every search for garbage would go through."""
     gc.freeze()
