@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, warn
 from simstudy.files import lock, replacing, write_whole
 
 LEDGER = ".simstudy/written.json"
@@ -35,6 +35,12 @@ _WITHOUT_LEDGER = {
     "search/manifest.json": {"solve": "solution.png"},
     "exhibit.json": {"reproduce": "[!.]*.* designs/*"},
     "*/exhibit.json": {"reproduce": "report.html"},
+}
+_WORDS_OF_RECORDS = {
+    "manifest.json": '"study" "methods" "request"',
+    "stress.json": '"fits" "search"',
+    "origin.yaml": "assumptions: bounds:",
+    "exhibit.json": '"title" "reps"',
 }
 
 
@@ -86,9 +92,8 @@ class Outputs:
             old = sorted(n for n in others if n in entries and entries[n].verb == self.verb)
             edited = [name for name in old if self._is_edited(name, entries[name])]
             deleted = [name for name in old if name not in edited]
-            for name in (*changed, *deleted):
-                if name in entries and entries[name].hashes is None:
-                    self._keep_a_copy(name)
+            touched = (name for name in (*changed, *deleted) if name in entries)
+            self._keep_copies([name for name in touched if entries[name].hashes is None])
             for name in deleted:
                 (self.folder / name).unlink()
                 del entries[name]
@@ -143,13 +148,16 @@ class Outputs:
             f"{path} would be replaced, but {why}. Move or delete it, or write elsewhere."
         )
 
-    def _keep_a_copy(self, name: str) -> None:
-        path, copy = self.folder / name, self.folder / EARLIER / name
-        if path.exists():
+    def _keep_copies(self, names: list[str]) -> None:
+        names = [name for name in names if (self.folder / name).exists()]
+        for name in names:
+            path, copy = self.folder / name, self.folder / EARLIER / name
             if copy.exists() and _hash_of(copy) != _hash_of(path):
                 raise ClashError(f"{copy} is in the way of a copy of {path}. Move or delete it.")
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, copy)
+        if names:
+            warn(f"{self.folder / EARLIER} keeps the earlier {', '.join(names)}.")
 
 
 def begin_ledger(folder: Path) -> None:
@@ -201,7 +209,7 @@ def _entries_of_an_earlier_release(folder: Path) -> dict[str, _Entry]:
     entries = {
         name: _Entry(verb, None)
         for mark, verbs in _WITHOUT_LEDGER.items()
-        if any(folder.glob(mark))
+        if any(_is_our_record(path) for path in folder.glob(mark))
         for verb, patterns in verbs.items()
         for name in _matching(folder, *patterns.split())
     }
@@ -211,8 +219,14 @@ def _entries_of_an_earlier_release(folder: Path) -> dict[str, _Entry]:
     return entries
 
 
+def _is_our_record(path: Path) -> bool:
+    """Other programs have a manifest.json too."""
+    content = path.read_bytes() if path.is_file() else b""
+    return all(word.encode() in content for word in _WORDS_OF_RECORDS[path.name].split())
+
+
 def _earlier_observations(folder: Path) -> Iterator[str]:
-    if (folder / "origin.yaml").exists():  # a calibration
+    if _is_our_record(folder / "origin.yaml"):  # a calibration
         yield from _matching(folder, "rows.npz", "population.parquet", "generator.npz")
     yield from _matching(folder, "designs/rows.npz", "power/*/rows.npz")
 

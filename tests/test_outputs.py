@@ -1,5 +1,6 @@
 """No verb replaces or deletes a file that is not its own and unedited, or exposes observations."""
 
+import math
 import os
 import shutil
 import stat
@@ -155,10 +156,34 @@ def test_a_users_log_is_not_written_to(call):
 def test_what_an_earlier_release_left_is_copied_before_it_is_replaced(call):
     shutil.copytree(ROOT / "tests/release/0.3.0/folders/skew", "old")
     Path("old/summary.csv").write_text("edited, which no hash can tell")
-    call("merge", "out=old", "old")
+    assert "before-0.4 keeps the earlier summary.csv" in call("merge", "out=old", "old").err
     assert Path("old/before-0.4/summary.csv").read_text() == "edited, which no hash can tell"
     Path("old/summary.csv").write_text("edited again")
     assert "has been edited" in call("merge", "out=old", "old", status=2).err
+
+
+def test_another_programs_manifest_makes_no_file_ours():
+    Path("site").mkdir()
+    Path("site/manifest.json").write_text('{"name": "my site"}')
+    Path("site/plot1.pdf").write_text("mine")
+    with pytest.raises(simstudy.InputError, match="simstudy did not write it"):
+        study(normal, wald, reps=4).plot(save="site/plot1.pdf")
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        lambda sample: wald(sample) if sample.size < 50 else sample.man(),
+        lambda sample: (z := 5 * sample.mean(), math.erfc(abs(z) / 2**0.5)),
+    ],
+    ids=["in one scenario", "by pairs that are no intervals"],
+)
+def test_redo_keeps_results_that_the_new_code_would_turn_into_failures(new):
+    keys = {"fields": {"n": [30, 100]}, "reps": 100, "out": "a"}
+    before = study(normal, {"m": wald}, **keys).replicates
+    with pytest.raises(simstudy.InputError, match="stored results are kept"):
+        study(normal, {"m": new}, **keys, redo="m")
+    assert simstudy.load("a").replicates.equals(before)
 
 
 def test_a_write_that_is_cut_short_leaves_the_files_ours(monkeypatch):

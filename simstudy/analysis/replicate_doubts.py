@@ -9,6 +9,7 @@ import pandas as pd
 
 from simstudy.data import subsets
 from simstudy.data.frames import Frame
+from simstudy.engine.execution.incidents import non_convergence
 from simstudy.engine.results import NOT_CONVERGED
 from simstudy.errors import InputError, warn
 
@@ -20,24 +21,30 @@ _YES, _NO = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 _CONVERGED = re.compile(r"(e|is|has|fit|model)?converged")
 _FAILED = re.compile(r"(is|has|fit)?failed|no[nt]?conv(erged|ergence)?")
 _ERROR = re.compile(r"(err|error)s?(msg|message)?|exception")
+_WARNING = re.compile(r"warn(ing)?s?|messages?|msg")
 _CODE = re.compile(
-    r"conv(ergence)?(code|flag|status|ok)?|(fit)?status|e?rc|fail(ure)?|(err|error|exit|return)(code|flag)"
+    r".*converge.*|conv(code|flag|status|ok)?|(fit)?(status|success|ok)|e?rc|fail(ure)?"
+    r"|(err|error|exit|return)(code|flag)"
 )
+_MOST_CODES = 10
 _MOST_LEVELS = 20  # of a column that may be a field, though its rows stand in no order
 
 
 def failures(
-    frame: Frame, condition: str | None, found: Columns, others: Columns
+    frame: Frame, condition: str | None, found: Columns, others: Columns, methods: "pd.Series[Any]"
 ) -> tuple["pd.Series[Any]", list[str]]:
     """Each failed row's message; and the columns that say so. `condition` is the key `failed`."""
     errors, flags = pd.Series(None, frame.rows, object), list[str]()
     if {"estimate", "se"} <= found.keys():
         has_spread = (found["se"] > 0) | found.get("lower", found["se"] * np.nan).notna()
-        errors[(found["estimate"] == 0) & ~has_spread & bool(has_spread.any())] = _OMITTED
+        usually_has = has_spread.groupby(methods).transform("any")  # a lasso's zeros are results
+        errors[(found["estimate"] == 0) & ~has_spread & usually_has] = _OMITTED
     if condition is None:
         has_results = pd.DataFrame(found).drop(columns="df", errors="ignore").notna().any(axis=1)
         for name, cells in others.items():
-            if (messages := _messages(name, cells, has_results & errors.isna())) is not None:
+            if (
+                messages := _messages(name, cells, has_results & errors.isna(), methods)
+            ) is not None:
                 errors, flags = messages.combine_first(errors), [*flags, name]
     elif condition:
         parsed = subsets.parse(condition)
@@ -48,21 +55,31 @@ def failures(
 
 
 def _messages(
-    name: str, cells: "pd.Series[Any]", has_results: "pd.Series[bool]"
+    name: str, cells: "pd.Series[Any]", has_results: "pd.Series[bool]", methods: "pd.Series[Any]"
 ) -> "pd.Series[Any] | None":
     """None unless the column tells of failures. Where it may, and that would matter, it asks."""
     heading, known = re.sub(r"[^a-z\d]", "", name.casefold()), cells.dropna()
+    if _WARNING.fullmatch(heading) and cells.dtype.kind != "f":
+        said = [text for text in known.unique() if non_convergence([text])]
+        return cells.where(cells.isin(said)).map(f"{NOT_CONVERGED} {{:.300}}".format, "ignore")
     if not any(one.fullmatch(heading) for one in (_CONVERGED, _FAILED, _ERROR, _CODE)):
         return None
     is_text = cells.dtype.kind != "f"
-    if known.empty or not (is_text or (known % 1 == 0).all()):  # such as estimate - truth
+    are_codes = is_text or ((known % 1 == 0).all() and known.nunique() <= _MOST_CODES)
+    if known.empty or not are_codes:  # such as estimate - truth, or a count of steps
         return None
     words = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
     flag = cells.str.casefold().map(words) if is_text else cells
     is_flag, messages = flag[known.index].isin([0, 1]).all(), pd.Series(None, cells.index, object)
     # R's optim gives 0 for convergence, so the numbers in conv may mean either.
-    is_conv = heading in ("conv", "convergence") and (is_text or flag.mean() > 0.5)
+    is_conv = heading in ("conv", "convergence") and is_text
     if is_flag and (_CONVERGED.fullmatch(heading) or is_conv):
+        is_unsaid = has_results & flag.isna() & flag.notna().groupby(methods).transform("any")
+        if is_unsaid.any():
+            raise InputError(
+                f"Row {is_unsaid.idxmax()} has results, but no {name}. Fill that in, or give "
+                "failed=null."
+            )
         return messages.mask(flag == 0, NOT_CONVERGED)
     if is_flag and _FAILED.fullmatch(heading):
         return messages.mask(flag == 1, f"The data have {name}.")

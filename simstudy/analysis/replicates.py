@@ -41,7 +41,13 @@ def read_replicates(request: SummarizeRequest) -> Imported:
         found = {role: frame.numbers(one[0]) for role, one in columns.items() if role in numeric}
         used = [_bare(frame, name) for names in (request.by, *columns.values()) for name in names]
         others = frame.unused(used)
-        errors, flags = failures(frame, request.failed, found, others)
+        errors, flags = failures(frame, request.failed, found, others, rows["method"])
+        if request.df is None and "se" in found and "lower" not in found:
+            for name in (name for name in others if name.casefold() == "df"):
+                raise InputError(
+                    f"The column {name} may hold degrees of freedom. Give df={name} for Student's "
+                    "quantile, or df=inf for the normal one."
+                )
         pooled = [frame.column(name).name for name in request.pool]
 
     figures, note = _figures(
@@ -87,7 +93,8 @@ def _columns(frame: Frame, request: SummarizeRequest, alpha: float) -> dict[str,
     except InputError as error:
         raise InputError(f"{error} Or name the columns to use, as in estimate=NAME.") from None
     if not found.keys() & _ENDS.keys() and not named.keys() & _ENDS.keys():
-        found |= _other_ends(frame, free, alpha)
+        estimate = [*named.get("estimate", ()), found.get("estimate")][0]
+        found |= _other_ends(frame, [n for n in free if n not in found.values()], estimate, alpha)
     usual = [role for role in (*LABELS, "rep", "truth") if role not in named]
     found |= {role: name for role in usual if (name := frame.name_of(role)) and name not in taken}
     columns: dict[str, tuple[str, ...]] = {role: (name,) for role, name in found.items()}
@@ -110,18 +117,22 @@ def _may_be_a_result(frame: Frame, name: str) -> bool:
     return name.casefold() != "p" or bool(is_varied and values.between(0, 1).all())
 
 
-def _other_ends(frame: Frame, names: Sequence[str], alpha: float) -> dict[str, str]:
+def _other_ends(
+    frame: Frame, names: Sequence[str], estimate: str | None, alpha: float
+) -> dict[str, str]:
     """Columns such as lb and ub. An interval of our own making must not stand in for them."""
-    each = {
-        end: [name for name in names if words.search(name.casefold()) and frame.holds_numbers(name)]
-        for end, words in _ENDS.items()
-    }
+    numbers = {name: cells for name, cells in frame.unused(()).items() if cells.dtype.kind == "f"}
+    centre = None if estimate is None else numbers.get(frame.column(estimate).name)
+
+    def may_be(end: str, name: str) -> bool:
+        if _ENDS[end].search(name.casefold()):
+            return frame.holds_numbers(name)
+        return centre is not None and name in numbers and _end_about(centre, numbers[name]) == end
+
+    each = {end: [name for name in names if may_be(end, name)] for end in _ENDS}
     if not all(each.values()):
         return {}
-    level = f"{100 * (1 - alpha):g}"
-    plain = {
-        end: [n for n in own if end_named(n.replace(level, "")) == end] for end, own in each.items()
-    }
+    plain = {end: [n for n in own if _names_an_end(n, alpha) == end] for end, own in each.items()}
     if all(len(own) == 1 for own in plain.values()):
         return {end: own[0] for end, own in plain.items()}
     lower, upper = each["lower"][0], each["upper"][0]
@@ -129,6 +140,22 @@ def _other_ends(frame: Frame, names: Sequence[str], alpha: float) -> dict[str, s
         f"{lower} and {upper} look like an interval's ends. Give lower={lower} upper={upper} with "
         "their alpha, or lower=null upper=null."
     )
+
+
+def _names_an_end(name: str, alpha: float) -> str | None:
+    """As min95 or cilo does. A bare min or left may be a sample's own."""
+    word = re.sub(rf"{100 * (1 - alpha):g}|(?i:^ci)", "", name)
+    is_plain = word != name or any(words.search(name.casefold()) for words in _ENDS.values())
+    return end_named(word) if is_plain else None
+
+
+def _end_about(estimates: "pd.Series[float]", values: "pd.Series[float]") -> str | None:
+    """The end that a column may be, whatever its name: it follows the estimates, on one side."""
+    both = pd.DataFrame({"estimate": estimates, "value": values}).dropna()
+    if not both.corr("spearman").to_numpy()[0, 1] > 0.5:
+        return None
+    gaps = both["value"] - both["estimate"]
+    return "lower" if (gaps < 0).all() else "upper" if (gaps > 0).all() else None
 
 
 def _drop_other_rows(frame: Frame, columns: Mapping[str, Any], request: SummarizeRequest) -> None:

@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 
 _RULE = "scenarios must be a list of mappings of fields, or a file with a column for each field."
 _CONSTANTS = {"true": True, "false": False, "null": None, "inf": math.inf, "-inf": -math.inf}
+_TRUTH_VALUES = {
+    **dict.fromkeys(("true", "t", "yes", "1", "1.0"), True),
+    **dict.fromkeys(("false", "f", "no", "0", "0.0"), False),
+    "null": None,
+}
+_COUNTERS = ("id", "scenario", "condition")
 
 
 def listed_scenarios(
@@ -94,6 +100,9 @@ def _values(frame: "Frame", heading: str, default: Any) -> dict[Any, Any]:
     examples = default if isinstance(default, list) else [default]
     if all(isinstance(one, str) for one in examples):
         return frame.labels(f"category({heading})").dropna().to_dict()
+    if all(isinstance(one, bool) for one in examples):
+        labels = frame.labels(f"category({heading})").dropna()
+        return {row: _TRUTH_VALUES.get(cell.lower(), cell) for row, cell in labels.items()}
     levels = frame.levels(heading if frame.holds_numbers(heading) else f"category({heading})")
     marks, found = "".join(frame.context.marks)[:1], {}
     for row, cell in levels.dropna().items():
@@ -113,7 +122,8 @@ def _pass_over(
     left_out = [field for field in fields if all(field not in row for row in rows)]
     for name, cells in others.items():
         is_a_counter = cells.dtype.kind == "f" and len(rows) > 1 and (cells.diff()[1:] == 1).all()
-        is_a_label = cells.dtype.kind != "f" or (is_a_counter and cells.iloc[0] in (0, 1))
+        is_a_counter = (is_a_counter and cells.iloc[0] in (0, 1)) or name.casefold() in _COUNTERS
+        is_a_label = cells.dtype.kind != "f" or is_a_counter
         if cells.isna().all():
             continue
         if not (is_a_label and are_distinct) or get_close_matches(name.lower(), left_out):

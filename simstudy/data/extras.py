@@ -30,7 +30,7 @@ from simstudy.errors import InputError
 CATEGORY = re.compile(r"\s*category\((.+)\)\s*", re.IGNORECASE)
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _MAY_BE_LABELS = ("NA", "N/A", "na", "NULL", "Null", "NAN")  # Namibia, North America, a surname
-_SPREADSHEETS_ROUNDING = r"^\d([.,]\d+)?[eE]\+\d\d$"  # as in 1.23457E+15
+_SPREADSHEETS_ROUNDING = r"^\d([.,]\d+)?(E\+\d\d|e\+[1-9]\d)$"  # 1.23457E+15; not R's 1e+05
 
 
 def covariate(column: Column, as_category: bool, context: Context) -> Any:

@@ -75,7 +75,9 @@ def warned(messages: Sequence[Message]) -> list[str]:
     if not times:
         return []
     count = "a warning:" if times.total() == 1 else f"{times.total():,} warnings, most often:"
-    return [f"Methods gave {count} {as_sentence(times.most_common(1)[0][0])}"]
+    commonest = times.most_common(1)[0][0]
+    method = next(one.variant.method for one in messages if one.text == commonest)
+    return [f"Methods gave {count} {as_sentence(commonest)} That was first from {method}."]
 
 
 def failed(view: View) -> list[str]:

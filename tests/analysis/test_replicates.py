@@ -41,7 +41,11 @@ def test_the_usual_headings_of_ends_and_p_values_are_found():
 
 
 @pytest.mark.parametrize(
-    "ends", ["lb ub", "LCL UCL", "ci95_lo ci95_hi", "conf.low conf.high", "2.5% 97.5%"]
+    "ends",
+    [
+        *("lb ub", "LCL UCL", "ci95_lo ci95_hi", "conf.low conf.high", "2.5% 97.5%"),
+        *("X2.5.. X97.5..", "Q2.5 Q97.5", "min95 max95", "l95 u95", "cilo cihi", "ci_l ci_r"),
+    ],
 )
 def test_a_files_own_ends_are_used(ends):
     lower, upper = ends.split()
@@ -49,7 +53,9 @@ def test_a_files_own_ends_are_used(ends):
     assert percents(summarize(rows, 0, by="n")) == [0] * 4
 
 
-@pytest.mark.parametrize("ends", ["lower90 upper90", "boot_lower boot_upper", "5% 95%"])
+@pytest.mark.parametrize(
+    "ends", ["lower90 upper90", "boot_lower boot_upper", "5% 95%", "min max", "von bis"]
+)
 def test_ends_that_may_be_others_are_asked_about(ends):
     lower, upper = ends.split()
     rows = CLEAN.assign(**{lower: CLEAN.estimate - 1e-6, upper: CLEAN.estimate + 1e-6})
@@ -57,6 +63,25 @@ def test_ends_that_may_be_others_are_asked_about(ends):
         summarize(rows, 0, by="n")
     found = summarize(rows, 0, by="n", lower=None, upper=None)
     assert found.summary.coverage.tolist() == COVERED.tolist()
+
+
+def test_a_column_of_degrees_of_freedom_is_asked_about():
+    with pytest.raises(InputError, match=r"df=DF.*df=inf"):
+        summarize(rows := CLEAN.assign(DF=3), 0, by="n")
+    assert summarize(rows, 0, by="n", df=np.inf).summary.coverage.tolist() == COVERED.tolist()
+
+
+def test_the_zeros_of_a_method_without_standard_errors_are_results():
+    rows = CLEAN.copy()
+    rows.loc[rows.method == "ridge", ["estimate", "se"]] = 0, np.nan
+    assert summarize(rows, 0, by="n").summary.failures.sum() == 0
+
+
+def test_the_commoner_code_is_not_taken_for_convergence():
+    with pytest.raises(InputError, match="may mark fits that failed"):
+        summarize(CLEAN.assign(convergence=1 * (CLEAN.rep > 10)), 0, by="n")
+    with pytest.raises(InputError, match="has results, but no converged"):
+        summarize(CLEAN.assign(converged=np.where(CLEAN.rep > 4, True, None)), 0, by="n")
 
 
 def test_a_field_named_p_is_no_p_value():
@@ -177,7 +202,8 @@ FAILED = CLEAN.rep <= 4
 @pytest.mark.parametrize(
     "column",
     [
-        {"conv": 1 * ~FAILED},
+        {"conv": ~FAILED},
+        {"warning": FAILED.map({True: "Model failed to converge", False: "singular fit"})},
         {"Converged": FAILED.map({True: "FALSE", False: "TRUE"})},
         {"failed": FAILED},
         {"error": FAILED.map({True: "singular fit", False: None})},
@@ -191,6 +217,9 @@ def test_a_column_that_marks_failures_is_obeyed(column):
     "column",
     [
         {"convergence": 1 * FAILED},
+        {"conv": 1 * ~FAILED},
+        {"_eq2_converged": 1 * ~FAILED},
+        {"success": ~FAILED},
         {"error": 1 * FAILED},
         {"_rc": 430 * FAILED},
         {"status": FAILED.map({True: "bad", False: "ok"})},
@@ -248,6 +277,16 @@ EXPECTED = [[20, 0.25, "1.10"], [30, 0, "null"], [30, 0.5, "normal"]]
 def test_scenarios_are_read_however_they_were_saved(content):
     Path("s.csv").write_bytes(content)
     assert scenarios_of("s.csv") == EXPECTED
+
+
+@pytest.mark.parametrize("truth_values", ["T F", "1 0", "TRUE FALSE"])
+def test_scenarios_are_read_as_r_writes_them(truth_values):
+    def of_r(rng, n: int = 10, robust: bool = False):
+        return rng.normal(), 0.0
+
+    Path("s.csv").write_text("n,robust\n50,{}\n1e+05,{}\n".format(*truth_values.split()))
+    summary = study(of_r, {"m": lambda sample: sample}, scenarios="s.csv", reps=2).summary
+    assert summary[["n", "robust"]].to_numpy().tolist() == [[50, True], [100_000, False]]
 
 
 def test_scenarios_may_have_notes_but_no_stray_settings():

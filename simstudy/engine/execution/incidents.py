@@ -19,7 +19,8 @@ _HIDDEN = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, Resourc
 _NOT_CONVERGED = re.compile(
     r"(fail\w* to|not|n't|unable to) converge|non-?convergence|before convergence"
     r"|convergence (has )?(fail|(was )?not (achieved|reached))|optimization failed"
-    r"|(maximum number of iterations?|iteration limit|max_iter).{0,20}(reached|exceeded)",
+    r"|(maximum number of iterations?|iteration limit|max_iter).{0,20}(reached|exceeded)"
+    r"|not making good progress|perfect separation|coefficient may be infinite",
     re.IGNORECASE,
 )
 _TRIED_AGAIN = "Retrying"  # with another optimizer, as statsmodels' mixed models do

@@ -11,7 +11,7 @@ from simstudy.engine.execution import slurm
 from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.plan import Shard, missing_chunks
-from simstudy.engine.execution.renewal import Renewal
+from simstudy.engine.execution.renewal import Renewal, Trial
 from simstudy.engine.execution.reuse import changed_results, default_folders, keeping_a_met_target
 from simstudy.engine.execution.schedule import run_chunks
 from simstudy.engine.execution.shards import leave_witness
@@ -128,7 +128,8 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
                 continue
             if not renewal:
                 return plan
-            renewal.require_new_results(job.study, out, workers, job.backend.rules, progress)
+            trial = Trial(job.study, job.manifest, workers, job.backend.rules, progress)
+            renewal.require_new_results(trial, out)
             renewal.carry_out(out, progress)
             return plan_for(out, plan.manifest)
     raise another_study(out, job.manifest, differences)

@@ -22,11 +22,13 @@ from simstudy.engine.store.parts import BLOCK, Parts, Rows, method_rows
 from simstudy.engine.store.slabs import as_floats
 from simstudy.engine.store.witness import witness_of
 from simstudy.engine.store.work_log import forget_work
-from simstudy.engine.study import Study
+from simstudy.engine.study import Scenario, Study
+from simstudy.engine.summary.pairs import Screened
 from simstudy.errors import InputError
 from simstudy.files import lock
 
 _FEWEST_TRIED, _SECONDS_OF_TRIAL = 4, 10.0  # replicates of each scenario, however long they take
+_PAIRS_TRIED = 256
 
 
 @dataclass(frozen=True)
@@ -54,18 +56,18 @@ class Renewal:
         raised = {key: stored.methods[key] | {"version": v} for key, v in self.versions.items()}
         return replace(stored, methods=stored.methods | raised).without(self.dropped)
 
-    def require_new_results(
-        self, study: Study, out: Path, workers: Workers, rules: LossRules, progress: Progress
-    ) -> None:
+    def require_new_results(self, trial: "Trial", out: Path) -> None:
         """Results go only once the code that is to replace them has given some."""
-        stored = read_manifest(out)
-        at_stake = (key for key in self.dropped if _has_a_result(Parts(out), key))
-        for name in sorted({stored.variant(key).method for key in at_stake}):
-            keys = [key for key in study.methods if study.variant(key).method == name]
-            if (failure := _failure_in_a_trial(study, keys, workers, rules, progress)) is not None:
+        stored, parts, study = read_manifest(out), Parts(out), trial.study
+        for name in sorted({stored.variant(key).method for key in self.dropped}):
+            old = [key for key in self.dropped if stored.variant(key).method == name]
+            good = {one for one, block in parts.stored() if _has_a_result(parts, one, block, old)}
+            at_stake = [one for one in study.scenarios if one.key in good] or study.scenarios[:1]
+            new = [key for key in study.methods if study.variant(key).method == name]
+            if good and (failure := trial.failure(new, at_stake)) is not None:
                 raise InputError(
-                    f"{name} failed on every sample that was tried, so its stored results are "
-                    f"kept: {failure.rstrip('.')}. Mend it, and run the same command."
+                    f"{name} failed on every sample that was tried {failure.rstrip('.')}. Its "
+                    "stored results are kept. Mend it and run the same command, or use a new `out`."
                 )
 
     def carry_out(self, out: Path, progress: Progress) -> None:
@@ -94,32 +96,43 @@ class Renewal:
         return unwanted
 
 
-def _has_a_result(parts: Parts, key: str) -> bool:
-    tables = (parts.read(*part, ["method", "error"]) for part in parts.stored())
-    return any(_errors_of(table, [key]).null_count for table in tables if table is not None)
+@dataclass(frozen=True)
+class Trial:
+    """A study's first replicates, computed aside."""
+
+    study: Study
+    manifest: Manifest
+    workers: Workers
+    rules: LossRules
+    progress: Progress
+
+    def failure(self, keys: Sequence[str], scenarios: Sequence[Scenario]) -> str | None:
+        """Where and how these variants fail, unless one gives a result in each scenario."""
+        deadline, reps = monotonic() + _SECONDS_OF_TRIAL, range(1)
+        tried = failing = list(scenarios)
+        with TemporaryDirectory(prefix="simstudy-") as folder:
+            while reps and tried and (reps.start < _FEWEST_TRIED or monotonic() < deadline):
+                chunks = [Chunk.of(self.study, scenario, reps, keys) for scenario in tried]
+                uncounted = _Uncounted(self.progress)
+                run_chunks(chunks, Parts(Path(folder)), self.workers, self.rules, uncounted)
+                parts = Screened(Path(folder), self.manifest)
+                failing = [one for one in tried if not _has_a_result(parts, one.key, 0, keys)]
+                # It takes many pairs to tell that they are no intervals.
+                tried = failing or (tried[:1] if reps.stop < _PAIRS_TRIED else [])
+                reps = range(reps.stop, min(4 * reps.stop, self.study.reps, BLOCK))
+            if not failing:
+                return None
+            return f"at {failing[0]}: {_errors_of(parts, failing[0].key, 0, keys)[0].as_py()}"
 
 
-def _errors_of(table: pa.Table, keys: Sequence[str]) -> pa.ChunkedArray:
+def _has_a_result(parts: Parts, scenario: str, block: int, keys: Sequence[str]) -> bool:
+    return bool(_errors_of(parts, scenario, block, keys).null_count)
+
+
+def _errors_of(parts: Parts, scenario: str, block: int, keys: Sequence[str]) -> pa.ChunkedArray:
+    table = parts.read(scenario, block, ["method", "error"])
+    assert table is not None
     return table["error"].filter(method_rows(table, keys) >= 0)
-
-
-def _failure_in_a_trial(
-    study: Study, keys: Sequence[str], workers: Workers, rules: LossRules, progress: Progress
-) -> str | None:
-    """None as soon as one of these variants gives a result. The first replicates are tried."""
-    deadline, reps, most = monotonic() + _SECONDS_OF_TRIAL, range(1), min(study.reps, BLOCK)
-    failure = None
-    with TemporaryDirectory(prefix="simstudy-") as folder:
-        parts = Parts(Path(folder))
-        while reps and (reps.start < _FEWEST_TRIED or monotonic() < deadline):
-            for scenario in study.scenarios:
-                chunk = Chunk.of(study, scenario, reps, keys)
-                run_chunks([chunk], parts, workers, rules, _Uncounted(progress))
-                if (errors := _errors_of(parts.read(scenario.key, 0), keys)).null_count:
-                    return None
-                failure = errors[0].as_py()
-            reps = range(reps.stop, min(4 * reps.stop, most))
-    return failure
 
 
 class _Uncounted(Expected):

@@ -66,7 +66,7 @@ def running_plugins() -> Iterator[Seeding]:
 def _made(plugin: Code, values: Mapping[str, Any]) -> Any:
     """An instance of the user's class, which is the same in every process."""
     with running_plugins():
-        opened_files.current.files = plugin.files
+        opened_files.current.files = plugin.files(values)
         global_generators.seed_from(lambda: np.random.default_rng(2))
         return plugin.thing(**values)
 
@@ -81,7 +81,7 @@ class _Plugin:
         return dict(stored_form(self.values))
 
     def opened_files(self) -> Hashes:
-        return self.plugin.files.hashes()
+        return self.plugin.files(self.values).hashes()
 
     @property
     def runs_users_python(self) -> bool:
@@ -139,8 +139,12 @@ class PluginDesign(_Plugin, Design):
             return _made(self.plugin, self.values)
         return thing if self.plugin.is_object else None
 
+    @cached_property
+    def _files(self) -> opened_files.OpenedFiles:
+        return self.plugin.files(self.values)
+
     def _sample_and_truth(self, rng: Generator) -> tuple[Any, Truth]:
-        instance, opened_files.current.files = self._instance, self.plugin.files
+        instance, opened_files.current.files = self._instance, self._files
         global_generators.seed_from(lambda: rng)
         if instance is None:
             drawn = self.plugin.thing(rng, **self.values)
@@ -260,7 +264,7 @@ class PluginMethod(_Plugin, Method):
             "truth": lambda: copy(context.truth()),
         }
         fresh = [(name, get) for name, get in of_replicate.items() if name in wanted]
-        files = self.plugin.files
+        files = self.plugin.files(self.values)
 
         def apply(sample: Any) -> Record | list[Record]:
             opened_files.current.files = files

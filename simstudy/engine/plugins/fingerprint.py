@@ -68,6 +68,7 @@ class Fingerprint:
         self.modules: set[str] = set()  # the user's modules that it reaches
         self.libraries: set[str] = set()  # the installed packages at which it stops
         self.assigned: set[str] = set()  # the names that its code binds when it runs
+        self.texts: set[str] = set()  # its constants, globals and settings that may be paths
         self._hash, self._seen = hashlib.sha256(), dict[tuple[int, tuple[str, ...]], Any]()
         # An installed plug-in's own package counts as the user's.
         home = (
@@ -98,6 +99,8 @@ class Fingerprint:
             self._seen[key] = thing  # held, so that no later object reuses its id
             self._hash.update(b"(")
             for part in self._parts(thing, names):
+                if isinstance(thing, FunctionType | ModuleType):
+                    self.texts.update(texts_among([part]))
                 self._visit(
                     part, _names(thing.__code__) if isinstance(thing, FunctionType) else names
                 )
@@ -173,6 +176,7 @@ class Fingerprint:
         closure = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
         yield from (cell.cell_contents for name, cell in closure if self._counts(name))
         for code in _nested(function.__code__):
+            self.texts.update(texts_among(code.co_consts))
             for step in dis.get_instructions(code):
                 if step.opname in ("STORE_GLOBAL", "STORE_ATTR", "STORE_DEREF"):
                     self.assigned.add(step.argval)
@@ -218,6 +222,10 @@ class CodeFingerprint(ValuesFingerprint):
 
     def _foreign(self, thing: Any) -> Iterable[Any]:
         return ()
+
+
+def texts_among(values: Iterable[Any]) -> set[str]:
+    return {str(value) for value in values if isinstance(value, str | Path)}
 
 
 def versions_of(packages: Iterable[str]) -> dict[str, str]:

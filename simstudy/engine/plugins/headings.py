@@ -8,36 +8,25 @@ from simstudy.errors import InputError
 
 # Ours come first. Only case, and the signs between words, do not count.
 _HEADINGS = {
-    "estimate": ("estimate", "est", "coef", "Coefficient"),
+    "estimate": ("estimate", "est", "coef", "Coefficient", "dy/dx"),
     "se": ("se", "std.error", "std err", "standard error", "se(coef)"),
-    "p_value": ("p_value", "pval", "Pr(>|t|)", "Pr(>|z|)", "P>|t|", "P>|z|", "p"),
-    "lower": (
-        "lower",
-        "conf.low",
-        "conf.lower",
-        "ci_lower",
-        "ci_low",
-        "lower_ci",
-        "Conf. Int. Low",
-    ),
-    "upper": (
-        "upper",
-        "conf.high",
-        "conf.upper",
-        "ci_upper",
-        "ci_high",
-        "upper_ci",
-        "Conf. Int. Upp.",
-    ),
+    "p_value": ("p_value", "pval", "Pr(>|t|)", "Pr(>|z|)", "Pr...t..", "Pr...z..", "P>|t|", "P>|z|",
+                "p"),
+    "lower": ("lower", "conf.low", "conf.lower", "ci_lower", "ci_low", "lower_ci",
+              "Conf. Int. Low"),
+    "upper": ("upper", "conf.high", "conf.upper", "ci_upper", "ci_high", "upper_ci",
+              "Conf. Int. Upp.", "Cont. Int. Hi."),
     "reject": ("reject",),
-}
+}  # fmt: skip
 _AMBIGUOUS = ("p", "coefficient")  # they may mean something else, so they yield to any other
-_QUANTILE = re.compile(r"([\d.]+) ?%|\[(0\.\d+)|(0\.\d+)\]")  # 2.5%, or [0.025 and 0.975]
+# 2.5 %, which R's data.frame() makes X2.5.., and brms's Q2.5
+_PERCENTILE = re.compile(r"(\d+\.?\d*) ?%|X(\d+\.\d+)\.\.?|X(\d+)\.\.|Q(\d+\.\d+)")
+_QUANTILE = re.compile(r"\[(0\.\d+)|(0\.\d+)\]")  # statsmodels' [0.025 and 0.975]
 _AT_A_LEVEL = re.compile(r"coef (lower|upper) ([\d.]+)%")  # lifelines
 _END_WORDS = {
     "lower": {"lower", "low", "lo", "lwr", "l", "lb", "ll", "lcl", "lci", "left", "min", "start"},
-    "upper": {"upper", "high", "hi", "upr", "up", "u", "ub", "ul", "ucl", "uci", "right", "max",
-              "end"},
+    "upper": {"upper", "high", "hi", "upr", "up", "u", "ub", "ul", "ucl", "uci", "right", "r",
+              "max", "end"},
 }  # fmt: skip
 _IDLE_WORDS = {"ci", "conf", "confidence", "confint", "interval", "bound", "limit", "lim"}
 
@@ -71,10 +60,11 @@ def _role(heading: str) -> tuple[str | None, float | None]:
     """For an end whose heading tells it, also the probability in its tail."""
     if found := _AT_A_LEVEL.fullmatch(heading.strip()):
         return found[1], (1 - float(found[2]) / 100) / 2
-    if found := _QUANTILE.fullmatch(heading.strip()):
-        level = float(found[1]) / 100 if found[1] else float(found[2] or found[3])
-        if not math.isclose(level, 0.5):  # a median
-            return "lower" if level < 0.5 else "upper", min(level, 1 - level)
+    for pattern, whole in ((_PERCENTILE, 100), (_QUANTILE, 1)):
+        if found := pattern.fullmatch(heading.strip()):
+            level = float("".join(found.groups(""))) / whole
+            if not math.isclose(level, 0.5):  # a median
+                return "lower" if level < 0.5 else "upper", min(level, 1 - level)
     return _ROLES.get(_bare(heading)), None
 
 

@@ -87,6 +87,11 @@ def terms_of(result: Any, alpha: float) -> Terms | None:
     """Of a fit or a tidy frame, by the name of each term; None for anything else."""
     if type(result) is dict:
         return None
+    if type(result).__name__ == "OptimizeResult":  # a mapping, whose x would pass for a term
+        raise InputError(
+            "The method returned an OptimizeResult. Return a dict of estimate=result.x[0] and "
+            "converged=result.success."
+        )
     with _reading(result):
         if isinstance(result, pd.DataFrame):
             return _of_frame(result, alpha)
@@ -120,6 +125,8 @@ def _of_statsmodels(fit: Any, alpha: float) -> Terms:
     reported = getattr(fit, "mle_retvals", None)
     reported = reported if isinstance(reported, Mapping) else {}
     verdict = _verdict(reported.get("converged", getattr(fit, "converged", None)))
+    if _is_separated(fit):
+        raise InputError(f"{NOT_CONVERGED} The regressors separate the outcomes perfectly.")
     if np.ndim(fit.params) != 1:
         raise InputError(
             "The method's fit has a column of coefficients for each of several equations. Pick "
@@ -133,6 +140,17 @@ def _of_statsmodels(fit: Any, alpha: float) -> Terms:
         for name in list(terms)[len(fit.fe_params) :]:
             terms[name] = {"estimate": terms[name]["estimate"] * fit.scale}
     return _with(verdict, terms)
+
+
+def _is_separated(fit: Any) -> bool:
+    """If a binary model classifies every row rightly, its likelihood has no maximum.
+
+    An optimizer may still report convergence, once the likelihood is flat enough.
+    """
+    kind = type(getattr(fit.model, "family", fit.model)).__name__
+    if kind not in ("Binomial", "Logit", "Probit") or type(fit).__name__.startswith("L1"):
+        return False
+    return np.array_equal(fit.predict() > 0.5, fit.model.endog)
 
 
 def _verdict(converged: Any) -> Figures:
@@ -196,6 +214,9 @@ def _of_frame(frame: pd.DataFrame, alpha: float) -> Terms:
         raise InputError(f"The columns {terms[0].name} and {terms[1].name} name terms. Keep one.")
     others = [column for column in columns if not column.names_terms]
     ours = {name: role for role, name in by_role((one.name for one in others), alpha).items()}
+    ours |= {name: "converged" for name in headings if name.casefold() == "converged"}
+    if "estimate" not in ours.values() and "se" in ours.values():
+        ours["Value"] = "estimate"  # as nlme, survreg and polr have it
     numbers = {
         ours.get(one.name, one.name): [None if _is_empty(cell) else cell for cell in one.cells]
         for one in others

@@ -1,13 +1,17 @@
 """The files that a plug-in reads as it runs. They are part of its identity, as its code is.
 
-Python tells an audit hook of every file that it opens. R says so itself.
+Python tells an audit hook of every file that it opens. R says so itself. Nothing tells of a file
+that is opened in C, as Arrow does, or was read into a cache before. So those that the code names
+count too.
 """
 
 import hashlib
 import os
+import re
 import sys
 import threading
 from collections import Counter
+from collections.abc import Collection, Iterator
 from functools import cache, lru_cache
 from pathlib import Path
 from types import FrameType
@@ -17,6 +21,9 @@ import platformdirs
 
 from simstudy.engine.contracts import Hashes
 from simstudy.engine.plugins.fingerprint import is_library_file
+
+# os.path, unlike pathlib, takes any text for a path, however long.
+# ruff: noqa: PTH100, PTH111, PTH112, PTH113
 
 _MOST_FILES = 10_000  # of one plug-in. Any more are guarded by the recomputation alone
 _OF_THE_SYSTEM = ("/proc", "/sys", "/etc", "/usr/share", "/usr/lib")
@@ -32,9 +39,16 @@ class OpenedFiles:
         self._first: Hashes = {}  # as each was when it was first opened
         self._last: Hashes = {}
         self._changes = Counter[str]()
+        self._named: Hashes = {}  # as each was before the plug-in ran
+        self._searched = set[frozenset[str]]()
+
+    def note_named(self, texts: frozenset[str]) -> None:
+        if texts not in self._searched:
+            self._searched.add(texts)
+            self._named = {path: hash_of(path) for path in _named_by(texts)} | self._named
 
     def note(self, file: str, is_written: bool) -> None:
-        path = os.path.abspath(file)  # noqa: PTH100  (a link may be pointed elsewhere)
+        path = os.path.abspath(file)  # not resolved, since a link may be pointed elsewhere
         if not _is_the_users(path) or (path not in self._first and len(self._first) >= _MOST_FILES):
             return
         if is_written:
@@ -48,7 +62,25 @@ class OpenedFiles:
     def hashes(self) -> Hashes:
         """Without temporary files that are gone."""
         self._first = {path: one for path, one in self._first.items() if Path(path).is_file()}
-        return dict(self._first)
+        # One that has changed since may be the plug-in's output.
+        named = {path: one if hash_of(path) == one else None for path, one in self._named.items()}
+        return named | self._first
+
+
+def _named_by(texts: Collection[str]) -> Iterator[str]:
+    """The user's files that these name: alone, or within up to two folders that others name."""
+    words = [os.path.expanduser(one) for one in texts if one and "\n" not in one]
+    code = {one for one in words if one.endswith(".py")}  # it has hashes of its own
+    folders = {Path.cwd(), *(Path(one).absolute().parent for one in code)}  # as for __file__
+    for _ in range(2):
+        folders |= {path for path in _joined(folders, words) if os.path.isdir(path)}
+    for path in _joined(folders, [one for one in words if "." in one and one not in code]):
+        if os.path.isfile(path) and _is_the_users(name := os.path.normpath(path)):
+            yield name
+
+
+def _joined(folders: Collection[Path], names: Collection[str]) -> list[Path]:
+    return [folder / name for folder in folders for name in names]
 
 
 class _Current(threading.local):
@@ -98,12 +130,13 @@ def _listen() -> None:
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
         if event not in ("open", "os.rename", "sqlite3.connect") or current.files is None:
             return
+        file, is_written = arguments[0], False
         if event == "open":
-            file, is_written = arguments[0], bool(arguments[2] & (os.O_WRONLY | os.O_TRUNC))
-        else:
-            file, is_written = (
-                (arguments[1], True) if event == "os.rename" else (arguments[0], False)
-            )
+            is_written = bool(arguments[2] & (os.O_WRONLY | os.O_TRUNC))
+        elif event == "os.rename":
+            file, is_written = arguments[1], True
+        elif isinstance(file, str) and (uri := re.match(r"file:([^?]+)", file)):
+            file = uri[1]
         if isinstance(file, str | bytes | os.PathLike) and _is_a_plugins(sys._getframe()):
             current.files.note(os.fsdecode(file), is_written)
 

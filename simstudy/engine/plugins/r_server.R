@@ -82,7 +82,10 @@ local(envir = new.env(parent = baseenv()), {
       estimate, se, p_value = table[, test], lower = estimate - margin, upper = estimate + margin,
       row.names = rownames(table)
     )
-    found$converged <- x[["converged"]]
+    # glm() may report convergence where the outcomes are separated, and no maximum exists.
+    is_binary <- class(x)[1] == "glm" && x$family$family == "binomial" && length(x$y) > 0
+    is_separated <- is_binary && all((x$fitted.values > 0.5) == x$y)
+    found$converged <- if (is_separated || !is.null(x[["th.warn"]])) FALSE else x[["converged"]]
     found
   }
 
@@ -96,6 +99,8 @@ local(envir = new.env(parent = baseenv()), {
     if (!is.null(attr(x, "conf.level")) && is.numeric(x) && length(x) == 2) {
       return(list(lower = x[[1]], upper = x[[2]], conf.level = attr(x, "conf.level")))
     }
+    is_a_row_of_confint <- is.numeric(x) && length(x) == 2 && sum(grepl(" %$", names(x))) == 2
+    if (is_a_row_of_confint) return(as.data.frame(t(x)))
     if (is.list(x) && !is.object(x)) return(lapply(x, as_result, alpha)) # one for each estimand
     is_plain <- function(part) is.null(part) || is.atomic(part) || is.list(part)
     if (is.list(x) && !all(vapply(unclass(x), is_plain, TRUE))) refuse(x)

@@ -19,6 +19,7 @@ from simstudy.engine.plugins.fingerprint import (
     CodeFingerprint,
     Fingerprint,
     ValuesFingerprint,
+    texts_among,
     versions_of,
 )
 from simstudy.engine.plugins.opened_files import OpenedFiles, files_of
@@ -44,10 +45,12 @@ class Code:
     """It travels by value, so that workers need no file."""
 
     is_python = True
+    texts: frozenset[str] = frozenset()  # as `Fingerprint` finds them
 
     def __init__(self, thing: Any) -> None:
         fingerprint, self.token = Fingerprint(thing), secrets.token_hex()
         self.thing, self.digest, self._modules = thing, fingerprint.digest, fingerprint.modules
+        self.texts = frozenset(fingerprint.texts)
 
     def fingerprints(self, values: Mapping[str, Any], supplied: tuple[str, ...]) -> dict[str, Any]:
         """Two hashes, the entries of a folder's identity that they stand in for, and its libraries.
@@ -71,9 +74,11 @@ class Code:
             "libraries": versions_of(with_values.libraries),
         }
 
-    @property
-    def files(self) -> OpenedFiles:
-        return files_of(self.token)
+    def files(self, settings: Mapping[str, Any]) -> OpenedFiles:
+        """Call it before the plug-in runs."""
+        files = files_of(self.token)
+        files.note_named(self.texts | texts_among(settings.values()))
+        return files
 
     @property
     def origin(self) -> dict[str, Any]:
@@ -97,11 +102,11 @@ class Code:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
 
-    def __getstate__(self) -> tuple[bytes, str, str]:
-        return self._pickled, self.digest, self.token
+    def __getstate__(self) -> tuple[bytes, str, str, frozenset[str]]:
+        return self._pickled, self.digest, self.token, self.texts
 
-    def __setstate__(self, state: tuple[bytes, str, str]) -> None:
-        self._pickled, self.digest, self.token = state
+    def __setstate__(self, state: tuple[bytes, str, str, frozenset[str]]) -> None:
+        self._pickled, self.digest, self.token, self.texts = state
         self.thing = _load(self._pickled)
 
     @property

@@ -8,7 +8,7 @@ from simstudy.engine.contracts import Hashes
 from simstudy.engine.plugins.opened_files import hash_of
 from simstudy.engine.store.claim import write_record
 from simstudy.engine.store.identity import Comparison, file_changed
-from simstudy.engine.store.manifest import NAME, STUDY, joined_files, stored_manifest
+from simstudy.engine.store.manifest import NAME, STUDY, joined_files, read_manifest
 from simstudy.files import lock
 
 
@@ -26,9 +26,10 @@ def portable(opened: Mapping[str, Hashes]) -> dict[str, Hashes]:
 
 
 def record_files(folder: Path, opened: Mapping[str, Hashes]) -> None:
+    if not (folder / NAME).exists():  # a trial or a witness keeps no record
+        return
     with lock(folder, NAME):
-        if (manifest := stored_manifest(folder)) is None:
-            return
+        manifest = read_manifest(folder)
         read = {
             # A plug-in's own output is of no interest, unless it has passed for an input.
             label: {k: v for k, v in hashes.items() if v or k in manifest.files.get(label, ())}

@@ -28,7 +28,7 @@ AS_EITHER = (
     "estimate, se and p_value."
 )
 _RESULTS = ("covered", "lower", "upper", "length", "covers_zero", "covered_at")
-_FEW, _ENOUGH = 5, 30  # pairs
+_FEW, _ENOUGH, _MANY = 5, 30, 100  # pairs
 
 _Misread = tuple[str, str]  # a method's key, and the message of its failures
 
@@ -63,12 +63,16 @@ def misreading(results: Mapping[str, Floats], errors: Iterable[str]) -> str | No
     is_their_sd = 0.5 * second.mean() < errors.std() < 2 * second.mean()
     if is_centred and is_their_sd and (second > truth).all():
         return AS_AN_ESTIMATE
+    # A lower end that is unbiased for the truth, beside a number that does not follow it.
+    is_unbiased = first.size >= _MANY and abs(errors.mean()) < 3 * errors.std() / first.size**0.5
+    if is_unbiased and (second > truth).all() and abs(_rank_correlation(first, second)) < 0.3:
+        return AS_EITHER
     return AS_EITHER if is_often_reversed and second.std() < first.std() / 2 else None
 
 
 def _rise_together(first: Floats, second: Floats) -> bool:
     """As an interval's ends do. A standard error or a p-value moves less, or the other way."""
-    return _rank_correlation(first, second) > 0 and bool(second.std() > 0.7 * first.std())
+    return _rank_correlation(first, second) > 0.7 and bool(second.std() > 0.7 * first.std())
 
 
 def _is_a_tail(statistic: Floats, p_value: Floats) -> bool:

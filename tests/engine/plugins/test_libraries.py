@@ -209,19 +209,26 @@ def test_a_fit_that_does_not_converge_is_a_failure_however_it_is_returned():
     def is_separated(sample):
         return {"x": float(sample.x[sample.y == 1].min() > sample.x[sample.y == 0].max())}
 
-    run = study(separable, [logit, its_numbers, its_flag, is_separated], reps=200)
+    def glm(sample):
+        return sm.GLM(sample.y, sm.add_constant(sample[["x"]]), sm.families.Binomial()).fit()
+
+    def bfgs(sample):
+        return sm.Logit(sample.y, sm.add_constant(sample[["x"]])).fit(disp=0, method="bfgs")
+
+    run = study(separable, [logit, its_numbers, its_flag, glm, bfgs, is_separated], reps=200)
     failed = run.replicates.pivot(index="rep", columns="method", values="error").notna()
     separated = run.replicates.query("method == 'is_separated'").estimate.to_numpy() == 1
     assert separated.sum() > 10
-    for name in ("logit", "its_numbers", "its_flag"):
+    for name in ("logit", "its_numbers", "its_flag", "glm", "bfgs"):
         assert failed[name].tolist() == separated.tolist()
-    assert (run.summary.bias[:3] < 2).all()
+    assert (run.summary.bias[:5] < 2).all()
 
 
 @pytest.mark.parametrize(
     ("said", "flag", "fails"),
     [
         (["lbfgs failed to converge (status=1)"], {}, True),
+        (["Loglik converged before variable 1; coefficient may be infinite."], {}, True),
         (["Objective did not converge."], {}, True),
         (["Maximum number of iterations (1000) reached."], {}, True),
         (
@@ -244,3 +251,18 @@ def test_other_warnings_are_noted_in_every_table(said, flag, fails):
     note = "The fit did not converge" if fails else "warnings, most often: ConvergenceWarning"
     assert note in words(run.table("bias"))
     assert note in words(run.plot("bias").get_supxlabel())
+
+
+def test_marginal_effects_are_read_as_their_summary_has_them():
+    sample = pd.DataFrame({"x": np.arange(8.0), "y": [0, 0, 1, 0, 1, 0, 1, 1]})
+    frame = logit(sample).get_margeff().summary_frame()
+    run = study(lambda rng: (sample, {"x": 0.0}), {"m": lambda _: frame}, reps=1)
+    found = run.replicates.loc[0, ["estimate", "se", "p_value", "lower", "upper"]]
+    assert found.tolist() == frame.drop(columns="z").loc["x"].tolist()
+
+
+def test_an_optimizers_parameters_are_no_interval():
+    from scipy.optimize import minimize
+
+    run = study(separable, {"m": lambda _: minimize(lambda b: b @ b, [1.0, 2.0])}, reps=1)
+    assert "converged=result.success" in run.replicates.error[0]

@@ -185,3 +185,16 @@ def test_a_function_without_alpha_gets_its_note():
     Path("m.R").write_text("m <- function(d) mean(d) + c(-1, 1) * 0.36")
     run = study(normal, simstudy.r_method("m.R", "m"), reps=5, alpha=0.2)
     assert "m takes no alpha" in words(run.table())
+
+
+def test_a_table_of_values_and_a_row_of_confint_are_read():
+    fit = sm.OLS(FRAME.y, sm.add_constant(FRAME.x)).fit()
+    row = recorded("confint(lm(y ~ x, d), level = 1 - alpha)['x', ]")
+    assert [row.lower, row.upper] == pytest.approx(fit.conf_int(0.1).loc["x"].tolist())
+    table = "summary(survival::survreg(survival::Surv(y) ~ x, d, dist = 'gaussian'))$table"
+    assert recorded(table, truth={"x": 0.0}).estimate == pytest.approx(fit.params.x)
+
+
+def test_separated_outcomes_are_a_failure_though_glm_converges():
+    body = "glm(I(x > 0) ~ x, binomial, d, maxit = 500)"
+    assert "did not converge" in recorded(body, truth={"x": 0.0}).error

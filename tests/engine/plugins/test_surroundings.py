@@ -1,13 +1,17 @@
 """What a plug-in uses beside its arguments: global generators, files and libraries."""
 
 import random
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from scipy import stats
 
@@ -135,6 +139,55 @@ def test_a_file_that_a_method_reads_is_part_of_its_identity(method, n_jobs):
     again = study(normal, {"m": method}, **keys, redo="m")
     assert again.replicates.equals(study(normal, {"m": method}, reps=100).replicates)
     study(normal, {"m": method}, **keys | {"reps": 110})
+
+
+def by_arrow(sample):
+    return sample.mean() * (sample[0] < pq.read_table(Path("in") / "cut.parquet")[0][0].as_py())
+
+
+def by_a_setting(sample, path="in/cut.parquet"):
+    return sample.mean() * (sample[0] < pd.read_parquet(path).cut[0])
+
+
+def by_a_uri(sample):
+    with closing(sqlite3.connect("file:in/cut.db?mode=ro", uri=True)) as base:
+        return sample.mean() * (sample[0] < base.execute("select cut from t").fetchone()[0])
+
+
+@pytest.mark.parametrize("method", [by_arrow, by_a_setting, by_a_uri])
+def test_so_is_one_that_is_opened_in_c(method):
+    Path("in").mkdir()
+
+    def run_with(cut):
+        pd.DataFrame({"cut": [cut]}).to_parquet("in/cut.parquet")
+        with closing(sqlite3.connect("in/cut.db")) as base:
+            pd.DataFrame({"cut": [cut]}).to_sql("t", base, if_exists="replace")
+        study(normal, method, reps=5, out="a")
+
+    run_with(100)
+    with pytest.raises(simstudy.InputError, match=r"in/cut\.\w+ has changed"):
+        run_with(99)
+
+
+def test_so_is_one_that_another_method_has_cached():
+    def run_with(text, **keys):
+        Path("cut.txt").write_text(text)
+        cached = cache(cut)
+        methods = {"a": lambda s: min(s[0], cached()), "b": lambda s: min(s[1], cached())}
+        study(normal, methods, reps=5, out="a", **keys)
+
+    run_with("100")
+    with pytest.raises(simstudy.InputError, match=r"cut\.txt has changed.*redo=b"):
+        run_with("99", redo="a")
+
+
+def test_a_file_that_a_method_writes_in_c_is_no_input():
+    def method(sample):
+        pq.write_table(pa.table({"x": sample}), "last.parquet")
+        return sample.mean()
+
+    for reps in (5, 10, 15):
+        assert study(normal, method, reps=reps, out="a").finished
 
 
 def test_a_file_that_a_design_reads_once_is_part_of_its_identity():

@@ -42,6 +42,17 @@ def test_they_are_failures_that_name_the_remedy(mean):
     assert simstudy.load(run.out).replicates.query("method != 'wald'").covered.isna().all()
 
 
+@pytest.mark.parametrize("second", [np.std, np.var, lambda s: stats.ttest_1samp(s, 0).pvalue])
+def test_an_estimate_beside_another_number_is_no_interval(second):
+    run = study(normal, {"m": lambda sample: (sample.mean(), second(sample))}, reps=200)
+    assert run.summary.failures[0] == 200
+
+
+def test_an_interval_whose_lower_end_is_centred_on_the_truth_stands():
+    run = study(normal, {"m": lambda sample: np.add(wald(sample), 1.96 / 30**0.5)}, reps=200)
+    assert 0.4 < run.summary.coverage[0] < 0.6
+
+
 def test_check_names_the_remedy():
     with pytest.raises(simstudy.InputError, match="Return a dict with p_value"):
         simstudy.check(normal, {"m": lambda sample: sm.stats.ztest(sample)})
