@@ -1,7 +1,7 @@
-"""What else a table of replicates may say: that a fit failed, or that scenarios differ."""
+"""What else a table of replicates may say: that a fit failed, a test, or that scenarios differ."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -92,11 +92,42 @@ def _messages(
     is_a_field = is_a_field and known.value_counts().nunique() == 1  # such as the errors' law
     if not is_a_field and (has_results & cells.notna() & (cells != usual)).any():
         shown = usual if is_text else f"{usual:g}"
+        example = f"'{name} != {shown}'"
+        if is_flag and not is_text:  # the commoner number need not be the good one
+            example = f"'{name} == 1' or failed='{name} == 0'"
         raise InputError(
             f"The column {name} may mark fits that failed. Say which did, as in "
-            f"failed='{name} != {shown}', or give failed=null."
+            f"failed={example}, or give failed=null."
         )
     return None
+
+
+def require_no_code(estimates: "pd.Series[float]", kept: Collection[str]) -> None:
+    """Such as -999 for a fit that failed. `kept` is what `not_missing` names."""
+    is_nines = estimates.abs().isin([10**digits - 1 for digits in range(2, 10)])
+    low, high = estimates[~is_nines].quantile([0.01, 0.99])
+    is_far = (estimates < low - 3 * (high - low)) | (estimates > high + 3 * (high - low))
+    for code in {f"{value:.0f}" for value in estimates[is_nines & is_far]}.difference(kept):
+        raise InputError(
+            f"The estimate {code} looks like a code for a failure. Give missing={code}, or "
+            f"not_missing={code} if it is a result."
+        )
+
+
+def require_no_unclaimed_test(others: Columns, found: Columns, has_df: bool) -> None:
+    """Wald's test with the normal quantile must not stand in for one that the table may hold."""
+    for name, cells in others.items():
+        if name.casefold() == "df" and not has_df and "se" in found and "lower" not in found:
+            raise InputError(
+                f"The column {name} may hold degrees of freedom. Give df={name} for Student's "
+                "quantile, or df=inf for the normal one."
+            )
+        is_p = name.casefold() == "p" and "p_value" not in found and cells.dtype.kind == "f"
+        if is_p and cells.nunique() > 1 and cells.dropna().between(0, 1).all():
+            raise InputError(
+                f"The column {name} may hold a field, or p-values. Name it in by= or pool=, or "
+                f"give p_value={name}."
+            )
 
 
 def require_no_hidden_field(others: Columns, rows: pd.DataFrame, by: Sequence[str]) -> None:

@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from simstudy.analysis.replicate_doubts import failures, require_no_hidden_field
+from simstudy.analysis.replicate_doubts import (
+    failures,
+    require_no_code,
+    require_no_hidden_field,
+    require_no_unclaimed_test,
+)
 from simstudy.config.study_requests import LABELS, RESULTS, SummarizeRequest
 from simstudy.config.sweeps import MOST_VARIANTS
 from simstudy.data import extras
@@ -42,13 +47,11 @@ def read_replicates(request: SummarizeRequest) -> Imported:
         used = [_bare(frame, name) for names in (request.by, *columns.values()) for name in names]
         others = frame.unused(used)
         errors, flags = failures(frame, request.failed, found, others, rows["method"])
-        if request.df is None and "se" in found and "lower" not in found:
-            for name in (name for name in others if name.casefold() == "df"):
-                raise InputError(
-                    f"The column {name} may hold degrees of freedom. Give df={name} for Student's "
-                    "quantile, or df=inf for the normal one."
-                )
         pooled = [frame.column(name).name for name in request.pool]
+        unclaimed = {name: cells for name, cells in others.items() if name not in pooled}
+        require_no_unclaimed_test(unclaimed, found, has_df=request.df is not None)
+        if "estimate" in found:
+            require_no_code(found["estimate"][errors.isna()], frame.context.options.kept_labels)
 
     figures, note = _figures(
         {k: v.mask(errors.notna()) for k, v in found.items()}, request.df, alpha

@@ -71,6 +71,21 @@ def test_a_column_of_degrees_of_freedom_is_asked_about():
     assert summarize(rows, 0, by="n", df=np.inf).summary.coverage.tolist() == COVERED.tolist()
 
 
+def test_rounded_p_values_are_asked_about():
+    with pytest.raises(InputError, match="p_value=p"):
+        summarize(rows := CLEAN.assign(p=(CLEAN.rep % 7 == 0) / 1000), 0, by="n")
+    assert percents(summarize(rows, 0, by="n", p_value="p"), "rejection_rate") == [100] * 4
+
+
+def test_a_code_for_a_failure_is_no_estimate():
+    rows = CLEAN.assign(estimate=CLEAN.estimate.mask(CLEAN.rep <= 4, -999))
+    with pytest.raises(InputError, match="missing=-999"):
+        summarize(rows, 0, by="n")
+    assert summarize(rows, 0, by="n", missing=-999).summary.failures.tolist() == [4] * 4
+    assert summarize(rows, 0, by="n", not_missing=-999).summary.bias.max() < -99
+    assert summarize({"estimate": np.arange(90, 110)}, 100).summary.failures[0] == 0
+
+
 def test_the_zeros_of_a_method_without_standard_errors_are_results():
     rows = CLEAN.copy()
     rows.loc[rows.method == "ridge", ["estimate", "se"]] = 0, np.nan
@@ -228,8 +243,10 @@ def test_a_column_that_marks_failures_is_obeyed(column):
 def test_a_column_that_may_mark_failures_is_asked_about(column):
     with pytest.raises(InputError, match="may mark fits that failed") as refusal:
         summarize(rows := CLEAN.assign(**column), 0, by="n")
-    condition = str(refusal.value).split("'")[1]
-    assert summarize(rows, 0, by="n", failed=condition).summary.failures.tolist() == [4] * 4
+    offered = str(refusal.value).split("'")[1::2]
+    assert [4] * 4 in [
+        summarize(rows, 0, by="n", failed=one).summary.failures.tolist() for one in offered
+    ]
 
 
 def saved_forms(frame):
