@@ -67,7 +67,7 @@ def _made(plugin: Code, values: Mapping[str, Any]) -> Any:
     """An instance of the user's class, which is the same in every process."""
     with running_plugins():
         opened_files.current.files = plugin.files(values)
-        global_generators.seed_from(lambda: np.random.default_rng(2))
+        global_generators.seed_from(lambda: np.random.default_rng(2), plugin.generators)
         return plugin.thing(**values)
 
 
@@ -145,7 +145,7 @@ class PluginDesign(_Plugin, Design):
 
     def _sample_and_truth(self, rng: Generator) -> tuple[Any, Truth]:
         instance, opened_files.current.files = self._instance, self._files
-        global_generators.seed_from(lambda: rng)
+        global_generators.seed_from(lambda: rng, self.plugin.generators)
         if instance is None:
             drawn = self.plugin.thing(rng, **self.values)
         else:
@@ -264,11 +264,11 @@ class PluginMethod(_Plugin, Method):
             "truth": lambda: copy(context.truth()),
         }
         fresh = [(name, get) for name, get in of_replicate.items() if name in wanted]
-        files = self.plugin.files(self.values)
+        files, generators = self.plugin.files(self.values), self.plugin.generators
 
         def apply(sample: Any) -> Record | list[Record]:
             opened_files.current.files = files
-            global_generators.seed_from(context.rng)
+            global_generators.seed_from(context.rng, generators)
             for name, get in fresh:
                 keywords[name] = get()
             result = function(sample, **keywords)

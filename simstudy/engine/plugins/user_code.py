@@ -46,11 +46,13 @@ class Code:
 
     is_python = True
     texts: frozenset[str] = frozenset()  # as `Fingerprint` finds them
+    generators: tuple[str, ...] = ()  # its libraries that have a global one
 
     def __init__(self, thing: Any) -> None:
         fingerprint, self.token = Fingerprint(thing), secrets.token_hex()
         self.thing, self.digest, self._modules = thing, fingerprint.digest, fingerprint.modules
         self.texts = frozenset(fingerprint.texts)
+        self.generators = global_generators.libraries_among(fingerprint.libraries)
 
     def fingerprints(self, values: Mapping[str, Any], supplied: tuple[str, ...]) -> dict[str, Any]:
         """Two hashes, the entries of a folder's identity that they stand in for, and its libraries.
@@ -102,11 +104,11 @@ class Code:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
 
-    def __getstate__(self) -> tuple[bytes, str, str, frozenset[str]]:
-        return self._pickled, self.digest, self.token, self.texts
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._pickled, self.digest, self.token, self.texts, self.generators
 
-    def __setstate__(self, state: tuple[bytes, str, str, frozenset[str]]) -> None:
-        self._pickled, self.digest, self.token, self.texts = state
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._pickled, self.digest, self.token, self.texts, self.generators = state
         self.thing = _load(self._pickled)
 
     @property

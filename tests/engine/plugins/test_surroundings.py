@@ -6,8 +6,10 @@ import subprocess
 import sys
 from contextlib import closing
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -50,6 +52,28 @@ def test_global_generators_are_seeded_for_each_replicate_and_call():
         study(global_design, drawing, reps=200, seed=1).replicates.estimate.isin(own.estimate).sum()
         == 0
     )
+
+
+@numba.njit
+def compiled_draw():
+    return np.random.normal() - random.gauss(0, 1)
+
+
+def draw_of_torch():
+    import torch
+
+    return torch.randn(2, dtype=torch.float64).sum().item()
+
+
+@pytest.mark.parametrize("draw", [compiled_draw, draw_of_torch])
+def test_so_are_those_of_libraries(draw, needs):
+    needs(draw is compiled_draw or find_spec("torch"), "needs the gan extra")
+    plugins = lambda rng: (draw(), 0.0), {"m": lambda sample: {"estimate": draw(), "of": sample}}
+    rows = study(*plugins, reps=200).replicates
+    assert rows.equals(study(*plugins, reps=200).replicates)
+    assert np.unique(rows[["estimate", "of"]]).size == 400
+    assert rows.estimate.var() == pytest.approx(2, rel=0.3)
+    assert not study(*plugins, reps=200, seed=1).replicates.estimate.isin(rows.estimate).any()
 
 
 def test_the_callers_generators_are_restored():
