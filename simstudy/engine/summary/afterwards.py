@@ -89,9 +89,7 @@ def users_measure(name: str, function: OfReplicates, rows: pd.DataFrame) -> Figu
         raise LackingError(*lacking)
     if needed:
         # A comparison with NaN is false, and would count. One with pandas' NA is unknown.
-        nullable = rows.assign(
-            **{one: rows[one].convert_dtypes(convert_integer=False) for one in needed}
-        )
+        nullable = rows.assign(**{one: _nullable(rows[one]) for one in needed})
         rows = (
             nullable if _runs(function, nullable) else rows.dropna(subset=needed, ignore_index=True)
         )
@@ -112,6 +110,10 @@ def users_measure(name: str, function: OfReplicates, rows: pd.DataFrame) -> Figu
     with np.errstate(invalid="ignore"):
         error = _as_floats(name, again).std(ddof=1) if len(rows) > 1 else nan
     return Figure(value, float(error), len(rows))
+
+
+def _nullable(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    return column.astype("Float64") if column.dtype.kind == "f" else column.convert_dtypes()
 
 
 def _needed_despite_gaps(function: OfReplicates, rows: pd.DataFrame) -> list[str]:

@@ -73,7 +73,7 @@ def test_a_method_that_ends_the_process_gives_a_status_of_failure(cli, ending):
 
 def test_a_redo_drops_nothing_until_the_new_code_has_given_a_result():
     before = study(normal, {"m": wald}, reps=300, out="a").replicates
-    with pytest.raises(simstudy.InputError, match=r"results are kept: NameError.*walt"):
+    with pytest.raises(simstudy.InputError, match=r"NameError.*walt.*results are kept"):
         study(normal, {"m": lambda sample: walt(sample)}, reps=300, out="a", redo="m")  # noqa: F821
     pd.testing.assert_frame_equal(simstudy.load("a").replicates, before)
     assert study(normal, {"m": wald}, reps=301, out="a").finished
