@@ -123,6 +123,7 @@ def test_own_bandwidths_run_on_a_real_kink(public, freedom):
 
 
 @pytest.mark.parametrize("freedom", ["sides", "variables", "both"])
+@pytest.mark.compiled
 def test_own_bandwidths_keep_every_row_under_the_floor(freedom):
     for seed in range(12):
         y, x, _ = samples.fuzzy(seed, "continuous", n=500)

@@ -24,6 +24,7 @@ def flat_near_the_cutoff(rng, level: float = 1.0):
 
 @pytest.mark.filterwarnings("ignore:.*failed on")
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.compiled
 def test_a_study_counts_it_as_a_failure_and_ar_goes_on(tmp_path, name):
     method, settings = METHODS[name]
     methods = [method] if method == "dm_rdhonest" else [method, method.replace("dm", "ar")]

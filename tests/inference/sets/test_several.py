@@ -32,6 +32,7 @@ def test_a_difference_has_the_smaller_degrees_of_freedom(counts):
 
 
 @pytest.mark.parametrize(("sign", "share"), [(1, 0), (-1, 2)])
+@pytest.mark.compiled
 def test_fuzzy_groups_with_the_same_noise_or_its_opposite(sign, share):
     """The second group's effect is 3 + sign·θ, and its first stage is the first's, reversed."""
     y, x, t = samples.fuzzy(1, n=4000, first_stage=0.7)
