@@ -64,8 +64,7 @@ class Outputs:
 
     def require_free(self, *patterns: str) -> None:
         """Before any work: refuse if a file that the verb is going to write is in the way."""
-        if self.folder.is_file():
-            raise InputError(f"{self.folder} is a file. Give a folder as `out`.")
+        self._require_a_folder()
         with self._lock() if self._ledger.exists() else nullcontext():
             entries = self._entries()
             for name in _matching(self.folder, *patterns):
@@ -78,7 +77,7 @@ class Outputs:
         stay, since they have been edited. `private` files are for their owner's eyes alone.
         """
         contents = {k: v.encode() if isinstance(v, str) else v for k, v in files.items()}
-        self.require_free()
+        self._require_a_folder()
         with self._lock():
             if not self._ledger.exists():
                 _protect_earlier_observations(self.folder)
@@ -109,6 +108,10 @@ class Outputs:
     @property
     def _ledger(self) -> Path:
         return self.folder / LEDGER
+
+    def _require_a_folder(self) -> None:
+        if self.folder.is_file():
+            raise InputError(f"{self.folder} is a file. Give a folder as `out`.")
 
     def _lock(self) -> AbstractContextManager[None]:
         self._ledger.parent.mkdir(parents=True, exist_ok=True)

@@ -119,7 +119,7 @@ def _nullable(column: "pd.Series[Any]") -> "pd.Series[Any]":
 def _needed_despite_gaps(function: OfReplicates, rows: pd.DataFrame) -> list[str]:
     """The columns of results that lack some values, and without which the function fails."""
     gaps = [name for name in rows.columns[rows.isna().any()] if name not in ("error", "warning")]
-    if _runs(function, rows.drop(columns=gaps)) or not _runs(function, rows):
+    if not gaps or _runs(function, rows.drop(columns=gaps)) or not _runs(function, rows):
         return []
     return [name for name in gaps if not _runs(function, rows.drop(columns=name))]
 
