@@ -10,10 +10,9 @@ from simstudy.config.data_requests import AnalyzeRequest
 from simstudy.config.methods import method_definition
 from simstudy.errors import InputError
 from simstudy.outputs import ClashError, Outputs, observations_in
-from simstudy.reporting.documents import AS_TEXT, EVERY_FORMAT
+from simstudy.reporting.documents import AS_FIGURE, AS_TEXT, EVERY_FORMAT
 
 VERB, PAGE, RECORD = "analyze", "report.html", "analysis.json"
-_DRAWN = (".png", ".pdf")
 
 
 def require_free(request: AnalyzeRequest, out: Path) -> None:
@@ -35,18 +34,20 @@ def _file_names(request: AnalyzeRequest) -> list[str]:
     """As patterns, of all that it may write."""
     stems = {"analysis": (".txt", ".json"), "report": (".html",)}
     stems |= {"results": (".csv",), "table": EVERY_FORMAT, "sets": AS_TEXT}
-    stems["rd_plot"] = _DRAWN
+    stems["rd_plot"] = AS_FIGURE
     if not request.method or any(map(_may_take_a_bound, request.method)):
-        stems |= dict.fromkeys(["breakdown", "extreme_y", *["extreme_t"] * bool(request.t)], _DRAWN)
+        stems |= dict.fromkeys(
+            ["breakdown", "extreme_y", *["extreme_t"] * bool(request.t)], AS_FIGURE
+        )
     is_split = request.by is not None or len(request.outcomes) > 1
     stems |= dict.fromkeys(
-        ["figure", *["figure_[1-9]", "figure_[1-9][0-9]"] * is_split], (*_DRAWN, ".csv")
+        ["figure", *["figure_[1-9]", "figure_[1-9][0-9]"] * is_split], (*AS_FIGURE, ".csv")
     )
     has_lists = any(isinstance(value, list | tuple) for value in request.settings.values())
     if request.by or request.sweep or request.method[1:] or "all" in request.method or has_lists:
-        stems["sensitivity"] = _DRAWN
+        stems["sensitivity"] = AS_FIGURE
     for name in NAMES if request.checks else ["balance"] * bool(request.balance):
-        stems[f"check_{name}"] = (*(EVERY_FORMAT if name == "balance" else AS_TEXT), *_DRAWN)
+        stems[f"check_{name}"] = (*(EVERY_FORMAT if name == "balance" else AS_TEXT), *AS_FIGURE)
     return [stem + suffix for stem, suffixes in stems.items() for suffix in suffixes]
 
 

@@ -18,6 +18,7 @@ from simstudy.reporting.terminal import table_text
 
 AS_TEXT = (".csv", ".md", ".tex")
 EVERY_FORMAT = (*AS_TEXT, *office.WRITERS)
+AS_FIGURE = (".png", ".pdf")  # those of `figure_files`, whose module is slow to import
 
 _GREEK = r"""\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu
 \xi o \pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega A B \Gamma \Delta E Z H

@@ -56,9 +56,8 @@ def figures_of(result: Any, alpha: float) -> Figures | None:
             return _of_frame(result.to_frame().T.infer_objects(), alpha).popitem()[1]
         # A frame's pvalue is a column, and pyfixest's a method.
         is_a_test = hasattr(result, "pvalue") and not callable(result.pvalue)
-        if (is_a_test and not isinstance(result, pd.DataFrame)) or type(
-            result
-        ).__name__ in _ESTIMATES:
+        is_a_test = is_a_test and not isinstance(result, pd.DataFrame)
+        if is_a_test or type(result).__name__ in _ESTIMATES:
             return _of_a_test(result, alpha)
     return None
 
@@ -192,10 +191,7 @@ class _Column(NamedTuple):
 
     @property
     def names_terms(self) -> bool:
-        if self.name.lower() in (
-            "parameter",
-            "coefficient",
-        ):  # or else degrees of freedom, or values
+        if self.name.lower() in ("parameter", "coefficient"):  # or degrees of freedom, or values
             return not self.holds_numbers
         return self.name.lower() in ("term", "estimand")
 

@@ -15,7 +15,7 @@ from simstudy.engine.store.claim import Kind, claim, read_record, require_same
 from simstudy.engine.store.manifest import STUDY
 from simstudy.engine.summary.run import require_free_summary
 from simstudy.errors import InputError
-from simstudy.reporting.documents import AS_TEXT
+from simstudy.reporting.documents import AS_FIGURE, AS_TEXT
 from simstudy.worst_case.calibration import designs
 from simstudy.worst_case.calibration.designs import Designs
 from simstudy.worst_case.calibration.likeness import NAME, Likeness
@@ -45,7 +45,7 @@ class Written(NamedTuple):
 def require_free(plan: Plan) -> None:
     require_no_analysis(plan.out)
     tables = map("".join, product((RANKING, NAME), AS_TEXT))
-    plan.outputs.require_free(*tables, f"{NAME}.png", f"{NAME}.pdf")
+    plan.outputs.require_free(*tables, *(NAME + suffix for suffix in AS_FIGURE))
     require_free_summary(plan.out, has_power=False)
 
 

@@ -98,14 +98,8 @@ def run_calibration(catalog: Catalog, request: CalibrateRequest, progress: Progr
         if findings.likeness is not None:
             plan.outputs.write(findings.likeness.files())
     table = ranking.table()
-    plan.outputs.write(
-        table_files(
-            replace(
-                table, notes=(*table.notes, *warned(method_warnings(ranking.run)), findings.advice)
-            ),
-            RANKING,
-        )
-    )
+    notes = (*table.notes, *warned(method_warnings(ranking.run)), findings.advice)
+    plan.outputs.write(table_files(replace(table, notes=notes), RANKING))
     return findings
 
 

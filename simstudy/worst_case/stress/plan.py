@@ -17,7 +17,7 @@ from simstudy.engine.store.claim import Kind, claim
 from simstudy.engine.study import Options, digest, plain
 from simstudy.errors import InputError, warn
 from simstudy.outputs import Outputs
-from simstudy.reporting.documents import AS_TEXT
+from simstudy.reporting.documents import AS_FIGURE, AS_TEXT
 from simstudy.worst_case.family import Family
 from simstudy.worst_case.searches import SEARCHES, Search, identity_of
 from simstudy.worst_case.strategy import VERSION
@@ -27,7 +27,6 @@ from simstudy.worst_case.stress.setting import Axes, setting_of
 DESIGNS = "designs"
 SUMMARY, TABLE, FIGURE, PAGE = "stress.csv", "table", "coverage", "report.html"
 _KIND = Kind("stress test", "stress.json", 2, files=("manifest.json", DESIGNS, SEARCHES, "studies"))
-_DRAWN = (".png", ".pdf")
 _SHARP = ("conventional", "undersmoothed", "rdrobust", "bias_aware")
 _FUZZY = ("ar", "dm", "ar_rbc", "dm_rbc", "dm_naive")
 
@@ -63,7 +62,7 @@ def plan_of(catalog: Catalog, request: StressRequest) -> Plan:
         require_no_analysis(out)
     outputs = Outputs(out, "stress")
     outputs.require_free(
-        SUMMARY, PAGE, *(TABLE + end for end in AS_TEXT), *(FIGURE + end for end in _DRAWN)
+        SUMMARY, PAGE, *(TABLE + end for end in AS_TEXT), *(FIGURE + end for end in AS_FIGURE)
     )
     claim(out, _KIND, origin)
 
@@ -75,7 +74,7 @@ def plan_of(catalog: Catalog, request: StressRequest) -> Plan:
     )
     for search in searches:
         search.read()
-        outputs.require_free(*(f"{DESIGNS}/{search.stem}{end}" for end in (".yaml", *_DRAWN)))
+        outputs.require_free(*(f"{DESIGNS}/{search.stem}{end}" for end in (".yaml", *AS_FIGURE)))
     for message in resolved.idle:
         warn(message)
     sections = {
