@@ -45,7 +45,9 @@ def plrd(n: int) -> Row:
 
 def honest() -> Row:
     y, x = load("lee").to_numpy().T
-    ours, theirs = in_turns(lambda: simstudy.estimate(y, x), lambda: rd_honest(y, x), rounds=5)
+    ours, theirs = in_turns(
+        lambda: simstudy.estimate(y, x, method="rdhonest"), lambda: rd_honest(y, x), rounds=5
+    )
     return faster("`rdhonest` on Lee's data", ours, "the package rdhonest", theirs)
 
 
@@ -58,15 +60,22 @@ def continuous(n: int) -> tuple[np.ndarray, ...]:
 
 def whole_set() -> Row:
     y, x, t = continuous(100_000)
-    ours, theirs = in_turns(lambda: simstudy.estimate(y, x, t), lambda: rdrobust(y, x, fuzzy=t))
+    ours, theirs = in_turns(
+        lambda: simstudy.estimate(y, x, t, method="ar"), lambda: rdrobust(y, x, fuzzy=t)
+    )
     return faster("one whole AR set, n = 100,000", ours, "one fuzzy rdrobust", theirs)
 
 
 def growth() -> Iterator[Row]:
-    code = "from scripts.benchmarks.estimators import *; simstudy.estimate(*continuous({}))"
+    code = "from scripts.benchmarks.estimators import *\n"
+    code += "simstudy.estimate(*continuous({}), method='ar')"
     base, large = (python("-c", code.format(n))[1] for n in (1000, 10**7))
     few, many = continuous(10**6), continuous(10**7)
-    times = in_turns(lambda: simstudy.estimate(*many), lambda: simstudy.estimate(*few), rounds=3)
+    times = in_turns(
+        lambda: simstudy.estimate(*many, method="ar"),
+        lambda: simstudy.estimate(*few, method="ar"),
+        rounds=3,
+    )
     yield as_long("one whole AR set, n = 10⁷", times[0], "n = 10⁶", times[1])
     inputs = sum(column.nbytes for column in many) / 2**20
     yield as_much("its peak memory beyond the imports", large - base, "its input arrays", inputs)

@@ -54,7 +54,10 @@ _WORKS = {
     "a replicate of Tables S1 and S2": (f'study("frd_battistin", "all", 300, {_LOW})', 1200),
     "a replicate of Table S4": (f'study("frd_battistin", "nr_optimized", 60, {_LOW})', 240),
     "a replicate of a trivial design and method": ("study(uniform, around, 50_000)", 50_000),
-    "one whole AR set, n = 100,000": ("for _ in range(20): simstudy.estimate(y, x, t)", 20),
+    "one whole AR set, n = 100,000": (
+        "for _ in range(20): simstudy.estimate(y, x, t, method='ar')",
+        20,
+    ),
     "one sharp robust interval, n = 100,000": (
         'for _ in range(30): simstudy.estimate(y, x, method="rdrobust")',
         30,

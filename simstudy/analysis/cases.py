@@ -67,6 +67,7 @@ class _Subset:
 
     version: Version
     group: str | None
+    among: int  # outcomes times groups
 
     @cached_property
     def data(self) -> DataSet:
@@ -75,7 +76,7 @@ class _Subset:
             raise InputError("No row of this group is left.")
         data = version.pooled if group is None else version.of_group(group)
         idle = idle_options([one.method for one in version.chosen], _options(version.request))
-        return replace(data, warnings=(*data.warnings, *idle))
+        return replace(data, warnings=(*data.warnings, *idle), subsets=self.among)
 
 
 def open_versions(request: AnalyzeRequest) -> list[Version]:
@@ -97,10 +98,10 @@ def open_versions(request: AnalyzeRequest) -> list[Version]:
 
 def fit_cases(each: list[Version], options: Options, progress: Progress) -> list[Case]:
     """By outcome, then by group, specification and method. One that fails leaves the others."""
-    outcomes = dict.fromkeys(version.request.y for version in each)
+    outcomes, groups = dict.fromkeys(version.request.y for version in each), _groups(each)
     subsets = [
-        _Subset(version, group)
-        for outcome, group, version in product(outcomes, _groups(each), each)
+        _Subset(version, group, len(outcomes) * len(groups))
+        for outcome, group, version in product(outcomes, groups, each)
         if version.request.y == outcome
     ]
     fits = [(subset, chosen) for subset in subsets for chosen in subset.version.chosen]

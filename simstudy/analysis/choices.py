@@ -10,7 +10,7 @@ from simstudy.analysis.dataset import DataSet
 from simstudy.config.catalog import Catalog
 from simstudy.config.components import is_meant_for, parameters
 from simstudy.config.methods import (
-    default_method,
+    DEFAULT,
     method_definition,
     methods_for,
     named_method,
@@ -22,6 +22,7 @@ from simstudy.errors import InputError, unknown
 from simstudy.inference.numerics.windows import just_enough
 from simstudy.inference.sample.checked import Sample, observations_in, supports
 from simstudy.inference.sample.support import DISTANCE
+from simstudy.methods.auto import Auto
 from simstudy.methods.base import RDMethod
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.methods.plug_in import PlugIn
@@ -40,13 +41,12 @@ class Chosen(NamedTuple):
 def method_names(data: DataSet, asked: Sequence[str], options: Mapping[str, Any]) -> list[str]:
     """The default comes first among `all`, since the checks and figures are the first one's."""
     catalog, sample = Catalog(), data.sample
-    default = default_method(sample.t is not None, options)
     every = []
     if "all" in asked:
         windowed = window_methods(sample) if "h" in options else ()
         every = methods_for(sample, bool(options.get("deriv")), windowed)
-        every = [default, *(name for name in every if not name.endswith("_rot1"))]
-    return catalog.expand(asked, catalog.groups() | {"all": every}) if asked else [default]
+        every = [name for name in every if not name.endswith("_rot1")]
+    return catalog.expand(asked, catalog.groups() | {"all": every}) if asked else [DEFAULT]
 
 
 def choose_methods(
@@ -86,7 +86,7 @@ def choose_methods(
         for values in product(*axes.values()):
             settings = own | (swept := dict(zip(axes, values, strict=True)))
             if isinstance(settings.get("h"), list) and not isinstance(
-                named_method(name, {}), BiasAware | PlugIn
+                named_method(name, {}), Auto | BiasAware | PlugIn
             ):
                 raise InputError(
                     f"{name} takes one h. A pair, for below and above the cutoff, is for "
@@ -94,9 +94,13 @@ def choose_methods(
                     "ar, dm and the plug-in methods such as rdrobust. For several fits, use "
                     "sweep.h."
                 )
-            method = named_method(name, mirrored(settings) if data.below else settings)
-            chosen.append(Chosen(name, swept, method))
+            chosen.append(Chosen(name, swept, method_for(data, name, settings)))
     return chosen
+
+
+def method_for(data: DataSet, name: str, settings: dict[str, Any]) -> RDMethod:
+    method = named_method(name, mirrored(settings) if data.below else settings)
+    return method.with_form_for(data.sample) if isinstance(method, Auto) else method
 
 
 def require_not_swept(given: Iterable[str], sweep: Mapping[str, Any]) -> None:

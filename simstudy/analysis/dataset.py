@@ -1,6 +1,6 @@
 """A user's data as a sample, with what is needed to speak of them in the user's own terms."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.data.arrays import require_usable
+from simstudy.data.arrays import Lost, require_usable
+from simstudy.data.numerals import typed_number
+from simstudy.data.read_options import ReadOptions
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
@@ -26,6 +28,11 @@ from simstudy.inference.sample.extras import EXTRAS, cluster_codes
 
 JUST_BELOW = -1e-300  # the x of a row at the cutoff, if that is untreated
 IN_DAYS = "Dates are measured in days, and so are h, donut and the bounds."
+_RESTRICTIONS = {
+    "where": "The sample is restricted to {}.",
+    "missing": "The code {} stands for a missing value.",
+    "donut": "Observations nearer than {:g} to the cutoff are left out (a donut).",
+}
 _OWN_NAMES = {role: role for role in ("y", "x", "t", "clusters", "weights")}
 
 
@@ -48,6 +55,10 @@ class DataSet:
     warnings: tuple[str, ...] = ()
     before_donut: Sample | None = None  # if one was cut out
     balance: Mapping[str, Any] = field(default_factory=dict)  # to test; they may have gaps
+    lost: Lost | None = None  # their x is as the sample's
+    restrictions: Mapping[str, Any] = field(default_factory=dict)  # where, missing and donut
+    measurements: Collection[float | None] = ()  # the outliers that `not_missing` vouches for
+    subsets: int = 1  # the data sets in its analysis, whose tests of the design share one level
 
     @property
     def direction(self) -> int:
@@ -99,7 +110,29 @@ class DataSet:
             balance={name: column[outside] for name, column in self.balance.items()},
             dropped={**self.dropped, reason: int((~outside).sum())},
             before_donut=self.before_donut or copy_of(self.sample),
+            restrictions={**self.restrictions, "donut": radius},
         )
+
+    def selection(self) -> Sample | None:
+        """Every row outside any donut, with a y of 1 if it is lost; None if none is."""
+        if self.lost is None:
+            return None
+        sample, lost = (
+            self.sample,
+            self.lost.at(abs(self.lost.x) >= self.restrictions.get("donut", 0)),
+        )
+        if not lost.x.size:
+            return None
+        clusters = weights = None
+        if sample.clusters is not None and lost.clusters is not None:
+            import pandas as pd  # it imports slowly
+
+            codes = pd.factorize(np.append(sample.clusters, lost.clusters))[0]
+            clusters = np.where(codes < 0, codes.size + np.arange(codes.size), codes)
+        if sample.weights is not None and lost.weights is not None and (lost.weights > 0).all():
+            weights = np.append(sample.weights, lost.weights)
+        is_lost = np.repeat([0.0, 1.0], [sample.x.size, lost.x.size])
+        return Sample(is_lost, np.append(sample.x, lost.x), clusters=clusters, weights=weights)
 
     def describe(self) -> list[str]:
         names, x = self.names, self.names["x"]
@@ -121,6 +154,10 @@ class DataSet:
             *self.notes,
             *([IN_DAYS] if self.in_days else []),
         ]
+
+    def restrictions_in_words(self, but: Collection[str] = ()) -> list[str]:
+        given = self.restrictions.items()
+        return [_RESTRICTIONS[key].format(value) for key, value in given if key not in but]
 
     def losses(self) -> list[str]:
         return [
@@ -153,12 +190,13 @@ class DataSet:
         return [" ".join(said)] if said else []
 
 
-def quantiles(values: Array, counts: Array, shares: Sequence[float]) -> Array:
-    """Of the observations behind the values. Between two of them, it takes the higher."""
-    order = np.argsort(values)
-    up_to = counts[order].cumsum()
-    ranks = np.ceil(np.array(shares) * (up_to[-1] - 1))
-    return np.asarray(values[order][up_to.searchsorted(ranks, "right")])
+def as_coded(options: ReadOptions, where: str | None = None) -> dict[str, Any]:
+    """The fields `restrictions` and `measurements` of a data set."""
+    given = {"where": where, "missing": " or ".join(options.missing_codes)}
+    return {
+        "restrictions": {key: value for key, value in given.items() if value},
+        "measurements": [typed_number(code.rpartition(":")[2]) for code in options.kept_labels],
+    }
 
 
 def categories_among(covariates: Mapping[str, Any]) -> dict[str, Any]:

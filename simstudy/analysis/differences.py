@@ -31,9 +31,9 @@ def differences(cases: Sequence[Case]) -> list[Difference]:
         if case.group is None or case.finding is None:
             continue
         key = repr((case.outcome, case.method, case.swept))
-        base, first = bases.setdefault(key, (place, case.finding.to_report))
+        base, first = bases.setdefault(key, (place, case.finding))
         if base != place:
-            found.append(Difference(place, base, *between(case.finding.to_report, first)))
+            found.append(Difference(place, base, *between(case.finding, first)))
     return found
 
 

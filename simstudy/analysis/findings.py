@@ -12,6 +12,7 @@ from simstudy.analysis.dataset import DataSet
 from simstudy.engine.contracts import Context
 from simstudy.engine.study import Options
 from simstudy.inference.estimators.local import local_regression
+from simstudy.inference.linear_fit import less_covariates
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.windows import (
     LOCAL_LINEAR,
@@ -22,6 +23,7 @@ from simstudy.inference.numerics.windows import (
 from simstudy.inference.sample.checked import Sample, altered, counts_of, without, y_origin
 from simstudy.inference.sample.points import Y, points_of
 from simstudy.inference.sets.intervals import Interval
+from simstudy.methods.auto import Auto
 from simstudy.methods.base import RDMethod
 from simstudy.methods.forms import JumpMethod
 from simstudy.methods.on_data import apply, data_context
@@ -55,6 +57,7 @@ class Finding:
     method: RDMethod
     options: Options
     bare: Result  # without its evidence
+    asked: RDMethod  # `method`, or the `auto` that chose it
     worked_on: Sample | None = None  # with all that the method derived from it, if that is kept
 
     @property
@@ -75,7 +78,7 @@ class Finding:
     def under(self, method: RDMethod) -> "Finding":
         """Another method on the same data, under this one's name."""
         result = apply(self.bare.method, method, self.sample, self.options)
-        return Finding(self.data, method, self.options, result, self.worked_on)
+        return Finding(self.data, method, self.options, result, method, self.worked_on)
 
     @cached_property
     def fitted(self) -> Fitted:
@@ -87,9 +90,7 @@ class Finding:
         if self.method.capabilities.cross_fitted:  # which fold a row fell in is chance
             _, point, count = np.unique(sample.x, return_inverse=True, return_counts=True)
             spread = (np.bincount(point, weights) / count)[point]
-        shown = altered(self.method.seen(self.data.sample))
-        if fit.adjustment is not None:
-            shown = _less_covariates(shown, sign * fit.adjustment.gamma)
+        shown = less_covariates(altered(self.method.seen(self.data.sample)), fit, sign)
         return Fitted(weights, spread, *first_stage, shown)
 
     @cached_property
@@ -174,6 +175,10 @@ class Finding:
 
 def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Finding:
     sample = _signed(data.sample, _sign(data, method))
+    if isinstance(method, Auto):
+        choice = method.choose(sample, data_context(options))
+        result = choice.explaining(apply(name, choice.method, sample, options))
+        return Finding(data, choice.method, options, result, method, sample)
     used = for_a_tiny_sample(method, sample)
     result = apply(name, used, sample, options)
     if used is not method:
@@ -181,7 +186,7 @@ def examine(data: DataSet, name: str, method: RDMethod, options: Options) -> Fin
             f"With under {FEWEST_ROWS} rows no bandwidth can be estimated, so h is the range of x."
         )
         result = replace(result, _cautions=(why, *result.warnings))
-    return Finding(data, used, options, result, sample)
+    return Finding(data, used, options, result, method, sample)
 
 
 def _sign(data: DataSet, method: RDMethod) -> int:
@@ -193,11 +198,3 @@ def _signed(sample: Sample, sign: int) -> Sample:
     if sign > 0:
         return sample
     return altered(sample, y=-sample.y, t=None if sample.t is None else -sample.t)
-
-
-def _less_covariates(sample: Sample, gamma: Array) -> Sample:
-    """y and t as if every row had the covariates' means."""
-    assert sample.covariates is not None
-    on_y, on_t = gamma @ (sample.covariates - sample.covariates.mean(axis=0)).T
-    t = None if sample.t is None else sample.t - on_t
-    return altered(sample, y=sample.y - on_y, t=t, covariates=None)

@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.analysis import wording
+from simstudy.analysis import specification, wording
 from simstudy.analysis.cases import Case
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.differences import Difference
+from simstudy.analysis.figures_in_words import decimals, p_text
 from simstudy.inference.sets.intervals import Interval
 from simstudy.methods.bounds import pair
 from simstudy.methods.result import Result
 from simstudy.reporting.table import Row, Table, in_full, label, number, set_in_brackets
 
 _HAVE_THEIR_ROWS = ("h", "b", "b_y", "b_t")
+_ROWS = {"order": "Polynomial order", "kernel": "Kernel"}
 _LONGEST_CELL = 16
 _NONE = "–"
 
@@ -43,9 +45,7 @@ class Journal(NamedTuple):
         places = {case.outcome: 0 for case in self.cases}
         for case in self.cases:
             if case.finding is not None:
-                places[case.outcome] = max(
-                    places[case.outcome], wording.decimals(case.finding.bare)
-                )
+                places[case.outcome] = max(places[case.outcome], decimals(case.finding.bare))
         settings, legend = self._settings()
         columns = [
             dict(self._cells(place, places[case.outcome])) | own
@@ -85,18 +85,12 @@ class Journal(NamedTuple):
         yield from _estimate(_MAIN, "Estimate", result, places, sets)
         if finding.uncorrected is not None:
             yield _Line(_MAIN, "Without bias correction"), number(finding.uncorrected, places)
-        for name, other in (
-            ("allowing for skew", finding.allowing_for_skew),
-            ("under larger bounds", finding.under_accepted_bounds),
-        ):
-            if other is not None:
-                yield _Line(_MAIN, f"{sets} {name}"), set_in_brackets(other.bare.intervals, places)
         for one in (one for one in self.differences if one.case == place):
             yield _Line(_DIFFERENCE, "From column"), column_number(one.base)
             yield from _estimate(_DIFFERENCE, "Estimate", one.result, places, sets)
         if finding.both_jumps is not None:
             reduced, first = map(_as_result, finding.both_jumps)
-            yield from _estimate(_JUMPS, "First stage", first, wording.decimals(first), sets)
+            yield from _estimate(_JUMPS, "First stage", first, decimals(first), sets)
             yield from _estimate(_JUMPS, "Reduced form", reduced, places, sets)
         for name, text in self._about_the_fit(place, finding, places):
             yield _Line(_FIT, name), text
@@ -126,7 +120,7 @@ class Journal(NamedTuple):
             yield "Detectable effect", number(self.detectable[place].value, places)
 
     def _settings(self) -> tuple[list[dict["_Line", str]], list[str]]:
-        """The swept ones, for each column. A long value gets a letter, which a note explains."""
+        """Those of each column. A long value gets a letter, which a note explains."""
         letters: dict[str, str] = {}
 
         def shown(value: Any) -> str:
@@ -139,14 +133,17 @@ class Journal(NamedTuple):
                 text, chr(ord("A") + len(letters) % 26) * (1 + len(letters) // 26)
             )
 
-        cells = [
-            {_Line(_FIT, k): shown(v) for k, v in case.swept.items() if k not in _HAVE_THEIR_ROWS}
-            for case in self.cases
-        ]
+        cells = []
+        for case in self.cases:
+            own = {} if case.finding is None else specification.of_the_method(case.finding)
+            swept = {k: v for k, v in case.swept.items() if k not in _HAVE_THEIR_ROWS}
+            cells.append({_Line(_FIT, _ROWS.get(k, k)): shown(v) for k, v in (own | swept).items()})
         return cells, [f"{letter}: {text}." for text, letter in letters.items()]
 
     def _notes(self, made: Sequence[Diagnosed]) -> Iterator[str]:
         data, methods = self.data, dict.fromkeys(finding.bare.method for finding in made)
+        columns = [f"column {k + 1}" for k, c in enumerate(self.cases) if c.finding is not None]
+        yield from wording.faults(made, columns, remedies=False)
         yield (
             f"The treated side is {data.treated_side}. The "
             f"method{'s are' if len(methods) > 1 else ' is'} "
@@ -154,6 +151,10 @@ class Journal(NamedTuple):
         )
         swept = {key for case in self.cases for key in case.swept}
         yield from data.extras_in_words(but=swept)
+        yield from data.restrictions_in_words(but=swept)
+        yield from self._by_column(
+            lambda finding: (chose := wording.choice(finding)) and f"auto {chose}"
+        )
         for applies, note in _NOTES:
             if any(map(applies, made)):
                 yield note
@@ -161,23 +162,22 @@ class Journal(NamedTuple):
         for place, case in enumerate(self.cases):
             if case.finding is None:
                 yield f"{column_number(place)}: {case.failure}"
-            elif (other := case.finding.under_accepted_bounds) is not None:
-                yield (
-                    f"{column_number(place)}: the data reject its bounds, so go by the set under "
-                    f"{wording.raised_bounds(case.finding, other)}."
-                    + " The two jumps' sets rest on the rejected ones."
-                    * (other.both_jumps is not None)
-                )
-            if case.finding is not None and case.finding.breaks_down_on_the_other_side:
-                yield (
-                    f"{column_number(place)}: under its breakdown bound the estimate has the "
-                    "other sign."
-                )
+        for caveat in _CAVEATS:
+            yield from self._by_column(caveat)
         yield from self._about_differences()
         if self.detectable:
             yield (
                 f"The detectable effect is the smallest with {self.power:.0%} power, by simulation."
             )
+
+    def _by_column(self, note: Callable[[Diagnosed], object]) -> Iterator[str]:
+        """Each different note once, with its columns unless that is all of them."""
+        about: dict[str, list[str]] = {}
+        for place, case in enumerate(self.cases):
+            if case.finding is not None and (text := note(case.finding)):
+                about.setdefault(str(text), []).append(column_number(place))
+        for text, columns in about.items():
+            yield text if len(columns) == len(self.cases) else f"{', '.join(columns)}: {text}"
 
     def _about_differences(self) -> Iterator[str]:
         if any(not isnan(one.result.bias_bound) for one in self.differences):
@@ -187,13 +187,12 @@ class Journal(NamedTuple):
                 "A difference with no standard error holds all those between the two groups' "
                 f"{100 * (1 - joined[0].result.alpha / 2):g}% sets."
             )
-        compared = (self.cases[k].finding for one in self.differences for k in (one.case, one.base))
-        if any(finding is not None and finding.to_report is not finding for finding in compared):
-            yield "Differences are between the sets that these notes say to go by."
 
     def frame(self, by_piece: bool = False) -> pd.DataFrame:
         """A row for each fit, with the outer ends of its set; or one for each piece of each set."""
         rows, swept = [], dict.fromkeys(key for case in self.cases for key in case.swept)
+        stated = [{} if c.finding is None else specification.in_full(c.finding) for c in self.cases]
+        taken = _TAKEN.union(swept, *stated)
         for place, case in enumerate(self.cases):
             figures: dict[str, Any] = (
                 {"error": case.failure} if case.finding is None else _figures(case.finding)
@@ -214,13 +213,14 @@ class Journal(NamedTuple):
             if (by := self.data.names.get("by")) is not None:
                 labels = {
                     "outcome": None,
-                    f"by_{by}" if by in _TAKEN | swept.keys() else by: case.group,
+                    f"by_{by}" if by in taken else by: case.group,
                 } | labels
             labels |= {key: _as_value(case.swept.get(key)) for key in swept}
             pieces: list[dict[str, float]] = [{}]
             if by_piece:
                 ends = () if case.finding is None else case.finding.bare.intervals or [(nan, nan)]
                 pieces = [{"lower": lower, "upper": upper} for lower, upper in ends]
+            figures |= {k: _as_value(v) for k, v in stated[place].items() if k not in labels}
             rows += [labels | figures | piece for piece in pieces]
         return pd.DataFrame(rows)
 
@@ -250,7 +250,7 @@ def _estimate(
     yield _Line(panel, sets, name), set_in_brackets(result.intervals, places)
     yield (
         _Line(panel, "p-value", name),
-        _NONE if isnan(result.p_value) else wording.p_text(result.p_value),
+        _NONE if isnan(result.p_value) else p_text(result.p_value),
     )
 
 
@@ -288,13 +288,9 @@ def _figures(finding: Diagnosed) -> dict[str, Any]:
         figures["uncorrected_estimate"] = finding.uncorrected
     for name, found in zip(("reduced_form", "first_stage"), finding.both_jumps or (), strict=False):
         figures |= _of_a_set(name, _as_result(found))
-    for name, other in (
-        ("skew", finding.allowing_for_skew),
-        ("accepted", finding.under_accepted_bounds),
-    ):
-        if other is not None:
-            figures[f"{name}_lower"], figures[f"{name}_upper"] = other.bare.to_outcome()[:2]
-    return figures
+    for fault in finding.faults:
+        figures |= fault.figures
+    return figures | {"warnings": " ".join(finding.warnings)}
 
 
 def _as_value(value: Any) -> Any:
@@ -312,6 +308,7 @@ _TAKEN = {
     "b_t",
     "error",
     "pieces",
+    "warnings",
     *_OF_A_RESULT,
 }
 _NOTES: list[tuple[Callable[[Diagnosed], object], str]] = [
@@ -333,11 +330,22 @@ _NOTES: list[tuple[Callable[[Diagnosed], object], str]] = [
         "A robust interval's estimate and standard error are bias-corrected.",
     ),
     (
-        lambda finding: finding.allowing_for_skew,
-        "Where the noise is skewed, go by the set that allows for that.",
-    ),
-    (
         lambda finding: len(set(finding.bandwidths)) > 1 and not isnan(finding.bare.bandwidth),
         "A pair is for below / above the cutoff.",
+    ),
+]
+_CAVEATS: list[Callable[[Diagnosed], object]] = [
+    lambda finding: finding.outliers and "A column has outliers, which can decide the result.",
+    lambda finding: (
+        finding.rejected_bounds
+        and "The data reject a bound on the curvature, so the set may be far too narrow."
+    ),
+    lambda finding: (
+        finding.ignores_skew
+        and "The noise is skewed, so the set may cover less often than it says."
+    ),
+    lambda finding: (
+        finding.breaks_down_on_the_other_side
+        and "Under the breakdown bound the estimate has the other sign."
     ),
 ]

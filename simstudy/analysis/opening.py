@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.cell_means import as_cells, doubts_about_cells
-from simstudy.analysis.dataset import JUST_BELOW, DataSet, categories_among
+from simstudy.analysis.dataset import JUST_BELOW, DataSet, as_coded, categories_among
 from simstudy.config.data_requests import DataRequest, one_text
 from simstudy.data import public
 from simstudy.data.arrays import require_usable
 from simstudy.data.columns import Columns, Further, ReadOptions, frame_columns, read_columns
 from simstudy.data.frames import table_in_memory
-from simstudy.data.numerals import as_typed, require_one_reading
+from simstudy.data.numerals import Floats, as_typed, require_one_reading
 from simstudy.data.read_options import listed
 from simstudy.errors import InputError, after_dropping, unknown
 from simstudy.inference.sample.checked import two_sided
@@ -69,9 +69,12 @@ def _data_set(
     request: DataRequest, source: str, columns: Columns, cutoff: str, alpha: float
 ) -> DataSet:
     below, at_cutoff = request.treated == "below", request.at_cutoff
-    x = -columns.x if below else columns.x
-    if at_cutoff == "untreated":
-        x = np.where(x == 0, JUST_BELOW, x)
+
+    def as_treated(x: Floats) -> Floats:
+        x = -x if below else x
+        return np.where(x == 0, JUST_BELOW, x) if at_cutoff == "untreated" else x
+
+    x, lost = as_treated(columns.x), columns.lost if columns.counts is None else None
     _require_both_treatments(columns)
     try:
         require_usable(columns.y, x, columns.t)
@@ -97,6 +100,8 @@ def _data_set(
         (*columns.notes, *assumed),
         (*columns.warnings, *doubts_about_cells(sample, columns.names.get("weights", ""))),
         balance=columns.balance,
+        lost=None if lost is None else lost._replace(x=as_treated(lost.x)),
+        **as_coded(ReadOptions(**request.reading), request.where),
     )
 
 

@@ -42,7 +42,7 @@ def _files(whole: Whole) -> Files:
     if whole.findings:
         files["results.csv"] = csv_text(whole.journal.frame())
         files |= table_files(whole.journal.table(), "table", EVERY_FORMAT)
-        files |= table_files(whole.sets, "sets")
+        files |= table_files(whole.saved_sets, "sets")
     for name, check in whole.checks.items():
         if check.table is not None:
             formats = EVERY_FORMAT if name == "balance" else AS_TEXT
@@ -113,17 +113,19 @@ def _result(whole: Whole) -> list[str]:
         )
     rows = (Row((name,), (text,)) for name, text in wording.figures_in_full(findings[0]).items())
     title, method = wording.headline(findings[0]), findings[0].bare.method
-    return [page.table(Table(title, ("",), ((method,),), tuple(rows)))]
+    table = Table(title, ("",), ((method,),), tuple(rows))
+    return [page.table(table), *map(page.paragraph, wording.about_the_choice(findings[0]))]
 
 
 def _page(whole: Whole, images: Mapping[str, str]) -> str:
     data = whole.data
     warnings = [page.paragraph(text, True) for text in whole.warnings]
-    if whole.findings and not warnings:
+    if whole.findings and not warnings and not whole.faults:
         warnings = [page.paragraph("There are no warnings about the set itself.")]
     is_doubtful = any(check.fails for check in whole.checks.values())
     sections = {
         "Result": [
+            *(page.paragraph(text, True) for text in whole.faults),
             *_result(whole),
             *warnings,
             page.paragraph(whole.verdict, is_doubtful) if whole.checks else "",

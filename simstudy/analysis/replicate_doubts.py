@@ -1,7 +1,7 @@
 """What else a table of replicates may say: that a fit failed, a test, or that scenarios differ."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -100,18 +100,6 @@ def _messages(
             f"failed={example}, or give failed=null."
         )
     return None
-
-
-def require_no_code(estimates: "pd.Series[float]", kept: Collection[str]) -> None:
-    """Such as -999 for a fit that failed. `kept` is what `not_missing` names."""
-    is_nines = estimates.abs().isin([10**digits - 1 for digits in range(2, 10)])
-    low, high = estimates[~is_nines].quantile([0.01, 0.99])
-    is_far = (estimates < low - 3 * (high - low)) | (estimates > high + 3 * (high - low))
-    for code in {f"{value:.0f}" for value in estimates[is_nines & is_far]}.difference(kept):
-        raise InputError(
-            f"The estimate {code} looks like a code for a failure. Give missing={code}, or "
-            f"not_missing={code} if it is a result."
-        )
 
 
 def require_no_unclaimed_test(others: Columns, found: Columns, has_df: bool) -> None:

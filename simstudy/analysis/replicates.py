@@ -12,7 +12,6 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from simstudy.analysis.replicate_doubts import (
     failures,
-    require_no_code,
     require_no_hidden_field,
     require_no_unclaimed_test,
 )
@@ -21,6 +20,7 @@ from simstudy.config.sweeps import MOST_VARIANTS
 from simstudy.data import extras
 from simstudy.data.frames import Frame, open_frame
 from simstudy.data.read_options import ReadOptions
+from simstudy.data.sentinels import require_no_sentinel
 from simstudy.engine.plugins.headings import KNOWN, by_role, end_named
 from simstudy.engine.results import TESTS
 from simstudy.engine.settings import finite_number
@@ -51,7 +51,10 @@ def read_replicates(request: SummarizeRequest) -> Imported:
         unclaimed = {name: cells for name, cells in others.items() if name not in pooled}
         require_no_unclaimed_test(unclaimed, found, has_df=request.df is not None)
         if "estimate" in found:
-            require_no_code(found["estimate"][errors.isna()], frame.context.options.kept_labels)
+            estimates, kept = found["estimate"][errors.isna()], frame.context.options.kept_labels
+            require_no_sentinel(
+                "estimate", np.asarray(estimates, float), kept, estimates.index.__getitem__
+            )
 
     figures, note = _figures(
         {k: v.mask(errors.notna()) for k, v in found.items()}, request.df, alpha

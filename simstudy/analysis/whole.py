@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 from simstudy.analysis import wording
 from simstudy.analysis.binned import Look
@@ -106,22 +107,48 @@ class Whole:
         """With a row for each finding."""
         return wording.results_table(self.data, self.findings, self.labels)
 
+    @property
+    def saved_sets(self) -> Table:
+        """With the notes that the text gives elsewhere."""
+        sets, swept = self.sets, self.request.sweep
+        faults = wording.faults(self.findings, self.labels, remedies=False)
+        sample = *self.data.extras_in_words(swept), *self.data.restrictions_in_words(swept)
+        return replace(sets, notes=(*faults, *sample, *sets.notes))
+
     def describe(self) -> list[str]:
         return list(dict.fromkeys(line for one in self.versions for line in one.pooled.describe()))
 
     @property
+    def _references(self) -> list[str]:
+        """What a warning calls each finding."""
+        if not self.is_a_table:
+            return self.labels
+        return [f"column {k + 1}" for k, case in enumerate(self.cases) if case.finding is not None]
+
+    @property
+    def faults(self) -> list[str]:
+        return wording.faults(self.findings, self._references)
+
+    @property
     def warnings(self) -> list[str]:
+        """All but the `faults`."""
         if not self.findings:
             return [f"Warning: {text}" for text in self.data.warnings]
-        if not self.is_a_table:
-            return wording.warnings(self.findings, self.labels, self.failures)
-        made = [place for place, case in enumerate(self.cases) if case.finding is not None]
-        return wording.warnings(self.findings, [f"column {place + 1}" for place in made], {})
+        failures = {} if self.is_a_table else self.failures
+        return wording.warnings(self.findings, self._references, failures)
 
     @property
     def remarks(self) -> list[str]:
-        alone = wording.about_the_breakdown(self.findings[0]) if len(self.findings) == 1 else []
-        return [*alone, *wording.rules_of_thumb(self.findings)]
+        said = wording.about_the_breakdown(self.findings[0]) if len(self.findings) == 1 else []
+        if self.is_a_table or len(self.findings) > 1:
+            pairs = zip(self.findings, self._references, strict=True)
+            each = (
+                f"In {at}, {text}" if self.is_a_table else text
+                for one, at in pairs
+                for text in wording.about_the_choice(one)
+            )
+            said += islice(each, 1)
+        return [*said, *wording.rules_of_thumb(self.findings)]
 
     @property
     def about_power(self) -> list[str]:
@@ -136,6 +163,7 @@ class Whole:
             yield from self._in_words()
 
     def _in_words(self) -> Iterator[str]:
+        yield from map(paragraph, self.faults)
         yield "\n".join(map(paragraph, self.describe()))
         if self.is_a_table and self.findings:
             yield table_text(self._without_power.table())

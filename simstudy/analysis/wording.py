@@ -1,8 +1,8 @@
 """Findings in words, tables and JSON."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise, product
-from math import floor, inf, isfinite, isnan, log10
+from itertools import product
+from math import inf, isnan
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,17 @@ from simstudy.analysis.breakdown import rules_for_y
 from simstudy.analysis.choices import BOUNDS
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.diagnostics import Diagnosed
+from simstudy.analysis.diagnostics.design import Fault
 from simstudy.analysis.diagnostics.noise import heavy_row
+from simstudy.analysis.figures_in_words import confidence_set, estimate_text, p_text
 from simstudy.analysis.findings import Finding
-from simstudy.methods.result import Result
-from simstudy.reporting.table import Row, Table, in_full, number, set_in_words
+from simstudy.inference.sample.checked import extras_of, has_cells
+from simstudy.reporting.table import Row, Table, in_full
 from simstudy.reporting.terminal import paragraph
 
 Failures = Mapping[str, str]  # why a method gave no set, by its name
-_ADJUSTED, _ACCEPTED = "Allowing for skew", "Under larger bounds"
 # By the bounded derivative k: over a span s, that is B·sᵏ over this divisor.
-_STRAYS = {2: ("sag {} from a straight line", 8), 3: ("lie {} from the nearest parabola", 192)}
+_DEPARTURES = {2: ("sag {} from a straight line", 8), 3: ("lie {} from the nearest parabola", 192)}
 _SHORT = {
     "Standard error": "S.e.",
     "p-value for no effect": "p",
@@ -28,25 +29,6 @@ _SHORT = {
     "Estimate, bias-corrected": "Estimate",
     "Estimate, uncorrected": "Uncorrected",
 }
-
-
-def decimals(result: Result) -> int:
-    """Three places, or enough for three digits of the narrowest piece."""
-    ends = [end for piece in result.intervals for end in piece if isfinite(end)]
-    gaps = [b - a for a, b in pairwise(ends) if b > a] or [abs(result.estimate) or 1.0]
-    return max(3, 2 - floor(log10(min(gaps)))) if isfinite(min(gaps)) and min(gaps) < 100 else 1
-
-
-def confidence_set(result: Result) -> str:
-    return set_in_words(result.intervals, decimals(result))
-
-
-def estimate_text(result: Result, estimate: float | None = None) -> str:
-    return number(result.estimate if estimate is None else estimate, decimals(result))
-
-
-def p_text(p_value: float) -> str:
-    return "<0.001" if p_value < 0.001 else number(p_value, 3)
 
 
 def _pair_text(data: DataSet, pair: Sequence[float]) -> str:
@@ -84,30 +66,60 @@ def headline(finding: Diagnosed) -> str:
     result, deriv = finding.bare, finding.method.capabilities.deriv
     target = {0: "", 1: " at the kink"}.get(deriv, f" in derivative {deriv}")
     kind = "interval" if len(result.intervals) == 1 and result.length < inf else "set"
-    name = f"{result.method}, allowing for skew" if result.details.get("skew") else result.method
-    text = (
+    is_adjusted = result.details.get("skew") and "chosen" not in result.details
+    name = f"{result.method}, allowing for skew" if is_adjusted else result.method
+    return (
         f"The {100 * (1 - result.alpha):g}% confidence {kind} for the effect{target} ({name}) is "
         f"{confidence_set(result)}."
     )
-    lines = [text]
-    if (adjusted := finding.allowing_for_skew) is not None:
-        lines.append(f"Allowing for skew, {_set_and_p(adjusted.bare)}")
-    if (accepted := finding.under_accepted_bounds) is not None:
-        lines.append(
-            f"The data reject its {' and '.join(finding.rejected_bounds)}. "
-            f"Under {raised_bounds(finding, accepted)}, which they accept, "
-            f"{_set_and_p(accepted.bare)}"
+
+
+def choice(finding: Finding) -> str | None:
+    """What `auto` chose and why, as the end of a sentence that starts with its name."""
+    details = finding.bare.details
+    if "chosen" not in details:
+        return None
+    if details["reasons"]:
+        return f"chose {details['chosen']}, with {'; and '.join(details['reasons'])}."
+    is_free = all(getattr(finding.asked, name) is None for name in ("vce", "shocks", "skew"))
+    is_tested = is_free and getattr(finding.method, "weights_y_and_t_alike", False)
+    looked_for = (
+        "correlated noise" if has_cells(finding.data.sample) else "skewed or correlated noise"
+    )
+    return f"chose {details['chosen']}" + f", and found no {looked_for}" * is_tested + "."
+
+
+def about_the_choice(finding: Finding) -> list[str]:
+    """With its bounds, as the assumptions that they are."""
+    if (chose := choice(finding)) is None:
+        return []
+    names, bounds = finding.data.names, finding.bounds
+    assumed = [
+        f"the mean of {names[name[-1]]} "
+        + (
+            f"does not {departure}"
+            if (departure := _departure(finding, float(np.max(bounds[name])), "more than "))
+            else "is smooth"
         )
-    return "\n".join(lines) + " Report these." * (len(lines) > 1)
+        + f" ({name} = {bound_text(finding, name)})"
+        for name in BOUNDS
+        if name in bounds
+    ]
+    limit = " No rule can see a bend that the sample does not show." * bool(
+        chosen_by_rules([finding])
+    )
+    return [
+        f"auto {chose} It assumes that, over any {in_full(finding.reach)} in "
+        f"{finding.data.x_label}, {', and '.join(assumed)}.{limit}"
+    ]
 
 
-def _set_and_p(result: Result) -> str:
-    p = p_text(result.p_value).replace("<", "under ")
-    return f"it is {confidence_set(result)}, and the p-value for no effect is {p}."
-
-
-def raised_bounds(finding: Diagnosed, accepted: Finding) -> str:
-    return " and ".join(f"{n} = {in_full(accepted.bounds[n])}" for n in finding.rejected_bounds)
+def _departure(finding: Finding, bound: float, how_much: str = "") -> str | None:
+    """How far a mean may lie from a polynomial under this bound, over the bandwidth."""
+    if (derivative := finding.method.capabilities.bounded_derivative or 0) not in _DEPARTURES:
+        return None
+    shape, divisor = _DEPARTURES[derivative]
+    return shape.format(how_much + in_full(bound * finding.reach**derivative / divisor))
 
 
 def about_the_breakdown(finding: Diagnosed) -> list[str]:
@@ -133,12 +145,10 @@ def about_the_breakdown(finding: Diagnosed) -> list[str]:
     if finding.breaks_down_on_the_other_side:
         said += f" The estimate then has the other sign: it is {estimate_text(there.bare)}."
     said += f" For comparison, {'; '.join(rules)}." if rules else ""
-    if (derivative := finding.method.capabilities.bounded_derivative or 0) in _STRAYS:
-        span, (shape, divisor) = there.reach, _STRAYS[derivative]
-        strays = shape.format(in_full(bound * span**derivative / divisor))
+    if departure := _departure(there, bound):
         said += (
-            f" Under that bound the mean of {names['y']} may {strays} "
-            f"over {in_full(span)} in {names['x']}, which is the bandwidth there."
+            f" Under that bound the mean of {names['y']} may {departure} "
+            f"over {in_full(there.reach)} in {names['x']}, which is the bandwidth there."
         )
     if any(heavy_row(there)):
         said += " But that leaves so few rows that the normal approximation is doubtful."
@@ -158,32 +168,28 @@ def figures_in_full(finding: Diagnosed) -> dict[str, str]:
         figures["Bandwidth"] = f"y {_pair_text(data, for_y)}; t {_pair_text(data, for_t)}"
     if "h" in details:
         figures["Bandwidth"] = _pair_text(data, details["h"])
-    if "vce" in details:
+    if (variance := variance_name(finding)) is not None:
         degrees = details.get("degrees_of_freedom")
         more = "" if degrees is None else f", {degrees:.1f} degrees of freedom"
-        figures["Standard error"] += f" ({details['vce']}{more})"
+        figures["Standard error"] += f" ({variance}{more})"
     return {name: text for name, text in figures.items() if text != "–"}
 
 
-def _adjusted_set(finding: Diagnosed) -> dict[str, str]:
-    if (found := finding.allowing_for_skew) is None:
-        return {_ADJUSTED: "–", "Its p": "–"}
-    return {_ADJUSTED: confidence_set(found.bare), "Its p": p_text(found.bare.p_value)}
-
-
-def _accepted_set(finding: Diagnosed) -> str:
-    found = finding.under_accepted_bounds
-    return "–" if found is None else confidence_set(found.bare)
+def variance_name(finding: Finding) -> str | None:
+    """None for the usual one on a plain sample."""
+    details = finding.bare.details
+    if (shocks := details.get("shocks", "none")) != "none":
+        return f"{shocks} shocks"
+    is_usual = details.get("vce") == "nn" and not extras_of(finding.data.sample)
+    return None if is_usual else details.get("vce")
 
 
 def results_table(data: DataSet, findings: Sequence[Diagnosed], labels: Sequence[str]) -> Table:
     figures = [
         {name: bound_text(f, name) for name in ("b_y", "b_t")}
         | {"Confidence set": confidence_set(f.bare)}
-        | _adjusted_set(f)
-        | {_ACCEPTED: _accepted_set(f)}
         | {_SHORT.get(name, name): text for name, text in _figures(f).items()}
-        | {"vce": f.bare.details.get("vce", "–")}
+        | {"vce": variance_name(f) or "–"}
         for f in findings
     ]
     order = [name for name in figures[0] if name != "Uncorrected"] + ["Uncorrected"]
@@ -199,10 +205,6 @@ def results_table(data: DataSet, findings: Sequence[Diagnosed], labels: Sequence
     )
     robust = ", ".join(dict.fromkeys(f.bare.method for f in findings if f.uncorrected is not None))
     notes = [f"The estimate of {robust} is bias-corrected, as its set is."] if robust else []
-    notes += ["Report the set that allows for skew, where there is one."] * (_ADJUSTED in shown)
-    notes += ["Where the data reject a bound, report the set under larger bounds."] * (
-        _ACCEPTED in shown
-    )
     if skew := ", ".join({f.bare.method: None for f in findings if f.bare.details.get("skew")}):
         notes.append(f"The sets of {skew} allow for skew.")
     return Table(title, ("Method",), tuple((name,) for name in shown), tuple(rows), tuple(notes))
@@ -238,11 +240,29 @@ def rules_of_thumb(findings: Sequence[Finding]) -> list[str]:
     return []
 
 
+def faults(
+    findings: Sequence[Diagnosed], labels: Sequence[str], remedies: bool = True
+) -> list[str]:
+    """Each fault of the design once, with its consequence for the first finding that has it."""
+    found: dict[str, list[tuple[str, Fault]]] = {}
+    for finding, label in zip(findings, labels, strict=True):
+        for fault in finding.faults:
+            found.setdefault(fault.statement, []).append((label, fault))
+    said = []
+    for each in found.values():
+        (first, fault), who = each[0], dict.fromkeys(label for label, _ in each)
+        if len({one.consequence for _, one in each}) > 1:
+            fault = fault._replace(consequence=f"{fault.consequence} That is for {first}.")
+        about = "" if len(who) == len({*labels}) else f" ({', '.join(who)})"
+        said.append(f"Warning{about}: {(fault if remedies else fault._replace(remedy='')).text}")
+    return said
+
+
 def warnings(findings: Sequence[Diagnosed], labels: Sequence[str], failures: Failures) -> list[str]:
     """Each once, with the labels of the findings that it is about unless that is all of them."""
     about: dict[str, dict[str, None]] = {}
     for finding, label in zip(findings, labels, strict=True):
-        for warning in (*finding.warnings, *_apart_from_the_others(finding, findings)):
+        for warning in (*finding.doubts, *_apart_from_the_others(finding, findings)):
             about.setdefault(warning, {})[label] = None
     return [f"No set from {name}: {why}" for name, why in failures.items()] + [
         f"Warning: {text}" if len(who) == len({*labels}) else f"Warning ({', '.join(who)}): {text}"
@@ -272,7 +292,7 @@ def _apart_from_the_others(finding: Finding, findings: Sequence[Finding]) -> lis
 
 def in_detail(finding: Diagnosed) -> str:
     figures = figures_in_full(finding).items()
-    sentences = map(paragraph, headline(finding).splitlines())
+    sentences = map(paragraph, [headline(finding), *about_the_choice(finding)])
     return "\n".join([*sentences, "", *(f"  {name:<24} {text}" for name, text in figures)])
 
 
@@ -283,8 +303,9 @@ def report(finding: Diagnosed) -> str:
         *about_the_breakdown(finding),
         *rules_of_thumb([finding]),
     ]
+    first = map(paragraph, faults([finding], [finding.bare.method]))
     described = "\n".join(map(paragraph, finding.data.describe()))
-    return "\n\n".join([described, in_detail(finding), *map(paragraph, remarks)])
+    return "\n\n".join([*first, described, in_detail(finding), *map(paragraph, remarks)])
 
 
 def record(finding: Diagnosed) -> dict[str, Any]:
@@ -295,16 +316,6 @@ def record(finding: Diagnosed) -> dict[str, Any]:
     figures |= {n: getattr(fitted, n) for n in ("first_stage", "first_stage_se", "effective_n")}
     figures |= dict(zip(("n_left", "n_right"), finding.rows_within, strict=True))
     figures |= {"breakdown": finding.breakdown, "warnings": finding.warnings}
-    if (accepted := finding.under_accepted_bounds) is not None:
-        raised = {name: accepted.bounds[name] for name in finding.rejected_bounds}
-        figures["under_accepted_bounds"] = raised | {
-            "intervals": accepted.bare.intervals,
-            "p_value": accepted.bare.p_value,
-        }
-    if (adjusted := finding.allowing_for_skew) is not None:
-        figures["allowing_for_skew"] = {
-            n: getattr(adjusted.bare, n) for n in ("intervals", "p_value")
-        }
     if finding.uncorrected is not None:
         figures |= {"estimate_is": "bias-corrected", "uncorrected_estimate": finding.uncorrected}
     figures |= {k: v for k, v in result.details.items() if not isinstance(v, np.ndarray)}

@@ -30,7 +30,7 @@ def detectable_effect(
     """With the estimate's sign. The design holds the user's x and residuals, so it is not kept."""
     with TemporaryDirectory(prefix="simstudy-") as folder:
         try:
-            value, lower, upper = _solved(finding.to_report, request, Path(folder), progress)
+            value, lower, upper = _solved(finding, request, Path(folder), progress)
         except InputError as error:
             return Detectable(nan, nan, nan, f"No detectable effect was found. {error}")
     said = (

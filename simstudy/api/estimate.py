@@ -8,19 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.analysis.cell_means import as_cells, doubts_about_cells
-from simstudy.analysis.choices import idle_options, mirrored
-from simstudy.analysis.dataset import DataSet, categories_among
-from simstudy.analysis.diagnostics import Diagnosed
+from simstudy.analysis.choices import idle_options, method_for
+from simstudy.analysis.dataset import DataSet, as_coded, categories_among
+from simstudy.analysis.diagnostics import Diagnosed, design, outliers
 from simstudy.analysis.evidence import result_of
 from simstudy.analysis.findings import examine
 from simstudy.config.data_requests import DataRequest
-from simstudy.config.methods import default_method, named_method
+from simstudy.config.methods import DEFAULT
 from simstudy.data.arrays import complete_rows
+from simstudy.data.read_options import ReadOptions
 from simstudy.engine.settings import finite_number
 from simstudy.engine.study import Options
 from simstudy.errors import InputError
 from simstudy.inference.sample.checked import copy_of, two_sided
 from simstudy.inference.sample.extras import named_columns
+from simstudy.methods.auto import Auto
 from simstudy.methods.result import Result
 
 
@@ -54,8 +56,8 @@ def estimate(
     cutoff : float, default 0
         With `data`, also a date, or the column that holds each row's own.
     method : str, optional
-        A name from ``simstudy list``. The default is ``ar`` if `t` is given, and ``rdhonest`` if
-        not, or ``bias_aware`` if `deriv` or `order` is set.
+        A name from ``simstudy list``. The default, ``auto``, chooses a bias-aware method, its
+        variance and its bounds from the data, and `Result.details` says what it chose.
     alpha : float, default 0.05
         The set has the level 1 - alpha.
     covariates : array_like, mapping or pandas.DataFrame, optional
@@ -77,7 +79,7 @@ def estimate(
 
         b_y, b_t : float, pair or str
             Bounds on the second derivatives of E[y | x] and E[t | x]: a number, a pair for below
-            and above the cutoff, or one of the rules ``rot1`` (the default) and ``rot2``.
+            and above the cutoff, or one of the rules ``nested``, ``rot1`` and ``rot2``.
         h : float
             A bandwidth, in place of the method's own choice.
         deriv, order : int
@@ -88,6 +90,10 @@ def estimate(
             The variance. Each family of methods has its own: see docs/methods.md.
         skew : bool
             Allows for binary or skewed noise: see docs/skew.md.
+        shocks : {"none", "independent", "serial"}
+            Allows for noise that observations at the same or neighbouring x share.
+        missing, not_missing : number or list
+            Codes such as -99 that stand for a missing value, or that are measurements.
         seed : int
             For the folds of ``plrd``.
 
@@ -98,12 +104,14 @@ def estimate(
     Raises
     ------
     InputError
-        For bad input. Rows with a missing value are dropped instead, with a warning.
+        For bad input, such as a sentinel code that is not declared. Rows with a missing value are
+        dropped instead, with a warning.
 
     Warns
     -----
     UserWarning
-        With those of `Result.warnings` that cost nothing to find. The others wait until it is read.
+        Of sorting, a heap at the cutoff or attrition, under ``auto``; and with those of
+        `Result.warnings` that cost nothing to find. The others wait until it is read.
 
     Examples
     --------
@@ -112,9 +120,9 @@ def estimate(
     >>> y = x + 0.5 * (x >= 0) + rng.normal(0, 0.2, 2000)
     >>> result = simstudy.estimate(y, x, b_y=2)
     >>> result.method, result.contains(0.5), result.contains(0)
-    ('rdhonest', True, False)
+    ('auto', True, False)
     """
-    name = default_method(t is not None, options) if method is None else method
+    name = DEFAULT if method is None else method
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
     columns = {"covariates": covariates, "clusters": clusters, "weights": weights}
     columns |= {"counts": counts, "sds": sds}
@@ -122,22 +130,25 @@ def estimate(
     if misplaced := options.keys() & {"checks", "out", "format"}:
         raise InputError(f"{misplaced.pop()} is a key of simstudy.analyze. Call that instead.")
     if data is None:
+        codes = ReadOptions(**{key: columns.pop(key, None) for key in ("missing", "not_missing")})
         if misplaced := columns.keys() - {"covariates", "clusters", "weights", "counts", "sds"}:
             raise InputError(f"{misplaced.pop()} needs data=, with the columns' names for y and x.")
-        chosen = named_method(name, options)
-        dataset = _of_arrays(y, x, t, finite_number("cutoff", cutoff), levels.alpha, **columns)
+        cutoff = finite_number("cutoff", cutoff)
+        dataset = _of_arrays(y, x, t, cutoff, levels.alpha, codes, **columns)
     else:
         from simstudy.analysis.opening import open_data  # pandas imports slowly
 
         keys = {"data": data, "y": y, "x": x, "t": t, "cutoff": cutoff, **columns}
         dataset = open_data(DataRequest.of(keys), levels.alpha)
-        chosen = named_method(name, mirrored(options) if dataset.below else options)
         if dataset.missing:
             warnings.warn(" ".join(dataset.losses()), stacklevel=2)
-    about_the_data = dataset.warnings
+    about_the_data, chosen = dataset.warnings, method_for(dataset, name, options)
     if idle := tuple(idle_options([chosen], options)):
         dataset = replace(dataset, warnings=(*dataset.warnings, *idle))
     finding = examine(dataset.without_donut(donut), name, chosen, levels)
+    if isinstance(chosen, Auto):
+        faults = (fault.text for fault in design.faults(finding))
+        about_the_data = (*faults, *outliers.warnings(finding.data), *about_the_data)
     for message in (*about_the_data, *finding.bare.warnings):
         warnings.warn(message, stacklevel=2)
     # On a copy of the data, which the caller cannot change, and without the work done on them.
@@ -146,10 +157,17 @@ def estimate(
 
 
 def _of_arrays(
-    y: Any, x: Any, t: Any, cutoff: float, alpha: float, covariates: Any, **further: Any
+    y: Any,
+    x: Any,
+    t: Any,
+    cutoff: float,
+    alpha: float,
+    codes: ReadOptions,
+    covariates: Any,
+    **further: Any,
 ) -> DataSet:
     named = None if covariates is None else named_columns(covariates, np.size(x))
-    rows = complete_rows(y, x, t, cutoff, named, **further, stacklevel=4)
+    rows = complete_rows(y, x, t, cutoff, named, **further, stacklevel=4, codes=codes)
     extras = {"covariates": rows.covariates or None, "clusters": rows.clusters}
     sample = two_sided(rows.y, rows.x, rows.t, **extras, weights=rows.weights)
     sample, assumed = as_cells(sample, rows.counts, rows.sds, alpha)
@@ -164,4 +182,6 @@ def _of_arrays(
         missing=missing,
         notes=assumed,
         warnings=tuple(doubts_about_cells(sample, "weights")),
+        lost=rows.lost if rows.counts is None else None,
+        **as_coded(codes),
     )

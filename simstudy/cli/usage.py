@@ -39,6 +39,7 @@ _FLAGS = {
     "--cfg job": "print the whole config, and run nothing",
 }
 _KINDS = {
+    "any": "Methods for sharp and fuzzy designs",
     "fuzzy": "Methods for fuzzy designs",
     "sharp": "Methods for sharp designs",
     "bound": "Estimators of a smoothness bound",

@@ -146,13 +146,13 @@ class AnalyzeRequest(DataRequest):
         "true", "add the density test, balance, placebo cutoffs, and sensitivity", False
     )
     method: tuple[str, ...] = key(
-        "NAME", "a list, or all; by default ar if t is given, and rdhonest if not", (), read=_names
+        "NAME", "a list, or all; the default, auto, chooses from the data", (), read=_names
     )
     settings: Mapping[str, Any] = keys(
         {
-            "b_y= b_t=": "bounds: a number, rot1, rot2, or a list of them; [[1,4]] is below, above",
+            "b_y= b_t=": "bounds: a number, nested, rot1, rot2, or a list; [[1,4]] is below, above",
             "h= order= deriv= kernel= eta= search_variance= vce= bwselect= b= rho= h_t= "
-            "own_bandwidths= criterion= t0= skew= "
+            "own_bandwidths= criterion= t0= skew= shocks= "
             "joint_bias= ignore=": "settings of the methods: see docs/methods.md",
         }
     )

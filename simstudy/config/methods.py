@@ -1,6 +1,6 @@
 """Packaged methods by name, and which of a study's methods are still as they were packaged."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from simstudy.inference.sample.checked import (
 )
 from simstudy.methods.base import RDMethod
 
+DEFAULT = "auto"
 _SHARP = (
     "conventional", "undersmoothed", "rdrobust", "rdhonest", "rdhonest_skew", "plrd",
     "bias_aware", "bias_aware_skew", "optimized", "bsd",
@@ -35,12 +36,6 @@ _ONLY_PACKAGED = (
 class Definition(NamedTuple):
     maker: Maker
     settings: dict[str, Any]  # those that define the method
-
-
-def default_method(fuzzy: bool, options: Collection[str]) -> str:
-    if fuzzy:
-        return "ar"
-    return "bias_aware" if "deriv" in options or "order" in options else "rdhonest"
 
 
 @cache
@@ -76,7 +71,8 @@ def methods_for(sample: Sample, deriv: int, in_a_window: Sequence[str] = ()) -> 
         lacks_rows = has_cells(sample) and method.needs_rows() is not None
         return method.refusal(extras_of(sample)) is None and not lacks_rows
 
-    return list(filter(applies, _FUZZY if sample.t is not None else (*_SHARP, *in_a_window)))
+    named = _FUZZY if sample.t is not None else (*_SHARP, *in_a_window)
+    return list(filter(applies, (DEFAULT, *named)))
 
 
 def window_methods(sample: Sample) -> tuple[str, ...]:

@@ -10,11 +10,25 @@ import numpy as np
 from simstudy.data import cells
 from simstudy.data.centring import centred
 from simstudy.data.identifiers import exact_array, rounded_identifiers, spelling
-from simstudy.data.numerals import Floats
+from simstudy.data.numerals import Floats, typed_number
 from simstudy.data.quantities import quantity_in
+from simstudy.data.read_options import ReadOptions
+from simstudy.data.sentinels import require_no_sentinel
 from simstudy.errors import InputError
 
 _SCALE_LIMITS = {"x": 1e20, "y": 1e60, "t": 1e60}  # powers of larger numbers would overflow
+
+
+class Lost(NamedTuple):
+    """The rows that have an x, and are dropped for another missing value."""
+
+    x: Floats  # measured from the cutoff
+    clusters: np.ndarray | None = None  # these may have gaps
+    weights: Floats | None = None
+    groups: Any = None
+
+    def at(self, rows: np.ndarray) -> "Lost":
+        return Lost(self.x[rows], *(None if one is None else one[rows] for one in self[1:]))
 
 
 class CompleteRows(NamedTuple):
@@ -27,6 +41,7 @@ class CompleteRows(NamedTuple):
     weights: Floats | None
     counts: Floats | None
     sds: Floats | None
+    lost: Lost | None
 
 
 def complete_rows(
@@ -40,8 +55,12 @@ def complete_rows(
     counts: Any = None,
     sds: Any = None,
     stacklevel: int = 3,
+    codes: ReadOptions | None = None,
 ) -> CompleteRows:
-    """Each of the covariates is an array of floats, or a `pandas.Categorical`."""
+    """Each of the covariates is an array of floats, or a `pandas.Categorical`.
+
+    With `codes`, its `missing` applies, and any other sentinel code is refused.
+    """
     given = {"y": y, "x": x, "t": t, "weights": weights, "counts": counts, "sds": sds}
     for name, values in (given | {"clusters": clusters}).items():
         if isinstance(values, str):
@@ -69,10 +88,21 @@ def complete_rows(
             f"The columns have unequal lengths: {lengths}. Give one value for each unit."
         )
 
+    if codes is not None:
+        measured: dict[str, Any] = {
+            n: columns[n] for n in ("y", "x", "t", "weights") if n in columns
+        }
+        columns |= _coded(measured, codes, list(covariates.values()))
+        covariates |= _coded(covariates, codes, list(measured.values()))
     columns |= cells.usable(columns.get("counts"), columns.get("sds"))
     gaps = [(name, _missing(column)) for name, column in (*columns.items(), *covariates.items())]
     kept = ~np.logical_or.reduce([gap for _, gap in gaps])
+    lost = None
     if dropped := kept.size - int(np.count_nonzero(kept)):
+        if (has_x := np.isfinite(columns["x"]))[~kept].any():
+            everyone = Lost(columns["x"], columns.get("clusters"), columns.get("weights"))
+            distances = centred(columns["x"][has_x], cutoff, _is_single(x), [])
+            lost = everyone.at(has_x)._replace(x=distances).at(~kept[has_x])
         columns = {name: column[kept] for name, column in columns.items()}
         covariates = {name: column[kept] for name, column in covariates.items()}
         counts = ", ".join(f"{gap.sum():,} in {name}" for name, gap in gaps if gap.any())
@@ -86,8 +116,26 @@ def complete_rows(
         raise InputError("There are no complete rows. Check the columns for missing values.")
     distance = _distances(columns["x"], cutoff, x)
     require_usable(columns["y"], distance, columns.get("t"))
-    others = map(columns.get, ("clusters", "weights", "counts", "sds"))
-    return CompleteRows(columns["y"], distance, columns.get("t"), kept, covariates, *others)
+    clusters, weights, counts, sds = map(columns.get, ("clusters", "weights", "counts", "sds"))
+    y, t = columns["y"], columns.get("t")
+    return CompleteRows(y, distance, t, kept, covariates, clusters, weights, counts, sds, lost)
+
+
+def _coded(columns: Mapping[str, Any], codes: ReadOptions, others: list[Any]) -> dict[str, Floats]:
+    """The numeric ones, with NaN for the codes of `missing`. y:99 is for that column alone."""
+    found = {}
+    for name, column in columns.items():
+        if not isinstance(column, np.ndarray):
+            continue
+        missing, kept = (
+            [code.removeprefix(f"{name}:") for code in given]
+            for given in (codes.missing_codes, codes.kept_labels)
+        )
+        numbers = [number for number in map(typed_number, missing) if number is not None]
+        found[name] = np.where(np.isin(column, numbers), np.nan, column) if numbers else column
+        rest = [*others, *(one for one in columns.values() if one is not column)]
+        require_no_sentinel(name, found[name], kept, lambda place: place + 1, rest)
+    return found
 
 
 def running_variable(x: Any, cutoff: float) -> Floats:
@@ -108,7 +156,11 @@ def _are_shuffled(columns: list[Any]) -> bool:
 
 def _distances(values: Floats, cutoff: float, given: Any) -> Floats:
     _require_variation("x", values)
-    return centred(values, cutoff, str(getattr(given, "dtype", "")).lower() == "float32", [])
+    return centred(values, cutoff, _is_single(given), [])
+
+
+def _is_single(given: Any) -> bool:
+    return str(getattr(given, "dtype", "")).lower() == "float32"
 
 
 def _doubts(clusters: np.ndarray | None, covariates: Mapping[str, Any]) -> Iterator[str]:

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.data import cells, extras, formats, running, subsets, tables
+from simstudy.data.arrays import Lost
 from simstudy.data.numerals import (
     Context,
     Floats,
@@ -22,6 +23,7 @@ from simstudy.data.numerals import (
     typed_number,
 )
 from simstudy.data.read_options import ReadOptions
+from simstudy.data.sentinels import require_no_sentinel
 from simstudy.data.summaries import summary_rows
 from simstudy.data.tables import Column, Table
 from simstudy.data.treatment import outcome, treatment
@@ -73,6 +75,7 @@ class Columns:
     groups: Any = None  # a `pandas.Categorical`
     cutoffs: Floats | None = None  # each row's own, if they are numbers
     balance: dict[str, Any] = field(default_factory=dict)  # like covariates, but with gaps
+    lost: Lost | None = None
 
     def of_group(self, group: Any) -> "Columns":
         """If its rows share one of the `cutoffs`, that becomes its cutoff."""
@@ -81,6 +84,8 @@ class Columns:
         own = {name: one[rows] for name in _BY_ROW if (one := getattr(self, name)) is not None}
         for name in ("covariates", "balance"):
             own[name] = {label: one[rows] for label, one in getattr(self, name).items()}
+        if self.lost is not None:
+            own["lost"] = self.lost.at(np.asarray(self.lost.groups == group))
         if "cutoffs" in own and np.ptp(own["cutoffs"]) == 0:
             own["cutoff"] = float(own["cutoffs"][0])
         return replace(self, kept=kept, **own)
@@ -210,6 +215,7 @@ class _Reading:
             values["cutoff"] = x.cutoff
         complete = self._complete({k: v for k, v in values.items() if not k.startswith("balance")})
         is_kept[columns["x"].cells.index.to_numpy()[complete] - first_row] = True
+        self._require_no_sentinel(values, x)
         self._check_options(x)
 
         names = {role: columns[role].name for role in values}
@@ -247,7 +253,31 @@ class _Reading:
             groups=kept.get("by"),
             cutoffs=None if x.in_days else kept.get("cutoff"),
             balance=balance,
+            lost=_lost(values, x, complete),
         )
+
+    def _require_no_sentinel(self, values: Mapping[str, Any], x: running.Running) -> None:
+        """In any column of measurements, before a logarithm or a comparison hides it."""
+        context = self._context
+        for role, found in values.items():
+            column = self._columns[role]
+            if role in self._tests:
+                found = numbers_if_any(column, context.aside())
+            is_measured = role not in ("clusters", "counts", "cutoff") and (
+                role != "x" or not x.in_days
+            )
+            if not is_measured or not isinstance(found, np.ndarray):
+                continue
+            kept = context.codes(column, context.options.kept_labels)
+            held = (typed for typed, code in kept.items() if (found == typed_number(code)).any())
+            context.found_codes.update((typed, column.name) for typed in held)
+            require_no_sentinel(
+                column.name,
+                found,
+                kept.values(),
+                column.cells.index.__getitem__,
+                [one for other, one in values.items() if other != role],
+            )
 
     def _require_observations(self, kept: Mapping[str, Any]) -> None:
         """The logarithm of a mean is no mean of logarithms, and a mean above 22 is no share."""
@@ -371,7 +401,7 @@ class _Reading:
         found = {typed for typed, _ in context.found_codes}
         for label in (label for label in options.kept_labels if label not in found):
             context.warnings.append(
-                f"The label {label!r} of not_missing= is in no column of clusters or categories."
+                f"The label {label!r} of not_missing= is in no column that is used."
             )
         if options.decimal and not context.marks:
             context.notes.append("decimal= was not used: the numbers are not stored as text.")
@@ -391,6 +421,16 @@ class _Reading:
             f"The cutoff {self._request.cutoff} is outside the data: {x.name!r} runs from {low} to "
             f"{high}. Give a cutoff with rows on both sides.{after_dropping(self._dropped)}"
         )
+
+
+def _lost(
+    values: Mapping[str, Any], x: running.Running, complete: NDArray[np.bool_]
+) -> Lost | None:
+    has_x = ~np.isnan(x.values - x.cutoff)
+    if complete[has_x].all():
+        return None
+    everyone = Lost(x.values, *map(values.get, ("clusters", "weights", "by")))
+    return everyone.at(has_x)._replace(x=x.distances(has_x, [])).at(~complete[has_x])
 
 
 def _load(table: Table, typed: dict[str, str]) -> dict[str, Column]:

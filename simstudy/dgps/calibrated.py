@@ -95,7 +95,10 @@ class Calibrated(FileDesign):
         if self._rows.y_limits is None or self.deriv:
             return -inf, inf
         jumps = np.array(self._rows.y_limits) - self._stated.outcome.left.level
-        low, high = sorted((jumps / self._first_stage).tolist())
+        effects = jumps / self._first_stage
+        if self.binary:  # such a treatment moves y by at most its range
+            effects = effects.clip(-np.ptp(jumps), np.ptp(jumps))
+        low, high = sorted(effects.tolist())
         return low, high
 
     @cached_property

@@ -3,6 +3,7 @@
 from simstudy.exhibits import (
     cells,
     clusters,
+    defaults,
     generators,
     groups,
     kolesar_rothe,
@@ -31,6 +32,7 @@ EXHIBITS = {
         worst_cases,
         undercoverage,
         power,
+        defaults,
         clusters,
         skew,
         cells,

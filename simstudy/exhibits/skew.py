@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.analysis.diagnostics.noise import Skew
 from simstudy.dgps.audit import BEYOND, CASES, Continuous, Fuzzy
 from simstudy.engine.contracts import Context, Record
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
-from simstudy.exhibits.style import line_style, sheet
+from simstudy.exhibits.style import coverage_dots
 from simstudy.inference.procedure import defined
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import auxiliary
+from simstudy.inference.variance.skew_index import Skew
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.reporting.table import Row, Table, number, percent
 
@@ -171,16 +171,7 @@ def _table(inputs: Inputs) -> dict[str, Table]:
 
 
 def _figure(inputs: Inputs) -> Figure:
-    rows = _by_design(inputs).query("group != @_LIMIT")[::-1]
-    figure, (axes,) = sheet(1, 1, 7.5)
-    for place, (method, name) in enumerate(_COLUMNS.items()):
-        style = line_style(place) | {"linestyle": "", "marker": "os^x"[place], "markersize": 4}
-        axes.plot(rows[method], rows.index, label=name, **style)
-    axes.axvline(95, color="0.6", linewidth=0.8, zorder=0)
-    axes.set(xlabel="Coverage (%)", ymargin=0.02)
-    axes.grid(axis="y", color="0.92")
-    axes.legend(loc="upper left")
-    return figure
+    return coverage_dots(_by_design(inputs).query("group != @_LIMIT"), _COLUMNS, 7.5)
 
 
 def _is_plainly_normal(design: str) -> bool:

@@ -12,6 +12,7 @@ from simstudy.inference.numerics.jit import Array, everywhere
 from simstudy.inference.numerics.least_squares import Regression
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.adjustment import Adjustment
+from simstudy.inference.sample.checked import altered
 from simstudy.inference.sample.points import Points, T, Y
 
 Found = TypeVar("Found")
@@ -165,3 +166,12 @@ class LinearFit:
             for side, own in zip(self.adjustment.sides, through_gamma, strict=True):
                 side.add_to_rows(weights, -own, sample)
         return weights
+
+
+def less_covariates(sample: Sample, fit: LinearFit, sign: int = 1) -> Sample:
+    """y and t as if every row had the covariates' means. The fit was of sign·y and sign·t."""
+    if fit.adjustment is None or (z := sample.covariates) is None:
+        return sample
+    on_y, on_t = sign * fit.adjustment.gamma @ (z - z.mean(axis=0)).T
+    t = None if sample.t is None else sample.t - on_t
+    return altered(sample, y=sample.y - on_y, t=t, covariates=None)

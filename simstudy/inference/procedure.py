@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from math import isfinite, isnan, nan
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from simstudy.inference.sets.intervals import (
 from simstudy.inference.sets.inversion import invert, starting_values
 
 Settings = TypeVar("Settings", bound=Hashable)
+Further = TypeVar("Further", bound=Hashable)
 
 UNDEFINED = "The interval is undefined: no residual is left near the cutoff. Give a larger h."
 NO_FIRST_STAGE = (
@@ -67,7 +68,7 @@ class Procedure(ABC, Generic[Settings]):
 
     @property
     def usual(self) -> "Procedure[Any]":
-        """The same, without any allowance for skew."""
+        """The one that it widens, or else itself."""
         return self
 
     def interval(self, fit: LinearFit, combination: Combination) -> Interval:
@@ -124,6 +125,32 @@ class Procedure(ABC, Generic[Settings]):
 
     def accepted_ends(self, start: Array) -> Array:
         return invert(type(self).test, self, start)
+
+
+class Widened(NamedTuple, Generic[Further]):
+    """A procedure without its sample, and what else it takes to widen its intervals."""
+
+    kind: type[Procedure[Any]]
+    settings: Hashable
+    further: Further
+
+
+class Widening(Procedure[Widened[Further]]):
+    """Another procedure's fits. A subclass gives them wider intervals."""
+
+    @classmethod
+    def of(cls, usual: Procedure[Any], further: Further) -> Self:
+        return cls(usual.sample, Widened(type(usual), usual.settings, further))
+
+    @cached_property
+    def usual(self) -> Procedure[Any]:
+        return self.settings.kind(self.sample, self.settings.settings)
+
+    def fit(self, combination: Combination) -> LinearFit:
+        return self.usual.fit(combination)
+
+    def inference(self, fit: LinearFit) -> Inference:
+        return self.usual.inference(fit)
 
 
 def _natural_scale(sample: Sample) -> float:

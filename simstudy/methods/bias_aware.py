@@ -76,6 +76,10 @@ class BiasAware(LocalBoundedMethod):
     def _clustered_vce(self) -> Vce | None:
         return None if self.vce == "nn" else self.vce
 
+    @property
+    def weights_y_and_t_alike(self) -> bool:
+        return self.h_t is None and self.own_bandwidths not in ("variables", "both")
+
     def code(self) -> dict[str, Any]:
         """With `own_bandwidths` it has had one more correction: the floor now binds both sides."""
         code = super().code()
@@ -103,9 +107,10 @@ class BiasAware(LocalBoundedMethod):
             require(self.h is not None, "h", self.h, "given if h_t is")
         if self.own_bandwidths is not None:
             require(self.h is None, "h", self.h, "left out with own_bandwidths")
-        if self.h_t is not None or self.own_bandwidths in ("variables", "both"):
+        if not self.weights_y_and_t_alike:
             rule = "left out where y and t have bandwidths of their own"
             require(not self.skew, "skew", self.skew, rule)
+            require(not self.has_shocks, "shocks", self.shocks, rule)
         require(0 < self.eta <= 1, "eta", self.eta, "above 0 and at most 1")
         if self._plain_only():
             require(
@@ -174,6 +179,7 @@ class BiasAware(LocalBoundedMethod):
 
     def team_key(self, design: Design) -> Hashable | None:
         fused = self._freedom() is None and not self._clustered_vce and not extras_in(design)
+        fused = fused and not self.has_shocks and "nested" not in (self.b_y, self.b_t)
         alike = self.fuzzy, self._local(0.0), bool(self.skew)
         return alike if fused and not self.p_values else None
 

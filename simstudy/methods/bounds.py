@@ -12,18 +12,24 @@ from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.fused.procedures import FusedBiasAware, FusedSkew
 from simstudy.inference.fused.teams import GIVEN, TeamBounds
-from simstudy.inference.linear_fit import Bounds
+from simstudy.inference.linear_fit import Bounds, less_covariates
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample import Sample
-from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.sets.intervals import Interval, auxiliary
+from simstudy.inference.sets.shocks import AllowingForShocks
 from simstudy.inference.sets.skew import AllowingForSkew
-from simstudy.inference.smoothness.rules_of_thumb import RULES, rule_of_thumb
+from simstudy.inference.smoothness.nested import nested_bound
+from simstudy.inference.smoothness.rules_of_thumb import POLYNOMIAL_RULES, rule_of_thumb
+from simstudy.inference.variance.shape import shapes
+from simstudy.inference.variance.shocks import ShockModel, Shocks
+from simstudy.inference.variance.skew_index import Skew, index_of
 from simstudy.methods.base import Capabilities
 from simstudy.methods.forms import JumpMethod, Procedures
 
 # A pair holds the bounds below and above the cutoff (NR appendix B).
 Pair = tuple[float, float]
-Bound = float | Pair | Literal["rot1", "rot2", "rot2_printed", "design"]
+Bound = float | Pair | Literal["rot1", "rot2", "rot2_printed", "nested", "design"]
+RULES = (*POLYNOMIAL_RULES, "nested")
 
 
 @dataclass(frozen=True)
@@ -58,14 +64,16 @@ class BoundedMethod(JumpMethod):
         on_y, on_t = self.given_bounds(context)
 
         def by_rule(sample: Sample) -> Bounds:
-            if sample.covariates is not None:
-                sample = self.adjusted(sample, context)
-            return sample.shared(_resolve, on_y, on_t, factor, derivative)
+            smooth = self.less_covariates(sample, context)
+            return smooth.shared(_resolve, on_y, on_t, factor, derivative)
 
         if isinstance(on_y, str) or isinstance(on_t, str):
             return by_rule
         fixed = _scale(on_y, on_t, factor)
         return lambda sample: fixed
+
+    def less_covariates(self, sample: Sample, context: Context) -> Sample:
+        return sample if sample.covariates is None else self.adjusted(sample, context)
 
     def adjusted(self, sample: Sample, context: Context) -> Sample:
         """y and t less the covariates' part. It is their derivatives that the bounds are on."""
@@ -86,23 +94,52 @@ class BoundedMethod(JumpMethod):
 
 @dataclass(frozen=True)
 class LocalBoundedMethod(BoundedMethod):
-    """One whose estimate is a local polynomial's, and which can so allow for skewed noise."""
+    """One whose estimate is a local polynomial's, and which can so allow for skew and shocks."""
 
     skew: bool | None = field(default=None, kw_only=True)  # see `inference.sets.skew`
+    shocks: Shocks | None = field(default=None, kw_only=True)  # see `inference.variance.shocks`
+
+    @property
+    def weights_y_and_t_alike(self) -> bool:
+        """Both allowances need that."""
+        return True
+
+    @property
+    def has_shocks(self) -> bool:
+        return self.shocks not in (None, "none")
 
     def usual_procedures(self, context: Context) -> Procedures:
         raise NotImplementedError
 
     def procedures(self, context: Context) -> Procedures:
         usual = self.usual_procedures(context)
-        return (lambda sample: _allowing_for_skew(usual(sample))) if self.skew else usual
+
+        def widened(sample: Sample) -> Procedure[Any]:
+            procedure = usual(sample)
+            if self.has_shocks:
+                model = self.less_covariates(sample, context).shared(ShockModel, self.shocks)
+                procedure = AllowingForShocks.of(procedure, model)
+            if self.skew:
+                kind = FusedSkew if isinstance(procedure, FusedBiasAware) else AllowingForSkew
+                procedure = kind.of(procedure, None)
+            return procedure
+
+        return widened if self.skew or self.has_shocks else usual
+
+    def skew_in(self, sample: Sample, context: Context) -> Skew:
+        """Of the noise under its reported fit, or of the clusters' means if that is greater."""
+        procedure = self.usual_procedures(context)(sample)
+        fit, effect = procedure.reported_fit(self.fuzzy), 0.0
+        if self.fuzzy and fit.first_stage:
+            effect = fit.jumps.y / fit.first_stage
+        skew = Skew.of(less_covariates(sample, fit), sample.y, fit.row_weights(sample), effect)
+        if sample.clusters is None:
+            return skew
+        of_clusters = [side.leans[-1] for side in shapes(fit, auxiliary(effect), sample)]
+        return skew._replace(size=max(skew.size, index_of(of_clusters)))
 
     def needs_rows(self) -> str | None:
         return "skew=true" if self.skew else None
-
-
-def _allowing_for_skew(usual: Procedure[Any]) -> AllowingForSkew:
-    return (FusedSkew if isinstance(usual, FusedBiasAware) else AllowingForSkew).of(usual)
 
 
 def team_bounds(methods: Sequence[BoundedMethod], context: Context) -> TeamBounds:
@@ -112,7 +149,7 @@ def team_bounds(methods: Sequence[BoundedMethod], context: Context) -> TeamBound
         for variable, bound in enumerate(method.given_bounds(context)):
             own = row, slice(2 * variable, 2 * variable + 2)
             if isinstance(bound, str):
-                places[own] = 2 * RULES.index(bound) + variable
+                places[own] = 2 * POLYNOMIAL_RULES.index(bound) + variable
             else:
                 scales[own] *= bound
     return TeamBounds(scales, places)
@@ -133,11 +170,17 @@ def _given(name: str, bound: Bound, context: Context) -> str | Pair:
 def _resolve(
     sample: Sample, y: str | Pair, t: str | Pair, factor: float, derivative: int
 ) -> Bounds:
-    return _scale(
-        pair(rule_of_thumb(sample, y, derivative).y) if isinstance(y, str) else y,
-        pair(rule_of_thumb(sample, t, derivative).t) if isinstance(t, str) else t,
-        factor,
+    on_y, on_t = (
+        pair(_by_rule(sample, bound, variable, derivative)) if isinstance(bound, str) else bound
+        for variable, bound in enumerate((y, t))
     )
+    return _scale(on_y, on_t, factor)
+
+
+def _by_rule(sample: Sample, rule: str, variable: int, derivative: int) -> float:
+    if rule == "nested":
+        return nested_bound(sample, variable, derivative)
+    return rule_of_thumb(sample, rule, derivative)[variable]
 
 
 def _scale(y: Pair, t: Pair, factor: float) -> Bounds:

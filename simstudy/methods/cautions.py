@@ -21,6 +21,10 @@ _LITTLE_SEEN = 0.25
 _MOST_NAMED = 5
 
 
+class FewDegrees(str):
+    """A caution that `auto` leaves out, since it states its degrees of freedom with its choice."""
+
+
 def about_covariates(fit: LinearFit) -> Iterator[str]:
     if fit.adjustment is None:
         return
@@ -59,7 +63,7 @@ def about_clusters(fit: LinearFit, degrees: float, fuzzy: bool) -> Iterator[str]
             f"shrink the set (Kolesár and Rothe). Leave the clusters out, and use {better}."
         )
     if degrees < _FEW_DEGREES:
-        yield (
+        yield FewDegrees(
             f"The clusters near the cutoff leave only {degrees:.1f} degrees of freedom. The set "
             "allows for that, but then relies on nearly normal errors. A larger h takes in more."
         )
@@ -117,7 +121,7 @@ def about_repeats(sample: Sample) -> Iterator[str]:
         yield (
             f"{repeats:,} of the {sample.x.size:,} rows repeat another row's x and, nearly or "
             "exactly, its y, although x is continuous. If they are the same units again, the set "
-            "is too narrow: give their identifier as clusters, or keep one row for each."
+            "is too narrow: give their identifier as clusters, or use method=auto."
         )
     elif sample.shared(is_constant_within_x):
         yield (

@@ -60,7 +60,7 @@ class JumpMethod(RDMethod):
         procedure = self.procedures(context)(sample)
         interval = self._interval(procedure)
         details = self.details(sample, context, interval) | procedure.details(self.fuzzy)
-        cautions = tuple(self.cautions(procedure.usual))
+        cautions = tuple(self.cautions(procedure.usual.usual))  # under both allowances
         if self.form != "ar":
             result = interval_result(self._with_a_centre(interval), details)
             return replace(result, p_value=self.p_value(interval), _cautions=cautions)

@@ -80,7 +80,7 @@ class Honest(LocalBoundedMethod):
         def on(sample: Sample) -> HonestProcedure:
             bounds, h = bounds_of(sample), self.h
             if h is None:
-                bare = sample if sample.covariates is None else self.adjusted(sample, context)
+                bare = self.less_covariates(sample, context)
                 h = bare.shared(fused_honest_bandwidth, criterion, bounds)
                 h = identifying(sample, self.polynomial, h)
             else:

@@ -45,6 +45,7 @@ def apply(name: str, method: RDMethod, sample: Sample, options: Options) -> Resu
         for extra in extras_of(sample)
         if method.ignores(extra)
     ]
-    cautions = (*left_out, *about_repeats(sample), *result.warnings)
+    has_shocks = result.details.get("shocks", "none") != "none"
+    cautions = (*left_out, *(() if has_shocks else about_repeats(sample)), *result.warnings)
     n = observations_in(sample)
     return replace(result, method=name, alpha=options.alpha, n=n, _cautions=cautions)

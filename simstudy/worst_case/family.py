@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.dgps.calibrated import Calibrated
+from simstudy.dgps.outcomes import Limits
 from simstudy.dgps.spline import Curve, KinkedCurve, Spline
 from simstudy.inference.numerics.jit import Array
 from simstudy.worst_case.cells import Cells
@@ -14,6 +15,7 @@ from simstudy.worst_case.sides import Free, Side
 
 Functions = dict[str, Any]  # the outcome, any treatment and the bounds, as a config spells them
 ROLES = ("outcome", "treatment")
+_INSIDE = 1 - 1e-6  # so that rounding leaves an effect within its limits
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Family:
     sides: tuple[Side, ...]  # y's below and above the cutoff, then any of t's
     bounds: tuple[float, float]  # b_y and b_t
     error: float  # the rough size of an estimate's standard error
+    effect_limits: Limits | None = None  # y's, where they limit the effect of a binary treatment
 
     def functions(self, wish: Array) -> Functions:
         """After its cells, a wish may have y's slopes below and above, in units of `error`."""
@@ -33,7 +36,9 @@ class Family:
                 slope * self.error * side.cells.unit ** (side.cells.order - 2)
             )
         found = [side.function(part.clip(-1, 1)) for side, part in zip(sides, parts, strict=True)]
-        return spelled([side.cells for side in self.sides], found, self.bounds)
+        cells = [side.cells for side in self.sides]
+        found = with_a_possible_effect(cells, found, self.bounds[0], self.effect_limits)
+        return spelled(cells, found, self.bounds)
 
     @property
     def has_free_slopes(self) -> bool:
@@ -69,6 +74,27 @@ def curves_of(design: Spline | Calibrated) -> list[Curve | KinkedCurve]:
     """The outcome, and any treatment."""
     holder = design if isinstance(design, Spline) else design.curves
     return [curve for curve in (holder.outcome, holder.treatment) if curve is not None]
+
+
+def with_a_possible_effect(
+    cells: Sequence[Cells], functions: list[Array], bound: float, limits: Limits | None
+) -> list[Array]:
+    """A binary treatment moves y by at most its range, so y's jump is at most that times t's.
+
+    Where it is larger, y's two levels move towards each other, and its curvature stays.
+    """
+    if limits is None:
+        return functions
+    y_below, y_above, t_below, t_above = (function[0] for function in functions)
+    most = _INSIDE * (limits[1] - limits[0]) * abs(t_above - t_below)
+    jump = y_above - y_below
+    if not (excess := jump - np.clip(jump, -most, most)):
+        return functions
+    moved = []
+    for own, function, shift in zip(cells, functions, (excess / 2, -excess / 2), strict=False):
+        side = Free(own, bound, function[:2] + np.array([shift, 0.0]), limits)
+        moved.append(side.function(function[2:] / (own.scales(bound)[2:] if bound else 1.0)))
+    return [*moved, *functions[2:]]
 
 
 def spelled(

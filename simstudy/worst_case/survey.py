@@ -12,14 +12,14 @@ import numpy as np
 from simstudy.dgps.calibrated import Calibrated
 from simstudy.dgps.data_kinds import DataKind
 from simstudy.dgps.luck import Rows
-from simstudy.dgps.outcomes import CHANCE
+from simstudy.dgps.outcomes import CHANCE, Limits
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, require_points, some_rows
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.outputs import save_observations
 from simstudy.worst_case.cells import Cells, standard_error
-from simstudy.worst_case.family import Family, Functions, spelled
+from simstudy.worst_case.family import Family, Functions, spelled, with_a_possible_effect
 from simstudy.worst_case.fit import Fit, Observed
 from simstudy.worst_case.noise import in_order_of_x, noise_rows, observed_sides
 from simstudy.worst_case.origin import ROWS
@@ -88,13 +88,20 @@ class Survey:
         enough = np.unique(side.distances)[: self.order + 3][-1]
         return float(max(_REACH * np.quantile(side.distances, 0.75), enough))
 
+    @property
+    def _effect_limits(self) -> Limits | None:
+        is_limited = self.sample.t is not None and self.is_binary and self.order == 2
+        limits = self.kind.limits
+        return limits if is_limited and limits is not None and np.isfinite(limits).all() else None
+
     def _smooth(self, bounds: Bounds) -> list[Array]:
-        return [
+        functions = [
             self._constant(place).function(np.zeros(self.cells[place].size))
             if fit is None
             else fit.smooth(bounds[place // 2])
             for place, fit in enumerate(self._fits)
         ]
+        return with_a_possible_effect(self.cells, functions, bounds[0], self._effect_limits)
 
     def _constant(self, place: int) -> Free:
         start = self.observed[place].values[0] * np.eye(self.order)[0]
@@ -157,4 +164,5 @@ class Survey:
             noise = [(y - effect * t) / first_stage for y, t in zip(noise, noise[2:], strict=False)]
         each = zip(self.cells, self.observed, noise, strict=False)
         error = standard_error([(cells, one.distances, own.std()) for cells, one, own in each])
-        return Family(template, tuple(sides), bounds, error * sqrt(self.sample.x.size / template.n))
+        error *= sqrt(self.sample.x.size / template.n)
+        return Family(template, tuple(sides), bounds, error, self._effect_limits)

@@ -119,7 +119,7 @@ def test_what_is_assumed_is_said():
         ({}, {"counts": None}, "sds needs counts"),
         ({"n": 2.5}, {}, "counts must be numbers of observations"),
         ({"sd": -1.0}, {}, "sds must be finite and 0 or more"),
-        ({"sd": 0.0}, {}, "standard error would be zero"),
+        ({"sd": 0.0}, {"method": "rdhonest"}, "standard error would be zero"),
         ({}, {"covariates": "t"}, "counts cannot go with covariates"),
         ({}, {"method": "plrd"}, "needs each observation's own row"),
         ({}, {"method": "bias_aware", "vce": "cr2"}, "needs each observation's own row"),

@@ -262,7 +262,7 @@ def test_a_result_shows_itself():
     result = simstudy.estimate("<b>", "score", data=FRAME.rename(columns={"gpa": "<b>"}), cutoff=60)
     lower, upper = result.intervals[0]
     assert f"95% set [{lower:.4g}, {upper:.4g}]" in repr(result)
-    assert f"(rdhonest) is [{lower:.3f}, {upper:.3f}]" in str(result) == repr(result.summary())
+    assert f"(auto) is [{lower:.3f}, {upper:.3f}]" in str(result) == repr(result.summary())
     assert "Outcome &lt;b&gt;" in result._repr_html_()
     copy = pickle.loads(pickle.dumps(result))
     assert (copy, copy.summary()) == (result, result.summary())

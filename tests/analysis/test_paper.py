@@ -122,7 +122,7 @@ def test_the_table_compiles_and_opens_and_keeps_text_as_text(call, needs, tmp_pa
 def test_a_group_that_fails_leaves_the_others(tmp_path):
     frame = FRAME.assign(site=np.where(FRAME.score > 90, "top", FRAME.region))
     found = analyze(frame, by="site", out=tmp_path)
-    assert list(found.failures) == ["gpa, site = top, rdhonest"]
+    assert list(found.failures) == ["gpa, site = top, auto"]
     assert list(pd.read_csv(tmp_path / "results.csv").error.notna()) == [False, False, False, True]
     assert "(4): There are no data below the cutoff" in found.summary().replace("\n", " ")
 
@@ -331,15 +331,12 @@ def bent_far_from_the_rule():
     return pd.DataFrame({"gpa": t + rng.normal(size=x.size), "score": x + 60, "t": t})
 
 
-def test_the_set_under_bounds_that_the_data_accept_stands_beside_the_headline():
-    frame = bent_far_from_the_rule()
-    found = analyze(frame, t="t", format="json")
-    beside = json.loads(found.summary())["under_accepted_bounds"]
-    bounds = {name: beside.get(name, found.details[name]) for name in ("b_y", "b_t")}
-    again = analyze(frame, t="t", **bounds)
-    assert np.array(beside["intervals"], float) == pytest.approx(np.array(again.intervals))
-    assert not any("lower bound" in warning for warning in again.warnings)
-    assert re.search(r"which they accept, it is .* Report these", str(found.results[0]), re.DOTALL)
+def test_a_rejected_bound_gets_a_warning_and_no_second_set():
+    found = analyze(bent_far_from_the_rule(), t="t", method="ar")
+    assert any("below the data's lower bound" in warning for warning in found.warnings)
+    assert "The data reject a bound" in found.table().to_latex()
+    assert "accept" not in found.summary()
+    assert len(re.findall(r"confidence \w+ for|it is \[", found.summary())) == 1
 
 
 def test_a_check_varies_the_range_of_the_rule():
@@ -357,8 +354,8 @@ def test_an_unbounded_set_names_the_bias_bound_where_the_noise_is_not_its_cause(
 
 def test_all_is_every_method_that_applies():
     found = analyze(method="all")
-    assert found.method == "rdhonest"
-    assert {"plrd", "rdrobust", "optimized"} < {one.method for one in found.results}
+    assert found.method == "auto"
+    assert {"rdhonest", "plrd", "rdrobust", "optimized"} < {one.method for one in found.results}
     assert "plrd" not in {one.method for one in analyze(method="all", clusters="school").results}
 
 
@@ -425,13 +422,6 @@ def test_at_a_kink_a_covariate_may_not_jump_either():
     assert rows.p_value["z"] < 0.001 < 0.05 < rows.p_value["z, slope"]
 
 
-def test_a_difference_is_between_the_sets_to_report():
-    frame = bent_far_from_the_rule().assign(half=lambda rows: rows.index % 2)
-    first, second = analyze(frame, y="t", by="half").to_frame().itertuples()
-    margins = [(row.accepted_upper - row.accepted_lower) / 2 for row in (first, second)]
-    assert max(margins) < (second.difference_upper - second.difference_lower) / 2 < sum(margins)
-
-
 def test_the_notes_keep_what_is_not_swept():
     latex = analyze(weights="weight", sweep={"clusters": [None, "school"]}).table().to_latex()
     assert "Weighted by weight" in latex
@@ -444,7 +434,7 @@ def test_groups_keep_their_labels_and_an_empty_one_its_column(tmp_path):
     frame.to_stata(tmp_path / "data.dta", value_labels=labels)
     found = analyze(tmp_path / "data.dta", y=["gpa", "z"], by="g")
     assert list(found.to_frame().g) == ["South", "Mid", "North", "Mid", "North"]
-    assert list(found.failures) == ["z, g = South, rdhonest"]
+    assert list(found.failures) == ["z, g = South, auto"]
 
 
 def test_with_a_column_of_cutoffs_the_range_is_from_each(tmp_path):

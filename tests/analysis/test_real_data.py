@@ -14,13 +14,15 @@ ROLES = {"y": "home_ownership", "x": "qob_minus_kw", "t": "vet_wwko", "cutoff": 
 
 
 def mortgages(**keys):
-    return simstudy.analyze(str(DATA / "mortgages/fetter_mortgages.csv"), **ROLES | keys)
+    return simstudy.analyze(
+        str(DATA / "mortgages/fetter_mortgages.csv"), **ROLES | {"method": "ar"} | keys
+    )
 
 
-def test_the_mortgages_headline_has_the_set_to_report_beside_it():
+def test_the_mortgages_reject_the_rule_of_thumb():
     found = mortgages()
     assert np.round(found.intervals, 3).tolist() == [[0.026, 1.803]]
-    assert "Under b_t = 0.0242, which they accept" in found.summary()
+    assert "they reject any under 0.0217" in found.warnings[0]
     assert not mortgages(b_y=0.999 * found.breakdown).contains(0)
     assert mortgages(b_y=1.001 * found.breakdown).contains(0)
 
@@ -35,7 +37,9 @@ def test_a_donut_s_unbounded_set_is_put_down_to_the_bias_bound():
 
 def test_a_cluster_for_each_row_does_not_hide_the_elections_repeats():
     file = str(DATA / "close_elections_lmb/close_elections_lmb.dta")
-    found = simstudy.analyze(file, y="democrat", x="lagdemvoteshare", cutoff=0.5, clusters="id")
+    found = simstudy.analyze(
+        file, y="democrat", x="lagdemvoteshare", cutoff=0.5, clusters="id", method="rdhonest"
+    )
     assert any("7,420 of" in warning for warning in found.warnings)
 
 

@@ -1,6 +1,5 @@
 """Data on which a method would go wrong in silence get a warning, and clean data get none."""
 
-import json
 import pickle
 import re
 
@@ -33,10 +32,8 @@ def clean(seed, n=1000, discrete=False, fuzzy=False):
 @pytest.mark.parametrize(
     ("file", "keys", "words"),
     [
-        ("code999.csv", {}, ["'y' is -999 in 30 rows", "missing=-999"]),
-        ("outlier_x.csv", {}, ["'x' is 9999 in row 2,"]),
         ("pareto.csv", {"method": "plrd"}, ["long tail", "Try h=3000"]),
-        ("pareto.csv", {}, ["rule of thumb", 'where="-3000 < x < 3000"']),
+        ("pareto.csv", {"method": "rdhonest"}, ["rule of thumb", 'where="-3000 < x < 3000"']),
         ("wrong_side.csv", {"x": "score", "t": "t", "cutoff": 70}, ["Try treated=below."]),
     ],
 )
@@ -100,28 +97,23 @@ def test_a_robust_interval_shows_both_estimates():
     assert f"Estimate, uncorrected {plain.estimate:.3f}" in text
 
 
-@pytest.mark.parametrize(
-    ("role", "value", "rows"),
-    [("y", 99, 1), ("y", -9, 40), ("y", 1e4 / 3, 1), ("x", -57.3, 2), ("t", 9, 20), ("z", 999, 5)],
-)
-def test_strays_in_any_column(role, value, rows):
-    y, x, t = clean(1, fuzzy=True)
-    columns = {"y": y, "x": x, "t": t, "z": np.cos(np.arange(x.size))}
+@pytest.mark.parametrize(("role", "value", "rows"), [("y", 1e4 / 3, 1), ("x", -57.3, 2)])
+def test_a_slip_of_the_pen_gets_a_warning(role, value, rows):
+    columns = dict(zip("yxt", clean(1, fuzzy=True), strict=True))
     columns[role][7 : 7 + rows] = value
-    (warning,) = simstudy.analyze(columns, **PLAIN, t="t", covariates="z", method="dm").warnings[:1]
-    assert warning.startswith(f"{role!r} is {value:.12g} in ")
-    assert "row 8" in warning
+    found = simstudy.analyze(columns, **PLAIN, t="t", method="dm")
+    assert found.warnings[0].startswith(f"{role!r} is {value:.12g} in ")
+    assert "row 8" in found.warnings[0]
+    assert "has outliers" in found.table().to_latex()
+    with pytest.warns(UserWarning, match="far from its other values"):
+        simstudy.estimate(**columns)
 
 
-@pytest.mark.parametrize(
-    ("column", "rows", "codes"),
-    [("gpa", 180, [-999]), ("gpa", 10, [-1]), ("award", 10, [-1]), ("gpa", 14, range(-99, -92))],
-)
-def test_codes_however_many(column, rows, codes):
+def test_a_treatment_that_is_rarely_minus_one():
     frame = pd.read_csv(CASES / "base.csv")
-    frame.loc[: rows - 1, column] = np.resize(codes, rows)
+    frame.loc[:9, "award"] = -1
     (warning,) = simstudy.analyze(frame, y="gpa", x="score", t="award", cutoff=60).warnings
-    assert f"in {rows} rows" in warning
+    assert "in 10 rows" in warning
 
 
 def test_zeros_are_no_code():
@@ -139,12 +131,6 @@ def test_dates_in_any_order_of_digits(pattern):
     assert (
         "seems to hold dates" in simstudy.analyze(table, **PLAIN | {"cutoff": cutoff}).warnings[0]
     )
-
-
-def test_a_negative_code_among_wide_amounts():
-    y, x, _ = clean(2)
-    income = np.where(np.arange(x.size) % 50 == 0, -99, 1e4 * (y + 5))
-    assert "is -99 in 20 rows" in simstudy.estimate(income, x).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -195,27 +181,24 @@ def test_a_bound_is_rejected_at_its_level_and_when_it_is_far_too_low(discrete):
 @pytest.mark.slow
 @pytest.mark.parametrize("discrete", [False, True])
 @pytest.mark.parametrize(
-    ("method", "n"), [("rdhonest", 500), ("rdrobust", 500), ("plrd", 500), ("ar", 1500)]
+    ("method", "n"),
+    [("auto", 500), ("rdhonest", 500), ("rdrobust", 500), ("plrd", 500), ("ar", 1500)],
 )
 def test_at_most_one_clean_sample_in_ten_gets_a_warning(method, n, discrete):
     drawn = (clean(seed, n, discrete, fuzzy=method == "ar") for seed in range(100))
     assert sum(bool(simstudy.estimate(*one, method=method).warnings) for one in drawn) <= 10
 
 
-def test_a_warning_of_skew_comes_with_the_set_to_report():
+def test_a_named_method_on_skewed_noise_keeps_its_set_and_gets_a_warning():
     sample = Audit("lognormal_uneven_1000").draw(np.random.default_rng(0))
-    table, keys = {"y": sample.y, "x": sample.x}, {"y": "y", "x": "x", "cutoff": 0}
-    usual, adjusted = (simstudy.analyze(table, b_y=8, **keys | m) for m in ({}, {"skew": True}))
-    shown = "[{:.3f}, {:.3f}]".format(*adjusted.intervals[0]).replace("-", "−")
-    assert f"Allowing for skew, it is {shown}" in usual.summary().replace("-", "−")
-    assert "Report the set that allows for skew" in usual.warnings[0]
-    assert (adjusted.warnings, "Allowing" in adjusted.summary()) == ((), False)
-    assert "Allowing for skew" in simstudy.estimate(sample.y, sample.x, b_y=8).summary()
-    several = simstudy.analyze(table, b_y=8, method=["rdhonest", "rdrobust"], **keys)
-    assert shown in several.summary().replace("-", "−")
-    assert "method=bias_aware with skew=true" in several.results[1].warnings[0]
-    record = json.loads(simstudy.analyze(table, b_y=8, format="json", **keys).summary())
-    assert record["allowing_for_skew"]["intervals"] == [list(adjusted.intervals[0])]
+    table = {"y": sample.y, "x": sample.x}
+    found = simstudy.analyze(table, **PLAIN, b_y=8, method=["rdhonest", "rdrobust", "auto"])
+    honest, robust, auto = found.results
+    assert honest.warnings[0].endswith("Give skew=true.")
+    assert "Use method=auto" in robust.warnings[0]
+    adjusted = simstudy.estimate(**table, method="rdhonest", b_y=8, skew=True)
+    assert (auto.intervals, auto.warnings) == (adjusted.intervals, ())
+    assert "(1), (2): The noise is skewed" in found.table().to_latex()
 
 
 def test_beyond_its_limit_the_adjusted_set_has_a_warning_too():
@@ -246,7 +229,9 @@ def test_the_index_of_skew_is_the_manual_s_and_the_sides_do_not_cancel():
         beyond_chance = stats.skew(e) - np.sqrt(6 / e.size)
         third += beyond_chance * e.std() ** 3 * abs(np.sum(w[side] ** 3))
         variance += e.var() * np.sum(w[side] ** 2)
-    index = figure_in(simstudy.estimate(y, x, h=0.3, b_y=1).warnings, r"index ([\d.]+)")
+    index = figure_in(
+        simstudy.estimate(y, x, h=0.3, b_y=1).details["reasons"], r"index is ([\d.]+)"
+    )
     assert index == pytest.approx(third / variance**1.5, abs=0.005)
 
 
@@ -268,7 +253,7 @@ def test_the_heaviest_row_s_share_is_that_of_the_dense_weights():
 def test_the_effective_count_of_clusters_is_kish_s():
     y, x, _, extras = samples.with_extras(0, clusters=12)
     table, w = {"y": y, "x": x, "c": extras["clusters"]}, dense.weights(x, 0.5)
-    found = simstudy.analyze(table, **PLAIN, clusters="c", h=0.5, b_y=1)
+    found = simstudy.analyze(table, **PLAIN, clusters="c", h=0.5, b_y=1, method="rdhonest")
     shares = np.bincount(table["c"], w**2) / (w @ w)
     clusters = figure_in(found.warnings, r"in effect (\d+\.\d)")
     assert clusters == pytest.approx(1 / (shares @ shares), abs=0.05)

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from functools import partial
 from pydoc import locate
 
 import numpy as np
@@ -221,16 +222,17 @@ def test_a_clean_sample_has_none(method):
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_repeated_rows_are_pointed_out_unless_chance_explains_them(binary):
+    honest = partial(simstudy.estimate, method="rdhonest")
     y, x, _ = samples.fuzzy(4, n=600)
     y = 1.0 * (y > 0.7) if binary else y
     unit = np.repeat(np.arange(600), 3)
     waves = 0 if binary else np.random.default_rng(0).normal(0, 0.1, unit.size)
-    assert "repeat" in simstudy.estimate(y[unit] + waves, x[unit]).warnings[0]
-    (warning,) = simstudy.estimate(y[unit], x[unit]).warnings
+    assert "repeat" in honest(y[unit] + waves, x[unit]).warnings[0]
+    (warning,) = honest(y[unit], x[unit]).warnings
     assert warning.startswith("1,200 of the 1,800 rows repeat")
-    assert simstudy.estimate(y[unit], x[unit], clusters=unit).warnings == ()
+    assert honest(y[unit], x[unit], clusters=unit).warnings == ()
     for digits in (1, 2, 3):
-        assert simstudy.estimate(y, x.round(digits)).warnings == ()
+        assert honest(y, x.round(digits)).warnings == ()
 
 
 @pytest.mark.parametrize("method", ["rdhonest", "bias_aware"])

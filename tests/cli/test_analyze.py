@@ -29,7 +29,7 @@ def test_the_default_is_the_set_that_estimate_gives(call, arguments, method):
     direct = simstudy.estimate(
         data.gpa, data.score, data.award == "yes" if method == "ar" else None, cutoff=60
     )
-    assert (found["method"], found["n"]) == (method, 2000)
+    assert (found["method"], found["chosen"], found["n"]) == ("auto", method, 2000)
     np.testing.assert_allclose(found["intervals"], direct.intervals)
     assert "rule of thumb chose b_y" in words(call("analyze", *arguments))
 
@@ -77,6 +77,7 @@ def test_oreopoulos_raw_file_gives_table_2(call, public):
         "t=agelfted>14",
         "cutoff=47",
         "search_variance=pointwise",
+        "method=ar",
     ]
     found = as_json(call, *columns, "b_t=[0.12,0.16,0.18]", "b_y=[0,0.02,0.04]")["results"]
     printed = (

@@ -116,5 +116,5 @@ def test_bad_input_names_its_cause(analyze, change, words, message):
 
 def test_repeated_rows_are_pointed_out(analyze):
     for times, status in ((2, 0), (4, 2)):  # with four, a row's neighbours are all its copies
-        printed = analyze(pd.concat([DATA] * times), status=status)
+        printed = analyze(pd.concat([DATA] * times), "method=rdhonest", status=status)
         assert "give their identifier as clusters" in " ".join(printed.split())

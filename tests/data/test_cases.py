@@ -51,7 +51,12 @@ def assert_set(result, ends):
         ("total_then_source.xlsx", {}, BASE, 300),
         ("total_then_empty_row.csv", {}, BASE, 300),
         ("mean_sd.xlsx", {}, BASE, 300),
-        ("german_cutoff.csv", PLAIN | {"x": "saldo", "cutoff": 1000}, (0.331, 0.682), 300),
+        (
+            "german_cutoff.csv",
+            PLAIN | {"x": "saldo", "cutoff": 1000, "method": "rdhonest"},
+            (0.331, 0.682),
+            300,
+        ),
         ("yyyymmdd.csv", BORN | {"cutoff": 20200301}, BASE, 300),
         ("yyyymmdd.csv", BORN, BASE, 300),
         ("sas_datetime.csv", BORN, BASE, 300),
@@ -112,7 +117,7 @@ def test_typed_numbers_are_not_guessed_at(call, words, message):
 
 
 def test_an_option_that_does_nothing_says_so():
-    result = analyze("codes.csv", missing="[-99,-97]", h=20, eta=0.1)
+    result = analyze("codes.csv", missing="[-99,-98,-97]", h=20, eta=0.1)
     assert "The code '-97' of missing= matches no value" in result.warnings[0]
     assert result.warnings[1] == "eta does nothing here: its h is given."
     assert "decimal= was not used" in analyze("base.sav", decimal="comma").summary()

@@ -39,7 +39,7 @@ def assert_same(found, expected):
     ],
 )
 def test_the_cases(file, keys, words, ends):
-    found = analyze(file, **keys)
+    found = analyze(file, **keys, method="rdhonest")
     assert words in found.summary()
     assert found.intervals == (pytest.approx(ends, abs=6e-4),)
 

@@ -191,7 +191,7 @@ def test_a_kink_is_calibrated_with_the_methods_that_estimate_one():
     )
     summary = found.summary
     plug_in = {"conventional", "undersmoothed", "rdrobust"}
-    assert set(summary.method) == plug_in | {"bias_aware", "bias_aware_skew"}
+    assert set(summary.method) == plug_in | {"auto", "bias_aware", "bias_aware_skew"}
     assert abs(summary.truth - 2).max() < 0.4
     assert summary.query("method == 'bias_aware'").coverage.min() >= 0.9
 
@@ -290,3 +290,16 @@ def test_an_interrupted_search_resumes_to_the_same_designs(call, monkeypatch):
     call(*words, "out=whole")
     assert with_a_break == len(calls) - with_a_break + 1  # only the broken step was done again
     assert Path("resumed/calibrated.yaml").read_text() == Path("whole/calibrated.yaml").read_text()
+
+
+@pytest.mark.slow
+def test_binary_designs_have_possible_effects_and_infinite_lengths_no_rank():
+    file = samples.DATA / "cases/binary_fuzzy.csv"
+    found = simstudy.calibrate(
+        file, y="y", x="x", t="t", cutoff=0, treated="below", method="ar_rot1",
+        fits=500, reps=400, n_jobs=1, progress=False,
+    )  # fmt: skip
+    assert found.summary.truth.abs().max() == pytest.approx(1, abs=1e-4)
+    assert np.isinf(found.ranking.length).all()
+    assert found.ranking["rank"].isna().all()
+    assert found.advice.startswith("No method can be called the shortest")

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.analysis import wording
 from simstudy.analysis.checks.check import Check, Refit, judged, sharp_form
 from simstudy.analysis.choices import Chosen, with_settings
 from simstudy.analysis.dataset import DataSet, functions_of_x
+from simstudy.analysis.figures_in_words import confidence_set, decimals, p_text
 from simstudy.analysis.findings import Finding, examine
 from simstudy.engine.study import Options
 from simstudy.errors import InputError
@@ -19,8 +19,9 @@ from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import Sample, altered, some_rows
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sets.several import JointTest, joint_test
-from simstudy.inference.smoothness.rules_of_thumb import RULES
+from simstudy.methods.auto import Auto
 from simstudy.methods.base import RDMethod
+from simstudy.methods.bounds import RULES
 from simstudy.reporting.table import MARK, Row, Table, in_full, number
 
 _MOST_COVARIATES = 60
@@ -52,7 +53,8 @@ def balance(data: DataSet, chosen: Chosen, options: Options) -> Check:
     if len(of_x) == len(columns):
         return replace(_BALANCE, outcome=" ".join(said), cannot_test=True) if of_x else _BALANCE
     rule = getattr(chosen.method, "b_y", None)  # a bound on y says nothing of z
-    method = sharp_form(chosen.method, b_y=(rule := rule if rule in RULES else "rot1"))
+    usual = "nested" if isinstance(chosen.method, Auto) else "rot1"
+    method = sharp_form(chosen.method, b_y=(rule := rule if rule in RULES else usual))
 
     methods = {"": method}
     if deriv := method.capabilities.deriv:  # at a kink, a covariate may neither jump nor bend
@@ -130,7 +132,7 @@ def _joint_in_words(joint: JointTest) -> str:
     return (
         f"The joint test of no jump has F({joint.restrictions}, {joint.degrees:,.0f}) = "
         f"{joint.statistic:.2f}, and a p-value of "
-        f"{wording.p_text(joint.p_value).replace('<', 'under ')}."
+        f"{p_text(joint.p_value).replace('<', 'under ')}."
     )
 
 
@@ -163,12 +165,12 @@ def _table(each: Sequence[_Tested], joint: JointTest | None, method: str, alpha:
             rows.append(Row((name,), ("–",) * len(_HEADINGS)))
             failures.append(f"{name}: {failure}")
             continue
-        result, places = finding.bare, wording.decimals(finding.bare)
+        result, places = finding.bare, decimals(finding.bare)
         cells = (
             *(number(value, places) for value in (*finding.means_at_cutoff, result.estimate)),
             "–" if isnan(result.se) else f"({number(result.se, places)})",
-            wording.confidence_set(result),
-            wording.p_text(result.p_value) + MARK * (not result.contains(0)),
+            confidence_set(result),
+            p_text(result.p_value) + MARK * (not result.contains(0)),
             in_full(result.bandwidth),
             f"{sum(finding.rows_within):,}",
         )

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from simstudy.analysis import wording
 from simstudy.analysis.choices import with_settings
 from simstudy.analysis.dataset import DataSet
+from simstudy.analysis.figures_in_words import confidence_set, estimate_text, p_text
 from simstudy.analysis.findings import Finding, examine
 from simstudy.errors import InputError
 from simstudy.methods.base import RDMethod
@@ -85,7 +85,7 @@ def judged(check: Check, refits: Sequence[Refit], alpha: float) -> Check:
     outcome = (
         f"{share_without_zero(refits)}; chance alone would give about {alpha * len(p_values):.1f}. "
         "Allowing for their number (Bonferroni), the smallest p-value is "
-        f"{wording.p_text(adjusted)}."
+        f"{p_text(adjusted)}."
     )
     return replace(check, outcome=outcome, fails=adjusted < alpha)
 
@@ -108,9 +108,9 @@ def of_refits(
             | {"n_left": n_left, "n_right": n_right}
         )
         mark = MARK if flags_rejections and not result.contains(0) else ""
-        cells = wording.confidence_set(result), wording.estimate_text(result)
+        cells = confidence_set(result), estimate_text(result)
         more = (
-            wording.p_text(result.p_value) + mark,
+            p_text(result.p_value) + mark,
             number(result.bandwidth),
             f"{n_left + n_right:,}",
         )

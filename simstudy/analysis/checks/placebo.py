@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from simstudy.analysis.checks.check import Check, Refit, judged, of_refits, refit, sharp_form
-from simstudy.analysis.dataset import DataSet, quantiles
+from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding
 from simstudy.data.centring import centred
 from simstudy.inference.sample.checked import altered, counts_of, some_rows
+from simstudy.inference.sample.support import quantiles
 
 _PLACES = (0.25, 0.5, 0.75)  # the quantiles of each side that become false cutoffs
 
@@ -32,8 +33,8 @@ def placebo_cutoffs(finding: Finding) -> Check:
         )
 
     for side, rows in enumerate((data.sample.x < 0, data.sample.x >= 0)):
-        bound = getattr(finding.method, "b_y", None)
-        method = sharp_form(finding.method, b_y=bound[side] if isinstance(bound, tuple) else bound)
+        bound = getattr(finding.asked, "b_y", None)
+        method = sharp_form(finding.asked, b_y=bound[side] if isinstance(bound, tuple) else bound)
         places = quantiles(data.sample.x[rows], counts_of(data.sample)[rows], _PLACES)
         for place in np.unique(places).tolist():
             at = float(data.users_x(place))

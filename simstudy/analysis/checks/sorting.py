@@ -2,20 +2,25 @@
 
 from dataclasses import replace
 from functools import partial
+from math import hypot
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simstudy.analysis.cell_means import is_laid_out
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.dataset import DataSet
-from simstudy.analysis.wording import p_text
+from simstudy.analysis.diagnostics.design import sides_of
+from simstudy.analysis.figures_in_words import p_in_words, p_text
 from simstudy.errors import InputError
-from simstudy.inference.manipulation.counts import binomial_tests, heaps, jump_in_log_counts
-from simstudy.inference.manipulation.density import Densities, Side, densities, two_sides
-from simstudy.inference.sample.checked import counts_of, has_cells
+from simstudy.inference.manipulation.counts import (
+    binomial_tests,
+    by_value,
+    heaps,
+    jump_in_log_counts,
+)
+from simstudy.inference.manipulation.density import Densities, Side, densities
 from simstudy.inference.sets.critical import tail
-from simstudy.reporting.table import MARK, Row, Table, in_full
+from simstudy.reporting.table import MARK, Row, Table, in_full, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,15 +45,6 @@ _LAID_OUT = (
 )
 
 
-def _sides(data: DataSet) -> tuple[Side, Side] | None:
-    """In the user's direction, with the rows at the cutoff on their own side; None if laid out."""
-    whole = data.before_donut or data.sample
-    x = np.where(whole.x == 0, -1e-300, -whole.x) if data.below else whole.x
-    if has_cells(whole):
-        return two_sides(x, counts_of(whole))
-    return None if is_laid_out(whole) else two_sides(x)
-
-
 def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
     try:
         return densities(both)
@@ -57,7 +53,7 @@ def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
 
 
 def density(data: DataSet, alpha: float) -> Check:
-    if (both := _sides(data)) is None:
+    if (both := sides_of(data)) is None:
         return replace(_DENSITY, outcome=_LAID_OUT, cannot_test=True)
     if isinstance(found := _estimates(both), InputError):
         outcome, draw = (
@@ -68,7 +64,9 @@ def density(data: DataSet, alpha: float) -> Check:
     p_value = tail(abs(found.statistic), 0.0)
     rejects = p_value < alpha
     verdict = "shows a significant jump" if rejects else "shows no significant jump"
-    outcome = f"The density {verdict} at the cutoff (T = {found.statistic:.2f}, p {_is(p_value)})."
+    outcome = (
+        f"The density {verdict} at the cutoff (T = {found.statistic:.2f}, {p_in_words(p_value)})."
+    )
     fails, caveat = _second_opinion(both, rejects, alpha)
     outcome += caveat
     if data.before_donut is not None:
@@ -79,10 +77,12 @@ def density(data: DataSet, alpha: float) -> Check:
     lines = []
     for side, *figures in zip(("below", "above"), *found, strict=True):
         row |= {f"{name}_{side}": one for name, one in zip(found._fields, figures, strict=True)}
-        lines.append(Row((side,), tuple(map(in_full, figures))))
-    table = Table(
-        _DENSITY.title, ("Side",), (("Density",), ("S.e.",), ("Bandwidth",)), tuple(lines)
-    )
+        lines.append(Row((side,), (*map(in_full, figures), "", "")))
+    jump = found.density[1] - found.density[0], hypot(*found.se)
+    test = number(found.statistic, 2), p_text(p_value)
+    lines.append(Row(("jump",), (*map(in_full, jump), "", *test)))
+    headings = tuple((name,) for name in ("Density", "S.e.", "Bandwidth", "T", "p"))
+    table = Table(_DENSITY.title, ("Side",), headings, tuple(lines))
     outcome += f" {_heaping(data, both, max(found.bandwidth))}"
     draw = partial(_histogram, data, both, found)
     return replace(_DENSITY, outcome=outcome, rows=[row], table=table, draw=draw, fails=fails)
@@ -96,25 +96,20 @@ def _second_opinion(both: tuple[Side, Side], rejects: bool, alpha: float) -> tup
     return stands, (
         " With a discrete x, a slope or a bend alone can do that. A test on the counts at the six "
         f"nearest values, which allows for both, finds {'a jump too' if stands else 'no jump'} "
-        f"(p {_is(p_value)})."
+        f"({p_in_words(p_value)})."
     )
-
-
-def _is(p_value: float) -> str:
-    return p_text(p_value).replace("<", "< ") if p_value < 0.001 else f"= {p_text(p_value)}"
 
 
 def _heaping(data: DataSet, both: tuple[Side, Side], reach: float) -> str:
-    at, count = heaps(both, reach)
-    if not at.size:
+    if not (found := heaps(both, reach)):
         return "There is no heaping near the cutoff."
-    nearest = np.argsort(abs(at))[:4]
     listed = ", ".join(
-        f"{(data.origin or 0.0) + round(at[i], 12):.6g} ({count[i]:,.0f} rows)" for i in nearest
+        f"{(data.origin or 0.0) + round(x, 12):.6g} ({count:,.0f} rows)"
+        for x, count, _ in found[:4]
     )
     return (
         f"There is heaping: far more rows than at neighbouring values lie at {listed}"
-        f"{', and more' if at.size > nearest.size else ''}. Heaps disturb this test, and can bias "
+        f"{', and more' if len(found) > 4 else ''}. Heaps disturb this test, and can bias "
         "the estimate if their units differ. Try a donut, or leave them out with where=."
     )
 
@@ -122,12 +117,11 @@ def _heaping(data: DataSet, both: tuple[Side, Side], reach: float) -> str:
 def _histogram(data: DataSet, both: tuple[Side, Side], found: Densities | None) -> "Figure":
     from simstudy.analysis.plots import density_plot  # Matplotlib is slow to import
 
-    x, count = np.append(both[0].x[::-1], both[1].x), np.append(both[0].count[::-1], both[1].count)
-    return density_plot(data, x, count, found)
+    return density_plot(data, *by_value(both), found)
 
 
 def binomial(data: DataSet, alpha: float) -> Check:
-    if (both := _sides(data)) is None:
+    if (both := sides_of(data)) is None:
         return replace(_BINOMIAL, outcome=_LAID_OUT, cannot_test=True)
     found = _estimates(both)
     widest = np.inf if isinstance(found, InputError) else min(found.bandwidth)

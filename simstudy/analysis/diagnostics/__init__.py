@@ -1,16 +1,18 @@
 """The warnings about a result that take some work to find. Each names its cause and a remedy."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
 
 from simstudy.analysis.breakdown import breakdown_bound
 from simstudy.analysis.choices import with_settings
-from simstudy.analysis.diagnostics import first_stage, noise, smoothness, strays
+from simstudy.analysis.diagnostics import design, first_stage, noise, outliers, smoothness
 from simstudy.analysis.findings import Finding
 from simstudy.errors import InputError
 from simstudy.inference.smoothness.lower_bound import LowerBound
+from simstudy.inference.variance.skew_index import Skew
 
 
 class Diagnosed(Finding):
@@ -18,20 +20,30 @@ class Diagnosed(Finding):
 
     @classmethod
     def of(cls, finding: Finding) -> "Diagnosed":
-        return cls(finding.data, finding.method, finding.options, finding.bare, finding.worked_on)
+        return cls(*(getattr(finding, field.name) for field in fields(Finding)))
 
     @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        found = self._faults_of_the_data or self._doubts()
+    def faults(self) -> tuple[design.Fault, ...]:
+        return design.faults(self)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """All warnings but the faults of the design."""
+        found = self._faults_of_the_data or self._of_the_fit()
         return tuple(dict.fromkeys([*self.data.warnings, *found, *self.bare.warnings]))
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*(fault.text for fault in self.faults), *self.doubts)
+
     @cached_property
-    def allowing_for_skew(self) -> Finding | None:
-        """The same method with skew=true, where a warning says to report that."""
-        method = noise.adjusted_method(self.method)
-        if method is None or self._faults_of_the_data or not self._skew.harms_usual:
-            return None
-        return self.under(method)
+    def outliers(self) -> list[str]:
+        return list(outliers.warnings(self.data))
+
+    @property
+    def ignores_skew(self) -> bool:
+        is_skewed = not self._faults_of_the_data and self._skew.harms_usual
+        return is_skewed and not self.bare.details.get("skew")
 
     @cached_property
     def lower_bounds(self) -> dict[str, LowerBound]:
@@ -43,40 +55,23 @@ class Diagnosed(Finding):
         return {name: least for name, least in pairs if np.max(self.bounds[name]) < least.lower}
 
     @cached_property
-    def under_accepted_bounds(self) -> Finding | None:
-        """The same under the bounds that the data suggest, where they reject its own."""
-        if not self.rejected_bounds:
-            return None
-        raised = {name: float(f"{one.estimate:.3g}") for name, one in self.rejected_bounds.items()}
-        skew = {"skew": True} if self.allowing_for_skew else {}
-        try:
-            return self.under(with_settings(self.method, **self.bounds | raised | skew))
-        except InputError:
-            return None
-
-    @cached_property
     def breakdown(self) -> float:
         return breakdown_bound(self)
 
     @cached_property
     def _faults_of_the_data(self) -> list[str]:
         """One explains much else, so it stands alone."""
-        return [*strays.warnings(self.data), *first_stage.wrong_side(self)]
+        return [*self.outliers, *first_stage.wrong_side(self)]
 
     @cached_property
-    def _skew(self) -> noise.Skew:
+    def _skew(self) -> Skew:
         return noise.skew_of(self)
 
-    def _doubts(self) -> Iterator[str]:
+    def _of_the_fit(self) -> Iterator[str]:
         yield from smoothness.warnings(self, self.rejected_bounds)
         yield from noise.warnings(self, self._skew)
         yield from first_stage.weakness(self)
         yield from first_stage.reversal(self)
-
-    @property
-    def to_report(self) -> Finding:
-        """Itself, unless a warning says to report another."""
-        return self.under_accepted_bounds or self.allowing_for_skew or self
 
     @cached_property
     def at_breakdown(self) -> Finding | None:

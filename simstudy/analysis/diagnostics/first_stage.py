@@ -48,7 +48,8 @@ def weakness(finding: Finding) -> Iterator[str]:
     if not finding.method.capabilities.fuzzy:
         return
     # A bounded AR set is valid whatever F is, so only a very low one is worth a word.
-    least = _VERY_WEAK_F if getattr(finding.method, "form", None) == "ar" else _WEAK_F
+    is_ar = getattr(finding.method, "form", None) == "ar"
+    least = _VERY_WEAK_F if is_ar else _WEAK_F
     first_stage, se = finding.fitted.first_stage, finding.fitted.first_stage_se
     if finding.bare.length == inf and first_stage**2 >= _WEAK_F * se**2 and "b_t" in finding.bounds:
         yield _hidden_by_its_bias(finding)
@@ -59,8 +60,9 @@ def weakness(finding: Finding) -> Iterator[str]:
         cause = f"Its F statistic is {(first_stage / se) ** 2:.1f}, below {_WEAK_F}"
     else:
         return
+    valid = "This set stays valid" if is_ar else "Use method=ar, which stays valid"
     yield (
-        f"The first stage is weak. {cause}. Report the set of method=ar, which stays valid; "
+        f"The first stage is weak. {cause}. {valid}; "
         f"do not rely on the estimate or on a delta-method interval.{_jump_elsewhere(finding.data)}"
     )
 

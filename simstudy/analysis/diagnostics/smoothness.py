@@ -5,16 +5,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from simstudy.analysis.choices import BOUNDS
-from simstudy.analysis.dataset import quantiles
 from simstudy.analysis.findings import Finding
 from simstudy.inference.sample.checked import counts_of, extras_of
 from simstudy.inference.sample.repeats import repeated_rows
-from simstudy.inference.smoothness.lower_bound import LowerBound, data_lower_bound, recipes
+from simstudy.inference.sample.support import quantiles
+from simstudy.inference.smoothness.lower_bound import LEVEL, LowerBound, data_lower_bound
+from simstudy.inference.smoothness.rules_of_thumb import POLYNOMIAL_RULES
 from simstudy.methods.plrd import PartiallyLinear
 from simstudy.reporting.table import in_full
 
-_LEVEL = 0.05  # of the tests of all of a result's bounds together
-_NOMINAL = 0.035  # which gives that level, since the test takes estimated variances as known
 _LONG_TAIL = 5  # a side's range, in multiples of that of its nearest nine tenths
 
 
@@ -24,9 +23,9 @@ def lower_bounds(finding: Finding) -> dict[str, LowerBound]:
     if finding.method.capabilities.bounded_derivative != 2 or extras_of(sample):
         return {}
     names = [name for name in BOUNDS if name in details]
-    if repeated_rows(sample) or not (tests := len(names) * len(recipes(sample))):
+    if repeated_rows(sample) or details.get("shocks", "none") != "none":
         return {}
-    found = {name: data_lower_bound(sample, _NOMINAL / tests, name == "b_t") for name in names}
+    found = {name: data_lower_bound(sample, len(names), name == "b_t") for name in names}
     return {name: least for name, least in found.items() if least is not None}
 
 
@@ -35,16 +34,16 @@ def warnings(finding: Finding, rejected: Mapping[str, LowerBound]) -> Iterator[s
     for name, least in rejected.items():
         yield (
             f"{name} = {in_full(np.max(finding.bounds[name]))} is below the data's lower bound: "
-            f"they reject any under {in_full(least.lower)} at the {_LEVEL:.0%} level, and suggest "
-            f"{in_full(least.estimate)} or more. Report the set under that bound, which the "
-            f"summary shows, or try a larger {name}."
+            f"they reject any under {in_full(least.lower)} at the {LEVEL:.0%} level, so this set "
+            f"may be far too narrow. Give {name}=nested, or a larger number. That the data do not "
+            "reject a bound does not show it to be large enough."
         )
 
 
 def _long_tail(finding: Finding) -> Iterator[str]:
     """A polynomial over the whole range is decided by the far rows, where x has a long tail."""
     method, data = finding.method, finding.data
-    rules = [name for name in BOUNDS if f"{name}_rule" in finding.bare.details]
+    rules = [n for n in BOUNDS if finding.bare.details.get(f"{n}_rule") in POLYNOMIAL_RULES]
     if not rules and not isinstance(method, PartiallyLinear):
         return
     fitted = abs(data.sample.x) <= (method.h if isinstance(method, PartiallyLinear) else np.inf)

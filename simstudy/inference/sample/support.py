@@ -8,6 +8,7 @@ the same for the general path.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simstudy.inference.numerics.jit import Array, allocating, compiled, inlined
 from simstudy.inference.numerics.lanes import sums_of_products
@@ -214,3 +215,17 @@ def sd_of_x(left: Array, right: Array) -> float:
         for j in range(side.shape[1]):
             squares += side[COUNT, j] * (sign * side[DISTANCE, j] - mean) ** 2
     return float(np.sqrt(squares / (n - 1)))
+
+
+def quantiles(values: Array, counts: Array, shares: ArrayLike) -> Array:
+    """Of the observations behind the values. Between two of them, it takes the higher."""
+    order = np.argsort(values, kind="stable")
+    up_to = counts[order].cumsum()
+    ranks = np.ceil(np.array(shares) * (up_to[-1] - 1))
+    return np.asarray(values[order][up_to.searchsorted(ranks, "right")])
+
+
+def outer_fence(distances: Array, counts: Array) -> float:
+    """Tukey's q₃ + 3·(q₃ - q₁). Observations beyond it would decide a global polynomial."""
+    lower, upper = quantiles(distances, counts, (0.25, 0.75))
+    return float(upper + 3 * (upper - lower))

@@ -89,3 +89,9 @@ def folded_quantile(bias: float, se: float, alpha: float, degrees: float = math.
     low, high = -stdtrit(degrees, [alpha, alpha / 2])
     excess = brentq(lambda more: tail(r + more, r, degrees) - alpha, low - 1, high + 1)
     return float(bias + excess * se)
+
+
+def variance_ratio_z(ratio: float, degrees: float, denominator: float = math.inf) -> float:
+    """Paulson's (1942) normal score of an F statistic or, with no denominator, of χ²/degrees."""
+    root, a, b = min(ratio, 1e30) ** (1 / 3), 2 / (9 * degrees), 2 / (9 * denominator)
+    return float(((1 - b) * root - (1 - a)) / math.sqrt(b * root**2 + a))

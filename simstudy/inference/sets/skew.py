@@ -6,15 +6,14 @@ widened towards its long tail, as in Wilson's interval for a proportion, and the
 as in Zou and Donner (2008). The bandwidth, the estimate and the bound on the bias stay as they are.
 """
 
-from collections.abc import Hashable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from math import inf, isnan, sqrt
-from typing import Any, NamedTuple
+from typing import Any
 
 from simstudy.inference.linear_fit import Combination, LinearFit
-from simstudy.inference.procedure import Procedure
+from simstudy.inference.procedure import Widening
 from simstudy.inference.sets.critical import folded_quantile, normal_quantile
-from simstudy.inference.sets.intervals import Inference, Interval, jump_interval
+from simstudy.inference.sets.intervals import Interval
 from simstudy.inference.variance.shape import Shape, shapes
 
 # Both were chosen by simulation, on the exhibit's audit, with other seeds.
@@ -53,36 +52,14 @@ def _capped(skewness: float) -> float:
     return min(max(skewness, -_MOST_SKEWNESS), _MOST_SKEWNESS)
 
 
-class Usual(NamedTuple):
-    """A procedure, without its sample."""
-
-    kind: type[Procedure[Any]]
-    settings: Hashable
-
-
-class AllowingForSkew(Procedure[Usual]):
+class AllowingForSkew(Widening[None]):
     """A bias-aware procedure's own fits, with `widened` intervals."""
-
-    @classmethod
-    def of(cls, usual: Procedure[Any]) -> "AllowingForSkew":
-        return cls(usual.sample, Usual(type(usual), usual.settings))
-
-    @cached_property
-    def usual(self) -> Procedure[Any]:
-        return self.settings.kind(self.sample, self.settings.settings)
-
-    def fit(self, combination: Combination) -> LinearFit:
-        return self.usual.fit(combination)
-
-    def inference(self, fit: LinearFit) -> Inference:
-        return self.usual.inference(fit)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         return self.usual.details(fuzzy) | {"skew": True}
 
     def interval(self, fit: LinearFit, combination: Combination) -> Interval:
-        inference = self.inference(fit)
-        usual = jump_interval(fit, combination, inference)
+        usual = self.usual.interval(fit, combination)
         if isnan(usual.centre + usual.se):
             return usual
-        return widened(usual, shapes(fit, combination, self.sample), inference.alpha)
+        return widened(usual, shapes(fit, combination, self.sample), self.inference(fit).alpha)

@@ -12,6 +12,9 @@ from simstudy.inference.sample.points import TT, YY
 from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
 from simstudy.inference.variance.neighbours import PROJECTION, neighbour_products
 
+LEVEL = 0.05
+_NOMINAL = 0.035  # which gives that level, since the test takes estimated variances as known
+
 
 @dataclass(frozen=True)
 class LowerBound:
@@ -109,7 +112,8 @@ def recipes(sample: Sample) -> list[tuple[int | None, bool]]:
     )
 
 
-def data_lower_bound(sample: Sample, alpha: float, of_t: bool) -> LowerBound | None:
-    """That of the recipe which shows most. Each is at the level alpha."""
-    found = [lower_bound(sample, alpha, *recipe, of_t=of_t) for recipe in recipes(sample)]
+def data_lower_bound(sample: Sample, bounds: int, of_t: bool) -> LowerBound | None:
+    """That of the recipe which shows most. The tests of so many `bounds` have `LEVEL` together."""
+    each = recipes(sample)
+    found = [lower_bound(sample, _NOMINAL / bounds / len(each), *one, of_t=of_t) for one in each]
     return max(found, key=lambda bound: bound.lower, default=None)

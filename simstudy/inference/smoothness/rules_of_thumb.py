@@ -12,13 +12,13 @@ from simstudy.inference.sample.checked import Sample, require_points
 from simstudy.inference.sample.points import weighted_sides
 from simstudy.inference.sample.support import DISTANCE, MEAN_T, MEAN_Y
 
-RULES = ("rot1", "rot2", "rot2_printed")
+POLYNOMIAL_RULES = ("rot1", "rot2", "rot2_printed")
 _ROT1, _ROT2, _ROT2_PRINTED = range(3)
 
 
 @compiled
 def rule_of_thumb_bounds(left: Array, right: Array, derivative: int) -> Array:
-    """A row for each of `RULES`, with the bounds for y and t. NaN where a side has too few points.
+    """A row for each of `POLYNOMIAL_RULES`, with the bounds for y and t; NaN if points are few.
 
     For the second derivative, ROT1 is its supremum in quartic fits and ROT2 twice its size in
     quadratic fits. For any other derivative, the orders of the fits move with it.
@@ -80,7 +80,7 @@ def _all_rules(sample: Sample, derivative: int) -> list[list[float]]:
 
 def rule_of_thumb(sample: Sample, rule: str, derivative: int = 2) -> PerOutcome:
     """The bounds for y and for t."""
-    bounds = PerOutcome(*sample.shared(_all_rules, derivative)[RULES.index(rule)])
+    bounds = PerOutcome(*sample.shared(_all_rules, derivative)[POLYNOMIAL_RULES.index(rule)])
     if isnan(bounds.y):
         points = derivative + (3 if rule == "rot1" else 1)
         require_points(sample, points, f"the rule {rule}", "Give the bound as a number.")

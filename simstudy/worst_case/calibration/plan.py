@@ -6,13 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from simstudy.analysis.choices import method_for
 from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.findings import examine
 from simstudy.analysis.opening import open_data
 from simstudy.config.data_requests import CalibrateRequest
 from simstudy.config.launch import RUNS
-from simstudy.config.methods import default_method, named_method
+from simstudy.config.methods import DEFAULT
 from simstudy.engine.execution.backend import worker_count
 from simstudy.engine.plugins.user_code import name_of
 from simstudy.engine.settings import require
@@ -23,7 +24,7 @@ from simstudy.methods.cautions import about_repeats
 from simstudy.outputs import Outputs
 from simstudy.worst_case.origin import data_hash
 
-RECIPE = 3  # raised when the same data lead to other designs; 0.1.0 stored none
+RECIPE = 4  # raised when the same data lead to other designs; 0.1.0 stored none
 _MOST_DOUBLINGS = 3
 
 
@@ -56,19 +57,18 @@ class Plan:
     def usual(self) -> Diagnosed | None:
         """What `analyze` finds by default, if it finds anything."""
         options = {"deriv": self.request.deriv} if self.request.deriv else {}
-        name = default_method(self.data.sample.t is not None, options)
         try:
             levels = Options(self.request.seed, self.request.alpha)
-            return Diagnosed.of(examine(self.data, name, named_method(name, options), levels))
+            method = method_for(self.data, DEFAULT, options)
+            return Diagnosed.of(examine(self.data, DEFAULT, method, levels))
         except InputError:
             return None
 
     @property
     def warnings(self) -> list[str]:
-        """Those of `analyze`."""
-        if self.usual is None:
-            return [*self.data.warnings, *about_repeats(self.data.sample)]
-        return list(self.usual.warnings)
+        """Those of `analyze`, and that of repeated rows, which the designs do not copy."""
+        found = self.data.warnings if self.usual is None else self.usual.warnings
+        return list(dict.fromkeys([*found, *about_repeats(self.data.sample)]))
 
     @cached_property
     def origin(self) -> dict[str, Any]:

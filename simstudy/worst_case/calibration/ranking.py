@@ -91,7 +91,8 @@ class Ranking:
             ["verdict", "order", "unbounded"], kind="stable"
         )
         frame = frame.drop(columns="order").rename_axis("method").reset_index()
-        rank = pd.Series(frame.index + 1, dtype="Int64").where(frame["verdict"] == KEEPS)
+        rank = pd.Series(frame.index + 1, dtype="Int64")
+        rank = rank.where((frame["verdict"] == KEEPS) & np.isfinite(frame["length"]))
         frame.insert(0, "rank", rank)
         frame.insert(2, "settings", frame["method"].map(self._settings))
         frame.insert(3, "told", frame["method"].map(self._is_told))
@@ -103,7 +104,7 @@ class Ranking:
         shown = {
             k: given[k]
             for k in ("b_y", "b_t", "h")
-            if k not in idle and given.get(k, "inf") != "inf"
+            if k not in idle and given.get(k, "inf") not in ("inf", "nested")
         }
         return " ".join(
             f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown.items()
@@ -148,6 +149,8 @@ class Ranking:
             f"{100 * self.floor:g}% (one-sided, at {_LEVEL:.1%}) and at most {_MOST_FAILURES:.0%} "
             "of samples fail. Length is the median, averaged over the scenarios."
         ]
+        if np.isinf(self.frame["length"]).any():
+            notes.append("One whose median length is infinite in some scenario has no rank.")
         if self.frame["worst_coverage"].notna().any():
             notes.append("Smooth and Worst are the lowest coverage in each family of designs.")
         if self.frame["told"].any():
@@ -173,6 +176,13 @@ class Ranking:
             return (
                 f"Trust none of these on data like yours: each covers under {floor}, or fails, in "
                 f"some design, and the best, {name}, falls to {covers}."
+            )
+        if np.isinf(best["length"]):
+            kept = self.frame.loc[self.frame["verdict"] == KEEPS, "method"]
+            return (
+                "No method can be called the shortest. Those that keep their coverage on data "
+                f"like yours ({', '.join(kept)}) give mostly unbounded sets in some design: the "
+                "first stage is too weak for these bounds."
             )
         ranked = int((self.frame["verdict"] == KEEPS).sum())
         why = "the only method that" if ranked == 1 else "the shortest of the methods that"

@@ -53,6 +53,8 @@ class Findings:
         advice = self.ranking.advice(None if usual is None else usual.bounds["b_y"])
         if any(about_repeats(self.plan.data.sample)):
             return f"{advice} But the designs take your rows to be independent: see the warning."
+        if usual is not None and usual.bare.details["shocks"] == "serial":
+            return f"{advice} But the designs lack the serial correlation that auto finds."
         return advice
 
     @property

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.config.catalog import PACKAGED, YAML, Catalog, read_yaml
-from simstudy.config.methods import default_method
+from simstudy.config.methods import DEFAULT
 from simstudy.config.resolve import Resolved
 from simstudy.engine.contracts import Design
 from simstudy.engine.plugins.user_code import target_name
@@ -35,7 +35,7 @@ def study_section(
     settings = {key: value for key, value in recorded.items() if key in given}
     file = _file_of(catalog, asked, name)
     if file is None or read_yaml(file).get("_target_") != recorded["_target_"]:
-        return {"all": [default_method(fuzzy, deriv)], **section}
+        return {"all": [DEFAULT], **section}
     named = name if file.parents[1] == PACKAGED else str(file)
     return {"all": [named], "methods": {name: settings}, **section}
 

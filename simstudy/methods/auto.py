@@ -1,0 +1,189 @@
+"""The default method, which chooses a bias-aware method and its settings from the sample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Literal, NamedTuple, get_args
+
+from simstudy.engine.contracts import Context, Design, Record
+from simstudy.inference.bias_aware_on_rows import Vce
+from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.sample.checked import Sample, has_cells
+from simstudy.inference.sample.points import T, Y
+from simstudy.inference.variance.shocks import Evidence, Shocks, evidence_of_shocks
+from simstudy.inference.variance.skew_index import MUCH_SKEW, Skew
+from simstudy.methods.base import Capabilities, Kernel, RDMethod
+from simstudy.methods.bias_aware import BiasAware
+from simstudy.methods.bounds import Bound, LocalBoundedMethod, Pair
+from simstudy.methods.cautions import FewDegrees
+from simstudy.methods.honest import Honest
+from simstudy.methods.result import Result
+
+Form = Literal["sharp", "ar", "dm"]
+
+_FOR_CLUSTERS = "CR2 with Bell and McCaffrey's degrees of freedom, for the clusters"
+_FOR_WEIGHTS = "HC2 with Satterthwaite's degrees of freedom, for the weights"
+
+
+class Choice(NamedTuple):
+    method: LocalBoundedMethod
+    reasons: tuple[str, ...] = ()  # clauses: each thing that it chose, and why
+
+    def adding(self, reason: str, **settings: Any) -> "Choice":
+        return Choice(replace(self.method, **settings), (*self.reasons, reason))
+
+    def explaining(self, result: Result) -> Result:
+        """The method's result, whose `details` say what was chosen and why."""
+        method = self.method
+        sharp = "rdhonest" if isinstance(method, Honest) else "bias_aware"
+        chosen = {
+            "chosen": method.form if method.fuzzy else sharp,
+            "reasons": self.reasons,
+            "vce": "nn",
+            "shocks": method.shocks or "none",
+            "skew": bool(method.skew),
+        }
+        cautions = tuple(one for one in result.warnings if not isinstance(one, FewDegrees))
+        return replace(result, details=chosen | dict(result.details), _cautions=cautions)
+
+
+@dataclass(frozen=True)
+class Auto(RDMethod):
+    """It chooses each setting that is None. No theorem backs it: see the exhibit `defaults`."""
+
+    shared_values: ClassVar = {"vce": ("nn", "hc0", *get_args(Vce)), "criterion": ("mse", "flci")}
+
+    form: Form | None = None  # ar if there is a treatment
+    b_y: Bound = "nested"
+    b_t: Bound = "nested"
+    bound_factor: float = 1.0
+    skew: bool | None = None
+    shocks: Shocks | None = None
+    vce: Literal["nn", "hc0"] | Vce | None = None
+    kernel: Kernel = "triangular"
+    h: float | Pair | None = None
+    criterion: Literal["mse", "flci"] | None = None
+    deriv: int = 0
+    order: int | None = None
+    h_t: float | Pair | None = None
+    own_bandwidths: Literal["sides", "variables", "both"] | None = None
+    eta: float | None = None
+    search_variance: Literal["pooled", "pointwise"] | None = None
+    joint_bias: bool | None = None
+
+    def _given(self) -> dict[str, Any]:
+        """The settings that are not None, and any deriv that is not 0."""
+        given = {name: one for name, one in self.settings().items() if one is not None}
+        return {name: one for name, one in given.items() if (name, one) != ("deriv", 0)}
+
+    def _as(self, kind: type[LocalBoundedMethod], **settings: Any) -> LocalBoundedMethod:
+        """That method, with those of these settings and of the given ones that it has."""
+        names = {field.name for field in fields(kind)}
+        return kind(**{k: v for k, v in (self._given() | settings).items() if k in names})
+
+    def _general(self, form: Form | None = None, **settings: Any) -> LocalBoundedMethod:
+        """`bias_aware`, `ar` or `dm`. Without clusters, their cr0 is hc0."""
+        vce = {"vce": "cr0"} if self.vce == "hc0" else {}
+        return self._as(BiasAware, form=form or self.form or "ar", **vce | settings)
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return self._general().capabilities
+
+    def validate(self) -> None:
+        self._general()
+
+    def idle_settings(self) -> dict[str, str]:
+        idle = self._general().idle_settings()
+        return idle | ({} if self.h is None else {"criterion": "its h is given"})
+
+    def uses(self, option: Literal["alpha", "sets"]) -> bool:
+        return option == "alpha" or self.form in (None, "ar")
+
+    def misfit(self, design: Design) -> str | None:
+        return self._general(self._form_in(design) or "ar").misfit(design)
+
+    def _form_in(self, design: Design | None) -> Form | None:
+        """None if only the sample can tell."""
+        is_sharp = design is not None and design.declared("kind") == "sharp"
+        return self.form or ("sharp" if is_sharp else None)
+
+    def with_form_for(self, sample: Sample) -> "Auto":
+        return replace(self, form=self.form or ("sharp" if sample.t is None else "ar"))
+
+    def _suits_rdhonest(self) -> bool:
+        """Whether it has every setting that was given."""
+        has_all = self._given().keys() <= {field.name for field in fields(Honest)}
+        return has_all and not isinstance(self.h, tuple) and self.vce in (None, "nn", "hc0", "cr0")
+
+    def choose(self, sample: Sample, context: Context) -> Choice:
+        """The method and the settings that an expert would use on this sample."""
+        sample = self.seen(sample)
+        choice = self._estimator(sample, context)
+        if choice.method.weights_y_and_t_alike:
+            choice = self._allowing_for_shocks(choice, sample, context)
+            choice = self._allowing_for_skew(choice, sample, context)
+        return choice
+
+    def _estimator(self, sample: Sample, context: Context) -> Choice:
+        form = self._form_in(context.design) or self.with_form_for(sample).form
+        reasons, settings = list[str](), dict[str, Any]()
+        if self.vce is None and (sample.clusters is not None or sample.weights is not None):
+            reasons.append(_FOR_WEIGHTS if sample.clusters is None else _FOR_CLUSTERS)
+            settings["vce"] = "cr2_bm"
+            if sample.weights is not None:  # the degrees of freedom do the floor's work, for less
+                settings["eta"] = self.eta or 1.0
+        elif form == "sharp" and self._suits_rdhonest():
+            return Choice(self._as(Honest, form=form))
+        if self.criterion == "mse" and self.h is None:  # bias_aware minimises the length
+            for_mse = self._as(Honest, form="sharp" if form == "sharp" else "dm", vce=None)
+            settings["h"] = for_mse.linear_fit(sample, context).bandwidth
+        return Choice(self._general(form, **settings), tuple(reasons))
+
+    def _allowing_for_shocks(self, choice: Choice, sample: Sample, context: Context) -> Choice:
+        if self.shocks is not None or self.vce is not None:
+            return choice
+        smooth = choice.method.less_covariates(sample, context)
+        variables = (Y, T) if choice.method.fuzzy else (Y,)
+        each = [smooth.shared(evidence_of_shocks, variable) for variable in variables]
+        found = max(each, key=lambda one: (get_args(Shocks).index(one.shocks), one.size))
+        return choice if found.shocks == "none" else choice.adding(_why(found), shocks=found.shocks)
+
+    def _allowing_for_skew(self, choice: Choice, sample: Sample, context: Context) -> Choice:
+        if self.skew is not None or has_cells(sample):  # means do not show the noise's shape
+            return choice
+        if not (found := choice.method.skew_in(sample, context)).harms_usual:
+            return choice
+        return choice.adding(f"an adjustment for skew, since {_why_skew(found)}", skew=True)
+
+    def _result(self, sample: Sample, context: Context) -> Result:
+        choice = self.choose(sample, context)
+        return choice.explaining(choice.method.fit(sample, context))
+
+    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+        return self.choose(sample, context).method.linear_fit(sample, context)
+
+    def bind(self, context: Context) -> Callable[[Sample], Record]:
+        def apply(sample: Sample) -> Record:
+            record = self.choose(sample, context).method.bind(context)(sample)
+            tests = {name: one for name, one in (record.own or {}).items() if name == "p_value"}
+            return record._replace(own=tests)
+
+        return apply
+
+
+def _why(found: Evidence) -> str:
+    if found.shocks == "serial":
+        return (
+            "a variance for serial correlation, since residuals at neighbouring x have a "
+            f"correlation of {found.size:.2f}"
+        )
+    return (
+        "a variance for shocks that observations with the same x share, since their means scatter "
+        "more than chance allows"
+    )
+
+
+def _why_skew(found: Skew) -> str:
+    if found.is_flat:
+        return "the outcome is constant near the cutoff"
+    return f"its index is {found.size:.2f}, over {MUCH_SKEW:g}"
