@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -126,23 +125,18 @@ def _on_public_data() -> Table:
         old, new = (_estimated(family, sample, **settings)[0] for family in ("honest", "auto"))
         sets = (set_in_brackets(one.intervals, decimals(old)) for one in (old, new))
         rows.append(Row((name,), (old.method, *sets)))
-        notes.append(f"{name}: {_change(old, new)}.")
+        notes.append(f"{name}: {_change(new)}.")
     columns = ("Before auto", "Method"), ("Before auto", "95% CI"), ("auto", "95% CI")
     return Table(
         "The default on the public data sets", ("Data",), columns, tuple(rows), tuple(notes)
     )
 
 
-def _change(old: Result, new: Result) -> str:
-    raised = [
-        f"the nested rule raises {name} from {in_full(old.details[name])} to "
-        f"{in_full(new.details[name])}"
-        for name in ("b_y", "b_t")
-        if name in old.details and not np.isclose(new.details[name], old.details[name], 1e-3, 0)
-    ]
-    return (
-        "; ".join([*raised, *(f"auto adds {why}" for why in new.details["reasons"])]) or "no change"
-    )
+def _change(new: Result) -> str:
+    bounds = (f"{n} = {in_full(new.details[n])}" for n in ("b_y", "b_t") if n in new.details)
+    if not (reasons := new.details["reasons"]):
+        return "no change"
+    return f"auto takes {'; and '.join(reasons)}. It has {' and '.join(bounds)}"
 
 
 def _figure(inputs: Inputs) -> Figure:

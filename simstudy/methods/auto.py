@@ -1,6 +1,6 @@
 """The default method, which chooses a bias-aware method and its settings from the sample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
@@ -20,8 +20,8 @@ from simstudy.methods.result import Result
 
 Form = Literal["sharp", "ar", "dm"]
 
-_FOR_CLUSTERS = "CR2 with Bell and McCaffrey's degrees of freedom, for the clusters"
-_FOR_WEIGHTS = "HC2 with Satterthwaite's degrees of freedom, for the weights"
+_FOR_CLUSTERS = "a CR2 variance and Bell and McCaffrey's degrees of freedom, for the clusters"
+_FOR_WEIGHTS = "an HC2 variance and Satterthwaite's degrees of freedom, for the weights"
 
 
 class Choice(NamedTuple):
@@ -122,7 +122,9 @@ class Auto(RDMethod):
         if choice.method.weights_y_and_t_alike:
             choice = self._allowing_for_shocks(choice, sample, context)
             choice = self._allowing_for_skew(choice, sample, context)
-        return choice
+        return choice._replace(
+            reasons=(*choice.reasons, *_why_larger(choice.method, sample, context))
+        )
 
     def _estimator(self, sample: Sample, context: Context) -> Choice:
         form = self._form_in(context.design) or self.with_form_for(sample).form
@@ -146,7 +148,11 @@ class Auto(RDMethod):
         variables = (Y, T) if choice.method.fuzzy else (Y,)
         each = [smooth.shared(evidence_of_shocks, variable) for variable in variables]
         found = max(each, key=lambda one: (get_args(Shocks).index(one.shocks), one.size))
-        return choice if found.shocks == "none" else choice.adding(_why(found), shocks=found.shocks)
+        return (
+            choice
+            if found.shocks == "none"
+            else choice.adding(_why_shocks(found), shocks=found.shocks)
+        )
 
     def _allowing_for_skew(self, choice: Choice, sample: Sample, context: Context) -> Choice:
         if self.skew is not None or has_cells(sample):  # means do not show the noise's shape
@@ -171,7 +177,21 @@ class Auto(RDMethod):
         return apply
 
 
-def _why(found: Evidence) -> str:
+def _why_larger(method: LocalBoundedMethod, sample: Sample, context: Context) -> Iterator[str]:
+    """For each nested bound that is not ROT1."""
+    by_rot1: dict[str, Any] = {
+        name: "rot1" for name in ("b_y", "b_t") if getattr(method, name) == "nested"
+    }
+    own, usual = (one.bounds(context)(sample) for one in (method, replace(method, **by_rot1)))
+    for name, bound, rot1 in zip(("b_y", "b_t"), own[::2], usual[::2], strict=True):
+        if bound > 1.01 * rot1:
+            yield (
+                f"a larger {name} than the {rot1:.3g} of rot1, since the observations nearer the "
+                "cutoff bend more than one quartic shows"
+            )
+
+
+def _why_shocks(found: Evidence) -> str:
     if found.shocks == "serial":
         return (
             "a variance for serial correlation, since residuals at neighbouring x have a "

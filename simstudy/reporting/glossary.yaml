@@ -65,7 +65,7 @@ Smoothness and bias:
   ROT1:
     is: bounds by a rule of thumb, from a flexible fit
     more: The largest second derivative of a quartic that is fitted to each side.
-      It is the default. At a kink, each order is one higher.
+      It is the default of the named methods. At a kink, each order is one higher.
     headings: [ROT1]
   ROT2:
     is: bounds by a rule of thumb, from a simple fit

@@ -43,7 +43,7 @@ def test_it_is_the_named_method_that_its_details_say(design, method, settings):
     found = estimate(sample := draw(design))
     chosen = {"chosen": method, "vce": "nn", "shocks": "none", "skew": False} | settings
     assert {key: found.details[key] for key in chosen} == chosen
-    assert len(found.details["reasons"]) == len(settings)
+    assert len([one for one in found.details["reasons"] if "rot1" not in one]) == len(settings)
     floor = {} if sample.weights is None else {"eta": 1}
     named = estimate(sample, method=method, b_y="nested", b_t="nested", **settings | floor)
     assert (found.intervals, found.p_value) == (named.intervals, named.p_value)
@@ -150,6 +150,7 @@ def test_its_line_states_the_bound_in_the_data_s_units():
         f"over any {found.bandwidth:.3g} in x, the mean of y does not sag more than {sag:.3g}"
         in said
     )
+    assert "with a larger b_y than the 18.9 of rot1" in said
     assert "No rule can see a bend" in said
     assert "accept" not in said
 
