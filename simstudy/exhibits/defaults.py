@@ -72,7 +72,9 @@ _NOTES = (
     "The level is 95%. Each method is run as estimate runs it, with no bound given, and a refusal "
     "counts as a miss. In a fuzzy design, rdrobust is dm_rbc.",
     "Length is the median over that of rdhonest or ar; a dash says that both are infinite. Refused "
-    "and Warned are the shares of samples on which estimate refuses auto, or issues a warning.",
+    "and Warned are the shares of samples on which estimate refuses auto, or issues a warning. "
+    "The density of x does jump in earnings_sd1.5_uneven, and cell_counts_as_weights is told to "
+    "give counts.",
     "The rules of auto were developed on these designs and on others of their kinds, with other "
     "seeds. So these figures may lean high.",
 )

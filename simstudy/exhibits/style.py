@@ -98,5 +98,5 @@ def coverage_dots(rows: pd.DataFrame, labels: Mapping[str, str], height: float) 
     axes.axvline(95, color="0.6", linewidth=0.8, zorder=0)
     axes.set(xlabel="Coverage (%)", ymargin=0.02)
     axes.grid(axis="y", color="0.92")
-    axes.legend(loc="upper left")
+    axes.legend(loc="upper left", frameon=True, framealpha=1)
     return figure

@@ -187,7 +187,7 @@ def _why_larger(method: LocalBoundedMethod, sample: Sample, context: Context) ->
         if bound > 1.01 * rot1:
             yield (
                 f"a larger {name} than the {rot1:.3g} of rot1, since the observations nearer the "
-                "cutoff bend more than one quartic shows"
+                "cutoff bend more than one polynomial shows"
             )
 
 
