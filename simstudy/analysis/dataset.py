@@ -16,6 +16,7 @@ from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample.checked import (
     Sample,
+    altered,
     copy_of,
     has_cells,
     named_covariates,
@@ -113,16 +114,11 @@ class DataSet:
             restrictions={**self.restrictions, "donut": radius},
         )
 
-    def selection(self) -> Sample | None:
-        """Every row outside any donut, with a y of 1 if it is lost; None if none is."""
-        if self.lost is None:
-            return None
-        sample, lost = (
-            self.sample,
-            self.lost.at(abs(self.lost.x) >= self.restrictions.get("donut", 0)),
-        )
-        if not lost.x.size:
-            return None
+    def everyone(self) -> Sample:
+        """Every row that has an x, in a donut too. Its y is 1 if the row is lost, and else 0."""
+        sample, lost = self.before_donut or self.sample, self.lost
+        if lost is None:
+            return altered(sample, y=np.zeros(sample.x.size), t=None, covariates=None)
         clusters = weights = None
         if sample.clusters is not None and lost.clusters is not None:
             import pandas as pd  # it imports slowly

@@ -21,7 +21,12 @@ from simstudy.reporting.terminal import paragraph
 
 Failures = Mapping[str, str]  # why a method gave no set, by its name
 # By the bounded derivative k: over a span s, that is B·sᵏ over this divisor.
-_DEPARTURES = {2: ("sag {} from a straight line", 8), 3: ("lie {} from the nearest parabola", 192)}
+_DEPARTURES = {
+    1: ("change by {}", 1),
+    2: ("sag {} from a straight line", 8),
+    3: ("lie {} from the nearest parabola", 192),
+    4: ("lie {} from the nearest cubic", 3072),
+}
 _SHORT = {
     "Standard error": "S.e.",
     "p-value for no effect": "p",
@@ -86,7 +91,7 @@ def choice(finding: Finding) -> str | None:
     looked_for = (
         "correlated noise" if has_cells(finding.data.sample) else "skewed or correlated noise"
     )
-    return f"chose {details['chosen']}" + f", and found no {looked_for}" * is_tested + "."
+    return f"chose {details['chosen']}" + f", and found no sign of {looked_for}" * is_tested + "."
 
 
 def about_the_choice(finding: Finding) -> list[str]:
@@ -95,13 +100,9 @@ def about_the_choice(finding: Finding) -> list[str]:
         return []
     names, bounds = finding.data.names, finding.bounds
     assumed = [
-        f"the mean of {names[name[-1]]} "
-        + (
-            f"does not {departure}"
-            if (departure := _departure(finding, float(np.max(bounds[name])), "more than "))
-            else "is smooth"
-        )
-        + f" ({name} = {bound_text(finding, name)})"
+        f"the mean of {names[name[-1]]} does not "
+        f"{_departure(finding, float(np.max(bounds[name])), 'more than ')} "
+        f"({name} = {bound_text(finding, name)})"
         for name in BOUNDS
         if name in bounds
     ]

@@ -183,6 +183,9 @@ def _check_keys(design: Selected, chosen: Mapping[str, Selected], given: Layer) 
     for key in [*given, *(f"{group}.{key}" for group, keys in groups.items() for key in keys)]:
         if key not in known:
             raise unknown("key", key, known, "`simstudy --help` lists the keys.")
+    if isinstance(stray := given.get("method"), Mapping) and stray:
+        key = next(iter(stray))
+        raise InputError(f"There is no key method.{key}. Write settings.{key}, or sweep.{key}.")
     for name, settings in given.get("methods", {}).items():
         if name not in chosen or not isinstance(settings, Mapping):
             raise unknown("method in `methods.NAME.SETTING`", name, chosen)

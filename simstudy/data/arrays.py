@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from itertools import product
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -89,11 +90,7 @@ def complete_rows(
         )
 
     if codes is not None:
-        measured: dict[str, Any] = {
-            n: columns[n] for n in ("y", "x", "t", "weights") if n in columns
-        }
-        columns |= _coded(measured, codes, list(covariates.values()))
-        covariates |= _coded(covariates, codes, list(measured.values()))
+        columns, covariates = _without_codes(columns, covariates, codes, stacklevel + 1)
     columns |= cells.usable(columns.get("counts"), columns.get("sds"))
     gaps = [(name, _missing(column)) for name, column in (*columns.items(), *covariates.items())]
     kept = ~np.logical_or.reduce([gap for _, gap in gaps])
@@ -121,21 +118,45 @@ def complete_rows(
     return CompleteRows(y, distance, t, kept, covariates, clusters, weights, counts, sds, lost)
 
 
-def _coded(columns: Mapping[str, Any], codes: ReadOptions, others: list[Any]) -> dict[str, Floats]:
-    """The numeric ones, with NaN for the codes of `missing`. y:99 is for that column alone."""
-    found = {}
-    for name, column in columns.items():
-        if not isinstance(column, np.ndarray):
-            continue
-        missing, kept = (
-            [code.removeprefix(f"{name}:") for code in given]
-            for given in (codes.missing_codes, codes.kept_labels)
-        )
-        numbers = [number for number in map(typed_number, missing) if number is not None]
-        found[name] = np.where(np.isin(column, numbers), np.nan, column) if numbers else column
-        rest = [*others, *(one for one in columns.values() if one is not column)]
-        require_no_sentinel(name, found[name], kept, lambda place: place + 1, rest)
-    return found
+def _without_codes(
+    columns: Mapping[str, Any], covariates: Mapping[str, Any], codes: ReadOptions, stacklevel: int
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Both, with gaps for the codes of `missing`. One such as y:99 is for that column alone."""
+    both, unmatched = (dict(columns), dict(covariates)), dict.fromkeys(codes.missing_codes)
+    for own, typed in product(both, codes.missing_codes):
+        for name, column in own.items():
+            if (is_code := _holds(column, typed.removeprefix(f"{name}:"))).any():
+                own[name] = _with_gaps(column, is_code)
+                unmatched.pop(typed, None)
+    for typed in unmatched:
+        warnings.warn(f"The code {typed!r} of missing= matches no value.", stacklevel=stacklevel)
+    measured = [
+        (name, column)
+        for own in both
+        for name, column in own.items()
+        if isinstance(column, np.ndarray) and (own is both[1] or name not in ("clusters", "counts"))
+    ]
+    for name, column in measured:
+        kept = [code.removeprefix(f"{name}:") for code in codes.kept_labels]
+        others = [one for _, one in measured if one is not column]
+        require_no_sentinel(name, column, kept, lambda place: place + 1, others)
+    return both
+
+
+def _holds(column: Any, code: str) -> np.ndarray:
+    """A number may have been stored in single precision."""
+    values, number = np.asarray(column), typed_number(code)
+    found = values == code if values.dtype.kind in "OU" else np.zeros(len(values), bool)
+    if number is not None:
+        found |= (values == number) | (values == float(np.float32(number)))
+    return np.asarray(found)
+
+
+def _with_gaps(column: Any, gaps: np.ndarray) -> Any:
+    is_labels = isinstance(column, np.ndarray) and column.dtype.kind != "f"
+    column = column.astype(object) if is_labels else column.copy()
+    column[gaps] = None
+    return column
 
 
 def running_variable(x: Any, cutoff: float) -> Floats:

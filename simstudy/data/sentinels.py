@@ -9,10 +9,14 @@ import numpy as np
 from simstudy.data.numerals import Floats, typed_number
 from simstudy.errors import InputError
 
-_CODE = re.compile(r"-?(9+[1-9]|77+|88+|66+)(\.9+)?|-[1-9]|9")
+_NINES = re.compile(r"(-9+|99+)(\.9+)?|9\.9+")
+_CODE = re.compile(rf"{_NINES.pattern}|-?(9+[1-9]|77+|88+|66+)(\.9+)?|-[1-9]|[789]")
+_BESIDE_A_NINE = {7, 8}  # as in a survey's codes for no answer; alone they are no codes
+_COMMON, _LARGER = 0.2, 1.4  # any code but nines is rarer, and so many times the others' size
 _CODE_GAP, _SHORT_CODE_GAP = 0.5, 1.5  # from the other values, in multiples of their range
 _MOST = 9  # different outliers in one column
-_TAIL, _IMPLAUSIBLE = 10, 0.01
+_PROBED = 200
+_TAIL, _IMPLAUSIBLE = 10, 0.001
 _NEVER_BY_CHANCE = 9000
 
 
@@ -24,11 +28,12 @@ def require_no_sentinel(
     others: Sequence[Any] = (),
 ) -> None:
     """`kept` is what `not_missing` names, and `others` are the other columns in use."""
-    ends = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    if not any(map(_looks_like_a_code, ends)):
+    known = values[~np.isnan(values)] if np.isnan(values.sum()) else values
+    if not any(map(_looks_like_a_code, _round_extremes(known))):
         return
-    known, allowed = values[~np.isnan(values)], set(map(typed_number, kept))
-    codes = [code for code in outliers(known, np.inf) if code not in allowed]
+    allowed = set(map(typed_number, kept))
+    found = filter(_looks_like_a_code, outliers(known, _CODE_GAP))
+    codes = [code for code in found if float(spelled(code)) not in allowed]
     if not codes:
         return
     key = as_key(name, codes, others)
@@ -38,11 +43,27 @@ def require_no_sentinel(
     )
 
 
+def _round_extremes(values: Floats) -> list[float]:
+    """The few lowest and highest distinct values with at most two decimals. It sorts no column."""
+    some = np.sort(values[:: max(values.size // _PROBED, 1)])
+    if not some.size:
+        return []
+    ends = values[(values <= some[some.size // 20]) | (values >= some[-1 - some.size // 20])]
+    distinct = np.unique(ends[abs(ends - ends.round(2)) < 1e-3])
+    return [*distinct[:_MOST].tolist(), *distinct[-_MOST:].tolist()]
+
+
+def spelled(value: float) -> str:
+    """One in single precision is the decimal that it stands for."""
+    is_single = abs(value) < 1e7 and float(np.float32(value)) == value
+    return f"{float(str(np.float32(value))) if is_single else value:.12g}"
+
+
 def as_key(name: str, codes: Sequence[float], others: Sequence[Any]) -> str:
     """What to give `missing`. It names the column if a code lies among another's values."""
     numeric = [one for one in others if isinstance(one, np.ndarray) and one.dtype.kind == "f"]
     is_ambiguous = any(np.nanmin(one) < code < np.nanmax(one) for one in numeric for code in codes)
-    typed = [f"{name}:" * is_ambiguous + f"{code:.12g}" for code in codes]
+    typed = [f"{name}:" * is_ambiguous + spelled(code) for code in codes]
     return typed[0] if len(typed) == 1 else f"[{','.join(typed)}]"
 
 
@@ -54,7 +75,7 @@ def described(
     first = row_number(int(rows[0]))
     where = f"row {first}" if rows.size == 1 else f"{rows.size:,} rows, from row {first} on"
     return (
-        f"{name!r} is {' or '.join(f'{value:.12g}' for value in found)} in {where}, far from its "
+        f"{name!r} is {' or '.join(map(spelled, found))} in {where}, far from its "
         f"other values, which run from {np.nanmin(rest):.4g} to {np.nanmax(rest):.4g}."
     )
 
@@ -67,13 +88,16 @@ def outliers(values: Floats, gap: float) -> list[float]:
             inside = slice(low, distinct.size - (total - low))
             outside = np.r_[: inside.start, inside.stop : distinct.size]
             others = distinct[inside], count[inside]
-            if all(_is_outlier(distinct[i], count[i], *others, gap) for i in outside):
-                return [float(value) for value in distinct[outside]]
+            found = distinct[outside].tolist()
+            if (9 in found or _BESIDE_A_NINE.isdisjoint(found)) and all(
+                _is_outlier(distinct[i], count[i], *others, gap) for i in outside
+            ):
+                return list(found)
     return []
 
 
 def _looks_like_a_code(value: float) -> bool:
-    return bool(_CODE.fullmatch(f"{value:.12g}"))
+    return bool(_CODE.fullmatch(spelled(value)))
 
 
 def _is_outlier(
@@ -85,15 +109,24 @@ def _is_outlier(
         return bool(gap > any_gap and value != 0 and rows < others.size)
     if value <= -9 and others[0] >= 0 and rows > 1:  # however wide their range
         return True
-    is_telling = abs(value) > 9 or (rows > 1 and others.size >= 20)
-    is_far = gap > (_CODE_GAP if is_telling else _SHORT_CODE_GAP)
+    if not _NINES.fullmatch(spelled(value)) and (
+        rows > _COMMON * (rows + counts.sum()) or 0 < value < _LARGER * others[-1]
+    ):
+        return False
+    is_telling = abs(value) > 9 or (rows > 1 and (others.size >= 20 or value > 0))
+    is_far = gap >= (_CODE_GAP if is_telling else _SHORT_CODE_GAP)
     return bool(is_far and not _continues_a_tail(value, rows, others.repeat(counts)))
 
 
 def _continues_a_tail(value: float, rows: int, others: Floats) -> bool:
-    """Whether whole numbers with a Pareto tail could reach it so often, by Hill's estimate."""
+    """Whether whole numbers with a Pareto tail could reach it so often, by Hill's estimate.
+
+    Chance too easily gives a single 66 or 93.
+    """
     if abs(value) > _NEVER_BY_CHANCE or value % 1 or (others % 1).any():
         return False
+    if rows == 1 and not _NINES.fullmatch(spelled(value)):
+        return True
     centre = np.median(others)
     # A unit more keeps small counts, whose steps are coarse, from looking heavy-tailed.
     tail = 1 + np.sort(np.maximum(np.sign(value - centre) * (others - centre), 0))[-_TAIL - 1 :]

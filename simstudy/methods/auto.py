@@ -5,16 +5,17 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
 from simstudy.engine.contracts import Context, Design, Record
+from simstudy.engine.settings import require
+from simstudy.errors import InputError
 from simstudy.inference.bias_aware_on_rows import Vce
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.sample.checked import Sample, has_cells
-from simstudy.inference.sample.points import T, Y
-from simstudy.inference.variance.shocks import Evidence, Shocks, evidence_of_shocks
+from simstudy.inference.sample.checked import Sample, has_cells, supports
+from simstudy.inference.variance.shocks import Evidence, Series, Shocks
 from simstudy.inference.variance.skew_index import MUCH_SKEW, Skew
 from simstudy.methods.base import Capabilities, Kernel, RDMethod
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.methods.bounds import Bound, LocalBoundedMethod, Pair
-from simstudy.methods.cautions import FewDegrees
+from simstudy.methods.cautions import Moot
 from simstudy.methods.honest import Honest
 from simstudy.methods.result import Result
 
@@ -22,6 +23,12 @@ Form = Literal["sharp", "ar", "dm"]
 
 _FOR_CLUSTERS = "a CR2 variance and Bell and McCaffrey's degrees of freedom, for the clusters"
 _FOR_WEIGHTS = "an HC2 variance and Satterthwaite's degrees of freedom, for the weights"
+_FOR_REPEATS = (
+    "a CR2 variance clustered by x, since observations with the same x share their noise, as "
+    "repeated rows do"
+)
+_MANY_VALUES = 100  # of x, on each side
+_ETA_WITH_WEIGHTS = 0.5  # the degrees of freedom do most of the floor's work, at less cost
 
 
 class Choice(NamedTuple):
@@ -42,7 +49,7 @@ class Choice(NamedTuple):
             "shocks": method.shocks or "none",
             "skew": bool(method.skew),
         }
-        cautions = tuple(one for one in result.warnings if not isinstance(one, FewDegrees))
+        cautions = tuple(one for one in result.warnings if not isinstance(one, Moot))
         return replace(result, details=chosen | dict(result.details), _cautions=cautions)
 
 
@@ -50,7 +57,10 @@ class Choice(NamedTuple):
 class Auto(RDMethod):
     """It chooses each setting that is None. No theorem backs it: see the exhibit `defaults`."""
 
-    shared_values: ClassVar = {"vce": ("nn", "hc0", *get_args(Vce)), "criterion": ("mse", "flci")}
+    shared_values: ClassVar = {
+        "vce": ("nn", "hc0", "cr2_x", *get_args(Vce)),
+        "criterion": ("mse", "flci"),
+    }
 
     form: Form | None = None  # ar if there is a treatment
     b_y: Bound = "nested"
@@ -58,7 +68,7 @@ class Auto(RDMethod):
     bound_factor: float = 1.0
     skew: bool | None = None
     shocks: Shocks | None = None
-    vce: Literal["nn", "hc0"] | Vce | None = None
+    vce: Literal["nn", "hc0", "cr2_x"] | Vce | None = None
     kernel: Kernel = "triangular"
     h: float | Pair | None = None
     criterion: Literal["mse", "flci"] | None = None
@@ -90,7 +100,10 @@ class Auto(RDMethod):
         return self._general().capabilities
 
     def validate(self) -> None:
-        self._general()
+        can = self._general().capabilities
+        is_a_line = can.local_fit is not None and can.local_fit[:2] == (1, 0)
+        rule = "left out, but for a jump in a local line with one bandwidth"
+        require(self.criterion != "mse" or is_a_line, "criterion", self.criterion, rule)
 
     def idle_settings(self) -> dict[str, str]:
         idle = self._general().idle_settings()
@@ -117,25 +130,29 @@ class Auto(RDMethod):
 
     def choose(self, sample: Sample, context: Context) -> Choice:
         """The method and the settings that an expert would use on this sample."""
+        if self.form in ("ar", "dm") and sample.t is None:
+            raise InputError(f"form={self.form} is for fuzzy designs. Give t, or leave form out.")
         sample = self.seen(sample)
         choice = self._estimator(sample, context)
         if choice.method.weights_y_and_t_alike:
             choice = self._allowing_for_shocks(choice, sample, context)
             choice = self._allowing_for_skew(choice, sample, context)
-        return choice._replace(
-            reasons=(*choice.reasons, *_why_larger(choice.method, sample, context))
-        )
+        of_bounds = _why_larger(choice.method, sample, context)
+        return Choice(choice.method, (*choice.reasons, *of_bounds))
 
-    def _estimator(self, sample: Sample, context: Context) -> Choice:
+    def _estimator(self, sample: Sample, context: Context, by_x: bool = False) -> Choice:
         form = self._form_in(context.design) or self.with_form_for(sample).form
         reasons, settings = list[str](), dict[str, Any]()
-        if self.vce is None and (sample.clusters is not None or sample.weights is not None):
-            reasons.append(_FOR_WEIGHTS if sample.clusters is None else _FOR_CLUSTERS)
-            settings["vce"] = "cr2_bm"
-            if sample.weights is not None:  # the degrees of freedom do the floor's work, for less
-                settings["eta"] = self.eta or 1.0
+        if by_x:
+            reasons, settings["vce"] = [_FOR_REPEATS], "cr2_x"
+        elif self.vce is None and sample.clusters is not None:
+            reasons, settings["vce"] = [_FOR_CLUSTERS], "cr2_bm"
+        elif self.vce is None and sample.weights is not None:
+            reasons, settings["vce"] = [_FOR_WEIGHTS], "cr2_bm"
         elif form == "sharp" and self._suits_rdhonest():
             return Choice(self._as(Honest, form=form))
+        if reasons and sample.weights is not None:
+            settings["eta"] = self.eta or _ETA_WITH_WEIGHTS
         if self.criterion == "mse" and self.h is None:  # bias_aware minimises the length
             for_mse = self._as(Honest, form="sharp" if form == "sharp" else "dm", vce=None)
             settings["h"] = for_mse.linear_fit(sample, context).bandwidth
@@ -144,15 +161,20 @@ class Auto(RDMethod):
     def _allowing_for_shocks(self, choice: Choice, sample: Sample, context: Context) -> Choice:
         if self.shocks is not None or self.vce is not None:
             return choice
-        smooth = choice.method.less_covariates(sample, context)
-        variables = (Y, T) if choice.method.fuzzy else (Y,)
-        each = [smooth.shared(evidence_of_shocks, variable) for variable in variables]
-        found = max(each, key=lambda one: (get_args(Shocks).index(one.shocks), one.size))
-        return (
-            choice
-            if found.shocks == "none"
-            else choice.adding(_why_shocks(found), shocks=found.shocks)
-        )
+        found = choice.method.shocks_in(sample, context)
+        if found.shocks == "none":
+            return choice
+        if found.shocks == "independent" and self._can_cluster_by_x(sample):
+            return self._estimator(sample, context, by_x=True)
+        return choice.adding(_why_shocks(found), shocks=found.shocks)
+
+    def _can_cluster_by_x(self, sample: Sample) -> bool:
+        """Many values off a grid stand for units. Unlike shocks, clusters inform the bandwidth."""
+        if sample.clusters is not None or has_cells(sample):
+            return False
+        values = min(side.shape[1] for side in sample.shared(supports))
+        is_a_grid = sample.shared(Series, "independent").is_evenly_spaced
+        return values >= _MANY_VALUES and not is_a_grid and "clusters" in self.capabilities.takes
 
     def _allowing_for_skew(self, choice: Choice, sample: Sample, context: Context) -> Choice:
         if self.skew is not None or has_cells(sample):  # means do not show the noise's shape
@@ -194,8 +216,8 @@ def _why_larger(method: LocalBoundedMethod, sample: Sample, context: Context) ->
 def _why_shocks(found: Evidence) -> str:
     if found.shocks == "serial":
         return (
-            "a variance for serial correlation, since residuals at neighbouring x have a "
-            f"correlation of {found.size:.2f}"
+            "a variance for serial correlation, since residuals at nearby x have a "
+            f"correlation of {found.correlation:.2f}"
         )
     return (
         "a variance for shocks that observations with the same x share, since their means scatter "

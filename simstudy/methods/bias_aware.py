@@ -40,7 +40,7 @@ _COSTLY_FLOOR = 1.25
 class BiasAware(LocalBoundedMethod):
     """Local polynomials at the bandwidth of the shortest interval. See `inference.bias_aware`."""
 
-    shared_values: ClassVar = {"vce": get_args(Vce)}
+    shared_values: ClassVar = {"vce": (*get_args(Vce), "cr2_x")}
 
     h: float | Pair | None = None  # a pair is for below and above the cutoff
     h_t: float | Pair | None = None  # t's own, if h is y's
@@ -50,7 +50,7 @@ class BiasAware(LocalBoundedMethod):
     kernel: Kernel = "triangular"
     eta: float = 0.075
     search_variance: Literal["pooled", "pointwise"] = "pooled"
-    vce: Literal["nn"] | Vce | None = None  # nn or, with clusters, cr2_bm
+    vce: Literal["nn", "cr2_x"] | Vce | None = None  # nn or, with clusters, cr2_bm
     joint_bias: bool | None = field(default=None, kw_only=True)  # true, unless it is false
 
     @property
@@ -62,8 +62,8 @@ class BiasAware(LocalBoundedMethod):
         takes, limited_by = EXTRAS, self._plain_only()
         if limited_by is not None:
             takes = ()
-        elif self.vce == "nn":
-            takes, limited_by = ("covariates", "weights"), "vce=nn"
+        elif self.vce in ("nn", "cr2_x"):
+            takes, limited_by = ("covariates", "weights"), f"vce={self.vce}"
         return super().capabilities._replace(
             deriv=self.deriv,
             bounded_derivative=self.polynomial.order + 1,
@@ -74,7 +74,7 @@ class BiasAware(LocalBoundedMethod):
 
     @property
     def _clustered_vce(self) -> Vce | None:
-        return None if self.vce == "nn" else self.vce
+        return None if self.vce == "nn" else "cr2_bm" if self.vce == "cr2_x" else self.vce
 
     @property
     def weights_y_and_t_alike(self) -> bool:
@@ -150,7 +150,7 @@ class BiasAware(LocalBoundedMethod):
                 return FusedBiasAware(sample, BiasAwareSettings(local, bounds(sample)))
             found = bounds(sample)
             if self._clustered_vce is not None and sample.clusters is None:
-                sample = sample.shared(_each_row_a_cluster)
+                sample = sample.shared(_with_own_clusters, self.vce == "cr2_x")
             vce = None if sample.clusters is None else self._clustered_vce or "cr2_bm"
             settings = RowSettings(local, found, vce, FUSED_STEPS, self.joint_bias is not False)
             is_exact = settings.joint_bias and local.polynomial.order in (1, 2)
@@ -162,6 +162,10 @@ class BiasAware(LocalBoundedMethod):
 
     def adjusted(self, sample: Sample, context: Context) -> Sample:
         return smooth_part(sample, self._local(context.alpha), FUSED_STEPS)
+
+    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
+        details = super().details(sample, context, interval)
+        return details | {"vce": self.vce} if self.vce == "cr2_x" else details
 
     def cautions(self, procedure: Procedure[Any]) -> Iterator[str]:
         yield from super().cautions(procedure)
@@ -206,6 +210,7 @@ class BiasAware(LocalBoundedMethod):
         )
 
 
-def _each_row_a_cluster(sample: Sample) -> Sample:
-    """Without clusters, cr0 to cr3 are hc0 to hc3."""
-    return altered(sample, clusters=np.arange(sample.x.size))
+def _with_own_clusters(sample: Sample, by_x: bool) -> Sample:
+    """Each value of x; or each row, which makes cr0 to cr3 into hc0 to hc3."""
+    labels = np.unique(sample.x, return_inverse=True)[1] if by_x else np.arange(sample.x.size)
+    return altered(sample, clusters=labels)

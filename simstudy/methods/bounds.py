@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.fused.procedures import FusedBiasAware, FusedSkew
 from simstudy.inference.fused.teams import GIVEN, TeamBounds
-from simstudy.inference.linear_fit import Bounds, less_covariates
+from simstudy.inference.linear_fit import Bounds, LinearFit, less_covariates
 from simstudy.inference.procedure import Procedure
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.intervals import Interval, auxiliary
@@ -21,7 +21,7 @@ from simstudy.inference.sets.skew import AllowingForSkew
 from simstudy.inference.smoothness.nested import nested_bound
 from simstudy.inference.smoothness.rules_of_thumb import POLYNOMIAL_RULES, rule_of_thumb
 from simstudy.inference.variance.shape import shapes
-from simstudy.inference.variance.shocks import ShockModel, Shocks
+from simstudy.inference.variance.shocks import Evidence, ShockModel, Shocks, evidence_of_shocks
 from simstudy.inference.variance.skew_index import Skew, index_of
 from simstudy.methods.base import Capabilities
 from simstudy.methods.forms import JumpMethod, Procedures
@@ -126,12 +126,22 @@ class LocalBoundedMethod(BoundedMethod):
 
         return widened if self.skew or self.has_shocks else usual
 
+    def _fit_and_effect(self, sample: Sample, context: Context) -> tuple[LinearFit, float]:
+        """The reported fit, and the c at which y - c·t is its noise."""
+        fit = self.usual_procedures(context)(sample).reported_fit(self.fuzzy)
+        return fit, fit.jumps.y / fit.first_stage if self.fuzzy and fit.first_stage else 0.0
+
+    def shocks_in(self, sample: Sample, context: Context) -> Evidence:
+        """In y - c·t at the estimate; or in y, since a weak first stage can make that all t."""
+        smooth, effects = self.less_covariates(sample, context), [0.0]
+        if self.fuzzy:
+            effects.append(self._fit_and_effect(sample, context)[1])
+        found = (smooth.shared(evidence_of_shocks, auxiliary(c)) for c in effects)
+        return max(found, key=lambda one: (get_args(Shocks).index(one.shocks), one.z))
+
     def skew_in(self, sample: Sample, context: Context) -> Skew:
         """Of the noise under its reported fit, or of the clusters' means if that is greater."""
-        procedure = self.usual_procedures(context)(sample)
-        fit, effect = procedure.reported_fit(self.fuzzy), 0.0
-        if self.fuzzy and fit.first_stage:
-            effect = fit.jumps.y / fit.first_stage
+        fit, effect = self._fit_and_effect(sample, context)
         skew = Skew.of(less_covariates(sample, fit), sample.y, fit.row_weights(sample), effect)
         if sample.clusters is None:
             return skew

@@ -1,7 +1,8 @@
 """What `Result.warnings` says about covariates, clusters and repeated rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import inf, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,8 @@ _LITTLE_SEEN = 0.25
 _MOST_NAMED = 5
 
 
-class FewDegrees(str):
-    """A caution that `auto` leaves out, since it states its degrees of freedom with its choice."""
+class Moot(str):
+    """A caution that `auto` leaves out: it allows for bias, and states its degrees of freedom."""
 
 
 def about_covariates(fit: LinearFit) -> Iterator[str]:
@@ -58,12 +59,12 @@ def about_clusters(fit: LinearFit, degrees: float, fuzzy: bool) -> Iterator[str]
             "finer clusters."
         )
     if all(_clusters_are_values_of_x(part.points) for part in fit.parts):
-        yield (
+        yield Moot(
             "The clusters are the values of x. That does not guard against a wrong curve, and can "
             f"shrink the set (Kolesár and Rothe). Leave the clusters out, and use {better}."
         )
     if degrees < _FEW_DEGREES:
-        yield FewDegrees(
+        yield Moot(
             f"The clusters near the cutoff leave only {degrees:.1f} degrees of freedom. The set "
             "allows for that, but then relies on nearly normal errors. A larger h takes in more."
         )
@@ -116,12 +117,17 @@ def _keeps_rows_apart(sample: Sample) -> bool:
     return sample.clusters is None or cluster_codes(sample.clusters).max() > 0.9 * sample.x.size
 
 
+def allows_for_shocks(details: Mapping[str, Any]) -> bool:
+    """Whether the result with these details does."""
+    return bool(details.get("shocks", "none") != "none" or details.get("vce") == "cr2_x")
+
+
 def about_repeats(sample: Sample) -> Iterator[str]:
     if (repeats := sample.shared(repeated_rows)) and _keeps_rows_apart(sample):
         yield (
             f"{repeats:,} of the {sample.x.size:,} rows repeat another row's x and, nearly or "
             "exactly, its y, although x is continuous. If they are the same units again, the set "
-            "is too narrow: give their identifier as clusters, or use method=auto."
+            "is too narrow: give their identifier as clusters, or keep one row for each."
         )
     elif sample.shared(is_constant_within_x):
         yield (

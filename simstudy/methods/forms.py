@@ -59,7 +59,7 @@ class JumpMethod(RDMethod):
     def _result(self, sample: Sample, context: Context) -> Result:
         procedure = self.procedures(context)(sample)
         interval = self._interval(procedure)
-        details = self.details(sample, context, interval) | procedure.details(self.fuzzy)
+        details = procedure.details(self.fuzzy) | self.details(sample, context, interval)
         cautions = tuple(self.cautions(procedure.usual.usual))  # under both allowances
         if self.form != "ar":
             result = interval_result(self._with_a_centre(interval), details)

@@ -10,7 +10,7 @@ from simstudy.engine.study import Options
 from simstudy.errors import InputError
 from simstudy.inference.sample.checked import Sample, extras_of, has_cells, observations_in
 from simstudy.methods.base import RDMethod
-from simstudy.methods.cautions import about_repeats, require_noise
+from simstudy.methods.cautions import about_repeats, allows_for_shocks, require_noise
 from simstudy.methods.result import Result
 
 
@@ -45,7 +45,7 @@ def apply(name: str, method: RDMethod, sample: Sample, options: Options) -> Resu
         for extra in extras_of(sample)
         if method.ignores(extra)
     ]
-    has_shocks = result.details.get("shocks", "none") != "none"
-    cautions = (*left_out, *(() if has_shocks else about_repeats(sample)), *result.warnings)
+    repeats = () if allows_for_shocks(result.details) else about_repeats(sample)
+    cautions = (*left_out, *repeats, *result.warnings)
     n = observations_in(sample)
     return replace(result, method=name, alpha=options.alpha, n=n, _cautions=cautions)

@@ -33,7 +33,8 @@ def estimate(sample, **keys):
         ("rare_binary_1000", "rdhonest", {"skew": True}),
         ("clusters_10_unequal", "bias_aware", {"vce": "cr2_bm"}),
         ("weights", "bias_aware", {"vce": "cr2_bm"}),
-        ("repeated_rows", "rdhonest", {"shocks": "independent"}),
+        ("repeated_rows", "bias_aware", {"vce": "cr2_x"}),
+        ("discrete_12_cohort_shocks", "rdhonest", {"shocks": "independent"}),
         ("in_time_730_0.8", "rdhonest", {"shocks": "serial"}),
         ("fuzzy_near_perfect", "ar", {}),
         ("fuzzy_rare_binary", "ar", {"skew": True}),
@@ -44,7 +45,7 @@ def test_it_is_the_named_method_that_its_details_say(design, method, settings):
     chosen = {"chosen": method, "vce": "nn", "shocks": "none", "skew": False} | settings
     assert {key: found.details[key] for key in chosen} == chosen
     assert len([one for one in found.details["reasons"] if "rot1" not in one]) == len(settings)
-    floor = {} if sample.weights is None else {"eta": 1}
+    floor = {} if sample.weights is None else {"eta": 0.5}
     named = estimate(sample, method=method, b_y="nested", b_t="nested", **settings | floor)
     assert (found.intervals, found.p_value) == (named.intervals, named.p_value)
     assert pickle.loads(pickle.dumps(found)).summary() == found.summary()
@@ -171,3 +172,29 @@ def test_the_table_and_the_csv_state_the_whole_specification(tmp_path):
     text = (tmp_path / "table.csv").read_text() + found.table().to_latex()
     for words in ("Polynomial order,2", "Kernel,uniform", "eta,0.1", "0.9", "nearer than 0.01"):
         assert words in text
+
+
+def test_a_set_that_ignores_serial_correlation_says_so():
+    sample = draw("in_time_730_0.8")
+    for keys in ({"method": "rdrobust"}, {"vce": "nn"}):
+        assert any("serial correlation" in said for said in estimate(sample, **keys).warnings)
+
+
+def test_shocks_in_the_treatment_alone_need_no_variance():
+    rng = np.random.default_rng(0)
+    cohort = rng.integers(-10, 10, 6000)
+    t = rng.random(6000) < 0.2 + 0.6 * (cohort >= 0) + 0.06 * rng.normal(size=20)[cohort]
+    assert simstudy.estimate(rng.normal(size=6000), cohort, t).details["shocks"] == "none"
+
+
+@pytest.mark.parametrize("keys", [{"deriv": 1}, {"order": 2}, {"own_bandwidths": "sides"}])
+def test_a_criterion_that_it_cannot_honour_is_refused(keys):
+    with pytest.raises(simstudy.InputError, match="criterion"):
+        estimate(draw("lee_500"), criterion="mse", **keys)
+
+
+def test_repeated_rows_are_clustered_by_x():
+    sample = draw("repeated_rows")
+    found = estimate(sample, b_y=1)
+    by_unit = simstudy.estimate(sample.y, sample.x, method="bias_aware", clusters=sample.x, b_y=1)
+    assert (found.intervals, found.warnings) == (by_unit.intervals, ())

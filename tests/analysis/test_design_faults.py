@@ -151,3 +151,77 @@ def test_clean_data_with_missing_outcomes_seldom_get_a_warning(running):
         y = np.tanh(x / x.std()) + rng.normal(size=x.size)
         warned += bool(heard(np.where(rng.random(x.size) < 0.15, np.nan, y), x))
     assert warned <= 10
+
+
+@pytest.mark.parametrize(
+    ("usual", "codes"),
+    [
+        (table()["y"], [-500] + [-99] * 20),
+        (table()["y"], [12345] + [9999] * 20),
+        (table()["y"] - 5, [-9.99] * 20),
+        (table()["y"].astype("f4"), [-99.9] * 20),
+        (1.0 + np.arange(1000) % 5, [9] * 40),
+        (1.0 + np.arange(1000) % 5, [8] * 20 + [9] * 20),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_codes_that_are_harder_to_see(usual, codes):
+    y, x = usual.copy(), table()["x"]
+    y[: len(codes)] = codes
+    with pytest.raises(simstudy.InputError, match=f"{codes[-1]} in"):
+        simstudy.estimate(y, x)
+    assert simstudy.estimate(y, x, missing=sorted({*codes})).n == 1000 - len(codes)
+
+
+@pytest.mark.parametrize("values", [(80, 85, 95), (91, 92, 93, 97), (1, 2, 9), (0, 20, 40, 66)])
+def test_a_few_ordinary_values_are_no_codes(values):
+    columns = table()
+    assert heard(columns["y"], columns["x"], covariates=np.resize(values, 1000)) == []
+
+
+def test_missing_with_arrays_reaches_clusters_and_says_if_it_matches_nothing():
+    columns, school = table(), np.arange(1000) % 50
+    with pytest.warns(UserWarning, match="Dropped 20 rows"):
+        simstudy.estimate(columns["y"], columns["x"], clusters=school - 99, missing=-99)
+    assert "matches no value" in heard(columns["y"], columns["x"], missing=-99)[0]
+
+
+@pytest.mark.parametrize("at", [-1, 0, 1])
+def test_a_heap_within_a_step_and_sorting_beside_it(at):
+    rng = np.random.default_rng(0)
+    x = np.floor(rng.uniform(-100, 100, 8000))
+    x = np.append(np.where((x > -15) & (x < 0) & (rng.random(8000) < 0.6), -x, x), [at] * 400)
+    y = rng.normal(size=x.size)
+    heap, sorting = heard(y, x)
+    assert f"x = {at}," in heap
+    assert heard(y, x, donut=abs(at) + 1) == [sorting]
+
+
+def oversampled(rng):
+    x = rng.uniform(-1, 1, 3000)
+    x = x[(x >= 0) | (rng.random(3000) < 0.4)]
+    return x, {"weights": np.where(x < 0, 2.5, 1)}
+
+
+def in_lumps(rng):
+    cluster = rng.integers(0, 40, 1500)
+    return rng.uniform(-1, 1, 40)[cluster] + rng.normal(0, 0.05, 1500), {"clusters": cluster}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "running",
+    [
+        oversampled,
+        in_lumps,
+        lambda rng: (rng.standard_cauchy(2000), {}),
+        lambda rng: (rng.uniform(-1, 1, 400).repeat(5) + rng.normal(0, 1e-4, 2000), {}),
+    ],
+)
+def test_weights_clusters_tails_and_near_repeats_do_not_pass_for_sorting(running):
+    rng, warned = np.random.default_rng(0), 0
+    for _ in range(60):
+        x, extras = running(rng)
+        said = heard(rng.normal(size=x.size), x, **extras, b_y=0, h=0.8)
+        warned += any("sorted" in one for one in said)
+    assert warned <= 6

@@ -31,3 +31,8 @@ def test_help_loads_no_numerical_library():
     script = "import sys; from simstudy.cli.main import main; main(['stress', '-h']); main(['-h'])"
     script += "; assert not {'numpy', 'pydantic', 'hydra'} & sys.modules.keys()"
     assert b"mcse=null" in subprocess.check_output([sys.executable, "-c", script])
+
+
+def test_a_setting_under_method_is_not_passed_over(call):
+    refusal = call("dgp=cct", "method=rdhonest", "method.h=0.2", status=2).err
+    assert "Write settings.h" in refusal

@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.dataset import DataSet
-from simstudy.analysis.diagnostics.design import sides_of
+from simstudy.analysis.diagnostics.design import as_the_user_has_it, sides_of
 from simstudy.analysis.figures_in_words import p_in_words, p_text
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import (
@@ -53,8 +53,9 @@ def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
 
 
 def density(data: DataSet, alpha: float) -> Check:
-    if (both := sides_of(data)) is None:
+    if (whole := as_the_user_has_it(data)) is None:
         return replace(_DENSITY, outcome=_LAID_OUT, cannot_test=True)
+    both = sides_of(whole)
     if isinstance(found := _estimates(both), InputError):
         outcome, draw = (
             f"{found} {_heaping(data, both, np.inf)}",
@@ -121,8 +122,9 @@ def _histogram(data: DataSet, both: tuple[Side, Side], found: Densities | None) 
 
 
 def binomial(data: DataSet, alpha: float) -> Check:
-    if (both := sides_of(data)) is None:
+    if (whole := as_the_user_has_it(data)) is None:
         return replace(_BINOMIAL, outcome=_LAID_OUT, cannot_test=True)
+    both = sides_of(whole)
     found = _estimates(both)
     widest = np.inf if isinstance(found, InputError) else min(found.bandwidth)
     tests = binomial_tests(both, widest)

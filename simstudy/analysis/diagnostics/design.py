@@ -13,9 +13,9 @@ from simstudy.analysis.diagnostics.outliers import has_packed_dates
 from simstudy.analysis.figures_in_words import confidence_set, decimals, p_in_words
 from simstudy.analysis.findings import Finding, examine
 from simstudy.errors import InputError
-from simstudy.inference.manipulation.counts import heap_at_cutoff, sorting_statistic
 from simstudy.inference.manipulation.density import Side, two_sides
-from simstudy.inference.sample.checked import counts_of, has_cells
+from simstudy.inference.manipulation.screening import heap_at_cutoff, sorting_statistic
+from simstudy.inference.sample.checked import Sample, altered, counts_of, has_cells, some_rows
 from simstudy.inference.sets.critical import tail
 from simstudy.inference.sets.trimming import trimming_bounds
 from simstudy.methods.auto import Auto
@@ -25,7 +25,6 @@ _LEVEL = 0.025  # of each test, so that all together alarm in under a tenth of c
 
 
 class Fault(NamedTuple):
-    kind: str
     statement: str  # of the data, whatever the method
     consequence: str = ""  # for this fit
     remedy: str = ""  # it may name our keys, and so stays out of a paper's table
@@ -40,45 +39,45 @@ def faults(finding: Finding) -> tuple[Fault, ...]:
     return (*_of_the_running_variable(finding), *_attrition(finding))
 
 
-def sides_of(data: DataSet) -> tuple[Side, Side] | None:
-    """Of every row with an x, in the user's direction; None if the rows were laid out."""
-    whole = data.before_donut or data.sample
-    x = whole.x if data.lost is None else np.append(whole.x, data.lost.x)
-    if not has_cells(whole) and is_laid_out(x, whole.weights):
+def as_the_user_has_it(data: DataSet) -> Sample | None:
+    """Every row with an x, in the user's direction; None if the rows were laid out."""
+    whole = data.everyone()
+    if not has_cells(whole) and is_laid_out(whole.x, whole.weights):
         return None
-    x = np.where(x == 0, JUST_BELOW, -x) if data.below else x
-    return two_sides(x, counts_of(whole) if has_cells(whole) else None)
+    return altered(whole, x=np.where(whole.x == 0, JUST_BELOW, -whole.x)) if data.below else whole
+
+
+def sides_of(whole: Sample) -> tuple[Side, Side]:
+    return two_sides(whole.x, counts_of(whole) if has_cells(whole) else None)
 
 
 def _of_the_running_variable(finding: Finding) -> Iterator[Fault]:
-    """A heap would show as sorting too, and so stands alone. A donut may have dealt with it."""
     data = finding.data
-    if has_packed_dates(data) or (both := sides_of(data)) is None:
+    if has_packed_dates(data) or (whole := as_the_user_has_it(data)) is None:
         return
-    if (heap := heap_at_cutoff(both)) is not None:
-        if abs(heap.x) >= (data.restrictions.get("donut") or 0):
-            yield _heap(finding, *heap)
-    elif (z := sorting_statistic(both)) is not None:
-        p_value = tail(abs(z), 0.0)
-        if p_value < _LEVEL / data.subsets:
-            yield Fault(
-                "sorting",
-                f"Units may have sorted across the cutoff: the density of {data.names['x']} is "
-                f"{'higher' if z > 0 else 'lower'} just above it than just below "
-                f"({p_in_words(p_value)}).",
-                "The two sides may then differ in more than the treatment.",
-                "See checks=true, and try a donut.",
-                {"sorting_p_value": p_value},
-            )
+    heap = heap_at_cutoff(sides_of(whole))
+    if heap is not None and abs(heap.x) >= data.restrictions.get("donut", 0):
+        yield _heap(finding, *heap)
+    if (z := sorting_statistic(whole, heap is not None)) is None:
+        return
+    if (p_value := tail(abs(z), 0.0)) < _LEVEL / data.subsets:
+        yield Fault(
+            f"Units may have sorted across the cutoff: the density of {data.names['x']} is "
+            f"{'higher' if z > 0 else 'lower'} just above it than just below "
+            f"({p_in_words(p_value)}).",
+            "The two sides may then differ in more than the treatment.",
+            "See checks=true, and try a donut.",
+            {"sorting_p_value": p_value},
+        )
 
 
 def _heap(finding: Finding, x: float, count: float, usual: float) -> Fault:
     data, distances = finding.data, abs(finding.data.sample.x)
     at = (data.origin or 0.0) + round(x, 12)
     statement = (
-        f"There is a heap at the cutoff: {count:,.0f} observations have {data.x_label} = {at:.6g}, "
-        f"against {usual:,.0f} at a typical neighbouring value. If they differ from the others, "
-        "the estimate is biased."
+        f"There is a heap at the cutoff: {count:,.0f} observations have {data.x_label} = "
+        f"{at:.12g}, against {usual:,.0f} at a typical neighbouring value. If they differ from the "
+        "others, the estimate is biased."
     )
     radius = _short_number_between(
         abs(x), distances[distances > abs(x) - JUST_BELOW].min(initial=inf)
@@ -87,9 +86,8 @@ def _heap(finding: Finding, x: float, count: float, usual: float) -> Fault:
         holed = data.without_donut(radius)
         found = examine(holed, finding.bare.method, finding.asked, finding.options).bare
     except InputError:
-        return Fault("heap", statement)
+        return Fault(statement)
     return Fault(
-        "heap",
         statement,
         f"A donut that leaves them out gives {confidence_set(found)}.",
         f"To use it, give donut={radius:.15g}.",
@@ -110,7 +108,11 @@ def _short_number_between(low: float, high: float) -> float:
 def _attrition(finding: Finding) -> Iterator[Fault]:
     """The default method, on whether a row is dropped. Its smaller rule ROT2 gives more power."""
     data = finding.data
-    if (selection := data.selection()) is None:
+    if data.lost is None:
+        return
+    whole = data.everyone()
+    selection = some_rows(whole, abs(whole.x) >= data.restrictions.get("donut", 0))
+    if not selection.y.any():
         return
     method = Auto(form="sharp", b_y="rot2", skew=True)
     try:
@@ -121,7 +123,6 @@ def _attrition(finding: Finding) -> Iterator[Fault]:
         return
     below, above = np.clip(test.means_at_cutoff, 0, 1).tolist()
     fault = Fault(
-        "attrition",
         "There is attrition at the cutoff: the share of observations with a missing value jumps "
         f"from {below:.0%} just below it to {above:.0%} just above "
         f"({p_in_words(test.bare.p_value)}). Those that remain may not be comparable.",

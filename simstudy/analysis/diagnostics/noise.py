@@ -6,14 +6,17 @@ from math import isfinite
 import numpy as np
 
 from simstudy.analysis.findings import Finding
+from simstudy.inference.linear_fit import OUTCOME
 from simstudy.inference.sample.checked import counts_of, has_cells
 from simstudy.inference.variance.shape import skewness
+from simstudy.inference.variance.shocks import evidence_of_shocks
 from simstudy.inference.variance.skew_index import MUCH_SKEW, TOO_MUCH_SKEW, Skew
 from simstudy.methods.auto import Auto
 from simstudy.methods.base import RDMethod
 from simstudy.methods.bounds import LocalBoundedMethod
 
 _HEAVY_WEIGHT = 0.2
+_PLAINLY_SERIAL = 3  # a z
 
 
 def skew_of(finding: Finding) -> Skew:
@@ -27,11 +30,26 @@ def skew_of(finding: Finding) -> Skew:
 def warnings(finding: Finding, skew: Skew) -> Iterator[str]:
     if skew.harms_usual:
         yield from _about_its_shape(finding, skew)
+    yield from _serial_correlation(finding)
     # Degrees of freedom allow for a heavy row. Left to itself, auto covers in small samples too.
     details, asked = finding.bare.details, finding.asked
     is_its_own = isinstance(asked, Auto) and asked.h is None and "b_y_rule" in details
     if "degrees_of_freedom" not in details and not is_its_own:
         yield from heavy_row(finding)
+
+
+def _serial_correlation(finding: Finding) -> Iterator[str]:
+    """If the set does not allow for it."""
+    sample, details = finding.fitted.shown, finding.bare.details
+    if sample.clusters is not None or details.get("shocks") == "serial":
+        return
+    found = evidence_of_shocks(sample, OUTCOME)
+    if found.shocks == "serial" and found.z > _PLAINLY_SERIAL:
+        yield (
+            f"The residuals at nearby values of {finding.data.names['x']!r} have a correlation of "
+            f"{found.correlation:.2f}. If that is serial correlation, this set is too narrow. "
+            "auto allows for it, unless vce, shocks or own_bandwidths is given."
+        )
 
 
 def heavy_row(finding: Finding) -> Iterator[str]:

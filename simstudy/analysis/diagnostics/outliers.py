@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.analysis.dataset import DataSet
 from simstudy.data.packed_dates import has_false_gaps, packing_of
-from simstudy.data.sentinels import as_key, described, outliers
+from simstudy.data.sentinels import as_key, described, outliers, spelled
 
 _X_GAP, _OTHER_GAP = 3.0, 20.0  # from the other values, in multiples of their range
 
@@ -30,7 +30,11 @@ def warnings(data: DataSet) -> Iterator[str]:
     if sample.t is not None:
         columns.append((data.names["t"], sample.t, _OTHER_GAP))
     for name, values, gap in columns:
-        found = [value for value in outliers(values, gap) if value not in data.measurements]
+        found = [
+            value
+            for value in outliers(values, gap)
+            if float(spelled(value)) not in data.measurements
+        ]
         if values is sample.t and np.array_equal(np.unique(values), [-1, 0, 1]):
             is_rare = (values == -1).sum() < (values == 0).sum() / 4
             found = [-1.0] if is_rare and -1 not in data.measurements else []

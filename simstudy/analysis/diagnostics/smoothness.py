@@ -11,6 +11,7 @@ from simstudy.inference.sample.repeats import repeated_rows
 from simstudy.inference.sample.support import quantiles
 from simstudy.inference.smoothness.lower_bound import LEVEL, LowerBound, data_lower_bound
 from simstudy.inference.smoothness.rules_of_thumb import POLYNOMIAL_RULES
+from simstudy.methods.cautions import allows_for_shocks
 from simstudy.methods.plrd import PartiallyLinear
 from simstudy.reporting.table import in_full
 
@@ -23,7 +24,7 @@ def lower_bounds(finding: Finding) -> dict[str, LowerBound]:
     if finding.method.capabilities.bounded_derivative != 2 or extras_of(sample):
         return {}
     names = [name for name in BOUNDS if name in details]
-    if repeated_rows(sample) or details.get("shocks", "none") != "none":
+    if repeated_rows(sample) or allows_for_shocks(details):
         return {}
     found = {name: data_lower_bound(sample, len(names), name == "b_t") for name in names}
     return {name: least for name, least in found.items() if least is not None}

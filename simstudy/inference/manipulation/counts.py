@@ -1,23 +1,17 @@
 """What the counts near the cutoff show: binomial tests, and heaps."""
 
-from contextlib import suppress
 from itertools import starmap
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from simstudy.errors import InputError
-from simstudy.inference.manipulation.density import Side, densities
+from simstudy.inference.manipulation.density import Side
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit
-from simstudy.inference.sample.support import DISTANCE, outer_fence
+from simstudy.inference.sample.support import DISTANCE
 
 _FIRST_ROWS, _WINDOWS = 20, 10
-_LARGE_COUNT = 200
-_NEAR_VALUES = 30  # on each side
-_AT_THE_CUTOFF = 1e-200  # a row there may have been moved to the side below
 
 
 class BinomialTest(NamedTuple):
@@ -74,58 +68,6 @@ def heaps(both: tuple[Side, Side], reach: float) -> list[Heap]:
         count[near] > 1.5 * usual + 5 * np.sqrt(usual)
     ]
     return sorted(starmap(Heap, found.tolist()), key=lambda heap: abs(heap.x))
-
-
-def heap_at_cutoff(both: tuple[Side, Side]) -> Heap | None:
-    """One exactly at it or, if x lies on a grid, at the nearest value on a side.
-
-    Off a grid, many rows at some other value are one unit that is repeated. Where counts are
-    uneven anyway, it must also pass Tukey's outer fence of those nearby.
-    """
-    nearest = max(side.reach(1) for side in both)
-    found = heaps(both, nearest if _near_counts(both) is not None else _AT_THE_CUTOFF)
-    nearby = np.concatenate([side.count[:10] for side in both])
-    fence, firsts = outer_fence(nearby, np.ones(nearby.size)), [side.x[0] for side in both]
-    return next((heap for heap in found if heap.x in firsts and heap.observations > fence), None)
-
-
-def _near_counts(both: tuple[Side, Side]) -> list[Array] | None:
-    """Each side's counts at its nearest values, if those fill a grid."""
-    gaps = np.concatenate([np.diff(side.support[DISTANCE, :_NEAR_VALUES]) for side in both])
-    if gaps.size < 4 or np.mean(abs(gaps / np.median(gaps) - 1) < 0.1) < 0.8:
-        return None
-    return [side.count[:_NEAR_VALUES] for side in both]
-
-
-def overdispersion(both: tuple[Side, Side]) -> float:
-    """By what factor counts vary more than Poisson's, as they do where units are repeated.
-
-    It is at most Σn²/Σn, as if each x were one unit. On a grid, second differences show it.
-    """
-    count = by_value(both)[1]
-    most = float(count @ count / count.sum())
-    if (near := _near_counts(both)) is None or min(map(len, near)) < 3:
-        return most
-    beyond_sorting = (n[min(3, n.size - 3) :] for n in near)
-    ratios = np.concatenate(
-        [np.diff(n, 2) ** 2 / (n[:-2] + 4 * n[1:-1] + n[2:]) for n in beyond_sorting]
-    )
-    return float(np.clip(ratios.mean(), 1, most))
-
-
-def sorting_statistic(both: tuple[Side, Side]) -> float | None:
-    """A z for a jump in the density that allows for `overdispersion`; None if x is too coarse.
-
-    It is the density test's. Where counts are so large that a bend alone could make that reject, it
-    is that of `jump_in_log_counts`, if that is nearer to zero.
-    """
-    each = []
-    with suppress(InputError):
-        each.append(densities(both).statistic)
-    is_large = min(np.median(side.count[:3]) for side in both) >= _LARGE_COUNT
-    if (is_large or not each) and (z := jump_in_log_counts(both)) is not None:
-        each.append(z)
-    return min(each, key=abs) / sqrt(overdispersion(both)) if each else None
 
 
 def jump_in_log_counts(both: tuple[Side, Side]) -> float | None:

@@ -10,7 +10,7 @@ from itertools import pairwise, starmap
 
 import numpy as np
 
-from simstudy.inference.linear_fit import Residuals
+from simstudy.inference.linear_fit import OUTCOME, Residuals
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.numerics.least_squares import PolynomialFit, Regression
 from simstudy.inference.sample.checked import Sample, extras_of
@@ -48,7 +48,7 @@ def nested_bound(sample: Sample, variable: int, derivative: int) -> float:
             bound = max(bound, float(rule_of_thumb_bounds(near, near, derivative)[0, variable]))
     if derivative != 2 or extras_of(sample):
         return bound
-    if sample.shared(evidence_of_shocks, variable).shocks != "none":  # they would pass for bends
+    if sample.shared(evidence_of_shocks, OUTCOME).shocks != "none":  # they would pass for bends
         return bound
     least = data_lower_bound(sample, 1, variable == T)
     return least.estimate if least is not None and bound < least.lower else bound

@@ -20,7 +20,7 @@ from simstudy.inference.linear_fit import Combination, LinearFit
 from simstudy.inference.numerics.jit import Array, compiled
 from simstudy.inference.numerics.least_squares import Polynomials, Regression
 from simstudy.inference.sample.checked import Sample, require_points, sides
-from simstudy.inference.sample.points import TT, YY, Y, support_points
+from simstudy.inference.sample.points import Y, support_points
 from simstudy.inference.sample.support import COUNT, DISTANCE, outer_fence, quantiles
 from simstudy.inference.sets.critical import variance_ratio_z
 from simstudy.inference.variance.shape import beyond_rounding
@@ -28,7 +28,8 @@ from simstudy.inference.variance.shape import beyond_rounding
 Shocks = Literal["none", "independent", "serial"]
 
 _FEWEST_POINTS = 5  # distinct x on each side
-_FEWEST_IN_A_SERIES = 50  # with fewer distinct x, serial correlation cannot be told from a bend
+# With fewer distinct x, serial correlation cannot be told from a bend.
+_FEWEST_IN_A_SERIES, _FEWEST_IN_TIME, _MOST_LAGS = 50, 30, 10
 _POINTS_FOR_A_QUARTIC, _MOST_POINTS = 12, 2000  # on each side, nearest first
 _CORRELATIONS = 1 - np.geomspace(1, 0.01, 30)
 _SHARES = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0])
@@ -58,8 +59,8 @@ class Series:
     def degrees_of_freedom(self) -> int:
         return len(self.points) - len(self.regressors)
 
-    def fits_exactly(self, variable: int) -> bool:
-        e, means = self.residuals[variable], self.points.means[variable]
+    def fits_exactly(self, of: Combination) -> bool:
+        e, means = np.array(of) @ self.residuals, np.array(of) @ self.points.means
         return not beyond_rounding(float(e @ e), float(means @ means), 1.0)
 
     @cached_property
@@ -85,32 +86,40 @@ def _points_near(side: Array, shocks: Shocks) -> int:
 
 class Evidence(NamedTuple):
     shocks: Shocks = "none"
-    size: float = 0.0  # the lag-one autocorrelation; or the means' variance over that by chance
+    z: float = 0.0
+    correlation: float = 0.0  # of serial ones
 
 
-def evidence_of_shocks(sample: Sample, variable: int) -> Evidence:
-    """In y (0) or t (1). The sample has no covariates."""
+def evidence_of_shocks(sample: Sample, of: Combination) -> Evidence:
+    """In this combination of y and t. The sample has no covariates."""
     if min(side.shape[1] for side in sample.shared(sides)) < _FEWEST_POINTS:
         return Evidence()
-    return _serial_correlation(sample, variable) or _excess_variance(sample, variable) or Evidence()
+    return _serial_correlation(sample, of) or _excess_variance(sample, of) or Evidence()
 
 
-def _serial_correlation(sample: Sample, variable: int) -> Evidence | None:
-    """A test of the lag-one autocorrelation of J residuals, whose mean is -k/J after k terms."""
+def _serial_correlation(sample: Sample, of: Combination) -> Evidence | None:
+    """Tests of the residuals' autocorrelations. After k terms, each of J has the mean -k/J."""
     series = sample.shared(Series, "serial")
-    e, points = series.residuals[variable], len(series.points)
-    if points < _FEWEST_IN_A_SERIES or series.fits_exactly(variable):
+    count, points = series.points.count, len(series.points)
+    may_be_time = series.is_evenly_spaced and np.mean(count == np.median(count)) > 0.9
+    if points < (_FEWEST_IN_TIME if may_be_time else _FEWEST_IN_A_SERIES):
         return None
-    e = e * np.sqrt(series.points.count)
-    rho = float(e[1:] @ e[:-1] / (e @ e)) + len(series.regressors) / points
-    count = series.points.count
-    if series.is_evenly_spaced and np.mean(count == np.median(count)) > 0.9:  # it may well be time
-        is_found = rho * sqrt(points) > _SUGGESTIVE
-    elif series.is_evenly_spaced and count.mean() >= _MANY_AT_EACH:
-        is_found = rho * sqrt(points) > _CLEAR
-    else:  # a poor fit must not pass for it
-        is_found = min(rho, _variogram_correlation(e) / sqrt(2)) * sqrt(points) > _CLEAR
-    return Evidence("serial", min(rho, 0.99)) if is_found else None
+    if series.fits_exactly(of):
+        return None
+    e = np.array(of) @ series.residuals * np.sqrt(count)
+
+    def up_to(lags: int) -> Evidence:
+        products = np.mean([e[lag:] @ e[:-lag] for lag in range(1, lags + 1)])
+        rho = float(products / (e @ e)) + len(series.regressors) / points
+        return Evidence("serial", rho * sqrt(lags * points), min(rho, 0.99))
+
+    found = up_to(1)
+    if may_be_time:  # a slight but lasting part shows only over several lags
+        each = (found, up_to(int(np.clip(points // 40, 1, _MOST_LAGS))))
+        return next((one for one in each if one.z > _SUGGESTIVE), None)
+    if not (series.is_evenly_spaced and count.mean() >= _MANY_AT_EACH):  # a poor fit is no cause
+        found = found._replace(z=min(found.z, _variogram_correlation(e) * sqrt(points / 2)))
+    return found if found.z > _CLEAR else None
 
 
 def _variogram_correlation(e: Array) -> float:
@@ -131,27 +140,24 @@ def long_run_variance(means: Array, counts: Array) -> float:
     return steps * (1 + rho) / (1 - rho) ** 2
 
 
-def _excess_variance(sample: Sample, variable: int) -> Evidence | None:
+def _excess_variance(sample: Sample, of: Combination) -> Evidence | None:
     """The F test of lack of fit: the means' scatter, over what that within each x explains."""
     series = sample.shared(Series, "independent")
     points = series.points
     if points.count @ points.count < _FEW_TIES * points.observations:
         return None
-    if series.fits_exactly(variable):
+    if series.fits_exactly(of):
         return None
     tied = points.count > 1
     count, free = points.count[tied], 1 - (points.count * series.regression.leverage)[tied]
-    between = count @ series.residuals[variable, tied] ** 2 / max(free.sum(), 1e-9)
+    between = count @ (np.array(of) @ series.residuals[:, tied]) ** 2 / max(free.sum(), 1e-9)
+    scatter = np.array([of.on_y**2, 2 * of.on_y * of.on_t, of.on_t**2]) @ points.scatter[:, tied]
     # Each x counts once in both, so that unequal variances cancel.
-    within = (
-        free
-        @ (points.scatter[YY if variable == Y else TT, tied] / (count - 1))
-        / max(free.sum(), 1e-9)
-    )
+    within = free @ (scatter / (count - 1)) / max(free.sum(), 1e-9)
     ratio = float(between / within) if within > 0 else np.inf
     degrees = free.sum(), count.size**2 / (1 / (count - 1)).sum()
-    is_found = degrees[0] >= 2 and between > 0 and variance_ratio_z(ratio, *degrees) > _CLEAR
-    return Evidence("independent", ratio) if is_found else None
+    z = variance_ratio_z(ratio, *degrees) if degrees[0] >= 2 and between > 0 else 0.0
+    return Evidence("independent", z) if z > _CLEAR else None
 
 
 class ShockModel:

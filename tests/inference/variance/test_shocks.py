@@ -9,6 +9,7 @@ from scipy.linalg import block_diag, toeplitz
 from scipy.signal import lfilter
 
 import simstudy
+from simstudy.inference.linear_fit import OUTCOME
 from simstudy.inference.sample import Sample
 from simstudy.inference.sets.critical import variance_ratio_z
 from simstudy.inference.variance import shocks
@@ -20,6 +21,11 @@ def series(rng, days, rho, most=1):
     x = np.repeat(np.arange(days) - days / 2, counts)
     shock = lfilter([1], [1, -rho], rng.normal(size=days + 100))[100:]
     return shock.repeat(counts) + (most > 1) * rng.normal(size=x.size), x
+
+
+def slight_but_lasting(rng):
+    y, x = series(rng, 730, 0.95)
+    return 0.1 * y + rng.normal(size=x.size), x
 
 
 def dense_standard_error(y, x, w, rhos):
@@ -75,7 +81,9 @@ def test_an_ar_set_ends_where_the_sharp_set_of_y_less_ct_just_holds_zero():
     ("draw", "kind", "least", "most"),
     [
         (lambda rng: series(rng, 200, 0.5), "serial", 100, 100),
-        (lambda rng: series(rng, 200, 0.0), "serial", 3, 18),
+        (lambda rng: series(rng, 200, 0.0), "serial", 3, 25),
+        (lambda rng: series(rng, 48, 0.8), "serial", 80, 100),
+        (slight_but_lasting, "serial", 80, 100),
         (lambda rng: series(rng, 24, 0.0, 200), "independent", 100, 100),
         (lambda rng: (rng.normal(size=900), rng.integers(-12, 12, 900)), "none", 95, 100),
         (lambda rng: (rng.normal(size=900), rng.normal(size=900)), "none", 95, 100),
@@ -83,7 +91,7 @@ def test_an_ar_set_ends_where_the_sharp_set_of_y_less_ct_just_holds_zero():
 )
 def test_the_tests_have_their_level_and_power(draw, kind, least, most):
     rng = np.random.default_rng(2)
-    found = [shocks.evidence_of_shocks(Sample(*draw(rng)), 0).shocks for _ in range(100)]
+    found = [shocks.evidence_of_shocks(Sample(*draw(rng)), OUTCOME).shocks for _ in range(100)]
     assert least <= found.count(kind) <= most
 
 

@@ -1,0 +1,96 @@
+"""The tests for a heap at the cutoff and for sorting that every analysis makes.
+
+Nobody asked for them, so they must not alarm at long tails, repeated rows, clusters or weights.
+"""
+
+from contextlib import suppress
+from math import sqrt
+
+import numpy as np
+
+from simstudy.errors import InputError
+from simstudy.inference.manipulation.counts import Heap, by_value, heaps, jump_in_log_counts
+from simstudy.inference.manipulation.density import Side, densities, two_sides
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.checked import Sample, counts_of
+from simstudy.inference.sample.extras import cluster_codes
+from simstudy.inference.sample.support import DISTANCE, outer_fence, quantiles
+
+_LARGE_COUNT = 200
+_BINS = 30  # on each side
+_AT_THE_CUTOFF = 1e-200  # a row there may have been moved to the side below
+
+
+def heap_at_cutoff(both: tuple[Side, Side]) -> Heap | None:
+    """One exactly at it or, if x lies on a grid, within one step.
+
+    Off a grid, many rows at some other value are one unit that is repeated. Where counts are
+    uneven anyway, it must also pass Tukey's outer fence of those nearby.
+    """
+    reach = max(side.reach(1) for side in both) if _fills_a_grid(both) else _AT_THE_CUTOFF
+    nearby = np.concatenate([side.count[:10] for side in both])
+    fence = outer_fence(nearby, np.ones(nearby.size))
+    return next((heap for heap in heaps(both, reach) if heap.observations > fence), None)
+
+
+def _fills_a_grid(both: tuple[Side, Side]) -> bool:
+    gaps = np.concatenate([np.diff(side.support[DISTANCE, :_BINS]) for side in both])
+    return gaps.size >= 4 and bool(np.mean(abs(gaps / np.median(gaps) - 1) < 0.1) >= 0.8)
+
+
+def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
+    """A z for a jump in the weighted density of x, less any heaps; None if x is too coarse.
+
+    It is the density test's, within Tukey's outer fences. Where counts are so large that a bend
+    alone could make that reject, it is that of `jump_in_log_counts`, if that is nearer to zero.
+    Either is divided by the root of the design effect.
+    """
+    mass = counts_of(sample) if sample.weights is None else sample.weights / sample.weights.mean()
+    both = _body(two_sides(sample.x[mass > 0], mass[mass > 0]), has_heap)
+    each, effect = [], _overdispersion(both)
+    with suppress(InputError):
+        found = densities(both)
+        each.append(found.statistic)
+        if sample.weights is not None or sample.clusters is not None:
+            effect = max(effect, _design_effect(sample, mass, found.bandwidth))
+    is_large = min(np.median(side.count[:3]) for side in both) >= _LARGE_COUNT
+    if (is_large or not each) and (z := jump_in_log_counts(both)) is not None:
+        each.append(z)
+    return min(each, key=abs) / sqrt(effect) if each else None
+
+
+def _body(both: tuple[Side, Side], without_heaps: bool) -> tuple[Side, Side]:
+    x, count = by_value(both)
+    for heap in heaps(both, np.inf) if without_heaps else ():
+        count[x.searchsorted(heap.x)] = heap.usual
+    below, above = (outer_fence(side.support[DISTANCE], side.count) for side in both)
+    inside = (-below <= x) & (x <= above)
+    return two_sides(x[inside], count[inside])
+
+
+def _overdispersion(both: tuple[Side, Side]) -> float:
+    """By what factor counts near the cutoff vary more than Poisson's, by their second differences.
+
+    The three nearest are left out, since sorting itself would show there.
+    """
+    is_grid, squares, expected = _fills_a_grid(both), 0.0, 0.0
+    for side in both:
+        n, distances = side.count[:_BINS], side.support[DISTANCE]
+        if not is_grid:
+            reach = quantiles(distances, side.count, (0.5,))[0]
+            n = np.histogram(distances, _BINS, (0, reach), weights=side.count)[0]
+        n = n[min(3, max(n.size - 3, 0)) :]
+        squares += float(np.square(np.diff(n, 2)).sum())
+        expected += float((n[:-2] + 4 * n[1:-1] + n[2:]).sum())
+    return max(squares / expected, 1.0) if expected else 1.0
+
+
+def _design_effect(sample: Sample, mass: Array, bandwidths: tuple[float, float]) -> float:
+    """Σ_g(Σω·ψ)²/Σω·ψ², where ψ is an observation's share in a local quadratic's density jump."""
+    h = np.where(sample.x < 0, -bandwidths[0], bandwidths[1])
+    u = np.minimum(sample.x / h, 1)
+    shares = (
+        (1 - u) * (1 - 5 * u + 5 * u**2) / h
+    )  # the triangular kernel's equivalent at a boundary
+    units = np.arange(u.size) if sample.clusters is None else cluster_codes(sample.clusters)
+    return float(np.square(np.bincount(units, mass * shares)).sum() / (mass @ shares**2))
