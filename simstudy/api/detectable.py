@@ -15,6 +15,7 @@ from simstudy.config.data_requests import AnalyzeRequest
 from simstudy.engine.progress import Progress
 from simstudy.errors import InputError
 from simstudy.inference.sample.checked import altered
+from simstudy.methods.cautions import allows_for_shocks
 from simstudy.reporting.table import in_full
 
 if TYPE_CHECKING:
@@ -56,6 +57,12 @@ def _solved(
     result, method = finding.bare, with_settings(finding.method, **finding.bounds)
     if not isfinite(size := result.se + np.nan_to_num(result.bias_bound)):
         raise InputError("The method has no standard error to go by. Choose another.")
+    if allows_for_shocks(result.details):
+        raise InputError(
+            "Your observations share noise, and a design like the data would make them "
+            "independent. Name the units or periods that share it with clusters=, and give "
+            "shocks=none."
+        )
     if method.capabilities.deriv > 1:
         raise InputError("Designs like the data have a jump or a kink. Give deriv=0 or deriv=1.")
     sample = finding.sample

@@ -158,8 +158,11 @@ def test_its_line_states_the_bound_in_the_data_s_units():
 
 
 def test_a_daily_series_allows_for_serial_correlation():
-    found = simstudy.analyze(FILES / "daily.csv", y="ozone", x="day", cutoff="2020-01-01")
+    found = simstudy.analyze(
+        FILES / "daily.csv", y="ozone", x="day", cutoff="2020-01-01", power=0.8
+    )
     assert found.contains(0)
+    assert np.isnan(found.to_frame().detectable[0])  # its design would have independent noise
     assert "serial correlation" in found.table().to_latex()
 
 
