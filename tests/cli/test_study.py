@@ -122,7 +122,7 @@ def test_plain_values_are_read_as_hydra_reads_them(value):
 @pytest.mark.slow
 def test_a_plain_analysis_imports_none_of_the_slow_libraries(cli):
     data = Path(__file__).parents[2] / "examples/scholarship.csv"
-    words = "analyze", f"data={data}", "y=gpa", "x=score", "t=award", "cutoff=60"
+    words = "analyze", f"data={data}", "y=gpa", "x=score", "cutoff=60"
     cli(*words)  # a compilation imports more
     imports = cli(*words, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert " numba\n" in imports

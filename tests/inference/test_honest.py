@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:With unequal weights")
 def test_it_matches_the_r_package(number):
     row = REFERENCE.iloc[number].dropna()
     options = {ours: row[theirs] for ours, theirs in GIVEN.items() if theirs in row}
-    options |= {"kernel": row.kernel, "criterion": row.criterion.lower()}
+    options |= {"method": "rdhonest", "kernel": row.kernel, "criterion": row.criterion.lower()}
     if "covariates" in row:
         options["covariates"] = DATA[row.covariates.split("+")]
     if "cluster" in row:
@@ -53,7 +53,7 @@ def test_neighbours_come_from_inside_the_window(support, kernel):
     y, x, _ = samples.fuzzy(1, support, 200)
     w, inside = dense.weights(x, 0.45, kernel), dense.KERNELS[kernel](x / 0.45) > 0
     residuals = dense.neighbour_residuals(y[inside], x[inside], 3, linear=False)
-    result = simstudy.estimate(y, x, h=0.45, b_y=2, kernel=kernel)
+    result = simstudy.estimate(y, x, method="rdhonest", h=0.45, b_y=2, kernel=kernel)
     expected = w @ y, np.linalg.norm(w[inside] * residuals), 2 * dense.bias(w, x)
     assert (result.estimate, result.se, result.bias_bound) == pytest.approx(expected, rel=1e-9)
 
@@ -74,7 +74,13 @@ def test_the_fused_interval_is_the_general_one(support, kernel):
 @pytest.mark.parametrize("support", ["continuous", "discrete", "heaped"])
 def test_the_search_on_rows_finds_the_fused_searchs_bandwidth(support, kernel, criterion):
     y, x, _ = samples.fuzzy(3, support)
-    options = {"b_y": 4, "kernel": kernel, "criterion": criterion, "vce": "hc0"}
+    options = {
+        "method": "rdhonest",
+        "b_y": 4,
+        "kernel": kernel,
+        "criterion": criterion,
+        "vce": "hc0",
+    }
     plain = simstudy.estimate(y, x, **options)
     on_rows = simstudy.estimate(y, x, clusters=np.arange(x.size), **options)
     assert (on_rows.bandwidth, on_rows.se) == pytest.approx((plain.bandwidth, plain.se), rel=1e-4)

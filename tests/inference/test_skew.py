@@ -75,7 +75,7 @@ def test_a_side_with_no_events_is_given_one_of_the_usual_size():
 def test_one_sided_compliance_is_no_rare_event():
     y, x, _, _ = data()
     keys = {"b_y": 2, "h": H, "skew": True}
-    fuzzy = simstudy.estimate(y, x, x >= 0, b_t=0, **keys)
+    fuzzy = simstudy.estimate(y, x, x >= 0, method="ar", b_t=0, **keys)
     sharp = simstudy.estimate(y, x, method="bias_aware", **keys)
     assert fuzzy.intervals[0] == pytest.approx(sharp.intervals[0])
 

@@ -10,7 +10,10 @@ from simstudy.dgps.cct import CCT
 def test_rdhonest_matches_the_peer(design):
     sample = CCT(design).draw(np.random.default_rng(0))
     y, x = sample.y, sample.x
-    ours, peer = simstudy.estimate(y, x), rdhonest.rd_honest(y, x).coefficients.iloc[0]
+    ours, peer = (
+        simstudy.estimate(y, x, method="rdhonest"),
+        rdhonest.rd_honest(y, x).coefficients.iloc[0],
+    )
     assert (ours.bandwidth, ours.details["b_y"]) == pytest.approx(
         (peer["bandwidth"], peer["M"]), rel=0.01
     )
