@@ -38,15 +38,15 @@ def as_cells(
     return with_cells(sample, cells), (f"{_FROM_THE_MEANS} {remedy}",)
 
 
-def is_laid_out(x: Array, weights: Array | None) -> bool:
+def is_laid_out(sample: Sample) -> bool:
     """Whether someone seems to have made a row for each of some values of x, and drawn none.
 
     There are then as many rows at each, and the values are evenly spread, or few and counted.
     """
-    values, rows = np.unique(x, return_counts=True)
+    values, rows = np.unique(sample.x, return_counts=True)
     if values.size < _FEWEST_VALUES or np.mean(rows == np.median(rows)) < 0.9:
         return False
-    weights = np.ones(1) if weights is None else weights
+    weights = np.ones(1) if sample.weights is None else sample.weights
     if values.size <= _MOST_COUNTED and (weights % 1 == 0).all() and weights.mean() >= 5:
         return True
     low, middle, high = np.quantile(np.diff(values), [0.25, 0.5, 0.75])
@@ -61,11 +61,7 @@ def doubts_about_cells(sample: Sample, name: str) -> Iterator[str]:
             "narrow. sds must be those of the observations: multiply a mean's standard error by "
             "the root of its count. If in doubt, leave sds out."
         )
-    if (
-        sample.weights is not None
-        and sample.clusters is None
-        and is_laid_out(sample.x, sample.weights)
-    ):
+    if sample.weights is not None and sample.clusters is None and is_laid_out(sample):
         yield (
             "The rows look like means of cells, one for each value of x. weights takes each for "
             f"one observation, which can make the set many times too long. If {name} counts a "

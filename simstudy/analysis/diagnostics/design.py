@@ -42,7 +42,7 @@ def faults(finding: Finding) -> tuple[Fault, ...]:
 def as_the_user_has_it(data: DataSet) -> Sample | None:
     """Every row with an x, in the user's direction; None if the rows were laid out."""
     whole = data.everyone()
-    if not has_cells(whole) and is_laid_out(whole.x, whole.weights):
+    if not has_cells(whole) and is_laid_out(whole):
         return None
     return altered(whole, x=np.where(whole.x == 0, JUST_BELOW, -whole.x)) if data.below else whole
 

@@ -12,9 +12,10 @@ _X_GAP, _OTHER_GAP = 3.0, 20.0  # from the other values, in multiples of their r
 
 
 def has_packed_dates(data: DataSet) -> bool:
+    if data.origin is None:
+        return False
     x = np.asarray(data.users_x(data.sample.x))
-    is_packed = has_false_gaps(x) or (not data.source and packing_of(x))
-    return data.origin is not None and bool(is_packed)
+    return bool(has_false_gaps(x) or (not data.source and packing_of(x)))
 
 
 def warnings(data: DataSet) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.inference.estimators.local import PerSide, local_polynomial
 from simstudy.inference.linear_fit import Bounds, LinearFit, Part, Residuals
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.least_squares import Regression
+from simstudy.inference.numerics.least_squares import Regression, on_each_side
 from simstudy.inference.numerics.windows import LocalPolynomial
 from simstudy.inference.sample.points import Points, Y
 from simstudy.inference.sample.support import COUNT, DISTANCE
@@ -59,9 +59,7 @@ def joint_polynomial(
     left, right = below.residuals.regression, above.residuals.regression
     both = points[below.points.start - points.start :][: len(below.points) + len(above.points)]
 
-    size, cutoff = left.coefficients, len(below.points)
-    regressors = np.zeros((2 * size, len(both)))
-    regressors[:size, :cutoff], regressors[size:, cutoff:] = left.basis, right.basis
+    regressors = on_each_side(left.basis, right.basis)
     # A basis Q is orthonormal under W, so weights a₀ = c'QW are those of the contrast c = Qa₀.
     contrast = regressors @ (both.count * np.append(below.weights[Y], above.weights[Y]))
     if by_side.adjustment is not None:

@@ -6,7 +6,12 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit, Part, Residuals
-from simstudy.inference.numerics.least_squares import PolynomialFit, Polynomials, Regression
+from simstudy.inference.numerics.least_squares import (
+    PolynomialFit,
+    Polynomials,
+    Regression,
+    on_each_side,
+)
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.points import Points, support_points
 
@@ -61,10 +66,7 @@ def window_fit(sample: Sample, window: Window) -> LinearFit:
 def _separate(points: Points, order: int) -> Part:
     below, above = points.sides()
     left, right = Polynomials(order, below.x), Polynomials(order, above.x)
-    regressors = np.zeros((2 * (order + 1), len(points)))
-    regressors[: order + 1, : len(below)] = left.at(below.x)
-    regressors[order + 1 :, len(below) :] = right.at(above.x)
-    regression = Regression(regressors, points.count)
+    regression = Regression(on_each_side(left.at(below.x), right.at(above.x)), points.count)
     jump = np.concatenate([-left.coefficient(0), right.coefficient(0)])
     return Part.alike(regression.weights_of(jump), Residuals(points, regression))
 

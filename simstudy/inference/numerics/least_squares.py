@@ -102,6 +102,14 @@ class Regression:
         return np.asarray(np.subtract(means, fitted, out=fitted))
 
 
+def on_each_side(below: Array, above: Array) -> Array:
+    """Each side's own regressors as those of one regression, with zeros on the other side."""
+    terms, points = below.shape
+    regressors = np.zeros((terms + len(above), points + above.shape[1]))
+    regressors[:terms, :points], regressors[terms:, points:] = below, above
+    return regressors
+
+
 class Polynomials:
     """Regressors that span 1, x, ..., x^order.
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from simstudy.inference.linear_fit import Combination, LinearFit
 from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.numerics.least_squares import Polynomials, Regression
+from simstudy.inference.numerics.least_squares import Polynomials, Regression, on_each_side
 from simstudy.inference.sample.checked import Sample, require_points, sides
 from simstudy.inference.sample.points import Y, support_points
 from simstudy.inference.sample.support import COUNT, DISTANCE, outer_fence, quantiles
@@ -48,10 +48,7 @@ class Series:
         cutoff = int(everyone.x.searchsorted(0))
         self.points = points = everyone[cutoff - below : cutoff + above]
         blocks = [Polynomials(min(4, len(side) // 3), side.x).at(side.x) for side in points.sides()]
-        self.regressors = np.zeros((len(blocks[0]) + len(blocks[1]), len(points)))
-        self.regressors[: len(blocks[0]), :below], self.regressors[len(blocks[0]) :, below:] = (
-            blocks
-        )
+        self.regressors = on_each_side(*blocks)
         self.regression = Regression(self.regressors, points.count)
         self.residuals = self.regression.residuals(points.means)  # rows Y and T
 
@@ -142,6 +139,8 @@ def long_run_variance(means: Array, counts: Array) -> float:
 
 def _excess_variance(sample: Sample, of: Combination) -> Evidence | None:
     """The F test of lack of fit: the means' scatter, over what that within each x explains."""
+    if all(side[COUNT].max() == 1 for side in sample.shared(sides)):  # no ties, so no fit is needed
+        return None
     series = sample.shared(Series, "independent")
     points = series.points
     if points.count @ points.count < _FEW_TIES * points.observations:
