@@ -23,28 +23,28 @@ def breakdown_bound(finding: Finding) -> float:
     if not isinstance(method, BoundedMethod):
         return nan
 
-    def holds_zero(b_y: float) -> bool:
+    def contains_zero(b_y: float) -> bool:
         other = with_settings(method, **finding.bounds | {"b_y": b_y})
         assert isinstance(other, BoundedMethod)
-        return other.holds_zero(sample, context)
+        return other.contains_zero(sample, context)
 
     least = _NEGLIGIBLE * _telling_bound(finding)
     low = high = max(min(pair(finding.bounds["b_y"])), least)
     try:
-        if holds_zero(high):
-            while holds_zero(low := high / _STEP):
+        if contains_zero(high):
+            while contains_zero(low := high / _STEP):
                 if (high := low) < least:
                     return 0.0
         else:
             for _ in range(_MOST_STEPS):
-                if holds_zero(high := low * _STEP):
+                if contains_zero(high := low * _STEP):
                     break
                 low = high
             else:
                 return inf
         while high > low * (1 + _PRECISION):
             middle = sqrt(low * high)
-            low, high = (low, middle) if holds_zero(middle) else (middle, high)
+            low, high = (low, middle) if contains_zero(middle) else (middle, high)
     except InputError:  # so large a bound leaves too narrow a window
         return nan
     return low
@@ -64,7 +64,7 @@ def rules_for_y(finding: Finding) -> dict[str, float]:
         method = with_settings(finding.method, **finding.bounds | {"b_y": rule})
         assert isinstance(method, BoundedMethod)
         try:
-            found[rule] = method.bounds(finding.context)(method.seen(finding.sample)).y_above
+            found[rule] = method.bounds(finding.sample, finding.context)["b_y"]
         except InputError:
             continue
     return found

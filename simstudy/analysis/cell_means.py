@@ -6,8 +6,9 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.block import sides
 from simstudy.inference.sample.cells import cells_of, means_belie_their_noise
-from simstudy.inference.sample.checked import Sample, extras_of, has_cells, sides, with_cells
+from simstudy.inference.sample.checked import Sample, altered, extras_of, has_cells
 
 _FEWEST_VALUES, _MOST_COUNTED = 10, 200
 _FROM_THE_MEANS = (
@@ -30,12 +31,12 @@ def as_cells(
         )
     cells, is_inferred = cells_of(sample.y, sample.x, sample.t, counts, sds, alpha)
     if not is_inferred:
-        return with_cells(sample, cells), ()
+        return altered(sample, cells=cells), ()
     if sample.t is None:
         remedy = "With sds, the set is exactly that of the observations."
     else:
         remedy = "sds cannot settle it here, as they leave the covariance of y and t open."
-    return with_cells(sample, cells), (f"{_FROM_THE_MEANS} {remedy}",)
+    return altered(sample, cells=cells), (f"{_FROM_THE_MEANS} {remedy}",)
 
 
 def is_laid_out(sample: Sample) -> bool:
@@ -55,7 +56,7 @@ def is_laid_out(sample: Sample) -> bool:
 
 def doubts_about_cells(sample: Sample, name: str) -> Iterator[str]:
     """`name` is that of the weights."""
-    if has_cells(sample) and any(map(means_belie_their_noise, sample.shared(sides))):
+    if has_cells(sample) and any(map(means_belie_their_noise, sides(sample))):
         yield (
             "The means scatter far more than sds allows, so the set is likely to be far too "
             "narrow. sds must be those of the observations: multiply a mean's standard error by "

@@ -19,9 +19,9 @@ from simstudy.config.methods import (
 from simstudy.config.selection import Selected
 from simstudy.config.sweeps import check_sweep, swept_settings
 from simstudy.errors import InputError, unknown
-from simstudy.inference.numerics.windows import just_enough
-from simstudy.inference.sample.checked import Sample, observations_in, supports
-from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.numerics.kernels import is_weighted
+from simstudy.inference.sample.block import sides
+from simstudy.inference.sample.checked import Sample, observations_in
 from simstudy.methods.auto import Auto
 from simstudy.methods.base import RDMethod
 from simstudy.methods.bias_aware import BiasAware
@@ -135,9 +135,9 @@ def for_a_tiny_sample(method: RDMethod, sample: Sample) -> RDMethod:
     """Too few rows cannot estimate a plug-in bandwidth, so it becomes the range of x."""
     if observations_in(sample) >= FEWEST_ROWS or not isinstance(method, PlugIn):
         return method
-    (left, right), (order, _, kernel) = sample.shared(supports), method.polynomial
-    h = float(max(left[DISTANCE, -1], right[DISTANCE, -1]))
-    suffices = h >= just_enough(left[DISTANCE], right[DISTANCE], order + 2, kernel)
+    both, (order, _, kernel) = sides(sample), method.polynomial
+    h = float(max(side.distance[-1] for side in both))
+    suffices = all(is_weighted(side.distance, h, kernel).sum() >= order + 2 for side in both)
     return (
         replace(method, h=h) if suffices and not (method.h or method.fallback_bandwidth) else method
     )

@@ -14,6 +14,7 @@ from simstudy.data.read_options import ReadOptions
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.sample.block import sides
 from simstudy.inference.sample.checked import (
     Sample,
     altered,
@@ -22,7 +23,6 @@ from simstudy.inference.sample.checked import (
     named_covariates,
     observations_in,
     some_rows,
-    supports,
     without,
 )
 from simstudy.inference.sample.extras import EXTRAS, cluster_codes
@@ -101,7 +101,7 @@ class DataSet:
         kept[self.kept] = outside
         sample = some_rows(self.sample, outside)
         require_usable(sample.y, sample.x, sample.t)
-        sample.shared(supports)
+        sides(sample)
         reason = f"nearer than {radius:g} to the cutoff (the donut)"
         return replace(
             self,
@@ -201,7 +201,7 @@ def categories_among(covariates: Mapping[str, Any]) -> dict[str, Any]:
 
 def functions_of_x(columns: Mapping[str, Any], sample: Sample) -> list[str]:
     """Such as the season, where x is a date. Clusters that share an x do not make one so."""
-    if not columns or 2 * sum(side.shape[1] for side in sample.shared(supports)) > sample.x.size:
+    if not columns or 2 * sum(side.count.size for side in sides(sample)) > sample.x.size:
         return []
     _, firsts, point = np.unique(sample.x, return_index=True, return_inverse=True)
     if sample.clusters is not None:

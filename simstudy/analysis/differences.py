@@ -48,7 +48,7 @@ def between(one: Finding, other: Finding) -> tuple[Result, bool]:
     ends, bias = (estimate - found.down, estimate + found.up), found.bias
     bias = nan if isnan(one.bare.bias_bound) else bias
     return Result(
-        (ends,), estimate, nan, found.se, bias, alpha=alpha, p_value=p_value(found)
+        (ends,), estimate, nan, found.se, bias, alpha=alpha, p_value=float(p_value(found))
     ), False
 
 
@@ -58,7 +58,7 @@ def _as_normal(finding: Finding) -> Interval | None:
     if isnan(result.estimate + result.se) or result.details.get("skew") or result.length == inf:
         return None
     degrees, bias = result.details.get("degrees_of_freedom", inf), np.nan_to_num(result.bias_bound)
-    found = allowing_for_bias(result.estimate, nan, result.se, float(bias), result.alpha, degrees)
+    found = allowing_for_bias(result.estimate, nan, result.se, bias, result.alpha, degrees).single()
     if finding.both_jumps is None:  # a method with a critical value of its own is left to that
         return found if isclose(2 * found.up, result.length, rel_tol=1e-6) else None
     first_stage = finding.both_jumps[1]

@@ -11,17 +11,12 @@ from simstudy.analysis.choices import BOUNDS, FEWEST_ROWS, for_a_tiny_sample
 from simstudy.analysis.dataset import DataSet
 from simstudy.engine.contracts import Context
 from simstudy.engine.study import Options
-from simstudy.inference.estimators.local import local_regression
-from simstudy.inference.linear_fit import less_covariates
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.windows import (
-    LOCAL_LINEAR,
-    UNIFORM,
-    LocalPolynomial,
-    kernel_weights,
-)
-from simstudy.inference.sample.checked import Sample, altered, counts_of, without, y_origin
-from simstudy.inference.sample.points import Y, points_of
+from simstudy.inference.estimators.polynomial import Polynomial
+from simstudy.inference.numerics.jit import Array, quietly
+from simstudy.inference.numerics.kernels import LOCAL_LINEAR, UNIFORM, LocalPolynomial, is_weighted
+from simstudy.inference.sample.block import block_of
+from simstudy.inference.sample.checked import Sample, altered, counts_of, without
+from simstudy.inference.sample.points import Y
 from simstudy.inference.sets.intervals import Interval
 from simstudy.methods.auto import Auto
 from simstudy.methods.base import RDMethod
@@ -81,16 +76,22 @@ class Finding:
         return Finding(self.data, method, self.options, result, method, self.worked_on)
 
     @cached_property
+    @quietly
     def fitted(self) -> Fitted:
         sign, context, sample = _sign(self.data, self.method), self.context, self.sample
-        fit, first_stage = self.method.linear_fit(sample, context), (nan, nan)
+        (fit, block), first_stage = self.method.linear_fit(sample, context), (nan, nan)
         if isinstance(self.method, JumpMethod) and self.method.fuzzy:
             first_stage = self.method.first_stage(sample, context)
-        weights = spread = sign * fit.row_weights(sample)
+        weights = spread = sign * fit.row_weights(block)
         if self.method.capabilities.cross_fitted:  # which fold a row fell in is chance
             _, point, count = np.unique(sample.x, return_inverse=True, return_counts=True)
             spread = (np.bincount(point, weights) / count)[point]
-        shown = less_covariates(altered(self.method.seen(self.data.sample)), fit, sign)
+        shown = altered(self.method.seen(self.data.sample))
+        if fit.adjustment is not None and (z := shown.covariates) is not None:
+            # As if every row had the covariates' means. The fit was of sign·y and sign·t.
+            on_y, on_t = sign * fit.adjustment.gamma[0] @ (z - z.mean(axis=0)).T
+            t = None if shown.t is None else shown.t - on_t
+            shown = altered(shown, y=shown.y - on_y, t=t, covariates=None)
         return Fitted(weights, spread, *first_stage, shown)
 
     @cached_property
@@ -130,7 +131,7 @@ class Finding:
         counts = counts_of(sample) * (True if sample.weights is None else sample.weights > 0)
         found = []
         for side, h in zip((sample.x < 0, sample.x >= 0), self.bandwidths, strict=True):
-            weights = self.fitted.weights if isnan(h) else kernel_weights(sample.x, h, kernel)
+            weights = self.fitted.weights if isnan(h) else is_weighted(sample.x, h, kernel)
             found.append(int(counts[side & (weights != 0)].sum()))
         below, above = found[:: self.data.direction]
         return below, above
@@ -150,12 +151,11 @@ class Finding:
         """Of y, just below and just above: a local fit's limits, with no covariates."""
         sample = without(self.method.seen(self.data.sample), "covariates", "clusters")
         order, _, kernel = self.polynomial or LOCAL_LINEAR
-        limits = []
-        for side, h in zip(points_of(sample).sides(), self.bandwidths, strict=True):
-            h = max(self.reach, abs(side.x).min() * 2) if isnan(h) else h
-            side = side.within(h, kernel)
-            fit = local_regression(side, h, min(order, side.firsts().size - 1), kernel)
-            limits.append(y_origin(sample) + float(fit.fitted_at(np.zeros(1), side.means[Y])[0]))
+        points, h = block_of(sample).points, np.array(self.bandwidths)
+        h = np.where(np.isnan(h), np.maximum(self.reach, 2 * points.whole().distance_at(0)), h)
+        windows = points.within(h, kernel)
+        fit = Polynomial(windows, np.minimum(order, windows.distinct - 1), h, kernel)
+        limits = (sample.y[0] + fit.coefficients[0, Y, 0]).tolist()
         below, above = limits[:: self.data.direction]
         return below, above
 

@@ -19,7 +19,7 @@ from simstudy.data.frames import table_in_memory
 from simstudy.data.numerals import Floats, as_typed, require_one_reading
 from simstudy.data.read_options import listed
 from simstudy.errors import InputError, after_dropping, unknown
-from simstudy.inference.sample.checked import two_sided
+from simstudy.inference.sample.block import two_sided
 
 _MOST_GROUPS = 100
 

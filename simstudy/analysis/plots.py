@@ -17,9 +17,8 @@ from simstudy.analysis.wording import bound_text
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.density import Densities
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import some_rows, supports, y_origin
-from simstudy.inference.sample.points import weighted_sides
-from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.sample.block import block_of, sides
+from simstudy.inference.sample.checked import some_rows
 from simstudy.inference.smoothness.extreme import function_with_no_jump
 from simstudy.methods.result import Result
 from simstudy.reporting.figures import COLOURS, caption, mark_cutoff, panels, plot_means
@@ -34,7 +33,7 @@ def _short(label: str) -> str:
 
 def _window(finding: Finding) -> float:
     """How far from the cutoff the near panel looks."""
-    third = max(side[DISTANCE, :3][-1] for side in finding.data.sample.shared(supports))
+    third = max(side.distance[:3][-1] for side in sides(finding.data.sample))
     return float(max(1.5 * finding.reach, third))
 
 
@@ -112,15 +111,15 @@ def breakdown_plot(finding: Diagnosed) -> Figure | None:
     figure, (axes,) = panels(size=(7, 3.4))
     plot_binned(axes, near.y, near.x, data.origin or 0.0, data.direction, mass_of(near), 15)
     _plot_local_fits(axes, there, shown.y)
-    both, bounds = near.shared(weighted_sides), (np.max(finding.bounds["b_y"]), finding.breakdown)
+    both, bounds = block_of(near).points.sides(), (np.max(finding.bounds["b_y"]), finding.breakdown)
     for bound, name, dashes in zip(
         bounds, ("the set's", "the breakdown"), ("--", "-"), strict=True
     ):
         left, right = function_with_no_jump(both, bound, can.bounded_derivative or 2, can.deriv)
-        before, after = (np.linspace(0, side[DISTANCE, -1], 200) for side in both)
+        before, after = (np.linspace(0, side.distance[-1], 200) for side in both)
         x, y = np.append(-before[::-1], after), np.append(left(before[::-1]), right(after))
         label = f"No effect, within {name} bound of {in_full(bound)}"
-        axes.plot(data.users_x(x), y_origin(near) + y, dashes, color=COLOURS[0], label=label)
+        axes.plot(data.users_x(x), near.y[0] + y, dashes, color=COLOURS[0], label=label)
     axes.set(xlabel=_short(data.x_label), ylabel=_short(data.names["y"]))
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize=8)
     note = (
@@ -144,7 +143,7 @@ def _treatment_of_means(finding: Finding) -> str:
 def extreme_plot(data: DataSet, findings: Sequence[Finding], name: str) -> Figure | None:
     """Extreme functions for up to six of the listed bounds, or around the only one."""
     bounded = [f for f in findings if name in f.bare.details]
-    if not bounded or min(side[DISTANCE].size for side in data.sample.shared(supports)) < 3:
+    if not bounded or min(side.distance.size for side in sides(data.sample)) < 3:
         return None
     derivative = bounded[0].method.capabilities.bounded_derivative or 2
     bounds = sorted({tuple(np.broadcast_to(f.bare.details[name], 2).tolist()) for f in bounded})

@@ -5,7 +5,7 @@ from typing import Any
 from simstudy.analysis.choices import mirrored
 from simstudy.analysis.findings import Finding
 from simstudy.config.methods import named_method
-from simstudy.inference.numerics.windows import KERNELS
+from simstudy.inference.numerics.kernels import KERNELS
 
 _SAID_ELSEWHERE = ("form", "h", "b", "b_y", "b_t", "p_values")
 _ROLES = ("x", "t", "clusters", "weights", "counts", "sds")

@@ -53,4 +53,4 @@ def density_test(x: ArrayLike, cutoff: float = 0.0) -> DensityTest:
     both = two_sides(running_variable(x, finite_number("cutoff", cutoff)))
     found = densities(both)
     binomial = tuple(binomial_tests(both, min(found.bandwidth)))
-    return DensityTest(found.statistic, tail(abs(found.statistic), 0.0), *found, binomial)
+    return DensityTest(found.statistic, float(tail(abs(found.statistic), 0.0)), *found, binomial)

@@ -20,7 +20,8 @@ from simstudy.data.read_options import ReadOptions
 from simstudy.engine.settings import finite_number
 from simstudy.engine.study import Options
 from simstudy.errors import InputError
-from simstudy.inference.sample.checked import copy_of, two_sided
+from simstudy.inference.sample.block import two_sided
+from simstudy.inference.sample.checked import copy_of
 from simstudy.inference.sample.extras import named_columns
 from simstudy.methods.auto import Auto
 from simstudy.methods.result import Result

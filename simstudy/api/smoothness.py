@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from simstudy.data.arrays import complete_rows
 from simstudy.engine.settings import convert, finite_number
 from simstudy.engine.study import Options
-from simstudy.inference.sample.checked import two_sided
+from simstudy.inference.sample.block import block_of, two_sided
 from simstudy.inference.smoothness.lower_bound import LowerBound, lower_bound
 
 
@@ -50,4 +50,4 @@ def smoothness_lower_bound(
     """
     alpha, points = Options(alpha=alpha).alpha, convert("points", points, int | None)
     rows = complete_rows(y, x, None, finite_number("cutoff", cutoff))
-    return lower_bound(two_sided(rows.y, rows.x, None), alpha, points, nearest)
+    return lower_bound(block_of(two_sided(rows.y, rows.x, None)), alpha, points, nearest)

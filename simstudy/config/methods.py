@@ -10,13 +10,8 @@ from simstudy.engine.contracts import Method
 from simstudy.engine.plugins.user_code import target_name
 from simstudy.engine.study import Study, describe
 from simstudy.errors import InputError, unknown
-from simstudy.inference.sample.checked import (
-    Sample,
-    extras_of,
-    has_cells,
-    observations_in,
-    supports,
-)
+from simstudy.inference.sample.block import sides
+from simstudy.inference.sample.checked import Sample, extras_of, has_cells, observations_in
 from simstudy.methods.base import RDMethod
 
 DEFAULT = "auto"
@@ -77,7 +72,7 @@ def methods_for(sample: Sample, deriv: int, in_a_window: Sequence[str] = ()) -> 
 
 def window_methods(sample: Sample) -> tuple[str, ...]:
     """Kolesár and Rothe's, which choose no bandwidth. All but one need a discrete x."""
-    points = sum(side.shape[1] for side in sample.shared(supports))
+    points = sum(side.count.size for side in sides(sample))
     return ("ehw", *(_DISCRETE if points < min(observations_in(sample) / 5, 1000) else ()))
 
 

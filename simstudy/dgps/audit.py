@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.dgps.base import RDDesign
+from simstudy.dgps.base import BlockDesign, sorted_uniforms
 from simstudy.errors import unknown
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
 
 Noise = Literal["normal", "t3", "exponential", "lognormal", "zeros", "lognormal2", "jackpot"]
 
@@ -102,7 +102,7 @@ BEYOND: dict[str, Binary | Continuous] = {
 CASES |= BEYOND
 
 
-def standard_noise(kind: Noise, rng: Generator, n: int) -> Array:
+def standard_noise(kind: Noise, rng: Generator, n: int | tuple[int, ...]) -> Array:
     """With mean 0 and variance 1."""
     if kind == "normal":
         return rng.standard_normal(n)
@@ -122,7 +122,7 @@ def standard_noise(kind: Noise, rng: Generator, n: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Audit(RDDesign):
+class Audit(BlockDesign):
     """x is uniform on [-1, 1]. The means bend in opposite ways on the two sides."""
 
     design: str = "lognormal_uneven_200"
@@ -157,21 +157,25 @@ class Audit(RDDesign):
         case = CASES[self.design]
         return case.treatment.bound if isinstance(case, FuzzyBinary | Fuzzy) else 0.0
 
-    def draw(self, rng: Generator) -> Sample:
+    @property
+    def n(self) -> int:
+        return CASES[self.design].n
+
+    def draw_block(self, rng: Generator, size: int) -> Block:
         case = CASES[self.design]
-        n, x = case.n, rng.uniform(-1, 1, case.n)
+        n, x = (size, case.n), sorted_uniforms(rng, size, case.n)
         curve = self.bend * self.b_y / 2 * x * abs(x)
         if isinstance(case, Binary):
-            return Sample(rng.random(n) < case.outcome.at(x, self.bend), x)
+            return Block.stacked(rng.random(n) < case.outcome.at(x, self.bend), x)
         if isinstance(case, Continuous):
             sd = np.where(x < 0, 1, case.sd_above) * (1 + 2 * abs(x)) ** case.power
-            return Sample(curve + sd * standard_noise(case.noise, rng, n), x)
+            return Block.stacked(curve + sd * standard_noise(case.noise, rng, n), x)
 
         chance = case.treatment.at(x, -self.bend)  # so that the two biases add in y - θ·t
         t = rng.random(n) < chance
         if isinstance(case, FuzzyBinary):
             untreated = Chance(case.untreated, case.untreated, self.b_y + case.effect * self.b_t)
-            return Sample(rng.random(n) < untreated.at(x, self.bend) + case.effect * t, x, t)
+            return Block.stacked(rng.random(n) < untreated.at(x, self.bend) + case.effect * t, x, t)
         mean = case.effect * np.where(x < 0, case.treatment.below, case.treatment.above) + curve
         noise = np.where(x < 0, *case.sds) * standard_noise(case.noise, rng, n)
-        return Sample(mean + case.y_on_t * (t - chance) + noise, x, t)
+        return Block.stacked(mean + case.y_on_t * (t - chance) + noise, x, t)

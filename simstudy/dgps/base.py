@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtri
+from numpy.typing import NDArray
 
 from simstudy.dgps.compiled_steps import add_noise
 from simstudy.engine.contracts import Design
@@ -18,17 +18,17 @@ from simstudy.engine.settings import require
 from simstudy.files import lock, replacing
 from simstudy.folders import cache_folder
 from simstudy.inference.estimators.window import Window, window_fit
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.jit import Array, Indices
 from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
 from simstudy.outputs import OWNER_ONLY
 
 MAX_N = 10_000_000
+_BLOCK_ROWS = 1 << 16  # so many stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class RDDesign(Design):
-    draws_new_arrays = True
-
     @property
     def kind(self) -> str:
         """What the truth is: a "sharp" jump, a "fuzzy" ratio of jumps, or a "bound"."""
@@ -36,6 +36,19 @@ class RDDesign(Design):
 
     def prepare(self) -> None:
         self.draw(np.random.default_rng(0))
+
+
+@dataclass(frozen=True)
+class BlockDesign(RDDesign):
+    """It draws many samples at once. A subclass gives `draw_block`, and has `n` observations."""
+
+    version = 2
+
+    @property
+    def block_size(self) -> int:
+        """A round number, so that a study seldom draws what it does not need."""
+        rows = self.declared("n")
+        return next(size for size in (50, 20, 10, 5, 2, 1) if size * rows <= max(_BLOCK_ROWS, rows))
 
 
 @dataclass(frozen=True)
@@ -91,32 +104,29 @@ def require_bound(name: str, value: float) -> None:
     require(0 <= value < inf, name, value, "finite and 0 or more")
 
 
-def treatment_threshold(probability: Array) -> Array:
-    """The normal score below which a unit is treated."""
-    return np.asarray(ndtri(np.clip(probability, 0.0, 1.0)))
+def sorted_uniforms(rng: Generator, size: int, n: int) -> Array:
+    """On [-1, 1], in a row for each sample. Rows in the order of x are quicker to work with."""
+    x = rng.uniform(-1, 1, (size, n))
+    x.sort()
+    return x
 
 
-def fuzzy_sample(
-    rng: Generator,
-    x: Array,
-    mean_y: Array,
-    limit: Array,
-    is_score: bool,
-    noise: float,
-    correlation: float,
-) -> Sample:
-    """y = mean_y + noise·e1 and t = 1{chance >= Φ(e2)}, for correlated standard normal e1, e2.
+def repeated(values: NDArray[Any], counts: Indices) -> NDArray[Any]:
+    """A row for each row of `counts`, with each value so many times."""
+    return np.tile(values, len(counts)).repeat(counts.ravel()).reshape(len(counts), -1)
 
-    `limit` is that chance or, which saves time where x is discrete, its `treatment_threshold`.
-    """
-    normals = rng.standard_normal((2, x.size))
-    add_noise(
-        normals, mean_y, limit, is_score, noise * sqrt(1 - correlation**2), noise * correlation
-    )
-    return Sample(normals[0], x, normals[1])
+
+def fuzzy_outcomes(
+    rng: Generator, mean_y: Array, chance: Array, noise: float, correlation: float
+) -> tuple[Array, Array]:
+    """y = mean_y + noise·e1 and t = 1{chance > Φ(e2)}, for correlated standard normal e1, e2."""
+    y, t = rng.random(mean_y.shape), rng.random(mean_y.shape)
+    own, shared = noise * sqrt(1 - correlation**2), noise * correlation
+    add_noise(y.ravel(), t.ravel(), mean_y.ravel(), chance.ravel(), own, shared)
+    return y, t
 
 
 def population_jump(population: Sample, order: int) -> dict[str, float]:
     """KR's τ_h: the jump that separate polynomials find in the whole population."""
-    jump = window_fit(population, Window(order, inf, separate=True)).jumps.y
+    jump = window_fit(Block.of(population), Window(order, inf, separate=True)).jumps[0].item()
     return {"population_jump": round(jump, 12) + 0.0}

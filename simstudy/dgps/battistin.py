@@ -11,10 +11,10 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.dgps.base import RDDesign, read_figures, require_size
+from simstudy.dgps.base import BlockDesign, read_figures, require_size
 from simstudy.dgps.outcomes import Kind
 from simstudy.dgps.spline import Branch, Curve, Spline, Support
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
 
 Curvature = Literal["low", "moderate", "high"]
 
@@ -34,7 +34,7 @@ def reconstructed(variable: str, curvature: str) -> tuple[Curve, float]:
 
 
 @dataclass(frozen=True)
-class Battistin(RDDesign):
+class Battistin(BlockDesign):
     kind = "fuzzy"
 
     treatment_curvature: Curvature = "low"
@@ -75,5 +75,5 @@ class Battistin(RDDesign):
     def truth(self) -> float:
         return self.spline.truth
 
-    def draw(self, rng: Generator) -> Sample:
-        return self.spline.draw(rng)
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        return self.spline.draw_block(rng, size)

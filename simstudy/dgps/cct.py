@@ -10,7 +10,7 @@ from numpy.random import Generator
 from simstudy.dgps.base import require_size
 from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
 
 # The coefficients of 1, x, x², ... below the cutoff, and above it.
 _POLYNOMIALS = {
@@ -48,8 +48,8 @@ class CCT(AnyOutcome):
     def mean_range(self) -> Limits:
         return range_of(self.mean(GRID))
 
-    def draw(self, rng: Generator) -> Sample:
-        noise = self.design == "noise"
-        x = np.sort(rng.uniform(-1, 1, self.n) if noise else 2 * rng.beta(2, 4, self.n) - 1)
-        score = rng.standard_normal(self.n)
-        return Sample(self.y_from(self.mean(x), score, 1.0 if noise else 0.1295), x)
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        noise, shape = self.design == "noise", (size, self.n)
+        x = np.sort(rng.uniform(-1, 1, shape) if noise else 2 * rng.beta(2, 4, shape) - 1)
+        score = rng.standard_normal(shape)
+        return Block.stacked(self.y_from(self.mean(x), score, 1.0 if noise else 0.1295), x)

@@ -7,16 +7,15 @@ from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
-from simstudy.dgps.base import require_bound, require_size, treatment_threshold
+from simstudy.dgps.base import repeated, require_bound, require_size, sorted_uniforms
 from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
+from simstudy.inference.numerics.jit import Array, Indices, Mask
+from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.extras import MOST_COVARIATES, Extra, numbered
-from simstudy.inference.sample.points import Indices
 
 _NOISE = 0.5  # the sd of y's error, and of the covariates' part in it
 _CORRELATION = 0.5  # of the errors of y and t
@@ -105,43 +104,41 @@ class Clustered(AnyOutcome):
         ends = np.rint(shares.cumsum() / shares.sum() * (self.n - count)).astype(int)
         return np.repeat(np.arange(count), 1 + np.diff(ends, prepend=0))
 
-    def _clusters(self, rng: Generator) -> Indices:
-        """For rows in the order of x."""
+    def _clusters(self, rng: Generator, size: int) -> Indices:
+        """A row for each sample, whose observations are in the order of x."""
         if not self.nested:
-            return rng.permutation(self._members)
-        sizes = rng.permutation(np.bincount(self._members))
-        return np.repeat(np.arange(sizes.size), sizes)
+            return rng.permuted(np.tile(self._members, (size, 1)), axis=1)
+        sizes = rng.permuted(np.tile(np.bincount(self._members), (size, 1)), axis=1)
+        return repeated(np.arange(sizes.shape[1]), sizes)
 
-    def _errors(self, rng: Generator, cluster: Indices, above: Indices) -> Array:
-        """Two independent rows of standard normal errors."""
-        count = self.clusters or self.n
-        effects = (rng.standard_normal((2, count, 1)) + rng.standard_normal((2, count, 2))) / sqrt(
-            2
+    def _errors(self, rng: Generator, cluster: Indices, above: Mask) -> Array:
+        """Two independent arrays of standard normal errors."""
+        shape = 2, len(cluster), self.clusters or self.n
+        effects = (rng.standard_normal((*shape, 1)) + rng.standard_normal((*shape, 2))) / sqrt(2)
+        cell = 2 * (cluster + shape[2] * np.arange(len(cluster))[:, None]) + above
+        shared, own = (
+            effects.reshape(2, -1).take(cell, axis=1),
+            rng.standard_normal((2, *cell.shape)),
         )
-        own = rng.standard_normal((2, self.n))
-        shared = effects.reshape(2, -1).take(2 * cluster + above, axis=1)
         return sqrt(self.between) * shared + sqrt(1 - self.between) * own
 
-    def draw(self, rng: Generator) -> Sample:
-        x = np.sort(rng.uniform(-1, 1, self.n))
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        x, cluster = sorted_uniforms(rng, size, self.n), self._clusters(rng, size)
         if self.support == "discrete":
             x = np.sign(x) * np.ceil(abs(x) * _POINTS) / _POINTS
-        above, cluster = (x >= 0).astype(np.intp), self._clusters(rng)
-        e2, other = self._errors(rng, cluster, above)
+        e2, other = self._errors(rng, cluster, x >= 0)
         e1 = _CORRELATION * e2 + sqrt(1 - _CORRELATION**2) * other
-        z = rng.standard_normal((self.n, self.covariates))
-        weights = None
+        z, weights = rng.standard_normal((self.covariates, *x.shape)), None
         if self.weight_spread:
-            weights = np.exp(self.weight_spread * rng.standard_normal(self.n))
-
-        noise = z.sum(axis=1) / sqrt(self.covariates or 1) + e1
+            weights = np.exp(self.weight_spread * rng.standard_normal(x.shape))
+        noise = z.sum(axis=0) / sqrt(self.covariates or 1) + e1
         if self.covariates and not self.is_normal:  # the other kinds need a standard score
             noise /= sqrt(2)
-        return Sample(
+        return Block.stacked(
             self.y_from(self.mean(x), noise, _NOISE),
             x,
-            e2 <= treatment_threshold(self.chance(x)) if self.fuzzy else None,
-            covariates=numbered(z.T.copy()) if self.covariates else None,
+            ndtr(e2) < self.chance(x) if self.fuzzy else None,
+            covariates=numbered(z.reshape(self.covariates, -1)) if self.covariates else None,
             clusters=cluster if self.clusters else None,
             weights=weights,
         )

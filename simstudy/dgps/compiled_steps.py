@@ -4,83 +4,79 @@ import math
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.sample.points import Indices
+from simstudy.inference.numerics.jit import Array, Indices, compiled, inlined
 
-_PHI = np.array(
-    [0.0, *(0.5 * math.erfc((8 - i / 64) * math.sqrt(0.5)) for i in range(1, 1024)), 1.0]
-)
+# Wichura's (1988) rational approximations to the normal quantile, in falling powers: for the
+# middle, and then for the tails. They are good to 1e-16 down to a chance of 1e-11.
+_MIDDLE = np.array([
+    [2509.0809287301226727, 33430.575583588128105, 67265.770927008700853, 45921.953931549871457,
+     13731.693765509461125, 1971.5909503065514427, 133.14166789178437745, 3.387132872796366608],
+    [5226.495278852545925, 28729.085735721942674, 39307.89580009271061, 21213.794301586595867,
+     5394.1960214247511077, 687.1870074920579083, 42.313330701600911252, 1.0],
+])  # fmt: skip
+_TAIL = np.array([
+    [7.7454501427834140764e-4, 0.0227238449892691845833, 0.24178072517745061177,
+     1.27045825245236838258, 3.64784832476320460504, 5.7694972214606914055, 4.6303378461565452959,
+     1.42343711074968357734],
+    [1.05075007164441684324e-9, 5.475938084995344946e-4, 0.0151986665636164571966,
+     0.14810397642748007459, 0.68976733498510000455, 1.6763848301838038494, 2.05319162663775882187,
+     1.0],
+])  # fmt: skip
+_AT_ONCE = 1024
+
+
+@inlined
+def _ratio(coefficients: Array, at: float) -> float:
+    above = below = 0.0
+    for j in range(8):
+        above, below = above * at + coefficients[0, j], below * at + coefficients[1, j]
+    return above / below
 
 
 @compiled
-def pick_columns(table: Array, uniforms: Array) -> Array:
-    """A column of `table` for each uniform draw, all equally likely."""
-    picked = np.empty((table.shape[0], uniforms.size))
-    for row in range(table.shape[0]):
-        for i in range(uniforms.size):
-            picked[row, i] = table[row, np.uint32(uniforms[i] * table.shape[1])]
-    return picked
+def add_noise(y: Array, t: Array, mean_y: Array, chance: Array, own: float, shared: float) -> None:
+    """Turn uniform draws Φ(e1) and Φ(e2) into y = mean_y + own·e1 + shared·e2, and t.
 
-
-@compiled
-def add_noise(
-    normals: Array, mean_y: Array, limit: Array, is_score: bool, own: float, shared: float
-) -> None:
-    """Turn the rows e1 and e2 into y = mean_y + own·e1 + shared·e2, and t.
-
-    t is 1 if e2 is at most `limit`, which is a normal score or else a probability.
+    The middle's formula runs in vector lanes, and the few draws in a tail are then done again. With
+    the draws themselves, that takes half the time of NumPy's normals.
     """
-    y, t = normals[0], normals[1]
-    for i in range(y.size):
-        y[i] = y[i] * own + t[i] * shared + mean_y[i]
+    scores, in_tail, tails = np.empty(_AT_ONCE), np.empty(_AT_ONCE, np.uint32), np.empty(_AT_ONCE)
+    for start in range(0, y.size, _AT_ONCE):
+        out, mean = y[start : start + _AT_ONCE], mean_y[start : start + _AT_ONCE]
+        for of_t in range(2):
+            u, count = t[start : start + _AT_ONCE] if of_t else out, np.uint64(0)
+            for i in range(u.size):
+                scores[i] = (u[i] - 0.5) * _ratio(_MIDDLE, 0.180625 - (u[i] - 0.5) ** 2)
+            for i in range(u.size):
+                in_tail[count] = i
+                count += np.uint64(abs(u[i] - 0.5) > 0.425)
+            for j in range(count):
+                tails[j] = math.log(max(min(u[in_tail[j]], 1 - u[in_tail[j]]), 1e-17))
+            for j in range(count):
+                tails[j] = _ratio(_TAIL, math.sqrt(-tails[j]) - 1.6)
+            for j in range(count):
+                scores[in_tail[j]] = math.copysign(tails[j], u[in_tail[j]] - 0.5)
+            for i in range(u.size):
+                out[i] = out[i] + shared * scores[i] if of_t else mean[i] + own * scores[i]
     for i in range(t.size):
-        if is_score:
-            t[i] = limit[i] >= t[i]
-            continue
-        # Φ at the nearest nodes settles all but a few, which saves most of the time.
-        node = np.uint32(min(max((t[i] + 8) * 64, 0.0), _PHI.size - 2.0))
-        if _PHI[node] <= limit[i] <= _PHI[node + 1]:
-            t[i] = limit[i] >= 0.5 * math.erfc(-t[i] * math.sqrt(0.5))
-        else:
-            t[i] = limit[i] > _PHI[node]
+        t[i] = t[i] < chance[i]
 
 
 @compiled
-def quadratic_spline(
-    distances: Array, level: float, slope: float, knots: Array, curvatures: Array
-) -> Array:
-    """The spline at distances in rising order."""
-    values, piece, start = np.empty(distances.size), 0, 0.0
-    for i in range(distances.size):
-        while piece < knots.size and distances[i] >= knots[piece]:
-            width = knots[piece] - start
-            level += width * (slope + width * curvatures[piece] / 2)
-            slope, start, piece = slope + width * curvatures[piece], knots[piece], piece + 1
-        step = distances[i] - start
-        values[i] = level + step * (slope + step * (curvatures[piece] / 2))
-    return values
+def quadratic_spline(x: Array, pieces: Array) -> Array:
+    """Each column of `pieces` has where one begins, and its origin, level, slope and curvature.
 
-
-@compiled
-def table_one_spline(x: Array, degree: int) -> Array:
-    """NR's f(x) for degree 2, and its like for degree 3. The top derivative peaks by the cutoff."""
-    values = np.zeros(x.size)
-    for knot, factor in ((0.0, 1.0), (0.1, -1.5), (0.6, 1.25)):
-        for i in range(x.size):
-            beyond = max(abs(x[i]) - knot, 0.0)
-            values[i] += factor * (beyond * beyond * (beyond if degree == 3 else 1.0))
-    return values
-
-
-@compiled
-def table_one_means(
-    x: Array, b_y: float, b_t: float, tau_t: float, theta: float
-) -> tuple[Array, Array]:
-    mean_y, mean_t = table_one_spline(x, 2), np.empty(x.size)
+    It is quickest if x rises.
+    """
+    values, piece = np.empty(x.size), 0
     for i in range(x.size):
-        curve, jump = ((x[i] >= 0) - 0.5) * mean_y[i], tau_t * (x[i] >= 0)
-        mean_y[i], mean_t[i] = b_y * curve + theta * jump, 0.3 - b_t * curve + jump
-    return mean_y, mean_t
+        while piece > 0 and x[i] < pieces[0, piece]:
+            piece -= 1
+        while piece + 1 < pieces.shape[1] and x[i] >= pieces[0, piece + 1]:
+            piece += 1
+        step = x[i] - pieces[1, piece]
+        values[i] = pieces[2, piece] + step * (pieces[3, piece] + step * (pieces[4, piece] / 2))
+    return values
 
 
 @compiled

@@ -6,12 +6,12 @@ from typing import Literal
 
 from numpy.random import Generator
 
-from simstudy.dgps.base import RDDesign, require_bound, require_size
-from simstudy.inference.sample import Sample
+from simstudy.dgps.base import BlockDesign, require_bound, require_size, sorted_uniforms
+from simstudy.inference.sample.block import Block
 
 
 @dataclass(frozen=True)
-class KnownCurvature(RDDesign):
+class KnownCurvature(BlockDesign):
     kind = "bound"
 
     cef: Literal["quadratic", "quartic"] = "quadratic"  # x², or x² - x⁴
@@ -26,7 +26,7 @@ class KnownCurvature(RDDesign):
     def truth(self) -> float:
         return 2.0 if self.cef == "quadratic" else 10.0
 
-    def draw(self, rng: Generator) -> Sample:
-        x = rng.uniform(-1, 1, self.n)
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        x = sorted_uniforms(rng, size, self.n)
         mean = x * x * (1 if self.cef == "quadratic" else 1 - x * x)
-        return Sample(rng.normal(mean, sqrt(self.variance)), x)
+        return Block.stacked(rng.normal(mean, sqrt(self.variance)), x)

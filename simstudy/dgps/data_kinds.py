@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.dgps.outcomes import Limits
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.variance.shape import skewness
+from simstudy.inference.variance.skew import skewness
 
 _LONG_TAIL = 1.0  # a skewness
 _MANY_ZEROS = 0.1

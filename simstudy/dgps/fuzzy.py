@@ -9,16 +9,20 @@ import numpy as np
 from numpy.random import Generator
 
 from simstudy.dgps.base import (
+    repeated,
     require_bound,
     require_size,
-    treatment_threshold,
+    sorted_uniforms,
 )
-from simstudy.dgps.compiled_steps import pick_columns, table_one_means
 from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
+from simstudy.dgps.spline import Branch, Curve
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
+
+# NR's f(x) is Σ factor·max(|x| - knot, 0)². Its second derivative peaks by the cutoff.
+KNOTS, FACTORS = (0.0, 0.1, 0.6), (1.0, -1.5, 1.25)
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,16 @@ class TableOneGrid(AnyOutcome):
         """E[y | x] and E[t | x]."""
         raise NotImplementedError
 
+    def design_points(self, rng: Generator, size: int) -> tuple[Array, Array, Array]:
+        """x, E[y | x] and E[t | x], with a row for each sample."""
+        if self.support == "continuous":
+            return (x := sorted_uniforms(rng, size, self.n)), *self.means(x)
+        counts = rng.multinomial(self.n, np.full(self.POINTS.size, 1 / self.POINTS.size), size)
+        x, mean_y, mean_t = (
+            repeated(one, counts) for one in (self.POINTS, *self.means(self.POINTS))
+        )
+        return x, mean_y, mean_t
+
     def mean_range(self) -> Limits:
         return range_of(self.means(GRID)[0])
 
@@ -66,21 +80,22 @@ class FuzzyJump(TableOneGrid):
                 "[0, 1], and b_t would not be its true bound. Move them towards 0."
             )
 
-    def means(self, x: Array) -> tuple[Array, Array]:
-        return table_one_means(x, self.b_y, self.b_t, self.tau_t, self.theta)
-
     @cached_property
-    def _at_points(self) -> Array:
-        mean_y, mean_t = self.means(self.POINTS)
-        return np.array([self.POINTS, mean_y, treatment_threshold(mean_t)])
+    def _curves(self) -> tuple[Curve, Curve]:
+        def curve(level: float, jump: float, bound: float) -> Curve:
+            """level + jump·D + bound·sign(x)·f(x)/2."""
+            bends = bound * np.cumsum(FACTORS)
+            left, right = (tuple(one.tolist()) for one in (-bends, bends))
+            return Curve(
+                Branch(level, 0.0, KNOTS[1:], left), Branch(level + jump, 0.0, KNOTS[1:], right)
+            )
 
-    def draw(self, rng: Generator) -> Sample:
-        discrete = self.support == "discrete"
-        if discrete:
-            picked = pick_columns(self._at_points, rng.random(self.n))
-            x, mean_y, limit = picked[0], picked[1], picked[2]
-        else:
-            x = rng.uniform(-1, 1, self.n)
-            x.sort()  # the order of rows is arbitrary, and sorted rows are quicker to work with
-            mean_y, limit = self.means(x)
-        return self.fuzzy_sample(rng, (x, mean_y, limit), discrete, noise=0.1, correlation=0.5)
+        return curve(0.0, self.theta * self.tau_t, self.b_y), curve(0.3, self.tau_t, -self.b_t)
+
+    def means(self, x: Array) -> tuple[Array, Array]:
+        return self._curves[0](x), self._curves[1](x)
+
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        x, mean_y, chance = self.design_points(rng, size)
+        y, t = self.fuzzy_outcomes(rng, mean_y, chance, noise=0.1, correlation=0.5)
+        return Block.stacked(y, x, t)

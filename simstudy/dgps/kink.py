@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.dgps.compiled_steps import table_one_spline
-from simstudy.dgps.fuzzy import TableOneGrid
+from simstudy.dgps.fuzzy import FACTORS, KNOTS, TableOneGrid
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
 
 
 @dataclass(frozen=True)
@@ -19,15 +18,14 @@ class FuzzyKink(TableOneGrid):
 
     def means(self, x: Array) -> tuple[Array, Array]:
         # A third derivative of sign(x) near the cutoff is the worst case for a jump in slopes.
-        curve, kink = table_one_spline(x, 3) / 6, self.tau_t * np.maximum(x, 0)
+        cubics = (
+            f * np.maximum(abs(x) - knot, 0) ** 3 for knot, f in zip(KNOTS, FACTORS, strict=True)
+        )
+        curve, kink = sum(cubics) / 6, self.tau_t * np.maximum(x, 0)
         return self.b_y * curve + self.theta * kink, 0.3 - self.b_t * curve + kink
 
-    def draw(self, rng: Generator) -> Sample:
-        x = (
-            self.POINTS[rng.integers(self.POINTS.size, size=self.n)]
-            if self.support == "discrete"
-            else rng.uniform(-1, 1, self.n)
-        )
-        x.sort()
-        (mean_y, mean_t), (e1, e2) = self.means(x), rng.standard_normal((2, self.n))
-        return Sample(self.y_from(mean_y, 0.5 * e2 + 0.75**0.5 * e1, 0.1), x, mean_t + 0.05 * e2)
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        x, mean_y, mean_t = self.design_points(rng, size)
+        e1, e2 = rng.standard_normal((2, *x.shape))
+        y = self.y_from(mean_y, 0.5 * e2 + 0.75**0.5 * e1, 0.1)
+        return Block.stacked(y, x, mean_t + 0.05 * e2)

@@ -11,9 +11,8 @@ from scipy.special import ndtr
 from simstudy.dgps.compiled_steps import between_ranks, rows_in_pools
 from simstudy.dgps.outcomes import Limits
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.jit import Array, Indices
 from simstudy.inference.sample.extras import Covariates, numbered
-from simstudy.inference.sample.points import Indices
 
 _NEAR_CLUSTERS = 20  # among which a cluster finds its mean noise
 

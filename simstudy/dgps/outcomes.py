@@ -14,11 +14,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
-from simstudy.dgps.base import RDDesign, fuzzy_sample
+from simstudy.dgps.base import BlockDesign, fuzzy_outcomes
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
 
 Kind = Literal["normal", "binary", "count", "zero_inflated", "lognormal"]
 Limits = tuple[float, float]
@@ -50,7 +49,7 @@ def outcome_of(kind: Kind, mean: Array, score: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class AnyOutcome(RDDesign):
+class AnyOutcome(BlockDesign):
     """A design whose y may be of any kind. A subclass gives `mean_range`."""
 
     y_kind: Kind | None = field(default=None, kw_only=True)  # normal, unless given
@@ -91,20 +90,14 @@ class AnyOutcome(RDDesign):
             return mean + sd * score
         return outcome_of(self.y_kind, np.maximum(mean + self._level, 0.0), score)
 
-    def fuzzy_sample(
-        self,
-        rng: Generator,
-        at_x: tuple[Array, Array, Array],
-        is_score: bool,
-        noise: float,
-        correlation: float,
-    ) -> Sample:
-        """`base.fuzzy_sample` of x, y's mean and t's limit. Only a normal y has a `noise`."""
-        x, mean, limit = at_x
+    def fuzzy_outcomes(
+        self, rng: Generator, mean: Array, chance: Array, noise: float, correlation: float
+    ) -> tuple[Array, Array]:
+        """As in `base.fuzzy_outcomes`. Only a normal y has a `noise`."""
         if self.is_normal:
-            return fuzzy_sample(rng, x, mean, limit, is_score, noise, correlation)
-        scores = fuzzy_sample(rng, x, np.zeros(x.size), limit, is_score, 1.0, correlation)
-        return Sample(self.y_from(mean, scores.y, noise), x, scores.t)
+            return fuzzy_outcomes(rng, mean, chance, noise, correlation)
+        scores, t = fuzzy_outcomes(rng, np.zeros(mean.shape), chance, 1.0, correlation)
+        return self.y_from(mean, scores, noise), t
 
 
 def range_of(means: Array) -> Limits:

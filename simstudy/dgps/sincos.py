@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.dgps.base import population_jump, require_size
+from simstudy.dgps.base import population_jump, repeated, require_size
 from simstudy.dgps.outcomes import AnyOutcome, Limits, range_of
 from simstudy.engine.settings import require
 from simstudy.inference.numerics.jit import Array
 from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
 
 _MOST_POINTS = 1000
 
@@ -66,8 +67,8 @@ class SinCos(AnyOutcome):
     def facts(self) -> dict[str, float]:
         return population_jump(self.population(), 1)
 
-    def draw(self, rng: Generator) -> Sample:
+    def draw_block(self, rng: Generator, size: int) -> Block:
         x, mean, mass = self._cells
-        counts = rng.multinomial(self.n, mass / mass.sum())
-        y = self.y_from(np.repeat(mean, counts), rng.standard_normal(self.n), sqrt(0.1))
-        return Sample(y, np.repeat(x, counts))
+        counts = rng.multinomial(self.n, mass / mass.sum(), size)
+        y = self.y_from(repeated(mean, counts), rng.standard_normal((size, self.n)), sqrt(0.1))
+        return Block.stacked(y, repeated(x, counts))

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr
 
 from simstudy.dgps.base import (
+    repeated,
     require_bound,
     require_size,
-    treatment_threshold,
 )
 from simstudy.dgps.compiled_steps import quadratic_spline
 from simstudy.dgps.outcomes import AnyOutcome, Limits, range_of
 from simstudy.engine.settings import Settings, require
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
+from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.sample.block import Block
 
 
 @dataclass(frozen=True)
@@ -39,10 +38,19 @@ class Branch(Settings):
         enough = len(self.curvatures) == len(self.knots) + 1
         require(enough, "curvatures", self.curvatures, "one more in number than the knots")
 
+    @cached_property
+    def pieces(self) -> Array:
+        """As `quadratic_spline` takes them."""
+        starts, curvatures = np.array([0.0, *self.knots]), np.array(self.curvatures, float)
+        widths = np.diff(starts)
+        slopes = self.slope + np.append(0, (widths * curvatures[:-1]).cumsum())
+        rises = widths * (slopes[:-1] + widths * curvatures[:-1] / 2)
+        return np.array(
+            [starts, starts, self.level + np.append(0, rises.cumsum()), slopes, curvatures]
+        )
+
     def __call__(self, distances: Array) -> Array:
-        """The function at distances in rising order."""
-        knots, curvatures = np.array(self.knots, float), np.array(self.curvatures)
-        return quadratic_spline(np.array(distances), self.level, self.slope, knots, curvatures)
+        return quadratic_spline(np.array(distances, float), self.pieces)
 
     def integral(self, distances: Array) -> Array:
         """From 0 to each distance."""
@@ -73,10 +81,14 @@ class Curve(Settings):
     def with_jump(self, jump: float) -> "Curve":
         return replace(self, right=replace(self.right, level=self.left.level + jump))
 
+    @cached_property
+    def _pieces(self) -> Array:
+        left = self.left.pieces[:, ::-1] * np.array([[-1], [-1], [1], [-1], [1]])
+        left[0] = np.append(-np.inf, left[0, :-1])
+        return np.ascontiguousarray(np.hstack([left, self.right.pieces]))
+
     def __call__(self, x: Array) -> Array:
-        """The function at x, which is in rising order."""
-        cutoff = np.searchsorted(x, 0)
-        return np.concatenate([self.left(-x[:cutoff][::-1])[::-1], self.right(x[cutoff:])])
+        return quadratic_spline(np.require(x, float, "CW").ravel(), self._pieces).reshape(x.shape)
 
 
 @dataclass(frozen=True)
@@ -98,10 +110,11 @@ class KinkedCurve(Settings):
         return replace(self, slope=self.slope.with_jump(jump))
 
     def __call__(self, x: Array) -> Array:
-        """The function at x, which is in rising order."""
-        cutoff, (below, above) = np.searchsorted(x, 0), self.levels
-        left, right = self.slope.left.integral(-x[:cutoff]), self.slope.right.integral(x[cutoff:])
-        return np.concatenate([below - left, above + right])
+        (below, above), is_below = self.levels, x < 0
+        values = np.empty(x.shape)
+        values[is_below] = below - self.slope.left.integral(-x[is_below])
+        values[~is_below] = above + self.slope.right.integral(x[~is_below])
+        return values
 
 
 @dataclass(frozen=True)
@@ -146,15 +159,15 @@ class Support(Settings):
         mass = np.bincount(index, self.weights)
         return points, mass / mass.sum()
 
-    def counts(self, rng: Generator, n: int) -> Any:
-        """How many of n units fall on each distinct point."""
-        return rng.multinomial(n, self.distribution[1])
+    def counts(self, rng: Generator, size: int, n: int) -> Indices:
+        """How many of each sample's n units fall on each distinct point."""
+        return rng.multinomial(n, self.distribution[1], size)
 
-    def draw(self, rng: Generator, n: int) -> Array:
-        """In rising order."""
-        x: Array = np.repeat(self.distribution[0], self.counts(rng, n))
+    def draw(self, rng: Generator, size: int, n: int) -> Array:
+        """A row for each sample, in rising order."""
+        x = repeated(self.distribution[0], self.counts(rng, size, n))
         if self.width > 0:
-            x -= np.copysign(self.width * rng.random(n), x)
+            x -= np.copysign(self.width * rng.random(x.shape), x)
             x.sort()
         return x
 
@@ -214,24 +227,19 @@ class Spline(AnyOutcome):
         chance = np.where(x >= 0, 1.0, 0.0) if self.treatment is None else self.treatment(x)
         return x, self.outcome(x), chance
 
-    @cached_property
-    def _at_points(self) -> tuple[Array, Array, Array]:
-        x, mean_y, chance = self._at(self.support.distribution[0])
-        return x, mean_y, treatment_threshold(chance)
-
-    def draw(self, rng: Generator) -> Sample:
-        if discrete := self.support.width == 0:
-            counts = self.support.counts(rng, self.n)
-            x, mean_y, limit = (np.repeat(values, counts) for values in self._at_points)
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        if self.support.width == 0:
+            counts, at_points = (
+                self.support.counts(rng, size, self.n),
+                self._at(self.support.distribution[0]),
+            )
+            x, mean_y, chance = (repeated(values, counts) for values in at_points)
         else:
-            x, mean_y, limit = self._at(self.support.draw(rng, self.n))
-        sample = self.fuzzy_sample(rng, (x, mean_y, limit), discrete, self.noise, self.correlation)
+            x, mean_y, chance = self._at(self.support.draw(rng, size, self.n))
+        y, t = self.fuzzy_outcomes(rng, mean_y, chance, self.noise, self.correlation)
         if self.treatment is None:
-            return Sample(sample.y, x)
-        if not self.y_on_t or sample.t is None:
-            return sample
-        chance = ndtr(limit) if discrete else limit.clip(0, 1)
-        return Sample(sample.y + self.y_on_t * (sample.t - chance), x, sample.t)
+            return Block.stacked(y, x)
+        return Block.stacked(y + self.y_on_t * (t - chance.clip(0, 1)) if self.y_on_t else y, x, t)
 
 
 @dataclass(frozen=True)
@@ -249,10 +257,10 @@ class KinkedSpline(Spline):
         if self.treatment is not None:
             require(self.treatment.jump != 0, "the kink in the treatment", 0, "other than 0")
 
-    def draw(self, rng: Generator) -> Sample:
-        x = self.support.draw(rng, self.n)
-        other, e2 = rng.standard_normal((2, self.n))
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        x = self.support.draw(rng, size, self.n)
+        other, e2 = rng.standard_normal((2, *x.shape))
         e1 = self.correlation * e2 + (1 - self.correlation**2) ** 0.5 * other
         t = None if self.treatment is None else self.treatment(x) + self.t_noise * e2
         through_t = 0.0 if t is None else (self.y_on_t or 0.0) * self.t_noise * e2
-        return Sample(self.y_from(self.outcome(x), e1, self.noise) + through_t, x, t)
+        return Block.stacked(self.y_from(self.outcome(x), e1, self.noise) + through_t, x, t)

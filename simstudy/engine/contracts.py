@@ -1,9 +1,9 @@
 """What the engine asks of a design and of a method."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from math import nan
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -124,13 +124,23 @@ class Component(Settings):
         return False
 
 
+class Block(Protocol):
+    """Samples that are held together. A number picks one sample, and a slice a smaller block."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, samples: Any) -> Any: ...
+
+
 @dataclass(frozen=True)
 class Design(Component):
     """One scenario of a design: its fields are the scenario's values."""
 
     # By how much, relatively, results on its samples may differ between processors.
     rounding: ClassVar[float] = 1e-6
-    draws_new_arrays: ClassVar[bool] = False  # a plug-in may fill the last sample's again
     holds_observations: ClassVar[bool] = False  # whether its samples may show a user's data
 
     @property
@@ -143,12 +153,16 @@ class Design(Component):
         """Empty unless its estimands have names."""
         return truth if isinstance(truth := self.truth, Mapping) else {}
 
-    def truth_varies(self) -> bool:
-        """A guess, which only decides how the work is done."""
-        return False
+    @property
+    def block_size(self) -> int | None:
+        """If it draws blocks: how many replicates share one stream. It depends on the fields alone."""
+        return None
+
+    def draw_block(self, rng: Generator, size: int) -> Block:
+        raise NotImplementedError
 
     def draw(self, rng: Generator) -> Any:
-        raise NotImplementedError
+        return self.draw_block(rng, 1)[0]
 
     def draw_with_truth(self, rng: Generator) -> tuple[Any, Truth | None]:
         """A sample, and its truth unless that is the stated one."""
@@ -174,6 +188,14 @@ class Design(Component):
         return replace(self, **values)
 
 
+class Replicates(NamedTuple):
+    """Those of a block."""
+
+    numbers: NDArray[np.intp]
+    tested: NDArray[np.float64]  # a row for each: its truth, then the power curve's false values
+    stream: Callable[[int], Generator]  # the method's own, for the replicate with a number
+
+
 @dataclass(frozen=True)
 class Context:
     """What a method may know beside the sample."""
@@ -183,24 +205,28 @@ class Context:
     design: Design | None = None  # None on real data
     sets: bool = True  # False if a test of the truth is enough
     drawn_truth: Callable[[], Truth | None] = lambda: None  # as `Design.draw_with_truth` gave it
+    replicates: Replicates | None = None  # in place of the current one, for a `BlockMethod`
+
+    def at(self, samples: Any) -> "Context":
+        """For some samples of the block."""
+        assert self.replicates is not None
+        numbers, tested, stream = self.replicates
+        return replace(self, replicates=Replicates(numbers[samples], tested[samples], stream))
+
+    @property
+    def tested(self) -> NDArray[np.float64]:
+        assert self.replicates is not None
+        return self.replicates.tested
+
+    def streams(self) -> list[Generator]:
+        """The method's own, for each sample."""
+        own = self.replicates
+        return [self.rng()] if own is None else [own.stream(rep) for rep in own.numbers.tolist()]
 
     def truth(self) -> Any:
         """Of the current replicate."""
         assert self.design is not None
         return self.design.truth if (drawn := self.drawn_truth()) is None else drawn
-
-
-# From one method's stored columns in one scenario: the replicates that a correction may change.
-Outdated = Callable[[Mapping[str, NDArray[np.float64]]], NDArray[np.bool_]]
-
-
-class Team(NamedTuple):
-    """Several methods in one call a sample, with results equal to those that they give alone."""
-
-    compute: Callable[[Any], Any]
-    # From all of a chunk's `compute`: the numbers of each `Record` by method and replicate, and
-    # whether it covers. At `NO_VERDICT` the engine runs that method alone, to learn its error.
-    finish: Callable[[list[Any]], tuple[NDArray[np.float64], NDArray[np.int8]]]
 
 
 @dataclass(frozen=True)
@@ -210,10 +236,6 @@ class Method(Component):
     # For a setting whose name other methods use for other things: the values that `settings.NAME`
     # and `sweep.NAME` give to this one. They pass it over for any other.
     shared_values: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-
-    def outdated(self, version: int) -> Outdated | None:
-        """How to tell which results of an earlier version no longer hold, if that can be told."""
-        return None
 
     def idle_settings(self) -> dict[str, str]:
         """The settings that change nothing, given the others, each with the reason."""
@@ -230,9 +252,6 @@ class Method(Component):
     def prepare(self, sets: bool) -> None:
         """Compile what workers will need, once, before they start. `sets` is as in `Context`."""
 
-    def prepare_for_a_team(self) -> None:
-        """The same, where it will run only in a `Team`."""
-
     def bind(self, context: Context) -> Callable[[Any], Any]:
         """What the engine calls on each sample of one scenario.
 
@@ -240,9 +259,46 @@ class Method(Component):
         """
         raise NotImplementedError
 
-    def team_key(self, design: Design) -> Hashable | None:
-        """Methods of one class with equal keys can be a `Team`, unless they invert a test."""
-        return None
 
-    def bind_team(self, members: Sequence[Self], context: Context) -> Team:
+class Records(NamedTuple):
+    """What the engine keeps of one method on a block. Each array has a row for each sample."""
+
+    columns: dict[str, NDArray[np.float64]]  # `results.NUMBERS`, and numbers of the method's own
+    verdicts: NDArray[Any] | None = None  # on the values that are tested, unless the ends give them
+    errors: Mapping[int, str] = {}
+
+    @classmethod
+    def of_parts(cls, size: int, parts: Sequence[tuple[NDArray[np.intp], "Records"]]) -> "Records":
+        """Each part is for the samples with these places, and replaces any earlier one there."""
+        if len(parts) == 1 and parts[0][0].size == size:
+            return parts[0][1]
+        columns = {name: np.full(size, nan) for _, part in parts for name in part.columns}
+        verdicts, errors = None, dict[int, str]()
+        for places, part in parts:
+            for name, column in columns.items():
+                column[places] = part.columns.get(name, nan)
+            if verdicts is None and part.verdicts is not None:
+                verdicts = np.full((size, part.verdicts.shape[1]), NO_VERDICT, np.int8)
+            if verdicts is not None:
+                verdicts[places] = NO_VERDICT if part.verdicts is None else part.verdicts
+            errors = {place: why for place, why in errors.items() if place not in places}
+            errors |= {int(places[own]): why for own, why in part.errors.items()}
+        return cls(columns, verdicts, errors)
+
+
+@dataclass(frozen=True)
+class BlockMethod(Method):
+    """It takes many samples at once. Its result on one may not depend on the others."""
+
+    @staticmethod
+    def block_from(sample: Any) -> Block:
+        """A block of one, which stays as it is if the design fills its arrays again."""
+        raise NotImplementedError
+
+    @staticmethod
+    def joined(blocks: Sequence[Any]) -> list[tuple[NDArray[np.intp], Block]]:
+        """As few blocks as can hold the samples of these, each with the places of its own."""
+        raise NotImplementedError
+
+    def records(self, block: Any, context: Context) -> Records:
         raise NotImplementedError

@@ -24,7 +24,7 @@ Messages = dict[tuple[int, int], str]  # by row and replicate
 
 
 class Timing(NamedTuple):
-    """Of one method's call, or of the one that a team shares."""
+    """Of one method's call, or of those of a class of methods that share their work."""
 
     methods: tuple[str, ...]
     seconds: float

@@ -1,6 +1,5 @@
 """The simulation on which sets from the means of cells rest, where their noise must be inferred."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,9 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from simstudy.analysis.cell_means import as_cells
-from simstudy.engine.contracts import Context, Design, Method, Record
+from simstudy.engine.contracts import Context, Design, Records
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
 from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
+from simstudy.methods.base import OnBlocks
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.reporting.measures import coverage_cells, coverage_notes
 from simstudy.reporting.table import Row, Table, number, percent
@@ -45,24 +46,25 @@ class Register(Design):
         return Sample(y, x, draw < chance if self.fuzzy else None)
 
 
+def _as_means(sample: Sample, alpha: float) -> Block:
+    x, cell, counts = np.unique(sample.x, return_inverse=True, return_counts=True)
+    t = None if sample.t is None else np.bincount(cell, sample.t) / counts
+    means = Sample(np.bincount(cell, sample.y) / counts, x, t)
+    return Block.of(as_cells(means, counts.astype(float), None, alpha)[0])
+
+
 @dataclass(frozen=True)
-class FromCells(Method):
+class FromCells(OnBlocks):
     """The bias-aware set under the true bounds, from observations or from their cells' means."""
 
     counts_alone: bool = True
 
-    def bind(self, context: Context) -> Callable[[Sample], Record]:
+    def _records(self, block: Block, context: Context) -> Records:
         assert isinstance(context.design, Register)
         method = BiasAware("ar" if context.design.fuzzy else "sharp", "design", "design")
-        apply = method.bind(context)
-
-        def on_means(sample: Sample) -> Record:
-            x, cell, counts = np.unique(sample.x, return_inverse=True, return_counts=True)
-            t = None if sample.t is None else np.bincount(cell, sample.t) / counts
-            means = Sample(np.bincount(cell, sample.y) / counts, x, t)
-            return apply(as_cells(means, counts.astype(float), None, context.alpha)[0])
-
-        return on_means if self.counts_alone else apply
+        if self.counts_alone:
+            block = Block.joined([_as_means(block[s], context.alpha) for s in range(len(block))])
+        return method.records(block, context)
 
     def prepare(self, sets: bool) -> None:
         BiasAware("ar").prepare(sets)

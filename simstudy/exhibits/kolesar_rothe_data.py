@@ -18,6 +18,7 @@ from simstudy.exhibits.layout import Cell, interval, pivot
 from simstudy.exhibits.real_data import fit, sample_of
 from simstudy.exhibits.style import sheet
 from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import block_of
 from simstudy.inference.smoothness.lower_bound import lower_bound
 from simstudy.methods.discrete import BoundedSecondDerivative, WindowRegression
 from simstudy.reporting.table import Row, Table, number
@@ -99,7 +100,7 @@ def _layout(cells: pd.DataFrame) -> dict[str, Table]:
 
 
 def _lower_bound(dataset: str, printed: str, inputs: Inputs) -> dict[str, Table]:
-    found = lower_bound(sample_of(load(dataset)), 0.05, points=2)
+    found = lower_bound(block_of(sample_of(load(dataset))), 0.05, points=2)
     row = Row((dataset,), (number(found.estimate, 4), f"[{number(found.lower, 4)}, ∞)", printed))
     columns = ("Estimate",), ("95% interval",), ("Printed",)
     return {

@@ -14,6 +14,7 @@ from simstudy.exhibits.layout import pivot
 from simstudy.exhibits.real_data import fit, sample_of
 from simstudy.exhibits.style import sheet
 from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import block_of
 from simstudy.inference.smoothness.lower_bound import lower_bound
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.methods.bias_aware import BiasAware
@@ -73,9 +74,9 @@ def _figures_in_text(inputs: Inputs) -> dict[str, Table]:
         figures = dict(zip(("estimate", "lower", "upper"), _parametric(sample), strict=True))
         figures = {f"parametric {key}": value for key, value in figures.items()}
         for index, bound in enumerate(("B_Y", "B_T")):
-            least = lower_bound(sample, 0.05, 1, nearest=True, of_t=bool(index))
+            least = lower_bound(block_of(sample), 0.05, 1, nearest=True, variable=index)
             figures |= {
-                f"{bound} {rule}": rule_of_thumb(sample, rule)[index]
+                f"{bound} {rule}": rule_of_thumb(block_of(sample), rule)[index].item()
                 for rule in ("rot1", "rot2_printed", "rot2")
             }
             figures |= {

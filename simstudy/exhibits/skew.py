@@ -1,6 +1,6 @@
 """The simulation on which `skew=true` rests."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +8,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.dgps.audit import BEYOND, CASES, Continuous, Fuzzy
-from simstudy.engine.contracts import Context, Record
+from simstudy.engine.contracts import Context, Records
 from simstudy.exhibits.exhibit import Exhibit, Inputs, Needs
 from simstudy.exhibits.style import coverage_dots
-from simstudy.inference.procedure import defined
-from simstudy.inference.sample import Sample
-from simstudy.inference.sets.intervals import auxiliary
-from simstudy.inference.variance.skew_index import Skew
+from simstudy.inference.linear_fit import Target
+from simstudy.inference.sample.block import Block
+from simstudy.inference.variance.skew import Skew
 from simstudy.methods.bias_aware import BiasAware
 from simstudy.reporting.table import Row, Table, number, percent
 
@@ -27,25 +26,15 @@ class AtTheTruth(BiasAware):
     `skew`, it also notes whether an analysis of the sample would warn.
     """
 
-    def team_key(self, design: object) -> None:
-        return None
-
-    def bind(self, context: Context) -> Callable[[Sample], Record]:
-        procedures = self.procedures(context)
-
-        def apply(sample: Sample) -> Record:
-            procedure, c, own = procedures(sample), context.truth() * self.fuzzy, None
-            if self.skew:
-                fit = procedure.fit(auxiliary(c))
-                test = procedure.interval(fit, auxiliary(c))
-                skew = Skew.of(sample, sample.y, fit.row_weights(sample), c)
-                own = {"warned": float(skew.harms_usual), "limit": float(skew.harms_adjusted)}
-            else:
-                test = procedure.test(c)
-            centre = c + defined(test).centre
-            return Record(centre - test.down, centre + test.up, own=own)
-
-        return apply
+    def _records(self, block: Block, context: Context) -> Records:
+        procedure, c = self.procedure(block, context), context.tested[:, 0] * self.fuzzy
+        fit = procedure.fit(target := Target.auxiliary(procedure.samples, c))
+        test = procedure.interval(fit, target)
+        columns = {"lower": c + test.centre - test.down, "upper": c + test.centre + test.up}
+        if self.skew:
+            skew = Skew.of(block, fit.windows, fit.weights, c)
+            columns |= {"warned": 1.0 * skew.harms_usual, "limit": 1.0 * skew.harms_adjusted}
+        return Records(columns)
 
 
 def _needs(dgp: str, fields: dict[str, Any], fuzzy: bool) -> Needs:

@@ -1,84 +1,166 @@
 """Bias-aware inference by local polynomials (NR sections 4 and 6, and appendices B and D).
 
 The half-length is cv(b/s)·s. The bound b on the bias comes from `smoothness.worst_case`, the
-standard error s from `variance.projection`, and the bandwidth from `bandwidths.exhaustive`.
+standard error s from `variance.neighbours`, and the bandwidth from `bandwidths.search`. No paper
+has the extension to covariates, clusters and weights: it rests on the exhibit `clusters`.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+from typing import Any, Literal
 
 import numpy as np
 
-from simstudy.inference.bandwidths.by_side import Choice, Freedom, Tabulated, choose, tabulate
-from simstudy.inference.bandwidths.exhaustive import shortest_bandwidth
-from simstudy.inference.bandwidths.risk import LocalSettings
-from simstudy.inference.estimators.local import local_polynomial
-from simstudy.inference.linear_fit import OUTCOME, Bounds, Combination, LinearFit, Part
-from simstudy.inference.procedure import Procedure
-from simstudy.inference.sample import Sample
-from simstudy.inference.sample.points import support_points
-from simstudy.inference.sets.intervals import Inference, auxiliary
-from simstudy.inference.smoothness.worst_case import bias_bound
-from simstudy.inference.variance.neighbours import variance_from, whole_side_variance
-from simstudy.inference.variance.projection import point_products
+from simstudy.inference.bandwidths.by_side import Freedom, OwnSearch
+from simstudy.inference.bandwidths.honest import Criterion, less_covariates, preliminary_bandwidth
+from simstudy.inference.bandwidths.least import identifying, least_bandwidth
+from simstudy.inference.bandwidths.search import Search, SearchSettings, search_for
+from simstudy.inference.bounded import LocalProcedure
+from simstudy.inference.estimators.local import as_one_regression, local_polynomial
+from simstudy.inference.linear_fit import LinearFit, Target
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.kernels import TIE, LocalPolynomial
+from simstudy.inference.plug_in import Pair
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import T, Y
+from simstudy.inference.smoothness.worst_case import bias_of_any_weights
+from simstudy.inference.variance.clusters import ClusteredFit
+from simstudy.inference.variance.neighbours import NeighbourVariance
+
+# cr2_bm is cr2 with Bell and McCaffrey's degrees of freedom. The others take normal quantiles.
+Vce = Literal["cr0", "cr1", "cr2", "cr3", "cr2_bm"]
+_POWERS = {"cr0": 0.0, "cr1": 0.0, "cr2": 0.5, "cr2_bm": 0.5, "cr3": 1.0}
 
 
-class BiasAwareSettings(NamedTuple):
-    local: LocalSettings
-    bounds: Bounds
-    freedom: Freedom = Freedom()
-
-
-class OneBandwidth(Procedure[BiasAwareSettings]):
+@dataclass(frozen=True, eq=False)
+class OneBandwidth(LocalProcedure):
     """One bandwidth for both sides and both outcomes: the given one, or that of least length."""
 
-    def search(self, combination: Combination) -> float:
-        local, bounds, _ = self.settings
-        return shortest_bandwidth(self.sample, local, combination, bounds)
+    search_settings: SearchSettings
+    h: float | None = None
+    vce: Vce | None = None  # None for neighbours
+    joint_bias: bool = True  # whether the bias is bounded for the weights with the covariates
 
-    def fit(self, combination: Combination) -> LinearFit:
-        local, bounds, _ = self.settings
-        h = self.search(combination) if local.h is None else local.h
-        return local_polynomial(self.sample.shared(support_points), h, local.polynomial, bounds)
+    @property
+    def local(self) -> LocalPolynomial:
+        return self.search_settings.local
 
-    def inference(self, fit: LinearFit) -> Inference:
-        local = self.settings.local
-        products = self.sample.shared(point_products, local.neighbours)
-        return Inference(variance_from(products), local.alpha)
+    @property
+    def is_tuned(self) -> bool:
+        return self.h is None or super().is_tuned
 
+    def less_covariates(self, block: Block) -> Block:
+        if self.h is not None:
+            return less_covariates(block, np.full((len(block), 1), self.h), self.local)
+        h = preliminary_bandwidth(block, Criterion(self.local.kernel))
+        h = np.maximum(h, least_bandwidth(block, self.local))[:, None]
+        return less_covariates(block, identifying(block, self.local, h, self.samples), self.local)
 
-class OwnBandwidths(Procedure[BiasAwareSettings]):
-    """A bandwidth for each side, and for each of y and t (NR appendix B)."""
-
-    def fit(self, combination: Combination) -> LinearFit:
-        parts, biases = [], []
-        chosen = list(zip(self._tables(), self._choose(combination), strict=True))
-        for table, rows in chosen:
-            parts.append(Part(table.weights[list(rows)], table.residuals(rows.y)))
-            biases.append(table.bias[list(rows)].tolist())
-        widest = max(float(table.h[rows.y]) for table, rows in chosen)
-        return LinearFit(
-            tuple(parts), widest, bias_bound(biases[0], biases[1], self.settings.bounds)
+    @cached_property
+    def search(self) -> Search:
+        block, settings = self.block, self.search_settings
+        if not block.extras:
+            return search_for(block, settings)
+        smooth = self.less_covariates(block) if "covariates" in block.extras else block
+        return search_for(
+            smooth, settings._replace(variances="working"), least_bandwidth(block, self.local)
         )
 
-    def inference(self, fit: LinearFit) -> Inference:
-        return by_compiled_neighbours(self.sample, self.settings.local)
+    def bandwidth(self, target: Target) -> Array:
+        """In a column."""
+        if self.h is None:
+            h = self.search.bandwidth(target, self.bounds, self.alpha)
+            return identifying(self.block, self.local, h[:, None], target.sample)
+        self.block.require_fit(self.local.order)
+        self.block.require_window(self.h, self.local.order + 1, self.local.kernel)
+        return np.full((target.sample.size, 1), self.h)
+
+    def fit(self, target: Target) -> LinearFit:
+        block, h, window = self.block, self.bandwidth(target), None
+        if self.vce is None and "covariates" in block.extras:  # neighbours may lie beyond h
+            inside = block.support.within(h, sample=target.sample).size
+            whole = block.support.within(inf, sample=target.sample)
+            window = whole.distance_at(inside + self.search_settings.neighbours.number - 1) * (
+                1 + TIE
+            )
+        fit = local_polynomial(block.points, target.sample, h, self.local, window)
+        if not block.extras:
+            return fit
+        fit = as_one_regression(fit)
+        if fit.adjustment is None or not self.joint_bias:
+            return fit
+        # The bound for the weights without z takes γ's estimate to have no bias. That fails where x
+        # decides a covariate, as a date decides the season: its γ then takes up some curvature.
+        return replace(fit, unit_bias=bias_of_any_weights(fit, self.local.order + 1))
+
+    def variance(self, fit: LinearFit) -> tuple[Array, Any]:
+        if self.vce is None:
+            return NeighbourVariance(self.search_settings.neighbours)(fit), inf
+        clustered = ClusteredFit(fit, _POWERS[self.vce])
+        covariance = clustered.covariance() * (clustered.stata_factor() if self.vce == "cr1" else 1)
+        return covariance, clustered.degrees_of_freedom()[:, 0] if self.vce == "cr2_bm" else inf
+
+    def degrees(self, fuzzy: bool) -> float:
+        if self.shocks != "none":  # an interval may then have the model's
+            return replace(self, shocks="none").degrees(fuzzy)
+        return float((self.at_ratio() if fuzzy else self.sharp()).degrees[0])
+
+    def cost_of_floor(self, fuzzy: bool) -> float:
+        """By what factor the floor eta lengthens the first sample's reported interval."""
+        return (
+            1.0
+            if self.h
+            else self.search.cost_of_floor(self.reported_target(fuzzy), self.bounds, self.alpha)
+        )
+
+    def details(self, fuzzy: bool) -> dict[str, Any]:
+        details: dict[str, Any] = {"vce": self.vce or "nn"} if self.block.extras else {}
+        if self.vce == "cr2_bm":
+            details["degrees_of_freedom"] = self.degrees(fuzzy)
+        return details | super().details(fuzzy)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnBandwidths(LocalProcedure):
+    """A bandwidth for each side, and for each of y and t (NR appendix B)."""
+
+    search_settings: SearchSettings
+    freedom: Freedom | tuple[Pair, Pair]  # which may differ; or those of y, and those of t
+
+    @property
+    def local(self) -> LocalPolynomial:
+        return self.search_settings.local
+
+    @property
+    def is_tuned(self) -> bool:
+        return isinstance(self.freedom, str) or super().is_tuned
+
+    @cached_property
+    def _search(self) -> OwnSearch:
+        return OwnSearch(search_for(self.block, self.search_settings))
+
+    def _bandwidths(self, target: Target) -> Array:
+        """By outcome, target and side."""
+        if isinstance(self.freedom, str):
+            return self._search.bandwidths(target, self.bounds, self.alpha, self.freedom)
+        given = np.array(self.freedom)
+        self.block.require_fit(self.local.order)
+        self.block.require_window(given.min(axis=0), self.local.order + 1, self.local.kernel)
+        return given[:, None].repeat(target.sample.size, axis=1)
+
+    def fit(self, target: Target) -> LinearFit:
+        h, points = self._bandwidths(target), self.block.points
+        of_y, of_t = (
+            local_polynomial(points, target.sample, h[one], self.local, h.max(axis=0))
+            for one in (Y, T)
+        )
+        return replace(of_y, of_t=of_t)
+
+    def variance(self, fit: LinearFit) -> tuple[Array, Any]:
+        return NeighbourVariance(self.search_settings.neighbours)(fit), inf
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         """`bandwidths` holds y's below and above the cutoff, then t's."""
-        combination = auxiliary(np.nan_to_num(self.linearise().ratio)) if fuzzy else OUTCOME
-        chosen = list(zip(self._tables(), self._choose(combination), strict=True))
-        for_y = [float(table.h[rows.y]) for table, rows in chosen]
-        for_t = [float(table.h[rows.t]) for table, rows in chosen]
-        return {"bandwidths": (*for_y, *for_t)}
-
-    def _tables(self) -> list[Tabulated]:
-        return self.sample.shared(tabulate, self.settings.local, self.settings.freedom.given)
-
-    def _choose(self, combination: Combination) -> list[Choice]:
-        local, bounds, freedom = self.settings
-        return choose(self._tables(), combination, bounds, freedom, local)
-
-
-def by_compiled_neighbours(sample: Sample, local: LocalSettings) -> Inference:
-    variance = sample.shared(whole_side_variance, local.neighbours)
-    return Inference(variance, local.alpha)
+        found = self._bandwidths(self.reported_target(fuzzy))[:, 0].ravel()
+        return {"bandwidths": tuple(found.tolist())} | super().details(fuzzy)

@@ -1,51 +1,76 @@
 """Armstrong and Kolesár's honest interval, as their package RDHonest computes it."""
 
-from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+from typing import Any, Literal
 
-from simstudy.inference.estimators.joint import joint_polynomial
-from simstudy.inference.linear_fit import Bounds, Combination, LinearFit, Variance
-from simstudy.inference.numerics.windows import LocalPolynomial
-from simstudy.inference.procedure import Procedure
-from simstudy.inference.sample.checked import extras_of
-from simstudy.inference.sample.points import Points
-from simstudy.inference.sets.intervals import Inference
-from simstudy.inference.smoothness.worst_case import bias_bound, polynomial_bias
+import numpy as np
+
+from simstudy.inference.bandwidths.honest import (
+    Criterion,
+    honest_bandwidth,
+    less_covariates,
+    preliminary_bandwidth,
+)
+from simstudy.inference.bandwidths.least import identifying
+from simstudy.inference.bounded import LocalProcedure
+from simstudy.inference.estimators.local import as_one_regression, local_polynomial
+from simstudy.inference.linear_fit import LinearFit, Target, Variance
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.kernels import LocalPolynomial
+from simstudy.inference.sample.block import Block
+from simstudy.inference.smoothness.worst_case import polynomial_bias
 from simstudy.inference.variance.clusters import cr0
 from simstudy.inference.variance.hc import hc0
-from simstudy.inference.variance.window_neighbours import WindowNeighbours
+from simstudy.inference.variance.neighbours import LOCAL_MEAN, NeighbourVariance
 
 Vce = Literal["nn", "hc0", "cr0"]
-_VARIANCES: dict[Vce, Variance] = {"nn": WindowNeighbours(weighted=True), "hc0": hc0, "cr0": cr0}
+_NEIGHBOURS = NeighbourVariance(LOCAL_MEAN._replace(weighted=True), in_window=True, is_shared=False)
+_VARIANCES: dict[Vce, Variance] = {"nn": _NEIGHBOURS, "hc0": hc0, "cr0": cr0}
 
 
-class HonestSettings(NamedTuple):
-    alpha: float
-    kernel: int
-    h: float
-    bounds: Bounds
-    vce: Vce
-
-
-class HonestProcedure(Procedure[HonestSettings]):
+@dataclass(frozen=True, eq=False)
+class HonestProcedure(LocalProcedure):
     """A local line at one bandwidth, whatever the combination of y and t."""
 
-    def fit(self, combination: Combination) -> LinearFit:
-        _, kernel, h, bounds, _ = self.settings
-        return self.estimate(_honest_fit, h, LocalPolynomial(1, 0, kernel), bounds)
+    criterion: Criterion
+    h: float | None
+    vce: Vce
 
-    def inference(self, fit: LinearFit) -> Inference:
-        return Inference(_VARIANCES[self.settings.vce], self.settings.alpha)
+    @property
+    def local(self) -> LocalPolynomial:
+        return LocalPolynomial(1, 0, self.criterion.kernel)
+
+    def _given_or(self, search: Any) -> Array:
+        """In a column."""
+        if self.h is None:
+            return identifying(self.block, self.local, search()[:, None], self.samples)
+        self.block.require_fit(1)
+        self.block.require_window(self.h, 2, self.criterion.kernel)
+        return np.full((len(self.block), 1), self.h)
+
+    def less_covariates(self, block: Block) -> Block:
+        h = self._given_or(lambda: preliminary_bandwidth(block, self.criterion))
+        return less_covariates(block, h, self.local)
+
+    @cached_property
+    def bandwidth(self) -> Array:
+        return self._given_or(lambda: honest_bandwidth(self.smooth, self.criterion, self.bounds))
+
+    def fit(self, target: Target) -> LinearFit:
+        h = self.bandwidth[target.sample]
+        fit = as_one_regression(local_polynomial(self.block.points, target.sample, h, self.local))
+        if fit.adjustment is None:
+            return fit
+        windows = (
+            fit.windows
+        )  # RDHonest bounds the bias of the joint weights, as if they were a line's
+        moment = windows.sum(windows.count * fit.weights * windows.distance**2)
+        return replace(fit, unit_bias=polynomial_bias(moment, 1))
+
+    def variance(self, fit: LinearFit) -> tuple[Array, Any]:
+        return _VARIANCES[self.vce](fit), inf
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
-        return {"vce": self.settings.vce} if extras_of(self.sample) else {}
-
-
-def _honest_fit(points: Points, h: float, polynomial: LocalPolynomial, bounds: Bounds) -> LinearFit:
-    """RDHonest bounds the bias of the joint weights, which depend on the covariates."""
-    fit = joint_polynomial(points, h, polynomial, bounds)
-    (part,) = fit.parts
-    left, right = part.points.sides()
-    below = polynomial_bias(left, part.weights[:, : len(left)], polynomial.order)
-    above = polynomial_bias(right, part.weights[:, len(left) :], polynomial.order)
-    return replace(fit, bias=bias_bound(below, above, bounds))
+        return ({"vce": self.vce} if self.block.extras else {}) | super().details(fuzzy)

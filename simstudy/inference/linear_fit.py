@@ -1,177 +1,141 @@
 """What every estimator returns, and what every variance takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from math import nan
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, everywhere
-from simstudy.inference.numerics.least_squares import Regression
-from simstudy.inference.sample import Sample
-from simstudy.inference.sample.adjustment import Adjustment
-from simstudy.inference.sample.checked import altered
-from simstudy.inference.sample.points import Points, T, Y
-
-Found = TypeVar("Found")
+from simstudy.inference.estimators.covariates import Adjustment
+from simstudy.inference.estimators.polynomial import Polynomial
+from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.runs import Runs, over_sides
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import ABOVE, BELOW, TT, YT, YY, T, Windows, Y
 
 
-class PerOutcome(NamedTuple):
-    """A number for y, and one for t."""
+class Target(NamedTuple):
+    """Jumps to be estimated: each is that of the outcome on_y·y + on_t·t, in one sample."""
 
-    y: float
-    t: float
-
-
-class Combination(NamedTuple):
-    """The outcome on_y·y + on_t·t."""
-
-    on_y: float
-    on_t: float
-
-
-OUTCOME, TREATMENT = Combination(1.0, 0.0), Combination(0.0, 1.0)
-
-
-class Covariance(NamedTuple):
-    """Of the estimates for y and for t."""
-
-    yy: float
-    yt: float
-    tt: float
-
-
-class Bounds(NamedTuple):
-    """On a derivative of E[y | x] and of E[t | x], on each side of the cutoff."""
-
-    y_below: float
-    y_above: float
-    t_below: float
-    t_above: float
-
-
-@everywhere
-def unless_rounding(jump: float, gain: float, lowest: float, highest: float) -> float:
-    """An estimated jump in t, or zero where it is only the rounding of a sum that cancels.
-
-    That happens where t is constant near the cutoff, or the two sides' shares tie. t runs from
-    `lowest` to `highest`, and the estimator multiplies it by about `gain`.
-    """
-    level, spread = max(abs(lowest), abs(highest)), highest - lowest
-    # A fit loses up to half of its digits. A t far from zero may still jump by little of its level.
-    rounding = gain * min(1e-8 * level, 1e-4 * spread)
-    return jump if spread > 0 and abs(jump) > rounding else 0.0
-
-
-@dataclass(frozen=True)
-class Residuals:
-    """The residuals of y and t at some points, about a regression on those points."""
-
-    points: Points
-    regression: Regression
-
-    @cached_property
-    def means(self) -> Array:
-        """Rows Y and T: the mean residual at each point."""
-        return self.regression.residuals(self.points.means)
-
-    @cached_property
-    def products(self) -> Array:
-        """Rows YY, YT and TT: the sums of e_y², e_y·e_t and e_t² over each point's rows.
-
-        They are NaN if the regression fits every row exactly, and so says nothing of the noise.
-        """
-        e = self.means if self.degrees_of_freedom > 0 else np.full_like(self.means, nan)
-        return np.asarray(self.points.scatter + self.points.count * e[[Y, Y, T]] * e[[Y, T, T]])
-
-    @property
-    def degrees_of_freedom(self) -> float:
-        return self.points.observations - self.regression.coefficients
-
-    @cached_property
-    def one_less_leverage(self) -> Array:
-        """For one observation at each point. It is NaN where only rounding keeps it from zero."""
-        rest = 1 - self.regression.leverage
-        return np.where(rest > 1e-9, rest, nan)
-
-
-# From weights (rows Y and T) and residuals at the same points, the covariance of Σw·y and Σw·t.
-Variance = Callable[[Array, Residuals], Covariance]
-
-
-class Part(NamedTuple):
-    """One regression's share of a linear fit. Most estimators have one on each side."""
-
-    weights: Array  # rows Y and T: one observation's weight at each point
-    residuals: Residuals
+    sample: Indices
+    on_y: Array
+    on_t: Array
 
     @classmethod
-    def alike(cls, weights: Array, residuals: Residuals) -> "Part":
-        """The part that weights y and t alike."""
-        return cls(np.array([weights, weights]), residuals)
+    def auxiliary(cls, sample: Indices, c: Any = 0.0) -> "Target":
+        """y - c·t, which has no jump if the effect is c."""
+        return cls(sample, np.ones(sample.size), np.zeros(sample.size) - c)
+
+    @classmethod
+    def treatment(cls, sample: Indices) -> "Target":
+        return cls(sample, np.zeros(sample.size), np.ones(sample.size))
+
+    def of(self, values: Array) -> Array:
+        """From rows Y and T."""
+        return np.asarray(self.on_y * values[Y] + self.on_t * values[T])
+
+    def variance(self, covariance: Array) -> Array:
+        """From rows YY, YT and TT. Rounding can make it negative."""
+        _, y, t = self
+        return np.asarray(
+            y * (y * covariance[YY] + 2 * t * covariance[YT]) + t * t * covariance[TT]
+        )
+
+    def at(self, rows: Any) -> "Target":
+        return Target(self.sample[rows], self.on_y[rows], self.on_t[rows])
+
+    def spread(self, windows: Windows) -> "Target":
+        """Each of its windows' entries gets a target's figures."""
+        return Target(*(windows.spread(one[:, None]) for one in self))
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit:
+    """For each target, the estimates Σw·y and Σw·t of the jumps in y and in t."""
+
+    windows: Windows
+    weights: Array  # at each entry, that of one observation
+    shares: Array  # each side's Σw·y and Σw·t, by outcome, target and side
+    bandwidth: Array  # NaN if it has none
+    unit_bias: Array | None = None  # each side's worst case, for a unit bound
+    polynomial: Polynomial | None = None  # whose residuals a variance takes
+    adjustment: Adjustment | None = None  # with one, y and t above are ỹ and t̃
+    is_joint: bool = False  # whether the sides and the covariates count as one regression
+    of_t: "LinearFit | None" = None  # if t has weights of its own, on the same windows
+    uncorrected: "LinearFit | None" = None  # if its bias was corrected
 
     @property
-    def points(self) -> Points:
-        return self.residuals.points
+    def jumps(self) -> Array:
+        """Rows Y and T."""
+        jumps: Array = over_sides(self.shares)
+        return jumps if self.of_t is None else np.array([jumps[Y], self.of_t.jumps[T]])
 
-    def totals(self) -> PerOutcome:
-        """Σw·y and Σw·t."""
-        return PerOutcome(*((self.weights * self.points.means) @ self.points.count).tolist())
+    @property
+    def parts(self) -> Runs:
+        """The entries of each regression. A variance takes the parts to be independent."""
+        return self.windows.joined if self.is_joint else self.windows
 
+    @property
+    def regression(self) -> Polynomial:
+        assert self.polynomial is not None
+        return self.polynomial
 
-@dataclass(frozen=True)
-class LinearFit:
-    """Estimates Σw·y and Σw·t of the jumps in y and in t. Its parts are independent."""
-
-    parts: tuple[Part, ...]
-    bandwidth: float = nan  # NaN if it has none
-    bias: PerOutcome | None = None  # the worst case of each estimate, if its class is known
-    adjustment: Adjustment | None = None  # with covariates, the parts hold ỹ and t̃
-    inflation: float = 1.0  # by how much estimating γ raises Σw²
-    _found: dict[Any, Any] = field(default_factory=dict, repr=False)
+    @property
+    def means(self) -> Array:
+        return self.windows.means if self.adjustment is None else self.adjustment.means
 
     @cached_property
-    def jumps(self) -> PerOutcome:
-        return PerOutcome(*map(sum, zip(*(part.totals() for part in self.parts), strict=True)))
+    def residuals(self) -> Array:
+        """Rows Y and T: the mean residual at each entry."""
+        return self.regression.residuals(self.means)
+
+    @cached_property
+    def degrees_of_freedom(self) -> Array:
+        """By part: its observations less its coefficients. NaN if that leaves no residual."""
+        left = self.windows.observations - (self.regression.order + 1)
+        if self.is_joint:
+            covariates = 0 if self.adjustment is None else self.adjustment.kept.sum(axis=1)
+            left = (over_sides(left) - covariates)[:, None]
+        return np.where(left > 0, left, np.nan)
+
+    @cached_property
+    def basis(self) -> Array:
+        """Q, whose rows span a part's regressors and are orthonormal under W."""
+        rows = [self.regression.basis]
+        if self.is_joint and self.windows.size.shape[1] == 2:
+            side = self.windows.spread(np.array([BELOW, ABOVE]))
+            rows = [rows[0] * (side == one) for one in (BELOW, ABOVE)]
+        if self.is_joint and self.adjustment is not None:
+            rows.append(self.adjustment.basis)
+        return np.concatenate(rows)
 
     @property
-    def first_stage(self) -> float:
-        """The jump in t, as the delta method divides by it."""
-        gain = sum(float(abs(part.weights[T]) @ part.points.count) for part in self.parts) / 2
-        weighted = np.concatenate([p.points.means[T, p.weights[T] != 0] for p in self.parts])
-        return unless_rounding(self.jumps.t, gain, weighted.min(), weighted.max())
+    def leverage(self) -> Array:
+        """The hat matrix's diagonal, for one observation at each entry."""
+        return np.asarray(self.regression.weight * sum(row**2 for row in self.basis))
 
-    def of_each_part(self, measure: Callable[[Array, Residuals], Found]) -> list[Found]:
-        """It is computed once, since an AR set may test many values with one fit."""
-        if measure not in self._found:
-            self._found[measure] = [measure(*part) for part in self.parts]
-        return list(self._found[measure])
+    @property
+    def weights_on_y(self) -> Array:
+        """Those of y itself, where `weights` are those of ỹ."""
+        if self.adjustment is None or self.is_joint:
+            return self.weights
+        return self.adjustment.weights_on_y(self.weights)
 
-    def covariance(self, variance: Variance) -> Covariance:
-        return Covariance(*map(sum, zip(*self.of_each_part(variance), strict=True)))
-
-    def row_weights(self, sample: Sample) -> Array:
-        """Each row's weight in the estimate of y's jump."""
-        weights = np.zeros(sample.x.size)
-        for part in self.parts:
-            part.points.add_to_rows(weights, part.weights[Y], sample)
-        if self.adjustment is not None:  # Σw·ỹ = Σw·y - (Σw·z)'γ, and γ is linear in y too
-            each = [
-                self.adjustment.z_of(part.points) @ (part.weights[Y] * part.points.count)
-                for part in self.parts
-            ]
-            through_gamma = self.adjustment.through_gamma(np.sum(each, axis=0))
-            for side, own in zip(self.adjustment.sides, through_gamma, strict=True):
-                side.add_to_rows(weights, -own, sample)
+    def row_weights(self, block: Block) -> Array:
+        """Each row's weight in the estimate of y's jump. The fit has one target for each sample."""
+        at_points, (runs, rows) = np.zeros(block.points.distance.size), block.rows_of_points
+        at_points[self.windows.counting_from(self.windows.start)] = self.weights_on_y
+        weights = np.zeros(block.runs.total)
+        weights[rows] = runs.spread(at_points)
         return weights
 
 
-def less_covariates(sample: Sample, fit: LinearFit, sign: int = 1) -> Sample:
-    """y and t as if every row had the covariates' means. The fit was of sign·y and sign·t."""
-    if fit.adjustment is None or (z := sample.covariates) is None:
-        return sample
-    on_y, on_t = sign * fit.adjustment.gamma @ (z - z.mean(axis=0)).T
-    t = None if sample.t is None else sample.t - on_t
-    return altered(sample, y=sample.y - on_y, t=t, covariates=None)
+# Rows YY, YT and TT of the covariance of Σw·y and Σw·t, by target and by part.
+Variance = Callable[[LinearFit], Array]
+
+
+def shares_of(windows: Windows, weights: Array, means: Array | None = None) -> Array:
+    """`LinearFit.shares`, for any weights."""
+    totals = weights if windows.points.is_rows else weights * windows.count
+    return np.asarray(windows.sum(totals * (windows.means if means is None else means)))

@@ -1,144 +1,164 @@
 """Conventional, undersmoothed and robust bias-corrected intervals at plug-in bandwidths."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf, sqrt
+from typing import Any, Literal
 
 import numpy as np
 
-from simstudy.inference.bandwidths.cct import Bandwidths
-from simstudy.inference.bandwidths.rules import Rule, corrected_ratio, usable_bandwidths
-from simstudy.inference.bandwidths.selector import BY_SIDE, Aim, Selector
-from simstudy.inference.bandwidths.shortest import identifying
+from simstudy.inference.bandwidths.cct import BY_SIDE, Aim, selector_for
+from simstudy.inference.bandwidths.least import identifying
 from simstudy.inference.estimators.local import bias_corrected, local_polynomial
-from simstudy.inference.linear_fit import OUTCOME, Combination, LinearFit
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.windows import LocalPolynomial
-from simstudy.inference.procedure import Linearisation, Procedure, ratio_of
-from simstudy.inference.sample.checked import (
-    Sample,
-    extras_of,
-    observations_in,
-    require_fit,
-    require_points,
-    require_window,
-)
-from simstudy.inference.sample.extras import cluster_codes
-from simstudy.inference.sample.points import TT, T, points_of
-from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.sets.intervals import Inference
-from simstudy.inference.variance import counterpart, named_variances
+from simstudy.inference.linear_fit import LinearFit, Target
+from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.kernels import LocalPolynomial, just_beyond
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.procedure import Preliminary, Procedure, ratio_of, shared
+from simstudy.inference.sample.points import Y
+from simstudy.inference.sets.critical import half_length, normal_quantile
+from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.variance import VARIANCES, counterpart
+from simstudy.inference.variance.clusters import Clusters
+
+Bias = Literal["ignore", "undersmooth", "correct", "inflate"]
+Pair = tuple[float, float]  # below the cutoff, and above it
 
 
-class FitSettings(NamedTuple):
-    polynomial: LocalPolynomial
-    vce: str
+def bias_over_sd(local: LocalPolynomial) -> float:
+    """At the MSE-optimal bandwidth it is known (Armstrong and Kolesár 2020)."""
+    return sqrt((2 * local.deriv + 1) / (2 * (local.order + 1 - local.deriv)))
 
 
-def checked_sides(
-    sample: Sample, polynomial: LocalPolynomial, robust: bool, given: float | None
-) -> tuple[Array, Array]:
-    """The sides, if they and any given h hold enough points."""
-    order, _, kernel = polynomial
-    both = require_fit(sample, order, kernel, None)
-    if robust:
-        require_points(sample, order + 2, "the bias correction", "Use a bias-aware method.")
-    if given is not None:
-        require_window(both, given, order + 2 if robust else order + 1, kernel)
-    return both
-
-
-class PlugInSettings(NamedTuple):
-    fit: FitSettings
-    rule: Rule
-    aim: Aim = "rd"
-    given: tuple[Bandwidths, Bandwidths] | None = None  # below and above the cutoff
-    rho: float | None = None  # h/b, for the selector's h
-
-
-class PlugInProcedure(Procedure[PlugInSettings]):
+@dataclass(frozen=True, eq=False)
+class PlugInProcedure(Procedure):
     """The sides are independent parts, so a cluster that spans the cutoff counts as two."""
+
+    local: LocalPolynomial
+    vce: str
+    treatment_of_bias: Bias
+    aim: Aim
+    for_coverage: bool  # whether h shrinks to the rate of least coverage error
+    given: tuple[Pair, Pair] | None  # h and b
+    rho: float | None  # h/b, for the selector's h
+    fallback: float | None  # h and b where the selected ones hold too few points
+
+    @property
+    def deriv(self) -> int:
+        return self.local.deriv
 
     @property
     def _vce(self) -> str:
-        return counterpart(self.settings.fit.vce, self.sample.clusters is not None)
+        return counterpart(self.vce, "clusters" in self.block.extras)
 
-    def bandwidths(self, target: Combination | None) -> list[Bandwidths]:
-        """Each side's, for the jump in a combination of y and t or, without one, for the ratio."""
-        sample, ((polynomial, _), rule, aim, given, rho) = self.sample, self.settings
-        both = checked_sides(sample, polynomial, bool(rule.robust), None)
-        if given is not None:
-            return self._checked(both, given)
-        if target is None and sample.shared(_t_is_constant_on_a_side):
-            target = OUTCOME
-        clusters = sample.shared(_clusters_by_side) if rule.coverage_shrinkage else 1
-        left, right = (side[DISTANCE] for side in both)
-        distances = [(left, left), (right, right)] if aim in BY_SIDE else [(left, right)] * 2
-        found = [
-            usable_bandwidths(
-                selected, rule, observations_in(sample), clusters, *served, polynomial
+    @property
+    def _is_robust(self) -> bool:
+        return self.treatment_of_bias == "correct"
+
+    def bandwidths(self, sample: Indices, c: Array | None) -> tuple[Array, Array]:
+        """h and b, with a row for each jump in y - c·t or, without c, for each ratio."""
+        block, (order, _, kernel) = self.block, self.local
+        block.require_fit(order)
+        if self._is_robust:
+            block.require_points(order + 2, "the bias correction", "Use a bias-aware method.")
+        if self.given is not None:
+            h, b = (np.tile(one, (sample.size, 1)) for one in self.given)
+        else:
+            h, b = self._usable(
+                sample, *selector_for(block, self.local, self._vce).bandwidths(sample, c, self.aim)
             )
-            for selected, served in zip(self._selected(target), distances, strict=True)
-        ]
-        found = [one._replace(h=self._identifying(one)) for one in found]
-        return self._checked(both, [Bandwidths(h, h / rho) for h, _ in found]) if rho else found
+            h = identifying(block, self.local, h, sample)
+            if self.rho is None:
+                return h, b
+            b = h / self.rho
+        block.require_window(h, order + 1, kernel, sample=sample)
+        if self._is_robust:
+            block.require_window(
+                b, order + 2, kernel, "h" if (b == h).all() else "b, or lower rho", sample
+            )
+        return h, b
 
-    def _selected(self, target: Combination | None) -> list[Bandwidths]:
-        polynomial, variance = self.settings.fit.polynomial, named_variances()[self._vce]
-        return self.sample.shared(Selector, polynomial, variance).bandwidths(
-            target, self.settings.aim
+    def _usable(self, sample: Indices, h: Array, b: Array) -> tuple[Array, Array]:
+        """Shrunk, then checked against the points, and at last raised to just enough."""
+        shrinkage, least_h, least_b = (one[sample] for one in self._limits)
+        h = h * shrinkage
+        b = h if self.treatment_of_bias == "undersmooth" else b
+        if self.fallback is not None:
+            is_enough = (h >= least_h) & ((b >= least_b) | (not self._is_robust))  # NaN is not
+            h, b = np.where(is_enough, h, self.fallback), np.where(is_enough, b, self.fallback)
+        return np.fmax(h, least_h), np.fmax(b, least_b)
+
+    @cached_property
+    def _limits(self) -> tuple[Array, Array, Array]:
+        """A row for each sample: the factor on h, and the least h and b."""
+        (p, _, kernel), block, whole = self.local, self.block, self.block.support.whole()
+        shrinkage = block.n ** (-1 / 20 if self.treatment_of_bias == "undersmooth" else 0.0)
+        if self.for_coverage:
+            units = block.n
+            if "clusters" in block.extras:  # those below the cutoff plus those above it
+                rows = block.without("weights", "covariates").points.whole()
+                units = over_sides(Clusters(rows, rows).of_parts.size)
+            shrinkage = shrinkage * units ** (-p / ((3 + p) * (3 + 2 * p)))
+        least = just_beyond(
+            np.array([whole.distance_at(p), whole.distance_at(p + self._is_robust)]), kernel
         )
+        least_h, least_b = (
+            least if self.aim in BY_SIDE else over_sides(least, np.maximum)[..., None]
+        )
+        return shrinkage[:, None], least_h, least_b
 
-    def _identifying(self, at: Bandwidths) -> float:
-        return identifying(self.sample, self.settings.fit.polynomial, at.h)
+    def fit(self, target: Target) -> LinearFit:
+        return self._fit_for(target.sample, -target.on_t)
 
-    def _checked(self, both: tuple[Array, Array], each: Sequence[Bandwidths]) -> list[Bandwidths]:
-        order, _, kernel = self.settings.fit.polynomial
-        for side, (h, b) in zip(both, each, strict=True):
-            require_window([side], h, order + 1, kernel)
-            if self.settings.rule.robust:
-                require_window([side], b, order + 2, kernel, "h" if b == h else "b, or lower rho")
-        return list(each)
+    def _fit_for(self, sample: Indices, c: Array | None) -> LinearFit:
+        (h, b), points = self.bandwidths(sample, c), self.block.points
+        if self._is_robust:
+            return bias_corrected(points, sample, h, b, self.local)
+        return local_polynomial(points, sample, h, self.local, None if b is h else b)
 
-    def fit(self, combination: Combination) -> LinearFit:
-        return self._fit_at(self.bandwidths(combination), self.settings.rule.robust)
+    @property
+    def is_tuned(self) -> bool:
+        return self.given is None
 
-    def _fit_at(self, bandwidths: list[Bandwidths], robust: bool) -> LinearFit:
-        (h, b), polynomial = zip(*bandwidths, strict=True), self.settings.fit.polynomial
-        if robust:
-            return self.estimate(bias_corrected, h, b, polynomial)
-        return self.estimate(local_polynomial, h, polynomial, None, b)
+    def variance(self, fit: LinearFit) -> tuple[Array, Any]:
+        return VARIANCES[self._vce](fit), inf
 
-    def inference(self, fit: LinearFit) -> Inference:
-        return Inference(named_variances()[self._vce], multiple=self.settings.rule.critical)
+    def margins(
+        self, centre: Array, bandwidth: Array, se: Array, bias: Any, degrees: Any
+    ) -> Interval:
+        critical = normal_quantile(self.alpha)
+        if self.treatment_of_bias == "inflate":
+            critical = half_length(bias_over_sd(self.local), 1.0, self.alpha).item()
+        return Interval(centre, critical * se, critical * se, bandwidth, se, np.nan)
 
-    def linearise(self) -> Linearisation:
+    def p_value(self, interval: Interval) -> Any:
+        if self.treatment_of_bias == "inflate" and np.isnan(interval.bias).all():
+            interval = interval._replace(bias=bias_over_sd(self.local) * interval.se)
+        return super().p_value(interval)
+
+    def bias(self, target: Target, unit_bias: Array) -> Array:
+        return np.full(1, np.nan)
+
+    @cached_property
+    def ratio_fit(self) -> LinearFit:
+        return self._fit_for(self.samples, None)
+
+    @shared
+    def preliminary(self) -> Preliminary:
         """At the uncorrected estimates."""
-        bandwidths = self.bandwidths(None)
-        plain = self._fit_at(bandwidths, robust=False)
-        fit = self._fit_at(bandwidths, robust=True) if self.settings.rule.robust else plain
-        return Linearisation(ratio_of(plain.jumps.y, plain.first_stage), plain.first_stage, fit)
+        plain = self.ratio_fit.uncorrected or self.ratio_fit
+        first_stage = self.first_stage(plain)
+        return Preliminary(ratio_of(plain.jumps[Y], first_stage), first_stage)
 
-    def uncorrected_jump(self) -> float:
-        return self._fit_at(self.bandwidths(OUTCOME), robust=False).jumps.y
-
-    def centre(self, point: Linearisation) -> float:
-        return corrected_ratio(point.ratio, point.first_stage, *point.fit.jumps)
+    def centre(self) -> Array:
+        """The ratio, moved to first order by any correction of the bias."""
+        ratio, first_stage = self.preliminary()
+        return np.asarray(ratio + self.at_ratio().centre / first_stage)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
-        below, above = self.bandwidths(None if fuzzy else OUTCOME)
-        details: dict[str, Any] = {"b": float(above.b)}
-        if below != above or (self.settings.aim in BY_SIDE and self.settings.given is None):
-            details = {"h": (below.h, above.h), "b": (below.b, above.b)}
-        return details | ({"vce": self._vce} if extras_of(self.sample) else {})
-
-
-def _t_is_constant_on_a_side(sample: Sample) -> bool:
-    both = points_of(sample).sides()
-    return any(np.ptp(side.means[T]) == 0 and not side.scatter[TT].any() for side in both)
-
-
-def _clusters_by_side(sample: Sample) -> int:
-    """Those below the cutoff plus those above it; or, with none, the rows."""
-    if sample.clusters is None:
-        return observations_in(sample)
-    return int(np.count_nonzero(np.bincount(2 * cluster_codes(sample.clusters) + (sample.x >= 0))))
+        found = self.bandwidths(self.samples, None if fuzzy else -self.reported_target(False).on_t)
+        h, b = (tuple(one[0, [0, -1]].tolist()) for one in found)
+        details: dict[str, Any] = {"b": b[1]}
+        if (h[0], b[0]) != (h[1], b[1]) or (self.aim in BY_SIDE and self.given is None):
+            details = {"h": h, "b": b}
+        return details | ({"vce": self._vce} if self.block.extras else {})

@@ -1,175 +1,235 @@
-"""A procedure joins an estimator, its bandwidth and a variance, on one sample."""
+"""A procedure joins an estimator, its bandwidth and a variance, on one block."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from functools import cached_property, lru_cache, partial
-from math import isfinite, isnan, nan
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property, wraps
+from math import inf
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from simstudy.errors import InputError
-from simstudy.inference.linear_fit import OUTCOME, TREATMENT, Combination, LinearFit
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample import Sample
-from simstudy.inference.sample.points import points_of
-from simstudy.inference.sets.intervals import (
-    Inference,
-    Interval,
-    accepts,
-    auxiliary,
-    delta_method,
-    jump_interval,
-)
-from simstudy.inference.sets.inversion import invert, starting_values
+from simstudy.inference.linear_fit import LinearFit, Target
+from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.refusal import UNDEFINED, refuse
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import T, Y, once
+from simstudy.inference.sets.intervals import Interval, allowing_for_bias, delta_method, p_value
+from simstudy.inference.sets.inversion import Sets, invert, starting_values
 
-Settings = TypeVar("Settings", bound=Hashable)
-Further = TypeVar("Further", bound=Hashable)
-
-UNDEFINED = "The interval is undefined: no residual is left near the cutoff. Give a larger h."
+Found = TypeVar("Found")
 NO_FIRST_STAGE = (
     "The delta method is undefined: t does not jump at all in this sample, so it would divide by "
     "zero. AR methods have no such limit."
 )
+_MOST_ENTRIES = 1 << 21  # of the windows that are fitted at once, which keeps memory flat
 
 
-class Linearisation(NamedTuple):
-    """Where the delta method expands the ratio of the jumps, and the fit that it then uses."""
+class Estimates(NamedTuple):
+    """All that an interval needs of a fit, whatever the combination of y and t. Targets come last."""
 
-    ratio: float  # NaN if t does not jump
-    first_stage: float
-    fit: LinearFit
-
-
-def ratio_of(y: float, t: float) -> float:
-    return y / t if t != 0 else nan
+    jumps: Array
+    covariance: Array
+    degrees: Array
+    bandwidth: Array
+    unit_bias: Array | None  # by outcome, side and target
 
 
-class Procedure(ABC, Generic[Settings]):
-    """A subclass gives `fit` and `inference`. The sharp, AR and DM forms follow from those."""
+class Preliminary(NamedTuple):
+    """Where the delta method expands the ratio of the jumps."""
 
-    def __init__(self, sample: Sample, settings: Settings) -> None:
-        self.sample, self.settings = sample, settings
+    ratio: Array  # NaN if t does not jump
+    first_stage: Array
+
+
+def shared(compute: Callable[[Any], Found]) -> Callable[[Any], Found]:
+    """Procedures with equal settings find it once a block, as the AR and DM forms of a method do."""
+
+    @wraps(compute)
+    def remembering(procedure: "Procedure") -> Any:
+        block, *settings = (getattr(procedure, field.name) for field in fields(procedure))
+        if (key := (compute, type(procedure), *settings)) not in block.derived:
+            block.derived[key] = compute(procedure)
+        return block.derived[key]
+
+    return remembering
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure(ABC):
+    """A subclass gives `fit` and `variance`. The sharp, AR and DM forms follow from those."""
+
+    block: Block
+    alpha: float
 
     @abstractmethod
-    def fit(self, combination: Combination) -> LinearFit:
-        """The fit that is tuned to the jump in this combination of y and t."""
+    def fit(self, target: Target) -> LinearFit:
+        """The fits that are tuned to these jumps."""
 
     @abstractmethod
-    def inference(self, fit: LinearFit) -> Inference: ...
+    def variance(self, fit: LinearFit) -> tuple[Array, Any]:
+        """As a `Variance` gives it, and the degrees of freedom of the critical value."""
 
-    def estimate(self, estimator: Callable[..., LinearFit], *settings: Hashable) -> LinearFit:
-        """`estimator(points, *settings)`. The last few are kept, for all methods on the sample."""
-        return self.sample.shared(_with_recent_fits, estimator)(*settings)
+    @property
+    def is_tuned(self) -> bool:
+        """False if one fit serves every target in a sample."""
+        return True
+
+    @property
+    def deriv(self) -> int:
+        return 0
+
+    def bias(self, target: Target, unit_bias: Array) -> Array:
+        """The bound on it. By default `unit_bias` is that of the bounds that the fit chose."""
+        return np.asarray(unit_bias[Y].sum(axis=0))
+
+    def margins(
+        self, centre: Array, bandwidth: Array, se: Array, bias: Any, degrees: Any
+    ) -> Interval:
+        return allowing_for_bias(centre, bandwidth, se, bias, self.alpha, degrees)
+
+    def p_value(self, interval: Interval) -> Any:
+        return p_value(interval)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
-        """What `Result.details` shows of the reported fit."""
+        """What `Result.details` shows of the first sample's reported fit."""
         return {}
 
     @property
-    def usual(self) -> "Procedure[Any]":
-        """The one that it widens, or else itself."""
-        return self
+    def samples(self) -> Indices:
+        return self.block.support.samples
 
-    def interval(self, fit: LinearFit, combination: Combination) -> Interval:
-        return jump_interval(fit, combination, self.inference(fit))
+    def interval(self, fit: LinearFit, target: Target) -> Interval:
+        """That for the jump in on_y·y + on_t·t (NR section 4)."""
+        return self._interval(self._estimates(fit), target)
 
-    def test(self, c: float) -> Interval:
-        """The interval for the jump in y - c·t. At c = 0 it is the sharp interval."""
-        return self.interval(self.fit(auxiliary(c)), auxiliary(c))
+    def _estimates(self, fit: LinearFit) -> Estimates:
+        covariance, degrees = self.variance(fit)
+        unit_bias = None
+        if fit.unit_bias is not None:
+            unit_bias = np.array([fit.unit_bias, (fit.of_t or fit).unit_bias]).swapaxes(1, 2)
+        degrees = np.full(fit.bandwidth.shape, degrees)
+        return Estimates(fit.jumps, over_sides(covariance), degrees, fit.bandwidth, unit_bias)
 
-    def tuned_first_stage(self) -> float:
-        """The jump in t, by the fit that is tuned to it."""
-        return self.fit(TREATMENT).first_stage
-
-    def linearise(self) -> Linearisation:
-        """At the ratio of the two jumps, each estimated by its own best fit (NR appendix A.3)."""
-        first_stage = self.tuned_first_stage()
-        ratio = ratio_of(self.fit(OUTCOME).jumps.y, first_stage)
-        return Linearisation(ratio, first_stage, self.fit(auxiliary(0 if isnan(ratio) else ratio)))
-
-    def centre(self, point: Linearisation) -> float:
-        """Of the delta-method interval."""
-        return ratio_of(point.fit.jumps.y, point.fit.first_stage)
-
-    def ratio(self) -> Interval:
-        """The delta-method interval."""
-        point = self.linearise()
-        if not isfinite(point.ratio):
-            return Interval(nan, nan, nan, point.fit.bandwidth, nan, nan)
-        test = self.interval(point.fit, auxiliary(point.ratio))
-        return delta_method(test, point.first_stage, self.centre(point))
-
-    def shared_ratio(self) -> Interval:
-        """The same, computed once for the AR and DM forms of a method."""
-        return self.sample.shared(_ratio, type(self), self.settings)
-
-    def reported_fit(self, fuzzy: bool) -> LinearFit:
-        """The fit of the sharp interval or, for AR sets too, of the delta-method one."""
-        return self.linearise().fit if fuzzy else self.fit(OUTCOME)
-
-    def accepts(self, c: float) -> bool:
-        return accepts(defined(self.test(c)))
-
-    def anderson_rubin_set(self) -> tuple[tuple[float, float], ...]:
-        """Every c that the test accepts."""
-        estimate = self.shared_ratio()
-        landmarks = (
-            (0.0, self.sample.shared(_natural_scale)),
-            (estimate.centre, estimate.half_length),
-        )
-        ends = self.accepted_ends(starting_values(landmarks)).tolist()
-        if any(map(isnan, ends)):
-            raise InputError(UNDEFINED)
-        return tuple(zip(ends[::2], ends[1::2], strict=True))
-
-    def accepted_ends(self, start: Array) -> Array:
-        return invert(type(self).test, self, start)
-
-
-class Widened(NamedTuple, Generic[Further]):
-    """A procedure without its sample, and what else it takes to widen its intervals."""
-
-    kind: type[Procedure[Any]]
-    settings: Hashable
-    further: Further
-
-
-class Widening(Procedure[Widened[Further]]):
-    """Another procedure's fits. A subclass gives them wider intervals."""
-
-    @classmethod
-    def of(cls, usual: Procedure[Any], further: Further) -> Self:
-        return cls(usual.sample, Widened(type(usual), usual.settings, further))
+    def _interval(self, found: Estimates, target: Target) -> Interval:
+        se = np.sqrt(np.maximum(target.variance(found.covariance), 0.0))
+        bias = np.nan if found.unit_bias is None else self.bias(target, found.unit_bias)
+        return self.margins(target.of(found.jumps), found.bandwidth, se, bias, found.degrees)
 
     @cached_property
-    def usual(self) -> Procedure[Any]:
-        return self.settings.kind(self.sample, self.settings.settings)
+    def _untuned(self) -> Estimates:
+        return self._estimates(self.sharp_fit)
 
-    def fit(self, combination: Combination) -> LinearFit:
-        return self.usual.fit(combination)
+    @cached_property
+    def sharp_fit(self) -> LinearFit:
+        return self.fit(Target.auxiliary(self.samples))
 
-    def inference(self, fit: LinearFit) -> Inference:
-        return self.usual.inference(fit)
+    def test(self, sample: Indices, c: Any) -> Interval:
+        """The interval for the jump in y - c·t. At c = 0 it is the sharp interval."""
+        target = Target.auxiliary(sample, c)
+        if not self.is_tuned:
+            own = (None if one is None else one[..., sample] for one in self._untuned)
+            return self._interval(Estimates(*own), target)  # type: ignore[arg-type]
+        return Interval(*self._in_batches(lambda some: self.interval(self.fit(some), some), target))
+
+    def defined_test(self, sample: Indices, c: Any) -> Interval:
+        found = self.test(sample, c)
+        refuse(np.isnan(found.centre + found.down + found.up), UNDEFINED, sample)
+        return found
+
+    @shared
+    def sharp(self) -> Interval:
+        return self.interval(self.sharp_fit, Target.auxiliary(self.samples))
+
+    def _in_batches(self, compute: Callable[[Target], Any], target: Target) -> Any:
+        """`compute` gives a tuple, whose arrays have an entry for each target."""
+        points = self.block.points
+        each = (1 + len(points.names)) * points.distance.size // len(self.block)
+        if (most := max(_MOST_ENTRIES // max(each, 100), 1)) >= target.sample.size:
+            return compute(target)
+        found = [
+            compute(target.at(slice(at, at + most))) for at in range(0, target.sample.size, most)
+        ]
+        return [
+            np.concatenate(one) if np.ndim(one[0]) else one[0] for one in zip(*found, strict=True)
+        ]
+
+    def first_stage(self, fit: LinearFit) -> Array:
+        """The jump in t, or zero where it is only the rounding of a sum that cancels.
+
+        That happens where t is constant near the cutoff, or the two sides' shares tie. A fit loses
+        up to half of its digits, and a t far from zero may still jump by little of its level.
+        """
+        sample, jump = fit.windows.sample, fit.jumps[T]
+        rounding = _rounding_in_t(self.block)[sample]
+        if self.deriv:
+            rounding = rounding / np.fmin(fit.bandwidth, self.block.widest[sample]) ** self.deriv
+        return np.where(abs(jump) > rounding, jump, 0.0)
+
+    def _tuned_to(self, target: Target) -> LinearFit:
+        return self.fit(target) if self.is_tuned else self.sharp_fit
+
+    @shared
+    def preliminary(self) -> Preliminary:
+        """The ratio of the two jumps, each estimated by its own best fit (NR appendix A.3)."""
+        first_stage = self.first_stage(self._tuned_to(Target.treatment(self.samples)))
+        return Preliminary(ratio_of(self.sharp_fit.jumps[Y], first_stage), first_stage)
+
+    def reported_target(self, fuzzy: bool) -> Target:
+        """That of the sharp interval or, for AR sets too, of the delta-method one."""
+        return Target.auxiliary(
+            self.samples, np.nan_to_num(self.preliminary().ratio) if fuzzy else 0
+        )
+
+    @cached_property
+    def ratio_fit(self) -> LinearFit:
+        return self._tuned_to(self.reported_target(fuzzy=True))
+
+    def reported_fit(self, fuzzy: bool) -> LinearFit:
+        return self.ratio_fit if fuzzy else self.sharp_fit
+
+    def degrees(self, fuzzy: bool) -> float:
+        """Those that the variance itself gives the first sample's reported fit."""
+        return inf
+
+    def centre(self) -> Array:
+        """Of the delta-method interval."""
+        return ratio_of(self.ratio_fit.jumps[Y], self.first_stage(self.ratio_fit))
+
+    @shared
+    def at_ratio(self) -> Interval:
+        """The test of the preliminary ratio."""
+        return self.interval(self.ratio_fit, self.reported_target(fuzzy=True))
+
+    @shared
+    def ratio(self) -> Interval:
+        """The delta-method interval."""
+        return delta_method(self.at_ratio(), self.preliminary().first_stage, self.centre())
+
+    def anderson_rubin_sets(self) -> Sets:
+        estimate, natural = self.ratio(), _natural_scale(self.block)
+        is_usable = (estimate.half_length > 0) & (abs(estimate.centre) + estimate.half_length < inf)
+        centres = np.array([0 * natural, np.where(is_usable, estimate.centre, 0.0)])
+        scales = np.array([natural, np.where(is_usable, estimate.half_length, natural / 2)])
+        return invert(self.defined_test, starting_values(centres.T, scales.T))
 
 
-def _natural_scale(sample: Sample) -> float:
-    assert sample.t is not None
-    return float(np.std(sample.y) / (np.std(sample.t) or 1.0)) or 1.0
+def ratio_of(y: Array, t: Array) -> Array:
+    return np.where(t != 0, y / t, np.nan)
 
 
-def _with_recent_fits(
-    sample: Sample, estimator: Callable[..., LinearFit]
-) -> Callable[..., LinearFit]:
-    # A whole AR set makes hundreds of fits, which would not all fit in memory.
-    return lru_cache(maxsize=4)(partial(estimator, points_of(sample)))
+@once
+def _rounding_in_t(block: Block) -> Array:
+    runs, t = block.support.runs.joined, block.support.means[T]
+    lowest, highest = runs.min(t)[:, 0], runs.max(t)[:, 0]
+    rounding = np.minimum(1e-8 * np.maximum(highest, -lowest), 1e-4 * (highest - lowest))
+    return np.where(highest > lowest, rounding, inf)
 
 
-def _ratio(sample: Sample, kind: type[Procedure[Settings]], settings: Settings) -> Interval:
-    return kind(sample, settings).ratio()
-
-
-def defined(test: Interval) -> Interval:
-    if isnan(test.centre + test.half_length):
-        raise InputError(UNDEFINED)
-    return test
+@once
+def _natural_scale(block: Block) -> Array:
+    """sd(y)/sd(t), near the cutoff."""
+    squares = over_sides(block.support.whole().nearest(100).variation())
+    ratio = np.sqrt(squares[Y] / squares[T])
+    return np.where((ratio > 0) & (ratio < inf), ratio, 1.0)

@@ -1,20 +1,27 @@
 """The default method, which chooses a bias-aware method and its settings from the sample."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
-from simstudy.engine.contracts import Context, Design, Record
+import numpy as np
+
+from simstudy.engine.contracts import Context, Design, Records
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.bias_aware_on_rows import Vce
+from simstudy.inference.bandwidths.by_side import Freedom
+from simstudy.inference.bias_aware import Vce
+from simstudy.inference.bounded import LocalProcedure
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.sample.checked import Sample, has_cells, supports
-from simstudy.inference.variance.shocks import Evidence, Series, Shocks
-from simstudy.inference.variance.skew_index import MUCH_SKEW, Skew
+from simstudy.inference.numerics.jit import Indices, quietly
+from simstudy.inference.plug_in import Pair
+from simstudy.inference.sample.block import Block, block_of
+from simstudy.inference.sample.checked import Sample, has_cells
+from simstudy.inference.variance.shocks import INDEPENDENT, KINDS, NONE, SERIAL, Shocks, series_of
+from simstudy.inference.variance.skew import MUCH_SKEW, Skew
 from simstudy.methods.base import Capabilities, Kernel, RDMethod
 from simstudy.methods.bias_aware import BiasAware
-from simstudy.methods.bounds import Bound, LocalBoundedMethod, Pair
+from simstudy.methods.bounds import Bound, LocalBoundedMethod
 from simstudy.methods.cautions import Moot
 from simstudy.methods.honest import Honest
 from simstudy.methods.result import Result
@@ -27,6 +34,11 @@ _FOR_REPEATS = (
     "a CR2 variance clustered by x, since observations with the same x share their noise, as "
     "repeated rows do"
 )
+_FOR_SHOCKS = (
+    "a variance for shocks that observations with the same x share, since their means scatter "
+    "more than chance allows"
+)
+_BY_X = len(KINDS)  # beside the kinds of shocks
 _MANY_VALUES = 100  # of x, on each side
 _ETA_WITH_WEIGHTS = 0.5  # the degrees of freedom do most of the floor's work, at less cost
 
@@ -34,9 +46,6 @@ _ETA_WITH_WEIGHTS = 0.5  # the degrees of freedom do most of the floor's work, a
 class Choice(NamedTuple):
     method: LocalBoundedMethod
     reasons: tuple[str, ...] = ()  # clauses: each thing that it chose, and why
-
-    def adding(self, reason: str, **settings: Any) -> "Choice":
-        return Choice(replace(self.method, **settings), (*self.reasons, reason))
 
     def explaining(self, result: Result) -> Result:
         """The method's result, whose `details` say what was chosen and why."""
@@ -57,6 +66,7 @@ class Choice(NamedTuple):
 class Auto(RDMethod):
     """It chooses each setting that is None. No theorem backs it: see the exhibit `defaults`."""
 
+    version = 2
     shared_values: ClassVar = {
         "vce": ("nn", "hc0", "cr2_x", *get_args(Vce)),
         "criterion": ("mse", "flci"),
@@ -75,7 +85,7 @@ class Auto(RDMethod):
     deriv: int = 0
     order: int | None = None
     h_t: float | Pair | None = None
-    own_bandwidths: Literal["sides", "variables", "both"] | None = None
+    own_bandwidths: Freedom | None = None
     eta: float | None = None
     search_variance: Literal["pooled", "pointwise"] | None = None
     joint_bias: bool | None = None
@@ -128,75 +138,112 @@ class Auto(RDMethod):
         has_all = self._given().keys() <= {field.name for field in fields(Honest)}
         return has_all and not isinstance(self.h, tuple) and self.vce in (None, "nn", "hc0", "cr0")
 
-    def choose(self, sample: Sample, context: Context) -> Choice:
-        """The method and the settings that an expert would use on this sample."""
-        if self.form in ("ar", "dm") and sample.t is None:
+    def _estimator(self, block: Block, context: Context) -> Choice:
+        """Before any allowance for shocks or skew."""
+        if self.form in ("ar", "dm") and block.rows.t is None:
             raise InputError(f"form={self.form} is for fuzzy designs. Give t, or leave form out.")
-        sample = self.seen(sample)
-        choice = self._estimator(sample, context)
-        if choice.method.weights_y_and_t_alike:
-            choice = self._allowing_for_shocks(choice, sample, context)
-            choice = self._allowing_for_skew(choice, sample, context)
-        of_bounds = _why_larger(choice.method, sample, context)
-        return Choice(choice.method, (*choice.reasons, *of_bounds))
-
-    def _estimator(self, sample: Sample, context: Context, by_x: bool = False) -> Choice:
-        form = self._form_in(context.design) or self.with_form_for(sample).form
+        form = self._form_in(context.design) or self.with_form_for(block.rows).form
         reasons, settings = list[str](), dict[str, Any]()
-        if by_x:
-            reasons, settings["vce"] = [_FOR_REPEATS], "cr2_x"
-        elif self.vce is None and sample.clusters is not None:
-            reasons, settings["vce"] = [_FOR_CLUSTERS], "cr2_bm"
-        elif self.vce is None and sample.weights is not None:
-            reasons, settings["vce"] = [_FOR_WEIGHTS], "cr2_bm"
+        if self.vce is None and {"clusters", "weights"} & {*block.extras}:
+            reasons = [_FOR_CLUSTERS if "clusters" in block.extras else _FOR_WEIGHTS]
+            settings = {"vce": "cr2_bm"} | self._floor_for(block)
         elif form == "sharp" and self._suits_rdhonest():
             return Choice(self._as(Honest, form=form))
-        if reasons and sample.weights is not None:
-            settings["eta"] = self.eta or _ETA_WITH_WEIGHTS
-        if self.criterion == "mse" and self.h is None:  # bias_aware minimises the length
+        if self._borrows_h:  # bias_aware minimises the length
             for_mse = self._as(Honest, form="sharp" if form == "sharp" else "dm", vce=None)
-            settings["h"] = for_mse.linear_fit(sample, context).bandwidth
+            settings["h"] = for_mse.procedure(block, context).bandwidth.item()
         return Choice(self._general(form, **settings), tuple(reasons))
 
-    def _allowing_for_shocks(self, choice: Choice, sample: Sample, context: Context) -> Choice:
-        if self.shocks is not None or self.vce is not None:
-            return choice
-        found = choice.method.shocks_in(sample, context)
-        if found.shocks == "none":
-            return choice
-        if found.shocks == "independent" and self._can_cluster_by_x(sample):
-            return self._estimator(sample, context, by_x=True)
-        return choice.adding(_why_shocks(found), shocks=found.shocks)
+    @property
+    def _borrows_h(self) -> bool:
+        return self.criterion == "mse" and self.h is None
 
-    def _can_cluster_by_x(self, sample: Sample) -> bool:
-        """Many values off a grid stand for units. Unlike shocks, clusters inform the bandwidth."""
-        if sample.clusters is not None or has_cells(sample):
-            return False
-        values = min(side.shape[1] for side in sample.shared(supports))
-        is_a_grid = sample.shared(Series, "independent").is_evenly_spaced
-        return values >= _MANY_VALUES and not is_a_grid and "clusters" in self.capabilities.takes
+    def _floor_for(self, block: Block) -> dict[str, Any]:
+        return {"eta": self.eta or _ETA_WITH_WEIGHTS} if "weights" in block.extras else {}
 
-    def _allowing_for_skew(self, choice: Choice, sample: Sample, context: Context) -> Choice:
-        if self.skew is not None or has_cells(sample):  # means do not show the noise's shape
-            return choice
-        if not (found := choice.method.skew_in(sample, context)).harms_usual:
-            return choice
-        return choice.adding(f"an adjustment for skew, since {_why_skew(found)}", skew=True)
+    def _shocks(self, method: LocalBoundedMethod, procedure: LocalProcedure) -> tuple[Indices, Any]:
+        """What each sample calls for, and the correlation of its residuals."""
+        block = procedure.block
+        if self.shocks is not None or self.vce is not None or not method.weights_y_and_t_alike:
+            return np.full(len(block), NONE), None
+        kind, _, correlation = procedure.evidence_of_shocks(method.fuzzy)
+        given = block.given
+        can_cluster = "clusters" in self.capabilities.takes and "clusters" not in given.extras
+        if can_cluster and not has_cells(given.rows) and (kind == INDEPENDENT).any():
+            # Many values off a grid stand for units. Unlike shocks, clusters inform the bandwidth.
+            are_units = given.support.runs.size.min(axis=1) >= _MANY_VALUES
+            are_units &= ~series_of(given, "independent").is_evenly_spaced
+            kind = np.where(are_units & (kind == INDEPENDENT), _BY_X, kind)
+        return kind, correlation
 
-    def _result(self, sample: Sample, context: Context) -> Result:
+    def _allowing_for(self, kind: int, block: Block) -> "Auto":
+        if kind == _BY_X:
+            return replace(self, vce="cr2_x", **self._floor_for(block))
+        return replace(self, shocks=KINDS[kind])
+
+    def _skew(self, method: LocalBoundedMethod, procedure: LocalProcedure) -> Skew:
+        has_means = has_cells(procedure.block.rows)  # they do not show the noise's shape
+        if self.skew is not None or has_means or not method.weights_y_and_t_alike:
+            return Skew(np.zeros(len(procedure.block)), False)
+        return procedure.skew_of_noise(method.fuzzy)
+
+    @quietly
+    def choose(self, sample: Sample, context: Context) -> Choice:
+        """The method and the settings that an expert would use on this sample."""
+        method, reasons = self._estimator(block := self.seen_in(block_of(sample)), context)
+        procedure = method.procedure(block, context)
+        (kind,), correlation = self._shocks(method, procedure)
+        if kind != NONE:
+            method, further = self._allowing_for(kind, block).choose(sample, context)
+            why = _FOR_REPEATS if kind == _BY_X else _FOR_SHOCKS
+            if kind == SERIAL:
+                why = (
+                    "a variance for serial correlation, since residuals at nearby x have a "
+                    f"correlation of {correlation[0]:.2f}"
+                )
+            first = len(reasons) * (kind != _BY_X)
+            return Choice(method, (*further[:first], why, *further[first:]))
+        if (skew := self._skew(method, procedure)).harms_usual.any():
+            why = f"its index is {skew.size[0]:.2f}, over {MUCH_SKEW:g}"
+            why = "the outcome is constant near the cutoff" if skew.is_flat[0] else why
+            method, reasons = (
+                replace(method, skew=True),
+                (*reasons, f"an adjustment for skew, since {why}"),
+            )
+        return Choice(method, (*reasons, *_why_larger(method, sample, context)))
+
+    def fit(self, sample: Sample, context: Context) -> Result:
         choice = self.choose(sample, context)
         return choice.explaining(choice.method.fit(sample, context))
 
-    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
+    def linear_fit(self, sample: Sample, context: Context) -> tuple[LinearFit, Block]:
         return self.choose(sample, context).method.linear_fit(sample, context)
 
-    def bind(self, context: Context) -> Callable[[Sample], Record]:
-        def apply(sample: Sample) -> Record:
-            record = self.choose(sample, context).method.bind(context)(sample)
-            tests = {name: one for name, one in (record.own or {}).items() if name == "p_value"}
-            return record._replace(own=tests)
-
-        return apply
+    def _records(self, block: Block, context: Context) -> Records:
+        """Its first choice runs on the whole block. The few samples that need more then run again."""
+        every = np.arange(len(block))
+        groups: list[tuple[Indices, RDMethod]] = [(one, self) for one in every[:, None]]
+        if len(block) == 1 or not self._borrows_h:
+            method = self._estimator(block := self.seen_in(block), context).method
+            procedure = method.procedure(block, context)
+            kinds, is_skewed = (
+                self._shocks(method, procedure)[0],
+                self._skew(method, procedure).harms_usual,
+            )
+            groups = [
+                (every, method),
+                (every[is_skewed & (kinds == NONE)], replace(method, skew=is_skewed.any().item())),
+            ]
+            groups += [
+                (every[kinds == kind], self._allowing_for(kind, block))
+                for kind in set(kinds.tolist()) - {NONE}
+            ]
+        parts = [
+            (some, one.records(block[some], context.at(some))) for some, one in groups if some.size
+        ]
+        found = Records.of_parts(len(block), parts)
+        found.columns.pop("degrees_of_freedom", None)  # only some of its choices have them
+        return found
 
 
 def _why_larger(method: LocalBoundedMethod, sample: Sample, context: Context) -> Iterator[str]:
@@ -204,28 +251,10 @@ def _why_larger(method: LocalBoundedMethod, sample: Sample, context: Context) ->
     by_rot1: dict[str, Any] = {
         name: "rot1" for name in ("b_y", "b_t") if getattr(method, name) == "nested"
     }
-    own, usual = (one.bounds(context)(sample) for one in (method, replace(method, **by_rot1)))
-    for name, bound, rot1 in zip(("b_y", "b_t"), own[::2], usual[::2], strict=True):
-        if bound > 1.01 * rot1:
+    own, usual = (one.bounds(sample, context) for one in (method, replace(method, **by_rot1)))
+    for name, rot1 in usual.items():
+        if own[name] > 1.01 * rot1:
             yield (
                 f"a larger {name} than the {rot1:.3g} of rot1, since the observations nearer the "
                 "cutoff bend more than one polynomial shows"
             )
-
-
-def _why_shocks(found: Evidence) -> str:
-    if found.shocks == "serial":
-        return (
-            "a variance for serial correlation, since residuals at nearby x have a "
-            f"correlation of {found.correlation:.2f}"
-        )
-    return (
-        "a variance for shocks that observations with the same x share, since their means scatter "
-        "more than chance allows"
-    )
-
-
-def _why_skew(found: Skew) -> str:
-    if found.is_flat:
-        return "the outcome is constant near the cutoff"
-    return f"its index is {found.size:.2f}, over {MUCH_SKEW:g}"

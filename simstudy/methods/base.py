@@ -1,26 +1,25 @@
 """What all RD methods have in common."""
 
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from math import isfinite
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from simstudy.engine.contracts import Context, Design, Method, Record
+from simstudy.engine.contracts import BlockMethod, Context, Design, Record, Records, Replicates
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.side_fits import MAX_ORDER
-from simstudy.inference.numerics.windows import KERNELS, LocalPolynomial
-from simstudy.inference.procedure import UNDEFINED
-from simstudy.inference.sample.checked import Sample, extras_of, without
+from simstudy.inference.numerics.jit import Indices, quietly
+from simstudy.inference.numerics.kernels import KERNELS, LocalPolynomial
+from simstudy.inference.refusal import RefusalError
+from simstudy.inference.sample.block import Block, block_of
+from simstudy.inference.sample.checked import Sample, copy_of, without
 from simstudy.inference.sample.extras import Extra
-from simstudy.inference.sets.intervals import Interval, p_value
 from simstudy.methods.result import Result
 
 Kernel = Literal["triangular", "uniform", "epanechnikov"]
+_MAX_ORDER = 3
 
 # The packaged methods that take covariates, clusters and weights, by whether they are fuzzy.
 TAKERS = {
@@ -43,8 +42,55 @@ class Capabilities(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RDMethod(Method):
-    """A subclass gives `capabilities`, `_result` and `_linear_fit`."""
+class OnBlocks(BlockMethod):
+    """A method of RD samples. A subclass gives `_records`, which may refuse some of a block."""
+
+    @staticmethod
+    def block_from(sample: Any) -> Block:
+        return Block.of(copy_of(sample))
+
+    @staticmethod
+    def joined(blocks: Sequence[Block]) -> list[tuple[Indices, Any]]:
+        alike: dict[Hashable, list[int]] = {}
+        for number, block in enumerate(blocks):
+            alike.setdefault(block.columns, []).append(number)
+        owner = np.arange(len(blocks)).repeat(list(map(len, blocks)))
+        return [
+            (np.flatnonzero(np.isin(owner, some)), Block.joined([blocks[one] for one in some]))
+            for some in alike.values()
+        ]
+
+    def _records(self, block: Block, context: Context) -> Records:
+        raise NotImplementedError
+
+    @quietly
+    def records(self, block: Block, context: Context) -> Records:
+        """The samples that are refused leave the block, each with its reason."""
+        left, errors, parts = np.arange(len(block)), dict[int, str](), []
+        while left.size and not parts:
+            try:
+                parts.append((left, self._records(block[left], context.at(left))))
+            except InputError as error:
+                everyone = dict.fromkeys(range(left.size), str(error))
+                reasons = error.reasons if isinstance(error, RefusalError) else everyone
+                errors |= {int(left[own]): why for own, why in reasons.items()}
+                left = np.delete(left, list(reasons))
+        found = Records.of_parts(len(block), parts)
+        return found._replace(errors={**found.errors, **errors})
+
+    def prepare(self, sets: bool) -> None:
+        """So that its kernels are in the cache before workers look."""
+        rng = np.random.default_rng(0)
+        x = rng.uniform(-1, 1, (1, 600))
+        t = rng.random(x.shape) < 0.2 + 0.6 * (x >= 0)
+        replicates = Replicates(np.arange(1), np.ones((1, 1)), np.random.default_rng)
+        context = Context(0.05, lambda: rng, _Rehearsal(), sets, replicates=replicates)
+        self.records(Block.stacked(t + rng.normal(size=x.shape), x, t), context)
+
+
+@dataclass(frozen=True)
+class RDMethod(OnBlocks):
+    """A subclass gives `capabilities`, and its `fit` and `linear_fit` of one sample."""
 
     always_gives_sets = True
 
@@ -58,18 +104,12 @@ class RDMethod(Method):
     def capabilities(self) -> Capabilities:
         raise NotImplementedError
 
-    def _result(self, sample: Sample, context: Context) -> Result:
-        raise NotImplementedError
-
-    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
-        raise NotImplementedError
-
     def fit(self, sample: Sample, context: Context) -> Result:
-        return self._result(self.seen(sample), context)
+        raise NotImplementedError
 
-    def linear_fit(self, sample: Sample, context: Context) -> LinearFit:
-        """The weights behind the estimate that `fit` reports."""
-        return self._linear_fit(self.seen(sample), context)
+    def linear_fit(self, sample: Sample, context: Context) -> tuple[LinearFit, Block]:
+        """The weights behind the estimate that `fit` reports, and the block that they are on."""
+        raise NotImplementedError
 
     def needs_rows(self) -> str | None:
         """What, if anything, keeps it from working on the means of cells."""
@@ -92,27 +132,22 @@ class RDMethod(Method):
             f"To see what leaving them out costs, give it the setting ignore={ignore}."
         )
 
-    def seen(self, sample: Sample) -> Sample:
-        """The sample without what `ignore` names. Equal weights are the same as none."""
-        if not (extras := extras_of(sample)):
-            return sample
-        if (reason := self.refusal(extras)) is not None:
+    def _idle_extras(self, block: Block) -> list[Extra]:
+        """Those that `ignore` names. Equal weights are the same as none."""
+        if block.extras and (reason := self.refusal(block.extras)) is not None:
             raise InputError(f"This method {reason}")
-        idle = [extra for extra in extras if self.ignores(extra)]
-        if sample.weights is not None and "weights" not in idle and np.ptp(sample.weights) == 0:
-            idle.append("weights")
-        return sample.shared(without, *idle) if idle else sample
+        is_idle = {"weights": block.has_equal_weights}
+        return [extra for extra in block.extras if self.ignores(extra) or is_idle.get(extra)]
+
+    def seen(self, sample: Sample) -> Sample:
+        """The sample without the extras that it leaves out."""
+        return without(sample, *idle) if (idle := self._idle_extras(block_of(sample))) else sample
+
+    def seen_in(self, block: Block) -> Block:
+        return block.without(*idle) if (idle := self._idle_extras(block)) else block
 
     def uses(self, option: Literal["alpha", "sets"]) -> bool:
         return option == "alpha"
-
-    def bind(self, context: Context) -> Callable[[Sample], Record]:
-        def apply(sample: Sample) -> Record:
-            result = self.fit(sample, context)
-            own = {"p_value": result.p_value} if self.p_values else None
-            return record_of(result)._replace(own=own)
-
-        return apply
 
     def misfit(self, design: Design) -> str | None:
         can, kind, deriv = self.capabilities, design.declared("kind"), design.declared("deriv", 0)
@@ -133,35 +168,10 @@ class RDMethod(Method):
         reason = self.refusal(extras_in(design))
         return None if reason is None else f"it {reason}"
 
-    def prepare(self, sets: bool) -> None:
-        rehearse(self, sets)
-
-    def prepare_for_a_team(self) -> None:
-        _on_small_samples(self.bind_team([self], _rehearsal(sets=False)).compute)
-
 
 def extras_in(design: Design) -> tuple[Extra, ...]:
     """What its samples are known to hold. A plug-in's show only once they are drawn."""
     return tuple(design.declared("sample_extras", ()))
-
-
-def rehearse(method: Method, sets: bool) -> None:
-    """So that every kernel is in the cache before workers look."""
-    _on_small_samples(method.bind(_rehearsal(sets)))
-
-
-def _on_small_samples(call: Callable[[Sample], object]) -> None:
-    rng = np.random.default_rng(0)
-    x = rng.uniform(-1, 1, 600)
-    t = rng.random(x.size) < 0.2 + 0.6 * (x >= 0)
-    y = t + rng.normal(size=x.size)
-    for running in (x, np.round(x, 1)):
-        with suppress(InputError):
-            call(Sample(y, running, t))
-
-
-def _rehearsal(sets: bool) -> Context:
-    return Context(0.05, lambda: np.random.default_rng(0), _Rehearsal(), sets)
 
 
 @dataclass(frozen=True)
@@ -177,7 +187,7 @@ class _Rehearsal(Design):
 def local_polynomial_of(order: int | None, deriv: int, kernel: str) -> LocalPolynomial:
     """From a method's settings. The order is one more than the derivative, unless it is given."""
     order = deriv + 1 if order is None else order
-    require(0 <= order <= MAX_ORDER, "order", order, f"between 0 and {MAX_ORDER}")
+    require(0 <= order <= _MAX_ORDER, "order", order, f"between 0 and {_MAX_ORDER}")
     require(0 <= deriv <= order, "deriv", deriv, f"between 0 and the order ({order})")
     return LocalPolynomial(order, deriv, KERNELS[kernel])
 
@@ -189,14 +199,3 @@ def require_bandwidth(h: Any, name: str = "h") -> None:
 def record_of(result: Result) -> Record:
     lower, upper, estimate, bandwidth, length, accepts = result.to_outcome()
     return Record(lower, upper, estimate, bandwidth, length, result.se, result.contains(0), accepts)
-
-
-def ends_of(interval: Interval) -> tuple[float, float]:
-    if not isfinite(interval.centre + interval.half_length):
-        raise InputError(UNDEFINED)
-    return interval.centre - interval.down, interval.centre + interval.up
-
-
-def interval_result(interval: Interval, details: dict[str, Any]) -> Result:
-    figures = interval.centre, interval.bandwidth, interval.se, interval.bias
-    return Result((ends_of(interval),), *figures, details=details, p_value=p_value(interval))

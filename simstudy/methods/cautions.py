@@ -1,6 +1,7 @@
 """What `Result.warnings` says about covariates, clusters and repeated rows."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from math import inf, sqrt
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.numerics.jit import Array, Indices
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.extras import cluster_codes
-from simstudy.inference.sample.points import Points, Y
+from simstudy.inference.sample.points import SIGNS, Y
 from simstudy.inference.sample.repeats import is_constant_within_x, repeated_rows
-from simstudy.inference.variance.clusters import share_seen
+from simstudy.inference.variance.clusters import ClusteredFit
 from simstudy.methods.base import Capabilities
 
 _FEW_DEGREES = 10
@@ -29,7 +31,7 @@ class Moot(str):
 def about_covariates(fit: LinearFit) -> Iterator[str]:
     if fit.adjustment is None:
         return
-    if dropped := fit.adjustment.dropped:
+    if dropped := list(compress(fit.windows.points.names, ~fit.adjustment.kept[0])):
         names = ", ".join(map(repr, dropped[:_MOST_NAMED]))
         names += f" and {len(dropped) - _MOST_NAMED:,} more" if len(dropped) > _MOST_NAMED else ""
         yield (
@@ -37,9 +39,11 @@ def about_covariates(fit: LinearFit) -> Iterator[str]:
             f"{'it is' if len(dropped) == 1 else 'each is'} constant or a combination of x and "
             "other covariates."
         )
-    if fit.inflation > _MUCH_INFLATION:
+    count, plain = fit.windows.count, fit.adjustment.polynomial.weights
+    inflation = count @ fit.adjustment.weights_on_y(plain) ** 2 / (count @ plain**2)
+    if inflation > _MUCH_INFLATION:
         yield (
-            f"Fitting the covariates raises the squared weights by {fit.inflation - 1:.0%}: they "
+            f"Fitting the covariates raises the squared weights by {inflation - 1:.0%}: they "
             "are many for this bandwidth, or one jumps at the cutoff. The set may then be too "
             "narrow, or off its target. Use fewer, and none that the treatment can affect."
         )
@@ -47,18 +51,21 @@ def about_covariates(fit: LinearFit) -> Iterator[str]:
 
 def about_clusters(fit: LinearFit, degrees: float, fuzzy: bool) -> Iterator[str]:
     """`degrees` are those of the critical value."""
-    if fit.parts[0].points.cluster is None:
-        return
+    cluster = fit.windows.take(fit.windows.points.cluster)
     better = f"method={'ar' if fuzzy else 'bias_aware'}"
-    effective = _effective_clusters(fit) if degrees == inf else inf
+    effective = _effective_clusters(cluster, fit.weights) if degrees == inf else inf
     is_few = degrees < _FEW_DEGREES or effective < _FEW_CLUSTERS
-    if is_few and (seen := min(fit.of_each_part(share_seen))) < _LITTLE_SEEN:
+    if is_few and (seen := ClusteredFit(fit, 0.5).share_seen().min()) < _LITTLE_SEEN:
         raise InputError(
             "The fit passes almost through the means of the few clusters within the bandwidth: the "
             f"standard error would catch {max(seen, 0):.0%} of the variance. Give a larger h, or "
             "finer clusters."
         )
-    if all(_clusters_are_values_of_x(part.points) for part in fit.parts):
+    order = fit.windows.in_order_of_x()
+    x = fit.windows.distance * fit.windows.spread(SIGNS)
+    if all(
+        _clusters_are_values_of_x(x[order[run]], cluster[order[run]]) for run in fit.parts.slices()
+    ):
         yield Moot(
             "The clusters are the values of x. That does not guard against a wrong curve, and can "
             f"shrink the set (Kolesár and Rothe). Leave the clusters out, and use {better}."
@@ -74,7 +81,7 @@ def about_clusters(fit: LinearFit, degrees: float, fuzzy: bool) -> Iterator[str]
             f"to be too narrow. Use {better} with its default vce, whose degrees of freedom allow "
             "for that."
         )
-    if len(fit.parts) == 2 and (factor := _spanning_factor(fit)) > _MUCH_INFLATION:
+    if not fit.is_joint and (factor := _spanning_factor(fit, cluster)) > _MUCH_INFLATION:
         yield (
             "This method takes a cluster that spans the cutoff for two independent ones. Kept "
             f"whole, they give y's jump a standard error {sqrt(factor) - 1:.0%} larger, as they "
@@ -82,33 +89,28 @@ def about_clusters(fit: LinearFit, degrees: float, fuzzy: bool) -> Iterator[str]
         )
 
 
-def _clusters_are_values_of_x(points: Points) -> bool:
-    gaps = np.diff(points.x)
+def _clusters_are_values_of_x(x: Array, cluster: Indices) -> bool:
+    gaps = np.diff(x)
     changes = gaps > 0
     # Unless they lie on a grid, the values of x may well stand for units that repeat.
     if changes.mean() > 0.5 or np.median(gaps[changes]) > 1.5 * gaps[changes].min():
         return False
-    return bool((changes == (np.diff(np.asarray(points.cluster)) != 0)).all())
+    return bool((changes == (np.diff(cluster) != 0)).all())
 
 
-def _spanning_factor(fit: LinearFit) -> float:
+def _spanning_factor(fit: LinearFit, cluster: Indices) -> float:
     """The variance with whole clusters over that with two for each; 1 if chance explains it."""
-    clusters = [np.asarray(part.points.cluster) for part in fit.parts]
-    count = max(cluster.max() for cluster in clusters) + 1
-    below, above = (
-        np.bincount(cluster, part.weights[Y] * part.residuals.means[Y], count)
-        for cluster, part in zip(clusters, fit.parts, strict=True)
-    )
+    scores, count = fit.weights * fit.residuals[Y], cluster.max() + 1
+    below, above = (np.bincount(cluster[run], scores[run], count) for run in fit.windows.slices())
     cross = below * above
     if cross.sum() <= 2.5 * sqrt(count * cross.var()):
         return 1.0
     return float(1 + 2 * cross.sum() / (below @ below + above @ above))
 
 
-def _effective_clusters(fit: LinearFit) -> float:
+def _effective_clusters(cluster: Indices, weights: Array) -> float:
     """(Σ_g s_g)²/Σ_g s_g², where s_g is Σw² over cluster g."""
-    cluster = np.concatenate([np.asarray(part.points.cluster) for part in fit.parts])
-    shares = np.bincount(cluster, np.concatenate([part.weights[Y] for part in fit.parts]) ** 2)
+    shares = np.bincount(cluster, weights**2)
     return float(shares.sum() ** 2 / (shares @ shares))
 
 
@@ -123,13 +125,13 @@ def allows_for_shocks(details: Mapping[str, Any]) -> bool:
 
 
 def about_repeats(sample: Sample) -> Iterator[str]:
-    if (repeats := sample.shared(repeated_rows)) and _keeps_rows_apart(sample):
+    if (repeats := repeated_rows(sample)) and _keeps_rows_apart(sample):
         yield (
             f"{repeats:,} of the {sample.x.size:,} rows repeat another row's x and, nearly or "
             "exactly, its y, although x is continuous. If they are the same units again, the set "
             "is too narrow: give their identifier as clusters, or keep one row for each."
         )
-    elif sample.shared(is_constant_within_x):
+    elif is_constant_within_x(sample):
         yield (
             "y does not vary among rows with the same x, which makes a set far too narrow. If it "
             "is their mean, use each row's own outcome, or one row for each x with counts=."
@@ -140,7 +142,7 @@ def require_noise(sample: Sample, se: float, can: Capabilities) -> None:
     """Refuse a standard error that is zero, but for rounding."""
     per = np.ptp(sample.t) if can.fuzzy and sample.t is not None else np.ptp(sample.x) ** can.deriv
     # Where y has no noise of its own, fitting covariates lends it a trace of theirs.
-    least = 1e-4 if sample.shared(is_constant_within_x) else 1e-11
+    least = 1e-4 if is_constant_within_x(sample) else 1e-11
     if not se * per <= least * np.ptp(sample.y):
         return
     cause = next(about_repeats(sample), None) or (

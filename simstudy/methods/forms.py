@@ -1,187 +1,174 @@
 """The three uses of a procedure: sharp, Anderson-Rubin (AR) and delta method (DM)."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from math import isfinite, isnan, nan, sqrt
-from typing import Any, Literal, Self
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import isfinite, nan, sqrt
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simstudy.engine.contracts import Context, Outdated, Record, Team
+from simstudy.engine.contracts import Context, Records
 from simstudy.errors import InputError
-from simstudy.inference.linear_fit import OUTCOME, TREATMENT, LinearFit
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.procedure import NO_FIRST_STAGE, Procedure, defined
-from simstudy.inference.sample.checked import Sample, extras_of
-from simstudy.inference.sets.intervals import Interval, accepts, p_value
-from simstudy.inference.variance.neighbours import PROJECTION, whole_side_variance
-from simstudy.methods.base import RDMethod, ends_of, interval_result, record_of
+from simstudy.inference.linear_fit import LinearFit, Target
+from simstudy.inference.numerics.jit import Array, quietly
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.procedure import NO_FIRST_STAGE, Procedure
+from simstudy.inference.refusal import UNDEFINED, refuse
+from simstudy.inference.sample.block import Block, block_of
+from simstudy.inference.sample.checked import Sample
+from simstudy.inference.sample.points import TT, T
+from simstudy.inference.sets.intervals import Interval
+from simstudy.inference.variance.neighbours import PROJECTION, NeighbourVariance
+from simstudy.methods.base import RDMethod
 from simstudy.methods.cautions import about_clusters, about_covariates
 from simstudy.methods.result import Result
-from simstudy.methods.teams import Member, jump_team
-
-Procedures = Callable[[Sample], Procedure[Any]]
 
 
 @dataclass(frozen=True)
-class JumpMethod(RDMethod):
-    """A subclass gives `procedures` and, if its methods can share a compiled call, `together`."""
+class LinearMethod(RDMethod):
+    """Its estimate is Σw·y. A subclass gives `_procedure`."""
 
-    form: Literal["sharp", "ar", "dm"] = "sharp"
+    form = "sharp"
 
     @property
     def fuzzy(self) -> bool:
         return self.form != "sharp"
 
-    def code(self) -> dict[str, Any]:
-        """A fuzzy form has had one more correction: it once divided by a first stage of 1e-16."""
-        return super().code() | {"version": self.version + self.fuzzy}
-
-    def outdated(self, version: int) -> Outdated | None:
-        return _vast_ratios if self.fuzzy and version == self.version else None
-
     def uses(self, option: Literal["alpha", "sets"]) -> bool:
         return option == "alpha" or self.form == "ar"
 
-    def procedures(self, context: Context) -> Procedures:
-        """The function from a sample to this method's procedure on it."""
+    def _procedure(self, block: Block, context: Context) -> Procedure:
         raise NotImplementedError
 
-    def details(self, sample: Sample, context: Context, interval: Interval) -> dict[str, Any]:
-        """What `Result.details` holds beside the procedure's own."""
-        return {}
+    def procedure(self, block: Block, context: Context) -> Any:
+        if self.fuzzy and block.rows.t is None:
+            raise InputError(
+                "A fuzzy method needs the treatment. Have the design return Sample(y, x, t)."
+            )
+        return self._procedure(self.seen_in(block), context)
 
-    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
-        return self.procedures(context)(sample).reported_fit(self.fuzzy)
+    def details(self, procedure: Any) -> dict[str, Any]:
+        """What `Result.details` holds."""
+        return dict(procedure.details(self.fuzzy))
 
-    def _result(self, sample: Sample, context: Context) -> Result:
-        procedure = self.procedures(context)(sample)
-        interval = self._interval(procedure)
-        details = procedure.details(self.fuzzy) | self.details(sample, context, interval)
-        cautions = tuple(self.cautions(procedure.usual.usual))  # under both allowances
-        if self.form != "ar":
-            result = interval_result(self._with_a_centre(interval), details)
-            return replace(result, p_value=self.p_value(interval), _cautions=cautions)
-        estimate, se, bias = map(_finite_or_nan, (interval.centre, interval.se, interval.bias))
-        whole, p = procedure.anderson_rubin_set(), self.p_value(procedure.test(0.0))
-        figures = estimate, interval.bandwidth, se, bias
-        return Result(whole, *figures, details=details, p_value=p, _cautions=cautions)
-
-    def cautions(self, procedure: Procedure[Any]) -> Iterator[str]:
+    def cautions(self, procedure: Any) -> Iterator[str]:
         """What `Result.warnings` says of the reported fit."""
-        if extras_of(procedure.sample):
+        if procedure.block.extras:
             fit = procedure.reported_fit(self.fuzzy)
             yield from about_covariates(fit)
-            yield from about_clusters(fit, procedure.inference(fit).degrees, self.fuzzy)
+            if "clusters" in procedure.block.extras:
+                yield from about_clusters(fit, procedure.degrees(self.fuzzy), self.fuzzy)
 
+    def own_numbers(self, interval: Interval) -> dict[str, Array]:
+        """What a study records beside the usual figures."""
+        return {}
+
+    def _reported(self, procedure: Any) -> Interval:
+        """An AR set borrows its estimate from the delta method."""
+        found: Interval = procedure.ratio() if self.fuzzy else procedure.sharp()
+        return found
+
+    def _interval(self, procedure: Procedure) -> Interval:
+        found = self._reported(procedure)
+        refuse(np.isnan(found.centre) & self.fuzzy, NO_FIRST_STAGE)
+        refuse(~np.isfinite(found.centre + found.half_length), UNDEFINED)
+        return found
+
+    @quietly
+    def fit(self, sample: Sample, context: Context) -> Result:
+        procedure = self.procedure(block_of(sample), context)
+        found = self._reported(procedure)
+        details, cautions = self.details(procedure), tuple(self.cautions(procedure))
+        if self.form == "ar":
+            sets, of_zero = procedure.anderson_rubin_sets(), procedure.sharp()
+            pieces = tuple(zip(sets.lower.tolist(), sets.upper.tolist(), strict=True))
+        else:
+            of_zero = self._interval(procedure)
+            pieces = (((found.centre - found.down).item(), (found.centre + found.up).item()),)
+        one, p_value = found.single(), procedure.p_value(of_zero).item()
+        estimate, se, bias = (
+            value if isfinite(value) else nan for value in (one.centre, one.se, one.bias)
+        )
+        return Result(
+            pieces,
+            estimate,
+            one.bandwidth,
+            se,
+            bias,
+            details=details,
+            p_value=p_value,
+            _cautions=cautions,
+        )
+
+    @quietly
+    def linear_fit(self, sample: Sample, context: Context) -> tuple[LinearFit, Block]:
+        procedure = self.procedure(block_of(sample), context)
+        return procedure.reported_fit(self.fuzzy), procedure.block
+
+    def _records(self, block: Block, context: Context) -> Records:
+        procedure = self.procedure(block, context)
+        if self.form == "ar":
+            return self._tests(procedure, context)
+        found = self._interval(procedure)
+        columns = {"lower": found.centre - found.down, "upper": found.centre + found.up}
+        columns |= {"estimate": found.centre, "bandwidth": found.bandwidth, "se": found.se}
+        tested = {"p_value": procedure.p_value(found)} if self.p_values else {}
+        return Records(columns | self.own_numbers(found) | tested)
+
+    def _tests(self, procedure: Procedure, context: Context) -> Records:
+        """The bandwidth is that of the test at the truth."""
+        ratio, tested = self._reported(procedure), context.tested
+        tests = procedure.defined_test(procedure.samples.repeat(tested.shape[1]), tested.ravel())
+        at_truth = tests.at(slice(None, None, tested.shape[1]))
+        columns = {"estimate": ratio.centre, "se": ratio.se, "bandwidth": at_truth.bandwidth}
+        columns |= self.own_numbers(at_truth)
+        if self.p_values:
+            columns["p_value"] = procedure.p_value(procedure.sharp())
+        if context.sets:
+            runs, lower, upper = procedure.anderson_rubin_sets()
+            columns["lower"] = np.where(runs.size > 0, runs.min(lower), nan)
+            columns["upper"] = np.where(runs.size > 0, runs.max(upper), nan)
+            columns["length"] = runs.sum(upper - lower)
+            columns["covers_zero"] = 1.0 * runs.sum((lower <= 0) & (upper >= 0))
+        return Records(columns, tests.contains_zero.reshape(tested.shape))
+
+
+@dataclass(frozen=True)
+class JumpMethod(LinearMethod):
+    """One that has a fuzzy form too."""
+
+    form: Literal["sharp", "ar", "dm"] = "sharp"
+
+    def code(self) -> dict[str, Any]:
+        """A fuzzy form has had one more correction."""
+        return super().code() | {"version": self.version + self.fuzzy}
+
+    @quietly
     def first_stage(self, sample: Sample, context: Context) -> tuple[float, float]:
         """The jump in t, and its standard error: by NR's neighbours if the sample is plain."""
-        procedure = self.procedures(context)(self.seen(sample))
+        procedure = self.procedure(block_of(sample), context)
         fit = procedure.reported_fit(self.fuzzy)
-        if extras_of(procedure.sample):
-            variance = procedure.inference(fit).variance
-        else:
-            variance = procedure.sample.shared(whole_side_variance, PROJECTION)
-        return fit.jumps.t, sqrt(fit.covariance(variance).tt)
+        covariance = (
+            procedure.variance(fit)[0]
+            if procedure.block.extras
+            else NeighbourVariance(PROJECTION)(fit)
+        )
+        return fit.jumps[T].item(), sqrt(over_sides(covariance[TT]).item())
 
+    @quietly
     def both_jumps(self, sample: Sample, context: Context) -> tuple[Interval, Interval]:
         """The intervals of the jumps in y and in t, from the fit that is reported."""
-        procedure = self.procedures(context)(self.seen(sample))
-        fit = procedure.reported_fit(self.fuzzy)
-        return procedure.interval(fit, OUTCOME), procedure.interval(fit, TREATMENT)
+        procedure = self.procedure(block_of(sample), context)
+        fit, samples = procedure.reported_fit(self.fuzzy), procedure.samples
+        of_y, of_t = (
+            procedure.interval(fit, kind(samples)) for kind in (Target.auxiliary, Target.treatment)
+        )
+        return of_y.single(), of_t.single()
 
-    def holds_zero(self, sample: Sample, context: Context) -> bool:
+    @quietly
+    def contains_zero(self, sample: Sample, context: Context) -> bool:
         """Whether its set does. For an AR set that takes one test."""
-        procedure = self.procedures(context)(self.seen(sample))
-        return accepts(defined(procedure.ratio() if self.form == "dm" else procedure.test(0.0)))
-
-    def p_value(self, interval: Interval) -> float:
-        return p_value(interval)
-
-    def _interval(self, procedure: Procedure[Any]) -> Interval:
-        """An AR set borrows its estimate from the delta method."""
-        return procedure.shared_ratio() if self.fuzzy else procedure.test(0.0)
-
-    def _with_a_centre(self, interval: Interval) -> Interval:
-        if self.fuzzy and isnan(interval.centre):
-            raise InputError(NO_FIRST_STAGE)
-        return interval
-
-    def bind(self, context: Context) -> Callable[[Sample], Record]:
-        procedures = self.procedures(context)
-
-        def own(interval: Interval, of_zero: Callable[[], Interval]) -> dict[str, float]:
-            tested = {"p_value": self.p_value(of_zero())} if self.p_values else {}
-            return (self.own_numbers(interval) or {}) | tested
-
-        def on(sample: Sample) -> Procedure[Any]:
-            if self.fuzzy and sample.t is None:
-                raise InputError(
-                    "A fuzzy method needs the treatment. Have the design return Sample(y, x, t)."
-                )
-            return procedures(self.seen(sample))
-
-        def interval(sample: Sample) -> Record:
-            found = self._with_a_centre(self._interval(on(sample)))
-            lower, upper = ends_of(found)
-            return Record(
-                lower=lower,
-                upper=upper,
-                estimate=found.centre,
-                bandwidth=found.bandwidth,
-                se=found.se,
-                own=own(found, lambda: found),
-            )
-
-        def anderson_rubin(sample: Sample) -> Record:
-            procedure, truth = on(sample), context.truth()
-            at_truth, ratio = procedure.test(truth), procedure.usual.shared_ratio()
-            estimate, bandwidth = _finite_or_nan(ratio.centre), at_truth.bandwidth
-            se = _finite_or_nan(ratio.se) if isfinite(estimate) else nan
-
-            def holds(c: float) -> bool:
-                return accepts(defined(at_truth)) if c == truth else procedure.accepts(c)
-
-            numbers = own(at_truth, lambda: procedure.test(0.0))
-            if not context.sets:
-                figures = Record(estimate=estimate, bandwidth=bandwidth, se=se)
-                return figures._replace(accepts=holds, own=numbers)
-            whole = Result(procedure.anderson_rubin_set(), estimate, bandwidth, se)
-            return record_of(whole)._replace(accepts=holds, own=numbers)
-
-        return anderson_rubin if self.form == "ar" else interval
-
-    def own_numbers(self, interval: Interval) -> dict[str, float] | None:
-        """What a study records beside the usual figures. A member of a team has none."""
-        return None
-
-    def together(
-        self, variants: Sequence[Self], context: Context, with_ratio: bool, tests: Array
-    ) -> Callable[[Sample], Array]:
-        """For each variant: the delta-method `Interval` if asked for, then each c's test.
-
-        Where a variant's form is `ar`, no one reads the margins of that interval.
-        """
-        raise NotImplementedError
-
-    def bind_team(self, members: Sequence[Self], context: Context) -> Team:
-        assert context.design is not None
-        # The AR and DM forms of a method are one variant, and share its ratio.
-        alike = [replace(member, form="dm") if member.fuzzy else member for member in members]
-        variants = list(dict.fromkeys(alike))
-        places = [Member(m.form, variants.index(v)) for m, v in zip(members, alike, strict=True)]
-        variants = [one if one in members else replace(one, form="ar") for one in variants]
-        return jump_team(partial(self.together, variants, context), places, context.design.truth)
-
-
-def _vast_ratios(stored: Mapping[str, Array]) -> NDArray[np.bool_]:
-    """A first stage that is only rounding makes a ratio 10⁸ times its usual size, or more."""
-    figures = np.array([stored[name] for name in ("estimate", "se", "length")])
-    sizes = np.nan_to_num(abs(figures), posinf=0.0).max(axis=0)
-    return np.asarray(sizes > 1e6 * np.median(sizes[sizes > 0]) if sizes.any() else sizes > 0)
-
-
-def _finite_or_nan(value: float) -> float:
-    return value if isfinite(value) else nan
+        procedure = self.procedure(block_of(sample), context)
+        found = procedure.ratio() if self.form == "dm" else procedure.sharp()
+        refuse(np.isnan(found.centre + found.half_length), UNDEFINED)
+        return bool(found.contains_zero.item())

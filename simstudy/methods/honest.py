@@ -9,29 +9,20 @@ import numpy as np
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
-from simstudy.inference.bandwidths.honest import (
-    Criterion,
-    adjusted_sample,
-    preliminary_bandwidth,
-)
-from simstudy.inference.bandwidths.shortest import identifying
-from simstudy.inference.fused.honest import fused_honest_bandwidth
-from simstudy.inference.fused.procedures import FusedHonest
-from simstudy.inference.honest import HonestProcedure, HonestSettings, Vce
-from simstudy.inference.numerics.windows import LocalPolynomial
-from simstudy.inference.procedure import Procedure
-from simstudy.inference.sample.checked import Sample, extras_of, require_fit
+from simstudy.inference.bandwidths.honest import Criterion
+from simstudy.inference.honest import HonestProcedure, Vce
+from simstudy.inference.numerics.kernels import LocalPolynomial
+from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.extras import EXTRAS
 from simstudy.methods.base import Capabilities, Kernel, local_polynomial_of, require_bandwidth
 from simstudy.methods.bounds import LocalBoundedMethod
-from simstudy.methods.forms import Procedures
 
 
 @dataclass(frozen=True)
 class Honest(LocalBoundedMethod):
     """Local linear, at the bandwidth of least worst-case MSE. See `inference.honest`."""
 
-    version = 2
+    version = 3
     shared_values: ClassVar = {"vce": get_args(Vce), "criterion": ("mse", "flci")}
 
     form: Literal["sharp", "dm"] = "sharp"
@@ -63,42 +54,22 @@ class Honest(LocalBoundedMethod):
             idle |= dict.fromkeys(("criterion", "t0"), "its h is given")
         return idle if self.fuzzy else idle | {"t0": "it is for sharp designs"}
 
-    def _criterion(self, alpha: float) -> Criterion:
+    def _procedure(self, block: Block, context: Context) -> HonestProcedure:
         t0 = (self.t0 or 0.0) if self.fuzzy else None
-        return Criterion(self.polynomial.kernel, alpha if self.criterion == "flci" else None, t0)
+        alpha = context.alpha if self.criterion == "flci" else None
+        vce: Vce = "nn" if self.vce in (None, "nn") else "hc0"
+        settings = Criterion(self.polynomial.kernel, alpha, t0), self.h
+        return HonestProcedure(
+            block,
+            *self._allowances(context),
+            *settings,
+            "cr0" if "clusters" in block.extras else vce,
+        )
 
-    def adjusted(self, sample: Sample, context: Context) -> Sample:
-        criterion = self._criterion(context.alpha)
-        if (h := self.h) is None:
-            h = sample.shared(preliminary_bandwidth, criterion, fused_honest_bandwidth)
-            h = identifying(sample, self.polynomial, h)
-        return sample.shared(adjusted_sample, h, self.polynomial)
-
-    def usual_procedures(self, context: Context) -> Procedures:
-        bounds_of, criterion = self.bounds(context), self._criterion(context.alpha)
-
-        def on(sample: Sample) -> HonestProcedure:
-            bounds, h = bounds_of(sample), self.h
-            if h is None:
-                bare = self.less_covariates(sample, context)
-                h = bare.shared(fused_honest_bandwidth, criterion, bounds)
-                h = identifying(sample, self.polynomial, h)
-            else:
-                require_fit(sample, 1, criterion.kernel, h)
-            vce: Vce = "cr0"
-            if sample.clusters is None:
-                vce = "nn" if self.vce in (None, "nn") else "hc0"
-            fused = vce == "nn" and not self.fuzzy and not extras_of(sample)
-            settings = HonestSettings(context.alpha, criterion.kernel, h, bounds, vce)
-            return (FusedHonest if fused else HonestProcedure)(sample, settings)
-
-        return on
-
-    def cautions(self, procedure: Procedure[Any]) -> Iterator[str]:
+    def cautions(self, procedure: Any) -> Iterator[str]:
         yield from super().cautions(procedure)
-        if procedure.sample.weights is not None and procedure.settings.vce == "nn":
-            (part,) = procedure.reported_fit(self.fuzzy).parts
-            if np.ptp(part.points.omega) > 0:
+        if "weights" in procedure.block.extras and procedure.vce == "nn":
+            if np.ptp(procedure.reported_fit(self.fuzzy).windows.omega) > 0:
                 yield (
                     "With unequal weights, the neighbours' standard error is right only if a "
                     "row's variance is inverse to its weight. With sampling weights it can be "

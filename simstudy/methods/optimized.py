@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 
 from simstudy.engine.contracts import Context
-from simstudy.inference.fused.procedures import FusedOptimized
-from simstudy.inference.optimized import OptimizedSettings
+from simstudy.inference.optimized import OptimizedProcedure
+from simstudy.inference.sample.block import Block
 from simstudy.methods.bounds import BoundedMethod
-from simstudy.methods.forms import Procedures
 
 
 @dataclass(frozen=True)
 class Optimized(BoundedMethod):
     """Imbens and Wager's interval, and its AR and DM forms. See `estimators.minimax`."""
 
-    def procedures(self, context: Context) -> Procedures:
-        bounds, alpha = self.bounds(context), context.alpha
-        return lambda sample: FusedOptimized(sample, OptimizedSettings(alpha, bounds(sample)))
+    def _procedure(self, block: Block, context: Context) -> OptimizedProcedure:
+        return OptimizedProcedure(block, context.alpha, self.rule(context))

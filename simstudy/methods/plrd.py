@@ -1,27 +1,22 @@
 """Partially linear RD inference, and its ablations."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import Any, Literal
 
-import numpy as np
-
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
-from simstudy.errors import InputError
-from simstudy.inference.estimators.plrd import PartiallyLinearFit, plrd
-from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.sample.checked import Sample, require_finite_columns
-from simstudy.inference.sample.points import Points, single_rows
-from simstudy.inference.sample.support import read_only
-from simstudy.inference.sets.intervals import Inference, sharp_interval
+from simstudy.inference.cross_fitted import CrossFitted
+from simstudy.inference.estimators.plrd import plrd
+from simstudy.inference.sample.block import Block
 from simstudy.inference.variance.hc import hc0, hc2
-from simstudy.methods.base import Capabilities, RDMethod, interval_result, require_bandwidth
-from simstudy.methods.result import Result
+from simstudy.methods.base import Capabilities, require_bandwidth
+from simstudy.methods.forms import LinearMethod
 
 
 @dataclass(frozen=True)
-class PartiallyLinear(RDMethod):
+class PartiallyLinear(LinearMethod):
     """Ghosh, Imbens and Wager's Algorithm 1. See `estimators.plrd`."""
 
     curvature: Literal["test", "common", "different"] = "test"
@@ -51,36 +46,8 @@ class PartiallyLinear(RDMethod):
     def idle_settings(self) -> dict[str, str]:
         return {} if self.curvature == "test" else {"test_level": "its curvature is given"}
 
-    def _result(self, sample: Sample, context: Context) -> Result:
-        found = self._estimate(sample, context)
-        variance = hc2 if self.derivative == 3 else hc0
-        interval = sharp_interval(found.linear, Inference(variance, context.alpha))
-        details = {
-            "B": found.bound,
-            "curvature_p_value": found.p_value,
-            "different_curvatures": not found.common,
-            "converged": found.converged,
-            "weights": read_only(found.linear.row_weights(sample)),
-        }
-        return interval_result(interval, details)
-
-    def _linear_fit(self, sample: Sample, context: Context) -> LinearFit:
-        return self._estimate(sample, context).linear
-
-    def _estimate(self, sample: Sample, context: Context) -> PartiallyLinearFit:
+    def _procedure(self, block: Block, context: Context) -> CrossFitted:
         common = None if self.curvature == "test" else self.curvature == "common"
-        rows = rows_in_order(sample, context, self.h)
-        return plrd(rows, context.rng(), self.derivative, common, self.test_level)
-
-
-def rows_in_order(sample: Sample, context: Context, h: float = inf) -> Points:
-    """Those within h, with a point for each."""
-    require_finite_columns(sample)
-    y, x = sample.y, sample.x
-    # On real data, y orders the ties, so that the order of the rows cannot change the folds.
-    rows = np.lexsort((y, x)) if context.design is None else np.argsort(x, kind="stable")
-    rows = rows[abs(x[rows]) <= h] if h < inf else rows
-    if rows.size <= 8:
-        remedy = "Raise h" if rows.size < x.size else "Use rdhonest"
-        raise InputError(f"Too few observations: two cubics need more than 8. {remedy}.")
-    return single_rows(sample, rows)
+        estimator = partial(plrd, derivative=self.derivative, common=common, level=self.test_level)
+        settings = hc2 if self.derivative == 3 else hc0, context.design is None, self.h
+        return CrossFitted(block.each_row(), context.alpha, estimator, context.streams(), *settings)

@@ -10,8 +10,7 @@ from scipy.special import chdtri
 
 from simstudy.dgps.outcomes import Limits
 from simstudy.inference.numerics.constrained import ConstrainedLeastSquares
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.points import Indices
+from simstudy.inference.numerics.jit import Array, Indices
 from simstudy.worst_case.cells import Cells
 
 _MOST_LEVERAGE = 0.4  # of a cluster or a row in the nearer half of a side

@@ -11,11 +11,11 @@ from scipy.optimize import brentq
 
 from simstudy.dgps.data_kinds import DataKind
 from simstudy.dgps.luck import Rows, correlated_uniforms
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, require_finite_columns
+from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.sample.block import sides
+from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.extras import cluster_codes
-from simstudy.inference.sample.points import Indices
-from simstudy.inference.variance.shape import skewness
+from simstudy.inference.variance.skew import skewness
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.fit import Observed, means_by
 
@@ -28,7 +28,7 @@ _TRIALS = 20
 
 def in_order_of_x(sample: Sample) -> Sample:
     """Without rows of no weight, and with clusters numbered, whatever the rows' own order."""
-    require_finite_columns(sample)
+    sides(sample)  # which refuses what is not finite
     ties = [one for one in (sample.weights, sample.t) if one is not None]
     rows = np.lexsort((*ties, sample.y, sample.x))
     if sample.weights is not None:

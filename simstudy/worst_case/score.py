@@ -16,17 +16,17 @@ from scipy.special import ndtr, ndtri
 
 from simstudy.dgps.calibrated import Calibrated
 from simstudy.dgps.luck import Luck
-from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Record
+from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Record, Records
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.plugins.adapters import PluginMethod
 from simstudy.engine.results import by_name
 from simstudy.engine.study import MAX_REPS, Options, Scenario
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.procedure import defined
+from simstudy.inference.numerics.jit import Array, quietly
 from simstudy.inference.sample import Sample
-from simstudy.methods.base import RDMethod
+from simstudy.inference.sample.block import Block
+from simstudy.methods.base import OnBlocks, RDMethod
 from simstudy.methods.forms import JumpMethod
 from simstudy.worst_case.family import Family
 
@@ -38,26 +38,43 @@ _SHIFTS = ndtri((np.arange(9) + 0.5) / 9)  # equally likely values of a standard
 
 
 @dataclass(frozen=True)
-class Smoothed(Method):
-    """Gives another method's score as its estimate."""
+class SmoothedOnBlocks(OnBlocks):
+    """Gives the score of one of our methods as its estimate."""
 
-    method: Method
+    method: RDMethod
     error: float  # the error's sd for a test, which has no length
 
-    def bind(self, context: Context) -> Callable[[Any], Record]:
-        assert context.design is not None
-        method, truth = self.method, context.design.truth
+    def _records(self, block: Block, context: Context) -> Records:
+        method, truth = self.method, context.tested[:, 0]
         if isinstance(method, JumpMethod) and method.form == "ar":
-            procedures = method.procedures(context)
+            procedure = method.procedure(block, context)
+            test = procedure.defined_test(procedure.samples, truth)
+            return Records(
+                {"estimate": _chance(test.centre + (test.up - test.down) / 2, test.half_length)}
+            )
+        assert context.replicates is not None
+        shifted = context.replicates._replace(tested=truth[:, None] + self.error * _SHIFTS)
+        columns, verdicts, errors = method.records(block, replace(context, replicates=shifted))
+        lower, upper = (columns.get(end, np.nan * truth) for end in ("lower", "upper"))
+        score = _chance((lower + upper) / 2 - truth, (upper - lower) / 2)
+        if verdicts is not None:
+            is_whole = np.isfinite(upper - lower) & (columns.get("length") == upper - lower)
+            score = np.where(
+                is_whole | (verdicts[:, 0] == NO_VERDICT), score, verdicts.mean(axis=1)
+            )
+        return Records({"estimate": score}, errors=errors)
 
-            def by_statistic(sample: Any) -> Record:
-                test = defined(procedures(method.seen(sample)).test(truth))
-                middle = test.centre + (test.up - test.down) / 2
-                return Record(estimate=_chance(middle, test.half_length))
 
-            return by_statistic
-        apply = method.bind(context)
-        return lambda sample: Record(estimate=self._of_record(apply(sample), truth))
+@dataclass(frozen=True)
+class Smoothed(Method):
+    """The same for a user's method."""
+
+    method: Method
+    error: float
+
+    def bind(self, context: Context) -> Callable[[Any], Record]:
+        apply = self.method.bind(context)
+        return lambda sample: Record(estimate=self._of_record(apply(sample), context.truth()))
 
     def _of_record(self, record: Record, truth: float) -> float:
         lower, upper, accepts = record.lower, record.upper, record.accepts
@@ -65,17 +82,17 @@ class Smoothed(Method):
             raise InputError("The method gave no interval.")
         is_whole = accepts is None or record.length == upper - lower
         if is_whole and isfinite(upper - lower):
-            return _chance((lower + upper) / 2 - truth, (upper - lower) / 2)
+            return float(_chance((lower + upper) / 2 - truth, (upper - lower) / 2))
         holds = accepts or (lambda value: lower <= value <= upper)
         return float(np.mean([holds(truth + self.error * shift) for shift in _SHIFTS]))
 
 
-def _chance(distance: float, half_length: float) -> float:
+@quietly
+def _chance(distance: Any, half_length: Any) -> Array:
     """That an interval this far from the truth holds the truth plus the error."""
-    if half_length == 0:
-        return float(distance == 0)
-    ratio = abs(distance) / half_length
-    return float(ndtr((1 - ratio) / _BLUR) - ndtr((-1 - ratio) / _BLUR))
+    ratio = np.divide(abs(distance), half_length)
+    smooth = ndtr((1 - ratio) / _BLUR) - ndtr((-1 - ratio) / _BLUR)
+    return np.where(half_length == 0, distance == 0, smooth)
 
 
 def scores(
@@ -90,7 +107,10 @@ def scores(
 
     `kept` passes each replicate's random numbers on to the next design of the same family.
     """
-    smoothed = {name: Smoothed(method, error) for name, method in methods.items()}
+    smoothed = {
+        name: SmoothedOnBlocks(one, error) if isinstance(one, RDMethod) else Smoothed(one, error)
+        for name, one in methods.items()
+    }
     chunk = Chunk(Scenario(design), smoothed, options, reps.start, reps.stop)
     if kept is not None and isinstance(design, Calibrated):
         chunk = replace(chunk, draw=partial(_with_kept_luck, design, kept))

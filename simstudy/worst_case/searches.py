@@ -85,10 +85,6 @@ class Search:
             stored = Stored(**json.loads(self._file.read_text(encoding="utf-8")))
         except (ValueError, TypeError):
             raise InputError(f"{self._file} is damaged. Delete it to search again.") from None
-        if self.method.outdated(stored.method.get("version", 0)) is not None:
-            # The functions stand, and so do a test's verdicts. An interval's are measured again.
-            stored.method["version"], stored.probe = identity["version"], None
-            stored.verdicts = stored.verdicts if self.method.uses("sets") else {}
         label = f"methods.{self.name}"
         require_same(self.out, self.kind, {label: stored.method}, {label: identity})
         return stored

@@ -15,7 +15,8 @@ from simstudy.dgps.luck import Rows
 from simstudy.dgps.outcomes import CHANCE, Limits
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.checked import Sample, require_points, some_rows
+from simstudy.inference.sample.block import block_of
+from simstudy.inference.sample.checked import Sample, some_rows
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.outputs import save_observations
 from simstudy.worst_case.cells import Cells, standard_error
@@ -36,7 +37,7 @@ class Survey:
 
     def __init__(self, sample: Sample, deriv: int) -> None:
         self.sample, self.order = in_order_of_x(sample), deriv + 2
-        require_points(self.sample, self.order + 1, "a design like these data", "Check x.")
+        block_of(self.sample).require_points(self.order + 1, "a design like these data", "Check x.")
         self.observed = observed_sides(self.sample)
         if min(one.values.size for one in self.observed) < _FEWEST_ROWS:
             raise InputError(
@@ -67,7 +68,10 @@ class Survey:
         fits = [fit for fit in self._fits[2 * variable :][:2] if fit is not None]
         if not fits:
             return [0.0] * 3
-        rules = [rule_of_thumb(self._body, rule, self.order)[variable] for rule in self._rules]
+        rules = [
+            rule_of_thumb(block_of(self._body), rule, self.order)[variable].item()
+            for rule in self._rules
+        ]
         by_rule = float(np.prod(rules)) ** (1 / len(rules))
         low = max(fit.least_bound(by_rule / 3) for fit in fits)
         high = max(3 * by_rule, 2 * low)

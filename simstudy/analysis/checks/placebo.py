@@ -10,7 +10,7 @@ from simstudy.analysis.dataset import DataSet
 from simstudy.analysis.findings import Finding
 from simstudy.data.centring import centred
 from simstudy.inference.sample.checked import altered, counts_of, some_rows
-from simstudy.inference.sample.support import quantiles
+from simstudy.inference.sample.points import quantiles
 
 _PLACES = (0.25, 0.5, 0.75)  # the quantiles of each side that become false cutoffs
 

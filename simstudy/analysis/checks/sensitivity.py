@@ -11,8 +11,8 @@ from simstudy.analysis.checks.check import Check, Refit, of_refits, refit, share
 from simstudy.analysis.choices import BOUNDS, with_settings
 from simstudy.analysis.findings import Finding
 from simstudy.errors import InputError
-from simstudy.inference.sample.checked import some_rows, supports
-from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.sample.block import sides
+from simstudy.inference.sample.checked import some_rows
 from simstudy.methods.bounds import BoundedMethod
 from simstudy.reporting.table import in_full
 
@@ -112,7 +112,7 @@ def ranges(finding: Finding) -> Check:
     if not rules or not isinstance(method, BoundedMethod):
         return _RANGES
     points = (method.capabilities.bounded_derivative or 2) + 5  # two more than rot1 needs
-    fewest = max(side[DISTANCE, :points][-1] for side in sample.shared(supports))
+    fewest = max(side.distance[:points][-1] for side in sides(sample))
     widest, refits = float(abs(sample.x).max()), []
     for reach in np.unique(
         np.geomspace(min(max(finding.reach, fewest), widest), widest, _RANGE_STEPS)[:-1]
@@ -133,10 +133,10 @@ def _with_rule_fitted_within(
 ) -> Refit:
     sample = method.seen(finding.sample)
     try:
-        found = method.bounds(finding.context)(some_rows(sample, abs(sample.x) <= reach))
+        found = method.bounds(some_rows(sample, abs(sample.x) <= reach), finding.context)
     except InputError as error:
         return Refit(in_full(reach), reach, None, str(error))
-    chosen = {name: {"b_y": found.y_above, "b_t": found.t_above}[name] for name in rules}
+    chosen = {name: found[name] for name in rules}
     label = f"{in_full(reach)}: {', '.join(f'{n} {in_full(b)}' for n, b in chosen.items())}"
     other = with_settings(method, **finding.bounds | chosen)
     return refit(finding, label, reach, lambda: finding.data, other)

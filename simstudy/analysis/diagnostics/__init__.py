@@ -12,7 +12,7 @@ from simstudy.analysis.diagnostics import design, first_stage, noise, outliers, 
 from simstudy.analysis.findings import Finding
 from simstudy.errors import InputError
 from simstudy.inference.smoothness.lower_bound import LowerBound
-from simstudy.inference.variance.skew_index import Skew
+from simstudy.inference.variance.skew import Skew
 
 
 class Diagnosed(Finding):

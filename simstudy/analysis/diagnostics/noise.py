@@ -6,11 +6,10 @@ from math import isfinite
 import numpy as np
 
 from simstudy.analysis.findings import Finding
-from simstudy.inference.linear_fit import OUTCOME
-from simstudy.inference.sample.checked import counts_of, has_cells
-from simstudy.inference.variance.shape import skewness
-from simstudy.inference.variance.shocks import evidence_of_shocks
-from simstudy.inference.variance.skew_index import MUCH_SKEW, TOO_MUCH_SKEW, Skew
+from simstudy.inference.sample.block import block_of
+from simstudy.inference.sample.checked import altered, counts_of, has_cells
+from simstudy.inference.variance.shocks import SERIAL, evidence_in_y
+from simstudy.inference.variance.skew import MUCH_SKEW, TOO_MUCH_SKEW, Skew, skewness
 from simstudy.methods.auto import Auto
 from simstudy.methods.base import RDMethod
 from simstudy.methods.bounds import LocalBoundedMethod
@@ -24,7 +23,11 @@ def skew_of(finding: Finding) -> Skew:
     if has_cells(sample):  # means do not show the shape of the noise
         return Skew(0.0, False)
     effect = effect if finding.method.capabilities.fuzzy and isfinite(effect) else 0.0
-    return Skew.of(sample, finding.data.sample.y, finding.fitted.spread_weights, effect)
+    block, raw = block_of(sample), block_of(altered(sample, y=finding.data.sample.y))
+    runs, rows = block.rows_of_points
+    weights = runs.mean(finding.fitted.spread_weights[rows])
+    found = Skew.of(block, block.points.whole(), weights, np.array([effect]), raw=raw)
+    return Skew(found.size.item(), found.is_flat.item())
 
 
 def warnings(finding: Finding, skew: Skew) -> Iterator[str]:
@@ -43,11 +46,11 @@ def _serial_correlation(finding: Finding) -> Iterator[str]:
     sample, details = finding.fitted.shown, finding.bare.details
     if sample.clusters is not None or details.get("shocks") == "serial":
         return
-    found = evidence_of_shocks(sample, OUTCOME)
-    if found.shocks == "serial" and found.z > _PLAINLY_SERIAL:
+    (kind,), (z,), (correlation,) = evidence_in_y(block_of(sample))
+    if kind == SERIAL and z > _PLAINLY_SERIAL:
         yield (
             f"The residuals at nearby values of {finding.data.names['x']!r} have a correlation of "
-            f"{found.correlation:.2f}. If that is serial correlation, this set is too narrow. "
+            f"{correlation:.2f}. If that is serial correlation, this set is too narrow. "
             "auto allows for it, unless vce, shocks or own_bandwidths is given."
         )
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from simstudy.analysis.choices import BOUNDS
 from simstudy.analysis.findings import Finding
+from simstudy.inference.sample.block import block_of
 from simstudy.inference.sample.checked import counts_of, extras_of
+from simstudy.inference.sample.points import quantiles
 from simstudy.inference.sample.repeats import repeated_rows
-from simstudy.inference.sample.support import quantiles
-from simstudy.inference.smoothness.lower_bound import LEVEL, LowerBound, data_lower_bound
+from simstudy.inference.smoothness.lower_bound import LEVEL, LowerBound, data_lower_bound, single
 from simstudy.inference.smoothness.rules_of_thumb import POLYNOMIAL_RULES
 from simstudy.methods.cautions import allows_for_shocks
 from simstudy.methods.plrd import PartiallyLinear
@@ -26,8 +27,10 @@ def lower_bounds(finding: Finding) -> dict[str, LowerBound]:
     names = [name for name in BOUNDS if name in details]
     if repeated_rows(sample) or allows_for_shocks(details):
         return {}
-    found = {name: data_lower_bound(sample, len(names), name == "b_t") for name in names}
-    return {name: least for name, least in found.items() if least is not None}
+    each = (data_lower_bound(block_of(sample), len(names), BOUNDS.index(name)) for name in names)
+    return {
+        name: least for name, least in zip(names, map(single, each), strict=True) if least.triples
+    }
 
 
 def warnings(finding: Finding, rejected: Mapping[str, LowerBound]) -> Iterator[str]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simstudy.engine.contracts import Context, Method, Team, Truth
+from simstudy.engine.contracts import Context, Method, Replicates, Truth
 from simstudy.engine.seeds import stream
 from simstudy.engine.study import Options, Scenario, Study, Variant
 
@@ -41,29 +42,17 @@ class Chunk:
         current_rep: Callable[[], int],
         drawn_truth: Callable[[], Truth | None] = lambda: None,
     ) -> Context:
-        # All variants of a method share its stream, so each equals the run with that value alone.
+        own = self._stream_of(key)
+        options, design = self.options, self.scenario.design
+        return Context(options.alpha, lambda: own(current_rep()), design, options.sets, drawn_truth)
+
+    def block_context(
+        self, key: str, reps: NDArray[np.intp], tested: NDArray[np.float64]
+    ) -> Context:
+        replicates = Replicates(reps, tested, self._stream_of(key))
+        return replace(self.context(key, lambda: int(reps[0])), replicates=replicates)
+
+    def _stream_of(self, key: str) -> Callable[[int], np.random.Generator]:
+        """All variants of a method share its stream, so each equals the run with that value alone."""
         name = self.swept[key].method if key in self.swept else key
-
-        def own_stream() -> np.random.Generator:
-            return stream(self.options.seed, self.scenario.key, current_rep(), name)
-
-        options = self.options
-        return Context(options.alpha, own_stream, self.scenario.design, options.sets, drawn_truth)
-
-    def teams(self) -> dict[tuple[str, ...], Team]:
-        """The methods that can share one call a sample."""
-        if self.options.power:
-            return {}
-        groups: dict[object, list[str]] = {}
-        for name, method in self.methods.items():
-            if self.options.sets and method.uses("sets"):
-                continue
-            if (key := method.team_key(self.scenario.design)) is not None:
-                groups.setdefault((type(method), key), []).append(name)
-        if groups and self.scenario.design.truth_varies():  # a team tests the stated truth
-            return {}
-        members = {
-            tuple(names): [self.methods[name] for name in names] for names in groups.values()
-        }
-        context = self.context("", lambda: self.start)
-        return {names: team[0].bind_team(team, context) for names, team in members.items()}
+        return lambda rep: stream(self.options.seed, self.scenario.key, rep, name)

@@ -8,7 +8,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from simstudy.engine.contracts import NO_VERDICT
+from simstudy.engine.contracts import NO_VERDICT, BlockMethod
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.job import watching
 from simstudy.engine.execution.misreadings import (
@@ -96,8 +96,9 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
     sample = draw(chunk, next(rep for rep in range(_REPS) if (0, rep) not in results.errors))
     content = _content(sample)
     ((name, method),) = chunk.methods.items()
-    with running_plugins():
-        method.bind(chunk.context(name, lambda: 0))(sample)
+    if not isinstance(method, BlockMethod):  # which is given a copy
+        with running_plugins():
+            method.bind(chunk.context(name, lambda: 0))(sample)
     if _content(sample) != content:
         yield "it changes the sample, which the other methods also see. Work on a copy."
     try:

@@ -75,13 +75,8 @@ def _prepare(job: Job, progress: Progress) -> None:
     study, first = job.study, job.study.scenarios[0]
     with announce_compilation(progress):
         first.design.prepare()
-        teams = Chunk.of(study, first, range(1), study.methods).teams()
-        for name, method in study.methods.items():
-            if is_teamed := any(name in names for names in teams):
-                method.prepare_for_a_team()
-            # A member that fails runs again alone, and compiling for that could pass a timeout.
-            if not is_teamed or job.backend.rules.need_a_worker:
-                method.prepare(study.options.sets)
+        for method in study.methods.values():
+            method.prepare(study.options.sets)
     require_variation(study, progress)
 
 
@@ -110,7 +105,7 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
         for redo in (
             [(), job.manifest.redo] if _is_redoing(job, out, stored) else [job.manifest.redo]
         ):
-            renewal = Renewal.of(job.study, stored, redo)
+            renewal = Renewal.of(stored, redo)
             kept_manifest = renewal.manifest_after(stored)
             found = compare(kept_manifest, job.manifest)
             of_files = changed_files(kept_manifest.files, job.study.fingerprints)

@@ -70,6 +70,12 @@ class Recorder:
 
         return unless_given_up if chunk.given_up else method
 
+    def pass_over(self, samples: int, truth: Truth | None) -> int:
+        """How many of these need no `record`: all, if there is neither a method nor a truth."""
+        passed = 0 if self.names or truth is not None else samples
+        self._count += passed
+        return passed
+
     def record(
         self, drawn: Drawn, rep: int, after_each: Callable[[], None], mark: memoryview
     ) -> None:

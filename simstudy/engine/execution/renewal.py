@@ -1,25 +1,21 @@
-"""Stored results that a run replaces: those that `redo` names, and those that were corrected."""
+"""Stored results that a run replaces, since `redo` names them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic
 
-import numpy as np
 import pyarrow as pa
 
-from simstudy.engine.contracts import Outdated
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.losses import LossRules
 from simstudy.engine.execution.schedule import run_chunks
 from simstudy.engine.execution.workers import Workers
 from simstudy.engine.progress import Expected, Progress
-from simstudy.engine.results import NUMBERS
 from simstudy.engine.store.claim import write_record
 from simstudy.engine.store.manifest import NAME, STUDY, Manifest, read_manifest
 from simstudy.engine.store.parts import BLOCK, Parts, Rows, method_rows
-from simstudy.engine.store.slabs import as_floats
 from simstudy.engine.store.witness import witness_of
 from simstudy.engine.store.work_log import forget_work
 from simstudy.engine.study import Scenario, Study
@@ -33,28 +29,17 @@ _PAIRS_TRIED = 256
 
 @dataclass(frozen=True)
 class Renewal:
-    """By the key of each variant."""
-
-    dropped: tuple[str, ...]  # all of their results go
-    corrected: Mapping[str, Outdated]  # only those go that the correction may change
-    versions: Mapping[str, int]  # of the corrected ones, today
+    dropped: tuple[str, ...]  # the key of each variant whose results go
 
     @classmethod
-    def of(cls, study: Study, stored: Manifest, redo: tuple[str, ...]) -> "Renewal":
-        dropped = tuple(key for key in stored.methods if stored.variant(key).method in redo)
-        corrected, versions = {}, {}
-        for key in sorted((study.methods.keys() & stored.methods.keys()) - {*dropped}):
-            before, method = stored.methods[key].get("version"), study.methods[key]
-            if before is not None and (outdated := method.outdated(before)) is not None:
-                corrected[key], versions[key] = outdated, method.code()["version"]
-        return cls(dropped, corrected, versions)
+    def of(cls, stored: Manifest, redo: tuple[str, ...]) -> "Renewal":
+        return cls(tuple(key for key in stored.methods if stored.variant(key).method in redo))
 
     def __bool__(self) -> bool:
-        return bool(self.dropped or self.corrected)
+        return bool(self.dropped)
 
     def manifest_after(self, stored: Manifest) -> Manifest:
-        raised = {key: stored.methods[key] | {"version": v} for key, v in self.versions.items()}
-        return replace(stored, methods=stored.methods | raised).without(self.dropped)
+        return stored.without(self.dropped)
 
     def require_new_results(self, trial: "Trial", out: Path) -> None:
         """Results go only once the code that is to replace them has given some."""
@@ -78,22 +63,13 @@ class Renewal:
                 for parts in (Parts(out), witness_of(out))
                 for scenario, block in parts.stored()
             ]
-            if self.dropped:
-                forget_work(out, self.dropped)
+            forget_work(out, self.dropped)
             write_record(out, STUDY, self.manifest_after(read_manifest(out)).record())
         if sum(counts):
-            why = "as redo asks" if self.dropped else "which a correction may change"
-            progress.say(f"Dropped {sum(counts):,} stored results, {why}.")
+            progress.say(f"Dropped {sum(counts):,} stored results, as redo asks.")
 
     def _unwanted(self, table: pa.Table) -> Rows:
-        unwanted = method_rows(table, self.dropped) >= 0
-        columns = {name: np.full(len(table), np.nan) for name in NUMBERS}
-        for name in columns.keys() & set(table.column_names):
-            columns[name] = as_floats(table[name].combine_chunks())
-        for key, outdated in self.corrected.items():
-            own = method_rows(table, [key]) == 0
-            unwanted[own] = outdated({name: values[own] for name, values in columns.items()})
-        return unwanted
+        return method_rows(table, self.dropped) >= 0
 
 
 @dataclass(frozen=True)

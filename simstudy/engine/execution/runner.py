@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from simstudy import one_off
-from simstudy.engine.contracts import NO_VERDICT
+from simstudy.engine.contracts import NO_VERDICT, Block, BlockMethod, Truth
+from simstudy.engine.execution.block_recorder import BlockRecorder
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.endings import interruptible, stop_if_interrupted
 from simstudy.engine.execution.incidents import listening, machine_fault, message_of, stopped
-from simstudy.engine.execution.recorder import Drawn, Recorder
+from simstudy.engine.execution.recorder import Recorder
 from simstudy.engine.execution.trail import BETWEEN_CALLS, DESIGN, between_calls, marks
 from simstudy.engine.plugins.adapters import running_plugins
 from simstudy.engine.plugins.global_generators import Seeding
@@ -25,7 +26,7 @@ from simstudy.engine.seeds import stream
 from simstudy.engine.study import opened_files
 from simstudy.errors import InputError
 
-_BATCH, _SECONDS_A_BATCH = 16, 0.01  # so that large samples are held one at a time
+_QUICK = 0.01  # seconds for a replicate
 
 
 def run_chunk(chunk: Chunk, seconds: float = inf, raising: bool = False) -> Results:
@@ -52,62 +53,41 @@ def _run(
     chunk: Chunk, deadline: float, heard: list[str], raising: bool, seeding: Seeding | None
 ) -> Results:
     """With `seeding`, that is skipped once a replicate has been quick, and none has needed it."""
-    teams = {} if raising else chunk.teams()
-    teamed = [name for names in teams for name in names]
-    alone = Recorder(chunk, [name for name in chunk.methods if name not in teamed], heard, raising)
-    computed: list[list[Any]] = [[] for _ in teams]
-    steps = [(team.compute, kept) for team, kept in zip(teams.values(), computed, strict=True)]
-    clock = _Stopwatch([*teams, *((name,) for name in alone.names)])
-    of_design: list[str] = []
-    # A team is a tenth quicker on several samples in a row, since its code stays in the cache.
-    largest = _BATCH if chunk.scenario.design.draws_new_arrays and not alone.names else 1
-    batch, calls, now = range(chunk.start, chunk.start + 1), 1 + len(alone.names), monotonic()
+    on_blocks = {name: one for name, one in chunk.methods.items() if isinstance(one, BlockMethod)}
+    alone = Recorder(
+        chunk, [name for name in chunk.methods if name not in on_blocks], heard, raising
+    )
+    together = BlockRecorder(chunk, on_blocks, raising) if on_blocks else None
+    clock, of_design = _Stopwatch(alone.names), list[str]()
+    rep, calls, now = chunk.start, 1 + len(alone.names), monotonic()
     with _timed(chunk, alone.names) as mark:
-        while batch:
-            mark[0] = batch.start * calls + DESIGN
-            drawn = [draw_with_truth(chunk, rep, raising) for rep in batch]
+        while rep < chunk.stop and (rep == chunk.start or now <= deadline):
+            mark[0] = rep * calls + DESIGN
+            samples, truth = _draw(chunk, rep, raising)
             mark[0] = BETWEEN_CALLS
             if heard:
                 of_design += heard
                 heard.clear()
-            clock.start(len(batch))
-            try:
-                for compute, kept in steps:
-                    kept += [compute(sample) for sample, _ in drawn]
-                    clock.lap()
-            except MemoryError as error:
-                raise stopped(chunk.scenario, teamed[0], batch.start, error) from error
-            for rep, one in enumerate(drawn, batch.start):
-                alone.record(one, rep, clock.lap, mark)
-            stop_if_interrupted()
-            started, now = now, monotonic()
-            if now > deadline:
-                break
-            is_quick = now - started < _SECONDS_A_BATCH
-            if seeding is not None and is_quick:
+            done = alone.pass_over(len(samples), truth)
+            while done < len(samples) and not (done and monotonic() > deadline):
+                clock.start()
+                alone.record((samples[done], truth), rep + done, clock.lap, mark)
+                stop_if_interrupted()
+                done += 1
+            if together is not None:
+                mark[0] = BETWEEN_CALLS
+                if isinstance(samples, list):
+                    together.add_sample(samples[0], truth)
+                else:
+                    together.add(samples[:done])
+                stop_if_interrupted()
+            rep, started, now = rep + done, now, monotonic()
+            if seeding is not None and now - started < _QUICK * done:
                 seeding.skip_if_unused()
                 seeding = None
-            size = min(2 * len(batch), largest) if is_quick else 1
-            batch = range(batch.stop, min(batch.stop + size, chunk.stop))
-
-    found = alone.finish()
-    for team, kept in zip(teams.values(), computed, strict=True):
-        numbers, covered = team.finish(kept)
-        covered[:, ~np.isnan(found.truths[0])] = NO_VERDICT  # a team tests the stated truth
-        found = replace(
-            found,
-            numbers=np.concatenate([found.numbers, numbers]),
-            verdicts=np.concatenate([found.verdicts, covered[..., None]]),
-        )
-    none = np.full((len(teamed), len(found)), np.nan)
-    found = replace(
-        found,
-        methods=(*alone.names, *teamed),
-        own={name: np.concatenate([values, none]) for name, values in found.own.items()},
-        timings=clock.timings(),
-        remarks=tuple(f"The design warns: {message}" for message in dict.fromkeys(of_design)),
-    )
-    _explain_failures(chunk, found, teamed, heard)
+    remarks = tuple(f"The design warns: {message}" for message in dict.fromkeys(of_design))
+    found = replace(alone.finish(), timings=clock.timings(), remarks=remarks)
+    found = found if together is None else together.added_to(found)
     columns = by_name(found.numbers)
     columns["covered"] = np.where(
         found.verdicts[..., 0] == NO_VERDICT, np.nan, found.verdicts[..., 0]
@@ -124,34 +104,18 @@ def _timed(chunk: Chunk, names: list[str]) -> Iterator[memoryview]:
         yield mark
 
 
-def _explain_failures(chunk: Chunk, found: Results, teamed: list[str], heard: list[str]) -> None:
-    """A team does not say why a member failed, so that one runs again alone, on the same sample."""
-    if not teamed:
-        return
-    undecided = (found.verdicts[..., 0] == NO_VERDICT) & np.isin(found.methods, teamed)[:, None]
-    for row, at in np.argwhere(undecided).tolist():
-        drawn = draw_with_truth(chunk, chunk.start + at)
-        again = Recorder(chunk, [found.methods[row]], heard, raising=False)
-        with _timed(chunk, again.names) as mark:
-            again.record(drawn, chunk.start + at, lambda: None, mark)
-        one = again.finish()
-        found.numbers[row, at], found.verdicts[row, at] = one.numbers, one.verdicts
-        if one.errors:
-            found.errors[row, at] = one.errors[0, 0]
-
-
 class _Stopwatch:
     """Times the same calls, in the same order, on every sample.
 
     It leaves out what may bear one-off costs: the first sample, and calls that import or compile.
     """
 
-    def __init__(self, calls: list[tuple[str, ...]]) -> None:
+    def __init__(self, calls: list[str]) -> None:
         self._calls, self._first = calls, list[float]()
         self._seconds, self._samples = [0.0] * len(calls), [0] * len(calls)
 
-    def start(self, samples: int) -> None:
-        self._call, self._batch = 0, samples
+    def start(self) -> None:
+        self._call = 0
         self._loaded, self._last = len(sys.modules) + one_off.count, perf_counter()
 
     def lap(self) -> None:
@@ -160,26 +124,36 @@ class _Stopwatch:
             self._first.append(now - self._last)
         elif loaded == self._loaded:
             self._seconds[self._call] += now - self._last
-            self._samples[self._call] += self._batch
+            self._samples[self._call] += 1
         self._call, self._loaded, self._last = self._call + 1, loaded, now
 
     def timings(self) -> tuple[Timing, ...]:
         each = zip(self._calls, self._seconds, self._samples, self._first, strict=True)
-        return tuple(Timing(call, total if n else first, n) for call, total, n, first in each)
+        return tuple(Timing((call,), total if n else first, n) for call, total, n, first in each)
 
 
 def draw(chunk: Chunk, rep: int, raising: bool = False) -> Any:
     """The sample of one replicate."""
     with running_plugins():
-        return draw_with_truth(chunk, rep, raising)[0]
+        return _draw(replace(chunk, stop=rep + 1), rep, raising)[0][0]
 
 
-def draw_with_truth(chunk: Chunk, rep: int, raising: bool = False) -> Drawn:
+def _draw(chunk: Chunk, rep: int, raising: bool) -> tuple[Block | list[Any], Truth | None]:
+    """The replicate's sample in a list or, if the design draws blocks, the rest of its block.
+
+    A block has the stream of its first replicate.
+    """
+    design, seed, key = chunk.scenario.design, chunk.options.seed, chunk.scenario.key
     try:
-        rng = stream(chunk.options.seed, chunk.scenario.key, rep)
         if chunk.draw is not None:
-            return chunk.draw(rep, rng), None
-        return chunk.scenario.design.draw_with_truth(rng)
+            return [chunk.draw(rep, stream(seed, key, rep))], None
+        if (size := design.block_size) is None:
+            sample, truth = design.draw_with_truth(stream(seed, key, rep))
+            return [sample], truth
+        first = rep - rep % size
+        return design.draw_block(stream(seed, key, first), size)[
+            rep - first : chunk.stop - first
+        ], None
     except BaseException as error:  # sys.exit() too
         stop_if_interrupted(error)
         if raising and isinstance(error, Exception):

@@ -173,10 +173,6 @@ class PluginDesign(_Plugin, Design):
     def truth(self) -> Truth:
         return self._stated
 
-    def truth_varies(self) -> bool:
-        with running_plugins():
-            return self.draw_with_truth(np.random.default_rng(1))[1] is not None
-
     def draw(self, rng: Generator) -> Any:
         with running_plugins():
             return self.draw_with_truth(rng)[0]

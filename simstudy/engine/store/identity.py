@@ -42,7 +42,9 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
     for label, name, old, new in components:
         if old.get("kind") == new.get("kind") and old.get("version") != new.get("version"):
             versions = f"version {old.get('version')} there, and {new.get('version')} here"
-            found.differences.append(Difference(label, f"{name} has been corrected ({versions})"))
+            found.differences.append(
+                Difference(label, f"{name} has changed in this release ({versions})")
+            )
             continue
         earlier, now = there.fingerprints.get(label), here.fingerprints.get(label)
         hashed = now["covers"] if now is not None and "code" in old else []

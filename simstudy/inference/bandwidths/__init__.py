@@ -1,1 +1,1 @@
-"""How the general path chooses a bandwidth."""
+"""How bandwidths are chosen."""

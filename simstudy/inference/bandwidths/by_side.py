@@ -1,172 +1,82 @@
 """The bandwidths of the shortest interval, where each side and each of y and t may have its own.
 
-Each side's fits are tabulated on a grid of bandwidths, with the covariance of y's fit at one and
-t's at another. Any choice of four bandwidths is then a look-up (NR appendix B).
+It starts from the best that all four share. Then each group that may differ takes its own best in
+turn, on the search's grid (NR appendix B).
 """
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import product
+from typing import Literal
 
 import numpy as np
 
-from simstudy.inference.bandwidths.risk import LocalSettings, floor_among, meets_floor, risk
-from simstudy.inference.estimators.local import local_regression, side_estimate
-from simstudy.inference.linear_fit import Bounds, Combination, Residuals
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.windows import TIE, LocalPolynomial
-from simstudy.inference.sample.checked import Sample, require_fit, require_window
-from simstudy.inference.sample.points import TT, YT, YY, Points, support_points
-from simstudy.inference.sample.support import DISTANCE
-from simstudy.inference.smoothness.worst_case import polynomial_bias
-from simstudy.inference.variance.neighbours import pooled_variances, products_in_order
+from simstudy.inference.bandwidths.grid import Grid, lowest_of
+from simstudy.inference.bandwidths.profile import product_sum
+from simstudy.inference.bandwidths.search import Search
+from simstudy.inference.linear_fit import Target
+from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.sample.points import TT, YT, YY, T, Y
+from simstudy.inference.smoothness.worst_case import bounds_on
+from simstudy.inference.variance.neighbours import side_products
 
-Candidates = int | slice  # one of a side's choices, or all
-
-_GRID_POINTS = 80
-_ROUNDS = 4  # in which each side takes its own best, given the other's
+Freedom = Literal["sides", "variables", "both"]
+_ROUNDS = 3
+_SIDES = np.arange(2)[:, None]
 
 
-class Given(NamedTuple):
-    y_below: float
-    y_above: float
-    t_below: float
-    t_above: float
-
-
-class Freedom(NamedTuple):
-    """Either the four bandwidths, or which of them the search lets differ."""
-
-    given: Given | None = None
-    by_side: bool = False
-    by_variable: bool = False
-
-
-class Choice(NamedTuple):
-    """The rows of one side's table for y's bandwidth and for t's."""
-
-    y: int
-    t: int
-
-
-@dataclass(frozen=True)
-class Tabulated:
-    """One side's fits, with a row for each bandwidth."""
-
-    points: Points
-    polynomial: LocalPolynomial
-    h: Array
-    weights: Array
-    bias: Array  # for a unit bound
-    allowed: np.ndarray  # by the floor for this side alone
-    largest: Array  # max w²
-    squares: Array  # Σw²
-    # The (co)variances that the search goes by. yt has y's bandwidth in rows, and t's in columns.
-    yy: Array
-    yt: Array
-    tt: Array
-    _residuals: dict[int, Residuals] = field(default_factory=dict)
-
-    def residuals(self, row: int) -> Residuals:
-        if row not in self._residuals:
-            order, _, kernel = self.polynomial
-            regression = local_regression(self.points, self.h[row], order, kernel)
-            self._residuals[row] = Residuals(self.points, regression)
-        return self._residuals[row]
-
-
-def tabulate(sample: Sample, settings: LocalSettings, given: Given | None) -> list[Tabulated]:
-    order, _, kernel = settings.polynomial
-    both = require_fit(sample, order, kernel, None)
-    least = [side[DISTANCE, order] * (1 + TIE) for side in both]
-    if given is None:
-        grids = [_common_grid(both, least)] * 2
-    else:
-        grids = [np.array([given.y_below, given.t_below]), np.array([given.y_above, given.t_above])]
-        for one, grid in zip(both, grids, strict=True):
-            require_window([one], grid.min(), order + 1, kernel)
-
-    points, tables = sample.shared(support_points), []
-    pointwise = products_in_order(sample, settings.neighbours)
-    pooled = pooled_variances(sample, settings.neighbours)
-    for s, (side, grid) in enumerate(zip(points.sides(), grids, strict=True)):
-        fitted = (grid >= least[s]) | (given is not None)
-        weights = np.zeros((grid.size, len(side)))
-        for row in np.flatnonzero(fitted):
-            inside = side.within(grid[row], kernel)
-            first = inside.start - side.start
-            found = side_estimate(inside, grid[row], settings.polynomial).weights
-            weights[row, first : first + len(inside)] = found
-        if settings.pooled:
-            products = np.outer(pooled[s], side.count)
+class OwnSearch:
+    def __init__(self, search: Search) -> None:
+        self._grid, self._eta, self._profile = search.grid, search.settings.eta, search.profile
+        profile, runs = search.profile, search.grid.runs
+        # The running sums of σ̂²_y, σ̂_yt and σ̂²_t that the search goes by.
+        if search.settings.variances == "pointwise":
+            products = side_products(profile.points, search.settings.neighbours)
+            self._sums = np.array([profile.running_sums(one) for one in products])
         else:
-            products = pointwise[:, side.start : side.start + len(side)]
-        yy, tt = products[[YY, TT]] @ (weights**2).T
-        yt = (weights * products[YT]) @ weights.T
-        bias = np.array(polynomial_bias(side, weights, order))
-        largest, squares = (weights**2).max(axis=1), weights**2 @ side.count
-        # One side carries about half of Σw², hence twice eta.
-        lowest = floor_among(largest, squares, 2 * (settings.eta or 1.0))
-        floor = np.arange(grid.size) >= lowest, largest, squares
-        tables.append(Tabulated(side, settings.polynomial, grid, weights, bias, *floor, yy, yt, tt))
-    return tables
+            self._sums = runs.spread(search.covariances[:, None, :2]) * profile.sums_for_squares
+        self._own = [product_sum(profile.weights, profile.weights, self._sums[k]) for k in (YY, TT)]
+        # One side carries about half of Σw², so by itself it must meet the floor of twice eta.
+        self._largest, nodes = profile.largest(0.0)[0], np.arange(runs.total)
+        meeting = np.where(self._largest < 2 * self._eta * profile.squares, nodes, runs.total)
+        first = np.minimum(runs.min(meeting), runs.edges[1:] - 1)
+        self._bias = np.where(nodes >= runs.spread(first), profile.bias, np.nan)
 
-
-def _common_grid(both: tuple[Array, Array], least: list[float]) -> Array:
-    """Geometric in the distance beyond the point that is nearest the cutoff."""
-    origin = min(side[DISTANCE, 0] for side in both)
-    most = max(*least, *(side[DISTANCE, -1] for side in both))
-    nearest = max(min(least) - origin, 1e-3 * (most - origin))
-    grid = origin + np.geomspace(nearest, most - origin, _GRID_POINTS)
-    grid[-1] = most
-    return np.asarray(grid)
-
-
-def choose(
-    tables: list[Tabulated],
-    combination: Combination,
-    bounds: Bounds,
-    freedom: Freedom,
-    settings: LocalSettings,
-) -> list[Choice]:
-    """From the best choice that both sides share, each side in turn takes its own best."""
-    if freedom.given is not None:
-        return [Choice(y=0, t=1)] * 2
-    size, (on_y, on_t) = tables[0].h.size, combination
-    for_y = for_t = np.arange(size)
-    if freedom.by_variable:
-        for_y, for_t = np.divmod(np.arange(size**2), size)
-
-    bias, variance = [], []
-    by_side = (bounds.y_below, bounds.t_below), (bounds.y_above, bounds.t_above)
-    for table, (b_y, b_t) in zip(tables, by_side, strict=True):
-        own = abs(on_y) * b_y * table.bias[for_y] + abs(on_t) * b_t * table.bias[for_t]
-        bias.append(np.where(table.allowed[for_y] & table.allowed[for_t], own, np.inf))
-        variance.append(
-            on_y**2 * table.yy[for_y]
-            + 2 * on_y * on_t * table.yt[for_y, for_t]
-            + on_t**2 * table.tt[for_t]
+    def bandwidths(self, target: Target, bounds: Array, alpha: float, freedom: Freedom) -> Array:
+        """By outcome, target and side."""
+        runs = Runs(self._grid.runs.size[target.sample])
+        candidates = runs.counting_from(self._grid.runs.firsts[target.sample])
+        grid, each = (
+            Grid(target.sample, runs, self._grid.h[candidates]),
+            Target(*runs.spread(target)),
         )
+        bound = runs.spread(bounds_on(target, bounds).swapaxes(1, 2))
+        nodes = np.tile(candidates[runs.edges[1:] - 1], (2, 2, 1))  # by outcome, side and target
+        least = np.full(target.sample.size, np.inf)
+        for moves in _groups(freedom) * _ROUNDS:
+            tried = np.where(moves, candidates, runs.spread(nodes))
+            bias, variance = self._bias_and_variance(tried, each, bound)
+            best = lowest_of(grid, bias, variance, alpha)
+            nodes = np.where(best.risk < least, tried[..., best.node], nodes)
+            least = np.minimum(best.risk, least)
+        return np.asarray(self._grid.h[nodes].swapaxes(1, 2))
 
-    def best(below: Candidates, above: Candidates) -> int:
-        """The candidate of least length; the last, if none is allowed."""
-        allowed = _meet_floor(tables, for_y[below], for_y[above], settings.eta or 1.0)
-        allowed &= _meet_floor(tables, for_t[below], for_t[above], settings.eta or 1.0)
-        total = np.where(allowed, bias[0][below] + bias[1][above], np.inf)
-        lengths = risk(total, variance[0][below] + variance[1][above], settings.alpha)
-        return int(np.nanargmin(lengths)) if np.isfinite(lengths).any() else total.size - 1
-
-    every = slice(None)
-    below = above = best(every, every)
-    for _ in range(_ROUNDS if freedom.by_side else 0):
-        below = best(every, above)
-        above = best(below, every)
-    return [Choice(int(for_y[index]), int(for_t[index])) for index in (below, above)]
+    def _bias_and_variance(
+        self, nodes: Indices, target: Target, bound: Array
+    ) -> tuple[Array, Array]:
+        """The bias is NaN where y's or t's weights do not meet the floor."""
+        weights, of_y, of_t = self._profile.weights, nodes[Y], nodes[T]
+        in_both = self._sums[YT][:, _SIDES, np.minimum(of_y, of_t)]
+        between = product_sum(weights[:, _SIDES, of_y], weights[:, _SIDES, of_t], in_both)
+        covariance = np.array([self._own[Y][_SIDES, of_y], between, self._own[T][_SIDES, of_t]])
+        largest, squares = self._largest[_SIDES, nodes], self._profile.squares[_SIDES, nodes]
+        meets = (largest.max(axis=1) < self._eta * squares.sum(axis=1)).all(axis=0)
+        bias = (bound * self._bias[_SIDES, nodes]).sum(axis=(0, 1))
+        return np.where(meets, bias, np.nan), target.variance(covariance.sum(axis=1))
 
 
-def _meet_floor(
-    tables: list[Tabulated], below: np.ndarray, above: np.ndarray, eta: float
-) -> np.ndarray:
-    """Over both sides, at these rows of their tables."""
-    left, right = tables
-    largest = np.maximum(left.largest[below], right.largest[above])
-    return meets_floor(largest, left.squares[below] + right.squares[above], eta)
+def _groups(freedom: Freedom) -> list[Array]:
+    """Which of the four bandwidths move together, by outcome and side. The first has all."""
+    options = np.array([[True, True], [True, False], [False, True]])
+    variables = options if freedom in ("variables", "both") else options[:1]
+    sides = options if freedom in ("sides", "both") else options[:1]
+    return [np.outer(*pair)[..., None] for pair in product(variables, sides)]

@@ -1,106 +1,148 @@
 """The MSE-optimal plug-in bandwidths of Calonico, Cattaneo and Titiunik (2014).
 
 Three stages each estimate a variance at the pilot bandwidth g, and a bias at the bandwidth that the
-stage before chose. The second stage gives b, and the third gives h. These are the formulas that
-`selector.py` and the fast path share.
+stage before chose. The second stage gives b, and the third gives h. Covariates, clusters and weights
+enter as they do in the package rdrobust. A bandwidth is NaN where the points are too few to choose.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.linear_fit import Combination
-from simstudy.inference.numerics.jit import Array, compiled, everywhere, internal
-from simstudy.inference.numerics.windows import TIE, LocalPolynomial
-from simstudy.inference.sample.support import COUNT, DISTANCE, observations, widest
+from simstudy.inference.estimators.covariates import Adjustment
+from simstudy.inference.estimators.polynomial import Polynomial
+from simstudy.inference.linear_fit import LinearFit, Target
+from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.kernels import TIE, LocalPolynomial
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import ABOVE, BELOW, SIGNS, TT, Points, T, Windows, Y, once
+from simstudy.inference.variance import VARIANCES
 
+# What the bandwidths are optimal for: the jump, the sum of the two limits, or each limit alone;
+# the smaller of the first two; the median of all three. These are the endings of `bwselect`.
+Aim = Literal["rd", "sum", "two", "comb1", "comb2"]
+BY_SIDE = ("two", "comb2")  # those under which the sides' bandwidths differ
 _PILOT_CONSTANT = (1.843, 2.576, 2.34)  # by kernel
-STAGES = 3
 
 
-class Bandwidths(NamedTuple):
-    """Of an estimate, and of its bias. They are NaN where the points are too few to choose."""
-
-    h: float
-    b: float
-
-
-class Pilot(NamedTuple):
-    g: float
-    floor: float  # what ties put under g, and under the first stage's bandwidth
-
-
-class Stage(NamedTuple):
-    """A stage is after the coefficient of x^power in a fit of this order."""
+class _Stage(NamedTuple):
+    """It is after the coefficient of x^power in a fit of this order. Arrays are by sample and side."""
 
     order: int
     power: int
+    points: Points  # less the covariates' part, by each side's own γ
+    level: Array  # that coefficient at g, for y and for t
+    covariance: Array
+    exposure: Array  # C, which turns the next coefficient into a bias
 
 
-class Terms(NamedTuple):
-    """Of a stage's mean squared error, on one side or summed over both."""
+class Selector:
+    """It keeps its fits at g, which serve every combination of y and t."""
 
-    variance: float  # of the coefficient at g
-    bias: float  # B
-    penalty: float  # R: three times the variance of B, which keeps a small B from deciding
-
-
-@everywhere
-def nth_stage(number: int, polynomial: LocalPolynomial) -> Stage:
-    order = polynomial.order + STAGES - 1 - number
-    return Stage(order, polynomial.deriv if number == STAGES - 1 else order)
-
-
-@everywhere
-def stage_bandwidth(stage: Stage, terms: Terms, g: float) -> float:
-    """(V / (2(o + 1 - v)·(B² + R)))^(1/(2o + 3)), for the order o and the power v."""
-    order, power = stage
-    variance = terms.variance * ((2 * power + 1) * g ** (2 * power + 1))
-    squared_bias = np.float64(terms.bias * terms.bias + terms.penalty)
-    return float((variance / (2 * (order + 1 - power) * squared_bias)) ** (1 / (2 * order + 3)))
-
-
-@everywhere
-def ratio_gradient(level_y: float, level_t: float) -> Combination:
-    """For a ratio, the selector takes y/T - t·Y/T² with each side's own Y and T."""
-    return Combination(1 / level_t, -level_y / level_t**2)
-
-
-@everywhere
-def beyond_tenth(side: Array) -> float:
-    """Just beyond a side's tenth distinct |x|, or its last."""
-    return float(side[DISTANCE, min(9, side.shape[1] - 1)] * (1 + TIE))
-
-
-@compiled
-def pilot_bandwidth(left: Array, right: Array, kernel: int, sd: float) -> Pilot:
-    """A rule of thumb, from the two sides of `support.py` and sd(x)."""
-    on_left, on_right = left.shape[1], right.shape[1]
-    n_left, n_right = observations(left, on_left), observations(right, on_right)
-    spread = 0.0
-    for share, sign in ((0.25, -0.5), (0.75, 0.5)):  # quartiles by the averaged inverted CDF
-        rank = share * (n_left + n_right)
-        lower, upper = np.ceil(rank), np.floor(rank) + 1
-        middle = _order_statistic(left, right, lower)
-        spread += sign * (
-            middle + (middle if lower == upper else _order_statistic(left, right, upper))
+    def __init__(self, block: Block, local: LocalPolynomial, vce: str) -> None:
+        self._kernel, self._variance = local.kernel, VARIANCES[vce]
+        self.derived: dict[object, Array] = {}
+        has_zeros = block.rows.weights is not None and not block.rows.weights.all()
+        everything = block.without("weights") if has_zeros else block  # as in rdrobust, they move g
+        self._g, self._floors = pilot_bandwidth(everything, local.kernel)
+        self._caps = everything.support.whole().reach
+        p, v = local.order, local.deriv
+        self._stages = [
+            self._stage(block, *one) for one in ((p + 2, p + 2), (p + 1, p + 1), (p, v))
+        ]
+        whole = self._stages[0].points.within(reach := self._caps * (1 + TIE), self._kernel)
+        self._first_top = _in_x(Polynomial(whole, p + 3, reach, self._kernel, fitted=whole), p + 3)
+        support = block.support
+        is_constant = (support.runs.range(support.means[T]) == 0) & (
+            support.runs.max(support.scatter[TT]) == 0
         )
-    g = _PILOT_CONSTANT[kernel] * min(sd, spread / 1.349) * (on_left + on_right) ** -0.2
-    floor = 0.0
-    if 5 * on_left <= 4 * n_left or 5 * on_right <= 4 * n_right:
-        floor = max(beyond_tenth(left), beyond_tenth(right))
-    return Pilot(max(min(g, widest(left, right)), floor), floor)
+        self._t_is_constant = over_sides(is_constant, np.logical_or)
+
+    def _stage(self, block: Block, order: int, power: int) -> _Stage:
+        points, g = block.points, self._g
+        if points.covariates is not None:
+            inside = points.within(g, self._kernel)
+            adjustment = Adjustment.of(Polynomial(inside, order, g, self._kernel), inside)
+            adjustment.require_residuals(1.0, "One side of the pilot bandwidth", "Give h")
+            explained = points.runs.combine(adjustment.gamma, points.covariates)
+            points = replace(points, means=points.means - explained, covariates=None)
+        fit, covariance = self._fit(points.within(g, self._kernel), order, power, g)
+        level = _in_x(fit, power)
+        level[Y] += block.origin[:, None] * (power == 0)
+        exposure = SIGNS ** (order + 1 + power) * fit.moment / g ** (order + 1 - power)
+        return _Stage(order, power, points, level, covariance, exposure)
+
+    def _fit(self, inside: Windows, order: int, power: int, h: Array) -> tuple[Polynomial, Array]:
+        fit = Polynomial(inside, order, h, self._kernel, power, fitted=inside)
+        return fit, self._variance(LinearFit(inside, fit.weights, fit.moment, h, polynomial=fit))
+
+    @once
+    def bandwidths(self, sample: Indices, c: Array | None, aim: Aim) -> Array:
+        """h and b, by target and side: for the jump in y - c·t or, without c, for the ratio."""
+        if aim == "comb1":
+            return np.minimum(self.bandwidths(sample, c, "rd"), self.bandwidths(sample, c, "sum"))
+        if aim == "comb2":
+            each = [self.bandwidths(sample, c, one) for one in ("rd", "sum", "two")]
+            return np.asarray(np.median(np.broadcast_arrays(*each), axis=0))
+
+        def joined(by_side: Array, operation: np.ufunc = np.add) -> Array:
+            return by_side if aim == "two" else over_sides(by_side, operation)[:, None]
+
+        g, chosen = self._g[sample], list[Array]()
+        cap, floor = (joined(limit[sample], np.maximum) for limit in (self._caps, self._floors))
+        for stage in self._stages:
+            (order, power, *_), exposure = stage, stage.exposure[sample]
+            target = self._target(stage, sample, c)
+            if chosen:
+                inside = stage.points.within(chosen[-1], self._kernel, sample)
+                fit, of_top = self._fit(inside, order + 1, order + 1, chosen[-1])
+                top = _in_x(fit, order + 1)
+                # R, which keeps a small B from deciding.
+                penalty = joined(3 * exposure**2 * np.maximum(target.variance(of_top), 0))
+            else:
+                top, penalty = self._first_top[:, sample], np.zeros(1)
+            bias = joined((SIGNS if aim == "rd" else 1) * exposure * target.of(top))
+            variance = joined(np.maximum(target.variance(stage.covariance[:, sample]), 0))
+            variance *= (2 * power + 1) * g ** (2 * power + 1)
+            h = (variance / (2 * (order + 1 - power) * (bias**2 + penalty))) ** (
+                1 / (2 * order + 3)
+            )
+            chosen.append(np.minimum(h, cap) if chosen else np.maximum(np.minimum(h, cap), floor))
+        h, b = chosen[-1], np.where(np.isnan(chosen[-1]), np.nan, chosen[-2])
+        return np.array([h, b])
+
+    def _target(self, stage: _Stage, sample: Indices, c: Array | None) -> Target:
+        """For a ratio it is y/T - t·Y/T², with each side's own Y and T; or y, if t is flat on one."""
+        if c is not None:
+            return Target(sample, np.ones(1), -c[:, None])
+        (y, t), is_sharp = stage.level[:, sample], self._t_is_constant[sample, None]
+        return Target(sample, np.where(is_sharp, 1.0, 1 / t), np.where(is_sharp, 0.0, -y / t**2))
 
 
-@internal
-def _order_statistic(left: Array, right: Array, rank: float) -> float:
-    """The x with this rank, counted from 1."""
-    for j in range(left.shape[1] - 1, -1, -1):
-        rank -= left[COUNT, j]
-        if rank <= 0:
-            return float(-left[DISTANCE, j])
-    for j in range(right.shape[1]):
-        rank -= right[COUNT, j]
-        if rank <= 0:
-            break
-    return float(right[DISTANCE, j])
+@once
+def selector_for(block: Block, local: LocalPolynomial, vce: str) -> Selector:
+    return Selector(block, local, vce)
+
+
+def _in_x(fit: Polynomial, power: int) -> Array:
+    """The coefficient of x^power, from that of |x|^power."""
+    return np.asarray(SIGNS**power * fit.coefficients[power])
+
+
+def pilot_bandwidth(block: Block, kernel: int) -> tuple[Array, Array]:
+    """g, in a column; and the floor that ties put under it, and under the first stage, by side."""
+    whole = block.support.whole()
+    observations = whole.observations
+    # The quartiles, by the averaged inverted CDF, from the order statistics on either side of each.
+    rank = np.array([[0.25], [0.75]]) * over_sides(observations)
+    beyond = np.array([np.ceil(rank), np.floor(rank) + 1]) - observations[:, BELOW]
+    outwards = np.stack([-beyond, beyond - 1], axis=-1).clip(0)
+    x = SIGNS * whole.distance_at(whole.place_of(outwards))
+    lower, upper = np.where(beyond > 0, x[..., ABOVE], x[..., BELOW]).mean(axis=0)
+    spread = np.minimum(block.sd_of_x, (upper - lower) / 1.349)
+    g = np.minimum(_PILOT_CONSTANT[kernel] * spread * over_sides(whole.size) ** -0.2, block.widest)
+    has_ties = over_sides(5 * whole.size <= 4 * observations, np.logical_or)
+    floors = has_ties[:, None] * whole.distance_at(9) * (1 + TIE)
+    return np.maximum(g, over_sides(floors, np.maximum))[:, None], floors

@@ -1,34 +1,27 @@
 """Armstrong and Kolesár's bandwidth, and the preliminary γ that their package takes from it."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.bandwidths.profile import grid_from, profile
-from simstudy.inference.bandwidths.risk import risk
-from simstudy.inference.bandwidths.working import Model, least_window, working_variance
-from simstudy.inference.estimators.local import adjust_for_covariates
-from simstudy.inference.linear_fit import Bounds, Combination
+from simstudy.inference.bandwidths.grid import Grid, lowest_of
+from simstudy.inference.bandwidths.least import least_window
+from simstudy.inference.bandwidths.profile import Profile
+from simstudy.inference.bandwidths.working import working_variances
+from simstudy.inference.estimators.covariates import Adjustment
+from simstudy.inference.estimators.local import local_polynomial
+from simstudy.inference.estimators.polynomial import Polynomial
+from simstudy.inference.linear_fit import Target
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.least_squares import PolynomialFit
-from simstudy.inference.numerics.windows import TIE, UNIFORM, LocalPolynomial
-from simstudy.inference.sample.adjustment import Adjustment
-from simstudy.inference.sample.checked import (
-    Sample,
-    require_fit,
-    require_points,
-    supports,
-    without,
-)
-from simstudy.inference.sample.points import Points, T, Y, points_of
-from simstudy.inference.sample.support import DISTANCE
+from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial, just_beyond
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.checked import named_covariates
+from simstudy.inference.sample.points import SIGNS, T, Y, once
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
 
-ZOOMS, ZOOM_POINTS = 10, 9  # each zoom narrows the bracket to a quarter
-_MOST_ENTRIES = 400  # that are all tried
+_ZOOMS, _STEPS = 2, 24  # so that h agrees with RDHonest's in its digits, and not only in its risk
 
 
 class Criterion(NamedTuple):
@@ -39,90 +32,77 @@ class Criterion(NamedTuple):
     t0: float | None = None  # a guess at the effect, for the bias of a ratio; None if it is sharp
 
 
-# `honest_bandwidth`, or its compiled twin.
-Minimiser = Callable[[Sample, Criterion, Bounds], float]
+@once
+def honest_bandwidth(block: Block, criterion: Criterion, bounds: Array) -> Array:
+    """The minimiser under the working variances. The block has no covariates."""
+    support = block.require_points(3, "the preliminary bandwidth", "Give h, or use bsd.")
+    (kernel, alpha, t0), points = criterion, block.points
+    local = LocalPolynomial(1, 0, kernel)
+    grid = Grid.over(block, local, just_beyond(least_window(support), kernel), eta=1.0)
+    bound = sum(bounds_on(Target.auxiliary(points.samples, t0 or 0.0), bounds)).T
+    for _ in range(1 + _ZOOMS):
+        profile, effect = Profile(points, local, grid), np.zeros(grid.h.size)
+        if t0 is not None:  # the variance of a ratio takes the estimate at each h
+            y, t = (profile.linear(points.means[one]) for one in (Y, T))
+            effect = (y[1] - y[0]) / (t[1] - t[0])
+        covariances = grid.runs.spread(working_variances(block))
+        below, above, pair = Target.auxiliary(effect, effect).variance(covariances)
+        variance = (
+            below * profile.squares[0] + above * profile.squares[1] + pair * profile.pairs(SIGNS)
+        )
+        best = lowest_of(grid, sum(grid.runs.spread(bound) * profile.bias), variance, alpha)
+        if kernel == UNIFORM:
+            return np.asarray(grid.h[best.node])
+        grid = grid.around(best.node, _STEPS)
+    return best.h
 
 
-def preliminary_sides(sample: Sample) -> tuple[Array, Array]:
-    return require_points(sample, 3, "the preliminary bandwidth", "Give h, or use bsd.")
+@once
+def preliminary_bandwidth(block: Block, criterion: Criterion) -> Array:
+    """That of the samples without their covariates, under the rule of thumb ROT1."""
+    h = 2 * over_sides(block.points.whole().reach, np.maximum)
+    if (has_quartics := over_sides(block.support.runs.size, np.minimum) >= 5).any():
+        bare = block.without("covariates")[has_quartics]
+        rot1 = rule_of_thumb(bare, "rot1")[..., None].repeat(2, axis=2)
+        h[has_quartics] = honest_bandwidth(bare, criterion, rot1)
+    return np.asarray(h)
 
 
-def honest_bandwidth(
-    sample: Sample, criterion: Criterion, bounds: Bounds, model: Model = working_variance
-) -> float:
-    """The minimiser under the working variance. The sample has no covariates."""
-    both = preliminary_sides(sample)
-    (kernel, alpha, t0), least = criterion, sample.shared(least_window)
-    working = sample.shared(model)
-
-    def risks(h: Array) -> Array:
-        terms = profile(sample, LocalPolynomial(1, 0, kernel), h)
-        bias = terms.bias(*bounds_on(Combination(1.0, t0 or 0.0), bounds))
-        with np.errstate(all="ignore"):  # the variance of a ratio takes the estimate at each h
-            effect = 0.0 if t0 is None else terms.jump_y / terms.jump_t
-            variance = terms.variance(working, 1.0, -effect, least=-np.inf)
-        found = risk(bias, variance, alpha)
-        return np.where(np.isnan(found), np.inf, found)
-
-    h = first_bandwidths(sample, kernel)
-    if kernel == UNIFORM:
-        entries = np.union1d(*(side[DISTANCE] for side in both))
-        return _best_entry(risks, h, entries[entries >= least])
-    for _ in range(ZOOMS):
-        h = np.linspace(*_around_the_best(risks, h, 1), ZOOM_POINTS)
-    return float(h[risks(h).argmin()])
-
-
-def first_bandwidths(sample: Sample, kernel: int) -> Array:
-    least = sample.shared(least_window)
-    return grid_from(sample, least if kernel == UNIFORM else least * (1 + TIE)).at_each_step()
-
-
-def _around_the_best(risks: Callable[[Array], Array], h: Array, steps: int) -> tuple[float, float]:
-    best = int(risks(h).argmin())
-    return h[max(best - steps, 0)], h[min(best + steps, h.size - 1)]
-
-
-def _best_entry(risks: Callable[[Array], Array], h: Array, entries: Array) -> float:
-    """A uniform window's risk changes only where a point enters, and is jagged."""
-    while entries.size > _MOST_ENTRIES:
-        low, high = _around_the_best(risks, h, 3)
-        entries = entries[max(entries.searchsorted(low) - 1, 0) : entries.searchsorted(high) + 1]
-        h = entries[:: entries.size // 32 + 1]
-    return float(entries[risks(entries).argmin()])
-
-
-def preliminary_bandwidth(sample: Sample, criterion: Criterion, minimiser: Minimiser) -> float:
-    """That of the sample without its covariates, under the rule of thumb ROT1."""
-    bare = sample.shared(without, "covariates")
-    if min(side.shape[1] for side in bare.shared(supports)) < 5:  # too coarse for a quartic
-        return 2 * float(abs(sample.x).max())
-    y, t = rule_of_thumb(bare, "rot1")
-    return minimiser(bare, criterion, Bounds(y, y, t, t))
-
-
-def adjusted_sample(sample: Sample, h: float, polynomial: LocalPolynomial) -> Sample:
-    """ỹ and t̃ on the whole sample, with the γ of the fit at h, for bounds and bandwidths."""
-    require_fit(sample, polynomial.order, polynomial.kernel, h)
-    points = whole = points_of(sample)
-    adjustment = adjust_for_covariates(points, h, polynomial).adjustment
+@once
+def less_covariates(block: Block, h: Array, local: LocalPolynomial) -> Block:
+    """ỹ and t̃ in whole samples, with the γ of the fit at h, for bounds and bandwidths."""
+    block.require_fit(local.order)
+    block.require_window(h, local.order + 1, local.kernel)
+    adjustment = local_polynomial(block.points, block.points.samples, h, local).adjustment
     assert adjustment is not None
-    points = adjustment.of(points)
-    if adjustment.dropped and (unseen := adjustment.unseen(points)).names:
-        # Their γ comes from the whole sample, or it would depend on which category is the base.
-        points = replace(points, covariates=unseen)
-        quartics = [
-            (side, PolynomialFit(side.x, side.count, min(4, side.firsts().size - 1), side.omega))
-            for side in points.sides()
-        ]
-        points = Adjustment(quartics, [1.0, 1.0]).of(points)
-    if points.owners is not None:
-        less_y, less_t = (whole.means - points.means)[:, points.owners]
-        return Sample(sample.y - less_y, sample.x, None if sample.t is None else sample.t - less_t)
-    return sample_of(points, sample.t is not None)
+    return adjusted_by(block, adjustment.gamma + _gamma_of_the_unseen(block, adjustment))
 
 
-def sample_of(points: Points, has_t: bool) -> Sample:
-    """These rows without their covariates."""
-    t = points.means[T] if has_t else None
-    return Sample(points.means[Y], points.x, t, clusters=points.cluster, weights=points.weight)
+def adjusted_by(block: Block, gamma: Array) -> Block:
+    """y - z'γ_y and t - z'γ_t, with γ by sample, outcome and covariate."""
+    rows, covariates = block.rows, named_covariates(block.rows)
+    assert covariates is not None
+    on_y, on_t = block.runs.combine(gamma, covariates.values)
+    return block.altered(
+        y=rows.y - on_y, t=None if rows.t is None else rows.t - on_t, covariates=None
+    )
+
+
+def _gamma_of_the_unseen(block: Block, adjustment: Adjustment) -> Array | float:
+    """For combinations of the covariates that vary in a sample, but not in its window.
+
+    The dummy of a category that lies outside it is one. Their γ comes from the whole sample, or the
+    result would depend on which category is the base.
+    """
+    if adjustment.kept.all():
+        return 0.0
+    whole, z = block.points.whole(), block.points.covariates
+    assert z is not None
+    each, combinations = whole.joined, np.eye(len(z)) - adjustment.explains
+    dropped = np.flatnonzero(~adjustment.kept.all(axis=0))
+    combinations = combinations[:, dropped] * ~adjustment.kept[:, dropped, None]
+    rest = each.combine(combinations, z)
+    rest *= each.spread(each.range(rest) > 1e-4 * each.range(z[dropped]))
+    adjusted = whole.copy(means=whole.means - each.combine(adjustment.gamma, z))
+    quartics = Polynomial(adjusted, np.minimum(whole.distinct - 1, 4))
+    return np.asarray(Adjustment(quartics, each, rest).gamma @ combinations)

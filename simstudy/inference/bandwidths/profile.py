@@ -1,142 +1,247 @@
-"""What a search needs to know of a local polynomial's weights a, at many bandwidths.
+"""What a search needs to know of a local polynomial's weights, at every bandwidth of a grid.
 
-The weights are those without covariates. The cost is one pass over the window for each bandwidth.
+On each side, an observation's weight is ω times a polynomial in z = (|x| - origin)/unit, where the
+origin is the side's nearest point. So all that matters of it follows from running sums of z^k.
+Arrays here have a row for each side and a column for each node.
 """
 
-from math import gamma, log
-from typing import Any, NamedTuple
+from functools import cached_property
+from math import perm
+from typing import Any
 
 import numpy as np
 
-from simstudy.inference.bandwidths.working import WorkingVariance
-from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.numerics.lanes import sums_of_products
-from simstudy.inference.numerics.orthogonal import (
-    coefficient_weights,
-    factor_in_jump,
-    new_basis,
-    orthogonalise,
-    weighted_power,
-)
-from simstudy.inference.numerics.windows import LocalPolynomial, points_inside
-from simstudy.inference.sample.checked import Sample, supports
-from simstudy.inference.sample.points import Indices, row_points, weighted_sides
-from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
+from simstudy.inference.bandwidths.grid import Grid
+from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes
+from simstudy.inference.numerics.kernels import EPANECHNIKOV, UNIFORM, LocalPolynomial
+from simstudy.inference.sample.points import Points, Windows
+from simstudy.inference.smoothness.worst_case import polynomial_bias
 
-_GRID_RATIO = 1.08
+_RESOLVED = 1e-11  # a pivot under this share of its moment leaves the weights too few digits
+_AT_ONCE = 5  # powers
 
 
-class Profile(NamedTuple):
-    """Each has an entry for each bandwidth."""
+class Profile:
+    """The weights are those without covariates.
 
-    bias_below: Array  # for a unit bound
-    bias_above: Array
-    squares_below: Array  # Σa²
-    squares_above: Array
-    cluster_squares: Array  # Σ_g (Σa)²
-    largest: Array  # max a²
-    jump_y: Array
-    jump_t: Array
+    Attributes
+    ----------
+    weights : array
+        The coefficients of the polynomial, in rising powers of z. They lack the side's sign.
+    bias : array
+        For a unit bound. It is NaN where the points are too tightly clustered to tell.
+    """
 
-    def bias(self, bound_below: float, bound_above: float) -> Array:
-        return bound_below * self.bias_below + bound_above * self.bias_above
-
-    def variance(self, working: WorkingVariance, on_y: Any, on_t: Any, least: float) -> Array:
-        """q'(Σa²·Σ± + P·(Σ_g(Σa)² - Σa²))q for q = (on_y, on_t), with q'Pq at least `least`."""
-        below, above, in_cluster = (
-            on_y**2 * yy + 2 * on_y * on_t * yt + on_t**2 * tt
-            for yy, yt, tt in (one.tolist() for one in working)
+    def __init__(self, points: Points, local: LocalPolynomial, grid: Grid) -> None:
+        self.points, self.grid, self._kernel = points, grid, local.kernel
+        self._start, self._size = (
+            one[grid.sample] for one in (points.runs.firsts, points.runs.size)
         )
-        pairs = self.cluster_squares - self.squares_below - self.squares_above
-        own = self.squares_below * below + self.squares_above * above
-        return np.asarray(np.maximum(own + np.maximum(in_cluster, least) * pairs, 0.0))
+        self._origin, self._unit = points.distance[self._start], grid.h[grid.runs.edges[1:] - 1]
+        self._inside = np.empty((2, grid.h.size), np.intp)
+        order, deriv, kernel = local
+        self._powers = 2 * order + max(2 * kernel + 1, kernel + 2)
+        self._of_mass = self.running_sums(points.mass)
+
+        origin, unit = grid.runs.spread(self._origin.T), grid.runs.spread(self._unit)
+        k = self._kernel_in_z(origin, unit, order)
+        moments = sum(one * self._of_mass[j : j + 2 * order + 2] for j, one in enumerate(k))
+        # Derivative `deriv` of each power of z, at the cutoff.
+        wanted = [
+            perm(j, deriv) * (-origin / unit) ** max(j - deriv, 0) / unit**deriv
+            for j in range(order + 2)
+        ]
+        c = _solve_hankel(moments, wanted[:-1], self._of_mass)
+        moment = sum(one * moments[order + 1 + j] for j, one in enumerate(c)) - wanted[-1]
+        self.bias = polynomial_bias(moment * unit ** (order + 1), order)
+        self.weights = np.zeros((order + len(k), *origin.shape))
+        for j, one in enumerate(k):
+            self.weights[j : j + order + 1] += one * c
+
+    def _kernel_in_z(self, origin: Array, unit: Array, order: int) -> list[Any]:
+        """K's coefficients, up to a factor. An interpolation is the same under any K."""
+        if self._kernel == UNIFORM:
+            return [1.0]
+        h, distinct = self.grid.h, self._inside
+        if not self.points.is_support:
+            start = self.grid.runs.spread(self._start.T)
+            distinct = Windows(self.points, self.grid.sample, start, distinct).distinct
+        slope = np.where(distinct > order + 1, unit / (origin - h), 0.0)
+        if self._kernel == EPANECHNIKOV:
+            return [1.0, slope * 2 * origin / (h + origin), slope * unit / (h + origin)]
+        return [1.0, slope]
+
+    def running_sums(self, column: Array) -> Array:
+        """Σ column·z^k within each bandwidth, with k on the first axis."""
+        sums = np.empty((-(-self._powers // _AT_ONCE) * _AT_ONCE, 2, self.grid.h.size))
+        _running_sums(
+            self.points.distance, column, self._start, self._size, self._unit, self.grid.h,
+            self.grid.runs.edges, self._kernel == UNIFORM, self._inside, sums,
+        )  # fmt: skip
+        return sums
+
+    def linear(self, column: Array) -> Array:
+        """Σ w·column."""
+        sums = self.running_sums(column * self.points.mass)
+        return np.asarray(sum(self.weights * sums[: len(self.weights)]))
+
+    def quadratic(self, column: Array) -> Array:
+        """Σ (w/ω)²·column."""
+        return product_sum(self.weights, self.weights, self.running_sums(column))
+
+    @cached_property
+    def sums_for_squares(self) -> Array:
+        points = self.points
+        return (
+            self._of_mass
+            if points.weight is None
+            else self.running_sums(points.mass * points.weight)
+        )
+
+    @cached_property
+    def squares(self) -> Array:
+        """Σw²."""
+        return product_sum(self.weights, self.weights, self.sums_for_squares)
+
+    def pairs(self, signs: Any) -> Array:
+        """Σ_g (Σw)² - Σw² over both sides: the products of the weights of pairs in one cluster."""
+        if (cluster := self.points.cluster) is None:
+            return np.zeros(self.grid.h.size)
+        found, number = np.empty(self.grid.h.size), self.points.runs.joined.max(cluster)[:, 0] + 1
+        _cluster_squares(
+            self.points.distance, self.points.mass, cluster, number[self.grid.sample], self._start,
+            self._unit, self.grid.runs.edges, self._inside, self.weights * np.array(signs)[:, None],
+            found,
+        )  # fmt: skip
+        return np.asarray(found - self.squares[0] - self.squares[1])
+
+    def largest(self, eta: float) -> tuple[Array, Indices]:
+        """max w² on each side; and each run's first node, or else its last, with max w² < η·Σw².
+
+        The first is known only in so far as the second needs it, which with η = 0 is everywhere.
+        """
+        largest, first = np.zeros(self.bias.shape), np.empty(self.grid.sample.size, np.intp)
+        limit, points = eta * (self.squares[0] + self.squares[1]), self.points
+        _largest_weights(
+            points.distance, points.mass, points.count, self._start, self._unit,
+            self.grid.runs.edges, self._inside, self.weights, limit, largest, first,
+        )  # fmt: skip
+        return largest, first
 
 
-class Grid(NamedTuple):
-    """Bandwidths whose distances from `origin` are geometric. A step may be a fraction."""
-
-    origin: float
-    least: float
-    most: float
-    steps: int
-
-    def at(self, step: float) -> float:
-        return float(min(max(self._unclipped(step), self.least), self.most))
-
-    def at_each_step(self) -> Array:
-        return np.asarray(self._unclipped(np.arange(self.steps + 1)).clip(self.least, self.most))
-
-    def _unclipped(self, step: Any) -> Any:
-        near, far = self.least - self.origin, self.most - self.origin
-        return self.origin + near * (far / near) ** (step / self.steps)
+def product_sum(one: Array, other: Array, sums: Array) -> Array:
+    """Σ p(z)·q(z)·column, from the coefficients of p and q, and the column's running sums."""
+    terms = len(other)
+    return np.asarray(sum(own * sum(other * sums[j : j + terms]) for j, own in enumerate(one)))
 
 
-def grid_from(sample: Sample, least: float) -> Grid:
-    """Up to max|x|. It is spaced from where the wider gap at the cutoff ends."""
-    left, right = sample.shared(supports)
-    origin = float(max(left[DISTANCE, 0], right[DISTANCE, 0]))
-    most = float(max(left[DISTANCE, -1], right[DISTANCE, -1], least))
-    origin = origin if least > origin else least - (1e-3 * (most - least) or 1.0)
-    steps = int(log((most - origin) / (least - origin)) / log(_GRID_RATIO)) + 2
-    return Grid(origin, least, most, steps)
-
-
-class _Side(NamedTuple):
-    """Its rows run outwards from the cutoff."""
-
-    points: Array  # of `weighted_sides`
-    point: Indices  # each row's
-    omega: Array
-    cluster: Indices
-
-
-def profiled_rows(sample: Sample) -> tuple[Any, ...]:
-    """The fields of each `_Side`, and the count of clusters."""
-    rows, both = sample.shared(row_points), list[Any]()
-    cluster, omega = np.arange(len(rows)) if rows.cluster is None else rows.cluster, rows.omega
-    each = zip(rows.outwards(), sample.shared(supports), sample.shared(weighted_sides), strict=True)
-    for own, counted, weighted in each:
-        point = np.arange(counted.shape[1]).repeat(counted[COUNT].astype(np.intp))
-        both.append((weighted, point, omega[own].copy(), cluster[own].copy()))
-    return *both, int(cluster.max()) + 1
-
-
-def profile(sample: Sample, polynomial: LocalPolynomial, h: Array) -> Profile:
-    """Every h must weight enough points on each side."""
-    return Profile(*profile_terms(sample.shared(profiled_rows), *polynomial, h))
-
-
-# The rows of `profile_terms`, which are the fields of a `Profile`. Above the cutoff follows below.
-BIAS, SQUARES, CLUSTER_SQUARES, _LARGEST, _JUMP_Y, _JUMP_T = 0, 2, 4, 5, 6, 7
+def _solve_hankel(moments: Any, wanted: list[Any], sizes: Array) -> Array:
+    """c with Σ_j moments[i + j]·c_j = wanted[i], by elimination. NaN if a pivot is mostly rounding."""
+    terms = len(wanted)
+    rows = [[*moments[i : i + terms], wanted[i]] for i in range(terms)]
+    for i, row in enumerate(rows):
+        inverse = np.where(row[i] > _RESOLVED * sizes[2 * i], 1 / row[i], np.nan)
+        row[i + 1 :] = [entry * inverse for entry in row[i + 1 :]]
+        for other in rows[:i] + rows[i + 1 :]:
+            for j in range(i + 1, terms + 1):
+                other[j] = other[j] - other[i] * row[j]
+    return np.array([row[-1] for row in rows])
 
 
 @compiled
-def profile_terms(rows: Any, order: int, deriv: int, kernel: int, bandwidths: Array) -> Array:
-    both, totals = (_Side(*rows[0]), _Side(*rows[1])), np.zeros(rows[2])
-    most = max(both[0].points.shape[1], both[1].points.shape[1])
-    basis, unit = new_basis(order, most), np.empty(most)
-    terms = np.zeros((_JUMP_T + 1, bandwidths.size))
-    for at, h in enumerate(bandwidths):
-        for s, (side, point, omega, cluster) in enumerate(both):
-            points, count = points_inside(side[DISTANCE], h, kernel), side[COUNT]
-            orthogonalise(side, points, h, kernel, order, basis)
-            coefficient_weights(basis, points, order, deriv, unit)
-            factor = factor_in_jump(deriv, s == 1)  # a row's a is this, times its unit and its ω
-            moment = factor * weighted_power(side, unit, points, order + 1)
-            y, t = sums_of_products(
-                points, ((unit, count, side[MEAN_Y]), (unit, count, side[MEAN_T]))
-            )
-            squares = largest = 0.0
-            for i in range(point.size):
-                if point[i] == points:
-                    break
-                a = factor * unit[np.uint32(point[i])] * omega[i]
-                squares, largest = squares + a * a, max(largest, a * a)
-                totals[np.uint32(cluster[i])] += a
-            terms[BIAS + s, at], terms[SQUARES + s, at] = abs(moment) / gamma(order + 2), squares
-            terms[_LARGEST, at] = max(terms[_LARGEST, at], largest)
-            terms[_JUMP_Y, at] += factor * y
-            terms[_JUMP_T, at] += factor * t
-        (terms[CLUSTER_SQUARES, at],) = sums_of_products(totals.size, ((totals, totals),))
-        totals.fill(0.0)
-    return terms
+def _running_sums(
+    distance: Array,
+    column: Array,
+    start: Indices,
+    size: Indices,
+    unit: Array,
+    h: Array,
+    edges: Indices,
+    has_h: bool,
+    inside: Indices,
+    sums: Array,
+) -> None:
+    for lowest in range(0, sums.shape[0], _AT_ONCE):
+        for run in range(unit.size):
+            for side in range(2):
+                first, scale = np.uint64(start[run, side]), 1 / unit[run]
+                i, end, origin = first, first + np.uint64(size[run, side]), distance[first]
+                s0 = s1 = s2 = s3 = s4 = 0.0
+                for node in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+                    while i < end and (distance[i] < h[node] or (has_h and distance[i] == h[node])):
+                        z, term = (distance[i] - origin) * scale, column[i]
+                        for _ in range(lowest):
+                            term *= z
+                        square = term * z * z
+                        s0, s1, s2, s3 = s0 + term, s1 + term * z, s2 + square, s3 + square * z
+                        s4, i = s4 + square * z * z, i + np.uint64(1)
+                    inside[side, node], sums[lowest, side, node] = i - first, s0
+                    sums[lowest + 1, side, node], sums[lowest + 2, side, node] = s1, s2
+                    sums[lowest + 3, side, node], sums[lowest + 4, side, node] = s3, s4
+
+
+@compiled
+def _largest_weights(
+    distance: Array,
+    mass: Array,
+    count: Array,
+    start: Indices,
+    unit: Array,
+    edges: Indices,
+    inside: Indices,
+    weights: Array,
+    limit: Array,
+    largest: Array,
+    first: Indices,
+) -> None:
+    for run in range(unit.size):
+        for node in range(edges[run], edges[run + 1]):
+            first[run], most = node, 0.0
+            for side in range(2):
+                low = start[run, side]
+                for i in range(low, low + inside[side, node]):
+                    z, w = (distance[i] - distance[low]) / unit[run], 0.0
+                    for j in range(weights.shape[0] - 1, -1, -1):
+                        w = w * z + weights[j, side, node]
+                    largest[side, node] = max(largest[side, node], (w * mass[i] / count[i]) ** 2)
+                    most = max(most, largest[side, node])
+                    if 0 < limit[node] <= most:
+                        break
+            if most < limit[node]:
+                break
+
+
+@in_lanes
+def _cluster_squares(
+    distance: Array,
+    mass: Array,
+    cluster: Indices,
+    clusters: Indices,
+    start: Indices,
+    unit: Array,
+    edges: Indices,
+    inside: Indices,
+    weights: Array,
+    found: Array,
+) -> None:
+    """Σ_g (Σw)², from each cluster's own running sums."""
+    terms = weights.shape[0]
+    for run in range(unit.size):
+        sums, totals = np.zeros((2, terms, clusters[run])), np.empty(clusters[run])
+        for node in range(edges[run], edges[run + 1]):
+            totals.fill(0.0)
+            for side in range(2):
+                low, done = start[run, side], inside[side, node - 1] if node > edges[run] else 0
+                for i in range(low + done, low + inside[side, node]):
+                    z, term = (distance[i] - distance[low]) / unit[run], mass[i]
+                    for j in range(terms):
+                        sums[side, j, cluster[i]] += term
+                        term *= z
+                for j in range(terms):
+                    coefficient = weights[j, side, node]
+                    for g in range(totals.size):
+                        totals[g] += coefficient * sums[side, j, g]
+            squares = 0.0
+            for g in range(totals.size):
+                squares += totals[g] ** 2
+            found[node] = squares

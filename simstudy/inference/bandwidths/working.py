@@ -1,71 +1,90 @@
-"""The working model under which a bandwidth is chosen: Moulton's, as RDHonest estimates it.
+"""The variances under which a bandwidth is chosen.
 
-Rows on one side have one variance, and rows in one cluster have one covariance. A search that went
-by a clustered standard error itself would stop where that happens to be low, and lose coverage.
+A search that went by a standard error itself would stop where that happens to be low, and lose
+coverage. Each array here is by YY, YT and TT; then below the cutoff, above it, and for two
+observations of one cluster; and last by sample.
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.bandwidths.imbens_kalyanaraman import imbens_kalyanaraman
-from simstudy.inference.estimators.local import local_regression
-from simstudy.inference.linear_fit import Residuals
+from simstudy.inference.bandwidths.least import least_window
+from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.windows import TIE, TRIANGULAR
-from simstudy.inference.sample.checked import Sample, supports
-from simstudy.inference.sample.points import T, Y, points_of
-from simstudy.inference.sample.support import COUNT, DISTANCE
+from simstudy.inference.numerics.kernels import TIE, TRIANGULAR
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import ABOVE, BELOW, SIGNS, T, Y, once, products_of
+from simstudy.inference.variance.clusters import Clusters
+from simstudy.inference.variance.neighbours import Neighbours, side_products
+
+_POOLED_OBSERVATIONS, _POOLED_POINTS = 50, 3  # the least that a pooled variance rests on
 
 
-class WorkingVariance(NamedTuple):
-    """Each holds YY, YT and TT."""
-
-    below: Array
-    above: Array
-    in_cluster: Array  # P, the covariance of two rows of one cluster; it may be negative
-
-
-# `working_variance`, or its compiled twin.
-Model = Callable[[Sample], WorkingVariance]
+def pooled_variances(block: Block, neighbours: Neighbours) -> Array:
+    """For each side, the mean σ̂² and σ̂_yt of the neighbours' residuals near the cutoff."""
+    whole = block.support.whole()
+    least = np.maximum(whole.place_of(_POOLED_OBSERVATIONS - 1) + 1, _POOLED_POINTS)
+    near = whole.nearest(np.maximum(whole.within(block.silverman_bandwidth[:, None]).size, least))
+    by_side = near.sum(near.take(side_products(block.support, neighbours))) / near.observations
+    return np.stack([by_side[..., BELOW], by_side[..., ABOVE], 0 * by_side[..., 0]], axis=1)
 
 
-def least_window(sample: Sample) -> float:
-    """The |x| that reaches the third distinct value and the fourth observation on each side."""
-    reaches = []
-    for side in sample.shared(supports):
-        fourth = int(np.searchsorted(side[COUNT, :4].cumsum(), 4))
-        reaches.append(float(side[DISTANCE, min(max(2, fourth), side.shape[1] - 1)]))
-    return max(reaches)
+@once
+def working_variances(block: Block) -> Array:
+    """Moulton's model, as RDHonest estimates it from local lines at Imbens and Kalyanaraman's h.
+
+    Observations on one side have one variance. Those in one cluster have one covariance, which is
+    (Σ_g s_g·s_g' - Σee')/(Σn_g² - Σn_g), for the sum s_g of its n_g residuals. It may be negative.
+    """
+    support = block.support.whole()
+    pilot = np.maximum(imbens_kalyanaraman(block), least_window(support))
+    pilot = np.where(over_sides(support.size, np.minimum) < 3, np.inf, pilot)[:, None]
+    near = block.points.within(pilot * (1 - TIE))
+    lines = Polynomial(
+        near, order := np.minimum(near.distinct - 1, 1), pilot, TRIANGULAR, fitted=near
+    )
+    residuals = lines.residuals(near.means)
+    squares = near.sum(lines.squared_residuals(residuals))
+    squares[:, near.observations <= order + 1] = np.nan
+    in_cluster = np.zeros((3, len(block)))
+    if near.points.cluster is not None:
+        clusters = Clusters(near, near.joined)
+        each, sizes = clusters.of_parts, clusters.members.size
+        between = each.sum(products_of(clusters.sum(residuals)))[..., 0] - over_sides(squares)
+        pairs = each.sum(sizes * (sizes - 1))[:, 0]
+        in_cluster = np.where(pairs > 0, between / pairs, 0.0)
+    by_side = squares / near.observations
+    return np.stack([by_side[..., BELOW], by_side[..., ABOVE], in_cluster], axis=1)
 
 
-def pilot_of_the_model(sample: Sample) -> float:
-    """Imbens and Kalyanaraman's bandwidth or, where x is too coarse for that, all of the data."""
-    if min(side.shape[1] for side in sample.shared(supports)) < 3:
-        return np.inf
-    least = sample.shared(least_window)
-    return max(imbens_kalyanaraman(sample, least), least)
+def imbens_kalyanaraman(block: Block) -> Array:
+    """Their (2012) bandwidth for the triangular kernel, section 4.2.
+
+    It is infinite with no data near the cutoff, or no curvature. As in RDHonest, the user's weights
+    enter only the mean about which a variance is taken.
+    """
+    whole, n, h1 = block.support.whole(), block.n[:, None], block.silverman_bandwidth[:, None]
+    density = over_sides(whole.within(h1).observations)[:, None] / (2 * n * h1)
+    near = block.points.within(np.maximum(h1, least_window(whole)[:, None]))
+    variance = near.variation()[Y] / (near.observations - 1)
+    h2 = (7200 * variance / (density * _third_derivative(block) ** 2 * whole.observations)) ** (
+        1 / 7
+    )
+    h2 = np.fmax(h2, whole.distance_at(2))  # a quadratic needs three points
+    inside = whole.within(h2)
+    curvature = 2 * Polynomial(inside, 2).coefficients[2, Y]
+    penalty = 2160 * variance / (inside.observations * h2**4)  # so that a small bias cannot decide
+    squared_bias = over_sides(SIGNS * curvature) ** 2 + over_sides(penalty)
+    h = (480 * over_sides(variance) / ((density * n)[:, 0] * squared_bias)) ** 0.2  # 3.4375⁵ is 480
+    return np.where(h >= 0, h, np.inf)
 
 
-def working_variance(sample: Sample) -> WorkingVariance:
-    """From the residuals of triangular local lines at the pilot bandwidth."""
-    pilot = pilot_of_the_model(sample)
-    near = points_of(sample).within(pilot * (1 - TIE))
-    both = [
-        Residuals(side, local_regression(side, pilot, int(side.holds(2)), TRIANGULAR))
-        for side in near.sides()
-    ]
-    below, above = (residuals.products.sum(axis=1) for residuals in both)
-    in_cluster = np.zeros(3)
-    if near.cluster is not None and (pairs := _pairs(np.bincount(near.cluster))):
-        e = np.concatenate([residuals.means for residuals in both], axis=1)
-        sums = np.array([np.bincount(near.cluster, row) for row in e])
-        in_cluster = ((sums[[Y, Y, T]] * sums[[Y, T, T]]).sum(axis=1) - below - above) / pairs
-    counts = [residuals.points.observations for residuals in both]
-    return WorkingVariance(below / counts[0], above / counts[1], in_cluster)
-
-
-def _pairs(sizes: np.ndarray) -> int:
-    """Σn_g² - Σn_g: the ordered pairs of rows that share a cluster."""
-    return int(sizes @ (sizes - 1))
+def _third_derivative(block: Block) -> Array:
+    """Of one cubic with a jump at the cutoff. By Frisch and Waugh, the jump is found first."""
+    whole = block.support.whole()
+    means = np.array([whole.means[Y], whole.spread(SIGNS > 0)])  # D stands in the place of t
+    both = whole.copy(means=means).across_the_cutoff()
+    cubic = Polynomial(both, 3)
+    treated = both.count * cubic.residuals(means[T])
+    jump = both.sum(treated * means[Y]) / both.sum(treated * means[T])
+    return np.asarray(6 * (cubic.coefficients[3, Y] - jump * cubic.coefficients[3, T]))

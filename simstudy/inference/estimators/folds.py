@@ -1,6 +1,9 @@
-"""PLRD's two random folds, drawn again until their bounds agree."""
+"""PLRD's two random folds, drawn again until their bounds agree.
 
-from math import isnan
+Hundreds of splits may be tried, so each fits its polynomials from one pass over the observations.
+"""
+
+from math import gamma, isnan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +11,15 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.inference.estimators.fold_sums import derivative_bound, fewest_distinct, fold_sums
-from simstudy.inference.numerics.jit import Array, compiled
+from simstudy.inference.numerics.jit import Array, compiled, subroutine
 
 Folds = NDArray[np.bool_]
 
 AGREEMENT = 1.05  # the folds' B, and their σ², may differ by this factor
 TOO_CLUSTERED = "x is too tightly clustered to fit a cubic. Use bsd or rdhonest."
+# For each side, *sums* hold Σ z^j for j <= 6, Σ z^j·y for j <= 3, Σ y², and the distinct z.
+_COUNT, _WITH_Y, _SQUARES, _DISTINCT = 0, 7, 11, 12
+_COLLINEAR = 1e-13  # of a regressor's squares; a smaller rest has under three sound digits
 _MOST_SPLITS = 300
 _ERRORS = 1.96  # the standard errors that B adds to the estimate
 
@@ -82,3 +87,95 @@ def random_half(rng: Generator, n: int) -> Folds:
     for last in range(moved - 1, 0, -1):  # `choice` then shuffles its picks
         rng.integers(0, last + 1)
     return half
+
+
+@compiled
+def fold_sums(y: Array, z: Array, folds: NDArray[np.bool_]) -> Array:
+    """The sums by fold and side. z must be sorted."""
+    sums, last = np.zeros((2, 2, _DISTINCT + 1)), np.full(2, np.nan)
+    for i in range(y.size):
+        fold = np.uint32(folds[i])
+        row, power = sums[fold, np.uint32(z[i] >= 0)], 1.0
+        for j in range(_WITH_Y):
+            row[j] += power
+            if j < 4:
+                row[_WITH_Y + j] += power * y[i]
+            power *= z[i]
+        row[_SQUARES] += y[i] * y[i]
+        row[_DISTINCT] += z[i] != last[fold]
+        last[fold] = z[i]
+    return sums
+
+
+@compiled
+def fewest_distinct(sums: Array) -> float:
+    """On any side of one fold, or of both."""
+    fewest = np.inf
+    for distinct in sums.ravel()[_DISTINCT :: _DISTINCT + 1]:
+        fewest = min(fewest, distinct)
+    return fewest
+
+
+class _Fit(NamedTuple):
+    """It is NaN if the regressors are collinear."""
+
+    top: float  # the last coefficient
+    se: float  # its classical standard error
+    residual_squares: float
+
+
+@subroutine
+def _fit(sums: Array, order: int) -> _Fit:
+    """A polynomial on the sides that `sums` has. Two share all but their lines: PLRD (10)."""
+    own = 2 * (len(sums) - 1)  # the second side's line comes first
+    size = own + order + 1
+    products, n = np.zeros((size + 1, size + 1)), 0.0  # of the regressors and, last, y
+    for s, side in enumerate(sums):
+        for a in range(order + 1):
+            row = a if s > 0 and a < 2 else own + a
+            for b in range(order + 1):
+                products[row, b if s > 0 and b < 2 else own + b] += side[a + b]
+            products[row, size] += side[_WITH_Y + a]
+        products[size, size] += side[_SQUARES]
+        n += side[_COUNT]
+    whole = products.copy()
+    for k in range(size):  # take each regressor out of those after it, and out of y
+        if not products[k, k] > _COLLINEAR * whole[k, k]:
+            return _Fit(np.nan, np.nan, np.nan)
+        for i in range(k + 1, size + 1):
+            for j in range(i, size + 1):
+                products[i, j] -= products[k, i] * products[k, j] / products[k, k]
+    residual, rest = max(products[size, size], 0.0), products[size - 1, size - 1]
+    se = sqrt(residual / max(n - size, 1) / rest)
+    return _Fit(products[size - 1, size] / rest, se, residual)
+
+
+@compiled
+def derivative_bound(sums: Array, order: int, common: bool, errors: float) -> float:
+    """The size of derivative `order`, plus so many standard errors (PLRD footnote 15)."""
+    largest = 0.0
+    for s in range(1 if common else 2):
+        fit = _fit(sums if common else sums[s : s + 1], order)
+        largest = np.maximum(largest, abs(fit.top) + errors * fit.se)  # which keeps a NaN
+    return gamma(order + 1.0) * largest
+
+
+@compiled
+def _residual_squares(sums: Array, order: int, common: bool) -> float:
+    if common:
+        return _fit(sums, order).residual_squares
+    return _fit(sums[:1], order).residual_squares + _fit(sums[1:], order).residual_squares
+
+
+def linear_variance(sums: Array) -> float:
+    """The residual variance about a straight line on each side."""
+    return float(_residual_squares(sums, 1, False) / (sums[:, _COUNT].sum() - 4))
+
+
+def curvature_p_value(sums: Array) -> float:
+    """The F test of common against separate cubics (PLRD appendix A)."""
+    separate, degrees = _residual_squares(sums, 3, False), sums[:, _COUNT].sum() - 8
+    gain = max(_residual_squares(sums, 3, True) - separate, 0.0)
+    rounding = 1e-12 * sums[:, _SQUARES].sum()  # keeps the ratio meaningful on data with no noise
+    # With two restrictions, the tail of F has a closed form.
+    return float(np.exp(-degrees / 2 * np.log1p(gain / (separate + rounding))))

@@ -1,106 +1,55 @@
 """Local polynomial estimators of a jump, with and without a correction of their bias."""
 
+from dataclasses import replace
 from math import factorial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from simstudy.inference.linear_fit import Bounds, LinearFit, Part, Residuals
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.least_squares import PolynomialFit
-from simstudy.inference.numerics.windows import LocalPolynomial, kernel_weights
-from simstudy.inference.sample.adjustment import Adjustment
-from simstudy.inference.sample.points import Points, require_clusters
-from simstudy.inference.smoothness.worst_case import bias_bound, polynomial_bias
-
-PerSide = float | tuple[float, float]  # for both sides, or for below and above the cutoff
-
-
-def per_side(value: PerSide) -> tuple[float, float]:
-    return value if isinstance(value, tuple) else (value, value)
+from simstudy.inference.estimators.covariates import Adjustment
+from simstudy.inference.estimators.polynomial import Polynomial
+from simstudy.inference.linear_fit import LinearFit, shares_of
+from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.kernels import LocalPolynomial
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.sample.block import require_clusters
+from simstudy.inference.sample.points import Points
+from simstudy.inference.smoothness.worst_case import polynomial_bias
 
 
-def windows(points: Points, h: PerSide, kernel: int) -> list[Points]:
-    """Each side's points within its bandwidth."""
-    pairs = zip(points.sides(), per_side(h), strict=True)
-    return [side.within(reach, kernel) for side, reach in pairs]
+def factors_in_jump(deriv: int) -> tuple[float, float]:
+    """What turns each side's coefficient of |x|^v into its share of the jump in derivative v."""
+    return -((-1.0) ** deriv) * factorial(deriv), 1.0 * factorial(deriv)
 
 
-def local_regression(points: Points, h: float, order: int, kernel: int) -> PolynomialFit:
-    """A polynomial on one side, with the weights ω·K(x/h)."""
-    weight = kernel_weights(points.x, h, kernel)
-    if np.count_nonzero(weight) == order + 1:  # it interpolates, so every such h gives one fit
-        weight = np.sign(weight)
-    if points.weight is not None:
-        weight *= points.weight
-    return PolynomialFit(points.x, points.count, order, weight)
-
-
-class SideEstimate(NamedTuple):
-    weights: Array  # in the jump, so those below the cutoff have their minus
-    regression: PolynomialFit
-
-
-def side_estimate(side: Points, h: float, polynomial: LocalPolynomial) -> SideEstimate:
-    """One side's share of the jump in derivative `deriv`."""
-    regression = local_regression(side, h, polynomial.order, polynomial.kernel)
-    sign = -1 if side.x[0] < 0 else 1
-    weights = sign * factorial(polynomial.deriv) * regression.coefficient_weights(polynomial.deriv)
-    return SideEstimate(weights, regression)
-
-
-class Adjusted(NamedTuple):
-    """What a `LinearFit` keeps of its covariates."""
-
-    adjustment: Adjustment | None = None
-    inflation: float = 1.0
-
-    def of(self, points: Points) -> Points:
-        return points if self.adjustment is None else self.adjustment.of(points)
-
-
-def adjust_for_covariates(points: Points, h: PerSide, polynomial: LocalPolynomial) -> Adjusted:
-    """One γ for both sides, from the fit at h with the weights ω·K(x/h)/h."""
-    if points.covariates is None:
-        return Adjusted()
-    both, h = windows(points, h, polynomial.kernel), per_side(h)
-    weights, regressions = zip(*map(side_estimate, both, h, [polynomial] * 2), strict=True)
-    adjustment = Adjustment(list(zip(both, regressions, strict=True)), [1 / h[0], 1 / h[1]])
-    adjustment.require_residuals(0.5, "The bandwidth", "Raise h")
-    adjustment.require_identified(weights)
-    adjustment.require_outcomes_left()
-    plain = np.concatenate(weights)
-    joint = plain - np.concatenate(adjustment.through_gamma(adjustment.exposure(weights)))
-    count = np.concatenate([side.count for side in both])
-    return Adjusted(adjustment, float(count @ joint**2 / (count @ plain**2)))
-
-
-def _require_clusters(points: Points, h: PerSide, kernel: int) -> None:
-    for side in windows(points, h, kernel) if points.cluster is not None else ():
-        require_clusters(side, "Raise h, or give finer clusters.", " within the bandwidth")
+def local_regression(
+    points: Points, sample: Indices, h: Array, local: LocalPolynomial, window: Any = None
+) -> Polynomial:
+    """With the weights of the jump. Its windows reach out to `window`, if that is beyond h."""
+    order, deriv, kernel = local
+    fitted = windows = points.within(h, kernel, sample)
+    if window is not None:
+        windows = points.within(np.maximum(h, window), kernel, sample)
+    return Polynomial(windows, order, h, kernel, deriv, factors_in_jump(deriv), fitted)
 
 
 def local_polynomial(
-    points: Points,
-    h: PerSide,
-    polynomial: LocalPolynomial,
-    bounds: Bounds | None = None,
-    window: PerSide = 0.0,
+    points: Points, sample: Indices, h: Array, local: LocalPolynomial, window: Any = None
 ) -> LinearFit:
     """The local polynomial estimator of the jump in a derivative.
 
     Parameters
     ----------
     points : Points
-        The sample.
-    h : float or pair
-        The bandwidth, or those below and above the cutoff.
-    polynomial : LocalPolynomial
+        The samples.
+    sample : array
+        That of each target.
+    h : array
+        A row for each target, with its bandwidth, or with those below and above the cutoff.
+    local : LocalPolynomial
         The order p, the derivative v and the kernel K.
-    bounds : Bounds, optional
-        On derivative p + 1. Without them the fit has no bound on its bias.
-    window : float or pair, optional
-        How far out a variance may look, if that is beyond h.
+    window : array, optional
+        Like h: how far out a variance may look, if that is beyond h.
 
     Returns
     -------
@@ -109,41 +58,76 @@ def local_polynomial(
     Notes
     -----
     On each side, with R = (1, x, ..., x^p) and W = ω·K(x/h), the weights are ±v!·e_v'(R'WR)⁻¹R'W.
-    Their bias is at most B·|Σw·x^(p+1)|/(p+1)!. See Noack and Rothe, section 4 and appendix D.
-    With covariates they apply to ỹ, as in the package rdrobust.
+    See Noack and Rothe, section 4 and appendix D. With covariates they apply to ỹ, and one γ serves
+    both sides, from the weights W/h, as in the package rdrobust.
 
     Examples
     --------
     >>> x = np.linspace(-1, 1, 100)
-    >>> points = support_points(Sample(x + 2 * (x >= 0), x))
-    >>> round(local_polynomial(points, 0.5, LOCAL_LINEAR).jumps.y, 9)
+    >>> points = Block.of(Sample(x + 2 * (x >= 0), x)).points
+    >>> local_polynomial(points, points.samples, np.array([[0.5]]), LOCAL_LINEAR).jumps[0].round(9)
+    array([2.])
+    """
+    polynomial = local_regression(points, sample, h, local, window)
+    require_clusters(polynomial.fitted, "Raise h, or give finer clusters.", " within the bandwidth")
+    windows, weights, adjustment = polynomial.windows, polynomial.weights, None
+    if points.covariates is None:
+        shares = polynomial.coefficients[local.deriv] * factors_in_jump(local.deriv)
+    else:
+        adjustment = Adjustment.of(polynomial, windows.joined, h[:, :1] / h)
+        adjustment.require_residuals(0.5, "The bandwidth", "Raise h")
+        adjustment.require_a_jump()
+        shares = shares_of(windows, weights, adjustment.means)
+    unit_bias = polynomial_bias(factorial(local.deriv) * polynomial.moment, local.order)
+    widest = over_sides(h, np.maximum)
+    return LinearFit(windows, weights, shares, widest, unit_bias, polynomial, adjustment)
+
+
+def as_one_regression(fit: LinearFit) -> LinearFit:
+    """The same estimates, from one regression on both sides, so that a cluster may span the cutoff.
+
+    Parameters
+    ----------
+    fit : LinearFit
+        Of `local_polynomial`, with one bandwidth.
+
+    Returns
+    -------
+    LinearFit
+        Its `unit_bias` is still that of the weights a₀ of `fit`.
+
+    Notes
+    -----
+    For a line, X = (D, Dx, 1, x, z) and W = ω·K(x/h), and the weights a are D's row of
+    (X'WX)⁻¹X'W. Since Σa·y = Σa₀·ỹ, the estimates stay, while a variance now sees the noise in γ.
+    See Armstrong and Kolesár (2020).
+
+    Examples
+    --------
+    >>> x = np.linspace(-1, 1, 100)
+    >>> y = x + 2 * (x >= 0) + 3 * np.cos(99 * x)
+    >>> block = Block.of(Sample(y, x, covariates=np.cos(99 * x)))
+    >>> fit = local_polynomial(block.points, np.array([0]), np.array([[0.5]]), LOCAL_LINEAR)
+    >>> round(float(as_one_regression(fit).row_weights(block) @ y), 9)
     2.0
     """
-    _require_clusters(points, h, polynomial.kernel)
-    parts, adjusted = [], adjust_for_covariates(points, h, polynomial)
-    for whole, own, seen in zip(points.sides(), per_side(h), per_side(window), strict=True):
-        side = adjusted.of(whole.within(max(own, seen), polynomial.kernel))
-        weights, regression = side_estimate(side, own, polynomial)
-        parts.append(Part.alike(weights, Residuals(side, regression)))
-    bias = None
-    if bounds is not None:
-        below, above = (polynomial_bias(p.points, p.weights, polynomial.order) for p in parts)
-        bias = bias_bound(below, above, bounds)
-    return LinearFit(tuple(parts), max(per_side(h)), bias, *adjusted)
+    return replace(fit, weights=fit.weights_on_y, is_joint=True)
 
 
 def bias_corrected(
-    points: Points, h: PerSide, b: PerSide, polynomial: LocalPolynomial
+    points: Points, sample: Indices, h: Array, b: Array, local: LocalPolynomial
 ) -> LinearFit:
     """The local polynomial estimator, less an estimate of its leading bias.
 
     Parameters
     ----------
     points : Points
-        The sample.
-    h, b : float or pair
-        The bandwidths of the estimate and of its bias.
-    polynomial : LocalPolynomial
+        The samples.
+    sample : array
+        That of each target.
+    h, b : array
+        The bandwidths of the estimate and of its bias, as `local_polynomial` takes them.
+    local : LocalPolynomial
         The order p, the derivative v and the kernel K.
 
     Returns
@@ -159,19 +143,18 @@ def bias_corrected(
 
     Examples
     --------
-    >>> x = np.linspace(-1, 1, 100)
-    >>> points = support_points(Sample(x * abs(x) + 2 * (x >= 0), x))
-    >>> round(bias_corrected(points, 0.5, 0.8, LOCAL_LINEAR).jumps.y, 9)
-    2.0
+    >>> x, h = np.linspace(-1, 1, 100), np.array([[0.5]])
+    >>> points = Block.of(Sample(x * abs(x) + 2 * (x >= 0), x)).points
+    >>> bias_corrected(points, points.samples, h, 1.6 * h, LOCAL_LINEAR).jumps[0].round(9)
+    array([2.])
     """
-    _require_clusters(points, h, polynomial.kernel)
-    parts, higher = [], polynomial.order + 1
-    adjusted = adjust_for_covariates(points, h, polynomial)
-    for whole, own_h, own_b in zip(points.sides(), per_side(h), per_side(b), strict=True):
-        side = adjusted.of(whole.within(max(own_h, own_b), polynomial.kernel))
-        weights = side_estimate(side, own_h, polynomial).weights
-        exposure = (weights * side.count) @ side.x**higher
-        pilot = local_regression(side, own_b, higher, polynomial.kernel)
-        corrected = weights - exposure * pilot.coefficient_weights(higher)
-        parts.append(Part.alike(corrected, Residuals(side, pilot)))
-    return LinearFit(tuple(parts), max(per_side(h)), None, *adjusted)
+    plain, higher = local_polynomial(points, sample, h, local, b), local.order + 1
+    pilot = Polynomial(plain.windows, higher, b, local.kernel, higher)
+    exposure = plain.regression.moment * factors_in_jump(local.deriv)
+    weights = plain.weights - plain.windows.spread(exposure) * pilot.weights
+    if plain.adjustment is None:
+        shares = plain.shares - exposure * pilot.coefficients[higher]
+    else:
+        shares = shares_of(plain.windows, weights, plain.means)
+    corrected: dict[str, Any] = {"weights": weights, "shares": shares, "polynomial": pilot}
+    return replace(plain, **corrected, unit_bias=None, uncorrected=plain)

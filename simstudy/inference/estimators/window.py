@@ -1,19 +1,19 @@
 """Ordinary least squares in a window, as Kolesár and Rothe study it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.errors import InputError
-from simstudy.inference.linear_fit import LinearFit, Part, Residuals
-from simstudy.inference.numerics.least_squares import (
-    PolynomialFit,
-    Polynomials,
-    Regression,
-    on_each_side,
-)
-from simstudy.inference.sample import Sample
-from simstudy.inference.sample.points import Points, support_points
+from simstudy.inference.estimators.covariates import Adjustment
+from simstudy.inference.estimators.local import as_one_regression, local_polynomial
+from simstudy.inference.estimators.polynomial import Polynomial
+from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.refusal import refuse
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import SIGNS, Windows, once
 
 
 class Window(NamedTuple):
@@ -22,19 +22,20 @@ class Window(NamedTuple):
     separate: bool  # a polynomial on each side, or one with a jump
 
 
-def window_fit(sample: Sample, window: Window) -> LinearFit:
-    """The jump in a polynomial that is fitted to all rows with |x| <= h.
+@once
+def window_fit(block: Block, window: Window) -> LinearFit:
+    """The jump in a polynomial that is fitted to all observations with |x| <= h.
 
     Parameters
     ----------
-    sample : Sample
+    block : Block
     window : Window
         The order p, the half-width h, and whether each side has its own polynomial.
 
     Returns
     -------
     LinearFit
-        It has one part, for both sides, and no bound on its bias.
+        It is joint, and has no bound on its bias.
 
     Notes
     -----
@@ -44,34 +45,29 @@ def window_fit(sample: Sample, window: Window) -> LinearFit:
     Examples
     --------
     >>> x = np.arange(-5.0, 5.0)
-    >>> round(window_fit(Sample(x + 2 * (x >= 0), x), Window(1, 3, True)).jumps.y, 9)
-    2.0
+    >>> window_fit(Block.of(Sample(x + 2 * (x >= 0), x)), Window(1, 3, True)).jumps[0].round(9)
+    array([2.])
     """
-    points = sample.shared(support_points).within(window.h)
-    below, above = points.sides()
-    if len(below) == 0 or len(above) == 0:
-        raise InputError("One side of the cutoff is empty within the window. Raise h.")
-    if window.separate:
-        enough = min(len(below), len(above)) > window.order
-    else:
-        enough = len(points) > window.order + 1
-    if not enough:
-        raise InputError(
-            f"Too few distinct x in the window for order {window.order}. Lower it, or raise h."
+    order, h, separate = window
+    inside = block.support.within(h)
+    refuse(inside.size == 0, "One side of the cutoff is empty within the window. Raise h.")
+    too_few = inside.size <= order if separate else over_sides(inside.size) <= order + 1
+    refuse(too_few, f"Too few distinct x in the window for order {order}. Lower it, or raise h.")
+    reach = np.where(h < np.inf, h, block.widest)
+    if separate:
+        local = LocalPolynomial(order, 0, UNIFORM)
+        fit = as_one_regression(
+            local_polynomial(block.support, inside.sample, reach[:, None], local)
         )
-    part = _separate(points, window.order) if window.separate else _common(points, window.order)
-    return LinearFit((part,), window.h if window.h < np.inf else float(abs(points.x).max()))
+    else:
+        fit = with_a_jump(inside, order)
+    return replace(fit, bandwidth=reach, unit_bias=None)
 
 
-def _separate(points: Points, order: int) -> Part:
-    below, above = points.sides()
-    left, right = Polynomials(order, below.x), Polynomials(order, above.x)
-    regression = Regression(on_each_side(left.at(below.x), right.at(above.x)), points.count)
-    jump = np.concatenate([-left.coefficient(0), right.coefficient(0)])
-    return Part.alike(regression.weights_of(jump), Residuals(points, regression))
-
-
-def _common(points: Points, order: int) -> Part:
-    regression = PolynomialFit(points.x, points.count, order, further=[points.treated])
-    jump = np.eye(regression.coefficients)[-1]
-    return Part.alike(regression.weights_of(jump), Residuals(points, regression))
+def with_a_jump(both: Windows, order: int) -> LinearFit:
+    """One polynomial in x across the cutoff, with D as its covariate."""
+    polynomial = Polynomial(windows := both.across_the_cutoff(), order)
+    treated = Adjustment(polynomial, windows, both.spread(1.0 * (SIGNS > 0))[None])
+    shares, weights = treated.gamma.swapaxes(0, 1), treated.coefficient_weights(0)
+    no_bandwidth = np.full(len(both.size), np.nan)
+    return LinearFit(windows, weights, shares, no_bandwidth, None, polynomial, treated, True)

@@ -8,8 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from simstudy.inference.manipulation.density import Side
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.least_squares import PolynomialFit
-from simstudy.inference.sample.support import DISTANCE
 
 _FIRST_ROWS, _WINDOWS = 20, 10
 
@@ -29,7 +27,7 @@ def binomial_tests(both: tuple[Side, Side], widest: float) -> list[BinomialTest]
     """
     from scipy.special import bdtr  # SciPy imports slowly
 
-    distances = [side.support[DISTANCE] for side in both]
+    distances = [side.distance for side in both]
     totals = [np.append(0, side.count.cumsum()).astype(int) for side in both]
     first = max(
         float(own[min(int(total.searchsorted(_FIRST_ROWS)), own.size) - 1])
@@ -80,8 +78,7 @@ def jump_in_log_counts(both: tuple[Side, Side]) -> float | None:
     count = np.append(both[0].count[:3][::-1], both[1].count[:3])
     if x.size < 6 or np.median(count) < _FIRST_ROWS:
         return None
-    fit = PolynomialFit(
-        x, count, 2, further=[(x >= 0).astype(float)]
-    )  # a log count's variance is 1/count
-    weights = fit.weights_of(np.eye(fit.coefficients)[-1]) * count
+    root = np.sqrt(count)  # a log count's variance is 1/count
+    regressors = np.column_stack([x >= 0, np.vander(x / abs(x).max(), 3)])
+    weights = np.linalg.pinv(regressors * root[:, None])[0] * root
     return float(weights @ np.log(count) / np.sqrt(weights**2 @ (1 / count)))

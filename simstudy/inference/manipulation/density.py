@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.numerics.orthogonal import coefficient_weights, new_basis, orthogonalise
-from simstudy.inference.numerics.windows import TRIANGULAR, UNIFORM, points_inside
-from simstudy.inference.sample.support import COUNT, DISTANCE, tally
+from simstudy.inference.estimators.polynomial import Polynomial
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.kernels import TRIANGULAR
+from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.sample.points import Points, Y
 
 # Of the normal reference rules for the pilot bandwidths b and c.
 _B_CONSTANT, _C_CONSTANT = 1.25 * 3430865.4551236, 0.25 * 3840 / 7
@@ -25,49 +26,37 @@ _POINTS_IN_B, _POINTS_IN_H = 25, 23  # the least numbers of distinct x in a wind
 class Side:
     """The distinct x on one side of the cutoff, from the nearest outwards."""
 
-    support: Array  # the rows DISTANCE and COUNT
+    distance: Array
+    count: Array
     cdf: Array  # (#{x_j <= x} - 1)/(n - 1), over the whole sample
     sign: int  # of x
     n: int
 
     @property
     def x(self) -> Array:
-        return np.asarray(self.sign * self.support[DISTANCE])
-
-    @property
-    def count(self) -> Array:
-        return np.asarray(self.support[COUNT])
+        return self.sign * self.distance
 
     def reach(self, points: int | None = None) -> float:
         """The |x| of this many distinct values from the cutoff, or of the last."""
-        return float(self.support[DISTANCE, :points][-1])
+        return float(self.distance[:points][-1])
 
     def fit(self, h: float, order: int, power: int) -> tuple[float, float]:
-        """The coefficient of x^power in the triangular fit at h, and its jackknife variance."""
+        """The coefficient of x^power in the triangular fit at h, and its jackknife variance.
+
+        That is Σ_i (Σ a_j over j ≠ i with x_j >= x_i)²/(n - 1)², over |x| <= h, for the weights a.
+        """
         if self.cdf.size <= order or self.reach(order + 1) >= h:
             raise InputError(
                 "Too few distinct x: the density test needs 6 on each side. Use the binomial tests."
             )
-        value, squares = _fit(self.support, self.cdf, self.sign < 0, h, order, power)
-        return self.sign**power * value, squares / (self.n - 1) ** 2
-
-
-@compiled
-def _fit(
-    support: Array, cdf: Array, is_below: bool, h: float, order: int, power: int
-) -> tuple[float, float]:
-    """Σa·F for a power of |x|, and Σ_i (Σ a_j over j ≠ i with x_j >= x_i)² over |x| <= h."""
-    points = points_inside(support[DISTANCE], h, UNIFORM)
-    basis, a = new_basis(order, points), np.empty(points)
-    orthogonalise(support, points, h, TRIANGULAR, order, basis)
-    coefficient_weights(basis, points, order, power, a)
-    value = squares = above = 0.0
-    for step in range(points):
-        j = step if is_below else points - 1 - step  # from the largest x down
-        above += a[j] * support[COUNT, j]
-        value += a[j] * support[COUNT, j] * (cdf[j] - cdf[0])
-        squares += support[COUNT, j] * (above - a[j]) ** 2
-    return value, squares
+        inside = int(self.distance.searchsorted(h, "right"))
+        count, cdf = self.count[:inside], np.tile(self.cdf[:inside] - self.cdf[0], (2, 1))
+        window = Points(Runs(np.array([[inside]])), self.distance[:inside], count, cdf, cdf).whole()
+        fit = Polynomial(window, order, h, TRIANGULAR, power)
+        downwards = slice(None, None, -self.sign)
+        above = (count * fit.weights)[downwards].cumsum()[downwards]
+        value, squares = fit.coefficients[power, Y].item(), count @ (above - fit.weights) ** 2
+        return self.sign**power * value, float(squares) / (self.n - 1) ** 2
 
 
 class Densities(NamedTuple):
@@ -85,21 +74,16 @@ class Densities(NamedTuple):
 def two_sides(x: Array, counts: Array | None = None) -> tuple[Side, Side]:
     """x is measured from the cutoff. With `counts`, each stands for so many observations."""
     if counts is None:
-        x = np.sort(x)
+        x, counts = np.unique(x + 0.0, return_counts=True)
     else:
         x, point = np.unique(x + 0.0, return_inverse=True)
-        counts = np.asarray(np.bincount(point, counts), float)
-    cutoff = int(x.searchsorted(0))
+        counts = np.asarray(np.bincount(point, counts))
+    cutoff, n = int(x.searchsorted(0)), int(counts.sum())
     if not 0 < cutoff < x.size:
         raise InputError("There are no data on one side of the cutoff. Check the cutoff and x.")
-    left, right = tally(x[:cutoff][::-1]), tally(x[cutoff:])
-    if counts is not None:
-        left[COUNT], right[COUNT] = counts[:cutoff][::-1], counts[cutoff:]
-    n_left = left[COUNT].sum()
-    n = int(n_left + right[COUNT].sum())
-    up_to_left = n_left - left[COUNT].cumsum() + left[COUNT]
-    below = Side(left, (up_to_left - 1) / (n - 1), -1, n)
-    return below, Side(right, (n_left + right[COUNT].cumsum() - 1) / (n - 1), 1, n)
+    columns = np.array([abs(x), counts, (counts.cumsum() - 1) / (n - 1)])
+    below, above = columns[:, cutoff - 1 :: -1].copy(), columns[:, cutoff:]
+    return Side(below[0], below[1], below[2], -1, n), Side(above[0], above[1], above[2], 1, n)
 
 
 def densities(both: tuple[Side, Side]) -> Densities:

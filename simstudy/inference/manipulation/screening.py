@@ -12,9 +12,11 @@ from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import Heap, by_value, heaps, jump_in_log_counts
 from simstudy.inference.manipulation.density import Side, densities, two_sides
 from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.runs import Runs
 from simstudy.inference.sample.checked import Sample, counts_of
 from simstudy.inference.sample.extras import cluster_codes
-from simstudy.inference.sample.support import DISTANCE, outer_fence, quantiles
+from simstudy.inference.sample.points import quantiles, tukey_fence
+from simstudy.inference.variance.shocks import share_alike
 
 _LARGE_COUNT = 200
 _BINS = 30  # on each side
@@ -29,13 +31,13 @@ def heap_at_cutoff(both: tuple[Side, Side]) -> Heap | None:
     """
     reach = max(side.reach(1) for side in both) if _fills_a_grid(both) else _AT_THE_CUTOFF
     nearby = np.concatenate([side.count[:10] for side in both])
-    fence = outer_fence(nearby, np.ones(nearby.size))
+    fence = tukey_fence(*quantiles(nearby, np.ones(nearby.size), (0.25, 0.75)))
     return next((heap for heap in heaps(both, reach) if heap.observations > fence), None)
 
 
 def _fills_a_grid(both: tuple[Side, Side]) -> bool:
-    gaps = np.concatenate([np.diff(side.support[DISTANCE, :_BINS]) for side in both])
-    return gaps.size >= 4 and bool(np.mean(abs(gaps / np.median(gaps) - 1) < 0.1) >= 0.8)
+    gaps = np.concatenate([np.diff(side.distance[:_BINS]) for side in both])
+    return gaps.size >= 4 and bool(share_alike(Runs(np.array([gaps.size])), gaps)[0] >= 0.8)
 
 
 def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
@@ -63,7 +65,9 @@ def _body(both: tuple[Side, Side], without_heaps: bool) -> tuple[Side, Side]:
     x, count = by_value(both)
     for heap in heaps(both, np.inf) if without_heaps else ():
         count[x.searchsorted(heap.x)] = heap.usual
-    below, above = (outer_fence(side.support[DISTANCE], side.count) for side in both)
+    below, above = (
+        tukey_fence(*quantiles(side.distance, side.count, (0.25, 0.75))) for side in both
+    )
     inside = (-below <= x) & (x <= above)
     return two_sides(x[inside], count[inside])
 
@@ -75,7 +79,7 @@ def _overdispersion(both: tuple[Side, Side]) -> float:
     """
     is_grid, squares, expected = _fills_a_grid(both), 0.0, 0.0
     for side in both:
-        n, distances = side.count[:_BINS], side.support[DISTANCE]
+        n, distances = side.count[:_BINS], side.distance
         if not is_grid:
             reach = quantiles(distances, side.count, (0.5,))[0]
             n = np.histogram(distances, _BINS, (0, reach), weights=side.count)[0]

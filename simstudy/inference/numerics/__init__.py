@@ -1,1 +1,1 @@
-"""Compilation, kernels, polynomials, running sums and the minimax program."""
+"""Compilation, ragged arrays, roots and the minimax program."""

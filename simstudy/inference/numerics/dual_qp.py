@@ -7,16 +7,15 @@ needs millions of these, and a general solver's set-up alone would cost more tha
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.inference.numerics.jit import Array, allocating, internal, out_of_line
+from simstudy.inference.numerics.jit import Array, subroutine
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 50
 
 
-@internal
+@subroutine
 def factorise(matrix: Array, column: Array) -> bool:
     """LDL' in the lower triangle. Zeros are skipped, so the two sides cost as two blocks."""
-    out_of_line()
     size = matrix.shape[0]
     for k in range(size):
         if not matrix[k, k] > 0:
@@ -32,10 +31,9 @@ def factorise(matrix: Array, column: Array) -> bool:
     return True
 
 
-@internal
+@subroutine
 def substitute(factors: Array, vector: Array) -> None:
     """Solve in place, given `factorise`'s result."""
-    out_of_line()
     size = factors.shape[0]
     for i in range(size):
         total = vector[i]
@@ -50,9 +48,8 @@ def substitute(factors: Array, vector: Array) -> None:
             vector[j] -= factors[i, j] * value
 
 
-@internal
+@subroutine
 def _gradient(hessian: Array, linear: Array, v: Array, out: Array) -> None:
-    out_of_line()
     for i in range(v.size):
         out[i] = linear[i]
     for j in range(v.size):
@@ -61,7 +58,7 @@ def _gradient(hessian: Array, linear: Array, v: Array, out: Array) -> None:
             out[i] += hessian[j, i] * value
 
 
-@allocating
+@subroutine
 def solve_dual(hessian: Array, linear: Array, boxed: NDArray[np.int64], v: Array) -> bool:
     """Mehrotra's predictor-corrector, from a `v` that is optimal when the boxed variables are 0."""
     size, last, count = v.size, v.size - 1, 2 * boxed.size

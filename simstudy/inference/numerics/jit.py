@@ -1,35 +1,88 @@
-"""How kernels are compiled.
+"""How kernels are compiled, and where they are kept.
 
-No kernel uses fast-math, so its sums run in one order on every processor. There are two routes,
-which give the same bits. The public one works on any Numba. The shortcut uses private parts, and
-is taken only on the releases that it has been tested with: see docs/speed.md for what it buys.
+Numba notices a change to a kernel's own file only, and only by its date and size. So each kernel is
+kept in a folder that is named after the text of its file and of this subpackage. A kernel may use
+nothing of ours from any other file, which a test checks.
 """
 
-import os
+import hashlib
+import pickle
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from simstudy import one_off
-from simstudy.inference.numerics.kernel_cache import module_folder, remove_damaged_files
+from simstudy.folders import cache_folder
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_TESTED = {"0.68"}
 _config: Any = numba.config
-IS_COMPILED = not _config.DISABLE_JIT
-TAKES_SHORTCUT = (
-    ".".join(numba.__version__.split(".")[:2]) in _TESTED
-    and os.environ.get("SIMSTUDY_NUMBA") != "public"
-)
+_IN_LANES = {"reassoc", "contract"}  # NaN and infinity keep their meaning
+
+
+def compiled(function: Function) -> Function:
+    """A kernel whose arithmetic runs as it is written."""
+    return _kernel(function, fastmath=False)
+
+
+def in_lanes(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that they run in vector lanes.
+
+    Its lanes must run within one sample, or a sample's last digits would depend on its block.
+    """
+    return _kernel(function, fastmath=_IN_LANES)
+
+
+def inlined(function: Function) -> Function:
+    """A few lines that kernels share. They are compiled as part of each."""
+    return cast(Function, register_jitable(inline="always")(function))
+
+
+def subroutine(function: Function) -> Function:
+    """A longer step that only kernels call."""
+    return cast(Function, register_jitable(error_model="numpy", fastmath=_IN_LANES)(function))
+
+
+def quietly(function: Function) -> Function:
+    """NaN and infinity are ordinary values in a block, so NumPy need not warn of them."""
+    return np.errstate(all="ignore")(function)
+
+
+def _kernel(function: Function, **options: Any) -> Function:
+    if _config.DISABLE_JIT:
+        return quietly(function)
+    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, _folder(function.__code__.co_filename)
+    try:
+        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+    finally:
+        _config.CACHE_DIR = users_folder
+
+
+@cache
+def _folder(source: str) -> str:
+    """Its name is short, for Windows. It has the processor's too, since nodes may share a disk."""
+    digest = hashlib.sha256(f"{llvm.get_host_cpu_name()} {numba.__version__}".encode())
+    for file in (Path(source), *sorted(Path(__file__).parent.glob("*.py"))):
+        digest.update(file.read_bytes())
+    folder = cache_folder() / "compiled" / digest.hexdigest()[:12]
+    for file in folder.glob("*/*.nb[ic]"):  # Numba would raise, for good, on one that was cut short
+        with suppress(OSError):  # another process may be at it too
+            if not file.read_bytes().endswith(pickle.STOP):
+                file.unlink()
+    return str(folder)
 
 
 class _Compiling(threading.local):
@@ -52,78 +105,3 @@ class _OneOff(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compiler_lock", _OneOff())
-
-
-def _options(makes_arrays: bool, inline: bool) -> dict[str, Any]:
-    """Without `_nrt`, a function counts no references, and so is quicker."""
-    private = {"_nrt": makes_arrays, "no_cfunc_wrapper": True} if TAKES_SHORTCUT else {}
-    return {"error_model": "numpy", "forceinline": inline, **private}
-
-
-def _compile(function: Function, for_python: bool, options: dict[str, Any]) -> Function:
-    if not IS_COMPILED:
-        return np.errstate(all="ignore")(function)  # compiled code gives inf and NaN in silence
-    if TAKES_SHORTCUT:
-        from simstudy.inference.numerics.shortcut import kernel
-
-        return cast(Function, kernel(function, for_python, options))
-    if not for_python:  # its code is stored within that of its callers
-        return cast(Function, register_jitable(**options)(function))
-    folder = module_folder(function.__module__)
-    remove_damaged_files(folder)
-    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    finally:
-        _config.CACHE_DIR = users_folder
-
-
-def compiled(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    return _compile(function, True, _options(makes_arrays=True, inline=False))
-
-
-def allocating(function: Function) -> Function:
-    """Compile a function that only kernels call, and that makes arrays."""
-    return _compile(function, False, _options(makes_arrays=True, inline=False))
-
-
-def internal(function: Function) -> Function:
-    """Compile a function that only kernels call. It may neither make an array nor return one."""
-    return _compile(function, False, _options(makes_arrays=False, inline=False))
-
-
-def inlined(function: Function) -> Function:
-    """Like `internal`, for the few lines of an innermost loop."""
-    return _compile(function, False, _options(makes_arrays=False, inline=True))
-
-
-def _shared(function: Function, options: dict[str, Any]) -> Function:
-    if TAKES_SHORTCUT:
-        from simstudy.inference.numerics.shortcut import FOR_CALLERS
-
-        options |= FOR_CALLERS
-    return cast(Function, register_jitable(**options)(function))
-
-
-def everywhere(function: Function) -> Function:
-    """A formula that both paths share: plain Python from Python, and inlined in a kernel."""
-    return _shared(function, _options(makes_arrays=False, inline=True))
-
-
-def generic(function: Function) -> Function:
-    """Like `everywhere`, but it may make arrays, and be passed an `everywhere` function."""
-    return _shared(function, _options(makes_arrays=True, inline=False))
-
-
-def _out_of_line(typing_context: Any) -> Any:
-    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("noinline")
-        return context.get_dummy_value()
-
-    return numba.types.none(), mark
-
-
-# Keeps the calling function from being copied into its callers. Each copy is optimised, and on the
-# public route again at every level above it, so a few of a long one slow the first run by much.
-out_of_line: Callable[[], None] = intrinsic(_out_of_line) if IS_COMPILED else lambda: None

@@ -10,20 +10,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simstudy.errors import InputError
 from simstudy.inference.numerics.dual_qp import factorise, solve_dual, substitute
-from simstudy.inference.numerics.jit import Array, allocating, compiled, inlined, internal
-from simstudy.inference.numerics.windows import count_below
-from simstudy.inference.sample.support import COUNT, DISTANCE, observations
-from simstudy.inference.smoothness.worst_case import worst_case_bias
+from simstudy.inference.numerics.jit import Array, Indices, compiled, subroutine
+from simstudy.inference.numerics.peano import peano_integral
 
 _CELLS = 20  # over a side's points
 _REACH = 2.3  # how far weights go, in bandwidths of the best local polynomial fit
 _BANDWIDTH_CONSTANT = (240.0, 37_800.0)  # (B/σ)²·h^2k·(observations within h) at that bandwidth
 
-Indices = NDArray[np.int64]
+Side = tuple[Array, Array]  # |x| and the count at each point
+_DISTANCE, _COUNT = range(2)
 
 
 class Weights(NamedTuple):
@@ -34,47 +31,50 @@ class Weights(NamedTuple):
     bias_left: float  # for a unit bound
     bias_right: float
     converged: bool
+    violation: float  # by how much they miss their constraints
 
 
 def minimax_weights(
-    left: Array, right: Array, ratio: float, k: int, common: bool = False
+    distance: Array, count: Array, edges: Indices, ratio: float, k: int, common: bool = False
 ) -> Weights:
-    """The weights for B/σ = `ratio`. With `common`, the sides share their curvature at 0."""
-    weights, violation = _solve(left, right, ratio, k, common)
-    if not violation < 1e-8:  # an unconverged solve is still valid, but only if this holds
-        raise InputError(
-            "The minimax solver failed: x is too tightly clustered for the weights to cancel a "
-            "polynomial. Round x, or use a local polynomial method."
-        )
-    return weights
+    """The weights for B/σ = `ratio`. With `common`, the sides share their curvature at 0.
+
+    The points below the cutoff run from edges[0] up to edges[1], and those above it up to edges[2].
+    """
+    return Weights(*_solve(distance, count, edges, ratio, k, common))
 
 
-@internal
-def _window(side: Array, ratio: float, k: int, common: bool) -> int:
+@subroutine
+def _window(side: Side, ratio: float, k: int, common: bool) -> int:
     """How many points may get a weight."""
-    distances, count, i = side[DISTANCE], side[COUNT, 0], 0
+    distances, count, i = side[_DISTANCE], side[_COUNT][0], 0
     while i + 1 < distances.size:
         span = distances[i + 1] - distances[0]
         scaled = ratio * span * span * (span if k == 3 else 1.0)
         if scaled * scaled * count >= _BANDWIDTH_CONSTANT[k - 2]:
             break
         i += 1
-        count += side[COUNT, i]
+        count += side[_COUNT][i]
     h = (_BANDWIDTH_CONSTANT[k - 2] / (ratio * ratio * count)) ** (0.5 / k)
     reach = distances[0] + _REACH * (1.4 if common else 1.0) * max(h, distances[i] - distances[0])
-    return int(
-        min(
-            max(count_below(distances, reach, 0, distances.size), k + 2 + 2 * common),
-            distances.size,
-        )
-    )
+    while i < distances.size and (distances[i] < reach or i < k + 2 + 2 * common):
+        i += 1
+    return i
 
 
-@allocating
-def _knots(side: Array, points: int, unit: float, common: bool) -> Array:
-    coarse = points < 25 and observations(side, points) > 5 * points
+@subroutine
+def _observations(side: Side, points: int) -> float:
+    total = 0.0
+    for i in range(points):
+        total += side[_COUNT][i]
+    return total
+
+
+@subroutine
+def _knots(side: Side, points: int, unit: float, common: bool) -> Array:
+    coarse = points < 25 and _observations(side, points) > 5 * points
     cells = 2 * _CELLS if common and coarse else _CELLS  # it then turns often between points
-    first, last = side[DISTANCE, 0] / unit, side[DISTANCE, points - 1] / unit
+    first, last = side[_DISTANCE][0] / unit, side[_DISTANCE][points - 1] / unit
     # Only with a common curvature can the worst function turn between the cutoff and the data.
     in_gap = min(round(first * cells / (last - first) * (1 + 2 * common)), 16 if common else 1)
     start = first if in_gap else 0.0
@@ -86,7 +86,7 @@ def _knots(side: Array, points: int, unit: float, common: bool) -> Array:
     return knots
 
 
-@inlined
+@subroutine
 def _advance(derivatives: Array, k: int, distance: float) -> None:
     """Move the value and derivatives of a polynomial of degree k along by `distance`."""
     for p in range(k):
@@ -96,9 +96,9 @@ def _advance(derivatives: Array, k: int, distance: float) -> None:
         derivatives[p] += change
 
 
-@allocating
+@subroutine
 def _add_gram(
-    side: Array,
+    side: Side,
     points: int,
     knots: Array,
     units: tuple[float, float],
@@ -115,8 +115,8 @@ def _add_gram(
     i = 0
     for cell in range(cells):
         m0 = m1 = m2 = m3 = m4 = m5 = m6 = 0.0
-        while i < points and (cell == cells - 1 or side[DISTANCE, i] < knots[cell + 1] * unit):
-            d, mass = side[DISTANCE, i] * (1 / unit) - knots[cell], side[COUNT, i] * (1 / total)
+        while i < points and (cell == cells - 1 or side[_DISTANCE][i] < knots[cell + 1] * unit):
+            d, mass = side[_DISTANCE][i] * (1 / unit) - knots[cell], side[_COUNT][i] * (1 / total)
             square = mass * d * d
             fourth = square * d * d
             m0, m1, m2, m3 = m0 + mass, m1 + mass * d, m2 + square, m3 + square * d
@@ -140,9 +140,9 @@ def _add_gram(
             hessian[place[a], place[b]] += gram[max(a, b), min(a, b)]
 
 
-@allocating
+@subroutine
 def _evaluate(
-    side: Array,
+    side: Side,
     knots: Array,
     units: tuple[float, float],
     place: Indices,
@@ -161,12 +161,12 @@ def _evaluate(
         f[k] = v[place[k + cell]] / total
         c0, c1, c2, c3 = f[0], f[1], f[2] / 2, f[3] / 6
         while i < weights.size and (
-            cell == cells - 1 or side[DISTANCE, i] < knots[cell + 1] * unit
+            cell == cells - 1 or side[_DISTANCE][i] < knots[cell + 1] * unit
         ):
-            a = side[DISTANCE, i] * (1 / unit)
+            a = side[_DISTANCE][i] * (1 / unit)
             d = a - knots[cell]
             weights[i] += c0 + d * (c1 + d * (c2 + d * c3))
-            mass = weights[i] * side[COUNT, i]
+            mass = weights[i] * side[_COUNT][i]
             s0, s1, s2 = s0 + mass, s1 + mass * a, s2 + mass * a * a
             i += 1
         _advance(f, k, knots[cell + 1] - knots[cell])
@@ -175,14 +175,18 @@ def _evaluate(
 
 
 @compiled
-def _solve(left: Array, right: Array, ratio: float, k: int, common: bool) -> tuple[Weights, float]:
-    """The weights, and by how much they miss their constraints."""
+def _solve(
+    distance: Array, count: Array, edges: Indices, ratio: float, k: int, common: bool
+) -> tuple[Array, Array, float, float, bool, float]:
+    """The fields of `Weights`."""
+    left = distance[edges[0] : edges[1]], count[edges[0] : edges[1]]
+    right = distance[edges[1] : edges[2]], count[edges[1] : edges[2]]
     sides, points = (
         (left, right),
         (_window(left, ratio, k, common), _window(right, ratio, k, common)),
     )
-    unit = max(left[DISTANCE, points[0] - 1], right[DISTANCE, points[1] - 1])
-    units = unit, observations(left, points[0]) + observations(right, points[1])
+    unit = max(left[_DISTANCE][points[0] - 1], right[_DISTANCE][points[1] - 1])
+    units = unit, _observations(left, points[0]) + _observations(right, points[1])
     knots = _knots(left, points[0], unit, common), _knots(right, points[1], unit, common)
     signs = -1.0 if common else 1.0, 1.0  # the left weights enter the jump with a minus
 
@@ -228,6 +232,13 @@ def _solve(left: Array, right: Array, ratio: float, k: int, common: bool) -> tup
             violation += abs(sums[free[a]])
         if not violation > 1e-12 or math.isinf(violation):
             break
-    on_left, on_right = weights
-    bias_left, bias_right = worst_case_bias(left, on_left, k), worst_case_bias(right, on_right, k)
-    return Weights(on_left, on_right, bias_left, bias_right, converged), violation
+    below, above = _bias(left, weights[0], k), _bias(right, weights[1], k)
+    return weights[0], weights[1], below, above, converged, violation
+
+
+@subroutine
+def _bias(side: Side, weights: Array, k: int) -> float:
+    totals = np.empty(weights.size)
+    for i in range(weights.size):
+        totals[i] = weights[i] * side[_COUNT][i]
+    return peano_integral(side[_DISTANCE], totals, k)

@@ -1,4 +1,4 @@
-"""The sample, and the support points that every estimator works from."""
+"""Samples, blocks of them, and the points that every estimator works from."""
 
 from simstudy.inference.sample.checked import Sample
 

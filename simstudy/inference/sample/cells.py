@@ -1,41 +1,17 @@
 """Rows that are means of cells, as registers publish them."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y, SUM_YY
+from simstudy.inference.sample.block import sides
+from simstudy.inference.sample.checked import Sample, altered
+from simstudy.inference.sample.extras import Cells
+from simstudy.inference.sample.points import YY, Side, Y, products_of
 
 _MEDIAN_CHI_SQUARE = 0.455  # with one degree of freedom
 _REACH = 20  # in cells: how far, at most, the means lie that give one cell's variance
 _FEWEST_CELLS = 6  # on a side
-
-
-class Cells(NamedTuple):
-    """What a sample's rows stand for, beside their means."""
-
-    counts: Array
-    scatter: Array  # rows YY, YT and TT: the sums of squares and products about those means
-
-    def at(self, rows: np.ndarray) -> "Cells":
-        return Cells(self.counts[rows], self.scatter[:, rows])
-
-
-def collapse_cells(
-    y: Array, x: Array, t: Array, cells: Cells, y_origin: float
-) -> tuple[Array, Array]:
-    """The two sides that `collapse` would give for the observations behind the cells."""
-    values, point = np.unique(x + 0.0, return_inverse=True)
-    count = np.bincount(point, cells.counts)
-    own = np.array([y - y_origin, t])
-    means = np.array([np.bincount(point, cells.counts * one) for one in own]) / count
-    e_y, e_t = own - means[:, point]
-    between = cells.counts * np.array([e_y * e_y, e_y * e_t, e_t * e_t])
-    scatter = [np.bincount(point, one) for one in cells.scatter + between]
-    both, below = np.vstack([abs(values), count, means, scatter]), int(values.searchsorted(0))
-    return np.ascontiguousarray(both[:, :below][:, ::-1]), np.ascontiguousarray(both[:, below:])
 
 
 def cells_of(
@@ -48,47 +24,46 @@ def cells_of(
     """
     t = np.zeros(y.size) if t is None else t
     scatter, is_inferred = np.zeros((3, y.size)), False
-    for rows in (x < 0, x >= 0):
+    bare = sides(altered(Sample(y, x, t), cells=Cells(count, scatter.copy())))
+    for rows, side in zip((x < 0, x >= 0), bare, strict=True):
         if sd is not None and np.isin(t[rows], (0, 1)).all():
             scatter[0, rows] = (count[rows] - 1) * sd[rows] ** 2
         elif (count[rows] > 1).any():
-            bare = Cells(count[rows], scatter[:, rows])
-            side = collapse_cells(y[rows], abs(x[rows]), t[rows], bare, y[0])[1]
-            point = side[DISTANCE].searchsorted(abs(x[rows]))
+            point = side.distance.searchsorted(abs(x[rows]))
             scatter[:, rows] = (count[rows] - 1) * _covariance_from_means(side, alpha)[:, point]
             is_inferred = True
     return Cells(count, scatter), is_inferred
 
 
-def means_belie_their_noise(side: Array) -> bool:
+def means_belie_their_noise(side: Side) -> bool:
     """Whether they scatter about as if each cell's sd were the standard error of its mean."""
-    count = side[COUNT, 1:-1]
-    if side.shape[1] < _FEWEST_CELLS or (typical := np.median(count)) < 2:
+    count = side.count[1:-1]
+    if side.count.size < _FEWEST_CELLS or (typical := np.median(count)) < 2:
         return False
-    given = np.median(side[SUM_YY, 1:-1] / np.maximum(count - 1, 1))
+    given = np.median(side.scatter[YY, 1:-1] / np.maximum(count - 1, 1))
     seen = np.median(_products_of_misses(side)[0]) / _MEDIAN_CHI_SQUARE
     # Curvature shows the more plainly, the larger the cells are.
-    return bool(seen > max(10, typical / 10) * given + 1e-20 * np.ptp(side[MEAN_Y]) ** 2)
+    return bool(seen > max(10, typical / 10) * given + 1e-20 * np.ptp(side.means[Y]) ** 2)
 
 
-def _products_of_misses(side: Array) -> Array:
+def _products_of_misses(side: Side) -> Array:
     """Rows YY, YT and TT: at each inner point, a noisy estimate of one observation's covariance.
 
     A mean's distance from the line through its two neighbours has a known multiple of that
     covariance. Any curvature only adds to it.
     """
-    a, count, means = side[DISTANCE], side[COUNT], side[MEAN_Y : MEAN_T + 1]
+    a, count, means = side.distance, side.count, side.means
     share = (a[2:] - a[1:-1]) / (a[2:] - a[:-2])
     misses = share * means[:, :-2] + (1 - share) * means[:, 2:] - means[:, 1:-1]
     multiple = share**2 / count[:-2] + (1 - share) ** 2 / count[2:] + 1 / count[1:-1]
-    return np.asarray(misses[[0, 0, 1]] * misses[[0, 1, 1]] / multiple)
+    return np.asarray(products_of(misses) / multiple)
 
 
-def _covariance_from_means(side: Array, alpha: float) -> Array:
+def _covariance_from_means(side: Side, alpha: float) -> Array:
     """Rows YY, YT and TT for one observation at each point, if that is the same in nearby cells."""
     from scipy.special import ndtri, stdtrit  # SciPy imports slowly
 
-    a = side[DISTANCE]
+    a = side.distance
     if a.size < _FEWEST_CELLS:
         raise InputError(
             f"The noise within cells must be inferred from their means, which needs "

@@ -1,4 +1,4 @@
-"""What a sample may hold beside y, x and t: covariates, clusters and weights."""
+"""What a sample may hold beside y, x and t: covariates, clusters, weights and cells."""
 
 from collections.abc import Mapping
 from math import isfinite
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, compiled
+from simstudy.inference.numerics.jit import Array, Mask
 
 Extra = Literal["covariates", "clusters", "weights"]
 EXTRAS: tuple[Extra, ...] = get_args(Extra)
@@ -22,10 +22,18 @@ class Covariates(NamedTuple):
     values: Array  # a row for each covariate
     names: tuple[str, ...]
 
-    def at(self, rows: slice | NDArray[np.bool_]) -> "Covariates":
-        if isinstance(rows, slice):
-            return Covariates(self.values[:, rows], self.names)
-        return Covariates(self.values.compress(rows, axis=1), self.names)  # each stays contiguous
+    def at(self, rows: Any) -> "Covariates":
+        return Covariates(np.ascontiguousarray(self.values[:, rows]), self.names)
+
+
+class Cells(NamedTuple):
+    """What a sample's rows stand for, if they are means."""
+
+    counts: Array
+    scatter: Array  # rows YY, YT and TT: the sums of squares and products about those means
+
+    def at(self, rows: Any) -> "Cells":
+        return Cells(self.counts[rows], self.scatter[:, rows])
 
 
 def numbered(values: Array) -> Covariates:
@@ -129,8 +137,6 @@ def require_weights(weights: Array) -> None:
 
 def cluster_codes(labels: NDArray[Any]) -> NDArray[np.intp]:
     """0, 1, ... in the order of first appearance, so that the clusters' names change nothing."""
-    if labels.dtype == np.intp and (codes := _codes_of_small_numbers(labels)) is not None:
-        return codes
     import pandas as pd
 
     codes = pd.factorize(labels)[0]
@@ -139,47 +145,32 @@ def cluster_codes(labels: NDArray[Any]) -> NDArray[np.intp]:
     return np.asarray(codes)
 
 
-@compiled
-def _codes_of_small_numbers(labels: NDArray[np.intp]) -> NDArray[np.intp] | None:
-    """None unless each label could be a row's number, as those of a design are."""
-    code, codes, found = np.full(labels.size, -1), np.empty(labels.size, np.intp), 0
-    for i, label in enumerate(labels):
-        if not 0 <= label < labels.size:
-            return None
-        if code[label] < 0:
-            code[label], found = found, found + 1
-        codes[i] = code[label]
-    return codes
-
-
-def require_usable_covariates(covariates: Covariates, others: Mapping[str, np.ndarray]) -> None:
-    """None may be one of `others` in other units. They are named as a message calls them."""
-    some = slice(None, None, max(covariates.values.shape[1] // 64, 1))  # these clear nearly all
-    few = np.array([other[some] for other in others.values()], dtype=float)
-    with np.errstate(all="ignore"):  # a column that is not finite is refused below
-        each = _on_a_line(covariates.values[:, some], few, True).tolist()
-        spreads = np.ptp(covariates.values, axis=1).tolist()
-    for name, column, spread, suspects in zip(
-        covariates.names, covariates.values, spreads, each, strict=True
-    ):
-        if not isfinite(spread):
-            raise InputError(f"{name} has missing or infinite values. Drop or recode those rows.")
-        if spread and not 1 / _WIDEST_RANGE < spread < _WIDEST_RANGE:
-            raise InputError(
-                f"The range of {name} is {spread:.0e}, too extreme to compute with. Rescale it."
-            )
-        for (what, other), may_be in zip(others.items(), suspects, strict=True):
-            if spread and may_be and _on_a_line(column[None], other[None], False).item():
-                raise InputError(
+def unusable_covariate(covariates: Covariates, others: Mapping[str, Any]) -> str | None:
+    """Why one cannot serve. None may be one of `others`, which are named as a message has them."""
+    for name, column in zip(covariates.names, covariates.values, strict=True):
+        if not isfinite(spread := np.ptp(column)):
+            return f"{name} has missing or infinite values. Drop or recode those rows."
+        if is_extreme(spread):
+            return f"The range of {name} is {spread:.0e}, too extreme to compute with. Rescale it."
+        for what, other in others.items():
+            if spread and np.ptp(other) and may_be_copies(column[None], other[None]).item():
+                return (
                     f"The covariate {name!r} is {what}, or a copy of it in other units. "
                     "Leave it out of the covariates."
                 )
+    return None
 
 
-def _on_a_line(ones: Array, others: Array, if_constant: bool) -> NDArray[np.bool_]:
-    """For each row of the first, and each of the second."""
-    both = np.concatenate([ones, others], dtype=float)
-    both -= both.sum(axis=1, keepdims=True) / both.shape[1]
-    norms, first = np.sqrt(np.einsum("ij,ij->i", both, both)), len(ones)
-    ones, others, scale = both[:first], both[first:], norms[:first, None] * norms[first:]
-    return np.where(scale > 0, abs(ones @ others.T) > (1 - 1e-10) * scale, if_constant)
+def is_extreme(spread: Any) -> Any:
+    """Whether a covariate with this range is, or is not finite."""
+    return ~((spread == 0) | ((spread > 1 / _WIDEST_RANGE) & (spread < _WIDEST_RANGE)))
+
+
+def may_be_copies(ones: Array, others: Array) -> Mask:
+    """For each row of the first and each of the second: whether they lie on a line, or one is flat.
+
+    Both may be stacks of matrices.
+    """
+    ones, others = (rows - rows.mean(axis=-1, keepdims=True) for rows in (ones, others))
+    norms = np.linalg.norm(ones, axis=-1)[..., None] * np.linalg.norm(others, axis=-1)[..., None, :]
+    return np.asarray(abs(ones @ others.swapaxes(-1, -2)) >= (1 - 1e-10) * norms)

@@ -1,236 +1,260 @@
-"""The rows that the general path works on, in the order of x."""
+"""The one layout of samples: on each side of the cutoff, points by rising |x|."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.windows import UNIFORM
-from simstudy.inference.sample.checked import (
-    Sample,
-    extras_of,
-    named_covariates,
-    ordered,
-    sides,
-    supports,
-    y_origin,
-)
-from simstudy.inference.sample.extras import Covariates, cluster_codes, require_usable_covariates
-from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y, SUM_TT, SUM_YY
+from simstudy.inference.numerics.jit import Array, Function, Indices, Mask, compiled, quietly
+from simstudy.inference.numerics.kernels import UNIFORM
+from simstudy.inference.numerics.runs import Runs, changes
 
-Indices = NDArray[np.intp]
-Y, T = range(2)  # the rows of an array that holds something for each outcome
-YY, YT, TT = range(3)  # the rows of an array of their squares and products
-
-_MANY_ROWS = 5000
+BELOW, ABOVE = range(2)  # the last axis of an array that holds something for each side
+SIGNS = np.array([-1.0, 1.0])  # of x
+Y, T = range(2)  # the first axis of an array that holds something for each outcome
+YY, YT, TT = range(3)  # that of an array of their squares and products
 
 
-@dataclass(frozen=True)
+def products_of(values: Array) -> Array:
+    """Rows YY, YT and TT, from rows Y and T."""
+    return np.asarray(values[[Y, Y, T]] * values[[Y, T, T]])
+
+
+def once(derive: Function) -> Function:
+    """Its first argument keeps the result, for every method that asks with the same others."""
+    derive = quietly(derive)
+
+    @wraps(derive)
+    def remembering(owner: Any, *others: Any) -> Any:
+        key = derive, *(one.tobytes() if type(one) is np.ndarray else one for one in others)
+        if key not in owner.derived:
+            owner.derived[key] = derive(owner, *others)
+        return owner.derived[key]
+
+    return cast(Function, remembering)
+
+
+class Side(NamedTuple):
+    """One sample's points on one side, as in `Points`."""
+
+    distance: Array
+    count: Array
+    mass: Array
+    means: Array
+    scatter: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Points:
-    """Rows of a sample. Rows that every estimator treats alike stand together, as one point.
+    """Observations that every estimator treats alike stand together, as one point.
 
-    A weight at a point is that of each of its rows. So Σ over rows of w·y is Σ count·w·mean here,
-    and a discrete sample of any size costs only its support. With covariates, rows are alike only
-    if they share those too. With clusters or weights, each row is a point.
+    A weight at a point is that of each of its observations. So Σw·y is Σ count·w·mean here, and a
+    discrete sample of any size costs only its support.
     """
 
-    x: Array  # rising
+    runs: Runs  # a row for each sample, and a column for each side
+    distance: Array  # |x|
     count: Array
     means: Array  # rows Y and T
     scatter: Array  # rows YY, YT and TT: the sums of squares and products about those means
-    rows: Indices | None = None  # each point's row, if it has only one
-    start: int = 0  # where these points begin among all of the sample's
     weight: Array | None = None  # the user's ω, which is positive
-    cluster: Indices | None = None  # numbered from 0
-    covariates: Covariates | None = None
-    owners: Indices | None = None  # each row's point among all, unless `rows` or x tells
+    cluster: Indices | None = None  # whole numbers from 0
+    covariates: Array | None = None  # a row for each
+    names: tuple[str, ...] = ()  # of the covariates
+    is_support: bool = True  # whether no two points of a side share their x
+    derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
-    def __len__(self) -> int:
-        return self.x.size
+    @cached_property
+    def mass(self) -> Array:
+        """Σω at each point."""
+        return self.count if self.weight is None else self.count * self.weight
 
-    def __getitem__(self, span: slice) -> "Points":
-        return Points(
-            self.x[span],
-            self.count[span],
-            self.means[:, span],
-            self.scatter[:, span],
-            None if self.rows is None else self.rows[span],
-            self.start + span.indices(len(self))[0],
-            None if self.weight is None else self.weight[span],
-            None if self.cluster is None else self.cluster[span],
-            None if self.covariates is None else self.covariates.at(span),
-            self.owners,
+    @cached_property
+    def samples(self) -> Indices:
+        return np.arange(len(self.runs.size))
+
+    @cached_property
+    def is_rows(self) -> bool:
+        """Whether each point is one observation."""
+        return bool((self.count == 1).all())
+
+    @cached_property
+    def before(self) -> Array:
+        """The observations before each point, and then all, counted through the whole block."""
+        return np.append(0.0, self.count.cumsum())
+
+    @cached_property
+    def ranks(self) -> Indices:
+        """Which distinct x each point has, counted through the whole block."""
+        return changes(self.distance).cumsum()
+
+    def whole(self) -> "Windows":
+        return Windows(self, self.samples, self.runs.firsts, self.runs.size)
+
+    def within(self, h: Any, kernel: int = UNIFORM, sample: Indices | None = None) -> "Windows":
+        """The points that a kernel weights. h has a row for each `sample`, by default for all."""
+        sample = self.samples if sample is None else sample
+        start, size = self.runs.firsts.take(sample, 0), self.runs.size.take(sample, 0)
+        return Windows(self, sample, start, size).within(h, kernel)
+
+    def sides(self, sample: int = 0) -> tuple[Side, Side]:
+        low, cutoff, high = self.runs.edges[2 * sample : 2 * sample + 3]
+        columns = self.distance, self.count, self.mass, self.means, self.scatter
+        below, above = (
+            Side(*(one[..., run] for one in columns))
+            for run in (slice(low, cutoff), slice(cutoff, high))
         )
+        return below, above
 
-    @property
-    def observations(self) -> float:
-        return float(self.count.sum())
 
-    @property
+class Windows(Runs):
+    """Some nearest points of sides. Its entries are those points, each window's in turn.
+
+    Arrays by window have a row for each target, which belongs to one `sample`, and a column for
+    each side. A sample may have any number of targets.
+    """
+
+    def __init__(self, points: Points, sample: Indices, start: Indices, size: Indices) -> None:
+        super().__init__(size)
+        self.points, self.sample, self.start = points, sample, start
+
+    def nearest(self, size: Any) -> "Windows":
+        """At most so many points of each."""
+        return Windows(self.points, self.sample, self.start, np.minimum(size, self.size))
+
+    def within(self, h: Any, kernel: int = UNIFORM) -> "Windows":
+        size, reach = self.size.copy(), np.empty(self.size.shape)
+        reach[...] = h
+        _count_within(self.points.distance, self.start, reach, kernel == UNIFORM, size)
+        return Windows(self.points, self.sample, self.start, size)
+
+    def only(self, chosen: Mask) -> "Windows":
+        """The chosen windows, each in a row of its own."""
+        sample = self.sample[chosen.nonzero()[0]]
+        return Windows(self.points, sample, self.start[chosen][:, None], self.size[chosen][:, None])
+
+    @cached_property
+    def _entries(self) -> Indices | None:
+        """None if they are all of the points, in their order."""
+        if self.total == self.points.distance.size and np.array_equal(self.start, self.firsts):
+            return None
+        return self.counting_from(self.start)
+
+    def take(self, column: Any) -> Any:
+        """Each entry's value in a column of the points."""
+        return column if self._entries is None else column.take(self._entries, axis=-1)
+
+    @cached_property
+    def distance(self) -> Array:
+        return np.asarray(self.take(self.points.distance))
+
+    @cached_property
+    def count(self) -> Array:
+        return np.ones(self.total) if self.points.is_rows else self.take(self.points.count)
+
+    @cached_property
+    def means(self) -> Array:
+        return np.asarray(self.take(self.points.means))
+
+    @cached_property
+    def scatter(self) -> Array:
+        return np.zeros((3, self.total)) if self.points.is_rows else self.take(self.points.scatter)
+
+    @cached_property
     def omega(self) -> Array:
-        """The user's weight of one observation at each point, which is 1 if there are none."""
-        return np.ones(len(self)) if self.weight is None else self.weight
-
-    def firsts(self) -> Indices:
-        """Where each distinct x begins."""
-        return np.flatnonzero(np.append(True, self.x[1:] != self.x[:-1])[: len(self)])
-
-    def holds(self, distinct: int) -> bool:
-        """Whether there are so many distinct x."""
-        return self[:distinct].firsts().size == distinct or self.firsts().size >= distinct
+        return np.ones(self.total) if self.points.weight is None else self.take(self.points.weight)
 
     @property
-    def treated(self) -> Array:
-        """D: 1 at or above the cutoff, and 0 below."""
-        return np.asarray(self.x >= 0, dtype=float)
+    def observations(self) -> Array:
+        if self.points.is_rows:
+            return self.size.astype(float)
+        return self.points.before[self.start + self.size] - self.points.before[self.start]
 
-    def sides(self) -> tuple["Points", "Points"]:
-        """Those below the cutoff, and those at or above it."""
-        cutoff = int(self.x.searchsorted(0))
-        return self[:cutoff], self[cutoff:]
+    @property
+    def distinct(self) -> Indices:
+        """The number of distinct x."""
+        if self.points.is_support:
+            return self.size
+        ranks = self.points.ranks
+        return np.where(self.size > 0, ranks[self.start + self.size - 1] - ranks[self.start] + 1, 0)
 
-    def outwards(self) -> tuple[slice, slice]:
-        """The places on each side, from the cutoff outwards. Neither side may be empty."""
-        cutoff = int(self.x.searchsorted(0))
-        return slice(cutoff - 1, None, -1), slice(cutoff, None)
+    @property
+    def reach(self) -> Array:
+        """|x| at the farthest point."""
+        return self.points.distance[self.start + self.size - 1]
 
-    def within(self, h: float, kernel: int = UNIFORM) -> "Points":
-        """Those that a kernel weights. Only the uniform one includes |x| = h."""
-        if kernel == UNIFORM:
-            first, end = np.searchsorted(self.x, -h, "left"), np.searchsorted(self.x, h, "right")
-        else:
-            first, end = np.searchsorted(self.x, -h, "right"), np.searchsorted(self.x, h, "left")
-        return self[first:end]
+    def distance_at(self, place: Any) -> Array:
+        """|x| at the point with this place, counted from 0, or else at the farthest."""
+        return self.points.distance[self.start + np.minimum(place, self.size - 1)]
 
-    def places_of(self, rows: Indices, sample: Sample) -> Indices:
-        """Which of these points holds each of those rows, if points hold several."""
-        if self.owners is None:
-            return self.x.searchsorted(sample.x[rows])
-        return self.owners[rows] - self.start
+    def place_of(self, observation: Any) -> Indices:
+        """That of the point which holds this observation. Both are counted from 0."""
+        if self.points.is_rows:
+            return np.asarray(observation + 0 * self.size, np.intp)
+        before = self.points.before
+        return before.searchsorted(before[self.start] + observation, "right") - 1 - self.start
 
-    def add_to_rows(self, totals: Array, values: Array, sample: Sample) -> None:
-        """Add each point's value to the totals of its rows."""
-        if self.rows is not None:
-            totals[self.rows] += values
-        else:
-            inside = np.flatnonzero((self.x[0] <= sample.x) & (sample.x <= self.x[-1]))
-            totals[inside] += values[self.places_of(inside, sample)]
+    def distance_quantile(self, share: Any) -> Array:
+        """Of the observations' |x|. Between two of them, it takes the farther."""
+        return self.distance_at(self.place_of(np.ceil(share * (self.observations - 1))))
 
+    def outer_fence(self) -> Array:
+        """Of |x|. Observations beyond it would decide a global polynomial."""
+        return tukey_fence(self.distance_quantile(0.25), self.distance_quantile(0.75))
 
-def support_points(sample: Sample) -> Points:
-    """A point for each distinct x. Its y is measured from `y_origin`, which no jump depends on."""
-    left, right = sample.shared(sides)
-    both = np.concatenate([left[:, ::-1], right], axis=1)
-    both[DISTANCE, : left.shape[1]] *= -1
-    return Points(both[DISTANCE], both[COUNT], both[MEAN_Y : MEAN_T + 1], both[SUM_YY : SUM_TT + 1])
+    def variation(self) -> Array:
+        """Rows Y and T: the sums of squares about each window's mean. ω enters only that mean."""
+        mass = self.count * self.omega
+        deviations = self.means - self.spread(self.sum(mass * self.means) / self.sum(mass))
+        return np.asarray(self.sum(self.scatter[[YY, TT]] + self.count * deviations**2))
 
+    def by_x(self) -> tuple[Runs, Runs]:
+        """The entries at each distinct x, and the distinct x in each window."""
+        return self.split(changes(self.distance))
 
-def single_rows(sample: Sample, rows: Indices) -> Points:
-    """A point for each of these rows, which are in the order of x."""
-    y = sample.y[rows]
-    means = np.array([y - y.mean(), np.zeros(y.size) if sample.t is None else sample.t[rows]])
-    return Points(sample.x[rows], np.ones(y.size), means, np.zeros((3, y.size)), rows)
+    def copy(self, **columns: Any) -> "Windows":
+        """The same windows on points of their own, which have these columns and no covariates."""
+        own = {"distance": self.distance, "count": self.count, "scatter": self.scatter}
+        own |= {"means": self.means, "cluster": None, "covariates": None}
+        own["weight"] = None if self.points.weight is None else self.omega
+        points = replace(self.points, **{"runs": Runs(self.size)} | own | columns)
+        return Windows(points, self.sample, points.runs.firsts, points.runs.size)
 
+    def across_the_cutoff(self) -> "Windows":
+        """Both sides as one window, with x in place of |x|. It is in no order."""
+        return self.copy(runs=self.joined, distance=self.distance * self.spread(SIGNS))
 
-def row_points(sample: Sample) -> Points:
-    """A point for each row that has any weight, with its covariates, cluster and weight."""
-    sample.shared(supports)  # which refuses a sample that lacks one
-    rows, y, x, t = sample.shared(ordered)
-    means = np.zeros((2, x.size))
-    np.subtract(y, y_origin(sample), out=means[Y])
-    if t is not None:
-        means[T] = t
-    weight = cluster = None
-    if sample.weights is not None:
-        weight = sample.weights.take(rows) / sample.weights.max()
-    if sample.clusters is not None:
-        cluster = cluster_codes(sample.clusters).take(rows)
-    if (covariates := named_covariates(sample)) is not None:
-        covariates = Covariates(covariates.values.take(rows, axis=1), covariates.names)
-        _require_usable(covariates, y, x, t)
-    scatter = np.zeros((3, x.size))  # it takes no memory, since nothing writes to it
-    points = Points(x, np.ones(x.size), means, scatter, rows, 0, weight, cluster, covariates)
-    require_clusters(points, "Give finer clusters, or leave them out.")
-    return points
+    def in_order_of_x(self) -> Indices:
+        """The entries of each pair of sides, from the lowest x to the highest."""
+        entries = np.arange(self.total)
+        mirrored = self.spread(2 * self.firsts + self.size - 1) - entries
+        return np.where(self.spread(SIGNS < 0), mirrored, entries)
 
 
-def _require_usable(covariates: Covariates, y: Array, x: Array, t: Array | None) -> None:
-    others: dict[str, np.ndarray] = {"the running variable": x, "the side of the cutoff": x >= 0}
-    others |= {"the outcome": y} | ({} if t is None else {"the treatment": t})
-    require_usable_covariates(covariates, others)
+def tukey_fence(lower_quartile: Array, upper_quartile: Array) -> Array:
+    """The outer one, q₃ + 3·(q₃ - q₁)."""
+    return upper_quartile + 3 * (upper_quartile - lower_quartile)
 
 
-def _alike_points(sample: Sample) -> Points:
-    """A point for each x and value of the covariates, if that halves them; or else for each row."""
-    covariates, x = named_covariates(sample), sample.x
-    assert covariates is not None
-    if 2 * sum(side.shape[1] for side in sample.shared(supports)) > x.size:
-        return sample.shared(row_points)
-    firsts, owners = _alike_rows(x, covariates.values)
-    if 2 * firsts.size > x.size:
-        return sample.shared(row_points)
-    count = np.bincount(owners).astype(float)
-    t = np.zeros(x.size) if sample.t is None else sample.t
-    values = np.array([sample.y - y_origin(sample), t])
-    # Sums are taken about each point's first row, so that a constant leaves exactly no scatter.
-    first = values[:, firsts]
-    values -= first[:, owners]
-    means = np.array([np.bincount(owners, row) for row in values]) / count
-    values -= means[:, owners]
-    scatter = np.array([np.bincount(owners, row) for row in values[[Y, Y, T]] * values[[Y, T, T]]])
-    own = Covariates(covariates.values.take(firsts, axis=1), covariates.names)
-    means += first
-    _require_usable(own, means[Y], x[firsts], None if sample.t is None else means[T])
-    return Points(x[firsts], count, means, scatter.astype(float), covariates=own, owners=owners)
+def quantiles(values: Array, counts: Array, shares: Any) -> Array:
+    """Of the observations behind any values. Between two of them, it takes the higher."""
+    order = np.argsort(values, kind="stable")
+    up_to = counts[order].cumsum()
+    ranks = np.ceil(np.array(shares) * (up_to[-1] - 1))
+    return np.asarray(values[order][up_to.searchsorted(ranks, "right")])
 
 
-def _alike_rows(x: Array, z: Array) -> tuple[Indices, Indices]:
-    """The first row of each group that shares x and z, in the order of x; and each row's group."""
-    # One mixture of the covariates sorts far quicker than all of them, and is checked below.
-    mixed = np.unique(np.log(np.arange(len(z)) + np.pi) @ z, return_inverse=True)[1]
-    key = np.unique(x, return_inverse=True)[1] * x.size + mixed
-    _, firsts, owners = np.unique(key, return_index=True, return_inverse=True)
-    leaders = firsts[owners]
-    if all(np.array_equal(one, one.take(leaders)) for one in z):
-        return firsts, owners
-    return np.arange(x.size), np.arange(x.size)
-
-
-def points_of(sample: Sample) -> Points:
-    """The fewest points that tell its rows apart, where it pays to find them."""
-    if extras_of(sample) == ("covariates",) and sample.x.size >= _MANY_ROWS:
-        return sample.shared(_alike_points)
-    return sample.shared(row_points if extras_of(sample) else support_points)
-
-
-def require_clusters(points: Points, remedy: str, where: str = "") -> None:
-    """One cluster's residuals sum to zero, and so say nothing of the variance."""
-    if points.cluster is None:
-        return
-    cutoff = int(points.x.searchsorted(0))
-    for own, name in ((points.cluster[:cutoff], "below"), (points.cluster[cutoff:], "above")):
-        if own.size and not np.count_nonzero(own != own[0]):
-            raise InputError(
-                f"There is only one cluster {name} the cutoff{where}, and a clustered variance "
-                f"needs several on each side. {remedy}"
-            )
-
-
-def weighted_sides(sample: Sample) -> tuple[Array, Array]:
-    """The sides with Σω in place of each point's count, and means that are weighted by ω."""
-    if sample.weights is None:
-        return sample.shared(sides)
-    rows = sample.shared(row_points)
-    firsts = rows.firsts()
-    mass = np.add.reduceat(rows.omega, firsts)
-    means = np.add.reduceat(rows.omega * rows.means, firsts, axis=1) / mass
-    below, above = Points(rows.x[firsts], mass, means, np.zeros((3, mass.size))).sides()
-    return as_side(below), as_side(above)
-
-
-def as_side(points: Points) -> Array:
-    """One side's points as compiled code takes them: see `support.py`."""
-    side = np.vstack([abs(points.x), points.count, points.means, points.scatter])
-    return np.ascontiguousarray(side[:, ::-1]) if points.x[0] < 0 else side
+@compiled
+def _count_within(distance: Array, start: Indices, h: Array, has_h: bool, size: Indices) -> None:
+    """Cut each `size` down by bisection."""
+    for j in range(start.shape[0]):
+        for side in range(start.shape[1]):
+            low, left = start[j, side], size[j, side]
+            limit = np.nextafter(h[j, side], np.inf) if has_h else h[j, side]
+            while left > 1:  # with no branch, which the processor could not predict
+                half = left >> 1
+                low += half * (distance[np.uint64(low + half - 1)] < limit)
+                left -= half
+            size[j, side] = low - start[j, side] + (left > 0 and distance[np.uint64(low)] < limit)

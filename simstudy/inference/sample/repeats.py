@@ -4,8 +4,9 @@ from math import sqrt
 
 import numpy as np
 
-from simstudy.inference.sample.checked import Sample, has_cells, observations_in, sides
-from simstudy.inference.sample.support import COUNT, MEAN_Y, SUM_YY
+from simstudy.inference.sample.block import block_of, sides
+from simstudy.inference.sample.checked import Sample, has_cells, observations_in
+from simstudy.inference.sample.points import YY, Y
 
 _LEAST_POINTS, _MOST_ROWS = 50, 100  # with fewer points, or more rows at one, x is discrete
 _LEAST_SHARE = 0.05  # of the distinct x; fewer repeats hardly move a standard error
@@ -19,21 +20,21 @@ def repeated_rows(sample: Sample) -> int:
     """
     if has_cells(sample):
         return 0
-    both = sample.shared(sides)
-    points = sum(side.shape[1] for side in both)
+    both = sides(sample)
+    points = sum(side.count.size for side in both)
     if points < _LEAST_POINTS or sample.x.size - points < _LEAST_SHARE * points:
         return 0
-    tied = [np.flatnonzero((s[COUNT, 1:-1] > 1) & (s[COUNT, 1:-1] <= _MOST_ROWS)) + 1 for s in both]
+    tied = [np.flatnonzero((s.count[1:-1] > 1) & (s.count[1:-1] <= _MOST_ROWS)) + 1 for s in both]
     if sum(map(len, tied)) < max(_LEAST_SHARE * points, 20):
         return 0
 
     each = []
     for side, j in zip(both, tied, strict=True):
-        n, y = side[COUNT], side[MEAN_Y]
+        n, y = side.count, side.means[Y]
         # Its mean less that of its two neighbours', squared, and scaled to one row's variance.
         between = (y[j] - (y[j - 1] + y[j + 1]) / 2) ** 2
         between /= 1 / n[j] + (1 / n[j - 1] + 1 / n[j + 1]) / 4
-        within = side[SUM_YY, j] / (n[j] - 1)
+        within = side.scatter[YY, j] / (n[j] - 1)
         each.append(between - 2 * within)
     excess = np.concatenate(each)
     signs = np.sign(excess)  # so that a heavy tail can neither hide the pattern nor fake it
@@ -46,10 +47,10 @@ def is_constant_within_x(sample: Sample) -> bool:
 
     That does no harm where clusters keep the rows of each value together.
     """
-    both = sample.shared(sides)
-    if observations_in(sample) < 2 * sum(side.shape[1] for side in both):
+    support = block_of(sample).support
+    if observations_in(sample) < 2 * support.count.size:
         return False
-    count, y, squares = np.hstack(both)[[COUNT, MEAN_Y, SUM_YY]]
+    count, y, squares = support.count, support.means[Y], support.scatter[YY]
     is_flat = (count > 1) & (squares <= count * (1e-6 * np.ptp(y)) ** 2)  # but for rounding
     # A rare event is constant at many x too, but always at the same value.
     takes_many_values = np.unique(y[is_flat]).size > 2 and count.mean() >= 2

@@ -1,126 +1,102 @@
-"""The set of all c that a test accepts, over the whole real line.
+"""For each sample, the set of all c that a test accepts, over the whole real line.
 
-The search starts from a grid, and halves each cell in which the verdict might change unseen: the
+The search starts from a grid, and divides each cell in which the verdict might change unseen: the
 statistic jumps where the bandwidth does, which can cut small pieces off the set.
 """
 
-import math
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, compiled, everywhere, generic
-from simstudy.inference.sets.intervals import Interval, towards_zero
+from simstudy.inference.numerics.jit import Array, Indices, Mask
+from simstudy.inference.numerics.roots import roots
+from simstudy.inference.numerics.runs import Runs, changes
+from simstudy.inference.sets.intervals import Interval
 
-Given = TypeVar("Given")
-Test = Callable[[Given, float], Interval]  # for a value c, the interval for the jump in y - c·t
+Test = Callable[[Indices, Array], Interval]  # for samples and their c: that for the jump in y - c·t
 
-_AROUND = np.tan(np.linspace(-1, 1, 17) * 1.4).tolist()
-_FAR = (4.0**2, 4.0**3, 4.0**4, 4.0**5, 1e4, 1e6, 1e9)
-_HALVINGS = 12
-_PRECISION = 1e-9  # of an end, as a share of its cell
-
-# The columns of a grid. The statistic lies in [-1, 1], and is accepted within ±1/2.
-_C, _STATISTIC, _LOG_BANDWIDTH = range(3)
-_UNTESTED = np.inf
+_AROUND = np.tan(np.linspace(-1.3, 1.3, 8))
+_FAR = np.array([-1e9, -100, -10, 10, 100, 1e9])
+_MOST_ROUNDS, _SHARES = 7, np.array([1, 2]) / 3  # of a cell, where it is divided
+_SLIGHT = 0.01  # a change in the statistic that could hide no piece worth finding
+_PRECISION = 1e-5  # the last step towards an end, as a share of its cell
 
 
-def starting_values(landmarks: Iterable[tuple[float, float]]) -> Array:
-    """Values around each centre and scale near which the set may have ends, and far beyond them."""
-    marks = [(centre, scale) for centre, scale in landmarks if 0 < abs(centre) + scale < math.inf]
-    far = max(abs(centre) + scale for centre, scale in marks)
-    around = {centre + scale * step for centre, scale in marks for step in _AROUND}
-    return np.array(sorted(around | {sign * far * step for step in _FAR for sign in (-1, 1)}))
+class Sets(NamedTuple):
+    """Each sample has a run of disjoint intervals, in rising order."""
+
+    runs: Runs
+    lower: Array
+    upper: Array
 
 
-@generic
-def invert(test: Test[Given], given: Given, start: Array) -> Array:
-    """The ends of the accepted intervals, in rising order; or one NaN if a test is undefined."""
-    grid = np.full((start.size, _LOG_BANDWIDTH + 1), _UNTESTED)
-    for row in range(start.size):
-        grid[row, _C] = start[row]
-    for halvings in range(_HALVINGS + 1):
-        for row in range(len(grid)):
-            if grid[row, _STATISTIC] == _UNTESTED:
-                found = test(given, float(grid[row, _C]))
-                if math.isnan(found.centre + found.down + found.up):
-                    return np.full(1, np.nan)
-                grid[row, _STATISTIC] = _statistic(found)
-                grid[row, _LOG_BANDWIDTH] = math.log(found.bandwidth)
-        finer = _halved(grid) if halvings < _HALVINGS else grid
-        if len(finer) == len(grid):
+class _Grid(NamedTuple):
+    """Values of c, by sample and in rising order."""
+
+    sample: Indices
+    c: Array
+    excess: Array  # |centre| less its margin, which is at most 0 where c is accepted
+    statistic: Array  # it lies in [-1, 1], and is accepted within ±1/2
+    log_bandwidth: Array
+
+
+def starting_values(centres: Array, scales: Array) -> Array:
+    """A row for each sample: values around each centre, where ends may be, and far beyond them."""
+    far = (abs(centres) + scales).max(axis=1, keepdims=True)
+    around = centres[..., None] + scales[..., None] * _AROUND
+    return np.sort(np.hstack([around.reshape(len(far), -1), far * _FAR]))
+
+
+def invert(test: Test, start: Array) -> Sets:
+    """NR's confidence set (section 4): every c at which the test accepts."""
+    grid = _tested(test, np.arange(len(start)).repeat(start.shape[1]), start.ravel())
+    for _ in range(_MOST_ROUNDS):
+        if not (cells := np.flatnonzero(_may_hide_an_end(grid))).size:
             break
-        grid = finer
+        low, width = grid.c[cells, None], (grid.c[cells + 1] - grid.c[cells])[:, None]
+        cells = cells.repeat(_SHARES.size)
+        inner = _tested(test, grid.sample[cells], (low + width * _SHARES).ravel())
+        grid = _Grid(
+            *(np.insert(old, cells + 1, new) for old, new in zip(grid, inner, strict=True))
+        )
 
-    ends, count, inside = np.empty(len(grid) + 1), 0, False
-    for row in range(len(grid)):
-        if (abs(grid[row, _STATISTIC]) <= 0.5) != inside:
-            ends[count] = _end(test, given, grid[row - 1], grid[row]) if row else -np.inf
-            if math.isnan(ends[count]):
-                return np.full(1, np.nan)
-            count, inside = count + 1, not inside
-    ends[count] = np.inf
-    return ends[: count + inside]
-
-
-@everywhere
-def _statistic(test: Interval) -> float:
-    return test.centre / (abs(test.centre) + towards_zero(test)) if test.centre else 0.0
-
-
-@compiled
-def _halved(grid: Array) -> Array:
-    """With an untested row in each cell that comes too near ±1/2 for how much changes across it."""
-    finer, rows = np.full((2 * len(grid), grid.shape[1]), _UNTESTED), 0
-    statistic = grid[:, _STATISTIC]
-    for cell in range(len(grid)):
-        for column in range(grid.shape[1]):
-            finer[rows, column] = grid[cell, column]
-        rows += 1
-        if cell == len(grid) - 1:
-            break
-        rise = statistic[cell + 1] - statistic[cell]
-        change = abs(rise)
-        # At a peak the ends of a cell agree, so its neighbours show how much it can hide.
-        for other in (cell - 1, cell + 1):
-            if 0 <= other < len(grid) - 1:
-                beside = statistic[other + 1] - statistic[other]
-                if (beside > 0) != (rise > 0):
-                    change = max(change, abs(beside))
-        move = abs(grid[cell + 1, _LOG_BANDWIDTH] - grid[cell, _LOG_BANDWIDTH])
-        if not math.isnan(move):  # some fits have no bandwidth
-            change += 0.5 * move
-        slack = min(abs(abs(statistic[cell]) - 0.5), abs(abs(statistic[cell + 1]) - 0.5))
-        if slack < change:
-            finer[rows, _C] = (grid[cell, _C] + grid[cell + 1, _C]) / 2
-            rows += 1
-    return finer[:rows]
+    is_first, is_inside = changes(grid.sample), grid.excess <= 0
+    cells = np.flatnonzero(changes(is_inside) & ~is_first) - 1
+    low, high, sample = grid.c[cells], grid.c[cells + 1], grid.sample[cells]
+    usual_width = np.median(np.diff(start), axis=1)[sample] + np.minimum(abs(low), abs(high))
+    crossings = roots(
+        lambda which, c: _tested(test, sample[which], c).excess,
+        (low, high),
+        _PRECISION * np.minimum(high - low, usual_width),
+        (grid.excess[cells], grid.excess[cells + 1]),
+    )
+    # An accepted value has a lower end before it, unless the one before is accepted too.
+    before, after = np.full(is_first.size, np.nan), np.full(is_first.size, np.nan)
+    before[is_first], after[np.roll(is_first, -1)] = -np.inf, np.inf
+    before[cells + 1] = after[cells] = crossings
+    opens, closes = is_inside & ~np.isnan(before), is_inside & ~np.isnan(after)
+    pieces = np.bincount(grid.sample[opens], minlength=len(start))
+    return Sets(Runs(pieces), before[opens], after[closes])
 
 
-@generic
-def _end(test: Test[Given], given: Given, low: Array, high: Array) -> float:
-    """Where the verdict changes between two rows, by Chandrupatla's (1997) method.
+def _tested(test: Test, sample: Indices, c: Array) -> _Grid:
+    found = test(sample, c)
+    size, margin = abs(found.centre), found.towards_zero
+    statistic = np.where(size > 0, found.centre / (size + margin), 0.0)
+    return _Grid(sample, c, size - margin, statistic, np.log(found.bandwidth))
 
-    The end lies between a, the latest value, and b. The value before those is d.
-    """
-    a, at_a = float(low[_C]), float(abs(low[_STATISTIC]) - 0.5)
-    b, at_b = float(high[_C]), float(abs(high[_STATISTIC]) - 0.5)
-    tolerance = _PRECISION * (b - a) / 2 + 4e-16 * max(abs(a), abs(b))
-    share = at_a / (at_a - at_b)
-    while abs(b - a) > 2 * tolerance and at_a != 0:
-        least = tolerance / abs(b - a)
-        c = a + min(max(share, least), 1 - least) * (b - a)
-        at_c = abs(_statistic(test(given, c))) - 0.5
-        if math.isnan(at_c):
-            return math.nan
-        if (at_c <= 0) == (at_a <= 0):
-            d, at_d = a, at_a
-        else:
-            d, at_d, b, at_b = b, at_b, a, at_a
-        a, at_a, share = c, at_c, 0.5
-        position, height = (a - b) / (d - b), (at_a - at_b) / (at_d - at_b)
-        if height**2 < position and (1 - height) ** 2 < 1 - position:  # an inverse parabola is safe
-            share = at_a / (at_b - at_a) * at_d / (at_b - at_d)
-            share += (d - a) / (b - a) * at_a / (at_d - at_a) * at_b / (at_d - at_b)
-    return a if abs(at_a) <= abs(at_b) else b
+
+def _may_hide_an_end(grid: _Grid) -> Mask:
+    """For each cell: whether it comes too near ±1/2 for how much may happen within it."""
+    is_cell, statistic = grid.sample[1:] == grid.sample[:-1], grid.statistic
+    rise = np.where(is_cell, np.diff(statistic), 0.0)
+    # At a peak the ends of a cell agree, so its neighbours show how much it can hide.
+    turns, hidden = rise[1:] * rise[:-1] < 0, np.zeros(rise.size)
+    hidden[1:] = at_turn = turns * np.maximum(abs(rise[1:]), abs(rise[:-1]))
+    hidden[:-1] = np.maximum(hidden[:-1], at_turn)
+    hidden += 0.5 * np.nan_to_num(abs(np.diff(grid.log_bandwidth)))  # some fits have no bandwidth
+    gap = abs(statistic) - 0.5
+    slack = np.where(gap[1:] * gap[:-1] <= 0, 0.0, np.minimum(abs(gap[1:]), abs(gap[:-1])))
+    spans_a_piece = (gap[1:] > 0) & (gap[:-1] > 0) & (statistic[1:] * statistic[:-1] < 0)
+    return np.asarray(is_cell & (spans_a_piece | (np.maximum(slack, _SLIGHT) < hidden)))

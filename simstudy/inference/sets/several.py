@@ -24,7 +24,7 @@ def difference(one: Interval, other: Interval, correlation: float, alpha: float)
     degrees = min(one.degrees, other.degrees)
     return allowing_for_bias(
         one.centre - other.centre, np.nan, se, one.bias + other.bias, alpha, degrees
-    )
+    ).single()
 
 
 class JointTest(NamedTuple):

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import lsq_linear
 
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_Y
+from simstudy.inference.sample.points import Side, Y
 
 _MOST_BINS = 1000
 _NEAR = 0.1  # the share of each side's range over which the derivative is held at its bound
@@ -34,7 +34,7 @@ def spline_basis(distances: Array, knots: Array, k: int) -> Array:
 
 
 def extreme_functions(
-    both: tuple[Array, Array],
+    both: tuple[Side, Side],
     row: int,
     bounds: tuple[float, float],
     k: int = 2,
@@ -52,14 +52,14 @@ def extreme_functions(
 
 
 def function_with_no_jump(
-    both: tuple[Array, Array], bound: float, k: int = 2, deriv: int = 0, cells: int = 50
+    both: tuple[Side, Side], bound: float, k: int = 2, deriv: int = 0, cells: int = 50
 ) -> tuple[SideSpline, SideSpline]:
     """The best fit to y whose k-th derivative is within the bound, and whose `deriv`-th is smooth.
 
     It is what the mean of y would have to look like if there were no effect.
     """
-    unit, knots = max(side[DISTANCE, -1] for side in both), np.arange(cells) / cells
-    z, means, counts = zip(*(_binned(side, MEAN_Y, unit) for side in both), strict=True)
+    unit, knots = max(side.distance[-1] for side in both), np.arange(cells) / cells
+    z, means, counts = zip(*(_binned(side, Y, unit) for side in both), strict=True)
     basis = block_diag(*(spline_basis(own, knots, k) for own in z))
     # Each side has its own coefficients of |x|, but for one that the right takes from the left.
     tied = np.eye(2 * (k + cells))
@@ -79,20 +79,20 @@ def function_with_no_jump(
     return left, right
 
 
-def _binned(side: Array, row: int, unit: float) -> tuple[Array, Array, Array]:
+def _binned(side: Side, row: int, unit: float) -> tuple[Array, Array, Array]:
     """The mean distance in this unit, the mean of a row, and the count, of up to 1,000 bins."""
-    bins = np.arange(side.shape[1]) * _MOST_BINS // max(side.shape[1], _MOST_BINS)
-    counts = np.bincount(bins, side[COUNT])
+    bins = np.arange(side.distance.size) * _MOST_BINS // max(side.distance.size, _MOST_BINS)
+    counts = np.bincount(bins, side.mass)
     z, means = (
-        np.bincount(bins, side[COUNT] * values) / counts
-        for values in (side[DISTANCE] / unit, side[row])
+        np.bincount(bins, side.mass * values) / counts
+        for values in (side.distance / unit, side.means[row])
     )
     return z, means, np.asarray(counts, dtype=float)
 
 
-def _fit(side: Array, row: int, near: float, k: int, cells: int) -> tuple[float, SideSpline]:
+def _fit(side: Side, row: int, near: float, k: int, cells: int) -> tuple[float, SideSpline]:
     """The squared error and the function, whose k-th derivative is `near` by the cutoff."""
-    unit = side[DISTANCE, -1] or 1.0
+    unit = side.distance[-1] or 1.0
     z, means, counts = _binned(side, row, unit)
     knots, root = np.arange(cells) / cells, np.sqrt(counts / counts.sum())
     basis = spline_basis(z, knots, k) * root[:, None]

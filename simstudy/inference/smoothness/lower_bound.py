@@ -1,16 +1,18 @@
 """A lower bound on the second derivative's bound, from the data (KR section S3)."""
 
 from dataclasses import dataclass
-from math import erfc, sqrt
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.sample.checked import Sample, observations_in, require_points, sides
-from simstudy.inference.sample.points import TT, YY
-from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
-from simstudy.inference.variance.neighbours import PROJECTION, neighbour_products
+from simstudy.inference.numerics.jit import Array, Indices, quietly
+from simstudy.inference.numerics.roots import roots
+from simstudy.inference.numerics.runs import Runs, over_sides
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import TT, YY, Y
+from simstudy.inference.variance.neighbours import PROJECTION, side_products
 
 LEVEL = 0.05
 _NOMINAL = 0.035  # which gives that level, since the test takes estimated variances as known
@@ -25,95 +27,104 @@ class LowerBound:
 
 
 def lower_bound(
-    sample: Sample,
-    alpha: float,
-    points: int | None = None,
-    nearest: bool = False,
-    of_t: bool = False,
+    block: Block, alpha: float, points: int | None = None, nearest: bool = False, variable: int = Y
 ) -> LowerBound:
-    left, right = require_points(
-        sample, 3, "a lower bound on the curvature", "Check the column for x."
-    )
-    most = min(left.shape[1], right.shape[1]) // 3
-    if points is None:  # about 100 observations an interval, and KR's 2 points if those hold more
-        points = min(
-            max(round(100 * (left.shape[1] + right.shape[1]) / observations_in(sample)), 2), most
-        )
-    if not 1 <= points <= most:
+    """For a block of one."""
+    block.require_points(3, "a lower bound on the curvature", "Check the column for x.")
+    if points is not None and not 1 <= points <= (most := block.support.runs.size.min() // 3):
         raise InputError(
             f"points must be from 1 to {most}, for a triple on each side, not {points}."
         )
-    mean_row, product_row = (MEAN_T, TT) if of_t else (MEAN_Y, YY)
-    found = [
-        _curvatures(side, side[mean_row], products[product_row], points)[
-            :, : 1 if nearest else None
-        ]
-        for side, products in zip(
-            (left, right), sample.shared(neighbour_products, PROJECTION), strict=True
-        )
-    ]
-    curvature, sd = np.concatenate(found, axis=1)
-    return LowerBound(_invert(curvature, sd, 0.5), _invert(curvature, sd, alpha), points, sd.size)
+    each = _usual_points(block) if points is None else np.array([points])
+    return single(_lower_bounds(block, np.array([alpha]), each, nearest, variable))
 
 
-def _curvatures(side: Array, means: Array, variances: Array, points: int) -> Array:
-    """|Δ| of lemma S2 for each triple of intervals, and its standard deviation."""
-    used = side.shape[1] // (3 * points) * 3 * points
-    counts, a = side[COUNT], side[DISTANCE]
+def single(found: Array) -> LowerBound:
+    """From its fields for a block of one."""
+    estimate, lower, points, triples = found[:, 0].tolist()
+    return LowerBound(estimate, lower, int(points), int(triples))
 
-    def totals(values: Array) -> Array:
-        return np.asarray(values[:used].reshape(-1, 3, points).sum(axis=2).T)
 
-    n = totals(counts)
-    a = a[:used] - np.repeat(a[: used : 3 * points], 3 * points)  # Δ is the same, and cancels less
-    x, squares, y = (totals(counts[:used] * values[:used]) / n for values in (a, a * a, means))
+def data_lower_bound(block: Block, bounds: int, variable: int) -> Array:
+    """A `LowerBound`'s fields by sample. The tests of so many `bounds` have `LEVEL` together.
+
+    It is KR's or, if x is discrete and that shows more, NR's from the nearest triples of support
+    points. A sample with too few points has no triples.
+    """
+    size = block.support.runs.size
+    has_triples, is_discrete = over_sides(size, np.minimum) >= 3, 20 * over_sides(size) < block.n
+    alpha = _NOMINAL / bounds / (1 + is_discrete)
+    found = _lower_bounds(block, alpha, _usual_points(block), False, variable)
+    if is_discrete.any():
+        nearest = _lower_bounds(block, alpha, 1 * (has_triples & is_discrete), True, variable)
+        found = np.where(nearest[1] > found[1], nearest, found)
+    return found
+
+
+def _usual_points(block: Block) -> Indices:
+    """About 100 observations an interval, and KR's 2 points if those hold more."""
+    size = block.support.runs.size
+    usual = np.maximum(np.round(100 * over_sides(size) / block.n), 2).astype(np.intp)
+    return np.asarray(np.minimum(usual, over_sides(size, np.minimum) // 3))
+
+
+@quietly
+def _lower_bounds(
+    block: Block, alpha: Array, points: Indices, nearest: bool, variable: int
+) -> Array:
+    """From Δ of lemma S2 for each triple of intervals, and its standard deviation."""
+    whole, each = block.support.whole(), points[:, None]
+    triples = Runs(
+        np.where(each > 0, 1 if nearest else whole.size // np.maximum(3 * each, 1), 0)
+        + 0 * whole.size
+    )
+    used = whole.nearest(3 * each * triples.size)
+    intervals, of_triples = Runs(triples.spread(each).repeat(3)), Runs(3 * triples.spread(each))
+    count, products = used.count, side_products(block.support, PROJECTION)
+    a = used.distance - of_triples.spread(used.distance[of_triples.firsts])  # Δ then cancels less
+
+    def means(totals: Array) -> Any:
+        return (intervals.sum(totals) / n).reshape(-1, 3).T
+
+    n = intervals.sum(count)
+    x, squares, y = (
+        means(count * a),
+        means(count * a * a),
+        means(count * used.take(whole.points.means[variable])),
+    )
     share = (x[2] - x[1]) / (x[2] - x[0])
     contrast = np.array([share, -np.ones_like(share), 1 - share])
-    contrast *= 2 / (contrast * squares).sum(axis=0)
-    variance = (contrast**2 * totals(variances) / n**2).sum(axis=0)
-    return np.array([abs((contrast * (y - y[1])).sum(axis=0)), np.sqrt(variance)])
-
-
-def _invert(curvature: Array, sd: Array, alpha: float) -> float:
-    """The least K at which the sup-t test accepts. The statistics are independent."""
-    certain = float(curvature[sd == 0].max(initial=0))
-    curvature, sd = curvature[sd > 0], sd[sd > 0]
-    if sd.size == 0:
-        return certain
-    statistic = float((curvature / sd).max())
-    return max(certain, _least_accepted(statistic, sd, alpha, (statistic + 10) * sd.min()))
-
-
-@compiled
-def _least_accepted(statistic: float, sd: Array, alpha: float, high: float) -> float:
-    """By bisection: the K at which no |Z + K/sd| passes the statistic with the chance 1 - alpha."""
-    low = bound = 0.0
-    for _ in range(45):
-        inside = 1.0
-        for one in sd:
-            shift = bound / one
-            inside *= (
-                erfc((shift - statistic) / sqrt(2)) - erfc((shift + statistic) / sqrt(2))
-            ) / 2
-        low, high = (bound, high) if inside > 1 - alpha else (low, bound)
-        bound = (low + high) / 2
-    return float(bound)
-
-
-def recipes(sample: Sample) -> list[tuple[int | None, bool]]:
-    """`points` and `nearest`: KR's and, if x is discrete, NR's nearest triple of support points."""
-    points = [side.shape[1] for side in sample.shared(sides)]
-    if min(points) < 3:
-        return []
-    return (
-        [(None, False), (1, True)]
-        if 20 * sum(points) < observations_in(sample)
-        else [(None, False)]
+    contrast *= 2 / sum(contrast * squares)
+    of_means = means(used.take(products[YY if variable == Y else TT])) / n.reshape(-1, 3).T
+    curvature, sd = abs(sum(contrast * (y - y[1]))), np.sqrt(sum(contrast**2 * of_means))
+    samples = Runs(over_sides(triples.size))
+    estimate, lower = (
+        _least_accepted(samples, curvature, sd, level) for level in (0.5 + 0 * alpha, alpha)
     )
+    return np.array([estimate, lower, points, samples.size])
 
 
-def data_lower_bound(sample: Sample, bounds: int, of_t: bool) -> LowerBound | None:
-    """That of the recipe which shows most. The tests of so many `bounds` have `LEVEL` together."""
-    each = recipes(sample)
-    found = [lower_bound(sample, _NOMINAL / bounds / len(each), *one, of_t=of_t) for one in each]
-    return max(found, key=lambda bound: bound.lower, default=None)
+def _least_accepted(samples: Runs, curvature: Array, sd: Array, alpha: Array) -> Array:
+    """The least K at which no |Z + K/sd| passes the largest statistic with the chance 1 - alpha.
+
+    The statistics are independent. One without noise is a lower bound by itself.
+    """
+    is_noisy = sd > 0
+    certain = np.maximum(samples.max(np.where(is_noisy, 0.0, curvature)), 0.0)
+    statistic = samples.max(np.where(is_noisy, curvature / sd, 0.0))
+
+    def beyond_level(sample: Indices, bound: Array) -> Array:
+        some = Runs(samples.size[sample])
+        own = some.counting_from(samples.firsts[sample])
+        shift, limit = some.spread(bound) / sd[own], some.spread(statistic[sample])
+        inside = np.where(is_noisy[own], ndtr(limit - shift) - ndtr(-limit - shift), 1.0)
+        return np.asarray(np.exp(some.sum(np.log(inside))) - (1 - alpha[sample]))
+
+    every, found = np.arange(alpha.size), np.zeros(alpha.size)
+    rejects = np.flatnonzero((statistic > 0) & (beyond_level(every, found) > 0))
+    high = ((statistic + 8) * samples.min(np.where(is_noisy, sd, np.inf)))[rejects]
+    bracket = found[rejects], high
+    found[rejects] = roots(
+        lambda which, bound: beyond_level(rejects[which], bound), bracket, 1e-12 * high
+    )
+    return np.asarray(np.maximum(certain, found))

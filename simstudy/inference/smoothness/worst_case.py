@@ -1,76 +1,51 @@
-"""The worst-case bias of weights, under bounds on a derivative."""
+"""The worst-case bias of weights, under bounds on a derivative.
+
+*Bounds* are an array by outcome, sample and side.
+"""
 
 import math
-from collections.abc import Sequence
 
-from simstudy.inference.linear_fit import Bounds, Combination, PerOutcome
-from simstudy.inference.numerics.jit import Array, compiled, everywhere, inlined
-from simstudy.inference.sample.points import Points, T, Y
-from simstudy.inference.sample.support import COUNT, DISTANCE
+import numpy as np
+
+from simstudy.inference.linear_fit import LinearFit, Target
+from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.peano import peano_integral
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.sample.points import T, Y
+
+_NODES = 500
 
 
-def polynomial_bias(side: Points, weights: Array, order: int) -> list[float]:
-    """|Σw·x^(p+1)|/(p+1)! for each row of weights of a local polynomial of order p, on one side.
+def polynomial_bias(moment: Array, order: int) -> Array:
+    """|Σw·x^(p+1)|/(p+1)! on one side, from that sum, for a local polynomial of order p.
 
-    It is their bias for a unit bound on derivative p + 1: NR (D.2), and their section 4 for
-    p = 1. The two sides' sums can always be made to add, so each is taken in absolute value.
+    It is the bias for a unit bound on derivative p + 1: NR (D.2), and their section 4 for p = 1.
+    The two sides' sums can always be made to add, so each is taken in absolute value.
     """
-    moments = weights @ (side.count * side.x ** (order + 1))
-    return list((abs(moments) / math.factorial(order + 1)).tolist())
+    return np.asarray(abs(moment) / math.factorial(order + 1))
 
 
-def bias_bound(below: Sequence[float], above: Sequence[float], bounds: Bounds) -> PerOutcome:
-    """The bounds on the biases of y's and t's estimates, from each side's for a unit bound."""
-    return PerOutcome(
-        y=bounds.y_below * below[Y] + bounds.y_above * above[Y],
-        t=bounds.t_below * below[T] + bounds.t_above * above[T],
-    )
+def bounds_on(target: Target, bounds: Array) -> Array:
+    """The terms of NR's B_Y + |c|·B_T, by outcome, target and side."""
+    return np.asarray(abs(np.array(target[1:]))[..., None] * bounds.take(target.sample, axis=1))
 
 
-@everywhere
-def bounds_on(combination: Combination, bounds: Bounds) -> tuple[float, float]:
-    """The bounds for on_y·y + on_t·t, below and above the cutoff: B_Y + |c|·B_T in NR."""
-    on_y, on_t = abs(combination.on_y), abs(combination.on_t)
-    return (
-        on_y * bounds.y_below + on_t * bounds.t_below,
-        on_y * bounds.y_above + on_t * bounds.t_above,
-    )
+def bias_bound(target: Target, bounds: Array, on_y: Array, on_t: Array) -> Array:
+    """For each target, from each side's bias for a unit bound, under y's weights and under t's."""
+    terms = bounds_on(target, bounds)
+    return np.asarray(over_sides(terms[Y] * on_y + terms[T] * on_t))
 
 
-@compiled
-def worst_case_bias(side: Array, weights: Array, derivative: int) -> float:
-    """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! on one side, for weights that meet the constraints.
-
-    It is their exact bias for a unit bound on derivative k, which is 2 or 3.
-    The integrand is a polynomial between support points. It is followed from the last point in.
-    """
-    total = mass = first = second = 0.0  # Σ w·(|x| - s)^j / j! for j = 0, 1, 2
-    for i in range(weights.size - 1, -1, -1):
-        mass += weights[i] * side[COUNT, i]
-        gap = side[DISTANCE, i] - (side[DISTANCE, i - 1] if i > 0 else 0.0)
-        if derivative == 2:
-            total += _absolute_integral(first, mass, 0.0, gap)
-        else:
-            total += _absolute_integral(second, first, mass / 2, gap)
-        second += gap * (first + gap * mass / 2)
-        first += gap * mass
-    return total
-
-
-@inlined
-def _absolute_integral(c0: float, c1: float, c2: float, end: float) -> float:
-    """∫ |c0 + c1·d + c2·d²| from 0 to `end`."""
-    whole = _integral(c0, c1, c2, end)
-    discriminant = c1 * c1 - 4 * c0 * c2
-    if abs(c0) >= end * (abs(c1) + end * abs(c2)) or discriminant <= 0:
-        return abs(whole)
-    q = -(c1 + math.copysign(math.sqrt(discriminant), c1)) / 2
-    one, other = c0 / q, q / c2 if c2 != 0 else end
-    one, other = min(max(one, 0.0), end), min(max(other, 0.0), end)
-    near, far = _integral(c0, c1, c2, min(one, other)), _integral(c0, c1, c2, max(one, other))
-    return abs(near) + abs(far - near) + abs(whole - far)
-
-
-@inlined
-def _integral(c0: float, c1: float, c2: float, end: float) -> float:
-    return end * (c0 + end * (c1 / 2 + end * c2 * (1 / 3)))
+def bias_of_any_weights(fit: LinearFit, k: int) -> Array:
+    """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! on each side, for a unit bound on derivative k."""
+    windows = fit.windows
+    distance, totals, found = windows.distance, fit.weights * windows.count, []
+    for run in windows.slices():
+        if k <= 3:
+            found.append(peano_integral(distance[run], totals[run], k))
+        else:  # by the midpoint rule
+            step = distance[run][-1] / _NODES
+            knots = step * (np.arange(_NODES) + 0.5)
+            sums = (np.maximum(distance[run] - s, 0) ** (k - 1) @ totals[run] for s in knots)
+            found.append(step * sum(map(abs, sums)) / math.factorial(k - 1))
+    return np.reshape(found, windows.size.shape)

@@ -1,136 +1,207 @@
-"""Cluster-robust variances.
+"""Cluster-robust variances. Where the points have no clusters, each point is one, as in KR's CRV.
 
-No matrix has a side of a cluster's size, so memory is linear in the number of rows.
+No matrix has a side of a cluster's size, so memory is linear in the number of observations.
 """
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from simstudy.inference.linear_fit import Covariance, Residuals
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.points import Indices, Points, T, Y, require_clusters
+from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.numerics.jit import Array, Indices, Mask, compiled, in_lanes
+from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.sample.block import require_clusters
+from simstudy.inference.sample.points import Windows, products_of
+from simstudy.inference.variance.hc import observations_by_part
 
 _FITTED_EXACTLY = 1e-9  # the most by which rounding keeps a leverage of 1 from it
+_MOST_TERMS, _NEGLIGIBLE = 100, 1e-24  # of a series; the second is a ratio of squares
 
 
-def of_scores(scores: Array) -> Covariance:
-    """Σ S_g·S_g', where S_g is the sum of w·e over cluster g."""
-    y, t = scores[Y], scores[T]
-    return Covariance(float(y @ y), float(y @ t), float(t @ t))
+class Clusters:
+    """Those in each part of some windows, in the order in which they are met.
+
+    Attributes
+    ----------
+    of_parts : Runs
+        Its entries are the clusters.
+    members : Runs
+        A run for each cluster. Its entries are those of the windows, in the order `order`.
+    """
+
+    def __init__(self, windows: Windows, parts: Runs) -> None:
+        self.order, sizes = np.arange(windows.total), np.ones(windows.total, np.intp)
+        number = parts.size.copy()
+        if windows.points.cluster is not None:
+            labels = windows.take(windows.points.cluster)
+            seen = np.full(labels.max(initial=0) + 1, -1)
+            _gather(
+                labels, parts.edges, seen, np.empty_like(sizes), number.ravel(), sizes, self.order
+            )
+        self.of_parts = Runs(number)
+        self.members = Runs(sizes[: self.of_parts.total])
+
+    def sum(self, values: Array) -> Array:
+        """Over each cluster's entries."""
+        return np.asarray(self.members.sum(values.take(self.order, axis=-1)))
 
 
-def stata_factor(clusters: int, residuals: Residuals) -> float:
-    """G/(G - 1)·(m - 1)/(m - k), for m observations and k coefficients."""
-    rows = residuals.points.observations
-    return clusters / (clusters - 1) * (rows - 1) / residuals.degrees_of_freedom
+class ClusteredFit:
+    """A fit, with its weights ã_g' = w_g'(I - H_gg)^(-power) in each cluster g."""
+
+    def __init__(self, fit: LinearFit, power: float) -> None:
+        require_clusters(fit.windows, "Give a larger h, or finer clusters.", " within a bandwidth")
+        self.fit, self.clusters = fit, Clusters(fit.windows, fit.parts)
+        self.weights = fit.weights if power == 0 else self._undoing_leverage(power)
+
+    def _undoing_leverage(self, power: float) -> Array:
+        """By the binomial series or, where a leverage near 1 makes that slow, by eigenvalues.
+
+        With Q_g·W_g·Q_g' = VΛV', the matrix is I + Q_g'V·diag(((1 - λ)^(-r) - 1)/λ)·V'Q_g·W_g. A
+        direction with λ = 1 has no residual, and gets no weight.
+        """
+        fit, order, members = self.fit, self.clusters.order, self.clusters.members
+        # In these units the hat matrix is symmetric, and each point counts as one observation.
+        root, weight = np.sqrt(fit.regression.mass), fit.regression.weight
+        units = np.where(weight > 0, weight / root, 0.0)
+        basis, totals = fit.basis.take(order, axis=1), (fit.weights * fit.windows.count)[order]
+        along = members.sum(basis * totals)
+        basis *= root[order]
+        change, is_slow = np.empty(order.size), np.empty(members.size.size, bool)
+        _binomial_series(basis, along, members.edges, power, change, is_slow)
+        for g in np.flatnonzero(is_slow):
+            own = slice(*members.edges[g : g + 2])
+            v, singular, u = np.linalg.svd(basis[:, own], full_matrices=False)
+            leverage = np.maximum(singular**2, 1e-8)  # below that, the ratio has its limit r
+            rest = np.where(1 - leverage > _FITTED_EXACTLY, 1 - leverage, np.inf)
+            change[own] = (along[:, g] @ v * singular * (rest**-power - 1) / leverage) @ u
+        adjusted = fit.weights.copy()
+        adjusted[order] += units[order] * change
+        return adjusted
+
+    def covariance(self) -> Array:
+        """Σ_g S_g·S_g', where S_g = ã_g'e_g. NaN if the fit leaves no residual."""
+        fit = self.fit
+        scores = self.clusters.sum(self.weights * fit.windows.count * fit.residuals)
+        return np.asarray(
+            self.clusters.of_parts.sum(products_of(scores)) + 0 * fit.degrees_of_freedom
+        )
+
+    def stata_factor(self) -> Array:
+        """G/(G - 1)·(m - 1)/(m - k), for G clusters, m observations and k coefficients."""
+        number, observations = self.clusters.of_parts.size, observations_by_part(self.fit)
+        return np.asarray(number / (number - 1) * (observations - 1) / self.fit.degrees_of_freedom)
+
+    def degrees_of_freedom(self) -> Array:
+        """Bell and McCaffrey's tr(AA')²/tr((AA')²), where row g of A is ã_g'(I - H)_g."""
+        trace, of_square = self._traces
+        # It is never under 1, unless no residual is left and both traces are rounding.
+        return np.where(of_square > 0, np.maximum(trace**2 / of_square, 1.0), 1.0)
+
+    def share_seen(self) -> Array:
+        """tr(AA')/Σw²: the variance's mean over the true one, if all errors are independent alike.
+
+        It is near 1, unless the fit passes through the clusters' means.
+        """
+        fit = self.fit
+        return np.asarray(self._traces[0] / fit.parts.sum(fit.windows.count * fit.weights**2))
+
+    @cached_property
+    def _traces(self) -> tuple[Array, Array]:
+        """tr(AA') and tr((AA')²).
+
+        With p_g = Q_g·ã_g, r_g = Q_g·W_g·ã_g and C = QW²Q', AA' is diag(ã_g'ã_g) + P'(CP - R) - R'P,
+        whose second part U'V has a low rank.
+        """
+        fit, clusters, each = self.fit, self.clusters, self.clusters.of_parts
+        basis, weight, totals = fit.basis, fit.regression.weight, self.weights * fit.windows.count
+        own, p = clusters.sum(totals * self.weights), clusters.sum(basis * totals)
+        r = clusters.sum(basis * (weight * totals))
+        c = fit.parts.products(basis * (weight * fit.regression.mass), basis)
+        u, v = np.concatenate([p, r]), np.concatenate([each.combine(c, p) - r, -p])
+        diagonal, small = sum(u * v), each.products(u, v)
+        of_rank = (small * small.swapaxes(1, 2)).sum(axis=(1, 2)).reshape(each.size.shape)
+        return each.sum(own + diagonal), each.sum(own * (own + 2 * diagonal)) + of_rank
 
 
-def _clusters(points: Points) -> Indices:
-    assert points.cluster is not None
-    return points.cluster
-
-
-def _sums(values: Array, points: Points) -> Array:
-    """Each row of `values`, summed over each cluster."""
-    cluster = _clusters(points)
-    return np.array([np.bincount(cluster, row) for row in values])
-
-
-def cr0(weights: Array, residuals: Residuals) -> Covariance:
+def cr0(fit: LinearFit) -> Array:
     """Σ_g (w_g'e_g)² (Liang and Zeger 1986)."""
-    remedy = "Give a larger h, or finer clusters."
-    require_clusters(residuals.points, remedy, " within a bandwidth")
-    if residuals.degrees_of_freedom <= 0:
-        return Covariance(np.nan, np.nan, np.nan)
-    return of_scores(_sums(weights * residuals.means, residuals.points))
+    return ClusteredFit(fit, 0.0).covariance()
 
 
-def cr1(weights: Array, residuals: Residuals) -> Covariance:
+def cr1(fit: LinearFit) -> Array:
     """`cr0` with Stata's factor, for the clusters that are in the part's window."""
-    plain = cr0(weights, residuals)
-    if residuals.degrees_of_freedom <= 0:
-        return plain
-    clusters = int(np.count_nonzero(np.bincount(_clusters(residuals.points))))
-    factor = stata_factor(clusters, residuals)
-    return Covariance(*(factor * entry for entry in plain))
+    clustered = ClusteredFit(fit, 0.0)
+    return clustered.stata_factor() * clustered.covariance()
 
 
-def cr2(weights: Array, residuals: Residuals) -> Covariance:
+def cr2(fit: LinearFit) -> Array:
     """Σ_g (w_g'(I - H_gg)^(-1/2)·e_g)² (Bell and McCaffrey 2002)."""
-    return cr0(_undo_leverage(weights, residuals, 0.5), residuals)
+    return ClusteredFit(fit, 0.5).covariance()
 
 
-def cr3(weights: Array, residuals: Residuals) -> Covariance:
+def cr3(fit: LinearFit) -> Array:
     """Σ_g (w_g'(I - H_gg)^(-1)·e_g)², which leaves out one cluster at a time."""
-    return cr0(_undo_leverage(weights, residuals, 1.0), residuals)
+    return ClusteredFit(fit, 1.0).covariance()
 
 
-VARIANCES = {"cr1": cr1, "cr2": cr2, "cr3": cr3}
+@compiled
+def _gather(
+    labels: Indices,
+    edges: Indices,
+    seen: Indices,
+    cluster: Indices,
+    number: Indices,
+    sizes: Indices,
+    order: Indices,
+) -> None:
+    """A counting sort of each part's entries by their cluster. `seen` has a label's last one."""
+    found = 0
+    for part in range(number.size):
+        first = found
+        for i in range(edges[part], edges[part + 1]):
+            if seen[labels[i]] < first:
+                seen[labels[i]], sizes[found], found = found, 0, found + 1
+            cluster[i] = seen[labels[i]]
+            sizes[cluster[i]] += 1
+        number[part] = found - first
+    place = np.empty(found, np.intp)
+    for g in range(found):
+        place[g] = place[g - 1] + sizes[g - 1] if g else 0
+    for i in range(labels.size):
+        order[place[cluster[i]]] = i
+        place[cluster[i]] += 1
 
 
-def _undo_leverage(weights: Array, residuals: Residuals, power: float) -> Array:
-    """w_g'(I - H_gg)^(-r) for every cluster g.
-
-    With the basis Q and Q_g·W_g·Q_g' = VΛV', that matrix is I + Q_g'V·diag(((1 - λ)^(-r) - 1)/λ)·
-    V'Q_g·W_g. A direction with λ = 1 has no residual, and gets no weight.
-    """
-    regression = residuals.regression
-    # One more row, of zeros, pads the smaller clusters of a batch.
-    w, basis, mass = (
-        np.concatenate([np.atleast_2d(values).T, np.zeros((1, len(np.atleast_2d(values))))])
-        for values in (weights, regression.basis, regression.weight)
-    )
-    for rows in _batches(_clusters(residuals.points)):  # axes: cluster, row, and then a column
-        q = basis[rows]
-        _, singular, v = np.linalg.svd(q * np.sqrt(mass[rows]), full_matrices=False)
-        leverage = np.maximum(singular**2, 1e-8)  # below that, the ratio has reached its limit r
-        rest = np.where(1 - leverage > _FITTED_EXACTLY, 1 - leverage, np.inf)
-        ratio = (rest**-power - 1) / leverage
-        directions = q @ v.swapaxes(1, 2)
-        along = ratio[..., None] * (directions.swapaxes(1, 2) @ w[rows])
-        w[rows] += mass[rows] * (directions @ along)
-    return np.asarray(w[:-1].T)
-
-
-def _batches(cluster: Indices) -> Iterator[Indices]:
-    """The rows of clusters whose sizes are within a factor of 4, padded with -1."""
-    order, sizes = np.argsort(cluster, kind="stable"), np.bincount(cluster)
-    starts = (sizes.cumsum() - sizes)[sizes > 0]
-    sizes = sizes[sizes > 0]
-    classes = np.log2(sizes) // 2
-    for one in np.unique(classes):
-        start, size = starts[classes == one, None], sizes[classes == one, None]
-        place = np.arange(size.max())
-        yield np.where(place < size, order.take(start + place, mode="clip"), -1)
-
-
-def degrees_of_freedom(weights: Array, residuals: Residuals) -> float:
-    """Bell and McCaffrey's tr(AA')²/tr((AA')²), where row g of A is ã_g'(I - H)_g."""
-    trace, trace_of_square = _traces(weights, residuals)
-    # It is never under 1, unless no residual is left and both traces are rounding.
-    return max(trace**2 / trace_of_square, 1.0) if trace_of_square > 0 else 1.0
-
-
-def share_seen(weights: Array, residuals: Residuals) -> float:
-    """tr(AA')/Σw²: the mean of `cr2` over the true variance, if all errors are independent alike.
-
-    It is near 1, unless the fit passes through the clusters' means.
-    """
-    return _traces(weights, residuals)[0] / float(weights[Y] @ weights[Y])
-
-
-def _traces(weights: Array, residuals: Residuals) -> tuple[float, float]:
-    """tr(AA') and tr((AA')²).
-
-    Let ã hold the weights of `cr2`. With p_g = Q_g·ã_g, r_g = Q_g·W_g·ã_g and C = QW²Q', AA' is
-    diag(ã_g'ã_g) + P'(CP - R) - R'P, whose second part U'V has a low rank.
-    """
-    points, basis, mass = residuals.points, residuals.regression.basis, residuals.regression.weight
-    adjusted = _undo_leverage(weights[[Y]], residuals, 0.5)
-    own = _sums(adjusted**2, points)[0]
-    p, r = _sums(basis * adjusted, points), _sums(basis * (mass * adjusted), points)
-    u, v = np.vstack([p, r]), np.vstack([(basis * mass**2) @ basis.T @ p - r, -p])
-    diagonal, small = (u * v).sum(axis=0), u @ v.T
-    trace_of_square = own @ (own + 2 * diagonal) + (small * small.T).sum()
-    return float(own.sum() + diagonal.sum()), float(trace_of_square)
+@in_lanes
+def _binomial_series(
+    basis: Array, along: Array, edges: Indices, power: float, change: Array, is_slow: Mask
+) -> None:
+    """For each cluster's columns B of the basis: B'·f(BB')·along, for f(λ) = ((1 - λ)^(-r) - 1)/λ."""
+    term, following = np.empty(basis.shape[1]), np.empty(basis.shape[0])
+    for g in range(edges.size - 1):
+        low, high = np.uint64(edges[g]), np.uint64(edges[g + 1])
+        for j in range(following.size):
+            following[j] = along[j, g]
+        for i in range(low, high):
+            change[i] = 0.0
+        is_slow[g] = True
+        for step in range(1, _MOST_TERMS):
+            squares = whole = 0.0
+            for i in range(low, high):
+                term[i] = 0.0
+            for j in range(following.size):
+                share = following[j] * (step - 1 + power) / step
+                for i in range(low, high):
+                    term[i] += share * basis[j, i]
+            for i in range(low, high):
+                change[i] += term[i]
+                squares, whole = squares + term[i] ** 2, whole + change[i] ** 2
+            if not squares > _NEGLIGIBLE * whole:
+                is_slow[g] = False
+                break
+            for j in range(following.size):
+                total = 0.0
+                for i in range(low, high):
+                    total += basis[j, i] * term[i]
+                following[j] = total

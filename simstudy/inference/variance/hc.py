@@ -1,35 +1,36 @@
 """Heteroskedasticity-consistent variances, from a regression's own residuals."""
 
+from typing import Any
+
 import numpy as np
 
-from simstudy.inference.linear_fit import Covariance, Residuals
+from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.variance.sandwich import sandwich
+from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.variance.neighbours import sandwich
 
 
-def hc0(weights: Array, residuals: Residuals) -> Covariance:
-    """Σw²e² (White 1980)."""
-    return sandwich(weights, residuals.products)
+def hc0(fit: LinearFit, scale: Any = 1.0) -> Array:
+    """Σw²e² (White 1980), with any `scale` on each e². NaN if the fit leaves no residual."""
+    squares = scale * fit.regression.squared_residuals(fit.residuals)
+    return np.asarray(sandwich(fit, squares) + 0 * fit.degrees_of_freedom)
 
 
-def hc1(weights: Array, residuals: Residuals) -> Covariance:
+def hc1(fit: LinearFit) -> Array:
     """m/(m - k)·Σw²e², for m observations in the window and k coefficients."""
-    factor = residuals.points.observations / max(residuals.degrees_of_freedom, 1)
-    return sandwich(weights, factor * residuals.products)
+    return np.asarray(hc0(fit) * observations_by_part(fit) / fit.degrees_of_freedom)
 
 
-def hc2(weights: Array, residuals: Residuals) -> Covariance:
+def hc2(fit: LinearFit) -> Array:
     """Σw²e²/(1 - ℓ), for the leverage ℓ (MacKinnon and White 1985)."""
-    return sandwich(weights, residuals.products / _one_less_leverage(residuals))
+    return hc0(fit, 1 / np.maximum(1 - fit.leverage, 1e-8))
 
 
-def hc3(weights: Array, residuals: Residuals) -> Covariance:
+def hc3(fit: LinearFit) -> Array:
     """Σw²e²/(1 - ℓ)²."""
-    return sandwich(weights, residuals.products / _one_less_leverage(residuals) ** 2)
+    return hc0(fit, np.maximum(1 - fit.leverage, 1e-8) ** -2)
 
 
-def _one_less_leverage(residuals: Residuals) -> Array:
-    return np.maximum(1 - residuals.regression.leverage, 1e-8)
-
-
-VARIANCES = {"hc0": hc0, "hc1": hc1, "hc2": hc2, "hc3": hc3}
+def observations_by_part(fit: LinearFit) -> Array:
+    observations = fit.windows.observations
+    return over_sides(observations)[:, None] if fit.is_joint else observations

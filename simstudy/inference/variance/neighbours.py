@@ -1,206 +1,178 @@
-"""Variances from nearest neighbours: a row's σ̂² is its squared distance from their prediction."""
+"""Variances from nearest neighbours: NR's standard error (section 6.1), and its relatives.
 
+An observation's σ̂² is (m - m̂)²/(1 + ω·H). Here m̂ is the least-squares prediction of its outcome m
+from its neighbours, and H is the variance of m̂ if each of theirs is 1/ω. With a line for the
+prediction, no slope of m inflates σ̂².
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.linear_fit import Covariance, Residuals, Variance
-from simstudy.inference.numerics.jit import Array, compiled, inlined, internal
-from simstudy.inference.numerics.windows import TIE
-from simstudy.inference.sample.checked import Sample, sides, silverman_bandwidth
-from simstudy.inference.sample.points import TT, YT, YY
-from simstudy.inference.sample.support import (
-    COUNT,
-    DISTANCE,
-    MEAN_T,
-    MEAN_Y,
-    SUM_TT,
-    SUM_YT,
-    SUM_YY,
-    observations,
-)
-from simstudy.inference.variance.sandwich import sandwich
+from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes
+from simstudy.inference.numerics.kernels import TIE
+from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.sample.points import Points, Windows, once
 
 
 class Neighbours(NamedTuple):
-    """How many neighbours predict a row, ties included, and whether by a line or by their mean."""
+    """How many predict an observation, ties included, and whether by a line or by their mean."""
 
     number: int
     linear: bool
+    weighted: bool = False  # or else ω is taken to be 1
 
 
 PROJECTION = Neighbours(5, linear=True)  # NR section 6.1
 LOCAL_MEAN = Neighbours(3, linear=False)  # Abadie and Imbens (2006)
 
-POOLED_OBSERVATIONS, POOLED_POINTS = 50, 3  # the least that a pooled variance rests on
+
+@dataclass(frozen=True)
+class NeighbourVariance:
+    """Σw²σ̂². Neighbours come from the fit's windows or, without `in_window`, from whole sides."""
+
+    neighbours: Neighbours
+    in_window: bool = False
+    is_shared: bool = True  # whether so many fits follow that whole sides are best done once
+
+    def __call__(self, fit: LinearFit) -> Array:
+        windows, points = fit.windows, fit.windows.points
+        if fit.adjustment is not None:
+            windows = windows.copy(means=fit.means)
+        elif not self.in_window:
+            return sandwich(fit, side_products(points, self.neighbours), windows.start)
+        elif self.is_shared and points.is_support:
+            # Only near a window's edge are the neighbours not those of the whole side.
+            has_its_own = points.count[windows.start + windows.size - 1] > self.neighbours.number
+            edge = Runs(np.where(has_its_own, 0, np.minimum(windows.size, self.neighbours.number)))
+            inner = windows.size - edge.size
+            whole = sandwich(fit, side_products(points, self.neighbours), windows.start, inner)
+            outer = _products(windows, edge, self.neighbours)
+            return whole + sandwich(fit, outer, edge.firsts, edge.size, inner)
+        return sandwich(fit, _products(windows, windows, self.neighbours))
 
 
-def whole_side_variance(sample: Sample, neighbours: Neighbours) -> Variance:
-    """Σw²σ̂², with neighbours from the row's whole side. With `PROJECTION` it is NR's ŝ².
-
-    `projection.row_products` defines σ̂², and `products_at` computes its sum at a support point.
-    """
-    return variance_from(products_in_order(sample, neighbours))
+@once
+def side_products(points: Points, neighbours: Neighbours) -> Array:
+    """Rows YY, YT and TT: the sums of σ̂²_y, σ̂_yt and σ̂²_t over each point's observations."""
+    return _products(points.whole(), points.runs, neighbours)
 
 
-def variance_from(products: Array) -> Variance:
-    """Σw²σ̂², from the sums of σ̂² at all of a sample's `support_points`."""
-
-    def variance(weights: Array, residuals: Residuals) -> Covariance:
-        points = residuals.points
-        return sandwich(weights, products[:, points.start : points.start + len(points)])
-
-    return variance
-
-
-def neighbour_products(sample: Sample, neighbours: Neighbours) -> tuple[Array, Array]:
-    """`residual_products` of each side."""
-    left, right = sample.shared(sides)
-    return residual_products(left, *neighbours), residual_products(right, *neighbours)
-
-
-def products_in_order(sample: Sample, neighbours: Neighbours) -> Array:
-    """The same at the `support_points`."""
-    left, right = sample.shared(neighbour_products, neighbours)
-    return np.concatenate([left[:, ::-1], right], axis=1)
-
-
-def pooled_variances(sample: Sample, neighbours: Neighbours) -> Array:
-    """For each side, the mean σ̂² and σ̂_yt near the cutoff. A search for h goes by these."""
-    reach = silverman_bandwidth(sample)
-    return pooled_near_cutoff(
-        *sample.shared(sides), *sample.shared(neighbour_products, neighbours), reach
-    )
-
-
-@compiled
-def pooled_near_cutoff(
-    left: Array, right: Array, on_left: Array, on_right: Array, reach: float
-) -> Array:
-    pooled = np.zeros((2, 3))
-    for s, (side, products) in enumerate(((left, on_left), (right, on_right))):
-        count = 0.0
-        for j in range(side.shape[1]):
-            if side[DISTANCE, j] > reach and j >= POOLED_POINTS and count >= POOLED_OBSERVATIONS:
-                break
-            count += side[COUNT, j]
-            for kind in range(3):
-                pooled[s, kind] += products[kind, j]
-        for kind in range(3):
-            pooled[s, kind] /= count
-    return pooled
-
-
-@compiled
-def residual_products(side: Array, neighbours: int, linear: bool) -> Array:
-    """Rows YY, YT and TT of `products_at`, for every point of a side."""
-    points = side.shape[1]
-    products = np.full((3, points), -1.0)
-    if observations(side, points) == points:  # constants let the compiler unroll these
-        if neighbours == PROJECTION.number and linear:
-            _fill_untied(side, PROJECTION.number, True, products)
-        elif neighbours == LOCAL_MEAN.number and not linear:
-            _fill_untied(side, LOCAL_MEAN.number, False, products)
-    for j in range(points):
-        if products[YY, j] < 0:  # not yet filled
-            products[YY, j], products[YT, j], products[TT, j] = products_at(
-                side, j, points, neighbours, linear
-            )
+def _products(windows: Windows, last: Runs, neighbours: Neighbours) -> Array:
+    """At so many of each window's last points."""
+    points, products = windows.points, np.empty((3, last.total))
+    mass = points.mass if neighbours.weighted else points.count
+    _neighbour_products(
+        points.distance, points.count, mass, points.means, points.scatter, windows.start.ravel(),
+        windows.size.ravel(), last.edges, neighbours.number, neighbours.linear, products,
+    )  # fmt: skip
     return products
 
 
-@inlined
-def _fill_untied(side: Array, neighbours: int, linear: bool, products: Array) -> None:
-    """The inner points of a side with one observation at each.
+def sandwich(
+    fit: LinearFit,
+    products: Array,
+    start: Indices | None = None,
+    size: Indices | None = None,
+    skipped: Indices | None = None,
+) -> Array:
+    """Σw²σ̂² on each side, from the sums of σ̂² at each entry, or in the runs that begin at `start`.
 
-    Of the k-th point down and the (R + 1 - k)-th up, exactly one is a neighbour. With no branch
-    left, this is several times quicker. It skips tied distances and clustered neighbours.
+    With `size`, over so many entries of each window, after those that are `skipped`.
     """
-    a, y, t = side[DISTANCE], side[MEAN_Y], side[MEAN_T]
-    yy, yt, tt = products[YY], products[YT], products[TT]
-    for i in range(a.size - 2 * neighbours):
-        j, usable = np.uint64(i + neighbours), True  # a signed index is tested for wrapping
-        sum_x = sum_y = sum_t = xx = xy = xt = 0.0
-        for k in range(neighbours):
-            low, high = np.uint64(i + k), np.uint64(i + k + neighbours + 1)
-            down, up = a[j] - a[low], a[high] - a[j]
-            y_low, y_high, t_low, t_high = y[low], y[high], t[low], t[high]
-            usable &= abs(down - up) > TIE * (down + up)
-            dx = -down if down < up else up
-            dy, dt = (
-                (y_low if down < up else y_high) - y[j],
-                (t_low if down < up else t_high) - t[j],
-            )
-            sum_x, sum_y, sum_t = sum_x + dx, sum_y + dy, sum_t + dt
-            xx, xy, xt = xx + dx * dx, xy + dx * dy, xt + dx * dt
-        leverage = 1 / neighbours
-        miss_y, miss_t = sum_y * leverage, sum_t * leverage
-        if linear:
-            centre = sum_x * leverage
-            spread = xx - centre * sum_x
-            usable &= spread > 1e-3 * xx
-            lever = centre / spread
-            leverage += centre * lever
-            miss_y, miss_t = (
-                miss_y - lever * (xy - centre * sum_y),
-                miss_t - lever * (xt - centre * sum_t),
-            )
-        scale = 1 / (1 + leverage)
-        yy[j] = scale * miss_y * miss_y if usable else -1.0
-        yt[j], tt[j] = scale * miss_y * miss_t, scale * miss_t * miss_t
+    windows, covariance = fit.windows, np.empty((3, fit.windows.size.size))
+    firsts = windows.firsts if skipped is None else windows.firsts + skipped
+    start, size = firsts if start is None else start, windows.size if size is None else size
+    on_t = (fit.of_t or fit).weights
+    _sandwich(fit.weights, on_t, firsts.ravel(), products, start.ravel(), size.ravel(), covariance)
+    return covariance.reshape(3, *size.shape)
 
 
-@internal
-def products_at(side: Array, j: int, points: int, neighbours: int, linear: bool) -> Covariance:
-    """Sums over point j's observations, with neighbours among the side's nearest `points`."""
-    low, high, found = neighbourhood(side, j, points, neighbours)
-    if found == 0:
-        return Covariance(0.0, 0.0, 0.0)
-
-    # Everything is measured from point j, so its other observations add nothing but their count.
-    own = side[COUNT, j] - 1
-    sum_x = sum_y = sum_t = 0.0
-    for k in range(low, high + 1):
-        sum_x += side[COUNT, k] * (side[DISTANCE, k] - side[DISTANCE, j])
-        sum_y += side[COUNT, k] * (side[MEAN_Y, k] - side[MEAN_Y, j])
-        sum_t += side[COUNT, k] * (side[MEAN_T, k] - side[MEAN_T, j])
-    leverage = 1 / found
-    miss_y, miss_t = sum_y * leverage, sum_t * leverage
-    if linear and high - low + (own > 0) >= 2:
-        centre = sum_x * leverage
-        xx = xy = xt = 0.0
-        for k in range(low, high + 1):
-            dx = side[DISTANCE, k] - side[DISTANCE, j] - centre
-            weighted = (side[COUNT, k] - (k == j)) * dx
-            xx += weighted * dx
-            xy += weighted * (side[MEAN_Y, k] - side[MEAN_Y, j])
-            xt += weighted * (side[MEAN_T, k] - side[MEAN_T, j])
-        lever = centre / xx
-        leverage += centre * lever
-        miss_y -= lever * xy
-        miss_t -= lever * xt
-
-    # An observation's residual is (1 + H) times its distance from its point's mean, less the miss.
-    within, between = 1 + leverage, side[COUNT, j] / (1 + leverage)
-    return Covariance(
-        within * side[SUM_YY, j] + between * miss_y * miss_y,
-        within * side[SUM_YT, j] + between * miss_y * miss_t,
-        within * side[SUM_TT, j] + between * miss_t * miss_t,
-    )
+@in_lanes
+def _sandwich(
+    on_y: Array,
+    on_t: Array,
+    firsts: Indices,
+    products: Array,
+    start: Indices,
+    size: Indices,
+    covariance: Array,
+) -> None:
+    for window in range(size.size):
+        at, first = np.uint64(firsts[window]), np.uint64(start[window])
+        yy = yt = tt = 0.0
+        for i in range(np.uint64(size[window])):
+            y, t = on_y[at + i], on_t[at + i]
+            yy, yt = yy + y * y * products[0, first + i], yt + y * t * products[1, first + i]
+            tt += t * t * products[2, first + i]
+        covariance[0, window], covariance[1, window], covariance[2, window] = yy, yt, tt
 
 
-@inlined
-def neighbourhood(side: Array, j: int, points: int, neighbours: int) -> tuple[int, int, float]:
-    """The first and last point among j's neighbours, ties included, and their observations."""
-    low = high = j
-    found = side[COUNT, j] - 1
-    while found < neighbours and (low > 0 or high < points - 1):
-        before, after = max(low - 1, 0), min(high + 1, points - 1)
-        down = side[DISTANCE, j] - side[DISTANCE, before] if low > 0 else np.inf
-        up = side[DISTANCE, after] - side[DISTANCE, j] if high < points - 1 else np.inf
-        # Arithmetic in place of branches: which way to go is a coin toss for the processor.
-        go_down, go_up = down * (1 - TIE) <= up, up * (1 - TIE) <= down
-        found += go_down * side[COUNT, before] + go_up * side[COUNT, after]
-        low -= go_down
-        high += go_up
-    return low, high, found
+@compiled
+def _neighbour_products(
+    a: Array,
+    count: Array,
+    mass: Array,
+    means: Array,
+    scatter: Array,
+    start: Indices,
+    size: Indices,
+    edges: Indices,
+    number: int,
+    linear: bool,
+    products: Array,
+) -> None:
+    """The points from `own` up to `stop` share one x. Their neighbours run from `low` to `high`."""
+    one = np.uint64(1)
+    for window in range(size.size):
+        first, end = np.uint64(start[window]), np.uint64(start[window] + size[window])
+        at, own = np.uint64(edges[window]), end - np.uint64(edges[window + 1] - edges[window])
+        while own < end:
+            x, y, t = a[own], means[0, own], means[1, own]
+            stop, found, own_mass, own_y, own_t = own + one, count[own] - 1, mass[own], 0.0, 0.0
+            while stop < end and a[stop] == x:
+                found, own_mass = found + count[stop], own_mass + mass[stop]
+                own_y += mass[stop] * (means[0, stop] - y)
+                own_t += mass[stop] * (means[1, stop] - t)
+                stop += one
+            low, high, reach = own, stop, -1.0
+            # x is measured from the nearest other point, so that a tight cluster keeps its spread.
+            origin, total, sum_x, sum_y, sum_t, xx, xy, xt = x, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+            while low > first or high < end:
+                down = x - a[low - one] if low > first else np.inf
+                up = a[high] - x if high < end else np.inf
+                if found >= number and min(down, up) * (1 - TIE) > reach:
+                    break
+                reach = min(down, up) if found < number else reach
+                goes_down = np.uint64(down <= up)  # arithmetic, since a branch is a coin toss
+                k = high - goes_down * (high - low + one)
+                low, high, origin = (
+                    low - goes_down,
+                    high + one - goes_down,
+                    origin if total else a[k],
+                )
+                m, dx, dy, dt = mass[k], a[k] - origin, means[0, k] - y, means[1, k] - t
+                found, total = found + count[k], total + m
+                sum_x, sum_y, sum_t = sum_x + m * dx, sum_y + m * dy, sum_t + m * dt
+                xx, xy, xt = xx + m * dx * dx, xy + m * dx * dy, xt + m * dx * dt
+            for i in range(own, stop):  # for an observation at the point's mean
+                omega, dx, dy, dt = mass[i] / count[i], x - origin, means[0, i] - y, means[1, i] - t
+                rest, rest_y, rest_t = own_mass - omega, own_y - omega * dy, own_t - omega * dt
+                leverage = 1 / (total + rest) if found > 0 else 0.0
+                fit_y, fit_t = (sum_y + rest_y) * leverage, (sum_t + rest_t) * leverage
+                if linear and xx + rest * dx * dx > 0:
+                    moment = sum_x + rest * dx
+                    offset = dx - moment * leverage
+                    lever = offset / (xx + rest * dx * dx - moment * moment * leverage)
+                    fit_y += lever * (xy + dx * rest_y - moment * fit_y)
+                    fit_t += lever * (xt + dx * rest_t - moment * fit_t)
+                    leverage += offset * lever
+                gain = 1 + omega * leverage
+                scale, dy, dt = count[i] / gain, dy - fit_y, dt - fit_t
+                products[0, at] = scale * dy * dy + gain * scatter[0, i]
+                products[1, at] = scale * dy * dt + gain * scatter[1, i]
+                products[2, at] = scale * dt * dt + gain * scatter[2, i]
+                at += one
+            own = stop

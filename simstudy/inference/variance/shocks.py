@@ -10,22 +10,22 @@ autocorrelation. No theorem backs this use of the model: see the exhibit `defaul
 """
 
 from functools import cached_property
-from itertools import product
-from math import exp, sqrt
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from simstudy.inference.linear_fit import Combination, LinearFit
-from simstudy.inference.numerics.jit import Array, compiled
-from simstudy.inference.numerics.least_squares import Polynomials, Regression, on_each_side
-from simstudy.inference.sample.checked import Sample, require_points, sides
-from simstudy.inference.sample.points import Y, support_points
-from simstudy.inference.sample.support import COUNT, DISTANCE, outer_fence, quantiles
+from simstudy.inference.estimators.polynomial import Polynomial
+from simstudy.inference.linear_fit import LinearFit, Target
+from simstudy.inference.numerics.jit import Array, Indices, Mask, compiled
+from simstudy.inference.numerics.runs import Runs, over_sides
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import SIGNS, TT, YT, YY, Windows, once
 from simstudy.inference.sets.critical import variance_ratio_z
-from simstudy.inference.variance.shape import beyond_rounding
+from simstudy.inference.variance.skew import beyond_rounding
 
 Shocks = Literal["none", "independent", "serial"]
+KINDS: tuple[Shocks, ...] = get_args(Shocks)
+NONE, INDEPENDENT, SERIAL = range(3)
 
 _FEWEST_POINTS = 5  # distinct x on each side
 # With fewer distinct x, serial correlation cannot be told from a bend.
@@ -39,207 +39,260 @@ _FEW_TIES = 1.25  # Σn²/Σn, which is the most by which shocks could raise a v
 
 
 class Series:
-    """The means at the distinct x near the cutoff, about a polynomial on each side."""
+    """The means at the distinct x near the cutoff, about a polynomial on each side.
 
-    def __init__(self, sample: Sample, shocks: Shocks) -> None:
-        require_points(sample, _FEWEST_POINTS, "a variance with shocks", "Give shocks=none.")
-        below, above = (_points_near(side, shocks) for side in sample.shared(sides))
-        everyone = sample.shared(support_points)
-        cutoff = int(everyone.x.searchsorted(0))
-        self.points = points = everyone[cutoff - below : cutoff + above]
-        blocks = [Polynomials(min(4, len(side) // 3), side.x).at(side.x) for side in points.sides()]
-        self.regressors = on_each_side(*blocks)
-        self.regression = Regression(self.regressors, points.count)
-        self.residuals = self.regression.residuals(points.means)  # rows Y and T
+    It takes the nearer half of a side's observations, so that a quartic's misfit stays slight. A
+    series of noisy means hides that misfit, and needs all its length to show its correlation.
+    Each sample has a run of `count` and `residuals`, in the order of x.
+    """
 
-    @property
-    def degrees_of_freedom(self) -> int:
-        return len(self.points) - len(self.regressors)
+    def __init__(self, whole: Windows, shocks: Shocks) -> None:
+        reach, least = whole.distance_quantile(0.5), _POINTS_FOR_A_QUARTIC
+        if shocks == "serial":
+            is_noisy = whole.observations < _MANY_AT_EACH * whole.size
+            reach, least = np.where(is_noisy, whole.outer_fence(), reach), _FEWEST_IN_A_SERIES // 2
+        self.windows = near = whole.nearest(whole.within(reach).size.clip(least, _MOST_POINTS))
+        self.fit = Polynomial(near, np.minimum(near.size // 3, 4))
+        self.runs, self.order = Runs(over_sides(near.size)), near.in_order_of_x()
+        self.terms = over_sides(self.fit.order + 1)
+        self.count = near.count.take(self.order)
+        self.residuals = self.fit.residuals(near.means).take(self.order, axis=1)
 
-    def fits_exactly(self, of: Combination) -> bool:
-        e, means = np.array(of) @ self.residuals, np.array(of) @ self.points.means
-        return not beyond_rounding(float(e @ e), float(means @ means), 1.0)
+    def combined(self, c: Array) -> tuple[Array, Mask]:
+        """The residuals of y - c·t, and whether they are more than rounding."""
+        target = Target.auxiliary(self.order, self.runs.spread(c))
+        e, means = target.of(self.residuals), target.of(self.windows.means)
+        return e, beyond_rounding(self.runs.sum(e * e), self.runs.sum(means * means))
 
     @cached_property
-    def is_evenly_spaced(self) -> bool:
+    def is_evenly_spaced(self) -> Mask:
         """Most gaps are alike, as between days without weekends, or between months."""
-        gaps = np.diff(self.points.x)
-        return bool(np.mean(abs(gaps / np.median(gaps) - 1) < 0.1) > 0.6)
+        x = (self.windows.distance * self.windows.spread(SIGNS)).take(self.order)
+        pairs, earlier, later = self.runs.lagged(x, 1)
+        return np.asarray(share_alike(pairs, later - earlier) > 0.6)
 
 
-def _points_near(side: Array, shocks: Shocks) -> int:
-    """Those of the nearer half of a side's observations, so that a quartic's misfit stays slight.
+def share_alike(runs: Runs, gaps: Array) -> Array:
+    """In each run, the share of the gaps that are within a tenth of their median."""
+    return np.asarray(runs.mean(abs(gaps / runs.spread(runs.quantile(gaps, 0.5)) - 1) < 0.1))
 
-    A series of noisy means hides that misfit, and needs all its length to show its correlation.
-    """
-    distances, counts = side[DISTANCE], side[COUNT]
-    reach = quantiles(distances, counts, (0.5,))[0]
-    if shocks == "serial" and counts.mean() < _MANY_AT_EACH:
-        reach = outer_fence(distances, counts)
-    inside = int(distances.searchsorted(reach, "right"))
-    least = _FEWEST_IN_A_SERIES // 2 if shocks == "serial" else _POINTS_FOR_A_QUARTIC
-    return min(max(inside, least), _MOST_POINTS, distances.size)
+
+@once
+def series_of(block: Block, shocks: Shocks) -> Series:
+    return Series(block.support.whole(), shocks)
 
 
 class Evidence(NamedTuple):
-    shocks: Shocks = "none"
-    z: float = 0.0
-    correlation: float = 0.0  # of serial ones
+    """For each sample."""
+
+    kind: Indices  # a place in `KINDS`
+    z: Array
+    correlation: Array  # of serial ones
 
 
-def evidence_of_shocks(sample: Sample, of: Combination) -> Evidence:
-    """In this combination of y and t. The sample has no covariates."""
-    if min(side.shape[1] for side in sample.shared(sides)) < _FEWEST_POINTS:
-        return Evidence()
-    return _serial_correlation(sample, of) or _excess_variance(sample, of) or Evidence()
+@once
+def evidence_in_y(block: Block) -> Evidence:
+    return evidence_of_shocks(block, np.zeros(len(block)))
 
 
-def _serial_correlation(sample: Sample, of: Combination) -> Evidence | None:
+def evidence_of_shocks(block: Block, c: Array) -> Evidence:
+    """In y - c·t. The block has no covariates."""
+    is_serial, z, correlation = _serial_correlation(series_of(block, "serial"), c)
+    excess = np.zeros(len(block))
+    if not block.support.is_rows:
+        excess = _excess_variance(series_of(block, "independent"), c)
+    kind = np.where(is_serial, SERIAL, np.where(excess > _CLEAR, INDEPENDENT, NONE))
+    kind *= over_sides(block.support.runs.size, np.minimum) >= _FEWEST_POINTS
+    return Evidence(kind, np.choose(kind, [0.0, excess, z]), np.minimum(correlation, 0.99))
+
+
+def _serial_correlation(series: Series, c: Array) -> tuple[Mask, Array, Array]:
     """Tests of the residuals' autocorrelations. After k terms, each of J has the mean -k/J."""
-    series = sample.shared(Series, "serial")
-    count, points = series.points.count, len(series.points)
-    may_be_time = series.is_evenly_spaced and np.mean(count == np.median(count)) > 0.9
-    if points < (_FEWEST_IN_TIME if may_be_time else _FEWEST_IN_A_SERIES):
-        return None
-    if series.fits_exactly(of):
-        return None
-    e = np.array(of) @ series.residuals * np.sqrt(count)
+    runs, count, points = series.runs, series.count, series.runs.size
+    e, is_noisy = series.combined(c)
+    e *= np.sqrt(count)
 
-    def up_to(lags: int) -> Evidence:
-        products = np.mean([e[lag:] @ e[:-lag] for lag in range(1, lags + 1)])
-        rho = float(products / (e @ e)) + len(series.regressors) / points
-        return Evidence("serial", rho * sqrt(lags * points), min(rho, 0.99))
+    def up_to(lags: Any) -> tuple[Array, Array]:
+        each = (runs.lagged(e, lag) for lag in range(1, np.max(lags) + 1))
+        products = sum((lag < lags) * pairs.sum(a * b) for lag, (pairs, a, b) in enumerate(each))
+        rho = products / lags / runs.sum(e * e) + series.terms / points
+        return rho * np.sqrt(lags * points), rho
 
-    found = up_to(1)
-    if may_be_time:  # a slight but lasting part shows only over several lags
-        each = (found, up_to(int(np.clip(points // 40, 1, _MOST_LAGS))))
-        return next((one for one in each if one.z > _SUGGESTIVE), None)
-    if not (series.is_evenly_spaced and count.mean() >= _MANY_AT_EACH):  # a poor fit is no cause
-        found = found._replace(z=min(found.z, _variogram_correlation(e) * sqrt(points / 2)))
-    return found if found.z > _CLEAR else None
+    z, rho = up_to(1)
+    is_even = series.is_evenly_spaced
+    # Unless the means are of many, a poor fit could pass for correlation.
+    robust = np.minimum(z, _variogram_correlation(runs, e) * np.sqrt(points / 2))
+    z_off_time = np.where(is_even & (runs.mean(count) >= _MANY_AT_EACH), z, robust)
+    if not is_even.any():
+        return is_noisy & (points >= _FEWEST_IN_A_SERIES) & (z_off_time > _CLEAR), z_off_time, rho
+    may_be_time = is_even & (runs.mean(count == runs.spread(runs.quantile(count, 0.5))) > 0.9)
+    # A slight but lasting part shows only over several lags.
+    lasting = up_to(
+        np.where(may_be_time & (z <= _SUGGESTIVE), (points // 40).clip(1, _MOST_LAGS), 1)
+    )
+    z, rho = np.where(may_be_time, lasting[0], z_off_time), lasting[1]
+    is_long = points >= np.where(may_be_time, _FEWEST_IN_TIME, _FEWEST_IN_A_SERIES)
+    return is_noisy & is_long & (z > np.where(may_be_time, _SUGGESTIVE, _CLEAR)), z, rho
 
 
-def _variogram_correlation(e: Array) -> float:
+def _variogram_correlation(runs: Runs, e: Array) -> Array:
     """ρ from Var(e_j - e_(j-2)) = (1 + ρ)·Var(e_j - e_(j-1)). A smooth trend hardly moves it."""
-    one, two = np.square(e[1:] - e[:-1]).mean(), np.square(e[2:] - e[:-2]).mean()
-    return float(two / one - 1) if one > 0 else 0.0
+    one, two = (pairs.mean((b - a) ** 2) for pairs, a, b in (runs.lagged(e, 1), runs.lagged(e, 2)))
+    return np.where(one > 0, two / one - 1, 0.0)
 
 
-def long_run_variance(means: Array, counts: Array) -> float:
+def long_run_variance(runs: Runs, means: Array, counts: Array) -> Array:
     """Of one observation, from the steps between the mean residuals at neighbouring x.
 
     For an AR(1), a step has the variance 2σ²(1 - ρ), and the long run has σ²(1 + ρ)/(1 - ρ).
     """
-    steps = float(np.mean(np.diff(means) ** 2 / (1 / counts[1:] + 1 / counts[:-1])))
-    if means.size < _FEWEST_IN_A_SERIES:
-        return steps
-    rho = float(np.clip(_variogram_correlation(means * np.sqrt(counts)), 0, 0.9))
-    return steps * (1 + rho) / (1 - rho) ** 2
+    (pairs, a, b), (_, of_a, of_b) = runs.lagged(means, 1), runs.lagged(1 / counts, 1)
+    rho = _variogram_correlation(runs, means * np.sqrt(counts)).clip(0, 0.9)
+    rho *= runs.size >= _FEWEST_IN_A_SERIES
+    return np.asarray(pairs.mean((b - a) ** 2 / (of_a + of_b)) * (1 + rho) / (1 - rho) ** 2)
 
 
-def _excess_variance(sample: Sample, of: Combination) -> Evidence | None:
-    """The F test of lack of fit: the means' scatter, over what that within each x explains."""
-    if all(side[COUNT].max() == 1 for side in sample.shared(sides)):  # no ties, so no fit is needed
-        return None
-    series = sample.shared(Series, "independent")
-    points = series.points
-    if points.count @ points.count < _FEW_TIES * points.observations:
-        return None
-    if series.fits_exactly(of):
-        return None
-    tied = points.count > 1
-    count, free = points.count[tied], 1 - (points.count * series.regression.leverage)[tied]
-    between = count @ (np.array(of) @ series.residuals[:, tied]) ** 2 / max(free.sum(), 1e-9)
-    scatter = np.array([of.on_y**2, 2 * of.on_y * of.on_t, of.on_t**2]) @ points.scatter[:, tied]
+def _excess_variance(series: Series, c: Array) -> Array:
+    """The z of the F test of lack of fit: the means' scatter, over what that within each x explains."""
+    runs, count, (e, is_noisy) = series.runs, series.count, series.combined(c)
+    is_tied, leverage = count > 1, sum(series.fit.basis**2).take(series.order)
+    free = is_tied * (1 - count * leverage)
+    scatter = Target.auxiliary(count, runs.spread(c)).variance(
+        series.windows.scatter[:, series.order]
+    )
+    per_degree = np.where(is_tied, 1 / (count - 1), 0.0)
     # Each x counts once in both, so that unequal variances cancel.
-    within = free @ (scatter / (count - 1)) / max(free.sum(), 1e-9)
-    ratio = float(between / within) if within > 0 else np.inf
-    degrees = free.sum(), count.size**2 / (1 / (count - 1)).sum()
-    z = variance_ratio_z(ratio, *degrees) if degrees[0] >= 2 and between > 0 else 0.0
-    return Evidence("independent", z) if z > _CLEAR else None
+    between, within = runs.sum(is_tied * count * e * e), runs.sum(free * scatter * per_degree)
+    degrees = runs.sum(free), runs.sum(is_tied) ** 2 / runs.sum(per_degree)
+    z = variance_ratio_z(np.where(within > 0, between / within, np.inf), *degrees)
+    has_ties = runs.sum(count * count) >= _FEW_TIES * runs.sum(count)
+    return np.where(is_noisy & has_ties & (degrees[0] >= 2) & (between > 0), z, 0.0)
 
 
 class ShockModel:
     """The model's restricted likelihood on a grid of (ρ, s), for any combination of y and t."""
 
-    def __init__(self, sample: Sample, shocks: Shocks) -> None:
-        self.shocks = shocks
-        self._series = series = sample.shared(Series, shocks)
+    def __init__(self, block: Block, shocks: Shocks) -> None:
+        block.require_points(_FEWEST_POINTS, "a variance with shocks", "Give shocks=none.")
+        self._series = series = series_of(block, shocks)
         self._rhos = _CORRELATIONS if shocks == "serial" else np.zeros(1)
-        self._harmonic_mean = 1 / float(np.mean(1 / series.points.count))
-        own = self._harmonic_mean / series.points.count
-        columns, k = (
-            np.vstack([series.regressors, series.residuals]).T.copy(),
-            len(series.regressors),
+        self._harmonic_mean = 1 / series.runs.mean(1 / series.count)
+        is_above, basis = series.windows.spread(SIGNS > 0), series.fit.basis
+        regressors = np.concatenate([basis * ~is_above, basis * is_above])[:, series.order]
+        rho, share = (one.ravel() for one in np.meshgrid(self._rhos, _SHARES, indexing="ij"))
+        self._log_determinant, self._squares = (
+            np.empty((len(block), rho.size)),
+            np.empty((3, len(block), rho.size)),
         )
-        self._log_determinant = np.empty((self._rhos.size, _SHARES.size))
-        self._squares = np.empty((self._rhos.size, _SHARES.size, 2, 2))
-        for (i, rho), (j, share) in product(enumerate(self._rhos), enumerate(_SHARES)):
-            white, log_determinant = _whitened(columns, rho, share, own)
-            products = white.T @ white
-            xx, xy, yy = products[:k, :k], products[:k, k:], products[k:, k:]
-            self._log_determinant[i, j] = log_determinant + np.linalg.slogdet(xx)[1]
-            self._squares[i, j] = yy - xy.T @ np.linalg.solve(xx, xy)
+        for s, run in enumerate(series.runs.slices()):
+            used = regressors[:, run][regressors[:, run].any(axis=1)]
+            columns, k = np.concatenate([used, series.residuals[:, run]]), len(used)
+            products, own = (
+                np.zeros((k + 2, k + 2, rho.size)),
+                self._harmonic_mean[s] / series.count[run],
+            )
+            variances = _whitened_products(columns, rho, share, own, products)
+            xx, xy, yy = products.T[:, :k, :k], products.T[:, :k, k:], products.T[:, k:, k:]
+            self._log_determinant[s] = np.log(variances).sum(axis=0) + np.linalg.slogdet(xx)[1]
+            rest = yy - xy.swapaxes(1, 2) @ np.linalg.solve(xx, xy)
+            self._squares[[YY, YT, TT], s] = rest[:, 0, 0], rest[:, 0, 1], rest[:, 1, 1]
 
-    def standard_error(self, fit: LinearFit, combination: Combination) -> tuple[float, float]:
-        """That of the fit's jump in this combination, and its degrees of freedom ν.
+    def standard_error(self, fit: LinearFit, target: Target) -> tuple[Array, Array]:
+        """That of each target's jump, and its degrees of freedom ν.
 
         Each (ρ, s) gives a variance V, and has the weight of its restricted likelihood. The result
         is exp(E[log V]/2), with 1/ν = 1/(J - k) + Var(log V)/2 for J means and k coefficients.
         """
-        q, degrees = np.array(combination), self._series.degrees_of_freedom
-        scale = self._squares @ q @ q / degrees  # σ²
-        if not (scale > 0).all():
-            return 0.0, np.inf
-        log_likelihood = -(self._log_determinant + degrees * np.log(scale)) / 2
-        weight = np.exp(log_likelihood - log_likelihood.max())
-        x, totals, squares = _weights_by_x(fit)
-        shared = np.array([_autoregressive_form(totals, rho) for rho in self._rhos])
-        variance = scale * (
-            np.outer(shared, _SHARES) + (1 - _SHARES) * self._harmonic_mean * squares
+        series, sample, windows = self._series, target.sample, fit.windows
+        degrees = (series.runs.size - series.terms)[sample, None]
+        scale = target.at((slice(None), None)).variance(self._squares[:, sample]) / degrees  # σ²
+        log_likelihood = -(self._log_determinant[sample] + degrees * np.log(scale)) / 2
+        weight = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+        weight /= weight.sum(axis=1, keepdims=True)
+
+        at_x, values = windows.by_x()
+        totals = at_x.sum(windows.count * fit.weights)
+        by_x, shared = (
+            Windows(series.windows.points, sample, windows.start, values.size),
+            np.empty((sample.size, self._rhos.size)),
         )
-        mean = np.average(np.log(variance), weights=weight)
-        spread = np.average((np.log(variance) - mean) ** 2, weights=weight)
-        return sqrt(exp(mean) * self._local_factor(x, totals, q)), float(
-            1 / (1 / degrees + spread / 2)
+        _autoregressive_forms(totals[by_x.in_order_of_x()], by_x.joined.edges, self._rhos, shared)
+        own = self._harmonic_mean[sample] * over_sides(windows.sum(windows.count * fit.weights**2))
+        variance = shared[..., None] * _SHARES + own[:, None, None] * (1 - _SHARES)
+        logs = np.log(scale * variance.reshape(scale.shape))
+        mean = (weight * logs).sum(axis=1)
+        spread = (weight * (logs - mean[:, None]) ** 2).sum(axis=1)
+        se = np.sqrt(np.exp(mean) * self._local_factor(values, totals, target))
+        is_noisy = (scale > 0).all(axis=1)
+        return np.where(is_noisy, se, 0.0), np.where(
+            is_noisy, 1 / (1 / degrees[:, 0] + spread / 2), np.inf
         )
 
-    def _local_factor(self, x: Array, totals: Array, q: Array) -> float:
+    def _local_factor(self, values: Runs, totals: Array, target: Target) -> Array:
         """How much noisier the series is where the weights lie than on the whole, if it is."""
-        steps = np.square(np.diff(q @ self._series.residuals))
-        near = np.interp(self._series.points.x, x, totals**2, left=0, right=0)
-        return max(float(np.average(steps, weights=near[1:] + near[:-1]) / steps.mean()), 1.0)
+        series, sample = self._series, target.sample
+        own = Windows(
+            series.windows.points, sample, series.windows.start[sample], series.windows.size[sample]
+        )
+        both = Runs(np.minimum(own.size, values.size))
+        near, runs = np.zeros(own.total), Runs(series.runs.size[sample])
+        near[both.counting_from(own.firsts)] = totals[both.counting_from(values.firsts)] ** 2
+        e = Target(*runs.spread(target)).of(
+            series.residuals[:, runs.counting_from(series.runs.firsts[sample])]
+        )
+        (pairs, a, b), (_, of_a, of_b) = (
+            runs.lagged(e, 1),
+            runs.lagged(near[own.in_order_of_x()], 1),
+        )
+        steps, weight = (b - a) ** 2, of_a + of_b
+        return np.asarray(
+            np.maximum(pairs.sum(weight * steps) / pairs.sum(weight) / pairs.mean(steps), 1)
+        )
 
 
-def _weights_by_x(fit: LinearFit) -> tuple[Array, Array, float]:
-    """The distinct x, the total weight at each, and Σw² over observations."""
-    x, count, w = np.hstack([(p.points.x, p.points.count, p.weights[Y]) for p in fit.parts])
-    x, point = np.unique(x, return_inverse=True)
-    return x, np.asarray(np.bincount(point, count * w), float), float(count @ w**2)
+@once
+def shock_model(block: Block, shocks: Shocks) -> ShockModel:
+    return ShockModel(block, shocks)
 
 
 @compiled
-def _autoregressive_form(w: Array, rho: float) -> float:
-    """Σ_j Σ_k w_j·w_k·ρ^|j-k|."""
-    total = earlier = 0.0
-    for one in w:
-        total += one * (one + 2 * earlier)
-        earlier = rho * (earlier + one)
-    return total
+def _autoregressive_forms(w: Array, edges: Indices, rhos: Array, forms: Array) -> None:
+    """Σ_j Σ_k w_j·w_k·ρ^|j-k|, for each run and each ρ."""
+    forms.fill(0.0)
+    for run in range(edges.size - 1):
+        earlier = np.zeros(rhos.size)
+        for j in range(edges[run], edges[run + 1]):
+            for i in range(rhos.size):
+                forms[run, i] += w[j] * (w[j] + 2 * earlier[i])
+                earlier[i] = rhos[i] * (earlier[i] + w[j])
 
 
 @compiled
-def _whitened(columns: Array, rho: float, share: float, own: Array) -> tuple[Array, float]:
-    """L⁻¹·columns and log|LL'|, for the model's covariance LL' at σ = 1, by Kalman's filter."""
-    white, predicted = np.empty_like(columns), np.zeros(columns.shape[1])
-    uncertainty, log_determinant = share, 0.0
+def _whitened_products(
+    columns: Array, rho: Array, share: Array, own: Array, products: Array
+) -> Array:
+    """Add X'Σ⁻¹X for each (ρ, s), with the model's Σ at σ = 1, by Kalman's filter.
+
+    It returns the innovations' variances, whose product is |Σ|. Vector lanes run along the grid.
+    """
+    variances, uncertainty = np.empty((own.size, rho.size)), share.copy()
+    predicted, innovations = np.zeros((len(columns), rho.size)), np.empty((len(columns), rho.size))
+    gain, inverse = np.empty(rho.size), np.empty(rho.size)
     for j in range(own.size):
-        variance = uncertainty + (1 - share) * own[j]
-        gain, sd = uncertainty / variance, sqrt(variance)
-        for column in range(predicted.size):
-            innovation = columns[j, column] - predicted[column]
-            white[j, column] = innovation / sd
-            predicted[column] = rho * (predicted[column] + gain * innovation)
-        uncertainty = rho**2 * (1 - gain) * uncertainty + (1 - rho**2) * share
-        log_determinant += np.log(variance)
-    return white, log_determinant
+        for i in range(rho.size):
+            variances[j, i] = uncertainty[i] + (1 - share[i]) * own[j]
+            inverse[i] = 1 / variances[j, i]
+            gain[i] = uncertainty[i] * inverse[i]
+            uncertainty[i] = rho[i] ** 2 * ((1 - gain[i]) * uncertainty[i] - share[i]) + share[i]
+        for a in range(len(columns)):
+            for i in range(rho.size):
+                innovations[a, i] = columns[a, j] - predicted[a, i]
+                predicted[a, i] = rho[i] * (predicted[a, i] + gain[i] * innovations[a, i])
+            for b in range(a + 1):
+                for i in range(rho.size):
+                    products[a, b, i] += innovations[a, i] * innovations[b, i] * inverse[i]
+    for a in range(len(columns)):
+        for b in range(a):
+            for i in range(rho.size):
+                products[b, a, i] = products[a, b, i]
+    return variances

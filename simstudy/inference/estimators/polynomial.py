@@ -1,0 +1,247 @@
+"""The one regression: a polynomial in |x|, by weighted least squares, in each of many windows.
+
+It goes through the polynomials that are orthogonal on a window's points, which obey
+P_j = (u - shift)·P_(j-1) - (norm_(j-1)/norm_(j-2))·P_(j-2) for u = |x|/unit (Forsythe 1957). That
+stays accurate where normal equations in powers of x would not.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes, inlined
+from simstudy.inference.numerics.kernels import EPANECHNIKOV, TRIANGULAR, UNIFORM
+from simstudy.inference.sample.points import Windows, products_of
+
+_SHIFT, _NORM = range(2)  # the rows of a recurrence
+
+
+class Polynomial:
+    """The fit of y and t with the weights W = ω·K(x/h). It is NaN where distinct x are too few.
+
+    Parameters
+    ----------
+    windows : Windows
+        A point beyond h has no weight, but still gets a fitted value.
+    order : int or array
+        p. An array has one for each window, as `h` may.
+    h, kernel
+    power, factors
+        The `weights` are those of the coefficient of |x|^power, times each side's factor.
+
+    Attributes
+    ----------
+    coefficients : array
+        By power of |x|, outcome and window.
+    weights : array
+        At each entry, that of one observation: a row of (R'WR)⁻¹R'W, for R = (1, |x|, ..., |x|^p).
+    moment : array
+        Σw·|x|^(p+1) in each window, without the factor.
+    """
+
+    def __init__(
+        self,
+        windows: Windows,
+        order: Any,
+        h: Any = None,
+        kernel: int = UNIFORM,
+        power: int = 0,
+        factors: tuple[float, float] = (1.0, 1.0),
+        fitted: Windows | None = None,
+    ) -> None:
+        """`fitted` spares finding the points within h."""
+        points, shape = windows.points, windows.size.shape
+        self.windows, self.order, self._kernel = windows, order, kernel
+        self.fitted = fitted or (windows if h is None else windows.within(h, kernel))
+        self._h = np.full(shape, np.inf if h is None else h, float)
+        self._orders = np.where(self.fitted.distinct > order, order, -1)
+        terms = np.max(order, initial=0) + 1 if isinstance(order, np.ndarray) else order + 1
+        self.weights, self.moment = np.empty(windows.total), np.empty(shape)
+        self.coefficients = np.zeros((terms, 2, *shape))
+        self._recurrence = np.empty((*shape, 2, terms))
+        _fit(
+            points.distance, points.mass, points.means, windows.start, windows.edges,
+            self.fitted.size, self._orders, self._h, kernel, power, factors,
+            self.weights, self.coefficients, self.moment, self._recurrence,
+            np.empty((4, self.fitted.size.max(initial=0))),
+        )  # fmt: skip
+        if points.weight is not None:
+            self.weights *= windows.omega
+
+    @cached_property
+    def _basis_and_kernel(self) -> Array:
+        windows, found = self.windows, np.empty((len(self.coefficients) + 1, self.windows.total))
+        _basis(
+            windows.points.distance, windows.start, windows.edges, self.fitted.size,
+            self._orders, self._h, self._kernel, self._recurrence, found,
+        )  # fmt: skip
+        return found
+
+    @property
+    def basis(self) -> Array:
+        """Q, whose rows span the polynomials and are orthonormal under W. The hat matrix is Q'QW."""
+        return self._basis_and_kernel[:-1]
+
+    @cached_property
+    def weight(self) -> Array:
+        """W, for one observation at each entry."""
+        kernel = self._basis_and_kernel[-1]
+        return kernel if self.windows.points.weight is None else kernel * self.windows.omega
+
+    @cached_property
+    def mass(self) -> Array:
+        """ΣW at each entry."""
+        return self.weight if self.windows.points.is_rows else self.weight * self.windows.count
+
+    def residuals(self, values: Array) -> Array:
+        """Each row of `values`, which has one for each entry, less its fit."""
+        rest = np.array(values, float, order="C")
+        _remove(self.basis, self.mass, self.windows.edges, np.atleast_2d(rest))
+        return rest
+
+    def squared_residuals(self, residuals: Array) -> Array:
+        """Rows YY, YT and TT: the sums of e_y², e_y·e_t and e_t² over each entry's observations."""
+        windows, products = self.windows, products_of(residuals)
+        return products if windows.points.is_rows else windows.scatter + windows.count * products
+
+
+@inlined
+def _kernel_terms(h: float, kernel: int, interpolates: bool) -> tuple[float, float]:
+    """K is 1 - first·|x| - second·x². An interpolation is the same under any K, and best under 1."""
+    first = 1 / h if kernel == TRIANGULAR and not interpolates else 0.0
+    return first, 1 / (h * h) if kernel == EPANECHNIKOV and not interpolates else 0.0
+
+
+@inlined
+def _inverse_unit(distance: Array, start: int, points: int) -> float:
+    return float(1 / (max(abs(distance[start]), abs(distance[start + points - 1])) or 1.0))
+
+
+@in_lanes
+def _fit(
+    distance: Array,
+    mass: Array,
+    means: Array,
+    start: Indices,
+    edges: Indices,
+    inside: Indices,
+    orders: Indices,
+    h: Array,
+    kernel: int,
+    power: int,
+    factors: tuple[float, float],
+    weights: Array,
+    coefficients: Array,
+    moment: Array,
+    recurrence: Array,
+    scratch: Array,
+) -> None:
+    """`scratch` holds the last three P_j, in turn, and then K."""
+    terms, sides = coefficients.shape[0], start.shape[1]
+    in_powers = np.empty((terms + 2, terms + 2))  # [j + 1, v + 1] is the coefficient of u^v in P_j
+    in_powers.fill(0.0)
+    in_powers[1, 1] = 1.0
+    for window in range(start.size):
+        row, side = window // sides, window % sides
+        order, n = orders[row, side], np.uint64(inside[row, side])
+        first, at = np.uint64(start[row, side]), np.uint64(edges[window])
+        for i in range(at + n if order >= 0 else at, np.uint64(edges[window + 1])):
+            weights[i] = 0.0 if order >= 0 else np.nan
+        if order < 0:
+            moment[row, side] = np.nan
+            for v in range(terms):
+                coefficients[v, 0, row, side] = coefficients[v, 1, row, side] = np.nan
+            continue
+        linear, square = _kernel_terms(h[row, side], kernel, n == order + 1)
+        scale = _inverse_unit(distance, start[row, side], inside[row, side])
+        norm = with_x = with_y = with_t = share = 0.0
+        for i in range(n):
+            a = distance[first + i]
+            k = 1 - a * (linear + a * square)
+            scratch[0, i], scratch[2, i], scratch[3, i], weights[at + i] = 1.0, 0.0, k, 0.0
+            k *= mass[first + i]
+            norm, with_x = norm + k, with_x + k * a
+            with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
+        inverse, now, before, next_one = 0.0, np.uint64(0), np.uint64(2), np.uint64(1)
+        for j in range(order + 1):
+            drop, inverse = norm * inverse, 1 / norm
+            shift, share = with_x * scale * inverse, in_powers[j + 1, power + 1] * inverse
+            recurrence[row, side, _SHIFT, j], recurrence[row, side, _NORM, j] = shift, norm
+            per_unit = inverse
+            for v in range(j + 1):
+                own, per_unit = in_powers[j + 1, v + 1], per_unit * (scale if v else 1.0)
+                coefficients[v, 0, row, side] += own * per_unit * with_y
+                coefficients[v, 1, row, side] += own * per_unit * with_t
+                in_powers[j + 2, v + 1] = in_powers[j + 1, v] - shift * own
+                in_powers[j + 2, v + 1] -= drop * in_powers[j, v + 1]
+            in_powers[j + 2, j + 2] = 1.0
+            if j == order:
+                break
+            norm = with_x = with_y = with_t = 0.0
+            for i in range(n):
+                a, last = distance[first + i], scratch[now, i]
+                p = (a * scale - shift) * last - drop * scratch[before, i]
+                scratch[next_one, i] = p
+                weights[at + i] += share * last
+                k = scratch[3, i] * mass[first + i] * p
+                norm, with_x = norm + k * p, with_x + k * p * a
+                with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
+            now, before, next_one = next_one, now, before
+        # u^(p+1) less its fit is P_(p+1), so that fit's coefficients are those of -P_(p+1).
+        factor, exposure = factors[side], -in_powers[order + 2, power + 1]
+        for v in range(order + 1):
+            factor, exposure = (
+                (factor * scale, exposure) if v < power else (factor, exposure / scale)
+            )
+        moment[row, side] = exposure
+        for i in range(n):
+            weights[at + i] = factor * scratch[3, i] * (weights[at + i] + share * scratch[now, i])
+
+
+@compiled
+def _basis(
+    distance: Array,
+    start: Indices,
+    edges: Indices,
+    inside: Indices,
+    orders: Indices,
+    h: Array,
+    kernel: int,
+    recurrence: Array,
+    found: Array,
+) -> None:
+    """P_j/√norm_j in row j, and K in the last."""
+    for window in range(start.size):
+        row, side = window // start.shape[1], window % start.shape[1]
+        order, n, low, high = orders[row, side], inside[row, side], edges[window], edges[window + 1]
+        a = distance[start[row, side] :]
+        linear, square = _kernel_terms(h[row, side], kernel, n == order + 1)
+        k, norms = found[-1, low:high], recurrence[row, side, _NORM]
+        for i in range(k.size):
+            k[i] = 1 - a[i] * (linear + a[i] * square) if i < n else 0.0
+        for j in range(found.shape[0] - 1):
+            q = found[j, low:high]
+            if j == 0 or j > order:
+                q.fill(np.nan if order < 0 else 0.0 if j else 1 / np.sqrt(norms[0]))
+                continue
+            last, earlier = found[j - 1, low:high], found[max(j - 2, 0), low:high]
+            scale, shift = _inverse_unit(a, 0, n), recurrence[row, side, _SHIFT, j - 1]
+            gain = np.sqrt(norms[j - 1] / norms[j])
+            drop = np.sqrt(norms[j - 1] / norms[j - 2]) if j > 1 else 0.0
+            for i in range(q.size):
+                q[i] = gain * ((a[i] * scale - shift) * last[i] - drop * earlier[i])
+
+
+@in_lanes
+def _remove(basis: Array, mass: Array, edges: Indices, values: Array) -> None:
+    """In each window, take each row of the basis out of each row of `values`."""
+    for window in range(edges.size - 1):
+        low, high = np.uint64(edges[window]), np.uint64(edges[window + 1])
+        for row in range(values.shape[0]):
+            for j in range(basis.shape[0]):
+                along = 0.0
+                for i in range(low, high):
+                    along += mass[i] * basis[j, i] * values[row, i]
+                for i in range(low, high):
+                    values[row, i] -= along * basis[j, i]

@@ -1,0 +1,120 @@
+"""Ragged arrays: runs of entries, laid end to end along an array's last axis.
+
+Each run is reduced by itself, so no result depends on the other runs, even in its last digits.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from simstudy.inference.numerics.jit import Array, Indices, Mask
+
+
+class Runs:
+    """`size` has the number of entries in each run. Results by run take its shape."""
+
+    def __init__(self, size: Indices) -> None:
+        self.size, self.edges = size, np.zeros(size.size + 1, np.intp)
+        np.add.accumulate(size.ravel(), out=self.edges[1:])
+
+    @property
+    def total(self) -> int:
+        return int(self.edges[-1])
+
+    @property
+    def firsts(self) -> Indices:
+        return self.edges[:-1].reshape(self.size.shape)
+
+    @cached_property
+    def joined(self) -> "Runs":
+        """One run for each row of `size`, in a column."""
+        return Runs(over_sides(self.size)[:, None])
+
+    def slices(self) -> Iterator[slice]:
+        return (slice(*ends) for ends in pairwise(self.edges.tolist()))
+
+    def spread(self, by_run: Any) -> Any:
+        """Each run's value at each of its entries."""
+        leading = np.shape(by_run)[: -self.size.ndim]
+        by_run = np.broadcast_to(by_run, (*leading, *self.size.shape))
+        return by_run.reshape(*leading, -1).repeat(self.size.ravel(), axis=-1)
+
+    def counting_from(self, first: Any) -> Indices:
+        """first, first + 1, ... along each run."""
+        return np.asarray(self.spread(first - self.firsts) + np.arange(self.total))
+
+    def sum(self, values: Any) -> Any:
+        return self._reduce(np.add, values, 0)
+
+    def mean(self, values: Any) -> Any:
+        return self.sum(values) / self.size
+
+    def max(self, values: Any) -> Any:
+        """Of those that are not NaN."""
+        return self._reduce(np.fmax, values, -np.inf)
+
+    def min(self, values: Any) -> Any:
+        return self._reduce(np.fmin, values, np.inf)
+
+    def range(self, values: Any) -> Any:
+        return self.max(values) - self.min(values)
+
+    def _reduce(self, operation: np.ufunc, values: Any, of_none: float) -> Any:
+        leading, firsts = values.shape[:-1], self.edges[:-1]
+        if self.size.all():
+            found = operation.reduceat(values, firsts, axis=-1)
+        else:
+            has_any = self.size.ravel() > 0
+            some = operation.reduceat(values, firsts[has_any], axis=-1)
+            found = np.full((*leading, firsts.size), of_none, np.result_type(some, of_none))
+            found[..., has_any] = some
+        return found.reshape(*leading, *self.size.shape)
+
+    def quantile(self, values: Array, share: float) -> Array:
+        """As `numpy.quantile`. No run may be empty."""
+        size = self.size.ravel()
+        table = np.full((size.size, size.max()), np.inf)
+        table[np.arange(size.max()) < size[:, None]] = values
+        table.sort()
+        place, run = share * (size - 1), np.arange(size.size)
+        low, high = (table[run, rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
+        return np.reshape(low + place % 1 * (high - low), self.size.shape)
+
+    def lagged(self, values: Array, lag: int) -> tuple["Runs", Array, Array]:
+        """The pairs of entries that lie so far apart in a run: the earlier, and the later."""
+        pairs = Runs(np.maximum(self.size - lag, 0))
+        earlier = pairs.counting_from(self.firsts)
+        return pairs, values.take(earlier), values.take(earlier + lag)
+
+    def split(self, begins: Mask) -> tuple["Runs", "Runs"]:
+        """Shorter runs, which also begin at these entries; and how many of them each run has."""
+        begins[self.firsts[self.size > 0]] = True
+        firsts = np.flatnonzero(begins)
+        number = np.diff(firsts.searchsorted(self.edges)).reshape(self.size.shape)
+        return Runs(np.diff(firsts, append=self.total)), Runs(number)
+
+    def products(self, rows: Array, other_rows: Array) -> Array:
+        """A·B' for each run, where A and B are its entries of these rows."""
+        return np.array([rows[:, run] @ other_rows[:, run].T for run in self.slices()])
+
+    def combine(self, matrices: Array, rows: Array) -> Array:
+        """M·A for each run, where M is its matrix and A its entries of these rows."""
+        combined = np.empty((matrices.shape[1], self.total))
+        for matrix, run in zip(matrices, self.slices(), strict=True):
+            np.matmul(matrix, rows[:, run], out=combined[:, run])
+        return combined
+
+
+def over_sides(values: Any, operation: np.ufunc = np.add) -> Any:
+    """Reduce a last axis of one or two entries, which NumPy's own reductions do slowly."""
+    return operation(values[..., 0], values[..., 1]) if values.shape[-1] == 2 else values[..., 0]
+
+
+def changes(values: Any) -> Mask:
+    """Where an entry differs from the one before it."""
+    differs = np.ones(values.size, bool)
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return differs

@@ -1,0 +1,76 @@
+"""From rows in the order of x to `Points`."""
+
+import numpy as np
+
+from simstudy.inference.numerics.jit import Array, Indices, Mask, compiled, in_lanes
+from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.sample.checked import read_only
+from simstudy.inference.sample.points import Points
+
+_ONE_EACH = read_only(np.empty(0))
+
+
+def collapse(
+    rows: Runs, x: Array, y: Array, t: Array, origin: Array, begins: Mask, counts: Array | None
+) -> Points:
+    """Each sample has a run of `rows`, with its y measured from its `origin`.
+
+    A point begins at each row that `begins` marks, as each sample's first must be. With `counts`,
+    a row stands for so many observations.
+    """
+    size = np.empty((rows.size.size, 2), np.intp)
+    _count_points(read_only(x), begins, rows.edges, size)
+    runs = Runs(size)
+    # NumPy's zeros take no memory where they stay zero, as the scatter does if nothing ties.
+    columns = np.empty(runs.total), np.empty(runs.total), np.empty((2, runs.total))
+    points = Points(runs, *columns, np.zeros((3, runs.total)))
+    given = map(read_only, (x, y, t, _ONE_EACH if counts is None else counts))
+    _collapse(*given, origin, begins, rows.edges, runs.edges, *columns, points.scatter)
+    return points
+
+
+@in_lanes
+def _count_points(x: Array, begins: Mask, rows: Indices, size: Indices) -> None:
+    for s in range(size.shape[0]):
+        below = points = 0
+        for i in range(np.uint64(rows[s]), np.uint64(rows[s + 1])):
+            below, points = below + (begins[i] & (x[i] < 0)), points + begins[i]
+        size[s, 0], size[s, 1] = below, points - below
+
+
+@compiled
+def _collapse(
+    x: Array,
+    y: Array,
+    t: Array,
+    counts: Array,
+    origin: Array,
+    begins: Mask,
+    rows: Indices,
+    edges: Indices,
+    distance: Array,
+    count: Array,
+    means: Array,
+    scatter: Array,
+) -> None:
+    """Sums are taken about a point's first row, so that a constant leaves exactly no scatter."""
+    one = np.uint64(1)
+    for s in range(origin.size):
+        i, end, cutoff = np.uint64(rows[s]), np.uint64(rows[s + 1]), edges[2 * s + 1]
+        for place in range(edges[2 * s], edges[2 * s + 2]):
+            j = np.uint64(place if place >= cutoff else edges[2 * s] + cutoff - 1 - place)
+            first_y, first_t, n = y[i], t[i], counts[i] if counts.size else 1.0
+            distance[j], means[0, j], means[1, j] = abs(x[i]), first_y - origin[s], first_t
+            i += one
+            if i < end and not begins[i]:
+                sum_y = sum_t = yy = yt = tt = 0.0
+                while i < end and not begins[i]:
+                    own, dy, dt = counts[i] if counts.size else 1.0, y[i] - first_y, t[i] - first_t
+                    n, sum_y, sum_t = n + own, sum_y + own * dy, sum_t + own * dt
+                    yy, yt, tt = yy + own * dy * dy, yt + own * dy * dt, tt + own * dt * dt
+                    i += one
+                means[0, j] += sum_y / n
+                means[1, j] += sum_t / n
+                scatter[0, j], scatter[2, j] = yy - sum_y * sum_y / n, tt - sum_t * sum_t / n
+                scatter[1, j] = yt - sum_y * sum_t / n
+            count[j] = n
