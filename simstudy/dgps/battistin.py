@@ -5,7 +5,7 @@ agreement with those tables does not prove the code right.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,7 @@ from simstudy.inference.sample.block import Block
 Curvature = Literal["low", "moderate", "high"]
 
 
+@cache
 def reconstructed(variable: str, curvature: str) -> tuple[Curve, float]:
     """The function for the `outcome` or the `treatment`, and its true bound."""
     branches = {}

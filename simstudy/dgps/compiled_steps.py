@@ -27,10 +27,13 @@ _AT_ONCE = 1024
 
 @inlined
 def _ratio(coefficients: Array, at: float) -> float:
-    above = below = 0.0
-    for j in range(8):
-        above, below = above * at + coefficients[0, j], below * at + coefficients[1, j]
-    return above / below
+    return float(_horner(coefficients[0], at) / _horner(coefficients[1], at))
+
+
+@inlined
+def _horner(c: Array, at: float) -> float:
+    high = ((c[0] * at + c[1]) * at + c[2]) * at + c[3]
+    return float((((high * at + c[4]) * at + c[5]) * at + c[6]) * at + c[7])
 
 
 @compiled

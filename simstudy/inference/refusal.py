@@ -22,7 +22,7 @@ def refuse(fails: Any, why: str | Callable[[int], str], sample: Indices | None =
 
     Row j belongs to `sample[j]`, or else to sample j. `why` may be a function of j.
     """
-    if not fails.any():
+    if not np.count_nonzero(fails):
         return
     reasons: dict[int, str] = {}
     for row in np.flatnonzero(fails.reshape(len(fails), -1).any(axis=1)).tolist():

@@ -76,7 +76,13 @@ class OnBlocks(BlockMethod):
                 errors |= {int(left[own]): why for own, why in reasons.items()}
                 left = np.delete(left, list(reasons))
         found = Records.of_parts(len(block), parts)
-        return found._replace(errors={**found.errors, **errors})
+        if failed := list(errors := errors | dict(found.errors)):
+            has_failed = np.isin(np.arange(len(block)), failed)
+            columns = {
+                name: np.where(has_failed, np.nan, one) for name, one in found.columns.items()
+            }
+            found = Records(columns, found.verdicts, errors)
+        return found
 
     def prepare(self, sets: bool) -> None:
         """So that its kernels are in the cache before workers look."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isfinite, nan, sqrt
+from math import isfinite, isnan, nan, sqrt
 from typing import Any, Literal
 
 import numpy as np
@@ -68,11 +68,13 @@ class LinearMethod(RDMethod):
         found: Interval = procedure.ratio() if self.fuzzy else procedure.sharp()
         return found
 
-    def _interval(self, procedure: Procedure) -> Interval:
-        found = self._reported(procedure)
-        refuse(np.isnan(found.centre) & self.fuzzy, NO_FIRST_STAGE)
-        refuse(~np.isfinite(found.centre + found.half_length), UNDEFINED)
-        return found
+    def _why_undefined(self, found: Interval) -> dict[int, str]:
+        """For each sample that has no interval."""
+        undefined = np.flatnonzero(~np.isfinite(found.centre + found.half_length)).tolist()
+        return {
+            s: NO_FIRST_STAGE if self.fuzzy and isnan(found.centre[s]) else UNDEFINED
+            for s in undefined
+        }
 
     @quietly
     def fit(self, sample: Sample, context: Context) -> Result:
@@ -82,8 +84,10 @@ class LinearMethod(RDMethod):
         if self.form == "ar":
             sets, of_zero = procedure.anderson_rubin_sets(), procedure.sharp()
             pieces = tuple(zip(sets.lower.tolist(), sets.upper.tolist(), strict=True))
+        elif why := self._why_undefined(found):
+            raise InputError(why[0])
         else:
-            of_zero = self._interval(procedure)
+            of_zero = found
             pieces = (((found.centre - found.down).item(), (found.centre + found.up).item()),)
         one, p_value = found.single(), procedure.p_value(of_zero).item()
         estimate, se, bias = (
@@ -109,11 +113,13 @@ class LinearMethod(RDMethod):
         procedure = self.procedure(block, context)
         if self.form == "ar":
             return self._tests(procedure, context)
-        found = self._interval(procedure)
+        found = self._reported(procedure)
         columns = {"lower": found.centre - found.down, "upper": found.centre + found.up}
         columns |= {"estimate": found.centre, "bandwidth": found.bandwidth, "se": found.se}
         tested = {"p_value": procedure.p_value(found)} if self.p_values else {}
-        return Records(columns | self.own_numbers(found) | tested)
+        return Records(
+            columns | self.own_numbers(found) | tested, errors=self._why_undefined(found)
+        )
 
     def _tests(self, procedure: Procedure, context: Context) -> Records:
         """The bandwidth is that of the test at the truth."""

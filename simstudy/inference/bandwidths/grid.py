@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.folded import normal_half_length
+from simstudy.inference.numerics.folded import ROUGH_DEGREE, normal_half_lengths
 from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
 from simstudy.inference.numerics.runs import Runs
@@ -17,6 +17,7 @@ _FINEST, _COARSEST, _STEP_PER_OBSERVATION = 0.012, 0.12, 1 / 1500
 _UNIFORM_STEP_PER_OBSERVATION = 2e-7  # such a risk moves by leaps
 _HEAVY = 0.04  # a point with this share of its side's window makes a kink worth its own bandwidths
 _BESIDE = 1e-5  # those that show the slopes on either side of a kink
+_AT_ONCE = 32  # nodes
 _ROOM = 3000  # for one sample's bandwidths, beside four for each of up to as many points
 
 
@@ -68,16 +69,21 @@ class Terms(NamedTuple):
 
 
 def lowest_risk(
-    grid: Grid, run: Indices, bias: Terms, variance: Terms, alpha: float | None
+    grid: Grid,
+    run: Indices,
+    bias: Terms,
+    variance: Terms,
+    alpha: float | None,
+    bias_rises: bool = True,
 ) -> Lowest:
-    """Each target's least half-length cv(b/s)·s in its run of the grid; without alpha, b² + s².
+    """Each target's least half-length cv(b/s)·s in its run of the grid; without alpha, √(b² + s²).
 
-    Where no risk is defined, it takes the widest bandwidth.
+    If the bias rises with h, it stops once that alone is too large. Where no risk is defined, it takes the widest bandwidth.
     """
     found = Lowest(np.empty(run.size, np.intp), np.empty(run.size), np.empty(run.size))
-    critical = np.empty(0) if alpha is None else critical_polynomial(alpha)
+    critical = critical_polynomial(alpha or 0.5, ROUGH_DEGREE), alpha is not None, bias_rises
     terms = map(np.ascontiguousarray, (*bias, *variance))
-    _scan(grid.h, grid.runs.edges, run, *terms, critical, np.empty(grid.runs.size.max()), *found)
+    _scan(grid.h, grid.runs.edges, run, *terms, *critical, np.empty(grid.runs.size.max()), *found)
     return found
 
 
@@ -85,7 +91,7 @@ def lowest_of(grid: Grid, bias: Array, variance: Array, alpha: float | None) -> 
     """The same for one target in each run, whose bias and variance are known at each node."""
     run, first = np.arange(grid.sample.size), np.eye(3, 1).repeat(grid.sample.size, axis=1)
     terms = Terms(np.array([bias] * 2), first[:2]), Terms(np.array([variance] * 3), first)
-    return lowest_risk(grid, run, *terms, alpha)
+    return lowest_risk(grid, run, *terms, alpha, bias_rises=False)
 
 
 @compiled
@@ -159,28 +165,38 @@ def _scan(
     variance: Array,
     on_variance: Array,
     critical: Array,
+    by_length: bool,
+    bias_rises: bool,
     risks: Array,
     best_node: Indices,
     best_h: Array,
     least: Array,
 ) -> None:
+    b, s, scratch = np.empty(_AT_ONCE), np.empty(_AT_ONCE), np.empty(_AT_ONCE)
     for j in range(run.size):
         first, nodes = np.uint64(edges[run[j]]), edges[run[j] + 1] - edges[run[j]]
         b0, b1 = on_bias[0, j], on_bias[1, j]
         v0, v1, v2 = on_variance[0, j], on_variance[1, j], on_variance[2, j]
-        for i in range(np.uint64(nodes)):
-            b = b0 * bias[0, first + i] + b1 * bias[1, first + i]
-            v = (
-                v0 * variance[0, first + i]
-                + v1 * variance[1, first + i]
-                + v2 * variance[2, first + i]
-            )
-            v = 0.0 if v < 0 else v
-            risks[i] = normal_half_length(b, np.sqrt(v), critical) if critical.size else b * b + v
         best, lowest = nodes - 1, np.inf
-        for i in range(nodes):
-            if risks[i] < lowest:
-                best, lowest = i, risks[i]
+        for start in range(0, nodes, _AT_ONCE):
+            stop = min(start + _AT_ONCE, nodes)
+            for i in range(stop - start):
+                at = first + np.uint64(start + i)
+                b[i] = b0 * bias[0, at] + b1 * bias[1, at]
+                s[i] = np.sqrt(
+                    max(v0 * variance[0, at] + v1 * variance[1, at] + v2 * variance[2, at], 0)
+                )
+            if by_length:
+                normal_half_lengths(b, s, critical, scratch, risks[start:stop])
+            for i in range(start, stop):
+                at = np.uint64(i)
+                risks[at] = (
+                    risks[at] if by_length else np.sqrt(b[i - start] ** 2 + s[i - start] ** 2)
+                )
+                if risks[at] < lowest:
+                    best, lowest = i, risks[at]
+            if bias_rises and b[stop - start - 1] > lowest and best < stop - 1:
+                break
         node = edges[run[j]] + best
         best_node[j], best_h[j], least[j] = node, h[node], lowest
         if 0 < best < nodes - 1:

@@ -122,8 +122,9 @@ class Profile:
         """
         largest, first = np.zeros(self.bias.shape), np.empty(self.grid.sample.size, np.intp)
         limit, points = eta * (self.squares[0] + self.squares[1]), self.points
+        omega = np.empty(0) if points.weight is None else points.weight
         _largest_weights(
-            points.distance, points.mass, points.count, self._start, self._unit,
+            points.distance, omega, self._start, self._unit,
             self.grid.runs.edges, self._inside, self.weights, limit, largest, first,
         )  # fmt: skip
         return largest, first
@@ -183,8 +184,7 @@ def _running_sums(
 @compiled
 def _largest_weights(
     distance: Array,
-    mass: Array,
-    count: Array,
+    omega: Array,
     start: Indices,
     unit: Array,
     edges: Indices,
@@ -196,18 +196,19 @@ def _largest_weights(
 ) -> None:
     for run in range(unit.size):
         for node in range(edges[run], edges[run + 1]):
-            first[run], most = node, 0.0
+            first[run], scale, is_small = node, 1 / unit[run], True
             for side in range(2):
-                low = start[run, side]
-                for i in range(low, low + inside[side, node]):
-                    z, w = (distance[i] - distance[low]) / unit[run], 0.0
+                low, most = np.uint64(start[run, side]), 0.0
+                for i in range(low, low + np.uint64(inside[side, node] * is_small)):
+                    z, w = (distance[i] - distance[low]) * scale, 0.0
                     for j in range(weights.shape[0] - 1, -1, -1):
-                        w = w * z + weights[j, side, node]
-                    largest[side, node] = max(largest[side, node], (w * mass[i] / count[i]) ** 2)
-                    most = max(most, largest[side, node])
+                        w = w * z + weights[np.uint64(j), side, np.uint64(node)]
+                    most = max(most, (w * omega[i] if omega.size else w) ** 2)
                     if 0 < limit[node] <= most:
+                        is_small = False
                         break
-            if most < limit[node]:
+                largest[side, node] = most
+            if is_small and limit[node] > 0:
                 break
 
 

@@ -1,22 +1,20 @@
 """cv(b/s)·s for a normal estimate, from a polynomial: unlike a table, that runs in vector lanes."""
 
-from simstudy.inference.numerics.jit import Array, compiled, inlined
+from simstudy.inference.numerics.jit import Array, compiled
 
-DEGREE = 27
-
-
-@inlined
-def normal_half_length(bias: float, se: float, critical: Array) -> float:
-    """`critical` has cv(r) - r in rising powers of u = min(k·r - 1, 1), and last k."""
-    u = critical[DEGREE + 1] * bias / se - 1
-    u = u if u < 1 else 1.0  # also where both are zero
-    even = odd = 0.0  # two chains, since each step must wait for the last
-    for j in range(DEGREE // 2, -1, -1):
-        even, odd = even * (u * u) + critical[2 * j], odd * (u * u) + critical[2 * j + 1]
-    return float(bias + (even + u * odd) * se)
+DEGREE, ROUGH_DEGREE = 27, 11  # good to about 1e-10, and to 1e-5, which does for a search
 
 
 @compiled
-def normal_half_lengths(bias: Array, se: Array, critical: Array, found: Array) -> None:
+def normal_half_lengths(bias: Array, se: Array, critical: Array, u: Array, found: Array) -> None:
+    """`critical` has cv(r) - r in rising powers of u = min(k·r - 1, 1), and last k."""
+    k = critical[-1]
     for i in range(found.size):
-        found[i] = normal_half_length(bias[i], se[i], critical)
+        own = k * bias[i] / se[i] - 1
+        u[i], found[i] = own if own < 1 else 1.0, 0.0  # 1 also where both are zero
+    for j in range(critical.size - 5, -1, -4):  # Horner's rule, four terms at a time
+        c0, c1, c2, c3 = critical[j], critical[j + 1], critical[j + 2], critical[j + 3]
+        for i in range(found.size):
+            found[i] = (((found[i] * u[i] + c3) * u[i] + c2) * u[i] + c1) * u[i] + c0
+    for i in range(found.size):
+        found[i] = bias[i] + found[i] * se[i]

@@ -48,7 +48,7 @@ def in_lanes(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A few lines that kernels share. They are compiled as part of each."""
-    return cast(Function, register_jitable(inline="always")(function))
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
 def subroutine(function: Function) -> Function:

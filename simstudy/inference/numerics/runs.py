@@ -19,14 +19,7 @@ class Runs:
     def __init__(self, size: Indices) -> None:
         self.size, self.edges = size, np.zeros(size.size + 1, np.intp)
         np.add.accumulate(size.ravel(), out=self.edges[1:])
-
-    @property
-    def total(self) -> int:
-        return int(self.edges[-1])
-
-    @property
-    def firsts(self) -> Indices:
-        return self.edges[:-1].reshape(self.size.shape)
+        self.firsts, self.total = self.edges[:-1].reshape(size.shape), self.edges.item(-1)
 
     @cached_property
     def joined(self) -> "Runs":
@@ -39,7 +32,8 @@ class Runs:
     def spread(self, by_run: Any) -> Any:
         """Each run's value at each of its entries."""
         leading = np.shape(by_run)[: -self.size.ndim]
-        by_run = np.broadcast_to(by_run, (*leading, *self.size.shape))
+        if np.shape(by_run)[len(leading) :] != self.size.shape:
+            by_run = np.full((*leading, *self.size.shape), by_run)
         return by_run.reshape(*leading, -1).repeat(self.size.ravel(), axis=-1)
 
     def counting_from(self, first: Any) -> Indices:
@@ -64,7 +58,7 @@ class Runs:
 
     def _reduce(self, operation: np.ufunc, values: Any, of_none: float) -> Any:
         leading, firsts = values.shape[:-1], self.edges[:-1]
-        if self.size.all():
+        if np.count_nonzero(self.size) == firsts.size:
             found = operation.reduceat(values, firsts, axis=-1)
         else:
             has_any = self.size.ravel() > 0

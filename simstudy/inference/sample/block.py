@@ -102,10 +102,15 @@ class Block:
         """One `Sample` for a number, and else a block of those that are chosen."""
         if isinstance(samples, int):
             return some_rows(self.rows, slice(*self.runs.edges[samples : samples + 2]))
-        chosen = Runs(self.runs.size[samples])
-        if np.array_equal(np.arange(len(self))[samples], np.arange(len(self))):
+        chosen, firsts = Runs(self.runs.size[samples]), self.runs.firsts[samples]
+        if firsts.size == len(self) and (firsts == self.runs.firsts).all():
             return self
-        rows = chosen.counting_from(self.runs.firsts[samples])
+        is_stretch = isinstance(samples, slice) and samples.step is None
+        rows = (
+            slice(firsts[0], firsts[0] + chosen.total)
+            if is_stretch
+            else chosen.counting_from(firsts)
+        )
         return Block(some_rows(self.rows, rows), chosen.size)
 
     def altered(self, **columns: Any) -> "Block":

@@ -19,7 +19,10 @@ YY, YT, TT = range(3)  # that of an array of their squares and products
 
 def products_of(values: Array) -> Array:
     """Rows YY, YT and TT, from rows Y and T."""
-    return np.asarray(values[[Y, Y, T]] * values[[Y, T, T]])
+    products = np.empty((3, *values.shape[1:]))
+    np.multiply(values[Y], values[: T + 1], out=products[:TT])
+    np.multiply(values[T], values[T], out=products[TT])
+    return products
 
 
 def once(derive: Function) -> Function:
@@ -78,7 +81,7 @@ class Points:
     @cached_property
     def is_rows(self) -> bool:
         """Whether each point is one observation."""
-        return bool((self.count == 1).all())
+        return bool(self.count.max() == 1)
 
     @cached_property
     def before(self) -> Array:
@@ -96,8 +99,14 @@ class Points:
     def within(self, h: Any, kernel: int = UNIFORM, sample: Indices | None = None) -> "Windows":
         """The points that a kernel weights. h has a row for each `sample`, by default for all."""
         sample = self.samples if sample is None else sample
-        start, size = self.runs.firsts.take(sample, 0), self.runs.size.take(sample, 0)
-        return Windows(self, sample, start, size).within(h, kernel)
+        return _within(
+            self,
+            sample,
+            self.runs.firsts.take(sample, 0),
+            self.runs.size.take(sample, 0),
+            h,
+            kernel,
+        )
 
     def sides(self, sample: int = 0) -> tuple[Side, Side]:
         low, cutoff, high = self.runs.edges[2 * sample : 2 * sample + 3]
@@ -125,10 +134,7 @@ class Windows(Runs):
         return Windows(self.points, self.sample, self.start, np.minimum(size, self.size))
 
     def within(self, h: Any, kernel: int = UNIFORM) -> "Windows":
-        size, reach = self.size.copy(), np.empty(self.size.shape)
-        reach[...] = h
-        _count_within(self.points.distance, self.start, reach, kernel == UNIFORM, size)
-        return Windows(self.points, self.sample, self.start, size)
+        return _within(self.points, self.sample, self.start, self.size.copy(), h, kernel)
 
     def only(self, chosen: Mask) -> "Windows":
         """The chosen windows, each in a row of its own."""
@@ -231,6 +237,15 @@ class Windows(Runs):
         entries = np.arange(self.total)
         mirrored = self.spread(2 * self.firsts + self.size - 1) - entries
         return np.where(self.spread(SIGNS < 0), mirrored, entries)
+
+
+def _within(
+    points: Points, sample: Indices, start: Indices, size: Indices, h: Any, kernel: int
+) -> Windows:
+    reach = np.empty(size.shape)
+    reach[...] = h
+    _count_within(points.distance, start, reach, kernel == UNIFORM, size)
+    return Windows(points, sample, start, size)
 
 
 def tukey_fence(lower_quartile: Array, upper_quartile: Array) -> Array:

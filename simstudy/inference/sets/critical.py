@@ -39,12 +39,12 @@ def _excess(r: Array, alpha: float, degrees: Array) -> Array:
 
 
 @cache
-def critical_polynomial(alpha: float) -> Array:
-    """The normal cv(r) - r to about 1e-10, as `numerics.folded` takes it. It is exact at r = 0."""
+def critical_polynomial(alpha: float, degree: int) -> Array:
+    """The normal cv(r) - r, as `numerics.folded` takes it. It is exact at r = 0."""
     last = (normal_quantile(1e-13 * alpha) - normal_quantile(min(2 * alpha, 1.0))) / 2
-    at = chebyshev.chebpts2(DEGREE + 1)
+    at = chebyshev.chebpts2(degree + 1)
     series = chebyshev.chebfit(
-        at, _excess(last * (at + 1) / 2, alpha, np.full(at.size, inf)), DEGREE
+        at, _excess(last * (at + 1) / 2, alpha, np.full(at.size, inf)), degree
     )
     return np.append(chebyshev.cheb2poly(series), 2 / last)
 
@@ -54,8 +54,9 @@ def half_length(bias: Any, se: Any, alpha: float, degrees: Any = inf) -> Array:
     """cv(bias/se)·se: the 1 - alpha quantile of |se·T + bias| (NR section 4)."""
     bias, se = np.array(bias, float, ndmin=1), np.array(se, float, ndmin=1)
     found = np.empty(se.size)
-    normal_half_lengths(bias, se, critical_polynomial(alpha), found)
-    if (own := np.flatnonzero((degrees < inf) & (se > 0))).size:
+    normal_half_lengths(bias, se, critical_polynomial(alpha, DEGREE), found.copy(), found)
+    if np.count_nonzero(degrees < inf):
+        own = np.flatnonzero((degrees < inf) & (se > 0))
         r = np.minimum(bias[own] / se[own], 1e3)  # beyond it, cv(r) - r is constant
         found[own] = bias[own] + se[own] * _excess(r, alpha, (degrees + np.zeros(se.size))[own])
     return found

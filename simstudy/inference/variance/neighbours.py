@@ -11,10 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes
+from simstudy.inference.numerics.jit import Array, Indices, in_lanes
 from simstudy.inference.numerics.kernels import TIE
 from simstudy.inference.numerics.runs import Runs
-from simstudy.inference.sample.points import Points, Windows, once
+from simstudy.inference.sample.points import Points, Windows, once, products_of
+
+_MOST = 5  # neighbours
+_OWN, _ONE = np.uint64(_MOST), np.uint64(1)  # a signed index would be tested for wrapping
+_STRETCH, _FAR, _GAIN = 256, 1e300, 2
 
 
 class Neighbours(NamedTuple):
@@ -61,14 +65,40 @@ def side_products(points: Points, neighbours: Neighbours) -> Array:
 
 
 def _products(windows: Windows, last: Runs, neighbours: Neighbours) -> Array:
-    """At so many of each window's last points."""
-    points, products = windows.points, np.empty((3, last.total))
-    mass = points.mass if neighbours.weighted else points.count
-    _neighbour_products(
-        points.distance, points.count, mass, points.means, points.scatter, windows.start.ravel(),
-        windows.size.ravel(), last.edges, neighbours.number, neighbours.linear, products,
-    )  # fmt: skip
-    return products
+    """At so many of each window's last points. Where points share their x, it must be all."""
+    points = windows.points
+    if points.is_support:
+        residuals = _residuals(windows, last, neighbours)
+        products = products_of(residuals)
+        if points.is_rows:
+            return products
+        own = last.counting_from(windows.start + windows.size - last.size)
+        return np.asarray(points.count[own] * products + residuals[_GAIN] * points.scatter[:, own])
+    # An observation's residual follows from that of one at the mean of its x, with the mean ω.
+    (at_x, values), omega = windows.by_x(), windows.omega if neighbours.weighted else 1.0
+    count, mass = at_x.sum(windows.count), at_x.sum(omega * windows.count)
+    first = windows.means[:, at_x.firsts]
+    deviations = windows.means - at_x.spread(first)
+    shift = at_x.sum(omega * windows.count * deviations) / mass
+    support = Points(
+        values, windows.distance[at_x.firsts], count, first + shift, count, mass / count
+    )
+    typical = at_x.spread(_residuals(support.whole(), values, neighbours))
+    gain = typical[_GAIN]
+    e = deviations - at_x.spread(shift) + typical[:_GAIN] / np.sqrt(gain)
+    gain = gain / (1 + (1 - omega * at_x.spread(count / mass)) * (gain - 1))
+    return np.asarray(gain * (windows.count * products_of(e) + windows.scatter))
+
+
+def _residuals(windows: Windows, last: Runs, neighbours: Neighbours) -> Array:
+    """For an observation at each point's mean: (m - m̂)/√(1 + ω·H) for y and t, and that gain."""
+    points, (number, linear, weighted) = windows.points, neighbours
+    columns = points.distance, points.count, points.mass if weighted else points.count, points.means
+    found = np.empty((3, last.total))
+    _predict(
+        *columns, windows.start.ravel(), windows.size.ravel(), last.edges, number, linear, found
+    )
+    return found
 
 
 def sandwich(
@@ -110,69 +140,86 @@ def _sandwich(
         covariance[0, window], covariance[1, window], covariance[2, window] = yy, yt, tt
 
 
-@compiled
-def _neighbour_products(
-    a: Array,
+@in_lanes
+def _predict(
+    distance: Array,
     count: Array,
     mass: Array,
     means: Array,
-    scatter: Array,
     start: Indices,
     size: Indices,
     edges: Indices,
     number: int,
     linear: bool,
-    products: Array,
+    found: Array,
 ) -> None:
-    """The points from `own` up to `stop` share one x. Their neighbours run from `low` to `high`."""
-    one = np.uint64(1)
+    """It copies a stretch of a window, between empty points. Then its lanes need no branch."""
+    at_hand = np.empty((9, _STRETCH + 2 * _MOST + 1))
+    a, up_to, m, y, t, reach = (
+        at_hand[0],
+        at_hand[1],
+        at_hand[2],
+        at_hand[3],
+        at_hand[4],
+        at_hand[5],
+    )
     for window in range(size.size):
-        first, end = np.uint64(start[window]), np.uint64(start[window] + size[window])
-        at, own = np.uint64(edges[window]), end - np.uint64(edges[window + 1] - edges[window])
-        while own < end:
-            x, y, t = a[own], means[0, own], means[1, own]
-            stop, found, own_mass, own_y, own_t = own + one, count[own] - 1, mass[own], 0.0, 0.0
-            while stop < end and a[stop] == x:
-                found, own_mass = found + count[stop], own_mass + mass[stop]
-                own_y += mass[stop] * (means[0, stop] - y)
-                own_t += mass[stop] * (means[1, stop] - t)
-                stop += one
-            low, high, reach = own, stop, -1.0
-            # x is measured from the nearest other point, so that a tight cluster keeps its spread.
-            origin, total, sum_x, sum_y, sum_t, xx, xy, xt = x, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-            while low > first or high < end:
-                down = x - a[low - one] if low > first else np.inf
-                up = a[high] - x if high < end else np.inf
-                if found >= number and min(down, up) * (1 - TIE) > reach:
-                    break
-                reach = min(down, up) if found < number else reach
-                goes_down = np.uint64(down <= up)  # arithmetic, since a branch is a coin toss
-                k = high - goes_down * (high - low + one)
-                low, high, origin = (
-                    low - goes_down,
-                    high + one - goes_down,
-                    origin if total else a[k],
+        first, end = start[window], start[window] + size[window]
+        for at in range(edges[window], edges[window + 1], _STRETCH):
+            points, low = (
+                min(_STRETCH, edges[window + 1] - at),
+                end - edges[window + 1] + at - _MOST,
+            )
+            up_to[0], observations, fewest, most = 0.0, 0.0, np.inf, 0.0
+            for i in range(points + 2 * _MOST):
+                if first <= low + i < end:
+                    j = np.uint64(low + i)
+                    a[i], m[i], y[i], t[i] = distance[j], mass[j], means[0, j], means[1, j]
+                    observations, fewest, most = (
+                        observations + count[j],
+                        min(fewest, count[j]),
+                        max(most, count[j]),
+                    )
+                else:
+                    a[i], m[i], y[i], t[i] = _FAR if low + i >= end else -_FAR, 0.0, 0.0, 0.0
+                up_to[i + 1], reach[i] = observations, _FAR / 2
+            # The reach is the least distance within which so many others lie.
+            farthest = int(max(np.ceil((number + 1) / fewest) - 1, 0))
+            for down in range(farthest + 1):
+                for up in range(0 if most > 1 else number - down, farthest - down + 1):
+                    below, above = np.uint64(_MOST - down), np.uint64(_MOST + up)
+                    for i in range(np.uint64(points)):
+                        span = max(a[i + _OWN] - a[i + below], a[i + above] - a[i + _OWN])
+                        is_enough = up_to[i + above + _ONE] - up_to[i + below] > number
+                        reach[i] = min(span if is_enough else _FAR, reach[i])
+            for i in range(np.uint64(points)):
+                own, n = i + _OWN, up_to[i + _OWN + _ONE] - up_to[i + _OWN]
+                x, omega, limit = a[own], m[own] / n, reach[i] * (1 + TIE)
+                # x is measured from a neighbour's, so that a tight cluster of them keeps its spread.
+                lower, upper = a[own - _ONE], a[own + _ONE]
+                origin, total = (
+                    x if n > 1 else lower if x - lower < upper - x else upper,
+                    m[own] - omega,
                 )
-                m, dx, dy, dt = mass[k], a[k] - origin, means[0, k] - y, means[1, k] - t
-                found, total = found + count[k], total + m
-                sum_x, sum_y, sum_t = sum_x + m * dx, sum_y + m * dy, sum_t + m * dt
-                xx, xy, xt = xx + m * dx * dx, xy + m * dx * dy, xt + m * dx * dt
-            for i in range(own, stop):  # for an observation at the point's mean
-                omega, dx, dy, dt = mass[i] / count[i], x - origin, means[0, i] - y, means[1, i] - t
-                rest, rest_y, rest_t = own_mass - omega, own_y - omega * dy, own_t - omega * dt
-                leverage = 1 / (total + rest) if found > 0 else 0.0
-                fit_y, fit_t = (sum_y + rest_y) * leverage, (sum_t + rest_t) * leverage
-                if linear and xx + rest * dx * dx > 0:
-                    moment = sum_x + rest * dx
-                    offset = dx - moment * leverage
-                    lever = offset / (xx + rest * dx * dx - moment * moment * leverage)
-                    fit_y += lever * (xy + dx * rest_y - moment * fit_y)
-                    fit_t += lever * (xt + dx * rest_t - moment * fit_t)
-                    leverage += offset * lever
-                gain = 1 + omega * leverage
-                scale, dy, dt = count[i] / gain, dy - fit_y, dt - fit_t
-                products[0, at] = scale * dy * dy + gain * scatter[0, i]
-                products[1, at] = scale * dy * dt + gain * scatter[1, i]
-                products[2, at] = scale * dt * dt + gain * scatter[2, i]
-                at += one
-            own = stop
+                sum_x = sum_y = sum_t = xx = xy = xt = 0.0
+                for k in range(2 * _MOST):
+                    j = i + np.uint64(k + (k >= _MOST))
+                    w, dx = m[j] * (abs(a[j] - x) <= limit), a[j] - origin
+                    dy, dt, moment = y[j] - y[own], t[j] - t[own], w * dx
+                    total, sum_y, sum_t = total + w, sum_y + w * dy, sum_t + w * dt
+                    sum_x, xx, xy, xt = (
+                        sum_x + moment,
+                        xx + moment * dx,
+                        xy + moment * dy,
+                        xt + moment * dt,
+                    )
+                leverage = 1 / total if total > 0 else 0.0
+                offset = x - origin - sum_x * leverage
+                lever = offset / (xx - sum_x * sum_x * leverage) if linear & (xx > 0) else 0.0
+                gain = 1 + omega * (leverage + offset * lever)
+                scale, level = -1 / np.sqrt(gain), leverage * (1 - lever * sum_x)
+                at_hand[6, i] = scale * (level * sum_y + lever * xy)
+                at_hand[7, i], at_hand[8, i] = scale * (level * sum_t + lever * xt), gain
+            for row in range(3):
+                for i in range(np.uint64(points)):
+                    found[row, np.uint64(at) + i] = at_hand[6 + row, i]
