@@ -90,10 +90,6 @@ class LocalProcedure(BoundedProcedure):
         return self.less_covariates(given) if "covariates" in given.extras else given
 
     @property
-    def deriv(self) -> int:
-        return self.local.deriv
-
-    @property
     def is_tuned(self) -> bool:
         """The allowances need each target's own fit."""
         return self.skew or self.shocks != "none"

@@ -45,9 +45,9 @@ class Target(NamedTuple):
     def at(self, rows: Any) -> "Target":
         return Target(self.sample[rows], self.on_y[rows], self.on_t[rows])
 
-    def spread(self, windows: Windows) -> "Target":
-        """Each of its windows' entries gets a target's figures."""
-        return Target(*(windows.spread(one[:, None]) for one in self))
+    def spread(self, runs: Runs) -> "Target":
+        """Each entry of a target's runs gets its figures."""
+        return Target(*(runs.spread(one if runs.size.ndim == 1 else one[:, None]) for one in self))
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,7 @@ def bias_over_sd(local: LocalPolynomial) -> float:
 class PlugInProcedure(Procedure):
     """The sides are independent parts, so a cluster that spans the cutoff counts as two."""
 
-    local: LocalPolynomial
+    polynomial: LocalPolynomial
     vce: str
     treatment_of_bias: Bias
     aim: Aim
@@ -44,8 +44,8 @@ class PlugInProcedure(Procedure):
     fallback: float | None  # h and b where the selected ones hold too few points
 
     @property
-    def deriv(self) -> int:
-        return self.local.deriv
+    def local(self) -> LocalPolynomial:
+        return self.polynomial
 
     @property
     def _vce(self) -> str:

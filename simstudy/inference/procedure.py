@@ -11,6 +11,7 @@ import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit, Target
 from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
 from simstudy.inference.numerics.runs import over_sides
 from simstudy.inference.refusal import UNDEFINED, refuse
 from simstudy.inference.sample.block import Block
@@ -77,8 +78,8 @@ class Procedure(ABC):
         return True
 
     @property
-    def deriv(self) -> int:
-        return 0
+    def local(self) -> LocalPolynomial | None:
+        return None
 
     def bias(self, target: Target, unit_bias: Array) -> Array:
         """The bound on it. By default `unit_bias` is that of the bounds that the fit chose."""
@@ -163,8 +164,8 @@ class Procedure(ABC):
         """
         sample, jump = fit.windows.sample, fit.jumps[T]
         rounding = _rounding_in_t(self.block)[sample]
-        if self.deriv:
-            rounding = rounding / np.fmin(fit.bandwidth, self.block.widest[sample]) ** self.deriv
+        if deriv := self.local and self.local.deriv:
+            rounding = rounding / np.fmin(fit.bandwidth, self.block.widest[sample]) ** deriv
         return np.where(abs(jump) > rounding, jump, 0.0)
 
     def _tuned_to(self, target: Target) -> LinearFit:
@@ -212,7 +213,8 @@ class Procedure(ABC):
         is_usable = (estimate.half_length > 0) & (abs(estimate.centre) + estimate.half_length < inf)
         centres = np.array([0 * natural, np.where(is_usable, estimate.centre, 0.0)])
         scales = np.array([natural, np.where(is_usable, estimate.half_length, natural / 2)])
-        return invert(self.defined_test, starting_values(centres.T, scales.T))
+        leaps = self.local is not None and self.local.kernel == UNIFORM
+        return invert(self.defined_test, starting_values(centres.T, scales.T), leaps)
 
 
 def ratio_of(y: Array, t: Array) -> Array:

@@ -34,7 +34,7 @@ class OffCentre(LinearMethod):
 
     def _reported(self, procedure: Any) -> Interval:
         linear: Interval = procedure.sharp()
-        quadratic = replace(procedure, local=_QUADRATIC.polynomial).sharp()
+        quadratic = replace(procedure, polynomial=_QUADRATIC.polynomial).sharp()
         # So that the p-value allows for the bias that the critical value does.
         bias = bias_over_sd(_QUADRATIC.polynomial) * quadratic.se
         return linear._replace(down=quadratic.down, up=quadratic.up, se=quadratic.se, bias=bias)

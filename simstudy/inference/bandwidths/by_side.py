@@ -47,7 +47,7 @@ class OwnSearch:
         candidates = runs.counting_from(self._grid.runs.firsts[target.sample])
         grid, each = (
             Grid(target.sample, runs, self._grid.h[candidates]),
-            Target(*runs.spread(target)),
+            target.spread(runs),
         )
         bound = runs.spread(bounds_on(target, bounds).swapaxes(1, 2))
         nodes = np.tile(candidates[runs.edges[1:] - 1], (2, 2, 1))  # by outcome, side and target

@@ -13,7 +13,8 @@ from simstudy.inference.sets.critical import critical_polynomial
 
 # Steps are shares of the distance from where the wider gap at the cutoff ends. The risk is the more
 # jagged the fewer observations a window holds, so its step grows with them, within these limits.
-_FINEST, _COARSEST, _STEP_PER_OBSERVATION = 0.012, 0.12, 1 / 1500
+_FINEST, _COARSEST, _STEP_PER_OBSERVATION = 0.01, 0.08, 1 / 4000
+_LIGHT = 0.15  # where no bandwidth could meet the floor
 _UNIFORM_STEP_PER_OBSERVATION = 2e-7  # such a risk moves by leaps
 _HEAVY = 0.04  # a point with this share of its side's window makes a kink worth its own bandwidths
 _BESIDE = 1e-5  # those that show the slopes on either side of a kink
@@ -34,7 +35,7 @@ class Grid(NamedTuple):
         support, size = block.support, np.empty(len(block), np.intp)
         room = _ROOM + 4 * np.minimum(support.runs.size.sum(axis=1), _ROOM)
         # A large sample's costs lie elsewhere, so it can afford its digits.
-        coarsest = (4 / np.sqrt(block.n)).clip(_FINEST, _COARSEST)
+        coarsest = (3 / np.sqrt(block.n)).clip(_FINEST, _COARSEST)
         h, is_uniform = np.empty(room.sum()), local.kernel == UNIFORM
         limits = least, np.maximum(block.widest, least), coarsest, room
         _place(support.distance, support.count, support.runs.edges, local.order, is_uniform,
@@ -78,7 +79,8 @@ def lowest_risk(
 ) -> Lowest:
     """Each target's least half-length cv(b/s)·s in its run of the grid; without alpha, √(b² + s²).
 
-    If the bias rises with h, it stops once that alone is too large. Where no risk is defined, it takes the widest bandwidth.
+    If the bias rises with h, it stops once that alone is too large. Where no risk is defined, it
+    takes the widest bandwidth.
     """
     found = Lowest(np.empty(run.size, np.intp), np.empty(run.size), np.empty(run.size))
     critical = critical_polynomial(alpha or 0.5, ROUGH_DEGREE), alpha is not None, bias_rises
@@ -115,24 +117,21 @@ def _place(
         passed[0], passed[1], held[0], held[1] = left, right, 0.0, 0.0
         origin, first = max(distance[left], distance[right]), at
         h = aim = kink = least[s]
-        crowding = 1.0
+        crowding, is_light = 1.0, fewest > 1
         while True:
             is_kink, last = False, h
             for side in range(2):  # take in the points up to the aim, or stop at a heavy one
                 j, stop, total = passed[side], end if side else right, held[side]
-                heavy = np.inf if is_uniform or held[0] + held[1] < fewest else _HEAVY
+                heavy = np.inf if is_uniform or is_light else _HEAVY
                 while j < stop and distance[j] <= aim:
                     if count[j] > heavy * total and distance[j] > h:
-                        aim, is_kink, crowding = (
-                            distance[j],
-                            True,
-                            (total / (total + count[j])) ** 4,
-                        )
+                        aim, is_kink = distance[j], True
+                        crowding = (total / (total + count[j])) ** (4 * order + 1)
                         break
                     total, last, j = total + count[j], max(last, distance[j]), j + 1
                 passed[side], held[side] = j, total
             beside = _BESIDE * (aim - origin)
-            if is_kink and aim - beside > h:
+            if (is_kink or aim == most[s]) and aim - beside > h and not is_uniform:
                 nodes[at], at = aim - beside, at + 1
             h = most[s] if at - first > room[s] - 5 else last if is_uniform else aim
             nodes[at], at = h, at + 1
@@ -145,12 +144,14 @@ def _place(
             entry = min(entry, distance[passed[1]] if passed[1] < end else np.inf, most[s])
             observations, reach = held[0] + held[1], max(h - origin, (entry - origin) / 20)
             step = min(max(observations * _STEP_PER_OBSERVATION, _FINEST), coarsest[s])
+            points = passed[0] + passed[1] - left - right
+            # Without ties, the nearest observation has a few times the mean of the squared weights.
+            is_light = observations < (fewest * 3 - 2 if points == observations else fewest)
             if is_uniform:
                 step = min(observations * _UNIFORM_STEP_PER_OBSERVATION, _FINEST)
-            elif observations < fewest:
-                step = _COARSEST
-            aim = min(h + min(step * reach, h - kink + crowding * step * reach), most[s])
-            if is_uniform or passed[0] + passed[1] == left + right + 2 * order + 2:
+            step = reach * (_LIGHT if is_light and not is_uniform else step / max(order, 1) ** 1.5)
+            aim = min(h + min(step, (h - kink) / 2 + crowding * step), most[s])
+            if is_uniform or points == 2 * order + 2:
                 aim = max(aim, entry)  # the risk is flat until the next point enters
         size[s] = at - first
 

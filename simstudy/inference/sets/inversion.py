@@ -48,11 +48,14 @@ def starting_values(centres: Array, scales: Array) -> Array:
     return np.sort(np.hstack([around.reshape(len(far), -1), far * _FAR]))
 
 
-def invert(test: Test, start: Array) -> Sets:
-    """NR's confidence set (section 4): every c at which the test accepts."""
+def invert(test: Test, start: Array, leaps: bool = False) -> Sets:
+    """NR's confidence set (section 4): every c at which the test accepts.
+
+    With `leaps`, observations enter a window at their full weight, as under the uniform kernel.
+    """
     grid = _tested(test, np.arange(len(start)).repeat(start.shape[1]), start.ravel())
     for _ in range(_MOST_ROUNDS):
-        if not (cells := np.flatnonzero(_may_hide_an_end(grid))).size:
+        if not (cells := np.flatnonzero(_may_hide_an_end(grid, leaps))).size:
             break
         low, width = grid.c[cells, None], (grid.c[cells + 1] - grid.c[cells])[:, None]
         cells = cells.repeat(_SHARES.size)
@@ -87,7 +90,7 @@ def _tested(test: Test, sample: Indices, c: Array) -> _Grid:
     return _Grid(sample, c, size - margin, statistic, np.log(found.bandwidth))
 
 
-def _may_hide_an_end(grid: _Grid) -> Mask:
+def _may_hide_an_end(grid: _Grid, leaps: bool) -> Mask:
     """For each cell: whether it comes too near ±1/2 for how much may happen within it."""
     is_cell, statistic = grid.sample[1:] == grid.sample[:-1], grid.statistic
     rise = np.where(is_cell, np.diff(statistic), 0.0)
@@ -95,7 +98,8 @@ def _may_hide_an_end(grid: _Grid) -> Mask:
     turns, hidden = rise[1:] * rise[:-1] < 0, np.zeros(rise.size)
     hidden[1:] = at_turn = turns * np.maximum(abs(rise[1:]), abs(rise[:-1]))
     hidden[:-1] = np.maximum(hidden[:-1], at_turn)
-    hidden += 0.5 * np.nan_to_num(abs(np.diff(grid.log_bandwidth)))  # some fits have no bandwidth
+    move = np.fmax(abs(np.diff(grid.log_bandwidth)), 0.0)  # some fits have no bandwidth
+    hidden += 0.5 * (np.sqrt(move) if leaps else move)
     gap = abs(statistic) - 0.5
     slack = np.where(gap[1:] * gap[:-1] <= 0, 0.0, np.minimum(abs(gap[1:]), abs(gap[:-1])))
     spans_a_piece = (gap[1:] > 0) & (gap[:-1] > 0) & (statistic[1:] * statistic[:-1] < 0)

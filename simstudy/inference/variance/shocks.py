@@ -237,7 +237,7 @@ class ShockModel:
         both = Runs(np.minimum(own.size, values.size))
         near, runs = np.zeros(own.total), Runs(series.runs.size[sample])
         near[both.counting_from(own.firsts)] = totals[both.counting_from(values.firsts)] ** 2
-        e = Target(*runs.spread(target)).of(
+        e = target.spread(runs).of(
             series.residuals[:, runs.counting_from(series.runs.firsts[sample])]
         )
         (pairs, a, b), (_, of_a, of_b) = (
