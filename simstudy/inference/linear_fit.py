@@ -125,7 +125,8 @@ class LinearFit:
     def row_weights(self, block: Block) -> Array:
         """Each row's weight in the estimate of y's jump. The fit has one target for each sample."""
         at_points, (runs, rows) = np.zeros(block.points.distance.size), block.rows_of_points
-        at_points[self.windows.counting_from(self.windows.start)] = self.weights_on_y
+        windows = self.windows.original or self.windows
+        at_points[windows.counting_from(windows.start)] = self.weights_on_y
         weights = np.zeros(block.runs.total)
         weights[rows] = runs.spread(at_points)
         return weights

@@ -2,7 +2,7 @@
 
 from simstudy.inference.numerics.jit import Array, compiled
 
-DEGREE, ROUGH_DEGREE = 27, 11  # good to about 1e-10, and to 1e-5, which does for a search
+DEGREE, ROUGH_DEGREE = 35, 11  # good to about 1e-11 at usual levels and to 1e-5
 
 
 @compiled

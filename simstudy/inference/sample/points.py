@@ -128,6 +128,7 @@ class Windows(Runs):
     def __init__(self, points: Points, sample: Indices, start: Indices, size: Indices) -> None:
         super().__init__(size)
         self.points, self.sample, self.start = points, sample, start
+        self.original: Windows | None = None  # if it is a `copy`
 
     def nearest(self, size: Any) -> "Windows":
         """At most so many points of each."""
@@ -222,11 +223,13 @@ class Windows(Runs):
 
     def copy(self, **columns: Any) -> "Windows":
         """The same windows on points of their own, which have these columns and no covariates."""
-        own = {"distance": self.distance, "count": self.count, "scatter": self.scatter}
-        own |= {"means": self.means, "cluster": None, "covariates": None}
+        own: dict[str, Any] = {"runs": self, "distance": self.distance, "count": self.count}
+        own |= {"means": self.means, "scatter": self.scatter, "cluster": None, "covariates": None}
         own["weight"] = None if self.points.weight is None else self.omega
-        points = replace(self.points, **{"runs": Runs(self.size)} | own | columns)
-        return Windows(points, self.sample, points.runs.firsts, points.runs.size)
+        points = replace(self.points, **own | columns)
+        copied = Windows(points, self.sample, points.runs.firsts, points.runs.size)
+        copied.original = self
+        return copied
 
     def across_the_cutoff(self) -> "Windows":
         """Both sides as one window, with x in place of |x|. It is in no order."""

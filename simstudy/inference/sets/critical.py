@@ -35,13 +35,13 @@ def _excess(r: Array, alpha: float, degrees: Array) -> Array:
         return np.log(tail(r[which] + excess, r[which], degrees[which]) / alpha)
 
     low, high = (-stdtrit(np.minimum(degrees, 1e12), level) for level in (alpha, alpha / 2))
-    return roots(beyond_alpha, (low - 1e-6, high + 1e-6), 1e-11)
+    return roots(beyond_alpha, (low - 1e-6, high + 1e-6), 1e-14)
 
 
 @cache
 def critical_polynomial(alpha: float, degree: int) -> Array:
     """The normal cv(r) - r, as `numerics.folded` takes it. It is exact at r = 0."""
-    last = (normal_quantile(1e-13 * alpha) - normal_quantile(min(2 * alpha, 1.0))) / 2
+    last = (normal_quantile(1e-11 * alpha) + NormalDist().inv_cdf(alpha)) / 2  # then it is constant
     at = chebyshev.chebpts2(degree + 1)
     series = chebyshev.chebfit(
         at, _excess(last * (at + 1) / 2, alpha, np.full(at.size, inf)), degree

@@ -20,7 +20,7 @@ _AROUND = np.tan(np.linspace(-1.3, 1.3, 8))
 _FAR = np.array([-1e9, -100, -10, 10, 100, 1e9])
 _MOST_ROUNDS, _SHARES = 7, np.array([1, 2]) / 3  # of a cell, where it is divided
 _SLIGHT = 0.01  # a change in the statistic that could hide no piece worth finding
-_PRECISION = 1e-5  # the last step towards an end, as a share of its cell
+_PRECISION = 1e-8  # of an end, as a share of its cell
 
 
 class Sets(NamedTuple):
