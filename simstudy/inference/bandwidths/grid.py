@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.folded import ROUGH_DEGREE, normal_half_lengths
+from simstudy.inference.numerics.folded import DEGREE, ROUGH_DEGREE, normal_half_lengths
 from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
 from simstudy.inference.numerics.runs import Runs
@@ -30,14 +30,21 @@ class Grid(NamedTuple):
     h: Array
 
     @classmethod
-    def over(cls, block: Block, local: LocalPolynomial, least: Array, eta: float) -> "Grid":
+    def over(
+        cls,
+        block: Block,
+        local: LocalPolynomial,
+        least: Array,
+        eta: float,
+        coarsest: float = _COARSEST,
+    ) -> "Grid":
         """From `least` to max|x|. It is coarse where no bandwidth could meet the floor eta."""
         support, size = block.support, np.empty(len(block), np.intp)
         room = _ROOM + 4 * np.minimum(support.runs.size.sum(axis=1), _ROOM)
         # A large sample's costs lie elsewhere, so it can afford its digits.
-        coarsest = (3 / np.sqrt(block.n)).clip(_FINEST, _COARSEST)
+        steps = (3 / np.sqrt(block.n)).clip(_FINEST, coarsest)
         h, is_uniform = np.empty(room.sum()), local.kernel == UNIFORM
-        limits = least, np.maximum(block.widest, least), coarsest, room
+        limits = least, np.maximum(block.widest, least), steps, room
         _place(support.distance, support.count, support.runs.edges, local.order, is_uniform,
                *limits, 1 / eta, h, size)  # fmt: skip
         return cls(support.samples, runs := Runs(size), h[: runs.total].copy())
@@ -75,17 +82,27 @@ def lowest_risk(
     bias: Terms,
     variance: Terms,
     alpha: float | None,
-    bias_rises: bool = True,
+    is_quick: bool = True,
 ) -> Lowest:
     """Each target's least half-length cv(b/s)·s in its run of the grid; without alpha, √(b² + s²).
 
-    If the bias rises with h, it stops once that alone is too large. Where no risk is defined, it
-    takes the widest bandwidth.
+    A quick scan has cv to five digits, and stops once the bias alone is too large, since that rises
+    with h. Where no risk is defined, it takes the widest bandwidth.
     """
     found = Lowest(np.empty(run.size, np.intp), np.empty(run.size), np.empty(run.size))
-    critical = critical_polynomial(alpha or 0.5, ROUGH_DEGREE), alpha is not None, bias_rises
+    critical = critical_polynomial(alpha or 0.5, ROUGH_DEGREE if is_quick else DEGREE)
     terms = map(np.ascontiguousarray, (*bias, *variance))
-    _scan(grid.h, grid.runs.edges, run, *terms, *critical, np.empty(grid.runs.size.max()), *found)
+    _scan(
+        grid.h,
+        grid.runs.edges,
+        run,
+        *terms,
+        critical,
+        alpha is not None,
+        is_quick,
+        np.empty(grid.runs.size.max()),
+        *found,
+    )
     return found
 
 
@@ -93,7 +110,7 @@ def lowest_of(grid: Grid, bias: Array, variance: Array, alpha: float | None) -> 
     """The same for one target in each run, whose bias and variance are known at each node."""
     run, first = np.arange(grid.sample.size), np.eye(3, 1).repeat(grid.sample.size, axis=1)
     terms = Terms(np.array([bias] * 2), first[:2]), Terms(np.array([variance] * 3), first)
-    return lowest_risk(grid, run, *terms, alpha, bias_rises=False)
+    return lowest_risk(grid, run, *terms, alpha, is_quick=False)
 
 
 @compiled
@@ -167,7 +184,7 @@ def _scan(
     on_variance: Array,
     critical: Array,
     by_length: bool,
-    bias_rises: bool,
+    is_quick: bool,
     risks: Array,
     best_node: Indices,
     best_h: Array,
@@ -196,7 +213,7 @@ def _scan(
                 )
                 if risks[at] < lowest:
                     best, lowest = i, risks[at]
-            if bias_rises and b[stop - start - 1] > lowest and best < stop - 1:
+            if is_quick and b[stop - start - 1] > lowest and best < stop - 1:
                 break
         node = edges[run[j]] + best
         best_node[j], best_h[j], least[j] = node, h[node], lowest

@@ -21,7 +21,7 @@ from simstudy.inference.sample.points import SIGNS, T, Y, once
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
 
-_ZOOMS, _STEPS = 2, 24  # so that h agrees with RDHonest's in its digits, and not only in its risk
+_ZOOMS, _STEPS = 4, 32  # so that h agrees with RDHonest's in its digits, and not only in its risk
 
 
 class Criterion(NamedTuple):

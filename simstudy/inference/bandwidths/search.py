@@ -23,6 +23,7 @@ from simstudy.inference.sample.points import T, Y, once
 from simstudy.inference.smoothness.worst_case import bounds_on
 from simstudy.inference.variance.neighbours import PROJECTION, Neighbours, side_products
 
+_POINTWISE_STEP = 0.025  # such a risk is the more jagged
 _FLOOR_STEPS, _FLOOR_ROUNDS = 16, 2  # each round narrows the floor's cell to one of so many steps
 
 
@@ -46,7 +47,8 @@ class Search:
 
     def __init__(self, block: Block, settings: SearchSettings, least: Array) -> None:
         self.settings, (local, eta, variances, neighbours) = settings, settings
-        self.grid = Grid.over(block, local, least, eta)
+        finer = [_POINTWISE_STEP] if variances == "pointwise" else []
+        self.grid = Grid.over(block, local, least, eta, *finer)
         self.profile = profile = Profile(block.points, local, self.grid)
         if variances == "pointwise":
             each = (profile.quadratic(one) for one in side_products(block.points, neighbours))

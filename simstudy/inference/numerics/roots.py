@@ -29,7 +29,7 @@ def roots(
     for _ in range(_MOST_STEPS):
         c = found[which] = np.where(at_a == at_b, b, b - at_b * (b - a) / (at_b - at_a))
         earlier, step = step, abs(c - b)
-        goes_on = step * np.minimum(step / earlier, 1) > tolerance[which]
+        goes_on = step * np.clip(step / earlier, 1e-3, 1) > tolerance[which]
         if not goes_on.any():
             break
         which, a, b, c, at_a, at_b = (one[goes_on] for one in (which, a, b, c, at_a, at_b))

@@ -55,9 +55,9 @@ def half_length(bias: Any, se: Any, alpha: float, degrees: Any = inf) -> Array:
     bias, se = np.array(bias, float, ndmin=1), np.array(se, float, ndmin=1)
     found = np.empty(se.size)
     normal_half_lengths(bias, se, critical_polynomial(alpha, DEGREE), found.copy(), found)
-    if np.count_nonzero(degrees < inf):
-        own = np.flatnonzero((degrees < inf) & (se > 0))
-        r = np.minimum(bias[own] / se[own], 1e3)  # beyond it, cv(r) - r is constant
+    if np.count_nonzero(needs_a_root := (degrees < inf) | (alpha > 0.5)):
+        own = np.flatnonzero(needs_a_root & (se > 0))
+        r = np.minimum(bias[own] / se[own], 1e8)  # beyond it, cv(r) - r is constant
         found[own] = bias[own] + se[own] * _excess(r, alpha, (degrees + np.zeros(se.size))[own])
     return found
 
