@@ -26,7 +26,7 @@ from simstudy.inference.variance.hc import hc0
 from simstudy.inference.variance.neighbours import LOCAL_MEAN, NeighbourVariance
 
 Vce = Literal["nn", "hc0", "cr0"]
-_NEIGHBOURS = NeighbourVariance(LOCAL_MEAN._replace(weighted=True), in_window=True, is_shared=False)
+_NEIGHBOURS = NeighbourVariance(LOCAL_MEAN._replace(weighted=True), in_window=True)
 _VARIANCES: dict[Vce, Variance] = {"nn": _NEIGHBOURS, "hc0": hc0, "cr0": cr0}
 
 

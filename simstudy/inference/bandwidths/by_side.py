@@ -30,7 +30,7 @@ class OwnSearch:
         profile, runs = search.profile, search.grid.runs
         # The running sums of σ̂²_y, σ̂_yt and σ̂²_t that the search goes by.
         if search.settings.variances == "pointwise":
-            products = side_products(profile.points, search.settings.neighbours)
+            products = side_products(profile.points.whole(), search.settings.neighbours)
             self._sums = np.array([profile.running_sums(one) for one in products])
         else:
             self._sums = runs.spread(search.covariances[:, None, :2]) * profile.sums_for_squares

@@ -51,7 +51,9 @@ class Search:
         self.grid = Grid.over(block, local, least, eta, *finer)
         self.profile = profile = Profile(block.points, local, self.grid)
         if variances == "pointwise":
-            each = (profile.quadratic(one) for one in side_products(block.points, neighbours))
+            each = (
+                profile.quadratic(one) for one in side_products(block.points.whole(), neighbours)
+            )
             self.terms = np.array([below + above for below, above in each])
             self.covariances = np.eye(3)[..., None].repeat(len(block), axis=2)
         else:

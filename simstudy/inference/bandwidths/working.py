@@ -25,7 +25,7 @@ def pooled_variances(block: Block, neighbours: Neighbours) -> Array:
     whole = block.support.whole()
     least = np.maximum(whole.place_of(_POOLED_OBSERVATIONS - 1) + 1, _POOLED_POINTS)
     near = whole.nearest(np.maximum(whole.within(block.silverman_bandwidth[:, None]).size, least))
-    by_side = near.sum(near.take(side_products(block.support, neighbours))) / near.observations
+    by_side = near.sum(near.take(side_products(near, neighbours))) / near.observations
     return np.stack([by_side[..., BELOW], by_side[..., ABOVE], 0 * by_side[..., 0]], axis=1)
 
 

@@ -36,6 +36,7 @@ from simstudy.inference.sample.points import SIGNS, Points, Side, Windows, once
 
 _LARGEST = 1e150  # the square of a larger value would overflow
 _MANY_ROWS = 5000  # from here on it pays to bring together rows that share x and the covariates
+_BY_POINT = 10  # about so many numbers are kept for each point
 _SCREENED = 64  # so many rows clear nearly every covariate of being a copy
 
 # Freeing one large array teaches glibc to keep freed memory, and not to map each block's arrays
@@ -89,11 +90,13 @@ class Block:
     def has_equal_weights(self) -> bool:
         return self.rows.weights is not None and not self.runs.range(self.rows.weights).any()
 
-    @property
+    @cached_property
     def nbytes(self) -> int:
+        """With what is derived from it."""
         covariates = named_covariates(self.rows)
         columns = 3 + len(self.extras) + (0 if covariates is None else len(covariates.names))
-        return self.rows.x.nbytes * columns
+        first = self.rows.x[:_SCREENED]  # these tell how much more the points will take
+        return int(self.rows.x.nbytes * (columns + _BY_POINT * np.unique(first).size / first.size))
 
     def __len__(self) -> int:
         return self.runs.size.size

@@ -80,7 +80,7 @@ def _lower_bounds(
     )
     used = whole.nearest(3 * each * triples.size)
     intervals, of_triples = Runs(triples.spread(each).repeat(3)), Runs(3 * triples.spread(each))
-    count, products = used.count, side_products(block.support, PROJECTION)
+    count, products = used.count, side_products(used, PROJECTION)
     a = used.distance - of_triples.spread(used.distance[of_triples.firsts])  # Δ then cancels less
 
     def means(totals: Array) -> Any:

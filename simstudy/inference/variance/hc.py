@@ -1,13 +1,38 @@
-"""Heteroskedasticity-consistent variances, from a regression's own residuals."""
+"""Σw²σ̂² for independent observations, and the HC variances from a regression's own residuals."""
 
 from typing import Any
 
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.jit import Array, Indices, in_lanes
 from simstudy.inference.numerics.runs import over_sides
-from simstudy.inference.variance.neighbours import sandwich
+
+
+def sandwich(
+    fit: LinearFit, products: Array, start: Any = None, size: Any = None, skipped: Any = 0
+) -> Array:
+    """Σw²σ̂² on each side, from the sums of σ̂² at each entry, or in the runs that begin at `start`.
+
+    With `size`, over so many entries of each window, after those that are `skipped`.
+    """
+    firsts, size = fit.windows.firsts + skipped, fit.windows.size if size is None else size
+    places = np.array([firsts, firsts if start is None else start, size]).reshape(3, -1)
+    covariance = np.empty(places.shape)
+    _sandwich(fit.weights, (fit.of_t or fit).weights, products, places, covariance)
+    return covariance.reshape(3, *size.shape)
+
+
+@in_lanes
+def _sandwich(on_y: Array, on_t: Array, products: Array, places: Indices, found: Array) -> None:
+    for window in range(places.shape[1]):
+        at, first = np.uint64(places[0, window]), np.uint64(places[1, window])
+        yy = yt = tt = 0.0
+        for i in range(np.uint64(places[2, window])):
+            y, t = on_y[at + i], on_t[at + i]
+            yy, yt = yy + y * y * products[0, first + i], yt + y * t * products[1, first + i]
+            tt += t * t * products[2, first + i]
+        found[0, window], found[1, window], found[2, window] = yy, yt, tt
 
 
 def hc0(fit: LinearFit, scale: Any = 1.0) -> Array:
