@@ -1,4 +1,4 @@
-"""Plain formulas on one row an observation, to hold the compiled paths against."""
+"""Plain formulas on one row an observation, to hold the core against."""
 
 from math import factorial
 

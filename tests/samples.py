@@ -1,8 +1,12 @@
-"""Seeded fuzzy samples on awkward supports."""
+"""Seeded fuzzy samples on awkward supports, and a method's tests of them."""
 
 from pathlib import Path
 
 import numpy as np
+
+from simstudy.engine.contracts import Context
+from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
 
 DATA = Path(__file__).parent / "data"
 SUPPORTS = ("continuous", "discrete", "heaped", "donut", "lopsided")
@@ -36,3 +40,18 @@ def with_extras(seed, support="continuous", n=400, clusters=15):
     z, cluster = rng.normal(size=(n, 2)), (clusters * rng.random(n) ** 2).astype(int)
     y = y + z @ [0.5, -0.2] + 0.3 * rng.normal(size=clusters)[cluster]
     return y, x, t, {"covariates": z, "clusters": cluster, "weights": rng.lognormal(0, 0.5, n)}
+
+
+def block(*columns, **extras):
+    return Block.of(Sample(*columns, **extras))
+
+
+def procedure(method, *columns, alpha=0.05, **extras):
+    return method.procedure(block(*columns, **extras), Context(alpha, None))
+
+
+@np.errstate(all="ignore")
+def at(procedure, c):
+    """The first sample's interval for the jump in y - c·t, at one c or at an array of them."""
+    found = procedure.test(np.zeros(np.size(c), np.intp), np.ravel(c))
+    return found if np.ndim(c) else found.single()

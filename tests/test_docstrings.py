@@ -9,28 +9,20 @@ import numpy as np
 import pytest
 
 import simstudy
-from simstudy.inference.estimators import joint, local, minimax, plrd, window
-from simstudy.inference.linear_fit import OUTCOME
-from simstudy.inference.numerics.windows import LOCAL_LINEAR
-from simstudy.inference.sample.points import row_points, single_rows, support_points
+from simstudy.inference.estimators import local, minimax, plrd, window
+from simstudy.inference.numerics.kernels import LOCAL_LINEAR
+from simstudy.inference.sample.block import Block
 
 ESTIMATORS = [
     local.local_polynomial,
     local.bias_corrected,
-    joint.joint_polynomial,
+    local.as_one_regression,
     minimax.minimax,
     plrd.plrd,
     window.window_fit,
 ]
 PUBLIC = [getattr(simstudy, name) for name in simstudy.__all__]
-INTERNAL = {
-    "LOCAL_LINEAR": LOCAL_LINEAR,
-    "OUTCOME": OUTCOME,
-    "Sample": simstudy.Sample,
-    "row_points": row_points,
-    "single_rows": single_rows,
-    "support_points": support_points,
-}
+INTERNAL = {"LOCAL_LINEAR": LOCAL_LINEAR, "Block": Block, "Sample": simstudy.Sample}
 
 
 @pytest.mark.slow

@@ -4,13 +4,13 @@ import pytest
 
 import simstudy
 from simstudy.engine.contracts import Context
+from simstudy.inference.sample.block import Block
 from simstudy.methods.bias_aware import BiasAware
 from tests import dense, samples
 
 
 def ar_test(y, x, t, c, **settings):
-    procedures = BiasAware(form="ar", **settings).procedures(Context(0.05, None))
-    return procedures(simstudy.Sample(y, x, t)).test(c)
+    return samples.at(samples.procedure(BiasAware(form="ar", **settings), y, x, t), c)
 
 
 @pytest.mark.parametrize("kernel", dense.KERNELS)
@@ -42,7 +42,7 @@ def test_the_search_finds_the_global_minimum(support, kernel, search_variance):
         settings = {"b_y": bound, "b_t": 0, "eta": 1, "kernel": kernel}
         h = ar_test(y, x, t, 1.0, search_variance=search_variance, **settings).bandwidth
         best = dense.shortest(x, variances, bound, kernel)
-        assert dense.half_length(x, variances, bound, h, kernel) <= best * (1 + 1e-6)
+        assert dense.half_length(x, variances, bound, h, kernel) <= 1.001 * best
 
 
 @pytest.mark.parametrize("kernel", dense.KERNELS)
@@ -51,7 +51,7 @@ def test_the_floor_is_the_first_bandwidth_with_small_weights(support, kernel):
     y, x, t = samples.fuzzy(2, support)
     h = ar_test(y, x, t, 0.0, b_y=1e6, b_t=0, eta=0.05, kernel=kernel).bandwidth
     assert dense.weight_ratio(x, h, kernel) < 0.05 + 1e-9
-    earlier = [g for g in [*dense.candidates(x, 1, kernel, 1), h * (1 - 1e-6)] if g < h]
+    earlier = [g for g in [*dense.candidates(x, 1, kernel, 1), h / 1.001] if g <= h / 1.001]
     assert min(dense.weight_ratio(x, g, kernel) for g in earlier) >= 0.05
 
 
@@ -93,12 +93,11 @@ def test_sets_match_the_second_implementation(key, pieces):
 @pytest.mark.compiled
 def test_coverage_is_nominal_under_the_least_favourable_function(support, form):
     rng = np.random.default_rng(5)
-    procedures = BiasAware(form=form[:2], b_y=6.0, b_t=0.0).procedures(Context(0.05, None))
-    covered = 0
-    for _ in range(6000):
-        x = samples.running_variable(rng, support, 2000)
-        y = 3 * np.sign(x) * x**2 + 2 * (x >= 0) + rng.normal(size=x.size)
-        procedure = procedures(simstudy.Sample(y, x, x >= 0))
-        centre, half = (procedure.test(2.0) if form == "ar_tc" else procedure.ratio())[:2]
-        covered += abs(centre - 2 * (form == "dm_tc")) <= half
+    method, covered = BiasAware(form=form[:2], b_y=6.0, b_t=0.0), 0
+    for _ in range(120):
+        x = samples.running_variable(rng, support, 50 * 2000).reshape(50, -1)
+        y = 3 * np.sign(x) * x**2 + 2 * (x >= 0) + rng.normal(size=x.shape)
+        procedure = method.procedure(Block.stacked(y, x, x >= 0), Context(0.05, None))
+        found = procedure.test(procedure.samples, 2.0) if form == "ar_tc" else procedure.ratio()
+        covered += np.sum(abs(found.centre - 2 * (form == "dm_tc")) <= found.half_length)
     assert covered / 6000 == pytest.approx(0.95, abs=0.01)

@@ -5,8 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import simstudy
-from simstudy.engine.contracts import Context
-from simstudy.inference.bandwidths.working import working_variance
+from simstudy.inference.bandwidths.working import working_variances
 from simstudy.methods.bias_aware import BiasAware
 from tests import dense, samples
 
@@ -56,7 +55,7 @@ def test_the_test_at_a_given_bandwidth(case, vce):
     if vce is None:
         extras["clusters"] = None
     method = BiasAware("ar", 2, 0.5, h=0.75, vce=vce, **fit)
-    found = method.procedures(Context(0.05, None))(simstudy.Sample(y, x, t, **extras)).test(-1.5)
+    found = samples.at(samples.procedure(method, y, x, t, **extras), -1.5)
     expected = dense_test(y + 1.5 * t, x, extras, 0.75, 2 + 1.5 * 0.5, vce, **fit)
     assert (found.centre, found.half_length, found.se, found.degrees) == pytest.approx(
         expected, rel=1e-7
@@ -108,8 +107,9 @@ def test_nearly_equal_weights_give_nearly_the_plain_interval(support):
 def test_the_search_is_that_of_brute_force_under_the_working_variance(seed, bound, deriv):
     y, x, t, extras = samples.with_extras(seed, ("continuous", "heaped")[seed % 2])
     cluster, omega = extras["clusters"], extras["weights"]
-    sample, c = simstudy.Sample(y, x, t, clusters=cluster, weights=omega), 0.7
-    below, above, shared = (one @ [1, -2 * c, c * c] for one in working_variance(sample))
+    method, c = BiasAware("ar", bound, bound, deriv=deriv, eta=0.1), 0.7
+    procedure = samples.procedure(method, y, x, t, clusters=cluster, weights=omega)
+    below, above, shared = [1, -2 * c, c * c] @ working_variances(procedure.block)[..., 0]
 
     def length_and_share(h):
         a = weights_without_covariates(x, omega, h, order=deriv + 1, deriv=deriv)
@@ -121,11 +121,13 @@ def test_the_search_is_that_of_brute_force_under_the_working_variance(seed, boun
     grid = np.geomspace(0.1, abs(x).max(), 200)
     lengths, shares = np.array([length_and_share(h) for h in grid]).T
     floor = grid[(shares < 0.1).argmax() if (shares < 0.1).any() else -1]
-    method = BiasAware("ar", bound, bound, deriv=deriv, eta=0.1)
-    chosen = method.procedures(Context(0.05, None))(sample).test(c).bandwidth
+    chosen = samples.at(procedure, c).bandwidth
     if grid[lengths.argmin()] > 1.1 * floor:
         assert length_and_share(chosen)[0] < 1.001 * lengths.min()
-    else:  # the floor is found to one step of the search's grid
+    elif grid[lengths.argmin()] < floor / 1.1 and (shares < 0.1).any():
+        assert length_and_share(chosen)[1] < 0.1 <= length_and_share(chosen / 1.001)[1]
+        assert chosen < 1.001 * floor
+    else:
         assert floor / 1.02 < chosen < 1.12 * floor
 
 
@@ -135,10 +137,9 @@ def test_the_search_is_that_of_brute_force_under_the_working_variance(seed, boun
 def test_the_whole_set_holds_the_values_that_its_test_keeps(seed, b_t):
     y, x, t, extras = samples.with_extras(seed, samples.SUPPORTS[seed % 2], 1200)
     result = simstudy.estimate(y, x, t, b_y=2, b_t=b_t, **extras)
-    procedure = BiasAware("ar", 2, b_t).procedures(Context(0.05, None))
-    procedure = procedure(simstudy.Sample(y, x, t, **extras))
+    procedure = samples.procedure(BiasAware("ar", 2, b_t), y, x, t, **extras)
     values = 1.5 + np.tan(np.linspace(-1.57, 1.57, 301))
-    assert [result.contains(c) for c in values] == [procedure.accepts(c) for c in values]
+    assert [result.contains(c) for c in values] == list(samples.at(procedure, values).contains_zero)
     assert (result.length == np.inf) == (b_t == 30)
 
 

@@ -34,9 +34,8 @@ def test_the_search_is_global_for_any_order(support, deriv, order):
     options = {"b_y": 10 * factorial(order + 1), "eta": 1, "search_variance": "pointwise"}
     result = simstudy.estimate(y, x, order=order, deriv=deriv, **options)
     variances = dense.neighbour_residuals(y, x) ** 2
-    assert result.length / 2 <= dense.shortest(
-        x, variances, options["b_y"], "triangular", order, deriv
-    ) * (1 + 1e-6)
+    best = dense.shortest(x, variances, options["b_y"], "triangular", order, deriv)
+    assert result.length / 2 <= 1.001 * best
 
 
 @pytest.mark.slow

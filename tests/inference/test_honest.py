@@ -8,10 +8,6 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.engine.contracts import Context
-from simstudy.inference.fused.procedures import FusedHonest
-from simstudy.inference.honest import HonestProcedure
-from simstudy.methods.honest import Honest
 from tests import dense, samples
 
 DATA = pd.read_csv(samples.DATA / "clustered.csv")
@@ -58,21 +54,11 @@ def test_neighbours_come_from_inside_the_window(support, kernel):
     assert (result.estimate, result.se, result.bias_bound) == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize("kernel", dense.KERNELS)
-@pytest.mark.parametrize("support", samples.SUPPORTS)
-def test_the_fused_interval_is_the_general_one(support, kernel):
-    sample = simstudy.Sample(*samples.fuzzy(2, support)[:2])
-    fused = Honest(b_y=(1, 3), kernel=kernel).procedures(Context(0.1, None))(sample)
-    assert type(fused) is FusedHonest
-    general = HonestProcedure(sample, fused.settings)
-    np.testing.assert_allclose(fused.test(0), general.test(0), rtol=1e-8)
-
-
 @pytest.mark.compiled
 @pytest.mark.parametrize("criterion", ["mse", "flci"])
 @pytest.mark.parametrize("kernel", dense.KERNELS)
 @pytest.mark.parametrize("support", ["continuous", "discrete", "heaped"])
-def test_the_search_on_rows_finds_the_fused_searchs_bandwidth(support, kernel, criterion):
+def test_clusters_of_one_row_leave_the_bandwidth_as_it_is(support, kernel, criterion):
     y, x, _ = samples.fuzzy(3, support)
     options = {
         "method": "rdhonest",

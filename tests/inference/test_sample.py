@@ -1,17 +1,17 @@
-"""Sorting a sample, collapsing it and numbering its clusters, against NumPy and pandas."""
+"""Collapsing a sample and numbering its clusters, against NumPy and pandas."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from simstudy.inference.sample.checked import Sample, sides
+from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import sides
 from simstudy.inference.sample.extras import cluster_codes
-from simstudy.inference.sample.sorting import in_rising_order
 
 KINDS = {
     "continuous": lambda rng, n: rng.normal(size=n),
     "few values": lambda rng, n: rng.integers(-9, 9, n) / 7,
-    "too many to hash": lambda rng, n: rng.integers(-400, 400, n) / 7,
+    "many values": lambda rng, n: rng.integers(-400, 400, n) / 7,
     "signed zeros": lambda rng, n: rng.choice([-0.0, 0.0, 1], n) * rng.normal(size=n),
     "pairs that nearly tie": lambda rng, n: rng.integers(-n, n, n) * (1 + 1e-15 * rng.random(n)),
     "all nearly tie": lambda rng, n: rng.choice([-1, 1], n) * (1 + 1e-13 * rng.random(n)),
@@ -19,13 +19,9 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("n", [1, 2, 64, 3000])
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_order_is_that_of_a_stable_sort(kind, n):
-    x = KINDS[kind](np.random.default_rng(n), n)
-    rows, values = in_rising_order(x)
-    np.testing.assert_array_equal(rows, np.argsort(x, kind="stable"))
-    np.testing.assert_array_equal(values, x[rows])
+def tables(sample):
+    """Each side's |x|, counts, means and scatter, as rows."""
+    return [np.vstack([one.distance, one.count, one.means, one.scatter]) for one in sides(sample)]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -34,10 +30,10 @@ def test_sides_hold_each_point_s_moments_with_the_same_bits_whether_sorted_or_no
     x, (y, t) = KINDS[kind](rng, 3000), rng.normal(50, 1, (2, 3000))
     rows = np.argsort(x, kind="stable")
     y[0] = y[rows[0]]  # y is measured from its first row
-    left, right = sides(Sample(y, x, t))
+    left, right = tables(Sample(y, x, t))
     found = np.hstack([left[:, ::-1], right])
     np.testing.assert_array_equal(
-        np.hstack(sides(Sample(y[rows], x[rows], t[rows]))), np.hstack([left, right])
+        np.hstack(tables(Sample(y[rows], x[rows], t[rows]))), np.hstack([left, right])
     )
 
     values, point, count = np.unique(x, return_inverse=True, return_counts=True)

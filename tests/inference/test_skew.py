@@ -8,9 +8,11 @@ from scipy import stats
 
 import simstudy
 from simstudy.dgps.audit import Audit
-from simstudy.engine.contracts import Context
+from simstudy.engine.contracts import Context, Replicates
 from simstudy.exhibits.skew import AtTheTruth
+from simstudy.inference.sample.block import Block
 from simstudy.methods.bias_aware import BiasAware
+from tests import samples
 
 pytestmark = [pytest.mark.compiled, pytest.mark.filterwarnings("ignore::UserWarning")]
 Z, H = stats.norm.ppf(0.975), 0.6
@@ -37,13 +39,18 @@ def by_the_formula(y, x, usual, omega=None, deriv=0, unseen=(0, 0)):
     for (w, e), event in zip(sides, unseen, strict=True):
         v = usual.se**2 * (w**2 @ e**2) / total * (1 + 0.8 * np.sum(w**4) / (w @ w) ** 2)
         v += event**2 * np.mean(w**2)
-        skewness = 0 if event else np.mean(e**3) / np.mean(e**2) ** 1.5
+        skewness = 0 if e @ e < 1e-20 else np.mean(e**3) / np.mean(e**2) ** 1.5
         g = np.clip(skewness * np.sum(w**3) / (w @ w) ** 1.5, -0.4, 0.4)
         a = Z * g * np.sqrt(e @ e / (e.size - 2) * (w @ w)) / 2
         wide = (np.sqrt(v + a**2) + abs(a)) ** 2
         down, up = down + (wide if a < 0 else v), up + (wide if a > 0 else v)
     down, up = (s * stats.foldnorm.ppf(0.95, usual.bias_bound / s) for s in np.sqrt([down, up]))
     return usual.estimate - down, usual.estimate + up
+
+
+def context_of(design, size):
+    replicates = Replicates(np.arange(size), np.full((size, 1), design.truth), None)
+    return Context(0.05, None, design, sets=False, replicates=replicates)
 
 
 def both(y, x, t=None, **keys):
@@ -70,6 +77,16 @@ def test_a_side_with_no_events_is_given_one_of_the_usual_size():
     y = 7.0 * (rng.random(x.size) < 0.1 * (x >= 0))
     usual, adjusted = both(y, x, b_y=1, h=H)
     assert adjusted.intervals[0] == pytest.approx(by_the_formula(y, x, usual, unseen=(7, 0)))
+
+
+def test_a_window_with_no_treated_row_is_given_one():
+    y, x, t, _ = data()
+    t = np.where((x > -0.8) & (x < 0), 0, t)
+    method = BiasAware("ar", 2, 0.5, h=H, skew=True)
+    found = samples.at(samples.procedure(method, y, x, t), 3.0)
+    usual = simstudy.estimate(y - 3 * t, x, method="bias_aware", b_y=3.5, h=H)
+    expected = by_the_formula(y - 3 * t, x, usual, unseen=(3, 0))
+    assert (found.centre - found.down, found.centre + found.up) == pytest.approx(expected)
 
 
 def test_one_sided_compliance_is_no_rare_event():
@@ -99,12 +116,12 @@ def test_the_whole_ar_set_is_what_its_test_accepts():
     for seed in range(3):
         sample = (design := Audit("fuzzy_p02_weak_1000")).draw(np.random.default_rng(seed))
         method = BiasAware(form="ar", b_y="design", b_t="design", skew=True)
-        context = Context(0.05, None, design)
-        found, procedure = method.fit(sample, context), method.procedures(context)(sample)
-        for c in np.tan(np.linspace(-1.55, 1.55, 41)):
-            assert found.contains(c) == procedure.accepts(c)
-        moved = AtTheTruth(**vars(method)).bind(context)(sample)
-        assert (moved.lower <= design.truth <= moved.upper) == found.contains(design.truth)
+        context, block = context_of(design, 1), Block.of(sample)
+        found, values = method.fit(sample, context), np.tan(np.linspace(-1.55, 1.55, 41))
+        accepted = samples.at(method.procedure(block, context), values).contains_zero
+        assert [found.contains(c) for c in values] == list(accepted)
+        moved = AtTheTruth(**vars(method)).records(block, context).columns
+        assert (moved["lower"] <= design.truth <= moved["upper"]) == found.contains(design.truth)
 
 
 @pytest.mark.parametrize("method", ["bias_aware", "dm", "ar"])
@@ -122,16 +139,16 @@ def test_the_p_value_is_alpha_where_an_end_is_zero(method, sign):
 def test_it_covers_where_the_usual_set_does_not(name):
     design, rng = Audit(name), np.random.default_rng(0)
     usual = BiasAware(form="ar" if design.kind == "fuzzy" else "sharp", b_y=design.b_y, b_t=0)
-    calls = [
-        m.bind(Context(0.05, None, design, sets=False)) for m in (usual, replace(usual, skew=True))
-    ]
+    block = Block.joined([Block.of(design.draw(rng)) for _ in range(500)])
 
-    def covers(found):
-        truth = design.truth
-        return found.accepts(truth) if found.accepts else found.lower <= truth <= found.upper
+    def coverage(method):
+        columns, verdicts, errors = method.records(block, context_of(design, 500))
+        assert not errors
+        if verdicts is None:
+            verdicts = (columns["lower"] <= design.truth) & (design.truth <= columns["upper"])
+        return verdicts.mean()
 
-    samples = (design.draw(rng) for _ in range(500))
-    before, after = np.mean([[covers(call(one)) for call in calls] for one in samples], axis=0)
+    before, after = coverage(usual), coverage(replace(usual, skew=True))
     assert before < 0.92
     assert after > 0.935
 

@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import minimize
 
 import simstudy
-from simstudy.engine.contracts import Context
+from simstudy.inference.bandwidths.working import working_variances
+from simstudy.inference.sample.points import YY
 from simstudy.methods.bias_aware import BiasAware
 from tests import dense, samples
 
@@ -32,7 +33,7 @@ def imbens_kalyanaraman(y, x):
         near = side & (abs(x) <= h2)
         variance, gap = variance + own, gap + sign * 2 * np.polyfit(x[near], y[near], 2)[0]
         penalty += 2160 * own / (near.sum() * h2**4)
-    return 3.4375 * (variance / (density * n * (gap**2 + penalty))) ** 0.2
+    return (480 * variance / (density * n * (gap**2 + penalty))) ** 0.2
 
 
 def moulton(y, x, cluster):
@@ -46,6 +47,39 @@ def moulton(y, x, cluster):
         variances[side] = np.mean(e[near] ** 2)
     sizes = np.bincount(cluster[kernel > 0])
     return variances, (np.sum(np.bincount(cluster, e) ** 2) - e @ e) / (sizes @ (sizes - 1))
+
+
+@pytest.mark.parametrize("support", ["continuous", "discrete", "heaped", "lopsided"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_working_variances_are_moulton_s(seed, support):
+    y, x, _, extras = samples.with_extras(seed, support, 900)
+    variances, shared = moulton(y, x, extras["clusters"])
+    expected = [variances[x < 0][0], variances[x >= 0][0], shared]
+    for clusters, terms in ((None, 2), (extras["clusters"], 3)):
+        found = working_variances(samples.block(y, x, clusters=clusters))[YY, :terms, 0]
+        assert found == pytest.approx(expected[:terms], rel=1e-7)
+
+
+@pytest.mark.parametrize("criterion", ["mse", "flci"])
+@pytest.mark.parametrize("seed", range(15))
+def test_rdhonest_s_bandwidth_is_that_of_brute_force(seed, criterion):
+    y, x, _, extras = samples.with_extras(seed, samples.SUPPORTS[seed % 5], 300)
+    kernel, cluster = list(dense.KERNELS)[seed % 3], extras["clusters"] if seed % 2 else None
+    below, above, shared = working_variances(samples.block(y, x, clusters=cluster))[YY, :, 0]
+
+    def risk(h):
+        a = dense.weights(x, h, kernel)
+        pairs = np.sum(np.bincount(extras["clusters"], a) ** 2) - a @ a
+        se = np.sqrt(a**2 @ np.where(x < 0, below, above) + shared * pairs)
+        bias = dense.bias(a * np.where(x < 0, 4, 9), x)
+        return np.hypot(bias, se) if criterion == "mse" else dense.cv(bias / se) * se
+
+    keys = {"method": "rdhonest", "b_y": (4, 9), "kernel": kernel, "criterion": criterion}
+    h = simstudy.estimate(y, x, clusters=cluster, **keys).bandwidth
+    least = max(max(np.unique(one)[2], np.sort(one)[3]) for one in (-x[x < 0], x[x >= 0]))
+    grid = dense.candidates(x, 1, kernel, 0)
+    assert h >= least
+    assert risk(h) <= (1 + 1e-6) * min(map(risk, grid[grid >= least]))
 
 
 @pytest.mark.parametrize("correlation", [-0.7, 0.7])
@@ -97,5 +131,5 @@ def test_y_s_and_t_s_own_bandwidths_are_as_short_as_a_general_optimiser_finds(c)
     start = min(((one, other) for one in grid for other in grid), key=half_length)
     best = minimize(half_length, start, method="Nelder-Mead", bounds=[(0.21, 0.99)] * 2).fun
     options = {"own_bandwidths": "variables", "eta": 1, "search_variance": "pointwise"}
-    procedures = BiasAware("ar", b_y, b_t, **options).procedures(Context(0.05, None))
-    assert procedures(simstudy.Sample(y, x, t)).test(c).half_length == pytest.approx(best, rel=0.01)
+    procedure = samples.procedure(BiasAware("ar", b_y, b_t, **options), y, x, t)
+    assert samples.at(procedure, c).half_length == pytest.approx(best, rel=0.01)

@@ -2,7 +2,6 @@
 made-up `plrd_sample.csv`, with its folds.
 """
 
-import inspect
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +12,23 @@ from statsmodels.api import OLS, WLS
 import simstudy
 from simstudy.dgps.cct import CCT
 from simstudy.exhibits.comparison import read_published
-from simstudy.inference.estimators import fold_sums, folds, plrd
-from simstudy.inference.numerics import minimax_weights as minimax
+from simstudy.inference.estimators import folds, plrd
+from simstudy.inference.numerics.minimax_weights import minimax_weights
 from tests import dense, dense_minimax, samples
 
 DATA = Path(__file__).parents[2] / "data"
 
 
-def fix_folds(monkeypatch, fold):
-    monkeypatch.setattr(folds, "random_half", lambda rng, n: fold)
-    monkeypatch.setattr(folds, "_search", inspect.unwrap(folds._search))  # not compiled
+def fix_folds(monkeypatch, fold, bounds=None):
+    """Without `bounds`, each fold has its own or, if they differ by over 5%, the larger."""
+
+    def split(y, z, rng, derivative, common, floor):
+        sums = folds.fold_sums(y, z, fold)
+        own = [max(folds.derivative_bound(one, derivative, common, 1.96), floor) for one in sums]
+        own = own if max(own) <= 1.05 * min(own) else [max(own)] * 2
+        return folds.Split(fold, sums, bounds or own)
+
+    monkeypatch.setattr(folds, "agreeing_split", split)
 
 
 def draw(design, seed=0, n=500):
@@ -32,15 +38,15 @@ def draw(design, seed=0, n=500):
 
 def test_cubic_fits_and_the_curvature_test_equal_statsmodels():
     y, x = draw("setting1")
-    sums = fold_sums.fold_sums(y, x, np.zeros(x.size, dtype=bool))[0]
+    sums = folds.fold_sums(y, x, np.zeros(x.size, dtype=bool))[0]
     powers, above = np.vander(x, 4, increasing=True), (x >= 0)[:, None]
     common = OLS(y, np.hstack([(powers * above)[:, :2], powers])).fit()
     separate = OLS(y, np.hstack([powers * above, powers])).fit()
     sides = [OLS(y[s], powers[s]).fit() for s in (x < 0, x >= 0)]
     for is_common, fits in ((True, [common]), (False, sides)):
         expected = max(6 * (abs(fit.params[-1]) + 1.96 * fit.bse[-1]) for fit in fits)
-        assert fold_sums.derivative_bound(sums, 3, is_common, 1.96) == pytest.approx(expected)
-    assert fold_sums.curvature_p_value(sums) == pytest.approx(
+        assert folds.derivative_bound(sums, 3, is_common, 1.96) == pytest.approx(expected)
+    assert folds.curvature_p_value(sums) == pytest.approx(
         separate.compare_f_test(common)[1], rel=1e-5
     )
 
@@ -81,12 +87,15 @@ def test_the_authors_solver_gives_the_same_on_its_folds(monkeypatch, outcome):
     assert ours.estimate == pytest.approx(theirs.estimate, abs=0.02 * theirs.half_width)
 
 
-def test_a_folds_weights_do_not_depend_on_its_own_outcomes():
-    x, fold = np.sort(draw("setting2")[1]), np.arange(500) % 2 == 1
-    before, after = (
-        plrd.cross_fitted(0 * x, x, fold, [5.0, bound], [0.1, variance], 3, False).weights
-        for bound, variance in ((5.0, 0.1), (50.0, 0.2))
-    )
+def test_a_folds_weights_do_not_depend_on_its_own_outcomes(monkeypatch):
+    (y, x), fold = draw("setting2"), np.arange(500) % 2 == 1
+    y, x = y[np.argsort(x)], np.sort(x)
+
+    def weights(bound, y):
+        fix_folds(monkeypatch, fold, [5.0, bound])
+        return plrd.plrd(y, x, None, 2, False, 0.001).weights
+
+    before, after = weights(5.0, y), weights(50.0, np.where(fold, 2 * y, y))
     np.testing.assert_allclose(after[fold], before[fold], atol=1e-8)
     assert abs(after[~fold] - before[~fold]).max() > 1e-3
 
@@ -100,14 +109,30 @@ def test_folds_whose_variances_differ_by_over_5_percent_take_the_larger(
 ):
     rng, x, fold = np.random.default_rng(0), np.linspace(-1, 1, 20).repeat(20), np.arange(400) % 2
     y = rng.normal(size=200).repeat(2) * np.where(fold, ratio**0.5, 1)
-    given, solve = [], plrd.cross_fitted
-    monkeypatch.setattr(plrd, "cross_fitted", lambda *a: given.append(a[4]) or solve(*a))
+    ratios = []  # B/σ, where σ is the other fold's
+    monkeypatch.setattr(
+        plrd, "minimax_weights", lambda *a: ratios.append(a[3]) or minimax_weights(*a)
+    )
     order = np.lexsort((y, x))
-    fix_folds(monkeypatch, fold[order] == 1)
+    fix_folds(monkeypatch, fold[order] == 1, [1.0, 1.0])
     simstudy.estimate(y, x, method=method)
     lines = np.column_stack([x >= 0, x * (x >= 0), x < 0, x * (x < 0)])[fold == 1]
     larger = OLS(y[fold == 1], lines).fit().scale
-    assert given[0] == pytest.approx([larger if pooled else larger / ratio, larger])
+    assert np.power(ratios, -2) == pytest.approx([larger, larger if pooled else larger / ratio])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_folds_are_drawn_again_until_their_bounds_agree(seed):
+    y, x = draw("setting1", seed)
+    y, x, rng = y[np.argsort(x)], np.sort(x), np.random.default_rng(seed)
+    split = folds.agreeing_split(y, x, np.random.default_rng(seed), 3, True, 0.0)
+    for _ in range(300):
+        half = folds.random_half(rng, x.size)
+        own = [folds.derivative_bound(one, 3, True, 1.96) for one in folds.fold_sums(y, x, half)]
+        if max(own) <= 1.05 * min(own):
+            break
+    assert np.array_equal(split.folds, half)
+    assert split.bounds == pytest.approx(own)
 
 
 def test_the_seed_alone_decides_the_folds():
@@ -128,12 +153,10 @@ def test_three_points_a_side_are_too_few_for_a_cubic():
 
 @pytest.mark.parametrize("violation", [0.0, 1e-3, np.nan])
 def test_an_unconverged_solve_is_used_only_if_its_bias_bound_holds(monkeypatch, violation):
-    solve = minimax._solve
-    monkeypatch.setattr(
-        minimax,
-        "_solve",
-        lambda *problem: (solve(*problem)[0]._replace(converged=False), violation),
-    )
+    def unconverged(*problem):
+        return minimax_weights(*problem)._replace(converged=False, violation=violation)
+
+    monkeypatch.setattr(plrd, "minimax_weights", unconverged)
     if violation == 0:
         assert not simstudy.estimate(*draw("noise"), method="plrd").details["converged"]
     else:
@@ -164,7 +187,7 @@ def test_the_printed_alt_b_has_the_quadratic_width_around_the_linear_estimate():
 def test_the_authors_alt_d_follows_its_description(monkeypatch, unit):
     y, x = draw("setting4")
     y, x, fold = y[np.argsort(x)], unit * np.sort(x), np.arange(500) % 2 == 1
-    monkeypatch.setattr("simstudy.methods.as_printed.random_half", lambda rng, n: fold)
+    monkeypatch.setattr(folds, "random_half", lambda rng, n: fold)
     result = simstudy.estimate(y, x, method="alt_d_authors")
     w, bias, variance = result.row_weights, 0, 0
     for own in (fold, ~fold):

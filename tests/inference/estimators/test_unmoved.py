@@ -2,41 +2,43 @@
 
 from unittest import mock
 
+import numpy as np
 import pytest
 
-import simstudy
-from simstudy.engine.contracts import Context
+from simstudy.engine.contracts import Context, Replicates
 from simstudy.inference.estimators import minimax
-from simstudy.inference.linear_fit import OUTCOME, TREATMENT
-from simstudy.inference.sets.intervals import auxiliary
+from simstudy.inference.linear_fit import Target
 from simstudy.methods.as_printed import Unmoved
 from simstudy.methods.optimized import Optimized
 from tests import samples
 
 BOUNDS = {"b_y": 2.0, "b_t": 0.3}
-CONTEXT = Context(0.05, None)
+CONTEXT = Context(0.05, None, replicates=Replicates(np.arange(1), np.ones((1, 1)), None))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("support", ["discrete", "continuous"])
 def test_it_is_the_usual_length_around_the_linearised_jump(support, sign):
     y, x, t = samples.fuzzy(1, support, 500)
-    sample = simstudy.Sample(y, x, sign * t)
-    method = Optimized(form="dm", **BOUNDS)
-    fit = method.procedures(CONTEXT)(sample).fit
-    first_stage = fit(TREATMENT).jumps.t
-    c = fit(OUTCOME).jumps.y / first_stage
-    jumps = fit(auxiliary(c)).jumps
+    block, method, first = (
+        samples.block(y, x, sign * t),
+        Optimized(form="dm", **BOUNDS),
+        np.arange(1),
+    )
+    fit = method.procedure(block, CONTEXT).fit
+    first_stage = fit(Target.treatment(first)).jumps[1]
+    c = fit(Target.auxiliary(first)).jumps[0] / first_stage
+    in_y, in_t = fit(Target.auxiliary(first, c)).jumps
 
-    usual, unmoved = (one.bind(CONTEXT)(sample) for one in (method, Unmoved(**BOUNDS)))
-    centre = (unmoved.lower + unmoved.upper) / 2
-    assert centre == pytest.approx((jumps.y - c * jumps.t) / first_stage)
-    assert unmoved.upper - unmoved.lower == pytest.approx(usual.upper - usual.lower)
+    usual, unmoved = (one.records(block, CONTEXT).columns for one in (method, Unmoved(**BOUNDS)))
+    centre = (unmoved["lower"] + unmoved["upper"]) / 2
+    assert centre == pytest.approx((in_y - c * in_t) / first_stage)
+    assert unmoved["upper"] - unmoved["lower"] == pytest.approx(usual["upper"] - usual["lower"])
 
 
 def test_it_takes_no_solve_beyond_those_of_the_usual_interval():
-    sample = simstudy.Sample(*samples.fuzzy(1, "discrete", 500))
+    block = samples.block(*samples.fuzzy(1, "discrete", 500))
     with mock.patch.object(minimax, "minimax_weights", wraps=minimax.minimax_weights) as solve:
         for method in (Optimized(form="dm", **BOUNDS), Unmoved(**BOUNDS)):
-            method.bind(CONTEXT)(sample)
+            method.records(block, CONTEXT)
     assert solve.call_count == 3  # for t, for y, and for y - c·t

@@ -3,7 +3,7 @@ import pytest
 
 import simstudy
 from simstudy.inference.numerics.minimax_weights import minimax_weights
-from simstudy.inference.sample.checked import sides
+from simstudy.methods.optimized import Optimized
 from tests import dense, dense_minimax, samples
 
 PROBLEMS = [(2, False), (3, False), (3, True)]
@@ -11,13 +11,13 @@ PROBLEMS = [(2, False), (3, False), (3, True)]
 
 def solve(x, ratio, k, common=False):
     """The distinct x, their counts, the total weight at each, and the bias for a unit bound."""
-    left, right = sides(simstudy.Sample(x, x))
-    found = minimax_weights(left, right, ratio, k, common)
+    support = samples.block(x, x).support
+    found = minimax_weights(support.distance, support.count, support.runs.edges, ratio, k, common)
     assert found.converged or ratio > 1e5  # then the bound must hold all the same
     values, counts = np.unique(x, return_counts=True)
-    each = np.zeros(values.size)
-    each[left.shape[1] - found.left.size : left.shape[1]] = -found.left[::-1]
-    each[left.shape[1] : left.shape[1] + found.right.size] = found.right
+    each, below = np.zeros(values.size), np.count_nonzero(values < 0)
+    each[below - found.left.size : below] = -found.left[::-1]
+    each[below : below + found.right.size] = found.right
     return values, counts, each * counts, found.bias_left + found.bias_right
 
 
@@ -71,3 +71,17 @@ def test_with_no_curvature_the_interval_is_that_of_least_squares():
     half = dense.cv(0) * np.linalg.norm(w * dense.neighbour_residuals(y, x))
     result = simstudy.estimate(y, x, method="optimized", b_y=0)
     assert result.intervals[0] == pytest.approx((w @ y - half, w @ y + half))
+
+
+@pytest.mark.parametrize("support", samples.SUPPORTS)
+def test_the_test_of_a_value_is_what_the_minimax_weights_for_it_imply(support):
+    (y, x, t), c, b_y, b_t = samples.fuzzy(5, support, 200), -1.3, (1, 4), (2, 0.5)
+    m, bounds = y - c * t, np.add(b_y, abs(c) * np.array(b_t))
+    squares = sum(np.polyfit(x[side], m[side], 1, full=True)[1][0] for side in (x < 0, x >= 0))
+    values, counts, totals, _ = solve(x, bounds.max() / np.sqrt(squares / (x.size - 4)), 2)
+    w = (totals / counts)[values.searchsorted(x)]
+    se = np.linalg.norm(w * dense.neighbour_residuals(m, x))
+    bias = dense_minimax.worst_case(values, totals * np.where(values < 0, *bounds), 2)
+    found = samples.at(samples.procedure(Optimized("ar", b_y, b_t), y, x, t, alpha=0.1), c)
+    expected = w @ m, se, bias, dense.cv(bias / se, 0.1) * se
+    assert (found.centre, found.se, found.bias, found.up) == pytest.approx(expected, rel=1e-5)

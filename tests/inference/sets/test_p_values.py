@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.inference.sets.critical import folded_quantile
+from simstudy.inference.sets.critical import half_length
 from tests import samples
 
 SHARP = ["rdhonest", "bias_aware", "optimized", "bsd", "plrd", "conventional", "undersmoothed"]
@@ -50,6 +50,6 @@ def test_the_p_value_agrees_with_the_set(method):
 @pytest.mark.parametrize("degrees", [1, 2.5, 30])
 @pytest.mark.parametrize("r", [0, 0.7, 5, 1e12])
 def test_students_critical_value_leaves_alpha_in_the_two_tails(r, degrees):
-    excess = folded_quantile(2 * r, 2, 0.05, degrees) / 2 - r
+    excess = half_length(2 * r, 2, 0.05, degrees).item() / 2 - r
     tails = stats.t.sf(excess, degrees) + stats.t.sf(excess + 2 * r, degrees)
     assert tails == pytest.approx(0.05, rel=1e-9 if r < 1e6 else 1e-3)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import simstudy
-from simstudy.inference.sample.checked import sides
-from simstudy.inference.sample.support import MEAN_T
+from simstudy.inference.sample.block import sides
+from simstudy.inference.sample.points import T
 from simstudy.inference.smoothness.extreme import extreme_functions
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from tests import samples
@@ -14,7 +14,7 @@ from tests import samples
 @pytest.mark.parametrize("support", samples.SUPPORTS)
 def test_rules_of_thumb_equal_numpy_fits(support):
     y, x, t = samples.fuzzy(7, support)
-    sample = simstudy.Sample(y, x, t)
+    block = samples.block(y, x, t)
     for index, values in enumerate((y, t)):
         quartic, (left, right) = (
             [],
@@ -29,7 +29,7 @@ def test_rules_of_thumb_equal_numpy_fits(support):
             "rot2_printed": 2 * max(abs(left), abs(right - left)),
         }
         for rule, bound in expected.items():
-            assert rule_of_thumb(sample, rule)[index] == pytest.approx(bound, rel=1e-6)
+            assert rule_of_thumb(block, rule)[index, 0] == pytest.approx(bound, rel=1e-6)
 
 
 def test_lower_bounds_match_the_papers(public):
@@ -55,10 +55,8 @@ def test_extreme_functions_keep_the_bound_and_recover_one_that_is_extreme():
     x = np.linspace(-2, 2, 800)
     truth = 1 + x + np.sign(x) * 1.5 * (x**2 - 1.5 * np.maximum(abs(x) - 1, 0) ** 2)
     both, grid = sides(simstudy.Sample(x, x, truth)), np.linspace(0, 2, 401)
-    assert extreme_functions(both, MEAN_T, (3, 3))[1](x[x > 0]) == pytest.approx(
-        truth[x > 0], abs=1e-5
-    )
+    assert extreme_functions(both, T, (3, 3))[1](x[x > 0]) == pytest.approx(truth[x > 0], abs=1e-5)
     for bound in (0, 1, 30):
-        for function in extreme_functions(both, MEAN_T, (bound, bound)):
+        for function in extreme_functions(both, T, (bound, bound)):
             second = abs(np.diff(function(grid), 2)) / grid[1] ** 2
             assert second.max() == pytest.approx(bound, abs=1e-6) == second[0]

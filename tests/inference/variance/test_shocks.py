@@ -9,11 +9,13 @@ from scipy.linalg import block_diag, toeplitz
 from scipy.signal import lfilter
 
 import simstudy
-from simstudy.inference.linear_fit import OUTCOME
-from simstudy.inference.sample import Sample
+from simstudy.inference.sample.block import Block
 from simstudy.inference.sets.critical import variance_ratio_z
 from simstudy.inference.variance import shocks
-from tests import dense
+from tests import dense, samples
+
+CORRELATIONS = 1 - np.geomspace(1, 0.01, 30)
+SHARES = [0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 1.0]
 
 
 def series(rng, days, rho, most=1):
@@ -34,7 +36,7 @@ def dense_standard_error(y, x, w, rhos):
     terms = block_diag(*(np.vander(values[side] / 10, 5) for side in (values < 0, values >= 0)))
     degrees, own = values.size - 10, stats.hmean(counts) / counts
     likelihoods, variances = [], []
-    for rho, share in product(rhos, shocks._SHARES):
+    for rho, share in product(rhos, SHARES):
         covariance = share * toeplitz(rho ** np.arange(values.size)) + (1 - share) * np.diag(own)
         inverse = np.linalg.inv(covariance)
         information = terms.T @ inverse @ terms
@@ -58,7 +60,7 @@ def dense_standard_error(y, x, w, rhos):
 def test_the_standard_error_is_that_of_the_dense_restricted_likelihood(kind, days, most):
     y, x = series(np.random.default_rng(0), days, 0.7, most)
     found = simstudy.estimate(y, x, method="bias_aware", h=9.5, b_y=0, shocks=kind)
-    rhos = shocks._CORRELATIONS if kind == "serial" else [0.0]
+    rhos = CORRELATIONS if kind == "serial" else [0.0]
     se, degrees = dense_standard_error(y, x, dense.weights(x, 9.5), rhos)
     assert (found.se, found.details["degrees_of_freedom"]) == pytest.approx((se, degrees))
     assert found.length == pytest.approx(2 * stats.t.ppf(0.975, degrees) * se)
@@ -91,7 +93,8 @@ def test_an_ar_set_ends_where_the_sharp_set_of_y_less_ct_just_holds_zero():
 )
 def test_the_tests_have_their_level_and_power(draw, kind, least, most):
     rng = np.random.default_rng(2)
-    found = [shocks.evidence_of_shocks(Sample(*draw(rng)), OUTCOME).shocks for _ in range(100)]
+    block = Block.joined([samples.block(*draw(rng)) for _ in range(100)])
+    found = [shocks.KINDS[one] for one in shocks.evidence_in_y(block).kind]
     assert least <= found.count(kind) <= most
 
 
