@@ -22,13 +22,18 @@ def in_pairs(correlation, pairs=500):
     return np.sin(2 * x) + np.where(x < 0, 0.45, 0.5) * noise, x, np.arange(x.size) // 2
 
 
+def least_window(x):
+    """RDHonest's reaches the third distinct value and the fourth row on each side."""
+    return max(max(np.unique(one)[2], np.sort(one)[3]) for one in (-x[x < 0], x[x >= 0]))
+
+
 def imbens_kalyanaraman(y, x):
     n, h1 = x.size, 1.84 * x.std(ddof=1) * x.size**-0.2
     density = np.mean(abs(x) <= h1) / (2 * h1)
     third = 6 * np.linalg.lstsq(np.column_stack([np.vander(x, 4), x >= 0]), y)[0][0]
     variance = gap = penalty = 0
     for sign, side in ((-1, x < 0), (1, x >= 0)):
-        own = y[side & (abs(x) <= h1)].var(ddof=1)
+        own = y[side & (abs(x) <= max(h1, least_window(x)))].var(ddof=1)
         h2 = (7200 * own / (density * third**2 * side.sum())) ** (1 / 7)
         near = side & (abs(x) <= h2)
         variance, gap = variance + own, gap + sign * 2 * np.polyfit(x[near], y[near], 2)[0]
@@ -76,7 +81,7 @@ def test_rdhonest_s_bandwidth_is_that_of_brute_force(seed, criterion):
 
     keys = {"method": "rdhonest", "b_y": (4, 9), "kernel": kernel, "criterion": criterion}
     h = simstudy.estimate(y, x, clusters=cluster, **keys).bandwidth
-    least = max(max(np.unique(one)[2], np.sort(one)[3]) for one in (-x[x < 0], x[x >= 0]))
+    least = least_window(x)
     grid = dense.candidates(x, 1, kernel, 0)
     assert h >= least
     assert risk(h) <= (1 + 1e-6) * min(map(risk, grid[grid >= least]))

@@ -1,7 +1,7 @@
-"""A kernel is compiled again whenever a file that it depends on changes."""
+"""A kernel is compiled again whenever a file that it may depend on changes."""
 
+import ast
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -10,91 +10,147 @@ from pathlib import Path
 import pytest
 
 import simstudy
-from simstudy.folders import cache_folder
-from simstudy.inference.numerics import jit
 
 pytestmark = pytest.mark.compiled
 
-IMPORTS = {
-    "from simstudy.inference.inner.deep.values import FACTOR": "FACTOR",
-    "from simstudy.inference.inner.deep import values": "values.FACTOR",
-    "from simstudy.inference.inner.deep import FACTOR": "FACTOR",
-    "from .deep.values import (\n    FACTOR,\n)": "FACTOR",
-    "import simstudy.inference.inner.deep.values as values": "values.FACTOR",
+PACKAGE = Path(simstudy.__file__).parent
+NUMERICS = "simstudy.inference.numerics"
+TREES = {
+    path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
 }
+DECORATORS = {"compiled", "in_lanes", "inlined", "subroutine"}
+PUBLIC_NUMBA = {"numba", "numba.core.event", "numba.extending.register_jitable"}
+
+SOURCE = f"""
+from {NUMERICS}.jit import compiled
+from {NUMERICS}.values import FACTOR
+
+@compiled
+def f():
+    return FACTOR * 2
+"""
+SCRIPT = "from simstudy.inference.user import f; print(f(), sum(f.stats.cache_hits.values()))"
 
 
-@pytest.fixture(params=["shortcut", "public"])
-def _either_route(request, monkeypatch):
-    monkeypatch.setenv("SIMSTUDY_NUMBA", request.param)
+@pytest.fixture
+def run(tmp_path):
+    """On a copy of the package with one more kernel. It gives the value, and if it was stored."""
+    shutil.copytree(PACKAGE, tmp_path / "simstudy", ignore=shutil.ignore_patterns("*.pyc", "*.npz"))
+    (tmp_path / "simstudy/inference/user.py").write_text(SOURCE)
+    (tmp_path / "simstudy/inference/numerics/values.py").write_text("FACTOR = 1\n")
+    environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path / "cache")}
+
+    def printed():
+        command = sys.executable, "-B", "-c", SCRIPT  # Python's own cache goes by size and date
+        return tuple(map(int, subprocess.check_output(command, cwd=tmp_path, env=environment).split()))
+
+    return printed
 
 
-@pytest.mark.slow
-@pytest.mark.usefixtures("_either_route")
-def test_an_upgrade_in_a_subfolder_leaves_no_stale_kernel(tmp_path):
-    package = shutil.copytree(Path(simstudy.__file__).parent, tmp_path / "simstudy")
-    inner = package / "inference/inner"
-    (inner / "deep").mkdir(parents=True)
-    (inner / "__init__.py").write_text("")
-    (inner / "deep/__init__.py").write_text("from .values import FACTOR\n")
-    script = ""
-    for number, (line, factor) in enumerate(IMPORTS.items()):
-        source = f"from {jit.__name__} import compiled\n{line}\n@compiled\ndef f(): return {factor}"
-        (inner / f"user{number}.py").write_text(source)
-        script += f"from simstudy.inference.inner.user{number} import f; print(f())\n"
-
-    for factor in ("2", "30"):
-        (inner / "deep/values.py").write_text(f"FACTOR = {factor}\n")
-        environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path / "cache")}
-        printed = subprocess.check_output(
-            [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
-        )
-        assert printed.split() == [factor] * len(IMPORTS)
-    assert len(list(tmp_path.glob("cache/**/*.nbc"))) == 2 * len(IMPORTS)
-
-
-COUNT_RUNS = "from simstudy.inference.sample.support import *; print(tally(np.ones(3))[COUNT, 0])"
-
-
-def run(script, cache, **variables):
-    environment = os.environ | {"SIMSTUDY_CACHE": str(cache)} | variables
-    return subprocess.check_output([sys.executable, "-c", script], env=environment).split()
+def edit_unseen(file, old, new):
+    before = file.stat()
+    file.write_text(file.read_text().replace(old, new))
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert (file.stat().st_size, file.stat().st_mtime) == (before.st_size, before.st_mtime)
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("_either_route")
-def test_a_damaged_kernel_is_compiled_and_stored_again(tmp_path):
-    assert run(COUNT_RUNS, tmp_path) == [b"3.0"]
-    for kept, file in zip((0, 60), [*tmp_path.rglob("*_count_runs*")] * 2, strict=False):
-        file.write_bytes(file.read_bytes()[:kept])
-        assert run(COUNT_RUNS, tmp_path) == [b"3.0"]
-        assert file.stat().st_size > kept
+def test_an_edit_with_the_same_size_and_date_leaves_no_stale_kernel(run, tmp_path):
+    assert [run(), run()] == [(2, False), (2, True)]
+    edit_unseen(tmp_path / "simstudy/inference/user.py", "* 2", "* 3")
+    assert run() == (3, False)
+    edit_unseen(tmp_path / "simstudy/inference/numerics/values.py", "1", "5")
+    assert run() == (15, False)
 
 
-@pytest.mark.usefixtures("_either_route")
-def test_no_path_in_the_cache_is_too_long_for_windows(tmp_path):
-    run(COUNT_RUNS, tmp_path)
+@pytest.mark.slow
+def test_a_damaged_kernel_is_compiled_and_stored_again(run, tmp_path):
+    run()
+    for pattern, damage in (
+        ("*.nbi", lambda data: b""),
+        ("*.nbc", lambda data: data[:60]),
+        ("*.nbc", lambda data: data[: data.index(b".") + 1]),  # as a whole pickle ends
+    ):
+        (file,) = tmp_path.glob(f"cache/**/{pattern}")
+        file.write_bytes(damage(file.read_bytes()))
+        assert run() == (2, False)
+    assert run() == (2, True)
+
+
+def kernels_in(tree):
+    functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+    return [one for one in functions if DECORATORS & set(map(ast.unparse, one.decorator_list))]
+
+
+def imports_in(tree):
+    """Each imported name, with where it comes from. A relative import is our own."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((one.asname or one.name.split(".")[0], one.name) for one in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = "simstudy" if node.level else node.module
+            yield from ((one.asname or one.name, f"{module}.{one.name}") for one in node.names)
+
+
+def names_in(nodes):
+    return {one.id for node in nodes for one in ast.walk(node) if isinstance(one, ast.Name)}
+
+
+def foreign_names(tree):
+    """Ours that a kernel uses from another file, even through a constant or class of its own."""
+    foreign = {
+        name
+        for name, source in imports_in(tree)
+        if source.startswith("simstudy") and not source.startswith(f"{NUMERICS}.")
+    }
+    for node in tree.body:
+        if isinstance(node, ast.Assign | ast.AnnAssign | ast.ClassDef) and foreign & names_in([node]):
+            foreign |= {node.name} if isinstance(node, ast.ClassDef) else names_in([node])
+    return {name for kernel in kernels_in(tree) for name in names_in(kernel.body) & foreign}
+
+
+def test_kernels_use_only_their_own_file_and_numerics():
+    assert sum(len(kernels_in(tree)) for tree in TREES.values()) > 20
+    assert {path: names for path, tree in TREES.items() if (names := foreign_names(tree))} == {}
+
+
+def test_a_constant_from_elsewhere_would_be_noticed():
+    source = "from simstudy.other import A, B\nC = 2 * B\n@in_lanes\ndef f(x):\n    return A + C * x"
+    assert foreign_names(ast.parse(source)) == {"A", "C"}
+
+
+def test_numerics_passes_on_nothing_from_the_rest_of_the_package():
+    for path, tree in TREES.items():
+        if "numerics" in path.parts:
+            assert path.parent.name == "numerics"  # a subfolder would not count as a change
+            ours = {source for _, source in imports_in(tree) if source.startswith("simstudy")}
+            assert path.name == "jit.py" or all(one.startswith(NUMERICS) for one in ours), path
+
+
+def test_only_one_file_imports_numba_and_only_its_documented_parts():
+    found = {
+        (path.name, source)
+        for path, tree in TREES.items()
+        for _, source in imports_in(tree)
+        if source.split(".")[0] == "numba"
+    }
+    assert ("jit.py", "numba") in found
+    assert found <= {("jit.py", source) for source in PUBLIC_NUMBA}
+    attributes = ast.walk(TREES[Path("inference/numerics/jit.py")])
+    used = {one.attr for one in attributes if isinstance(one, ast.Attribute)}
+    assert not {name for name in used if name[0] == "_" and name[1] != "_"} - {"_thread"}
+
+
+@pytest.mark.slow
+def test_no_path_in_the_cache_is_too_long_for_windows(run, tmp_path):
+    run()
     (file,) = tmp_path.rglob("*.nbc")
-    source = (Path(simstudy.__file__).parent).rglob("*.py")
-    kernels = [
-        f"{path.parent.name}{path.stem}{name}"
-        for path in source
-        for name in re.findall(r"@compiled\ndef (\w+)", path.read_text(encoding="utf-8"))
-    ]
-    longer = max(map(len, kernels)) - len("samplesupport_count_runs")
-    users = r"C:\Users\twenty-letters-a-name\AppData\Local\simstudy\simstudy\Cache"
-    draft = len(".tmp.0123456789abcdef")
-    assert len(f"{users}/{file.relative_to(tmp_path)}") + longer + draft <= 259
-
-
-@pytest.mark.slow
-def test_both_routes_give_the_same_bits(tmp_path):
-    """`scripts/check_lowest` runs every test on the public one."""
-    script = (
-        "import numpy as np; from simstudy.inference.numerics import jit;"
-        "from simstudy.inference.variance.neighbours import *;"
-        "side = np.random.default_rng(0).random((7, 50)); side[0].sort(); side[1] = 1;"
-        "print(jit.TAKES_SHORTCUT, residual_products(side, 5, True).tobytes().hex())"
+    longest = max(
+        len(f"{path.parent.name}{path.stem}{kernel.name}{kernel.lineno}")
+        for path, tree in TREES.items()
+        for kernel in kernels_in(tree)
     )
-    public = run(script, tmp_path, SIMSTUDY_NUMBA="public")
-    assert public == [b"False", run(script, cache_folder())[1]]
+    users = r"C:\Users\twenty-letters-a-name\AppData\Local\simstudy\simstudy\Cache"
+    path = f"{users}/{file.relative_to(tmp_path / 'cache')}.tmp.0123456789abcdef"
+    assert len(path) + longest - len("inferenceuserf5") <= 259

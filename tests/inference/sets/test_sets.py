@@ -89,7 +89,7 @@ def test_inversion_finds_sets_of_any_shape(statistic, expected):
 
 
 def test_one_undefined_test_refuses_the_whole_set(monkeypatch):
-    columns, keys = samples.fuzzy(0), {"method": "ar_rbc"}
+    columns, keys = samples.fuzzy(0, n=2000), {"method": "ar_rbc"}
     end, test = ends(*columns, **keys)[0, 0], PlugInProcedure.test
 
     def undefined_at_an_end(procedure, sample, c):
