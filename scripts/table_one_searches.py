@@ -18,19 +18,20 @@ from scipy.stats import foldnorm, norm
 from simstudy.dgps.fuzzy import FuzzyJump
 from simstudy.engine.seeds import stream
 from simstudy.exhibits.noack_rothe import PAPER_REPS
-from simstudy.inference.bandwidths.risk import LocalSettings
-from simstudy.inference.fused.bias_aware import bandwidth_floor
+from simstudy.inference.bandwidths.search import SearchSettings, search_for
+from simstudy.inference.bandwidths.working import pooled_variances
 from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.windows import LOCAL_LINEAR
-from simstudy.inference.sample.checked import Sample, sides
-from simstudy.inference.sample.support import COUNT, DISTANCE, MEAN_T, MEAN_Y
+from simstudy.inference.numerics.kernels import LOCAL_LINEAR
+from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import Side
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
-from simstudy.inference.variance.neighbours import PROJECTION, neighbour_products, pooled_variances
+from simstudy.inference.variance.neighbours import PROJECTION, side_products
 from simstudy.reporting.documents import to_markdown
 from simstudy.reporting.table import Row, Table, number
 
 FOLDER = Path("results/nr_1")
 SCENARIO = ["support", "tau_t", "b_y", "b_t"]
+BLOCK_SIZE = 50
 BOUNDS = ("tc", "tc_double", "tc_half", "rot1", "rot2")
 ETAS = (0.04, 0.05, 0.06, 0.075, 0.1, 1.0)
 GRIDS = {"continuous": np.geomspace(0.015, 1, 260), "discrete": np.geomspace(0.1335, 1, 200)}
@@ -72,10 +73,10 @@ class Fits(NamedTuple):
     rules: dict[str, Array]  # each replicate's bounds
 
 
-def _on_side(side: Array, products: Array, h: Array) -> Array:
+def _on_side(side: Side, products: Array, h: Array) -> Array:
     """At each h: Σw·y, Σw·t, the bias for a unit bound, Σw², and Σw²·σ for yy, yt and tt."""
-    a, inside = side[DISTANCE], side[DISTANCE].searchsorted(h)
-    values = np.vstack([side[COUNT] * side[[MEAN_Y, MEAN_T]], side[COUNT], products])
+    a, inside = side.distance, side.distance.searchsorted(h)
+    values = np.vstack([side.count * side.means, side.count, products])
     # Of each row of `values`, times a to each power, within each h.
     y, t, n, *noise = (values[:, None] * a ** np.arange(5)[:, None]).cumsum(axis=2)[..., inside - 1]
     s0, s1, s2 = n[:3] - n[1:4] / h
@@ -86,22 +87,29 @@ def _on_side(side: Array, products: Array, h: Array) -> Array:
     return np.array([terms.sum(axis=0) for terms in sums])
 
 
-def _of_sample(sample: Sample, grid: Array) -> tuple[Any, ...]:
-    both, products = sample.shared(sides), sample.shared(neighbour_products, PROJECTION)
-    left, right = (_on_side(*pair, grid) for pair in zip(both, products, strict=True))
-    whole = np.array([p.sum(axis=1) / s[COUNT].sum() for s, p in zip(both, products, strict=True)])
-    squares = np.array([left[3], right[3]])
-    pooled = pooled_variances(sample, PROJECTION).T @ squares
-    covariances = pooled, whole.T @ squares, left[4:] + right[4:]
-    floors = [bandwidth_floor(sample, LocalSettings(0.05, LOCAL_LINEAR, eta=eta)) for eta in ETAS]
-    rules = [rule_of_thumb(sample, rule) for rule in ("rot1", "rot2_printed")]
-    return right[:2] - left[:2], left[2] + right[2], covariances, floors, rules
+def _of_block(block: Block, grid: Array) -> tuple[Array, ...]:
+    """Each has a row for each sample."""
+    support, products = block.support, side_products(block.support, PROJECTION)
+    sides = (side for sample in range(len(block)) for side in support.sides(sample))
+    each = zip(sides, support.runs.slices(), strict=True)
+    sums = np.array([_on_side(side, products[:, run], grid) for side, run in each])
+    left, right = sums[::2], sums[1::2]
+    squares = np.stack([left[:, 3], right[:, 3]], axis=1)
+    pooled = pooled_variances(block, PROJECTION)[:, :2].transpose(2, 0, 1)
+    whole = (support.runs.sum(products) / support.whole().observations).swapaxes(0, 1)
+    covariances = np.stack([pooled @ squares, whole @ squares, left[:, 4:] + right[:, 4:]], axis=1)
+    floors = [search_for(block, SearchSettings(LOCAL_LINEAR, eta)).floor for eta in ETAS]
+    rules = [rule_of_thumb(block, rule).T for rule in ("rot1", "rot2_printed")]
+    jumps, bias = right[:, :2] - left[:, :2], left[:, 2] + right[:, 2]
+    return jumps, bias, covariances, np.transpose(floors), np.stack(rules, axis=1)
 
 
 def fits_of(design: FuzzyJump, reps: int) -> Fits:
-    grid = GRIDS[design.support]
-    each = [_of_sample(design.draw(stream(0, str(design), rep)), grid) for rep in range(reps)]
-    jumps, bias, covariances, floors, rules = map(np.array, zip(*each, strict=True))
+    grid, each = GRIDS[design.support], []
+    for first in range(0, reps, BLOCK_SIZE):
+        block = design.draw_block(stream(0, str(design), first), min(BLOCK_SIZE, reps - first))
+        each.append(_of_block(block, grid))
+    jumps, bias, covariances, floors, rules = map(np.concatenate, zip(*each, strict=True))
     return Fits(
         grid,
         jumps[:, 0],

@@ -97,7 +97,7 @@ def assert_as_estimated(record, name, options, method, columns, seed):
         expected["covers_zero"] = result.contains(0)
     elif not np.isnan(result.bandwidth):
         expected["bandwidth"] = result.bandwidth
-    assert {name: record.get(name) for name in expected} == expected
+    np.testing.assert_equal({name: record.get(name, np.nan) for name in expected}, expected)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,10 @@ SPOILED_EXTRAS = {
 @pytest.mark.parametrize(
     ("name", "extras"),
     [
-        *((name, []) for name in ("ar", "dm", "ar_rbc", "rdhonest", "auto", "opt_dm", "plrd", "crv")),
+        *(
+            (name, [])
+            for name in ("ar", "dm", "ar_rbc", "rdhonest", "auto", "opt_dm", "plrd", "crv")
+        ),
         *((name, EXTRAS[-1]) for name in ("dm", "dm_rbc", "rdhonest", "auto")),
     ],
     ids=str,

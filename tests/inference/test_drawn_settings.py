@@ -61,7 +61,9 @@ def test_long_sides_give_the_dense_weights_at_a_nearly_shortest_bandwidth(seed):
     y, order = np.cos(99 * x) + y, local["order"]
     result = simstudy.estimate(y, x, method="bias_aware", b_y=20, **local)
     w = dense.weights(x, result.bandwidth, **local)
-    assert (result.estimate, result.bias_bound) == pytest.approx((w @ y, 20 * dense.bias(w, x, order)))
+    assert (result.estimate, result.bias_bound) == pytest.approx(
+        (w @ y, 20 * dense.bias(w, x, order))
+    )
 
     y, x = y[np.argsort(x)], np.sort(x)
     pieces = (slice(max(at - 9, 0), at + 109) for at in range(0, x.size, 100))

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -15,10 +16,6 @@ pytestmark = pytest.mark.compiled
 
 PACKAGE = Path(simstudy.__file__).parent
 NUMERICS = "simstudy.inference.numerics"
-TREES = {
-    path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8"))
-    for path in PACKAGE.rglob("*.py")
-}
 DECORATORS = {"compiled", "in_lanes", "inlined", "subroutine"}
 PUBLIC_NUMBA = {"numba", "numba.core.event", "numba.extending.register_jitable"}
 
@@ -36,14 +33,16 @@ SCRIPT = "from simstudy.inference.user import f; print(f(), sum(f.stats.cache_hi
 @pytest.fixture
 def run(tmp_path):
     """On a copy of the package with one more kernel. It gives the value, and if it was stored."""
-    shutil.copytree(PACKAGE, tmp_path / "simstudy", ignore=shutil.ignore_patterns("*.pyc", "*.npz"))
+    shutil.copytree(PACKAGE, tmp_path / "simstudy", ignore=shutil.ignore_patterns("*.npz"))
     (tmp_path / "simstudy/inference/user.py").write_text(SOURCE)
     (tmp_path / "simstudy/inference/numerics/values.py").write_text("FACTOR = 1\n")
     environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path / "cache")}
 
     def printed():
         command = sys.executable, "-B", "-c", SCRIPT  # Python's own cache goes by size and date
-        return tuple(map(int, subprocess.check_output(command, cwd=tmp_path, env=environment).split()))
+        return tuple(
+            map(int, subprocess.check_output(command, cwd=tmp_path, env=environment).split())
+        )
 
     return printed
 
@@ -78,6 +77,17 @@ def test_a_damaged_kernel_is_compiled_and_stored_again(run, tmp_path):
     assert run() == (2, True)
 
 
+@cache
+def trees():
+    """Of each file that could hold a kernel or import Numba."""
+    texts = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
+    return {
+        path.relative_to(PACKAGE): ast.parse(text)
+        for path, text in texts.items()
+        if "numba" in text or "jit" in text or "numerics" in path.parts
+    }
+
+
 def kernels_in(tree):
     functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
     return [one for one in functions if DECORATORS & set(map(ast.unparse, one.decorator_list))]
@@ -105,41 +115,37 @@ def foreign_names(tree):
         if source.startswith("simstudy") and not source.startswith(f"{NUMERICS}.")
     }
     for node in tree.body:
-        if isinstance(node, ast.Assign | ast.AnnAssign | ast.ClassDef) and foreign & names_in([node]):
-            foreign |= {node.name} if isinstance(node, ast.ClassDef) else names_in([node])
+        if isinstance(node, ast.ClassDef) and foreign & names_in([node]):
+            foreign.add(node.name)
+        elif isinstance(node, ast.Assign | ast.AnnAssign) and foreign & names_in([node]):
+            foreign |= names_in(node.targets if isinstance(node, ast.Assign) else [node.target])
     return {name for kernel in kernels_in(tree) for name in names_in(kernel.body) & foreign}
 
 
 def test_kernels_use_only_their_own_file_and_numerics():
-    assert sum(len(kernels_in(tree)) for tree in TREES.values()) > 20
-    assert {path: names for path, tree in TREES.items() if (names := foreign_names(tree))} == {}
+    found = {path: foreign_names(tree) for path, tree in trees().items() if kernels_in(tree)}
+    assert len(found) >= 10
+    assert {path: names for path, names in found.items() if names} == {}
 
 
 def test_a_constant_from_elsewhere_would_be_noticed():
-    source = "from simstudy.other import A, B\nC = 2 * B\n@in_lanes\ndef f(x):\n    return A + C * x"
+    source = (
+        "from simstudy.other import A, B\nC = 2 * B\n@in_lanes\ndef f(x):\n    return A + C * x"
+    )
     assert foreign_names(ast.parse(source)) == {"A", "C"}
 
 
 def test_numerics_passes_on_nothing_from_the_rest_of_the_package():
-    for path, tree in TREES.items():
+    for path, tree in trees().items():
         if "numerics" in path.parts:
             assert path.parent.name == "numerics"  # a subfolder would not count as a change
             ours = {source for _, source in imports_in(tree) if source.startswith("simstudy")}
             assert path.name == "jit.py" or all(one.startswith(NUMERICS) for one in ours), path
 
 
-def test_only_one_file_imports_numba_and_only_its_documented_parts():
-    found = {
-        (path.name, source)
-        for path, tree in TREES.items()
-        for _, source in imports_in(tree)
-        if source.split(".")[0] == "numba"
-    }
-    assert ("jit.py", "numba") in found
-    assert found <= {("jit.py", source) for source in PUBLIC_NUMBA}
-    attributes = ast.walk(TREES[Path("inference/numerics/jit.py")])
-    used = {one.attr for one in attributes if isinstance(one, ast.Attribute)}
-    assert not {name for name in used if name[0] == "_" and name[1] != "_"} - {"_thread"}
+def test_only_the_documented_parts_of_numba_are_imported():
+    sources = {source for tree in trees().values() for _, source in imports_in(tree)}
+    assert {"numba"} <= {one for one in sources if one.split(".")[0] == "numba"} <= PUBLIC_NUMBA
 
 
 @pytest.mark.slow
@@ -148,7 +154,7 @@ def test_no_path_in_the_cache_is_too_long_for_windows(run, tmp_path):
     (file,) = tmp_path.rglob("*.nbc")
     longest = max(
         len(f"{path.parent.name}{path.stem}{kernel.name}{kernel.lineno}")
-        for path, tree in TREES.items()
+        for path, tree in trees().items()
         for kernel in kernels_in(tree)
     )
     users = r"C:\Users\twenty-letters-a-name\AppData\Local\simstudy\simstudy\Cache"

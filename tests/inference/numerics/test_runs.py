@@ -85,4 +85,6 @@ def test_products_and_combinations(ragged):
     matrices = np.random.default_rng(2).normal(size=(len(each), 3, 2))
     combined = np.hstack([matrix @ one for matrix, one in zip(matrices, each, strict=True)])
     np.testing.assert_allclose(runs.combine(matrices, values), combined)
-    np.testing.assert_allclose(runs.products(values, values[:1] ** 2), [v @ v[:1].T ** 2 for v in each])
+    np.testing.assert_allclose(
+        runs.products(values, values[:1] ** 2), [v @ v[:1].T ** 2 for v in each]
+    )
