@@ -35,7 +35,7 @@ def scanned(name, samples, **fields):
 
 @pytest.mark.parametrize("support", ["continuous", "discrete"])
 def test_a_bias_aware_set_has_the_holes_and_pieces_that_a_scan_finds(support):
-    each = [scanned("ar_tc", 20, support=support, b_y=y, b_t=t) for y, t in ((10, 1), (100, 0.2))]
+    each = [scanned("ar_tc", 40, support=support, b_y=y, b_t=t) for y, t in ((10, 1), (100, 0.2))]
     changes, misses = np.hstack(each)
     assert np.count_nonzero(changes > 2) >= 2  # which no quadratic inequality could give
     assert not misses.any()
