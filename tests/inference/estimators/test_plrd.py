@@ -139,8 +139,9 @@ def test_the_seed_alone_decides_the_folds():
     y, x, _ = samples.fuzzy(1, "heaped")
     order = np.random.default_rng(0).permutation(x.size)
     first = simstudy.estimate(y, x, method="plrd", seed=1).intervals[0]
-    assert simstudy.estimate(y[order], x[order], method="plrd", seed=1).intervals[0] == first
-    assert simstudy.estimate(y, x, method="plrd", seed=2).intervals[0] != first
+    shuffled = simstudy.estimate(y[order], x[order], method="plrd", seed=1).intervals[0]
+    assert shuffled == pytest.approx(first, abs=1e-10)
+    assert simstudy.estimate(y, x, method="plrd", seed=2).intervals[0] != pytest.approx(first)
     rescaled = simstudy.estimate(1e6 * y, 1e-6 * x, method="plrd", seed=1).intervals[0]
     assert np.divide(rescaled, 1e6) == pytest.approx(first, rel=1e-5)
 

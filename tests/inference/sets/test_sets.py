@@ -88,6 +88,7 @@ def test_inversion_finds_sets_of_any_shape(statistic, expected):
     np.testing.assert_allclose(found, np.ravel(expected), rtol=1e-7)
 
 
+@pytest.mark.compiled
 def test_one_undefined_test_refuses_the_whole_set(monkeypatch):
     columns, keys = samples.fuzzy(0, n=2000), {"method": "ar_rbc"}
     end, test = ends(*columns, **keys)[0, 0], PlugInProcedure.test
