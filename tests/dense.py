@@ -79,7 +79,9 @@ def shortest(x, variances, bound, kernel="triangular", order=1, deriv=0, between
         return half_length(x, variances, bound, h, kernel, order, deriv)
 
     grid = candidates(x, order, kernel, between)
-    lengths = np.array([length(h) for h in grid])
+    w = np.array([weights(x, h, kernel, order, deriv) for h in grid])
+    se = np.sqrt(w**2 @ variances)
+    lengths = se * cv(bound * np.array([bias(one, x, order) for one in w]) / se)
     best = lengths.argmin()
     if kernel == "uniform":
         return lengths[best]
