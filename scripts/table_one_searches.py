@@ -20,10 +20,10 @@ from simstudy.engine.seeds import stream
 from simstudy.exhibits.noack_rothe import PAPER_REPS
 from simstudy.inference.bandwidths.search import SearchSettings, search_for
 from simstudy.inference.bandwidths.working import pooled_variances
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.manipulation.density import Side
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.kernels import LOCAL_LINEAR
 from simstudy.inference.sample.block import Block
-from simstudy.inference.sample.points import Side
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.variance.neighbours import PROJECTION, side_products
 from simstudy.reporting.documents import to_markdown
@@ -91,12 +91,12 @@ def _of_block(block: Block, grid: Array) -> tuple[Array, ...]:
     """Each has a row for each sample."""
     support, products = block.support, side_products(block.support, PROJECTION)
     sides = (side for sample in range(len(block)) for side in support.sides(sample))
-    each = zip(sides, support.runs.slices(), strict=True)
+    each = zip(sides, support.slices(), strict=True)
     sums = np.array([_on_side(side, products[:, run], grid) for side, run in each])
     left, right = sums[::2], sums[1::2]
     squares = np.stack([left[:, 3], right[:, 3]], axis=1)
     pooled = pooled_variances(block, PROJECTION)[:, :2].transpose(2, 0, 1)
-    whole = (support.runs.sum(products) / support.whole().observations).swapaxes(0, 1)
+    whole = (support.sum(products) / support.observations).swapaxes(0, 1)
     covariances = np.stack([pooled @ squares, whole @ squares, left[:, 4:] + right[:, 4:]], axis=1)
     floors = [search_for(block, SearchSettings(LOCAL_LINEAR, eta)).floor for eta in ETAS]
     rules = [rule_of_thumb(block, rule).T for rule in ("rot1", "rot2_printed")]

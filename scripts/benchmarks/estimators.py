@@ -17,9 +17,9 @@ from simstudy.data.columns import read_columns
 from simstudy.data.public import load
 from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.fuzzy import FuzzyJump
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.minimax_weights import minimax_weights
-from simstudy.inference.sample.checked import sides
+from simstudy.inference.sample.block import sides
 from tests import dense_minimax
 
 

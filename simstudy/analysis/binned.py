@@ -10,7 +10,7 @@ import pandas as pd
 from simstudy.analysis.findings import Finding
 from simstudy.engine.settings import Settings, require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.checked import Sample, counts_of, has_cells
 
 _USUAL_BINS, _MOST_BINS = 20, 10_000

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import sides
 from simstudy.inference.sample.cells import cells_of, means_belie_their_noise
 from simstudy.inference.sample.checked import Sample, altered, extras_of, has_cells

@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval
 
 from simstudy.analysis.binned import bins_of, mass_of, means_in
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
 from simstudy.inference.sample.block import block_of
 from simstudy.inference.sample.checked import Sample

@@ -13,7 +13,7 @@ from simstudy.data.numerals import typed_number
 from simstudy.data.read_options import ReadOptions
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import sides
 from simstudy.inference.sample.checked import (
     Sample,

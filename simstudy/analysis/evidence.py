@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.analysis.diagnostics import Diagnosed
 from simstudy.analysis.wording import report
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.checked import counts_of
 from simstudy.methods.result import Result
 

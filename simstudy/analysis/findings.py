@@ -12,7 +12,7 @@ from simstudy.analysis.dataset import DataSet
 from simstudy.engine.contracts import Context
 from simstudy.engine.study import Options
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.jit import Array, quietly
+from simstudy.inference.numerics.arrays import Array, quietly
 from simstudy.inference.numerics.kernels import LOCAL_LINEAR, UNIFORM, LocalPolynomial, is_weighted
 from simstudy.inference.sample.block import block_of
 from simstudy.inference.sample.checked import Sample, altered, counts_of, without
@@ -152,7 +152,7 @@ class Finding:
         sample = without(self.method.seen(self.data.sample), "covariates", "clusters")
         order, _, kernel = self.polynomial or LOCAL_LINEAR
         points, h = block_of(sample).points, np.array(self.bandwidths)
-        h = np.where(np.isnan(h), np.maximum(self.reach, 2 * points.whole().distance_at(0)), h)
+        h = np.where(np.isnan(h), np.maximum(self.reach, 2 * points.distance_at(0)), h)
         windows = points.within(h, kernel)
         fit = Polynomial(windows, np.minimum(order, windows.distinct - 1), h, kernel)
         limits = (sample.y[0] + fit.coefficients[0, Y, 0]).tolist()

@@ -16,7 +16,7 @@ from simstudy.analysis.findings import Finding
 from simstudy.analysis.wording import bound_text
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.density import Densities
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import block_of, sides
 from simstudy.inference.sample.checked import some_rows
 from simstudy.inference.smoothness.extreme import function_with_no_jump

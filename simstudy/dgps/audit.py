@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from simstudy.dgps.base import BlockDesign, sorted_uniforms
 from simstudy.errors import unknown
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import Block
 
 Noise = Literal["normal", "t3", "exponential", "lognormal", "zeros", "lognormal2", "jackpot"]

@@ -18,7 +18,7 @@ from simstudy.engine.settings import require
 from simstudy.files import lock, replacing
 from simstudy.folders import cache_folder
 from simstudy.inference.estimators.window import Window, window_fit
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.block import Block
 from simstudy.outputs import OWNER_ONLY

@@ -15,7 +15,7 @@ from simstudy.dgps.luck import Luck, Rows, draw_luck, read_pools
 from simstudy.dgps.spline import Curve, KinkedCurve, StatedBounds, true_bound
 from simstudy.engine.settings import Settings, build, require
 from simstudy.errors import unknown
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.extras import EXTRAS, Extra
 

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from simstudy.dgps.base import require_size
 from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import Block
 
 # The coefficients of 1, x, x², ... below the cutoff, and above it.

@@ -13,7 +13,7 @@ from simstudy.dgps.base import repeated, require_bound, require_size, sorted_uni
 from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, Indices, Mask
+from simstudy.inference.numerics.arrays import Array, Indices, Mask
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.extras import MOST_COVARIATES, Extra, numbered
 

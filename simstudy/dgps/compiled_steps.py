@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, Indices, compiled, inlined
+from simstudy.inference.numerics.arrays import Array, Indices
+from simstudy.inference.numerics.jit import compiled, inlined
 
 # Wichura's (1988) rational approximations to the normal quantile, in falling powers: for the
 # middle, and then for the tails. They are good to 1e-16 down to a chance of 1e-11.

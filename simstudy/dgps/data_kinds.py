@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simstudy.dgps.outcomes import Limits
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.variance.skew import skewness
 
 _LONG_TAIL = 1.0  # a skewness

@@ -8,17 +8,12 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.dgps.base import (
-    repeated,
-    require_bound,
-    require_size,
-    sorted_uniforms,
-)
+from simstudy.dgps.base import repeated, require_bound, require_size, sorted_uniforms
 from simstudy.dgps.outcomes import GRID, AnyOutcome, Limits, range_of
 from simstudy.dgps.spline import Branch, Curve
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import Block
 
 # NR's f(x) is Σ factor·max(|x| - knot, 0)². Its second derivative peaks by the cutoff.

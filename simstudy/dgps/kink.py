@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simstudy.dgps.fuzzy import FACTORS, KNOTS, TableOneGrid
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import Block
 
 

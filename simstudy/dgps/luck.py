@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from simstudy.dgps.compiled_steps import between_ranks, rows_in_pools
 from simstudy.dgps.outcomes import Limits
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.sample.extras import Covariates, numbered
 
 _NEAR_CLUSTERS = 20  # among which a cluster finds its mean noise

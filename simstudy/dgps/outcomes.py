@@ -17,7 +17,7 @@ from scipy.special import ndtr, ndtri
 from simstudy.dgps.base import BlockDesign, fuzzy_outcomes
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 
 Kind = Literal["normal", "binary", "count", "zero_inflated", "lognormal"]
 Limits = tuple[float, float]

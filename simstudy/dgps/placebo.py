@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from simstudy.dgps.base import FileDesign, RDDesign, population_jump, read_figures, require_size
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
 
 

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from simstudy.dgps.base import RDDesign
 from simstudy.dgps.cct import CCT
 from simstudy.errors import unknown
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.checked import extras_of
 from simstudy.inference.sample.extras import Extra

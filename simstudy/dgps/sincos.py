@@ -11,7 +11,7 @@ from numpy.random import Generator
 from simstudy.dgps.base import population_jump, repeated, require_size
 from simstudy.dgps.outcomes import AnyOutcome, Limits, range_of
 from simstudy.engine.settings import require
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.block import Block
 

@@ -8,15 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.dgps.base import (
-    repeated,
-    require_bound,
-    require_size,
-)
+from simstudy.dgps.base import repeated, require_bound, require_size
 from simstudy.dgps.compiled_steps import quadratic_spline
 from simstudy.dgps.outcomes import AnyOutcome, Limits, range_of
 from simstudy.engine.settings import Settings, require
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.sample.block import Block
 
 

@@ -10,7 +10,7 @@ from simstudy.dgps.base import FileDesign
 from simstudy.dgps.battistin import Battistin
 from simstudy.dgps.spline import Branch, Curve
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 
 _SEE = "docs/exhibits.md describes the table."
 _REACH = 40, 49  # of the supports, below and above the cutoff

@@ -11,7 +11,7 @@ from simstudy.exhibits.exhibit import Exhibit, Inputs
 from simstudy.exhibits.generators import application
 from simstudy.exhibits.real_data import fit
 from simstudy.exhibits.style import OVER_LINES, sheet
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
 from simstudy.methods.honest import Honest
 from simstudy.methods.on_data import data_context

@@ -9,8 +9,8 @@ import numpy as np
 
 from simstudy.inference.estimators.covariates import Adjustment
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.jit import Array, Indices
-from simstudy.inference.numerics.runs import Runs, over_sides
+from simstudy.inference.numerics.arrays import Array, Indices, Runs, over_sides
+from simstudy.inference.numerics.jit import in_lanes
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import ABOVE, BELOW, TT, YT, YY, T, Windows, Y
 
@@ -50,7 +50,7 @@ class Target(NamedTuple):
         return Target(*(runs.spread(one if runs.size.ndim == 1 else one[:, None]) for one in self))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class LinearFit:
     """For each target, the estimates Σw·y and Σw·t of the jumps in y and in t."""
 
@@ -93,7 +93,7 @@ class LinearFit:
     @cached_property
     def degrees_of_freedom(self) -> Array:
         """By part: its observations less its coefficients. NaN if that leaves no residual."""
-        left = self.windows.observations - (self.regression.order + 1)
+        left = self.regression.windows.observations - (self.regression.order + 1)
         if self.is_joint:
             covariates = 0 if self.adjustment is None else self.adjustment.kept.sum(axis=1)
             left = (over_sides(left) - covariates)[:, None]
@@ -103,7 +103,7 @@ class LinearFit:
     def basis(self) -> Array:
         """Q, whose rows span a part's regressors and are orthonormal under W."""
         rows = [self.regression.basis]
-        if self.is_joint and self.windows.size.shape[1] == 2:
+        if self.is_joint and self.regression.windows.size.shape[1] == 2:
             side = self.windows.spread(np.array([BELOW, ABOVE]))
             rows = [rows[0] * (side == one) for one in (BELOW, ABOVE)]
         if self.is_joint and self.adjustment is not None:
@@ -124,9 +124,8 @@ class LinearFit:
 
     def row_weights(self, block: Block) -> Array:
         """Each row's weight in the estimate of y's jump. The fit has one target for each sample."""
-        at_points, (runs, rows) = np.zeros(block.points.distance.size), block.rows_of_points
-        windows = self.windows.original or self.windows
-        at_points[windows.counting_from(windows.start)] = self.weights_on_y
+        at_points, (runs, rows) = np.zeros(block.points.total), block.rows_of_points
+        at_points[self.windows.counting_from(self.windows.start)] = self.weights_on_y
         weights = np.zeros(block.runs.total)
         weights[rows] = runs.spread(at_points)
         return weights
@@ -138,5 +137,23 @@ Variance = Callable[[LinearFit], Array]
 
 def shares_of(windows: Windows, weights: Array, means: Array | None = None) -> Array:
     """`LinearFit.shares`, for any weights."""
-    totals = weights if windows.points.is_rows else weights * windows.count
-    return np.asarray(windows.sum(totals * (windows.means if means is None else means)))
+    start = windows.start if means is None else windows.firsts
+    means, shares = windows.points.means if means is None else means, np.empty((2, start.size))
+    _weighted_sums(windows.counted(weights), means, start.ravel(), windows.edges, shares)
+    return shares.reshape(2, *start.shape)
+
+
+@in_lanes
+def _weighted_sums(
+    totals: Array, means: Array, start: Indices, edges: Indices, sums: Array
+) -> None:
+    for window in range(start.size):
+        w, first, y, t = (
+            totals[edges[window] : edges[window + 1]],
+            np.uint64(start[window]),
+            0.0,
+            0.0,
+        )
+        for i in range(np.uint64(w.size)):
+            y, t = y + w[i] * means[0, first + i], t + w[i] * means[1, first + i]
+        sums[0, window], sums[1, window] = y, t

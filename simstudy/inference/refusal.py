@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Indices
+from simstudy.inference.numerics.arrays import Indices
 
 UNDEFINED = "The interval is undefined: no residual is left near the cutoff. Give a larger h."
 

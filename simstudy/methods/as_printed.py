@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from simstudy.engine.contracts import Context
-from simstudy.inference.cross_fitted import CrossFitted
 from simstudy.inference.estimators.plrd import single_split
-from simstudy.inference.plug_in import PlugInProcedure, bias_over_sd
+from simstudy.inference.procedures.cross_fitted import CrossFitted
+from simstudy.inference.procedures.plug_in import PlugInProcedure, bias_over_sd
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sets.intervals import Interval
 from simstudy.methods.base import Capabilities
@@ -52,7 +52,7 @@ class SingleSplit(LinearMethod):
         return Capabilities(cross_fitted=True)
 
     def _procedure(self, block: Block, context: Context) -> CrossFitted:
-        settings = single_split, context.streams(), None, context.design is None
+        settings = single_split, 2, context.streams(), None, context.design is None
         return CrossFitted(block.each_row(), context.alpha, *settings)
 
 

@@ -10,11 +10,11 @@ from simstudy.engine.contracts import Context, Design, Records
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.bandwidths.by_side import Freedom
-from simstudy.inference.bias_aware import Vce
-from simstudy.inference.bounded import LocalProcedure
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.jit import Indices, quietly
-from simstudy.inference.plug_in import Pair
+from simstudy.inference.numerics.arrays import Indices, quietly
+from simstudy.inference.procedures.bias_aware import Vce
+from simstudy.inference.procedures.bounded import LocalProcedure
+from simstudy.inference.procedures.plug_in import Pair
 from simstudy.inference.sample.block import Block, block_of
 from simstudy.inference.sample.checked import Sample, has_cells
 from simstudy.inference.variance.shocks import INDEPENDENT, KINDS, NONE, SERIAL, Shocks, series_of
@@ -171,7 +171,7 @@ class Auto(RDMethod):
         can_cluster = "clusters" in self.capabilities.takes and "clusters" not in given.extras
         if can_cluster and not has_cells(given.rows) and (kind == INDEPENDENT).any():
             # Many values off a grid stand for units. Unlike shocks, clusters inform the bandwidth.
-            are_units = given.support.runs.size.min(axis=1) >= _MANY_VALUES
+            are_units = given.support.size.min(axis=1) >= _MANY_VALUES
             are_units &= ~series_of(given, "independent").is_evenly_spaced
             kind = np.where(are_units & (kind == INDEPENDENT), _BY_X, kind)
         return kind, correlation

@@ -8,11 +8,11 @@ from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.inference.bandwidths.by_side import Freedom
 from simstudy.inference.bandwidths.search import SearchSettings
-from simstudy.inference.bias_aware import OneBandwidth, OwnBandwidths, Vce
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.kernels import LocalPolynomial
-from simstudy.inference.plug_in import Pair
-from simstudy.inference.procedure import Procedure
+from simstudy.inference.procedures.base import Procedure
+from simstudy.inference.procedures.bias_aware import OneBandwidth, OwnBandwidths, Vce
+from simstudy.inference.procedures.plug_in import Pair
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.extras import EXTRAS
 from simstudy.inference.sets.intervals import Interval

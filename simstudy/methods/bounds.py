@@ -7,9 +7,9 @@ from typing import Any, Literal
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.bounded import BoundRule
-from simstudy.inference.numerics.jit import quietly
-from simstudy.inference.plug_in import Pair
+from simstudy.inference.numerics.arrays import quietly
+from simstudy.inference.procedures.bounded import BoundRule
+from simstudy.inference.procedures.plug_in import Pair
 from simstudy.inference.sample.block import block_of
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.smoothness.rules_of_thumb import POLYNOMIAL_RULES

@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import SIGNS, Y
@@ -51,7 +51,7 @@ def about_covariates(fit: LinearFit) -> Iterator[str]:
 
 def about_clusters(fit: LinearFit, degrees: float, fuzzy: bool) -> Iterator[str]:
     """`degrees` are those of the critical value."""
-    cluster = fit.windows.take(fit.windows.points.cluster)
+    cluster = fit.windows.cluster
     better = f"method={'ar' if fuzzy else 'bias_aware'}"
     effective = _effective_clusters(cluster, fit.weights) if degrees == inf else inf
     is_few = degrees < _FEW_DEGREES or effective < _FEW_CLUSTERS

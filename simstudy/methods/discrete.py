@@ -7,10 +7,10 @@ from typing import Any, Literal
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.inference.bandwidths.search import SearchSettings
-from simstudy.inference.bias_aware import OneBandwidth
-from simstudy.inference.discrete import BoundedMisspecification, Kind, WindowProcedure
 from simstudy.inference.estimators.window import Window
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
+from simstudy.inference.procedures.bias_aware import OneBandwidth
+from simstudy.inference.procedures.discrete import BoundedMisspecification, Kind, WindowProcedure
 from simstudy.inference.sample.block import Block
 from simstudy.inference.variance.neighbours import LOCAL_MEAN
 from simstudy.methods.base import Capabilities, local_polynomial_of, require_bandwidth

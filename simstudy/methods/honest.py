@@ -10,8 +10,8 @@ import numpy as np
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.inference.bandwidths.honest import Criterion
-from simstudy.inference.honest import HonestProcedure, Vce
 from simstudy.inference.numerics.kernels import LocalPolynomial
+from simstudy.inference.procedures.honest import HonestProcedure, Vce
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.extras import EXTRAS
 from simstudy.methods.base import Capabilities, Kernel, local_polynomial_of, require_bandwidth
@@ -68,10 +68,10 @@ class Honest(LocalBoundedMethod):
 
     def cautions(self, procedure: Any) -> Iterator[str]:
         yield from super().cautions(procedure)
-        if "weights" in procedure.block.extras and procedure.vce == "nn":
-            if np.ptp(procedure.reported_fit(self.fuzzy).windows.omega) > 0:
-                yield (
-                    "With unequal weights, the neighbours' standard error is right only if a "
-                    "row's variance is inverse to its weight. With sampling weights it can be "
-                    "over a fifth too small: use vce=hc0. For means of cells, use counts=."
-                )
+        weight = procedure.reported_fit(self.fuzzy).windows.weight
+        if weight is not None and procedure.vce == "nn" and np.ptp(weight) > 0:
+            yield (
+                "With unequal weights, the neighbours' standard error is right only if a row's "
+                "variance is inverse to its weight. With sampling weights it can be over a fifth "
+                "too small: use vce=hc0. For means of cells, use counts=."
+            )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from simstudy.engine.contracts import Context
-from simstudy.inference.optimized import OptimizedProcedure
+from simstudy.inference.procedures.optimized import OptimizedProcedure
 from simstudy.inference.sample.block import Block
 from simstudy.methods.bounds import BoundedMethod
 

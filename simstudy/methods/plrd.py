@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
-from simstudy.inference.cross_fitted import CrossFitted
 from simstudy.inference.estimators.plrd import plrd
+from simstudy.inference.procedures.cross_fitted import CrossFitted
 from simstudy.inference.sample.block import Block
 from simstudy.inference.variance.hc import hc0, hc2
 from simstudy.methods.base import Capabilities, require_bandwidth
@@ -48,6 +48,7 @@ class PartiallyLinear(LinearMethod):
 
     def _procedure(self, block: Block, context: Context) -> CrossFitted:
         common = None if self.curvature == "test" else self.curvature == "common"
-        estimator = partial(plrd, derivative=self.derivative, common=common, level=self.test_level)
-        settings = hc2 if self.derivative == 3 else hc0, context.design is None, self.h
-        return CrossFitted(block.each_row(), context.alpha, estimator, context.streams(), *settings)
+        split = partial(plrd, derivative=self.derivative, common=common, level=self.test_level)
+        variance = hc2 if self.derivative == 3 else hc0
+        settings = split, self.derivative, context.streams(), variance, context.design is None
+        return CrossFitted(block.each_row(), context.alpha, *settings, self.h)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.smoothness.extreme import spline_basis
 
 # Where cells start, as shares of a side's rows. They are finest where methods look closest.

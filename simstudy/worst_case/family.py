@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.dgps.calibrated import Calibrated
 from simstudy.dgps.outcomes import Limits
 from simstudy.dgps.spline import Curve, KinkedCurve, Spline
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.sides import Free, Side
 

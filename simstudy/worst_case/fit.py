@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from simstudy.dgps.outcomes import Limits
+from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.numerics.constrained import ConstrainedLeastSquares
-from simstudy.inference.numerics.jit import Array, Indices
 from simstudy.worst_case.cells import Cells
 
 _MOST_LEVERAGE = 0.4  # of a cluster or a row in the nearer half of a side

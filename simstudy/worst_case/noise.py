@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from simstudy.dgps.data_kinds import DataKind
 from simstudy.dgps.luck import Rows, correlated_uniforms
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.sample.block import sides
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.extras import cluster_codes

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 
 _NEAREST, _FEWEST_ROWS = 12, 30  # points on each side, and the rows at each of them
 _FEWEST_DIFFERENCES = 8

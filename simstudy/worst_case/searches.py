@@ -20,7 +20,7 @@ from simstudy.engine.store.claim import Kind, require_same
 from simstudy.engine.study import Options, digest, plain, spelled
 from simstudy.errors import InputError
 from simstudy.files import write_text
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.family import Family, Functions
 from simstudy.worst_case.score import FIRST_REP, probe, scores_of_wishes
 from simstudy.worst_case.strategy import Budget, Trial, steps

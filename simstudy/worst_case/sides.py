@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.dgps.outcomes import Limits
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.fit import SLIGHT_PULL, Fit, within_bound
 

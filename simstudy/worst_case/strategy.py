@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from cmaes import CMA
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.cells import SHARES, Cells
 from simstudy.worst_case.family import Family
 

@@ -14,7 +14,7 @@ from simstudy.dgps.data_kinds import DataKind
 from simstudy.dgps.luck import Rows
 from simstudy.dgps.outcomes import CHANCE, Limits
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import block_of
 from simstudy.inference.sample.checked import Sample, some_rows
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb

@@ -12,7 +12,7 @@ from simstudy.dgps.outcomes import CHANCE, Kind, Limits, limits_of, outcome_of
 from simstudy.dgps.spline import KinkedSpline, Spline, Support
 from simstudy.engine.settings import Settings, require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.cells import Cells, standard_error
 from simstudy.worst_case.family import Family, spelled
 from simstudy.worst_case.sides import Free

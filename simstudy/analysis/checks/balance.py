@@ -15,7 +15,7 @@ from simstudy.analysis.figures_in_words import confidence_set, decimals, p_text
 from simstudy.analysis.findings import Finding, examine
 from simstudy.engine.study import Options
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.checked import Sample, altered, some_rows
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sets.several import JointTest, joint_test

@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.analysis.dataset import JUST_BELOW, DataSet
 from simstudy.analysis.findings import Finding
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.checked import counts_of, has_cells
 from simstudy.reporting.table import in_full
 

@@ -26,7 +26,7 @@ def skew_of(finding: Finding) -> Skew:
     block, raw = block_of(sample), block_of(altered(sample, y=finding.data.sample.y))
     runs, rows = block.rows_of_points
     weights = runs.mean(finding.fitted.spread_weights[rows])
-    found = Skew.of(block, block.points.whole(), weights, np.array([effect]), raw=raw)
+    found = Skew.of(block, block.points, weights, np.array([effect]), raw=raw)
     return Skew(found.size.item(), found.is_flat.item())
 
 

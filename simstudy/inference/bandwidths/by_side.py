@@ -13,8 +13,7 @@ from simstudy.inference.bandwidths.grid import Grid, lowest_of
 from simstudy.inference.bandwidths.profile import product_sum
 from simstudy.inference.bandwidths.search import Search
 from simstudy.inference.linear_fit import Target
-from simstudy.inference.numerics.jit import Array, Indices
-from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.numerics.arrays import Array, Indices, Runs
 from simstudy.inference.sample.points import TT, YT, YY, T, Y
 from simstudy.inference.smoothness.worst_case import bounds_on
 from simstudy.inference.variance.neighbours import side_products
@@ -30,7 +29,7 @@ class OwnSearch:
         profile, runs = search.profile, search.grid.runs
         # The running sums of σ̂²_y, σ̂_yt and σ̂²_t that the search goes by.
         if search.settings.variances == "pointwise":
-            products = side_products(profile.points.whole(), search.settings.neighbours)
+            products = side_products(profile.points, search.settings.neighbours)
             self._sums = np.array([profile.running_sums(one) for one in products])
         else:
             self._sums = runs.spread(search.covariances[:, None, :2]) * profile.sums_for_squares

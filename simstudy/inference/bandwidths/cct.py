@@ -5,7 +5,6 @@ stage before chose. The second stage gives b, and the third gives h. Covariates,
 enter as they do in the package rdrobust. A bandwidth is NaN where the points are too few to choose.
 """
 
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,11 +12,10 @@ import numpy as np
 from simstudy.inference.estimators.covariates import Adjustment
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices, over_sides
 from simstudy.inference.numerics.kernels import TIE, LocalPolynomial
-from simstudy.inference.numerics.runs import over_sides
 from simstudy.inference.sample.block import Block
-from simstudy.inference.sample.points import ABOVE, BELOW, SIGNS, TT, Points, T, Windows, Y, once
+from simstudy.inference.sample.points import ABOVE, BELOW, SIGNS, Points, T, Windows, Y, once
 from simstudy.inference.variance import VARIANCES
 
 # What the bandwidths are optimal for: the jump, the sum of the two limits, or each limit alone;
@@ -47,18 +45,14 @@ class Selector:
         has_zeros = block.rows.weights is not None and not block.rows.weights.all()
         everything = block.without("weights") if has_zeros else block  # as in rdrobust, they move g
         self._g, self._floors = pilot_bandwidth(everything, local.kernel)
-        self._caps = everything.support.whole().reach
+        self._caps = everything.support.reach
         p, v = local.order, local.deriv
         self._stages = [
             self._stage(block, *one) for one in ((p + 2, p + 2), (p + 1, p + 1), (p, v))
         ]
         whole = self._stages[0].points.within(reach := self._caps * (1 + TIE), self._kernel)
         self._first_top = _in_x(Polynomial(whole, p + 3, reach, self._kernel, fitted=whole), p + 3)
-        support = block.support
-        is_constant = (support.runs.range(support.means[T]) == 0) & (
-            support.runs.max(support.scatter[TT]) == 0
-        )
-        self._t_is_constant = over_sides(is_constant, np.logical_or)
+        self._t_is_constant = over_sides(block.support.is_flat()[T], np.logical_or)
 
     def _stage(self, block: Block, order: int, power: int) -> _Stage:
         points, g = block.points, self._g
@@ -66,8 +60,8 @@ class Selector:
             inside = points.within(g, self._kernel)
             adjustment = Adjustment.of(Polynomial(inside, order, g, self._kernel), inside)
             adjustment.require_residuals(1.0, "One side of the pilot bandwidth", "Give h")
-            explained = points.runs.combine(adjustment.gamma, points.covariates)
-            points = replace(points, means=points.means - explained, covariates=None)
+            explained = points.combine(adjustment.gamma, points.covariates)
+            points = points.copy(means=points.means - explained)
         fit, covariance = self._fit(points.within(g, self._kernel), order, power, g)
         level = _in_x(fit, power)
         level[Y] += block.origin[:, None] * (power == 0)
@@ -133,7 +127,7 @@ def _in_x(fit: Polynomial, power: int) -> Array:
 
 def pilot_bandwidth(block: Block, kernel: int) -> tuple[Array, Array]:
     """g, in a column; and the floor that ties put under it, and under the first stage, by side."""
-    whole = block.support.whole()
+    whole = block.support
     observations = whole.observations
     # The quartiles, by the averaged inverted CDF, from the order statistics on either side of each.
     rank = np.array([[0.25], [0.75]]) * over_sides(observations)

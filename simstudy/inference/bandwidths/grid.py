@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.inference.numerics.arrays import Array, Indices, Runs
 from simstudy.inference.numerics.folded import DEGREE, ROUGH_DEGREE, normal_half_lengths
-from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes
+from simstudy.inference.numerics.jit import compiled, in_lanes
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
-from simstudy.inference.numerics.runs import Runs
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sets.critical import critical_polynomial
 
@@ -40,19 +40,20 @@ class Grid(NamedTuple):
     ) -> "Grid":
         """From `least` to max|x|. It is coarse where no bandwidth could meet the floor eta."""
         support, size = block.support, np.empty(len(block), np.intp)
-        room = _ROOM + 4 * np.minimum(support.runs.size.sum(axis=1), _ROOM)
+        room = _ROOM + 4 * np.minimum(support.size.sum(axis=1), _ROOM)
         # A large sample's costs lie elsewhere, so it can afford its digits.
         steps = (3 / np.sqrt(block.n)).clip(_FINEST, coarsest)
         h, is_uniform = np.empty(room.sum()), local.kernel == UNIFORM
         limits = least, np.maximum(block.widest, least), steps, room
-        _place(support.distance, support.count, support.runs.edges, local.order, is_uniform,
+        _place(support.distance, support.count, support.edges, local.order, is_uniform,
                *limits, 1 / eta, h, size)  # fmt: skip
-        return cls(support.samples, runs := Runs(size), h[: runs.total].copy())
+        return cls(support.sample, runs := Runs(size), h[: runs.total].copy())
 
     @classmethod
     def between(cls, sample: Indices, low: Array, high: Array, steps: int) -> "Grid":
-        h = np.linspace(low, high, steps + 1, axis=1).ravel()
-        return cls(sample, Runs(np.full(sample.size, steps + 1)), h)
+        h = low[:, None] + (high - low)[:, None] * (np.arange(steps + 1) / steps)
+        h[:, -1] = high
+        return cls(sample, Runs(np.full(sample.size, steps + 1)), h.ravel())
 
     def around(self, node: Indices, steps: int) -> "Grid":
         """A finer one between the neighbours of one node in each run."""

@@ -12,9 +12,8 @@ from simstudy.inference.estimators.covariates import Adjustment
 from simstudy.inference.estimators.local import local_polynomial
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import Target
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array, over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial, just_beyond
-from simstudy.inference.numerics.runs import over_sides
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.checked import named_covariates
 from simstudy.inference.sample.points import SIGNS, T, Y, once
@@ -39,7 +38,7 @@ def honest_bandwidth(block: Block, criterion: Criterion, bounds: Array) -> Array
     (kernel, alpha, t0), points = criterion, block.points
     local = LocalPolynomial(1, 0, kernel)
     grid = Grid.over(block, local, just_beyond(least_window(support), kernel), eta=1.0)
-    bound = sum(bounds_on(Target.auxiliary(points.samples, t0 or 0.0), bounds)).T
+    bound = sum(bounds_on(Target.auxiliary(points.sample, t0 or 0.0), bounds)).T
     for _ in range(1 + _ZOOMS):
         profile, effect = Profile(points, local, grid), np.zeros(grid.h.size)
         if t0 is not None:  # the variance of a ratio takes the estimate at each h
@@ -60,8 +59,8 @@ def honest_bandwidth(block: Block, criterion: Criterion, bounds: Array) -> Array
 @once
 def preliminary_bandwidth(block: Block, criterion: Criterion) -> Array:
     """That of the samples without their covariates, under the rule of thumb ROT1."""
-    h = 2 * over_sides(block.points.whole().reach, np.maximum)
-    if (has_quartics := over_sides(block.support.runs.size, np.minimum) >= 5).any():
+    h = 2 * over_sides(block.points.reach, np.maximum)
+    if (has_quartics := over_sides(block.support.size, np.minimum) >= 5).any():
         bare = block.without("covariates")[has_quartics]
         rot1 = rule_of_thumb(bare, "rot1")[..., None].repeat(2, axis=2)
         h[has_quartics] = honest_bandwidth(bare, criterion, rot1)
@@ -73,7 +72,7 @@ def less_covariates(block: Block, h: Array, local: LocalPolynomial) -> Block:
     """ỹ and t̃ in whole samples, with the γ of the fit at h, for bounds and bandwidths."""
     block.require_fit(local.order)
     block.require_window(h, local.order + 1, local.kernel)
-    adjustment = local_polynomial(block.points, block.points.samples, h, local).adjustment
+    adjustment = local_polynomial(block.points, block.points.sample, h, local).adjustment
     assert adjustment is not None
     return adjusted_by(block, adjustment.gamma + _gamma_of_the_unseen(block, adjustment))
 
@@ -96,7 +95,7 @@ def _gamma_of_the_unseen(block: Block, adjustment: Adjustment) -> Array | float:
     """
     if adjustment.kept.all():
         return 0.0
-    whole, z = block.points.whole(), block.points.covariates
+    whole, z = block.points, block.points.covariates
     assert z is not None
     each, combinations = whole.joined, np.eye(len(z)) - adjustment.explains
     dropped = np.flatnonzero(~adjustment.kept.all(axis=0))

@@ -6,9 +6,8 @@ import numpy as np
 
 from simstudy.inference.estimators.covariates import Adjustment
 from simstudy.inference.estimators.local import local_regression
-from simstudy.inference.numerics.jit import Array, Indices, Mask
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, over_sides
 from simstudy.inference.numerics.kernels import TIE, LocalPolynomial, just_beyond
-from simstudy.inference.numerics.runs import over_sides
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import Windows, once
 from simstudy.inference.variance.clusters import Clusters
@@ -23,7 +22,7 @@ def _bearing_bandwidth(block: Block, local: LocalPolynomial) -> Array:
     least, points = just_beyond(over_sides(reach, np.maximum), local.kernel), block.points
     if points.covariates is None:
         return least
-    wanted, whole = _ROWS_A_COEFFICIENT * (len(points.names) + 2 * local.order + 2), points.whole()
+    wanted, whole = _ROWS_A_COEFFICIENT * (len(points.names) + 2 * local.order + 2), points
     # So many are nearest if some lie on one side, and the rest on the other.
     below = np.arange(wanted + 1)[:, None, None]
     taken = np.concatenate([below, wanted - below], axis=2)
@@ -39,7 +38,7 @@ def least_bandwidth(block: Block, local: LocalPolynomial) -> Array:
     A polynomial of order p can pass through the means of p + 1 clusters. So the window reaches
     cluster p + 3 on each side, which gives cluster p + 2 some weight.
     """
-    least, whole = _bearing_bandwidth(block, local), block.points.whole()
+    least, whole = _bearing_bandwidth(block, local), block.points
     if whole.points.cluster is None:
         return least
     clusters = Clusters(whole, whole)
@@ -74,7 +73,7 @@ def _identifying_bandwidths(block: Block, local: LocalPolynomial) -> Array:
         return adjustment.lacks_residuals(0.5) | ~adjustment.unidentified().any(axis=1)
 
     least, found = _bearing_bandwidth(block, local), np.zeros((2, len(block)))
-    for s in np.argwhere(~identifies(block.points.samples, least)):
+    for s in np.argwhere(~identifies(block.points.sample, least)):
         entries = np.union1d(*(side.distance for side in block.support.sides(s.item())))
         entries = entries[entries * (1 + _SLIGHT) > least[s]]
         tried = entries[:, None] * (1 + _SLIGHT)

@@ -6,19 +6,30 @@ Arrays here have a row for each side and a column for each node.
 """
 
 from functools import cached_property
-from math import perm
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simstudy.inference.bandwidths.grid import Grid
-from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes
+from simstudy.inference.numerics.arrays import Array, Indices
+from simstudy.inference.numerics.jit import compiled, in_lanes
 from simstudy.inference.numerics.kernels import EPANECHNIKOV, UNIFORM, LocalPolynomial
 from simstudy.inference.sample.points import Points, Windows
 from simstudy.inference.smoothness.worst_case import polynomial_bias
 
 _RESOLVED = 1e-11  # a pivot under this share of its moment leaves the weights too few digits
 _AT_ONCE = 5  # powers
+
+
+class _Nodes(NamedTuple):
+    """What each kernel here needs."""
+
+    distance: Array  # at the points
+    start: Indices  # by run and side
+    unit: Array  # by run
+    edges: Indices
+    h: Array
+    inside: Indices  # the points within h, by side and node
 
 
 class Profile:
@@ -33,57 +44,36 @@ class Profile:
     """
 
     def __init__(self, points: Points, local: LocalPolynomial, grid: Grid) -> None:
-        self.points, self.grid, self._kernel = points, grid, local.kernel
-        self._start, self._size = (
-            one[grid.sample] for one in (points.runs.firsts, points.runs.size)
-        )
-        self._origin, self._unit = points.distance[self._start], grid.h[grid.runs.edges[1:] - 1]
-        self._inside = np.empty((2, grid.h.size), np.intp)
-        order, deriv, kernel = local
-        self._powers = 2 * order + max(2 * kernel + 1, kernel + 2)
+        self.points, self.grid, self._local = points, grid, local
+        start, unit = points.start.take(grid.sample, 0), grid.h[grid.runs.edges[1:] - 1]
+        inside = np.empty((2, grid.h.size), np.intp)
+        self._nodes = _Nodes(points.distance, start, unit, grid.runs.edges, grid.h, inside)
         self._of_mass = self.running_sums(points.mass)
-
-        origin, unit = grid.runs.spread(self._origin.T), grid.runs.spread(self._unit)
-        k = self._kernel_in_z(origin, unit, order)
-        moments = sum(one * self._of_mass[j : j + 2 * order + 2] for j, one in enumerate(k))
-        # Derivative `deriv` of each power of z, at the cutoff.
-        wanted = [
-            perm(j, deriv) * (-origin / unit) ** max(j - deriv, 0) / unit**deriv
-            for j in range(order + 2)
-        ]
-        c = _solve_hankel(moments, wanted[:-1], self._of_mass)
-        moment = sum(one * moments[order + 1 + j] for j, one in enumerate(c)) - wanted[-1]
-        self.bias = polynomial_bias(moment * unit ** (order + 1), order)
-        self.weights = np.zeros((order + len(k), *origin.shape))
-        for j, one in enumerate(k):
-            self.weights[j : j + order + 1] += one * c
-
-    def _kernel_in_z(self, origin: Array, unit: Array, order: int) -> list[Any]:
-        """K's coefficients, up to a factor. An interpolation is the same under any K."""
-        if self._kernel == UNIFORM:
-            return [1.0]
-        h, distinct = self.grid.h, self._inside
-        if not self.points.is_support:
-            start = self.grid.runs.spread(self._start.T)
-            distinct = Windows(self.points, self.grid.sample, start, distinct).distinct
-        slope = np.where(distinct > order + 1, unit / (origin - h), 0.0)
-        if self._kernel == EPANECHNIKOV:
-            return [1.0, slope * 2 * origin / (h + origin), slope * unit / (h + origin)]
-        return [1.0, slope]
+        if not points.is_support:
+            inside = Windows(points, grid.sample, grid.runs.spread(start.T), inside).distinct
+        self.weights = np.zeros((local.order + local.kernel + 1, *inside.shape))
+        _solve(
+            self._nodes,
+            self._of_mass,
+            inside,
+            *local,
+            self.weights,
+            moment := np.empty(inside.shape),
+        )
+        self.bias = polynomial_bias(moment, local.order)
 
     def running_sums(self, column: Array) -> Array:
         """Σ column·z^k within each bandwidth, with k on the first axis."""
-        sums = np.empty((-(-self._powers // _AT_ONCE) * _AT_ONCE, 2, self.grid.h.size))
-        _running_sums(
-            self.points.distance, column, self._start, self._size, self._unit, self.grid.h,
-            self.grid.runs.edges, self._kernel == UNIFORM, self._inside, sums,
-        )  # fmt: skip
+        (order, _, kernel), size = self._local, self.points.size.take(self.grid.sample, 0)
+        passes = -(-(2 * order + 2 * max(kernel, 1) + 1) // _AT_ONCE)
+        sums = np.empty((passes * _AT_ONCE, 2, self.grid.h.size))
+        _running_sums(self._nodes, column, size, kernel == UNIFORM, sums)
         return sums
 
     def linear(self, column: Array) -> Array:
         """Σ w·column."""
         sums = self.running_sums(column * self.points.mass)
-        return np.asarray(sum(self.weights * sums[: len(self.weights)]))
+        return np.asarray((self.weights * sums[: len(self.weights)]).sum(axis=0))
 
     def quadratic(self, column: Array) -> Array:
         """Σ (w/ω)²·column."""
@@ -91,12 +81,8 @@ class Profile:
 
     @cached_property
     def sums_for_squares(self) -> Array:
-        points = self.points
-        return (
-            self._of_mass
-            if points.weight is None
-            else self.running_sums(points.mass * points.weight)
-        )
+        omega = self.points.weight
+        return self._of_mass if omega is None else self.running_sums(self.points.mass * omega)
 
     @cached_property
     def squares(self) -> Array:
@@ -105,14 +91,12 @@ class Profile:
 
     def pairs(self, signs: Any) -> Array:
         """Σ_g (Σw)² - Σw² over both sides: the products of the weights of pairs in one cluster."""
-        if (cluster := self.points.cluster) is None:
-            return np.zeros(self.grid.h.size)
-        found, number = np.empty(self.grid.h.size), self.points.runs.joined.max(cluster)[:, 0] + 1
-        _cluster_squares(
-            self.points.distance, self.points.mass, cluster, number[self.grid.sample], self._start,
-            self._unit, self.grid.runs.edges, self._inside, self.weights * np.array(signs)[:, None],
-            found,
-        )  # fmt: skip
+        points, found = self.points, np.zeros(self.grid.h.size)
+        if points.cluster is None:
+            return found
+        number = points.joined.max(points.cluster)[self.grid.sample, 0] + 1
+        signed = self.weights * np.array(signs)[:, None]
+        _cluster_squares(self._nodes, points.mass, points.cluster, number, signed, found)
         return np.asarray(found - self.squares[0] - self.squares[1])
 
     def largest(self, eta: float) -> tuple[Array, Indices]:
@@ -121,47 +105,75 @@ class Profile:
         The first is known only in so far as the second needs it, which with η = 0 is everywhere.
         """
         largest, first = np.zeros(self.bias.shape), np.empty(self.grid.sample.size, np.intp)
-        limit, points = eta * (self.squares[0] + self.squares[1]), self.points
-        omega = np.empty(0) if points.weight is None else points.weight
-        _largest_weights(
-            points.distance, omega, self._start, self._unit,
-            self.grid.runs.edges, self._inside, self.weights, limit, largest, first,
-        )  # fmt: skip
+        omega = np.empty(0) if self.points.weight is None else self.points.weight
+        limit = eta * (self.squares[0] + self.squares[1])
+        _largest_weights(self._nodes, omega, self.weights, limit, largest, first)
         return largest, first
 
 
 def product_sum(one: Array, other: Array, sums: Array) -> Array:
     """Σ p(z)·q(z)·column, from the coefficients of p and q, and the column's running sums."""
-    terms = len(other)
-    return np.asarray(sum(own * sum(other * sums[j : j + terms]) for j, own in enumerate(one)))
-
-
-def _solve_hankel(moments: Any, wanted: list[Any], sizes: Array) -> Array:
-    """c with Σ_j moments[i + j]·c_j = wanted[i], by elimination. NaN if a pivot is mostly rounding."""
-    terms = len(wanted)
-    rows = [[*moments[i : i + terms], wanted[i]] for i in range(terms)]
-    for i, row in enumerate(rows):
-        inverse = np.where(row[i] > _RESOLVED * sizes[2 * i], 1 / row[i], np.nan)
-        row[i + 1 :] = [entry * inverse for entry in row[i + 1 :]]
-        for other in rows[:i] + rows[i + 1 :]:
-            for j in range(i + 1, terms + 1):
-                other[j] = other[j] - other[i] * row[j]
-    return np.array([row[-1] for row in rows])
+    found = np.zeros(sums.shape[1:])
+    _add_products(
+        *(np.ascontiguousarray(a).reshape(len(a), -1) for a in (one, other, sums)), found.ravel()
+    )
+    return found
 
 
 @compiled
-def _running_sums(
-    distance: Array,
-    column: Array,
-    start: Indices,
-    size: Indices,
-    unit: Array,
-    h: Array,
-    edges: Indices,
-    has_h: bool,
-    inside: Indices,
-    sums: Array,
-) -> None:
+def _add_products(one: Array, other: Array, sums: Array, found: Array) -> None:
+    for j, k in np.ndindex(len(one), len(other)):
+        for i in range(found.size):
+            found[i] += one[j, i] * other[k, i] * sums[j + k, i]
+
+
+@compiled
+def _solve(
+    nodes: _Nodes, sums: Array, distinct: Indices, order: int, deriv: int, kernel: int,
+    weights: Array, moment: Array,
+) -> None:  # fmt: skip
+    """The normal equations of each node, by Gauss and Jordan. Vector lanes run along the nodes.
+
+    The table's last column has derivative `deriv` of each power of z, at the cutoff. Its last row,
+    that of z^(p+1), is left with that derivative less Σw·z^(p+1).
+    """
+    last, room = order + 1, (nodes.edges[1:] - nodes.edges[:-1]).max()
+    table, k, inverse = np.empty((last + 1, last + 1, room)), np.ones((3, room)), np.empty(room)
+    for run, side in np.ndindex(len(nodes.start), 2):
+        origin, unit, wanted = nodes.distance[nodes.start[run, side]], nodes.unit[run], 1.0
+        low, n = np.uint64(nodes.edges[run]), np.uint64(nodes.edges[run + 1] - nodes.edges[run])
+        for i in range(n):  # K in powers of z, up to a factor; any K gives the same interpolation
+            h, is_flat = nodes.h[low + i], (kernel == UNIFORM) | (distinct[side, low + i] <= last)
+            slope = 0.0 if is_flat else unit / (origin - h)
+            k[2, i] = slope * unit / (h + origin) if kernel == EPANECHNIKOV else 0.0
+            k[1, i] = slope * 2 * origin / (h + origin) if kernel == EPANECHNIKOV else slope
+        for a in range(last + 1):
+            wanted *= a / unit if 0 < a <= deriv else -origin / unit * a / (a - deriv) if a else 1.0
+            table[a, last, :n].fill(wanted if a >= deriv else 0.0)
+            for b in range(last):
+                m0, m1, m2 = sums[a + b, side], sums[a + b + 1, side], sums[a + b + kernel, side]
+                for i in range(n):
+                    table[a, b, i] = m0[low + i] + k[1, i] * m1[low + i] + k[2, i] * m2[low + i]
+        for p in range(last):
+            for i in range(n):
+                is_resolved = table[p, p, i] > _RESOLVED * sums[2 * p, side, low + i]
+                inverse[i] = 1 / table[p, p, i] if is_resolved else np.nan
+            for b in range(p + 1, last + 1):
+                for i in range(n):
+                    table[p, b, i] *= inverse[i]
+                for a in range(last + 1):
+                    for i in range(n if a != p else np.uint64(0)):
+                        table[a, b, i] -= table[a, p, i] * table[p, b, i]
+        for a, j in np.ndindex(last, kernel + 1):
+            for i in range(n):
+                weights[a + j, side, low + i] += k[j, i] * table[a, last, i]
+        for i in range(n):
+            moment[side, low + i] = table[last, last, i] * unit**last
+
+
+@compiled
+def _running_sums(nodes: _Nodes, column: Array, size: Indices, has_h: bool, sums: Array) -> None:
+    distance, start, unit, edges, h, inside = nodes
     for lowest in range(0, sums.shape[0], _AT_ONCE):
         for run in range(unit.size):
             for side in range(2):
@@ -183,17 +195,9 @@ def _running_sums(
 
 @compiled
 def _largest_weights(
-    distance: Array,
-    omega: Array,
-    start: Indices,
-    unit: Array,
-    edges: Indices,
-    inside: Indices,
-    weights: Array,
-    limit: Array,
-    largest: Array,
-    first: Indices,
+    nodes: _Nodes, omega: Array, weights: Array, limit: Array, largest: Array, first: Indices
 ) -> None:
+    distance, start, unit, edges, _, inside = nodes
     for run in range(unit.size):
         for node in range(edges[run], edges[run + 1]):
             first[run], scale, is_small = node, 1 / unit[run], True
@@ -214,19 +218,10 @@ def _largest_weights(
 
 @in_lanes
 def _cluster_squares(
-    distance: Array,
-    mass: Array,
-    cluster: Indices,
-    clusters: Indices,
-    start: Indices,
-    unit: Array,
-    edges: Indices,
-    inside: Indices,
-    weights: Array,
-    found: Array,
+    nodes: _Nodes, mass: Array, cluster: Indices, clusters: Indices, weights: Array, found: Array
 ) -> None:
     """Σ_g (Σw)², from each cluster's own running sums."""
-    terms = weights.shape[0]
+    (distance, start, unit, edges, _, inside), terms = nodes, len(weights)
     for run in range(unit.size):
         sums, totals = np.zeros((2, terms, clusters[run])), np.empty(clusters[run])
         for node in range(edges[run], edges[run + 1]):

@@ -15,9 +15,8 @@ from simstudy.inference.bandwidths.profile import Profile
 from simstudy.inference.bandwidths.working import pooled_variances, working_variances
 from simstudy.inference.estimators.local import factors_in_jump
 from simstudy.inference.linear_fit import Target
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array, Runs, over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
-from simstudy.inference.numerics.runs import Runs, over_sides
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import T, Y, once
 from simstudy.inference.smoothness.worst_case import bounds_on
@@ -51,9 +50,7 @@ class Search:
         self.grid = Grid.over(block, local, least, eta, *finer)
         self.profile = profile = Profile(block.points, local, self.grid)
         if variances == "pointwise":
-            each = (
-                profile.quadratic(one) for one in side_products(block.points.whole(), neighbours)
-            )
+            each = (profile.quadratic(one) for one in side_products(block.points, neighbours))
             self.terms = np.array([below + above for below, above in each])
             self.covariances = np.eye(3)[..., None].repeat(len(block), axis=2)
         else:
@@ -64,7 +61,7 @@ class Search:
             )
         self._first_meeting = profile.largest(eta)[1] if eta < 1 else self.grid.runs.firsts
         # While each side has only as many points as coefficients, every h gives the same fit.
-        whole = block.support.whole()
+        whole = block.support
         entry = over_sides(whole.distance_at(local.order + 1), np.minimum)
         self._flat = least, np.where(local.kernel == UNIFORM, 0.0, entry)
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from simstudy.inference.bandwidths.least import least_window
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array, over_sides
 from simstudy.inference.numerics.kernels import TIE, TRIANGULAR
-from simstudy.inference.numerics.runs import over_sides
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import ABOVE, BELOW, SIGNS, T, Y, once, products_of
 from simstudy.inference.variance.clusters import Clusters
@@ -22,7 +21,7 @@ _POOLED_OBSERVATIONS, _POOLED_POINTS = 50, 3  # the least that a pooled variance
 
 def pooled_variances(block: Block, neighbours: Neighbours) -> Array:
     """For each side, the mean σ̂² and σ̂_yt of the neighbours' residuals near the cutoff."""
-    whole = block.support.whole()
+    whole = block.support
     least = np.maximum(whole.place_of(_POOLED_OBSERVATIONS - 1) + 1, _POOLED_POINTS)
     near = whole.nearest(np.maximum(whole.within(block.silverman_bandwidth[:, None]).size, least))
     by_side = near.sum(near.take(side_products(near, neighbours))) / near.observations
@@ -36,7 +35,7 @@ def working_variances(block: Block) -> Array:
     Observations on one side have one variance. Those in one cluster have one covariance, which is
     (Σ_g s_g·s_g' - Σee')/(Σn_g² - Σn_g), for the sum s_g of its n_g residuals. It may be negative.
     """
-    support = block.support.whole()
+    support = block.support
     pilot = np.maximum(imbens_kalyanaraman(block), least_window(support))
     pilot = np.where(over_sides(support.size, np.minimum) < 3, np.inf, pilot)[:, None]
     near = block.points.within(pilot * (1 - TIE))
@@ -63,7 +62,7 @@ def imbens_kalyanaraman(block: Block) -> Array:
     It is infinite with no data near the cutoff, or no curvature. As in RDHonest, the user's weights
     enter only the mean about which a variance is taken.
     """
-    whole, n, h1 = block.support.whole(), block.n[:, None], block.silverman_bandwidth[:, None]
+    whole, n, h1 = block.support, block.n[:, None], block.silverman_bandwidth[:, None]
     density = over_sides(whole.within(h1).observations)[:, None] / (2 * n * h1)
     near = block.points.within(np.maximum(h1, least_window(whole)[:, None]))
     variance = near.variation()[Y] / (near.observations - 1)
@@ -81,9 +80,9 @@ def imbens_kalyanaraman(block: Block) -> Array:
 
 def _third_derivative(block: Block) -> Array:
     """Of one cubic with a jump at the cutoff. By Frisch and Waugh, the jump is found first."""
-    whole = block.support.whole()
+    whole = block.support
     means = np.array([whole.means[Y], whole.spread(SIGNS > 0)])  # D stands in the place of t
-    both = whole.copy(means=means).across_the_cutoff()
+    both = whole.across_the_cutoff(means=means)
     cubic = Polynomial(both, 3)
     treated = both.count * cubic.residuals(means[T])
     jump = both.sum(treated * means[Y]) / both.sum(treated * means[T])

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.jit import Array, Mask
-from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.numerics.arrays import Array, Mask, Runs
 from simstudy.inference.refusal import refuse
 from simstudy.inference.sample.points import Windows
 
@@ -69,7 +68,7 @@ class Adjustment:
     @classmethod
     def of(cls, polynomial: Polynomial, parts: Runs, scales: Any = None) -> "Adjustment":
         windows = polynomial.windows
-        return cls(polynomial, parts, windows.take(windows.points.covariates), scales)
+        return cls(polynomial, parts, windows.covariates, scales)
 
     def _entries(self, by_part: Any) -> Any:
         return self.parts.spread(by_part.reshape(self.parts.size.shape))

@@ -4,16 +4,14 @@ Hundreds of splits may be tried, so each fits its polynomials from one pass over
 """
 
 from math import gamma, isnan, sqrt
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, compiled, subroutine
-
-Folds = NDArray[np.bool_]
+from simstudy.inference.numerics.arrays import Array, Mask
+from simstudy.inference.numerics.jit import compiled, subroutine
+from simstudy.inference.numerics.pivoting import sweep
 
 AGREEMENT = 1.05  # the folds' B, and their σ², may differ by this factor
 TOO_CLUSTERED = "x is too tightly clustered to fit a cubic. Use bsd or rdhonest."
@@ -24,28 +22,22 @@ _MOST_SPLITS = 300
 _ERRORS = 1.96  # the standard errors that B adds to the estimate
 
 
-class Split(NamedTuple):
-    folds: Folds
-    sums: Array  # `fold_sums`
-    bounds: list[float]  # each fold's B
-
-
 def agreeing_split(
     y: Array, z: Array, rng: Generator, derivative: int, common: bool, floor: float
-) -> Split:
+) -> tuple[Mask, list[float]]:
     """Random folds whose two bounds are within 5%. Failing that, both use the larger bound."""
     folds, first, second = _search(y, z, rng, derivative, common, floor)
     if folds.size == 0:
         raise InputError("Too few distinct x: each fold needs a cubic on each side. Use rdhonest.")
     if isnan(first + second):
         raise InputError(TOO_CLUSTERED)
-    return Split(folds, fold_sums(y, z, folds), [first, second])
+    return folds, [first, second]
 
 
 @compiled
 def _search(
     y: Array, z: Array, rng: Generator, derivative: int, common: bool, floor: float
-) -> tuple[Folds, float, float]:
+) -> tuple[Mask, float, float]:
     usable, larger = np.empty(0, np.bool_), np.nan
     for _ in range(_MOST_SPLITS):
         folds = random_half(rng, y.size)
@@ -60,7 +52,7 @@ def _search(
 
 
 @compiled
-def random_half(rng: Generator, n: int) -> Folds:
+def random_half(rng: Generator, n: int) -> Mask:
     """Coin tosses, evened out at random: as uniform as a shuffle, and ten times quicker.
 
     It draws what NumPy's `bytes` and `choice` would, since stored folds rest on those.
@@ -90,7 +82,7 @@ def random_half(rng: Generator, n: int) -> Folds:
 
 
 @compiled
-def fold_sums(y: Array, z: Array, folds: NDArray[np.bool_]) -> Array:
+def fold_sums(y: Array, z: Array, folds: Mask) -> Array:
     """The sums by fold and side. z must be sorted."""
     sums, last = np.zeros((2, 2, _DISTINCT + 1)), np.full(2, np.nan)
     for i in range(y.size):
@@ -116,17 +108,13 @@ def fewest_distinct(sums: Array) -> float:
     return fewest
 
 
-class _Fit(NamedTuple):
-    """It is NaN if the regressors are collinear."""
-
-    top: float  # the last coefficient
-    se: float  # its classical standard error
-    residual_squares: float
-
-
 @subroutine
-def _fit(sums: Array, order: int) -> _Fit:
-    """A polynomial on the sides that `sums` has. Two share all but their lines: PLRD (10)."""
+def _fit(sums: Array, order: int) -> tuple[float, float, float]:
+    """A polynomial on the sides that `sums` has. Two share all but their lines: PLRD (10).
+
+    It gives the last coefficient, its classical standard error and the residual squares. They are
+    NaN if the regressors are collinear.
+    """
     own = 2 * (len(sums) - 1)  # the second side's line comes first
     size = own + order + 1
     products, n = np.zeros((size + 1, size + 1)), 0.0  # of the regressors and, last, y
@@ -135,19 +123,16 @@ def _fit(sums: Array, order: int) -> _Fit:
             row = a if s > 0 and a < 2 else own + a
             for b in range(order + 1):
                 products[row, b if s > 0 and b < 2 else own + b] += side[a + b]
-            products[row, size] += side[_WITH_Y + a]
+            products[size, row] = products[row, size] = products[row, size] + side[_WITH_Y + a]
         products[size, size] += side[_SQUARES]
         n += side[_COUNT]
     whole = products.copy()
-    for k in range(size):  # take each regressor out of those after it, and out of y
+    for k in range(size):
         if not products[k, k] > _COLLINEAR * whole[k, k]:
-            return _Fit(np.nan, np.nan, np.nan)
-        for i in range(k + 1, size + 1):
-            for j in range(i, size + 1):
-                products[i, j] -= products[k, i] * products[k, j] / products[k, k]
-    residual, rest = max(products[size, size], 0.0), products[size - 1, size - 1]
-    se = sqrt(residual / max(n - size, 1) / rest)
-    return _Fit(products[size - 1, size] / rest, se, residual)
+            return np.nan, np.nan, np.nan
+        sweep(products, k)
+    squares = max(products[-1, -1], 0.0)
+    return products[-2, -1], sqrt(-products[-2, -2] * squares / max(n - size, 1)), squares
 
 
 @compiled
@@ -155,16 +140,16 @@ def derivative_bound(sums: Array, order: int, common: bool, errors: float) -> fl
     """The size of derivative `order`, plus so many standard errors (PLRD footnote 15)."""
     largest = 0.0
     for s in range(1 if common else 2):
-        fit = _fit(sums if common else sums[s : s + 1], order)
-        largest = np.maximum(largest, abs(fit.top) + errors * fit.se)  # which keeps a NaN
+        top, se, _ = _fit(sums if common else sums[s : s + 1], order)
+        largest = np.maximum(largest, abs(top) + errors * se)  # which keeps a NaN
     return gamma(order + 1.0) * largest
 
 
 @compiled
 def _residual_squares(sums: Array, order: int, common: bool) -> float:
     if common:
-        return _fit(sums, order).residual_squares
-    return _fit(sums[:1], order).residual_squares + _fit(sums[1:], order).residual_squares
+        return _fit(sums, order)[2]
+    return _fit(sums[:1], order)[2] + _fit(sums[1:], order)[2]
 
 
 def linear_variance(sums: Array) -> float:

@@ -9,9 +9,8 @@ import numpy as np
 from simstudy.inference.estimators.covariates import Adjustment
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, shares_of
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices, over_sides
 from simstudy.inference.numerics.kernels import LocalPolynomial
-from simstudy.inference.numerics.runs import over_sides
 from simstudy.inference.sample.block import require_clusters
 from simstudy.inference.sample.points import Points
 from simstudy.inference.smoothness.worst_case import polynomial_bias
@@ -65,7 +64,7 @@ def local_polynomial(
     --------
     >>> x = np.linspace(-1, 1, 100)
     >>> points = Block.of(Sample(x + 2 * (x >= 0), x)).points
-    >>> local_polynomial(points, points.samples, np.array([[0.5]]), LOCAL_LINEAR).jumps[0].round(9)
+    >>> local_polynomial(points, points.sample, np.array([[0.5]]), LOCAL_LINEAR).jumps[0].round(9)
     array([2.])
     """
     polynomial = local_regression(points, sample, h, local, window)
@@ -145,7 +144,7 @@ def bias_corrected(
     --------
     >>> x, h = np.linspace(-1, 1, 100), np.array([[0.5]])
     >>> points = Block.of(Sample(x * abs(x) + 2 * (x >= 0), x)).points
-    >>> bias_corrected(points, points.samples, h, 1.6 * h, LOCAL_LINEAR).jumps[0].round(9)
+    >>> bias_corrected(points, points.sample, h, 1.6 * h, LOCAL_LINEAR).jumps[0].round(9)
     array([2.])
     """
     plain, higher = local_polynomial(points, sample, h, local, b), local.order + 1

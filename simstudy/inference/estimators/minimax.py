@@ -1,18 +1,20 @@
 """The minimax linear estimator of a jump, under a bound on the second derivative."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target, shares_of
-from simstudy.inference.numerics.jit import Array, Indices
-from simstudy.inference.numerics.minimax_weights import Weights, minimax_weights
-from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, over_sides
+from simstudy.inference.numerics.minimax_weights import cut_windows, solve_weights
 from simstudy.inference.refusal import refuse
 from simstudy.inference.sample.block import Block
-from simstudy.inference.sample.points import SIGNS, Windows, once
-from simstudy.inference.smoothness.worst_case import bounds_on
+from simstudy.inference.sample.points import SIGNS, Points, Windows, once
+from simstudy.inference.smoothness.worst_case import bias_of_any_weights, bounds_on
+
+UNSOLVED = (
+    "The minimax solver failed: x is too tightly clustered for the weights to cancel a polynomial. "
+    "Round x, or use a local polynomial method."
+)
 
 
 def minimax(block: Block, target: Target, bounds: Array) -> LinearFit:
@@ -45,35 +47,42 @@ def minimax(block: Block, target: Target, bounds: Array) -> LinearFit:
     array([2.])
     """
     variance = np.maximum(target.variance(_variance_about_lines(block)[:, target.sample]), 0.0)
-    bound, support = over_sides(sum(bounds_on(target, bounds)), np.maximum), block.support
+    bound = over_sides(bounds_on(target, bounds).sum(axis=0), np.maximum)
     ratios = np.where(bound > 0, bound / np.sqrt(variance), 0.0)
-    each = zip(target.sample.tolist(), ratios.tolist(), strict=True)
-    edges = support.runs.edges
-    found = [
-        minimax_weights(support.distance, support.count, edges[2 * s :], ratio, 2)
-        for s, ratio in each
-    ]
-    require_solved(found, target.sample)
-    size = np.array([(one.left.size, one.right.size) for one in found])
-    windows = Windows(support, target.sample, support.runs.firsts[target.sample], size)
-    weights = np.concatenate([side for one in found for side in one[:2]]) * windows.spread(SIGNS)
-    unit_bias = np.array([(one.bias_left, one.bias_right) for one in found])
-    return LinearFit(windows, weights, shares_of(windows, weights), np.nan * ratios, unit_bias)
-
-
-def require_solved(found: Sequence[Weights], sample: Indices) -> None:
-    """An unconverged solve is still valid, but only if it meets its constraints."""
-    why = (
-        "The minimax solver failed: x is too tightly clustered for the weights to cancel a "
-        "polynomial. Round x, or use a local polynomial method."
+    fit, _, is_valid = minimax_fit(
+        block.support, target.sample, ratios, 2, np.zeros(bound.size, bool)
     )
-    refuse(np.array([not one.violation < 1e-8 for one in found]), why, sample)
+    refuse(~is_valid, UNSOLVED, target.sample)
+    return fit
+
+
+def minimax_fit(
+    support: Points, sample: Indices, ratios: Array, k: int, common: Mask
+) -> tuple[LinearFit, Mask, Mask]:
+    """For each target's B/σ; then whether its solve converged, and whether the weights are valid.
+
+    They are if they meet their constraints, even if the solve did not converge.
+    """
+    start, size = support.start[sample], support.size[sample]
+    cut_windows(support.distance, support.count, start, ratios, k, common, size)
+    windows = Windows(support, sample, start, size)
+    sides, n = windows.each(weights := np.zeros(windows.total)), over_sides(windows.observations)
+    problems = zip(
+        sides[::2], sides[1::2], n.tolist(), ratios.tolist(), common.tolist(), strict=True
+    )
+    converged, violation = np.array([solve_weights(*one, k) for one in problems]).T
+    weights *= windows.spread(SIGNS)
+    shares, unit_bias = shares_of(windows, weights), bias_of_any_weights(windows, weights, k)
+    return (
+        LinearFit(windows, weights, shares, np.nan * ratios, unit_bias),
+        converged > 0,
+        violation < 1e-8,
+    )
 
 
 @once
 def _variance_about_lines(block: Block) -> Array:
-    lines = Polynomial(
-        whole := block.require_points(2, "a straight line", "Check the column for x."), 1
-    )
+    whole = block.require_points(2, "a straight line", "Check the column for x.")
+    lines = Polynomial(whole, 1)
     squares = whole.sum(lines.squared_residuals(lines.residuals(whole.means)))
     return np.asarray(over_sides(squares) / np.maximum(block.n - 4, 1))

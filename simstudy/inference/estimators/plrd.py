@@ -1,7 +1,6 @@
 """Partially linear RD inference: Algorithm 1 of Ghosh, Imbens and Wager."""
 
-from collections.abc import Sequence
-from math import inf, isnan, nan, sqrt
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,24 +8,23 @@ from numpy.random import Generator
 
 from simstudy.errors import InputError
 from simstudy.inference.estimators import folds
-from simstudy.inference.estimators.minimax import require_solved
-from simstudy.inference.numerics.jit import Array, Mask
-from simstudy.inference.numerics.minimax_weights import minimax_weights
+from simstudy.inference.numerics.arrays import Array, Mask
 
 
-class CrossFit(NamedTuple):
-    """Of one sample."""
+class Halves(NamedTuple):
+    """One sample's two folds. Each fold's weights are tuned to the other's B and σ²."""
 
-    weights: Array  # of each observation
-    bias: float  # the worst case
+    is_second: Mask  # for each observation
+    bounds: list[float]  # each fold's own B, in the units of x
+    variances: list[float]
+    common: bool  # whether the sides share their curvature
     details: dict[str, Any]
-    variance: float = nan  # of the estimate, unless its residuals are to give that
 
 
 def plrd(
     y: Array, x: Array, rng: Generator, derivative: int, common: bool | None, level: float
-) -> CrossFit:
-    """Minimax weights under a bound on the third derivative that comes from the other fold.
+) -> Halves:
+    """Two folds, each with the bound on the third derivative that the other's weights take.
 
     Parameters
     ----------
@@ -42,7 +40,7 @@ def plrd(
 
     Returns
     -------
-    CrossFit
+    Halves
 
     Notes
     -----
@@ -57,8 +55,8 @@ def plrd(
     >>> rng = np.random.default_rng(0)
     >>> x = np.linspace(-1, 1, 400)
     >>> y = x + 2 * (x >= 0) + rng.normal(0, 0.01, 400)
-    >>> round(float(plrd(y, x, rng, 3, None, 0.001).weights @ y), 1)
-    2.0
+    >>> int(plrd(y, x, rng, 3, None, 0.001).is_second.sum())
+    200
     """
     unit = max(-x[0], x[-1])
     z, y, floor = x / unit, y - y.mean(), float(y.std(ddof=1)) / 100
@@ -70,23 +68,18 @@ def plrd(
     if isnan(p_value := folds.curvature_p_value(whole)):
         raise InputError(folds.TOO_CLUSTERED)
     common = p_value >= level if common is None else common
-    split = folds.agreeing_split(y, z, rng, derivative, common, floor)
-    variances = [folds.linear_variance(fold) for fold in split.sums]
+    is_second, bounds = folds.agreeing_split(y, z, rng, derivative, common, floor)
+    bounds = [bound / unit**derivative for bound in bounds]
+    variances = [folds.linear_variance(fold) for fold in folds.fold_sums(y, z, is_second)]
     if derivative == 3 and max(variances) > folds.AGREEMENT * min(variances):
         variances = [max(variances)] * 2
-    weights, bias, converged = _cross_fitted(
-        z, split.folds, split.bounds, variances, derivative, common
+    details = {"B": float(sum(bounds) / 2), "curvature_p_value": p_value}
+    return Halves(
+        is_second, bounds, variances, common, details | {"different_curvatures": not common}
     )
-    details = {
-        "B": float(sum(split.bounds) / 2 / unit**derivative),
-        "curvature_p_value": p_value,
-        "different_curvatures": not common,
-        "converged": converged,
-    }
-    return CrossFit(weights, bias, details)
 
 
-def single_split(y: Array, x: Array, rng: Generator) -> CrossFit:
+def single_split(y: Array, x: Array, rng: Generator) -> Halves:
     """PLRD's ablation (d): one split, a bound on the second derivative, and one variance a fold.
 
     B is the larger side's 2·|β₂| in the other fold, with no standard error, and at least sd(y)/100
@@ -97,37 +90,8 @@ def single_split(y: Array, x: Array, rng: Generator) -> CrossFit:
     sums = folds.fold_sums(y, z, halves)
     if folds.fewest_distinct(sums) < 3 or not np.ptp(y):
         raise InputError("Each fold needs a y that varies, and 3 distinct x a side. Use rdhonest.")
-    floor = float(y.std(ddof=1)) / 100 * unit**2
-    bounds = [max(folds.derivative_bound(fold, 2, False, 0.0), floor) for fold in sums]
+    floor = float(y.std(ddof=1)) / 100
+    bounds = [max(folds.derivative_bound(fold, 2, False, 0.0) / unit**2, floor) for fold in sums]
     if np.isnan(bounds).any():
         raise InputError(folds.TOO_CLUSTERED)
-    variances = [folds.linear_variance(fold) for fold in sums]
-    weights, bias, _ = _cross_fitted(z, halves, bounds, variances, 2, False)
-    return CrossFit(weights, bias, {}, weights**2 @ np.where(halves, *variances))
-
-
-def _cross_fitted(
-    z: Array,
-    halves: Mask,
-    bounds: Sequence[float],
-    variances: Sequence[float],
-    k: int,
-    common: bool,
-) -> tuple[Array, float, bool]:
-    """Half of each fold's minimax weights, under the other fold's B and σ²; and their bias."""
-    weights, bias, converged = np.empty(z.size), 0.0, True
-    for own, other in ((~halves, 1), (halves, 0)):
-        bound, variance = bounds[other], variances[other]
-        values, counts = np.unique(z[own], return_counts=True)
-        below, at_values = int(values.searchsorted(0)), np.zeros(values.size)
-        outwards = np.r_[below - 1 : -1 : -1, below : values.size]
-        support = abs(values[outwards]), 1.0 * counts[outwards], np.array([0, below, values.size])
-        found = minimax_weights(*support, bound / sqrt(variance) if variance else inf, k, common)
-        require_solved([found], np.zeros(1, np.intp))
-        at_values[below - found.left.size : below + found.right.size] = np.append(
-            -found.left[::-1], found.right
-        )
-        weights[own] = at_values.repeat(counts) / 2
-        bias += bound * (found.bias_left + found.bias_right) / 2
-        converged &= found.converged
-    return weights, bias, converged
+    return Halves(halves, bounds, [folds.linear_variance(fold) for fold in sums], False, {})

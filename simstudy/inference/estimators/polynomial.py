@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, Indices, compiled, in_lanes, inlined
+from simstudy.inference.numerics.arrays import Array, Indices
+from simstudy.inference.numerics.jit import compiled, in_lanes, inlined
 from simstudy.inference.numerics.kernels import EPANECHNIKOV, TRIANGULAR, UNIFORM
 from simstudy.inference.sample.points import Windows, products_of
 
@@ -66,8 +67,7 @@ class Polynomial:
             self.weights, self.coefficients, self.moment, self._recurrence,
             np.empty((4, self.fitted.size.max(initial=0))),
         )  # fmt: skip
-        if points.weight is not None:
-            self.weights *= windows.omega
+        self.weights = windows.weighted(self.weights)
 
     @cached_property
     def _basis_and_kernel(self) -> Array:
@@ -80,19 +80,18 @@ class Polynomial:
 
     @property
     def basis(self) -> Array:
-        """Q, whose rows span the polynomials and are orthonormal under W. The hat matrix is Q'QW."""
+        """Q: its rows span the polynomials, and are orthonormal under W. The hat matrix is Q'QW."""
         return self._basis_and_kernel[:-1]
 
     @cached_property
     def weight(self) -> Array:
         """W, for one observation at each entry."""
-        kernel = self._basis_and_kernel[-1]
-        return kernel if self.windows.points.weight is None else kernel * self.windows.omega
+        return np.asarray(self.windows.weighted(self._basis_and_kernel[-1]))
 
     @cached_property
     def mass(self) -> Array:
         """ΣW at each entry."""
-        return self.weight if self.windows.points.is_rows else self.weight * self.windows.count
+        return np.asarray(self.windows.counted(self.weight))
 
     def residuals(self, values: Array) -> Array:
         """Each row of `values`, which has one for each entry, less its fit."""
@@ -108,7 +107,7 @@ class Polynomial:
 
 @inlined
 def _kernel_terms(h: float, kernel: int, interpolates: bool) -> tuple[float, float]:
-    """K is 1 - first·|x| - second·x². An interpolation is the same under any K, and best under 1."""
+    """K is 1 - first·|x| - second·x². Any K gives the same interpolation, and 1 most digits."""
     first = 1 / h if kernel == TRIANGULAR and not interpolates else 0.0
     return first, 1 / (h * h) if kernel == EPANECHNIKOV and not interpolates else 0.0
 

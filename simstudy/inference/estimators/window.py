@@ -9,8 +9,8 @@ from simstudy.inference.estimators.covariates import Adjustment
 from simstudy.inference.estimators.local import as_one_regression, local_polynomial
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit
+from simstudy.inference.numerics.arrays import over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
-from simstudy.inference.numerics.runs import over_sides
 from simstudy.inference.refusal import refuse
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import SIGNS, Windows, once
@@ -66,8 +66,9 @@ def window_fit(block: Block, window: Window) -> LinearFit:
 
 def with_a_jump(both: Windows, order: int) -> LinearFit:
     """One polynomial in x across the cutoff, with D as its covariate."""
-    polynomial = Polynomial(windows := both.across_the_cutoff(), order)
-    treated = Adjustment(polynomial, windows, both.spread(1.0 * (SIGNS > 0))[None])
+    polynomial = Polynomial(across := both.across_the_cutoff(), order)
+    treated = Adjustment(polynomial, across, both.spread(1.0 * (SIGNS > 0))[None])
     shares, weights = treated.gamma.swapaxes(0, 1), treated.coefficient_weights(0)
-    no_bandwidth = np.full(len(both.size), np.nan)
-    return LinearFit(windows, weights, shares, no_bandwidth, None, polynomial, treated, True)
+    return LinearFit(
+        both, weights, shares, np.full(len(shares[0]), np.nan), None, polynomial, treated, True
+    )

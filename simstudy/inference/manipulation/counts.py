@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from simstudy.inference.manipulation.density import Side
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 
 _FIRST_ROWS, _WINDOWS = 20, 10
 

@@ -11,9 +11,8 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.kernels import TRIANGULAR
-from simstudy.inference.numerics.runs import Runs
 from simstudy.inference.sample.points import Points, Y
 
 # Of the normal reference rules for the pilot bandwidths b and c.
@@ -51,7 +50,9 @@ class Side:
             )
         inside = int(self.distance.searchsorted(h, "right"))
         count, cdf = self.count[:inside], np.tile(self.cdf[:inside] - self.cdf[0], (2, 1))
-        window = Points(Runs(np.array([[inside]])), self.distance[:inside], count, cdf, cdf).whole()
+        window = Points(
+            np.array([[inside]]), distance=self.distance[:inside], count=count, means=cdf
+        )
         fit = Polynomial(window, order, h, TRIANGULAR, power)
         downwards = slice(None, None, -self.sign)
         above = (count * fit.weights)[downwards].cumsum()[downwards]

@@ -11,8 +11,7 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import Heap, by_value, heaps, jump_in_log_counts
 from simstudy.inference.manipulation.density import Side, densities, two_sides
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.numerics.arrays import Array, Runs
 from simstudy.inference.sample.checked import Sample, counts_of
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import quantiles, tukey_fence

@@ -1,6 +1,7 @@
 """cv(b/s)·s for a normal estimate, from a polynomial: unlike a table, that runs in vector lanes."""
 
-from simstudy.inference.numerics.jit import Array, compiled
+from simstudy.inference.numerics.arrays import Array
+from simstudy.inference.numerics.jit import compiled
 
 DEGREE, ROUGH_DEGREE = 35, 11  # good to about 1e-11 at usual levels and to 1e-5
 

@@ -6,28 +6,22 @@ nothing of ours from any other file, which a test checks.
 """
 
 import hashlib
-import pickle
+import io
+import pickletools
 import threading
-from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import llvmlite.binding as llvm
 import numba
-import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
 from simstudy import one_off
 from simstudy.folders import cache_folder
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-Function = TypeVar("Function", bound=Callable[..., Any])
+from simstudy.inference.numerics.arrays import Function, quietly
 
 _config: Any = numba.config
 _IN_LANES = {"reassoc", "contract"}  # NaN and infinity keep their meaning
@@ -56,11 +50,6 @@ def subroutine(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy", fastmath=_IN_LANES)(function))
 
 
-def quietly(function: Function) -> Function:
-    """NaN and infinity are ordinary values in a block, so NumPy need not warn of them."""
-    return np.errstate(all="ignore")(function)
-
-
 def _kernel(function: Function, **options: Any) -> Function:
     if _config.DISABLE_JIT:
         return quietly(function)
@@ -80,9 +69,19 @@ def _folder(source: str) -> str:
     folder = cache_folder() / "compiled" / digest.hexdigest()[:12]
     for file in folder.glob("*/*.nb[ic]"):  # Numba would raise, for good, on one that was cut short
         with suppress(OSError):  # another process may be at it too
-            if not file.read_bytes().endswith(pickle.STOP):
+            if not _is_whole(file.read_bytes()):
                 file.unlink()
     return str(folder)
+
+
+def _is_whole(pickles: bytes) -> bool:
+    """It only walks their opcodes, and so runs nothing."""
+    stream = io.BytesIO(pickles)
+    with suppress(ValueError):
+        while list(pickletools.genops(stream)):
+            if stream.tell() == len(pickles):
+                return True
+    return False
 
 
 class _Compiling(threading.local):

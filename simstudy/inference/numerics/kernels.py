@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 
 # Two distances that agree to this relative tolerance tie, and "just beyond" a point is this far.
 TIE = 1.5e-8

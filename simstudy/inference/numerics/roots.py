@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, Indices, quietly
+from simstudy.inference.numerics.arrays import Array, Indices, quietly
 
 _MOST_STEPS = 100
 

@@ -1,16 +1,22 @@
 """A block of samples, which is the unit of all inference. A user's data set is a block of one."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, Indices, Mask, quietly
+from simstudy.inference.numerics.arrays import (
+    Array,
+    Indices,
+    Mask,
+    Runs,
+    changes,
+    over_sides,
+    quietly,
+)
 from simstudy.inference.numerics.kernels import is_weighted
-from simstudy.inference.numerics.runs import Runs, changes, over_sides
 from simstudy.inference.refusal import refuse
 from simstudy.inference.sample.checked import (
     Sample,
@@ -22,7 +28,7 @@ from simstudy.inference.sample.checked import (
     named_covariates,
     some_rows,
 )
-from simstudy.inference.sample.collapse import collapse
+from simstudy.inference.sample.collapse import collapse, order_of
 from simstudy.inference.sample.extras import (
     Cells,
     Covariates,
@@ -32,7 +38,7 @@ from simstudy.inference.sample.extras import (
     may_be_copies,
     unusable_covariate,
 )
-from simstudy.inference.sample.points import SIGNS, Points, Side, Windows, once
+from simstudy.inference.sample.points import SIGNS, Points, T, Windows, Y, once
 
 _LARGEST = 1e150  # the square of a larger value would overflow
 _MANY_ROWS = 5000  # from here on it pays to bring together rows that share x and the covariates
@@ -105,15 +111,9 @@ class Block:
         """One `Sample` for a number, and else a block of those that are chosen."""
         if isinstance(samples, int):
             return some_rows(self.rows, slice(*self.runs.edges[samples : samples + 2]))
-        chosen, firsts = Runs(self.runs.size[samples]), self.runs.firsts[samples]
-        if firsts.size == len(self) and (firsts == self.runs.firsts).all():
+        if np.array_equal(np.arange(len(self))[samples], np.arange(len(self))):
             return self
-        is_stretch = isinstance(samples, slice) and samples.step is None
-        rows = (
-            slice(firsts[0], firsts[0] + chosen.total)
-            if is_stretch
-            else chosen.counting_from(firsts)
-        )
+        chosen, rows = self.runs.at(samples)
         return Block(some_rows(self.rows, rows), chosen.size)
 
     def altered(self, **columns: Any) -> "Block":
@@ -160,9 +160,8 @@ class Block:
         is_in_place = x[1:] >= x[:-1]
         is_in_place[self.runs.edges[1:-1] - 1] = True
         if not is_in_place.all():
-            order = np.empty(x.size, np.intp)
-            for run in self.runs.slices():
-                np.add(x[run].argsort(), run.start, out=order[run])
+            self._require_finite("x")
+            order = np.concatenate([order_of(x[run]) + run.start for run in self.runs.slices()])
         if weights is None or weights.all():
             return self.runs, order
         order = np.flatnonzero(weights) if order is None else order[weights[order] > 0]
@@ -184,21 +183,18 @@ class Block:
         """The fewest points that tell the rows apart, where it pays to find them."""
         if not (self.extras or self._keeps_rows):
             return self.support
-        self.support  # noqa: B018, which refuses what cannot be laid out
+        _ = self.support  # which refuses what cannot be laid out
         order, begins = self._alike_rows
         points = self._collapsed(order, lambda _: begins)
-        firsts = _outwards(order[begins], points)
-        columns: dict[str, Any] = {"is_support": False}
+        firsts, points.is_support = order[begins][points.in_order_of_x()], False
         if (weights := self.rows.weights) is not None:
-            largest = points.runs.spread(self.runs.max(weights)[:, None])
-            columns["weight"] = weights.take(firsts) / largest
+            points.weight = weights.take(firsts) / points.spread(self.runs.max(weights)[:, None])
         if self.rows.clusters is not None:
-            columns["cluster"] = self.rows.clusters.take(firsts).astype(np.intp, copy=False)
+            points.cluster = self.rows.clusters.take(firsts).astype(np.intp, copy=False)
         if (covariates := named_covariates(self.rows)) is not None:
             self._require_usable_covariates(covariates)
-            columns |= {"covariates": covariates.values.take(firsts, 1), "names": covariates.names}
-        points = replace(points, **columns)
-        require_clusters(points.whole(), "Give finer clusters, or leave them out.")
+            points.covariates, points.names = covariates.values.take(firsts, 1), covariates.names
+        require_clusters(points, "Give finer clusters, or leave them out.")
         return points
 
     @cached_property
@@ -206,8 +202,8 @@ class Block:
         """How many rows each of the `points` has, and which they are."""
         if has_cells(self.rows):
             return self.without("cells").rows_of_points  # type: ignore[arg-type]
-        each_row = replace(self.points, runs=Runs(self.points.whole().observations.astype(np.intp)))
-        return Runs(self.points.count.astype(np.intp)), _outwards(self._alike_rows[0], each_row)
+        outwards = Points(self.points.observations.astype(np.intp)).in_order_of_x()
+        return Runs(self.points.count.astype(np.intp)), self._alike_rows[0][outwards]
 
     @cached_property
     def _alike_rows(self) -> tuple[Indices, Mask]:
@@ -217,7 +213,7 @@ class Block:
         begins, covariates = np.ones(order.size, bool), named_covariates(self.rows)
         if covariates is None or len(self.extras) > 1:
             return order, begins
-        pays = (runs.size >= _MANY_ROWS) & (2 * over_sides(self.support.runs.size) <= runs.size)
+        pays = (runs.size >= _MANY_ROWS) & (2 * over_sides(self.support.size) <= runs.size)
         for run in np.array(list(runs.slices()))[pays]:
             x, z = self.rows.x[order[run]], covariates.values.take(order[run], axis=1)
             # One mixture of the covariates sorts far quicker than all of them would.
@@ -242,23 +238,25 @@ class Block:
     @quietly
     def _require_usable(self, support: Points, weighted: Runs) -> None:
         """Kernels check nothing: a NaN would hang a search, or index memory that was never set."""
-        means, distance = support.means, support.distance
-        if not max(means.max(), -means.min(), distance.max(), *abs(self.origin)) < _LARGEST or not (
-            np.isfinite(means.sum() + distance.sum())
+        for name, column in (
+            ("y", support.means[Y]),
+            ("x", support.distance),
+            ("t", support.means[T]),
         ):
-            for name in ("y", "x", "t"):
+            if not max(column.max(), -column.min()) + abs(self.origin).max() < _LARGEST:
                 self._require_finite(name)
 
         def why_empty(sample: int) -> str:
-            side = "at or above" if support.runs.size[sample, 0] else "below"
+            side = "at or above" if support.size[sample, 0] else "below"
             if weighted.size[sample] < self.runs.size[sample]:
                 return f"No row {side} the cutoff has any weight. Check it and the weights."
             return f"There are no data {side} the cutoff. Check the cutoff and x."
 
-        refuse(support.runs.size == 0, why_empty)
+        refuse(support.size == 0, why_empty)
 
     def _require_finite(self, name: str) -> None:
-        if (column := getattr(self.rows, name)) is None:
+        column = getattr(self.rows, name)
+        if column is None or max(column.max(), -column.min()) < _LARGEST:
             return
         for what, rows in (
             ("NaN", np.isnan(column)),
@@ -295,35 +293,35 @@ class Block:
     @cached_property
     def widest(self) -> Array:
         """max|x|."""
-        return np.asarray(over_sides(self.support.whole().reach, np.maximum))
+        return np.asarray(over_sides(self.support.reach, np.maximum))
 
     @cached_property
     def sd_of_x(self) -> Array:
-        whole = self.support.whole()
-        n, moments = over_sides(whole.observations), whole.count * whole.distance
+        whole = self.support
+        n, moments = over_sides(whole.observations), whole.counted(whole.distance)
         total = over_sides(SIGNS * whole.sum(moments))
-        squares = over_sides(whole.sum(np.multiply(moments, whole.distance, out=moments)))
+        squares = over_sides(whole.sum(moments * whole.distance))
         return np.asarray(np.sqrt((squares - total**2 / n) / (n - 1)))
 
-    @property
+    @cached_property
     def silverman_bandwidth(self) -> Array:
         """For the uniform kernel."""
         return np.asarray(1.84 * self.sd_of_x * self.n**-0.2)
 
-    def require_points(self, points: int, purpose: str, remedy: str) -> Windows:
+    def require_points(self, points: int, purpose: str, remedy: str) -> Points:
         """Both sides' support, if each has so many distinct x."""
         why = f"Too few distinct x: {purpose} needs {points} on each side. {remedy}"
-        refuse(self.support.runs.size < points, why)
-        return self.support.whole()
+        refuse(self.support.size < points, why)
+        return self.support
 
-    def require_fit(self, order: int) -> Windows:
+    def require_fit(self, order: int) -> Points:
         return self.require_points(order + 1, f"a fit of order {order}", "Lower the order.")
 
     def require_window(
         self, h: Any, points: int, kernel: int, remedy: str = "h", sample: Indices | None = None
     ) -> None:
         """Refuse a bandwidth that weights fewer distinct x on a side."""
-        reach = self.support.whole().distance_at(points - 1)
+        reach = self.support.distance_at(points - 1)
         why = f"Too few distinct x within the bandwidth: the fit needs {points} a side."
         holds = is_weighted(reach if sample is None else reach[sample], h, kernel)
         refuse(~holds, f"{why} Raise {remedy}.", sample)
@@ -342,15 +340,11 @@ def _joined(columns: list[Any]) -> Any:
     return None if first is None else np.concatenate(columns)
 
 
-def _outwards(in_order_of_x: Indices, points: Points) -> Indices:
-    return in_order_of_x[points.whole().in_order_of_x()]
-
-
 def require_clusters(windows: Windows, remedy: str, where: str = "") -> None:
     """One cluster's residuals sum to zero, and so say nothing of the variance."""
-    if windows.points.cluster is None:
+    if windows.cluster is None:
         return
-    is_alone = windows.range(windows.take(windows.points.cluster)) == 0
+    is_alone = windows.range(windows.cluster) == 0
 
     def why(row: int) -> str:
         return (
@@ -368,12 +362,12 @@ def block_of(sample: Sample) -> Block:
     return sample._block  # type: ignore[no-any-return]
 
 
-def sides(sample: Sample) -> tuple[Side, Side]:
+def sides(sample: Sample) -> tuple[Points, Points]:
     """Its support, if it has data on both sides of the cutoff."""
     return block_of(sample).support.sides()
 
 
 def two_sided(y: Array, x: Array, t: Array | None, **extras: Any) -> Sample:
     """The sample, if it has data on both sides of the cutoff."""
-    sides(sample := Sample(y, x, t, **extras))
+    _ = block_of(sample := Sample(y, x, t, **extras)).support
     return sample

@@ -3,11 +3,11 @@
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample.block import sides
 from simstudy.inference.sample.checked import Sample, altered
 from simstudy.inference.sample.extras import Cells
-from simstudy.inference.sample.points import YY, Side, Y, products_of
+from simstudy.inference.sample.points import YY, Points, Y, products_of
 
 _MEDIAN_CHI_SQUARE = 0.455  # with one degree of freedom
 _REACH = 20  # in cells: how far, at most, the means lie that give one cell's variance
@@ -35,7 +35,7 @@ def cells_of(
     return Cells(count, scatter), is_inferred
 
 
-def means_belie_their_noise(side: Side) -> bool:
+def means_belie_their_noise(side: Points) -> bool:
     """Whether they scatter about as if each cell's sd were the standard error of its mean."""
     count = side.count[1:-1]
     if side.count.size < _FEWEST_CELLS or (typical := np.median(count)) < 2:
@@ -46,7 +46,7 @@ def means_belie_their_noise(side: Side) -> bool:
     return bool(seen > max(10, typical / 10) * given + 1e-20 * np.ptp(side.means[Y]) ** 2)
 
 
-def _products_of_misses(side: Side) -> Array:
+def _products_of_misses(side: Points) -> Array:
     """Rows YY, YT and TT: at each inner point, a noisy estimate of one observation's covariance.
 
     A mean's distance from the line through its two neighbours has a known multiple of that
@@ -59,7 +59,7 @@ def _products_of_misses(side: Side) -> Array:
     return np.asarray(products_of(misses) / multiple)
 
 
-def _covariance_from_means(side: Side, alpha: float) -> Array:
+def _covariance_from_means(side: Points, alpha: float) -> Array:
     """Rows YY, YT and TT for one observation at each point, if that is the same in nearby cells."""
     from scipy.special import ndtri, stdtrit  # SciPy imports slowly
 

@@ -1,31 +1,49 @@
-"""From rows in the order of x to `Points`."""
+"""From rows to `Points`."""
+
+from typing import Any
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, Indices, Mask, compiled, in_lanes
-from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs
+from simstudy.inference.numerics.jit import compiled, in_lanes
 from simstudy.inference.sample.checked import read_only
 from simstudy.inference.sample.points import Points
 
 _ONE_EACH = read_only(np.empty(0))
 
 
+def order_of(x: Array) -> Indices:
+    """`x.argsort()`, for finite x.
+
+    NumPy sorts values several times as fast as it sorts places. So each value's last bits make room
+    for its place, and a second sort mends the few that this puts out of order.
+    """
+    mask = (1 << x.size.bit_length()) - 1
+    order = x.view(np.int64) & ~mask
+    order |= np.arange(x.size)
+    order.view(np.float64).sort()
+    order &= mask
+    nearly = x.take(order)
+    return order.take(nearly.argsort(kind="stable")) if (nearly[1:] < nearly[:-1]).any() else order
+
+
 def collapse(
     rows: Runs, x: Array, y: Array, t: Array, origin: Array, begins: Mask, counts: Array | None
 ) -> Points:
-    """Each sample has a run of `rows`, with its y measured from its `origin`.
+    """Each sample has a run of `rows` in the order of x, with its y measured from its `origin`.
 
     A point begins at each row that `begins` marks, as each sample's first must be. With `counts`,
     a row stands for so many observations.
     """
     size = np.empty((rows.size.size, 2), np.intp)
     _count_points(read_only(x), begins, rows.edges, size)
-    runs = Runs(size)
+    distance, count, means = np.empty(n := size.sum()), np.empty(n), np.empty((2, n))
     # NumPy's zeros take no memory where they stay zero, as the scatter does if nothing ties.
-    columns = np.empty(runs.total), np.empty(runs.total), np.empty((2, runs.total))
-    points = Points(runs, *columns, np.zeros((3, runs.total)))
-    given = map(read_only, (x, y, t, _ONE_EACH if counts is None else counts))
-    _collapse(*given, origin, begins, rows.edges, runs.edges, *columns, points.scatter)
+    points = Points(size, distance=distance, count=count, means=means, scatter=np.zeros((3, n)))
+    given = tuple(map(read_only, (x, y, t, _ONE_EACH if counts is None else counts)))
+    _collapse(
+        given, origin, begins, rows.edges, points.edges, (distance, count, means, points.scatter)
+    )
     return points
 
 
@@ -40,21 +58,10 @@ def _count_points(x: Array, begins: Mask, rows: Indices, size: Indices) -> None:
 
 @compiled
 def _collapse(
-    x: Array,
-    y: Array,
-    t: Array,
-    counts: Array,
-    origin: Array,
-    begins: Mask,
-    rows: Indices,
-    edges: Indices,
-    distance: Array,
-    count: Array,
-    means: Array,
-    scatter: Array,
+    given: Any, origin: Array, begins: Mask, rows: Indices, edges: Indices, columns: Any
 ) -> None:
     """Sums are taken about a point's first row, so that a constant leaves exactly no scatter."""
-    one = np.uint64(1)
+    (x, y, t, counts), (distance, count, means, scatter), one = given, columns, np.uint64(1)
     for s in range(origin.size):
         i, end, cutoff = np.uint64(rows[s]), np.uint64(rows[s + 1]), edges[2 * s + 1]
         for place in range(edges[2 * s], edges[2 * s + 2]):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, Mask
+from simstudy.inference.numerics.arrays import Array, Mask
 
 Extra = Literal["covariates", "clusters", "weights"]
 EXTRAS: tuple[Extra, ...] = get_args(Extra)

@@ -1,20 +1,28 @@
 """The one layout of samples: on each side of the cutoff, points by rising |x|."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, Function, Indices, Mask, compiled, quietly
+from simstudy.inference.numerics.arrays import (
+    Array,
+    Function,
+    Indices,
+    Mask,
+    Runs,
+    changes,
+    quietly,
+)
+from simstudy.inference.numerics.jit import compiled
 from simstudy.inference.numerics.kernels import UNIFORM
-from simstudy.inference.numerics.runs import Runs, changes
 
 BELOW, ABOVE = range(2)  # the last axis of an array that holds something for each side
 SIGNS = np.array([-1.0, 1.0])  # of x
 Y, T = range(2)  # the first axis of an array that holds something for each outcome
 YY, YT, TT = range(3)  # that of an array of their squares and products
+_COLUMNS = "distance", "count", "means", "scatter", "weight", "cluster", "covariates"
 
 
 def products_of(values: Array) -> Array:
@@ -39,139 +47,77 @@ def once(derive: Function) -> Function:
     return cast(Function, remembering)
 
 
-class Side(NamedTuple):
-    """One sample's points on one side, as in `Points`."""
+class Windows(Runs):
+    """Some nearest `Points` of sides. Its entries are those points, each window's in turn.
 
-    distance: Array
-    count: Array
-    mass: Array
-    means: Array
-    scatter: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Points:
-    """Observations that every estimator treats alike stand together, as one point.
-
-    A weight at a point is that of each of its observations. So Σw·y is Σ count·w·mean here, and a
-    discrete sample of any size costs only its support.
+    Arrays by window have a row for each target, which belongs to one `sample`, and a column for
+    each side. A sample may have any number of targets. Each column below has a value for each
+    entry, and is gathered on first use.
     """
 
-    runs: Runs  # a row for each sample, and a column for each side
     distance: Array  # |x|
     count: Array
     means: Array  # rows Y and T
     scatter: Array  # rows YY, YT and TT: the sums of squares and products about those means
-    weight: Array | None = None  # the user's ω, which is positive
-    cluster: Indices | None = None  # whole numbers from 0
-    covariates: Array | None = None  # a row for each
-    names: tuple[str, ...] = ()  # of the covariates
-    is_support: bool = True  # whether no two points of a side share their x
-    derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    weight: Array | None  # the user's ω, which is positive
+    cluster: Indices | None  # whole numbers from 0
+    covariates: Array | None  # a row for each
 
-    @cached_property
-    def mass(self) -> Array:
-        """Σω at each point."""
-        return self.count if self.weight is None else self.count * self.weight
-
-    @cached_property
-    def samples(self) -> Indices:
-        return np.arange(len(self.runs.size))
-
-    @cached_property
-    def is_rows(self) -> bool:
-        """Whether each point is one observation."""
-        return bool(self.count.max() == 1)
-
-    @cached_property
-    def before(self) -> Array:
-        """The observations before each point, and then all, counted through the whole block."""
-        return np.append(0.0, self.count.cumsum())
-
-    @cached_property
-    def ranks(self) -> Indices:
-        """Which distinct x each point has, counted through the whole block."""
-        return changes(self.distance).cumsum()
-
-    def whole(self) -> "Windows":
-        return Windows(self, self.samples, self.runs.firsts, self.runs.size)
-
-    def within(self, h: Any, kernel: int = UNIFORM, sample: Indices | None = None) -> "Windows":
-        """The points that a kernel weights. h has a row for each `sample`, by default for all."""
-        sample = self.samples if sample is None else sample
-        return _within(
-            self,
-            sample,
-            self.runs.firsts.take(sample, 0),
-            self.runs.size.take(sample, 0),
-            h,
-            kernel,
-        )
-
-    def sides(self, sample: int = 0) -> tuple[Side, Side]:
-        low, cutoff, high = self.runs.edges[2 * sample : 2 * sample + 3]
-        columns = self.distance, self.count, self.mass, self.means, self.scatter
-        below, above = (
-            Side(*(one[..., run] for one in columns))
-            for run in (slice(low, cutoff), slice(cutoff, high))
-        )
-        return below, above
-
-
-class Windows(Runs):
-    """Some nearest points of sides. Its entries are those points, each window's in turn.
-
-    Arrays by window have a row for each target, which belongs to one `sample`, and a column for
-    each side. A sample may have any number of targets.
-    """
-
-    def __init__(self, points: Points, sample: Indices, start: Indices, size: Indices) -> None:
+    def __init__(self, points: "Points", sample: Indices, start: Indices, size: Indices) -> None:
         super().__init__(size)
-        self.points, self.sample, self.start = points, sample, start
-        self.original: Windows | None = None  # if it is a `copy`
+        self._points, self.sample, self.start = points, sample, start
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _COLUMNS:
+            raise AttributeError(name)
+        column = getattr(self.points, name)
+        return vars(self).setdefault(name, None if column is None else self.take(column))
+
+    @property
+    def points(self) -> "Points":
+        return self._points
+
+    def take(self, column: Any) -> Any:
+        """Each entry's value in a column of the points."""
+        if self.total == self.points.total and np.array_equal(self.start, self.firsts):
+            return column
+        taken = np.empty((*column.shape[:-1], self.total), column.dtype)
+        _copy_runs(
+            *(np.atleast_2d(one).view(np.int64) for one in (column, taken)), self.start, self.edges
+        )
+        return taken
 
     def nearest(self, size: Any) -> "Windows":
         """At most so many points of each."""
         return Windows(self.points, self.sample, self.start, np.minimum(size, self.size))
 
-    def within(self, h: Any, kernel: int = UNIFORM) -> "Windows":
-        return _within(self.points, self.sample, self.start, self.size.copy(), h, kernel)
+    def within(self, h: Any, kernel: int = UNIFORM, rows: Indices | None = None) -> "Windows":
+        """The points that a kernel weights: in these `rows` of windows, by default in all."""
+        sample, start, size = self.sample, self.start, self.size.copy()
+        if rows is not None:
+            sample, start, size = sample.take(rows), start.take(rows, 0), size.take(rows, 0)
+        reach = np.full(size.shape, h, float)
+        _count_within(self.points.distance, start, reach, kernel == UNIFORM, size)
+        return Windows(self.points, sample, start, size)
 
     def only(self, chosen: Mask) -> "Windows":
         """The chosen windows, each in a row of its own."""
         sample = self.sample[chosen.nonzero()[0]]
         return Windows(self.points, sample, self.start[chosen][:, None], self.size[chosen][:, None])
 
-    @cached_property
-    def _entries(self) -> Indices | None:
-        """None if they are all of the points, in their order."""
-        if self.total == self.points.distance.size and np.array_equal(self.start, self.firsts):
-            return None
-        return self.counting_from(self.start)
+    def each(self, weights: Array) -> list[tuple[Array, Array, Array]]:
+        """For each window: views of |x|, the counts and these weights, which are by entry."""
+        a, count, starts = self.points.distance, self.points.count, self.start.ravel().tolist()
+        own = zip(starts, (weights[run] for run in self.slices()), strict=True)
+        return [(a[at : at + w.size], count[at : at + w.size], w) for at, w in own]
 
-    def take(self, column: Any) -> Any:
-        """Each entry's value in a column of the points."""
-        return column if self._entries is None else column.take(self._entries, axis=-1)
+    def counted(self, values: Any) -> Any:
+        """The sum over each entry's observations, from the value of one."""
+        return values if self.points.is_rows else values * self.count
 
-    @cached_property
-    def distance(self) -> Array:
-        return np.asarray(self.take(self.points.distance))
-
-    @cached_property
-    def count(self) -> Array:
-        return np.ones(self.total) if self.points.is_rows else self.take(self.points.count)
-
-    @cached_property
-    def means(self) -> Array:
-        return np.asarray(self.take(self.points.means))
-
-    @cached_property
-    def scatter(self) -> Array:
-        return np.zeros((3, self.total)) if self.points.is_rows else self.take(self.points.scatter)
-
-    @cached_property
-    def omega(self) -> Array:
-        return np.ones(self.total) if self.points.weight is None else self.take(self.points.weight)
+    def weighted(self, values: Any) -> Any:
+        """Times ω."""
+        return values if self.weight is None else values * self.weight
 
     @property
     def observations(self) -> Array:
@@ -213,42 +159,93 @@ class Windows(Runs):
 
     def variation(self) -> Array:
         """Rows Y and T: the sums of squares about each window's mean. ω enters only that mean."""
-        mass = self.count * self.omega
+        mass = self.weighted(self.count)
         deviations = self.means - self.spread(self.sum(mass * self.means) / self.sum(mass))
-        return np.asarray(self.sum(self.scatter[[YY, TT]] + self.count * deviations**2))
+        return np.asarray(self.sum(self.scatter[::TT] + self.counted(deviations**2)))
+
+    def is_flat(self) -> Mask:
+        """By outcome and window: whether all observations have one value."""
+        return np.asarray((self.range(self.means) == 0) & (self.max(self.scatter[::TT]) == 0))
 
     def by_x(self) -> tuple[Runs, Runs]:
         """The entries at each distinct x, and the distinct x in each window."""
         return self.split(changes(self.distance))
 
-    def copy(self, **columns: Any) -> "Windows":
-        """The same windows on points of their own, which have these columns and no covariates."""
-        own: dict[str, Any] = {"runs": self, "distance": self.distance, "count": self.count}
-        own |= {"means": self.means, "scatter": self.scatter, "cluster": None, "covariates": None}
-        own["weight"] = None if self.points.weight is None else self.omega
-        points = replace(self.points, **own | columns)
-        copied = Windows(points, self.sample, points.runs.firsts, points.runs.size)
-        copied.original = self
+    def copy(self, **changed: Any) -> "Points":
+        """Its entries as points of their own, by default without covariates."""
+        own = {
+            "size": self.size,
+            "covariates": None,
+            "is_support": self.points.is_support,
+        } | changed
+        copied = Points(
+            **own, **{name: getattr(self, name) for name in _COLUMNS if name not in own}
+        )
+        copied.sample = self.sample
         return copied
 
-    def across_the_cutoff(self) -> "Windows":
+    def across_the_cutoff(self, **changed: Any) -> "Points":
         """Both sides as one window, with x in place of |x|. It is in no order."""
-        return self.copy(runs=self.joined, distance=self.distance * self.spread(SIGNS))
+        return self.copy(
+            size=self.joined.size, distance=self.distance * self.spread(SIGNS), **changed
+        )
 
     def in_order_of_x(self) -> Indices:
         """The entries of each pair of sides, from the lowest x to the highest."""
-        entries = np.arange(self.total)
-        mirrored = self.spread(2 * self.firsts + self.size - 1) - entries
-        return np.where(self.spread(SIGNS < 0), mirrored, entries)
+        is_below = SIGNS < 0
+        first = np.where(is_below, 2 * self.firsts + self.size - 1, 0)
+        return np.asarray(abs(self.spread(first) - np.arange(self.total)))
 
 
-def _within(
-    points: Points, sample: Indices, start: Indices, size: Indices, h: Any, kernel: int
-) -> Windows:
-    reach = np.empty(size.shape)
-    reach[...] = h
-    _count_within(points.distance, start, reach, kernel == UNIFORM, size)
-    return Windows(points, sample, start, size)
+class Points(Windows):
+    """Whole sides. Observations that every estimator treats alike stand together, as one point.
+
+    A weight at a point is that of each of its observations. So Σw·y is Σ count·w·mean here, and a
+    discrete sample of any size costs only its support. `is_support` says that no two points of a
+    side share their x, and `names` are those of the covariates.
+    """
+
+    weight = cluster = covariates = None
+
+    def __init__(
+        self, size: Indices, is_support: bool = True, names: tuple[str, ...] = (), **columns: Any
+    ) -> None:
+        Runs.__init__(self, size)
+        self.sample, self.start = np.arange(len(size)), self.firsts
+        self.is_support, self.names, self.derived = is_support, names, dict[Hashable, Any]()
+        vars(self).update(columns)
+
+    @property
+    def points(self) -> "Points":
+        return self
+
+    @cached_property
+    def mass(self) -> Array:
+        """Σω at each point."""
+        return np.asarray(self.weighted(self.count))
+
+    @cached_property
+    def is_rows(self) -> bool:
+        """Whether each point is one observation."""
+        return bool(self.count.max() == 1)
+
+    @cached_property
+    def before(self) -> Array:
+        """The observations before each point, and then all, counted through the whole block."""
+        return np.append(0.0, self.count.cumsum())
+
+    @cached_property
+    def ranks(self) -> Indices:
+        """Which distinct x each point has, counted through the whole block."""
+        return changes(self.distance).cumsum()
+
+    def side(self, side: int, sample: int = 0) -> "Points":
+        own = slice(*self.edges[2 * sample + side :][:2])
+        columns = {k: one[..., own] for k in _COLUMNS if (one := getattr(self, k)) is not None}
+        return Points(self.size[sample, side].reshape(1, 1), self.is_support, **columns)
+
+    def sides(self, sample: int = 0) -> tuple["Points", "Points"]:
+        return self.side(BELOW, sample), self.side(ABOVE, sample)
 
 
 def tukey_fence(lower_quartile: Array, upper_quartile: Array) -> Array:
@@ -262,6 +259,15 @@ def quantiles(values: Array, counts: Array, shares: Any) -> Array:
     up_to = counts[order].cumsum()
     ranks = np.ceil(np.array(shares) * (up_to[-1] - 1))
     return np.asarray(values[order][up_to.searchsorted(ranks, "right")])
+
+
+@compiled
+def _copy_runs(column: Indices, taken: Indices, start: Indices, edges: Indices) -> None:
+    for row in range(len(column)):
+        for window, first in enumerate(start.ravel()):
+            own, source = taken[row, edges[window] : edges[window + 1]], column[row, first:]
+            for i in range(own.size):
+                own[i] = source[i]
 
 
 @compiled

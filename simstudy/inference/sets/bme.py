@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.points import YY, Y
+from simstudy.inference.numerics.arrays import Array
+from simstudy.inference.sample.points import BELOW, YY, Y
 from simstudy.inference.sets.critical import tail
 
 
@@ -27,14 +27,13 @@ class Shifted(NamedTuple):
         return float(tail(1 / (float((self.se / abs(self.centre)).max()) or 1e-300), 0.0))
 
 
-def shifted_estimates(fit: LinearFit, sample: int, below: int) -> Shifted:
+def shifted_estimates(fit: LinearFit, sample: int) -> Shifted:
     """The jump plus or minus one misfit from each side, in every way (KR proposition 2).
 
     For misfits δ_g below and δ_h above, and signs s and r, its centre is jump + s·δ_g + r·δ_h,
-    with variance V_jump + (V_g + 2s·C_g,jump) + (V_h + 2r·C_h,jump) + 2sr·C_gh. The sample has
-    so many points `below` the cutoff.
+    with variance V_jump + (V_g + 2s·C_g,jump) + (V_h + 2r·C_h,jump) + 2sr·C_gh.
     """
-    own = slice(*fit.parts.edges[sample : sample + 2])
+    own, below = slice(*fit.parts.edges[sample : sample + 2]), fit.windows.size[sample, BELOW]
     misfit, n = fit.residuals[Y, own], fit.windows.count[own].sum()
     covariance = _covariance(fit, own)
     of_jump, with_jump, of_misfits = covariance[-1, -1], covariance[-1, :-1], covariance[:-1, :-1]

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import ndtr, stdtr, stdtrit
 
+from simstudy.inference.numerics.arrays import Array, Indices, quietly
 from simstudy.inference.numerics.folded import DEGREE, normal_half_lengths
-from simstudy.inference.numerics.jit import Array, Indices, quietly
 from simstudy.inference.numerics.roots import roots
 
 

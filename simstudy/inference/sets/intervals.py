@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import quietly
+from simstudy.inference.numerics.arrays import quietly
 from simstudy.inference.sets.critical import half_length, tail
 
 
@@ -50,15 +50,15 @@ class Interval(NamedTuple):
 def allowing_for_bias(
     centre: Any, bandwidth: Any, se: Any, bias: Any, alpha: float, degrees: Any = inf
 ) -> Interval:
-    """centre ± cv(bias/se)·se."""
-    margin = half_length(bias, se, alpha, degrees)
-    return Interval(centre, margin, margin, bandwidth, se, bias, degrees)
+    """centre ± cv(bias/se)·se. A bias of None is ignored."""
+    margin = half_length(0 * se if bias is None else bias, se, alpha, degrees)
+    return Interval(centre, margin, margin, bandwidth, se, nan if bias is None else bias, degrees)
 
 
 @quietly
 def p_value(interval: Interval) -> Any:
     """The alpha at which an interval with this centre, bias and se would just reach zero."""
-    bias, size = np.nan_to_num(interval.bias), abs(interval.centre)
+    bias, size = np.fmax(interval.bias, 0.0), abs(interval.centre)
     own = np.where(interval.centre > 0, interval.se_down, interval.se_up)
     se = np.where(np.isnan(own), interval.se, own)
     return np.where(

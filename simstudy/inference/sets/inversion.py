@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array, Indices, Mask
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, changes
 from simstudy.inference.numerics.roots import roots
-from simstudy.inference.numerics.runs import Runs, changes
 from simstudy.inference.sets.intervals import Interval
 
 Test = Callable[[Indices, Array], Interval]  # for samples and their c: that for the jump in y - c·t
@@ -99,8 +98,9 @@ def _may_hide_an_end(grid: _Grid, leaps: bool) -> Mask:
     hidden[1:] = at_turn = turns * np.maximum(abs(rise[1:]), abs(rise[:-1]))
     hidden[:-1] = np.maximum(hidden[:-1], at_turn)
     move = np.fmax(abs(np.diff(grid.log_bandwidth)), 0.0)  # some fits have no bandwidth
-    hidden += 0.5 * (np.sqrt(move) if leaps else move)
+    at_peak, hidden = hidden, hidden + 0.5 * (np.sqrt(move) if leaps else move)
     gap = abs(statistic) - 0.5
     slack = np.where(gap[1:] * gap[:-1] <= 0, 0.0, np.minimum(abs(gap[1:]), abs(gap[:-1])))
     spans_a_piece = (gap[1:] > 0) & (gap[:-1] > 0) & (statistic[1:] * statistic[:-1] < 0)
-    return np.asarray(is_cell & (spans_a_piece | (np.maximum(slack, _SLIGHT) < hidden)))
+    grazes = (slack > 0) & (slack < at_peak)  # however low, a smooth peak can make a wide hole
+    return np.asarray(is_cell & (spans_a_piece | grazes | (np.maximum(slack, _SLIGHT) < hidden)))

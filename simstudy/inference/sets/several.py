@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sets.intervals import Interval, allowing_for_bias
 
 _LEAST_EIGENVALUE = 0.02  # of a correlation matrix; a smaller one is mostly its own error

@@ -10,7 +10,7 @@ from math import inf
 
 import numpy as np
 
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 
 _ROUNDING = 1e-9
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import lsq_linear
 
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.sample.points import Side, Y
+from simstudy.inference.numerics.arrays import Array
+from simstudy.inference.sample.points import Points, Y
 
 _MOST_BINS = 1000
 _NEAR = 0.1  # the share of each side's range over which the derivative is held at its bound
@@ -34,7 +34,7 @@ def spline_basis(distances: Array, knots: Array, k: int) -> Array:
 
 
 def extreme_functions(
-    both: tuple[Side, Side],
+    both: tuple[Points, Points],
     row: int,
     bounds: tuple[float, float],
     k: int = 2,
@@ -52,7 +52,7 @@ def extreme_functions(
 
 
 def function_with_no_jump(
-    both: tuple[Side, Side], bound: float, k: int = 2, deriv: int = 0, cells: int = 50
+    both: tuple[Points, Points], bound: float, k: int = 2, deriv: int = 0, cells: int = 50
 ) -> tuple[SideSpline, SideSpline]:
     """The best fit to y whose k-th derivative is within the bound, and whose `deriv`-th is smooth.
 
@@ -79,7 +79,7 @@ def function_with_no_jump(
     return left, right
 
 
-def _binned(side: Side, row: int, unit: float) -> tuple[Array, Array, Array]:
+def _binned(side: Points, row: int, unit: float) -> tuple[Array, Array, Array]:
     """The mean distance in this unit, the mean of a row, and the count, of up to 1,000 bins."""
     bins = np.arange(side.distance.size) * _MOST_BINS // max(side.distance.size, _MOST_BINS)
     counts = np.bincount(bins, side.mass)
@@ -90,7 +90,7 @@ def _binned(side: Side, row: int, unit: float) -> tuple[Array, Array, Array]:
     return z, means, np.asarray(counts, dtype=float)
 
 
-def _fit(side: Side, row: int, near: float, k: int, cells: int) -> tuple[float, SideSpline]:
+def _fit(side: Points, row: int, near: float, k: int, cells: int) -> tuple[float, SideSpline]:
     """The squared error and the function, whose k-th derivative is `near` by the cutoff."""
     unit = side.distance[-1] or 1.0
     z, means, counts = _binned(side, row, unit)

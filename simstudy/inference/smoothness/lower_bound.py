@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.jit import Array, Indices, quietly
+from simstudy.inference.numerics.arrays import Array, Indices, Runs, over_sides, quietly
 from simstudy.inference.numerics.roots import roots
-from simstudy.inference.numerics.runs import Runs, over_sides
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import TT, YY, Y
 from simstudy.inference.variance.neighbours import PROJECTION, side_products
@@ -31,7 +30,7 @@ def lower_bound(
 ) -> LowerBound:
     """For a block of one."""
     block.require_points(3, "a lower bound on the curvature", "Check the column for x.")
-    if points is not None and not 1 <= points <= (most := block.support.runs.size.min() // 3):
+    if points is not None and not 1 <= points <= (most := block.support.size.min() // 3):
         raise InputError(
             f"points must be from 1 to {most}, for a triple on each side, not {points}."
         )
@@ -51,7 +50,7 @@ def data_lower_bound(block: Block, bounds: int, variable: int) -> Array:
     It is KR's or, if x is discrete and that shows more, NR's from the nearest triples of support
     points. A sample with too few points has no triples.
     """
-    size = block.support.runs.size
+    size = block.support.size
     has_triples, is_discrete = over_sides(size, np.minimum) >= 3, 20 * over_sides(size) < block.n
     alpha = _NOMINAL / bounds / (1 + is_discrete)
     found = _lower_bounds(block, alpha, _usual_points(block), False, variable)
@@ -63,7 +62,7 @@ def data_lower_bound(block: Block, bounds: int, variable: int) -> Array:
 
 def _usual_points(block: Block) -> Indices:
     """About 100 observations an interval, and KR's 2 points if those hold more."""
-    size = block.support.runs.size
+    size = block.support.size
     usual = np.maximum(np.round(100 * over_sides(size) / block.n), 2).astype(np.intp)
     return np.asarray(np.minimum(usual, over_sides(size, np.minimum) // 3))
 
@@ -73,7 +72,7 @@ def _lower_bounds(
     block: Block, alpha: Array, points: Indices, nearest: bool, variable: int
 ) -> Array:
     """From Δ of lemma S2 for each triple of intervals, and its standard deviation."""
-    whole, each = block.support.whole(), points[:, None]
+    whole, each = block.support, points[:, None]
     triples = Runs(
         np.where(each > 0, 1 if nearest else whole.size // np.maximum(3 * each, 1), 0)
         + 0 * whole.size

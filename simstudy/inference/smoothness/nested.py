@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.jit import Array, Mask
-from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.numerics.arrays import Array, Mask, Runs
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import BELOW, TT, YY, Windows, Y, once
 from simstudy.inference.sets.critical import variance_ratio_z
@@ -33,7 +32,7 @@ def nested_bound(block: Block, variable: int, derivative: int) -> Array:
     last. The bound is at least ROT1 itself. If the data still reject it, it becomes the bound that
     they suggest. The block has no covariates.
     """
-    bound, whole = rule_of_thumb(block, "rot1", derivative)[variable].copy(), block.points.whole()
+    bound, whole = rule_of_thumb(block, "rot1", derivative)[variable].copy(), block.points
     order = derivative + 2
     windows = whole.within(whole.outer_fence())
     while (windows := windows.only(windows.distinct >= order + 2)).total:
@@ -67,8 +66,7 @@ def _without_heaps(windows: Windows) -> Windows:
     at_x, values = windows.by_x()
     counts = at_x.sum(windows.count)
     shares = np.minimum(values.spread(values.quantile(counts, 0.9)) / counts, 1)
-    cluster = None if windows.points.cluster is None else windows.take(windows.points.cluster)
-    return windows.copy(weight=windows.omega * at_x.spread(shares), cluster=cluster)
+    return windows.copy(weight=windows.weighted(at_x.spread(shares)))
 
 
 def _misses_a_bend(scores: "_Scores") -> Mask:
@@ -88,7 +86,7 @@ def _misses_a_wave(scores: "_Scores", given: Windows) -> Mask:
     """The χ² test of lack of fit, on the residuals' sums in bins of about equal counts."""
     windows, last = scores.windows, given.observations - 1
     # A bin begins at each sixteenth of x, which below the cutoff runs against |x|.
-    is_below = given.start == given.points.runs.firsts[given.sample, BELOW, None]
+    is_below = given.start == given.points.firsts[given.sample, BELOW, None]
     ranks = np.ceil(np.arange(_BINS) / _BINS * last)
     edges = given.distance_at(given.place_of(np.where(is_below, last - ranks, ranks)))
     every = Windows(
@@ -129,7 +127,7 @@ class _Scores:
         windows, pooled, inflation = self.windows, self._pooled, self._inflation
         if in_window is not None:
             pooled, inflation = (in_window.spread(one)[:, None] for one in (pooled, inflation))
-        a = g * windows.omega
+        a = windows.weighted(g)
         shares, a = a * self._totals, a * a
         variance = inflation * np.maximum(
             spans.sum(a * self.squares), pooled * spans.sum(a * windows.count)

@@ -9,8 +9,7 @@ from math import perm
 import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.numerics.arrays import Array, over_sides
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import ABOVE, BELOW, SIGNS, once
 
@@ -22,7 +21,7 @@ def rule_of_thumb(block: Block, rule: str, derivative: int = 2) -> Array:
     """The bounds, by outcome and sample."""
     order = derivative + (2 if rule == "rot1" else 0)
     block.require_points(order + 1, f"the rule {rule}", "Give the bound as a number.")
-    fit = Polynomial((block.points if "weights" in block.extras else block.support).whole(), order)
+    fit = Polynomial((block.points if "weights" in block.extras else block.support), order)
     if rule == "rot1":
         return np.asarray(over_sides(supremum(fit, derivative), np.maximum))
     constant = SIGNS**derivative * perm(order) * fit.coefficients[order]

@@ -7,11 +7,10 @@ import math
 
 import numpy as np
 
-from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.linear_fit import Target
+from simstudy.inference.numerics.arrays import Array, over_sides
 from simstudy.inference.numerics.peano import peano_integral
-from simstudy.inference.numerics.runs import over_sides
-from simstudy.inference.sample.points import T, Y
+from simstudy.inference.sample.points import T, Windows, Y
 
 _NODES = 500
 
@@ -36,16 +35,14 @@ def bias_bound(target: Target, bounds: Array, on_y: Array, on_t: Array) -> Array
     return np.asarray(over_sides(terms[Y] * on_y + terms[T] * on_t))
 
 
-def bias_of_any_weights(fit: LinearFit, k: int) -> Array:
+def bias_of_any_weights(windows: Windows, weights: Array, k: int) -> Array:
     """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! on each side, for a unit bound on derivative k."""
-    windows = fit.windows
-    distance, totals, found = windows.distance, fit.weights * windows.count, []
-    for run in windows.slices():
-        if k <= 3:
-            found.append(peano_integral(distance[run], totals[run], k))
-        else:  # by the midpoint rule
-            step = distance[run][-1] / _NODES
-            knots = step * (np.arange(_NODES) + 0.5)
-            sums = (np.maximum(distance[run] - s, 0) ** (k - 1) @ totals[run] for s in knots)
-            found.append(step * sum(map(abs, sums)) / math.factorial(k - 1))
-    return np.reshape(found, windows.size.shape)
+    integral = peano_integral if k <= 3 else _by_midpoints
+    return np.reshape([integral(*side, k) for side in windows.each(weights)], windows.size.shape)
+
+
+def _by_midpoints(distance: Array, count: Array, weights: Array, k: int) -> float:
+    step, totals = distance[-1] / _NODES, count * weights
+    knots = step * (np.arange(_NODES) + 0.5)
+    sums = (np.maximum(distance - s, 0) ** (k - 1) @ totals for s in knots)
+    return float(step * sum(map(abs, sums)) / math.factorial(k - 1))

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.jit import Array, Indices, Mask, compiled, in_lanes
-from simstudy.inference.numerics.runs import Runs
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs
+from simstudy.inference.numerics.jit import compiled, in_lanes
 from simstudy.inference.sample.block import require_clusters
 from simstudy.inference.sample.points import Windows, products_of
 from simstudy.inference.variance.hc import observations_by_part
@@ -33,7 +33,7 @@ class Clusters:
         self.order, sizes = np.arange(windows.total), np.ones(windows.total, np.intp)
         number = parts.size.copy()
         if windows.points.cluster is not None:
-            labels = windows.take(windows.points.cluster)
+            labels = windows.cluster
             seen = np.full(labels.max(initial=0) + 1, -1)
             _gather(
                 labels, parts.edges, seen, np.empty_like(sizes), number.ravel(), sizes, self.order

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.jit import Array, Indices, in_lanes
-from simstudy.inference.numerics.runs import over_sides
+from simstudy.inference.numerics.arrays import Array, Indices, over_sides
+from simstudy.inference.numerics.jit import in_lanes
 
 
 def sandwich(

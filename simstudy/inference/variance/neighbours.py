@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.jit import Array, Indices, in_lanes
+from simstudy.inference.numerics.arrays import Array, Indices
+from simstudy.inference.numerics.jit import in_lanes
 from simstudy.inference.numerics.kernels import TIE
-from simstudy.inference.numerics.runs import Runs
 from simstudy.inference.sample.points import Points, Windows, once, products_of
 from simstudy.inference.variance.hc import sandwich
 
@@ -53,25 +53,32 @@ class NeighbourVariance:
             return sandwich(fit, products, windows.start)
         # Only near a window's edge are the neighbours not those of the whole side.
         lacks_some = windows.points.count[windows.start + windows.size - 1] <= neighbours.number
-        edge = Runs(lacks_some * np.minimum(windows.size, neighbours.number))
-        inner, at_edge = windows.size - edge.size, np.empty((3, edge.total))
-        covariance = sandwich(fit, products, windows.start, inner)
-        if edge.total:
-            _fill(at_edge, edge.firsts, windows, inner, windows.size, neighbours)
-            covariance += sandwich(fit, at_edge, edge.firsts, edge.size, inner)
+        edge = lacks_some * np.minimum(windows.size, neighbours.number)
+        covariance = sandwich(fit, products, windows.start, inner := windows.size - edge)
+        if np.count_nonzero(edge):
+            at = np.arange(0, edge.size * _MOST, _MOST).reshape(edge.shape)
+            _fill(
+                at_edge := np.empty((3, edge.size * _MOST)),
+                at,
+                windows,
+                inner,
+                windows.size,
+                neighbours,
+            )
+            covariance += sandwich(fit, at_edge, at, edge, inner)
         return covariance
 
 
 def side_products(windows: Windows, neighbours: Neighbours) -> Array:
-    """At the points, with neighbours from their whole sides. Only those in the windows are known."""
+    """At the points, with neighbours from their whole sides. Those in the windows are known."""
     points = windows.points
-    (products, known), sizes = _known_products(points, neighbours), points.runs.size
+    products, known = _known_products(points, neighbours)
     if np.count_nonzero(windows.size > known.take(windows.sample, axis=0)):
         wanted = known.copy()
         np.maximum.at(wanted, windows.sample, windows.size)
         # Stretches always begin at the same points, or the last digits could differ.
-        wanted = np.minimum(-(-wanted // _STRETCH) * _STRETCH, sizes)
-        _fill(products, points.runs.firsts + known, points.whole(), known, wanted, neighbours)
+        wanted = np.minimum(-(-wanted // _STRETCH) * _STRETCH, points.size)
+        _fill(products, points.firsts + known, points, known, wanted, neighbours)
         known[:] = wanted
     return products
 
@@ -80,8 +87,8 @@ def side_products(windows: Windows, neighbours: Neighbours) -> Array:
 def _known_products(points: Points, neighbours: Neighbours) -> tuple[Array, Indices]:
     """And at how many points of each side they are known so far."""
     if points.is_support:
-        return np.empty((3, points.runs.total)), np.zeros_like(points.runs.size)
-    return _products_of_rows(points.whole(), points.means, neighbours), points.runs.size
+        return np.empty((3, points.total)), np.zeros_like(points.size)
+    return _products_of_rows(points, points.means, neighbours), points.size
 
 
 def _products_of_rows(windows: Windows, means: Array, neighbours: Neighbours) -> Array:
@@ -89,14 +96,14 @@ def _products_of_rows(windows: Windows, means: Array, neighbours: Neighbours) ->
 
     An observation's residual follows from that of one at the mean of its x, with the mean ω.
     """
-    (at_x, values), omega = windows.by_x(), windows.omega if neighbours.weighted else 1.0
+    (at_x, values), omega = windows.by_x(), windows.weighted(1.0) if neighbours.weighted else 1.0
     count, mass = at_x.sum(windows.count), at_x.sum(omega * windows.count)
     first = means[:, at_x.firsts]
     deviations = means - at_x.spread(first)
     shift, found = at_x.sum(omega * windows.count * deviations) / mass, np.empty((3, count.size))
-    x = windows.distance[at_x.firsts]
-    support = Points(values, x, count, np.add(first, shift, order="C"), _NO_SCATTER, mass / count)
-    _fill(found, values.firsts, support.whole(), 0 * values.size, values.size, neighbours)
+    columns = {"distance": windows.distance[at_x.firsts], "means": np.add(first, shift, order="C")}
+    support = Points(values.size, **columns, count=count, scatter=_NO_SCATTER, weight=mass / count)
+    _fill(found, values.firsts, support, 0 * values.size, values.size, neighbours)
     *miss, gain = at_x.spread(found)
     e = deviations - at_x.spread(shift) + miss / gain
     gain = gain / (1 + (1 - omega * at_x.spread(count / mass)) * (gain - 1))
@@ -106,27 +113,27 @@ def _products_of_rows(windows: Windows, means: Array, neighbours: Neighbours) ->
 def _fill(found: Array, at: Indices, windows: Windows, low: Any, high: Any, of: Neighbours) -> None:
     """From `at` on, for each window's points with the places from `low` up to `high`."""
     points, places = windows.points, np.array([at, windows.start, windows.size, low, high])
-    columns = points.distance, points.count, points.mass if of.weighted else points.count
-    settings = places.reshape(5, -1), of.number, of.linear
-    _predict(columns, points.means, points.scatter, *settings, found)
+    mass = points.mass if of.weighted else points.count
+    columns = points.distance, points.count, mass, points.means, points.scatter
+    _predict(columns, places.reshape(5, -1), of.number, of.linear, found)
 
 
 @in_lanes
-def _predict(
-    columns: Any,
-    means: Array,
-    scatter: Array,
-    places: Indices,
-    number: int,
-    linear: bool,
-    found: Array,
-) -> None:
+def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Array) -> None:
     """The products; or without a `scatter`, m - m̂ and 1 + ω·H for an observation at the mean.
 
     It copies a stretch of a window, between empty points, so that its lanes need no branch.
     """
-    (distance, count, mass), near = columns, np.empty((9, _STRETCH + 2 * _MOST + 1))
-    a, up_to, m, y, t, reach = near[0], near[1], near[2], near[3], near[4], near[5]
+    (distance, count, mass, means, scatter), room = columns, _STRETCH + 2 * _MOST + 1
+    # As rows of one array, these would seem to overlap, and the lanes would not be used.
+    a, m, y, t, up_to = (
+        np.empty(room),
+        np.empty(room),
+        np.empty(room),
+        np.empty(room),
+        np.empty(room),
+    )
+    reach, of_y, of_t, gains = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
     for window in range(places.shape[1]):
         first, end = places[1, window], places[1, window] + places[2, window]
         for place in range(places[3, window], places[4, window], _STRETCH):
@@ -168,12 +175,12 @@ def _predict(
                 offset = x - origin - sum_x * leverage
                 lever = offset / (xx - sum_x * sum_x * leverage) if linear & (xx > 0) else 0.0
                 level = leverage * (lever * sum_x - 1)
-                near[6, i], near[7, i] = level * sum_y - lever * xy, level * sum_t - lever * xt
-                near[8, i] = 1 + omega * (leverage + offset * lever)
+                of_y[i], of_t[i] = level * sum_y - lever * xy, level * sum_t - lever * xt
+                gains[i] = 1 + omega * (leverage + offset * lever)
             at = places[0, window] + place - places[3, window]
             for i in range(points):
                 j, k = np.uint64(low + _MOST + i), np.uint64(at + i)
-                e, f, gain = near[6, i], near[7, i], near[8, i]
+                e, f, gain = of_y[i], of_t[i], gains[i]
                 if not scatter.size:
                     found[0, k], found[1, k], found[2, k] = e, f, gain
                     continue

@@ -16,8 +16,8 @@ import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array, Indices, Mask, compiled
-from simstudy.inference.numerics.runs import Runs, over_sides
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, over_sides
+from simstudy.inference.numerics.jit import compiled
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import SIGNS, TT, YT, YY, Windows, once
 from simstudy.inference.sets.critical import variance_ratio_z
@@ -79,7 +79,7 @@ def share_alike(runs: Runs, gaps: Array) -> Array:
 
 @once
 def series_of(block: Block, shocks: Shocks) -> Series:
-    return Series(block.support.whole(), shocks)
+    return Series(block.support, shocks)
 
 
 class Evidence(NamedTuple):
@@ -102,7 +102,7 @@ def evidence_of_shocks(block: Block, c: Array) -> Evidence:
     if not block.support.is_rows:
         excess = _excess_variance(series_of(block, "independent"), c)
     kind = np.where(is_serial, SERIAL, np.where(excess > _CLEAR, INDEPENDENT, NONE))
-    kind *= over_sides(block.support.runs.size, np.minimum) >= _FEWEST_POINTS
+    kind *= over_sides(block.support.size, np.minimum) >= _FEWEST_POINTS
     return Evidence(kind, np.choose(kind, [0.0, excess, z]), np.minimum(correlation, 0.99))
 
 

@@ -14,8 +14,7 @@ import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array, Mask, quietly
-from simstudy.inference.numerics.runs import Runs, over_sides
+from simstudy.inference.numerics.arrays import Array, Mask, Runs, over_sides, quietly
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import Windows, Y, once
 from simstudy.inference.sets.critical import half_length, normal_quantile
@@ -141,13 +140,6 @@ class Shape:
             self.leans.append(_lean(runs.size, powers, totals, size, errors=1.5, lost=2))
 
 
-def _is_flat(windows: Windows) -> Mask:
-    """By outcome and window."""
-    return np.asarray(
-        (windows.range(windows.means) == 0) & (windows.max(windows.scatter[::2]) == 0)
-    )
-
-
 def _event_size(block: Block, windows: Windows, target: Target) -> Array:
     """The square of a departure from a y or t that is constant in the window; or else zero.
 
@@ -155,7 +147,7 @@ def _event_size(block: Block, windows: Windows, target: Target) -> Array:
     to be so by design, as under one-sided compliance.
     """
     found, factors = np.zeros(windows.size.shape), np.array(target[1:])[..., None]
-    for variable, row, side in np.argwhere(_is_flat(windows) & (factors != 0)):
+    for variable, row, side in np.argwhere(windows.is_flat() & (factors != 0)):
         given, (low, high) = block.rows, block.runs.edges[target.sample[row] :][:2]
         counts = np.ones(high - low, bool) if given.weights is None else given.weights[low:high] > 0
         value = windows.points.means[variable, windows.start[row, side]]
@@ -217,14 +209,14 @@ class Skew(NamedTuple):
 
         If that has been taken out already, `raw` has the same points with y as it was.
         """
-        whole, raw = block.points.whole(), raw or block
+        whole, raw = block.points, raw or block
         reach = windows.max(np.where(w != 0, windows.distance, 0.0))
         # A binary y has no tail that the window could miss.
         further = np.maximum(reach, whole.distance_at(whole.place_of(_ROWS_FOR_MOMENTS - 1)))
         near = whole.within(np.where(_is_binary(raw), reach, further))
         target, means = Target.auxiliary(whole.sample, effect).spread(near), near.means
         if gamma is not None:
-            means = means - near.joined.combine(gamma, near.take(block.points.covariates))
+            means = means - near.joined.combine(gamma, near.covariates)
         noisy = target.of(means)
         e = Polynomial(near.copy(weight=None), np.minimum(near.distinct - 1, 3)).residuals(noisy)
         powers, n = near.sum(_powers(block, near, e, target)), near.observations
@@ -232,7 +224,7 @@ class Skew(NamedTuple):
         lean = _lean(n, powers, weights, n * near.range(noisy) ** 2, errors=1.0, lost=0)
         return cls(
             lean.index,
-            over_sides(_is_flat(_core(windows, w, raw.points.whole()))[Y], np.logical_and),
+            over_sides(_core(windows, w, raw.points).is_flat()[Y], np.logical_and),
         )
 
     @property
@@ -255,7 +247,7 @@ def _core(windows: Windows, w: Array, whole: Windows) -> Windows:
 def _is_binary(block: Block) -> Mask:
     """Whether y has at most two values, by sample and side."""
     runs, rows = block.rows_of_points
-    sides = Runs(block.points.runs.sum(runs.size))
+    sides = Runs(block.points.sum(runs.size))
     y = block.rows.y.take(rows)
     return np.asarray(
         sides.sum((sides.spread(sides.min(y)) < y) & (y < sides.spread(sides.max(y)))) == 0

@@ -12,7 +12,7 @@ import numpy as np
 from simstudy.dgps.data_kinds import DataKind
 from simstudy.engine.contracts import Design
 from simstudy.engine.seeds import stream
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
 from simstudy.worst_case.roughness import roughness
 

@@ -11,7 +11,7 @@ from simstudy.engine.contracts import Design
 from simstudy.engine.execution.tasks import in_order
 from simstudy.engine.execution.workers import Workers
 from simstudy.engine.progress import Progress
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.family import Family, Functions
 from simstudy.worst_case.score import FIRST_REP, scores
 from simstudy.worst_case.searches import Search, complete_searches, resume_searches

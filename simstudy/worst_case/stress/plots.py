@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from simstudy.engine.seeds import stream
 from simstudy.engine.study import Scenario
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.reporting.figures import COLOURS, caption, mark_cutoff, panels, series_style
 from simstudy.reporting.table import percent
 from simstudy.worst_case.family import curves_of

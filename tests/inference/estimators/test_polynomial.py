@@ -16,7 +16,7 @@ def test_a_fit_to_points_equals_statsmodels_on_their_rows(order, kernel, weighte
     y, t = np.append([[0], [0]], rng.normal(size=(2, x.size - 1)), axis=1)
     omega = np.append(1, rng.random(x.size - 1)) if weighted else None
     block = samples.block(y, x, t, weights=omega)
-    above = block.points.whole().only(np.array([[False, True]]))
+    above = block.points.only(np.array([[False, True]]))
     runs, rows = block.rows_of_points
     x, y, t, point = x[rows[1:]], y[rows[1:]], t[rows[1:]], np.arange(above.total)
     point = point.repeat(runs.size[1:])
@@ -39,5 +39,5 @@ def test_a_fit_to_points_equals_statsmodels_on_their_rows(order, kernel, weighte
 
 def test_only_a_window_with_too_few_distinct_x_is_undefined():
     x = np.array([-2, -1, -1, 1, 2, 3.0])
-    found = Polynomial(samples.block(x * x - 4, x).points.whole(), 2).coefficients[:, 0, 0]
+    found = Polynomial(samples.block(x * x - 4, x).points, 2).coefficients[:, 0, 0]
     np.testing.assert_allclose(found.T, [[np.nan] * 3, [-4, 0, 1]], atol=1e-12)

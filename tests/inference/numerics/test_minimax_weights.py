@@ -12,7 +12,7 @@ PROBLEMS = [(2, False), (3, False), (3, True)]
 def solve(x, ratio, k, common=False):
     """The distinct x, their counts, the total weight at each, and the bias for a unit bound."""
     support = samples.block(x, x).support
-    found = minimax_weights(support.distance, support.count, support.runs.edges, ratio, k, common)
+    found = minimax_weights(support.distance, support.count, support.edges, ratio, k, common)
     assert found.converged or ratio > 1e5  # then the bound must hold all the same
     values, counts = np.unique(x, return_counts=True)
     each, below = np.zeros(values.size), np.count_nonzero(values < 0)

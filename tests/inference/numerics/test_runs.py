@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simstudy.inference.numerics.runs import Runs, changes, over_sides
+from simstudy.inference.numerics.arrays import Runs, changes, over_sides
 
 SIZES = [[[3, 1], [140, 9]], [[0, 4], [0, 0], [7, 0]], [[1, 1]], [5, 0, 2], [0, 0]]
 

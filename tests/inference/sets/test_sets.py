@@ -5,7 +5,7 @@ import pytest
 
 import simstudy
 from simstudy.config.methods import named_method
-from simstudy.inference.plug_in import PlugInProcedure
+from simstudy.inference.procedures.plug_in import PlugInProcedure
 from simstudy.inference.sets.intervals import Interval, delta_method
 from simstudy.inference.sets.inversion import invert, starting_values
 from tests import samples

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from simstudy.inference.bounded import BoundedProcedure
 from simstudy.inference.estimators.minimax import minimax
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
+from simstudy.inference.procedures.bounded import BoundedProcedure
 from simstudy.inference.variance.neighbours import PROJECTION, NeighbourVariance
 
 

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices, over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
-from simstudy.inference.numerics.runs import over_sides
 from simstudy.inference.refusal import UNDEFINED, refuse
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import T, Y, once
@@ -81,14 +80,9 @@ class Procedure(ABC):
     def local(self) -> LocalPolynomial | None:
         return None
 
-    def bias(self, target: Target, unit_bias: Array) -> Array:
-        """The bound on it. By default `unit_bias` is that of the bounds that the fit chose."""
-        return np.asarray(unit_bias[Y].sum(axis=0))
-
-    def margins(
-        self, centre: Array, bandwidth: Array, se: Array, bias: Any, degrees: Any
-    ) -> Interval:
-        return allowing_for_bias(centre, bandwidth, se, bias, self.alpha, degrees)
+    def bias(self, target: Target, unit_bias: Any) -> Array | None:
+        """The bound on it; None if the procedure has none."""
+        return None
 
     def p_value(self, interval: Interval) -> Any:
         return p_value(interval)
@@ -99,7 +93,7 @@ class Procedure(ABC):
 
     @property
     def samples(self) -> Indices:
-        return self.block.support.samples
+        return self.block.support.sample
 
     def interval(self, fit: LinearFit, target: Target) -> Interval:
         """That for the jump in on_y·y + on_t·t (NR section 4)."""
@@ -115,8 +109,8 @@ class Procedure(ABC):
 
     def _interval(self, found: Estimates, target: Target) -> Interval:
         se = np.sqrt(np.maximum(target.variance(found.covariance), 0.0))
-        bias = np.nan if found.unit_bias is None else self.bias(target, found.unit_bias)
-        return self.margins(target.of(found.jumps), found.bandwidth, se, bias, found.degrees)
+        centre, bias = target.of(found.jumps), self.bias(target, found.unit_bias)
+        return allowing_for_bias(centre, found.bandwidth, se, bias, self.alpha, found.degrees)
 
     @cached_property
     def _untuned(self) -> Estimates:
@@ -223,7 +217,7 @@ def ratio_of(y: Array, t: Array) -> Array:
 
 @once
 def _rounding_in_t(block: Block) -> Array:
-    runs, t = block.support.runs.joined, block.support.means[T]
+    runs, t = block.support.joined, block.support.means[T]
     lowest, highest = runs.min(t)[:, 0], runs.max(t)[:, 0]
     rounding = np.minimum(1e-8 * np.maximum(highest, -lowest), 1e-4 * (highest - lowest))
     return np.where(highest > lowest, rounding, inf)
@@ -232,6 +226,6 @@ def _rounding_in_t(block: Block) -> Array:
 @once
 def _natural_scale(block: Block) -> Array:
     """sd(y)/sd(t), near the cutoff."""
-    squares = over_sides(block.support.whole().nearest(100).variation())
+    squares = over_sides(block.support.nearest(100).variation())
     ratio = np.sqrt(squares[Y] / squares[T])
     return np.where((ratio > 0) & (ratio < inf), ratio, 1.0)

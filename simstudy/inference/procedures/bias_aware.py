@@ -16,12 +16,12 @@ from simstudy.inference.bandwidths.by_side import Freedom, OwnSearch
 from simstudy.inference.bandwidths.honest import Criterion, less_covariates, preliminary_bandwidth
 from simstudy.inference.bandwidths.least import identifying, least_bandwidth
 from simstudy.inference.bandwidths.search import Search, SearchSettings, search_for
-from simstudy.inference.bounded import LocalProcedure
 from simstudy.inference.estimators.local import as_one_regression, local_polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.kernels import TIE, LocalPolynomial
-from simstudy.inference.plug_in import Pair
+from simstudy.inference.procedures.bounded import LocalProcedure
+from simstudy.inference.procedures.plug_in import Pair
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import T, Y
 from simstudy.inference.smoothness.worst_case import bias_of_any_weights
@@ -79,8 +79,8 @@ class OneBandwidth(LocalProcedure):
     def fit(self, target: Target) -> LinearFit:
         block, h, window = self.block, self.bandwidth(target), None
         if self.vce is None and "covariates" in block.extras:  # neighbours may lie beyond h
-            inside = block.support.within(h, sample=target.sample).size
-            whole = block.support.within(inf, sample=target.sample)
+            inside = block.support.within(h, rows=target.sample).size
+            whole = block.support.within(inf, rows=target.sample)
             window = whole.distance_at(inside + self.search_settings.neighbours.number - 1) * (
                 1 + TIE
             )
@@ -92,7 +92,9 @@ class OneBandwidth(LocalProcedure):
             return fit
         # The bound for the weights without z takes γ's estimate to have no bias. That fails where x
         # decides a covariate, as a date decides the season: its γ then takes up some curvature.
-        return replace(fit, unit_bias=bias_of_any_weights(fit, self.local.order + 1))
+        return replace(
+            fit, unit_bias=bias_of_any_weights(fit.windows, fit.weights, self.local.order + 1)
+        )
 
     def variance(self, fit: LinearFit) -> tuple[Array, Any]:
         if self.vce is None:

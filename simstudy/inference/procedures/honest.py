@@ -14,11 +14,11 @@ from simstudy.inference.bandwidths.honest import (
     preliminary_bandwidth,
 )
 from simstudy.inference.bandwidths.least import identifying
-from simstudy.inference.bounded import LocalProcedure
 from simstudy.inference.estimators.local import as_one_regression, local_polynomial
 from simstudy.inference.linear_fit import LinearFit, Target, Variance
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.kernels import LocalPolynomial
+from simstudy.inference.procedures.bounded import LocalProcedure
 from simstudy.inference.sample.block import Block
 from simstudy.inference.smoothness.worst_case import polynomial_bias
 from simstudy.inference.variance.clusters import cr0

@@ -11,12 +11,11 @@ from simstudy.inference.bandwidths.cct import BY_SIDE, Aim, selector_for
 from simstudy.inference.bandwidths.least import identifying
 from simstudy.inference.estimators.local import bias_corrected, local_polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices, over_sides
 from simstudy.inference.numerics.kernels import LocalPolynomial, just_beyond
-from simstudy.inference.numerics.runs import over_sides
-from simstudy.inference.procedure import Preliminary, Procedure, ratio_of, shared
+from simstudy.inference.procedures.base import Estimates, Preliminary, Procedure, ratio_of, shared
 from simstudy.inference.sample.points import Y
-from simstudy.inference.sets.critical import half_length, normal_quantile
+from simstudy.inference.sets.critical import half_length
 from simstudy.inference.sets.intervals import Interval
 from simstudy.inference.variance import VARIANCES, counterpart
 from simstudy.inference.variance.clusters import Clusters
@@ -91,12 +90,12 @@ class PlugInProcedure(Procedure):
     @cached_property
     def _limits(self) -> tuple[Array, Array, Array]:
         """A row for each sample: the factor on h, and the least h and b."""
-        (p, _, kernel), block, whole = self.local, self.block, self.block.support.whole()
+        (p, _, kernel), block, whole = self.local, self.block, self.block.support
         shrinkage = block.n ** (-1 / 20 if self.treatment_of_bias == "undersmooth" else 0.0)
         if self.for_coverage:
             units = block.n
             if "clusters" in block.extras:  # those below the cutoff plus those above it
-                rows = block.without("weights", "covariates").points.whole()
+                rows = block.without("weights", "covariates").points
                 units = over_sides(Clusters(rows, rows).of_parts.size)
             shrinkage = shrinkage * units ** (-p / ((3 + p) * (3 + 2 * p)))
         least = just_beyond(
@@ -123,21 +122,17 @@ class PlugInProcedure(Procedure):
     def variance(self, fit: LinearFit) -> tuple[Array, Any]:
         return VARIANCES[self._vce](fit), inf
 
-    def margins(
-        self, centre: Array, bandwidth: Array, se: Array, bias: Any, degrees: Any
-    ) -> Interval:
-        critical = normal_quantile(self.alpha)
-        if self.treatment_of_bias == "inflate":
-            critical = half_length(bias_over_sd(self.local), 1.0, self.alpha).item()
-        return Interval(centre, critical * se, critical * se, bandwidth, se, np.nan)
+    def _interval(self, found: Estimates, target: Target) -> Interval:
+        usual = super()._interval(found, target)
+        if self.treatment_of_bias != "inflate":
+            return usual
+        margin = half_length(bias_over_sd(self.local) * usual.se, usual.se, self.alpha)
+        return usual._replace(down=margin, up=margin)
 
     def p_value(self, interval: Interval) -> Any:
         if self.treatment_of_bias == "inflate" and np.isnan(interval.bias).all():
             interval = interval._replace(bias=bias_over_sd(self.local) * interval.se)
         return super().p_value(interval)
-
-    def bias(self, target: Target, unit_bias: Array) -> Array:
-        return np.full(1, np.nan)
 
     @cached_property
     def ratio_fit(self) -> LinearFit:

@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
+from math import inf, nan
 from typing import Any, Literal
 
 import numpy as np
 
 from simstudy.inference.estimators.window import Window, window_fit
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array
-from simstudy.inference.numerics.runs import over_sides
-from simstudy.inference.procedure import Procedure
+from simstudy.inference.numerics.arrays import Array, over_sides
+from simstudy.inference.procedures.base import Procedure
 from simstudy.inference.refusal import refuse
-from simstudy.inference.sample.points import BELOW, Y
+from simstudy.inference.sample.points import Y
 from simstudy.inference.sets.bme import Shifted, shifted_estimates
 from simstudy.inference.sets.critical import normal_quantile
 from simstudy.inference.sets.intervals import Interval
@@ -34,19 +33,16 @@ class WindowProcedure(Procedure):
     def fit(self, target: Target) -> LinearFit:
         fit = window_fit(self.block, self.window)
         n, points = self._counts(fit)
-        coefficients = len(fit.basis)
+        terms = len(fit.basis)
         if self.kind == "bme":
             refuse(
                 (points > 0.8 * n) | (points > _MOST_BME_POINTS),
                 "bme needs a discrete x, but this one is continuous: over 80% of its values, or "
                 f"over {_MOST_BME_POINTS:,}, are distinct. Use bsd or rdhonest.",
             )
-        if self.kind == "ehw":
-            why = "it leaves no residuals."
-        else:
-            why = f"{coefficients} support points for as many coefficients, so it meets every point's mean."
-        is_saturated = (n if self.kind == "ehw" else points) == coefficients
-        refuse(is_saturated, f"The fit is saturated: {why} Lower the order, or raise h.")
+        why = f"{terms} support points for as many coefficients, so it meets every point's mean."
+        units, why = (n, "it leaves no residuals.") if self.kind == "ehw" else (points, why)
+        refuse(units == terms, f"The fit is saturated: {why} Lower the order, or raise h.")
         return fit
 
     @staticmethod
@@ -58,21 +54,15 @@ class WindowProcedure(Procedure):
         if self.kind in ("ehw", "crv"):
             return (hc1 if self.kind == "ehw" else cr1)(fit), inf
         clustered = ClusteredFit(fit, 0.5)
-        return clustered.covariance(), clustered.degrees_of_freedom()[
-            :, 0
-        ] if self.kind == "crv_bm" else inf
-
-    def margins(
-        self, centre: Array, bandwidth: Array, se: Array, bias: Any, degrees: Any
-    ) -> Interval:
-        return super().margins(centre, bandwidth, se, 0 * se, degrees)._replace(bias=np.nan)
+        degrees = clustered.degrees_of_freedom()[:, 0] if self.kind == "crv_bm" else inf
+        return clustered.covariance(), degrees
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         n, points = (int(one[0]) for one in self._counts(self.sharp_fit))
-        degrees = (
-            {"degrees_of_freedom": self.sharp().degrees.item()} if self.kind == "crv_bm" else {}
-        )
-        return {"n_window": n, "support_points": points} | degrees
+        details: dict[str, Any] = {"n_window": n, "support_points": points}
+        if self.kind == "crv_bm":
+            details["degrees_of_freedom"] = self.sharp().degrees.item()
+        return details
 
 
 class BoundedMisspecification(WindowProcedure):
@@ -80,17 +70,12 @@ class BoundedMisspecification(WindowProcedure):
 
     @cached_property
     def _shifted(self) -> list[Shifted]:
-        fit, below = self.sharp_fit, self.block.support.within(self.window.h).size[:, BELOW]
-        return [shifted_estimates(fit, sample, own) for sample, own in enumerate(below.tolist())]
+        return [shifted_estimates(self.sharp_fit, sample) for sample in range(len(self.block))]
 
     def interval(self, fit: LinearFit, target: Target) -> Interval:
-        lower, upper = np.array(
-            [one.interval(normal_quantile(self.alpha)) for one in self._shifted]
-        ).T
-        centre = fit.jumps[Y]
-        return Interval(
-            centre, centre - lower, upper - centre, fit.bandwidth, np.nan * centre, np.nan
-        )
+        critical, centre = normal_quantile(self.alpha), fit.jumps[Y]
+        lower, upper = np.array([one.interval(critical) for one in self._shifted]).T
+        return Interval(centre, centre - lower, upper - centre, fit.bandwidth, nan * centre, nan)
 
     def p_value(self, interval: Interval) -> Array:
         return np.array([one.p_value() for one in self._shifted])

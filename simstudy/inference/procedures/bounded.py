@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.jit import Array
+from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.kernels import LocalPolynomial
-from simstudy.inference.plug_in import Pair
-from simstudy.inference.procedure import Procedure
+from simstudy.inference.procedures.base import Procedure
+from simstudy.inference.procedures.plug_in import Pair
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import T, Y
 from simstudy.inference.sets.intervals import Interval, allowing_for_bias

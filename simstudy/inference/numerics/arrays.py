@@ -3,14 +3,23 @@
 Each run is reduced by itself, so no result depends on the other runs, even in its last digits.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simstudy.inference.numerics.jit import Array, Indices, Mask
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def quietly(function: Function) -> Function:
+    """NaN and infinity are ordinary values in a block, so NumPy need not warn of them."""
+    return np.errstate(all="ignore")(function)
 
 
 class Runs:
@@ -31,14 +40,20 @@ class Runs:
 
     def spread(self, by_run: Any) -> Any:
         """Each run's value at each of its entries."""
-        leading = np.shape(by_run)[: -self.size.ndim]
-        if np.shape(by_run)[len(leading) :] != self.size.shape:
-            by_run = np.full((*leading, *self.size.shape), by_run)
+        by_run, shape = np.asarray(by_run), self.size.shape
+        leading = by_run.shape[: -len(shape)]
+        if by_run.shape[len(leading) :] != shape:
+            by_run = np.full(leading + shape, by_run)
         return by_run.reshape(*leading, -1).repeat(self.size.ravel(), axis=-1)
 
     def counting_from(self, first: Any) -> Indices:
         """first, first + 1, ... along each run."""
         return np.asarray(self.spread(first - self.firsts) + np.arange(self.total))
+
+    def at(self, rows: Any) -> tuple["Runs", Indices]:
+        """The runs in these rows of `size`, and their entries."""
+        chosen = Runs(self.size[rows])
+        return chosen, chosen.counting_from(self.firsts[rows])
 
     def sum(self, values: Any) -> Any:
         return self._reduce(np.add, values, 0)

@@ -1,0 +1,1 @@
+"""Families of methods: each joins an estimator, a bandwidth and a variance on a block."""
