@@ -69,7 +69,8 @@ class OnBlocks(BlockMethod):
         left, errors, parts = np.arange(len(block)), dict[int, str](), []
         while left.size and not parts:
             try:
-                parts.append((left, self._records(block[left], context.at(left))))
+                some = (block[left], context.at(left)) if errors else (block, context)
+                parts.append((left, self._records(*some)))
             except InputError as error:
                 everyone = dict.fromkeys(range(left.size), str(error))
                 reasons = error.reasons if isinstance(error, RefusalError) else everyone

@@ -29,7 +29,7 @@ class Polynomial:
         p. An array has one for each window, as `h` may.
     h, kernel
     power, factors
-        The `weights` are those of the coefficient of |x|^power, times each side's factor.
+        The `weights`, if wanted, are those of the coefficient of |x|^power, times a side's factor.
 
     Attributes
     ----------
@@ -47,35 +47,33 @@ class Polynomial:
         order: Any,
         h: Any = None,
         kernel: int = UNIFORM,
-        power: int = 0,
+        power: int | None = None,
         factors: tuple[float, float] = (1.0, 1.0),
         fitted: Windows | None = None,
     ) -> None:
         """`fitted` spares finding the points within h."""
         points, shape = windows.points, windows.size.shape
-        self.windows, self.order, self._kernel = windows, order, kernel
+        self.windows, self.order = windows, order
         self.fitted = fitted or (windows if h is None else windows.within(h, kernel))
-        self._h = np.full(shape, np.inf if h is None else h, float)
-        self._orders = np.where(self.fitted.distinct > order, order, -1)
+        h = np.full(shape, np.inf if h is None else h, float)
+        orders = np.where(self.fitted.distinct > order, order, -1)
         terms = np.max(order, initial=0) + 1 if isinstance(order, np.ndarray) else order + 1
-        self.weights, self.moment = np.empty(windows.total), np.empty(shape)
-        self.coefficients = np.zeros((terms, 2, *shape))
-        self._recurrence = np.empty((*shape, 2, terms))
-        _fit(
-            points.distance, points.mass, points.means, windows.start, windows.edges,
-            self.fitted.size, self._orders, self._h, kernel, power, factors,
-            self.weights, self.coefficients, self.moment, self._recurrence,
-            np.empty((4, self.fitted.size.max(initial=0))),
-        )  # fmt: skip
-        self.weights = windows.weighted(self.weights)
+        weights, self.moment = np.empty(0 if power is None else windows.total), np.empty(shape)
+        self.coefficients, self._recurrence = (
+            np.zeros((terms, 2, *shape)),
+            np.empty((*shape, 2, terms)),
+        )
+        self._problems = windows.start, windows.edges, self.fitted.size, orders, h, kernel
+        scratch = np.empty((terms, self.fitted.size.max(initial=0)))
+        found = weights, self.coefficients, self.moment, self._recurrence, scratch
+        columns = points.distance, points.mass, points.means
+        _fit(columns, self._problems, -1 if power is None else power, factors, found)
+        self.weights = weights if power is None else windows.weighted(weights)
 
     @cached_property
     def _basis_and_kernel(self) -> Array:
         windows, found = self.windows, np.empty((len(self.coefficients) + 1, self.windows.total))
-        _basis(
-            windows.points.distance, windows.start, windows.edges, self.fitted.size,
-            self._orders, self._h, self._kernel, self._recurrence, found,
-        )  # fmt: skip
+        _basis(windows.points.distance, self._problems, self._recurrence, found)
         return found
 
     @property
@@ -118,99 +116,83 @@ def _inverse_unit(distance: Array, start: int, points: int) -> float:
 
 
 @in_lanes
-def _fit(
-    distance: Array,
-    mass: Array,
-    means: Array,
-    start: Indices,
-    edges: Indices,
-    inside: Indices,
-    orders: Indices,
-    h: Array,
-    kernel: int,
-    power: int,
-    factors: tuple[float, float],
-    weights: Array,
-    coefficients: Array,
-    moment: Array,
-    recurrence: Array,
-    scratch: Array,
-) -> None:
-    """`scratch` holds the last three P_j, in turn, and then K."""
-    terms, sides = coefficients.shape[0], start.shape[1]
-    in_powers = np.empty((terms + 2, terms + 2))  # [j + 1, v + 1] is the coefficient of u^v in P_j
-    in_powers.fill(0.0)
-    in_powers[1, 1] = 1.0
+def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], found: Any) -> None:
+    """Each order takes one pass, and the weights one more. A negative `power` asks for none."""
+    (distance, mass, means), (start, edges, inside, orders, h, kernel) = columns, problems
+    weights, coefficients, moment, recurrence, values = found  # row j of the last is for P_j
+    terms, sides = len(coefficients), start.shape[1]
+    in_powers, shares = np.zeros((terms + 2, terms + 2)), np.zeros(terms + 1)
+    values[0].fill(1.0)
+    in_powers[1, 1] = 1.0  # [j + 1, v + 1] is the coefficient of u^v in P_j
     for window in range(start.size):
         row, side = window // sides, window % sides
-        order, n = orders[row, side], np.uint64(inside[row, side])
-        first, at = np.uint64(start[row, side]), np.uint64(edges[window])
-        for i in range(at + n if order >= 0 else at, np.uint64(edges[window + 1])):
+        order, n, first = (
+            orders[row, side],
+            np.uint64(inside[row, side]),
+            np.uint64(start[row, side]),
+        )
+        at, end = np.uint64(edges[window]), np.uint64(edges[window + 1])
+        for i in range(at + n if order >= 0 else at, end if power >= 0 else at):
             weights[i] = 0.0 if order >= 0 else np.nan
         if order < 0:
-            moment[row, side] = np.nan
             for v in range(terms):
-                coefficients[v, 0, row, side] = coefficients[v, 1, row, side] = np.nan
+                coefficients[v, 0, row, side] = coefficients[v, 1, row, side] = moment[
+                    row, side
+                ] = np.nan
             continue
         linear, square = _kernel_terms(h[row, side], kernel, n == order + 1)
-        scale = _inverse_unit(distance, start[row, side], inside[row, side])
-        norm = with_x = with_y = with_t = share = 0.0
-        for i in range(n):
-            a = distance[first + i]
-            k = 1 - a * (linear + a * square)
-            scratch[0, i], scratch[2, i], scratch[3, i], weights[at + i] = 1.0, 0.0, k, 0.0
-            k *= mass[first + i]
-            norm, with_x = norm + k, with_x + k * a
-            with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
-        inverse, now, before, next_one = 0.0, np.uint64(0), np.uint64(2), np.uint64(1)
+        scale, norm, shift, drop = (
+            _inverse_unit(distance, start[row, side], inside[row, side]),
+            0.0,
+            0.0,
+            0.0,
+        )
         for j in range(order + 1):
-            drop, inverse = norm * inverse, 1 / norm
-            shift, share = with_x * scale * inverse, in_powers[j + 1, power + 1] * inverse
-            recurrence[row, side, _SHIFT, j], recurrence[row, side, _NORM, j] = shift, norm
-            per_unit = inverse
-            for v in range(j + 1):
-                own, per_unit = in_powers[j + 1, v + 1], per_unit * (scale if v else 1.0)
-                coefficients[v, 0, row, side] += own * per_unit * with_y
-                coefficients[v, 1, row, side] += own * per_unit * with_t
-                in_powers[j + 2, v + 1] = in_powers[j + 1, v] - shift * own
-                in_powers[j + 2, v + 1] -= drop * in_powers[j, v + 1]
-            in_powers[j + 2, j + 2] = 1.0
-            if j == order:
-                break
-            norm = with_x = with_y = with_t = 0.0
-            for i in range(n):
-                a, last = distance[first + i], scratch[now, i]
-                p = (a * scale - shift) * last - drop * scratch[before, i]
-                scratch[next_one, i] = p
-                weights[at + i] += share * last
-                k = scratch[3, i] * mass[first + i] * p
+            inverse, norm, with_x, with_y, with_t = 1 / norm if j else 0.0, 0.0, 0.0, 0.0, 0.0
+            now, last, before = np.uint64(j), np.uint64(max(j - 1, 0)), np.uint64(max(j - 2, 0))
+            for i in range(np.uint64(0) if j else n):
+                a = distance[first + i]
+                k = (1 - a * (linear + a * square)) * mass[first + i]
+                norm, with_x = norm + k, with_x + k * a
+                with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
+            for i in range(n if j else np.uint64(0)):
+                a = distance[first + i]
+                values[now, i] = p = (a * scale - shift) * values[last, i] - drop * values[before, i]
+                k = (1 - a * (linear + a * square)) * mass[first + i] * p
                 norm, with_x = norm + k * p, with_x + k * p * a
                 with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
-            now, before, next_one = next_one, now, before
+            drop, inverse = norm * inverse, 1 / norm
+            shift, shares[j] = with_x * scale * inverse, in_powers[j + 1, power + 1] * inverse
+            recurrence[row, side, _SHIFT, j], recurrence[row, side, _NORM, j] = shift, norm
+            for v in range(j + 1):
+                own, inverse = in_powers[j + 1, v + 1], inverse * (scale if v else 1.0)
+                coefficients[v, 0, row, side] += own * inverse * with_y
+                coefficients[v, 1, row, side] += own * inverse * with_t
+                in_powers[j + 2, v + 1] = (
+                    in_powers[j + 1, v] - shift * own - drop * in_powers[j, v + 1]
+                )
+            in_powers[j + 2, j + 2] = 1.0
         # u^(p+1) less its fit is P_(p+1), so that fit's coefficients are those of -P_(p+1).
         factor, exposure = factors[side], -in_powers[order + 2, power + 1]
         for v in range(order + 1):
             factor, exposure = (
                 (factor * scale, exposure) if v < power else (factor, exposure / scale)
             )
-        moment[row, side] = exposure
-        for i in range(n):
-            weights[at + i] = factor * scratch[3, i] * (weights[at + i] + share * scratch[now, i])
+        moment[row, side], top = exposure, np.uint64(order)
+        for j in range(order - 1 if power >= 0 else 0, 0, -1):  # the top row gathers the others
+            for i in range(n):
+                values[top, i] = shares[order] * values[top, i] + shares[j] * values[np.uint64(j), i]
+            shares[order] = 1.0
+        level, slope = factor * shares[0], factor * shares[order] if order else 0.0
+        for i in range(n if power >= 0 else np.uint64(0)):
+            a = distance[first + i]
+            weights[at + i] = (1 - a * (linear + a * square)) * (level + slope * values[top, i])
 
 
 @compiled
-def _basis(
-    distance: Array,
-    start: Indices,
-    edges: Indices,
-    inside: Indices,
-    orders: Indices,
-    h: Array,
-    kernel: int,
-    recurrence: Array,
-    found: Array,
-) -> None:
+def _basis(distance: Array, problems: Any, recurrence: Array, found: Array) -> None:
     """P_j/√norm_j in row j, and K in the last."""
+    start, edges, inside, orders, h, kernel = problems
     for window in range(start.size):
         row, side = window // start.shape[1], window % start.shape[1]
         order, n, low, high = orders[row, side], inside[row, side], edges[window], edges[window + 1]

@@ -159,7 +159,7 @@ def solve_weights(
     # Past these limits the weights no longer change, and the problem only loses precision.
     penalty = 1 / min(max((ratio * unit**k) ** 2 * n, 1e-12), 1e15)
     converged = solve_boxed(table, free, signs, penalty, v)
-    for _ in range(4):  # first the solution, then corrections of what the constraints miss
+    for _ in range(8):  # first the solution, then corrections of what the constraints miss
         sums.fill(0.0)
         sums[0] = sums[k] = -1.0
         for spline in (left, right):

@@ -168,14 +168,16 @@ class Procedure(ABC):
     @shared
     def preliminary(self) -> Preliminary:
         """The ratio of the two jumps, each estimated by its own best fit (NR appendix A.3)."""
-        first_stage = self.first_stage(self._tuned_to(Target.treatment(self.samples)))
-        return Preliminary(ratio_of(self.sharp_fit.jumps[Y], first_stage), first_stage)
+        n = len(self.block)
+        on_y = np.repeat([1.0, 0.0], n)
+        fit = self._tuned_to(Target(np.arange(2 * n) % n, on_y, 1 - on_y))
+        first_stage = self.first_stage(fit)[-n:]
+        return Preliminary(ratio_of(fit.jumps[Y, :n], first_stage), first_stage)
 
     def reported_target(self, fuzzy: bool) -> Target:
         """That of the sharp interval or, for AR sets too, of the delta-method one."""
-        return Target.auxiliary(
-            self.samples, np.nan_to_num(self.preliminary().ratio) if fuzzy else 0
-        )
+        ratio = self.preliminary().ratio if fuzzy else 0.0
+        return Target.auxiliary(self.samples, np.where(np.isnan(ratio), 0.0, ratio))
 
     @cached_property
     def ratio_fit(self) -> LinearFit:

@@ -232,7 +232,7 @@ class Points(Windows):
     @cached_property
     def before(self) -> Array:
         """The observations before each point, and then all, counted through the whole block."""
-        return np.append(0.0, self.count.cumsum())
+        return np.arange(self.total + 1.0) if self.is_rows else np.append(0.0, self.count.cumsum())
 
     @cached_property
     def ranks(self) -> Indices:

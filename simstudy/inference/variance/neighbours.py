@@ -114,7 +114,7 @@ def _fill(found: Array, at: Indices, windows: Windows, low: Any, high: Any, of: 
     """From `at` on, for each window's points with the places from `low` up to `high`."""
     points, places = windows.points, np.array([at, windows.start, windows.size, low, high])
     mass = points.mass if of.weighted else points.count
-    columns = points.distance, points.count, mass, points.means, points.scatter
+    columns = points.distance, points.before, mass, points.means, points.scatter
     _predict(columns, places.reshape(5, -1), of.number, of.linear, found)
 
 
@@ -122,36 +122,46 @@ def _fill(found: Array, at: Indices, windows: Windows, low: Any, high: Any, of: 
 def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Array) -> None:
     """The products; or without a `scatter`, m - m̂ and 1 + ω·H for an observation at the mean.
 
-    It copies a stretch of a window, between empty points, so that its lanes need no branch.
+    Vector lanes run along a stretch of a window. At the window's ends they run on a copy with empty
+    points beyond it, so that they need no branch.
     """
-    (distance, count, mass, means, scatter), room = columns, _STRETCH + 2 * _MOST + 1
-    # As rows of one array, these would seem to overlap, and the lanes would not be used.
-    a, m, y, t, up_to = (
-        np.empty(room),
-        np.empty(room),
-        np.empty(room),
-        np.empty(room),
-        np.empty(room),
+    (distance, before, mass, means, scatter), padded = (
+        columns,
+        np.empty((5, _STRETCH + 2 * _MOST + 1)),
     )
-    reach, of_y, of_t, gains = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+    # The lanes write only to these, which the compiler knows to overlap with nothing.
+    reach, of_y, of_t, gains = np.empty(_STRETCH), np.empty(_STRETCH), np.empty(_STRETCH), np.empty(_STRETCH)
     for window in range(places.shape[1]):
-        first, end = places[1, window], places[1, window] + places[2, window]
-        for place in range(places[3, window], places[4, window], _STRETCH):
-            points, low = min(_STRETCH, places[4, window] - place), first + place - _MOST
-            up_to[0], observations, fewest, most = 0.0, 0.0, np.inf, 0.0
-            for i in range(points + 2 * _MOST):
-                if first <= low + i < end:
-                    j = np.uint64(low + i)
-                    a[i], m[i], y[i], t[i] = distance[j], mass[j], means[0, j], means[1, j]
-                    observations += count[j]
-                    fewest, most = min(fewest, count[j]), max(most, count[j])
-                else:
-                    a[i], m[i], y[i], t[i] = _FAR if low + i >= end else -_FAR, 0.0, 0.0, 0.0
-                up_to[i + 1], reach[i] = observations, _FAR / 2
+        at, first, size, start, stop = places[:, window]
+        for place in range(start, stop, _STRETCH):
+            points, low, end = min(_STRETCH, stop - place), first + place - _MOST, first + size
+            if place >= _MOST and place + points + _MOST <= size:
+                a, up_to, m, y, t = (
+                    distance[low:],
+                    before[low:],
+                    mass[low:],
+                    means[0, low:],
+                    means[1, low:],
+                )
+            else:
+                a, up_to, m, y, t = padded[0], padded[1], padded[2], padded[3], padded[4]
+                for i in range(points + 2 * _MOST + 1):
+                    j = np.uint64(min(max(low + i, first), end - 1))
+                    a[i], up_to[i], m[i] = (
+                        distance[j],
+                        before[j + np.uint64(low + i >= end)],
+                        mass[j],
+                    )
+                    y[i], t[i] = means[0, j], means[1, j]
+                    if not first <= low + i < end:
+                        a[i], m[i] = _FAR if low + i >= end else -_FAR, 0.0
+            has_ties = up_to[points + 2 * _MOST] - up_to[0] > min(
+                low + points + 2 * _MOST, end
+            ) - max(low, first)
             # The reach is the least distance within which so many others lie.
-            farthest = int(number / fewest)
-            for down in range(farthest + 1):
-                for up in range(0 if most > 1 else number - down, farthest - down + 1):
+            reach[:points].fill(_FAR / 2)
+            for down in range(number + 1):
+                for up in range(0 if has_ties else number - down, number - down + 1):
                     below, above = np.uint64(_MOST - down), np.uint64(_MOST + up)
                     for i in range(np.uint64(points)):
                         span = max(a[i + _OWN] - a[i + below], a[i + above] - a[i + _OWN])
@@ -164,8 +174,8 @@ def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Ar
                 lower, upper, total = a[own - _ONE], a[own + _ONE], m[own] - omega
                 origin = x if n > 1 else lower if x - lower < upper - x else upper
                 sum_x = sum_y = sum_t = xx = xy = xt = 0.0
-                for k in range(2 * _MOST):
-                    j = i + np.uint64(k + (k >= _MOST))
+                for other in range(2 * _MOST):
+                    j = i + np.uint64(other + (other >= _MOST))
                     w, dx = m[j] if abs(a[j] - x) <= limit else 0.0, a[j] - origin
                     dy, dt, moment = y[j] - y[own], t[j] - t[own], w * dx
                     total, sum_x, xx = total + w, sum_x + moment, xx + moment * dx
@@ -177,14 +187,13 @@ def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Ar
                 level = leverage * (lever * sum_x - 1)
                 of_y[i], of_t[i] = level * sum_y - lever * xy, level * sum_t - lever * xt
                 gains[i] = 1 + omega * (leverage + offset * lever)
-            at = places[0, window] + place - places[3, window]
-            for i in range(points):
-                j, k = np.uint64(low + _MOST + i), np.uint64(at + i)
+            k = np.uint64(at + place - start)
+            for i in range(np.uint64(points)):
                 e, f, gain = of_y[i], of_t[i], gains[i]
-                if not scatter.size:
-                    found[0, k], found[1, k], found[2, k] = e, f, gain
-                    continue
-                scale = count[j] / gain
-                found[0, k], found[1, k], found[2, k] = scale * e * e, scale * e * f, scale * f * f
-                for kind in range(3 if most > 1 else 0):
-                    found[kind, k] += gain * scatter[kind, j]
+                if scatter.size:
+                    scale = (up_to[i + _OWN + _ONE] - up_to[i + _OWN]) / gain
+                    e, f, gain = scale * e * e, scale * e * f, scale * f * f
+                found[0, k + i], found[1, k + i], found[2, k + i] = e, f, gain
+            for kind in range(3 if has_ties and scatter.size else 0):
+                for i in range(np.uint64(points)):
+                    found[kind, k + i] += gains[i] * scatter[kind, np.uint64(low + _MOST) + i]
