@@ -12,7 +12,8 @@ from simstudy.analysis.dataset import DataSet
 from simstudy.engine.contracts import Context
 from simstudy.engine.study import Options
 from simstudy.inference.estimators.polynomial import Polynomial
-from simstudy.inference.numerics.arrays import Array, quietly
+from simstudy.inference.numerics.arrays import Array
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.numerics.kernels import LOCAL_LINEAR, UNIFORM, LocalPolynomial, is_weighted
 from simstudy.inference.sample.block import block_of
 from simstudy.inference.sample.checked import Sample, altered, counts_of, without

@@ -11,6 +11,7 @@ from simstudy.errors import InputError
 
 _NINES = re.compile(r"(-9+|99+)(\.9+)?|9\.9+")
 _CODE = re.compile(rf"{_NINES.pattern}|-?(9+[1-9]|77+|88+|66+)(\.9+)?|-[1-9]|[789]")
+_LOW_CODE, _HIGH_CODE = -1, 7  # none lies between them
 _BESIDE_A_NINE = {7, 8}  # as in a survey's codes for no answer; alone they are no codes
 _COMMON, _LARGER = 0.2, 1.4  # any code but nines is rarer, and so many times the others' size
 _CODE_GAP, _SHORT_CODE_GAP = 0.5, 1.5  # from the other values, in multiples of their range
@@ -28,6 +29,8 @@ def require_no_sentinel(
     others: Sequence[Any] = (),
 ) -> None:
     """`kept` is what `not_missing` names, and `others` are the other columns in use."""
+    if not values.size or _LOW_CODE < values.min() <= values.max() < _HIGH_CODE:
+        return
     known = values[~np.isnan(values)] if np.isnan(values.sum()) else values
     if not any(map(_looks_like_a_code, _round_extremes(known))):
         return

@@ -11,7 +11,8 @@ from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.bandwidths.by_side import Freedom
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.arrays import Indices, quietly
+from simstudy.inference.numerics.arrays import Indices
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.procedures.bias_aware import Vce
 from simstudy.inference.procedures.bounded import LocalProcedure
 from simstudy.inference.procedures.plug_in import Pair

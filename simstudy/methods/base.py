@@ -10,7 +10,8 @@ from simstudy.engine.contracts import BlockMethod, Context, Design, Record, Reco
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.arrays import Indices, quietly
+from simstudy.inference.numerics.arrays import Indices
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.numerics.kernels import KERNELS, LocalPolynomial
 from simstudy.inference.refusal import RefusalError
 from simstudy.inference.sample.block import Block, block_of

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import InputError
-from simstudy.inference.numerics.arrays import quietly
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.procedures.bounded import BoundRule
 from simstudy.inference.procedures.plug_in import Pair
 from simstudy.inference.sample.block import block_of

@@ -10,7 +10,8 @@ import numpy as np
 from simstudy.engine.contracts import Context, Records
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.arrays import Array, over_sides, quietly
+from simstudy.inference.numerics.arrays import Array, over_sides
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.procedures.base import NO_FIRST_STAGE, Procedure
 from simstudy.inference.refusal import UNDEFINED, refuse
 from simstudy.inference.sample.block import Block, block_of

@@ -8,7 +8,7 @@ from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
 from simstudy.errors import unknown
 from simstudy.inference.bandwidths.cct import BY_SIDE, Aim
-from simstudy.inference.numerics.arrays import quietly
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.numerics.kernels import LocalPolynomial
 from simstudy.inference.procedures.plug_in import Bias, Pair, PlugInProcedure
 from simstudy.inference.sample.block import Block, block_of

@@ -23,7 +23,8 @@ from simstudy.engine.plugins.adapters import PluginMethod
 from simstudy.engine.results import by_name
 from simstudy.engine.study import MAX_REPS, Options, Scenario
 from simstudy.errors import InputError
-from simstudy.inference.numerics.arrays import Array, quietly
+from simstudy.inference.numerics.arrays import Array
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.block import Block
 from simstudy.methods.base import OnBlocks, RDMethod

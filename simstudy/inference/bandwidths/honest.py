@@ -16,11 +16,11 @@ from simstudy.inference.numerics.arrays import Array, over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial, just_beyond
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.checked import named_covariates
-from simstudy.inference.sample.points import SIGNS, T, Y, once
+from simstudy.inference.sample.points import SIGNS, YY, T, Y, once
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
 
-_ZOOMS, _STEPS = 4, 32  # so that h agrees with RDHonest's in its digits, and not only in its risk
+_STEPS = 32  # of a finer grid
 
 
 class Criterion(NamedTuple):
@@ -29,27 +29,33 @@ class Criterion(NamedTuple):
     kernel: int
     alpha: float | None = None  # the interval's length at this level; None for bias² + variance
     t0: float | None = None  # a guess at the effect, for the bias of a ratio; None if it is sharp
+    zooms: int = 4  # then h is the minimiser to five digits, and not only in its risk
 
 
 @once
 def honest_bandwidth(block: Block, criterion: Criterion, bounds: Array) -> Array:
     """The minimiser under the working variances. The block has no covariates."""
     support = block.require_points(3, "the preliminary bandwidth", "Give h, or use bsd.")
-    (kernel, alpha, t0), points = criterion, block.points
+    (kernel, alpha, t0, zooms), points = criterion, block.points
     local = LocalPolynomial(1, 0, kernel)
     grid = Grid.over(block, local, just_beyond(least_window(support), kernel), eta=1.0)
-    bound = sum(bounds_on(Target.auxiliary(points.sample, t0 or 0.0), bounds)).T
-    for _ in range(1 + _ZOOMS):
-        profile, effect = Profile(points, local, grid), np.zeros(grid.h.size)
+    bound = bounds_on(Target.auxiliary(points.sample, t0 or 0.0), bounds).sum(axis=0).T
+    for _ in range(1 + zooms):
+        profile, covariances = (
+            Profile(points, local, grid),
+            grid.runs.spread(working_variances(block)),
+        )
+        below, above, pair = covariances[YY]
         if t0 is not None:  # the variance of a ratio takes the estimate at each h
             y, t = (profile.linear(points.means[one]) for one in (Y, T))
             effect = (y[1] - y[0]) / (t[1] - t[0])
-        covariances = grid.runs.spread(working_variances(block))
-        below, above, pair = Target.auxiliary(effect, effect).variance(covariances)
+            below, above, pair = Target.auxiliary(effect, effect).variance(covariances)
         variance = (
             below * profile.squares[0] + above * profile.squares[1] + pair * profile.pairs(SIGNS)
         )
-        best = lowest_of(grid, sum(grid.runs.spread(bound) * profile.bias), variance, alpha)
+        best = lowest_of(
+            grid, (grid.runs.spread(bound) * profile.bias).sum(axis=0), variance, alpha
+        )
         if kernel == UNIFORM:
             return np.asarray(grid.h[best.node])
         grid = grid.around(best.node, _STEPS)

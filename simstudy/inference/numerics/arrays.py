@@ -3,23 +3,20 @@
 Each run is reduced by itself, so no result depends on the other runs, even in its last digits.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeVar
+from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.inference.numerics.jit import compiled, in_lanes
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def quietly(function: Function) -> Function:
-    """NaN and infinity are ordinary values in a block, so NumPy need not warn of them."""
-    return np.errstate(all="ignore")(function)
 
 
 class Runs:
@@ -55,32 +52,34 @@ class Runs:
         chosen = Runs(self.size[rows])
         return chosen, chosen.counting_from(self.firsts[rows])
 
+    def gather(self, values: Any, start: Indices) -> Any:
+        """`values[..., self.counting_from(start)]`, for values of eight bytes."""
+        found = np.empty((*values.shape[:-1], self.total), values.dtype)
+        _copy(_as_rows(values).view(np.int64), start, self.edges, _as_rows(found).view(np.int64))
+        return found
+
     def sum(self, values: Any) -> Any:
-        return self._reduce(np.add, values, 0)
+        return self._reduced(_sum, values)
 
     def mean(self, values: Any) -> Any:
         return self.sum(values) / self.size
 
     def max(self, values: Any) -> Any:
         """Of those that are not NaN."""
-        return self._reduce(np.fmax, values, -np.inf)
+        return self._reduced(_extreme, values, 1.0)
 
     def min(self, values: Any) -> Any:
-        return self._reduce(np.fmin, values, np.inf)
+        return self._reduced(_extreme, values, -1.0)
 
     def range(self, values: Any) -> Any:
         return self.max(values) - self.min(values)
 
-    def _reduce(self, operation: np.ufunc, values: Any, of_none: float) -> Any:
-        leading, firsts = values.shape[:-1], self.edges[:-1]
-        if np.count_nonzero(self.size) == firsts.size:
-            found = operation.reduceat(values, firsts, axis=-1)
-        else:
-            has_any = self.size.ravel() > 0
-            some = operation.reduceat(values, firsts[has_any], axis=-1)
-            found = np.full((*leading, firsts.size), of_none, np.result_type(some, of_none))
-            found[..., has_any] = some
-        return found.reshape(*leading, *self.size.shape)
+    def _reduced(self, kernel: Any, values: Any, *settings: float) -> Any:
+        """Whole numbers stay whole."""
+        found = np.empty((*values.shape[:-1], self.size.size))
+        kernel(_as_rows(np.asarray(values, float)), self.edges, *settings, _as_rows(found))
+        found = found.reshape(*values.shape[:-1], *self.size.shape)
+        return found if values.dtype.kind == "f" else found.astype(np.intp)
 
     def quantile(self, values: Array, share: float) -> Array:
         """As `numpy.quantile`. No run may be empty."""
@@ -95,8 +94,7 @@ class Runs:
     def lagged(self, values: Array, lag: int) -> tuple["Runs", Array, Array]:
         """The pairs of entries that lie so far apart in a run: the earlier, and the later."""
         pairs = Runs(np.maximum(self.size - lag, 0))
-        earlier = pairs.counting_from(self.firsts)
-        return pairs, values.take(earlier), values.take(earlier + lag)
+        return pairs, pairs.gather(values, self.firsts), pairs.gather(values, self.firsts + lag)
 
     def split(self, begins: Mask) -> tuple["Runs", "Runs"]:
         """Shorter runs, which also begin at these entries; and how many of them each run has."""
@@ -115,6 +113,38 @@ class Runs:
         for matrix, run in zip(matrices, self.slices(), strict=True):
             np.matmul(matrix, rows[:, run], out=combined[:, run])
         return combined
+
+
+def _as_rows(values: Any) -> Any:
+    """In the one form for which the kernels here are compiled."""
+    values = values if values.flags.carray else values.copy()
+    return values.reshape(prod(values.shape[:-1]), values.shape[-1])
+
+
+@compiled
+def _copy(values: Indices, start: Indices, edges: Indices, found: Indices) -> None:
+    for row in range(len(values)):
+        for run, first in enumerate(start.ravel()):
+            for i in range(np.uint64(edges[run + 1] - edges[run])):
+                found[row, np.uint64(edges[run]) + i] = values[row, np.uint64(first) + i]
+
+
+@in_lanes
+def _sum(values: Array, edges: Indices, found: Array) -> None:
+    for row, run in np.ndindex(*found.shape):
+        total = 0.0
+        for i in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+            total += values[row, i]
+        found[row, run] = total
+
+
+@compiled
+def _extreme(values: Array, edges: Indices, sign: float, found: Array) -> None:
+    for row, run in np.ndindex(*found.shape):
+        most = -np.inf
+        for i in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+            most = sign * values[row, i] if sign * values[row, i] > most else most
+        found[row, run] = sign * most
 
 
 def over_sides(values: Any, operation: np.ufunc = np.add) -> Any:

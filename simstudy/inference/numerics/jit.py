@@ -9,19 +9,22 @@ import hashlib
 import io
 import pickletools
 import threading
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
 from simstudy import one_off
 from simstudy.folders import cache_folder
-from simstudy.inference.numerics.arrays import Function, quietly
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _config: Any = numba.config
 _IN_LANES = {"reassoc", "contract"}  # NaN and infinity keep their meaning
@@ -48,6 +51,11 @@ def inlined(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A longer step that only kernels call."""
     return cast(Function, register_jitable(error_model="numpy", fastmath=_IN_LANES)(function))
+
+
+def quietly(function: Function) -> Function:
+    """NaN and infinity are ordinary values in a block, so NumPy need not warn of them."""
+    return np.errstate(all="ignore")(function)
 
 
 def _kernel(function: Function, **options: Any) -> Function:

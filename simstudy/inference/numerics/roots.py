@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.inference.numerics.arrays import Array, Indices, quietly
+from simstudy.inference.numerics.arrays import Array, Indices
+from simstudy.inference.numerics.jit import quietly
 
 _MOST_STEPS = 100
 

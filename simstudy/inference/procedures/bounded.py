@@ -16,7 +16,7 @@ from simstudy.inference.procedures.plug_in import Pair
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import T, Y
 from simstudy.inference.sets.intervals import Interval, allowing_for_bias
-from simstudy.inference.smoothness.nested import nested_bound
+from simstudy.inference.smoothness.nested import nested_bounds
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bias_bound
 from simstudy.inference.variance.shocks import (
@@ -43,7 +43,7 @@ class BoundRule(NamedTuple):
         bounds = np.empty((2, len(smooth), 2))
         for variable, rule in ((Y, self.on_y), (T, self.on_t)):
             if rule == "nested":
-                bounds[variable] = nested_bound(smooth, variable, self.derivative)[:, None]
+                bounds[variable] = nested_bounds(smooth, self.derivative)[variable, :, None]
             elif isinstance(rule, str):
                 bounds[variable] = rule_of_thumb(smooth, rule, self.derivative)[variable, :, None]
             else:

@@ -7,15 +7,8 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.arrays import (
-    Array,
-    Indices,
-    Mask,
-    Runs,
-    changes,
-    over_sides,
-    quietly,
-)
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, changes, over_sides
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.numerics.kernels import is_weighted
 from simstudy.inference.refusal import refuse
 from simstudy.inference.sample.checked import (

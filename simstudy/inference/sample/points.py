@@ -6,16 +6,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from simstudy.inference.numerics.arrays import (
-    Array,
-    Function,
-    Indices,
-    Mask,
-    Runs,
-    changes,
-    quietly,
-)
-from simstudy.inference.numerics.jit import compiled
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, changes
+from simstudy.inference.numerics.jit import Function, compiled, quietly
 from simstudy.inference.numerics.kernels import UNIFORM
 
 BELOW, ABOVE = range(2)  # the last axis of an array that holds something for each side
@@ -79,13 +71,8 @@ class Windows(Runs):
 
     def take(self, column: Any) -> Any:
         """Each entry's value in a column of the points."""
-        if self.total == self.points.total and np.array_equal(self.start, self.firsts):
-            return column
-        taken = np.empty((*column.shape[:-1], self.total), column.dtype)
-        _copy_runs(
-            *(np.atleast_2d(one).view(np.int64) for one in (column, taken)), self.start, self.edges
-        )
-        return taken
+        is_whole = self.total == self.points.total and np.array_equal(self.start, self.firsts)
+        return column if is_whole else self.gather(column, self.start)
 
     def nearest(self, size: Any) -> "Windows":
         """At most so many points of each."""
@@ -259,15 +246,6 @@ def quantiles(values: Array, counts: Array, shares: Any) -> Array:
     up_to = counts[order].cumsum()
     ranks = np.ceil(np.array(shares) * (up_to[-1] - 1))
     return np.asarray(values[order][up_to.searchsorted(ranks, "right")])
-
-
-@compiled
-def _copy_runs(column: Indices, taken: Indices, start: Indices, edges: Indices) -> None:
-    for row in range(len(column)):
-        for window, first in enumerate(start.ravel()):
-            own, source = taken[row, edges[window] : edges[window + 1]], column[row, first:]
-            for i in range(own.size):
-                own[i] = source[i]
 
 
 @compiled

@@ -1,17 +1,19 @@
 """The law of |T + r|, for a normal or Student's T: its 1 - alpha quantile cv(r), and its tail."""
 
 from functools import cache
-from math import inf
+from math import erfc, inf, sqrt
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import ndtr, stdtr, stdtrit
 
-from simstudy.inference.numerics.arrays import Array, Indices, quietly
+from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.numerics.folded import DEGREE, normal_half_lengths
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.numerics.roots import roots
+
+_erfc = np.frompyfunc(erfc, 1, 1)
 
 
 @cache
@@ -22,30 +24,33 @@ def normal_quantile(alpha: float) -> float:
 
 def tail(value: Any, r: Any, degrees: Any = inf) -> Any:
     """P(|T + r| > value), where T has these degrees of freedom."""
-    normal = ndtr(r - value) + ndtr(-r - value)
-    if np.all(degrees == inf):
-        return normal
-    return np.where(degrees == inf, normal, stdtr(degrees, r - value) + stdtr(degrees, -r - value))
+    normal = np.asarray(_erfc((value - r) / sqrt(2)) + _erfc((value + r) / sqrt(2)), float) / 2
+    if not np.count_nonzero(degrees < inf):
+        return normal[()]
+    from scipy.special import stdtr  # SciPy imports slowly
+
+    return np.where(degrees < inf, stdtr(degrees, r - value) + stdtr(degrees, -r - value), normal)
 
 
-def _excess(r: Array, alpha: float, degrees: Array) -> Array:
+def _excess(r: Array, alpha: float, degrees: Array, bracket: Any) -> Array:
     """cv(r) - r, which falls from the two-sided quantile to the one-sided one."""
 
     def beyond_alpha(which: Indices, excess: Array) -> Array:
-        return np.log(tail(r[which] + excess, r[which], degrees[which]) / alpha)
+        return np.asarray(np.log(tail(r[which] + excess, r[which], degrees[which]) / alpha))
 
-    low, high = (-stdtrit(np.minimum(degrees, 1e12), level) for level in (alpha, alpha / 2))
-    return roots(beyond_alpha, (low - 1e-6, high + 1e-6), 1e-14)
+    return roots(beyond_alpha, (0 * r + bracket[0] - 1e-6, 0 * r + bracket[1] + 1e-6), 1e-14)
 
 
 @cache
 def critical_polynomial(alpha: float, degree: int) -> Array:
     """The normal cv(r) - r, as `numerics.folded` takes it. It is exact at r = 0."""
-    last = (normal_quantile(1e-11 * alpha) + NormalDist().inv_cdf(alpha)) / 2  # then it is constant
-    at = chebyshev.chebpts2(degree + 1)
-    series = chebyshev.chebfit(
-        at, _excess(last * (at + 1) / 2, alpha, np.full(at.size, inf)), degree
+    bracket, at = (
+        (-NormalDist().inv_cdf(alpha), normal_quantile(alpha)),
+        chebyshev.chebpts2(degree + 1),
     )
+    last = (normal_quantile(1e-11 * alpha) - bracket[0]) / 2  # beyond it, cv(r) - r is constant
+    excess = _excess(last * (at + 1) / 2, alpha, np.full(at.size, inf), bracket)
+    series = chebyshev.chebfit(at, excess, degree)
     return np.append(chebyshev.cheb2poly(series), 2 / last)
 
 
@@ -56,9 +61,13 @@ def half_length(bias: Any, se: Any, alpha: float, degrees: Any = inf) -> Array:
     found = np.empty(se.size)
     normal_half_lengths(bias, se, critical_polynomial(alpha, DEGREE), found.copy(), found)
     if np.count_nonzero(needs_a_root := (degrees < inf) | (alpha > 0.5)):
+        from scipy.special import stdtrit
+
         own = np.flatnonzero(needs_a_root & (se > 0))
+        degrees = np.full(se.size, degrees)[own]
         r = np.minimum(bias[own] / se[own], 1e8)  # beyond it, cv(r) - r is constant
-        found[own] = bias[own] + se[own] * _excess(r, alpha, (degrees + np.zeros(se.size))[own])
+        bracket = -stdtrit(np.minimum(degrees, 1e12), [[alpha], [alpha / 2]])
+        found[own] = bias[own] + se[own] * _excess(r, alpha, degrees, bracket)
     return found
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.numerics.arrays import quietly
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.sets.critical import half_length, tail
 
 

@@ -1,16 +1,16 @@
 """A lower bound on the second derivative's bound, from the data (KR section S3)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from simstudy.errors import InputError
-from simstudy.inference.numerics.arrays import Array, Indices, Runs, over_sides, quietly
+from simstudy.inference.numerics.arrays import Array, Indices, Runs, over_sides
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.numerics.roots import roots
 from simstudy.inference.sample.block import Block
-from simstudy.inference.sample.points import TT, YY, Y
+from simstudy.inference.sample.points import TT, Y
+from simstudy.inference.sets.critical import tail
 from simstudy.inference.variance.neighbours import PROJECTION, side_products
 
 LEVEL = 0.05
@@ -74,33 +74,26 @@ def _lower_bounds(
     """From Δ of lemma S2 for each triple of intervals, and its standard deviation."""
     whole, each = block.support, points[:, None]
     triples = Runs(
-        np.where(each > 0, 1 if nearest else whole.size // np.maximum(3 * each, 1), 0)
-        + 0 * whole.size
+        (each > 0) * np.minimum(whole.size // np.maximum(3 * each, 1), 1 if nearest else whole.size)
     )
     used = whole.nearest(3 * each * triples.size)
-    intervals, of_triples = Runs(triples.spread(each).repeat(3)), Runs(3 * triples.spread(each))
-    count, products = used.count, side_products(used, PROJECTION)
+    intervals = Runs(triples.spread(each)[:, None].repeat(3, axis=1))
+    of_triples, n = Runs(3 * triples.spread(each)), intervals.sum(used.count)
     a = used.distance - of_triples.spread(used.distance[of_triples.firsts])  # Δ then cancels less
-
-    def means(totals: Array) -> Any:
-        return (intervals.sum(totals) / n).reshape(-1, 3).T
-
-    n = intervals.sum(count)
-    x, squares, y = (
-        means(count * a),
-        means(count * a * a),
-        means(count * used.take(whole.points.means[variable])),
-    )
+    outcome = used.take(whole.means[variable])
+    x, squares, y = ((intervals.sum(used.counted(one)) / n).T for one in (a, a * a, outcome))
     share = (x[2] - x[1]) / (x[2] - x[0])
     contrast = np.array([share, -np.ones_like(share), 1 - share])
-    contrast *= 2 / sum(contrast * squares)
-    of_means = means(used.take(products[YY if variable == Y else TT])) / n.reshape(-1, 3).T
-    curvature, sd = abs(sum(contrast * (y - y[1]))), np.sqrt(sum(contrast**2 * of_means))
-    samples = Runs(over_sides(triples.size))
-    estimate, lower = (
-        _least_accepted(samples, curvature, sd, level) for level in (0.5 + 0 * alpha, alpha)
+    contrast *= 2 / (contrast * squares).sum(axis=0)
+    of_means = intervals.sum(used.take(side_products(used, PROJECTION)[TT * variable])) / n**2
+    curvature = abs((contrast * (y - y[1])).sum(axis=0))
+    statistics = (
+        Runs(over_sides(triples.size)),
+        curvature,
+        np.sqrt((contrast**2 * of_means.T).sum(axis=0)),
     )
-    return np.array([estimate, lower, points, samples.size])
+    estimate, lower = (_least_accepted(*statistics, level) for level in (0.5 + 0 * alpha, alpha))
+    return np.array([estimate, lower, points, statistics[0].size])
 
 
 def _least_accepted(samples: Runs, curvature: Array, sd: Array, alpha: Array) -> Array:
@@ -113,17 +106,13 @@ def _least_accepted(samples: Runs, curvature: Array, sd: Array, alpha: Array) ->
     statistic = samples.max(np.where(is_noisy, curvature / sd, 0.0))
 
     def beyond_level(sample: Indices, bound: Array) -> Array:
-        some = Runs(samples.size[sample])
-        own = some.counting_from(samples.firsts[sample])
+        some, own = samples.at(sample)
         shift, limit = some.spread(bound) / sd[own], some.spread(statistic[sample])
-        inside = np.where(is_noisy[own], ndtr(limit - shift) - ndtr(-limit - shift), 1.0)
+        inside = np.where(is_noisy[own], 1 - tail(limit, shift), 1.0)
         return np.asarray(np.exp(some.sum(np.log(inside))) - (1 - alpha[sample]))
 
     every, found = np.arange(alpha.size), np.zeros(alpha.size)
     rejects = np.flatnonzero((statistic > 0) & (beyond_level(every, found) > 0))
     high = ((statistic + 8) * samples.min(np.where(is_noisy, sd, np.inf)))[rejects]
-    bracket = found[rejects], high
-    found[rejects] = roots(
-        lambda which, bound: beyond_level(rejects[which], bound), bracket, 1e-12 * high
-    )
+    found[rejects] = roots(lambda j, k: beyond_level(rejects[j], k), (0 * high, high), 1e-12 * high)
     return np.asarray(np.maximum(certain, found))

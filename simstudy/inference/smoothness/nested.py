@@ -11,7 +11,7 @@ import numpy as np
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.numerics.arrays import Array, Mask, Runs
 from simstudy.inference.sample.block import Block
-from simstudy.inference.sample.points import BELOW, TT, YY, Windows, Y, once
+from simstudy.inference.sample.points import BELOW, TT, Windows, once
 from simstudy.inference.sets.critical import variance_ratio_z
 from simstudy.inference.smoothness.lower_bound import data_lower_bound
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb, supremum
@@ -25,39 +25,43 @@ _FEWEST_TO_HALVE, _FEWEST_UNDER_A_HINGE = 100, 15  # observations
 
 
 @once
-def nested_bound(block: Block, variable: int, derivative: int) -> Array:
-    """The largest derivative of y or t in ROT1's fits to each side's nested windows.
+def nested_bounds(block: Block, derivative: int) -> Array:
+    """By outcome and sample: the largest derivative in ROT1's fits to each side's nested windows.
 
     The first window ends at Tukey's outer fence of |x|, and each further one at the median of the
     last. The bound is at least ROT1 itself. If the data still reject it, it becomes the bound that
-    they suggest. The block has no covariates.
+    they suggest. The block has no covariates, and without t it has a bound for y alone.
     """
-    bound, whole = rule_of_thumb(block, "rot1", derivative)[variable].copy(), block.points
-    order = derivative + 2
-    windows = whole.within(whole.outer_fence())
-    while (windows := windows.only(windows.distinct >= order + 2)).total:
-        fit = Polynomial(windows, order)
-        np.maximum.at(bound, windows.sample, supremum(fit, derivative)[variable, :, 0])
-        windows = windows.only(_misfits(fit, variable) & (windows.observations >= _FEWEST_TO_HALVE))
+    outcomes, order = 1 if block.rows.t is None else 2, derivative + 2
+    bounds = rule_of_thumb(block, "rot1", derivative)[:outcomes].copy()
+    windows = block.points.within(block.points.outer_fence())
+    goes_on = np.ones((outcomes, *windows.size.shape), bool)
+    while (chosen := goes_on.any(axis=0) & (windows.distinct >= order + 2)).any():
+        fit, goes_on = Polynomial(windows := windows.only(chosen), order), goes_on[:, chosen, None]
+        np.maximum.at(
+            bounds.T, windows.sample, (goes_on * supremum(fit, derivative)[:outcomes]).T[0]
+        )
+        goes_on &= _misfits(fit, outcomes) & (windows.observations >= _FEWEST_TO_HALVE)
         but_the_last = windows.within(np.nextafter(windows.reach, 0))  # most may lie at the last x
         windows = but_the_last.within(windows.distance_quantile(0.5))
-    if derivative != 2 or block.extras:
-        return np.asarray(bound)
-    estimate, lower, *_ = data_lower_bound(block, 1, variable)
-    if (is_rejected := bound < lower).any():
-        is_rejected &= evidence_in_y(block).kind == NONE  # shocks would pass for bends
-    return np.where(is_rejected, estimate, bound)
+    for variable in range(outcomes if derivative == 2 and not block.extras else 0):
+        estimate, lower, *_ = data_lower_bound(block, 1, variable)
+        if (is_rejected := bounds[variable] < lower).any():
+            is_rejected &= evidence_in_y(block).kind == NONE  # shocks would pass for bends
+        bounds[variable, is_rejected] = estimate[is_rejected]
+    return np.asarray(bounds)
 
 
-def _misfits(fit: Polynomial, variable: int) -> Mask:
-    """Whether the polynomial misses a bend near the cutoff, or a wave anywhere."""
+def _misfits(fit: Polynomial, outcomes: int) -> Mask:
+    """For each outcome: whether the polynomial misses a bend near the cutoff, or a wave."""
     windows = fit.windows
     if not (windows.points.is_rows and windows.points.is_support):
         fit = Polynomial(_without_heaps(windows), fit.order)
-    scores = _Scores(fit, variable)
-    is_noisy = beyond_rounding(
-        windows.sum(scores.squares), windows.sum(windows.count * scores.means**2)
+    scores, size = (
+        _Scores(fit, outcomes),
+        windows.sum(windows.counted(windows.means[:outcomes] ** 2)),
     )
+    is_noisy = beyond_rounding(windows.sum(scores.squares), size)
     return np.asarray(is_noisy & (_misses_a_bend(scores) | _misses_a_wave(scores, windows)))
 
 
@@ -78,7 +82,7 @@ def _misses_a_bend(scores: "_Scores") -> Mask:
         knot = windows.distance_quantile(0.5**halving)
         hinge = scores.fit.residuals(np.maximum(windows.spread(knot) - windows.distance, 0))
         is_tested = (halving <= halvings) & (knot > windows.distance_at(0))
-        misses |= is_tested & (abs(scores.t(hinge, windows)) > _REJECTED)
+        misses = misses | is_tested & (abs(scores.t(hinge, windows)) > _REJECTED)
     return misses
 
 
@@ -89,14 +93,18 @@ def _misses_a_wave(scores: "_Scores", given: Windows) -> Mask:
     is_below = given.start == given.points.firsts[given.sample, BELOW, None]
     ranks = np.ceil(np.arange(_BINS) / _BINS * last)
     edges = given.distance_at(given.place_of(np.where(is_below, last - ranks, ranks)))
-    every = Windows(
-        given.points, given.sample, *(one.repeat(_BINS, 1) for one in (given.start, given.size))
+    every = given.sample, given.start.repeat(_BINS, 1), given.size.repeat(_BINS, 1)
+    inside = (
+        Windows(given.points, *every)
+        .within(np.where(is_below, edges, np.nextafter(edges, -1)))
+        .size
     )
-    inside = every.within(np.where(is_below, edges, np.nextafter(edges, -1))).size
     begins = np.zeros(windows.total + 1, bool)
     begins[windows.firsts + inside] = True
     bins, number = windows.split(begins[:-1])
-    statistic = number.sum(scores.t(1.0, Runs(bins.size[:, None]), number) ** 2 @ np.ones(1))
+    statistic = number.sum(
+        scores.t(np.ones(windows.total), Runs(bins.size[:, None]), number)[..., 0] ** 2
+    )
     degrees = number.size - scores.fit.order - 1
     return np.asarray((degrees >= 1) & (variance_ratio_z(statistic / degrees, degrees) > _WAVE))
 
@@ -104,34 +112,31 @@ def _misses_a_wave(scores: "_Scores", given: Windows) -> Mask:
 class _Scores:
     """Tests of whether a fit's residuals e are correlated with a function g of x."""
 
-    def __init__(self, fit: Polynomial, variable: int) -> None:
+    def __init__(self, fit: Polynomial, outcomes: int) -> None:
         self.fit, self.windows = fit, (windows := fit.windows)
-        self.means = windows.take(windows.points.means[variable])
-        self._totals = windows.count * (e := fit.residuals(self.means))
-        self.squares = windows.scatter[YY if variable == Y else TT] + self._totals * e
+        self._totals = windows.counted(e := fit.residuals(windows.means[:outcomes]))
+        self.squares = self._totals * e
+        if not windows.points.is_rows:
+            self.squares += windows.scatter[::TT][:outcomes]
         self._pooled = windows.sum(self.squares) / windows.observations
-        values, totals, counts = windows, self._totals, windows.count
+        series: Any = windows, e, windows.count
         if not windows.points.is_support:
             at_x, values = windows.by_x()
-            totals, counts = at_x.sum(totals), at_x.sum(counts)
-        self._inflation = np.maximum(
-            long_run_variance(values, totals / counts, counts) / self._pooled, 1
-        )
+            series = values, at_x.sum(self._totals) / (counts := at_x.sum(windows.count)), counts
+        self._inflation = np.maximum(long_run_variance(*series) / self._pooled, 1)
 
-    def t(self, g: Any, spans: Runs, in_window: Runs | None = None) -> Array:
-        """Σω·g·e in each span, over the largest of its robust, pooled and clustered standard errors.
+    def t(self, g: Array, spans: Runs, in_window: Runs | None = None) -> Array:
+        """Σω·g·e in each span, over the largest of its robust, pooled and clustered errors.
 
         The robust one alone would reject wherever a rare event fails to occur. The first two are
         raised for any shocks that observations at the same or neighbouring x share.
         """
         windows, pooled, inflation = self.windows, self._pooled, self._inflation
         if in_window is not None:
-            pooled, inflation = (in_window.spread(one)[:, None] for one in (pooled, inflation))
-        a = windows.weighted(g)
-        shares, a = a * self._totals, a * a
-        variance = inflation * np.maximum(
-            spans.sum(a * self.squares), pooled * spans.sum(a * windows.count)
-        )
+            pooled, inflation = (in_window.spread(one)[..., None] for one in (pooled, inflation))
+        shares, a = windows.weighted(g) * self._totals, windows.weighted(g) ** 2
+        robust = spans.sum(a * self.squares)
+        variance = inflation * np.maximum(robust, pooled * spans.sum(windows.counted(a)))
         if windows.points.cluster is not None:
             clusters = Clusters(windows, spans)
             variance = np.maximum(variance, clusters.of_parts.sum(clusters.sum(shares) ** 2))

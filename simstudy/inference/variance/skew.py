@@ -14,7 +14,8 @@ import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.arrays import Array, Mask, Runs, over_sides, quietly
+from simstudy.inference.numerics.arrays import Array, Mask, Runs, over_sides
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import Windows, Y, once
 from simstudy.inference.sets.critical import half_length, normal_quantile
