@@ -122,61 +122,41 @@ def _fill(found: Array, at: Indices, windows: Windows, low: Any, high: Any, of: 
 def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Array) -> None:
     """The products; or without a `scatter`, m - m̂ and 1 + ω·H for an observation at the mean.
 
-    Vector lanes run along a stretch of a window. At the window's ends they run on a copy with empty
-    points beyond it, so that they need no branch.
+    It copies a stretch of a window, between empty points, so that its vector lanes need no branch.
     """
-    (distance, before, mass, means, scatter), padded = (
-        columns,
-        np.empty((5, _STRETCH + 2 * _MOST + 1)),
-    )
-    # The lanes write only to these, which the compiler knows to overlap with nothing.
-    reach, of_y, of_t, gains = np.empty(_STRETCH), np.empty(_STRETCH), np.empty(_STRETCH), np.empty(_STRETCH)
+    (distance, before, mass, means, scatter), room = columns, _STRETCH + 2 * _MOST + 1
+    # Each is an array of its own, so that the compiler knows it to overlap with nothing.
+    a, m, y, t, up_to = np.empty(room), np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+    of_y, of_t, gains = np.empty(room), np.empty(room), np.empty(room)
     for window in range(places.shape[1]):
-        at, first, size, start, stop = places[:, window]
+        at, first, size = places[0, window], places[1, window], places[2, window]
+        start, stop = places[3, window], places[4, window]
         for place in range(start, stop, _STRETCH):
             points, low, end = min(_STRETCH, stop - place), first + place - _MOST, first + size
-            if place >= _MOST and place + points + _MOST <= size:
-                a, up_to, m, y, t = (
-                    distance[low:],
-                    before[low:],
-                    mass[low:],
-                    means[0, low:],
-                    means[1, low:],
-                )
-            else:
-                a, up_to, m, y, t = padded[0], padded[1], padded[2], padded[3], padded[4]
-                for i in range(points + 2 * _MOST + 1):
-                    j = np.uint64(min(max(low + i, first), end - 1))
-                    a[i], up_to[i], m[i] = (
-                        distance[j],
-                        before[j + np.uint64(low + i >= end)],
-                        mass[j],
-                    )
-                    y[i], t[i] = means[0, j], means[1, j]
-                    if not first <= low + i < end:
-                        a[i], m[i] = _FAR if low + i >= end else -_FAR, 0.0
-            has_ties = up_to[points + 2 * _MOST] - up_to[0] > min(
-                low + points + 2 * _MOST, end
-            ) - max(low, first)
-            # The reach is the least distance within which so many others lie.
-            reach[:points].fill(_FAR / 2)
-            for down in range(number + 1):
-                for up in range(0 if has_ties else number - down, number - down + 1):
-                    below, above = np.uint64(_MOST - down), np.uint64(_MOST + up)
-                    for i in range(np.uint64(points)):
-                        span = max(a[i + _OWN] - a[i + below], a[i + above] - a[i + _OWN])
-                        is_enough = up_to[i + above + _ONE] - up_to[i + below] > number
-                        reach[i] = min(span if is_enough else _FAR, reach[i])
+            lead, known = max(first - low, 0), min(points + 2 * _MOST, end - low)
+            for i in range(np.uint64(lead), np.uint64(known)):
+                j = np.uint64(low + np.int64(i))
+                a[i], m[i], y[i], t[i], up_to[i] = distance[j], mass[j], means[0, j], means[1, j], before[j]
+            for i in range(lead):
+                a[i], m[i], y[i], t[i], up_to[i] = -_FAR, 0.0, 0.0, 0.0, before[first]
+            for i in range(known, points + 2 * _MOST + 1):
+                a[i], m[i], y[i], t[i], up_to[i] = _FAR, 0.0, 0.0, 0.0, before[low + known]
             for i in range(np.uint64(points)):
                 own, n = i + _OWN, up_to[i + _OWN + _ONE] - up_to[i + _OWN]
-                x, omega, limit = a[own], m[own] / n, reach[i] * (1 + TIE)
+                x, omega, reach = a[own], m[own] / n, _FAR / 2
+                for down in range(_MOST + 1):  # the least distance within which so many others lie
+                    for up in range(_MOST + 1):
+                        below, above = own - np.uint64(down), own + np.uint64(up)
+                        span = x - a[below] if x - a[below] > a[above] - x else a[above] - x
+                        is_enough = (down + up <= _MOST) & (up_to[above + _ONE] - up_to[below] > number)
+                        reach = span if is_enough & (span < reach) else reach
                 # x is measured from a neighbour's, so that a tight cluster keeps its spread.
                 lower, upper, total = a[own - _ONE], a[own + _ONE], m[own] - omega
                 origin = x if n > 1 else lower if x - lower < upper - x else upper
                 sum_x = sum_y = sum_t = xx = xy = xt = 0.0
                 for other in range(2 * _MOST):
                     j = i + np.uint64(other + (other >= _MOST))
-                    w, dx = m[j] if abs(a[j] - x) <= limit else 0.0, a[j] - origin
+                    w, dx = m[j] if abs(a[j] - x) <= reach * (1 + TIE) else 0.0, a[j] - origin
                     dy, dt, moment = y[j] - y[own], t[j] - t[own], w * dx
                     total, sum_x, xx = total + w, sum_x + moment, xx + moment * dx
                     sum_y, xy = sum_y + w * dy, xy + moment * dy
@@ -194,6 +174,7 @@ def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Ar
                     scale = (up_to[i + _OWN + _ONE] - up_to[i + _OWN]) / gain
                     e, f, gain = scale * e * e, scale * e * f, scale * f * f
                 found[0, k + i], found[1, k + i], found[2, k + i] = e, f, gain
+            has_ties = up_to[_MOST + points] - up_to[_MOST] > points
             for kind in range(3 if has_ties and scatter.size else 0):
                 for i in range(np.uint64(points)):
                     found[kind, k + i] += gains[i] * scatter[kind, np.uint64(low + _MOST) + i]
