@@ -16,12 +16,13 @@ from simstudy.engine.plugins.imports import forget_plugins, tracking_imports
 from simstudy.engine.plugins.samples import sample_as_csv
 from simstudy.engine.settings import convert, require
 from simstudy.engine.store.figures import differs, figures, stored_figures
+from simstudy.engine.store.identity import has_another_version, version_changed
 from simstudy.engine.store.manifest import read_manifest
 from simstudy.engine.store.parts import Parts
 from simstudy.engine.store.rows import as_table
 from simstudy.engine.study import Options
 from simstudy.engine.summary.run import requested_rows
-from simstudy.errors import warn
+from simstudy.errors import InputError, warn
 
 
 def replay(
@@ -74,6 +75,12 @@ def replay(
     forget_plugins()
     stored = StoredStudy(out, manifest)
     design = stored.scenario(cell, dgp)
+    if has_another_version(old := manifest.study["design"], new := design.design.code()):
+        why = version_changed("design", old, new).text
+        raise InputError(
+            f"The samples of {out} cannot be drawn again: {why}. Replay with the release that "
+            "stored them, or run the study again with another `out`."
+        )
     options = Options(**{key: manifest.study[key] for key in ("seed", "alpha", "sets", "power")})
     chunk = Chunk(
         design, stored.methods(method, sweep or {}), options, rep, rep + 1, manifest.variants

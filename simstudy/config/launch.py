@@ -39,6 +39,7 @@ def launch(
     runs: Path = RUNS,
     more: Counts | None = None,
     workers: Workers | None = None,
+    takes_redo: bool = True,
 ) -> StoredRun:
     """Complete a study. Its folder is under `runs`, unless its config names one."""
     config = resolved.config
@@ -49,6 +50,7 @@ def launch(
         out=None if config["out"] is None else Path(str(config["out"])).expanduser(),
         runs=runs,
         retry=convert("retry", config["retry"], bool),
+        takes_redo=takes_redo,
     )
     for message in resolved.idle:
         warn(message)

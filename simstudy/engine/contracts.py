@@ -155,7 +155,7 @@ class Design(Component):
 
     @property
     def block_size(self) -> int | None:
-        """If it draws blocks: how many replicates share one stream. It depends on the fields alone."""
+        """If it draws blocks: how many replicates share one stream. Its fields alone decide."""
         return None
 
     def draw_block(self, rng: Generator, size: int) -> Block:

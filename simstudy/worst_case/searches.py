@@ -17,6 +17,7 @@ from simstudy.engine.execution.tasks import in_order
 from simstudy.engine.execution.workers import Workers
 from simstudy.engine.progress import Progress
 from simstudy.engine.store.claim import Kind, require_same
+from simstudy.engine.store.identity import Difference, has_another_version, version_changed
 from simstudy.engine.study import Options, digest, plain, spelled
 from simstudy.errors import InputError
 from simstudy.files import write_text
@@ -39,6 +40,7 @@ class Stored:
     # Format 1 of `stress` kept its fresh replicates here: a mark for each, and the first failure.
     verdicts: dict[str, str] = field(default_factory=dict)
     error: str | None = None
+    design: int = 1  # the version that drew its samples
 
 
 def identity_of(method: Method) -> dict[str, Any]:
@@ -77,22 +79,38 @@ class Search:
         return self.out / SEARCHES / f"{self.stem}.json"
 
     def read(self) -> Stored:
-        """It refuses the file of a method with other settings or code."""
+        """It refuses a method with other settings or code, and what another release left undone."""
         identity = identity_of(self.method)
         if not self._file.exists():
-            return Stored(identity)
+            return Stored(identity, design=self.family.template.version)
         try:
             stored = Stored(**json.loads(self._file.read_text(encoding="utf-8")))
         except (ValueError, TypeError):
             raise InputError(f"{self._file} is damaged. Delete it to search again.") from None
+        if has_another_version(stored.method, identity):
+            identity["version"] = stored.method["version"]
         label = f"methods.{self.name}"
         require_same(self.out, self.kind, {label: stored.method}, {label: identity})
+        if not stored.functions and (changes := self.changes_since(stored)):
+            raise InputError(
+                f"The search in {self.out} cannot go on: {changes[0].text}. Choose another `out`."
+            )
         return stored
+
+    def changes_since(self, stored: Stored) -> list[Difference]:
+        """Those that another release has made to the design or the method."""
+        design = self.family.template.code()
+        parts = [
+            ("design", design | {"version": stored.design}, design),
+            (f"methods.{self.name}", stored.method, identity_of(self.method)),
+        ]
+        return [version_changed(*part) for part in parts if has_another_version(*part[1:])]
 
     def resume(self, probed: float) -> None:
         """A hash misses an edit to what a plug-in imports or reads. Its score does not."""
         self.stored = stored = self.read()
-        if stored.probe is not None and not isclose(probed, stored.probe, abs_tol=1e-6):
+        is_same = stored.probe is None or isclose(probed, stored.probe, abs_tol=1e-6)
+        if not is_same and not self.changes_since(stored):
             raise InputError(
                 f"{self.name} no longer gives the results that {self.out} holds: its code has "
                 "changed, or it does not draw from `rng` alone. Choose another `out`."

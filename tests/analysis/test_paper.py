@@ -16,9 +16,8 @@ from rdrobust import rdrobust
 from scipy.stats import foldnorm, norm
 
 import simstudy
-from simstudy.inference.sample import points
+from simstudy.inference.sample import Sample, points
 from simstudy.inference.sample.block import sides
-from simstudy.inference.sample.checked import Sample
 from simstudy.inference.smoothness.extreme import function_with_no_jump
 from tests.exhibits.test_reproduce import compile_latex
 

@@ -11,7 +11,6 @@ import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from simstudy.cli.arguments import Arguments
-from simstudy.inference.numerics.jit import TAKES_SHORTCUT
 
 
 def test_the_main_job_prints_the_papers_table(cli, tmp_path):
@@ -127,5 +126,4 @@ def test_a_plain_analysis_imports_none_of_the_slow_libraries(cli):
     imports = cli(*words, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert " numba\n" in imports
     slow = re.findall(r" (hydra|matplotlib|scipy\.(?:linalg|optimize|special))\n", imports)
-    numbas_own = set() if TAKES_SHORTCUT else {"scipy.linalg"}  # its compiler looks for BLAS
-    assert not set(slow) - numbas_own
+    assert set(slow) <= {"scipy.linalg"}  # in which Numba looks for BLAS

@@ -1,11 +1,15 @@
 """A large sample of each design follows the law that its paper, or the manual, states."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
 from scipy import stats
+from scipy.special import ndtri
 
 from simstudy.dgps.audit import Audit, standard_noise
+from simstudy.dgps.base import fuzzy_outcomes
 from simstudy.dgps.battistin import Battistin
 from simstudy.dgps.cct import CCT
 from simstudy.dgps.clustered import Clustered
@@ -21,7 +25,8 @@ UNIFORM = stats.uniform(-1, 2)
 
 
 def drawn(design):
-    return design.draw(np.random.default_rng(0))
+    """The last of a block, which is where a slip between samples would show."""
+    return design.draw_block(np.random.default_rng(0), 2)[1]
 
 
 def assert_follows(values, law):
@@ -148,7 +153,7 @@ def test_battistin_s_noise_has_its_size_and_its_tie_to_the_treatment(support):
 
 
 def test_a_support_has_its_weights_and_is_spread_towards_the_cutoff():
-    x = Support((-2.0, 1.0, 3.0), (2, 1, 5), width=0.5).draw(np.random.default_rng(0), N)
+    x = Support((-2.0, 1.0, 3.0), (2, 1, 5), width=0.5).draw(np.random.default_rng(0), 1, N)[0]
     edges = [-2, -1.5, 0.5, 1, 2.5, 3]
     assert_follows(x, stats.rv_histogram(([2, 0, 1, 0, 5], edges), density=False))
 
@@ -248,3 +253,52 @@ def test_in_a_fuzzy_audit_the_treatment_bends_against_the_outcome(bend):
     chance = start - 0.2 * curve
     assert_centred(t - chance, x, np.sqrt(chance * (1 - chance)))
     assert_normal(y - start - 4 * curve - 1.5 * (t - chance), x, 1)
+
+
+def test_fuzzy_outcomes_are_the_normal_quantiles_of_uniform_draws():
+    """Past a chance of 1e-11 the approximation is coarser. NumPy's draws lie in [0, 1 - 2⁻⁵³]."""
+    rng, tail = np.random.default_rng(0), np.geomspace(2.0**-53, 0.5, 700)
+    first = rng.permutation([*rng.random(1500), *tail, *(1 - tail), 0.075, 0.925])[None]
+    second, mean, chance = rng.permuted(first, axis=1), *rng.random((2, *first.shape))
+
+    def outcomes(*uniforms):
+        draws = iter(uniforms)
+        given = SimpleNamespace(random=lambda _: next(draws).copy())
+        return fuzzy_outcomes(given, mean, chance, noise=2.0, correlation=0.6)
+
+    y, t = outcomes(first, second)
+    error = abs(y - mean - 2 * (0.8 * ndtri(first) + 0.6 * ndtri(second)))
+    is_usual = np.min([first, 1 - first, second, 1 - second], axis=0) > 2e-11
+    assert error[is_usual].max() < 1e-13
+    assert error.max() < 1e-5
+    assert (t == (second < chance)).all()
+    assert np.isfinite(outcomes(0 * first, 0 * second)[0]).all()
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        FuzzyJump("discrete", n=100),
+        FuzzyJump("continuous", n=100),
+        FuzzyKink(n=100),
+        Battistin(n=100),
+        SinCos(n=100),
+        CCT("setting1", n=100),
+        KnownCurvature(n=100),
+        Audit(),
+        Clustered(clusters=10, between=1, covariates=0, n=100),
+        Clustered(clusters=10, nested=True, n=100),
+    ],
+    ids=lambda design: type(design).__name__,
+)
+def test_the_samples_of_a_block_are_independent_and_like_those_drawn_alone(design):
+    def figures(sample):
+        return sample.x.mean(), sample.y.mean(), sample.y[0], sample.y[sample.x >= 0].std()
+
+    rng = np.random.default_rng(0)
+    block = design.draw_block(rng, 600)
+    together = np.array([figures(block[number]) for number in range(600)])
+    alone = np.array([figures(design.draw(rng)) for _ in range(200)])
+    assert stats.ks_2samp(together, alone, method="asymp").pvalue.min() > LEVEL
+    for figure in together.T:
+        assert stats.spearmanr(figure[1:], figure[:-1]).pvalue > LEVEL

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 import simstudy
@@ -118,22 +116,15 @@ def test_merge_says_when_it_has_only_the_hashes(call, project):
     assert "only the hashes" in call("merge", "out=all", "part0", "part1").err
 
 
-def test_a_ratio_that_divided_by_rounding_is_replaced_and_the_rest_is_kept(call):
-    keys = ["dgp.tau_t=0.1", "dgp.b_y=100", "dgp.b_t=1", "method=dm_us", "n_jobs=1", "out=o"]
-    call(*keys, "reps=150")
-    right = simstudy.load("o").replicates
-    assert right.dropna(subset="error").rep.tolist() == [136]
-
-    # What 0.2.0 stored there.
-    (part,) = Path("o/replicates").glob("*.parquet")
-    rows = pq.read_table(part).to_pylist()
-    rows[136] |= {"estimate": -2.2e15, "se": 2.7e30, "covered": True, "error": None}
-    pq.write_table(pa.Table.from_pylist(rows, pq.read_schema(part)), part)
+def test_a_method_that_a_release_has_changed_opens_and_needs_redo_to_extend(call):
+    keys = ["dgp=cct", "dgp.design=noise", "method=[rdrobust,rdhonest]", "n_jobs=1", "out=o"]
+    call(*keys, "reps=5")
     manifest = json.loads(Path("o/manifest.json").read_text())
-    manifest["methods"]["dm_us"]["version"] = 1
+    manifest["methods"]["rdhonest"]["version"] -= 1
     Path("o/manifest.json").write_text(json.dumps(manifest))
 
-    printed = call(*keys, "reps=150").err
-    assert "Dropped 1 stored results" in printed
-    pd.testing.assert_frame_equal(simstudy.load("o").replicates, right)
-    assert "Dropped" not in call(*keys, "reps=160").err
+    assert "stored them: rdhonest gives other results" in call(*keys, "reps=5").err
+    assert "add redo=rdhonest" in call(*keys, "reps=6", status=2).err
+    call(*keys, "reps=6", "method=rdrobust")
+    assert "Dropped 5 stored results" in call(*keys, "reps=6", "redo=rdhonest").err
+    assert call(*keys, "reps=6").err == ""

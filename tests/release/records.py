@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 SHARE_OF_LENGTH = 0.01  # by which the end of an interval may move
+UNDOCUMENTED = {"Sample": {"shared"}}  # attributes that are gone, and that no manual offered
 
 
 class Records:
@@ -50,7 +51,7 @@ def assert_has_lost_nothing(now, recorded):
     assert set(recorded["listed"]) <= set(now["listed"])
     for kind in ("attributes", "columns"):
         for name, own in recorded.get(kind, {}).items():
-            assert set(own) <= set(now[kind][name])
+            assert set(own) - UNDOCUMENTED.get(name, set()) <= set(now[kind][name])
     for name, parameters in recorded["parameters"].items():
         by_position = [p for p in parameters if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert now["parameters"][name][: len(by_position)] == by_position

@@ -80,6 +80,55 @@ def test_a_search_opens_with_no_work(call, stored, release, name, file):
         assert now.iloc[:, :2].equals(before.iloc[:, :2])
 
 
+def results_in(folder):
+    files = (*Path(folder).rglob("*.parquet"), *Path(folder).rglob("searches/*"))
+    return {file: file.read_bytes() for file in files}
+
+
+@pytest.mark.parametrize(
+    ("release", "name", "more"),
+    [
+        ("0.2.0", "sweep", "reps=30"),
+        ("0.2.0", "sweep", "redo=rdhonest"),
+        ("0.3.0", "skew", "method=rdrobust"),
+        ("0.3.0", "stress", "reps=150"),
+    ],
+)
+def test_nothing_is_added_to_samples_that_are_no_longer_drawn(call, stored, release, name, more):
+    before = results_in(name)
+    message = call(*command(release, name, more), status=2).err
+    assert "the design draws other samples in this release" in message
+    assert message.endswith("Choose another `out`.\n")
+    printed = call(*command(release, name)).err
+    assert "as another release stored them" in printed
+    assert "Running" not in printed
+    assert results_in(name) == before
+    call(*command(release, name, more), status=2)
+
+
+@pytest.mark.parametrize("release", ["0.3.0"])
+def test_such_samples_are_not_replayed(call, stored):
+    message = call("replay", "out=skew", "rep=0", "scenario=0", "save=rows.csv", status=2).err
+    assert "cannot be drawn again" in message
+    assert not Path("rows.csv").exists()
+
+
+@pytest.mark.parametrize("release", ["0.3.0"])
+def test_an_unfinished_search_is_not_resumed_on_other_samples(call, stored, release):
+    (file,) = Path("stress/searches").iterdir()
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"functions": {}}))
+    assert "cannot go on: the design" in call(*command(release, "stress"), status=2).err
+
+
+@pytest.mark.parametrize("release", ["0.3.0"])
+def test_a_calibration_adds_nothing_to_a_method_that_has_changed(call, stored, release):
+    more = "reps=100", "max_reps=100"
+    message = call(*command(release, "calibration", *more), status=2).err
+    assert "bias_aware_skew gives other results in this release" in message
+    assert message.endswith("Choose another `out`.\n")
+    assert rows("calibration").equals(rows(stored / "calibration"))
+
+
 @pytest.mark.parametrize("release", ["0.2.0"])
 def test_an_exhibit_is_redrawn(call, stored):
     call("reproduce", "exhibit=plrd_3", "redraw=true", "out=exhibits")

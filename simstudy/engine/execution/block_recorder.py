@@ -14,6 +14,7 @@ from simstudy.engine.contracts import NO_VERDICT, Block, BlockMethod, Context, R
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.endings import stop_if_interrupted
 from simstudy.engine.execution.incidents import machine_fault, message_of, stopped
+from simstudy.engine.execution.trail import BETWEEN_CALLS
 from simstudy.engine.results import NUMBERS, Messages, Results, Timing, derive_the_rest
 
 # A block is as large as it may be, since Python's cost is paid once for each. But it must fit in
@@ -23,9 +24,14 @@ _seconds_a_byte: dict[Hashable, float] = {}  # by the methods, as this process l
 
 
 class BlockRecorder:
-    def __init__(self, chunk: Chunk, methods: Mapping[str, BlockMethod], raising: bool) -> None:
-        """All of the methods hold their samples alike. If `raising`, a crash is not recorded."""
-        self._chunk, self._methods, self._raising = chunk, methods, raising
+    def __init__(
+        self, chunk: Chunk, methods: Mapping[str, BlockMethod], raising: bool, mark: memoryview
+    ) -> None:
+        """All of the methods hold their samples alike. If `raising`, a crash is not recorded.
+
+        `mark` is that of `trail.marks`, among whose methods these come last.
+        """
+        self._chunk, self._methods, self._raising, self._mark = chunk, methods, raising, mark
         self._kind, self._work = next(iter(methods.values())), (*methods, chunk.options.sets)
         self._waiting, self._places, self._bytes = list[Block](), list[int](), 0
         self._count, self._truths = 0, np.full(len(chunk), np.nan)  # NaN for the stated one
@@ -57,18 +63,27 @@ class BlockRecorder:
         if self._bytes + block.nbytes > _MOST_BYTES or (
             is_long and len(self._places) >= _FEWEST_SAMPLES
         ):
-            self._run_waiting()
+            self.run_waiting()
 
-    def _run_waiting(self) -> None:
+    def run_waiting(self) -> None:
+        if not self._waiting:
+            return
         groups, places = self._kind.joined(self._waiting), np.array(self._places)
         loaded, seconds = len(sys.modules) + one_off.count, [0.0] * len(self._methods)
         self._waiting, self._places = [], []
+        if self._chunk.singly or self._chunk.given_up:
+            groups = [
+                (own[[i]], block[i : i + 1]) for own, block in groups for i in range(own.size)
+            ]
         for own, block in groups:
+            next_rep = self._chunk.start + int(places[own[0]]) + 1
             for row, name in enumerate(self._methods):
+                self._mark[0] = next_rep * (1 + len(self._chunk.methods)) - len(self._methods) + row
                 started = perf_counter()
                 self._keep(row, places[own], self._records(name, block, places[own]))
                 seconds[row] += perf_counter() - started
                 stop_if_interrupted()
+        self._mark[0] = BETWEEN_CALLS
         self._timed.append((places.size, loaded == len(sys.modules) + one_off.count, seconds))
         _seconds_a_byte[self._work], self._bytes = sum(seconds) / self._bytes, 0
 
@@ -80,7 +95,9 @@ class BlockRecorder:
         )
 
     def _records(self, name: str, block: Block, places: NDArray[np.intp]) -> Records:
-        """If the method raises, the samples are tried singly, so that a bad one costs one result."""
+        """If the method raises, the samples are tried singly, so a bad one costs one result."""
+        if (call := (name, self._chunk.start + int(places[0]))) in self._chunk.given_up:
+            return Records({}, errors={0: self._chunk.given_up[call]})
         try:
             return self._methods[name].records(block, self._context(name, places))
         except Exception as error:
@@ -130,8 +147,6 @@ class BlockRecorder:
 
     def added_to(self, others: Results) -> Results:
         """The results of the chunk's other methods, on the same replicates, and then these."""
-        if self._waiting:
-            self._run_waiting()
         done = slice(None), slice(self._count)
         own = {name: values[done] for name, values in self._own.items()}
         found = {"numbers": self._numbers[done], "verdicts": self._verdicts[done], "own": own}

@@ -22,6 +22,7 @@ class Chunk:
     swept: Mapping[str, Variant] = field(default_factory=dict)  # as in `Study`
     # By method and replicate: calls that crash or hang, with the failure that stands for each.
     given_up: Mapping[tuple[str, int], str] = field(default_factory=dict)
+    singly: bool = False  # whether blocks hold one sample each, so that one can be blamed
     # A quicker way to the design's own sample, from a replicate's number and its stream.
     draw: Callable[[int, np.random.Generator], Any] | None = None
 
@@ -53,6 +54,6 @@ class Chunk:
         return replace(self.context(key, lambda: int(reps[0])), replicates=replicates)
 
     def _stream_of(self, key: str) -> Callable[[int], np.random.Generator]:
-        """All variants of a method share its stream, so each equals the run with that value alone."""
+        """All variants of a method share its stream, so each equals a run of that value alone."""
         name = self.swept[key].method if key in self.swept else key
         return lambda rep: stream(self.options.seed, self.scenario.key, rep, name)

@@ -24,6 +24,8 @@ from simstudy.engine.store.identity import (
     another_study,
     claim_for_study,
     compare,
+    from_another_release,
+    with_stored_versions,
 )
 from simstudy.engine.store.manifest import Manifest, read_manifest, stored_manifest
 from simstudy.engine.store.opened import changed_files
@@ -43,6 +45,7 @@ class Job:
     out: Path | None  # None chooses a folder under `runs`
     runs: Path
     retry: bool  # whether stored failures are computed again
+    takes_redo: bool = True  # whether its command does, so that a refusal may advise it
 
 
 class Plan(NamedTuple):
@@ -53,6 +56,8 @@ class Plan(NamedTuple):
 
 def complete(job: Job, progress: Progress, lent: Workers | None = None) -> StoredRun:
     """`lent` are workers that several studies use in turn, in place of the back end's own."""
+    if job.out is not None and (kept := _finished_by_another_release(job, job.out, progress)):
+        return write_summary(job.out, claim_for_study(job.out, kept))
     prepare = cache(partial(_prepare, job, progress))
     pool = job.backend.workers(progress) if lent is None else nullcontext(lent)
     with watching(job.study), pool as workers:
@@ -69,6 +74,24 @@ def complete(job: Job, progress: Progress, lent: Workers | None = None) -> Store
 def watching(study: Study) -> AbstractContextManager[None]:
     """So that a plug-in that crashes or hangs in this very process is named."""
     return watched_from_outside() if study.fingerprints else nullcontext()
+
+
+def _finished_by_another_release(job: Job, out: Path, progress: Progress) -> Manifest | None:
+    """A packaged design or method may have changed since. That only matters to a run that adds."""
+    if job.manifest.redo or (stored := stored_manifest(out)) is None:
+        return None
+    if not (changes := compare(stored, job.manifest).differences):
+        return None
+    then = with_stored_versions(job.manifest, stored)
+    for found in (compare(stored, then), changed_files(stored.files, job.study.fingerprints)):
+        if found.differences or found.doubtful:
+            return None
+    then = keeping_a_met_target(then, out, progress)
+    if missing_chunks(job.study, then, Parts(out), Shard(), job.retry):
+        return None
+    require_free_summary(out, bool(job.study.options.power))
+    progress.warn_once(from_another_release(changes))
+    return then
 
 
 def _prepare(job: Job, progress: Progress) -> None:
@@ -127,7 +150,7 @@ def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Pro
             renewal.require_new_results(trial, out)
             renewal.carry_out(out, progress)
             return plan_for(out, plan.manifest)
-    raise another_study(out, job.manifest, differences)
+    raise another_study(out, job.manifest, differences, job.takes_redo)
 
 
 def _is_redoing(job: Job, out: Path, stored: Manifest) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from simstudy.engine.contracts import BlockMethod
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.trail import IF_IT_CRASHES
 from simstudy.engine.execution.workers import LostWorkError
@@ -45,6 +46,8 @@ class LossRules(Settings):
             if was_alone:
                 raise died_twice(lost, f"the scenario {chunk.scenario}")
             return Sequel([], [chunk])
+        if isinstance(chunk.methods.get(at.method or ""), BlockMethod) and not chunk.singly:
+            return Sequel([replace(chunk, singly=True)], [])
         before, rest = chunk.split(at.rep)
         one, after = rest.split(at.rep + 1)
         others = [part for part in (before, after) if len(part)]

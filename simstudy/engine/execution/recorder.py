@@ -84,7 +84,7 @@ class Recorder:
         if self._truth is not None:
             tested = self._tested(self._truth)
             self._truths[self._count] = in_turn(self._truth, self._estimands)
-        self._rep, first_call = rep, rep * (1 + len(self.names)) + DESIGN + 1
+        self._rep, first_call = rep, rep * (1 + len(self._chunk.methods)) + DESIGN + 1
         for index, method in enumerate(self._methods):
             mark[0] = first_call + index
             try:

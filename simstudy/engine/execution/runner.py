@@ -57,10 +57,10 @@ def _run(
     alone = Recorder(
         chunk, [name for name in chunk.methods if name not in on_blocks], heard, raising
     )
-    together = BlockRecorder(chunk, on_blocks, raising) if on_blocks else None
     clock, of_design = _Stopwatch(alone.names), list[str]()
-    rep, calls, now = chunk.start, 1 + len(alone.names), monotonic()
-    with _timed(chunk, alone.names) as mark:
+    rep, calls, now = chunk.start, 1 + len(chunk.methods), monotonic()
+    with _timed(chunk, [*alone.names, *on_blocks]) as mark:
+        together = BlockRecorder(chunk, on_blocks, raising, mark) if on_blocks else None
         while rep < chunk.stop and (rep == chunk.start or now <= deadline):
             mark[0] = rep * calls + DESIGN
             samples, truth = _draw(chunk, rep, raising)
@@ -85,6 +85,8 @@ def _run(
             if seeding is not None and now - started < _QUICK * done:
                 seeding.skip_if_unused()
                 seeding = None
+        if together is not None:
+            together.run_waiting()
     remarks = tuple(f"The design warns: {message}" for message in dict.fromkeys(of_design))
     found = replace(alone.finish(), timings=clock.timings(), remarks=remarks)
     found = found if together is None else together.added_to(found)

@@ -1,7 +1,7 @@
 """Whether two manifests describe one study, so that their results may share a folder."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,16 +35,13 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
         if list(named := before.get(cell.key, cell.estimands)) != list(cell.estimands):
             text = f"the estimands are {list(named)} there, and {list(cell.estimands)} here"
             return Comparison([Difference("design", text)])
-    components = [("design", here.study["dgp"], there.study["design"], here.study["design"])]
+    components = [("design", there.study["design"], here.study["design"])]
     for name in sorted(there.methods.keys() & here.methods.keys()):
-        components.append((f"methods.{name}", name, there.methods[name], here.methods[name]))
+        components.append((f"methods.{name}", there.methods[name], here.methods[name]))
 
-    for label, name, old, new in components:
-        if old.get("kind") == new.get("kind") and old.get("version") != new.get("version"):
-            versions = f"version {old.get('version')} there, and {new.get('version')} here"
-            found.differences.append(
-                Difference(label, f"{name} has changed in this release ({versions})")
-            )
+    for label, old, new in components:
+        if has_another_version(old, new):
+            found.differences.append(version_changed(label, old, new))
             continue
         earlier, now = there.fingerprints.get(label), here.fingerprints.get(label)
         hashed = now["covers"] if now is not None and "code" in old else []
@@ -59,6 +56,31 @@ def compare(there: Manifest, here: Manifest) -> Comparison:
         elif earlier is None or earlier["values"] != now["values"]:
             found.doubtful.append(label)
     return found
+
+
+def has_another_version(old: Identity, new: Identity) -> bool:
+    """Of a packaged design or method."""
+    return old.get("kind") == new.get("kind") and old.get("version") != new.get("version")
+
+
+def version_changed(label: str, old: Identity, new: Identity) -> Difference:
+    name = label.removeprefix("methods.")
+    what = "the design draws other samples" if label == "design" else f"{name} gives other results"
+    versions = f"version {old.get('version')} there, and {new.get('version')} here"
+    return Difference(label, f"{what} in this release ({versions})")
+
+
+def with_stored_versions(here: Manifest, there: Manifest) -> Manifest:
+    """The same study, as the release that filled the folder would describe it."""
+
+    def as_stored(old: Identity, new: Identity) -> Identity:
+        return new | {"version": old.get("version")} if has_another_version(old, new) else new
+
+    design = as_stored(there.study["design"], here.study["design"])
+    methods = {
+        key: as_stored(there.methods.get(key, new), new) for key, new in here.methods.items()
+    }
+    return replace(here, study=here.study | {"design": design}, methods=methods)
 
 
 def _other_inputs(label: str, there: Manifest, here: Manifest) -> Iterator[Difference]:
@@ -80,17 +102,27 @@ def code_changed(label: str) -> Difference:
 
 
 def another_study(
-    folder: Path, manifest: Manifest, differences: Sequence[Difference]
+    folder: Path, manifest: Manifest, differences: Sequence[Difference], takes_redo: bool = True
 ) -> InputError:
-    found = "; ".join(one.text for one in differences[:2])
-    found += f" (and {len(differences) - 2} more)" if len(differences) > 2 else ""
     remedy, methods = "Choose another `out`", {f"methods.{key}": key for key in manifest.methods}
-    if all(one.label in methods for one in differences):
+    if takes_redo and all(one.label in methods for one in differences):
         keys = (methods[one.label] for one in differences)
         names = list(dict.fromkeys(manifest.variant(key).method for key in keys))
         listed = names[0] if len(names) == 1 else f"[{','.join(names)}]"
         remedy += f", or add redo={listed} to drop those results and compute them again"
-    return InputError(f"{folder} holds another study: {found}. {remedy}.")
+    return InputError(f"{folder} holds another study: {_listed(differences)}. {remedy}.")
+
+
+def from_another_release(differences: Sequence[Difference]) -> str:
+    return (
+        f"These results are as another release stored them: {_listed(differences)}. "
+        "For new ones, choose another `out`."
+    )
+
+
+def _listed(differences: Sequence[Difference]) -> str:
+    more = f" (and {len(differences) - 2} more)" if len(differences) > 2 else ""
+    return "; ".join(one.text for one in differences[:2]) + more
 
 
 def claim_for_study(folder: Path, manifest: Manifest) -> Manifest:

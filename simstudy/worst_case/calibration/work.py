@@ -1,6 +1,7 @@
 """Completes a calibration: its designs, its study, and the advice."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -87,14 +88,15 @@ def run_calibration(catalog: Catalog, request: CalibrateRequest, progress: Progr
             catalog, str(plan.out / CONFIG), request.method, overrides, asked=["deriv"]
         )
         told = [name for name, method in resolved.study.methods.items() if told_bounds(method)]
-        ranking = Ranking(launch(resolved, progress), told)
+        run = partial(launch, resolved, progress, takes_redo=False)
+        ranking = Ranking(run(), told)
         require_a_result(ranking.run)
         # A folder of 0.1.0 keeps to the count that it is asked for, as it always has.
         reps, most = resolved.study.reps, plan.max_reps if written.is_current else 0
         while reps < most:
             reps = min(2 * reps, most)
             if (more := ranking.still_open(reps)) != ranking.run.manifest.request.more:
-                ranking = Ranking(launch(resolved, progress, more=more), told)
+                ranking = Ranking(run(more=more), told)
 
         findings = Findings(plan, written, _likeness(plan, resolved), ranking)
         if findings.likeness is not None:

@@ -16,6 +16,7 @@ from simstudy.engine.execution.trail import watched_from_outside
 from simstudy.engine.execution.workers import Workers
 from simstudy.engine.plugins.imports import tracking_imports
 from simstudy.engine.progress import Expected, Lines, Progress, announce_compilation
+from simstudy.engine.store.identity import from_another_release
 from simstudy.engine.study import digest
 from simstudy.engine.summary.messages import method_warnings
 from simstudy.errors import InputError
@@ -66,8 +67,11 @@ def _complete(plan: Plan, shard: Shard, workers: Workers, progress: Progress) ->
         if in_format_1(search, which, plan.resolved.study.reps) is None:
             design = search.family.design(search.read().functions[which])
             study = plan.resolved.narrowed(design, search.name, study_folder(search, which))
-            for message in method_warnings(launch(study, Expected(progress), workers=workers)):
+            run = launch(study, Expected(progress), workers=workers, takes_redo=False)
+            for message in method_warnings(run):
                 progress.warn_once(f"{search.name}: {message.text}")
+        elif changes := search.changes_since(search.read()):
+            progress.warn_once(from_another_release(changes))
 
 
 def _try_methods(searches: Sequence[Search], workers: Workers, progress: Progress) -> None:
