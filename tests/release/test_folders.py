@@ -81,8 +81,9 @@ def test_a_search_opens_with_no_work(call, stored, release, name, file):
 
 
 def results_in(folder):
-    files = (*Path(folder).rglob("*.parquet"), *Path(folder).rglob("searches/*"))
-    return {file: file.read_bytes() for file in files}
+    searches = {file: file.read_text() for file in Path(folder).rglob("searches/*")}
+    parts = {file: pd.read_parquet(file) for file in Path(folder).rglob("replicates/*.parquet")}
+    return searches | {file: one.dropna(axis=1, how="all").to_csv() for file, one in parts.items()}
 
 
 @pytest.mark.parametrize(
