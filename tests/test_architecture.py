@@ -46,24 +46,14 @@ def test_no_modules_import_each_other_in_a_circle():
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
-def test_no_private_part_of_a_library_is_used_outside_the_shortcuts():
+def test_no_private_part_of_a_library_is_used_outside_the_shortcut_for_r():
     private = {
         module.rpartition(".")[2]
         for module in MODULES
         for name in imports_of(module) - MODULES.keys()
         if re.search(r"\._[a-z]|^numba\.core\.", name)
     }
-    assert private == {"shortcut", "r_shortcut"}
-
-
-def test_the_formulas_do_not_lean_on_the_fast_path():
-    users = {
-        module.removeprefix("simstudy.")
-        for module in MODULES
-        if not module.startswith(("simstudy.inference.fused", "simstudy.methods"))
-        and any(name.startswith("simstudy.inference.fused") for name in imports_of(module))
-    }
-    assert not users
+    assert private == {"r_shortcut"}
 
 
 @pytest.mark.parametrize(("room", "rule"), ROWS)

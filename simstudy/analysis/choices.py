@@ -115,7 +115,7 @@ def require_few_fits(count: int) -> None:
 
 def with_settings(method: RDMethod, **settings: Any) -> RDMethod:
     """It passes over those that the method does not have."""
-    return replace(method, **{k: v for k, v in settings.items() if hasattr(method, k)})
+    return replace(method, **{k: v for k, v in settings.items() if k in method.settings()})
 
 
 def mirrored(settings: Mapping[str, Any]) -> dict[str, Any]:

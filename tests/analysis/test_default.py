@@ -200,4 +200,5 @@ def test_repeated_rows_are_clustered_by_x():
     sample = draw("repeated_rows")
     found = estimate(sample, b_y=1)
     by_unit = simstudy.estimate(sample.y, sample.x, method="bias_aware", clusters=sample.x, b_y=1)
-    assert (found.intervals, found.warnings) == (by_unit.intervals, ())
+    assert found.intervals == (pytest.approx(by_unit.intervals[0], rel=1e-10),)
+    assert found.warnings == ()

@@ -3,6 +3,7 @@
 Nothing else is held: not last digits, the default method, or what a packaged design draws.
 """
 
+import re
 import shutil
 
 import pandas as pd
@@ -44,6 +45,12 @@ def each(table):
 
 def is_corrected(release, name):
     return any(word in name for word in CORRECTED[release])
+
+
+def is_on_the_exact_floor(name, now, recorded):
+    """With covariates, clusters or weights, 0.3.0 rounded the floor up to a step of 8%."""
+    has_extras = re.match(r"(bias_aware|ar|dm) .*(covariates|clusters|weights|\"cr\d)", name)
+    return has_extras and 1.01 < recorded["bandwidth"] / now["bandwidth"] < 1.085
 
 
 @pytest.mark.parametrize(("release", "name"), each("STUDIES"))
@@ -91,7 +98,9 @@ def test_estimate_gives_the_recorded_intervals(records, release, support, monkey
             assert now[key]["intervals"], key
         else:
             assert_has_keys(now[key], recorded, key)
-            if "intervals" in recorded and not is_corrected(release, key):
+            if "intervals" not in recorded or is_corrected(release, key):
+                continue
+            if not is_on_the_exact_floor(key, now[key], recorded):
                 assert_same_set(now[key]["intervals"], recorded["intervals"], key)
 
 

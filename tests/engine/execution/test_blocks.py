@@ -74,6 +74,7 @@ def interrupt(*_):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:n_jobs does nothing")
 @pytest.mark.usefixtures("_on_workers")
 def test_a_study_is_the_same_on_two_cores_and_on_dask():
     whole = run("discrete", reps=130).replicates
@@ -200,14 +201,13 @@ HANGING = """
 import time
 from simstudy.methods.plug_in import PlugIn
 
-def mean(sample):
-    return sample.y.mean()
-
-def hanging(self, block, context, records=PlugIn.records):
+def hanging(self, block, context):
     time.sleep(60 * (23 in context.replicates.numbers))
-    return records(self, block, context)
+    return super(PlugIn, self).records(block, context)
 
-PlugIn.records = hanging
+def mean(sample):
+    PlugIn.records = hanging
+    return sample.y.mean()
 """
 
 

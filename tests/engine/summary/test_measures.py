@@ -15,6 +15,7 @@ def test_the_summary_equals_plain_pandas(tmp_path):
     ours, mine = summary.loc["dm_tc"], rows[rows.method == "dm_tc"]
     error, root_n = mine.estimate - 2, np.sqrt(2100)
     rmse = np.sqrt((error**2).mean())
+    wider_by = mine.set_index("rep").length - rows[rows.method == "dm_rbc"].set_index("rep").length
     expected = {
         "coverage": ((mine.lower <= 2) & (mine.upper >= 2)).mean(),
         "coverage_mcse": mine.covered.std(ddof=0) / root_n,
@@ -31,9 +32,7 @@ def test_the_summary_equals_plain_pandas(tmp_path):
         "mean_length": (mine.upper - mine.lower).mean(),
         "median_length": mine.length.median(),
         "normalized_se": mine.length.mean() / (2 * 1.959963984540054),
-        "share_wider_than_dm_rbc": (
-            mine.length.values > rows[rows.method == "dm_rbc"].length.values
-        ).mean(),
+        "share_wider_than_dm_rbc": (wider_by.dropna() > 0).mean(),
     }
     assert ours[list(expected)].to_dict() == pytest.approx(expected, rel=1e-8)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv"), result.summary)
