@@ -16,8 +16,7 @@ from rdrobust import rdrobust
 from scipy.stats import foldnorm, norm
 
 import simstudy
-from simstudy.inference.sample import Sample, points
-from simstudy.inference.sample.block import sides
+from simstudy.inference.sample import Sample, block
 from simstudy.inference.smoothness.extreme import function_with_no_jump
 from tests.exhibits.test_reproduce import compile_latex
 
@@ -221,7 +220,7 @@ def test_the_breakdown_bound_is_in_every_form_and_needs_no_bound_on_t():
 def test_the_function_with_no_effect_is_found_where_there_is_one(deriv):
     x = np.linspace(-2, 2, 400)
     y = x + 1.5 * x * abs(x) + (x >= 0) * (1 if deriv else 2 * x)
-    both = sides(Sample(y, x))
+    both = block.sides(Sample(y, x))
     left, right = function_with_no_jump(both, 3.0, 2, deriv)
     assert np.append(left(-x[x < 0]), right(x[x > 0])) + y[0] == pytest.approx(y, abs=1e-6)
     left, right = function_with_no_jump(both, 1.0, 2, 1 - deriv)
@@ -316,8 +315,8 @@ def test_a_covariate_that_x_decides_widens_the_bias_bound_to_the_true_bias():
 )  # fmt: skip
 def test_rows_that_are_alike_give_as_one_point_what_they_give_apart(keys, monkeypatch):
     together = analyze(seasonal(), **SEASONS, **keys)
-    assert len(points.points_of(together._whole.findings[0].sample)) == 180
-    monkeypatch.setattr(points, "_MANY_ROWS", np.inf)
+    assert block.block_of(together._whole.findings[0].sample).points.runs.total == 180
+    monkeypatch.setattr(block, "_MANY_ROWS", np.inf)
     apart = analyze(seasonal(), **SEASONS, **keys)
     assert np.array(together.intervals) == pytest.approx(np.array(apart.intervals), rel=1e-6)
     assert together.row_weights == pytest.approx(apart.row_weights, abs=1e-8)

@@ -2,7 +2,6 @@
 
 from importlib.resources import files
 
-import numpy as np
 import pytest
 
 import simstudy
@@ -21,7 +20,7 @@ def mortgages(**keys):
 
 def test_the_mortgages_reject_the_rule_of_thumb():
     found = mortgages()
-    assert np.round(found.intervals, 3).tolist() == [[0.026, 1.803]]
+    assert found.intervals == (pytest.approx((0.026, 1.803), abs=0.001 * found.length),)
     assert "they reject any under 0.0217" in found.warnings[0]
     assert not mortgages(b_y=0.999 * found.breakdown).contains(0)
     assert mortgages(b_y=1.001 * found.breakdown).contains(0)

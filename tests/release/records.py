@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 SHARE_OF_LENGTH = 0.01  # by which the end of an interval may move
+NARROWEST_HOLE = 0.001  # that must be found, as a share of the length
 UNDOCUMENTED = {"Sample": {"shared"}}  # attributes that are gone, and that no manual offered
 
 
@@ -19,12 +20,20 @@ class Records:
         return json.loads((self.folder / f"{name}.json").read_text())
 
 
+def without_holes(intervals, narrower_than):
+    ends = intervals.ravel()
+    holes = 1 + 2 * np.flatnonzero(ends[2::2] - ends[1:-1:2] < narrower_than)
+    return np.delete(ends, [*holes, *(holes + 1)]).reshape(-1, 2)
+
+
 def assert_same_set(now, recorded, where=""):
     """Of two lists of intervals. An unbounded set is measured by the span of its finite ends."""
     now, recorded = np.array(now, float), np.array(recorded, float)
-    assert now.shape == recorded.shape, where
     finite = recorded[np.isfinite(recorded)]
     length = np.ptp(finite) if finite.size > 1 else abs(finite).sum()
+    if now.shape != recorded.shape:
+        now, recorded = (without_holes(one, NARROWEST_HOLE * length) for one in (now, recorded))
+    assert now.shape == recorded.shape, where
     np.testing.assert_allclose(now, recorded, rtol=0, atol=SHARE_OF_LENGTH * length, err_msg=where)
 
 

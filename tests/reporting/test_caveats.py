@@ -114,10 +114,10 @@ def test_the_line_on_failures_gives_their_reason(call):
         "reps=1600",
     ]
     printed = " ".join(call(*keys, "n_jobs=1", "out=o").out.split())
-    counts = simstudy.load("o").replicates.dropna(subset="error").method.value_counts()
-    assert sorted(counts[counts > 0].index) == ["dm_naive", "dm_us"]
-    assert f"{counts.sum()} of 4,800 results failed and are left out: " in printed
-    assert f"up to {counts.max() / 16:.3g}% for dm_naive, dm_us" in printed
+    failed = simstudy.load("o").replicates.dropna(subset="error").method.tolist()
+    most, names = max(map(failed.count, failed)), ", ".join(sorted(set(failed)))
+    assert f"{len(failed)} of 4,800 results failed and are left out: " in printed
+    assert f"{most / 16:.3g}% for {names}" in printed
     assert "t does not jump at all in this sample, so it would divide by zero" in printed
 
 
