@@ -63,8 +63,8 @@ def _figure(inputs: Inputs) -> Figure:
     for (name, sample), left, right in zip(samples.items(), four[::2], four[1::2], strict=True):
         honest, plrd = fit(Honest(), sample), fit(PartiallyLinear(), sample, inputs.seed)
         reach = max(honest.bandwidth, _reach(sample.x, plrd.details["weights"]))
-        honest, block = Honest().linear_fit(sample, data_context(Options()))
-        weights = honest.row_weights(block)
+        linear, block = Honest().linear_fit(sample, data_context(Options()))
+        weights = linear.row_weights(block)
         shown = abs(sample.x) <= reach
         for axes in (left, right):
             axes.scatter(sample.x[shown], sample.y[shown], 3, "0.75", linewidths=0, rasterized=True)

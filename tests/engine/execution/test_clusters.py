@@ -150,11 +150,11 @@ def test_a_daemonic_process_falls_back_to_one_worker(tmp_path, backend):
 
 @pytest.mark.slow
 def test_each_processor_has_its_own_compiled_kernels(tmp_path):
-    script = "from simstudy.dgps.compiled_steps import *; table_one_spline(np.zeros(1), 2)"
+    script = "from simstudy.dgps.compiled_steps import *; quadratic_spline(np.zeros(1), np.zeros((5, 1)))"
     for processor in ({}, {"NUMBA_CPU_NAME": "generic"}):
         environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path)} | processor
         subprocess.run([sys.executable, "-c", script], env=environment, check=True)
-    assert len(list(tmp_path.rglob("*table_one_spline*.nbc"))) == 2
+    assert len(list(tmp_path.rglob("*quadratic_spline*.nbc"))) == 2
 
 
 HOLDER = """
