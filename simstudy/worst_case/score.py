@@ -93,7 +93,7 @@ def _chance(distance: Any, half_length: Any) -> Array:
     """That an interval this far from the truth holds the truth plus the error."""
     ratio = np.divide(abs(distance), half_length)
     smooth = ndtr((1 - ratio) / _BLUR) - ndtr((-1 - ratio) / _BLUR)
-    return np.where(half_length == 0, distance == 0, smooth)
+    return np.asarray(np.where(half_length == 0, distance == 0, smooth))
 
 
 def scores(

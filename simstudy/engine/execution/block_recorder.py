@@ -138,8 +138,8 @@ class BlockRecorder:
         names, clean = list(self._methods), [one for one in self._timed if one[1]]
         samples = sum(size for size, _, _ in clean)
         # Blocks that import or compile are left out. If all do, the first gives one sample's time.
-        each = [one for _, _, one in clean] or [np.divide(s, n) for n, _, s in self._timed[:1]]
-        seconds = np.sum([np.zeros(len(names)), *each], axis=0)
+        first = [[one / size for one in times] for size, _, times in self._timed[:1]]
+        seconds = np.reshape([times for _, _, times in clean] or first, (-1, len(names))).sum(0)
         return tuple(
             Timing(tuple(names[row] for row in rows), float(seconds[rows].sum()), samples)
             for rows in classes.values()
@@ -149,8 +149,8 @@ class BlockRecorder:
         """The results of the chunk's other methods, on the same replicates, and then these."""
         done = slice(None), slice(self._count)
         own = {name: values[done] for name, values in self._own.items()}
-        found = {"numbers": self._numbers[done], "verdicts": self._verdicts[done], "own": own}
-        ours = replace(others, methods=tuple(self._methods), errors=self._errors, **found)
+        found: dict[str, Any] = {"numbers": self._numbers[done], "verdicts": self._verdicts[done]}
+        ours = replace(others, methods=tuple(self._methods), errors=self._errors, own=own, **found)
         truth = ours.truth_by_row(self._chunk.scenario.design.truth)
         derive_the_rest(ours, truth[..., None] + self._offsets)
         both, rows = (others, ours), len(others.methods)

@@ -94,8 +94,8 @@ def _run(
     columns["covered"] = np.where(
         found.verdicts[..., 0] == NO_VERDICT, np.nan, found.verdicts[..., 0]
     )
-    truth = found.truth_by_row(chunk.scenario.design.truth)
-    columns["covers_zero"][:] = covers_zero(columns, truth)
+    truths = found.truth_by_row(chunk.scenario.design.truth)
+    columns["covers_zero"][:] = covers_zero(columns, truths)
     return found
 
 

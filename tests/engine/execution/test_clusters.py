@@ -150,7 +150,7 @@ def test_a_daemonic_process_falls_back_to_one_worker(tmp_path, backend):
 
 @pytest.mark.slow
 def test_each_processor_has_its_own_compiled_kernels(tmp_path):
-    script = "from simstudy.dgps.compiled_steps import *; quadratic_spline(np.zeros(1), np.zeros((5, 1)))"
+    script = "from simstudy.dgps.compiled_steps import *; quadratic_spline(np.ones(1), np.eye(5))"
     for processor in ({}, {"NUMBA_CPU_NAME": "generic"}):
         environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path)} | processor
         subprocess.run([sys.executable, "-c", script], env=environment, check=True)
