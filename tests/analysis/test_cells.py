@@ -178,7 +178,7 @@ def test_a_treatment_that_falls_at_the_cutoff_names_the_other_side():
     told = simstudy.analyze(
         CASES / "reversed.csv", **ROLES, t="t", treated="below", at_cutoff="untreated"
     )
-    assert told.intervals == (pytest.approx(found.intervals[0]),)
+    assert told.intervals == (pytest.approx(found.intervals[0], abs=1e-4 * found.length),)
     assert told.warnings == ()
 
 

@@ -116,7 +116,8 @@ def test_the_line_on_failures_gives_their_reason(call):
     printed = " ".join(call(*keys, "n_jobs=1", "out=o").out.split())
     failed = simstudy.load("o").replicates.dropna(subset="error").method.tolist()
     most, names = max(map(failed.count, failed)), ", ".join(sorted(set(failed)))
-    assert f"{len(failed)} of 4,800 results failed and are left out: " in printed
+    verb = "is" if len(failed) == 1 else "are"
+    assert f"{len(failed)} of 4,800 results failed and {verb} left out: " in printed
     assert f"{most / 16:.3g}% for {names}" in printed
     assert "t does not jump at all in this sample, so it would divide by zero" in printed
 
