@@ -315,7 +315,7 @@ def test_a_covariate_that_x_decides_widens_the_bias_bound_to_the_true_bias():
 )  # fmt: skip
 def test_rows_that_are_alike_give_as_one_point_what_they_give_apart(keys, monkeypatch):
     together = analyze(seasonal(), **SEASONS, **keys)
-    assert block.block_of(together._whole.findings[0].sample).points.runs.total == 180
+    assert block.block_of(together._whole.findings[0].sample).points.total == 180
     monkeypatch.setattr(block, "_MANY_ROWS", np.inf)
     apart = analyze(seasonal(), **SEASONS, **keys)
     assert np.array(together.intervals) == pytest.approx(np.array(apart.intervals), rel=1e-6)
