@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from simstudy.data.arrays import running_variable
 from simstudy.engine.settings import finite_number
 from simstudy.inference.manipulation.counts import BinomialTest, binomial_tests
-from simstudy.inference.manipulation.density import densities, two_sides
+from simstudy.inference.manipulation.density import densities, distribution_of
 from simstudy.inference.sets.critical import tail
 
 
@@ -50,7 +50,7 @@ def density_test(x: ArrayLike, cutoff: float = 0.0) -> DensityTest:
     >>> simstudy.density_test(np.where((-0.1 < x) & (x < 0), -x, x)).p_value < 0.001
     True
     """
-    both = two_sides(running_variable(x, finite_number("cutoff", cutoff)))
-    found = densities(both)
-    binomial = tuple(binomial_tests(both, min(found.bandwidth)))
+    support = distribution_of(running_variable(x, finite_number("cutoff", cutoff)))
+    found = densities(support)
+    binomial = tuple(binomial_tests(support, min(found.bandwidth)))
     return DensityTest(found.statistic, float(tail(abs(found.statistic), 0.0)), *found, binomial)

@@ -84,7 +84,9 @@ class Curve(Settings):
         return np.ascontiguousarray(np.hstack([left, self.right.pieces]))
 
     def __call__(self, x: Array) -> Array:
-        return quadratic_spline(np.require(x, float, "CW").ravel(), self._pieces).reshape(x.shape)
+        return quadratic_spline(np.require(x, float, ["C", "W"]).ravel(), self._pieces).reshape(
+            x.shape
+        )
 
 
 @dataclass(frozen=True)

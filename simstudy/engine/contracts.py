@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from math import nan
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -299,6 +299,14 @@ class BlockMethod(Method):
     def joined(blocks: Sequence[Any]) -> list[tuple[NDArray[np.intp], Block]]:
         """As few blocks as can hold the samples of these, each with the places of its own."""
         raise NotImplementedError
+
+    def reads_rows(self) -> bool:
+        """If no method does, a study holds its blocks `condensed`."""
+        return True
+
+    @staticmethod
+    def condensed(block: Any) -> Block:
+        return cast(Block, block)
 
     def records(self, block: Any, context: Context) -> Records:
         raise NotImplementedError

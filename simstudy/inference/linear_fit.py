@@ -37,10 +37,8 @@ class Target(NamedTuple):
 
     def variance(self, covariance: Array) -> Array:
         """From rows YY, YT and TT. Rounding can make it negative."""
-        _, y, t = self
-        return np.asarray(
-            y * (y * covariance[YY] + 2 * t * covariance[YT]) + t * t * covariance[TT]
-        )
+        (_, y, t), yy, yt, tt = self, covariance[YY], covariance[YT], covariance[TT]
+        return np.asarray(y * (y * yy + 2 * t * yt) + t * t * tt)
 
     def at(self, rows: Any) -> "Target":
         return Target(self.sample[rows], self.on_y[rows], self.on_t[rows])
@@ -148,12 +146,8 @@ def _weighted_sums(
     totals: Array, means: Array, start: Indices, edges: Indices, sums: Array
 ) -> None:
     for window in range(start.size):
-        w, first, y, t = (
-            totals[edges[window] : edges[window + 1]],
-            np.uint64(start[window]),
-            0.0,
-            0.0,
-        )
+        w, first = totals[edges[window] : edges[window + 1]], np.uint64(start[window])
+        y = t = 0.0
         for i in range(np.uint64(w.size)):
             y, t = y + w[i] * means[0, first + i], t + w[i] * means[1, first + i]
         sums[0, window], sums[1, window] = y, t

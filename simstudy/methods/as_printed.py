@@ -47,6 +47,8 @@ class OffCentre(LinearMethod):
 class SingleSplit(LinearMethod):
     """PLRD's ablation (d). See `estimators.plrd.single_split`."""
 
+    version = 2
+
     @property
     def capabilities(self) -> Capabilities:
         return Capabilities(cross_fitted=True)

@@ -123,6 +123,9 @@ class Auto(RDMethod):
     def uses(self, option: Literal["alpha", "sets"]) -> bool:
         return option == "alpha" or self.form in (None, "ar")
 
+    def reads_rows(self) -> bool:
+        return True  # to see their skew
+
     def misfit(self, design: Design) -> str | None:
         return self._general(self._form_in(design) or "ar").misfit(design)
 
@@ -207,10 +210,8 @@ class Auto(RDMethod):
         if (skew := self._skew(method, procedure)).harms_usual.any():
             why = f"its index is {skew.size[0]:.2f}, over {MUCH_SKEW:g}"
             why = "the outcome is constant near the cutoff" if skew.is_flat[0] else why
-            method, reasons = (
-                replace(method, skew=True),
-                (*reasons, f"an adjustment for skew, since {why}"),
-            )
+            reasons += (f"an adjustment for skew, since {why}",)
+            method = replace(method, skew=True)
         return Choice(method, (*reasons, *_why_larger(method, sample, context)))
 
     def fit(self, sample: Sample, context: Context) -> Result:
@@ -221,26 +222,21 @@ class Auto(RDMethod):
         return self.choose(sample, context).method.linear_fit(sample, context)
 
     def _records(self, block: Block, context: Context) -> Records:
-        """Its first choice runs on the whole block. The few samples that need more then run again."""
+        """Its first choice runs on the whole block. The few samples that need more run again."""
         every = np.arange(len(block))
         groups: list[tuple[Indices, RDMethod]] = [(one, self) for one in every[:, None]]
         if len(block) == 1 or not self._borrows_h:
             method = self._estimator(block := self.seen_in(block), context).method
             procedure = method.procedure(block, context)
-            kinds, is_skewed = (
-                self._shocks(method, procedure)[0],
-                self._skew(method, procedure).harms_usual,
-            )
-            groups = [
-                (every, method),
-                (every[is_skewed & (kinds == NONE)], replace(method, skew=is_skewed.any().item())),
-            ]
-            groups += [
-                (every[kinds == kind], self._allowing_for(kind, block))
-                for kind in set(kinds.tolist()) - {NONE}
-            ]
+            kinds = self._shocks(method, procedure)[0]
+            groups = [(every, method)]
+            if (is_skewed := self._skew(method, procedure).harms_usual & (kinds == NONE)).any():
+                groups.append((every[is_skewed], replace(method, skew=True)))
+            for kind in set(kinds.tolist()) - {NONE}:
+                groups.append((every[kinds == kind], self._allowing_for(kind, block)))
         parts = [
-            (some, one.records(block[some], context.at(some))) for some, one in groups if some.size
+            (some, one.records(block if some.size == len(block) else block[some], context.at(some)))
+            for some, one in groups
         ]
         found = Records.of_parts(len(block), parts)
         found.columns.pop("degrees_of_freedom", None)  # only some of its choices have them
@@ -249,9 +245,7 @@ class Auto(RDMethod):
 
 def _why_larger(method: LocalBoundedMethod, sample: Sample, context: Context) -> Iterator[str]:
     """For each nested bound that is not ROT1."""
-    by_rot1: dict[str, Any] = {
-        name: "rot1" for name in ("b_y", "b_t") if getattr(method, name) == "nested"
-    }
+    by_rot1: Any = {k: "rot1" for k in ("b_y", "b_t") if getattr(method, k) == "nested"}
     own, usual = (one.bounds(sample, context) for one in (method, replace(method, **by_rot1)))
     for name, rot1 in usual.items():
         if own[name] > 1.01 * rot1:

@@ -17,6 +17,7 @@ from simstudy.inference.refusal import RefusalError
 from simstudy.inference.sample.block import Block, block_of
 from simstudy.inference.sample.checked import Sample, copy_of, without
 from simstudy.inference.sample.extras import Extra
+from simstudy.inference.sample.supports import condensed
 from simstudy.methods.result import Result
 
 Kernel = Literal["triangular", "uniform", "epanechnikov"]
@@ -56,10 +57,13 @@ class OnBlocks(BlockMethod):
         for number, block in enumerate(blocks):
             alike.setdefault(block.columns, []).append(number)
         owner = np.arange(len(blocks)).repeat(list(map(len, blocks)))
+        groups = [(some, [blocks[one] for one in some]) for some in alike.values()]
         return [
-            (np.flatnonzero(np.isin(owner, some)), Block.joined([blocks[one] for one in some]))
-            for some in alike.values()
+            (np.flatnonzero(np.isin(owner, some)), own[0].joined(own) if own[1:] else own[0])
+            for some, own in groups
         ]
+
+    condensed = staticmethod(condensed)
 
     def _records(self, block: Block, context: Context) -> Records:
         raise NotImplementedError
@@ -67,7 +71,7 @@ class OnBlocks(BlockMethod):
     @quietly
     def records(self, block: Block, context: Context) -> Records:
         """The samples that are refused leave the block, each with its reason."""
-        left, errors, parts = np.arange(len(block)), dict[int, str](), []
+        left, errors, parts = np.arange(len(block)), dict[int, str](), list[Any]()
         while left.size and not parts:
             try:
                 some = (block[left], context.at(left)) if errors else (block, context)
@@ -80,9 +84,7 @@ class OnBlocks(BlockMethod):
         found = Records.of_parts(len(block), parts)
         if failed := list(errors := errors | dict(found.errors)):
             has_failed = np.isin(np.arange(len(block)), failed)
-            columns = {
-                name: np.where(has_failed, np.nan, one) for name, one in found.columns.items()
-            }
+            columns = {k: np.where(has_failed, np.nan, one) for k, one in found.columns.items()}
             found = Records(columns, found.verdicts, errors)
         return found
 
@@ -104,9 +106,8 @@ class RDMethod(OnBlocks):
 
     # Which of a sample's covariates, clusters and weights to leave out, to see what that costs.
     ignore: Extra | tuple[Extra, ...] | None = field(default=None, kw_only=True)
-    p_values: bool | None = field(
-        default=None, kw_only=True
-    )  # true has a study store those of zero
+    # True has a study store those of zero.
+    p_values: bool | None = field(default=None, kw_only=True)
 
     @property
     def capabilities(self) -> Capabilities:
@@ -122,6 +123,9 @@ class RDMethod(OnBlocks):
     def needs_rows(self) -> str | None:
         """What, if anything, keeps it from working on the means of cells."""
         return "its random folds" if self.capabilities.cross_fitted else None
+
+    def reads_rows(self) -> bool:
+        return self.needs_rows() is not None
 
     def ignores(self, extra: Extra) -> bool:
         return extra in ((self.ignore,) if isinstance(self.ignore, str) else self.ignore or ())
@@ -165,9 +169,8 @@ class RDMethod(OnBlocks):
         if design.named_truths:
             return "it estimates one effect. Wrap it in a function that says which, by a dict."
         if kind in ("sharp", "fuzzy", "bound") and kind != wanted:
-            return (
-                f"it is for {wanted} RD designs. Run `simstudy list` for the methods of each kind."
-            )
+            remedy = "Run `simstudy list` for the methods of each kind."
+            return f"it is for {wanted} RD designs. {remedy}"
         if can.deriv != deriv:
             return f"it estimates a jump in derivative {can.deriv}, not {deriv}. Choose another."
         for name in can.true_bounds:

@@ -91,10 +91,8 @@ class BiasAware(LocalBoundedMethod):
             require(not self.skew, "skew", self.skew, rule)
             require(self.shocks in (None, "none"), "shocks", self.shocks, rule)
         require(0 < self.eta <= 1, "eta", self.eta, "above 0 and at most 1")
-        if self._plain_only():
-            require(
-                self._clustered_vce is None, "vce", self.vce, f"left out with {self._plain_only()}"
-            )
+        if setting := self._plain_only():
+            require(self._clustered_vce is None, "vce", self.vce, f"left out with {setting}")
 
     def idle_settings(self) -> dict[str, str]:
         idle = super().idle_settings()

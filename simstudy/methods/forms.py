@@ -1,8 +1,8 @@
 """The three uses of a procedure: sharp, Anderson-Rubin (AR) and delta method (DM)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from math import isfinite, isnan, nan, sqrt
+from dataclasses import dataclass, replace
+from math import isfinite, nan, sqrt
 from typing import Any, Literal
 
 import numpy as np
@@ -71,10 +71,8 @@ class LinearMethod(RDMethod):
     def _why_undefined(self, found: Interval) -> dict[int, str]:
         """For each sample that has no interval."""
         undefined = np.flatnonzero(~np.isfinite(found.centre + found.half_length)).tolist()
-        return {
-            s: NO_FIRST_STAGE if self.fuzzy and isnan(found.centre[s]) else UNDEFINED
-            for s in undefined
-        }
+        has_no_ratio = self.fuzzy & np.isnan(found.centre)
+        return {s: NO_FIRST_STAGE if has_no_ratio[s] else UNDEFINED for s in undefined}
 
     @quietly
     def fit(self, sample: Sample, context: Context) -> Result:
@@ -90,19 +88,9 @@ class LinearMethod(RDMethod):
             of_zero = found
             pieces = (((found.centre - found.down).item(), (found.centre + found.up).item()),)
         one, p_value = found.single(), procedure.p_value(of_zero).item()
-        estimate, se, bias = (
-            value if isfinite(value) else nan for value in (one.centre, one.se, one.bias)
-        )
-        return Result(
-            pieces,
-            estimate,
-            one.bandwidth,
-            se,
-            bias,
-            details=details,
-            p_value=p_value,
-            _cautions=cautions,
-        )
+        estimate, se, bias = (a if isfinite(a) else nan for a in (one.centre, one.se, one.bias))
+        result = Result(pieces, estimate, one.bandwidth, se, bias, p_value=p_value)
+        return replace(result, details=details, _cautions=cautions)
 
     @quietly
     def linear_fit(self, sample: Sample, context: Context) -> tuple[LinearFit, Block]:
@@ -117,9 +105,8 @@ class LinearMethod(RDMethod):
         columns = {"lower": found.centre - found.down, "upper": found.centre + found.up}
         columns |= {"estimate": found.centre, "bandwidth": found.bandwidth, "se": found.se}
         tested = {"p_value": procedure.p_value(found)} if self.p_values else {}
-        return Records(
-            columns | self.own_numbers(found) | tested, errors=self._why_undefined(found)
-        )
+        columns |= self.own_numbers(found) | tested
+        return Records(columns, errors=self._why_undefined(found))
 
     def _tests(self, procedure: Procedure, context: Context) -> Records:
         """The bandwidth is that of the test at the truth."""
@@ -154,11 +141,8 @@ class JumpMethod(LinearMethod):
         """The jump in t, and its standard error: by NR's neighbours if the sample is plain."""
         procedure = self.procedure(block_of(sample), context)
         fit = procedure.reported_fit(self.fuzzy)
-        covariance = (
-            procedure.variance(fit)[0]
-            if procedure.block.extras
-            else NeighbourVariance(PROJECTION)(fit)
-        )
+        is_plain = not procedure.block.extras
+        covariance = NeighbourVariance(PROJECTION)(fit) if is_plain else procedure.variance(fit)[0]
         return fit.jumps[T].item(), sqrt(over_sides(covariance[TT]).item())
 
     @quietly
@@ -166,9 +150,8 @@ class JumpMethod(LinearMethod):
         """The intervals of the jumps in y and in t, from the fit that is reported."""
         procedure = self.procedure(block_of(sample), context)
         fit, samples = procedure.reported_fit(self.fuzzy), procedure.samples
-        of_y, of_t = (
-            procedure.interval(fit, kind(samples)) for kind in (Target.auxiliary, Target.treatment)
-        )
+        of_y = procedure.interval(fit, Target.auxiliary(samples))
+        of_t = procedure.interval(fit, Target.treatment(samples))
         return of_y.single(), of_t.single()
 
     @quietly

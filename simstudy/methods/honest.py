@@ -59,12 +59,8 @@ class Honest(LocalBoundedMethod):
         alpha = context.alpha if self.criterion == "flci" else None
         vce: Vce = "nn" if self.vce in (None, "nn") else "hc0"
         settings = Criterion(self.polynomial.kernel, alpha, t0), self.h
-        return HonestProcedure(
-            block,
-            *self._allowances(context),
-            *settings,
-            "cr0" if "clusters" in block.extras else vce,
-        )
+        vce = "cr0" if "clusters" in block.extras else vce
+        return HonestProcedure(block, *self._allowances(context), *settings, vce)
 
     def cautions(self, procedure: Any) -> Iterator[str]:
         yield from super().cautions(procedure)

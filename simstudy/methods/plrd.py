@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from math import inf
-from typing import Any, Literal
+from typing import Literal
 
 from simstudy.engine.contracts import Context
 from simstudy.engine.settings import require
@@ -19,6 +19,8 @@ from simstudy.methods.forms import LinearMethod
 class PartiallyLinear(LinearMethod):
     """Ghosh, Imbens and Wager's Algorithm 1. See `estimators.plrd`."""
 
+    version = 3
+
     curvature: Literal["test", "common", "different"] = "test"
     test_level: float = 0.001
     derivative: int = 3  # the one that is bounded
@@ -28,19 +30,11 @@ class PartiallyLinear(LinearMethod):
     def capabilities(self) -> Capabilities:
         return Capabilities(cross_fitted=True)
 
-    def code(self) -> dict[str, Any]:
-        """The ablation follows the paper's text, and was never corrected."""
-        return super().code() | ({"version": 2} if self.derivative == 3 else {})
-
     def validate(self) -> None:
         require(0 < self.test_level < 1, "test_level", self.test_level, "between 0 and 1")
         allowed = (2, 3) if self.curvature == "different" else (3,)
-        require(
-            self.derivative in allowed,
-            "derivative",
-            self.derivative,
-            "3, or 2 with curvature=different",
-        )
+        rule = "3, or 2 with curvature=different"
+        require(self.derivative in allowed, "derivative", self.derivative, rule)
         require_bandwidth(self.h)
 
     def idle_settings(self) -> dict[str, str]:

@@ -80,16 +80,9 @@ class PlugIn(JumpMethod):
         if self.h is not None:
             (below, above), rho = pair(self.h), self.rho or 1.0
             given = (below, above), pair(self.b or (below / rho, above / rho))
-        selector = (
-            self._aim,
-            self.bwselect.startswith("cer"),
-            given,
-            self.rho,
-            self.fallback_bandwidth,
-        )
-        return PlugInProcedure(
-            block, context.alpha, self.polynomial, self.vce, self.bias, *selector
-        )
+        selector = self._aim, self.bwselect.startswith("cer"), given, self.rho
+        settings = self.polynomial, self.vce, self.bias, *selector, self.fallback_bandwidth
+        return PlugInProcedure(block, context.alpha, *settings)
 
     @quietly
     def uncorrected(self, sample: Sample, context: Context) -> float:

@@ -238,7 +238,6 @@ class Result:
 
     def to_outcome(self) -> Outcome:
         """The result as a study records it."""
-        lower, upper = (
-            (self.intervals[0][0], self.intervals[-1][1]) if self.intervals else (nan, nan)
-        )
+        pieces = self.intervals or ((nan, nan),)
+        lower, upper = pieces[0][0], pieces[-1][1]
         return Outcome(lower, upper, self.estimate, self.bandwidth, self.length, self.contains)

@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.analysis.checks.check import Check
 from simstudy.analysis.dataset import DataSet
-from simstudy.analysis.diagnostics.design import as_the_user_has_it, sides_of
+from simstudy.analysis.diagnostics.design import as_the_user_has_it, distribution_in
 from simstudy.analysis.figures_in_words import p_in_words, p_text
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import (
@@ -18,7 +18,8 @@ from simstudy.inference.manipulation.counts import (
     heaps,
     jump_in_log_counts,
 )
-from simstudy.inference.manipulation.density import Densities, Side, densities
+from simstudy.inference.manipulation.density import Densities, densities
+from simstudy.inference.sample.points import Points
 from simstudy.inference.sets.critical import tail
 from simstudy.reporting.table import MARK, Row, Table, in_full, number
 
@@ -45,9 +46,9 @@ _LAID_OUT = (
 )
 
 
-def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
+def _estimates(support: Points) -> Densities | InputError:
     try:
-        return densities(both)
+        return densities(support)
     except InputError as error:
         return error
 
@@ -55,11 +56,11 @@ def _estimates(both: tuple[Side, Side]) -> Densities | InputError:
 def density(data: DataSet, alpha: float) -> Check:
     if (whole := as_the_user_has_it(data)) is None:
         return replace(_DENSITY, outcome=_LAID_OUT, cannot_test=True)
-    both = sides_of(whole)
-    if isinstance(found := _estimates(both), InputError):
+    support = distribution_in(whole)
+    if isinstance(found := _estimates(support), InputError):
         outcome, draw = (
-            f"{found} {_heaping(data, both, np.inf)}",
-            partial(_histogram, data, both, None),
+            f"{found} {_heaping(data, support, np.inf)}",
+            partial(_histogram, data, support, None),
         )
         return replace(_DENSITY, outcome=outcome, draw=draw, cannot_test=True)
     p_value = tail(abs(found.statistic), 0.0)
@@ -68,7 +69,7 @@ def density(data: DataSet, alpha: float) -> Check:
     outcome = (
         f"The density {verdict} at the cutoff (T = {found.statistic:.2f}, {p_in_words(p_value)})."
     )
-    fails, caveat = _second_opinion(both, rejects, alpha)
+    fails, caveat = _second_opinion(support, rejects, alpha)
     outcome += caveat
     if data.before_donut is not None:
         outcome += " That includes the rows in the donut."
@@ -84,14 +85,14 @@ def density(data: DataSet, alpha: float) -> Check:
     lines.append(Row(("jump",), (*map(in_full, jump), "", *test)))
     headings = tuple((name,) for name in ("Density", "S.e.", "Bandwidth", "T", "p"))
     table = Table(_DENSITY.title, ("Side",), headings, tuple(lines))
-    outcome += f" {_heaping(data, both, max(found.bandwidth))}"
-    draw = partial(_histogram, data, both, found)
+    outcome += f" {_heaping(data, support, max(found.bandwidth))}"
+    draw = partial(_histogram, data, support, found)
     return replace(_DENSITY, outcome=outcome, rows=[row], table=table, draw=draw, fails=fails)
 
 
-def _second_opinion(both: tuple[Side, Side], rejects: bool, alpha: float) -> tuple[bool, str]:
+def _second_opinion(support: Points, rejects: bool, alpha: float) -> tuple[bool, str]:
     """Whether a rejection stands where x is discrete, and why."""
-    if not rejects or (z := jump_in_log_counts(both)) is None:
+    if not rejects or (z := jump_in_log_counts(support)) is None:
         return rejects, ""
     stands = (p_value := tail(abs(z), 0.0)) < alpha
     return stands, (
@@ -101,8 +102,8 @@ def _second_opinion(both: tuple[Side, Side], rejects: bool, alpha: float) -> tup
     )
 
 
-def _heaping(data: DataSet, both: tuple[Side, Side], reach: float) -> str:
-    if not (found := heaps(both, reach)):
+def _heaping(data: DataSet, support: Points, reach: float) -> str:
+    if not (found := heaps(support, reach)):
         return "There is no heaping near the cutoff."
     listed = ", ".join(
         f"{(data.origin or 0.0) + round(x, 12):.6g} ({count:,.0f} rows)"
@@ -115,19 +116,19 @@ def _heaping(data: DataSet, both: tuple[Side, Side], reach: float) -> str:
     )
 
 
-def _histogram(data: DataSet, both: tuple[Side, Side], found: Densities | None) -> "Figure":
+def _histogram(data: DataSet, support: Points, found: Densities | None) -> "Figure":
     from simstudy.analysis.plots import density_plot  # Matplotlib is slow to import
 
-    return density_plot(data, *by_value(both), found)
+    return density_plot(data, *by_value(support), found)
 
 
 def binomial(data: DataSet, alpha: float) -> Check:
     if (whole := as_the_user_has_it(data)) is None:
         return replace(_BINOMIAL, outcome=_LAID_OUT, cannot_test=True)
-    both = sides_of(whole)
-    found = _estimates(both)
+    support = distribution_in(whole)
+    found = _estimates(support)
     widest = np.inf if isinstance(found, InputError) else min(found.bandwidth)
-    tests = binomial_tests(both, widest)
+    tests = binomial_tests(support, widest)
     lines = [
         Row(
             (in_full(test.window),),
@@ -142,7 +143,7 @@ def binomial(data: DataSet, alpha: float) -> Check:
     rejections = sum(test.p_value < alpha for test in tests)
     notes = (f"{MARK} Significant at {100 * alpha:g}%.",) if rejections else ()
     columns = ("Below",), ("Above",), ("p",)
-    fails, caveat = _second_opinion(both, tests[0].p_value < alpha, alpha)
+    fails, caveat = _second_opinion(support, tests[0].p_value < alpha, alpha)
     verdict = "differ" if tests[0].p_value < alpha else "do not differ"
     return replace(
         _BINOMIAL,

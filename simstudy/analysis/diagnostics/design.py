@@ -13,9 +13,10 @@ from simstudy.analysis.diagnostics.outliers import has_packed_dates
 from simstudy.analysis.figures_in_words import confidence_set, decimals, p_in_words
 from simstudy.analysis.findings import Finding, examine
 from simstudy.errors import InputError
-from simstudy.inference.manipulation.density import Side, two_sides
+from simstudy.inference.manipulation.density import distribution_of
 from simstudy.inference.manipulation.screening import heap_at_cutoff, sorting_statistic
 from simstudy.inference.sample.checked import Sample, altered, counts_of, has_cells, some_rows
+from simstudy.inference.sample.points import Points
 from simstudy.inference.sets.critical import tail
 from simstudy.inference.sets.trimming import trimming_bounds
 from simstudy.methods.auto import Auto
@@ -47,15 +48,15 @@ def as_the_user_has_it(data: DataSet) -> Sample | None:
     return altered(whole, x=np.where(whole.x == 0, JUST_BELOW, -whole.x)) if data.below else whole
 
 
-def sides_of(whole: Sample) -> tuple[Side, Side]:
-    return two_sides(whole.x, counts_of(whole) if has_cells(whole) else None)
+def distribution_in(whole: Sample) -> Points:
+    return distribution_of(whole.x, counts_of(whole) if has_cells(whole) else None)
 
 
 def _of_the_running_variable(finding: Finding) -> Iterator[Fault]:
     data = finding.data
     if has_packed_dates(data) or (whole := as_the_user_has_it(data)) is None:
         return
-    heap = heap_at_cutoff(sides_of(whole))
+    heap = heap_at_cutoff(distribution_in(whole))
     if heap is not None and abs(heap.x) >= data.restrictions.get("donut", 0):
         yield _heap(finding, *heap)
     if (z := sorting_statistic(whole, heap is not None)) is None:

@@ -34,6 +34,7 @@ class BlockRecorder:
         self._chunk, self._methods, self._raising, self._mark = chunk, methods, raising, mark
         self._kind, self._work = next(iter(methods.values())), (*methods, chunk.options.sets)
         self._waiting, self._places, self._bytes = list[Block](), list[int](), 0
+        self._reads_rows = any(one.reads_rows() for one in methods.values())
         self._count, self._truths = 0, np.full(len(chunk), np.nan)  # NaN for the stated one
         self._numbers = np.full((len(methods), len(chunk), len(NUMBERS)), np.nan)
         self._offsets = np.array([0.0, *chunk.options.power])
@@ -56,7 +57,7 @@ class BlockRecorder:
             self.add(block)
 
     def add(self, block: Block) -> None:
-        self._waiting.append(block)
+        self._waiting.append(block := block if self._reads_rows else self._kind.condensed(block))
         self._places += range(self._count, self._count + len(block))
         self._count, self._bytes = self._count + len(block), self._bytes + block.nbytes
         is_long = self._bytes * _seconds_a_byte.get(self._work, np.inf) > _MOST_SECONDS

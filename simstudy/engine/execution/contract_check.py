@@ -11,10 +11,7 @@ import numpy as np
 from simstudy.engine.contracts import NO_VERDICT, BlockMethod
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.job import watching
-from simstudy.engine.execution.misreadings import (
-    MISREADINGS,
-    how_to_get_coverage,
-)
+from simstudy.engine.execution.misreadings import MISREADINGS, how_to_get_coverage
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.adapters import running_plugins
 from simstudy.engine.plugins.fingerprint import Fingerprint

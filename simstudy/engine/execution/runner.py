@@ -79,7 +79,7 @@ def _run(
                 if isinstance(samples, list):
                     together.add_sample(samples[0], truth)
                 else:
-                    together.add(samples[:done])
+                    together.add(samples if done == len(samples) else samples[:done])
                 stop_if_interrupted()
             rep, started, now = rep + done, now, monotonic()
             if seeding is not None and now - started < _QUICK * done:

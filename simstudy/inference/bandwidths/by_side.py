@@ -13,7 +13,7 @@ from simstudy.inference.bandwidths.grid import Grid, lowest_of
 from simstudy.inference.bandwidths.profile import product_sum
 from simstudy.inference.bandwidths.search import Search
 from simstudy.inference.linear_fit import Target
-from simstudy.inference.numerics.arrays import Array, Indices, Runs
+from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.sample.points import TT, YT, YY, T, Y
 from simstudy.inference.smoothness.worst_case import bounds_on
 from simstudy.inference.variance.neighbours import side_products
@@ -42,12 +42,8 @@ class OwnSearch:
 
     def bandwidths(self, target: Target, bounds: Array, alpha: float, freedom: Freedom) -> Array:
         """By outcome, target and side."""
-        runs = Runs(self._grid.runs.size[target.sample])
-        candidates = runs.counting_from(self._grid.runs.firsts[target.sample])
-        grid, each = (
-            Grid(target.sample, runs, self._grid.h[candidates]),
-            target.spread(runs),
-        )
+        runs, candidates = self._grid.runs.at(target.sample)
+        grid, each = Grid(target.sample, runs, self._grid.h[candidates]), target.spread(runs)
         bound = runs.spread(bounds_on(target, bounds).swapaxes(1, 2))
         nodes = np.tile(candidates[runs.edges[1:] - 1], (2, 2, 1))  # by outcome, side and target
         least = np.full(target.sample.size, np.inf)

@@ -1,8 +1,8 @@
 """The MSE-optimal plug-in bandwidths of Calonico, Cattaneo and Titiunik (2014).
 
 Three stages each estimate a variance at the pilot bandwidth g, and a bias at the bandwidth that the
-stage before chose. The second stage gives b, and the third gives h. Covariates, clusters and weights
-enter as they do in the package rdrobust. A bandwidth is NaN where the points are too few to choose.
+stage before chose. The second stage gives b, and the third gives h. Covariates, clusters and
+weights enter as they do in the package rdrobust. A bandwidth is NaN where the points are too few.
 """
 
 from typing import Literal, NamedTuple
@@ -26,7 +26,7 @@ _PILOT_CONSTANT = (1.843, 2.576, 2.34)  # by kernel
 
 
 class _Stage(NamedTuple):
-    """It is after the coefficient of x^power in a fit of this order. Arrays are by sample and side."""
+    """It is after the coefficient of x^power at this order. Arrays are by sample and side."""
 
     order: int
     power: int
@@ -47,9 +47,8 @@ class Selector:
         self._g, self._floors = pilot_bandwidth(everything, local.kernel)
         self._caps = everything.support.reach
         p, v = local.order, local.deriv
-        self._stages = [
-            self._stage(block, *one) for one in ((p + 2, p + 2), (p + 1, p + 1), (p, v))
-        ]
+        aims = (p + 2, p + 2), (p + 1, p + 1), (p, v)
+        self._stages = [self._stage(block, order, power) for order, power in aims]
         whole = self._stages[0].points.within(reach := self._caps * (1 + TIE), self._kernel)
         self._first_top = _in_x(Polynomial(whole, p + 3, reach, self._kernel, fitted=whole), p + 3)
         self._t_is_constant = over_sides(block.support.is_flat()[T], np.logical_or)
@@ -100,15 +99,14 @@ class Selector:
             bias = joined((SIGNS if aim == "rd" else 1) * exposure * target.of(top))
             variance = joined(np.maximum(target.variance(stage.covariance[:, sample]), 0))
             variance *= (2 * power + 1) * g ** (2 * power + 1)
-            h = (variance / (2 * (order + 1 - power) * (bias**2 + penalty))) ** (
-                1 / (2 * order + 3)
-            )
+            squared_bias = 2 * (order + 1 - power) * (bias**2 + penalty)
+            h = (variance / squared_bias) ** (1 / (2 * order + 3))
             chosen.append(np.minimum(h, cap) if chosen else np.maximum(np.minimum(h, cap), floor))
         h, b = chosen[-1], np.where(np.isnan(chosen[-1]), np.nan, chosen[-2])
         return np.array([h, b])
 
     def _target(self, stage: _Stage, sample: Indices, c: Array | None) -> Target:
-        """For a ratio it is y/T - t·Y/T², with each side's own Y and T; or y, if t is flat on one."""
+        """For a ratio: y/T - t·Y/T², with each side's own Y and T; or y, if t is flat on one."""
         if c is not None:
             return Target(sample, np.ones(1), -c[:, None])
         (y, t), is_sharp = stage.level[:, sample], self._t_is_constant[sample, None]

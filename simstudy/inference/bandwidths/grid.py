@@ -1,6 +1,6 @@
 """The bandwidths that a search compares, and the best of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,10 +43,8 @@ class Grid(NamedTuple):
         room = _ROOM + 4 * np.minimum(support.size.sum(axis=1), _ROOM)
         # A large sample's costs lie elsewhere, so it can afford its digits.
         steps = (3 / np.sqrt(block.n)).clip(_FINEST, coarsest)
-        h, is_uniform = np.empty(room.sum()), local.kernel == UNIFORM
-        limits = least, np.maximum(block.widest, least), steps, room
-        _place(support.distance, support.count, support.edges, local.order, is_uniform,
-               *limits, 1 / eta, h, size)  # fmt: skip
+        h, limits = np.empty(room.sum()), (least, np.maximum(block.widest, least), steps, room)
+        _place((support.distance, support.count, support.edges), local, limits, 1 / eta, h, size)
         return cls(support.sample, runs := Runs(size), h[: runs.total].copy())
 
     @classmethod
@@ -92,18 +90,9 @@ def lowest_risk(
     """
     found = Lowest(np.empty(run.size, np.intp), np.empty(run.size), np.empty(run.size))
     critical = critical_polynomial(alpha or 0.5, ROUGH_DEGREE if is_quick else DEGREE)
-    terms = map(np.ascontiguousarray, (*bias, *variance))
-    _scan(
-        grid.h,
-        grid.runs.edges,
-        run,
-        *terms,
-        critical,
-        alpha is not None,
-        is_quick,
-        np.empty(grid.runs.size.max()),
-        *found,
-    )
+    terms = tuple(map(np.ascontiguousarray, (*bias, *variance)))
+    risks = np.empty(grid.runs.size.max())
+    _scan(grid.h, grid.runs.edges, run, terms, critical, alpha is not None, is_quick, risks, found)
     return found
 
 
@@ -116,19 +105,10 @@ def lowest_of(grid: Grid, bias: Array, variance: Array, alpha: float | None) -> 
 
 @compiled
 def _place(
-    distance: Array,
-    count: Array,
-    edges: Indices,
-    order: int,
-    is_uniform: bool,
-    least: Array,
-    most: Array,
-    coarsest: Array,
-    room: Indices,
-    fewest: float,
-    nodes: Array,
-    size: Indices,
+    support: Any, local: LocalPolynomial, limits: Any, fewest: float, nodes: Array, size: Indices
 ) -> None:
+    (distance, count, edges), (least, most, coarsest, room) = support, limits
+    order, is_uniform = local.order, local.kernel == UNIFORM
     at, passed, held = 0, np.empty(2, np.intp), np.empty(2)
     for s in range(size.size):
         left, right, end = edges[2 * s], edges[2 * s + 1], edges[2 * s + 2]
@@ -176,21 +156,10 @@ def _place(
 
 @in_lanes
 def _scan(
-    h: Array,
-    edges: Indices,
-    run: Indices,
-    bias: Array,
-    on_bias: Array,
-    variance: Array,
-    on_variance: Array,
-    critical: Array,
-    by_length: bool,
-    is_quick: bool,
-    risks: Array,
-    best_node: Indices,
-    best_h: Array,
-    least: Array,
-) -> None:
+    h: Array, edges: Indices, run: Indices, terms: Any, critical: Array,
+    by_length: bool, is_quick: bool, risks: Array, found: Lowest,
+) -> None:  # fmt: skip
+    (bias, on_bias, variance, on_variance), (best_node, best_h, least) = terms, found
     b, s, scratch = np.empty(_AT_ONCE), np.empty(_AT_ONCE), np.empty(_AT_ONCE)
     for j in range(run.size):
         first, nodes = np.uint64(edges[run[j]]), edges[run[j] + 1] - edges[run[j]]
@@ -202,16 +171,14 @@ def _scan(
             for i in range(stop - start):
                 at = first + np.uint64(start + i)
                 b[i] = b0 * bias[0, at] + b1 * bias[1, at]
-                s[i] = np.sqrt(
-                    max(v0 * variance[0, at] + v1 * variance[1, at] + v2 * variance[2, at], 0)
-                )
+                v = v0 * variance[0, at] + v1 * variance[1, at] + v2 * variance[2, at]
+                s[i] = np.sqrt(max(v, 0))
             if by_length:
                 normal_half_lengths(b, s, critical, scratch, risks[start:stop])
             for i in range(start, stop):
                 at = np.uint64(i)
-                risks[at] = (
-                    risks[at] if by_length else np.sqrt(b[i - start] ** 2 + s[i - start] ** 2)
-                )
+                if not by_length:
+                    risks[at] = np.sqrt(b[i - start] ** 2 + s[i - start] ** 2)
                 if risks[at] < lowest:
                     best, lowest = i, risks[at]
             if is_quick and b[stop - start - 1] > lowest and best < stop - 1:

@@ -16,7 +16,7 @@ from simstudy.inference.numerics.arrays import Array, over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial, just_beyond
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.checked import named_covariates
-from simstudy.inference.sample.points import SIGNS, YY, T, Y, once
+from simstudy.inference.sample.points import ABOVE, BELOW, SIGNS, YY, T, Y, once
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
 
@@ -41,21 +41,17 @@ def honest_bandwidth(block: Block, criterion: Criterion, bounds: Array) -> Array
     grid = Grid.over(block, local, just_beyond(least_window(support), kernel), eta=1.0)
     bound = bounds_on(Target.auxiliary(points.sample, t0 or 0.0), bounds).sum(axis=0).T
     for _ in range(1 + zooms):
-        profile, covariances = (
-            Profile(points, local, grid),
-            grid.runs.spread(working_variances(block)),
-        )
+        profile = Profile(points, local, grid)
+        covariances = grid.runs.spread(working_variances(block))
         below, above, pair = covariances[YY]
         if t0 is not None:  # the variance of a ratio takes the estimate at each h
             y, t = (profile.linear(points.means[one]) for one in (Y, T))
             effect = (y[1] - y[0]) / (t[1] - t[0])
             below, above, pair = Target.auxiliary(effect, effect).variance(covariances)
-        variance = (
-            below * profile.squares[0] + above * profile.squares[1] + pair * profile.pairs(SIGNS)
-        )
-        best = lowest_of(
-            grid, (grid.runs.spread(bound) * profile.bias).sum(axis=0), variance, alpha
-        )
+        squares, pairs = profile.squares, profile.pairs(SIGNS)
+        variance = below * squares[BELOW] + above * squares[ABOVE] + pair * pairs
+        bias = (grid.runs.spread(bound) * profile.bias).sum(axis=0)
+        best = lowest_of(grid, bias, variance, alpha)
         if kernel == UNIFORM:
             return np.asarray(grid.h[best.node])
         grid = grid.around(best.node, _STEPS)
@@ -88,9 +84,8 @@ def adjusted_by(block: Block, gamma: Array) -> Block:
     rows, covariates = block.rows, named_covariates(block.rows)
     assert covariates is not None
     on_y, on_t = block.runs.combine(gamma, covariates.values)
-    return block.altered(
-        y=rows.y - on_y, t=None if rows.t is None else rows.t - on_t, covariates=None
-    )
+    t = None if rows.t is None else rows.t - on_t
+    return block.altered(y=rows.y - on_y, t=t, covariates=None)
 
 
 def _gamma_of_the_unseen(block: Block, adjustment: Adjustment) -> Array | float:

@@ -1,12 +1,14 @@
 """The least bandwidths at which a fit makes sense."""
 
 from bisect import bisect_left
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from simstudy.inference.estimators.covariates import Adjustment
 from simstudy.inference.estimators.local import local_regression
-from simstudy.inference.numerics.arrays import Array, Indices, Mask, over_sides
+from simstudy.inference.numerics.arrays import Array, Indices, over_sides
 from simstudy.inference.numerics.kernels import TIE, LocalPolynomial, just_beyond
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import Windows, once
@@ -28,7 +30,7 @@ def _bearing_bandwidth(block: Block, local: LocalPolynomial) -> Array:
     taken = np.concatenate([below, wanted - below], axis=2)
     reach = np.where(taken > 0, whole.distance_at(whole.place_of(np.maximum(taken - 1, 0))), 0.0)
     reach = over_sides(np.where(taken > whole.observations, np.inf, reach), np.maximum).min(axis=0)
-    return np.maximum(least, np.minimum(reach, block.widest) * (1 + TIE))
+    return np.asarray(np.maximum(least, np.minimum(reach, block.widest) * (1 + TIE)))
 
 
 @once
@@ -67,7 +69,7 @@ def identifying(block: Block, local: LocalPolynomial, h: Array, sample: Indices)
 def _identifying_bandwidths(block: Block, local: LocalPolynomial) -> Array:
     """The least, and that halfway to the next point; zeros if all identify the jump, or none."""
 
-    def identifies(sample: Indices, h: Array) -> Mask:
+    def identifies(sample: Indices, h: Array) -> Any:
         polynomial = local_regression(block.points, sample, h[:, None], local)
         adjustment = Adjustment.of(polynomial, polynomial.windows.joined)
         return adjustment.lacks_residuals(0.5) | ~adjustment.unidentified().any(axis=1)
@@ -77,6 +79,6 @@ def _identifying_bandwidths(block: Block, local: LocalPolynomial) -> Array:
         entries = np.union1d(*(side.distance for side in block.support.sides(s.item())))
         entries = entries[entries * (1 + _SLIGHT) > least[s]]
         tried = entries[:, None] * (1 + _SLIGHT)
-        if (first := bisect_left(tried, True, key=lambda h, s=s: identifies(s, h))) < entries.size:
+        if (first := bisect_left(tried, True, key=partial(identifies, s))) < entries.size:
             found[:, s] = tried[first], np.maximum(tried[first], entries[first : first + 2].mean())
     return found

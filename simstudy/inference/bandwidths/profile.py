@@ -52,14 +52,8 @@ class Profile:
         if not points.is_support:
             inside = Windows(points, grid.sample, grid.runs.spread(start.T), inside).distinct
         self.weights = np.zeros((local.order + local.kernel + 1, *inside.shape))
-        _solve(
-            self._nodes,
-            self._of_mass,
-            inside,
-            *local,
-            self.weights,
-            moment := np.empty(inside.shape),
-        )
+        moment = np.empty(inside.shape)
+        _solve(self._nodes, self._of_mass, inside, local, self.weights, moment)
         self.bias = polynomial_bias(moment, local.order)
 
     def running_sums(self, column: Array) -> Array:
@@ -114,9 +108,8 @@ class Profile:
 def product_sum(one: Array, other: Array, sums: Array) -> Array:
     """Σ p(z)·q(z)·column, from the coefficients of p and q, and the column's running sums."""
     found = np.zeros(sums.shape[1:])
-    _add_products(
-        *(np.ascontiguousarray(a).reshape(len(a), -1) for a in (one, other, sums)), found.ravel()
-    )
+    one, other, sums = (np.ascontiguousarray(a).reshape(len(a), -1) for a in (one, other, sums))
+    _add_products(one, other, sums, found.ravel())
     return found
 
 
@@ -129,24 +122,25 @@ def _add_products(one: Array, other: Array, sums: Array, found: Array) -> None:
 
 @compiled
 def _solve(
-    nodes: _Nodes, sums: Array, distinct: Indices, order: int, deriv: int, kernel: int,
-    weights: Array, moment: Array,
-) -> None:  # fmt: skip
+    nodes: _Nodes, sums: Array, distinct: Indices, local: Any, weights: Array, moment: Array
+) -> None:
     """The normal equations of each node, by Gauss and Jordan. Vector lanes run along the nodes.
 
     The table's last column has derivative `deriv` of each power of z, at the cutoff. Its last row,
     that of z^(p+1), is left with that derivative less Σw·z^(p+1).
     """
+    order, deriv, kernel = local
     last, room = order + 1, (nodes.edges[1:] - nodes.edges[:-1]).max()
     table, k, inverse = np.empty((last + 1, last + 1, room)), np.ones((3, room)), np.empty(room)
     for run, side in np.ndindex(len(nodes.start), 2):
-        origin, unit, wanted = nodes.distance[nodes.start[run, side]], nodes.unit[run], 1.0
+        origin, unit = float(nodes.distance[nodes.start[run, side]]), float(nodes.unit[run])
         low, n = np.uint64(nodes.edges[run]), np.uint64(nodes.edges[run + 1] - nodes.edges[run])
         for i in range(n):  # K in powers of z, up to a factor; any K gives the same interpolation
             h, is_flat = nodes.h[low + i], (kernel == UNIFORM) | (distinct[side, low + i] <= last)
             slope = 0.0 if is_flat else unit / (origin - h)
             k[2, i] = slope * unit / (h + origin) if kernel == EPANECHNIKOV else 0.0
             k[1, i] = slope * 2 * origin / (h + origin) if kernel == EPANECHNIKOV else slope
+        wanted = 1.0
         for a in range(last + 1):
             wanted *= a / unit if 0 < a <= deriv else -origin / unit * a / (a - deriv) if a else 1.0
             table[a, last, :n].fill(wanted if a >= deriv else 0.0)

@@ -4,7 +4,7 @@ All targets in a sample share one grid, whose best node a parabola then refines.
 within 0.1% of the shortest.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -55,10 +55,8 @@ class Search:
             self.covariances = np.eye(3)[..., None].repeat(len(block), axis=2)
         else:
             self.terms = np.array([*profile.squares, profile.pairs(factors_in_jump(local.deriv))])
-            is_pooled = variances == "pooled"
-            self.covariances = (
-                pooled_variances(block, neighbours) if is_pooled else working_variances(block)
-            )
+            model = partial(pooled_variances, neighbours=neighbours)
+            self.covariances = (model if variances == "pooled" else working_variances)(block)
         self._first_meeting = profile.largest(eta)[1] if eta < 1 else self.grid.runs.firsts
         # While each side has only as many points as coefficients, every h gives the same fit.
         whole = block.support
@@ -84,7 +82,7 @@ class Search:
         return np.maximum(h, self.floor[target.sample]) if is_near_floor else h
 
     def cost_of_floor(self, target: Target, bounds: Array, alpha: float) -> float:
-        """For the first target: the length at the floor over the least, or 1 if it does not bind."""
+        """For the first target: the length at the floor over the least; 1 if it does not bind."""
         lowest, floor = self.lowest(target, bounds, alpha), self._first_meeting[target.sample]
         at_floor = self.grid._replace(runs=Runs(np.ones(self.grid.h.size, np.intp)))
         length = lowest_risk(at_floor, floor, *self._terms(target, bounds), alpha).risk
@@ -107,6 +105,5 @@ class Search:
 
 @once
 def search_for(block: Block, settings: SearchSettings, least: Array | None = None) -> Search:
-    return Search(
-        block, settings, least_bandwidth(block, settings.local) if least is None else least
-    )
+    least = least_bandwidth(block, settings.local) if least is None else least
+    return Search(block, settings, least)

@@ -39,9 +39,8 @@ def working_variances(block: Block) -> Array:
     pilot = np.maximum(imbens_kalyanaraman(block), least_window(support))
     pilot = np.where(over_sides(support.size, np.minimum) < 3, np.inf, pilot)[:, None]
     near = block.points.within(pilot * (1 - TIE))
-    lines = Polynomial(
-        near, order := np.minimum(near.distinct - 1, 1), pilot, TRIANGULAR, fitted=near
-    )
+    order = np.minimum(near.distinct - 1, 1)
+    lines = Polynomial(near, order, pilot, TRIANGULAR, fitted=near)
     residuals = lines.residuals(near.means)
     squares = near.sum(lines.squared_residuals(residuals))
     squares[:, near.observations <= order + 1] = np.nan
@@ -66,9 +65,8 @@ def imbens_kalyanaraman(block: Block) -> Array:
     density = over_sides(whole.within(h1).observations)[:, None] / (2 * n * h1)
     near = block.points.within(np.maximum(h1, least_window(whole)[:, None]))
     variance = near.variation()[Y] / (near.observations - 1)
-    h2 = (7200 * variance / (density * _third_derivative(block) ** 2 * whole.observations)) ** (
-        1 / 7
-    )
+    third = _third_derivative(block)
+    h2 = (7200 * variance / (density * third**2 * whole.observations)) ** (1 / 7)
     h2 = np.fmax(h2, whole.distance_at(2))  # a quadratic needs three points
     inside = whole.within(h2)
     curvature = 2 * Polynomial(inside, 2).coefficients[2, Y]

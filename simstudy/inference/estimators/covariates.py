@@ -54,8 +54,9 @@ class Adjustment:
         inflation = self._gram.diagonal(0, 1, 2) * (self._root**2).sum(axis=1)
         if (is_poor := inflation.max(axis=1) > _WELL_CONDITIONED).any():
             # The products square the condition number. A second pass gives back the digits lost.
+            cleaner = polynomial.residuals(self.basis)
             self.basis = np.where(
-                self._entries(is_poor), polynomial.residuals(self.basis), self.basis
+                parts.spread(is_poor.reshape(parts.size.shape)), cleaner, self.basis
             )
             again = _inverse_root(parts.products(self.basis * mass, self.basis), 0 * variation)[0]
             again[~is_poor] = np.eye(len(z))
@@ -69,9 +70,6 @@ class Adjustment:
     def of(cls, polynomial: Polynomial, parts: Runs, scales: Any = None) -> "Adjustment":
         windows = polynomial.windows
         return cls(polynomial, parts, windows.covariates, scales)
-
-    def _entries(self, by_part: Any) -> Any:
-        return self.parts.spread(by_part.reshape(self.parts.size.shape))
 
     def _range(self, values: Array) -> Array:
         return _by_part(self.parts.range(np.where(self.weight > 0, values, np.nan)))
@@ -91,16 +89,15 @@ class Adjustment:
 
     def _exposure(self, weights: Array) -> Array:
         """Σw·z, by part, in a column."""
-        return _by_part(self.parts.sum(self.z * (weights * self.polynomial.windows.count)))[
-            ..., None
-        ]
+        totals = self.polynomial.windows.counted(weights)
+        return _by_part(self.parts.sum(self.z * totals))[..., None]
 
     def weights_on_y(self, weights: Array) -> Array:
         """Those of Σw·ỹ, which is Σw·y - (Σw·z)'γ, where γ is linear in y too."""
         along = (self._root @ self._exposure(weights)).swapaxes(1, 2)
         return np.asarray(weights - self.weight * self.parts.combine(along, self.basis)[0])
 
-    def coefficient_weights(self, covariate: int) -> Array:
+    def coefficient_weights(self, covariate: int) -> Any:
         """The weights of one covariate's γ."""
         return self.weight * self.parts.combine(self._root[:, None, :, covariate], self.basis)[0]
 
@@ -110,7 +107,7 @@ class Adjustment:
         return np.asarray((kept > 0) & (kept >= share * free))
 
     @property
-    def _observations(self) -> Array:
+    def _observations(self) -> Any:
         return self.polynomial.fitted.observations.reshape(len(self.kept), -1).sum(axis=1)
 
     @property
@@ -168,7 +165,7 @@ def _by_part(by_row_and_run: Array) -> Array:
 
 
 def _inverse_root(gram: Array, least: Array) -> tuple[Array, Mask]:
-    """L⁻¹ for each Cholesky factor L, and the rows that it keeps: those whose pivot passes `least`."""
+    """L⁻¹ for each Cholesky factor L, and the rows that it keeps, whose pivots pass `least`."""
     root, kept = np.zeros_like(gram), np.zeros(least.shape, bool)
     for j in range(gram.shape[1]):
         earlier = root[:, :j, :j]

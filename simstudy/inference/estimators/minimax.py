@@ -1,5 +1,7 @@
 """The minimax linear estimator of a jump, under a bound on the second derivative."""
 
+from typing import Any
+
 import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
@@ -49,35 +51,28 @@ def minimax(block: Block, target: Target, bounds: Array) -> LinearFit:
     variance = np.maximum(target.variance(_variance_about_lines(block)[:, target.sample]), 0.0)
     bound = over_sides(bounds_on(target, bounds).sum(axis=0), np.maximum)
     ratios = np.where(bound > 0, bound / np.sqrt(variance), 0.0)
-    fit, _, is_valid = minimax_fit(
-        block.support, target.sample, ratios, 2, np.zeros(bound.size, bool)
-    )
+    fit, _, is_valid = minimax_fit(block.support, target.sample, ratios, 2)
     refuse(~is_valid, UNSOLVED, target.sample)
     return fit
 
 
 def minimax_fit(
-    support: Points, sample: Indices, ratios: Array, k: int, common: Mask
+    support: Points, sample: Indices, ratios: Array, k: int, common: Any = False
 ) -> tuple[LinearFit, Mask, Mask]:
     """For each target's B/σ; then whether its solve converged, and whether the weights are valid.
 
     They are if they meet their constraints, even if the solve did not converge.
     """
-    start, size = support.start[sample], support.size[sample]
+    start, size, common = support.start[sample], support.size[sample], np.full(ratios.size, common)
     cut_windows(support.distance, support.count, start, ratios, k, common, size)
     windows = Windows(support, sample, start, size)
     sides, n = windows.each(weights := np.zeros(windows.total)), over_sides(windows.observations)
-    problems = zip(
-        sides[::2], sides[1::2], n.tolist(), ratios.tolist(), common.tolist(), strict=True
-    )
-    converged, violation = np.array([solve_weights(*one, k) for one in problems]).T
+    each = zip(sides[::2], sides[1::2], n, ratios, common, strict=True)
+    converged, violation = np.array([solve_weights(*one, k) for one in each]).T
     weights *= windows.spread(SIGNS)
     shares, unit_bias = shares_of(windows, weights), bias_of_any_weights(windows, weights, k)
-    return (
-        LinearFit(windows, weights, shares, np.nan * ratios, unit_bias),
-        converged > 0,
-        violation < 1e-8,
-    )
+    fit = LinearFit(windows, weights, shares, np.nan * ratios, unit_bias)
+    return fit, converged > 0, violation < 1e-8
 
 
 @once

@@ -74,9 +74,8 @@ def plrd(
     if derivative == 3 and max(variances) > folds.AGREEMENT * min(variances):
         variances = [max(variances)] * 2
     details = {"B": float(sum(bounds) / 2), "curvature_p_value": p_value}
-    return Halves(
-        is_second, bounds, variances, common, details | {"different_curvatures": not common}
-    )
+    details["different_curvatures"] = not common
+    return Halves(is_second, bounds, variances, common, details)
 
 
 def single_split(y: Array, x: Array, rng: Generator) -> Halves:

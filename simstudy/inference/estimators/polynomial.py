@@ -59,10 +59,8 @@ class Polynomial:
         orders = np.where(self.fitted.distinct > order, order, -1)
         terms = np.max(order, initial=0) + 1 if isinstance(order, np.ndarray) else order + 1
         weights, self.moment = np.empty(0 if power is None else windows.total), np.empty(shape)
-        self.coefficients, self._recurrence = (
-            np.zeros((terms, 2, *shape)),
-            np.empty((*shape, 2, terms)),
-        )
+        self.coefficients = np.zeros((terms, 2, *shape))
+        self._recurrence = np.empty((*shape, 2, terms))
         self._problems = windows.start, windows.edges, self.fitted.size, orders, h, kernel
         scratch = np.empty((terms, self.fitted.size.max(initial=0)))
         found = weights, self.coefficients, self.moment, self._recurrence, scratch
@@ -126,27 +124,19 @@ def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], 
     in_powers[1, 1] = 1.0  # [j + 1, v + 1] is the coefficient of u^v in P_j
     for window in range(start.size):
         row, side = window // sides, window % sides
-        order, n, first = (
-            orders[row, side],
-            np.uint64(inside[row, side]),
-            np.uint64(start[row, side]),
-        )
+        order, first = orders[row, side], np.uint64(start[row, side])
+        n = np.uint64(inside[row, side])
         at, end = np.uint64(edges[window]), np.uint64(edges[window + 1])
         for i in range(at + n if order >= 0 else at, end if power >= 0 else at):
             weights[i] = 0.0 if order >= 0 else np.nan
         if order < 0:
+            moment[row, side] = np.nan
             for v in range(terms):
-                coefficients[v, 0, row, side] = coefficients[v, 1, row, side] = moment[
-                    row, side
-                ] = np.nan
+                coefficients[v, 0, row, side] = coefficients[v, 1, row, side] = np.nan
             continue
         linear, square = _kernel_terms(h[row, side], kernel, n == order + 1)
-        scale, norm, shift, drop = (
-            _inverse_unit(distance, start[row, side], inside[row, side]),
-            0.0,
-            0.0,
-            0.0,
-        )
+        scale = _inverse_unit(distance, start[row, side], inside[row, side])
+        norm = shift = drop = 0.0
         for j in range(order + 1):
             inverse, norm, with_x, with_y, with_t = 1 / norm if j else 0.0, 0.0, 0.0, 0.0, 0.0
             now, last, before = np.uint64(j), np.uint64(max(j - 1, 0)), np.uint64(max(j - 2, 0))
@@ -157,7 +147,9 @@ def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], 
                 with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
             for i in range(n if j else np.uint64(0)):
                 a = distance[first + i]
-                values[now, i] = p = (a * scale - shift) * values[last, i] - drop * values[before, i]
+                values[now, i] = p = (a * scale - shift) * values[last, i] - drop * values[
+                    before, i
+                ]
                 k = (1 - a * (linear + a * square)) * mass[first + i] * p
                 norm, with_x = norm + k * p, with_x + k * p * a
                 with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
@@ -168,20 +160,20 @@ def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], 
                 own, inverse = in_powers[j + 1, v + 1], inverse * (scale if v else 1.0)
                 coefficients[v, 0, row, side] += own * inverse * with_y
                 coefficients[v, 1, row, side] += own * inverse * with_t
-                in_powers[j + 2, v + 1] = (
-                    in_powers[j + 1, v] - shift * own - drop * in_powers[j, v + 1]
-                )
+                raised = in_powers[j + 1, v]
+                in_powers[j + 2, v + 1] = raised - shift * own - drop * in_powers[j, v + 1]
             in_powers[j + 2, j + 2] = 1.0
         # u^(p+1) less its fit is P_(p+1), so that fit's coefficients are those of -P_(p+1).
         factor, exposure = factors[side], -in_powers[order + 2, power + 1]
         for v in range(order + 1):
-            factor, exposure = (
-                (factor * scale, exposure) if v < power else (factor, exposure / scale)
-            )
+            factor *= scale if v < power else 1.0
+            exposure /= 1.0 if v < power else scale
         moment[row, side], top = exposure, np.uint64(order)
         for j in range(order - 1 if power >= 0 else 0, 0, -1):  # the top row gathers the others
             for i in range(n):
-                values[top, i] = shares[order] * values[top, i] + shares[j] * values[np.uint64(j), i]
+                values[top, i] = (
+                    shares[order] * values[top, i] + shares[j] * values[np.uint64(j), i]
+                )
             shares[order] = 1.0
         level, slope = factor * shares[0], factor * shares[order] if order else 0.0
         for i in range(n if power >= 0 else np.uint64(0)):

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.inference.estimators.covariates import Adjustment
-from simstudy.inference.estimators.local import as_one_regression, local_polynomial
+from simstudy.inference.estimators.local import local_polynomial
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.numerics.arrays import over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
 from simstudy.inference.refusal import refuse
 from simstudy.inference.sample.block import Block
-from simstudy.inference.sample.points import SIGNS, Windows, once
+from simstudy.inference.sample.points import SIGNS, Windows, Y, once
 
 
 class Window(NamedTuple):
@@ -56,12 +56,10 @@ def window_fit(block: Block, window: Window) -> LinearFit:
     reach = np.where(h < np.inf, h, block.widest)
     if separate:
         local = LocalPolynomial(order, 0, UNIFORM)
-        fit = as_one_regression(
-            local_polynomial(block.support, inside.sample, reach[:, None], local)
-        )
+        fit = local_polynomial(block.support, inside.sample, reach[:, None], local)
     else:
         fit = with_a_jump(inside, order)
-    return replace(fit, bandwidth=reach, unit_bias=None)
+    return replace(fit, bandwidth=reach, unit_bias=None, is_joint=True)
 
 
 def with_a_jump(both: Windows, order: int) -> LinearFit:
@@ -69,6 +67,4 @@ def with_a_jump(both: Windows, order: int) -> LinearFit:
     polynomial = Polynomial(across := both.across_the_cutoff(), order)
     treated = Adjustment(polynomial, across, both.spread(1.0 * (SIGNS > 0))[None])
     shares, weights = treated.gamma.swapaxes(0, 1), treated.coefficient_weights(0)
-    return LinearFit(
-        both, weights, shares, np.full(len(shares[0]), np.nan), None, polynomial, treated, True
-    )
+    return LinearFit(both, weights, shares, np.nan * shares[Y, :, 0], None, polynomial, treated)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from simstudy.inference.manipulation.density import Side
 from simstudy.inference.numerics.arrays import Array
+from simstudy.inference.sample.points import SIGNS, Points, Windows
 
 _FIRST_ROWS, _WINDOWS = 20, 10
 
@@ -19,7 +19,7 @@ class BinomialTest(NamedTuple):
     p_value: float
 
 
-def binomial_tests(both: tuple[Side, Side], widest: float) -> list[BinomialTest]:
+def binomial_tests(support: Points, widest: float) -> list[BinomialTest]:
     """Exact tests that a row near the cutoff is as likely to lie above it as below.
 
     That null needs a fair window. So the sides' windows are equally wide, which rddensity's need
@@ -27,28 +27,24 @@ def binomial_tests(both: tuple[Side, Side], widest: float) -> list[BinomialTest]
     """
     from scipy.special import bdtr  # SciPy imports slowly
 
-    distances = [side.distance for side in both]
-    totals = [np.append(0, side.count.cumsum()).astype(int) for side in both]
-    first = max(
-        float(own[min(int(total.searchsorted(_FIRST_ROWS)), own.size) - 1])
-        for own, total in zip(distances, totals, strict=True)
-    )
+    first = support.distance_at(support.place_of(_FIRST_ROWS - 1)).max()
     last = min(_WINDOWS * first, widest)
     windows = np.linspace(first, last, _WINDOWS) if first < last else np.array([first])
-    points = np.array([own.searchsorted(windows, "right") for own in distances])
-    if totals[0][points[0, -1]] + totals[1][points[1, -1]] >= 2 * points[:, -1].sum():
-        points[:] = np.maximum(points.min(axis=0), 1)
-        points = np.unique(points, axis=1)
-        windows = np.maximum(distances[0][points[0] - 1], distances[1][points[1] - 1])
-    below, above = totals[0][points[0]], totals[1][points[1]]
+    inside = support.within(windows[:, None], rows=np.zeros(windows.size, np.intp))
+    if inside.observations[-1].sum() >= 2 * inside.size[-1].sum():
+        points = np.unique(inside.size.min(axis=1).clip(1))[:, None]
+        inside = support.within(np.inf, rows=0 * points[:, 0]).nearest(points)
+        windows = inside.reach.max(axis=1)
+    below, above = inside.observations.astype(int).T
     p_values = np.minimum(2 * bdtr(np.minimum(below, above), below + above, 0.5), 1.0)
     columns = (windows, below, above, p_values)
     return list(map(BinomialTest, *(column.tolist() for column in columns)))
 
 
-def by_value(both: tuple[Side, Side]) -> tuple[Array, Array]:
+def by_value(windows: Windows) -> tuple[Array, Array]:
     """The distinct x in rising order, and their counts."""
-    return np.append(both[0].x[::-1], both[1].x), np.append(both[0].count[::-1], both[1].count)
+    order = windows.in_order_of_x()
+    return (windows.distance * windows.spread(SIGNS))[order], windows.count[order]
 
 
 class Heap(NamedTuple):
@@ -57,25 +53,23 @@ class Heap(NamedTuple):
     usual: float  # the median count at the values around it
 
 
-def heaps(both: tuple[Side, Side], reach: float) -> list[Heap]:
+def heaps(support: Points, reach: float) -> list[Heap]:
     """The x within `reach` that hold far more rows than their ten neighbours, nearest first."""
-    x, count = by_value(both)
+    x, count = by_value(support)
     near = np.flatnonzero((abs(x) <= reach) & (count >= 10))
     usual = np.median(sliding_window_view(np.pad(count, 5, "reflect"), 11)[near], axis=1)
-    found = np.array([x[near], count[near], usual]).T[
-        count[near] > 1.5 * usual + 5 * np.sqrt(usual)
-    ]
+    is_heap = count[near] > 1.5 * usual + 5 * np.sqrt(usual)
+    found = np.array([x[near], count[near], usual]).T[is_heap]
     return sorted(starmap(Heap, found.tolist()), key=lambda heap: abs(heap.x))
 
 
-def jump_in_log_counts(both: tuple[Side, Side]) -> float | None:
+def jump_in_log_counts(support: Points) -> float | None:
     """For a discrete x, the z of a jump in a quadratic through the six nearest log counts.
 
     The other tests then cannot look closely enough, and a slope or a bend alone makes them reject.
     It is None if x is not that discrete.
     """
-    x = np.append(both[0].x[:3][::-1], both[1].x[:3])
-    count = np.append(both[0].count[:3][::-1], both[1].count[:3])
+    x, count = by_value(support.nearest(3))
     if x.size < 6 or np.median(count) < _FIRST_ROWS:
         return None
     root = np.sqrt(count)  # a log count's variance is 1/count

@@ -10,11 +10,11 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import Heap, by_value, heaps, jump_in_log_counts
-from simstudy.inference.manipulation.density import Side, densities, two_sides
+from simstudy.inference.manipulation.density import densities, distribution_of
 from simstudy.inference.numerics.arrays import Array, Runs
 from simstudy.inference.sample.checked import Sample, counts_of
 from simstudy.inference.sample.extras import cluster_codes
-from simstudy.inference.sample.points import quantiles, tukey_fence
+from simstudy.inference.sample.points import Points, quantiles, tukey_fence
 from simstudy.inference.variance.shocks import share_alike
 
 _LARGE_COUNT = 200
@@ -22,20 +22,20 @@ _BINS = 30  # on each side
 _AT_THE_CUTOFF = 1e-200  # a row there may have been moved to the side below
 
 
-def heap_at_cutoff(both: tuple[Side, Side]) -> Heap | None:
+def heap_at_cutoff(support: Points) -> Heap | None:
     """One exactly at it or, if x lies on a grid, within one step.
 
     Off a grid, many rows at some other value are one unit that is repeated. Where counts are
     uneven anyway, it must also pass Tukey's outer fence of those nearby.
     """
-    reach = max(side.reach(1) for side in both) if _fills_a_grid(both) else _AT_THE_CUTOFF
-    nearby = np.concatenate([side.count[:10] for side in both])
+    reach = support.distance_at(0).max() if _fills_a_grid(support) else _AT_THE_CUTOFF
+    nearby = support.nearest(10).count
     fence = tukey_fence(*quantiles(nearby, np.ones(nearby.size), (0.25, 0.75)))
-    return next((heap for heap in heaps(both, reach) if heap.observations > fence), None)
+    return next((heap for heap in heaps(support, reach) if heap.observations > fence), None)
 
 
-def _fills_a_grid(both: tuple[Side, Side]) -> bool:
-    gaps = np.concatenate([np.diff(side.distance[:_BINS]) for side in both])
+def _fills_a_grid(support: Points) -> bool:
+    gaps = np.concatenate([np.diff(side.distance[:_BINS]) for side in support.sides()])
     return gaps.size >= 4 and bool(share_alike(Runs(np.array([gaps.size])), gaps)[0] >= 0.8)
 
 
@@ -47,41 +47,38 @@ def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
     Either is divided by the root of the design effect.
     """
     mass = counts_of(sample) if sample.weights is None else sample.weights / sample.weights.mean()
-    both = _body(two_sides(sample.x[mass > 0], mass[mass > 0]), has_heap)
-    each, effect = [], _overdispersion(both)
+    support = _body(distribution_of(sample.x[mass > 0], mass[mass > 0]), has_heap)
+    each, effect = [], _overdispersion(support)
     with suppress(InputError):
-        found = densities(both)
+        found = densities(support)
         each.append(found.statistic)
         if sample.weights is not None or sample.clusters is not None:
             effect = max(effect, _design_effect(sample, mass, found.bandwidth))
-    is_large = min(np.median(side.count[:3]) for side in both) >= _LARGE_COUNT
-    if (is_large or not each) and (z := jump_in_log_counts(both)) is not None:
+    is_large = min(np.median(side.count[:3]) for side in support.sides()) >= _LARGE_COUNT
+    if (is_large or not each) and (z := jump_in_log_counts(support)) is not None:
         each.append(z)
     return min(each, key=abs) / sqrt(effect) if each else None
 
 
-def _body(both: tuple[Side, Side], without_heaps: bool) -> tuple[Side, Side]:
-    x, count = by_value(both)
-    for heap in heaps(both, np.inf) if without_heaps else ():
+def _body(support: Points, without_heaps: bool) -> Points:
+    x, count = by_value(support)
+    for heap in heaps(support, np.inf) if without_heaps else ():
         count[x.searchsorted(heap.x)] = heap.usual
-    below, above = (
-        tukey_fence(*quantiles(side.distance, side.count, (0.25, 0.75))) for side in both
-    )
+    below, above = support.outer_fence()[0]
     inside = (-below <= x) & (x <= above)
-    return two_sides(x[inside], count[inside])
+    return distribution_of(x[inside], count[inside])
 
 
-def _overdispersion(both: tuple[Side, Side]) -> float:
+def _overdispersion(support: Points) -> float:
     """By what factor counts near the cutoff vary more than Poisson's, by their second differences.
 
     The three nearest are left out, since sorting itself would show there.
     """
-    is_grid, squares, expected = _fills_a_grid(both), 0.0, 0.0
-    for side in both:
-        n, distances = side.count[:_BINS], side.distance
+    is_grid, squares, expected = _fills_a_grid(support), 0.0, 0.0
+    for side in support.sides():
+        n, halfway = side.count[:_BINS], side.distance_quantile(0.5).item()
         if not is_grid:
-            reach = quantiles(distances, side.count, (0.5,))[0]
-            n = np.histogram(distances, _BINS, (0, reach), weights=side.count)[0]
+            n = np.histogram(side.distance, _BINS, (0, halfway), weights=side.count)[0]
         n = n[min(3, max(n.size - 3, 0)) :]
         squares += float(np.square(np.diff(n, 2)).sum())
         expected += float((n[:-2] + 4 * n[1:-1] + n[2:]).sum())
@@ -92,8 +89,6 @@ def _design_effect(sample: Sample, mass: Array, bandwidths: tuple[float, float])
     """Σ_g(Σω·ψ)²/Σω·ψ², where ψ is an observation's share in a local quadratic's density jump."""
     h = np.where(sample.x < 0, -bandwidths[0], bandwidths[1])
     u = np.minimum(sample.x / h, 1)
-    shares = (
-        (1 - u) * (1 - 5 * u + 5 * u**2) / h
-    )  # the triangular kernel's equivalent at a boundary
+    shares = (1 - u) * (1 - 5 * u + 5 * u**2) / h  # the triangular kernel's, at a boundary
     units = np.arange(u.size) if sample.clusters is None else cluster_codes(sample.clusters)
     return float(np.square(np.bincount(units, mass * shares)).sum() / (mass @ shares**2))

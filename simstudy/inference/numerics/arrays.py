@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 from math import prod
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from simstudy.inference.numerics.jit import compiled, in_lanes
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 
 class Runs:
@@ -157,3 +158,8 @@ def changes(values: Any) -> Mask:
     differs = np.ones(values.size, bool)
     np.not_equal(values[1:], values[:-1], out=differs[1:])
     return differs
+
+
+def either(condition: Mask, one: Fields, other: Fields) -> Fields:
+    """`numpy.where`, for each field of two named tuples."""
+    return type(one)(*(np.where(condition, *both) for both in zip(one, other, strict=True)))

@@ -25,7 +25,7 @@ class _Spline(NamedTuple):
     """On one side. Its variables are f's derivatives at 0, and then its k-th in each cell."""
 
     distance: Array
-    count: Array
+    counts: Array
     weights: Array
     knots: Array  # where each cell begins, in the problem's unit of x
     cuts: Indices  # the first point of each, and then the number of points
@@ -61,16 +61,14 @@ def _spline(side: Any, unit: float, k: int, common: bool, index: int, first_cell
     # Only with a common curvature can the worst function turn between the cutoff and the data.
     in_gap = min(round(first * cells / (last - first) * (1 + 2 * common)), 16 if common else 1)
     start, total = first if in_gap else 0.0, in_gap + cells
-    knots, cuts = np.empty(total), np.full(total + 1, distance.size)
+    width, knots, cuts = (last - start) / cells, np.empty(total), np.full(total + 1, distance.size)
     taylor, places = np.zeros((total, 4, k + total)), np.arange(k + total) + first_cell - k
     for p in range(k):
         is_shared = common and p == 2  # the weights below the cutoff enter the jump with a minus
         places[p] = p if is_shared else index * k + p
         taylor[0, p, p] = (index - 0.5) if is_shared else 0.5 if p == 2 else 1.0
     for c in range(total):
-        knots[c] = (
-            start * c / in_gap if c < in_gap else start + (last - start) * (c - in_gap) / cells
-        )
+        knots[c] = start * c / in_gap if c < in_gap else start + width * (c - in_gap)
         cuts[c], taylor[c, k, k + c] = np.searchsorted(distance, knots[c] * unit), 1 / (k * k - k)
         for p in range(k if c else 0):
             factor = 1.0
@@ -89,7 +87,7 @@ def _add_squares(spline: _Spline, unit: float, n: float, table: Array) -> None:
     for cell in range(cells):
         m0 = m1 = m2 = m3 = m4 = m5 = m6 = 0.0
         for i in range(np.uint64(spline.cuts[cell]), np.uint64(spline.cuts[cell + 1])):
-            d, mass = spline.distance[i] * (1 / unit) - spline.knots[cell], spline.count[i]
+            d, mass = spline.distance[i] * (1 / unit) - spline.knots[cell], spline.counts[i]
             square, fourth = mass * d * d, mass * (d * d) ** 2
             m0, m1, m2, m3 = m0 + mass, m1 + mass * d, m2 + square, m3 + square * d
             m4, m5, m6 = m4 + fourth, m5 + fourth * d, m6 + fourth * d * d
@@ -113,17 +111,13 @@ def _add_values(spline: _Spline, unit: float, n: float, v: Array, sums: Array) -
         c0 = c1 = c2 = c3 = 0.0
         for a, place in enumerate(spline.places):
             c, own = spline.taylor[cell], v[place] * (1 / n)
-            c0, c1, c2, c3 = (
-                c0 + own * c[0, a],
-                c1 + own * c[1, a],
-                c2 + own * c[2, a],
-                c3 + own * c[3, a],
-            )
+            c0, c1 = c0 + own * c[0, a], c1 + own * c[1, a]
+            c2, c3 = c2 + own * c[2, a], c3 + own * c[3, a]
         for i in range(np.uint64(spline.cuts[cell]), np.uint64(spline.cuts[cell + 1])):
             x = spline.distance[i] * (1 / unit)
             d = x - spline.knots[cell]
             spline.weights[i] += c0 + d * (c1 + d * (c2 + d * c3))
-            mass = spline.weights[i] * spline.count[i]
+            mass = spline.weights[i] * spline.counts[i]
             s0, s1, s2 = s0 + mass, s1 + mass * x, s2 + mass * x * x
     for p in range(spline.places.size - spline.knots.size):
         sums[spline.places[p]] += (s0, s1, s2)[p] * spline.taylor[0, p, p]
@@ -167,7 +161,10 @@ def solve_weights(
         v.fill(0.0)
         violation = 0.0
         for a, b in np.ndindex(free, free):
-            v[a], violation = v[a] + correction[a, b] * sums[b], violation + abs(sums[b]) / free
+            v[a], violation = (
+                v[a] + correction[a, b] * sums[b],
+                violation + float(abs(sums[b])) / free,
+            )
         if not violation > 1e-12:
             break
     return converged, violation

@@ -19,13 +19,8 @@ def peano_integral(distance: Array, count: Array, weights: Array, k: int) -> flo
         i = np.uint64(place)
         mass += count[i] * weights[i]
         gap = distance[i] - (distance[np.uint64(place - 1)] if place > 0 else 0.0)
-        c0, c1, c2 = (
-            (second, first, mass / 2)
-            if k == 3
-            else (first, mass, 0.0)
-            if k == 2
-            else (mass, 0.0, 0.0)
-        )
+        c0, c1, c2 = (second, first, mass / 2) if k == 3 else (first, mass, 0.0)
+        c0, c1 = (mass, 0.0) if k == 1 else (c0, c1)
         if abs(c0) >= gap * (abs(c1) + gap * abs(c2)):
             integral += abs(_integral(c0, c1, c2, gap))
         else:

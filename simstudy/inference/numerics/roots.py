@@ -20,8 +20,8 @@ def roots(
 ) -> Array:
     """Where each function changes its sign, by Anderson and Björck's (1973) false position.
 
-    `f(which, x)` evaluates the functions with these numbers. Each stops by itself, once its last two
-    steps put the next within its tolerance. It gives NaN if a value is NaN.
+    `f(which, x)` evaluates the functions with these numbers. Each stops by itself, once its last
+    two steps put the next within its tolerance. It gives NaN if a value is NaN.
     """
     (a, b), which = bracket, np.arange(bracket[0].size)
     at_a, at_b = at_ends or (f(which, a), f(which, b))

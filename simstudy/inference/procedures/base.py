@@ -27,7 +27,7 @@ _MOST_ENTRIES = 1 << 21  # of the windows that are fitted at once, which keeps m
 
 
 class Estimates(NamedTuple):
-    """All that an interval needs of a fit, whatever the combination of y and t. Targets come last."""
+    """What an interval needs of a fit, for any combination of y and t. Targets come last."""
 
     jumps: Array
     covariance: Array
@@ -44,7 +44,7 @@ class Preliminary(NamedTuple):
 
 
 def shared(compute: Callable[[Any], Found]) -> Callable[[Any], Found]:
-    """Procedures with equal settings find it once a block, as the AR and DM forms of a method do."""
+    """Procedures with equal settings find it once a block, as a method's AR and DM forms do."""
 
     @wraps(compute)
     def remembering(procedure: "Procedure") -> Any:
@@ -126,7 +126,16 @@ class Procedure(ABC):
         if not self.is_tuned:
             own = (None if one is None else one[..., sample] for one in self._untuned)
             return self._interval(Estimates(*own), target)  # type: ignore[arg-type]
-        return Interval(*self._in_batches(lambda some: self.interval(self.fit(some), some), target))
+        points = self.block.points
+        each = (1 + len(points.names)) * points.total // len(self.block)
+        if (most := max(_MOST_ENTRIES // max(each, 100), 1)) >= target.sample.size:
+            return self._test(target)
+        batches = (slice(at, at + most) for at in range(0, target.sample.size, most))
+        by_field = zip(*(self._test(target.at(batch)) for batch in batches), strict=True)
+        return Interval(*(np.concatenate(one) if np.ndim(one[0]) else one[0] for one in by_field))
+
+    def _test(self, target: Target) -> Interval:
+        return self.interval(self.fit(target), target)
 
     def defined_test(self, sample: Indices, c: Any) -> Interval:
         found = self.test(sample, c)
@@ -136,19 +145,6 @@ class Procedure(ABC):
     @shared
     def sharp(self) -> Interval:
         return self.interval(self.sharp_fit, Target.auxiliary(self.samples))
-
-    def _in_batches(self, compute: Callable[[Target], Any], target: Target) -> Any:
-        """`compute` gives a tuple, whose arrays have an entry for each target."""
-        points = self.block.points
-        each = (1 + len(points.names)) * points.distance.size // len(self.block)
-        if (most := max(_MOST_ENTRIES // max(each, 100), 1)) >= target.sample.size:
-            return compute(target)
-        found = [
-            compute(target.at(slice(at, at + most))) for at in range(0, target.sample.size, most)
-        ]
-        return [
-            np.concatenate(one) if np.ndim(one[0]) else one[0] for one in zip(*found, strict=True)
-        ]
 
     def first_stage(self, fit: LinearFit) -> Array:
         """The jump in t, or zero where it is only the rounding of a sum that cancels.
@@ -162,17 +158,14 @@ class Procedure(ABC):
             rounding = rounding / np.fmin(fit.bandwidth, self.block.widest[sample]) ** deriv
         return np.where(abs(jump) > rounding, jump, 0.0)
 
-    def _tuned_to(self, target: Target) -> LinearFit:
-        return self.fit(target) if self.is_tuned else self.sharp_fit
-
     @shared
     def preliminary(self) -> Preliminary:
         """The ratio of the two jumps, each estimated by its own best fit (NR appendix A.3)."""
-        n = len(self.block)
-        on_y = np.repeat([1.0, 0.0], n)
-        fit = self._tuned_to(Target(np.arange(2 * n) % n, on_y, 1 - on_y))
-        first_stage = self.first_stage(fit)[-n:]
-        return Preliminary(ratio_of(fit.jumps[Y, :n], first_stage), first_stage)
+        on_y = np.tile([1.0, 0.0], len(self.block))
+        both = Target(self.samples.repeat(2), on_y, 1 - on_y)
+        fit, step = (self.fit(both), 2) if self.is_tuned else (self.sharp_fit, 1)
+        first_stage = self.first_stage(fit)[step - 1 :: step]
+        return Preliminary(ratio_of(fit.jumps[Y, ::step], first_stage), first_stage)
 
     def reported_target(self, fuzzy: bool) -> Target:
         """That of the sharp interval or, for AR sets too, of the delta-method one."""
@@ -181,7 +174,7 @@ class Procedure(ABC):
 
     @cached_property
     def ratio_fit(self) -> LinearFit:
-        return self._tuned_to(self.reported_target(fuzzy=True))
+        return self.fit(self.reported_target(fuzzy=True)) if self.is_tuned else self.sharp_fit
 
     def reported_fit(self, fuzzy: bool) -> LinearFit:
         return self.ratio_fit if fuzzy else self.sharp_fit

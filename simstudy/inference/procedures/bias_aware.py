@@ -6,7 +6,7 @@ has the extension to covariates, clusters and weights: it rests on the exhibit `
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import Any, Literal
 
@@ -63,9 +63,8 @@ class OneBandwidth(LocalProcedure):
         if not block.extras:
             return search_for(block, settings)
         smooth = self.less_covariates(block) if "covariates" in block.extras else block
-        return search_for(
-            smooth, settings._replace(variances="working"), least_bandwidth(block, self.local)
-        )
+        least = least_bandwidth(block, self.local)
+        return search_for(smooth, settings._replace(variances="working"), least)
 
     def bandwidth(self, target: Target) -> Array:
         """In a column."""
@@ -81,9 +80,8 @@ class OneBandwidth(LocalProcedure):
         if self.vce is None and "covariates" in block.extras:  # neighbours may lie beyond h
             inside = block.support.within(h, rows=target.sample).size
             whole = block.support.within(inf, rows=target.sample)
-            window = whole.distance_at(inside + self.search_settings.neighbours.number - 1) * (
-                1 + TIE
-            )
+            farthest = inside + self.search_settings.neighbours.number - 1
+            window = whole.distance_at(farthest) * (1 + TIE)
         fit = local_polynomial(block.points, target.sample, h, self.local, window)
         if not block.extras:
             return fit
@@ -92,9 +90,8 @@ class OneBandwidth(LocalProcedure):
             return fit
         # The bound for the weights without z takes γ's estimate to have no bias. That fails where x
         # decides a covariate, as a date decides the season: its γ then takes up some curvature.
-        return replace(
-            fit, unit_bias=bias_of_any_weights(fit.windows, fit.weights, self.local.order + 1)
-        )
+        bias = bias_of_any_weights(fit.windows, fit.weights, self.local.order + 1)
+        return replace(fit, unit_bias=bias)
 
     def variance(self, fit: LinearFit) -> tuple[Array, Any]:
         if self.vce is None:
@@ -110,11 +107,8 @@ class OneBandwidth(LocalProcedure):
 
     def cost_of_floor(self, fuzzy: bool) -> float:
         """By what factor the floor eta lengthens the first sample's reported interval."""
-        return (
-            1.0
-            if self.h
-            else self.search.cost_of_floor(self.reported_target(fuzzy), self.bounds, self.alpha)
-        )
+        target = self.reported_target(fuzzy)
+        return 1.0 if self.h else self.search.cost_of_floor(target, self.bounds, self.alpha)
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         details: dict[str, Any] = {"vce": self.vce or "nn"} if self.block.extras else {}
@@ -153,11 +147,10 @@ class OwnBandwidths(LocalProcedure):
 
     def fit(self, target: Target) -> LinearFit:
         h, points = self._bandwidths(target), self.block.points
-        of_y, of_t = (
-            local_polynomial(points, target.sample, h[one], self.local, h.max(axis=0))
-            for one in (Y, T)
+        fit = partial(
+            local_polynomial, points, target.sample, local=self.local, window=h.max(axis=0)
         )
-        return replace(of_y, of_t=of_t)
+        return replace(fit(h[Y]), of_t=fit(h[T]))
 
     def variance(self, fit: LinearFit) -> tuple[Array, Any]:
         return NeighbourVariance(self.search_settings.neighbours)(fit), inf

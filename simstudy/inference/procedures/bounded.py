@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.inference.estimators.minimax import minimax
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.arrays import Array
+from simstudy.inference.numerics.arrays import Array, either
 from simstudy.inference.numerics.kernels import LocalPolynomial
 from simstudy.inference.procedures.base import Procedure
 from simstudy.inference.procedures.plug_in import Pair
@@ -19,14 +20,8 @@ from simstudy.inference.sets.intervals import Interval, allowing_for_bias
 from simstudy.inference.smoothness.nested import nested_bounds
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bias_bound
-from simstudy.inference.variance.shocks import (
-    NONE,
-    Evidence,
-    Shocks,
-    evidence_in_y,
-    evidence_of_shocks,
-    shock_model,
-)
+from simstudy.inference.variance.neighbours import PROJECTION, NeighbourVariance
+from simstudy.inference.variance.shocks import Evidence, Shocks, clearest_evidence, shock_model
 from simstudy.inference.variance.skew import Shape, Skew, widened
 
 
@@ -99,22 +94,17 @@ class LocalProcedure(BoundedProcedure):
         found = super().interval(fit, target)
         if self.shocks != "none":
             se, degrees = shock_model(self.smooth, self.shocks).standard_error(fit, target)
-            modelled = allowing_for_bias(
-                found.centre, found.bandwidth, se, found.bias, self.alpha, degrees
-            )
-            is_wider = modelled.up > found.up
-            found = Interval(
-                *(np.where(is_wider, *both) for both in zip(modelled, found, strict=True))
-            )
+            same = found.centre, found.bandwidth
+            modelled = allowing_for_bias(*same, se, found.bias, self.alpha, degrees)
+            found = either(modelled.up > found.up, modelled, found)
         return widened(found, Shape(self.block, fit, target), self.alpha) if self.skew else found
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         details: dict[str, Any] = {}
         if self.shocks != "none":
             degrees = (self.ratio() if fuzzy else self.sharp()).degrees.item()
-            details = {"shocks": self.shocks} | (
-                {"degrees_of_freedom": degrees} if degrees < inf else {}
-            )
+            details["shocks"] = self.shocks
+            details |= {"degrees_of_freedom": degrees} if degrees < inf else {}
         return details | ({"skew": True} if self.skew else {})
 
     def effect(self, fuzzy: bool) -> Array:
@@ -122,14 +112,8 @@ class LocalProcedure(BoundedProcedure):
         return np.nan_to_num(self.ratio().centre) if fuzzy else np.zeros(len(self.block))
 
     def evidence_of_shocks(self, fuzzy: bool) -> Evidence:
-        """In y - c·t at the estimate; or in y, since a weak first stage can make that all t."""
-        in_y = evidence_in_y(self.smooth)
-        if not fuzzy:
-            return in_y
-        other = evidence_of_shocks(self.smooth, self.effect(fuzzy))
-        is_clearer = (other.kind > in_y.kind) | ((other.kind == in_y.kind) & (other.z > in_y.z))
-        is_clearer &= other.kind != NONE
-        return Evidence(*(np.where(is_clearer, *both) for both in zip(other, in_y, strict=True)))
+        """At the estimate."""
+        return clearest_evidence(self.smooth, self.effect(fuzzy) if fuzzy else None)
 
     def skew_of_noise(self, fuzzy: bool) -> Skew:
         """Under the reported fit; or that of the clusters' means, if it is greater."""
@@ -140,3 +124,17 @@ class LocalProcedure(BoundedProcedure):
             return skew
         of_clusters = Shape(block, fit, Target.auxiliary(self.samples, effect)).leans[-1]
         return skew._replace(size=np.maximum(skew.size, of_clusters.index))
+
+
+@dataclass(frozen=True, eq=False)
+class OptimizedProcedure(BoundedProcedure):
+    """Imbens and Wager (2019), with the AR and DM forms of NR appendix F."""
+
+    def fit(self, target: Target) -> LinearFit:
+        return minimax(self.block, target, self.bounds)
+
+    def variance(self, fit: LinearFit) -> tuple[Array, Any]:
+        return NeighbourVariance(PROJECTION)(fit), inf
+
+    def centre(self) -> Array:
+        return self.preliminary().ratio  # appendix F keeps the preliminary estimate

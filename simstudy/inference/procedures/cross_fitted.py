@@ -14,7 +14,7 @@ from simstudy.inference.estimators.minimax import UNSOLVED, minimax_fit
 from simstudy.inference.estimators.plrd import Halves
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target, Variance, shares_of
-from simstudy.inference.numerics.arrays import Array, Indices, Mask, over_sides
+from simstudy.inference.numerics.arrays import Array, Indices, over_sides
 from simstudy.inference.procedures.base import Procedure
 from simstudy.inference.refusal import refuse
 from simstudy.inference.sample.block import Block
@@ -38,7 +38,7 @@ class CrossFitted(Procedure):
     def _splits(self) -> tuple[list[Halves], list[Indices]]:
         """Each sample's, and the block's rows in each fold."""
         y, x, _ = self.block.rows.y, self.block.rows.x, self.block.support  # which must be finite
-        splits, folds, why = [], [], dict[int, str]()
+        splits, folds, why = [], list[Indices](), dict[int, str]()
         for s, (run, rng) in enumerate(zip(self.block.runs.slices(), self.streams, strict=True)):
             rows = run.start + np.lexsort((y[run], x[run]) if self.is_real else (x[run],))
             rows = rows[abs(x[rows]) <= self.h]
@@ -56,7 +56,7 @@ class CrossFitted(Procedure):
         return splits, folds
 
     @cached_property
-    def _crossed(self) -> tuple[Array, Array, Array, Mask]:
+    def _crossed(self) -> tuple[Array, Array, Array, Any]:
         """Each row's weight; and each sample's bias, variance, and whether its solves converged."""
         splits, each = self._splits
         rows, weights = np.concatenate(each), np.zeros(self.block.runs.total)
@@ -93,7 +93,5 @@ class CrossFitted(Procedure):
 
     def details(self, fuzzy: bool) -> dict[str, Any]:
         (weights, *_, converged), details = self._crossed, self._splits[0][0].details
-        return details and details | {
-            "converged": bool(converged[0]),
-            "weights": read_only(weights),
-        }
+        own = {"converged": bool(converged[0]), "weights": read_only(weights)}
+        return details and details | own

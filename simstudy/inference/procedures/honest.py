@@ -63,9 +63,8 @@ class HonestProcedure(LocalProcedure):
         fit = as_one_regression(local_polynomial(self.block.points, target.sample, h, self.local))
         if fit.adjustment is None:
             return fit
-        windows = (
-            fit.windows
-        )  # RDHonest bounds the bias of the joint weights, as if they were a line's
+        # RDHonest bounds the bias of the joint weights, as if they were a line's.
+        windows = fit.windows
         moment = windows.sum(windows.count * fit.weights * windows.distance**2)
         return replace(fit, unit_bias=polynomial_bias(moment, 1))
 

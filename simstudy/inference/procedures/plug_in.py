@@ -63,18 +63,16 @@ class PlugInProcedure(Procedure):
         if self.given is not None:
             h, b = (np.tile(one, (sample.size, 1)) for one in self.given)
         else:
-            h, b = self._usable(
-                sample, *selector_for(block, self.local, self._vce).bandwidths(sample, c, self.aim)
-            )
+            selector = selector_for(block, self.local, self._vce)
+            h, b = self._usable(sample, *selector.bandwidths(sample, c, self.aim))
             h = identifying(block, self.local, h, sample)
             if self.rho is None:
                 return h, b
             b = h / self.rho
         block.require_window(h, order + 1, kernel, sample=sample)
         if self._is_robust:
-            block.require_window(
-                b, order + 2, kernel, "h" if (b == h).all() else "b, or lower rho", sample
-            )
+            remedy = "h" if (b == h).all() else "b, or lower rho"
+            block.require_window(b, order + 2, kernel, remedy, sample)
         return h, b
 
     def _usable(self, sample: Indices, h: Array, b: Array) -> tuple[Array, Array]:
@@ -98,12 +96,10 @@ class PlugInProcedure(Procedure):
                 rows = block.without("weights", "covariates").points
                 units = over_sides(Clusters(rows, rows).of_parts.size)
             shrinkage = shrinkage * units ** (-p / ((3 + p) * (3 + 2 * p)))
-        least = just_beyond(
-            np.array([whole.distance_at(p), whole.distance_at(p + self._is_robust)]), kernel
-        )
-        least_h, least_b = (
-            least if self.aim in BY_SIDE else over_sides(least, np.maximum)[..., None]
-        )
+        reaches = np.array([whole.distance_at(p), whole.distance_at(p + self._is_robust)])
+        if self.aim not in BY_SIDE:
+            reaches = over_sides(reaches, np.maximum)[..., None]
+        least_h, least_b = just_beyond(reaches, kernel)
         return shrinkage[:, None], least_h, least_b
 
     def fit(self, target: Target) -> LinearFit:

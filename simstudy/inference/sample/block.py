@@ -31,7 +31,7 @@ from simstudy.inference.sample.extras import (
     may_be_copies,
     unusable_covariate,
 )
-from simstudy.inference.sample.points import SIGNS, Points, T, Windows, Y, once
+from simstudy.inference.sample.points import SIGNS, Points, Windows, once
 
 _LARGEST = 1e150  # the square of a larger value would overflow
 _MANY_ROWS = 5000  # from here on it pays to bring together rows that share x and the covariates
@@ -72,18 +72,17 @@ class Block:
 
     @classmethod
     def joined(cls, blocks: Sequence["Block"]) -> "Block":
-        if len(blocks) == 1:
-            return blocks[0]
         each = [columns_of(block.rows) for block in blocks]
         columns = {name: _joined([one[name] for one in each]) for name in each[0]}
-        return cls(from_columns(**columns), np.concatenate([block.runs.size for block in blocks]))
+        return Block(from_columns(**columns), np.concatenate([block.runs.size for block in blocks]))
 
     @property
-    def columns(self) -> Hashable:
+    def columns(self) -> tuple[Any, ...]:
         """Blocks in which this is equal can be joined."""
         covariates = named_covariates(self.rows)
         names = None if covariates is None else covariates.names
-        return self.extras, names, self.rows.t is None, has_cells(self.rows), self.has_equal_weights
+        kinds = self.rows.t is None, has_cells(self.rows), self.has_equal_weights
+        return type(self), self.extras, names, kinds
 
     @property
     def has_equal_weights(self) -> bool:
@@ -94,8 +93,12 @@ class Block:
         """With what is derived from it."""
         covariates = named_covariates(self.rows)
         columns = 3 + len(self.extras) + (0 if covariates is None else len(covariates.names))
-        first = self.rows.x[:_SCREENED]  # these tell how much more the points will take
-        return int(self.rows.x.nbytes * (columns + _BY_POINT * np.unique(first).size / first.size))
+        return int(self.rows.x.nbytes * (columns + _BY_POINT * self.share_distinct))
+
+    @cached_property
+    def share_distinct(self) -> float:
+        """Of x, at a guess from the first rows."""
+        return len(set(first := self.rows.x[:_SCREENED].tolist())) / len(first)
 
     def __len__(self) -> int:
         return self.runs.size.size
@@ -104,8 +107,6 @@ class Block:
         """One `Sample` for a number, and else a block of those that are chosen."""
         if isinstance(samples, int):
             return some_rows(self.rows, slice(*self.runs.edges[samples : samples + 2]))
-        if np.array_equal(np.arange(len(self))[samples], np.arange(len(self))):
-            return self
         chosen, rows = self.runs.at(samples)
         return Block(some_rows(self.rows, rows), chosen.size)
 
@@ -231,11 +232,7 @@ class Block:
     @quietly
     def _require_usable(self, support: Points, weighted: Runs) -> None:
         """Kernels check nothing: a NaN would hang a search, or index memory that was never set."""
-        for name, column in (
-            ("y", support.means[Y]),
-            ("x", support.distance),
-            ("t", support.means[T]),
-        ):
+        for name, column in zip("ytx", (*support.means, support.distance), strict=True):
             if not max(column.max(), -column.min()) + abs(self.origin).max() < _LARGEST:
                 self._require_finite(name)
 
@@ -251,11 +248,10 @@ class Block:
         column = getattr(self.rows, name)
         if column is None or max(column.max(), -column.min()) < _LARGEST:
             return
+        faults = {"NaN": np.isnan(column), "an infinite value": np.isinf(column)}
         for what, rows in (
-            ("NaN", np.isnan(column)),
-            ("an infinite value", np.isinf(column)),
-            (f"a value beyond {_LARGEST:g}", abs(column) >= _LARGEST),
-        ):
+            faults | {f"a value beyond {_LARGEST:g}": abs(column) >= _LARGEST}
+        ).items():
             why = f"The sample's {name} holds {what}. Have the design drop or recode such rows."
             refuse(self.runs.sum(rows) > 0, why)
 

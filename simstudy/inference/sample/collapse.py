@@ -41,9 +41,8 @@ def collapse(
     # NumPy's zeros take no memory where they stay zero, as the scatter does if nothing ties.
     points = Points(size, distance=distance, count=count, means=means, scatter=np.zeros((3, n)))
     given = tuple(map(read_only, (x, y, t, _ONE_EACH if counts is None else counts)))
-    _collapse(
-        given, origin, begins, rows.edges, points.edges, (distance, count, means, points.scatter)
-    )
+    columns = distance, count, means, points.scatter
+    _collapse(given, origin, begins, rows.edges, points.edges, columns)
     return points
 
 

@@ -51,9 +51,9 @@ class Windows(Runs):
     count: Array
     means: Array  # rows Y and T
     scatter: Array  # rows YY, YT and TT: the sums of squares and products about those means
-    weight: Array | None  # the user's ω, which is positive
-    cluster: Indices | None  # whole numbers from 0
-    covariates: Array | None  # a row for each
+    weight: Any  # the user's ω, which is positive; like the next two, it may be None
+    cluster: Any  # whole numbers from 0
+    covariates: Any  # a row for each
 
     def __init__(self, points: "Points", sample: Indices, start: Indices, size: Indices) -> None:
         super().__init__(size)
@@ -110,7 +110,8 @@ class Windows(Runs):
     def observations(self) -> Array:
         if self.points.is_rows:
             return self.size.astype(float)
-        return self.points.before[self.start + self.size] - self.points.before[self.start]
+        before = self.points.before
+        return np.asarray(before[self.start + self.size] - before[self.start])
 
     @property
     def distinct(self) -> Indices:
@@ -127,14 +128,15 @@ class Windows(Runs):
 
     def distance_at(self, place: Any) -> Array:
         """|x| at the point with this place, counted from 0, or else at the farthest."""
-        return self.points.distance[self.start + np.minimum(place, self.size - 1)]
+        return np.asarray(self.points.distance[self.start + np.minimum(place, self.size - 1)])
 
     def place_of(self, observation: Any) -> Indices:
         """That of the point which holds this observation. Both are counted from 0."""
         if self.points.is_rows:
             return np.asarray(observation + 0 * self.size, np.intp)
         before = self.points.before
-        return before.searchsorted(before[self.start] + observation, "right") - 1 - self.start
+        beyond = before.searchsorted(before[self.start] + observation, "right")
+        return np.asarray(beyond - 1 - self.start)
 
     def distance_quantile(self, share: Any) -> Array:
         """Of the observations' |x|. Between two of them, it takes the farther."""
@@ -160,22 +162,16 @@ class Windows(Runs):
 
     def copy(self, **changed: Any) -> "Points":
         """Its entries as points of their own, by default without covariates."""
-        own = {
-            "size": self.size,
-            "covariates": None,
-            "is_support": self.points.is_support,
-        } | changed
-        copied = Points(
-            **own, **{name: getattr(self, name) for name in _COLUMNS if name not in own}
-        )
+        own: dict[str, Any] = {"size": self.size, "covariates": None} | changed
+        own |= {name: getattr(self, name) for name in _COLUMNS if name not in own}
+        copied = Points(is_support=self.points.is_support, **own)
         copied.sample = self.sample
         return copied
 
     def across_the_cutoff(self, **changed: Any) -> "Points":
         """Both sides as one window, with x in place of |x|. It is in no order."""
-        return self.copy(
-            size=self.joined.size, distance=self.distance * self.spread(SIGNS), **changed
-        )
+        x = self.distance * self.spread(SIGNS)
+        return self.copy(size=self.joined.size, distance=x, **changed)
 
     def in_order_of_x(self) -> Indices:
         """The entries of each pair of sides, from the lowest x to the highest."""
@@ -192,15 +188,13 @@ class Points(Windows):
     side share their x, and `names` are those of the covariates.
     """
 
-    weight = cluster = covariates = None
-
     def __init__(
         self, size: Indices, is_support: bool = True, names: tuple[str, ...] = (), **columns: Any
     ) -> None:
         Runs.__init__(self, size)
         self.sample, self.start = np.arange(len(size)), self.firsts
         self.is_support, self.names, self.derived = is_support, names, dict[Hashable, Any]()
-        vars(self).update(columns)
+        vars(self).update(dict.fromkeys(_COLUMNS) | columns)
 
     @property
     def points(self) -> "Points":

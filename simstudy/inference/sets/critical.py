@@ -44,10 +44,8 @@ def _excess(r: Array, alpha: float, degrees: Array, bracket: Any) -> Array:
 @cache
 def critical_polynomial(alpha: float, degree: int) -> Array:
     """The normal cv(r) - r, as `numerics.folded` takes it. It is exact at r = 0."""
-    bracket, at = (
-        (-NormalDist().inv_cdf(alpha), normal_quantile(alpha)),
-        chebyshev.chebpts2(degree + 1),
-    )
+    bracket = -NormalDist().inv_cdf(alpha), normal_quantile(alpha)
+    at = chebyshev.chebpts2(degree + 1)
     last = (normal_quantile(1e-11 * alpha) - bracket[0]) / 2  # beyond it, cv(r) - r is constant
     excess = _excess(last * (at + 1) / 2, alpha, np.full(at.size, inf), bracket)
     series = chebyshev.chebfit(at, excess, degree)

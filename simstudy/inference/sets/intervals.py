@@ -5,8 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.inference.numerics.arrays import either
 from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.sets.critical import half_length, tail
+
+_IN_UNITS_OF_Y = "down", "up", "se", "bias", "se_down", "se_up"
 
 
 class Interval(NamedTuple):
@@ -61,9 +64,8 @@ def p_value(interval: Interval) -> Any:
     bias, size = np.fmax(interval.bias, 0.0), abs(interval.centre)
     own = np.where(interval.centre > 0, interval.se_down, interval.se_up)
     se = np.where(np.isnan(own), interval.se, own)
-    return np.where(
-        se == 0, size <= bias, np.minimum(tail(size / se, bias / se, interval.degrees), 1)
-    )
+    chance = tail(size / se, bias / se, interval.degrees)
+    return np.where(se == 0, size <= bias, np.minimum(chance, 1))
 
 
 def delta_method(test: Interval, first_stage: Any, centre: Any) -> Interval:
@@ -72,20 +74,9 @@ def delta_method(test: Interval, first_stage: Any, centre: Any) -> Interval:
     To first order, the ratio's error is that of the jump in y - c·t over the first stage
     (NR appendix A.3). It is undefined if t does not jump.
     """
-    is_defined, is_rising = (first_stage != 0) & np.isfinite(centre), first_stage > 0
+    is_defined = (first_stage != 0) & np.isfinite(centre)
     scale = np.where(is_defined, 1 / abs(first_stage), nan)
-
-    def scaled(if_rising: Any, if_falling: Any) -> Any:
-        return scale * np.where(is_rising, if_rising, if_falling)
-
-    return Interval(
-        np.where(is_defined, centre, nan),
-        scaled(test.down, test.up),
-        scaled(test.up, test.down),
-        test.bandwidth,
-        scale * test.se,
-        scale * test.bias,
-        test.degrees,
-        scaled(test.se_down, test.se_up),
-        scaled(test.se_up, test.se_down),
-    )
+    mirrored = test._replace(down=test.up, up=test.down, se_down=test.se_up, se_up=test.se_down)
+    found = either(first_stage > 0, test, mirrored)
+    scaled = {name: scale * getattr(found, name) for name in _IN_UNITS_OF_Y}
+    return found._replace(centre=np.where(is_defined, centre, nan), **scaled)

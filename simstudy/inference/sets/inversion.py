@@ -59,9 +59,8 @@ def invert(test: Test, start: Array, leaps: bool = False) -> Sets:
         low, width = grid.c[cells, None], (grid.c[cells + 1] - grid.c[cells])[:, None]
         cells = cells.repeat(_SHARES.size)
         inner = _tested(test, grid.sample[cells], (low + width * _SHARES).ravel())
-        grid = _Grid(
-            *(np.insert(old, cells + 1, new) for old, new in zip(grid, inner, strict=True))
-        )
+        order = np.insert(np.arange(grid.c.size), cells + 1, grid.c.size + np.arange(cells.size))
+        grid = _Grid(*(np.append(*both).take(order) for both in zip(grid, inner, strict=True)))
 
     is_first, is_inside = changes(grid.sample), grid.excess <= 0
     cells = np.flatnonzero(changes(is_inside) & ~is_first) - 1

@@ -22,9 +22,8 @@ def difference(one: Interval, other: Interval, correlation: float, alpha: float)
     """For one's effect less the other's. The two worst biases may add."""
     se = sqrt(max(one.se**2 + other.se**2 - 2 * correlation * one.se * other.se, 0.0))
     degrees = min(one.degrees, other.degrees)
-    return allowing_for_bias(
-        one.centre - other.centre, np.nan, se, one.bias + other.bias, alpha, degrees
-    ).single()
+    centre, bias = one.centre - other.centre, one.bias + other.bias
+    return allowing_for_bias(centre, np.nan, se, bias, alpha, degrees).single()
 
 
 class JointTest(NamedTuple):
@@ -46,9 +45,8 @@ def joint_test(
     from scipy.special import fdtrc
 
     values, vectors = np.linalg.eigh(correlations(scores))
-    whitening = (vectors / np.sqrt(np.maximum(values, _LEAST_EIGENVALUE))).T[
-        values > _LEAST_EIGENVALUE
-    ]
+    is_kept = values > _LEAST_EIGENVALUE
+    whitening = (vectors[:, is_kept] / np.sqrt(values[is_kept])).T
     if units <= (k := len(whitening)) + 1:
         return None
     rest = whitening @ (jumps / se)

@@ -73,9 +73,8 @@ def _lower_bounds(
 ) -> Array:
     """From Δ of lemma S2 for each triple of intervals, and its standard deviation."""
     whole, each = block.support, points[:, None]
-    triples = Runs(
-        (each > 0) * np.minimum(whole.size // np.maximum(3 * each, 1), 1 if nearest else whole.size)
-    )
+    most = whole.size // np.maximum(3 * each, 1) * (each > 0)
+    triples = Runs(np.minimum(most, 1) if nearest else most)
     used = whole.nearest(3 * each * triples.size)
     intervals = Runs(triples.spread(each)[:, None].repeat(3, axis=1))
     of_triples, n = Runs(3 * triples.spread(each)), intervals.sum(used.count)
@@ -87,13 +86,9 @@ def _lower_bounds(
     contrast *= 2 / (contrast * squares).sum(axis=0)
     of_means = intervals.sum(used.take(side_products(used, PROJECTION)[TT * variable])) / n**2
     curvature = abs((contrast * (y - y[1])).sum(axis=0))
-    statistics = (
-        Runs(over_sides(triples.size)),
-        curvature,
-        np.sqrt((contrast**2 * of_means.T).sum(axis=0)),
-    )
-    estimate, lower = (_least_accepted(*statistics, level) for level in (0.5 + 0 * alpha, alpha))
-    return np.array([estimate, lower, points, statistics[0].size])
+    samples, sd = Runs(over_sides(triples.size)), np.sqrt((contrast**2 * of_means.T).sum(axis=0))
+    estimate, lower = (_least_accepted(samples, curvature, sd, a) for a in (0.5 + 0 * alpha, alpha))
+    return np.array([estimate, lower, points, samples.size])
 
 
 def _least_accepted(samples: Runs, curvature: Array, sd: Array, alpha: Array) -> Array:

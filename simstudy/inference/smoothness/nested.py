@@ -38,9 +38,8 @@ def nested_bounds(block: Block, derivative: int) -> Array:
     goes_on = np.ones((outcomes, *windows.size.shape), bool)
     while (chosen := goes_on.any(axis=0) & (windows.distinct >= order + 2)).any():
         fit, goes_on = Polynomial(windows := windows.only(chosen), order), goes_on[:, chosen, None]
-        np.maximum.at(
-            bounds.T, windows.sample, (goes_on * supremum(fit, derivative)[:outcomes]).T[0]
-        )
+        largest = goes_on * supremum(fit, derivative)[:outcomes]
+        np.maximum.at(bounds.T, windows.sample, largest[..., 0].T)
         goes_on &= _misfits(fit, outcomes) & (windows.observations >= _FEWEST_TO_HALVE)
         but_the_last = windows.within(np.nextafter(windows.reach, 0))  # most may lie at the last x
         windows = but_the_last.within(windows.distance_quantile(0.5))
@@ -57,10 +56,8 @@ def _misfits(fit: Polynomial, outcomes: int) -> Mask:
     windows = fit.windows
     if not (windows.points.is_rows and windows.points.is_support):
         fit = Polynomial(_without_heaps(windows), fit.order)
-    scores, size = (
-        _Scores(fit, outcomes),
-        windows.sum(windows.counted(windows.means[:outcomes] ** 2)),
-    )
+    scores = _Scores(fit, outcomes)
+    size = windows.sum(windows.counted(windows.means[:outcomes] ** 2))
     is_noisy = beyond_rounding(windows.sum(scores.squares), size)
     return np.asarray(is_noisy & (_misses_a_bend(scores) | _misses_a_wave(scores, windows)))
 
@@ -93,18 +90,14 @@ def _misses_a_wave(scores: "_Scores", given: Windows) -> Mask:
     is_below = given.start == given.points.firsts[given.sample, BELOW, None]
     ranks = np.ceil(np.arange(_BINS) / _BINS * last)
     edges = given.distance_at(given.place_of(np.where(is_below, last - ranks, ranks)))
-    every = given.sample, given.start.repeat(_BINS, 1), given.size.repeat(_BINS, 1)
-    inside = (
-        Windows(given.points, *every)
-        .within(np.where(is_below, edges, np.nextafter(edges, -1)))
-        .size
-    )
+    start, size = given.start.repeat(_BINS, 1), given.size.repeat(_BINS, 1)
+    every = Windows(given.points, given.sample, start, size)
+    inside = every.within(np.where(is_below, edges, np.nextafter(edges, -1))).size
     begins = np.zeros(windows.total + 1, bool)
     begins[windows.firsts + inside] = True
     bins, number = windows.split(begins[:-1])
-    statistic = number.sum(
-        scores.t(np.ones(windows.total), Runs(bins.size[:, None]), number)[..., 0] ** 2
-    )
+    t = scores.t(np.ones(windows.total), Runs(bins.size[:, None]), number)
+    statistic = number.sum(t[..., 0] ** 2)
     degrees = number.size - scores.fit.order - 1
     return np.asarray((degrees >= 1) & (variance_ratio_z(statistic / degrees, degrees) > _WAVE))
 

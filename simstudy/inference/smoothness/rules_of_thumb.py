@@ -1,7 +1,7 @@
 """Rules of thumb for the bound on a derivative (NR section 6.4.3).
 
-For the second derivative, ROT1 is its supremum in quartic fits, and ROT2 twice its size in quadratic
-fits. For any other derivative, the orders of the fits move with it.
+For the second derivative, ROT1 is its supremum in quartic fits, and ROT2 twice its size in
+quadratic fits. For any other derivative, the orders of the fits move with it.
 """
 
 from math import perm
@@ -31,9 +31,7 @@ def rule_of_thumb(block: Block, rule: str, derivative: int = 2) -> Array:
 
 def supremum(fit: Polynomial, derivative: int) -> Array:
     """Of that derivative over each window, in a fit of two orders more. It is by outcome."""
-    c0, c1, c2 = (
-        perm(j, derivative) * fit.coefficients[j] for j in range(derivative, derivative + 3)
-    )
+    c0, c1, c2 = (perm(derivative + j, derivative) * fit.coefficients[j - 3] for j in range(3))
     low, high = fit.windows.distance_at(0), fit.windows.reach
     vertex = np.fmin(np.fmax(-c1 / (2 * c2), low), high)
     at_low, at_vertex, at_high = (abs(c0 + a * (c1 + a * c2)) for a in (low, vertex, high))

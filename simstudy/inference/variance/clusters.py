@@ -35,9 +35,7 @@ class Clusters:
         if windows.points.cluster is not None:
             labels = windows.cluster
             seen = np.full(labels.max(initial=0) + 1, -1)
-            _gather(
-                labels, parts.edges, seen, np.empty_like(sizes), number.ravel(), sizes, self.order
-            )
+            _gather(labels, parts.edges, seen, number.ravel(), sizes, self.order)
         self.of_parts = Runs(number)
         self.members = Runs(sizes[: self.of_parts.total])
 
@@ -83,9 +81,8 @@ class ClusteredFit:
         """Σ_g S_g·S_g', where S_g = ã_g'e_g. NaN if the fit leaves no residual."""
         fit = self.fit
         scores = self.clusters.sum(self.weights * fit.windows.count * fit.residuals)
-        return np.asarray(
-            self.clusters.of_parts.sum(products_of(scores)) + 0 * fit.degrees_of_freedom
-        )
+        squares = self.clusters.of_parts.sum(products_of(scores))
+        return np.asarray(squares + 0 * fit.degrees_of_freedom)
 
     def stata_factor(self) -> Array:
         """G/(G - 1)·(m - 1)/(m - k), for G clusters, m observations and k coefficients."""
@@ -110,8 +107,8 @@ class ClusteredFit:
     def _traces(self) -> tuple[Array, Array]:
         """tr(AA') and tr((AA')²).
 
-        With p_g = Q_g·ã_g, r_g = Q_g·W_g·ã_g and C = QW²Q', AA' is diag(ã_g'ã_g) + P'(CP - R) - R'P,
-        whose second part U'V has a low rank.
+        With p_g = Q_g·ã_g, r_g = Q_g·W_g·ã_g and C = QW²Q', AA' is
+        diag(ã_g'ã_g) + P'(CP - R) - R'P, whose second part U'V has a low rank.
         """
         fit, clusters, each = self.fit, self.clusters, self.clusters.of_parts
         basis, weight, totals = fit.basis, fit.regression.weight, self.weights * fit.windows.count
@@ -147,16 +144,10 @@ def cr3(fit: LinearFit) -> Array:
 
 @compiled
 def _gather(
-    labels: Indices,
-    edges: Indices,
-    seen: Indices,
-    cluster: Indices,
-    number: Indices,
-    sizes: Indices,
-    order: Indices,
+    labels: Indices, edges: Indices, seen: Indices, number: Indices, sizes: Indices, order: Indices
 ) -> None:
     """A counting sort of each part's entries by their cluster. `seen` has a label's last one."""
-    found = 0
+    found, cluster = 0, np.empty(labels.size, np.intp)
     for part in range(number.size):
         first = found
         for i in range(edges[part], edges[part + 1]):
@@ -177,7 +168,7 @@ def _gather(
 def _binomial_series(
     basis: Array, along: Array, edges: Indices, power: float, change: Array, is_slow: Mask
 ) -> None:
-    """For each cluster's columns B of the basis: B'·f(BB')·along, for f(λ) = ((1 - λ)^(-r) - 1)/λ."""
+    """B'·f(BB')·along, for each cluster's columns B of the basis and f(λ) = ((1-λ)^(-r) - 1)/λ."""
     term, following = np.empty(basis.shape[1]), np.empty(basis.shape[0])
     for g in range(edges.size - 1):
         low, high = np.uint64(edges[g]), np.uint64(edges[g + 1])

@@ -19,7 +19,7 @@ from simstudy.inference.sample.points import Points, Windows, once, products_of
 from simstudy.inference.variance.hc import sandwich
 
 _MOST = 5  # neighbours
-_STRETCH = 64  # points that are done at once
+_STRETCH, _LANES = 64, 4  # points that are done at once; fewer than the second are done slowly
 _OWN, _ONE = np.uint64(_MOST), np.uint64(1)  # a signed index would be tested for wrapping
 _FAR = 1e300
 _NO_SCATTER = np.empty((3, 0))
@@ -53,18 +53,12 @@ class NeighbourVariance:
             return sandwich(fit, products, windows.start)
         # Only near a window's edge are the neighbours not those of the whole side.
         lacks_some = windows.points.count[windows.start + windows.size - 1] <= neighbours.number
-        edge = lacks_some * np.minimum(windows.size, neighbours.number)
+        edge = lacks_some * np.minimum(windows.size, max(neighbours.number, _LANES))
         covariance = sandwich(fit, products, windows.start, inner := windows.size - edge)
         if np.count_nonzero(edge):
             at = np.arange(0, edge.size * _MOST, _MOST).reshape(edge.shape)
-            _fill(
-                at_edge := np.empty((3, edge.size * _MOST)),
-                at,
-                windows,
-                inner,
-                windows.size,
-                neighbours,
-            )
+            at_edge = np.empty((3, edge.size * _MOST))
+            _fill(at_edge, at, windows, inner, windows.size, neighbours)
             covariance += sandwich(fit, at_edge, at, edge, inner)
         return covariance
 
@@ -126,8 +120,8 @@ def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Ar
     """
     (distance, before, mass, means, scatter), room = columns, _STRETCH + 2 * _MOST + 1
     # Each is an array of its own, so that the compiler knows it to overlap with nothing.
-    a, m, y, t, up_to = np.empty(room), np.empty(room), np.empty(room), np.empty(room), np.empty(room)
-    of_y, of_t, gains = np.empty(room), np.empty(room), np.empty(room)
+    a, m, y, t = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+    up_to, of_y, of_t, gains = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
     for window in range(places.shape[1]):
         at, first, size = places[0, window], places[1, window], places[2, window]
         start, stop = places[3, window], places[4, window]
@@ -136,7 +130,8 @@ def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Ar
             lead, known = max(first - low, 0), min(points + 2 * _MOST, end - low)
             for i in range(np.uint64(lead), np.uint64(known)):
                 j = np.uint64(low + np.int64(i))
-                a[i], m[i], y[i], t[i], up_to[i] = distance[j], mass[j], means[0, j], means[1, j], before[j]
+                a[i], m[i], up_to[i] = distance[j], mass[j], before[j]
+                y[i], t[i] = means[0, j], means[1, j]
             for i in range(lead):
                 a[i], m[i], y[i], t[i], up_to[i] = -_FAR, 0.0, 0.0, 0.0, before[first]
             for i in range(known, points + 2 * _MOST + 1):
@@ -148,7 +143,8 @@ def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Ar
                     for up in range(_MOST + 1):
                         below, above = own - np.uint64(down), own + np.uint64(up)
                         span = x - a[below] if x - a[below] > a[above] - x else a[above] - x
-                        is_enough = (down + up <= _MOST) & (up_to[above + _ONE] - up_to[below] > number)
+                        held = up_to[above + _ONE] - up_to[below]
+                        is_enough = (down + up <= _MOST) & (held > number)
                         reach = span if is_enough & (span < reach) else reach
                 # x is measured from a neighbour's, so that a tight cluster keeps its spread.
                 lower, upper, total = a[own - _ONE], a[own + _ONE], m[own] - omega

@@ -16,10 +16,10 @@ import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, over_sides
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, either, over_sides
 from simstudy.inference.numerics.jit import compiled
 from simstudy.inference.sample.block import Block
-from simstudy.inference.sample.points import SIGNS, TT, YT, YY, Windows, once
+from simstudy.inference.sample.points import SIGNS, TT, YT, YY, Points, Windows, once
 from simstudy.inference.sets.critical import variance_ratio_z
 from simstudy.inference.variance.skew import beyond_rounding
 
@@ -95,6 +95,14 @@ def evidence_in_y(block: Block) -> Evidence:
     return evidence_of_shocks(block, np.zeros(len(block)))
 
 
+def clearest_evidence(block: Block, c: Array | None) -> Evidence:
+    """In y - c·t; or in y, since a weak first stage can make that all t."""
+    in_y = evidence_in_y(block)
+    other = in_y if c is None else evidence_of_shocks(block, c)
+    is_clearer = (other.kind > in_y.kind) | ((other.kind == in_y.kind) & (other.z > in_y.z))
+    return either(is_clearer & (other.kind != NONE), other, in_y)
+
+
 def evidence_of_shocks(block: Block, c: Array) -> Evidence:
     """In y - c·t. The block has no covariates."""
     is_serial, z, correlation = _serial_correlation(series_of(block, "serial"), c)
@@ -127,9 +135,8 @@ def _serial_correlation(series: Series, c: Array) -> tuple[Mask, Array, Array]:
         return is_noisy & (points >= _FEWEST_IN_A_SERIES) & (z_off_time > _CLEAR), z_off_time, rho
     may_be_time = is_even & (runs.mean(count == runs.spread(runs.quantile(count, 0.5))) > 0.9)
     # A slight but lasting part shows only over several lags.
-    lasting = up_to(
-        np.where(may_be_time & (z <= _SUGGESTIVE), (points // 40).clip(1, _MOST_LAGS), 1)
-    )
+    lags = np.where(may_be_time & (z <= _SUGGESTIVE), (points // 40).clip(1, _MOST_LAGS), 1)
+    lasting = up_to(lags)
     z, rho = np.where(may_be_time, lasting[0], z_off_time), lasting[1]
     is_long = points >= np.where(may_be_time, _FEWEST_IN_TIME, _FEWEST_IN_A_SERIES)
     return is_noisy & is_long & (z > np.where(may_be_time, _SUGGESTIVE, _CLEAR)), z, rho
@@ -153,13 +160,12 @@ def long_run_variance(runs: Runs, means: Array, counts: Array) -> Array:
 
 
 def _excess_variance(series: Series, c: Array) -> Array:
-    """The z of the F test of lack of fit: the means' scatter, over what that within each x explains."""
+    """The z of the F test of lack of fit: the means' scatter, over what that within x explains."""
     runs, count, (e, is_noisy) = series.runs, series.count, series.combined(c)
-    is_tied, leverage = count > 1, sum(series.fit.basis**2).take(series.order)
+    is_tied, leverage = count > 1, (series.fit.basis**2).sum(axis=0).take(series.order)
     free = is_tied * (1 - count * leverage)
-    scatter = Target.auxiliary(count, runs.spread(c)).variance(
-        series.windows.scatter[:, series.order]
-    )
+    target = Target.auxiliary(series.order, runs.spread(c))
+    scatter = target.variance(series.windows.scatter).take(series.order)
     per_degree = np.where(is_tied, 1 / (count - 1), 0.0)
     # Each x counts once in both, so that unequal variances cancel.
     between, within = runs.sum(is_tied * count * e * e), runs.sum(free * scatter * per_degree)
@@ -180,17 +186,13 @@ class ShockModel:
         is_above, basis = series.windows.spread(SIGNS > 0), series.fit.basis
         regressors = np.concatenate([basis * ~is_above, basis * is_above])[:, series.order]
         rho, share = (one.ravel() for one in np.meshgrid(self._rhos, _SHARES, indexing="ij"))
-        self._log_determinant, self._squares = (
-            np.empty((len(block), rho.size)),
-            np.empty((3, len(block), rho.size)),
-        )
+        self._log_determinant = np.empty((len(block), rho.size))
+        self._squares = np.empty((3, len(block), rho.size))
         for s, run in enumerate(series.runs.slices()):
             used = regressors[:, run][regressors[:, run].any(axis=1)]
             columns, k = np.concatenate([used, series.residuals[:, run]]), len(used)
-            products, own = (
-                np.zeros((k + 2, k + 2, rho.size)),
-                self._harmonic_mean[s] / series.count[run],
-            )
+            products = np.zeros((k + 2, k + 2, rho.size))
+            own = self._harmonic_mean[s] / series.count[run]
             variances = _whitened_products(columns, rho, share, own, products)
             xx, xy, yy = products.T[:, :k, :k], products.T[:, :k, k:], products.T[:, k:, k:]
             self._log_determinant[s] = np.log(variances).sum(axis=0) + np.linalg.slogdet(xx)[1]
@@ -212,11 +214,11 @@ class ShockModel:
 
         at_x, values = windows.by_x()
         totals = at_x.sum(windows.count * fit.weights)
-        by_x, shared = (
-            Windows(series.windows.points, sample, windows.start, values.size),
+        shared, in_order = (
             np.empty((sample.size, self._rhos.size)),
+            Points(values.size).in_order_of_x(),
         )
-        _autoregressive_forms(totals[by_x.in_order_of_x()], by_x.joined.edges, self._rhos, shared)
+        _autoregressive_forms(totals[in_order], values.joined.edges, self._rhos, shared)
         own = self._harmonic_mean[sample] * over_sides(windows.sum(windows.count * fit.weights**2))
         variance = shared[..., None] * _SHARES + own[:, None, None] * (1 - _SHARES)
         logs = np.log(scale * variance.reshape(scale.shape))
@@ -224,30 +226,22 @@ class ShockModel:
         spread = (weight * (logs - mean[:, None]) ** 2).sum(axis=1)
         se = np.sqrt(np.exp(mean) * self._local_factor(values, totals, target))
         is_noisy = (scale > 0).all(axis=1)
-        return np.where(is_noisy, se, 0.0), np.where(
-            is_noisy, 1 / (1 / degrees[:, 0] + spread / 2), np.inf
-        )
+        degrees = 1 / (1 / degrees[:, 0] + spread / 2)
+        return np.where(is_noisy, se, 0.0), np.where(is_noisy, degrees, np.inf)
 
     def _local_factor(self, values: Runs, totals: Array, target: Target) -> Array:
         """How much noisier the series is where the weights lie than on the whole, if it is."""
         series, sample = self._series, target.sample
-        own = Windows(
-            series.windows.points, sample, series.windows.start[sample], series.windows.size[sample]
-        )
+        own = Points(series.windows.size[sample])
         both = Runs(np.minimum(own.size, values.size))
-        near, runs = np.zeros(own.total), Runs(series.runs.size[sample])
+        near, (runs, entries) = np.zeros(own.total), series.runs.at(sample)
         near[both.counting_from(own.firsts)] = totals[both.counting_from(values.firsts)] ** 2
-        e = target.spread(runs).of(
-            series.residuals[:, runs.counting_from(series.runs.firsts[sample])]
-        )
-        (pairs, a, b), (_, of_a, of_b) = (
-            runs.lagged(e, 1),
-            runs.lagged(near[own.in_order_of_x()], 1),
-        )
+        e = target.spread(runs).of(series.residuals[:, entries])
+        pairs, a, b = runs.lagged(e, 1)
+        _, of_a, of_b = runs.lagged(near[own.in_order_of_x()], 1)
         steps, weight = (b - a) ** 2, of_a + of_b
-        return np.asarray(
-            np.maximum(pairs.sum(weight * steps) / pairs.sum(weight) / pairs.mean(steps), 1)
-        )
+        where_weighted = pairs.sum(weight * steps) / pairs.sum(weight)
+        return np.asarray(np.maximum(where_weighted / pairs.mean(steps), 1))
 
 
 @once

@@ -58,7 +58,7 @@ class Lean(NamedTuple):
         return np.where(third > 0, third / over_sides(self.sd**2) ** 1.5, 0.0)
 
 
-def _lean(n: Array, powers: Array, weights: Array, size: Array, errors: float, lost: int) -> Lean:
+def _lean(n: Any, powers: Array, weights: Array, size: Array, errors: float, lost: int) -> Lean:
     """√(m₂·Σw²), and g·Σw³/(Σw²)^(3/2), from the sums of squares and cubes of n residuals and of w.
 
     g is their skewness, less so many of its standard `errors` under normality. A fit has `lost`
@@ -91,9 +91,8 @@ def _powers(block: Block, windows: Windows, e: Array, target: Target) -> Array:
     squares, (yyy, yyt, ytt, ttt) = target.variance(windows.scatter), windows.take(_cubes(block))
     _, a, b = target
     cubes = a * a * (a * yyy + 3 * b * yyt) + b * b * (b * ttt + 3 * a * ytt)
-    return np.array(
-        [squares + windows.count * e * e, cubes + e * (3 * squares + windows.count * e * e)]
-    )
+    of_mean = windows.count * e * e
+    return np.array([squares + of_mean, cubes + e * (3 * squares + of_mean)])
 
 
 def _sums_of_weights(runs: Runs, count: Any, w: Array) -> Array:
@@ -118,12 +117,8 @@ class Shape:
     def __init__(self, block: Block, fit: LinearFit, target: Target) -> None:
         windows = fit.regression.fitted
         inside, each = windows.counting_from(fit.windows.firsts), target.spread(windows)
-        w, e, count, n = (
-            fit.weights[inside],
-            each.of(fit.residuals[:, inside]),
-            windows.count,
-            windows.observations,
-        )
+        w, e = fit.weights[inside], each.of(fit.residuals[:, inside])
+        count, n = windows.count, windows.observations
         powers, weights = _powers(block, windows, e, each), _sums_of_weights(windows, count, w)
         size = windows.sum(each.variance(windows.scatter) + count * each.of(windows.means) ** 2)
         squares = windows.sum(w * w * powers[0])
@@ -174,17 +169,12 @@ def widened(usual: Interval, shape: Shape, alpha: float) -> Interval:
     variance += shape.unseen
     a = np.zeros(variance.shape)
     for lean in shape.leans:
-        own = (
-            normal_quantile(alpha)
-            * lean.skewness.clip(-_MOST_SKEWNESS, _MOST_SKEWNESS)
-            * lean.sd
-            / 2
-        )
+        skew = lean.skewness.clip(-_MOST_SKEWNESS, _MOST_SKEWNESS)
+        own = normal_quantile(alpha) * skew * lean.sd / 2
         a = np.where(abs(own) > abs(a), own, a)
     towards_tail = (np.sqrt(variance + a * a) + abs(a)) ** 2
-    se_down, se_up = (
-        np.sqrt(over_sides(np.where(way, towards_tail, variance))) for way in (a < 0, a > 0)
-    )
+    se_down = np.sqrt(over_sides(np.where(a < 0, towards_tail, variance)))
+    se_up = np.sqrt(over_sides(np.where(a > 0, towards_tail, variance)))
     down, up = (half_length(usual.bias, se, alpha, usual.degrees) for se in (se_down, se_up))
     return usual._replace(down=down, up=up, se_down=se_down, se_up=se_up)
 
@@ -223,10 +213,8 @@ class Skew(NamedTuple):
         powers, n = near.sum(_powers(block, near, e, target)), near.observations
         weights = _sums_of_weights(windows, windows.count, w)
         lean = _lean(n, powers, weights, n * near.range(noisy) ** 2, errors=1.0, lost=0)
-        return cls(
-            lean.index,
-            over_sides(_core(windows, w, raw.points).is_flat()[Y], np.logical_and),
-        )
+        is_flat = _core(windows, w, raw.points).is_flat()[Y]
+        return cls(lean.index, over_sides(is_flat, np.logical_and))
 
     @property
     def harms_usual(self) -> Any:
@@ -250,6 +238,5 @@ def _is_binary(block: Block) -> Mask:
     runs, rows = block.rows_of_points
     sides = Runs(block.points.sum(runs.size))
     y = block.rows.y.take(rows)
-    return np.asarray(
-        sides.sum((sides.spread(sides.min(y)) < y) & (y < sides.spread(sides.max(y)))) == 0
-    )
+    is_between = (sides.spread(sides.min(y)) < y) & (y < sides.spread(sides.max(y)))
+    return np.asarray(sides.sum(is_between) == 0)

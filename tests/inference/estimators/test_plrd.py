@@ -12,8 +12,8 @@ from statsmodels.api import OLS, WLS
 import simstudy
 from simstudy.dgps.cct import CCT
 from simstudy.exhibits.comparison import read_published
-from simstudy.inference.estimators import folds, plrd
-from simstudy.inference.numerics.minimax_weights import minimax_weights
+from simstudy.inference.estimators import folds, minimax
+from simstudy.inference.numerics.minimax_weights import solve_weights
 from tests import dense, dense_minimax, samples
 
 DATA = Path(__file__).parents[2] / "data"
@@ -26,7 +26,7 @@ def fix_folds(monkeypatch, fold, bounds=None):
         sums = folds.fold_sums(y, z, fold)
         own = [max(folds.derivative_bound(one, derivative, common, 1.96), floor) for one in sums]
         own = own if max(own) <= 1.05 * min(own) else [max(own)] * 2
-        return folds.Split(fold, sums, bounds or own)
+        return fold, bounds or own
 
     monkeypatch.setattr(folds, "agreeing_split", split)
 
@@ -93,7 +93,7 @@ def test_a_folds_weights_do_not_depend_on_its_own_outcomes(monkeypatch):
 
     def weights(bound, y):
         fix_folds(monkeypatch, fold, [5.0, bound])
-        return plrd.plrd(y, x, None, 2, False, 0.001).weights
+        return simstudy.estimate(y, x, method="alt_d").row_weights
 
     before, after = weights(5.0, y), weights(50.0, np.where(fold, 2 * y, y))
     np.testing.assert_allclose(after[fold], before[fold], atol=1e-8)
@@ -111,7 +111,7 @@ def test_folds_whose_variances_differ_by_over_5_percent_take_the_larger(
     y = rng.normal(size=200).repeat(2) * np.where(fold, ratio**0.5, 1)
     ratios = []  # B/σ, where σ is the other fold's
     monkeypatch.setattr(
-        plrd, "minimax_weights", lambda *a: ratios.append(a[3]) or minimax_weights(*a)
+        minimax, "solve_weights", lambda *a: ratios.append(a[3]) or solve_weights(*a)
     )
     order = np.lexsort((y, x))
     fix_folds(monkeypatch, fold[order] == 1, [1.0, 1.0])
@@ -125,14 +125,14 @@ def test_folds_whose_variances_differ_by_over_5_percent_take_the_larger(
 def test_the_folds_are_drawn_again_until_their_bounds_agree(seed):
     y, x = draw("setting1", seed)
     y, x, rng = y[np.argsort(x)], np.sort(x), np.random.default_rng(seed)
-    split = folds.agreeing_split(y, x, np.random.default_rng(seed), 3, True, 0.0)
+    found, bounds = folds.agreeing_split(y, x, np.random.default_rng(seed), 3, True, 0.0)
     for _ in range(300):
         half = folds.random_half(rng, x.size)
         own = [folds.derivative_bound(one, 3, True, 1.96) for one in folds.fold_sums(y, x, half)]
         if max(own) <= 1.05 * min(own):
             break
-    assert np.array_equal(split.folds, half)
-    assert split.bounds == pytest.approx(own)
+    assert np.array_equal(found, half)
+    assert bounds == pytest.approx(own)
 
 
 def test_the_seed_alone_decides_the_folds():
@@ -155,9 +155,10 @@ def test_three_points_a_side_are_too_few_for_a_cubic():
 @pytest.mark.parametrize("violation", [0.0, 1e-3, np.nan])
 def test_an_unconverged_solve_is_used_only_if_its_bias_bound_holds(monkeypatch, violation):
     def unconverged(*problem):
-        return minimax_weights(*problem)._replace(converged=False, violation=violation)
+        solve_weights(*problem)
+        return False, violation
 
-    monkeypatch.setattr(plrd, "minimax_weights", unconverged)
+    monkeypatch.setattr(minimax, "solve_weights", unconverged)
     if violation == 0:
         assert not simstudy.estimate(*draw("noise"), method="plrd").details["converged"]
     else:

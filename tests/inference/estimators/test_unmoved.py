@@ -38,7 +38,7 @@ def test_it_is_the_usual_length_around_the_linearised_jump(support, sign):
 
 def test_it_takes_no_solve_beyond_those_of_the_usual_interval():
     block = samples.block(*samples.fuzzy(1, "discrete", 500))
-    with mock.patch.object(minimax, "minimax_weights", wraps=minimax.minimax_weights) as solve:
+    with mock.patch.object(minimax, "solve_weights", wraps=minimax.solve_weights) as solve:
         for method in (Optimized(form="dm", **BOUNDS), Unmoved(**BOUNDS)):
             method.records(block, CONTEXT)
     assert solve.call_count == 3  # for t, for y, and for y - c·t

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import simstudy
-from simstudy.inference.numerics.minimax_weights import minimax_weights
+from simstudy.inference.estimators.minimax import minimax_fit
+from simstudy.inference.numerics.pivoting import solve_boxed, sweep
 from simstudy.methods.optimized import Optimized
 from tests import dense, dense_minimax, samples
 
@@ -11,14 +12,14 @@ PROBLEMS = [(2, False), (3, False), (3, True)]
 
 def solve(x, ratio, k, common=False):
     """The distinct x, their counts, the total weight at each, and the bias for a unit bound."""
-    support = samples.block(x, x).support
-    found = minimax_weights(support.distance, support.count, support.edges, ratio, k, common)
-    assert found.converged or ratio > 1e5  # then the bound must hold all the same
-    values, counts = np.unique(x, return_counts=True)
-    each, below = np.zeros(values.size), np.count_nonzero(values < 0)
-    each[below - found.left.size : below] = -found.left[::-1]
-    each[below : below + found.right.size] = found.right
-    return values, counts, each * counts, found.bias_left + found.bias_right
+    block = samples.block(x, x)
+    with np.errstate(all="ignore"):
+        problem = block.support, np.zeros(1, np.intp), np.array([ratio], float), k, common
+        fit, converged, is_valid = minimax_fit(*problem)
+    assert converged.all()
+    assert is_valid.all()
+    values, point, counts = np.unique(x, return_inverse=True, return_counts=True)
+    return values, counts, np.bincount(point, fit.row_weights(block)), fit.unit_bias.sum()
 
 
 @pytest.mark.slow
@@ -85,3 +86,20 @@ def test_the_test_of_a_value_is_what_the_minimax_weights_for_it_imply(support):
     found = samples.at(samples.procedure(Optimized("ar", b_y, b_t), y, x, t, alpha=0.1), c)
     expected = w @ m, se, bias, dense.cv(bias / se, 0.1) * se
     assert (found.centre, found.se, found.bias, found.up) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pivoting_meets_the_conditions_of_optimality_from_any_guess(seed):
+    rng, free, size, penalty = np.random.default_rng(seed), 2, 12, 300.0
+    regressors = rng.normal(size=(40, size + 1)).cumsum(axis=1)
+    products = regressors.T @ regressors
+    table, signs, v = products.copy(), rng.choice([-1.0, 0.0, 1.0], size), np.empty(size)
+    signs[:free] = 0
+    for j in np.flatnonzero(signs == 0):
+        sweep(table, j)
+    assert solve_boxed(table, free, signs, penalty, v)
+    gradient, bound = products[:size] @ np.append(v, 1), abs(v[free:]).max()
+    assert gradient[signs == 0] == pytest.approx(0, abs=1e-9)
+    assert (signs * gradient <= 1e-9).all()
+    assert v[signs != 0] == pytest.approx(bound * signs[signs != 0])
+    assert penalty * bound == pytest.approx(-signs @ gradient)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simstudy.inference.smoothness.nested import nested_bound
+from simstudy.inference.smoothness.nested import nested_bounds
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from tests.samples import block
 
@@ -20,7 +20,7 @@ def test_it_is_rot1_where_a_quartic_fits():
     for _ in range(100):
         x = rng.uniform(-1, 1, 1000)
         sample = block(x**4 + rng.normal(size=x.size), x)
-        same += nested_bound(sample, 0, 2)[0] == pytest.approx(rule_of_thumb(sample, "rot1")[0, 0])
+        same += nested_bounds(sample, 2)[0][0] == pytest.approx(rule_of_thumb(sample, "rot1")[0, 0])
     assert same >= 85
 
 
@@ -33,7 +33,7 @@ def test_a_long_tail_is_cut_at_the_outer_fence():
     ]
     y = np.clip(x, -fences[0], fences[1]) ** 2
     assert rule_of_thumb(block(y, x), "rot1")[0, 0] < 1
-    assert nested_bound(block(y, x), 0, 2)[0] == pytest.approx(2)
+    assert nested_bounds(block(y, x), 2)[0][0] == pytest.approx(2)
 
 
 def test_a_bend_in_the_nearer_half_is_that_half_s_quartic():
@@ -41,7 +41,7 @@ def test_a_bend_in_the_nearer_half_is_that_half_s_quartic():
     noise = 0.01 * np.random.default_rng(2).normal(size=x.size)
     y = 40 * np.maximum(0.5 - x, 0) ** 4 * (x >= 0) + noise
     near = (x >= 0) & (x <= np.median(x[x >= 0]))
-    assert nested_bound(block(y, x), 0, 2)[0] == pytest.approx(rot1(y[near], x[near]))
+    assert nested_bounds(block(y, x), 2)[0][0] == pytest.approx(rot1(y[near], x[near]))
     assert rot1(y[near], x[near]) == pytest.approx(120, rel=0.02)
 
 
@@ -49,11 +49,11 @@ def test_a_wave_is_found_in_t_as_in_y_and_in_any_units():
     rng = np.random.default_rng(3)
     x = rng.uniform(-3, 3, 20_000)
     wave = 0.1 * np.sin(2 * np.pi * x) + rng.normal(size=x.size)
-    bound = nested_bound(block(wave, x), 0, 2)[0]
+    bound = nested_bounds(block(wave, x), 2)[0][0]
     assert rule_of_thumb(block(wave, x), "rot1")[0, 0] < 0.1 * (2 * np.pi) ** 2 < bound
     assert nested_bound(block(x, 1e3 * x, 5 + 1e-3 * wave), 1, 2)[0] == pytest.approx(1e-9 * bound)
 
 
 def test_a_polynomial_without_noise_is_not_halved():
     x = np.linspace(-1, 1, 1001)
-    assert nested_bound(block(3 * x**2, x), 0, 2)[0] == pytest.approx(6)
+    assert nested_bounds(block(3 * x**2, x), 2)[0][0] == pytest.approx(6)
