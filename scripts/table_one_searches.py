@@ -20,10 +20,10 @@ from simstudy.engine.seeds import stream
 from simstudy.exhibits.noack_rothe import PAPER_REPS
 from simstudy.inference.bandwidths.search import SearchSettings, search_for
 from simstudy.inference.bandwidths.working import pooled_variances
-from simstudy.inference.manipulation.density import Side
 from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.kernels import LOCAL_LINEAR
 from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.points import Points
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.variance.neighbours import PROJECTION, side_products
 from simstudy.reporting.documents import to_markdown
@@ -73,7 +73,7 @@ class Fits(NamedTuple):
     rules: dict[str, Array]  # each replicate's bounds
 
 
-def _on_side(side: Side, products: Array, h: Array) -> Array:
+def _on_side(side: Points, products: Array, h: Array) -> Array:
     """At each h: Σw·y, Σw·t, the bias for a unit bound, Σw², and Σw²·σ for yy, yt and tt."""
     a, inside = side.distance, side.distance.searchsorted(h)
     values = np.vstack([side.count * side.means, side.count, products])

@@ -17,17 +17,21 @@ from simstudy.data.columns import read_columns
 from simstudy.data.public import load
 from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.fuzzy import FuzzyJump
+from simstudy.inference.estimators.minimax import minimax_fit
 from simstudy.inference.numerics.arrays import Array
-from simstudy.inference.numerics.minimax_weights import minimax_weights
-from simstudy.inference.sample.block import sides
+from simstudy.inference.sample.block import Block
 from tests import dense_minimax
 
 
 def minimax() -> Row:
     sample = samples(study("frd_battistin", support="baseline"), 1)[0]
-    (left, right), support, ratio = sides(sample), np.unique(sample.x, return_counts=True), 0.008
+    points, support, ratio = (
+        Block.of(sample).support,
+        np.unique(sample.x, return_counts=True),
+        0.008,
+    )
     ours, theirs = in_turns(
-        lambda: minimax_weights(left, right, ratio, 2),
+        lambda: minimax_fit(points, points.sample, np.array([ratio]), 2),
         lambda: dense_minimax.solve(*support, ratio, 2),
     )
     return faster("one minimax solve, Battistin's support", ours, "a dense QP (PIQP)", theirs)

@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 from rdrobust import rdrobust
+from scipy.special import ndtri
 from statsmodels.api import OLS
 
 import simstudy
 from scripts.benchmarks.timing import Row, as_long, faster, in_turns
 from simstudy.config.catalog import Catalog
 from simstudy.config.resolve import resolve
-from simstudy.dgps.base import RDDesign, treatment_threshold
+from simstudy.dgps.base import RDDesign
 from simstudy.dgps.fuzzy import FuzzyJump
 from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.execution.runner import run_chunk
-from simstudy.engine.seeds import stream
+from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.study import Scenario, Study
 
+_ONE_SCENARIO = {"tau_t": 0.5, "b_y": 1, "b_t": 1}
 _MEANS = FuzzyJump().means(FuzzyJump.POINTS)
-POINTS = np.array([FuzzyJump.POINTS, _MEANS[0], treatment_threshold(_MEANS[1])])
+POINTS = np.array([FuzzyJump.POINTS, _MEANS[0], ndtri(_MEANS[1])])
 
 
 def study(dgp: str, method: object = "all", **fields: object) -> Study:
@@ -31,7 +32,8 @@ def study(dgp: str, method: object = "all", **fields: object) -> Study:
 
 def samples(of: Study, reps: int) -> list[simstudy.Sample]:
     """The first samples that the engine draws in each scenario."""
-    return [s.design.draw(stream(0, s.key, rep)) for s in of.scenarios for rep in range(reps)]
+    chunks = [Chunk(scenario, of.methods, of.options, 0, reps) for scenario in of.scenarios]
+    return [draw(chunk, rep) for chunk in chunks for rep in range(reps)]
 
 
 def through_engine(dgp: str, reps: int, method: str = "all", **keys: Any) -> None:
@@ -160,15 +162,23 @@ def with_clusters(method: str) -> Row:
 
 
 def with_skew() -> Row:
-    fields = {"tau_t": 0.5, "b_y": 1, "b_t": 1}
     ours, theirs = in_turns(
-        lambda: through_engine("frd_continuous", 10_000, "ar_skew", fields=fields),
-        lambda: through_engine("frd_continuous", 10_000, "ar", fields=fields),
+        lambda: through_engine("frd_continuous", 10_000, "ar_skew", fields=_ONE_SCENARIO),
+        lambda: through_engine("frd_continuous", 10_000, "ar", fields=_ONE_SCENARIO),
         rounds=3,
     )
     return as_long(
         "a study of `ar` with `skew=true`", ours / 10_000, "the same without", theirs / 10_000
     )
+
+
+def with_auto(dgp: str, named: str, **fields: object) -> Row:
+    ours, theirs = in_turns(
+        lambda: through_engine(dgp, 10_000, "auto", fields=fields),
+        lambda: through_engine(dgp, 10_000, named, fields=fields),
+        rounds=3,
+    )
+    return as_long(f"a study of `auto` on `{dgp}`", ours / 10_000, f"`{named}`", theirs / 10_000)
 
 
 def swept_bandwidths() -> Row:
@@ -192,4 +202,7 @@ def rows() -> Iterator[Row]:
     yield clustered()
     yield from map(with_clusters, ("ar", "rdrobust"))
     yield with_skew()
+    yield with_auto("cct", "rdhonest", setting=1)
+    yield with_auto("frd_continuous", "ar", **_ONE_SCENARIO)
+    yield with_auto("frd_discrete", "ar", **_ONE_SCENARIO)
     yield swept_bandwidths()

@@ -8,7 +8,10 @@ import pytest
 import simstudy
 from simstudy.config.methods import named_method
 from simstudy.engine.contracts import Context, Replicates
+from simstudy.inference.sample import supports
 from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.checked import Sample
+from simstudy.inference.sample.supports import Supports, condensed
 from tests import samples
 
 pytestmark = [pytest.mark.compiled, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -66,7 +69,8 @@ def drawn(*extras):
 def records(method, each, order=None):
     """Each sample's figures and verdicts, or its error, from a block in this order."""
     order = np.arange(len(each)) if order is None else np.array(order)
-    block = Block.joined([samples.block(**each[one]) for one in order])
+    blocks = [samples.block(**each[one]) for one in order]
+    block = type(blocks[0]).joined(blocks)
     replicates = Replicates(order, np.tile(TESTED, (order.size, 1)), np.random.default_rng)
     columns, verdicts, errors = method.records(block, Context(0.05, None, replicates=replicates))
     found = {}
@@ -175,3 +179,19 @@ def test_a_refused_sample_has_its_own_reason_and_leaves_the_others_alone(name, e
         assert reason in found[one]["error"]
         assert list(found[one]) == ["error"]
         assert records(method, each, [one]) == {one: found[one]}
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [one for one in PLAIN if not named_method(*one).reads_rows()], ids=str
+)
+def test_a_method_that_says_it_reads_no_rows_gives_the_same_without_them(
+    name, options, monkeypatch
+):
+    method = named_method(name, options | {"p_values": True})
+    each = [one | {"x": one["x"].round(1)} for one in drawn()]
+    each.append(each[0] | {"x": np.sign(each[0]["x"] + 0.01)})  # which most methods refuse
+    expected = records(method, each)
+    monkeypatch.setattr(supports, "_MANY_ROWS", 0)
+    monkeypatch.setattr(samples, "block", lambda **own: condensed(Block.of(Sample(**own))))
+    assert type(samples.block(**each[0])) is Supports
+    assert records(method, each) == expected

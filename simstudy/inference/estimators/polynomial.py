@@ -62,7 +62,8 @@ class Polynomial:
         self.coefficients = np.zeros((terms, 2, *shape))
         self._recurrence = np.empty((*shape, 2, terms))
         self._problems = windows.start, windows.edges, self.fitted.size, orders, h, kernel
-        scratch = np.empty((terms, self.fitted.size.max(initial=0)))
+        # Rows that lay too close would be summed without lanes, and so in another order.
+        scratch = np.empty((terms, self.fitted.size.max(initial=0) + 32))
         found = weights, self.coefficients, self.moment, self._recurrence, scratch
         columns = points.distance, points.mass, points.means
         _fit(columns, self._problems, -1 if power is None else power, factors, found)

@@ -73,6 +73,7 @@ class Runs:
         return self._reduced(_extreme, values, -1.0)
 
     def range(self, values: Any) -> Any:
+        values = np.asarray(values, float)
         return self.max(values) - self.min(values)
 
     def _reduced(self, kernel: Any, values: Any, *settings: float) -> Any:

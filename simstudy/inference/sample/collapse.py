@@ -13,15 +13,16 @@ _ONE_EACH = read_only(np.empty(0))
 
 
 def order_of(x: Array) -> Indices:
-    """`x.argsort()`, for finite x.
+    """`x.argsort(kind="stable")`, for finite x.
 
     NumPy sorts values several times as fast as it sorts places. So each value's last bits make room
     for its place, and a second sort mends the few that this puts out of order.
     """
-    mask = (1 << x.size.bit_length()) - 1
-    order = x.view(np.int64) & ~mask
+    mask, order = (1 << x.size.bit_length()) - 1, np.abs(x).view(np.int64)
+    order *= 1 - 2 * (x < 0).view(np.int8)  # these whole numbers rise with x
+    order &= ~mask
     order |= np.arange(x.size)
-    order.view(np.float64).sort()
+    order.sort()
     order &= mask
     nearly = x.take(order)
     return order.take(nearly.argsort(kind="stable")) if (nearly[1:] < nearly[:-1]).any() else order

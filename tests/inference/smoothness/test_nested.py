@@ -51,7 +51,7 @@ def test_a_wave_is_found_in_t_as_in_y_and_in_any_units():
     wave = 0.1 * np.sin(2 * np.pi * x) + rng.normal(size=x.size)
     bound = nested_bounds(block(wave, x), 2)[0][0]
     assert rule_of_thumb(block(wave, x), "rot1")[0, 0] < 0.1 * (2 * np.pi) ** 2 < bound
-    assert nested_bound(block(x, 1e3 * x, 5 + 1e-3 * wave), 1, 2)[0] == pytest.approx(1e-9 * bound)
+    assert nested_bounds(block(x, 1e3 * x, 5 + 1e-3 * wave), 2)[1][0] == pytest.approx(1e-9 * bound)
 
 
 def test_a_polynomial_without_noise_is_not_halved():
