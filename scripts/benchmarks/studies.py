@@ -202,7 +202,7 @@ def rows() -> Iterator[Row]:
     yield clustered()
     yield from map(with_clusters, ("ar", "rdrobust"))
     yield with_skew()
-    yield with_auto("cct", "rdhonest", setting=1)
+    yield with_auto("cct", "rdhonest", design="setting1")
     yield with_auto("frd_continuous", "ar", **_ONE_SCENARIO)
     yield with_auto("frd_discrete", "ar", **_ONE_SCENARIO)
     yield swept_bandwidths()

@@ -6,6 +6,7 @@ import pytest
 
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.block import sides
+from simstudy.inference.sample.collapse import order_of
 from simstudy.inference.sample.extras import cluster_codes
 
 KINDS = {
@@ -17,6 +18,12 @@ KINDS = {
     "all nearly tie": lambda rng, n: rng.choice([-1, 1], n) * (1 + 1e-13 * rng.random(n)),
     "every scale": lambda rng, n: rng.choice([-1, 1], n) * 10 ** rng.uniform(-320, 100, n),
 }
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_rows_are_ordered_as_by_a_stable_sort(kind):
+    x = KINDS[kind](np.random.default_rng(0), 3000)
+    np.testing.assert_array_equal(order_of(x), x.argsort(kind="stable"))
 
 
 def tables(sample):

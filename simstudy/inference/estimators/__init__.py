@@ -1,1 +1,1 @@
-"""Each estimator returns a `LinearFit`: weights on the points, residuals and a bound on the bias."""
+"""Each estimator returns a `LinearFit`: weights on the points, residuals and a bias bound."""

@@ -148,9 +148,8 @@ def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], 
                 with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
             for i in range(n if j else np.uint64(0)):
                 a = distance[first + i]
-                values[now, i] = p = (a * scale - shift) * values[last, i] - drop * values[
-                    before, i
-                ]
+                p = (a * scale - shift) * values[last, i] - drop * values[before, i]
+                values[now, i] = p
                 k = (1 - a * (linear + a * square)) * mass[first + i] * p
                 norm, with_x = norm + k * p, with_x + k * p * a
                 with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
@@ -171,10 +170,9 @@ def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], 
             exposure /= 1.0 if v < power else scale
         moment[row, side], top = exposure, np.uint64(order)
         for j in range(order - 1 if power >= 0 else 0, 0, -1):  # the top row gathers the others
+            gathered, share, other = shares[order], shares[j], np.uint64(j)
             for i in range(n):
-                values[top, i] = (
-                    shares[order] * values[top, i] + shares[j] * values[np.uint64(j), i]
-                )
+                values[top, i] = gathered * values[top, i] + share * values[other, i]
             shares[order] = 1.0
         level, slope = factor * shares[0], factor * shares[order] if order else 0.0
         for i in range(n if power >= 0 else np.uint64(0)):

@@ -60,28 +60,30 @@ class Runs:
         return found
 
     def sum(self, values: Any) -> Any:
-        return self._reduced(_sum, values)
+        """Whole numbers stay whole."""
+        found = np.empty((*values.shape[:-1], self.size.size))
+        _sum(_as_rows(np.asarray(values, float)), self.edges, _as_rows(found))
+        found = found.reshape(*values.shape[:-1], *self.size.shape)
+        return found if values.dtype.kind == "f" else found.astype(np.intp)
 
     def mean(self, values: Any) -> Any:
         return self.sum(values) / self.size
 
     def max(self, values: Any) -> Any:
         """Of those that are not NaN."""
-        return self._reduced(_extreme, values, 1.0)
+        return self._extreme(np.fmax, values, -np.inf)
 
     def min(self, values: Any) -> Any:
-        return self._reduced(_extreme, values, -1.0)
+        return self._extreme(np.fmin, values, np.inf)
 
     def range(self, values: Any) -> Any:
         values = np.asarray(values, float)
         return self.max(values) - self.min(values)
 
-    def _reduced(self, kernel: Any, values: Any, *settings: float) -> Any:
-        """Whole numbers stay whole."""
-        found = np.empty((*values.shape[:-1], self.size.size))
-        kernel(_as_rows(np.asarray(values, float)), self.edges, *settings, _as_rows(found))
-        found = found.reshape(*values.shape[:-1], *self.size.shape)
-        return found if values.dtype.kind == "f" else found.astype(np.intp)
+    def _extreme(self, operation: np.ufunc, values: Any, of_none: float) -> Any:
+        found, has_some = np.full((*values.shape[:-1], *self.size.shape), of_none), self.size > 0
+        found[..., has_some] = operation.reduceat(values, self.firsts[has_some], axis=-1)
+        return operation(found, of_none) if values.dtype.kind == "f" else found.astype(np.intp)
 
     def quantile(self, values: Array, share: float) -> Array:
         """As `numpy.quantile`. No run may be empty."""
@@ -138,15 +140,6 @@ def _sum(values: Array, edges: Indices, found: Array) -> None:
         for i in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
             total += values[row, i]
         found[row, run] = total
-
-
-@compiled
-def _extreme(values: Array, edges: Indices, sign: float, found: Array) -> None:
-    for row, run in np.ndindex(*found.shape):
-        most = -np.inf
-        for i in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
-            most = sign * values[row, i] if sign * values[row, i] > most else most
-        found[row, run] = sign * most
 
 
 def over_sides(values: Any, operation: np.ufunc = np.add) -> Any:

@@ -1,4 +1,8 @@
-"""cv(b/s)·s for a normal estimate, from a polynomial: unlike a table, that runs in vector lanes."""
+"""The folded normal law. cv(r) is a polynomial: unlike a table, that runs in vector lanes."""
+
+import math
+
+import numpy as np
 
 from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.jit import compiled
@@ -19,3 +23,12 @@ def normal_half_lengths(bias: Array, se: Array, critical: Array, u: Array, found
             found[i] = (((found[i] * u[i] + c3) * u[i] + c2) * u[i] + c1) * u[i] + c0
     for i in range(found.size):
         found[i] = bias[i] + found[i] * se[i]
+
+
+@compiled
+def normal_tails(one: Array, other: Array) -> Array:
+    """Φ(-one) + Φ(-other). SciPy has Φ too, but imports slowly."""
+    found = np.empty(one.size)
+    for i in range(one.size):
+        found[i] = (math.erfc(one[i] / math.sqrt(2)) + math.erfc(other[i] / math.sqrt(2))) / 2
+    return found

@@ -50,9 +50,8 @@ def solve_boxed(table: Array, free: int, signs: Array, penalty: float, v: Array)
         bound = gain / curvature
         for j in range(size):
             own = table[size, j] + bound * slopes[j]  # the gradient at a bound, and else -v
-            v[j], excess = (
-                (signs[j] * bound, signs[j] * own) if signs[j] else (-own, abs(own) - bound)
-            )
+            v[j] = signs[j] * bound if signs[j] else -own
+            excess = signs[j] * own if signs[j] else abs(own) - bound
             if j >= free and excess > 0 and excess**2 > worst * abs(table[j, j]):
                 worst, changing = excess**2 / abs(table[j, j]), j
         if changing < 0:

@@ -107,6 +107,10 @@ class Block:
         """One `Sample` for a number, and else a block of those that are chosen."""
         if isinstance(samples, int):
             return some_rows(self.rows, slice(*self.runs.edges[samples : samples + 2]))
+        if isinstance(samples, slice):
+            start, stop, _ = samples.indices(len(self))
+            rows = slice(*self.runs.edges[[start, stop]])
+            return Block(some_rows(self.rows, rows), self.runs.size[samples])
         chosen, rows = self.runs.at(samples)
         return Block(some_rows(self.rows, rows), chosen.size)
 

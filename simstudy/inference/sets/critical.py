@@ -1,7 +1,7 @@
 """The law of |T + r|, for a normal or Student's T: its 1 - alpha quantile cv(r), and its tail."""
 
 from functools import cache
-from math import erfc, inf, sqrt
+from math import inf
 from statistics import NormalDist
 from typing import Any
 
@@ -9,11 +9,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from simstudy.inference.numerics.arrays import Array, Indices
-from simstudy.inference.numerics.folded import DEGREE, normal_half_lengths
+from simstudy.inference.numerics.folded import DEGREE, normal_half_lengths, normal_tails
 from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.numerics.roots import roots
-
-_erfc = np.frompyfunc(erfc, 1, 1)
 
 
 @cache
@@ -24,7 +22,8 @@ def normal_quantile(alpha: float) -> float:
 
 def tail(value: Any, r: Any, degrees: Any = inf) -> Any:
     """P(|T + r| > value), where T has these degrees of freedom."""
-    normal = np.asarray(_erfc((value - r) / sqrt(2)) + _erfc((value + r) / sqrt(2)), float) / 2
+    near, far = np.asarray(value - r, float), np.asarray(value + r, float)
+    normal = normal_tails(near.ravel(), far.ravel()).reshape(near.shape)
     if not np.count_nonzero(degrees < inf):
         return normal[()]
     from scipy.special import stdtr  # SciPy imports slowly

@@ -19,7 +19,7 @@ from simstudy.inference.sample.points import Points, Windows, once, products_of
 from simstudy.inference.variance.hc import sandwich
 
 _MOST = 5  # neighbours
-_STRETCH, _LANES = 64, 4  # points that are done at once; fewer than the second are done slowly
+_STRETCH, _LANES = 64, 8  # points that are done at once, and those in the widest vector
 _OWN, _ONE = np.uint64(_MOST), np.uint64(1)  # a signed index would be tested for wrapping
 _FAR = 1e300
 _NO_SCATTER = np.empty((3, 0))
@@ -53,7 +53,7 @@ class NeighbourVariance:
             return sandwich(fit, products, windows.start)
         # Only near a window's edge are the neighbours not those of the whole side.
         lacks_some = windows.points.count[windows.start + windows.size - 1] <= neighbours.number
-        edge = lacks_some * np.minimum(windows.size, max(neighbours.number, _LANES))
+        edge = lacks_some * np.minimum(windows.size, neighbours.number)
         covariance = sandwich(fit, products, windows.start, inner := windows.size - edge)
         if np.count_nonzero(edge):
             at = np.arange(0, edge.size * _MOST, _MOST).reshape(edge.shape)
@@ -122,37 +122,44 @@ def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Ar
     # Each is an array of its own, so that the compiler knows it to overlap with nothing.
     a, m, y, t = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
     up_to, of_y, of_t, gains = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+    reaches = np.empty(room)
     for window in range(places.shape[1]):
         at, first, size = places[0, window], places[1, window], places[2, window]
         start, stop = places[3, window], places[4, window]
         for place in range(start, stop, _STRETCH):
             points, low, end = min(_STRETCH, stop - place), first + place - _MOST, first + size
             lead, known = max(first - low, 0), min(points + 2 * _MOST, end - low)
+            padded = -(-points // _LANES) * _LANES  # a vector costs no more than one point
             for i in range(np.uint64(lead), np.uint64(known)):
                 j = np.uint64(low + np.int64(i))
                 a[i], m[i], up_to[i] = distance[j], mass[j], before[j]
                 y[i], t[i] = means[0, j], means[1, j]
             for i in range(lead):
                 a[i], m[i], y[i], t[i], up_to[i] = -_FAR, 0.0, 0.0, 0.0, before[first]
-            for i in range(known, points + 2 * _MOST + 1):
-                a[i], m[i], y[i], t[i], up_to[i] = _FAR, 0.0, 0.0, 0.0, before[low + known]
-            for i in range(np.uint64(points)):
-                own, n = i + _OWN, up_to[i + _OWN + _ONE] - up_to[i + _OWN]
-                x, omega, reach = a[own], m[own] / n, _FAR / 2
-                for down in range(_MOST + 1):  # the least distance within which so many others lie
+            in_all = before[low + known]
+            for i in range(np.uint64(known), np.uint64(padded + 2 * _MOST + 1)):
+                a[i], m[i], y[i], t[i], up_to[i] = _FAR, 0.0, 0.0, 0.0, in_all
+            for i in range(np.uint64(padded)):  # the least distance within which so many others lie
+                own, reach = i + _OWN, _FAR / 2
+                for down in range(_MOST + 1):
                     for up in range(_MOST + 1):
                         below, above = own - np.uint64(down), own + np.uint64(up)
-                        span = x - a[below] if x - a[below] > a[above] - x else a[above] - x
+                        left, right = a[own] - a[below], a[above] - a[own]
                         held = up_to[above + _ONE] - up_to[below]
                         is_enough = (down + up <= _MOST) & (held > number)
-                        reach = span if is_enough & (span < reach) else reach
+                        span = (left if left > right else right) if is_enough else _FAR
+                        reach = span if span < reach else reach
+                reaches[i] = reach * (1 + TIE)
+            for i in range(np.uint64(padded)):
+                own, n = i + _OWN, up_to[i + _OWN + _ONE] - up_to[i + _OWN]
+                x, omega, reach = a[own], m[own] / n, reaches[i]
                 # x is measured from a neighbour's, so that a tight cluster keeps its spread.
                 lower, upper, total = a[own - _ONE], a[own + _ONE], m[own] - omega
                 origin = x if n > 1 else lower if x - lower < upper - x else upper
                 sum_x = sum_y = sum_t = xx = xy = xt = 0.0
                 for other in range(2 * _MOST):
                     j = i + np.uint64(other + (other >= _MOST))
-                    w, dx = m[j] if abs(a[j] - x) <= reach * (1 + TIE) else 0.0, a[j] - origin
+                    w, dx = m[j] if abs(a[j] - x) <= reach else 0.0, a[j] - origin
                     dy, dt, moment = y[j] - y[own], t[j] - t[own], w * dx
                     total, sum_x, xx = total + w, sum_x + moment, xx + moment * dx
                     sum_y, xy = sum_y + w * dy, xy + moment * dy
