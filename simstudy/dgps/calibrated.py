@@ -21,7 +21,7 @@ from simstudy.inference.sample.extras import EXTRAS, Extra
 
 
 class _Means(NamedTuple):
-    """At each row of the file."""
+    """In each cell of the file's rows."""
 
     y: Array
     t: Array | None = None
@@ -147,14 +147,14 @@ class Calibrated(FileDesign):
 
     @cached_property
     def _means(self) -> _Means:
-        rows = self._rows
-        mean_y = self.curves.outcome(rows.x)
+        rows, *_, firsts = read_pools(self.file, self.content)
+        mean_y = self.curves.outcome(x := rows.x[firsts])
         if rows.y_limits is not None:
             mean_y = mean_y.clip(*rows.y_limits)
         if self.curves.treatment is None:
             return _Means(mean_y)
-        mean_t = self._limited(self.curves.treatment(rows.x))
-        return _Means(mean_y, mean_t, self._slope_on_t(rows.y_on_t, mean_y, mean_t))
+        mean_t = self._limited(self.curves.treatment(x))
+        return _Means(mean_y, mean_t, self._slope_on_t(rows.y_on_t[firsts], mean_y, mean_t))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_means"}
@@ -169,9 +169,9 @@ class Calibrated(FileDesign):
 
     def sample_with(self, luck: Luck) -> Sample:
         rows, means = self._rows, self._means
-        mean_y, t, through_t = means.y.take(luck.units), None, np.zeros(1)
+        mean_y, t, through_t = means.y.take(luck.cells), None, np.zeros(1)
         if means.t is not None and means.y_on_t is not None and luck.t is not None:
-            t, through_t = treatments(luck.units, luck.t, means.t, means.y_on_t, self.binary)
+            t, through_t = treatments(luck.cells, luck.t, means.t, means.y_on_t, self.binary)
         if rows.y_limits is None:
             y = mean_y + luck.y + through_t
         elif rows.y_values is not None:

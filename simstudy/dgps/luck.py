@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from simstudy.dgps.compiled_steps import between_ranks, rows_in_pools
 from simstudy.dgps.outcomes import Limits
 from simstudy.errors import InputError
-from simstudy.inference.numerics.arrays import Array, Indices
+from simstudy.inference.numerics.arrays import Array, Indices, changes
 from simstudy.inference.sample.extras import Covariates, numbered
 
 _NEAR_CLUSTERS = 20  # among which a cluster finds its mean noise
@@ -64,12 +64,14 @@ class Pools(NamedTuple):
     rows: Rows
     starts: Indices  # of each row's pool
     sizes: Indices
+    cell: Indices  # of each row; those in a cell have one x and one `y_on_t`, and so the same means
+    firsts: Indices  # the first row of each cell
 
 
 class Luck(NamedTuple):
     """Each field has an entry for each unit. A *score* is uniform, and low for the higher value."""
 
-    units: Indices  # their rows of the file
+    cells: Indices  # see `Pools`
     x: Array
     y: Array  # the noise; or a non-negative y's ratio to its mean; or a binary y's score
     rounding: Array | None  # uniform, where y is a count
@@ -89,7 +91,8 @@ def read_pools(file: Any, content: str) -> Pools:
             f"{file} is not a file of rows that `calibrate` wrote. Run it again."
         ) from None
     _, starts, index, sizes = np.unique(rows.pool, True, True, True)
-    return Pools(rows, starts[index], sizes[index])
+    begins = changes(rows.x) | changes(rows.y_on_t)
+    return Pools(rows, starts[index], sizes[index], begins.cumsum() - 1, np.flatnonzero(begins))
 
 
 def draw_luck(rng: Generator, pools: Pools, n: int, is_fuzzy: bool, t_is_binary: bool) -> Luck:
@@ -108,7 +111,7 @@ def draw_luck(rng: Generator, pools: Pools, n: int, is_fuzzy: bool, t_is_binary:
     else:
         y = (noise.y if rows.y_ratios is None else rows.y_ratios).take(donors)
     return Luck(
-        units,
+        pools.cell.take(units),
         rows.x.take(units),
         y,
         rounding=None if rows.is_count is None else rng.random(n),
@@ -126,7 +129,7 @@ def _resampled(rng: Generator, rows: int, n: int) -> Indices:
 
 def _donors(rng: Generator, pools: Pools, units: Indices) -> Indices:
     """For each unit, a row of its pool."""
-    rows, starts, sizes = pools
+    rows, starts, sizes, *_ = pools
     uniforms = _uniforms(rng, rows.clusters, rows.y_between, units.size)
     donors = rows_in_pools(units, starts, sizes, uniforms)
     return donors if rows.by_noise is None else rows.by_noise.take(donors)

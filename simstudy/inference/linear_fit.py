@@ -122,10 +122,10 @@ class LinearFit:
 
     def row_weights(self, block: Block) -> Array:
         """Each row's weight in the estimate of y's jump. The fit has one target for each sample."""
-        at_points, (runs, rows) = np.zeros(block.points.total), block.rows_of_points
+        at_points, (runs, rows) = np.zeros(block.points.total), block.rows_by_x
         at_points[self.windows.counting_from(self.windows.start)] = self.weights_on_y
         weights = np.zeros(block.runs.total)
-        weights[rows] = runs.spread(at_points)
+        weights[rows] = runs.spread(at_points[block.points.in_order_of_x()])
         return weights
 
 

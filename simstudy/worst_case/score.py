@@ -45,6 +45,9 @@ class SmoothedOnBlocks(OnBlocks):
     method: RDMethod
     error: float  # the error's sd for a test, which has no length
 
+    def reads_rows(self) -> bool:
+        return self.method.reads_rows()
+
     def _records(self, block: Block, context: Context) -> Records:
         method, truth = self.method, context.tested[:, 0]
         if isinstance(method, JumpMethod) and method.form == "ar":

@@ -24,8 +24,7 @@ def skew_of(finding: Finding) -> Skew:
         return Skew(0.0, False)
     effect = effect if finding.method.capabilities.fuzzy and isfinite(effect) else 0.0
     block, raw = block_of(sample), block_of(altered(sample, y=finding.data.sample.y))
-    runs, rows = block.rows_of_points
-    weights = runs.mean(finding.fitted.spread_weights[rows])
+    weights = block.sums_at_points(finding.fitted.spread_weights) / block.points.count
     found = Skew.of(block, block.points, weights, np.array([effect]), raw=raw)
     return Skew(found.size.item(), found.is_flat.item())
 

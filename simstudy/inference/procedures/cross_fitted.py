@@ -75,7 +75,7 @@ class CrossFitted(Procedure):
     def fit(self, target: Target) -> LinearFit:
         """Its residuals are about a line on each side, fitted with the weights w²."""
         whole, (weights, bias, *_) = self.block.points, self._crossed
-        weights = weights[self.block.rows_of_points[1]]
+        weights = self.block.sums_at_points(weights)
         shares, lines = shares_of(whole, weights), Polynomial(whole.copy(weight=weights**2), 1)
         return LinearFit(whole, weights, shares, np.nan * bias, bias[:, None], lines)
 

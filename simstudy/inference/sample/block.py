@@ -171,8 +171,7 @@ class Block:
         runs, order = self._order
         points = self._collapsed(order, changes)
         if (cells := self.rows._cells) is not None:
-            rows = self.without("cells").rows_of_points  # type: ignore[arg-type]
-            points.scatter[:] += rows[0].sum(cells.scatter[:, rows[1]])
+            points.scatter += self.without("cells").sums_at_points(cells.scatter)  # type: ignore[arg-type]
         self._require_usable(points, runs)
         return points
 
@@ -196,12 +195,18 @@ class Block:
         return points
 
     @cached_property
-    def rows_of_points(self) -> tuple[Runs, Indices]:
-        """How many rows each of the `points` has, and which they are."""
+    def rows_by_x(self) -> tuple[Runs, Any]:
+        """A run of rows for each of the `points`, from the lowest x up; and which rows they are."""
         if has_cells(self.rows):
-            return self.without("cells").rows_of_points  # type: ignore[arg-type]
-        outwards = Points(self.points.observations.astype(np.intp)).in_order_of_x()
-        return Runs(self.points.count.astype(np.intp)), self._alike_rows[0][outwards]
+            return self.without("cells").rows_by_x  # type: ignore[arg-type]
+        order = self._alike_rows[0] if self.extras else self._order[1]
+        counts = self.points.count[self.points.in_order_of_x()]
+        return Runs(counts.astype(np.intp)), slice(None) if order is None else order
+
+    def sums_at_points(self, values: Array) -> Array:
+        """From a value for each row."""
+        runs, rows = self.rows_by_x
+        return np.asarray(runs.sum(values[..., rows]).take(self.points.in_order_of_x(), axis=-1))
 
     @cached_property
     def _alike_rows(self) -> tuple[Indices, Mask]:

@@ -14,9 +14,10 @@ import numpy as np
 
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
-from simstudy.inference.numerics.arrays import Array, Mask, Runs, over_sides
-from simstudy.inference.numerics.jit import quietly
+from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, over_sides
+from simstudy.inference.numerics.jit import in_lanes, quietly
 from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.checked import read_only
 from simstudy.inference.sample.points import Windows, Y, once
 from simstudy.inference.sets.critical import half_length, normal_quantile
 from simstudy.inference.sets.intervals import Interval
@@ -74,11 +75,25 @@ def _lean(n: Any, powers: Array, weights: Array, size: Array, errors: float, los
 @once
 def _cubes(block: Block) -> Array:
     """At each point, the sums of y³, y²t, yt² and t³ about its means."""
-    (runs, rows), given = block.rows_of_points, block.rows
-    values = np.array([given.y, given.y if given.t is None else given.t]).take(rows, axis=1)
-    values -= runs.spread(values[:, runs.firsts])
-    y, t = values - runs.spread(runs.mean(values))
-    return np.asarray(runs.sum(np.array([y * y * y, y * y * t, y * t * t, t * t * t])))
+    (runs, rows), given = block.rows_by_x, block.rows
+    cubes = np.empty((4, runs.size.size))
+    y, t = (read_only(one[rows]) for one in (given.y, given.y if given.t is None else given.t))
+    _central_cubes(y, t, runs.edges, cubes)
+    return cubes.take(block.points.in_order_of_x(), axis=1)
+
+
+@in_lanes
+def _central_cubes(y: Array, t: Array, edges: Indices, cubes: Array) -> None:
+    for run in range(edges.size - 1):
+        low, high = np.uint64(edges[run]), np.uint64(edges[run + 1])
+        sum_y = sum_t = yyy = yyt = ytt = ttt = 0.0
+        for i in range(low, high):  # about the first row, so that a constant leaves exactly nothing
+            sum_y, sum_t = sum_y + (y[i] - y[low]), sum_t + (t[i] - t[low])
+        mean_y, mean_t = y[low] + sum_y / (high - low), t[low] + sum_t / (high - low)
+        for i in range(low, high):
+            a, b = y[i] - mean_y, t[i] - mean_t
+            yyy, yyt, ytt, ttt = yyy + a * a * a, yyt + a * a * b, ytt + a * b * b, ttt + b * b * b
+        cubes[0, run], cubes[1, run], cubes[2, run], cubes[3, run] = yyy, yyt, ytt, ttt
 
 
 def _powers(block: Block, windows: Windows, e: Array, target: Target) -> Array:
@@ -235,8 +250,8 @@ def _core(windows: Windows, w: Array, whole: Windows) -> Windows:
 
 def _is_binary(block: Block) -> Mask:
     """Whether y has at most two values, by sample and side."""
-    runs, rows = block.rows_of_points
+    runs, rows = block.rows_by_x
     sides = Runs(block.points.sum(runs.size))
-    y = block.rows.y.take(rows)
+    y = block.rows.y[rows]
     is_between = (sides.spread(sides.min(y)) < y) & (y < sides.spread(sides.max(y)))
     return np.asarray(sides.sum(is_between) == 0)

@@ -17,10 +17,8 @@ def test_a_fit_to_points_equals_statsmodels_on_their_rows(order, kernel, weighte
     omega = np.append(1, rng.random(x.size - 1)) if weighted else None
     block = samples.block(y, x, t, weights=omega)
     above = block.points.only(np.array([[False, True]]))
-    runs, rows = block.rows_of_points
-    x, y, t, point = x[rows[1:]], y[rows[1:]], t[rows[1:]], np.arange(above.total)
-    point = point.repeat(runs.size[1:])
-    weight = dense.KERNELS[kernel](x / 2.8) * (omega[rows[1:]] if weighted else 1)
+    x, y, t, point = x[1:], y[1:], t[1:], np.arange(above.total).repeat(above.count.astype(int))
+    weight = dense.KERNELS[kernel](x / 2.8) * (omega[1:] if weighted else 1)
     powers = np.vander(x, order + 1, increasing=True)
     peers = [WLS(one, powers, weight).fit() for one in (y, t)]
 
