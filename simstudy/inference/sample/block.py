@@ -109,8 +109,8 @@ class Block:
             return some_rows(self.rows, slice(*self.runs.edges[samples : samples + 2]))
         if isinstance(samples, slice):
             start, stop, _ = samples.indices(len(self))
-            rows = slice(*self.runs.edges[[start, stop]])
-            return Block(some_rows(self.rows, rows), self.runs.size[samples])
+            stretch = slice(*self.runs.edges[[start, stop]])  # which needs no copy
+            return Block(some_rows(self.rows, stretch), self.runs.size[samples])
         chosen, rows = self.runs.at(samples)
         return Block(some_rows(self.rows, rows), chosen.size)
 
