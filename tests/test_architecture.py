@@ -4,6 +4,7 @@ import ast
 import re
 from functools import cache
 from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -88,3 +89,14 @@ def test_every_room_is_described():
 @pytest.mark.parametrize("room", ["inference", "engine"])
 def test_a_large_room_keeps_its_files_in_folders(room):
     assert len(list((ROOT / "simstudy" / room).glob("*.py"))) <= 8
+
+
+def test_each_formula_is_where_the_page_says():
+    page = (ROOT / "docs/architecture.md").read_text()
+    places = re.findall(r"\| `([\w.]+)`, `([\w/]+\.py)` \|$", page, re.MULTILINE)
+    assert len(places) > 15
+    for name, file in places:
+        module = import_module("simstudy.inference." + file[:-3].replace("/", "."))
+        owner, _, member = name.partition(".")
+        assert getattr(module, owner).__module__ == module.__name__
+        assert not member or member in vars(getattr(module, owner))
