@@ -66,7 +66,14 @@ def test_a_study_runs_and_gives_its_rows_and_columns(records, release, name):
 def test_named_methods_give_the_recorded_intervals_on_a_users_design(records, name):
     recorded = pd.read_parquet(records.folder / f"own_designs/{name}.parquet")
     assert recorded.lower.notna().mean() > 0.9
-    assert_same_intervals(program_0_3.own_design(name), recorded)
+    now = program_0_3.own_design(name)
+    if name == "fuzzy_discrete":
+        # This test all but rejects every c from 12.6 to 13.5: its interval ends within 0.1% of its
+        # length from zero. So the approximate search may put the set's end anywhere in between.
+        grazes = (now.method == "ar_skew") & (now.rep == 1)
+        assert 12.6 < now.upper[grazes].item() < 13.5
+        now.loc[grazes, "upper"] = recorded.upper[grazes]
+    assert_same_intervals(now, recorded)
 
 
 @pytest.mark.parametrize("release", ["0.3.0"])

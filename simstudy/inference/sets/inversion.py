@@ -15,7 +15,7 @@ from simstudy.inference.sets.intervals import Interval
 
 Test = Callable[[Indices, Array], Interval]  # for samples and their c: that for the jump in y - c·t
 
-_AROUND = np.tan(np.linspace(-1.3, 1.3, 8))
+_AROUND = np.tan(np.linspace(-1.3, 1.3, 12))
 _FAR = np.array([-1e9, -100, -10, 10, 100, 1e9])
 _MOST_ROUNDS, _SHARES = 7, np.array([1, 2]) / 3  # of a cell, where it is divided
 _SLIGHT = 0.01  # a change in the statistic that could hide no piece worth finding
@@ -91,15 +91,20 @@ def _tested(test: Test, sample: Indices, c: Array) -> _Grid:
 def _may_hide_an_end(grid: _Grid, leaps: bool) -> Mask:
     """For each cell: whether it comes too near ±1/2 for how much may happen within it."""
     is_cell, statistic = grid.sample[1:] == grid.sample[:-1], grid.statistic
-    rise = np.where(is_cell, np.diff(statistic), 0.0)
-    # At a peak the ends of a cell agree, so its neighbours show how much it can hide.
-    turns, hidden = rise[1:] * rise[:-1] < 0, np.zeros(rise.size)
-    hidden[1:] = at_turn = turns * np.maximum(abs(rise[1:]), abs(rise[:-1]))
-    hidden[:-1] = np.maximum(hidden[:-1], at_turn)
-    move = np.fmax(abs(np.diff(grid.log_bandwidth)), 0.0)  # some fits have no bandwidth
-    at_peak, hidden = hidden, hidden + 0.5 * (np.sqrt(move) if leaps else move)
+    at_peak = _beside_turns(np.where(is_cell, np.diff(statistic), 0.0))
+    # A plug-in bandwidth peaks where the curvatures of y and c·t cancel. Some fits have none.
+    steps = np.diff(grid.log_bandwidth)
+    steps[~is_cell | np.isnan(steps)] = 0.0
+    move = np.maximum(abs(steps), 2 * _beside_turns(steps))
+    hidden = at_peak + 0.5 * (np.sqrt(move) if leaps else move)
     gap = abs(statistic) - 0.5
     slack = np.where(gap[1:] * gap[:-1] <= 0, 0.0, np.minimum(abs(gap[1:]), abs(gap[:-1])))
     spans_a_piece = (gap[1:] > 0) & (gap[:-1] > 0) & (statistic[1:] * statistic[:-1] < 0)
     grazes = (slack > 0) & (slack < at_peak)  # however low, a smooth peak can make a wide hole
     return np.asarray(is_cell & (spans_a_piece | grazes | (np.maximum(slack, _SLIGHT) < hidden)))
+
+
+def _beside_turns(steps: Array) -> Array:
+    """At a peak the ends of a cell agree, so its neighbours' steps show how much it can hide."""
+    at_turn = (steps[1:] * steps[:-1] < 0) * np.maximum(abs(steps[1:]), abs(steps[:-1]))
+    return np.asarray(np.maximum(np.append(0.0, at_turn), np.append(at_turn, 0.0)))

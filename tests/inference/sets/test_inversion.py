@@ -51,6 +51,6 @@ def test_so_has_a_bias_corrected_one_under_moderate_curvature(support):
 @pytest.mark.parametrize("support", ["continuous", "discrete"])
 def test_and_nearly_always_where_the_plug_in_bandwidth_swings_with_c(support):
     """It peaks where the estimated curvatures of y and c·t cancel, which no grid is sure to see."""
-    changes, misses = scanned("ar_rbc", 30, support=support, b_y=100, b_t=0.2)
+    changes, misses = scanned("ar_rbc", 60, support=support, b_y=100, b_t=0.2)
     assert np.count_nonzero(changes > 2) >= 3
     assert misses.mean() <= 0.1
