@@ -21,6 +21,7 @@ from simstudy.inference.estimators.window import Window, window_fit
 from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.block import Block
+from simstudy.inference.sample.checked import some_rows
 from simstudy.outputs import OWNER_ONLY
 
 MAX_N = 10_000_000
@@ -49,6 +50,10 @@ class BlockDesign(RDDesign):
         """A round number, so that a study seldom draws what it does not need."""
         rows = self.declared("n")
         return next(size for size in (50, 20, 10, 5, 2, 1) if size * rows <= max(_BLOCK_ROWS, rows))
+
+    def handed_out(self, sample: Sample, rng: Generator) -> Sample:
+        """A block's rows are in the order of x, but a user's method may split them by position."""
+        return some_rows(sample, rng.permutation(sample.x.size))
 
 
 @dataclass(frozen=True)

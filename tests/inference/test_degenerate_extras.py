@@ -49,3 +49,14 @@ def test_a_collinear_covariate_changes_nothing(support, method, h):
     z = data["covariates"]
     found = simstudy.estimate(**data | {"covariates": np.column_stack([z, z @ [1, -1]])}, **keys)
     assert found.intervals[0] == pytest.approx(simstudy.estimate(**data, **keys).intervals[0])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("extra", ["covariates", "weights"])
+def test_a_selector_whose_windows_are_all_empty_falls_back_on_the_least_bandwidth(extra):
+    rng = np.random.default_rng(0)
+    x = rng.integers(-4, 4, 500) + 0.5
+    y, given = 0.1 * x + (x >= 0) + rng.normal(size=500), {extra: np.exp(rng.normal(size=500))}
+    found = simstudy.estimate(y, x, method="rdrobust", **given)
+    at_least = simstudy.estimate(y, x, method="rdrobust", h=1.5 + 1e-7, b=2.5 + 1e-7, **given)
+    assert found.intervals[0] == pytest.approx(at_least.intervals[0])

@@ -70,8 +70,9 @@ def _run(
                 heard.clear()
             done = alone.pass_over(len(samples), truth)
             while done < len(samples) and not (done and monotonic() > deadline):
+                sample = _one_of(samples, done, chunk, rep + done)
                 clock.start()
-                alone.record((samples[done], truth), rep + done, clock.lap, mark)
+                alone.record((sample, truth), rep + done, clock.lap, mark)
                 stop_if_interrupted()
                 done += 1
             if together is not None:
@@ -137,7 +138,14 @@ class _Stopwatch:
 def draw(chunk: Chunk, rep: int, raising: bool = False) -> Any:
     """The sample of one replicate."""
     with running_plugins():
-        return _draw(replace(chunk, stop=rep + 1), rep, raising)[0][0]
+        return _one_of(_draw(replace(chunk, stop=rep + 1), rep, raising)[0], 0, chunk, rep)
+
+
+def _one_of(samples: Block | list[Any], place: int, chunk: Chunk, rep: int) -> Any:
+    if isinstance(samples, list):
+        return samples[place]
+    rng = stream(chunk.options.seed, chunk.scenario.key, rep, "/handed out")
+    return chunk.scenario.design.handed_out(samples[place], rng)
 
 
 def _draw(chunk: Chunk, rep: int, raising: bool) -> tuple[Block | list[Any], Truth | None]:

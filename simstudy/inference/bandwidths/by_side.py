@@ -1,7 +1,7 @@
 """The bandwidths of the shortest interval, where each side and each of y and t may have its own.
 
 It starts from the best that all four share. Then each group that may differ takes its own best in
-turn, on the search's grid (NR appendix B).
+turn, on one grid (NR appendix B).
 """
 
 from itertools import product
@@ -11,21 +11,23 @@ import numpy as np
 
 from simstudy.inference.bandwidths.grid import Grid, lowest_of
 from simstudy.inference.bandwidths.profile import product_sum
-from simstudy.inference.bandwidths.search import Search
+from simstudy.inference.bandwidths.search import SearchSettings, search_for
 from simstudy.inference.linear_fit import Target
 from simstudy.inference.numerics.arrays import Array, Indices
+from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.points import TT, YT, YY, T, Y
 from simstudy.inference.smoothness.worst_case import bounds_on
 from simstudy.inference.variance.neighbours import side_products
 
 Freedom = Literal["sides", "variables", "both"]
-_ROUNDS = 3
+_ROUNDS, _STEP = 3, 0.004  # the grid is fine throughout, since nothing refines its best node
 _SIDES = np.arange(2)[:, None]
 
 
 class OwnSearch:
-    def __init__(self, search: Search) -> None:
-        self._grid, self._eta, self._profile = search.grid, search.settings.eta, search.profile
+    def __init__(self, block: Block, settings: SearchSettings) -> None:
+        search = search_for(block, settings._replace(eta=1.0, step=_STEP))
+        self._grid, self._eta, self._profile = search.grid, settings.eta, search.profile
         profile, runs = search.profile, search.grid.runs
         # The running sums of σ̂²_y, σ̂_yt and σ̂²_t that the search goes by.
         if search.settings.variances == "pointwise":

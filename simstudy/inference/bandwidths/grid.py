@@ -13,7 +13,7 @@ from simstudy.inference.sets.critical import critical_polynomial
 
 # Steps are shares of the distance from where the wider gap at the cutoff ends. The risk is the more
 # jagged the fewer observations a window holds, so its step grows with them, within these limits.
-_FINEST, _COARSEST, _STEP_PER_OBSERVATION = 0.01, 0.08, 1 / 4000
+_FINEST, COARSEST, _STEP_PER_OBSERVATION = 0.01, 0.08, 1 / 4000
 _LIGHT = 0.15  # where no bandwidth could meet the floor
 _UNIFORM_STEP_PER_OBSERVATION = 2e-7  # such a risk moves by leaps
 _HEAVY = 0.04  # a point with this share of its side's window makes a kink worth its own bandwidths
@@ -36,7 +36,7 @@ class Grid(NamedTuple):
         local: LocalPolynomial,
         least: Array,
         eta: float,
-        coarsest: float = _COARSEST,
+        coarsest: float = COARSEST,
     ) -> "Grid":
         """From `least` to max|x|. It is coarse where no bandwidth could meet the floor eta."""
         support, size = block.support, np.empty(len(block), np.intp)

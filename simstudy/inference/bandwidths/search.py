@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from simstudy.inference.bandwidths.grid import Grid, Lowest, Terms, lowest_risk
+from simstudy.inference.bandwidths.grid import COARSEST, Grid, Lowest, Terms, lowest_risk
 from simstudy.inference.bandwidths.least import least_bandwidth
 from simstudy.inference.bandwidths.profile import Profile
 from simstudy.inference.bandwidths.working import pooled_variances, working_variances
@@ -33,6 +33,7 @@ class SearchSettings(NamedTuple):
     # of `working_variances`.
     variances: Literal["pointwise", "pooled", "working"] = "pooled"
     neighbours: Neighbours = PROJECTION
+    step: float = COARSEST  # the greatest in its grid
 
 
 class Search:
@@ -45,9 +46,9 @@ class Search:
     """
 
     def __init__(self, block: Block, settings: SearchSettings, least: Array) -> None:
-        self.settings, (local, eta, variances, neighbours) = settings, settings
-        finer = [_POINTWISE_STEP] if variances == "pointwise" else []
-        self.grid = Grid.over(block, local, least, eta, *finer)
+        self.settings, (local, eta, variances, neighbours, step) = settings, settings
+        step = min(step, _POINTWISE_STEP) if variances == "pointwise" else step
+        self.grid = Grid.over(block, local, least, eta, step)
         self.profile = profile = Profile(block.points, local, self.grid)
         if variances == "pointwise":
             each = (profile.quadratic(one) for one in side_products(block.points, neighbours))

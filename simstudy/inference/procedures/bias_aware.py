@@ -134,7 +134,7 @@ class OwnBandwidths(LocalProcedure):
 
     @cached_property
     def _search(self) -> OwnSearch:
-        return OwnSearch(search_for(self.block, self.search_settings))
+        return OwnSearch(self.block, self.search_settings)
 
     def _bandwidths(self, target: Target) -> Array:
         """By outcome, target and side."""

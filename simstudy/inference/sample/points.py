@@ -208,7 +208,7 @@ class Points(Windows):
     @cached_property
     def is_rows(self) -> bool:
         """Whether each point is one observation."""
-        return bool(self.count.max() == 1)
+        return bool(self.count.max(initial=1) == 1)
 
     @cached_property
     def before(self) -> Array:

@@ -16,7 +16,8 @@ from simstudy.inference.sets.intervals import Interval
 Test = Callable[[Indices, Array], Interval]  # for samples and their c: that for the jump in y - c·t
 
 _AROUND = np.tan(np.linspace(-1.3, 1.3, 12))
-_FAR = np.array([-1e9, -100, -10, 10, 100, 1e9])
+# The bound B_Y + |c|·B_T has a kink at 0, which can cut a narrow hole there.
+_WIDE = np.array([-1e9, -1e5, -1e3, -100, -10, 0, 10, 100, 1e3, 1e5, 1e9])
 _MOST_ROUNDS, _SHARES = 7, np.array([1, 2]) / 3  # of a cell, where it is divided
 _SLIGHT = 0.01  # a change in the statistic that could hide no piece worth finding
 _PRECISION = 1e-8  # of an end, as a share of its cell
@@ -41,10 +42,10 @@ class _Grid(NamedTuple):
 
 
 def starting_values(centres: Array, scales: Array) -> Array:
-    """A row for each sample: values around each centre, where ends may be, and far beyond them."""
+    """A row for each sample: values around each centre, where ends may be; zero; and far ones."""
     far = (abs(centres) + scales).max(axis=1, keepdims=True)
     around = centres[..., None] + scales[..., None] * _AROUND
-    return np.sort(np.hstack([around.reshape(len(far), -1), far * _FAR]))
+    return np.sort(np.hstack([around.reshape(len(far), -1), far * _WIDE]))
 
 
 def invert(test: Test, start: Array, leaps: bool = False) -> Sets:

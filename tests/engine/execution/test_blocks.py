@@ -220,3 +220,26 @@ def test_a_timeout_in_a_block_costs_only_the_slow_sample(cli, tmp_path):
     failed = simstudy.load("o").replicates.dropna(subset="error")
     assert failed[["method", "rep"]].to_numpy().tolist() == [["rdrobust", 23]]
     assert "timeout=1" in failed.error.item()
+
+
+@pytest.mark.parametrize(
+    ("dgp", "fields"),
+    [
+        ("frd_discrete", CELL),
+        ("cct", {"design": "noise"}),
+        ("clustered", {"clusters": 50, "nested": False}),
+    ],
+)
+def test_a_users_method_gets_the_same_rows_in_a_random_order(dgp, fields):
+    def halves(sample):
+        extras = {name: getattr(sample, name) for name in ("covariates", "clusters", "weights")}
+        t = None if dgp == "cct" else sample.t
+        fit = simstudy.estimate(sample.y, sample.x, t, method=packaged, h=0.5, **extras)
+        first, second = np.split(sample.x, 2)
+        return {"estimate": fit.estimate, "gap": (first.mean() - second.mean()) / sample.x.std()}
+
+    packaged = "conventional" if dgp == "cct" else "dm_naive"
+    rows = study(dgp, [halves, packaged], fields=fields, reps=8, settings={"h": 0.5}).replicates
+    own, ours = rows[rows.method == "halves"], rows[rows.method == packaged]
+    np.testing.assert_allclose(own.estimate, ours.estimate, rtol=1e-9)
+    assert own.gap.abs().max() < 0.4  # sorted rows would give over 1.5

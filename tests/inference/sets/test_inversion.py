@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import simstudy
 from simstudy.config.methods import named_method
 from simstudy.dgps.fuzzy import FuzzyJump
 from simstudy.engine.contracts import Context
@@ -54,3 +55,27 @@ def test_and_nearly_always_where_the_plug_in_bandwidth_swings_with_c(support):
     changes, misses = scanned("ar_rbc", 60, support=support, b_y=100, b_t=0.2)
     assert np.count_nonzero(changes > 2) >= 3
     assert misses.mean() <= 0.1
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("auto", {"b_y": 1}),
+        ("ar", {"b_y": 1, "b_t": 20}),
+        ("ar", {"b_y": 1, "order": 2}),
+        ("ar", {"b_y": 0.1, "b_t": 100, "h": 1}),
+        ("opt_ar", {"b_y": 1, "b_t": 20}),
+    ],
+    ids=str,
+)
+def test_the_hole_that_a_large_bound_on_t_leaves_at_zero_is_found(method, options):
+    holes = 0
+    for rng in map(np.random.default_rng, range(25)):
+        x = rng.uniform(-1, 1, 1000)
+        t = 1.0 * (rng.random(1000) < 0.3 + 0.1 * (x >= 0))
+        y = 0.3 * (x >= 0) + t + rng.normal(0, 0.5, 1000)
+        found = simstudy.estimate(y, x, t, method=method, **options)
+        assert found.contains(0) == (found.p_value >= 0.05)
+        holes += found.contains(-1) and found.contains(1) and not found.contains(0)
+    assert holes
