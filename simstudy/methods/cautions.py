@@ -93,7 +93,7 @@ def _clusters_are_values_of_x(x: Array, cluster: Indices) -> bool:
     gaps = np.diff(x)
     changes = gaps > 0
     # Unless they lie on a grid, the values of x may well stand for units that repeat.
-    if changes.mean() > 0.5 or np.median(gaps[changes]) > 1.5 * gaps[changes].min():
+    if not 0 < changes.mean() <= 0.5 or np.median(gaps[changes]) > 1.5 * gaps[changes].min():
         return False
     return bool((changes == (np.diff(cluster) != 0)).all())
 

@@ -60,3 +60,11 @@ def test_a_selector_whose_windows_are_all_empty_falls_back_on_the_least_bandwidt
     found = simstudy.estimate(y, x, method="rdrobust", **given)
     at_least = simstudy.estimate(y, x, method="rdrobust", h=1.5 + 1e-7, b=2.5 + 1e-7, **given)
     assert found.intervals[0] == pytest.approx(at_least.intervals[0])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_clusters_at_a_single_x_on_each_side():
+    rng = np.random.default_rng(0)
+    x, y, clusters = rng.integers(-4, 4, 500) + 0.5, rng.normal(size=500), np.arange(500) % 30
+    found = simstudy.estimate(y, x, method="conventional", order=0, h=1, clusters=clusters)
+    assert found.estimate == pytest.approx(y[x == 0.5].mean() - y[x == -0.5].mean())
