@@ -24,7 +24,7 @@ _COSTLY_FLOOR = 1.25
 
 @dataclass(frozen=True)
 class BiasAware(LocalBoundedMethod):
-    """Local polynomials at the bandwidth of the shortest interval. See `inference.bias_aware`."""
+    """Local polynomials at the bandwidth of the shortest interval. See `procedures.bias_aware`."""
 
     version = 3
     shared_values: ClassVar = {"vce": (*get_args(Vce), "cr2_x")}

@@ -20,7 +20,7 @@ from simstudy.methods.bounds import LocalBoundedMethod
 
 @dataclass(frozen=True)
 class Honest(LocalBoundedMethod):
-    """Local linear, at the bandwidth of least worst-case MSE. See `inference.honest`."""
+    """Local linear, at the bandwidth of least worst-case MSE. See `procedures.honest`."""
 
     version = 3
     shared_values: ClassVar = {"vce": get_args(Vce), "criterion": ("mse", "flci")}

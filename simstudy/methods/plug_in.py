@@ -28,7 +28,7 @@ Bwselect = Literal[
 
 @dataclass(frozen=True)
 class PlugIn(JumpMethod):
-    """Local polynomials at the bandwidths of `bandwidths.cct`. See `inference.plug_in`."""
+    """Local polynomials at the bandwidths of `bandwidths.cct`. See `procedures.plug_in`."""
 
     bias: Bias = "ignore"
     h: float | Pair | None = None  # a pair is for below and above the cutoff
