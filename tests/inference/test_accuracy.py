@@ -50,6 +50,15 @@ def test_nearly_collinear_covariates_give_what_their_span_does(method, gap, clus
     assert_same(found, ends(method, y, x, t, covariates=z, clusters=clusters))
 
 
+@pytest.mark.parametrize("vce", ["nn", "cr2"])
+def test_they_lose_digits_as_their_condition_number_does_and_not_as_its_square(vce):
+    y, x, t, extras = samples.with_extras(3, n=2000)
+    z, keys = extras["covariates"], {"b_y": 2, "h": 0.6, "vce": vce}
+    found = ends("bias_aware", y, x, t, covariates=z @ [[1, 1], [0, 1e-4]], **keys)
+    expected = ends("bias_aware", y, x, t, covariates=z, **keys)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11 * np.ptp(expected))
+
+
 @pytest.mark.parametrize("vce", [None, "cr2"])
 def test_a_covariate_that_is_nearly_a_line_in_x_counts_by_its_rest(vce):
     y, x, t, extras = samples.with_extras(4, n=900)

@@ -181,6 +181,17 @@ def test_a_refused_sample_has_its_own_reason_and_leaves_the_others_alone(name, e
         assert records(method, each, [one]) == {one: found[one]}
 
 
+def test_a_refusal_at_one_of_several_targets_is_that_samples():
+    """Each sample has two fits for the preliminary ratio, and one for each tested value."""
+    each = drawn("covariates")[:3]
+    x, z = each[1]["x"], each[1]["covariates"]
+    mostly_the_side = np.where(abs(x) < 0.7, x >= 0, z[:, 1])
+    each[1] = each[1] | {"covariates": np.column_stack([z[:, 0], mostly_the_side])}
+    found = records(named_method("ar", {"h": 0.5, "skew": True}), each)
+    assert ["error" in found[one] for one in range(3)] == [False, True, False]
+    assert "tells the sides of the cutoff apart" in found[1]["error"]
+
+
 @pytest.mark.parametrize(
     ("name", "options"), [one for one in PLAIN if not named_method(*one).reads_rows()], ids=str
 )

@@ -72,6 +72,19 @@ def test_it_is_its_formula(discrete, weighted, method, deriv):
         assert getattr(adjusted, name) == pytest.approx(getattr(usual, name))
 
 
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("c", [-3.0, 4.0])
+def test_the_test_of_c_is_the_formula_for_y_less_c_t(discrete, c):
+    y, x, t, _ = data(discrete=discrete)
+    y = np.log(y + 3) * (1 + 2 * t)  # so that its spread and its skew go with t
+    usual = simstudy.estimate(y - c * t, x, method="bias_aware", b_y=2 + abs(c), h=H)
+    procedure = samples.procedure(BiasAware("ar", 2, 1, h=H, skew=True), y, x, t)
+    with np.errstate(all="ignore"):
+        test = procedure.test(procedure.samples, c).single()
+    ends = test.centre - test.down, test.centre + test.up
+    assert ends == pytest.approx(by_the_formula(y - c * t, x, usual))
+
+
 def test_a_side_with_no_events_is_given_one_of_the_usual_size():
     _, x, _, rng = data()
     y = 7.0 * (rng.random(x.size) < 0.1 * (x >= 0))

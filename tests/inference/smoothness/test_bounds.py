@@ -32,6 +32,12 @@ def test_rules_of_thumb_equal_numpy_fits(support):
             assert rule_of_thumb(block, rule)[index, 0] == pytest.approx(bound, rel=1e-6)
 
 
+def test_rot1_finds_a_peak_of_the_second_derivative_within_a_side():
+    x = np.linspace(-1, 1, 101)
+    y = abs(x) ** 3 / 6 - x**4 / 12  # its second derivative |x| - x² is 0 at both ends
+    assert rule_of_thumb(samples.block(y, x), "rot1")[0, 0] == pytest.approx(0.25)
+
+
 def test_lower_bounds_match_the_papers(public):
     data = public("oreopoulos")
     earnings = simstudy.smoothness_lower_bound(data.y, data.x)
