@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from simstudy.api.stress import stress
     from simstudy.api.summarize import summarize
     from simstudy.engine.contracts import Outcome
+    from simstudy.engine.plugins.vectorized import vectorized
     from simstudy.inference.sample import Sample
     from simstudy.methods.result import Result
 
@@ -49,6 +50,7 @@ __all__ = [
     "solve",
     "stress",
     "summarize",
+    "vectorized",
 ]
 
 # Imported on first use, so that `--help` loads no numerical library.
@@ -70,6 +72,7 @@ _HOMES = {
     "solve": "api.solve",
     "stress": "api.stress",
     "summarize": "api.summarize",
+    "vectorized": "engine.plugins.vectorized",
 }
 
 

@@ -13,6 +13,7 @@ from simstudy.engine.plugins.adapters import PluginDesign, PluginMethod
 from simstudy.engine.plugins.imports import tracking_imports
 from simstudy.engine.plugins.r_code import RCode, RMethod
 from simstudy.engine.plugins.user_code import SUPPLIED, Code, target_name
+from simstudy.engine.plugins.vectorized import VectorizedDesign, VectorizedMethod
 from simstudy.engine.settings import build
 from simstudy.errors import InputError
 
@@ -79,7 +80,8 @@ def is_meant_for(maker: Maker, key: str, value: Any) -> bool:
 
 def make_design(maker: Maker, values: Mapping[str, Any], name: str) -> Design:
     if isinstance(maker, Code):
-        return PluginDesign(maker, maker.values(values, (), name))
+        kind = VectorizedDesign if maker.is_vectorized else PluginDesign
+        return kind(maker, maker.values(values, (), name))
     if not isinstance(design := build(maker, values, name), Design):
         raise InputError(f"{name} is a method, not a design. Check its `_target_`.")
     return design
@@ -87,7 +89,8 @@ def make_design(maker: Maker, values: Mapping[str, Any], name: str) -> Design:
 
 def make_method(maker: Maker, values: Mapping[str, Any], name: str) -> Method:
     if isinstance(maker, Code):
-        return PluginMethod(maker, maker.values(values, SUPPLIED, name))
+        kind = VectorizedMethod if maker.is_vectorized else PluginMethod
+        return kind(maker, maker.values(values, SUPPLIED, name))
     if not isinstance(method := build(maker, values, name), Method):
         raise InputError(f"{name} is a design, not a method. Check its `_target_`.")
     return method

@@ -95,7 +95,7 @@ class Record(NamedTuple):
     accepts: Callable[[float], bool] | None = None
     own: Mapping[str, float] | None = None  # numbers of the method's own, and `results.TESTS`
     error: str | None = None  # why this estimand has no result, where others may
-    converged: bool = False  # whether the method says so, whatever it has warned of
+    converged: float = nan  # 1 if the method says so, whatever it has warned of
 
 
 @dataclass(frozen=True)

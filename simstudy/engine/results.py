@@ -43,10 +43,10 @@ class Results:
     warnings: Messages  # a line for each different one
     own: dict[str, NDArray[np.float64]]  # the methods' own numbers, by name
     timings: tuple[Timing, ...]
-    remarks: tuple[str, ...]  # for the user, about the chunk as a whole
-    seconds: float
     estimands: tuple[str, ...]  # empty unless they have names
     truths: NDArray[np.float64]  # by estimand and replicate; NaN where it is the stated one
+    remarks: tuple[str, ...] = ()  # for the user, about the chunk as a whole
+    seconds: float = 0.0
     files: Mapping[str, Hashes] = field(default_factory=dict)  # as `Manifest.files`
 
     @property

@@ -11,9 +11,10 @@ from numpy.random.bit_generator import ISpawnableSeedSequence
 class _HashSeed(ISpawnableSeedSequence):
     """Seeds from a cryptographic hash, at a third of the cost of NumPy's `SeedSequence`."""
 
+    _children: SeedSequence | None = None
+
     def __init__(self, digest: bytes) -> None:
         self._digest = digest
-        self._children: SeedSequence | None = None
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         return np.frombuffer(self._digest, dtype, n_words)

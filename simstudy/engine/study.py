@@ -162,6 +162,9 @@ class Study:
                 if reason := method.misfit(scenario.design):
                     raise InputError(f"The method {name} does not fit {self.name}: {reason}")
 
+    def first_and_last(self) -> list[Scenario]:
+        return list({one.key: one for one in (self.scenarios[0], self.scenarios[-1])}.values())
+
     def variant(self, key: str) -> Variant:
         return self.swept.get(key, Variant(key, {}))
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import simstudy
 from examples.regression import ols, regression
-from simstudy.engine.plugins.returns import as_record
+from simstudy.engine.plugins.returns import Reader
 
 QUIET = {"n_jobs": 1, "progress": False}
 
@@ -249,11 +249,11 @@ def test_mixed_models_contrasts_and_bare_intervals_are_read():
     fit = sm.OLS(y, pd.DataFrame(columns, columns=["const", "x1"])).fit()
     groups = np.arange(40) % 5
     mixed, ends = sm.MixedLM(y + groups, columns, groups).fit(), tuple(fit.conf_int().loc["x1"])
-    assert as_record(mixed, 0.05, "x1").estimate == mixed.params[1]
-    assert as_record(fit.conf_int(), 0.05, "x1")[:2] == ends
-    contrast = as_record(fit.t_test("x1 = 0"), 0.05)
+    assert Reader(0.05).record(mixed, "x1").estimate == mixed.params[1]
+    assert Reader(0.05).record(fit.conf_int(), "x1")[:2] == ends
+    contrast = Reader(0.05).record(fit.t_test("x1 = 0"))
     assert contrast[:3] == pytest.approx((*ends, fit.params["x1"]))
     assert contrast.own["p_value"] == pytest.approx(fit.pvalues["x1"])
     test = stats.quantile_test(y, q=1, p=0.95)  # whose interval lacks an end
-    found = as_record(test, 0.05)
+    found = Reader(0.05).record(test)
     assert (found.own["p_value"], np.isnan(found[:2]).all()) == (test.pvalue, True)

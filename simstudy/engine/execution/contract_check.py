@@ -12,9 +12,11 @@ from simstudy.engine.contracts import NO_VERDICT, BlockMethod
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.job import watching
 from simstudy.engine.execution.misreadings import MISREADINGS, how_to_get_coverage
+from simstudy.engine.execution.mixing import MIXES, mixes
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.adapters import running_plugins
 from simstudy.engine.plugins.fingerprint import Fingerprint
+from simstudy.engine.plugins.vectorized import VectorizedMethod
 from simstudy.engine.results import Results, by_name
 from simstudy.engine.store.figures import figures
 from simstudy.engine.study import Study
@@ -33,7 +35,7 @@ def broken_contracts(study: Study) -> list[str]:
 
 def _problems(study: Study) -> list[str]:
     problems: list[str] = []
-    for scenario in {s.key: s for s in (study.scenarios[0], study.scenarios[-1])}.values():
+    for scenario in study.first_and_last():
         chunk = Chunk.of(study, scenario, range(_REPS), study.methods)
         found = [f"{study.name}: {problem}" for problem in _design_problems(chunk)]
         for name, method in () if found else study.methods.items():
@@ -83,6 +85,10 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
         if all((row, rep) in results.errors for rep in range(_REPS)):
             yield f"it fails on every sample: {results.errors[row, 0]}"
             return
+    ((name, method),) = chunk.methods.items()
+    if isinstance(method, VectorizedMethod) and mixes(chunk):
+        yield MIXES
+        return
     yield from _misreadings(chunk)
     if not _same(results, run_chunk(replace(chunk, start=_REPS // 2)), _REPS // 2):
         yield (
@@ -92,7 +98,6 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
         return
     sample = draw(chunk, next(rep for rep in range(_REPS) if (0, rep) not in results.errors))
     content = _content(sample)
-    ((name, method),) = chunk.methods.items()
     if not isinstance(method, BlockMethod):  # which is given a copy
         with running_plugins():
             method.bind(chunk.context(name, lambda: 0))(sample)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from simstudy.engine.execution import slurm
 from simstudy.engine.execution.backend import Backend
 from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.mixing import require_no_mixing
 from simstudy.engine.execution.plan import Shard, missing_chunks
 from simstudy.engine.execution.renewal import Renewal, Trial
 from simstudy.engine.execution.reuse import changed_results, default_folders, keeping_a_met_target
@@ -58,9 +59,9 @@ def complete(job: Job, progress: Progress, lent: Workers | None = None) -> Store
     """`lent` are workers that several studies use in turn, in place of the back end's own."""
     if job.out is not None and (kept := _finished_by_another_release(job, job.out, progress)):
         return write_summary(job.out, claim_for_study(job.out, kept))
-    prepare = cache(partial(_prepare, job, progress))
     pool = job.backend.workers(progress) if lent is None else nullcontext(lent)
     with watching(job.study), pool as workers:
+        prepare = cache(partial(_prepare, job, workers, progress))
         out, manifest, chunks = _plan(job, prepare, workers, progress)
         manifest = claim_for_study(out, manifest)
         if job.backend.name == "slurm":
@@ -94,13 +95,14 @@ def _finished_by_another_release(job: Job, out: Path, progress: Progress) -> Man
     return then
 
 
-def _prepare(job: Job, progress: Progress) -> None:
+def _prepare(job: Job, workers: Workers, progress: Progress) -> None:
     study, first = job.study, job.study.scenarios[0]
     with announce_compilation(progress):
         first.design.prepare()
         for method in study.methods.values():
             method.prepare(study.options.sets)
     require_variation(study, progress)
+    require_no_mixing(study, workers)
 
 
 def _plan(job: Job, prepare: Callable[[], None], workers: Workers, progress: Progress) -> Plan:

@@ -5,8 +5,10 @@ from typing import Literal, NamedTuple
 
 from simstudy.engine.contracts import BlockMethod
 from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.draws import Draws
 from simstudy.engine.execution.trail import IF_IT_CRASHES
 from simstudy.engine.execution.workers import LostWorkError
+from simstudy.engine.plugins.vectorized import VectorizedMethod
 from simstudy.engine.progress import Progress
 from simstudy.engine.settings import Settings, require
 from simstudy.errors import MachineError
@@ -46,11 +48,15 @@ class LossRules(Settings):
             if was_alone:
                 raise died_twice(lost, f"the scenario {chunk.scenario}")
             return Sequel([], [chunk])
-        if isinstance(chunk.methods.get(at.method or ""), BlockMethod) and not chunk.singly:
-            return Sequel([replace(chunk, singly=True)], [])
-        before, rest = chunk.split(at.rep)
-        one, after = rest.split(at.rep + 1)
-        others = [part for part in (before, after) if len(part)]
+        method = chunk.methods.get(name := at.method or "")
+        if isinstance(method, BlockMethod) and name not in chunk.singly:
+            return Sequel([replace(chunk, singly=(*chunk.singly, name))], [])
+        if isinstance(method, VectorizedMethod) and name not in chunk.singly:
+            block, others = _cut_out(chunk, at.rep, Draws(chunk).stack_size)
+            if lost.cause == "death" and not (was_alone and not others):
+                return Sequel(others, [block])
+            return Sequel([replace(block, singly=(*chunk.singly, name)), *others], [])
+        one, others = _cut_out(chunk, at.rep, 1)
         if lost.cause == "death" and not (was_alone and len(chunk) == 1):
             return Sequel(others, [one])
         if lost.cause == "death":
@@ -67,6 +73,14 @@ class LossRules(Settings):
         progress.warn_once(f"{at.method} failed in {at.scenario}, replicate {at.rep}: {message}")
         given_up = replace(one, given_up={**one.given_up, (at.method, at.rep): message})
         return Sequel([given_up, *others], [])
+
+
+def _cut_out(chunk: Chunk, rep: int, size: int) -> tuple[Chunk, list[Chunk]]:
+    """Its share of the block that holds this replicate, and the rest."""
+    first = rep - rep % size
+    before, rest = chunk.split(max(first, chunk.start))
+    block, after = rest.split(min(first + size, chunk.stop))
+    return block, [part for part in (before, after) if len(part)]
 
 
 def died_twice(lost: LostWorkError, work: str, way_on: str = "") -> MachineError:

@@ -1,28 +1,29 @@
 """Runs a chunk: draws each sample, and records what every method makes of it."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from math import inf
-from time import monotonic, perf_counter
+from time import monotonic
 from typing import Any
 
-import numpy as np
-
 from simstudy import one_off
-from simstudy.engine.contracts import NO_VERDICT, Block, BlockMethod, Truth
+from simstudy.engine.contracts import BlockMethod
 from simstudy.engine.execution.block_recorder import BlockRecorder
 from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.draws import Draws
 from simstudy.engine.execution.endings import interruptible, stop_if_interrupted
-from simstudy.engine.execution.incidents import listening, machine_fault, message_of, stopped
-from simstudy.engine.execution.recorder import Recorder
+from simstudy.engine.execution.incidents import listening
+from simstudy.engine.execution.recorder import Calls, Recorder
+from simstudy.engine.execution.sheet import Sheet
+from simstudy.engine.execution.stack_recorder import StackRecorder
 from simstudy.engine.execution.trail import BETWEEN_CALLS, DESIGN, between_calls, marks
 from simstudy.engine.plugins.adapters import running_plugins
 from simstudy.engine.plugins.global_generators import Seeding
-from simstudy.engine.results import Results, Timing, by_name, covers_zero
-from simstudy.engine.seeds import stream
+from simstudy.engine.plugins.stacks import Stack
+from simstudy.engine.plugins.vectorized import VectorizedMethod
+from simstudy.engine.results import Results
 from simstudy.engine.study import opened_files
 from simstudy.errors import InputError
 
@@ -53,123 +54,65 @@ def _run(
     chunk: Chunk, deadline: float, heard: list[str], raising: bool, seeding: Seeding | None
 ) -> Results:
     """With `seeding`, that is skipped once a replicate has been quick, and none has needed it."""
-    on_blocks = {name: one for name, one in chunk.methods.items() if isinstance(one, BlockMethod)}
-    alone = Recorder(
-        chunk, [name for name in chunk.methods if name not in on_blocks], heard, raising
-    )
-    clock, of_design = _Stopwatch(alone.names), list[str]()
-    rep, calls, now = chunk.start, 1 + len(chunk.methods), monotonic()
-    with _timed(chunk, [*alone.names, *on_blocks]) as mark:
-        together = BlockRecorder(chunk, on_blocks, raising, mark) if on_blocks else None
-        while rep < chunk.stop and (rep == chunk.start or now <= deadline):
-            mark[0] = rep * calls + DESIGN
-            samples, truth = _draw(chunk, rep, raising)
+    packaged = [name for name, one in chunk.methods.items() if isinstance(one, BlockMethod)]
+    vectorized = [name for name, one in chunk.methods.items() if isinstance(one, VectorizedMethod)]
+    ordinary = [name for name in chunk.methods if name not in (*packaged, *vectorized)]
+    sheet = Sheet(chunk, [*ordinary, *vectorized, *packaged])
+    draws, of_design = Draws(chunk, raising, stacks=bool(vectorized)), list[str]()
+    rep, stop, per_rep, now = chunk.start, chunk.stop, 1 + len(chunk.methods), monotonic()
+    with _timed(chunk, sheet.names) as mark:
+        calls = Calls(chunk, sheet, draws, mark, heard, raising)
+        alone = Recorder(calls, ordinary) if ordinary else None
+        stacked = StackRecorder(calls, vectorized) if vectorized else None
+        together = BlockRecorder(calls, packaged) if packaged else None
+        heard.clear()  # what came before belongs to no replicate
+        while rep < stop and (now <= deadline or rep == chunk.start):
+            mark[0] = rep * per_rep + DESIGN
+            first, end, block = rep, draws.advance(rep), draws.block
             mark[0] = BETWEEN_CALLS
             if heard:
                 of_design += heard
                 heard.clear()
-            done = alone.pass_over(len(samples), truth)
-            while done < len(samples) and not (done and monotonic() > deadline):
-                sample = _one_of(samples, done, chunk, rep + done)
-                clock.start()
-                alone.record((sample, truth), rep + done, clock.lap, mark)
-                stop_if_interrupted()
-                done += 1
-            if together is not None:
-                mark[0] = BETWEEN_CALLS
-                if isinstance(samples, list):
-                    together.add_sample(samples[0], truth)
-                else:
-                    together.add(samples if done == len(samples) else samples[:done])
-                stop_if_interrupted()
-            rep, started, now = rep + done, now, monotonic()
-            if seeding is not None and now - started < _QUICK * done:
+            # A method meets samples one by one, unless the design's blocks are of its own kind.
+            is_theirs = block is not None and not isinstance(block, Stack)
+            one_by_one = None if is_theirs else together
+            if alone or one_by_one or (stacked and not isinstance(block, Stack)):
+                while True:
+                    drawn = draws.one(rep)
+                    if alone:
+                        alone.record(drawn, rep)
+                    if one_by_one:
+                        one_by_one.add_sample(drawn[0])
+                    rep += 1
+                    if rep in (end, stop) or monotonic() > deadline:
+                        break
+            else:
+                rep = min(end, stop)
+            if together and is_theirs:
+                together.add(block[first - draws.first : rep - draws.first])
+            if stacked and rep % draws.stack_size == 0:
+                stacked.record_up_to(rep)
+            stop_if_interrupted()
+            started, now = now, monotonic()
+            if seeding is not None and now - started < _QUICK * (rep - first):
                 seeding.skip_if_unused()
                 seeding = None
-        if together is not None:
-            together.run_waiting()
+        for recorder in (alone, stacked, together):
+            if recorder:
+                recorder.finish(rep)
     remarks = tuple(f"The design warns: {message}" for message in dict.fromkeys(of_design))
-    found = replace(alone.finish(), timings=clock.timings(), remarks=remarks)
-    found = found if together is None else together.added_to(found)
-    columns = by_name(found.numbers)
-    columns["covered"] = np.where(
-        found.verdicts[..., 0] == NO_VERDICT, np.nan, found.verdicts[..., 0]
-    )
-    truths = found.truth_by_row(chunk.scenario.design.truth)
-    columns["covers_zero"][:] = covers_zero(columns, truths)
-    return found
+    return replace(sheet.results(rep - chunk.start, draws.truths), remarks=remarks)
 
 
 @contextmanager
-def _timed(chunk: Chunk, names: list[str]) -> Iterator[memoryview]:
+def _timed(chunk: Chunk, names: tuple[str, ...]) -> Iterator[memoryview]:
     """`marks`, in which our own compilation is no call's time."""
     with marks(str(chunk.scenario), names) as mark, one_off.pausing(partial(between_calls, mark)):
         yield mark
 
 
-class _Stopwatch:
-    """Times the same calls, in the same order, on every sample.
-
-    It leaves out what may bear one-off costs: the first sample, and calls that import or compile.
-    """
-
-    def __init__(self, calls: list[str]) -> None:
-        self._calls, self._first = calls, list[float]()
-        self._seconds, self._samples = [0.0] * len(calls), [0] * len(calls)
-
-    def start(self) -> None:
-        self._call = 0
-        self._loaded, self._last = len(sys.modules) + one_off.count, perf_counter()
-
-    def lap(self) -> None:
-        loaded, now = len(sys.modules) + one_off.count, perf_counter()
-        if len(self._first) < len(self._calls):
-            self._first.append(now - self._last)
-        elif loaded == self._loaded:
-            self._seconds[self._call] += now - self._last
-            self._samples[self._call] += 1
-        self._call, self._loaded, self._last = self._call + 1, loaded, now
-
-    def timings(self) -> tuple[Timing, ...]:
-        each = zip(self._calls, self._seconds, self._samples, self._first, strict=True)
-        return tuple(Timing((call,), total if n else first, n) for call, total, n, first in each)
-
-
 def draw(chunk: Chunk, rep: int, raising: bool = False) -> Any:
     """The sample of one replicate."""
     with running_plugins():
-        return _one_of(_draw(replace(chunk, stop=rep + 1), rep, raising)[0], 0, chunk, rep)
-
-
-def _one_of(samples: Block | list[Any], place: int, chunk: Chunk, rep: int) -> Any:
-    if isinstance(samples, list):
-        return samples[place]
-    rng = stream(chunk.options.seed, chunk.scenario.key, rep, "/handed out")
-    return chunk.scenario.design.handed_out(samples[place], rng)
-
-
-def _draw(chunk: Chunk, rep: int, raising: bool) -> tuple[Block | list[Any], Truth | None]:
-    """The replicate's sample in a list or, if the design draws blocks, the rest of its block.
-
-    A block has the stream of its first replicate.
-    """
-    design, seed, key = chunk.scenario.design, chunk.options.seed, chunk.scenario.key
-    try:
-        if chunk.draw is not None:
-            return [chunk.draw(rep, stream(seed, key, rep))], None
-        if (size := design.block_size) is None:
-            sample, truth = design.draw_with_truth(stream(seed, key, rep))
-            return [sample], truth
-        first = rep - rep % size
-        return design.draw_block(stream(seed, key, first), size)[
-            rep - first : chunk.stop - first
-        ], None
-    except BaseException as error:  # sys.exit() too
-        stop_if_interrupted(error)
-        if raising and isinstance(error, Exception):
-            raise
-        if (fault := machine_fault(error)) is not None:
-            raise stopped(chunk.scenario, "The design", rep, fault) from error
-        raise InputError(
-            f"The design failed at {chunk.scenario}, replicate {rep}: {message_of(error)}"
-        ) from error
+        (draws := Draws(chunk, raising)).advance(rep)
+        return draws.one(rep)[0]

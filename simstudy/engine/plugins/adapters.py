@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from simstudy.engine.contracts import Context, Design, Hashes, Method, Record, Truth
+from simstudy.engine.contracts import Context, Design, Hashes, Method, Truth
 from simstudy.engine.execution.endings import failing_if_ended
 from simstudy.engine.plugins import global_generators, opened_files
 from simstudy.engine.plugins.fingerprint import Fingerprint
 from simstudy.engine.plugins.global_generators import Seeding
-from simstudy.engine.plugins.returns import as_record, as_records
+from simstudy.engine.plugins.returns import Reader
 from simstudy.engine.plugins.user_code import SUPPLIED, Code, name_of
 from simstudy.engine.study import Scalar, describe
 from simstudy.errors import InputError
@@ -88,9 +88,10 @@ class _Plugin:
         return self.plugin.is_python
 
 
-class _FirstDraw(NamedTuple):
+class FirstDraw(NamedTuple):
     sample_type: type
     truth: Truth
+    numbers: int = 0  # how many a sample holds, if the design is vectorized
 
 
 @dataclass(frozen=True)
@@ -143,24 +144,24 @@ class PluginDesign(_Plugin, Design):
     def _files(self) -> opened_files.OpenedFiles:
         return self.plugin.files(self.values)
 
-    def _sample_and_truth(self, rng: Generator) -> tuple[Any, Truth]:
+    def _called(self, rng: Generator, **size: int) -> tuple[Any, Any]:
         instance, opened_files.current.files = self._instance, self._files
         global_generators.seed_from(lambda: rng, self.plugin.generators)
         if instance is None:
-            drawn = self.plugin.thing(rng, **self.values)
+            drawn = self.plugin.thing(rng, **size, **self.values)
         else:
-            drawn = instance.draw(rng)
+            drawn = instance.draw(rng, **size)
             if (truth := getattr(instance, "truth", None)) is not None:
                 drawn = drawn, truth() if callable(truth) else truth
         if not (isinstance(drawn, tuple) and len(drawn) == 2):
             raise InputError(_TWO_THINGS)
-        return drawn[0], _checked_truth(drawn[1])
+        return drawn
 
     @cached_property
-    def _first(self) -> _FirstDraw:
+    def _first(self) -> FirstDraw:
         with running_plugins():
-            sample, truth = self._sample_and_truth(np.random.default_rng(0))
-        return _FirstDraw(type(sample), truth)
+            sample, truth = self._called(np.random.default_rng(0))
+        return FirstDraw(type(sample), checked_truth(truth))
 
     @cached_property
     def _stated(self) -> Truth:
@@ -178,16 +179,17 @@ class PluginDesign(_Plugin, Design):
             return self.draw_with_truth(rng)[0]
 
     def draw_with_truth(self, rng: Generator) -> tuple[Any, Truth | None]:
-        sample, truth = self._sample_and_truth(rng)
-        if truth == self._stated:
+        sample, truth = self._called(rng)
+        is_stated = type(truth) is float and truth == self._stated  # as nearly always
+        if is_stated or (truth := checked_truth(truth)) == self._stated:
             return _read_only(sample), None
         if set(truth if isinstance(truth, Mapping) else ()) != set(self.named_truths):
             raise InputError("its estimands change from sample to sample. Name the same in each.")
         return _read_only(sample), truth
 
 
-def _checked_truth(truth: Any) -> Truth:
-    if type(truth) is float and math.isfinite(truth):  # as nearly always
+def checked_truth(truth: Any) -> Truth:
+    if type(truth) is float and math.isfinite(truth):
         return truth
     is_named = hasattr(truth, "items")
     each = {str(name): value for name, value in truth.items()} if is_named else {"": truth}
@@ -249,7 +251,13 @@ class PluginMethod(_Plugin, Method):
 
     def bind(self, context: Context) -> Callable[[Any], Any]:
         assert context.design is not None
-        function, alpha, estimands = self._function(), context.alpha, context.design.named_truths
+        reader, estimands = Reader(context.alpha), context.design.named_truths
+        read = partial(reader.records, estimands=estimands) if estimands else reader.record
+        return self._caller(context, read)
+
+    def _caller(self, context: Context, read: Callable[..., Any]) -> Callable[..., Any]:
+        """That calls the user's code on a sample, and gives `read` the result and any more."""
+        function, alpha = self._function(), context.alpha
         wanted = list(inspect.signature(function).parameters)[1:]
         known = {"alpha": alpha, "design": context.design}
         keywords = {name: value for name, value in known.items() if name in wanted}
@@ -262,12 +270,11 @@ class PluginMethod(_Plugin, Method):
         fresh = [(name, get) for name, get in of_replicate.items() if name in wanted]
         files, generators = self.plugin.files(self.values), self.plugin.generators
 
-        def apply(sample: Any) -> Record | list[Record]:
+        def apply(sample: Any, *more: Any) -> Any:
             opened_files.current.files = files
             global_generators.seed_from(context.rng, generators)
             for name, get in fresh:
                 keywords[name] = get()
-            result = function(sample, **keywords)
-            return as_records(result, estimands, alpha) if estimands else as_record(result, alpha)
+            return read(function(sample, **keywords), *more)
 
         return apply

@@ -70,15 +70,11 @@ def _of_a_test(result: Any, alpha: float) -> Figures:
     for name in ("confidence_interval", "proportion_ci"):
         if callable(interval := getattr(result, name, None)):
             lower, upper = interval(confidence_level=1 - alpha)
-            found |= {} if np.isnan([lower, upper]).any() else {"lower": lower, "upper": upper}
+            ends = np.where(np.isnan(lower) | np.isnan(upper), np.nan, [lower, upper])
+            found |= {"lower": ends[0], "upper": ends[1]}
     if getattr(result, "sd", None) is not None:  # a contrast
         lower, upper = np.transpose(result.conf_int(alpha=alpha))
         found |= {"estimate": result.effect, "se": result.sd, "lower": lower, "upper": upper}
-    if any(np.size(value) != 1 for value in found.values()):
-        raise InputError(
-            f"The method's {type(result).__name__} holds several tests. Return one, or a dict with "
-            "one for each estimand."
-        )
     return {name: np.squeeze(value) for name, value in found.items()}
 
 

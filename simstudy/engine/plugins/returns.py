@@ -1,4 +1,4 @@
-"""Reads what a plug-in method returns."""
+"""Reads what a plug-in method returns: numbers or, for a block, an array in place of each."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -6,144 +6,223 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simstudy.engine.contracts import Outcome, Record
-from simstudy.engine.plugins.headings import end_named, require_level
+from simstudy.engine.plugins.headings import by_role, end_named, require_level
 from simstudy.engine.plugins.libraries import figures_of, terms_of
-from simstudy.engine.results import NOT_CONVERGED, TESTS
+from simstudy.engine.results import NOT_CONVERGED, NUMBERS, TESTS
 from simstudy.errors import InputError
 
 FORMS = "Return a number, (lower, upper), or a dict of estimate, se, lower, upper or p_value."
 _NAMED = ("lower", "upper", "estimate", "bandwidth", "length", "se")
 _ANSWERS = {"lower", "upper", "estimate", "accepts", *TESTS}  # a result needs one of these
+_MOST_P = 1 + 1e-9  # twice a tail may pass 1 by rounding
 
 
-def as_records(result: Any, estimands: Collection[str], alpha: float) -> list[Record]:
-    """One for each estimand. What is wrong with one's result is no failure of the others."""
-    by_name = terms_of(result, alpha)
-    if by_name is None and not hasattr(result, "items"):
-        raise InputError(
-            f"The method returned a {type(result).__name__}, but the design has the estimands "
-            f"{', '.join(estimands)}. Return a dict by those names, a fit or a tidy frame."
+class _AbsentError(InputError):
+    """An estimand has no result, whatever the sample."""
+
+
+class Reader:
+    """With a `size`, each number of a record is an array of that length, as is `converged`."""
+
+    def __init__(self, alpha: float, size: int | None = None) -> None:
+        self._alpha, self._size = alpha, size
+        self._number = float if size is None else self._array
+        # In a block, a fault may be one replicate's. That shows only when they run singly.
+        self._of_one_estimand = InputError if size in (None, 1) else _AbsentError
+
+    def records(self, result: Any, estimands: Collection[str]) -> list[Record]:
+        """One for each estimand. What is wrong with one's result is no failure of the others."""
+        by_name = None if self._is_by_replicate(result) else terms_of(result, self._alpha)
+        if by_name is None and not hasattr(result, "items"):
+            raise InputError(
+                f"The method returned a {type(result).__name__}, but the design has the estimands "
+                f"{', '.join(estimands)}. Return a dict by those names, a fit or a tidy frame."
+            )
+        by_name = {str(name): one for name, one in result.items()} if by_name is None else by_name
+        converged = self._converged(None if "converged" in estimands else by_name.get("converged"))
+        records = []
+        for name in estimands:
+            try:
+                record = self.record(_picked(by_name, name), name)
+                records.append(record._replace(converged=np.fmin(record.converged, converged)))
+            except self._of_one_estimand as error:
+                records.append(Record(error=str(error)))
+        return records
+
+    def record(self, result: Any, estimand: str | None = None) -> Record:
+        if type(result) is tuple and len(result) == 2:
+            return Record(self._number(result[0]), self._number(result[1]))
+        if type(result) is dict or isinstance(result, Mapping):
+            return self._from_mapping(result)
+        if isinstance(result, Outcome):
+            return self._from_mapping(result._asdict())
+        if hasattr(result, "to_outcome"):  # such as the result of `simstudy.estimate`
+            se, record = getattr(result, "se", None), self.record(result.to_outcome())
+            return record._replace(se=se if isinstance(se, float) else math.nan)
+        if isinstance(result, Real) and not isinstance(result, bool):
+            return Record(estimate=self._number(result))
+        if isinstance(result, tuple) and hasattr(result, "_fields"):
+            return self._from_named_tuple(result)
+        if self._is_by_replicate(result):
+            return self._from_table(result)
+        if isinstance(result, list | tuple | np.ndarray) and np.shape(result) == (2,):
+            return self.record(tuple(result))
+        if (figures := self._figures_of(result)) is not None:
+            return self._from_mapping(figures)
+        if (terms := terms_of(result, self._alpha)) is None:
+            raise InputError(f"The method returned a {type(result).__name__}. {FORMS}")
+        if len(terms) != 1 and estimand is None:
+            raise InputError(
+                f"The method returned the terms {', '.join(list(terms)[:8])}. Return the estimate, "
+                "lower and upper of one, or have the design name its terms in a dict of truths."
+            )
+        term = next(iter(terms)) if len(terms) == 1 else str(estimand)
+        return self._from_mapping(_picked(terms, term))
+
+    def _is_by_replicate(self, result: Any) -> bool:
+        is_a_table = isinstance(result, list | np.ndarray | pd.Series | pd.DataFrame)
+        return is_a_table and self._size is not None
+
+    def _from_table(self, result: Any) -> Record:
+        """An estimate for each replicate, both ends in rows or in columns, or a data frame."""
+        if isinstance(result, pd.DataFrame):
+            frame = result.rename(columns=str)
+            roles = {heading: role for role, heading in by_role(frame.columns, self._alpha).items()}
+            return self._from_mapping({roles.get(k, k): frame[k] for k in frame.columns})
+        table = np.asanyarray(result)
+        if table.dtype.kind == "b":
+            raise InputError("The method returned True or False. For a test, name that `reject`.")
+        ends = [one for one in (table, table.T) if one.shape == (2, self._size)]
+        return (
+            self.record(tuple(ends[0])) if len(ends) == 1 else Record(estimate=self._array(table))
         )
-    by_name = {str(name): one for name, one in result.items()} if by_name is None else by_name
-    converged = "converged" not in estimands and _has_converged(by_name.get("converged"))
-    records = []
-    for name in estimands:
-        try:
-            record = as_record(_picked(by_name, name), alpha, name)
-            records.append(record._replace(converged=True) if converged else record)
-        except InputError as error:
-            records.append(Record(error=str(error)))
-    return records
+
+    def _array(self, values: Any) -> Any:
+        """A single number stands for every replicate."""
+        found = np.ma.filled(np.asanyarray(values, dtype=np.float64), np.nan)
+        if found.shape not in ((), (self._size,), (self._size, 1)):
+            raise InputError(
+                f"The method returned an array of the shape {found.shape} for {self._size} "
+                "replicate(s). Return one number for each: the first axis is theirs."
+            )
+        return np.broadcast_to(found.reshape(-1), self._size or 1)
+
+    def _figures_of(self, result: Any) -> Mapping[str, Any] | None:
+        figures = figures_of(result, self._alpha)
+        if (
+            figures is not None
+            and self._size is None
+            and any(np.size(one) != 1 for one in figures.values())
+        ):
+            raise InputError(
+                f"The method's {type(result).__name__} holds several tests. Return one, or a dict "
+                "with one for each estimand."
+            )
+        return figures
+
+    def _from_named_tuple(self, result: Any) -> Record:
+        """By its names, never by position: SciPy's tests return (statistic, pvalue)."""
+        items = {name: getattr(result, name) for name in result._fields}
+        ends = {name: end for name in items if (end := end_named(name))}
+        if sorted(ends.values()) == ["lower", "upper"]:
+            items = {ends.get(name, name): value for name, value in items.items()}
+        if items.keys() & _ANSWERS:
+            return self._from_mapping(items)
+        if (figures := self._figures_of(result)) is None:
+            raise InputError(
+                f"The method returned a {type(result).__name__} of {' and '.join(items)}, which is "
+                f"no interval. {FORMS}"
+            )
+        return self._from_mapping(figures)
+
+    def _from_mapping(self, result: Mapping[str, Any]) -> Record:
+        converged = self._converged(result.get("converged"))
+        if not result.keys() & _ANSWERS:
+            raise InputError(
+                f"The method returned {', '.join(map(str, result)) or 'an empty dict'}, and none "
+                "of lower, upper, estimate, accepts, p_value or reject. Name an interval's ends "
+                "lower and upper."
+            )
+        accepts = result.get("accepts")
+        numbers: dict[str, Any] = {}
+        for name, value in result.items():
+            if name in ("accepts", "converged"):
+                continue
+            try:
+                numbers[str(name)] = self._number(math.nan if value is None else value)
+            except InputError:
+                raise
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"The method's {name} is a {type(value).__name__}. Return a number there."
+                ) from None
+        if "conf.level" in numbers:  # as R has it
+            require_level(np.mean(numbers.pop("conf.level")), self._alpha, "The method's result")
+        ours = {name: numbers.pop(name) for name in _NAMED if name in numbers}
+        for name in ("se", "length"):
+            if name in ours and _any(ours[name] < 0):
+                raise InputError(f"The method's {name} is negative.")
+        if (p := numbers.get("p_value")) is not None and _any((p < 0) | (p > _MOST_P)):
+            raise InputError("The method's p_value is outside [0, 1].")
+        if "reject" in numbers and _is_neither(numbers["reject"]):
+            raise InputError("The method's reject is a number. Return True or False there.")
+        test = None if accepts is None else lambda value: self._verdict(accepts(value))
+        return Record(**ours, accepts=test, own=numbers, converged=converged)
+
+    def _converged(self, flag: Any) -> Any:
+        """1, or NaN if the result does not say. A no is a failure, or a 0 in a block's array."""
+        if flag is None:
+            return math.nan
+        is_a_number = isinstance(flag, Real | np.bool_) or self._is_by_replicate(flag)
+        if not is_a_number or _is_neither(flag := self._number(flag)):
+            raise InputError(
+                "The method's converged is neither True nor False. Return one of those."
+            )
+        if self._size is None and flag == 0:
+            raise InputError(NOT_CONVERGED)
+        return flag
+
+    def _verdict(self, answer: Any) -> Any:
+        """A p-value, a test's result or a NaN would pass for true, and None for false."""
+        if self._size is not None and np.asarray(answer).dtype.kind in "biu":
+            if not _is_neither(answers := self._array(answer)):
+                return answers
+        elif isinstance(answer, bool | np.bool_):
+            return bool(answer)
+        only = answer.item() if hasattr(answer, "item") and np.size(answer) == 1 else answer
+        if isinstance(only, Real) and only in (0, 1):
+            return bool(only)
+        kind = "number" if isinstance(only, Real) else type(only).__name__
+        raise InputError(f"The method's accepts returned a {kind}. Return True or False.")
+
+
+def _any(verdicts: Any) -> bool:
+    """Of one, which takes NumPy long; or of an array."""
+    return verdicts if type(verdicts) is bool else bool(verdicts.any())
+
+
+def of_one_replicate(record: Record) -> Record:
+    """From the record of a block of one."""
+    if _any(record.converged == 0):
+        return Record(error=NOT_CONVERGED)
+    test, names = record.accepts, (*NUMBERS, "converged")
+    return record._replace(
+        **{name: np.asarray(getattr(record, name)).item() for name in names},
+        own={name: np.asarray(values).item() for name, values in (record.own or {}).items()},
+        accepts=None if test is None else lambda value: _any(test(value)),
+    )
 
 
 def _picked(by_name: Mapping[str, Any], estimand: str) -> Any:
     if estimand not in by_name:
         listed = ", ".join(list(by_name)[:8]) or "nothing"
-        raise InputError(f"The method gave no result for {estimand}, only for {listed}.")
+        raise _AbsentError(f"The method gave no result for {estimand}, only for {listed}.")
     return by_name[estimand]
 
 
-def as_record(result: Any, alpha: float, estimand: str | None = None) -> Record:
-    if type(result) is tuple and len(result) == 2:
-        return Record(float(result[0]), float(result[1]))
-    if isinstance(result, Outcome):
-        return _from_mapping(result._asdict(), alpha)
-    if isinstance(result, Mapping):
-        return _from_mapping(result, alpha)
-    if hasattr(result, "to_outcome"):  # such as the result of `simstudy.estimate`
-        se, record = getattr(result, "se", None), as_record(result.to_outcome(), alpha)
-        return record._replace(se=se if isinstance(se, float) else math.nan)
-    if isinstance(result, Real) and not isinstance(result, bool):
-        return Record(estimate=float(result))
-    if isinstance(result, tuple) and hasattr(result, "_fields"):
-        return _from_named_tuple(result, alpha)
-    if isinstance(result, list | tuple | np.ndarray) and np.shape(result) == (2,):
-        return as_record(tuple(result), alpha)
-    if (figures := figures_of(result, alpha)) is not None:
-        return _from_mapping(figures, alpha)
-    if (terms := terms_of(result, alpha)) is None:
-        raise InputError(f"The method returned a {type(result).__name__}. {FORMS}")
-    if len(terms) != 1 and estimand is None:
-        raise InputError(
-            f"The method returned the terms {', '.join(list(terms)[:8])}. Return the estimate, "
-            "lower and upper of one, or have the design name its terms in a dict of truths."
-        )
-    term = next(iter(terms)) if len(terms) == 1 else str(estimand)
-    return _from_mapping(_picked(terms, term), alpha)
-
-
-def _from_named_tuple(result: Any, alpha: float) -> Record:
-    """By its names, never by position: SciPy's tests return (statistic, pvalue)."""
-    items = {name: getattr(result, name) for name in result._fields}
-    ends = {name: end for name in items if (end := end_named(name))}
-    if sorted(ends.values()) == ["lower", "upper"]:
-        items = {ends.get(name, name): value for name, value in items.items()}
-    if items.keys() & _ANSWERS:
-        return _from_mapping(items, alpha)
-    if (figures := figures_of(result, alpha)) is None:
-        raise InputError(
-            f"The method returned a {type(result).__name__} of {' and '.join(items)}, which is no "
-            f"interval. {FORMS}"
-        )
-    return _from_mapping(figures, alpha)
-
-
-def _from_mapping(result: Mapping[str, Any], alpha: float) -> Record:
-    converged = _has_converged(result.get("converged"))
-    if not result.keys() & _ANSWERS:
-        raise InputError(
-            f"The method returned {', '.join(map(str, result)) or 'an empty dict'}, and none of "
-            "lower, upper, estimate, accepts, p_value or reject. Name an interval's ends lower and "
-            "upper."
-        )
-    accepts, numbers = result.get("accepts"), {}
-    for name, value in result.items():
-        if name in ("accepts", "converged"):
-            continue
-        try:
-            numbers[str(name)] = math.nan if value is None else float(value)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"The method's {name} is a {type(value).__name__}. Return a number there."
-            ) from None
-    if "conf.level" in numbers:  # as R has it
-        require_level(numbers.pop("conf.level"), alpha, "The method's result")
-    ours: dict[str, Any] = {name: numbers.pop(name) for name in _NAMED if name in numbers}
-    for name in ("se", "length"):
-        if ours.get(name, 0.0) < 0:
-            raise InputError(f"The method's {name} is negative.")
-    if not numbers.keys().isdisjoint(TESTS):
-        _require_a_test(*(numbers.get(name, math.nan) for name in TESTS))
-    test = None if accepts is None else lambda value: _verdict(accepts(value))
-    return Record(**ours, accepts=test, own=numbers, converged=converged)
-
-
-def _has_converged(flag: Any) -> bool:
-    """False if the result does not say. If it says no, that is a failure."""
-    if flag is None or flag != flag:
-        return False
-    if not isinstance(flag, Real | np.bool_) or flag not in (0, 1):
-        raise InputError("The method's converged is neither True nor False. Return one of those.")
-    if not flag:
-        raise InputError(NOT_CONVERGED)
-    return True
-
-
-def _require_a_test(p_value: float, reject: float) -> None:
-    if p_value < 0 or p_value > 1 + 1e-9:  # twice a tail may pass 1 by rounding
-        raise InputError("The method's p_value is outside [0, 1].")
-    if not (reject in (0, 1) or math.isnan(reject)):
-        raise InputError("The method's reject is a number. Return True or False there.")
-
-
-def _verdict(answer: Any) -> bool:
-    """A p-value, a test's result or a NaN would pass for true, and None for false."""
-    if isinstance(answer, bool | np.bool_):
-        return bool(answer)
-    only = answer.item() if hasattr(answer, "item") and np.size(answer) == 1 else answer
-    if isinstance(only, Real) and only in (0, 1):
-        return bool(only)
-    kind = "number" if isinstance(only, Real) else type(only).__name__
-    raise InputError(f"The method's accepts returned a {kind}. Return True or False.")
+def _is_neither(verdict: Any) -> bool:
+    """Whether any is other than 0, 1 or NaN."""
+    return _any((verdict != 0) & (verdict != 1) & (verdict == verdict))

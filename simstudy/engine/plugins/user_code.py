@@ -28,6 +28,7 @@ from simstudy.engine.study import plain
 from simstudy.errors import InputError, unknown
 
 SUPPLIED = ("alpha", "rng", "truth", "design")  # what a method gets by naming it as a parameter
+VECTORIZED = "_simstudy_vectorized"  # the attribute that marks such a plug-in
 _load: Callable[[bytes], Any] = lru_cache(maxsize=64)(pickle.loads)
 
 
@@ -120,6 +121,13 @@ class Code:
             and (hasattr(self.thing, "draw") or is_dataclass(self.thing))
         )
 
+    @property
+    def is_vectorized(self) -> bool:
+        """The mark may be on a class's own method, or on the function within a partial."""
+        thing = self.thing
+        parts = thing, *(getattr(thing, name, None) for name in ("func", "draw", "__call__"))
+        return any(getattr(part, VECTORIZED, None) is True for part in parts)
+
     def parameters(self, supplied: tuple[str, ...]) -> dict[str, Any]:
         """Its settings and their defaults. A function's first parameter is not one."""
         if self.is_object:
@@ -130,6 +138,7 @@ class Code:
             )
             return {name: value for name, value in own.items() if not name.startswith("_")}
         is_class = inspect.isclass(self.thing)
+        supplied = supplied or (("size",) if self.is_vectorized else ())  # a method has others
         listed = list(inspect.signature(self.thing).parameters.values())[0 if is_class else 1 :]
         named = (p for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
         return {p.name: p.default for p in named if is_class or p.name not in supplied}

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from simstudy.engine.results import TESTS
+from simstudy.engine.results import NUMBERS, TESTS
 from simstudy.engine.store.columns import ESTIMAND, LATER_COLUMNS, result_column
 from simstudy.engine.store.manifest import Target
 from simstudy.engine.store.parts import Parts, blocks, method_rows
@@ -42,9 +42,9 @@ def read_slabs(
         if target.estimand is not None:
             wanted &= pc.equal(table[ESTIMAND], target.estimand).to_numpy()
         cells = (row * (stop - start) + rep - start)[wanted]
-        slab = {}
+        slab, has = {}, set(table.column_names)
         for name, column in stored.items():
-            if column not in table.column_names:
+            if column not in has or (name in NUMBERS and table[column].null_count == len(table)):
                 slab[name] = np.full((len(methods), stop - start), np.nan)
                 continue
             values = as_floats(table[column].combine_chunks())[wanted]

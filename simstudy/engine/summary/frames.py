@@ -139,7 +139,8 @@ def _measured(
     unsettled = shares["covers_zero"].count < shares["covered"].count
     of_zero = zero.linear(shift=1, factor=-1).unless(unsettled)
     spread = _MISS if truth_varies else "estimate"  # a standard error leaves out the truth's own
-    later = about_the_mean(slabs(), spread, misses, bias.value, model_se.value, references)
+    again = slabs() if bias.used.any() else ()  # without estimates, there is nothing to compare
+    later = about_the_mean(again, spread, misses, bias.value, model_se.value, references)
     measures: dict[str, Measure] = {
         "coverage": shares["covered"].share(),
         "bandwidth": moments["bandwidth"].mean(),

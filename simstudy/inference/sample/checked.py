@@ -1,5 +1,6 @@
 """One sample, as a design or a user gives it."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,8 @@ from simstudy.inference.sample.extras import (
 
 class Sample:
     """An RD sample with its cutoff at zero. A design returns one for the packaged methods.
+
+    That of a `vectorized` design has a further first axis in every array.
 
     Parameters
     ----------
@@ -69,23 +72,44 @@ class Sample:
             raise InputError("y, x and t must have one length.")
         self._block: Any = None  # see `block_of`
         self._cells: Cells | None = None
+        covariates = _of_all_rows(covariates, self.x.shape) if self.x.ndim == 2 else covariates
         self._covariates = covariates_of(covariates, self.x.size)
         self.clusters: NDArray[Any] | None = None
         self.weights: Array | None = None
         if clusters is not None:
             self.clusters = read_only(np.asarray(clusters).view())
-            require_length("clusters", self.clusters, self.x.size)
+            require_length("clusters", self.clusters, *self.x.shape)
         if weights is not None:
             self.weights = _frozen(weights)
-            require_length("weights", self.weights, self.x.size)
+            require_length("weights", self.weights, *self.x.shape)
             require_weights(self.weights)
 
     @property
     def covariates(self) -> Array | None:
-        return None if self._covariates is None else read_only(self._covariates.values.T)
+        if self._covariates is None:
+            return None
+        return read_only(self._covariates.values.T.reshape(*self.x.shape, -1))
+
+    def _asdict(self) -> dict[str, Any]:
+        """As a named tuple's. Through it the engine stacks samples, and takes them apart."""
+        return {name: getattr(self, name) for name in ("y", "x", "t", *EXTRAS)}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(from_columns, **columns_of(self)), ()
+
+
+def _of_all_rows(covariates: Any, shape: tuple[int, ...]) -> Any:
+    """From those of a vectorized design, whose first axis is that of the replicates."""
+    if covariates is None:
+        return None
+    if isinstance(covariates, Mapping):
+        return {name: _of_all_rows(one, shape).ravel() for name, one in covariates.items()}
+    if np.shape(covariates)[:2] != shape:
+        raise InputError(
+            f"Covariates need x's shape {shape}, and then an axis for their number, but have the "
+            f"shape {np.shape(covariates)}."
+        )
+    return np.reshape(covariates, (shape[0] * shape[1], -1))
 
 
 def read_only(values: NDArray[Any]) -> NDArray[Any]:

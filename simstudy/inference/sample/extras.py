@@ -115,11 +115,11 @@ def _dummies(name: str, categories: Any) -> list[tuple[str, Any]]:
     return [(f"{name}={levels[code]}", codes == code) for code in range(first, len(levels))]
 
 
-def require_length(name: str, column: Any, rows: int) -> None:
-    if np.shape(column) != (rows,):
+def require_length(name: str, column: Any, *shape: int) -> None:
+    if np.shape(column) != shape:
         raise InputError(
-            f"{name} must be one column with a value for each of the {rows:,} rows, but has the "
-            f"shape {np.shape(column)}."
+            f"{name} must be one column with a value for each of the {shape[-1]:,} rows, but has "
+            f"the shape {np.shape(column)}."
         )
 
 

@@ -1,0 +1,130 @@
+"""The samples of a chunk's replicates. A block has the stream of its first replicate."""
+
+from collections.abc import Hashable, Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.engine.contracts import Truth
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.endings import stop_if_interrupted
+from simstudy.engine.execution.incidents import machine_fault, message_of, stopped
+from simstudy.engine.plugins.stacks import Stack, block_size_for, copied, numbers_in, shape_of
+from simstudy.engine.plugins.vectorized import truth_at
+from simstudy.engine.results import in_turn
+from simstudy.engine.seeds import stream
+from simstudy.errors import InputError
+
+Drawn = tuple[Any, Truth | None]  # as `Design.draw_with_truth` returns it
+
+_MOST_STACKED = 100  # of a design that draws one at a time, which then takes most of the time
+
+
+class Draws:
+    """It holds the last sample or block that was drawn.
+
+    Attributes
+    ----------
+    truths : array
+        By estimand and replicate of the chunk; NaN where it is the stated one.
+    """
+
+    def __init__(self, chunk: Chunk, raising: bool = False, stacks: bool = False) -> None:
+        """With `stacks`, single samples are kept until they are asked for as `stacks`."""
+        self._chunk, self._design, self._raising = chunk, chunk.scenario.design, raising
+        self._stream = partial(stream, chunk.options.seed, chunk.scenario.key)
+        self._estimands = self._design.named_truths
+        self._stated = np.array(in_turn(self._design.truth, list(self._estimands)))[:, None]
+        self._block_size = None if chunk.draw else self._design.block_size
+        self._kept: dict[int, Drawn] | None = {} if stacks else None
+        self.truths = np.full((self._stated.size, len(chunk)), np.nan)
+        self.block: Any = None
+        self.first = -1  # the block's replicate
+
+    def advance(self, rep: int) -> int:
+        """Draw this replicate's sample or block. It returns the replicate after that."""
+        try:
+            if (size := self._block_size) is None:
+                rng, own = self._stream(rep), self._chunk.draw
+                self._drawn = (own(rep, rng), None) if own else self._design.draw_with_truth(rng)
+            elif self.first != rep - rep % size:
+                self.first = rep - rep % size
+                self.block = self._design.draw_block(self._stream(self.first), size)
+        except BaseException as error:  # sys.exit() too
+            raise self._failure(rep, error) from error
+        if size is not None:
+            if isinstance(self.block, Stack) and self.block.truths is not None:
+                self._note(self.first, self.block.truths)
+            return self.first + size
+        if (truth := self._drawn[1]) is not None:
+            self._note(rep, self._column(truth))
+        return rep + 1
+
+    def one(self, rep: int) -> Drawn:
+        """Of what was drawn last."""
+        if self._block_size is None:
+            drawn = self._drawn
+        elif isinstance(self.block, Stack):
+            place = rep - self.first
+            return self.block[place], truth_at(self.block, place, self._estimands)
+        else:
+            rng = self._stream(rep, "/handed out")
+            drawn = self._design.handed_out(self.block[rep - self.first], rng), None
+        if self._kept is not None:
+            self._kept[rep] = copied(drawn[0]), drawn[1]
+        return drawn
+
+    @cached_property
+    def stack_size(self) -> int:
+        """How many replicates a vectorized method meets at once. The design's fields decide."""
+        if self._block_size is not None:
+            return self._block_size
+        (first := Draws(self._chunk, self._raising)).advance(0)
+        return block_size_for(numbers_in(first.one(0)[0]), _MOST_STACKED)
+
+    def stacks(self, rep: int) -> Iterator[tuple[NDArray[np.intp], Stack]]:
+        """The whole block that holds this replicate, with their numbers; a stack for each shape.
+
+        That may reach beyond the chunk, so that no result depends on where a chunk ends.
+        """
+        reps = np.arange(self.stack_size) + rep - rep % self.stack_size
+        if isinstance(self.block, Stack):
+            yield reps, self.block
+            return
+        assert self._kept is not None
+        alike: dict[Hashable, dict[int, Drawn]] = {}
+        for one in reps.tolist():
+            if one not in self._kept:
+                self.advance(one)
+                self.one(one)
+            drawn = self._kept.pop(one)
+            alike.setdefault(shape_of(drawn[0]), {})[one] = drawn
+        for group in alike.values():
+            samples, truths = zip(*group.values(), strict=True)
+            stacked = None if not any(one is not None for one in truths) else self._columns(truths)
+            yield np.array(list(group)), Stack.of(samples, stacked)
+
+    def _column(self, truth: Truth | None) -> NDArray[np.float64]:
+        if truth is None:
+            return self._stated
+        return np.array(in_turn(truth, list(self._estimands)))[:, None]
+
+    def _columns(self, truths: tuple[Truth | None, ...]) -> NDArray[np.float64]:
+        return np.hstack(list(map(self._column, truths)))
+
+    def _note(self, first: int, truths: NDArray[np.float64]) -> None:
+        """One estimand's truth may be fixed while others vary."""
+        places = np.arange(truths.shape[1]) + first - self._chunk.start
+        inside = (places >= 0) & (places < len(self._chunk))
+        self.truths[:, places[inside]] = np.where(truths == self._stated, np.nan, truths)[:, inside]
+
+    def _failure(self, rep: int, error: BaseException) -> BaseException:
+        stop_if_interrupted(error)
+        if self._raising and isinstance(error, Exception):
+            raise error
+        scenario = self._chunk.scenario
+        if (fault := machine_fault(error)) is not None:
+            return stopped(scenario, "The design", rep, fault)
+        return InputError(f"The design failed at {scenario}, replicate {rep}: {message_of(error)}")

@@ -1,0 +1,87 @@
+"""A chunk's results while they come in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.engine.contracts import NO_VERDICT, BlockMethod, Records
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.misreadings import doubts_about_sets
+from simstudy.engine.results import (
+    NUMBERS,
+    Messages,
+    Results,
+    Timing,
+    by_name,
+    covers_zero,
+    derive_the_rest,
+)
+
+
+class Sheet:
+    """Arrays by row and by place in the chunk. A method has a row for each estimand in turn."""
+
+    def __init__(self, chunk: Chunk, names: Sequence[str]) -> None:
+        self._chunk, self.names = chunk, tuple(names)
+        self.estimands = tuple(chunk.scenario.design.named_truths)
+        self.rows_a_method = max(len(self.estimands), 1)
+        self.offsets = np.array([0.0, *chunk.options.power])  # of the tested values from the truth
+        shape = len(names) * self.rows_a_method, len(chunk)
+        self.numbers = np.full((*shape, len(NUMBERS)), np.nan)
+        self.verdicts = np.full((*shape, self.offsets.size), NO_VERDICT, np.int8)
+        self.errors: Messages = {}
+        self.warnings: Messages = {}
+        self.timings: list[Timing] = []
+        self._own: dict[str, NDArray[np.float64]] = {}
+
+    def first_row(self, name: str) -> int:
+        return self.names.index(name) * self.rows_a_method
+
+    def own(self, name: str) -> NDArray[np.float64]:
+        """A number of the methods' own."""
+        if name not in self._own:
+            self._own[name] = np.full(self.numbers.shape[:2], np.nan)
+        return self._own[name]
+
+    def keep(self, row: int, places: NDArray[np.intp], records: Records) -> None:
+        for name, column in records.columns.items():
+            into = self.numbers[..., NUMBERS.index(name)] if name in NUMBERS else self.own(name)
+            into[row, places] = column
+        if records.verdicts is not None:
+            self.verdicts[row, places] = records.verdicts
+        self.errors |= {(row, int(places[own])): why for own, why in records.errors.items()}
+
+    def results(self, count: int, truths: NDArray[np.float64]) -> Results:
+        """Of its first replicates, with all that follows from what the methods returned."""
+        done = slice(None), slice(count)
+        results = Results(
+            self._chunk.start,
+            self.names,
+            self.numbers[done],
+            self.verdicts[done],
+            self.errors,
+            self.warnings,
+            {name: values[done] for name, values in self._own.items()},
+            tuple(self.timings),
+            self.estimands,
+            truths[done],
+        )
+        truth, columns = (
+            results.truth_by_row(self._chunk.scenario.design.truth),
+            by_name(results.numbers),
+        )
+        self._doubt(results, truth)
+        derive_the_rest(results, truth[..., None] + self.offsets)
+        covered = results.verdicts[..., 0]
+        columns["covered"] = np.where(covered == NO_VERDICT, np.nan, covered)
+        columns["covers_zero"][:] = covers_zero(columns, truth)
+        return results
+
+    def _doubt(self, results: Results, truth: NDArray[np.float64]) -> None:
+        """Of users' methods, whose rows come first."""
+        ours = sum(isinstance(one, BlockMethod) for one in self._chunk.methods.values())
+        rows = slice((len(self.names) - ours) * self.rows_a_method)
+        returned = by_name(results.numbers[rows]), results.verdicts[rows, :, 0]
+        for cell, doubt in doubts_about_sets(*returned, truth[rows]):
+            self.warnings[cell] = "\n".join(filter(None, (self.warnings.get(cell), doubt)))
