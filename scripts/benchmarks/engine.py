@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from scipy.stats import ttest_1samp
 
 import simstudy
 from scripts.benchmarks.timing import Row, as_long, as_much, faster, in_turns, python, written
@@ -49,6 +51,44 @@ def own_cost() -> Row:
     return as_long(work, ours / 1e5, against, theirs / 1e5)
 
 
+def normal(rng: np.random.Generator) -> tuple[Any, float]:
+    return rng.normal(size=30), 0.0
+
+
+@simstudy.vectorized
+def normals(rng: np.random.Generator, size: int) -> tuple[Any, float]:
+    return rng.normal(size=(size, 30)), 0.0
+
+
+def t_test(sample: Any) -> Any:
+    return ttest_1samp(sample, 0.0, axis=-1)
+
+
+def t_tests(reps: int, is_vectorized: bool = True) -> None:
+    plugins = (normals, simstudy.vectorized(t_test)) if is_vectorized else (normal, t_test)
+    with tempfile.TemporaryDirectory() as out:
+        simstudy.run(*plugins, reps=reps, n_jobs=1, out=out, progress=False)
+
+
+def vectorized() -> Iterator[Row]:
+    def bare(rng: np.random.Generator) -> None:
+        for _ in range(400):
+            t_test(normals(rng, 1000)[0]).confidence_interval()
+
+    ours, singly, loop = in_turns(
+        partial(t_tests, 400_000),
+        partial(t_tests, 6000, is_vectorized=False),
+        partial(bare, np.random.default_rng(0)),
+        rounds=3,
+    )
+    work, ours = "a replicate of a vectorized t-test, n = 30", ours / 400_000
+    yield faster(work, ours, "the same, not vectorized", singly / 6000)
+    yield as_long("the same", ours, "a loop over blocks that stores nothing", loop / 400_000)
+    code = "from scripts.benchmarks.engine import t_tests; t_tests({})"
+    few, many = (python("-c", code.format(reps))[1] for reps in (10**5, 10**7))
+    yield as_much("its peak memory, 10⁷ replicates", many, "10⁵ replicates", few)
+
+
 def bridge_to_r() -> Row:
     """A method that only adds two numbers of a sample of 500, in each language."""
 
@@ -72,7 +112,7 @@ def bridge_to_r() -> Row:
 
 
 def two_cores() -> Row:
-    """Whole commands, on a study that takes one core about a minute."""
+    """Whole commands, on a study that takes one core over half a minute."""
     runs = (
         partial(command, "dgp=frd_continuous", f"n_jobs={jobs}", "reps=18000") for jobs in (2, 1)
     )
@@ -120,6 +160,7 @@ def rows() -> Iterator[Row]:
     yield from commands()
     yield two_cores()
     yield own_cost()
+    yield from vectorized()
     if shutil.which("Rscript"):
         yield bridge_to_r()
     yield memory_with_reps()

@@ -35,6 +35,7 @@ def estimate(columns, method):
 # It runs in each tree, and times each line of code that it is sent.
 _SERVER = """
 import gc, sys, tempfile, time, warnings
+from scipy.stats import ttest_1samp
 
 warnings.simplefilter("ignore")
 
@@ -48,6 +49,12 @@ def uniform(rng):
 
 def around(sample):
     return sample - 0.4, sample + 0.4
+
+def normal(rng):
+    return rng.normal(size=30), 0.0
+
+def t_test(sample):
+    return ttest_1samp(sample, 0.0)
 
 for line in sys.stdin:
     gc.collect()
@@ -73,6 +80,7 @@ _WORKS = {
     "a replicate of Tables S1 and S2": (f'study("frd_battistin", "all", 500, {_LOW})', 2000),
     "a replicate of Table S4": (f'study("frd_battistin", "nr_optimized", 150, {_LOW})', 600),
     "a replicate of a trivial design and method": ("study(uniform, around, 50_000)", 50_000),
+    "a replicate of a user's t-test": ("study(normal, t_test, 3000)", 3000),
 }
 _NAMED = "ar", "rdrobust", "rdhonest"
 _CALLS = {1000: 200, 100_000: 20, 10_000_000: 1}  # of `estimate` in a turn, by n

@@ -21,6 +21,7 @@ from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.study import Scenario, Study
 
+_LOW = {"treatment_curvature": "low", "outcome_curvature": "low"}
 _ONE_SCENARIO = {"tau_t": 0.5, "b_y": 1, "b_t": 1}
 _MEANS = FuzzyJump().means(FuzzyJump.POINTS)
 POINTS = np.array([FuzzyJump.POINTS, _MEANS[0], ndtri(_MEANS[1])])
@@ -112,22 +113,25 @@ def numpy_table_1(rng: np.random.Generator, n: int = 1000) -> tuple[np.ndarray, 
 
 
 def optimized() -> Row:
-    fields = {"support": "baseline", "treatment_curvature": "low", "outcome_curvature": "low"}
-    ten, sixteen = (
-        study("frd_battistin", "nr_optimized", **fields),
-        study("frd_battistin", **fields),
+    fields = _LOW | {"support": "baseline"}
+    ours, theirs = in_turns(
+        lambda: through_engine("frd_battistin", 500, "nr_optimized", fields=fields),
+        lambda: through_engine("frd_battistin", 500, fields=fields),
+        rounds=3,
     )
-    drawn = samples(ten, 50)
-    ours, theirs = in_turns(lambda: methods_only(ten, drawn), lambda: methods_only(sixteen, drawn))
-    return as_long("Table S4's 10 methods, baseline", ours / 50, "Table S1's 16", theirs / 50)
+    return as_long("Table S4's 10 methods, baseline", ours / 500, "Table S1's 16", theirs / 500)
 
 
 def battistin(support: str) -> Row:
-    of = study("frd_battistin", support=support, treatment_curvature="low", outcome_curvature="low")
-    drawn = samples(of, 20)
-    ours, theirs = in_turns(lambda: methods_only(of, drawn), lambda: samples(of, 20))
+    fields = _LOW | {"support": support}
+    design, rng = study("frd_battistin", **fields).scenarios[0].design, np.random.default_rng(0)
+    ours, theirs = in_turns(
+        lambda: through_engine("frd_battistin", 500, fields=fields),
+        lambda: design.draw_block(rng, 2),
+        rounds=3,
+    )
     work = f"Table S1's 16 methods, {support}, n = 30,006"
-    return as_long(work, ours / 20, "drawing the sample", theirs / 20)
+    return as_long(work, ours / 500, "drawing the sample", theirs / 2)
 
 
 def clustered() -> Row:
@@ -142,7 +146,7 @@ def clustered() -> Row:
             model.fit(cov_type="cluster", cov_kwds={"groups": (x - x.min()).astype(int)})
 
     ours, theirs = in_turns(lambda: methods_only(of, drawn), peer)
-    work = "Kolesár and Rothe's 6 intervals, n = 10,000"
+    work = "Kolesár and Rothe's 6 intervals alone, n = 10,000"
     return faster(work, ours / 100, "statsmodels, EHW and CRV", theirs / 100)
 
 

@@ -1,7 +1,6 @@
 """What the RD designs share."""
 
 import csv
-import hashlib
 from dataclasses import dataclass
 from functools import cache, cached_property
 from math import inf, sqrt
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from simstudy.dgps.compiled_steps import add_noise
 from simstudy.engine.contracts import Design
+from simstudy.engine.plugins.opened_files import hash_of
 from simstudy.engine.settings import require
 from simstudy.files import lock, replacing
 from simstudy.folders import cache_folder
@@ -51,9 +51,10 @@ class BlockDesign(RDDesign):
         rows = self.declared("n")
         return next(size for size in (50, 20, 10, 5, 2, 1) if size * rows <= max(_BLOCK_ROWS, rows))
 
-    def handed_out(self, sample: Sample, rng: Generator) -> Sample:
+    def handed_out(self, block: Block, place: int, rng: Generator) -> Sample:
         """A block's rows are in the order of x, but a user's method may split them by position."""
-        return some_rows(sample, rng.permutation(sample.x.size))
+        rng.shuffle(rows := np.arange(*block.runs.edges[place : place + 2].tolist()))
+        return some_rows(block.rows, rows)
 
 
 @dataclass(frozen=True)
@@ -65,14 +66,11 @@ class FileDesign(RDDesign):
     file: str | None = None  # in a config, relative to that config
 
     def validate(self) -> None:
-        found = self.file is not None and Path(self.file).is_file()
-        require(found, "dgp.file", self.file, "the path of a file that exists")
-        _ = self.content
+        require(bool(self.content), "dgp.file", self.file, "the path of a file that exists")
 
     @cached_property
     def content(self) -> str:
-        with Path(self.file or "").open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        return hash_of(self.file or "") or ""
 
     def __getstate__(self) -> dict[str, Any]:
         """The file travels with the design, because a worker may not share this disk."""

@@ -161,9 +161,9 @@ class Design(Component):
     def draw_block(self, rng: Generator, size: int) -> Block:
         raise NotImplementedError
 
-    def handed_out(self, sample: Any, rng: Generator) -> Any:
-        """A block's sample, as a method that takes one at a time gets it."""
-        return sample
+    def handed_out(self, block: Any, place: int, rng: Generator) -> Any:
+        """One of a block's samples, as a method that takes one at a time gets it."""
+        return block[place]
 
     def draw(self, rng: Generator) -> Any:
         return self.draw_block(rng, 1)[0]

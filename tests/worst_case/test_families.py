@@ -171,10 +171,10 @@ def test_the_order_of_the_rows_and_the_units_change_no_design():
 
 def test_a_test_scores_as_its_interval_does():
     def interval(sample):
-        return sample.y[0] + 0.8, sample.y[0] + 1.2
+        return sample.y[sample.x < 0][0] + np.array([0.8, 1.2])
 
     def test(sample):
-        return {"accepts": lambda c: abs(sample.y[0] + 1 - c) <= 0.2}
+        return {"accepts": lambda c: abs(sample.y[sample.x < 0][0] + 1 - c) <= 0.2}
 
     family = Uniform().family(0.0, 0.0)
     methods = {f.__name__: make_method(as_maker(f), {}, "") for f in (interval, test)}

@@ -199,7 +199,7 @@ def test_a_folder_refuses_other_settings_and_edited_code(call):
 
 def test_failures_are_counted_and_are_no_misses():
     def shy(sample):
-        if sample.x[0] < -0.998:
+        if sample.x.min() < -0.998:
             raise ValueError("too far out")
         return 0.0, 2.0
 

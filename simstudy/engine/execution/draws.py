@@ -71,7 +71,7 @@ class Draws:
             return self.block[place], truth_at(self.block, place, self._estimands)
         else:
             rng = self._stream(rep, "/handed out")
-            drawn = self._design.handed_out(self.block[rep - self.first], rng), None
+            drawn = self._design.handed_out(self.block, rep - self.first, rng), None
         if self._kept is not None:
             self._kept[rep] = copied(drawn[0]), drawn[1]
         return drawn

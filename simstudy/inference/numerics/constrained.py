@@ -1,7 +1,7 @@
 """Least squares under linear inequalities."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtrs
 from scipy.optimize import nnls
 
 from simstudy.inference.numerics.arrays import Array
@@ -16,21 +16,21 @@ class ConstrainedLeastSquares:
 
     def __init__(self, a: Array, g: Array, h: Array) -> None:
         self._q, self._r = np.linalg.qr(a)
-        self._g, self._h = g, h
-        normals = solve_triangular(self._r, g.T, trans="T")
+        self._g, self._h, self._last = g, h, np.eye(a.shape[1] + 1)[-1]
+        normals = dtrtrs(self._r, g.T, trans=1)[0]
         self._lengths = np.linalg.norm(normals, axis=0)
         self._normals = normals / self._lengths
 
     def solve(self, b: Array) -> Array:
-        free = solve_triangular(self._r, self._q.T @ b)
+        free = dtrtrs(self._r, self._q.T @ b)[0]  # R⁻¹Q'b
         gaps = (self._h - self._g @ free) / self._lengths
         if (unit := gaps.max()) <= 0:
             return np.asarray(free)
         for _ in range(2):  # the dual loses digits unless z is measured in units of its own length
-            dual, last = np.vstack([self._normals, gaps / unit]), np.eye(free.size + 1)[-1]
+            dual, last = np.vstack([self._normals, gaps / unit]), self._last
             residual = dual @ nnls(dual, last, maxiter=50 * gaps.size)[0] - last
             z = -unit * residual[:-1] / residual[-1]
             if (length := np.linalg.norm(z)) < 100 * unit:
                 break
             unit = length
-        return np.asarray(free + solve_triangular(self._r, z))
+        return np.asarray(free + dtrtrs(self._r, z)[0])

@@ -167,9 +167,12 @@ def without(sample: Sample, *extras: Extra) -> Sample:
 
 def some_rows(sample: Sample, rows: Any) -> Sample:
     """`rows` is a mask, a slice or their numbers."""
-    columns = {name: one for name, one in columns_of(sample).items() if one is not None}
-    some = {k: one[rows] if type(one) is np.ndarray else one.at(rows) for k, one in columns.items()}
-    return altered(sample, **some)
+    some = Sample.__new__(Sample)  # its columns have been checked
+    for name in Sample.__slots__:
+        if (one := None if name == "_block" else getattr(sample, name)) is not None:
+            one = read_only(one[rows]) if type(one) is np.ndarray else one.at(rows)
+        setattr(some, name, one)
+    return some
 
 
 def copy_of(sample: Sample) -> Sample:

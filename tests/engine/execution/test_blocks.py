@@ -173,7 +173,8 @@ def chunk_of(methods, reps, n=50):
 
 def test_a_block_that_raises_costs_only_the_bad_samples():
     chunk = chunk_of({"frail": FirstY(1.0), "steady": FirstY()}, 60)
-    first, results = np.array([draw(chunk, rep).y[0] for rep in range(60)]), run_chunk(chunk)
+    drawn, results = [draw(chunk, rep) for rep in range(60)], run_chunk(chunk)
+    first = np.array([sample.y[sample.x.argmin()] for sample in drawn])
     bad = np.flatnonzero(first > 1).tolist()
     assert bad
     assert results.errors == {(0, rep): "ZeroDivisionError: Too high." for rep in bad}

@@ -90,8 +90,8 @@ def test_an_import_is_not_a_methods_time(monkeypatch, place):
     Path(f"{(name := 'heavy_' + place[:5])}.py").write_text("import time\ntime.late += 1000")
     monkeypatch.syspath_prepend(".")
     monkeypatch.setattr(time, "late", 0, raising=False)
-    for clock in ("perf_counter", "monotonic"):
-        monkeypatch.setattr(f"simstudy.engine.execution.runner.{clock}", lambda: time.late)
+    for clock in ("recorder.perf_counter", "runner.monotonic"):
+        monkeypatch.setattr(f"simstudy.engine.execution.{clock}", lambda: time.late)
 
     def method(sample):
         if place == "first call" or sample[0] > 1.5:
