@@ -138,9 +138,11 @@ def test_an_exhibit_is_redrawn(call, stored):
 
 
 @pytest.mark.parametrize("release", ["0.1.0"])
-def test_a_folder_that_met_its_target_by_the_old_rule_stays_finished(call, stored, release):
-    assert "Running" not in call(*command(release, "target")).err
-    assert_same_measures(*(pd.read_csv(top / "target/summary.csv") for top in (Path(), stored)))
+def test_a_folder_that_met_its_target_by_the_old_rule_opens_finished(call, stored, release):
+    run = simstudy.load("target")
+    assert run.finished
+    assert_same_measures(run.summary, pd.read_csv(stored / "target/summary.csv"))
+    assert "Running" in call(*command(release, "target")).err  # for the bias too
 
 
 @pytest.mark.parametrize(("release", "name"), OWN)

@@ -11,7 +11,7 @@ from joblib import cpu_count
 from simstudy.engine.execution import sbatch
 from simstudy.engine.execution.dask_workers import DaskWorkers, leave_if_a_starting_worker
 from simstudy.engine.execution.losses import LossRules
-from simstudy.engine.execution.plan import Shard
+from simstudy.engine.execution.missing import Shard
 from simstudy.engine.execution.workers import Processes, Workers
 from simstudy.engine.progress import Progress
 from simstudy.engine.settings import build, convert, require

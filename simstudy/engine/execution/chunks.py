@@ -43,17 +43,17 @@ class Chunk:
         current_rep: Callable[[], int],
         drawn_truth: Callable[[], Truth | None] = lambda: None,
     ) -> Context:
-        own = self.stream_of(key)
+        own = self._stream_of(key)
         options, design = self.options, self.scenario.design
         return Context(options.alpha, lambda: own(current_rep()), design, options.sets, drawn_truth)
 
     def block_context(
         self, key: str, reps: NDArray[np.intp], tested: NDArray[np.float64]
     ) -> Context:
-        replicates = Replicates(reps, tested, self.stream_of(key))
+        replicates = Replicates(reps, tested, self._stream_of(key))
         return replace(self.context(key, lambda: int(reps[0])), replicates=replicates)
 
-    def stream_of(self, key: str) -> Callable[[int], np.random.Generator]:
+    def _stream_of(self, key: str) -> Callable[[int], np.random.Generator]:
         """All variants of a method share its stream, so each equals a run of that value alone."""
         name = self.swept[key].method if key in self.swept else key
         return lambda rep: stream(self.options.seed, self.scenario.key, rep, name)

@@ -12,7 +12,7 @@ from simstudy.engine.contracts import NO_VERDICT, BlockMethod
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.job import watching
 from simstudy.engine.execution.misreadings import MISREADINGS, how_to_get_coverage
-from simstudy.engine.execution.mixing import MIXES, mixes
+from simstudy.engine.execution.mixing import mixing
 from simstudy.engine.execution.runner import draw, run_chunk
 from simstudy.engine.plugins.adapters import running_plugins
 from simstudy.engine.plugins.fingerprint import Fingerprint
@@ -86,8 +86,8 @@ def _method_problems(chunk: Chunk) -> Iterator[str]:
             yield f"it fails on every sample: {results.errors[row, 0]}"
             return
     ((name, method),) = chunk.methods.items()
-    if isinstance(method, VectorizedMethod) and mixes(chunk):
-        yield MIXES
+    if isinstance(method, VectorizedMethod) and (problem := mixing(chunk)):
+        yield problem
         return
     yield from _misreadings(chunk)
     if not _same(results, run_chunk(replace(chunk, start=_REPS // 2)), _REPS // 2):

@@ -1,6 +1,7 @@
 """The samples of a chunk's replicates. A block has the stream of its first replicate."""
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from simstudy.errors import InputError
 Drawn = tuple[Any, Truth | None]  # as `Design.draw_with_truth` returns it
 
 _MOST_STACKED = 100  # of a design that draws one at a time, which then takes most of the time
+_TRUTHS_SEEN = 30
 
 
 class Draws:
@@ -28,7 +30,7 @@ class Draws:
     Attributes
     ----------
     truths : array
-        By estimand and replicate of the chunk; NaN where it is the stated one.
+        By estimand and replicate of the chunk; NaN where it is the `stated` one.
     """
 
     def __init__(self, chunk: Chunk, raising: bool = False, stacks: bool = False) -> None:
@@ -36,10 +38,10 @@ class Draws:
         self._chunk, self._design, self._raising = chunk, chunk.scenario.design, raising
         self._stream = partial(stream, chunk.options.seed, chunk.scenario.key)
         self._estimands = self._design.named_truths
-        self._stated = np.array(in_turn(self._design.truth, list(self._estimands)))[:, None]
+        self.stated = np.array(in_turn(self._design.truth, list(self._estimands)))[:, None]
         self._block_size = None if chunk.draw else self._design.block_size
         self._kept: dict[int, Drawn] | None = {} if stacks else None
-        self.truths = np.full((self._stated.size, len(chunk)), np.nan)
+        self.truths = np.full((self.stated.size, len(chunk)), np.nan)
         self.block: Any = None
         self.first = -1  # the block's replicate
 
@@ -84,6 +86,14 @@ class Draws:
         (first := Draws(self._chunk, self._raising)).advance(0)
         return block_size_for(numbers_in(first.one(0)[0]), _MOST_STACKED)
 
+    @cached_property
+    def truth_varies(self) -> bool:
+        """Of a design that draws one at a time, whose first replicates tell."""
+        first = Draws(replace(self._chunk, start=0, stop=_TRUTHS_SEEN), self._raising)
+        for rep in range(_TRUTHS_SEEN if self._block_size is None else 0):
+            first.advance(rep)
+        return not np.isnan(first.truths).all()
+
     def stacks(self, rep: int) -> Iterator[tuple[NDArray[np.intp], Stack]]:
         """The whole block that holds this replicate, with their numbers; a stack for each shape.
 
@@ -108,7 +118,7 @@ class Draws:
 
     def _column(self, truth: Truth | None) -> NDArray[np.float64]:
         if truth is None:
-            return self._stated
+            return self.stated
         return np.array(in_turn(truth, list(self._estimands)))[:, None]
 
     def _columns(self, truths: tuple[Truth | None, ...]) -> NDArray[np.float64]:
@@ -118,7 +128,7 @@ class Draws:
         """One estimand's truth may be fixed while others vary."""
         places = np.arange(truths.shape[1]) + first - self._chunk.start
         inside = (places >= 0) & (places < len(self._chunk))
-        self.truths[:, places[inside]] = np.where(truths == self._stated, np.nan, truths)[:, inside]
+        self.truths[:, places[inside]] = np.where(truths == self.stated, np.nan, truths)[:, inside]
 
     def _failure(self, rep: int, error: BaseException) -> BaseException:
         stop_if_interrupted(error)

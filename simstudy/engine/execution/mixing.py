@@ -1,30 +1,33 @@
-"""Whether a vectorized method's result on one replicate depends on the others in its block."""
+"""Whether a vectorized method's result on one replicate depends on the others in its block.
 
-from collections.abc import Callable
+Each replicate runs in its block, again there on other random numbers, and alone. For a sound method
+the last two are exchangeable, so each is as likely to lie farther from the first: a sign test.
+"""
+
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from time import monotonic
-from typing import Any
 
-from numpy.random import Generator
+import numpy as np
+from scipy.special import bdtr
 
 from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.execution.draws import Draws
 from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.execution.workers import LostWorkError, Workers
 from simstudy.engine.plugins.vectorized import VectorizedMethod
-from simstudy.engine.results import Results
-from simstudy.engine.seeds import was_used
-from simstudy.engine.store.figures import differs, figures
+from simstudy.engine.store.figures import figures
+from simstudy.engine.store.slabs import Floats
 from simstudy.engine.study import Study, Variant
 from simstudy.errors import InputError
 
-MIXES = (
+_MIXES = (
     "its result on one replicate depends on the others in the block, or on their number. Give "
     "`axis` to each mean, sum or test, and note that len(sample) counts replicates."
 )
-_REPS, _SECONDS = 100, 0.5  # that run singly; most verdicts stay as they are under a slight fault
+_FIRST, _MOST, _SECONDS = 50, 3200, 0.5  # most verdicts stay as they are under a slight fault
 _ROUNDING = 1e-4  # an iteration may go on for as long as any replicate needs
+_CHANCE = 1e-8  # of a false alarm, for each figure and each look
+_FEW = 3  # so many differences convict a method that shows no sign of being random
 
 
 def require_no_mixing(study: Study, workers: Workers) -> None:
@@ -33,65 +36,42 @@ def require_no_mixing(study: Study, workers: Workers) -> None:
     for scenario in study.first_and_last():
         for name in names:
             with suppress(LostWorkError):  # the study itself will say where that happens
-                if workers.call(mixes, Chunk.of(study, scenario, range(_REPS), [name])):
-                    raise InputError(f"The method {name} is vectorized, but {MIXES}")
+                if problem := workers.call(mixing, Chunk.of(study, scenario, range(1), [name])):
+                    raise InputError(f"The method {name} is vectorized, but {problem}")
 
 
-def mixes(chunk: Chunk) -> bool:
-    """Its one method gives other results singly or, if it is random, beside other samples."""
-    (name,) = chunk.methods
-    with_others = run_chunk(replace(chunk, stop=_REPS), _SECONDS)
-    chunk = replace(chunk, stop=len(with_others))
-    on_another_stream = replace(chunk, swept={name: Variant(f"{name}/again", {})})
-    if _differ(with_others, run_chunk(on_another_stream)):
-        return _mixes_at_random(chunk)
-    deadline, singly = monotonic() + _SECONDS, replace(chunk, singly=(name,))
-    for start in range(0, len(chunk), 10):
-        alone = run_chunk(replace(singly, start=start, stop=min(start + 10, len(chunk))))
-        if _differ(with_others, alone, slice(start, start + 10)):
-            return True
-        if monotonic() > deadline:
+def mixing(chunk: Chunk) -> str | None:
+    """What is wrong with its one method, if anything."""
+    ((name, method),) = chunk.methods.items()
+    assert isinstance(method, VectorizedMethod)
+    deadline, farther, nearer = monotonic() + _SECONDS, np.zeros(1), np.zeros(1)
+    chunk = replace(chunk, start=0, stop=_FIRST)
+    while chunk.stop <= _MOST and (chunk.start == 0 or monotonic() < deadline):
+        again = replace(chunk, swept={name: Variant(f"{name}/again", {})})
+        alone = replace(chunk, swept={name: Variant(f"{name}/alone", {})}, singly=(name,))
+        results = list(map(run_chunk, (chunk, again, alone)))
+        first, second, third = (figures(one, [name])[0] for one in results)
+        if np.isnan(third).all() and not np.isnan(first).all(axis=1).any():
+            return f"it fails on a block of one replicate: {next(iter(results[2].errors.values()))}"
+        to_second, to_third = _distance(first, second), _distance(first, third)
+        farther = farther + (to_third > to_second).sum(axis=0)
+        nearer = nearer + (to_third < to_second).sum(axis=0)
+        is_fixed = not (method.takes("rng") or nearer.any() or to_second.any())
+        chance = bdtr(nearer, (farther + nearer).astype(int), 0.5)
+        if (farther >= _FEW).any() if is_fixed else (chance < _CHANCE).any():
+            return _MIXES
+        is_fine = (
+            max(np.unique(figure[np.isfinite(figure)]).size for figure in first.T) > _FIRST / 2
+        )
+        if is_fixed and is_fine and not farther.any():
             break
-    return False
+        chunk = replace(chunk, start=chunk.stop, stop=2 * chunk.stop)
+    return None
 
 
-def _differ(whole: Results, part: Results, reps: slice = slice(None)) -> bool:
-    """A sample that fails alone, as for a standard deviation over one replicate, differs too."""
-    one, other = figures(whole, whole.methods)[:, reps], figures(part, part.methods)
-    return bool(differs(other, one, _ROUNDING).any())
-
-
-@dataclass(frozen=True)
-class _Watched(Chunk):
-    """It keeps the streams that its method was given."""
-
-    streams: list[Generator] = field(default_factory=list)
-
-    def stream_of(self, key: str) -> Callable[[int], Generator]:
-        usual = super().stream_of(key)
-
-        def kept(rep: int) -> Generator:
-            self.streams.append(usual(rep))
-            return self.streams[-1]
-
-        return kept
-
-
-def _mixes_at_random(chunk: Chunk) -> bool:
-    """With the same random numbers, the even replicates meet other samples at the odd places.
-
-    That tells nothing if the samples decide how many numbers it takes, or it takes none of `rng`.
-    """
-    both, found, states = (Draws(chunk), Draws(chunk)), list[Results](), list[Any]()
-    for shift in (0, 1_000_000):
-
-        def sample_at(rep: int, rng: Generator, shift: int = shift) -> Any:
-            draws, rep = both[rep % 2], rep + shift * (rep % 2)
-            draws.advance(rep)
-            return draws.one(rep)[0]
-
-        watched = replace(_Watched(**vars(chunk)), draw=sample_at)
-        found.append(run_chunk(watched))
-        states.append([str(one.bit_generator.state) for one in filter(was_used, watched.streams)])
-    even = [figures(one, one.methods)[:, ::2] for one in found]
-    return bool(states[0] and states[0] == states[1] and differs(even[1], even[0], _ROUNDING).any())
+def _distance(one: Floats, other: Floats) -> Floats:
+    """By replicate and figure: 0 within rounding, and infinite where only one is a number."""
+    usual = np.median(np.where(np.isfinite(one), abs(one), 0.0), axis=0)
+    is_close = np.isclose(other, one, _ROUNDING, _ROUNDING * usual, equal_nan=True)
+    with np.errstate(invalid="ignore"):
+        return np.where(is_close, 0.0, np.nan_to_num(abs(other - one), nan=np.inf, posinf=np.inf))

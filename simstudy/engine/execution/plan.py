@@ -1,72 +1,107 @@
-"""Which chunks a folder still lacks: of the whole study, or of one shard."""
+"""What a job is to do with a folder. `Holdings` reads it, and `plans` decides; neither writes."""
 
-import re
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.store.manifest import Cell, Manifest
-from simstudy.engine.store.parts import BLOCK, Parts, blocks
-from simstudy.engine.study import Scenario, Study
-from simstudy.engine.summary.precision import replicates_needed
-from simstudy.errors import InputError
+from simstudy.engine.execution.missing import Shard, missing_chunks
+from simstudy.engine.store.identity import Comparison, Difference, compare, with_stored_versions
+from simstudy.engine.store.manifest import NAME, Manifest, stored_manifest
+from simstudy.engine.store.opened import changed_files
+from simstudy.engine.store.parts import Parts
+from simstudy.engine.study import Study, digest
 
 
-class Shard(NamedTuple):
-    """Share `number` of `among`, counted from 0. It does not depend on what is already done."""
+def default_folders(runs: Path, manifest: Manifest, settings: Any) -> Iterator[Path]:
+    """Folders that the same command may have used, and last a new one.
 
-    number: int = 0
-    among: int = 1
-
-    @classmethod
-    def parse(cls, text: object) -> "Shard":
-        match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "0/1" if text is None else str(text))
-        if not match or int(match[1]) >= int(match[2]):
-            raise InputError(
-                f"shard must be I/N with I from 0 to N-1, as in shard=0/3, not {text!r}."
-            )
-        return cls(int(match[1]), int(match[2]))
-
-
-def missing_chunks(
-    study: Study, manifest: Manifest, parts: Parts, shard: Shard, retry: bool = False
-) -> list[Chunk]:
-    """What can be run now. With a target error, more may be missing once that is done.
-
-    With `retry`, stored failures are missing too.
+    A method with other settings, or changed code, under an old name gets a folder of its own.
     """
-    chunks: list[Chunk] = []
-    request, cells = manifest.request, {cell.key: cell for cell in manifest.request.scenarios}
-    for index, scenario in enumerate(study.scenarios):
-        if request.mcse is not None and index % shard.among != shard.number:
-            continue
-        cell = cells.get(scenario.key) or Cell.of(scenario)
-        needed = replicates_needed(parts, manifest, cell)
-        reps = range(needed)
-        if request.mcse is None:  # a slice of every scenario, so that shards take equally long
-            reps = range(*(needed * end // shard.among for end in (shard.number, shard.number + 1)))
-        counts = dict(zip(request.methods, request.counts(scenario.key, needed), strict=True))
-        chunks += _missing(study, scenario, parts, reps, counts, retry)
-    return chunks
+    name, mark = manifest.study["dgp"], digest([manifest.study, settings], 8)
+    tried: set[Path] = set()
+    while ((folder := runs / f"{name}-{mark}") / NAME).exists():
+        yield folder
+        mark, tried = digest(mark, 8), tried | {folder}
+    if "design" in manifest.fingerprints and runs.is_dir():  # a new docstring changes the mark
+        for other in sorted(set(runs.iterdir()) - tried):
+            if other.name.rpartition("-")[0] == name and (other / NAME).exists():
+                yield other
+    yield folder
 
 
-def _missing(
-    study: Study,
-    scenario: Scenario,
-    parts: Parts,
-    reps: range,
-    counts: Mapping[str, int],
-    retry: bool,
-) -> Iterator[Chunk]:
-    """Runs of replicates that lack the same methods. None crosses a block."""
-    names = list(study.methods)
-    for block, start, stop in blocks(reps.start, reps.stop):
-        done = parts.done(scenario.key, block, names, retry)
-        missing = ~done[:, start - block * BLOCK : stop - block * BLOCK]
-        missing &= np.arange(start, stop) < np.array([[counts[name]] for name in names])
-        breaks = (np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1).tolist()
-        for first, end in zip([0, *breaks], [*breaks, stop - start], strict=True):
-            if keys := [names[i] for i in np.flatnonzero(missing[:, first])]:
-                yield Chunk.of(study, scenario, range(start + first, start + end), keys)
+@dataclass(frozen=True)
+class Holdings:
+    """What a folder holds of a study. Each thing is read once, and only if it is needed."""
+
+    out: Path
+    study: Study
+    wanted: Manifest
+    shard: Shard
+    retry: bool  # whether stored failures count as missing
+
+    @cached_property
+    def manifest(self) -> Manifest | None:
+        """None for a new folder."""
+        return stored_manifest(self.out)
+
+    @cached_property
+    def edits(self) -> dict[str, Comparison]:
+        """For each plug-in, those of the files that it has read."""
+        files = self.manifest.files if self.manifest else {}
+        return {label: changed_files(files, [label]) for label in self.study.fingerprints}
+
+    @cached_property
+    def missing(self) -> list[Chunk]:
+        return missing_chunks(self.study, self.wanted, Parts(self.out), self.shard, self.retry)
+
+    @cached_property
+    def is_finished(self) -> bool:
+        """In all shards."""
+        return not missing_chunks(self.study, self.wanted, Parts(self.out), Shard(), self.retry)
+
+    @cached_property
+    def is_redoing(self) -> bool:
+        """Whether the last command began this `redo`, and this shard of it is not yet done."""
+        last, redo = self.manifest, self.wanted.redo
+        if last is None or not redo or last.redo != redo:
+            return False
+        is_asked_again = self.study.methods.keys() <= set(last.request.methods)
+        return is_asked_again and bool(
+            missing_chunks(self.study, last, Parts(self.out), self.shard)
+        )
+
+
+class Plan(NamedTuple):
+    manifest: Manifest  # that is to be added to the folder's
+    differences: Sequence[Difference] = ()  # with any, the folder holds another study
+    doubtful: Sequence[str] = ()  # plug-ins of which only a recomputation can tell that
+    dropped: tuple[str, ...] = ()  # the key of each variant whose results go
+    release_changes: Sequence[Difference] = ()  # with any, finished results are only shown
+
+
+def plans(wanted: Manifest, held: Holdings, is_named: bool) -> Iterator[Plan]:
+    """In the order in which to try them. `is_named` says that the user chose the folder."""
+    if (stored := held.manifest) is None:
+        yield Plan(wanted)
+        return
+    # A packaged design or method may have changed since. That only matters to a run that adds.
+    if is_named and not wanted.redo and (changes := compare(stored, wanted).differences):
+        then = _keeping(stored, with_stored_versions(wanted, stored), held, ())
+        if not (then.differences or then.doubtful) and held.is_finished:
+            yield then._replace(release_changes=changes)
+    if held.is_redoing:  # then it may only have to be resumed
+        yield _keeping(stored, wanted, held, ())
+    redone = tuple(key for key in stored.methods if stored.variant(key).method in wanted.redo)
+    yield _keeping(stored, wanted, held, redone)
+
+
+def _keeping(stored: Manifest, wanted: Manifest, held: Holdings, dropped: tuple[str, ...]) -> Plan:
+    kept = stored.without(dropped)
+    edits = (edit for label, edit in held.edits.items() if label in kept.files)
+    found = [compare(kept, wanted), *edits]
+    differences = dict.fromkeys(one for each in found for one in each.differences)
+    doubtful = [label for each in found for label in each.doubtful]
+    return Plan(wanted, list(differences), doubtful, dropped)

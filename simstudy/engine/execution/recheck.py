@@ -14,14 +14,18 @@ from numpy.typing import NDArray
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.incidents import non_convergence
 from simstudy.engine.execution.losses import CRASHED, TIMED_OUT
+from simstudy.engine.execution.plan import Holdings
 from simstudy.engine.execution.runner import run_chunk
+from simstudy.engine.execution.workers import LostWorkError, Workers
+from simstudy.engine.progress import Progress
 from simstudy.engine.store.columns import result_column
 from simstudy.engine.store.figures import ALWAYS, differs, figures, is_good, stored_figures
+from simstudy.engine.store.identity import Difference, code_changed
 from simstudy.engine.store.manifest import Cell, Request
 from simstudy.engine.store.parts import BLOCK, Parts, method_keys, method_rows
 from simstudy.engine.study import Scenario, Study
 from simstudy.engine.summary.measures import Floats
-from simstudy.errors import InputError
+from simstudy.errors import InputError, MachineError
 
 _FEW = 3  # replicates at each end of a scenario
 _IF_COARSE = 200  # most verdicts or counts stay as they were after an edit
@@ -46,7 +50,72 @@ class Findings:
     healed: set[str] = field(default_factory=set)  # a stored failure no longer fails
 
 
-def scenarios_to_probe(study: Study, before: Request, parts: Parts) -> list[Scenario]:
+def changed_results(
+    held: Holdings, study: Study, doubtful: Sequence[str], workers: Workers, progress: Progress
+) -> list[Difference]:
+    """Why today's code may not add to the folder, by a recomputation of some of its results.
+
+    Plug-ins run on the workers, which may import newer files than this process has loaded.
+    """
+    if held.manifest is None:
+        return []
+    parts, out, retry = Parts(held.out), held.out, held.retry
+    scenarios = _scenarios_to_probe(study, held.manifest.request, parts)
+    if not study.fingerprints:  # our own code is the same in every scenario, and on every worker
+        scenarios = scenarios[-1:]
+    doubtful = [label for label in doubtful if _has_results(parts, label)]
+    probes = _probes(study, scenarios, parts, bool(doubtful))
+    if not probes:
+        return [code_changed(label) for label in doubtful]
+    try:
+        with Workers() as here:
+            found = (workers if study.fingerprints else here).call(
+                recompute, probes, bool(doubtful)
+            )
+    except LostWorkError as lost:
+        at, what = lost.position, "died" if lost.cause == "death" else "passed the timeout"
+        where = "" if at is None else f", in {at.who} at {at.scenario}, replicate {at.rep}"
+        raise MachineError(
+            f"A worker {what} while it checked the results in {out}{where}. If you have edited a "
+            "method, name it in redo=. Otherwise try `replay`, or a lower n_jobs."
+        ) from None
+
+    settled = {f"methods.{name}" for name in found.confirmed}
+    if found.confirmed:
+        settled.add("design")
+    differences = [
+        Difference(
+            f"methods.{name}",
+            f"the code of methods.{name} has changed, or the design's, and no longer gives the "
+            f"stored result at {where}",
+        )
+        for name, where in found.changed.items()
+    ]
+    differences = differences or [code_changed(label) for label in doubtful if label not in settled]
+    if found.healed and not retry and not differences:
+        healed = f"a stored failure of {', '.join(sorted(found.healed))} no longer fails"
+        if doubtful:
+            label, text = code_changed(doubtful[0])
+            return [Difference(label, f"{text}, and {healed} (retry=true computes them again)")]
+        progress.warn_once(f"In {out}, {healed}. retry=true computes the failures again.")
+    if found.random and not differences:
+        progress.warn_once(
+            f"The results of {', '.join(sorted(found.random))} differ each time that they are "
+            f"computed, so those in {out} cannot be checked against your code. Have the design "
+            "and the method draw from `rng` alone, and keep no state."
+        )
+    return differences
+
+
+def _has_results(parts: Parts, label: str) -> bool:
+    """Whether there is anything to mix with, for `design` or for `methods.NAME`."""
+    if label == "design":
+        return bool(parts.stored())
+    names = [label.removeprefix("methods.")]
+    return any(parts.done(key, block, names).any() for key, block in parts.stored())
+
+
+def _scenarios_to_probe(study: Study, before: Request, parts: Parts) -> list[Scenario]:
     """Those of the study that have results, or else some that the folder was last asked for."""
     stored = {key for key, _ in parts.stored()}
     if found := [scenario for scenario in study.scenarios if scenario.key in stored]:
@@ -57,7 +126,7 @@ def scenarios_to_probe(study: Study, before: Request, parts: Parts) -> list[Scen
     return [scenario for scenario in found if scenario.key in stored]
 
 
-def choose_probes(
+def _probes(
     study: Study, scenarios: Sequence[Scenario], parts: Parts, in_doubt: bool
 ) -> list[Probe]:
     """Each method's first and last good replicates, as a folder grows at its end; and a failure."""

@@ -58,7 +58,7 @@ def _run(
     vectorized = [name for name, one in chunk.methods.items() if isinstance(one, VectorizedMethod)]
     ordinary = [name for name in chunk.methods if name not in (*packaged, *vectorized)]
     sheet = Sheet(chunk, [*ordinary, *vectorized, *packaged])
-    draws, of_design = Draws(chunk, raising, stacks=bool(vectorized)), list[str]()
+    draws = Draws(chunk, raising, stacks=bool(vectorized))
     rep, stop, per_rep, now = chunk.start, chunk.stop, 1 + len(chunk.methods), monotonic()
     with _timed(chunk, sheet.names) as mark:
         calls = Calls(chunk, sheet, draws, mark, heard, raising)
@@ -71,7 +71,7 @@ def _run(
             first, end, block = rep, draws.advance(rep), draws.block
             mark[0] = BETWEEN_CALLS
             if heard:
-                of_design += heard
+                sheet.remarks += (f"The design warns: {message}" for message in heard)
                 heard.clear()
             # A method meets samples one by one, unless the design's blocks are of its own kind.
             is_theirs = block is not None and not isinstance(block, Stack)
@@ -100,8 +100,7 @@ def _run(
         for recorder in (alone, stacked, together):
             if recorder:
                 recorder.finish(rep)
-    remarks = tuple(f"The design warns: {message}" for message in dict.fromkeys(of_design))
-    return replace(sheet.results(rep - chunk.start, draws.truths), remarks=remarks)
+    return sheet.results(rep - chunk.start, draws.truths)
 
 
 @contextmanager

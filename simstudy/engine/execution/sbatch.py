@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine.execution.plan import Shard
+from simstudy.engine.execution.missing import Shard
 from simstudy.engine.settings import Settings, require
 from simstudy.errors import InputError
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from simstudy.engine.execution.chunks import Chunk
-from simstudy.engine.execution.plan import Shard
+from simstudy.engine.execution.missing import Shard
 from simstudy.engine.execution.recheck import Probe, recompute
 from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.execution.workers import LostWorkError, Workers

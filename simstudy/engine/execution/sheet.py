@@ -33,6 +33,7 @@ class Sheet:
         self.errors: Messages = {}
         self.warnings: Messages = {}
         self.timings: list[Timing] = []
+        self.remarks: list[str] = []
         self._own: dict[str, NDArray[np.float64]] = {}
 
     def first_row(self, name: str) -> int:
@@ -66,6 +67,7 @@ class Sheet:
             tuple(self.timings),
             self.estimands,
             truths[done],
+            tuple(dict.fromkeys(self.remarks)),
         )
         truth, columns = (
             results.truth_by_row(self._chunk.scenario.design.truth),

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simstudy.engine.execution.plan import Shard
+from simstudy.engine.execution.missing import Shard
 from simstudy.engine.execution.sbatch import SlurmSettings, require_a_plain_path, submit_array
 from simstudy.engine.progress import Progress
 from simstudy.errors import InputError, MachineError

@@ -1,12 +1,12 @@
 """Runs vectorized methods on stacks of samples, and keeps what they return, raise or warn of."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.contracts import NO_VERDICT, Record, Records
+from simstudy.engine.execution.incidents import message_of
 from simstudy.engine.execution.recorder import Calls, Stopwatch, failure_to_converge
 from simstudy.engine.plugins.stacks import Stack
 from simstudy.engine.plugins.vectorized import VectorizedMethod, truth_at
@@ -15,13 +15,16 @@ from simstudy.engine.results import NOT_CONVERGED, NUMBERS, in_turn
 Reps = NDArray[np.intp]
 
 _PIECES = 10  # into which a stack is cut, to find the replicates behind a warning
+# Resamples take far more memory than the samples. And replicates that share them, as they do in
+# SciPy, are so kept all but independent.
+_MOST_IF_RANDOM = 10
 
 
 class _Found(NamedTuple):
     """For one estimand."""
 
     record: Record  # of arrays
-    verdicts: NDArray[Any] | None
+    verdicts: NDArray[Any] | None = None
 
 
 class StackRecorder:
@@ -47,63 +50,79 @@ class _Method:
         method, self._design = chunk.methods[name], chunk.scenario.design
         assert isinstance(method, VectorizedMethod)
         self._first, self._truth = 0, None  # of the current stack, which has that one's stream
-        self._apply = method.bind_to_stacks(
-            chunk.context(name, lambda: self._first, lambda: self._truth)
-        )
+        context = chunk.context(name, lambda: self._first, lambda: self._truth)
+        self._apply, self._is_random = method.bind_to_stacks(context), method.takes("rng")
+        self._needs_truths = method.takes("truth") and calls.draws.truth_varies
 
     def record(self, reps: Reps, stack: Stack, wanted: range) -> None:
-        """If it raises, the samples are tried singly, so that a bad one costs one result."""
-        calls, chunk, self._wanted = self._calls, self._calls.chunk, wanted
-        if not (places := self._wanted_among(reps)).size:
-            return
-        is_fatal = any(name == self.name and rep in reps for name, rep in chunk.given_up)
-        if not is_fatal and self.name not in chunk.singly:
-            self.clock.start()
-            try:
-                found = self._called(reps, stack)
-            except BaseException as error:  # sys.exit() too
-                calls.stop_for_a_fault(self.name, int(reps[places[0]]), error)
-            else:
-                self.clock.stop(stack.size)
-                self._keep(reps, found, dict(self._warnings(reps, stack)))
-                return
-        for place in places.tolist():
-            self._record_one(reps[place : place + 1], stack[place : place + 1])
+        self._wanted = wanted
+        self._in_pieces(reps, stack, _MOST_IF_RANDOM if self._is_random else stack.size)
 
-    def _record_one(self, reps: Reps, stack: Stack) -> None:
-        calls, rep = self._calls, int(reps[0])
-        why, found = calls.chunk.given_up.get((self.name, rep)), list[_Found]()
-        self.clock.start()
+    def _in_pieces(self, reps: Reps, stack: Stack, most: int) -> None:
+        """None is as long as an axis of a sample, or a forgotten `keepdims` would go unnoticed."""
+        start, misleading = 0, stack.axes | {2}  # as an interval has two ends
+        while start < stack.size:
+            size = min(most, stack.size - start)
+            while size > 1 and size in misleading:
+                size -= 1
+            piece, start = slice(start, start + size), start + size
+            if self._wanted_among(reps[piece]).size:
+                self._record(reps[piece], stack[piece])
+
+    def _record(self, reps: Reps, stack: Stack) -> None:
+        """If it raises, the samples are tried singly, so that a bad one costs one result."""
+        calls, chunk, name = self._calls, self._calls.chunk, self.name
+        calls.heard.clear()
+        fatal = [why for (own, rep), why in chunk.given_up.items() if own == name and rep in reps]
+        if stack.size > 1 and (fatal or name in chunk.singly):
+            return self._in_pieces(reps, stack, 1)
+        if fatal:
+            return self._keep(reps, self._failed(fatal[0]))
         try:
-            found = found if why else self._called(reps, stack)
-        except BaseException as error:
-            why = calls.failure(self.name, rep, error)
-        self.clock.stop()
-        found = found or [_Found(Record(error=why), None)] * calls.sheet.rows_a_method
-        self._keep(reps, found, dict(self._warnings(reps, stack)))
+            found = self._called(reps, stack)
+        except BaseException as error:  # sys.exit() too
+            if stack.size > 1:
+                calls.stop_for_a_fault(name, max(self._first, self._wanted.start), error)
+                return self._singly(reps, stack, message_of(error))
+            found = self._failed(calls.failure(name, self._first, error))
+        if calls.heard and stack.size > 1:
+            return self._in_pieces(reps, stack, -(-stack.size // _PIECES))
+        return self._keep(reps, found)
+
+    def _singly(self, reps: Reps, stack: Stack, why: str) -> None:
+        sheet, failures = self._calls.sheet, len(self._calls.sheet.errors)
+        self._in_pieces(reps, stack, 1)
+        if len(sheet.errors) == failures and self._wanted_among(reps).size == reps.size:
+            sheet.remarks.append(
+                f"{self.name} raised on a block, but on none of its replicates alone, whose "
+                f"results are kept: {why.rstrip('.')}. Mend its axes or, if its own draws are the "
+                "cause, return NaN there."
+            )
+
+    def _failed(self, why: str) -> list[_Found]:
+        return [_Found(Record(error=why))] * self._calls.sheet.rows_a_method
 
     def _wanted_among(self, reps: Reps) -> Reps:
         return np.flatnonzero((reps >= self._wanted.start) & (reps < self._wanted.stop))
 
     def _called(self, reps: Reps, stack: Stack) -> list[_Found]:
         calls, self._first = self._calls, int(reps[0])
+        if stack.truths is None and self._needs_truths:
+            stack = Stack(stack.sample, stack.size, calls.draws.stated.repeat(stack.size, axis=1))
         self._truth = truth_at(stack, slice(None), self._design.named_truths)
-        truths = in_turn(
-            self._design.truth if self._truth is None else self._truth, calls.sheet.estimands
-        )
-        calls.heard.clear()
+        truth = self._design.truth if self._truth is None else self._truth
         calls.begin(self.name, max(self._first, self._wanted.start))
+        self.clock.start()
         try:
-            return [
-                self._tested(*both, stack.size)
-                for both in zip(self._apply(stack), truths, strict=True)
-            ]
+            each = zip(self._apply(stack), in_turn(truth, calls.sheet.estimands), strict=True)
+            return [self._tested(record, own, stack.size) for record, own in each]
         finally:
+            self.clock.stop(stack.size)
             calls.end()
 
     def _tested(self, record: Record, truth: Any, size: int) -> _Found:
         if (accepts := record.accepts) is None:
-            return _Found(record, None)
+            return _Found(record)
         offsets = self._calls.sheet.offsets.tolist()
         verdicts = np.transpose([np.broadcast_to(accepts(truth + one), size) for one in offsets])
         if np.any(truth != 0):
@@ -111,54 +130,28 @@ class _Method:
             record = record._replace(covers_zero=at_zero)
         return _Found(record, verdicts)
 
-    def _warnings(self, reps: Reps, stack: Stack) -> Iterator[tuple[int, list[str]]]:
-        """Whose those of the last call are. Ever smaller pieces run again, only to be heard."""
-        heard = self._calls.heard.copy()
-        self._calls.heard.clear()
-        if heard and stack.size == 1:
-            yield int(reps[0]), heard
-        elif heard:
-            step = -(-stack.size // _PIECES)
-            for piece in (slice(at, at + step) for at in range(0, stack.size, step)):
-                if self._wanted_among(reps[piece]).size:
-                    try:
-                        self._called(reps[piece], stack[piece])
-                    except BaseException as error:
-                        self._calls.stop_for_a_fault(self.name, self._first, error)
-                    yield from self._warnings(reps[piece], stack[piece])
-
-    def _keep(self, reps: Reps, found: list[_Found], warnings: dict[int, list[str]]) -> None:
+    def _keep(self, reps: Reps, found: list[_Found]) -> None:
+        """Any warnings are those of a single replicate."""
         calls, places = self._calls, self._wanted_among(reps)
-        for rep, messages in warnings.items():
-            calls.warned(self.name, rep, messages)
+        unconverged = failure_to_converge(calls.heard)
+        if calls.heard:
+            calls.warned(self.name, int(reps[0]), calls.heard)
+            calls.heard.clear()
 
         def wanted(values: Any) -> Any:
             return np.broadcast_to(values, reps.shape)[places]
 
         for row, (record, verdicts) in enumerate(found, calls.sheet.first_row(self.name)):
-            errors = _failures(record.error, wanted(record.converged), reps[places], warnings)
+            converged = wanted(record.converged)
+            has_failed = (converged != 1) if unconverged else (converged == 0)
+            failed = np.flatnonzero(has_failed | (record.error is not None))
+            errors = dict.fromkeys(failed.tolist(), record.error or unconverged or NOT_CONVERGED)
             named = {name: getattr(record, name) for name in NUMBERS} | dict(record.own or {})
             columns = {name: wanted(values) for name, values in named.items()}
-            verdicts = None if verdicts is None else verdicts[places].astype(np.int8)
             for values in columns.values():
-                values[list(errors)] = np.nan
+                values[failed] = np.nan
             if verdicts is not None:
-                verdicts[list(errors)] = NO_VERDICT
-            calls.sheet.keep(
-                row, reps[places] - calls.chunk.start, Records(columns, verdicts, errors)
-            )
-
-
-def _failures(
-    error: str | None, converged: NDArray[np.float64], reps: Reps, warnings: dict[int, list[str]]
-) -> dict[int, str]:
-    """By their places among the replicates."""
-    if error is not None:
-        return dict.fromkeys(range(reps.size), error)
-    errors = dict.fromkeys(np.flatnonzero(converged == 0).tolist(), NOT_CONVERGED)
-    for rep, messages in warnings.items():
-        if converged[place := int(reps.searchsorted(rep))] != 1 and (
-            why := failure_to_converge(messages)
-        ):
-            errors.setdefault(place, why)
-    return errors
+                verdicts = verdicts[places].astype(np.int8)
+                verdicts[failed] = NO_VERDICT
+            records = Records(columns, verdicts, errors)
+            calls.sheet.keep(row, reps[places] - calls.chunk.start, records)

@@ -96,9 +96,7 @@ class Reader:
         if table.dtype.kind == "b":
             raise InputError("The method returned True or False. For a test, name that `reject`.")
         ends = [one for one in (table, table.T) if one.shape == (2, self._size)]
-        return (
-            self.record(tuple(ends[0])) if len(ends) == 1 else Record(estimate=self._array(table))
-        )
+        return self.record(tuple(ends[0])) if ends else Record(estimate=self._array(table))
 
     def _array(self, values: Any) -> Any:
         """A single number stands for every replicate."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, is_dataclass
 from functools import cached_property
+from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import InputError
 
-# Each divides the replicates of a stored file. None is 2, as the ends of an interval are.
+# Each divides the replicates of a stored file.
 _SIZES = (1000, 500, 200, 100, 50, 20, 10, 5, 1)
 _MOST_NUMBERS = 1 << 16  # in a block; so many stay in the processor's cache
 
@@ -47,7 +48,8 @@ def mapped(change: Callable[[Any], Any], sample: Any) -> Any:
         return other
     if sample is None:
         return None
-    return change(np.asarray(sample) if isinstance(sample, pd.Series | list) else sample)
+    is_numbers = isinstance(sample, list) and all(isinstance(one, Real) for one in sample)
+    return change(np.asarray(sample) if is_numbers or isinstance(sample, pd.Series) else sample)
 
 
 def leaves(sample: Any) -> list[Any]:
@@ -87,7 +89,7 @@ class Stack:
     def of(cls, samples: Sequence[Any], truths: NDArray[np.float64] | None) -> "Stack":
         """From samples of one `shape_of`."""
         each: Iterator[Any] = zip(*map(leaves, samples), strict=True)
-        sample = mapped(lambda _: _read_only(np.array(next(each))), samples[0])
+        sample = mapped(lambda _: _read_only(_stacked(next(each))), samples[0])
         return cls(sample, len(samples), truths)
 
     def __len__(self) -> int:
@@ -99,6 +101,11 @@ class Stack:
             return picked
         truths = None if self.truths is None else self.truths[:, at]
         return Stack(picked, len(range(self.size)[at]), truths)
+
+    @cached_property
+    def axes(self) -> set[int]:
+        """The lengths of those of one sample."""
+        return {n for leaf in leaves(self.sample) if _is_stacked(leaf) for n in leaf.shape[1:]}
 
     @cached_property
     def nbytes(self) -> int:
@@ -118,6 +125,11 @@ def numbers_in(sample: Any) -> int:
 def copied(sample: Any) -> Any:
     """It stays as it is if the design fills its arrays again."""
     return mapped(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, sample)
+
+
+def _stacked(each: Sequence[Any]) -> Any:
+    is_masked = any(isinstance(one, np.ma.MaskedArray) for one in each)
+    return np.ma.stack(each) if is_masked else np.array(each)
 
 
 def _is_stacked(leaf: Any) -> bool:

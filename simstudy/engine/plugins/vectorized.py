@@ -117,7 +117,7 @@ class VectorizedDesign(PluginDesign):
                     "its truth is one number for a block, but changes from block to block. Draw "
                     "one for each replicate, or their results are not independent."
                 )
-        return Stack.drawn(sample, size, None if (stated == truths.T).all() else truths)
+        return Stack.drawn(sample, size, truths if any(map(np.ndim, given)) else None)
 
     def draw_with_truth(self, rng: Generator) -> tuple[Any, Truth | None]:
         stack = self.draw_block(rng, _TRIED)

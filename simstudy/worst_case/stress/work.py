@@ -10,7 +10,7 @@ from simstudy.config.catalog import Catalog
 from simstudy.config.data_requests import StressRequest
 from simstudy.config.launch import launch
 from simstudy.engine.execution import slurm
-from simstudy.engine.execution.plan import Shard
+from simstudy.engine.execution.missing import Shard
 from simstudy.engine.execution.tasks import in_order
 from simstudy.engine.execution.trail import watched_from_outside
 from simstudy.engine.execution.workers import Workers

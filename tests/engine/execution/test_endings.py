@@ -108,3 +108,9 @@ def test_our_own_compilation_does_not_pass_a_timeout(cli, tmp_path):
     done = cli(*words, "reps=2", "timeout=4", env={"SIMSTUDY_CACHE": str(tmp_path / "cold")})
     assert "Still waiting" not in done.stderr
     assert simstudy.load("out").summary.failures[0] == 0
+
+
+def test_a_redo_may_be_repeated_beside_a_new_method():
+    for redo in (None, "m"):
+        study(normal, {"m": wald}, reps=20, out="a", redo=redo)
+    assert study(normal, {"m": wald, "new": wald}, reps=20, out="a", redo="m").finished

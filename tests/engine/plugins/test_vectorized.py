@@ -264,7 +264,12 @@ def test_a_replay_raises_only_for_its_own_sample():
 
 
 def with_noise(x, rng):
-    return (x.mean(axis=1) + rng.normal(size=len(x))) / x.std()
+    return (x.mean(axis=1) + 1e-3 * rng.normal(size=len(x))) / x.std()
+
+
+def resamples_of_the_wrong_size(x, rng):
+    picks = rng.integers(x.shape[1], size=(len(x), 99, len(x)))
+    return np.quantile(np.take_along_axis(x[:, None], picks, 2).mean(2), [0.025, 0.975], axis=1)
 
 
 @pytest.mark.parametrize(
@@ -274,7 +279,9 @@ def with_noise(x, rng):
         lambda x: x.mean(axis=1) / x.std(),
         lambda x: {"reject": x.mean(axis=1) / x.std(axis=1) * len(x) ** 0.5 > 1},
         lambda x: np.sort(x.mean(axis=1)),
+        lambda x: {"reject": x.mean(axis=1) / x.std() * x.shape[1] ** 0.5 > 1.4},
         with_noise,
+        resamples_of_the_wrong_size,
     ],
 )
 @pytest.mark.parametrize("design", [normal, studies.normal], ids=["vectorized", "ordinary"])
@@ -283,6 +290,76 @@ def test_a_method_that_mixes_replicates_is_refused(design, method, tmp_path):
         with pytest.raises(simstudy.InputError, match="depends on the others in the block"):
             verb(design, {"forgetful": vectorized(method)})
     assert not (tmp_path / "o").exists()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sound_random_methods_with_few_outcomes_are_not_refused(seed):
+    def binomial(rng, size):
+        return rng.binomial(20, 0.1, size), 0.1
+
+    def parametric(k, rng):
+        shares = rng.binomial(20, k[:, None] / 20, (len(k), 199)) / 20
+        return {"reject": np.quantile(shares, 0.95, axis=1) < 0.1}
+
+    assert study(vectorized(binomial), vectorized(parametric), reps=30, seed=seed).finished
+
+
+def test_a_method_must_work_on_a_block_of_one():
+    with pytest.raises(simstudy.InputError, match="block of one replicate: IndexError"):
+        study(normal, {"squeezing": vectorized(lambda x: x.squeeze()[:, 0])}, reps=30)
+
+
+@pytest.mark.parametrize(("design", "n"), [(drawn_truths, 200), (studies.normal, 100)])
+def test_a_forgotten_keepdims_is_right_though_slow_where_a_block_would_be_square(design, n):
+    def spread(x):
+        return ((x - x.mean(axis=-1)) ** 2).mean(axis=-1)
+
+    with pytest.warns(UserWarning, match="raised on a block, but on none.*broadcast"):
+        assert_as_one_at_a_time(design, spread, fields={"n": n}, progress=True)
+
+
+def test_masks_and_names_are_kept():
+    def censored(rng):
+        return {"y": np.ma.masked_greater(rng.normal(size=50), 0.5), "names": ["a", "b"]}, 0.0
+
+    def named(rng, size):
+        return {"y": rng.normal(size=(size, 9)) - 1, "names": ["a", "b"]}, 0.0
+
+    for design in (censored, vectorized(named)):
+        rows = assert_as_one_at_a_time(design, lambda sample: sample["y"].mean(axis=-1))
+        assert rows.estimate.mean() < -0.4
+
+
+@pytest.mark.parametrize("is_vectorized", [False, True])
+def test_a_truth_that_depends_on_the_draw_is_always_an_array(is_vectorized):
+    def one(rng):
+        return np.zeros(rng.integers(1, 60)), float(rng.integers(2))
+
+    def many(rng, size):
+        return rng.random((size, 40_000)), rng.integers(2, size=size)
+
+    design, told = vectorized(many) if is_vectorized else one, lambda x, truth: truth[:, None][:, 0]
+    rows = study(design, {"told": vectorized(told)}, reps=60).replicates
+    assert rows.estimate.tolist() == rows.truth.tolist()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_no_number_that_a_random_fit_warned_of_is_kept():
+    def from_a_random_start(x, rng):
+        if (is_stuck := rng.random(len(x)) < 0.1).any():
+            warnings.warn("The optimizer did not converge", stacklevel=1)
+        return np.where(is_stuck, 100.0, x.mean(axis=1))
+
+    rows = study(normal, vectorized(from_a_random_start), reps=500).replicates
+    assert rows.error.notna().any()
+    assert rows.estimate.max() < 1
+
+
+def test_replicates_that_share_their_resamples_are_few():
+    def shared(x, rng):
+        return {"estimate": x[:, 0], "draw": rng.random()}
+
+    assert study(normal, vectorized(shared), reps=500).replicates.draw.value_counts().max() == 10
 
 
 def test_sound_methods_keep_every_contract():

@@ -10,12 +10,13 @@ import pyarrow as pa
 
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.losses import LossRules
+from simstudy.engine.execution.plan import Holdings
 from simstudy.engine.execution.schedule import run_chunks
 from simstudy.engine.execution.workers import Workers
 from simstudy.engine.progress import Expected, Progress
 from simstudy.engine.store.claim import write_record
 from simstudy.engine.store.manifest import NAME, STUDY, Manifest, read_manifest
-from simstudy.engine.store.parts import BLOCK, Parts, Rows, method_rows
+from simstudy.engine.store.parts import BLOCK, Parts, method_rows
 from simstudy.engine.store.witness import witness_of
 from simstudy.engine.store.work_log import forget_work
 from simstudy.engine.study import Scenario, Study
@@ -27,49 +28,35 @@ _FEWEST_TRIED, _SECONDS_OF_TRIAL = 4, 10.0  # replicates of each scenario, howev
 _PAIRS_TRIED = 256
 
 
-@dataclass(frozen=True)
-class Renewal:
-    dropped: tuple[str, ...]  # the key of each variant whose results go
+def require_new_results(held: Holdings, dropped: Sequence[str], trial: "Trial") -> None:
+    """Results go only once the code that is to replace them has given some."""
+    stored, parts, study = held.manifest, Parts(held.out), held.study
+    if stored is None:
+        return
+    for name in sorted({stored.variant(key).method for key in dropped}):
+        old = [key for key in dropped if stored.variant(key).method == name]
+        good = {one for one, block in parts.stored() if _has_a_result(parts, one, block, old)}
+        at_stake = [one for one in study.scenarios if one.key in good] or study.scenarios[:1]
+        new = [key for key in study.methods if study.variant(key).method == name]
+        if good and (failure := trial.failure(new, at_stake)) is not None:
+            raise InputError(
+                f"{name} failed on every sample that was tried {failure.rstrip('.')}. Its "
+                "stored results are kept. Mend it and run the same command, or use a new `out`."
+            )
 
-    @classmethod
-    def of(cls, stored: Manifest, redo: tuple[str, ...]) -> "Renewal":
-        return cls(tuple(key for key in stored.methods if stored.variant(key).method in redo))
 
-    def __bool__(self) -> bool:
-        return bool(self.dropped)
-
-    def manifest_after(self, stored: Manifest) -> Manifest:
-        return stored.without(self.dropped)
-
-    def require_new_results(self, trial: "Trial", out: Path) -> None:
-        """Results go only once the code that is to replace them has given some."""
-        stored, parts, study = read_manifest(out), Parts(out), trial.study
-        for name in sorted({stored.variant(key).method for key in self.dropped}):
-            old = [key for key in self.dropped if stored.variant(key).method == name]
-            good = {one for one, block in parts.stored() if _has_a_result(parts, one, block, old)}
-            at_stake = [one for one in study.scenarios if one.key in good] or study.scenarios[:1]
-            new = [key for key in study.methods if study.variant(key).method == name]
-            if good and (failure := trial.failure(new, at_stake)) is not None:
-                raise InputError(
-                    f"{name} failed on every sample that was tried {failure.rstrip('.')}. Its "
-                    "stored results are kept. Mend it and run the same command, or use a new `out`."
-                )
-
-    def carry_out(self, out: Path, progress: Progress) -> None:
-        """The rows go first, so that no crash leaves old ones under a new identity."""
-        with lock(out, NAME):
-            counts = [
-                parts.drop(scenario, block, self._unwanted)
-                for parts in (Parts(out), witness_of(out))
-                for scenario, block in parts.stored()
-            ]
-            forget_work(out, self.dropped)
-            write_record(out, STUDY, self.manifest_after(read_manifest(out)).record())
-        if sum(counts):
-            progress.say(f"Dropped {sum(counts):,} stored results, as redo asks.")
-
-    def _unwanted(self, table: pa.Table) -> Rows:
-        return method_rows(table, self.dropped) >= 0
+def drop(out: Path, keys: Sequence[str], progress: Progress) -> None:
+    """The rows go first, so that no crash leaves old ones under a new identity."""
+    with lock(out, NAME):
+        count = sum(
+            parts.drop(scenario, block, lambda table: method_rows(table, keys) >= 0)
+            for parts in (Parts(out), witness_of(out))
+            for scenario, block in parts.stored()
+        )
+        forget_work(out, keys)
+        write_record(out, STUDY, read_manifest(out).without(keys).record())
+    if count:
+        progress.say(f"Dropped {count:,} stored results, as redo asks.")
 
 
 @dataclass(frozen=True)
