@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from simstudy.engine.contracts import NO_VERDICT, Record, Records
 from simstudy.engine.execution.incidents import message_of
 from simstudy.engine.execution.recorder import Calls, Stopwatch, failure_to_converge
+from simstudy.engine.plugins import global_generators
 from simstudy.engine.plugins.stacks import Stack
 from simstudy.engine.plugins.vectorized import VectorizedMethod, truth_at
 from simstudy.engine.results import NOT_CONVERGED, NUMBERS, in_turn
@@ -52,6 +53,7 @@ class _Method:
         self._first, self._truth = 0, None  # of the current stack, which has that one's stream
         context = chunk.context(name, lambda: self._first, lambda: self._truth)
         self._apply, self._is_random = method.bind_to_stacks(context), method.takes("rng")
+        self._stream = context.rng
         self._needs_truths = method.takes("truth") and calls.draws.truth_varies
 
     def record(self, reps: Reps, stack: Stack, wanted: range) -> None:
@@ -78,13 +80,17 @@ class _Method:
             return self._in_pieces(reps, stack, 1)
         if fatal:
             return self._keep(reps, self._failed(fatal[0]))
+        self._first, is_large = int(reps[0]), stack.size > _MOST_IF_RANDOM
+        has_drawn = global_generators.watch(self._stream) if is_large else None
         try:
-            found = self._called(reps, stack)
+            found = self._called(stack)
         except BaseException as error:  # sys.exit() too
             if stack.size > 1:
                 calls.stop_for_a_fault(name, max(self._first, self._wanted.start), error)
                 return self._singly(reps, stack, message_of(error))
             found = self._failed(calls.failure(name, self._first, error))
+        if has_drawn and has_drawn():
+            return self._in_pieces(reps, stack, _MOST_IF_RANDOM)
         if calls.heard and stack.size > 1:
             return self._in_pieces(reps, stack, -(-stack.size // _PIECES))
         return self._keep(reps, found)
@@ -105,8 +111,8 @@ class _Method:
     def _wanted_among(self, reps: Reps) -> Reps:
         return np.flatnonzero((reps >= self._wanted.start) & (reps < self._wanted.stop))
 
-    def _called(self, reps: Reps, stack: Stack) -> list[_Found]:
-        calls, self._first = self._calls, int(reps[0])
+    def _called(self, stack: Stack) -> list[_Found]:
+        calls = self._calls
         if stack.truths is None and self._needs_truths:
             stack = Stack(stack.sample, stack.size, calls.draws.stated.repeat(stack.size, axis=1))
         self._truth = truth_at(stack, slice(None), self._design.named_truths)

@@ -96,6 +96,13 @@ def seed_from(stream: Callable[[], Generator], libraries: tuple[str, ...]) -> No
         seeding.before_a_call(stream)
 
 
+def watch(stream: Callable[[], Generator]) -> Callable[[], bool]:
+    """It then tells whether a call that is seeded from this stream has drawn from them."""
+    seed_from(stream, ())
+    seeded = _states()
+    return lambda: _states() != seeded
+
+
 def instances() -> tuple[Any, Any]:
     """The two objects, which `from random import gauss` or a frozen SciPy law holds."""
     functions: Any = np.random.normal, random.gauss

@@ -355,11 +355,17 @@ def test_no_number_that_a_random_fit_warned_of_is_kept():
     assert rows.estimate.max() < 1
 
 
-def test_replicates_that_share_their_resamples_are_few():
-    def shared(x, rng):
-        return {"estimate": x[:, 0], "draw": rng.random()}
-
-    assert study(normal, vectorized(shared), reps=500).replicates.draw.value_counts().max() == 10
+@pytest.mark.parametrize(
+    "shared",
+    [
+        lambda x, rng: {"estimate": x[:, 0], "draw": rng.random()},
+        lambda x: {"estimate": x[:, 0], "draw": stats.uniform.rvs()},
+    ],
+    ids=["rng", "the global generator"],
+)
+def test_replicates_that_share_their_resamples_are_few(shared):
+    rows = study(normal, {"shared": vectorized(shared)}, reps=500).replicates
+    assert rows.draw.value_counts().tolist() == [10] * 50
 
 
 def test_sound_methods_keep_every_contract():
