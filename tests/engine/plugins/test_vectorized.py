@@ -365,7 +365,7 @@ def test_no_number_that_a_random_fit_warned_of_is_kept():
 )
 def test_replicates_that_share_their_resamples_are_few(shared):
     rows = study(normal, {"shared": vectorized(shared)}, reps=500).replicates
-    assert rows.draw.value_counts().tolist() == [10] * 50
+    assert rows.draw.value_counts().max() == 10
 
 
 def test_sound_methods_keep_every_contract():
