@@ -76,8 +76,7 @@ class BlockRecorder:
         _seconds_a_byte[self._work], self._bytes = (perf_counter() - started) / self._bytes, 0
 
     def _context(self, name: str, places: NDArray[np.intp]) -> Context:
-        truths = self._calls.draws.truths[0, places]
-        truths = np.where(np.isnan(truths), self._chunk.scenario.design.truth, truths)
+        truths = self._calls.draws.truths_at(places)
         return self._chunk.block_context(
             name, self._chunk.start + places, truths[:, None] + self._sheet.offsets
         )

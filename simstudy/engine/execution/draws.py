@@ -25,25 +25,29 @@ _TRUTHS_SEEN = 30
 
 
 class Draws:
-    """It holds the last sample or block that was drawn.
-
-    Attributes
-    ----------
-    truths : array
-        By estimand and replicate of the chunk; NaN where it is the `stated` one.
-    """
+    """It holds the last sample or block that was drawn."""
 
     def __init__(self, chunk: Chunk, raising: bool = False, stacks: bool = False) -> None:
         """With `stacks`, single samples are kept until they are asked for as `stacks`."""
         self._chunk, self._design, self._raising = chunk, chunk.scenario.design, raising
         self._stream = partial(stream, chunk.options.seed, chunk.scenario.key)
         self._estimands = self._design.named_truths
-        self.stated = np.array(in_turn(self._design.truth, list(self._estimands)))[:, None]
+        self._names = list(self._estimands)
+        self.stated = np.array(in_turn(self._design.truth, self._names))[:, None]
         self._block_size = None if chunk.draw else self._design.block_size
         self._kept: dict[int, Drawn] | None = {} if stacks else None
-        self.truths = np.full((self.stated.size, len(chunk)), np.nan)
+        self._truths = self.stated.astype(float).repeat(len(chunk), axis=1)
         self.block: Any = None
         self.first = -1  # the block's replicate
+
+    @property
+    def truths(self) -> NDArray[np.float64]:
+        """By estimand and replicate of the chunk; NaN where it is the `stated` one."""
+        return np.where(self._truths == self.stated, np.nan, self._truths)
+
+    def truths_at(self, places: NDArray[np.intp]) -> NDArray[np.float64]:
+        """The first estimand's truth, at these places in the chunk."""
+        return np.asarray(self._truths[0, places])
 
     def advance(self, rep: int) -> int:
         """Draw this replicate's sample or block. It returns the replicate after that."""
@@ -60,8 +64,8 @@ class Draws:
             if isinstance(self.block, Stack) and self.block.truths is not None:
                 self._note(self.first, self.block.truths)
             return self.first + size
-        if (truth := self._drawn[1]) is not None:
-            self._note(rep, self._column(truth))
+        if (truth := self._drawn[1]) is not None and self._chunk.start <= rep < self._chunk.stop:
+            self._truths[:, rep - self._chunk.start] = in_turn(truth, self._names)
         return rep + 1
 
     def one(self, rep: int) -> Drawn:
@@ -113,22 +117,17 @@ class Draws:
             alike.setdefault(shape_of(drawn[0]), {})[one] = drawn
         for group in alike.values():
             samples, truths = zip(*group.values(), strict=True)
-            stacked = None if not any(one is not None for one in truths) else self._columns(truths)
+            stacked = None
+            if any(one is not None for one in truths):
+                each = (self._design.truth if one is None else one for one in truths)
+                stacked = np.array([in_turn(one, self._names) for one in each]).T.copy()
             yield np.array(list(group)), Stack.of(samples, stacked)
 
-    def _column(self, truth: Truth | None) -> NDArray[np.float64]:
-        if truth is None:
-            return self.stated
-        return np.array(in_turn(truth, list(self._estimands)))[:, None]
-
-    def _columns(self, truths: tuple[Truth | None, ...]) -> NDArray[np.float64]:
-        return np.hstack(list(map(self._column, truths)))
-
     def _note(self, first: int, truths: NDArray[np.float64]) -> None:
-        """One estimand's truth may be fixed while others vary."""
+        """Those of a block, which may reach beyond the chunk."""
         places = np.arange(truths.shape[1]) + first - self._chunk.start
         inside = (places >= 0) & (places < len(self._chunk))
-        self.truths[:, places[inside]] = np.where(truths == self.stated, np.nan, truths)[:, inside]
+        self._truths[:, places[inside]] = truths[:, inside]
 
     def _failure(self, rep: int, error: BaseException) -> BaseException:
         stop_if_interrupted(error)

@@ -57,14 +57,13 @@ def complete(job: Job, progress: Progress, lent: Workers | None = None) -> Store
         if plan.dropped:
             drop(held.out, plan.dropped, progress)
             held = job.holdings(held.out)
-        chunks = [] if plan.release_changes else held.missing
         manifest = claim_for_study(out := held.out, plan.manifest)
         if plan.release_changes:
             progress.warn_once(from_another_release(plan.release_changes))
         elif job.backend.name == "slurm":
             _submit(job, out, manifest, progress)
         else:
-            _compute(job, out, chunks, workers, progress)
+            _compute(job, out, held.missing, workers, progress)
             leave_witness(job.study, out, job.backend.shard, workers)
     return write_summary(out, manifest)
 
@@ -128,12 +127,9 @@ def _compute(
     while chunks:
         run_chunks(chunks, parts, workers, rules, progress, here_first)
         here_first = False
-        # Only a target error can call for more than was planned.
-        chunks = (
-            []
-            if job.manifest.request.mcse is None
-            else replace(job, retry=False).holdings(out).missing
-        )
+        if job.manifest.request.mcse is None:
+            break  # only a target error can call for more than was planned
+        chunks = missing_chunks(study, job.manifest, parts, job.backend.shard)
     _require_the_same_files(study, out)
 
 
@@ -168,5 +164,5 @@ def _slurm_task(job: Job, out: Path, shard: Shard) -> None:
         if differences := changed_results(held, job.study, [], workers, progress):
             raise another_study(out, job.manifest, differences)
         _compute(job, out, held.missing, workers, progress)
-    if replace(job, retry=False).holdings(out).is_finished:
+    if not missing_chunks(job.study, job.manifest, Parts(out), Shard()):
         write_summary(out, job.manifest)

@@ -49,7 +49,7 @@ def drop(out: Path, keys: Sequence[str], progress: Progress) -> None:
     """The rows go first, so that no crash leaves old ones under a new identity."""
     with lock(out, NAME):
         count = sum(
-            parts.drop(scenario, block, lambda table: method_rows(table, keys) >= 0)
+            parts.drop(scenario, block, keys)
             for parts in (Parts(out), witness_of(out))
             for scenario, block in parts.stored()
         )

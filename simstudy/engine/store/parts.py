@@ -5,7 +5,7 @@ on the folder, can double a row or leave half of one.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,6 @@ from simstudy.engine.store.columns import ESTIMAND, SWEEP_KEY
 from simstudy.files import lock, replacing
 
 BLOCK = 2000
-Rows = NDArray[np.bool_]  # which of a part's
 
 
 def blocks(start: int, stop: int) -> Iterator[tuple[int, int, int]]:
@@ -111,12 +110,12 @@ class Parts:
                 path.replace(path.with_name(f".{path.name}.damaged"))
             _write(rows, path)
 
-    def drop(self, scenario: str, block: int, unwanted: Callable[[pa.Table], Rows]) -> int:
-        """Remove the rows of a block that `unwanted` picks, and count them."""
+    def drop(self, scenario: str, block: int, methods: Sequence[str]) -> int:
+        """Remove the rows of a block that have these keys, and count them."""
         with lock(self.folder, scenario):
             if (table := self.read(scenario, block)) is None:
                 return 0
-            if (picked := unwanted(table)).all():
+            if (picked := method_rows(table, methods) >= 0).all():
                 self.path(scenario, block).unlink()
             elif picked.any():
                 _write(table.filter(~picked), self.path(scenario, block))
