@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from simstudy.dgps.compiled_steps import add_noise
+from simstudy.dgps.compiled_steps import normal_quantiles
 from simstudy.engine.contracts import Design
 from simstudy.engine.plugins.opened_files import hash_of
 from simstudy.engine.settings import require
@@ -126,10 +126,9 @@ def fuzzy_outcomes(
     rng: Generator, mean_y: Array, chance: Array, noise: float, correlation: float
 ) -> tuple[Array, Array]:
     """y = mean_y + noise·e1 and t = 1{chance > Φ(e2)}, for correlated standard normal e1, e2."""
-    y, t = rng.random(mean_y.shape), rng.random(mean_y.shape)
-    own, shared = noise * sqrt(1 - correlation**2), noise * correlation
-    add_noise(y.ravel(), t.ravel(), mean_y.ravel(), chance.ravel(), own, shared)
-    return y, t
+    y = normal_quantiles(rng.random(mean_y.shape), noise * sqrt(1 - correlation**2), mean_y)
+    u = rng.random(mean_y.shape)
+    return normal_quantiles(u, noise * correlation, y), np.less(u, chance, out=u)
 
 
 def population_jump(population: Sample, order: int) -> dict[str, float]:

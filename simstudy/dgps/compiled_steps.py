@@ -23,12 +23,7 @@ _TAIL = np.array([
      0.14810397642748007459, 0.68976733498510000455, 1.6763848301838038494, 2.05319162663775882187,
      1.0],
 ])  # fmt: skip
-_AT_ONCE = 1024
-
-
-@inlined
-def _ratio(coefficients: Array, at: float) -> float:
-    return float(_horner(coefficients[0], at) / _horner(coefficients[1], at))
+_RAREST = 40.0  # minus the logarithm that stands for that of a draw of zero
 
 
 @inlined
@@ -37,33 +32,25 @@ def _horner(c: Array, at: float) -> float:
     return float((((high * at + c[4]) * at + c[5]) * at + c[6]) * at + c[7])
 
 
-@compiled
-def add_noise(y: Array, t: Array, mean_y: Array, chance: Array, own: float, shared: float) -> None:
-    """Turn uniform draws Φ(e1) and Φ(e2) into y = mean_y + own·e1 + shared·e2, and t.
+def normal_quantiles(u: Array, sd: float, mean: Array) -> Array:
+    """mean + sd·Φ⁻¹(u). With the uniform draws, it takes half the time of NumPy's normals."""
+    found = 1 - u
+    with np.errstate(divide="ignore"):  # NumPy's logarithm runs in vector lanes, and Numba's not
+        np.log(np.minimum(u, found, out=found), out=found)
+    _wichura(u.ravel(), sd, mean.ravel(), found.ravel())
+    return found
 
-    The middle's formula runs in vector lanes, and the few draws in a tail are then done again. With
-    the draws themselves, that takes half the time of NumPy's normals.
-    """
-    scores, in_tail, tails = np.empty(_AT_ONCE), np.empty(_AT_ONCE, np.uint32), np.empty(_AT_ONCE)
-    for start in range(0, y.size, _AT_ONCE):
-        out, mean = y[start : start + _AT_ONCE], mean_y[start : start + _AT_ONCE]
-        for of_t in range(2):
-            u, count = t[start : start + _AT_ONCE] if of_t else out, np.uint64(0)
-            for i in range(u.size):
-                scores[i] = (u[i] - 0.5) * _ratio(_MIDDLE, 0.180625 - (u[i] - 0.5) ** 2)
-            for i in range(u.size):
-                in_tail[count] = i
-                count += np.uint64(abs(u[i] - 0.5) > 0.425)
-            for j in range(count):
-                tails[j] = math.log(max(min(u[in_tail[j]], 1 - u[in_tail[j]]), 1e-17))
-            for j in range(count):
-                tails[j] = _ratio(_TAIL, math.sqrt(-tails[j]) - 1.6)
-            for j in range(count):
-                scores[in_tail[j]] = math.copysign(tails[j], u[in_tail[j]] - 0.5)
-            for i in range(u.size):
-                out[i] = out[i] + shared * scores[i] if of_t else mean[i] + own * scores[i]
-    for i in range(t.size):
-        t[i] = t[i] < chance[i]
+
+@compiled
+def _wichura(u: Array, sd: float, mean: Array, found: Array) -> None:
+    """`found` starts as the logarithm of the nearer tail's chance."""
+    for i in range(u.size):
+        q = u[i] - 0.5
+        middle, tail = 0.180625 - q * q, math.sqrt(min(-found[i], _RAREST)) - 1.6
+        of_middle = q * _horner(_MIDDLE[0], middle), _horner(_MIDDLE[1], middle)
+        of_tail = math.copysign(_horner(_TAIL[0], tail), q), _horner(_TAIL[1], tail)
+        above, below = of_middle if middle >= 0 else of_tail
+        found[i] = mean[i] + sd * above / below
 
 
 @compiled

@@ -169,7 +169,7 @@ def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], 
             factor *= scale if v < power else 1.0
             exposure /= 1.0 if v < power else scale
         moment[row, side], top = exposure, np.uint64(order)
-        for j in range(order - 1 if power >= 0 else 0, 0, -1):  # the top row gathers the others
+        for j in range(max(power, 1), order if power >= 0 else 0):  # the top row gathers the others
             gathered, share, other = shares[order], shares[j], np.uint64(j)
             for i in range(n):
                 values[top, i] = gathered * values[top, i] + share * values[other, i]

@@ -31,8 +31,8 @@ _IN_LANES = {"reassoc", "contract"}  # NaN and infinity keep their meaning
 
 
 def compiled(function: Function) -> Function:
-    """A kernel whose arithmetic runs as it is written."""
-    return _kernel(function, fastmath=False)
+    """A kernel whose arithmetic runs as it is written, but that a·b + c may round only once."""
+    return _kernel(function, fastmath={"contract"})
 
 
 def in_lanes(function: Function) -> Function:

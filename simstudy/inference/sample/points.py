@@ -80,12 +80,13 @@ class Windows(Runs):
 
     def within(self, h: Any, kernel: int = UNIFORM, rows: Indices | None = None) -> "Windows":
         """The points that a kernel weights: in these `rows` of windows, by default in all."""
-        sample, start, size = self.sample, self.start, self.size.copy()
+        sample, start, size = self.sample, self.start, self.size
         if rows is not None:
             sample, start, size = sample.take(rows), start.take(rows, 0), size.take(rows, 0)
-        reach = np.full(size.shape, h, float)
-        _count_within(self.points.distance, start, reach, kernel == UNIFORM, size)
-        return Windows(self.points, sample, start, size)
+        reach, inside = np.full(size.shape, h, float), np.zeros(size.shape, np.intp)
+        searches = start.ravel(), size.ravel(), reach.ravel()
+        _count_within(self.points.distance, searches, kernel == UNIFORM, inside.ravel())
+        return Windows(self.points, sample, start, inside)
 
     def only(self, chosen: Mask) -> "Windows":
         """The chosen windows, each in a row of its own."""
@@ -243,14 +244,15 @@ def quantiles(values: Array, counts: Array, shares: Any) -> Array:
 
 
 @compiled
-def _count_within(distance: Array, start: Indices, h: Array, has_h: bool, size: Indices) -> None:
-    """Cut each `size` down by bisection."""
-    for j in range(start.shape[0]):
-        for side in range(start.shape[1]):
-            low, left = start[j, side], size[j, side]
-            limit = np.nextafter(h[j, side], np.inf) if has_h else h[j, side]
-            while left > 1:  # with no branch, which the processor could not predict
-                half = left >> 1
-                low += half * (distance[np.uint64(low + half - 1)] < limit)
-                left -= half
-            size[j, side] = low - start[j, side] + (left > 0 and distance[np.uint64(low)] < limit)
+def _count_within(distance: Array, searches: Any, has_h: bool, inside: Indices) -> None:
+    """By bisection. All searches take each step together, so that their reads overlap."""
+    (start, size, h), step = searches, 1
+    for points in size:
+        while 2 * step <= points:
+            step *= 2
+    while step:
+        for j in range(size.size):
+            tried = min(inside[j] + step, size[j])
+            a = distance[np.uint64(max(start[j] + tried - 1, 0))]
+            inside[j] += (tried - inside[j]) * ((a < h[j]) | (has_h & (a == h[j])))
+        step >>= 1

@@ -6,7 +6,9 @@ prediction, no slope of m inflates σ̂². *Products* have rows YY, YT and TT: t
 and σ̂²_t over each point's observations.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +20,8 @@ from simstudy.inference.numerics.kernels import TIE
 from simstudy.inference.sample.points import Points, Windows, once, products_of
 from simstudy.inference.variance.hc import sandwich
 
-_MOST = 5  # neighbours
 _STRETCH, _LANES = 64, 8  # points that are done at once, and those in the widest vector
-_OWN, _ONE = np.uint64(_MOST), np.uint64(1)  # a signed index would be tested for wrapping
+_ONE = np.uint64(1)  # a signed index would be tested for wrapping
 _FAR = 1e300
 _NO_SCATTER = np.empty((3, 0))
 
@@ -56,8 +57,8 @@ class NeighbourVariance:
         edge = lacks_some * np.minimum(windows.size, neighbours.number)
         covariance = sandwich(fit, products, windows.start, inner := windows.size - edge)
         if np.count_nonzero(edge):
-            at = np.arange(0, edge.size * _MOST, _MOST).reshape(edge.shape)
-            at_edge = np.empty((3, edge.size * _MOST))
+            at_edge = np.empty((3, edge.size * neighbours.number))
+            at = np.arange(0, at_edge.shape[1], neighbours.number).reshape(edge.shape)
             _fill(at_edge, at, windows, inner, windows.size, neighbours)
             covariance += sandwich(fit, at_edge, at, edge, inner)
         return covariance
@@ -109,75 +110,84 @@ def _fill(found: Array, at: Indices, windows: Windows, low: Any, high: Any, of: 
     points, places = windows.points, np.array([at, windows.start, windows.size, low, high])
     mass = points.mass if of.weighted else points.count
     columns = points.distance, points.before, mass, points.means, points.scatter
-    _predict(columns, places.reshape(5, -1), of.number, of.linear, found)
+    _predictor(of.number, of.linear)(columns, places.reshape(5, -1), found)
 
 
-@in_lanes
-def _predict(columns: Any, places: Indices, number: int, linear: bool, found: Array) -> None:
-    """The products; or without a `scatter`, m - m̂ and 1 + ω·H for an observation at the mean.
+@cache
+def _predictor(number: int, linear: bool) -> Callable[..., None]:
+    """A kernel for the products; or without a `scatter`, for m - m̂ and 1 + ω·H at the mean.
 
     It copies a stretch of a window, between empty points, so that its vector lanes need no branch.
+    Its loops over neighbours are unrolled, so their number must be known when it is compiled.
     """
-    (distance, before, mass, means, scatter), room = columns, _STRETCH + 2 * _MOST + 1
-    # Each is an array of its own, so that the compiler knows it to overlap with nothing.
-    a, m, y, t = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
-    up_to, of_y, of_t, gains = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
-    reaches = np.empty(room)
-    for window in range(places.shape[1]):
-        at, first, size = places[0, window], places[1, window], places[2, window]
-        start, stop = places[3, window], places[4, window]
-        for place in range(start, stop, _STRETCH):
-            points, low, end = min(_STRETCH, stop - place), first + place - _MOST, first + size
-            lead, known = max(first - low, 0), min(points + 2 * _MOST, end - low)
-            padded = -(-points // _LANES) * _LANES  # a vector costs no more than one point
-            for i in range(np.uint64(lead), np.uint64(known)):
-                j = np.uint64(low + np.int64(i))
-                a[i], m[i], up_to[i] = distance[j], mass[j], before[j]
-                y[i], t[i] = means[0, j], means[1, j]
-            for i in range(lead):
-                a[i], m[i], y[i], t[i], up_to[i] = -_FAR, 0.0, 0.0, 0.0, before[first]
-            in_all = before[low + known]
-            for i in range(np.uint64(known), np.uint64(padded + 2 * _MOST + 1)):
-                a[i], m[i], y[i], t[i], up_to[i] = _FAR, 0.0, 0.0, 0.0, in_all
-            for i in range(np.uint64(padded)):  # the least distance within which so many others lie
-                own, reach = i + _OWN, _FAR / 2
-                for down in range(_MOST + 1):
-                    for up in range(_MOST + 1):
-                        below, above = own - np.uint64(down), own + np.uint64(up)
-                        left, right = a[own] - a[below], a[above] - a[own]
-                        held = up_to[above + _ONE] - up_to[below]
-                        is_enough = (down + up <= _MOST) & (held > number)
-                        span = (left if left > right else right) if is_enough else _FAR
-                        reach = span if span < reach else reach
-                reaches[i] = reach * (1 + TIE)
-            for i in range(np.uint64(padded)):
-                own, n = i + _OWN, up_to[i + _OWN + _ONE] - up_to[i + _OWN]
-                x, omega, reach = a[own], m[own] / n, reaches[i]
-                # x is measured from a neighbour's, so that a tight cluster keeps its spread.
-                lower, upper, total = a[own - _ONE], a[own + _ONE], m[own] - omega
-                origin = x if n > 1 else lower if x - lower < upper - x else upper
-                sum_x = sum_y = sum_t = xx = xy = xt = 0.0
-                for other in range(2 * _MOST):
-                    j = i + np.uint64(other + (other >= _MOST))
-                    w, dx = m[j] if abs(a[j] - x) <= reach else 0.0, a[j] - origin
-                    dy, dt, moment = y[j] - y[own], t[j] - t[own], w * dx
-                    total, sum_x, xx = total + w, sum_x + moment, xx + moment * dx
-                    sum_y, xy = sum_y + w * dy, xy + moment * dy
-                    sum_t, xt = sum_t + w * dt, xt + moment * dt
-                leverage = 1 / total if total > 0 else 0.0
-                offset = x - origin - sum_x * leverage
-                lever = offset / (xx - sum_x * sum_x * leverage) if linear & (xx > 0) else 0.0
-                level = leverage * (lever * sum_x - 1)
-                of_y[i], of_t[i] = level * sum_y - lever * xy, level * sum_t - lever * xt
-                gains[i] = 1 + omega * (leverage + offset * lever)
-            k = np.uint64(at + place - start)
-            for i in range(np.uint64(points)):
-                e, f, gain = of_y[i], of_t[i], gains[i]
-                if scatter.size:
-                    scale = (up_to[i + _OWN + _ONE] - up_to[i + _OWN]) / gain
-                    e, f, gain = scale * e * e, scale * e * f, scale * f * f
-                found[0, k + i], found[1, k + i], found[2, k + i] = e, f, gain
-            has_ties = up_to[_MOST + points] - up_to[_MOST] > points
-            for kind in range(3 if has_ties and scatter.size else 0):
+    to_own = np.uint64(number)
+
+    @in_lanes
+    def predict(columns: Any, places: Indices, found: Array) -> None:
+        (distance, before, mass, means, scatter), room = columns, _STRETCH + 2 * number + 1
+        # Each is an array of its own, so that the compiler knows it to overlap with nothing.
+        a, m, y, t = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+        up_to, of_y, of_t, gains = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+        reaches = np.empty(room)
+        for window in range(places.shape[1]):
+            at, first, size = places[0, window], places[1, window], places[2, window]
+            start, stop = places[3, window], places[4, window]
+            for place in range(start, stop, _STRETCH):
+                points, low, end = min(_STRETCH, stop - place), first + place - number, first + size
+                lead, known = max(first - low, 0), min(points + 2 * number, end - low)
+                padded = -(-points // _LANES) * _LANES  # a vector costs no more than one point
+                for i in range(np.uint64(lead), np.uint64(known)):
+                    j = np.uint64(low + np.int64(i))
+                    a[i], m[i], up_to[i] = distance[j], mass[j], before[j]
+                    y[i], t[i] = means[0, j], means[1, j]
+                for i in range(lead):
+                    a[i], m[i], y[i], t[i], up_to[i] = -_FAR, 0.0, 0.0, 0.0, before[first]
+                in_all = before[low + known]
+                for i in range(np.uint64(known), np.uint64(padded + 2 * number + 1)):
+                    a[i], m[i], y[i], t[i], up_to[i] = _FAR, 0.0, 0.0, 0.0, in_all
+                for i in range(
+                    np.uint64(padded)
+                ):  # the least distance within which so many others lie
+                    own, reach = i + to_own, _FAR / 2
+                    for down in range(number + 1):
+                        for up in range(number + 1):
+                            below, above = own - np.uint64(down), own + np.uint64(up)
+                            left, right = a[own] - a[below], a[above] - a[own]
+                            held = up_to[above + _ONE] - up_to[below]
+                            is_enough = (down + up <= number) & (held > number)
+                            span = (left if left > right else right) if is_enough else _FAR
+                            reach = span if span < reach else reach
+                    reaches[i] = reach * (1 + TIE)
+                for i in range(np.uint64(padded)):
+                    own, n = i + to_own, up_to[i + to_own + _ONE] - up_to[i + to_own]
+                    x, omega, reach = a[own], m[own] / n, reaches[i]
+                    # x is measured from a neighbour's, so that a tight cluster keeps its spread.
+                    lower, upper, total = a[own - _ONE], a[own + _ONE], m[own] - omega
+                    origin = x if n > 1 else lower if x - lower < upper - x else upper
+                    sum_x = sum_y = sum_t = xx = xy = xt = 0.0
+                    for other in range(2 * number):
+                        j = i + np.uint64(other + (other >= number))
+                        w, dx = m[j] if abs(a[j] - x) <= reach else 0.0, a[j] - origin
+                        dy, dt, moment = y[j] - y[own], t[j] - t[own], w * dx
+                        total, sum_x, xx = total + w, sum_x + moment, xx + moment * dx
+                        sum_y, xy = sum_y + w * dy, xy + moment * dy
+                        sum_t, xt = sum_t + w * dt, xt + moment * dt
+                    leverage = 1 / total if total > 0 else 0.0
+                    offset = x - origin - sum_x * leverage
+                    lever = offset / (xx - sum_x * sum_x * leverage) if linear & (xx > 0) else 0.0
+                    level = leverage * (lever * sum_x - 1)
+                    of_y[i], of_t[i] = level * sum_y - lever * xy, level * sum_t - lever * xt
+                    gains[i] = 1 + omega * (leverage + offset * lever)
+                k = np.uint64(at + place - start)
                 for i in range(np.uint64(points)):
-                    found[kind, k + i] += gains[i] * scatter[kind, np.uint64(low + _MOST) + i]
+                    e, f, gain = of_y[i], of_t[i], gains[i]
+                    if scatter.size:
+                        scale = (up_to[i + to_own + _ONE] - up_to[i + to_own]) / gain
+                        e, f, gain = scale * e * e, scale * e * f, scale * f * f
+                    found[0, k + i], found[1, k + i], found[2, k + i] = e, f, gain
+                has_ties = up_to[number + points] - up_to[number] > points
+                for kind in range(3 if has_ties and scatter.size else 0):
+                    for i in range(np.uint64(points)):
+                        found[kind, k + i] += gains[i] * scatter[kind, np.uint64(low + number) + i]
+
+    return predict
