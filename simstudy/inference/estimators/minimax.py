@@ -66,13 +66,12 @@ def minimax_fit(
     start, size, common = support.start[sample], support.size[sample], np.full(ratios.size, common)
     cut_windows(support.distance, support.count, start, ratios, k, common, size)
     windows = Windows(support, sample, start, size)
-    sides, n = windows.each(weights := np.zeros(windows.total)), over_sides(windows.observations)
-    each = zip(sides[::2], sides[1::2], n, ratios, common, strict=True)
-    converged, violation = np.array([solve_weights(*one, k) for one in each]).T
+    weights, n = np.zeros(windows.total), over_sides(windows.observations)
+    converged, violation = solve_weights(windows.laid_out, n, ratios, common, k, weights)
     weights *= windows.spread(SIGNS)
     shares, unit_bias = shares_of(windows, weights), bias_of_any_weights(windows, weights, k)
     fit = LinearFit(windows, weights, shares, np.nan * ratios, unit_bias)
-    return fit, converged > 0, violation < 1e-8
+    return fit, converged, violation < 1e-8
 
 
 @once

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.inference.numerics.arrays import Array, Indices, Mask
-from simstudy.inference.numerics.jit import compiled, subroutine
+from simstudy.inference.numerics.jit import compiled, inlined, subroutine
 from simstudy.inference.numerics.pivoting import solve_boxed, sweep
 
 _CELLS = 20  # over a side's points
@@ -52,6 +52,12 @@ def cut_windows(
         size[j, side] = min(max(inside, k + 2 + 2 * shared), a.size)
 
 
+@inlined
+def _padded(size: int) -> int:
+    """Rows of whole vectors are quicker."""
+    return -(-size // 8) * 8
+
+
 @subroutine
 def _spline(side: Any, unit: float, k: int, common: bool, index: int, first_cell: int) -> _Spline:
     distance, count, weights = side
@@ -62,7 +68,8 @@ def _spline(side: Any, unit: float, k: int, common: bool, index: int, first_cell
     in_gap = min(round(first * cells / (last - first) * (1 + 2 * common)), 16 if common else 1)
     start, total = first if in_gap else 0.0, in_gap + cells
     width, knots, cuts = (last - start) / cells, np.empty(total), np.full(total + 1, distance.size)
-    taylor, places = np.zeros((total, 4, k + total)), np.arange(k + total) + first_cell - k
+    taylor = np.zeros((total, 4, _padded(k + total)))
+    places = np.arange(k + total) + first_cell - k
     for p in range(k):
         is_shared = common and p == 2  # the weights below the cutoff enter the jump with a minus
         places[p] = p if is_shared else index * k + p
@@ -82,61 +89,83 @@ def _spline(side: Any, unit: float, k: int, common: bool, index: int, first_cell
 @subroutine
 def _add_squares(spline: _Spline, unit: float, n: float, table: Array) -> None:
     """Add Σ f(x)²/n, as a quadratic form in the variables."""
-    size, cells = spline.places.size, spline.knots.size
-    form = np.zeros((size, size))
-    for cell in range(cells):
+    distance, count, _, knots, cuts, c, places = spline
+    size, scale = places.size, 1 / unit
+    form = np.zeros((size, c.shape[2]))
+    for cell in range(knots.size):
         m0 = m1 = m2 = m3 = m4 = m5 = m6 = 0.0
-        for i in range(np.uint64(spline.cuts[cell]), np.uint64(spline.cuts[cell + 1])):
-            d, mass = spline.distance[i] * (1 / unit) - spline.knots[cell], spline.counts[i]
+        for i in range(np.uint64(cuts[cell]), np.uint64(cuts[cell + 1])):
+            d, mass = distance[i] * scale - knots[cell], count[i]
             square, fourth = mass * d * d, mass * (d * d) ** 2
             m0, m1, m2, m3 = m0 + mass, m1 + mass * d, m2 + square, m3 + square * d
             m4, m5, m6 = m4 + fourth, m5 + fourth * d, m6 + fourth * d * d
-        c = spline.taylor[cell]
-        for a in range(size - cells + cell + 1 if m0 > 0 else 0):
-            c0, c1, c2, c3 = c[0, a], c[1, a], c[2, a], c[3, a]
+        for a in range(size - knots.size + cell + 1 if m0 > 0 else 0):
+            c0, c1, c2, c3 = c[cell, 0, a], c[cell, 1, a], c[cell, 2, a], c[cell, 3, a]
             r0, r1 = c0 * m0 + c1 * m1 + c2 * m2 + c3 * m3, c0 * m1 + c1 * m2 + c2 * m3 + c3 * m4
             r2, r3 = c0 * m2 + c1 * m3 + c2 * m4 + c3 * m5, c0 * m3 + c1 * m4 + c2 * m5 + c3 * m6
-            for b in range(a + 1):
-                form[a, b] += r0 * c[0, b] + r1 * c[1, b] + r2 * c[2, b] + r3 * c[3, b]
-    for a, b in np.ndindex(size, size):
-        scale = (1 + _RIDGE * (a == b >= size - cells)) * (1 / n)
-        table[spline.places[a], spline.places[b]] += scale * form[max(a, b), min(a, b)]
+            for b in range(form.shape[1]):
+                low = r0 * c[cell, 0, b] + r1 * c[cell, 1, b]
+                form[a, b] += low + r2 * c[cell, 2, b] + r3 * c[cell, 3, b]
+    for a in range(size):
+        form[a, a] *= 1 + _RIDGE * (a >= size - knots.size)
+        for b in range(size):
+            table[places[a], places[b]] += form[max(a, b), min(a, b)] * (1 / n)
 
 
 @subroutine
 def _add_values(spline: _Spline, unit: float, n: float, v: Array, sums: Array) -> None:
     """Add f/n to the weights. Then add Σ weights·x^p/p! to the `sums` of f's derivatives at 0."""
+    distance, count, weights, knots, cuts, c, places = spline
     s0 = s1 = s2 = 0.0
-    for cell in range(spline.knots.size):
+    for cell in range(knots.size):
         c0 = c1 = c2 = c3 = 0.0
-        for a, place in enumerate(spline.places):
-            c, own = spline.taylor[cell], v[place] * (1 / n)
-            c0, c1 = c0 + own * c[0, a], c1 + own * c[1, a]
-            c2, c3 = c2 + own * c[2, a], c3 + own * c[3, a]
-        for i in range(np.uint64(spline.cuts[cell]), np.uint64(spline.cuts[cell + 1])):
-            x = spline.distance[i] * (1 / unit)
-            d = x - spline.knots[cell]
-            spline.weights[i] += c0 + d * (c1 + d * (c2 + d * c3))
-            mass = spline.weights[i] * spline.counts[i]
+        for a in range(places.size if cuts[cell] < cuts[cell + 1] else 0):
+            own = v[np.uint64(places[a])] * (1 / n)
+            c0, c1 = c0 + own * c[cell, 0, a], c1 + own * c[cell, 1, a]
+            c2, c3 = c2 + own * c[cell, 2, a], c3 + own * c[cell, 3, a]
+        knot = knots[cell]
+        for i in range(np.uint64(cuts[cell]), np.uint64(cuts[cell + 1])):
+            x = distance[i] * (1 / unit)
+            d = x - knot
+            weights[i] += c0 + d * (c1 + d * (c2 + d * c3))
+            mass = weights[i] * count[i]
             s0, s1, s2 = s0 + mass, s1 + mass * x, s2 + mass * x * x
-    for p in range(spline.places.size - spline.knots.size):
-        sums[spline.places[p]] += (s0, s1, s2)[p] * spline.taylor[0, p, p]
+    for p in range(places.size - knots.size):
+        sums[places[p]] += (s0, s1, s2)[p] * c[0, p, p]
 
 
 @compiled
 def solve_weights(
+    windows: Any, n: Array, ratio: Array, common: Mask, k: int, weights: Array
+) -> tuple[Mask, Array]:
+    """For each target's B/σ and n observations. With `common`, the sides share their curvature.
+
+    The weights start from zero. It returns whether each solve converged, and by how much its
+    weights miss their constraints.
+    """
+    converged, violation = np.empty(n.size, np.bool_), np.empty(n.size)
+    for j in range(n.size):
+        below, above = _side(windows, weights, 2 * j), _side(windows, weights, 2 * j + 1)
+        converged[j], violation[j] = _solve(below, above, n[j], ratio[j], common[j], k)
+    return converged, violation
+
+
+@inlined
+def _side(windows: Any, weights: Array, window: int) -> tuple[Array, Array, Array]:
+    distance, count, start, edges = windows
+    first, own = start[window], weights[edges[window] : edges[window + 1]]
+    return distance[first : first + own.size], count[first : first + own.size], own
+
+
+@subroutine
+def _solve(
     below: Any, above: Any, n: float, ratio: float, common: bool, k: int
 ) -> tuple[bool, float]:
-    """For B/σ = `ratio`, and n observations. With `common`, the sides share their curvature at 0.
-
-    A side is |x|, the count and the weight at each point, and the weights start from zero. It
-    returns whether the solver converged, and by how much the weights miss their constraints.
-    """
     unit, free = max(below[0][-1], above[0][-1]), 2 * k - common
     left = _spline(below, unit, k, common, 0, free)
     right = _spline(above, unit, k, common, 1, free + left.knots.size)
     size = right.places[-1] + 1
-    table = np.zeros((size + 1, (size | 15) + 1))  # rows of whole vectors are quicker
+    table = np.zeros((size + 1, _padded(size + 1)))
     v, signs, sums = np.zeros(size), np.zeros(size), np.empty(free)
     for spline in (left, right):
         _add_squares(spline, unit, n, table)
@@ -160,11 +189,10 @@ def solve_weights(
             _add_values(spline, unit, n, v, sums)
         v.fill(0.0)
         violation = 0.0
-        for a, b in np.ndindex(free, free):
-            v[a], violation = (
-                v[a] + correction[a, b] * sums[b],
-                violation + float(abs(sums[b])) / free,
-            )
+        for b in range(free):
+            violation += abs(sums[b])
+            for a in range(free):
+                v[a] += correction[a, b] * sums[b]
         if not violation > 1e-12:
             break
     return converged, violation

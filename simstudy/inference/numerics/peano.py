@@ -1,6 +1,7 @@
 """The integral of a Peano kernel, which is the exact worst-case bias of weights."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,25 +10,27 @@ from simstudy.inference.numerics.jit import compiled, inlined, subroutine
 
 
 @compiled
-def peano_integral(distance: Array, count: Array, weights: Array, k: int) -> float:
-    """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! on one side, for k up to 3.
+def peano_integrals(windows: Any, weights: Array, k: int, found: Array) -> None:
+    """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! in each window, for k up to 3.
 
     The integrand is a polynomial between the points. It is followed from the last one in.
     """
-    integral = mass = first = second = 0.0  # Σ w·(|x| - s)^j / j! for j = 0, 1, 2
-    for place in range(weights.size - 1, -1, -1):
-        i = np.uint64(place)
-        mass += count[i] * weights[i]
-        gap = distance[i] - (distance[np.uint64(place - 1)] if place > 0 else 0.0)
-        c0, c1, c2 = (second, first, mass / 2) if k == 3 else (first, mass, 0.0)
-        c0, c1 = (mass, 0.0) if k == 1 else (c0, c1)
-        if abs(c0) >= gap * (abs(c1) + gap * abs(c2)):
-            integral += abs(_integral(c0, c1, c2, gap))
-        else:
-            integral += _absolute_integral(c0, c1, c2, gap)
-        second += gap * (first + gap * mass / 2)
-        first += gap * mass
-    return integral
+    distance, count, start, edges = windows
+    for window in range(found.size):
+        integral = mass = first = second = 0.0  # Σ w·(|x| - s)^j / j! for j = 0, 1, 2
+        for place in range(edges[window + 1] - edges[window] - 1, -1, -1):
+            i = np.uint64(start[window] + place)
+            mass += count[i] * weights[np.uint64(edges[window] + place)]
+            gap = distance[i] - (distance[i - np.uint64(1)] if place else 0.0)
+            c0, c1, c2 = (second, first, mass / 2) if k == 3 else (first, mass, 0.0)
+            c0, c1 = (mass, 0.0) if k == 1 else (c0, c1)
+            if abs(c0) >= gap * (abs(c1) + gap * abs(c2)):
+                integral += abs(_integral(c0, c1, c2, gap))
+            else:
+                integral += _absolute_integral(c0, c1, c2, gap)
+            second += gap * (first + gap * mass / 2)
+            first += gap * mass
+        found[window] = integral
 
 
 @subroutine

@@ -18,16 +18,17 @@ def sweep(table: Array, j: int) -> None:
     Once the variables S are swept, a matrix of products H holds -H_SS⁻¹, the coefficients
     H_SS⁻¹·H_SU, and the residual products of the others.
     """
-    inverse, pivots = 1 / table[j, j], table[j]
-    for i in range(len(table)):
-        row, factor = table[i], table[i, j]
-        if i != j and factor != 0:
-            for other in range(row.size):
-                row[other] -= factor * inverse * pivots[other]
-            row[j] = factor * abs(inverse)
-    for other in range(pivots.size):
-        pivots[other] *= abs(inverse)
-    pivots[j] = -inverse
+    (rows, columns), inverse = table.shape, 1 / table[j, j]
+    pivots = np.empty(columns)  # a view of each row would cost more than its arithmetic
+    for other in range(columns):
+        pivots[other] = table[j, other]
+    for i in range(rows):
+        factor = pivots[i] * inverse
+        for other in range(columns if factor else 0):
+            table[i, other] -= factor * pivots[other]
+    for i in range(rows):
+        table[i, j] = table[j, i] = pivots[i] * abs(inverse)
+    table[j, j] = -inverse
 
 
 @subroutine

@@ -93,11 +93,10 @@ class Windows(Runs):
         sample = self.sample[chosen.nonzero()[0]]
         return Windows(self.points, sample, self.start[chosen][:, None], self.size[chosen][:, None])
 
-    def each(self, weights: Array) -> list[tuple[Array, Array, Array]]:
-        """For each window: views of |x|, the counts and these weights, which are by entry."""
-        a, count, starts = self.points.distance, self.points.count, self.start.ravel().tolist()
-        own = zip(starts, (weights[run] for run in self.slices()), strict=True)
-        return [(a[at : at + w.size], count[at : at + w.size], w) for at, w in own]
+    @property
+    def laid_out(self) -> tuple[Array, Array, Indices, Indices]:
+        """For a kernel: |x| and the counts at the points, each window's first, and the `edges`."""
+        return self.points.distance, self.points.count, self.start.ravel(), self.edges
 
     def counted(self, values: Any) -> Any:
         """The sum over each entry's observations, from the value of one."""

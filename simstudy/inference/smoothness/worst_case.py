@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.inference.linear_fit import Target
 from simstudy.inference.numerics.arrays import Array, over_sides
-from simstudy.inference.numerics.peano import peano_integral
+from simstudy.inference.numerics.peano import peano_integrals
 from simstudy.inference.sample.points import T, Windows, Y
 
 _NODES = 500
@@ -37,12 +37,11 @@ def bias_bound(target: Target, bounds: Array, on_y: Array, on_t: Array) -> Array
 
 def bias_of_any_weights(windows: Windows, weights: Array, k: int) -> Array:
     """∫ |Σ w·(|x| - s)₊^(k-1)| ds / (k-1)! on each side, for a unit bound on derivative k."""
-    integral = peano_integral if k <= 3 else _by_midpoints
-    return np.reshape([integral(*side, k) for side in windows.each(weights)], windows.size.shape)
-
-
-def _by_midpoints(distance: Array, count: Array, weights: Array, k: int) -> float:
-    step, totals = distance[-1] / _NODES, count * weights
-    knots = step * (np.arange(_NODES) + 0.5)
-    sums = (np.maximum(distance - s, 0) ** (k - 1) @ totals for s in knots)
-    return float(step * sum(map(abs, sums)) / math.factorial(k - 1))
+    if k <= 3:
+        found = np.empty(windows.size.shape)
+        peano_integrals(windows.laid_out, weights, k, found.ravel())
+        return found
+    step, totals = windows.reach / _NODES, windows.counted(weights)  # for the midpoint rule
+    beyond = (windows.distance - windows.spread(step * (j + 0.5)) for j in range(_NODES))
+    sums = (windows.sum(np.maximum(one, 0) ** (k - 1) * totals) for one in beyond)
+    return np.asarray(step * sum(map(abs, sums)) / math.factorial(k - 1))

@@ -111,7 +111,7 @@ def test_folds_whose_variances_differ_by_over_5_percent_take_the_larger(
     y = rng.normal(size=200).repeat(2) * np.where(fold, ratio**0.5, 1)
     ratios = []  # B/σ, where σ is the other fold's
     monkeypatch.setattr(
-        minimax, "solve_weights", lambda *a: ratios.append(a[3]) or solve_weights(*a)
+        minimax, "solve_weights", lambda *a: ratios.extend(a[2]) or solve_weights(*a)
     )
     order = np.lexsort((y, x))
     fix_folds(monkeypatch, fold[order] == 1, [1.0, 1.0])
@@ -155,8 +155,8 @@ def test_three_points_a_side_are_too_few_for_a_cubic():
 @pytest.mark.parametrize("violation", [0.0, 1e-3, np.nan])
 def test_an_unconverged_solve_is_used_only_if_its_bias_bound_holds(monkeypatch, violation):
     def unconverged(*problem):
-        solve_weights(*problem)
-        return False, violation
+        converged, _ = solve_weights(*problem)
+        return np.zeros_like(converged), np.full(converged.size, violation)
 
     monkeypatch.setattr(minimax, "solve_weights", unconverged)
     if violation == 0:

@@ -41,4 +41,5 @@ def test_it_takes_no_solve_beyond_those_of_the_usual_interval():
     with mock.patch.object(minimax, "solve_weights", wraps=minimax.solve_weights) as solve:
         for method in (Optimized(form="dm", **BOUNDS), Unmoved(**BOUNDS)):
             method.records(block, CONTEXT)
-    assert solve.call_count == 3  # for t, for y, and for y - c·t
+    solves = sum(call.args[1].size for call in solve.call_args_list)
+    assert solves == 3  # for t, for y, and for y - c·t
