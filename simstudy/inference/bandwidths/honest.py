@@ -16,11 +16,12 @@ from simstudy.inference.numerics.arrays import Array, over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial, just_beyond
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.checked import named_covariates
-from simstudy.inference.sample.points import ABOVE, BELOW, SIGNS, YY, T, Y, once
+from simstudy.inference.sample.points import ABOVE, BELOW, YY, T, Y, once
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from simstudy.inference.smoothness.worst_case import bounds_on
 
-_STEPS = 32  # of a finer grid
+_STEPS, _ZOOMS = 32, 4  # of a finer grid, and how many of those follow the first
+_ROUGH_ETA = 0.1  # a rough search takes long steps while a window holds too few for this floor
 
 
 class Criterion(NamedTuple):
@@ -29,18 +30,19 @@ class Criterion(NamedTuple):
     kernel: int
     alpha: float | None = None  # the interval's length at this level; None for bias² + variance
     t0: float | None = None  # a guess at the effect, for the bias of a ratio; None if it is sharp
-    zooms: int = 4  # then h is the minimiser to five digits, and not only in its risk
+    is_rough: bool = False  # then h has nearly the least risk, and else five digits too
 
 
 @once
 def honest_bandwidth(block: Block, criterion: Criterion, bounds: Array) -> Array:
     """The minimiser under the working variances. The block has no covariates."""
     support = block.require_points(3, "the preliminary bandwidth", "Give h, or use bsd.")
-    (kernel, alpha, t0, zooms), points = criterion, block.points
+    (kernel, alpha, t0, is_rough), points = criterion, block.points
     local = LocalPolynomial(1, 0, kernel)
-    grid = Grid.over(block, local, just_beyond(least_window(support), kernel), eta=1.0)
+    least = just_beyond(least_window(support), kernel)
+    grid = Grid.over(block, local, least, _ROUGH_ETA if is_rough else 1.0)
     bound = bounds_on(Target.auxiliary(points.sample, t0 or 0.0), bounds).sum(axis=0).T
-    for _ in range(1 + zooms):
+    for _ in range(1 if is_rough else 1 + _ZOOMS):
         profile = Profile(points, local, grid)
         covariances = grid.runs.spread(working_variances(block))
         below, above, pair = covariances[YY]
@@ -48,7 +50,7 @@ def honest_bandwidth(block: Block, criterion: Criterion, bounds: Array) -> Array
             y, t = (profile.linear(points.means[one]) for one in (Y, T))
             effect = (y[1] - y[0]) / (t[1] - t[0])
             below, above, pair = Target.auxiliary(effect, effect).variance(covariances)
-        squares, pairs = profile.squares, profile.pairs(SIGNS)
+        squares, pairs = profile.squares, profile.pairs()
         variance = below * squares[BELOW] + above * squares[ABOVE] + pair * pairs
         bias = (grid.runs.spread(bound) * profile.bias).sum(axis=0)
         best = lowest_of(grid, bias, variance, alpha)
@@ -63,7 +65,8 @@ def preliminary_bandwidth(block: Block, criterion: Criterion) -> Array:
     """That of the samples without their covariates, under the rule of thumb ROT1."""
     h = 2 * over_sides(block.points.reach, np.maximum)
     if (has_quartics := over_sides(block.support.size, np.minimum) >= 5).any():
-        bare = block.without("covariates")[has_quartics]
+        bare = block.without("covariates")
+        bare = bare if has_quartics.all() else bare[has_quartics]
         rot1 = rule_of_thumb(bare, "rot1")[..., None].repeat(2, axis=2)
         h[has_quartics] = honest_bandwidth(bare, criterion, rot1)
     return np.asarray(h)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.inference.bandwidths.grid import Grid
+from simstudy.inference.estimators.local import factors_in_jump
 from simstudy.inference.numerics.arrays import Array, Indices
 from simstudy.inference.numerics.jit import compiled, in_lanes
 from simstudy.inference.numerics.kernels import EPANECHNIKOV, UNIFORM, LocalPolynomial
@@ -18,7 +19,8 @@ from simstudy.inference.sample.points import Points, Windows
 from simstudy.inference.smoothness.worst_case import polynomial_bias
 
 _RESOLVED = 1e-11  # a pivot under this share of its moment leaves the weights too few digits
-_AT_ONCE = 5  # powers
+_AT_ONCE, _LANES = 5, 32  # powers; and clusters
+_STRIDE = np.uint64(16)  # points, in a walk to a bandwidth
 
 
 class _Nodes(NamedTuple):
@@ -83,13 +85,13 @@ class Profile:
         """Σw²."""
         return product_sum(self.weights, self.weights, self.sums_for_squares)
 
-    def pairs(self, signs: Any) -> Array:
+    def pairs(self) -> Array:
         """Σ_g (Σw)² - Σw² over both sides: the products of the weights of pairs in one cluster."""
         points, found = self.points, np.zeros(self.grid.h.size)
         if points.cluster is None:
             return found
         number = points.joined.max(points.cluster)[self.grid.sample, 0] + 1
-        signed = self.weights * np.array(signs)[:, None]
+        signed = self.weights * np.sign(factors_in_jump(self._local.deriv))[:, None]
         _cluster_squares(self._nodes, points.mass, points.cluster, number, signed, found)
         return np.asarray(found - self.squares[0] - self.squares[1])
 
@@ -143,11 +145,13 @@ def _solve(
         wanted = 1.0
         for a in range(last + 1):
             wanted *= a / unit if 0 < a <= deriv else -origin / unit * a / (a - deriv) if a else 1.0
-            table[a, last, :n].fill(wanted if a >= deriv else 0.0)
+            for i in range(n):
+                table[a, last, i] = wanted if a >= deriv else 0.0
             for b in range(last):
-                m0, m1, m2 = sums[a + b, side], sums[a + b + 1, side], sums[a + b + kernel, side]
                 for i in range(n):
-                    table[a, b, i] = m0[low + i] + k[1, i] * m1[low + i] + k[2, i] * m2[low + i]
+                    m0, m1 = sums[a + b, side, low + i], sums[a + b + 1, side, low + i]
+                    m2 = sums[a + b + kernel, side, low + i]
+                    table[a, b, i] = m0 + k[1, i] * m1 + k[2, i] * m2
         for p in range(last):
             for i in range(n):
                 is_resolved = table[p, p, i] > _RESOLVED * sums[2 * p, side, low + i]
@@ -165,24 +169,30 @@ def _solve(
             moment[side, low + i] = table[last, last, i] * unit**last
 
 
-@compiled
+@in_lanes
 def _running_sums(nodes: _Nodes, column: Array, size: Indices, has_h: bool, sums: Array) -> None:
-    distance, start, unit, edges, h, inside = nodes
+    (distance, start, unit, edges, h, inside), one = nodes, np.uint64(1)
     for lowest in range(0, sums.shape[0], _AT_ONCE):
         for run in range(unit.size):
             for side in range(2):
                 first, scale = np.uint64(start[run, side]), 1 / unit[run]
-                i, end, origin = first, first + np.uint64(size[run, side]), distance[first]
+                stop, end, origin = first, first + np.uint64(size[run, side]), distance[first]
                 s0 = s1 = s2 = s3 = s4 = 0.0
                 for node in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
-                    while i < end and (distance[i] < h[node] or (has_h and distance[i] == h[node])):
-                        z, term = (distance[i] - origin) * scale, column[i]
-                        for _ in range(lowest):
-                            term *= z
+                    done, reach = stop, h[node]
+                    while stop + _STRIDE < end and distance[stop + _STRIDE] < reach:
+                        stop += _STRIDE
+                    while stop < end and (distance[stop] < reach) | (
+                        has_h & (distance[stop] == reach)
+                    ):
+                        stop += one
+                    for i in range(done, stop):
+                        z = (distance[i] - origin) * scale
+                        term = column[i] * (z**5 if lowest else 1.0) * (z**5 if lowest > 5 else 1.0)
                         square = term * z * z
                         s0, s1, s2, s3 = s0 + term, s1 + term * z, s2 + square, s3 + square * z
-                        s4, i = s4 + square * z * z, i + np.uint64(1)
-                    inside[side, node], sums[lowest, side, node] = i - first, s0
+                        s4 += square * z * z
+                    inside[side, node], sums[lowest, side, node] = stop - first, s0
                     sums[lowest + 1, side, node], sums[lowest + 2, side, node] = s1, s2
                     sums[lowest + 3, side, node], sums[lowest + 4, side, node] = s3, s4
 
@@ -217,21 +227,21 @@ def _cluster_squares(
     """Σ_g (Σw)², from each cluster's own running sums."""
     (distance, start, unit, edges, _, inside), terms = nodes, len(weights)
     for run in range(unit.size):
-        sums, totals = np.zeros((2, terms, clusters[run])), np.empty(clusters[run])
+        room, scale = -(-clusters[run] // _LANES) * _LANES, 1 / unit[run]
+        sums, totals = np.zeros((2, terms, room)), np.zeros(room)
         for node in range(edges[run], edges[run + 1]):
-            totals.fill(0.0)
             for side in range(2):
                 low, done = start[run, side], inside[side, node - 1] if node > edges[run] else 0
-                for i in range(low + done, low + inside[side, node]):
-                    z, term = (distance[i] - distance[low]) / unit[run], mass[i]
+                for i in range(np.uint64(low + done), np.uint64(low + inside[side, node])):
+                    z, term, g = (distance[i] - distance[low]) * scale, mass[i], cluster[i]
                     for j in range(terms):
-                        sums[side, j, cluster[i]] += term
+                        sums[side, j, np.uint64(g)] += term
                         term *= z
-                for j in range(terms):
-                    coefficient = weights[j, side, node]
-                    for g in range(totals.size):
-                        totals[g] += coefficient * sums[side, j, g]
+            for j in range(terms):
+                on_below, on_above = weights[j, 0, node], weights[j, 1, node]
+                for g in range(room):
+                    totals[g] += on_below * sums[0, j, g] + on_above * sums[1, j, g]
             squares = 0.0
-            for g in range(totals.size):
-                squares += totals[g] ** 2
+            for g in range(room):
+                squares, totals[g] = squares + totals[g] ** 2, 0.0
             found[node] = squares

@@ -13,7 +13,6 @@ from simstudy.inference.bandwidths.grid import COARSEST, Grid, Lowest, Terms, lo
 from simstudy.inference.bandwidths.least import least_bandwidth
 from simstudy.inference.bandwidths.profile import Profile
 from simstudy.inference.bandwidths.working import pooled_variances, working_variances
-from simstudy.inference.estimators.local import factors_in_jump
 from simstudy.inference.linear_fit import Target
 from simstudy.inference.numerics.arrays import Array, Runs, over_sides
 from simstudy.inference.numerics.kernels import UNIFORM, LocalPolynomial
@@ -55,7 +54,7 @@ class Search:
             self.terms = np.array([below + above for below, above in each])
             self.covariances = np.eye(3)[..., None].repeat(len(block), axis=2)
         else:
-            self.terms = np.array([*profile.squares, profile.pairs(factors_in_jump(local.deriv))])
+            self.terms = np.array([*profile.squares, profile.pairs()])
             model = partial(pooled_variances, neighbours=neighbours)
             self.covariances = (model if variances == "pooled" else working_variances)(block)
         self._first_meeting = profile.largest(eta)[1] if eta < 1 else self.grid.runs.firsts

@@ -77,11 +77,15 @@ def imbens_kalyanaraman(block: Block) -> Array:
 
 
 def _third_derivative(block: Block) -> Array:
-    """Of one cubic with a jump at the cutoff. By Frisch and Waugh, the jump is found first."""
+    """Of one cubic with a jump at the cutoff. By Frisch and Waugh, the jump is found first.
+
+    It is the ratio of y's residuals about a cubic to those of D, each summed above the cutoff.
+    """
     whole = block.support
-    means = np.array([whole.means[Y], whole.spread(SIGNS > 0)])  # D stands in the place of t
-    both = whole.across_the_cutoff(means=means)
-    cubic = Polynomial(both, 3)
-    treated = both.count * cubic.residuals(means[T])
-    jump = both.sum(treated * means[Y]) / both.sum(treated * means[T])
-    return np.asarray(6 * (cubic.coefficients[3, Y] - jump * cubic.coefficients[3, T]))
+    means = np.array([whole.means[Y], whole.spread(np.array([0.0, 1.0]))])  # D stands for t
+    cubic = Polynomial(whole.across_the_cutoff(means=means), 3).coefficients[..., 0]
+    residuals, power = whole.sum(whole.counted(means))[..., ABOVE], whole.count
+    for coefficient in cubic:
+        residuals -= coefficient * whole.sum(power)[:, ABOVE]
+        power = power * whole.distance
+    return np.asarray(6 * (cubic[3, Y] - residuals[Y] / residuals[T] * cubic[3, T]))[:, None]

@@ -63,7 +63,7 @@ class Polynomial:
         self._recurrence = np.empty((*shape, 2, terms))
         self._problems = windows.start, windows.edges, self.fitted.size, orders, h, kernel
         # Rows that lay too close would be summed without lanes, and so in another order.
-        scratch = np.empty((terms, self.fitted.size.max(initial=0) + 32))
+        scratch = np.empty((terms + 1, self.fitted.size.max(initial=0) + 32))
         found = weights, self.coefficients, self.moment, self._recurrence, scratch
         columns = points.distance, points.mass, points.means
         _fit(columns, self._problems, -1 if power is None else power, factors, found)
@@ -110,16 +110,18 @@ def _kernel_terms(h: float, kernel: int, interpolates: bool) -> tuple[float, flo
 
 
 @inlined
-def _inverse_unit(distance: Array, start: int, points: int) -> float:
-    return float(1 / (max(abs(distance[start]), abs(distance[start + points - 1])) or 1.0))
+def _inverse_unit(first: float, last: float) -> float:
+    return 1 / (max(abs(first), abs(last)) or 1.0)
 
 
 @in_lanes
 def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], found: Any) -> None:
     """Each order takes one pass, and the weights one more. A negative `power` asks for none."""
     (distance, mass, means), (start, edges, inside, orders, h, kernel) = columns, problems
-    weights, coefficients, moment, recurrence, values = found  # row j of the last is for P_j
-    terms, sides = len(coefficients), start.shape[1]
+    weights, coefficients, moment, recurrence, values = (
+        found  # the last has P_j in row j, and then W
+    )
+    terms, sides, of_w = len(coefficients), start.shape[1], np.uint64(len(coefficients))
     in_powers, shares = np.zeros((terms + 2, terms + 2)), np.zeros(terms + 1)
     values[0].fill(1.0)
     in_powers[1, 1] = 1.0  # [j + 1, v + 1] is the coefficient of u^v in P_j
@@ -136,22 +138,21 @@ def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], 
                 coefficients[v, 0, row, side] = coefficients[v, 1, row, side] = np.nan
             continue
         linear, square = _kernel_terms(h[row, side], kernel, n == order + 1)
-        scale = _inverse_unit(distance, start[row, side], inside[row, side])
+        scale = _inverse_unit(distance[first], distance[first + n - np.uint64(1)])
         norm = shift = drop = 0.0
         for j in range(order + 1):
             inverse, norm, with_x, with_y, with_t = 1 / norm if j else 0.0, 0.0, 0.0, 0.0, 0.0
             now, last, before = np.uint64(j), np.uint64(max(j - 1, 0)), np.uint64(max(j - 2, 0))
             for i in range(np.uint64(0) if j else n):
                 a = distance[first + i]
-                k = (1 - a * (linear + a * square)) * mass[first + i]
+                k = values[of_w, i] = (1 - a * (linear + a * square)) * mass[first + i]
                 norm, with_x = norm + k, with_x + k * a
                 with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
             for i in range(n if j else np.uint64(0)):
                 a = distance[first + i]
                 p = (a * scale - shift) * values[last, i] - drop * values[before, i]
-                values[now, i] = p
-                k = (1 - a * (linear + a * square)) * mass[first + i] * p
-                norm, with_x = norm + k * p, with_x + k * p * a
+                values[now, i], k = p, values[of_w, i] * p
+                norm, with_x = norm + k * p, with_x + (k * p) * a
                 with_y, with_t = with_y + k * means[0, first + i], with_t + k * means[1, first + i]
             drop, inverse = norm * inverse, 1 / norm
             shift, shares[j] = with_x * scale * inverse, in_powers[j + 1, power + 1] * inverse
@@ -198,7 +199,7 @@ def _basis(distance: Array, problems: Any, recurrence: Array, found: Array) -> N
                 q.fill(np.nan if order < 0 else 0.0 if j else 1 / np.sqrt(norms[0]))
                 continue
             last, earlier = found[j - 1, low:high], found[max(j - 2, 0), low:high]
-            scale, shift = _inverse_unit(a, 0, n), recurrence[row, side, _SHIFT, j - 1]
+            scale, shift = _inverse_unit(a[0], a[n - 1]), recurrence[row, side, _SHIFT, j - 1]
             gain = np.sqrt(norms[j - 1] / norms[j])
             drop = np.sqrt(norms[j - 1] / norms[j - 2]) if j > 1 else 0.0
             for i in range(q.size):

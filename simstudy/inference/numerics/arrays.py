@@ -56,7 +56,8 @@ class Runs:
     def gather(self, values: Any, start: Indices) -> Any:
         """`values[..., self.counting_from(start)]`, for values of eight bytes."""
         found = np.empty((*values.shape[:-1], self.total), values.dtype)
-        _copy(_as_rows(values).view(np.int64), start, self.edges, _as_rows(found).view(np.int64))
+        rows, into = (_as_rows(one).view(np.int64) for one in (values, found))
+        _copy(rows, start.ravel(), self.edges, into)
         return found
 
     def sum(self, values: Any) -> Any:
@@ -128,9 +129,10 @@ def _as_rows(values: Any) -> Any:
 @compiled
 def _copy(values: Indices, start: Indices, edges: Indices, found: Indices) -> None:
     for row in range(len(values)):
-        for run, first in enumerate(start.ravel()):
-            for i in range(np.uint64(edges[run + 1] - edges[run])):
-                found[row, np.uint64(edges[run]) + i] = values[row, np.uint64(first) + i]
+        for run in range(start.size):
+            at, first = np.uint64(edges[run]), np.uint64(start[run])
+            for i in range(np.uint64(edges[run + 1]) - at):
+                found[row, at + i] = values[row, first + i]
 
 
 @in_lanes

@@ -53,7 +53,7 @@ class OneBandwidth(LocalProcedure):
     def less_covariates(self, block: Block) -> Block:
         if self.h is not None:
             return less_covariates(block, np.full((len(block), 1), self.h), self.local)
-        h = preliminary_bandwidth(block, Criterion(self.local.kernel, zooms=0))
+        h = preliminary_bandwidth(block, Criterion(self.local.kernel, is_rough=True))
         h = np.maximum(h, least_bandwidth(block, self.local))[:, None]
         return less_covariates(block, identifying(block, self.local, h, self.samples), self.local)
 

@@ -118,6 +118,8 @@ class Block:
         other = Block(altered(self.rows, **columns), self.runs.size)
         if columns.keys() <= {"y", "t", "covariates", "clusters"}:
             other._order = self._order
+        if columns.keys() <= {"covariates", "clusters"} and "support" in vars(self):
+            other.support = self.support
         return other
 
     @once
@@ -180,9 +182,9 @@ class Block:
         """The fewest points that tell the rows apart, where it pays to find them."""
         if not (self.extras or self._keeps_rows):
             return self.support
-        _ = self.support  # which refuses what cannot be laid out
-        order, begins = self._alike_rows
-        points = self._collapsed(order, lambda _: begins)
+        support, (order, begins) = self.support, self._alike_rows
+        has_ties = support.total < order.size or has_cells(self.rows)
+        points = self._collapsed(order, lambda _: begins) if has_ties else support.copy()
         firsts, points.is_support = order[begins][points.in_order_of_x()], False
         if (weights := self.rows.weights) is not None:
             points.weight = weights.take(firsts) / points.spread(self.runs.max(weights)[:, None])

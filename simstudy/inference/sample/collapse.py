@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs
-from simstudy.inference.numerics.jit import compiled, in_lanes
+from simstudy.inference.numerics.jit import in_lanes
 from simstudy.inference.sample.checked import read_only
 from simstudy.inference.sample.points import Points
 
@@ -56,26 +56,27 @@ def _count_points(x: Array, begins: Mask, rows: Indices, size: Indices) -> None:
         size[s, 0], size[s, 1] = below, points - below
 
 
-@compiled
+@in_lanes
 def _collapse(
     given: Any, origin: Array, begins: Mask, rows: Indices, edges: Indices, columns: Any
 ) -> None:
     """Sums are taken about a point's first row, so that a constant leaves exactly no scatter."""
     (x, y, t, counts), (distance, count, means, scatter), one = given, columns, np.uint64(1)
     for s in range(origin.size):
-        i, end, cutoff = np.uint64(rows[s]), np.uint64(rows[s + 1]), edges[2 * s + 1]
+        stop, end, cutoff = np.uint64(rows[s]), np.uint64(rows[s + 1]), edges[2 * s + 1]
         for place in range(edges[2 * s], edges[2 * s + 2]):
             j = np.uint64(place if place >= cutoff else edges[2 * s] + cutoff - 1 - place)
-            first_y, first_t, n = y[i], t[i], counts[i] if counts.size else 1.0
-            distance[j], means[0, j], means[1, j] = abs(x[i]), first_y - origin[s], first_t
-            i += one
-            if i < end and not begins[i]:
+            first, stop = stop, stop + one
+            while stop < end and not begins[stop]:
+                stop += one
+            first_y, first_t, n = y[first], t[first], counts[first] if counts.size else 1.0
+            distance[j], means[0, j], means[1, j] = abs(x[first]), first_y - origin[s], first_t
+            if stop > first + one:
                 sum_y = sum_t = yy = yt = tt = 0.0
-                while i < end and not begins[i]:
+                for i in range(first + one, stop):
                     own, dy, dt = counts[i] if counts.size else 1.0, y[i] - first_y, t[i] - first_t
                     n, sum_y, sum_t = n + own, sum_y + own * dy, sum_t + own * dt
                     yy, yt, tt = yy + own * dy * dy, yt + own * dy * dt, tt + own * dt * dt
-                    i += one
                 means[0, j] += sum_y / n
                 means[1, j] += sum_t / n
                 scatter[0, j], scatter[2, j] = yy - sum_y * sum_y / n, tt - sum_t * sum_t / n

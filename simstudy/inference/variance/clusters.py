@@ -4,11 +4,12 @@ No matrix has a side of a cluster's size, so memory is linear in the number of o
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from simstudy.inference.linear_fit import LinearFit
-from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs
+from simstudy.inference.numerics.arrays import Array, Indices, Runs
 from simstudy.inference.numerics.jit import compiled, in_lanes
 from simstudy.inference.sample.block import require_clusters
 from simstudy.inference.sample.points import Windows, products_of
@@ -65,8 +66,8 @@ class ClusteredFit:
         basis, totals = fit.basis.take(order, axis=1), (fit.weights * fit.windows.count)[order]
         along = members.sum(basis * totals)
         basis *= root[order]
-        change, is_slow = np.empty(order.size), np.empty(members.size.size, bool)
-        _binomial_series(basis, along, members.edges, power, change, is_slow)
+        found = change, is_slow = np.zeros(order.size), np.empty(members.size.size, bool)
+        _binomial_series(basis.T.copy(), along.T.copy(), members.edges, power, found)
         for g in np.flatnonzero(is_slow):
             own = slice(*members.edges[g : g + 2])
             v, singular, u = np.linalg.svd(basis[:, own], full_matrices=False)
@@ -165,34 +166,24 @@ def _gather(
 
 
 @in_lanes
-def _binomial_series(
-    basis: Array, along: Array, edges: Indices, power: float, change: Array, is_slow: Mask
-) -> None:
-    """B'·f(BB')·along, for each cluster's columns B of the basis and f(λ) = ((1-λ)^(-r) - 1)/λ."""
-    term, following = np.empty(basis.shape[1]), np.empty(basis.shape[0])
+def _binomial_series(rows: Array, along: Array, edges: Indices, power: float, found: Any) -> None:
+    """B'·f(BB')·along, for each cluster's `rows` B' and f(λ) = ((1 - λ)^(-r) - 1)/λ."""
+    (change, is_slow), now, following = found, np.empty(rows.shape[1]), np.empty(rows.shape[1])
     for g in range(edges.size - 1):
-        low, high = np.uint64(edges[g]), np.uint64(edges[g + 1])
-        for j in range(following.size):
-            following[j] = along[j, g]
-        for i in range(low, high):
-            change[i] = 0.0
-        is_slow[g] = True
+        for j in range(now.size):
+            following[j] = along[g, j]
         for step in range(1, _MOST_TERMS):
             squares = whole = 0.0
-            for i in range(low, high):
-                term[i] = 0.0
-            for j in range(following.size):
-                share = following[j] * (step - 1 + power) / step
-                for i in range(low, high):
-                    term[i] += share * basis[j, i]
-            for i in range(low, high):
-                change[i] += term[i]
-                squares, whole = squares + term[i] ** 2, whole + change[i] ** 2
-            if not squares > _NEGLIGIBLE * whole:
-                is_slow[g] = False
+            for j in range(now.size):
+                now[j], following[j] = following[j] * ((step - 1 + power) / step), 0.0
+            for i in range(np.uint64(edges[g]), np.uint64(edges[g + 1])):
+                term = 0.0
+                for j in range(now.size):
+                    term += now[j] * rows[i, j]
+                for j in range(now.size):
+                    following[j] += term * rows[i, j]
+                change[i] += term
+                squares, whole = squares + term**2, whole + change[i] ** 2
+            is_slow[g] = squares > _NEGLIGIBLE * whole
+            if not is_slow[g]:
                 break
-            for j in range(following.size):
-                total = 0.0
-                for i in range(low, high):
-                    total += basis[j, i] * term[i]
-                following[j] = total

@@ -145,22 +145,27 @@ def _predictor(number: int, linear: bool) -> Callable[..., None]:
                 in_all = before[low + known]
                 for i in range(np.uint64(known), np.uint64(padded + 2 * number + 1)):
                     a[i], m[i], y[i], t[i], up_to[i] = _FAR, 0.0, 0.0, 0.0, in_all
-                for i in range(
-                    np.uint64(padded)
-                ):  # the least distance within which so many others lie
-                    own, reach = i + to_own, _FAR / 2
-                    for down in range(number + 1):
-                        for up in range(number + 1):
+                has_ties = in_all - up_to[0] > known - lead
+                # The reach is the least distance within which so many others lie.
+                for i in range(np.uint64(padded)):
+                    x, reach = a[i + to_own], _FAR / 2
+                    for up in range(number + 1):
+                        below = i + np.uint64(up)
+                        reach = min(reach, max(x - a[below], a[below + to_own] - x))
+                    reaches[i] = reach
+                for i in range(np.uint64(padded if has_ties else 0)):  # fewer points may hold them
+                    own, reach = i + to_own, reaches[i]
+                    for down in range(number):
+                        for up in range(number):
                             below, above = own - np.uint64(down), own + np.uint64(up)
-                            left, right = a[own] - a[below], a[above] - a[own]
                             held = up_to[above + _ONE] - up_to[below]
-                            is_enough = (down + up <= number) & (held > number)
-                            span = (left if left > right else right) if is_enough else _FAR
-                            reach = span if span < reach else reach
-                    reaches[i] = reach * (1 + TIE)
+                            span = max(a[own] - a[below], a[above] - a[own])
+                            is_enough = (down + up < number) & (held > number)
+                            reach = min(reach, span if is_enough else _FAR)
+                    reaches[i] = reach
                 for i in range(np.uint64(padded)):
                     own, n = i + to_own, up_to[i + to_own + _ONE] - up_to[i + to_own]
-                    x, omega, reach = a[own], m[own] / n, reaches[i]
+                    x, omega, reach = a[own], m[own] / n, reaches[i] * (1 + TIE)
                     # x is measured from a neighbour's, so that a tight cluster keeps its spread.
                     lower, upper, total = a[own - _ONE], a[own + _ONE], m[own] - omega
                     origin = x if n > 1 else lower if x - lower < upper - x else upper
@@ -173,11 +178,13 @@ def _predictor(number: int, linear: bool) -> Callable[..., None]:
                         sum_y, xy = sum_y + w * dy, xy + moment * dy
                         sum_t, xt = sum_t + w * dt, xt + moment * dt
                     leverage = 1 / total if total > 0 else 0.0
-                    offset = x - origin - sum_x * leverage
-                    lever = offset / (xx - sum_x * sum_x * leverage) if linear & (xx > 0) else 0.0
-                    level = leverage * (lever * sum_x - 1)
-                    of_y[i], of_t[i] = level * sum_y - lever * xy, level * sum_t - lever * xt
-                    gains[i] = 1 + omega * (leverage + offset * lever)
+                    e, f = -leverage * sum_y, -leverage * sum_t
+                    if linear:
+                        offset = x - origin - sum_x * leverage
+                        lever = offset / (xx - sum_x * sum_x * leverage) if xx > 0 else 0.0
+                        e, f = e - lever * (xy + sum_x * e), f - lever * (xt + sum_x * f)
+                        leverage += offset * lever
+                    of_y[i], of_t[i], gains[i] = e, f, 1 + omega * leverage
                 k = np.uint64(at + place - start)
                 for i in range(np.uint64(points)):
                     e, f, gain = of_y[i], of_t[i], gains[i]
@@ -185,7 +192,6 @@ def _predictor(number: int, linear: bool) -> Callable[..., None]:
                         scale = (up_to[i + to_own + _ONE] - up_to[i + to_own]) / gain
                         e, f, gain = scale * e * e, scale * e * f, scale * f * f
                     found[0, k + i], found[1, k + i], found[2, k + i] = e, f, gain
-                has_ties = up_to[number + points] - up_to[number] > points
                 for kind in range(3 if has_ties and scatter.size else 0):
                     for i in range(np.uint64(points)):
                         found[kind, k + i] += gains[i] * scatter[kind, np.uint64(low + number) + i]
