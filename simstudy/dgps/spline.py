@@ -165,7 +165,8 @@ class Support(Settings):
         """A row for each sample, in rising order."""
         x = repeated(self.distribution[0], self.counts(rng, size, n))
         if self.width > 0:
-            x -= np.copysign(self.width * rng.random(x.shape), x)
+            steps = rng.uniform(0, self.width, x.shape)
+            x -= np.copysign(steps, x, out=steps)
             x.sort()
         return x
 

@@ -33,8 +33,8 @@ class _Stage(NamedTuple):
     power: int
     points: Points  # less the covariates' part, by each side's own γ
     level: Array  # that coefficient at g, for y and for t
-    covariance: Array
-    exposure: Array  # C, which turns the next coefficient into a bias
+    covariance: Array  # V, which is that coefficient's times (2·power + 1)·g^(2·power + 1)
+    exposure: Array  # C, which turns the coefficient of |x|^(order + 1) into its bias
 
 
 class Selector:
@@ -49,27 +49,31 @@ class Selector:
         self._caps = everything.support.reach
         p, v = local.order, local.deriv
         aims = (p + 2, p + 2), (p + 1, p + 1), (p, v)
-        self._stages = [self._stage(block, order, power) for order, power in aims]
+        inside = block.points.within(self._g, self._kernel)
+        self._stages = [self._stage(block, inside, order, power) for order, power in aims]
         whole = self._stages[0].points.within(reach := self._caps * (1 + TIE), self._kernel)
-        self._first_top = _in_x(Polynomial(whole, p + 3, reach, self._kernel, fitted=whole), p + 3)
+        self._first_top = Polynomial(whole, p + 3, reach, self._kernel, fitted=whole).coefficients[
+            -1
+        ]
         self._support = block.support
 
     @cached_property
     def _t_is_constant(self) -> Mask:
         return np.asarray(over_sides(self._support.is_flat()[T], np.logical_or))
 
-    def _stage(self, block: Block, order: int, power: int) -> _Stage:
+    def _stage(self, block: Block, inside: Windows, order: int, power: int) -> _Stage:
         points, g = block.points, self._g
         if points.covariates is not None:
-            inside = points.within(g, self._kernel)
             adjustment = Adjustment.of(Polynomial(inside, order, g, self._kernel), inside)
             adjustment.require_residuals(1.0, "One side of the pilot bandwidth", "Give h")
             explained = points.combine(adjustment.gamma, points.covariates)
             points = points.copy(means=points.means - explained)
-        fit, covariance = self._fit(points.within(g, self._kernel), order, power, g)
-        level = _in_x(fit, power)
+            inside = points.nearest(inside.size)
+        fit, covariance = self._fit(inside, order, power, g)
+        level = SIGNS**power * fit.coefficients[power]
         level[Y] += block.origin[:, None] * (power == 0)
-        exposure = SIGNS ** (order + 1 + power) * fit.moment / g ** (order + 1 - power)
+        covariance = covariance * ((2 * power + 1) * g ** (2 * power + 1))
+        exposure = SIGNS**power * fit.moment / g ** (order + 1 - power)
         return _Stage(order, power, points, level, covariance, exposure)
 
     def _fit(self, inside: Windows, order: int, power: int, h: Array) -> tuple[Polynomial, Array]:
@@ -88,22 +92,21 @@ class Selector:
         def joined(by_side: Array, operation: np.ufunc = np.add) -> Array:
             return by_side if aim == "two" else over_sides(by_side, operation)[:, None]
 
-        g, chosen = self._g[sample], list[Array]()
-        cap, floor = (joined(limit[sample], np.maximum) for limit in (self._caps, self._floors))
+        chosen, signs = list[Array](), SIGNS if aim == "rd" else 1.0
+        cap, floor = (joined(one, np.maximum).take(sample, 0) for one in (self._caps, self._floors))
         for stage in self._stages:
-            (order, power, *_), exposure = stage, stage.exposure[sample]
+            (order, power, *_), exposure = stage, (signs * stage.exposure).take(sample, 0)
             target = self._target(stage, sample, c)
             if chosen:
                 inside = stage.points.within(chosen[-1], self._kernel, sample)
                 fit, of_top = self._fit(inside, order + 1, order + 1, chosen[-1])
-                top = _in_x(fit, order + 1)
+                top = fit.coefficients[-1]
                 # R, which keeps a small B from deciding.
-                penalty = joined(3 * exposure**2 * np.maximum(target.variance(of_top), 0))
+                penalty = 3 * joined(exposure**2 * np.maximum(target.variance(of_top), 0))
             else:
-                top, penalty = self._first_top[:, sample], np.zeros(1)
-            bias = joined((SIGNS if aim == "rd" else 1) * exposure * target.of(top))
-            variance = joined(np.maximum(target.variance(stage.covariance[:, sample]), 0))
-            variance *= (2 * power + 1) * g ** (2 * power + 1)
+                top, penalty = self._first_top.take(sample, 1), np.zeros(1)
+            bias = joined(exposure * target.of(top))
+            variance = joined(np.maximum(target.variance(stage.covariance.take(sample, 1)), 0))
             squared_bias = 2 * (order + 1 - power) * (bias**2 + penalty)
             h = (variance / squared_bias) ** (1 / (2 * order + 3))
             chosen.append(np.minimum(h, cap) if chosen else np.maximum(np.minimum(h, cap), floor))
@@ -113,7 +116,7 @@ class Selector:
     def _target(self, stage: _Stage, sample: Indices, c: Array | None) -> Target:
         """For a ratio: y/T - t·Y/T², with each side's own Y and T; or y, if t is flat on one."""
         if c is not None:
-            return Target(sample, np.ones(1), -c[:, None])
+            return Target(sample, np.ones(()), -c.repeat(2).reshape(-1, 2))  # quicker than a column
         (y, t), is_sharp = stage.level[:, sample], self._t_is_constant[sample, None]
         return Target(sample, np.where(is_sharp, 1.0, 1 / t), np.where(is_sharp, 0.0, -y / t**2))
 
@@ -121,11 +124,6 @@ class Selector:
 @once
 def selector_for(block: Block, local: LocalPolynomial, vce: str) -> Selector:
     return Selector(block, local, vce)
-
-
-def _in_x(fit: Polynomial, power: int) -> Array:
-    """The coefficient of x^power, from that of |x|^power."""
-    return np.asarray(SIGNS**power * fit.coefficients[power])
 
 
 def pilot_bandwidth(block: Block, kernel: int) -> tuple[Array, Array]:

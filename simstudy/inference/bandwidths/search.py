@@ -61,7 +61,8 @@ class Search:
         # While each side has only as many points as coefficients, every h gives the same fit.
         whole = block.support
         entry = over_sides(whole.distance_at(local.order + 1), np.minimum)
-        self._flat = least, np.where(local.kernel == UNIFORM, 0.0, entry)
+        flat_until = entry * (local.kernel != UNIFORM)
+        self._limits = np.array([flat_until, (least + entry) / 2, self.grid.h[self._first_meeting]])
 
     def _terms(self, target: Target, bounds: Array) -> tuple[Terms, Terms]:
         on_variance = target.variance(self.covariances.take(target.sample, axis=2))
@@ -75,11 +76,11 @@ class Search:
 
     def bandwidth(self, target: Target, bounds: Array, alpha: float) -> Array:
         """On a flat stretch it is the middle."""
-        lowest, (start, end) = self.lowest(target, bounds, alpha), self._flat
+        lowest = self.lowest(target, bounds, alpha)
+        flat_until, middle, meets_floor = self._limits.take(target.sample, axis=1)
         h = self.grid.h[lowest.node] if self.settings.local.kernel == UNIFORM else lowest.h
-        h = np.where(h <= end[target.sample], ((start + end) / 2)[target.sample], h)
-        is_near_floor = (h < self.grid.h[self._first_meeting[target.sample]]).any()
-        return np.maximum(h, self.floor[target.sample]) if is_near_floor else h
+        h = np.where(h <= flat_until, middle, h)
+        return np.maximum(h, self.floor[target.sample]) if np.count_nonzero(h < meets_floor) else h
 
     def cost_of_floor(self, target: Target, bounds: Array, alpha: float) -> float:
         """For the first target: the length at the floor over the least; 1 if it does not bind."""

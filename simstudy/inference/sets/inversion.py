@@ -60,13 +60,14 @@ def invert(test: Test, start: Array, leaps: bool = False) -> Sets:
         low, width = grid.c[cells, None], (grid.c[cells + 1] - grid.c[cells])[:, None]
         cells = cells.repeat(_SHARES.size)
         inner = _tested(test, grid.sample[cells], (low + width * _SHARES).ravel())
-        order = np.insert(np.arange(grid.c.size), cells + 1, grid.c.size + np.arange(cells.size))
-        grid = _Grid(*(np.append(*both).take(order) for both in zip(grid, inner, strict=True)))
+        order = np.concatenate([np.arange(grid.c.size), cells]).argsort(kind="stable")
+        grid = _Grid(*(np.concatenate(both).take(order) for both in zip(grid, inner, strict=True)))
 
     is_first, is_inside = changes(grid.sample), grid.excess <= 0
     cells = np.flatnonzero(changes(is_inside) & ~is_first) - 1
     low, high, sample = grid.c[cells], grid.c[cells + 1], grid.sample[cells]
-    usual_width = np.median(np.diff(start), axis=1)[sample] + np.minimum(abs(low), abs(high))
+    median_step = np.sort(np.diff(start))[sample, start.shape[1] // 2]
+    usual_width = median_step + np.minimum(abs(low), abs(high))
     crossings = roots(
         lambda which, c: _tested(test, sample[which], c).excess,
         (low, high),
@@ -75,7 +76,7 @@ def invert(test: Test, start: Array, leaps: bool = False) -> Sets:
     )
     # An accepted value has a lower end before it, unless the one before is accepted too.
     before, after = np.full(is_first.size, np.nan), np.full(is_first.size, np.nan)
-    before[is_first], after[np.roll(is_first, -1)] = -np.inf, np.inf
+    before[is_first], after[np.append(is_first[1:], True)] = -np.inf, np.inf
     before[cells + 1] = after[cells] = crossings
     opens, closes = is_inside & ~np.isnan(before), is_inside & ~np.isnan(after)
     pieces = np.bincount(grid.sample[opens], minlength=len(start))
@@ -92,20 +93,22 @@ def _tested(test: Test, sample: Indices, c: Array) -> _Grid:
 def _may_hide_an_end(grid: _Grid, leaps: bool) -> Mask:
     """For each cell: whether it comes too near ±1/2 for how much may happen within it."""
     is_cell, statistic = grid.sample[1:] == grid.sample[:-1], grid.statistic
-    at_peak = _beside_turns(np.where(is_cell, np.diff(statistic), 0.0))
+    at_peak = _beside_turns(np.where(is_cell, statistic[1:] - statistic[:-1], 0.0))
     # A plug-in bandwidth peaks where the curvatures of y and c·t cancel. Some fits have none.
-    steps = np.diff(grid.log_bandwidth)
+    steps = grid.log_bandwidth[1:] - grid.log_bandwidth[:-1]
     steps[~is_cell | np.isnan(steps)] = 0.0
     move = np.maximum(abs(steps), 2 * _beside_turns(steps))
     hidden = at_peak + 0.5 * (np.sqrt(move) if leaps else move)
     gap = abs(statistic) - 0.5
-    slack = np.where(gap[1:] * gap[:-1] <= 0, 0.0, np.minimum(abs(gap[1:]), abs(gap[:-1])))
-    spans_a_piece = (gap[1:] > 0) & (gap[:-1] > 0) & (statistic[1:] * statistic[:-1] < 0)
+    lower, upper = np.minimum(gap[1:], gap[:-1]), np.maximum(gap[1:], gap[:-1])
+    slack = np.maximum(np.maximum(lower, -upper), 0.0)  # none if the verdicts differ
+    spans_a_piece = (lower > 0) & (statistic[1:] * statistic[:-1] < 0)
     grazes = (slack > 0) & (slack < at_peak)  # however low, a smooth peak can make a wide hole
     return np.asarray(is_cell & (spans_a_piece | grazes | (np.maximum(slack, _SLIGHT) < hidden)))
 
 
 def _beside_turns(steps: Array) -> Array:
     """At a peak the ends of a cell agree, so its neighbours' steps show how much it can hide."""
-    at_turn = (steps[1:] * steps[:-1] < 0) * np.maximum(abs(steps[1:]), abs(steps[:-1]))
-    return np.asarray(np.maximum(np.append(0.0, at_turn), np.append(at_turn, 0.0)))
+    at_turn, size = np.zeros(steps.size + 1), abs(steps)
+    at_turn[1:-1] = (steps[1:] * steps[:-1] < 0) * np.maximum(size[1:], size[:-1])
+    return np.asarray(np.maximum(at_turn[1:], at_turn[:-1]))

@@ -5,7 +5,10 @@ import pytest
 from scipy.optimize import minimize
 
 import simstudy
+from simstudy.inference.bandwidths.grid import Grid
+from simstudy.inference.bandwidths.profile import Profile
 from simstudy.inference.bandwidths.working import working_variances
+from simstudy.inference.numerics.kernels import TRIANGULAR, LocalPolynomial
 from simstudy.inference.sample.points import YY
 from simstudy.methods.bias_aware import BiasAware
 from tests import dense, samples
@@ -138,3 +141,14 @@ def test_y_s_and_t_s_own_bandwidths_are_as_short_as_a_general_optimiser_finds(c)
     options = {"own_bandwidths": "variables", "eta": 1, "search_variance": "pointwise"}
     procedure = samples.procedure(BiasAware("ar", b_y, b_t, **options), y, x, t)
     assert samples.at(procedure, c).half_length == pytest.approx(best, rel=0.01)
+
+
+@pytest.mark.parametrize("deriv", range(3))
+def test_a_search_knows_the_products_of_weights_within_clusters(deriv):
+    y, x, _, extras = samples.with_extras(0, "continuous", 400, 20)
+    points = samples.block(y, x, clusters=(cluster := extras["clusters"])).points
+    grid = Grid.between(points.sample, np.array([0.4]), np.array([0.9]), 5)
+    each = [dense.weights(x, h, order=deriv + 1, deriv=deriv) for h in grid.h]
+    wanted = [np.sum(np.bincount(cluster, w) ** 2) - w @ w for w in each]
+    found = Profile(points, LocalPolynomial(deriv + 1, deriv, TRIANGULAR), grid).pairs()
+    assert found == pytest.approx(wanted)
