@@ -1,4 +1,4 @@
-"""A generator with the networks of Ghosh, Imbens and Wager. It needs only NumPy."""
+"""A generator with the networks of Ghosh, Imbens and Wager. It needs no PyTorch."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from simstudy.dgps.generator import Array, SavedGenerator, Weights
+from simstudy.inference.numerics.jit import compiled
 
 WIDTH, NOISE_INPUTS, DROPOUT = 128, 4, 0.1
 _BLOCK = 512  # rows whose hidden layers fit in the cache
@@ -18,6 +19,15 @@ def dropout_masks(rng: Generator, rows: int) -> NDArray[np.bool_]:
     """Which units of the three hidden layers stay, for each row."""
     uniforms = rng.bit_generator.random_raw(3 * rows * WIDTH // 4).view(np.uint16)
     return np.asarray(uniforms >= round(DROPOUT * 2**16)).reshape(3, rows, WIDTH)
+
+
+@compiled
+def _activate(units: Weights, biases: Weights, stays: NDArray[np.bool_]) -> None:
+    """ReLU, and then dropout. As NumPy's four steps, it would take as long as the products."""
+    for row in range(len(units)):
+        for j in range(biases.size):
+            value = units[row, j] + biases[j]
+            units[row, j] = value if stays[row, j] & (value > 0) else np.float32(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +75,6 @@ class AuthorsGenerator(SavedGenerator):
             units[:, -1] = (score[rows] - x_mean) / x_sd
             for layer, stays in zip(layers, dropout_masks(rng, len(units)), strict=True):
                 units = units @ layer[:-1]
-                units += layer[-1]
-                units *= stays & (units > 0)
+                _activate(units, layer[-1], stays)
             y[rows] = units @ last[:-1, 0] + last[-1, 0]
         return np.asarray(np.interp(y_mean + y_sd * y, *self.y_table))

@@ -160,7 +160,7 @@ def _scan(
     by_length: bool, is_quick: bool, risks: Array, found: Lowest,
 ) -> None:  # fmt: skip
     (bias, on_bias, variance, on_variance), (best_node, best_h, least) = terms, found
-    b, s, scratch = np.empty(_AT_ONCE), np.empty(_AT_ONCE), np.empty(_AT_ONCE)
+    b, s, scratch, own = np.ones(_AT_ONCE), np.ones(_AT_ONCE), np.ones(_AT_ONCE), np.ones(_AT_ONCE)
     for j in range(run.size):
         first, nodes = np.uint64(edges[run[j]]), edges[run[j] + 1] - edges[run[j]]
         b0, b1 = on_bias[0, j], on_bias[1, j]
@@ -174,13 +174,13 @@ def _scan(
                 v = v0 * variance[0, at] + v1 * variance[1, at] + v2 * variance[2, at]
                 s[i] = np.sqrt(max(v, 0))
             if by_length:
-                normal_half_lengths(b, s, critical, scratch, risks[start:stop])
-            for i in range(start, stop):
-                at = np.uint64(i)
-                if not by_length:
-                    risks[at] = np.sqrt(b[i - start] ** 2 + s[i - start] ** 2)
-                if risks[at] < lowest:
-                    best, lowest = i, risks[at]
+                normal_half_lengths(b, s, critical, scratch, own)
+            for i in range(stop - start):
+                risk = risks[np.uint64(start + i)] = (
+                    own[i] if by_length else np.sqrt(b[i] ** 2 + s[i] ** 2)
+                )
+                if risk < lowest:
+                    best, lowest = start + i, risk
             if is_quick and b[stop - start - 1] > lowest and best < stop - 1:
                 break
         node = edges[run[j]] + best

@@ -205,17 +205,16 @@ def _largest_weights(
     for run in range(unit.size):
         for node in range(edges[run], edges[run + 1]):
             first[run], scale, is_small = node, 1 / unit[run], True
-            for side in range(2):
+            for turn in range(4):  # each side's nearest point goes first, as it is seldom small
+                side = turn % 2
                 low, most = np.uint64(start[run, side]), 0.0
-                for i in range(low, low + np.uint64(inside[side, node] * is_small)):
+                points = is_small * (inside[side, node] if turn > 1 else min(inside[side, node], 1))
+                for i in range(low, low + np.uint64(points)):
                     z, w = (distance[i] - distance[low]) * scale, 0.0
                     for j in range(weights.shape[0] - 1, -1, -1):
                         w = w * z + weights[np.uint64(j), side, np.uint64(node)]
                     most = max(most, (w * omega[i] if omega.size else w) ** 2)
-                    if 0 < limit[node] <= most:
-                        is_small = False
-                        break
-                largest[side, node] = most
+                largest[side, node], is_small = most, is_small and not 0 < limit[node] <= most
             if is_small and limit[node] > 0:
                 break
 
