@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import simstudy
@@ -85,6 +86,16 @@ def test_a_search_opens_with_no_work(call, stored, release, name, file):
         assert now.iloc[:, :2].equals(before.iloc[:, :2])
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
+def test_a_calibration_with_no_search_keeps_its_count_and_says_that_it_flatters(
+    call, stored, release
+):
+    printed = call(*command(release, "calibration"))
+    assert "Running" not in printed.err
+    assert "These designs are from release 0.1.0" in printed.out
+    assert rows("calibration")[["rep"]].equals(rows(stored / "calibration")[["rep"]])
+
+
 def results_in(folder):
     searches = {file: file.read_text() for file in Path(folder).rglob("searches/*")}
     parts = {file: pd.read_parquet(file) for file in Path(folder).rglob("replicates/*.parquet")}
@@ -150,6 +161,37 @@ def test_a_folder_that_met_its_target_by_the_old_rule_opens_finished(call, store
     assert run.finished
     assert_same_measures(run.summary, pd.read_csv(stored / "target/summary.csv"))
     assert "Running" in call(*command(release, "target")).err  # for the bias too
+
+
+def write_shard(folder, covered):
+    """In format 1, with the target 0.005. `covered` has the verdicts of each of two scenarios."""
+    manifest = json.loads(Path("target/manifest.json").read_text())
+    (cell,), cells = manifest["request"]["scenarios"], []
+    table = pq.read_table("target/replicates")
+    first = table.to_pandas().head(1)
+    Path(folder, "replicates").mkdir(parents=True)
+    for n, verdicts in enumerate(covered):
+        cells.append(cell | {"key": f"{n:012}", "values": cell["values"] | {"n": n}})
+        if reps := len(verdicts):
+            part = first.loc[[0] * reps].assign(n=n, rep=range(reps), covered=verdicts)
+            file = f"{folder}/replicates/{n:012}-00000.parquet"
+            part.to_parquet(file, index=False, schema=table.schema)
+    manifest["request"]["scenarios"] = cells
+    Path(folder, "manifest.json").write_text(json.dumps(manifest))
+
+
+@pytest.mark.parametrize("release", ["0.1.0"])
+@pytest.mark.filterwarnings("ignore:.*share no replicate")
+def test_the_old_rule_gives_each_scenario_its_count_and_shards_keep_theirs(call, stored):
+    # A coverage of 96% meets the target from 1,536 replicates on, and one of 99% from 396.
+    slow, quick = ([rep % every > 0 for rep in range(2000)] for every in (25, 100))
+    for name, covered in {"a": (slow, []), "b": ([], quick), "cut": (slow[:1200], quick)}.items():
+        write_shard(name, covered)
+    counts = ["reps", "missing"]
+    assert simstudy.load("a").summary[counts].to_numpy().tolist() == [[2000, 0], [0, 1000]]
+    assert simstudy.load("cut").summary[counts].to_numpy().tolist() == [[1200, 800], [1000, 0]]
+    call("merge", "out=both", "b", "a")
+    assert simstudy.load("both").summary[counts].to_numpy().tolist() == [[2000, 0], [1000, 0]]
 
 
 @pytest.mark.parametrize(("release", "name"), OWN)

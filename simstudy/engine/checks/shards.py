@@ -148,16 +148,25 @@ def _display(first: Request, second: Request) -> dict[str, Any]:
     return second.display | first.display | by_method | {"without_alpha": sorted(without_alpha)}
 
 
+def _more(first: Request, second: Request, reps: int) -> dict[str, dict[str, int]]:
+    """The larger of their counts for single methods, and no fewer than `reps`."""
+    more: dict[str, dict[str, int]] = {}
+    for scenario, counts in (*first.more.items(), *second.more.items()):
+        own = more.setdefault(scenario, {})
+        own |= {method: max(count, own.get(method, reps)) for method, count in counts.items()}
+    return more
+
+
 def _union(one: Manifest, other: Manifest) -> Manifest:
     first, second = one.request, other.request
+    reps = max(first.reps, second.reps)
     request = replace(
         first,
         scenarios=tuple({cell.key: cell for cell in first.scenarios + second.scenarios}.values()),
         methods=tuple(dict.fromkeys(first.methods + second.methods)),
-        reps=max(first.reps, second.reps),
+        reps=reps,
         display=_display(first, second),
-        mcse_of_bias=first.mcse_of_bias or second.mcse_of_bias,
-        more={},
+        more=_more(first, second, reps) if first.mcse is None else {},
     )
     config = one.config and one.config | {"shard": None}
     return replace(one.joined(other), request=request, config=config)

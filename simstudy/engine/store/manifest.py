@@ -87,7 +87,6 @@ class Request:
     mcse: float | None = None
     compare_to: str | None = None
     display: dict[str, Any] = field(default_factory=dict)  # labels and notes, for tables
-    mcse_of_bias: bool = True  # whether `mcse` also holds for methods without coverage
     # By scenario and method: counts above `reps`, for those that need them.
     more: dict[str, dict[str, int]] = field(default_factory=dict)
 

@@ -14,7 +14,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import yaml
+
+_STEP = 1000  # replicates between two looks at the error, in format 1
 
 # Up to 0.3.0, configs named our classes by path.
 # A config holds every setting, so any name of the class serves.
@@ -50,12 +53,10 @@ _NAMES = {
 
 def migrated_manifest(folder: Path, old: dict[str, Any]) -> dict[str, Any]:
     """From the record of any earlier format."""
-    request = old["request"]
     return {
         "study": old["study"],
         "methods": old["methods"],
-        # In format 1, `mcse` was a target for coverage alone.
-        "request": {"mcse_of_bias": False} | request,
+        "request": _request(folder, old["request"]),
         "packages": old["packages"],
         "dependencies": _dependencies(old),
         "variants": old.get("variants", {}),
@@ -64,6 +65,33 @@ def migrated_manifest(folder: Path, old: dict[str, Any]) -> dict[str, Any]:
         "environment": {},
         "call": {},
     }
+
+
+def _request(folder: Path, old: dict[str, Any]) -> dict[str, Any]:
+    """In format 1, `mcse` was a target for coverage alone. It becomes the counts that met it."""
+    request = dict(old)
+    if request.pop("mcse_of_bias", False) or request["mcse"] is None:
+        return request
+    counts = {cell["key"]: _count(folder, cell["key"], request) for cell in request["scenarios"]}
+    more = {key: dict.fromkeys(request["methods"], count) for key, count in counts.items()}
+    return request | {"mcse": None, "reps": min(counts.values()), "more": more}
+
+
+def _count(folder: Path, scenario: str, request: Mapping[str, Any]) -> int:
+    """The end of the first step that met the target, or that is incomplete."""
+    methods, columns = request["methods"], ["method", "rep", "covered"]
+    parts = [pd.DataFrame(columns=columns)]
+    for file in folder.glob(f"replicates/{scenario}-*.parquet"):
+        with suppress(OSError, ValueError):  # a damaged part counts as missing
+            parts.append(pd.read_parquet(file, columns=columns).astype(object))
+    rows = pd.concat(parts).astype({"rep": int, "covered": float})
+    for count in range(_STEP, request["reps"], _STEP):
+        first = rows[rows["method"].isin(methods) & (rows["rep"] < count)]
+        covered = first.groupby("method")["covered"]
+        errors = (covered.mean() * (1 - covered.mean()) / covered.count()) ** 0.5
+        if len(first) < count * len(methods) or not (errors > request["mcse"]).any():
+            return count
+    return int(request["reps"])
 
 
 def _dependencies(old: dict[str, Any]) -> dict[str, Any]:

@@ -25,8 +25,8 @@ def replicates_needed(parts: Parts, manifest: Manifest, cell: Cell) -> int:
     request = manifest.request
     if request.mcse is None:
         return max([request.reps, *request.more.get(cell.key, {}).values()])
-    errors = _Errors(manifest, cell.truths.size * len(request.methods))
     own = [] if cell.has_truth else parts.own_columns(Part(cell.key, 0), cell, manifest.variants)
+    errors = _Errors(cell.truths.size * len(request.methods), manifest.study["alpha"])
     for start in range(0, request.reps, STEP):
         reps = range(start, min(start + STEP, request.reps))
         batch = next(read_batches(parts, cell, request.methods, reps, [*_READ, *own]), None)
@@ -41,16 +41,14 @@ def replicates_needed(parts: Parts, manifest: Manifest, cell: Cell) -> int:
 class _Errors:
     """Each row's Monte Carlo error, as the replicates come in."""
 
-    def __init__(self, manifest: Manifest, rows: int) -> None:
-        self._manifest, self._covered, self._rejected = manifest, Share(rows), Share(rows)
+    def __init__(self, rows: int, alpha: float) -> None:
+        self._alpha, self._covered, self._rejected = alpha, Share(rows), Share(rows)
         self._means = defaultdict[str, Moments](lambda: Moments(rows))
 
     def after(self, batch: Batch, own: Sequence[str]) -> Floats:
         covered, rejected = self._covered, self._rejected
         covered.add(batch["covered"])
-        if not self._manifest.request.mcse_of_bias:
-            return covered.share().error
-        rejected.add(rejections(batch["p_value"], batch["reject"], self._manifest.study["alpha"]))
+        rejected.add(rejections(batch["p_value"], batch["reject"], self._alpha))
         self._means[MISS].add(batch["estimate"] - np.nan_to_num(batch["truth"]))
         for name in own:
             self._means[name].add(batch[name])
