@@ -14,34 +14,13 @@ from typing import NamedTuple
 
 from simstudy.errors import InputError, warn
 from simstudy.files import lock, replacing, write_whole
+from simstudy.ledger_migration import COPIES, earlier_observations, earlier_outputs
 
 LEDGER = ".simstudy/written.json"
-EARLIER = "before-0.4"  # the folder that keeps what a release with no ledger left
 PRIVATE = "private"  # the folder for files that hold a user's observations
 OWNER_ONLY = 0o600
 
 Files = Mapping[str, str | bytes]  # contents, by path within a folder
-
-# Releases up to 0.3.0 kept no ledger. By the file that marks a folder of theirs: what each verb
-# wrote there.
-_WITHOUT_LEDGER = {
-    "manifest.json": {
-        "run": "summary.csv power.csv config.yaml",
-        "report": "report.html",
-        "plot": "plot*.pdf",
-    },
-    "stress.json": {"stress": "stress.csv table.* coverage.* report.html designs/*_b*"},
-    "origin.yaml": {"calibrate": "ranking.* resemblance.*"},
-    "search/manifest.json": {"solve": "solution.png"},
-    "exhibit.json": {"reproduce": "[!.]*.* designs/*"},
-    "*/exhibit.json": {"reproduce": "report.html"},
-}
-_WORDS_OF_RECORDS = {
-    "manifest.json": '"study" "methods" "request"',
-    "stress.json": '"fits" "search"',
-    "origin.yaml": "assumptions: bounds:",
-    "exhibit.json": '"title" "reps"',
-}
 
 
 class ClashError(InputError):
@@ -51,7 +30,7 @@ class ClashError(InputError):
 class _Entry(NamedTuple):
     verb: str
     # Of what we wrote last and, in case that write was cut short, of what stood there before.
-    # None for a file of an earlier release, which may have been edited since.
+    # None if they are not known. The file may then have been edited, so a copy of it is kept.
     hashes: list[str] | None
 
 
@@ -80,7 +59,8 @@ class Outputs:
         self._require_a_folder()
         with self._lock():
             if not self._ledger.exists():
-                _protect_earlier_observations(self.folder)
+                for path in earlier_observations(self.folder):
+                    path.chmod(OWNER_ONLY)
             entries = self._entries()
             before = {name: _hash_of(self.folder / name) for name in contents}
             after = {name: hashlib.sha256(one).hexdigest() for name, one in contents.items()}
@@ -122,7 +102,7 @@ class Outputs:
 
     def _entries(self) -> dict[str, _Entry]:
         if not self._ledger.exists():
-            return _entries_of_an_earlier_release(self.folder)
+            return {name: _Entry(verb, None) for name, verb in earlier_outputs(self.folder).items()}
         try:
             stored = json.loads(self._ledger.read_bytes())
             return {name: _Entry(*entry) for name, entry in stored.items()}
@@ -157,13 +137,13 @@ class Outputs:
     def _keep_copies(self, names: list[str]) -> None:
         names = [name for name in names if (self.folder / name).exists()]
         for name in names:
-            path, copy = self.folder / name, self.folder / EARLIER / name
+            path, copy = self.folder / name, self.folder / COPIES / name
             if copy.exists() and _hash_of(copy) != _hash_of(path):
                 raise ClashError(f"{copy} is in the way of a copy of {path}. Move or delete it.")
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, copy)
         if names:
-            warn(f"{self.folder / EARLIER} keeps the earlier {', '.join(names)}.")
+            warn(f"{self.folder / COPIES} keeps the earlier {', '.join(names)}.")
 
 
 def begin_ledger(folder: Path) -> None:
@@ -187,8 +167,8 @@ def save_observations(path: Path, content: bytes) -> Path:
 def observations_in(folder: Path) -> Path | None:
     """Where, if anywhere, this or an earlier release keeps a user's data in the folder."""
     ledgers = _matching(folder, f"{PRIVATE}/{LEDGER}", f"designs/{PRIVATE}/{LEDGER}")
-    places = [*(name.removesuffix(LEDGER) for name in ledgers), *_earlier_observations(folder)]
-    return folder / places[0] if places else None
+    places = [folder / name.removesuffix(LEDGER) for name in ledgers]
+    return next(iter(places or earlier_observations(folder)), None)
 
 
 def _matching(folder: Path, *patterns: str) -> Iterator[str]:
@@ -211,35 +191,3 @@ def _replace(path: Path, content: bytes, private: bool) -> None:
         if path.exists() and not private:
             shutil.copymode(path, draft)
         draft.write_bytes(content)
-
-
-def _entries_of_an_earlier_release(folder: Path) -> dict[str, _Entry]:
-    entries = {
-        name: _Entry(verb, None)
-        for mark, verbs in _WITHOUT_LEDGER.items()
-        if any(_is_our_record(path) for path in folder.glob(mark))
-        for verb, patterns in verbs.items()
-        for name in _matching(folder, *patterns.split())
-    }
-    if (listed := folder / ".written").exists():  # an analysis of 0.3.0
-        names = listed.read_text(encoding="utf-8", errors="replace").splitlines()
-        entries |= dict.fromkeys(names, _Entry("analyze", None))
-    return entries
-
-
-def _is_our_record(path: Path) -> bool:
-    """Other programs have a manifest.json too."""
-    content = path.read_bytes() if path.is_file() else b""
-    return all(word.encode() in content for word in _WORDS_OF_RECORDS[path.name].split())
-
-
-def _earlier_observations(folder: Path) -> Iterator[str]:
-    if _is_our_record(folder / "origin.yaml"):  # a calibration
-        yield from _matching(folder, "rows.npz", "population.parquet", "generator.npz")
-    yield from _matching(folder, "designs/rows.npz", "power/*/rows.npz")
-
-
-def _protect_earlier_observations(folder: Path) -> None:
-    """They were left readable by all."""
-    for name in _earlier_observations(folder):
-        (folder / name).chmod(OWNER_ONLY)

@@ -24,6 +24,7 @@ from simstudy.errors import InputError
 from simstudy.files import write_text
 from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.family import Family, Functions
+from simstudy.worst_case.migration import migrated_search
 from simstudy.worst_case.score import FIRST_REP, probe, scores_of_candidates
 from simstudy.worst_case.strategy import Budget, Trial, steps
 
@@ -38,9 +39,6 @@ class Stored:
     probe: float | None = None  # its score on a few samples, which an edit would change
     scores: list[list[float]] = field(default_factory=list)  # of each trial so far
     functions: dict[str, Functions] = field(default_factory=dict)  # "found" and "textbook"
-    # Format 1 of `stress` kept its fresh replicates here: a mark for each, and the first failure.
-    verdicts: dict[str, str] = field(default_factory=dict)
-    error: str | None = None
     design: int = 1  # the version that drew its samples
 
 
@@ -76,18 +74,18 @@ class Search:
         return f"{own}_b{spelled(self.b_y)}"
 
     @property
-    def _file(self) -> Path:
+    def file(self) -> Path:
         return self.out / SEARCHES / f"{self.stem}.json"
 
     def read(self) -> Stored:
         """It refuses a method with other settings or code, and what another release left undone."""
         identity = identity_of(self.method)
-        if not self._file.exists():
+        if not self.file.exists():
             return Stored(identity, design=self.family.template.version)
         try:
-            stored = Stored(**json.loads(self._file.read_text(encoding="utf-8")))
-        except (ValueError, TypeError):
-            raise InputError(f"{self._file} is damaged. Delete it to search again.") from None
+            stored = Stored(**migrated_search(json.loads(self.file.read_bytes())))
+        except (ValueError, TypeError, AttributeError):
+            raise InputError(f"{self.file} is damaged. Delete it to search again.") from None
         if has_another_version(stored.method, identity):
             identity["version"] = stored.method["version"]
         label = f"methods.{self.name}"
@@ -132,8 +130,8 @@ class Search:
     def tell(self, scores: list[float]) -> None:
         self.stored.scores.append(scores)
         self._step(scores)
-        self._file.parent.mkdir(exist_ok=True)
-        write_text(self._file, json.dumps(asdict(self.stored)) + "\n")
+        self.file.parent.mkdir(exist_ok=True)
+        write_text(self.file, json.dumps(asdict(self.stored)) + "\n")
 
     def _step(self, scores: list[float]) -> None:
         self._rep += self.trial.samples

@@ -22,6 +22,7 @@ from simstudy.worst_case.calibration.likeness import NAME, Likeness
 from simstudy.worst_case.calibration.plan import RECIPE, Plan
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.calibration.worst import worst_functions
+from simstudy.worst_case.migration import migrated_calibration
 from simstudy.worst_case.origin import design_text
 from simstudy.worst_case.score import require_sets
 from simstudy.worst_case.searches import SEARCHES, Search
@@ -30,16 +31,12 @@ from simstudy.worst_case.survey import Survey
 CONFIG = "calibrated.yaml"
 RANKING = "ranking"
 _KIND = Kind("calibration", "origin.yaml", 1, (STUDY.record, *STUDY.files, SEARCHES, CONFIG))
-_FROM_BEFORE = (
-    "These designs are from release 0.1.0, which searched for no worst functions and so flatters "
-    "methods with no bound. Choose another `out` for new ones."
-)
 
 
 class Written(NamedTuple):
     assumptions: list[str]
     searched: list[str] | None  # the methods that a search aimed at, if there was one
-    is_current: bool  # whether they are from after 0.1.0
+    doubles: bool  # whether the replicates are doubled where coverage is open
 
 
 def require_free(plan: Plan) -> None:
@@ -54,7 +51,7 @@ def write_designs(catalog: Catalog, plan: Plan, progress: Progress) -> Written:
     if (stored := read_record(out, _KIND)) is not None:
         require_same(out, _KIND, stored, plan.origin)
         if "assumptions" in stored:  # else its search was interrupted
-            return _written(stored)
+            return _written(migrated_calibration(stored))
     searched = None
     if design == "spline":
         made, searched = _splines(catalog, plan, Survey(sample, plan.request.deriv), progress)
@@ -69,9 +66,7 @@ def write_designs(catalog: Catalog, plan: Plan, progress: Progress) -> Written:
 
 
 def _written(stored: Mapping[str, Any]) -> Written:
-    is_current = "recipe" in stored
-    before = [] if is_current or stored["design"] != "spline" else [_FROM_BEFORE]
-    return Written([*stored["assumptions"], *before], stored.get("searched"), is_current)
+    return Written(stored["assumptions"], stored.get("searched"), stored.get("doubles", True))
 
 
 def _splines(

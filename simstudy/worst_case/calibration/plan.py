@@ -24,7 +24,7 @@ from simstudy.methods.cautions import about_repeats
 from simstudy.outputs import Outputs
 from simstudy.worst_case.origin import data_hash
 
-RECIPE = 4  # raised when the same data lead to other designs; 0.1.0 stored none
+RECIPE = 4  # raised when the same data lead to other designs
 _MOST_DOUBLINGS = 3
 
 

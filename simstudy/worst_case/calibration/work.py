@@ -93,8 +93,7 @@ def run_calibration(catalog: Catalog, request: CalibrateRequest, progress: Progr
         run = partial(launch, resolved, progress, takes_redo=False)
         ranking = Ranking(run(), told)
         require_a_result(ranking.run)
-        # A folder of 0.1.0 keeps to the count that it is asked for, as it always has.
-        reps, most = resolved.study.reps, plan.max_reps if written.is_current else 0
+        reps, most = resolved.study.reps, plan.max_reps if written.doubles else 0
         while reps < most:
             reps = min(2 * reps, most)
             if (more := ranking.still_open(reps)) != ranking.run.manifest.request.more:

@@ -20,10 +20,12 @@ from simstudy.errors import InputError, warn
 from simstudy.outputs import Outputs
 from simstudy.reporting.documents import AS_FIGURE, AS_TEXT
 from simstudy.worst_case.family import Family
+from simstudy.worst_case.migration import coverage_without_studies
 from simstudy.worst_case.searches import SEARCHES, Search, identity_of
 from simstudy.worst_case.strategy import VERSION
 from simstudy.worst_case.stress.saved import study_section
 from simstudy.worst_case.stress.setting import Axes, setting_of
+from simstudy.worst_case.stress.studies import Coverage, coverage
 
 DESIGNS = "designs"
 SUMMARY, TABLE, FIGURE, PAGE = "stress.csv", "table", "coverage", "report.html"
@@ -40,6 +42,11 @@ class Plan:
     words: str  # the setting, in sentences
     axes: Axes
     sections: Mapping[str, Mapping[str, Any]]  # by method: its saved designs' `study`
+    measured: Mapping[tuple[Search, str], Coverage]  # by function: those that need no study
+
+    def coverage(self, search: Search, which: str) -> Coverage:
+        reps = self.resolved.study.reps
+        return self.measured.get((search, which)) or coverage(search, which, reps)
 
 
 def plan_of(catalog: Catalog, request: StressRequest) -> Plan:
@@ -82,7 +89,12 @@ def plan_of(catalog: Catalog, request: StressRequest) -> Plan:
         name: study_section(catalog, request.method, resolved, name, setting.fuzzy)
         for name in study.methods
     }
-    return Plan(out, searches, resolved, setting.words, setting.axes, sections)
+    measured = {
+        (search, which): Coverage(missing=0, **figures)
+        for search in searches
+        for which, figures in coverage_without_studies(search.file, study.reps).items()
+    }
+    return Plan(out, searches, resolved, setting.words, setting.axes, sections, measured)
 
 
 def _deriv(request: StressRequest) -> int:

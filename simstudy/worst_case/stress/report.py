@@ -18,7 +18,7 @@ from simstudy.worst_case.score import told_bounds
 from simstudy.worst_case.searches import Search
 from simstudy.worst_case.stress.plan import DESIGNS, FIGURE, PAGE, SUMMARY, TABLE, Plan
 from simstudy.worst_case.stress.saved import design_config
-from simstudy.worst_case.stress.studies import FOUND, FUNCTIONS, Coverage, coverage
+from simstudy.worst_case.stress.studies import FOUND, FUNCTIONS, Coverage
 
 UPPER_BOUND = (
     "Each figure is an upper bound on the worst case: a longer search, or another kind of "
@@ -45,7 +45,7 @@ def write_report(plan: Plan) -> Report:
     derivative = "third" if first.family.template.declared("deriv", 0) else "second"
     with lock(first.out, SUMMARY + ".all"):  # while reading too, so that the last shard decides
         measured = {
-            one: [coverage(one, which, reps) for which in FUNCTIONS] for one in plan.searches
+            one: [plan.coverage(one, which) for which in FUNCTIONS] for one in plan.searches
         }
         summary = pd.DataFrame([_row(search, reps, *both) for search, both in measured.items()])
         errors = [found.error or textbook.error for found, textbook in measured.values()]

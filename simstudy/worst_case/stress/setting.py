@@ -10,6 +10,7 @@ from simstudy.config.data_requests import StressRequest
 from simstudy.engine.settings import convert
 from simstudy.errors import InputError
 from simstudy.worst_case.family import Family
+from simstudy.worst_case.migration import earlier_rows
 from simstudy.worst_case.origin import ROWS, data_hash
 from simstudy.worst_case.survey import Survey
 from simstudy.worst_case.uniform import Uniform
@@ -117,8 +118,8 @@ class _FromData:
         return self._survey.three_bounds(0)
 
     def family(self, b_y: float, folder: Path) -> Family:
-        # Stored searches rest on the very file that is there. Up to 0.3.0 it lay in the open.
-        stored = (file for file in (folder / ROWS, folder / "rows.npz") if file.exists())
+        # Stored searches rest on the very file that is there.
+        stored = (file for file in (folder / ROWS, earlier_rows(folder)) if file.exists())
         rows = next(stored, None) or self._survey.save_rows(folder)
         template = replace(self._survey.design(rows, "searched", self._fitted), n=self._n)
         return self._survey.free_family(template, self._fitted, (b_y, self.b_t))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from simstudy.engine.store.columns import used_column
 from simstudy.engine.store.manifest import stored_manifest
-from simstudy.engine.summary.measures import error_of_a_share
 from simstudy.engine.summary.messages import Message, failures, method_warnings
 from simstudy.engine.summary.run import StoredRun
 from simstudy.worst_case.searches import Search
@@ -30,8 +29,6 @@ def study_folder(search: Search, which: str) -> Path:
 
 def coverage(search: Search, which: str, reps: int) -> Coverage:
     """In the first `reps` replicates, as they are stored now."""
-    if (marked := in_format_1(search, which, reps)) is not None:
-        return marked
     if (manifest := stored_manifest(folder := study_folder(search, which))) is None:
         return Coverage(missing=reps)
     run = StoredRun(folder, replace(manifest, request=replace(manifest.request, reps=reps)))
@@ -42,14 +39,3 @@ def coverage(search: Search, which: str, reps: int) -> Coverage:
     return Coverage(
         0, row["coverage"], row["coverage_mcse"], failed, error, tuple(method_warnings(run))
     )
-
-
-def in_format_1(search: Search, which: str, reps: int) -> Coverage | None:
-    """That format kept a mark for each replicate. Where it has too few, a study runs them all."""
-    stored = search.read()
-    if len(marks := stored.verdicts.get(which, "")[:reps]) < reps:
-        return None
-    if (answers := reps - marks.count("-")) == 0:
-        return Coverage(0, failures=reps, error=stored.error)
-    share = marks.count("1") / answers
-    return Coverage(0, share, error_of_a_share(share, answers), reps - answers, stored.error)

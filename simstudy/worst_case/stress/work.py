@@ -24,7 +24,7 @@ from simstudy.worst_case.score import require_sets
 from simstudy.worst_case.searches import Search, complete_searches, resume_searches
 from simstudy.worst_case.stress.plan import Plan, plan_of
 from simstudy.worst_case.stress.report import Report, write_report
-from simstudy.worst_case.stress.studies import FUNCTIONS, coverage, in_format_1, study_folder
+from simstudy.worst_case.stress.studies import FUNCTIONS, study_folder
 
 
 def run_stress(catalog: Catalog, request: StressRequest, progress: Progress) -> Report:
@@ -50,7 +50,7 @@ def _share(plan: Plan, shard: Shard) -> Sequence[Search]:
 
 def _missing(plan: Plan, shard: Shard) -> int:
     each = product(_share(plan, shard), FUNCTIONS)
-    return sum(coverage(*one, plan.resolved.study.reps).missing for one in each)
+    return sum(plan.coverage(*one).missing for one in each)
 
 
 def _complete(plan: Plan, shard: Shard, workers: Workers, progress: Progress) -> None:
@@ -62,7 +62,7 @@ def _complete(plan: Plan, shard: Shard, workers: Workers, progress: Progress) ->
         progress.expect(total)
     complete_searches(searches, workers, progress)
     for search, which in product(mine, FUNCTIONS):
-        if in_format_1(search, which, plan.resolved.study.reps) is None:
+        if (search, which) not in plan.measured:
             design = search.family.design(search.read().functions[which])
             study = plan.resolved.narrowed(design, search.name, study_folder(search, which))
             run = launch(study, Expected(progress), workers=workers, takes_redo=False)
