@@ -53,9 +53,11 @@ def measure_table(
             step = name.removesuffix(SHARED)
             notes.append(f"The shared step {step} takes a further {times[name]:.2g} seconds.")
     heading = Wording(view).heading()
+    whose = f" of {Wording(view).method(view.rows['method'].iloc[0])}" if plan.names_method else ""
     if style.caption is not None:
-        notes.insert(0, f"Results for {heading}.")
-    table = pivot(view, plan, cells, f"{title}: {heading}", [*notes, *caveats(view, measures)])
+        notes.insert(0, f"Results{whose} for {heading}.")
+    notes += caveats(view, measures)
+    table = pivot(view, plan, cells, f"{title}{whose}: {heading}", notes)
     table = explained(replace(table, may_overhang=True), Wording(view).own_names)
     return Document(numbers(view, plan, measures), style.applied(table))
 

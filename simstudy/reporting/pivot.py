@@ -23,6 +23,7 @@ _MOST_COLUMNS = 6  # beyond these, several measures stand under each other
 class Layout(NamedTuple):
     rows: list[str]  # factors, from the outermost
     columns: list[str]
+    names_method: bool = False  # whether the title names the only method, in place of a column
 
 
 def layout(
@@ -46,7 +47,9 @@ def layout(
     elif columns is None and rest:
         across.append(rest.pop())
     first = [MEASURE] if down[:1] == [MEASURE] else []
-    return Layout([*first, *rest, *down[len(first) :]], across)
+    down = [*first, *rest, *down[len(first) :]]
+    is_redundant = "method" in rest and view.rows["method"].nunique() == 1 and len(down) > 1
+    return Layout(down, across, names_method=is_redundant)
 
 
 def places(view: View, factors: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
@@ -75,6 +78,8 @@ def pivot(
     notes: Sequence[str],
 ) -> Table:
     """`cells` has, for each measure, the text of every row of the view."""
+    if plan.names_method:
+        plan = Layout([name for name in plan.rows if name != "method"], plan.columns)
     plan, count = _with_the_measures(view, plan, len(cells)), len(view.rows)
     measures, texts = np.repeat(list(cells), count), list(chain(*cells.values()))
     sides = {name: _Side.of(view, name, list(cells)) for name in (*plan.rows, *plan.columns)}
@@ -102,7 +107,7 @@ def pivot(
     }
     down, across = (
         np.lexsort([list(range(len(texts))), *(sides[name].codes for name in reversed(side))])
-        for side in plan
+        for side in (plan.rows, plan.columns)
     )
     columns = [one for one in dict.fromkeys(entries[at].headings for at in across) if one in filled]
     table = pivoted([side.title for side in stub[panels:]], columns, (entries[at] for at in down))

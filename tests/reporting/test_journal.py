@@ -291,3 +291,15 @@ def test_the_saved_table_of_a_stress_test_names_no_key(call, tmp_path):
     text = (tmp_path / "s/table.md").read_text()
     assert "| Robust bias-corrected | 10 |" in text
     assert not re.search(r"rdrobust|b\\?_y", text)
+
+
+def test_the_title_names_an_only_method_in_place_of_a_column(survival):
+    keys = {"where": {"method": "cox"}, "labels": LABELS}
+    table = survival.table(["bias", "sd"], columns="measure", **keys)
+    assert "empirical SE of Cox: " in str(table)
+    assert "Method" not in str(table)
+    assert set(table.frame["method"]) == {"cox"}
+    assert "Results of Cox for" in str(survival.table(columns="measure", caption="A", **keys))
+    # It stays where it is asked for, or where the row would have no name.
+    assert "Method" in str(survival.table(rows="method", columns="measure", **keys))
+    assert "Method" in str(survival.table(columns="gamma", **keys))
