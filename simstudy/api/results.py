@@ -1,7 +1,7 @@
 """`simstudy.Run` and `simstudy.load`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -100,7 +100,7 @@ class Run(StoredRun):
         >>> bool((found.mae**2 <= found.mse).all())
         True
         """
-        selection = _selection([*names, functions], null=null, failures=failures, across=across)
+        selection = _selection(locals(), measure=[*names, functions])
         view, asked = selection.cells(self._jobs)
         if view.cells is not None:
             own = [c for name in asked for c in (name, f"{name}_mcse", used_column(name))]
@@ -194,18 +194,7 @@ class Run(StoredRun):
         style = TableStyle(
             without_omegaconf(labels), caption, label, without_omegaconf(digits), notes
         )
-        view, measures = _selection(
-            measure,
-            where=where,
-            alpha=alpha,
-            null=null,
-            failures=failures,
-            across=across,
-            average=_names("average", average),
-            worst=_names("worst", worst),
-            baseline=baseline,
-            labels=style.labels,
-        ).view(self._jobs)
+        view, measures = _selection(given, labels=style.labels).view(self._jobs)
         plan = layout(view, _names("rows", rows), _names("columns", columns))
         table = measure_table(view, plan, measures, style, convert("mcse", mcse, bool))
         table = replace(table, after_saving=partial(note_saved, self, Run.table, given))
@@ -272,18 +261,8 @@ class Run(StoredRun):
         if isinstance(measure, str) and measure == "p_values" and measure not in self.summary:
             require(kind == "lines", "kind", kind, "left out for p_values")
             drawn, measure = measure, None
-        view, measures = _selection(
-            measure or _OF_KINDS.get(kind),
-            where=where,
-            alpha=alpha,
-            null=null,
-            failures=failures,
-            across=across,
-            average=_names("average", average),
-            worst=_names("worst", worst),
-            baseline=baseline,
-            labels=Labels(without_omegaconf(labels)),
-        ).view(self._jobs)
+        measure, words = measure or _OF_KINDS.get(kind), Labels(without_omegaconf(labels))
+        view, measures = _selection(given, measure=measure, labels=words).view(self._jobs)
         factors = list(map(view.factor, _names("x", x) or ()))
         notes = convert("notes", notes, bool | str)
         figure = draw(drawn, Drawing(view, measures, factors, Canvas(ax, fig), notes))
@@ -321,8 +300,7 @@ class Run(StoredRun):
         >>> run.anova("mean_length").factor[0]
         'design'
         """
-        selection = _selection(measure, where=where, alpha=alpha, failures=failures, across=across)
-        view, measures = selection.cells(self._jobs)
+        view, measures = _selection(locals()).cells(self._jobs)
         require(len(measures) == 1, "measure", measure, "one measure")
         return anova(view, measures[0])
 
@@ -461,9 +439,11 @@ def as_run(stored: StoredRun) -> Run:
     return run
 
 
-def _selection(measure: Any, **keys: Any) -> Selection:
-    given = {name: value for name, value in keys.items() if value is not None}
-    return Selection(without_omegaconf(measure), **without_omegaconf(given))
+def _selection(arguments: Mapping[str, Any], **replaced: Any) -> Selection:
+    """From those arguments of a method of `Run` that are its fields."""
+    given = {one.name: arguments.get(one.name) for one in fields(Selection)} | replaced
+    given |= {name: _names(name, given[name]) for name in ("average", "worst")}
+    return Selection(**{k: without_omegaconf(v) for k, v in given.items() if v is not None})
 
 
 def _names(key: str, given: Names | None) -> list[str] | None:

@@ -131,10 +131,11 @@ def solve(
     >>> 90 < found.value < 110
     True
     """
-    given = without_omegaconf(({"dgp": dgp, "method": method, **keys}, fields or {}, config_dir))
-    request = SolveRequest.of(given[0] | {f"dgp.{name}": one for name, one in given[1].items()})
+    of_design = {f"dgp.{name}": value for name, value in without_omegaconf(fields or {}).items()}
+    given, config_dir = without_omegaconf(({"dgp": dgp, "method": method, **keys}, config_dir))
+    request = SolveRequest.of(given | of_design)
     with open_progress(progress) as listener:
-        return run_solve(Catalog(given[2]), request, listener)
+        return run_solve(Catalog(config_dir), request, listener)
 
 
 def run_solve(
