@@ -17,7 +17,7 @@ from simstudy.data.download import locate
 from simstudy.data.public import DATA_SETS
 from simstudy.engine.store.columns import used_column
 from simstudy.engine.store.spreadsheet import csv_text, read_csv
-from simstudy.engine.store.work_log import seconds_a_replicate
+from simstudy.engine.store.work_log import seconds_spent
 from simstudy.engine.summary.jobs import Jobs
 from simstudy.engine.summary.run import StoredRun
 from simstudy.errors import InputError
@@ -64,9 +64,8 @@ def run_exhibit(exhibit: Exhibit, options: RunOptions, designs: str | None = Non
             # Exhibits that need the same study find it in the same folder, and so run it once.
             run = launch(_resolved(study, options), progress, options.runs)
         runs.append(run)
-        seconds += options.reps * seconds_a_replicate(
-            run.out, run.counts, run.manifest.request.methods
-        )
+        _, for_one = seconds_spent(run.out, run.counts, run.manifest.request.methods)
+        seconds += options.reps * for_one
     inputs = Inputs(options.seed)
     if runs:
         summaries = (

@@ -10,7 +10,7 @@ from pathlib import Path
 from string import Template
 
 from simstudy import __version__
-from simstudy.engine.store.work_log import total_seconds
+from simstudy.engine.store.work_log import seconds_spent
 from simstudy.engine.summary.run import StoredRun
 from simstudy.replication.layout import OUTPUTS, PROGRAM, RESULTS, Index
 from simstudy.replication.saved import Saved
@@ -117,7 +117,7 @@ class Contents:
 def readme(contents: Contents, outputs: Mapping[str, Saved]) -> str:
     run, manifest = contents.run, contents.run.manifest
     request, seed = manifest.request, manifest.study["seed"]
-    seconds = total_seconds(run.out, run.counts, request.methods)
+    seconds, _ = seconds_spent(run.out, run.counts, request.methods)
     duration = (
         f"{seconds / 3600:,.1f} hours"
         if seconds > 3600

@@ -39,12 +39,12 @@ def treated(view: View, failures: Failures) -> View:
                     rows.loc[row, [name, f"{name}_mcse", used_column(name)]] = list(figure)
     if failures == "common":
         view = replace(view, excluded=dict(_failed_in_any(view)))
-        in_scenario = defaultdict[tuple[int, int], list[int]](list)
+        in_scenario = defaultdict[int, list[int]](list)
         for row in view.excluded:
-            run, cell, _ = view.jobs.place(row)
-            in_scenario[id(run), id(cell)].append(row)
+            in_scenario[id(view.jobs.places[row].cell)].append(row)
         for own in in_scenario.values():
-            (run, cell, _), places = view.jobs.place(own[0]), [view.jobs.place(r).row for r in own]
+            first, places = view.jobs.places[own[0]], [view.jobs.places[row].row for row in own]
+            run, cell = first.run, first.cell
             shape = cell.truths.size * len(run.manifest.request.methods), run.counts[cell.key]
             excluded = np.zeros(shape, bool)
             excluded[places] = [view.excluded[row] for row in own]
@@ -67,7 +67,7 @@ def _rivals(view: View) -> list[list[int]]:
     alike = defaultdict[Hashable, list[int]](list)
     estimands = view.rows.get(ESTIMAND, 0 * view.rows["reps"])
     for row, estimand in zip(view.rows.index, estimands, strict=True):
-        alike[view.jobs.place(row).samples, estimand].append(row)
+        alike[view.jobs.places[row].samples, estimand].append(row)
     return [rows for rows in alike.values() if rows[1:] and not failing.isdisjoint(rows)]
 
 
@@ -89,10 +89,10 @@ def changed_comparison(
     """
     rivals = [rows for rows in _rivals(plain) if plain.rows["failures"][rows].max() >= _FEWEST]
     asked = {name: one for name, one in asked.items() if name != "seconds"}
-    scenarios = {plain.jobs.place(rows[0]).samples for rows in rivals}
+    scenarios = {plain.jobs.places[rows[0]].samples for rows in rivals}
     if not scenarios or not asked:
         return []
-    is_wanted = [plain.jobs.place(row).samples in scenarios for row in plain.rows.index]
+    is_wanted = [plain.jobs.places[row].samples in scenarios for row in plain.rows.index]
     changes = []
     for failures in (one for one in get_args(Failures) if one != shown.failures):
         other = computed(treated(replace(plain, rows=plain.rows[is_wanted]), failures), asked, null)

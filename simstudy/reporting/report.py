@@ -128,7 +128,7 @@ def _one_scenario(view: View, scenario: Cell | None) -> View:
     """At its estimand of lowest coverage. By default it is the scenario of the lowest."""
     group = view.groups(["method", *view.swept])
     coverage = view.rows["coverage"].groupby(group).transform("mean").fillna(1)
-    is_wanted = [scenario is None or view.jobs.place(row).cell is scenario for row in group.index]
+    is_wanted = [scenario is None or view.jobs.places[row].cell is scenario for row in group.index]
     return replace(
         view, rows=view.rows[group == group[is_wanted].iloc[coverage[is_wanted].argmin()]]
     )

@@ -105,7 +105,7 @@ class View:
             return terms.of_measure(measure, self.results(rows[place]))
 
         values, errors = (self.rows[name].to_numpy(float) for name in (measure, f"{measure}_mcse"))
-        streams = [self.jobs.place(row).streams for row in rows]
+        streams = [self.jobs.places[row].streams for row in rows]
         if measure == "size_adjusted_power":  # scenarios share their null
             streams = [None] * rows.size
         return Figures.of(

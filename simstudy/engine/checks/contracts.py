@@ -19,7 +19,7 @@ from simstudy.engine.plugins.adapters import running_plugins
 from simstudy.engine.plugins.fingerprint import Fingerprint
 from simstudy.engine.plugins.vectorized import VectorizedMethod
 from simstudy.engine.results import by_name
-from simstudy.engine.study import Study
+from simstudy.engine.study import Scenario, Study
 from simstudy.engine.summary.pairs import misreading
 from simstudy.errors import InputError
 
@@ -30,21 +30,17 @@ _MORE_REPS, _SECONDS = 100, 1.0  # for what shows only on some samples
 def broken_contracts(study: Study) -> list[str]:
     """Checks the first and the last scenario."""
     with watching(study):
-        return _problems(study)
+        found = [one for scenario in study.first_and_last() for one in _problems(study, scenario)]
+    return list(dict.fromkeys(found))
 
 
-def _problems(study: Study) -> list[str]:
-    problems: list[str] = []
-    for scenario in study.first_and_last():
-        chunk = Chunk.of(study, scenario, range(_REPS), study.methods)
-        found = [f"{study.name}: {problem}" for problem in _design_problems(chunk)]
-        for name, method in () if found else study.methods.items():
-            found += [
-                f"{name}: {problem}"
-                for problem in _method_problems(replace(chunk, methods={name: method}))
-            ]
-        problems += found
-    return list(dict.fromkeys(problems))
+def _problems(study: Study, scenario: Scenario) -> list[str]:
+    chunk = Chunk.of(study, scenario, range(_REPS), study.methods)
+    return [f"{study.name}: {problem}" for problem in _design_problems(chunk)] or [
+        f"{name}: {problem}"
+        for name, method in study.methods.items()
+        for problem in _method_problems(replace(chunk, methods={name: method}))
+    ]
 
 
 def _content(sample: Any) -> str:

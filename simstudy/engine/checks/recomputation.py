@@ -13,11 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.engine.checks.agreement import (
-    ALWAYS,
-    Comparer,
-    is_good,
-)
+from simstudy.engine.checks.agreement import ALWAYS, Comparer, is_good
 from simstudy.engine.dependencies import LEVEL, Difference
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.incidents import non_convergence

@@ -122,8 +122,6 @@ class Imported:
             warnings={},
             own={name: spread(values[rows.index]) for name, values in self.own.items()},
             timings=(),
-            remarks=(),
-            seconds=0.0,
             estimands=tuple(cell.estimands),
             truths=np.where(truths == stated, np.nan, truths),
         )

@@ -5,7 +5,7 @@ on the folder, can double a row or leave half of one.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -142,7 +142,7 @@ class Parts:
                     _write(stacked([common, table]), self.path(part))
 
     def add(self, part: Part, rows: pa.Table) -> None:
-        """Add rows, sorted as by `as_table`,. They replace failures only."""
+        """Add rows, sorted as by `as_table`. They replace failures only."""
         self.replicates.mkdir(parents=True, exist_ok=True)
         path = self.path(part)
         with lock(self.folder, part.scenario):
@@ -203,17 +203,14 @@ def stacked(tables: Sequence[pa.Table]) -> pa.Table:
     for field in (field for table in tables for field in table.schema if field.type != pa.null()):
         kinds.setdefault(field.name, set()).add(field.type.id)
     mixed = {name for name, found in kinds.items() if len(found) > 1}
-    alike = (
-        [
-            table.cast(
-                pa.schema(f.with_type(pa.string()) if f.name in mixed else f for f in table.schema)
-            )
-            for table in tables
-        ]
-        if mixed
-        else tables
-    )
-    return pa.concat_tables(alike, promote_options="default")
+    if mixed:
+        tables = [_with_text(table, mixed) for table in tables]
+    return pa.concat_tables(tables, promote_options="default")
+
+
+def _with_text(table: pa.Table, columns: Collection[str]) -> pa.Table:
+    fields = (one.with_type(pa.string()) if one.name in columns else one for one in table.schema)
+    return table.cast(pa.schema(fields))
 
 
 def _union(before: pa.Table, rows: pa.Table) -> pa.Table:

@@ -1,6 +1,7 @@
 """work.log: a line for each finished chunk, with its times. No result depends on it."""
 
 import json
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import starmap
@@ -70,25 +71,17 @@ def _cost(calls: list[Timing]) -> Cost:
     return Cost(median_low(call.seconds for call in calls), team)  # few bore one-off costs
 
 
-def total_seconds(folder: Path, scenarios: Collection[str], methods: Collection[str]) -> float:
-    """Over all cores. Methods that ran together share their time equally."""
-    return (
-        sum(
-            seconds * sum(method in methods for method in together) / len(together)
-            for scenario, _, seconds, together, _ in _lines(folder)
-            if scenario in scenarios
-        )
-        or 0.0
-    )
-
-
-def seconds_a_replicate(
+def seconds_spent(
     folder: Path, scenarios: Collection[str], methods: Collection[str]
-) -> float:
-    """One core's time for one replicate of all these scenarios and methods, with the drawing."""
-    totals: dict[tuple[str, str], tuple[float, int]] = {}
-    for scenario, reps, seconds, run_together, _ in _lines(folder):
-        for method in run_together:
-            so_far, counted = totals.get((scenario, method), (0.0, 0))
-            totals[scenario, method] = so_far + seconds / len(run_together), counted + reps
-    return sum(t / reps for (s, m), (t, reps) in totals.items() if s in scenarios and m in methods)
+) -> tuple[float, float]:
+    """On these, with the drawing and over all cores: in all, and for one replicate of each.
+
+    Methods that ran together share their time equally.
+    """
+    spent, done = defaultdict[tuple[str, str], float](float), Counter[tuple[str, str]]()
+    for scenario, reps, seconds, together, _ in _lines(folder):
+        for method in together:
+            if scenario in scenarios and method in methods:
+                spent[scenario, method] += seconds / len(together)
+                done[scenario, method] += reps
+    return sum(spent.values()), sum(spent[key] / done[key] for key in spent)

@@ -3,9 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,12 +31,14 @@ def job_folders(out: Path) -> list[Path]:
     return sorted((path.parent for path in out.glob(f"*/{NAME}")), key=by_numbers)
 
 
-class Place(NamedTuple):
+@dataclass(frozen=True)
+class Place:
     """Where a row of a joined summary comes from."""
 
     run: StoredRun
     cell: Cell
     row: int  # among the scenario's, which are by estimand and method
+    row_of_run: int  # in that run's own summary
 
     @property
     def samples(self) -> Hashable:
@@ -89,46 +92,29 @@ class Jobs:
 
     def replicates_behind(self, row: int) -> pd.DataFrame:
         """Those of one row of the joined summary, as its own job has them."""
-        job, place = self._places[row]
-        return replicates_behind(self.runs[job], place)
-
-    def place(self, row: int) -> Place:
-        job, own = self._places[row]
-        return self._in_job[job][own]
+        place = self.places[row]
+        return replicates_behind(place.run, place.row_of_run)
 
     @cached_property
-    def _in_job(self) -> list[list[Place]]:
-        return [
-            [
-                Place(run, cell, row)
-                for cell in run.manifest.request.scenarios
-                for row in range(cell.truths.size * len(run.manifest.request.methods))
-            ]
-            for run in self.runs
-        ]
+    def places(self) -> list[Place]:
+        """One for each row of the joined summary."""
+        each = [run.summary.assign(_place=np.array(_places_in(run))) for run in self.runs]
+        return list(self._joined(each, "summary", ())["_place"])
 
     def results(self, row: int) -> Batch:
         """By replicate, as a summary reads them. Rows are best asked for in their order."""
-        run, cell, own = self.place(row)
-        if self._last is None or self._last[0] is not cell:
-            self._last = cell, summarizer_of(run).results(cell)
-        absent = np.full(run.counts[cell.key], np.nan)
-        return defaultdict(lambda: absent, {k: one[own] for k, one in self._last[1].items()})
+        place = self.places[row]
+        if self._last is None or self._last[0] is not place.cell:
+            self._last = place.cell, summarizer_of(place.run).results(place.cell)
+        absent = np.full(place.run.counts[place.cell.key], np.nan)
+        return defaultdict(lambda: absent, {k: one[place.row] for k, one in self._last[1].items()})
 
     def by_job(self, rows: Iterable[int]) -> list[tuple[StoredRun, list[int]]]:
         """Rows of the joined summary, as those of the jobs' own."""
-        own: dict[int, list[int]] = {}
-        for job, place in (self._places[row] for row in rows):
-            own.setdefault(job, []).append(place)
-        return [(self.runs[job], places) for job, places in own.items()]
-
-    @cached_property
-    def _places(self) -> list[list[int]]:
-        numbered = [
-            run.summary.assign(_job=job, _row=range(len(run.summary)))
-            for job, run in enumerate(self.runs)
-        ]
-        return list(self._joined(numbered, "summary", ())[["_job", "_row"]].to_numpy().tolist())
+        own: dict[StoredRun, list[int]] = {}
+        for place in (self.places[row] for row in rows):
+            own.setdefault(place.run, []).append(place.row_of_run)
+        return list(own.items())
 
     def _joined(self, each: list[pd.DataFrame], frame: str, within: Sequence[str]) -> pd.DataFrame:
         if len(self.runs) == 1:
@@ -191,6 +177,12 @@ class Jobs:
             result_column(column, self._options[0]): dict(zip(places, values, strict=True))
             for column, values in columns.items()
         }
+
+
+def _places_in(run: StoredRun) -> list[Place]:
+    cells, methods = run.manifest.request.scenarios, len(run.manifest.request.methods)
+    rows = ((cell, row) for cell in cells for row in range(cell.truths.size * methods))
+    return [Place(run, cell, row, row_of_run) for row_of_run, (cell, row) in enumerate(rows)]
 
 
 def _without_ambiguous_comparisons(rows: pd.DataFrame, identifying: list[str]) -> pd.DataFrame:
