@@ -18,6 +18,7 @@ from simstudy.inference.procedures.bounded import LocalProcedure
 from simstudy.inference.procedures.plug_in import Pair
 from simstudy.inference.sample.block import Block, block_of
 from simstudy.inference.sample.checked import Sample, has_cells
+from simstudy.inference.smoothness.nested import with_their_bounds
 from simstudy.inference.variance.shocks import INDEPENDENT, KINDS, NONE, SERIAL, Shocks, series_of
 from simstudy.inference.variance.skew import MUCH_SKEW, Skew
 from simstudy.methods.base import Capabilities, Kernel, RDMethod
@@ -234,10 +235,10 @@ class Auto(RDMethod):
                 groups.append((every[is_skewed], replace(method, skew=True)))
             for kind in set(kinds.tolist()) - {NONE}:
                 groups.append((every[kinds == kind], self._allowing_for(kind, block)))
-        parts = [
-            (some, one.records(block if some.size == len(block) else block[some], context.at(some)))
-            for some, one in groups
-        ]
+        parts = []
+        for some, one in groups:
+            own = block if some.size == len(block) else with_their_bounds(block, some)
+            parts.append((some, one.records(own, context.at(some))))
         found = Records.of_parts(len(block), parts)
         found.columns.pop("degrees_of_freedom", None)  # only some of its choices have them
         return found

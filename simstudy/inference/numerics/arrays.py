@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 from math import prod
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,13 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
+
+
+class LaggedSums(NamedTuple):
+    """Over pairs of entries a and b."""
+
+    products: Array  # Σa·b
+    steps: Array  # Σ(b - a)²
 
 
 class Runs:
@@ -100,6 +107,12 @@ class Runs:
         pairs = Runs(np.maximum(self.size - lag, 0))
         return pairs, pairs.gather(values, self.firsts), pairs.gather(values, self.firsts + lag)
 
+    def lagged_sums(self, values: Array, lag: int) -> LaggedSums:
+        """In each run, over the pairs that are `lagged` so."""
+        found = np.empty((2, prod(values.shape[:-1]), self.size.size))
+        _lagged_sums(_as_rows(values), self.edges, lag, found)
+        return LaggedSums(*found.reshape(2, *values.shape[:-1], *self.size.shape))
+
     def split(self, begins: Mask) -> tuple["Runs", "Runs"]:
         """Shorter runs, which also begin at these entries; and how many of them each run has."""
         begins[self.firsts[self.size > 0]] = True
@@ -140,6 +153,16 @@ def _sum(values: Array, edges: Indices, found: Array) -> None:
         for i in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
             total += values[row, i]
         found[row, run] = total
+
+
+@in_lanes
+def _lagged_sums(values: Array, edges: Indices, lag: int, found: Array) -> None:
+    for row, run in np.ndindex(*found.shape[1:]):
+        products = steps = 0.0
+        for i in range(np.uint64(edges[run] + lag), np.uint64(edges[run + 1])):
+            a, b = values[row, i - np.uint64(lag)], values[row, i]
+            products, steps = products + a * b, steps + (b - a) ** 2
+        found[0, row, run], found[1, row, run] = products, steps
 
 
 def over_sides(values: Any, operation: np.ufunc = np.add) -> Any:

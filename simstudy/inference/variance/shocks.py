@@ -19,7 +19,7 @@ from simstudy.inference.linear_fit import LinearFit, Target
 from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, either, over_sides
 from simstudy.inference.numerics.jit import compiled
 from simstudy.inference.sample.block import Block
-from simstudy.inference.sample.points import SIGNS, TT, YT, YY, Points, Windows, once
+from simstudy.inference.sample.points import ABOVE, BELOW, TT, YT, YY, Points, T, Windows, Y, once
 from simstudy.inference.sets.critical import variance_ratio_z
 from simstudy.inference.variance.skew import beyond_rounding
 
@@ -35,6 +35,7 @@ _CORRELATIONS = 1 - np.geomspace(1, 0.01, 30)
 _SHARES = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0])
 _CLEAR, _SUGGESTIVE = 2.33, 1.28  # the z of one-sided tests at 1% and 10%
 _MANY_AT_EACH = 5
+_FACTORS = 32  # so many variances share one logarithm, and their product cannot overflow
 _FEW_TIES = 1.25  # Σn²/Σn, which is the most by which shocks could raise a variance
 
 
@@ -55,21 +56,24 @@ class Series:
         self.fit = Polynomial(near, np.minimum(near.size // 3, 4))
         self.runs, self.order = Runs(over_sides(near.size)), near.in_order_of_x()
         self.terms = over_sides(self.fit.order + 1)
-        self.count = near.count.take(self.order)
+        self.count = near.count if whole.points.is_rows else near.count.take(self.order)
         self.residuals = self.fit.residuals(near.means).take(self.order, axis=1)
 
     def combined(self, c: Array) -> tuple[Array, Mask]:
         """The residuals of y - c·t, and whether they are more than rounding."""
-        target = Target.auxiliary(self.order, self.runs.spread(c))
-        e, means = target.of(self.residuals), target.of(self.windows.means)
-        return e, beyond_rounding(self.runs.sum(e * e), self.runs.sum(means * means))
+        e, means = self.residuals[Y], self.windows.means[Y]
+        if c.any():
+            c = self.runs.spread(c)
+            e, means = e - c * self.residuals[T], means - c * self.windows.means[T]
+        return e, beyond_rounding(*(self.runs.lagged_sums(one, 0).products for one in (e, means)))
 
     @cached_property
     def is_evenly_spaced(self) -> Mask:
         """Most gaps are alike, as between days without weekends, or between months."""
-        x = (self.windows.distance * self.windows.spread(SIGNS)).take(self.order)
-        pairs, earlier, later = self.runs.lagged(x, 1)
-        return np.asarray(share_alike(pairs, later - earlier) > 0.6)
+        near, pairs = self.windows, Runs(self.runs.size - 1)
+        gaps = np.diff(near.distance)
+        gaps[near.firsts[:, ABOVE] - 1] = over_sides(near.distance_at(0))  # that at the cutoff
+        return np.asarray(share_alike(pairs, pairs.gather(gaps, self.runs.firsts)) > 0.6)
 
 
 def share_alike(runs: Runs, gaps: Array) -> Array:
@@ -118,21 +122,21 @@ def _serial_correlation(series: Series, c: Array) -> tuple[Mask, Array, Array]:
     """Tests of the residuals' autocorrelations. After k terms, each of J has the mean -k/J."""
     runs, count, points = series.runs, series.count, series.runs.size
     e, is_noisy = series.combined(c)
-    e *= np.sqrt(count)
+    e = e if series.windows.points.is_rows else e * np.sqrt(count)
 
     def up_to(lags: Any) -> tuple[Array, Array]:
-        each = (runs.lagged(e, lag) for lag in range(1, np.max(lags) + 1))
-        products = sum((lag < lags) * pairs.sum(a * b) for lag, (pairs, a, b) in enumerate(each))
-        rho = products / lags / runs.sum(e * e) + series.terms / points
+        squares, *each = (runs.lagged_sums(e, lag).products for lag in range(np.max(lags) + 1))
+        products = sum((lag < lags) * one for lag, one in enumerate(each))
+        rho = products / lags / squares + series.terms / points
         return rho * np.sqrt(lags * points), rho
 
     z, rho = up_to(1)
     is_even = series.is_evenly_spaced
     # Unless the means are of many, a poor fit could pass for correlation.
-    robust = np.minimum(z, _variogram_correlation(runs, e) * np.sqrt(points / 2))
-    z_off_time = np.where(is_even & (runs.mean(count) >= _MANY_AT_EACH), z, robust)
+    robust = np.minimum(z, _variogram(runs, e)[1] * np.sqrt(points / 2))
     if not is_even.any():
-        return is_noisy & (points >= _FEWEST_IN_A_SERIES) & (z_off_time > _CLEAR), z_off_time, rho
+        return is_noisy & (points >= _FEWEST_IN_A_SERIES) & (robust > _CLEAR), robust, rho
+    z_off_time = np.where(is_even & (runs.mean(count) >= _MANY_AT_EACH), z, robust)
     may_be_time = is_even & (runs.mean(count == runs.spread(runs.quantile(count, 0.5))) > 0.9)
     # A slight but lasting part shows only over several lags.
     lags = np.where(may_be_time & (z <= _SUGGESTIVE), (points // 40).clip(1, _MOST_LAGS), 1)
@@ -142,10 +146,13 @@ def _serial_correlation(series: Series, c: Array) -> tuple[Mask, Array, Array]:
     return is_noisy & is_long & (z > np.where(may_be_time, _SUGGESTIVE, _CLEAR)), z, rho
 
 
-def _variogram_correlation(runs: Runs, e: Array) -> Array:
-    """ρ from Var(e_j - e_(j-2)) = (1 + ρ)·Var(e_j - e_(j-1)). A smooth trend hardly moves it."""
-    one, two = (pairs.mean((b - a) ** 2) for pairs, a, b in (runs.lagged(e, 1), runs.lagged(e, 2)))
-    return np.where(one > 0, two / one - 1, 0.0)
+def _variogram(runs: Runs, e: Array) -> tuple[Array, Array]:
+    """Var(e_j - e_(j-1)), and ρ from Var(e_j - e_(j-2)) being 1 + ρ times that.
+
+    A smooth trend hardly moves this ρ.
+    """
+    one, two = (runs.lagged_sums(e, lag).steps / np.maximum(runs.size - lag, 0) for lag in (1, 2))
+    return one, np.where(one > 0, two / one - 1, 0.0)
 
 
 def long_run_variance(runs: Runs, means: Array, counts: Array) -> Array:
@@ -153,10 +160,13 @@ def long_run_variance(runs: Runs, means: Array, counts: Array) -> Array:
 
     For an AR(1), a step has the variance 2σ²(1 - ρ), and the long run has σ²(1 + ρ)/(1 - ρ).
     """
-    (pairs, a, b), (_, of_a, of_b) = runs.lagged(means, 1), runs.lagged(1 / counts, 1)
-    rho = _variogram_correlation(runs, means * np.sqrt(counts)).clip(0, 0.9)
-    rho *= runs.size >= _FEWEST_IN_A_SERIES
-    return np.asarray(pairs.mean((b - a) ** 2 / (of_a + of_b)) * (1 + rho) / (1 - rho) ** 2)
+    has_ties = runs.sum(counts) > runs.size
+    step, rho = _variogram(runs, means * np.sqrt(counts) if has_ties.any() else means)
+    rho, half_step = rho.clip(0, 0.9) * (runs.size >= _FEWEST_IN_A_SERIES), step / 2
+    if has_ties.any():
+        (pairs, a, b), (_, of_a, of_b) = runs.lagged(means, 1), runs.lagged(1 / counts, 1)
+        half_step = np.where(has_ties, pairs.mean((b - a) ** 2 / (of_a + of_b)), half_step)
+    return np.asarray(half_step * (1 + rho) / (1 - rho) ** 2)
 
 
 def _excess_variance(series: Series, c: Array) -> Array:
@@ -183,21 +193,25 @@ class ShockModel:
         self._series = series = series_of(block, shocks)
         self._rhos = _CORRELATIONS if shocks == "serial" else np.zeros(1)
         self._harmonic_mean = 1 / series.runs.mean(1 / series.count)
-        is_above, basis = series.windows.spread(SIGNS > 0), series.fit.basis
-        regressors = np.concatenate([basis * ~is_above, basis * is_above])[:, series.order]
         rho, share = (one.ravel() for one in np.meshgrid(self._rhos, _SHARES, indexing="ij"))
+        near = series.windows
+        residuals = series.residuals.take(series.order, axis=1)  # by |x| again
+        columns = np.concatenate([series.fit.basis, residuals])
+        own = near.spread(self._harmonic_mean[:, None]) / near.count
         self._log_determinant = np.empty((len(block), rho.size))
         self._squares = np.empty((3, len(block), rho.size))
-        for s, run in enumerate(series.runs.slices()):
-            used = regressors[:, run][regressors[:, run].any(axis=1)]
-            columns, k = np.concatenate([used, series.residuals[:, run]]), len(used)
-            products = np.zeros((k + 2, k + 2, rho.size))
-            own = self._harmonic_mean[s] / series.count[run]
-            variances = _whitened_products(columns, rho, share, own, products)
-            xx, xy, yy = products.T[:, :k, :k], products.T[:, :k, k:], products.T[:, k:, k:]
-            self._log_determinant[s] = np.log(variances).sum(axis=0) + np.linalg.slogdet(xx)[1]
-            rest = yy - xy.swapaxes(1, 2) @ np.linalg.solve(xx, xy)
-            self._squares[[YY, YT, TT], s] = rest[:, 0, 0], rest[:, 0, 1], rest[:, 1, 1]
+        for s, (orders, first) in enumerate(zip(series.fit.order, near.firsts, strict=True)):
+            sides = []
+            for order, low, size in zip(orders, first, near.size[s], strict=True):
+                rows, run = [*range(order + 1), -2, -1], slice(low, low + size)
+                sides.append(_Whitened.of(columns[rows, run].copy(), own[run], rho, share))
+            products, log_determinant = _joined(*sides, rho / share)
+            while len(products) > 2:  # Gauss eliminates the regressors, and finds |X'Σ⁻¹X| so
+                pivot, row = products[0, 0], products[0, 1:]
+                products = products[1:, 1:] - row[:, None] * (row / pivot)
+                log_determinant += np.log(pivot)
+            self._log_determinant[s] = log_determinant
+            self._squares[[YY, YT, TT], s] = products[Y, Y], products[Y, T], products[T, T]
 
     def standard_error(self, fit: LinearFit, target: Target) -> tuple[Array, Array]:
         """That of each target's jump, and its degrees of freedom ν.
@@ -244,6 +258,40 @@ class ShockModel:
         return np.asarray(np.maximum(where_weighted / pairs.mean(steps), 1))
 
 
+class _Whitened(NamedTuple):
+    """Some columns X on one side, under the model's Σ at σ = 1. The grid is the last axis."""
+
+    products: Array  # X'Σ⁻¹X
+    log_determinant: Array  # of Σ
+    shock: Array  # m, by column: its best prediction of the shock that is nearest the cutoff
+    explained: Array  # R, the variance of that prediction
+
+    @classmethod
+    def of(cls, columns: Array, own: Array, rho: Array, share: Array) -> "_Whitened":
+        k, grid = len(columns), rho.size
+        found = np.zeros((k, k, grid)), np.zeros(grid), np.zeros((k, grid)), np.zeros(grid)
+        _filter(columns, own, rho, share, found)
+        return cls(*found)
+
+
+def _joined(below: _Whitened, above: _Whitened, link: Array) -> tuple[Array, Array]:
+    """X'Σ⁻¹X and log|Σ| on both sides, for the regressors below, those above, and then y and t.
+
+    The sides are tied only by their nearest shocks. With κ = ρ/s as the `link`, Woodbury's identity
+    adds (κ²R₊·m₋m₋' + κ²R₋·m₊m₊' - κ·m₋m₊' - κ·m₊m₋')/D to their products, for D = 1 - κ²R₋R₊.
+    """
+    own, size = len(below.shock) - 2, len(below.shock) + len(above.shock) - 2
+    products, m = np.zeros((size, size, link.size)), np.zeros((2, size, link.size))
+    for side, one, rows in (BELOW, below, [*range(own), -2, -1]), (ABOVE, above, range(own, size)):
+        products[np.ix_(rows, rows)] += one.products
+        m[side, rows] = one.shock
+    rest = 1 - link**2 * below.explained * above.explained
+    for side, other in (BELOW, above), (ABOVE, below):
+        factor = link / rest * (link * other.explained * m[side] - m[1 - side])
+        products += m[side, :, None] * factor
+    return products, below.log_determinant + above.log_determinant + np.log(rest)
+
+
 @once
 def shock_model(block: Block, shocks: Shocks) -> ShockModel:
     return ShockModel(block, shocks)
@@ -262,31 +310,34 @@ def _autoregressive_forms(w: Array, edges: Indices, rhos: Array, forms: Array) -
 
 
 @compiled
-def _whitened_products(
-    columns: Array, rho: Array, share: Array, own: Array, products: Array
-) -> Array:
-    """Add X'Σ⁻¹X for each (ρ, s), with the model's Σ at σ = 1, by Kalman's filter.
+def _filter(columns: Array, own: Array, rho: Array, share: Array, found: Any) -> None:
+    """Kalman's, from the last entry to the first. Vector lanes run along the grid.
 
-    It returns the innovations' variances, whose product is |Σ|. Vector lanes run along the grid.
+    |Σ| is the product of the innovations' variances.
     """
-    variances, uncertainty = np.empty((own.size, rho.size)), share.copy()
-    predicted, innovations = np.zeros((len(columns), rho.size)), np.empty((len(columns), rho.size))
-    gain, inverse = np.empty(rho.size), np.empty(rho.size)
-    for j in range(own.size):
+    products, log_determinant, shock, explained = found
+    innovations, determinant = np.empty(shock.shape), np.ones(rho.size)
+    gain, inverse, scaled = np.empty(rho.size), np.empty(rho.size), np.empty(rho.size)
+    for j in range(own.size - 1, -1, -1):
+        noise = own[j]
         for i in range(rho.size):
-            variances[j, i] = uncertainty[i] + (1 - share[i]) * own[j]
-            inverse[i] = 1 / variances[j, i]
-            gain[i] = uncertainty[i] * inverse[i]
-            uncertainty[i] = rho[i] ** 2 * ((1 - gain[i]) * uncertainty[i] - share[i]) + share[i]
+            uncertainty = share[i] - rho[i] ** 2 * explained[i]
+            variance = uncertainty + (1 - share[i]) * noise
+            inverse[i], determinant[i] = 1 / variance, determinant[i] * variance
+            gain[i] = uncertainty * inverse[i]
+            explained[i] = share[i] - (1 - gain[i]) * uncertainty
+        for i in range(rho.size if j % _FACTORS == 0 else 0):
+            log_determinant[i], determinant[i] = log_determinant[i] + np.log(determinant[i]), 1.0
         for a in range(len(columns)):
+            value = columns[a, j]
             for i in range(rho.size):
-                innovations[a, i] = columns[a, j] - predicted[a, i]
-                predicted[a, i] = rho[i] * (predicted[a, i] + gain[i] * innovations[a, i])
+                predicted = rho[i] * shock[a, i]
+                innovations[a, i] = miss = value - predicted
+                shock[a, i], scaled[i] = predicted + gain[i] * miss, miss * inverse[i]
             for b in range(a + 1):
                 for i in range(rho.size):
-                    products[a, b, i] += innovations[a, i] * innovations[b, i] * inverse[i]
+                    products[a, b, i] += scaled[i] * innovations[b, i]
     for a in range(len(columns)):
         for b in range(a):
             for i in range(rho.size):
                 products[b, a, i] = products[a, b, i]
-    return variances

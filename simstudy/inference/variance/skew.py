@@ -15,10 +15,10 @@ import numpy as np
 from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.linear_fit import LinearFit, Target
 from simstudy.inference.numerics.arrays import Array, Indices, Mask, Runs, over_sides
-from simstudy.inference.numerics.jit import in_lanes, quietly
+from simstudy.inference.numerics.jit import compiled, in_lanes, quietly
 from simstudy.inference.sample.block import Block
 from simstudy.inference.sample.checked import read_only
-from simstudy.inference.sample.points import Windows, Y, once
+from simstudy.inference.sample.points import T, Windows, Y, once
 from simstudy.inference.sets.critical import half_length, normal_quantile
 from simstudy.inference.sets.intervals import Interval
 from simstudy.inference.variance.clusters import Clusters
@@ -59,7 +59,7 @@ class Lean(NamedTuple):
         return np.where(third > 0, third / over_sides(self.sd**2) ** 1.5, 0.0)
 
 
-def _lean(n: Any, powers: Array, weights: Array, size: Array, errors: float, lost: int) -> Lean:
+def _lean(n: Any, powers: Any, weights: Array, size: Array, errors: float, lost: int) -> Lean:
     """√(m₂·Σw²), and g·Σw³/(Σw²)^(3/2), from the sums of squares and cubes of n residuals and of w.
 
     g is their skewness, less so many of its standard `errors` under normality. A fit has `lost`
@@ -96,22 +96,23 @@ def _central_cubes(y: Array, t: Array, edges: Indices, cubes: Array) -> None:
         cubes[0, run], cubes[1, run], cubes[2, run], cubes[3, run] = yyy, yyt, ytt, ttt
 
 
-def _powers(block: Block, windows: Windows, e: Array, target: Target) -> Array:
+def _powers(block: Block, windows: Windows, e: Array, target: Target) -> tuple[Array, Array]:
     """At each entry, the sums of the squares and cubes of its observations' combined residuals.
 
-    `e` has their means, and `target` a value for each entry.
+    `e` has their means.
     """
     if windows.points.is_rows:
-        return np.array([e * e, e * e * e])
+        return (squares := e * e), squares * e
+    target = target.spread(windows)
     squares, (yyy, yyt, ytt, ttt) = target.variance(windows.scatter), windows.take(_cubes(block))
     _, a, b = target
     cubes = a * a * (a * yyy + 3 * b * yyt) + b * b * (b * ttt + 3 * a * ytt)
     of_mean = windows.count * e * e
-    return np.array([squares + of_mean, cubes + e * (3 * squares + of_mean)])
+    return squares + of_mean, cubes + e * (3 * squares + of_mean)
 
 
 def _sums_of_weights(runs: Runs, count: Any, w: Array) -> Array:
-    return np.array([runs.sum(count * w * w), runs.sum(count * w * w * w)])
+    return np.array([runs.sum(squares := count * w * w), runs.sum(squares * w)])
 
 
 class Shape:
@@ -134,7 +135,8 @@ class Shape:
         inside, each = windows.counting_from(fit.windows.firsts), target.spread(windows)
         w, e = fit.weights[inside], each.of(fit.residuals[:, inside])
         count, n = windows.count, windows.observations
-        powers, weights = _powers(block, windows, e, each), _sums_of_weights(windows, count, w)
+        powers = np.array(_powers(block, windows, e, target))
+        weights = _sums_of_weights(windows, count, w)
         size = windows.sum(each.variance(windows.scatter) + count * each.of(windows.means) ** 2)
         squares = windows.sum(w * w * powers[0])
         self.squares = squares * beyond_rounding(squares, size / n * weights[0])
@@ -220,16 +222,16 @@ class Skew(NamedTuple):
         # A binary y has no tail that the window could miss.
         further = np.maximum(reach, whole.distance_at(whole.place_of(_ROWS_FOR_MOMENTS - 1)))
         near = whole.within(np.where(_is_binary(raw), reach, further))
-        target, means = Target.auxiliary(whole.sample, effect).spread(near), near.means
+        target, means = Target.auxiliary(whole.sample, effect), near.means
         if gamma is not None:
             means = means - near.joined.combine(gamma, near.covariates)
-        noisy = target.of(means)
-        e = Polynomial(near.copy(weight=None), np.minimum(near.distinct - 1, 3)).residuals(noisy)
-        powers, n = near.sum(_powers(block, near, e, target)), near.observations
+        noisy = means[Y] - near.spread(effect[:, None]) * means[T] if effect.any() else means[Y]
+        unweighted = near if near.weight is None else near.copy(weight=None)
+        e = Polynomial(unweighted, np.minimum(near.distinct - 1, 3)).residuals(noisy)
+        powers, n = [near.sum(one) for one in _powers(block, near, e, target)], near.observations
         weights = _sums_of_weights(windows, windows.count, w)
         lean = _lean(n, powers, weights, n * near.range(noisy) ** 2, errors=1.0, lost=0)
-        is_flat = _core(windows, w, raw.points).is_flat()[Y]
-        return cls(lean.index, over_sides(is_flat, np.logical_and))
+        return cls(lean.index, _is_flat(windows, w, raw.points))
 
     @property
     def harms_usual(self) -> Any:
@@ -240,18 +242,42 @@ class Skew(NamedTuple):
         return self.is_flat | (self.size > TOO_MUCH_SKEW)
 
 
-def _core(windows: Windows, w: Array, whole: Windows) -> Windows:
-    """The nearest points that carry most of Σw², and at least ten observations."""
+def _is_flat(windows: Windows, w: Array, whole: Windows) -> Mask:
+    """Whether y is so on each side, among the nearest points that carry most of Σw².
+
+    They hold at least ten observations, which alone settle it for most samples.
+    """
+
+    def up_to(place: Indices) -> Mask:
+        is_flat = whole.within(whole.distance_at(place)).is_flat()[Y]
+        return np.asarray(over_sides(is_flat, np.logical_and))
+
+    if not (may_be := up_to(tenth := whole.place_of(9))).any():
+        return may_be
     squares = windows.count * w * w
     shares = np.append(0, np.round(2**32 * squares / windows.spread(windows.sum(squares))).cumsum())
     last = shares.searchsorted(shares[windows.firsts] + _CORE * 2**32) - 1 - windows.firsts
-    return whole.within(whole.distance_at(np.maximum(last, whole.place_of(9))))
+    return up_to(np.maximum(last, tenth))
 
 
 def _is_binary(block: Block) -> Mask:
     """Whether y has at most two values, by sample and side."""
-    runs, rows = block.rows_by_x
-    sides = Runs(block.points.sum(runs.size))
-    y = block.rows.y[rows]
-    is_between = (sides.spread(sides.min(y)) < y) & (y < sides.spread(sides.max(y)))
-    return np.asarray(sides.sum(is_between) == 0)
+    points = block.points
+    y, edges, found = points.means[Y], points.edges, np.ones(points.size.shape, bool)
+    if not points.is_rows:
+        runs, rows = block.rows_by_x
+        y, edges = block.rows.y[rows], runs.edges[edges]
+    _seek_a_third(read_only(y), edges, found.ravel())
+    return found
+
+
+@compiled
+def _seek_a_third(values: Array, edges: Indices, has_none: Mask) -> None:
+    for run in range(edges.size - 1):
+        first = second = values[edges[run]]
+        for value in values[edges[run] : edges[run + 1]]:
+            if second == first:
+                second = value
+            elif value not in (first, second):
+                has_none[run] = False
+                break
