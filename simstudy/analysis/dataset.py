@@ -36,6 +36,7 @@ _RESTRICTIONS = {
     "donut": "Observations nearer than {:g} to the cutoff are left out (a donut).",
 }
 _OWN_NAMES = {role: role for role in ("y", "x", "t", "clusters", "weights")}
+_PLAIN_WORDS = Words()
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class DataSet:
     restrictions: Mapping[str, Any] = field(default_factory=dict)  # where, missing and donut
     measurements: Collection[float | None] = ()  # the outliers that `not_missing` vouches for
     subsets: int = 1  # the data sets in its analysis, whose tests of the design share one level
-    words: Words = field(default_factory=Words)
+    words: Words = _PLAIN_WORDS
     has_own_cutoff: bool = False  # whether `origin` is one group's, from a column of cutoffs
 
     @property

@@ -26,6 +26,8 @@ from simstudy.inference.sample.extras import named_columns
 from simstudy.methods.auto import Auto
 from simstudy.methods.result import Result
 
+_DATA_KEYS = DataRequest.names()
+
 
 def estimate(
     y: ArrayLike,
@@ -145,7 +147,7 @@ def estimate(
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
     columns = {"covariates": covariates, "clusters": clusters, "weights": weights}
     columns |= {"counts": counts, "sds": sds}
-    columns |= {key: options.pop(key) for key in DataRequest.names() if key in options}
+    columns |= {key: options.pop(key) for key in _DATA_KEYS if key in options}
     if misplaced := options.keys() & {"checks", "out", "format"}:
         raise InputError(f"{misplaced.pop()} is a key of simstudy.analyze. Call that instead.")
     if data is None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import partial, reduce
 from itertools import product
 from typing import Any
 
@@ -68,15 +68,15 @@ def complete_rows(
     columns |= cell_statistics(columns.get("counts"), columns.get("sds"))
 
     gaps = {role: np.asarray(pd.isna(column)) for role, column in columns.items()}
-    complete = ~np.logical_or.reduce(list(gaps.values()))
+    complete = ~reduce(np.logical_or, gaps.values())
     kept, lost = columns, None
-    if dropped := int(np.count_nonzero(~complete)):
+    if dropped := complete.size - int(np.count_nonzero(complete)):
         kept = {role: column[complete] for role, column in columns.items()}
         lost = lost_rows(RunningVariable(columns["x"], cutoff, _is_single(x)), complete, columns)
         counted = (f"{gap.sum():,} in {_name(role)}" for role, gap in gaps.items() if gap.any())
         which = f" Missing: {', '.join(counted)}." if columns.keys() - {*"yxt"} else ""
         warn(f"Dropped {dropped:,} {'row' if dropped == 1 else 'rows'} with missing values.{which}")
-    if not complete.any():
+    if dropped == complete.size:
         raise InputError("There are no complete rows. Check the columns for missing values.")
     distance = _distances(kept["x"], cutoff, x)
     require_usable(kept["y"], distance, kept.get("t"))
@@ -165,7 +165,8 @@ def _distances(values: Floats, cutoff: float, given: Any) -> Floats:
 
 
 def _is_single(given: Any) -> bool:
-    return str(getattr(given, "dtype", "")).lower() == "float32"
+    dtype = getattr(given, "dtype", "")
+    return dtype == np.float32 if isinstance(dtype, np.dtype) else str(dtype).lower() == "float32"
 
 
 def _doubts(clusters: np.ndarray | None, covariates: Mapping[str, Any]) -> Iterator[str]:

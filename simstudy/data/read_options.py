@@ -1,7 +1,7 @@
 """The options that settle what a file leaves open."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from simstudy.errors import InputError, unknown
 
@@ -27,12 +27,13 @@ class ReadOptions:
     not_missing: str | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.name.endswith("missing") and isinstance(value, list | tuple | set):
+        for name, value in vars(self).items():
+            if value is None:
+                continue
+            if name.endswith("missing") and isinstance(value, list | tuple | set):
                 value = "|".join(map(str, value))
             # A command line may have turned header_row=3 into a number already.
-            object.__setattr__(self, field.name, None if value in (None, "") else str(value))
+            object.__setattr__(self, name, str(value) or None)
         if self.sep and not (len(self.separator) == 1 and self.separator in ",;\t| :~^"):
             raise unknown("sep", self.sep, SEPARATORS)
         if self.decimal and self.decimal_mark not in DECIMAL_MARKS.values():
@@ -64,11 +65,11 @@ class ReadOptions:
 
     @property
     def missing_codes(self) -> list[str]:
-        return _codes(self.missing or "")
+        return _codes(self.missing) if self.missing else []
 
     @property
     def kept_labels(self) -> list[str]:
-        return _codes(self.not_missing or "")
+        return _codes(self.not_missing) if self.not_missing else []
 
 
 def _codes(text: str) -> list[str]:

@@ -111,19 +111,18 @@ def centred(x: Floats, cutoff: float, single: bool, notes: list[str]) -> Floats:
             x, single = widened(x.astype(np.float32)), True
             notes.append("The running variable has single precision, and was compared as such.")
         if (unit := _grid(x, cutoff, single)) is not None:
-            distance = (np.rint(x * unit) - round(cutoff * unit)) / unit
+            distance = (np.rint(x * unit) - round(cutoff * unit)) / unit + 0.0  # no negative zero
         else:
             distance = _off_grid(x, cutoff, single)
-    if moved := int(((distance == 0) & (x != cutoff)).sum()):
+    if moved := np.count_nonzero(x[distance == 0] != cutoff):
         notes.append(f"{moved:,} row(s) within rounding error of the cutoff count as at it.")
-    distance += 0.0  # no negative zero
     return np.asarray(distance)
 
 
 def _once_single(x: Floats, cutoff: float) -> bool:
     """Whether x is an export of floats, such as .69999999 for 0.7, and that affects the cutoff."""
     narrow = x.astype(np.float32)
-    if not ((narrow == np.float32(cutoff)) & (x != cutoff)).any() or (x == np.rint(x)).all():
+    if (x[narrow == np.float32(cutoff)] == cutoff).all() or (x == np.rint(x)).all():
         return False
     eighth_digit = 10 ** (np.floor(np.log10(np.maximum(np.abs(x), 1e-300))) - 7)
     exported = (np.abs(x - narrow) <= 0.501 * eighth_digit).all()

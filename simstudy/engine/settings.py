@@ -25,10 +25,9 @@ class Settings:
     """Converts each field to its annotated type, so that 1 and 1.0 are one setting."""
 
     def __post_init__(self) -> None:
-        hints = type_hints(type(self))
-        for field in fields(self):
-            value = convert(field.name, getattr(self, field.name), hints[field.name])
-            object.__setattr__(self, field.name, value)
+        for name, annotation, default in _fields_of(type(self)):
+            if (value := getattr(self, name)) is not default:
+                object.__setattr__(self, name, convert(name, value, annotation))
         self.validate()
 
     def validate(self) -> None:
@@ -38,15 +37,31 @@ class Settings:
 type_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
+@cache
+def _fields_of(kind: Any) -> list[tuple[str, Any, Any]]:
+    """Each one's name and annotation, and its default if that needs no conversion."""
+    hints = type_hints(kind)
+    each = ((field.name, hints[field.name], field.default) for field in fields(kind))
+    return [(name, hint, one if _is_exact(one, hint) else MISSING) for name, hint, one in each]
+
+
+def _is_exact(value: Any, annotation: Any) -> bool:
+    """The usual settings are, and so need no pydantic, which is slow to import."""
+    options, words = _options(annotation)
+    if type(value) in options:
+        return not _holds_nan(value)
+    if isinstance(value, str):
+        return value in words
+    is_a_mapping = type(value) is dict and annotation == Mapping[str, Any]
+    return is_a_mapping or (value is None and annotation is Any)
+
+
 def convert(name: str, value: Any, annotation: Any) -> Any:
     """`value` as the annotated type. Types that a config cannot spell pass unchecked."""
+    if _is_exact(value, annotation):
+        return value
     options, words = _options(annotation)
-    if value is None and NoneType in options:  # as most settings are
-        return None
     if not _holds_nan(value):
-        exact = type(value) in options or (annotation == Mapping[str, Any] and type(value) is dict)
-        if exact or (isinstance(value, str) and value in words):
-            return value  # so the usual settings need no pydantic, which is slow to import
         if isinstance(value, list | tuple) and not value and ... in get_args(annotation):
             return ()
         if type(value) is int and float in options and abs(value) <= 2**53:

@@ -10,6 +10,7 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.inference.linear_fit import LinearFit
 from simstudy.inference.numerics.arrays import Array, Indices
+from simstudy.inference.sample.block import block_of
 from simstudy.inference.sample.checked import Sample
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import SIGNS, Y
@@ -126,6 +127,8 @@ def allows_for_shocks(details: Mapping[str, Any]) -> bool:
 
 
 def about_repeats(sample: Sample) -> Iterator[str]:
+    if block_of(sample).support.is_rows:
+        return
     if (repeats := repeated_rows(sample)) and _keeps_rows_apart(sample):
         yield (
             f"{repeats:,} of the {sample.x.size:,} observations repeat another's x and, "
