@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from simstudy.analysis.words import Words
 from simstudy.data.numerals import typed_number
-from simstudy.data.observations import Lost, require_usable
+from simstudy.data.observations import SUMMARY, Lost, require_usable
 from simstudy.data.read_options import ReadOptions
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
@@ -181,10 +181,12 @@ class DataSet:
         ]
 
     def losses(self) -> list[str]:
-        return [
-            f"Dropped {rows:,} {'row' if rows == 1 else 'rows'}: {why}."
-            for why, rows in self.dropped.items()
-        ]
+        said = []
+        for why, count in self.dropped.items():
+            # Neither a cell's mean nor a file's row of totals is an observation.
+            unit = "row" if has_cells(self.sample) or why.startswith(SUMMARY) else "observation"
+            said.append(f"Dropped {count:,} {unit}{'s' * (count != 1)}: {why}.")
+        return said
 
     def numeric_covariates(self) -> dict[str, Array]:
         if (covariates := named_covariates(self.sample)) is None:

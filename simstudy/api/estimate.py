@@ -125,8 +125,8 @@ def estimate(
     Raises
     ------
     InputError
-        For bad input, such as a sentinel code that is not declared. Rows with a missing value are
-        dropped instead, with a warning.
+        For bad input, such as a sentinel code that is not declared. Observations with a missing
+        value are dropped instead, with a warning.
 
     Warns
     -----

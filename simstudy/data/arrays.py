@@ -75,9 +75,10 @@ def complete_rows(
         lost = lost_rows(RunningVariable(columns["x"], cutoff, _is_single(x)), complete, columns)
         counted = (f"{gap.sum():,} in {_name(role)}" for role, gap in gaps.items() if gap.any())
         which = f" Missing: {', '.join(counted)}." if columns.keys() - {*"yxt"} else ""
-        warn(f"Dropped {dropped:,} {'row' if dropped == 1 else 'rows'} with missing values.{which}")
+        unit = "observation" if counts is None else "row"
+        warn(f"Dropped {dropped:,} {unit}{'s' * (dropped != 1)} with missing values.{which}")
     if dropped == complete.size:
-        raise InputError("There are no complete rows. Check the columns for missing values.")
+        raise InputError("There are no complete observations. Check for missing values.")
     distance = _distances(kept["x"], cutoff, x)
     require_usable(kept["y"], distance, kept.get("t"))
     return Observations(

@@ -22,7 +22,7 @@ from simstudy.data.numerals import (
     require_one_reading,
     typed_number,
 )
-from simstudy.data.observations import Observations, cell_statistics, lost_rows
+from simstudy.data.observations import SUMMARY, Observations, cell_statistics, lost_rows
 from simstudy.data.read_options import ReadOptions
 from simstudy.data.sentinels import require_no_sentinel
 from simstudy.data.summaries import summary_rows
@@ -184,7 +184,7 @@ class _Reading:
         self._require_observations(kept)
         if self._log:
             if (bad := complete & (values["y"] <= 0)).any():
-                problem = "which has no logarithm. Remove such rows, or use the column as it is."
+                problem = "which has no logarithm. Drop such observations, or use y as it is."
                 raise columns["y"].refusal(int(bad.argmax()), problem)
             kept["y"], names["y"] = np.log(kept["y"]), f"log({names['y']})"
         for role, comparison in self._comparisons.items():
@@ -289,7 +289,7 @@ class _Reading:
             places = summary_rows(list(found.values()), x, context.table)
             listed = ", ".join(str(x.cells.index[place]) for place in places)
             kept = ~np.isin(np.arange(len(x.cells)), places)
-            self._keep(kept, f"a summary of the others (row {listed})")
+            self._keep(kept, f"{SUMMARY} (row {listed})")
 
     def _drop_unwanted(self) -> None:
         if (condition := self._condition) is None:
@@ -297,7 +297,7 @@ class _Reading:
         named = {name: self._columns[f"where {name}"] for name in subsets.columns_in(condition)}
         verdicts = subsets.holds(condition, named, self._context)
         if not (verdicts == 1).any():
-            raise subsets.NoRowsError(f"No row meets where={self._where}. Loosen it.")
+            raise subsets.NoRowsError(f"No observation meets where={self._where}. Loosen it.")
         self._keep(verdicts != 0.5, "missing a value that where= needs")
         self._keep(verdicts[verdicts != 0.5] == 1, f"not where {self._where}")
 
@@ -352,7 +352,7 @@ class _Reading:
                 self._dropped[reason] = count
             complete &= ~gap
         if not complete.any():
-            raise InputError(f"No row has all of {', '.join(gaps)}. Choose other columns.")
+            raise InputError(f"No observation has all of {', '.join(gaps)}. Choose other columns.")
         return complete
 
     def _check_options(self, x: running.RunningVariable) -> None:
@@ -365,8 +365,9 @@ class _Reading:
             if is_an_x and x_name in holders and len(holders) > 1:
                 other = next(name for name in holders if name != x_name)
                 context.warnings.append(
-                    f"missing={code} also dropped the rows where {x_name!r} is {code}, which lies "
-                    f"among its other values. For one column alone, write missing={other}:{code}."
+                    f"missing={code} also dropped the observations where {x_name!r} is {code}, "
+                    "which lies among its other values. For one column alone, write "
+                    f"missing={other}:{code}."
                 )
             if not holders:
                 require_one_reading("missing", code, "," in context.marks)
@@ -395,7 +396,7 @@ class _Reading:
         )
         raise InputError(
             f"The cutoff {self._cutoff} is outside the data: {x.name!r} runs from {low} to "
-            f"{high}. Give a cutoff with rows on both sides.{after_dropping(self._dropped)}"
+            f"{high}. Give a cutoff with data on both sides.{after_dropping(self._dropped)}"
         )
 
 

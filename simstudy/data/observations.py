@@ -12,6 +12,7 @@ from simstudy.data.numerals import Floats
 from simstudy.data.running import RunningVariable
 from simstudy.errors import InputError
 
+SUMMARY = "a summary of the others"  # why a row of totals is dropped
 _SCALE_LIMITS = {"x": 1e20, "y": 1e60, "t": 1e60}  # powers of larger numbers would overflow
 
 
@@ -87,7 +88,7 @@ def require_variation(name: str, column: Floats) -> None:
     spread = float(column.max()) - float(column.min())
     if not isfinite(spread):
         count = int(np.isinf(column).sum())
-        raise InputError(f"{name} has infinite values ({count:,}). Drop or recode those rows.")
+        raise InputError(f"{name} has infinite values ({count:,}). Drop or recode them.")
     if spread == 0:
         few = "Too few distinct x: " if name == "x" else ""
         raise InputError(

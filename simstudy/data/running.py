@@ -115,7 +115,7 @@ def centred(x: Floats, cutoff: float, single: bool, notes: list[str]) -> Floats:
         else:
             distance = _off_grid(x, cutoff, single)
     if moved := np.count_nonzero(x[distance == 0] != cutoff):
-        notes.append(f"{moved:,} row(s) within rounding error of the cutoff count as at it.")
+        notes.append(f"{moved:,} value(s) within rounding error of the cutoff count as at it.")
     return np.asarray(distance)
 
 

@@ -31,11 +31,12 @@ def require_no_sentinel(
     """`kept` is what `not_missing` names, and `others` are the other columns in use."""
     if not values.size or _LOW_CODE < values.min() <= values.max() < _HIGH_CODE:
         return
-    known = values[~np.isnan(values)] if np.isnan(values.sum()) else values
-    if not any(map(_looks_like_a_code, _round_extremes(known))):
-        return
+    known = values[~np.isnan(values)] if np.isnan(values.min()) else values
+    with np.errstate(over="ignore", invalid="ignore"):  # huge and infinite values are refused later
+        if not any(map(_looks_like_a_code, _round_extremes(known))):
+            return
+        found = filter(_looks_like_a_code, outliers(known, _CODE_GAP))
     allowed = set(map(typed_number, kept))
-    found = filter(_looks_like_a_code, outliers(known, _CODE_GAP))
     codes = [code for code in found if float(spelled(code)) not in allowed]
     if not codes:
         return
@@ -65,7 +66,7 @@ def spelled(value: float) -> str:
 def as_key(name: str, codes: Sequence[float], others: Sequence[Any]) -> str:
     """What to give `missing`. It names the column if a code lies among another's values."""
     numeric = [one for one in others if isinstance(one, np.ndarray) and one.dtype.kind == "f"]
-    is_ambiguous = any(np.nanmin(one) < code < np.nanmax(one) for one in numeric for code in codes)
+    is_ambiguous = any((one < c).any() and (one > c).any() for one in numeric for c in codes)
     typed = [f"{name}:" * is_ambiguous + spelled(code) for code in codes]
     return typed[0] if len(typed) == 1 else f"[{','.join(typed)}]"
 

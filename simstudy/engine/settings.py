@@ -25,7 +25,8 @@ class Settings:
     """Converts each field to its annotated type, so that 1 and 1.0 are one setting."""
 
     def __post_init__(self) -> None:
-        for name, annotation, default in _fields_of(type(self)):
+        kind: Any = type(self)
+        for name, annotation, default in _fields_of(kind):
             if (value := getattr(self, name)) is not default:
                 object.__setattr__(self, name, convert(name, value, annotation))
         self.validate()

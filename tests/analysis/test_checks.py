@@ -199,7 +199,7 @@ def test_where_keeps_the_rows_that_pandas_does(where, query):
         ("region == cost", "Did you mean 'coast'"),
         ("region > coast", "holds text, which has no order"),
         ("score > weight", "write a comparison with a number"),
-        ("score > 1000", "No row meets"),
+        ("score > 1000", "No observation meets"),
         ("score + 1 > 3", "Cannot read where="),
         ("__import__('os').system('true')", "Cannot read where="),
     ],

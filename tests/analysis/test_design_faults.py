@@ -181,7 +181,7 @@ def test_a_few_ordinary_values_are_no_codes(values):
 
 def test_missing_with_arrays_reaches_clusters_and_says_if_it_matches_nothing():
     columns, school = table(), np.arange(1000) % 50
-    with pytest.warns(UserWarning, match="Dropped 20 rows"):
+    with pytest.warns(UserWarning, match="Dropped 20 observations"):
         simstudy.estimate(columns["y"], columns["x"], clusters=school - 99, missing=-99)
     assert "matches no value" in heard(columns["y"], columns["x"], missing=-99)[0]
 

@@ -1,5 +1,7 @@
 import dataclasses
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -28,7 +30,7 @@ def changed(values, index, value):
         ({"y": changed(Y, 3, np.inf)}, "y has infinite"),
         ({"x": X[1:]}, "unequal lengths"),
         ({"y": ["a"] * 400}, "real numbers"),
-        ({"y": [], "x": [], "t": []}, "no complete rows"),
+        ({"y": [], "x": [], "t": []}, "no complete observations"),
         ({"t": None}, "Give the treatment"),
         ({"method": "rdrobust"}, "would ignore t"),
         ({"method": "arr"}, "Did you mean 'ar'"),
@@ -45,9 +47,34 @@ def test_bad_input_names_its_cause(arguments, message):
         simstudy.estimate(**{"y": Y, "x": X, "t": T, "method": "ar"} | arguments)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"y": changed(Y, 3, np.inf)}, "y has infinite"),
+        ({"y": changed(changed(Y, 3, np.inf), 4, -np.inf)}, "y has infinite"),
+        ({"y": changed(Y, 3, 1e308)}, "too extreme"),
+        ({"y": changed(changed(Y, 3, np.inf), 4, -999)}, "missing=-999"),
+        ({"y": changed(Y, 3, -999), "t": np.full(400, np.nan)}, "missing=-999"),
+    ],
+)
+def test_the_search_for_sentinel_codes_leaks_no_warning_of_numpy(arguments, message):
+    with pytest.raises(simstudy.InputError, match=message):
+        simstudy.estimate(**{"y": Y, "x": X, "t": T, "method": "ar"} | arguments)
+
+
+def test_an_estimate_with_plain_settings_does_not_import_pydantic():
+    script = (
+        "import sys, numpy, simstudy; x = numpy.linspace(-1, 1, 200); "
+        "simstudy.estimate(numpy.cos(50 * x), x, method='rdrobust'); "
+        "assert 'pydantic' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_missing_rows_are_dropped_and_counted():
     t = pd.Series(T).astype("Int64").mask(np.arange(400) == 1)
-    with pytest.warns(UserWarning, match="Dropped 3 rows"):
+    with pytest.warns(UserWarning, match="Dropped 3 observations"):
         result = simstudy.estimate([None, *Y[1:]], changed(X, 2, np.nan), t)
     assert (result.n, result.dropped) == (397, 3)
     assert result.intervals == simstudy.estimate(Y[3:], X[3:], T[3:]).intervals

@@ -140,7 +140,9 @@ def test_missing_values_are_counted_by_column():
     frame = pd.DataFrame({"age": Z[:, 0], "region": np.where(Z[:, 1] > 0, "north", "south")})
     frame.loc[:2, "age"], frame.loc[2:6, "region"] = np.nan, None
     labels = [np.nan, *(f"s{label}" for label in CLUSTER[1:-1]), None]
-    message = "Dropped 8 rows with missing values. Missing: 2 in clusters, 3 in age, 5 in region."
+    message = (
+        "Dropped 8 observations with missing values. Missing: 2 in clusters, 3 in age, 5 in region."
+    )
     with pytest.warns(UserWarning, match=message):
         result = estimate("rdrobust", covariates=frame, clusters=labels)
     rows = slice(7, -1)

@@ -65,9 +65,9 @@ def test_the_text_says_what_was_used_and_lost(analyze, tmp_path):
     text = " ".join(analyze(frame, *words).split())
     for phrase in (
         "Covariates: z1, z2, twice, category (4 categories). Clustered by cluster (60 clusters).",
-        "Dropped 4 rows: missing z2.",
-        "Dropped 1 row: missing category.",
-        "Dropped 2 rows: missing cluster.",
+        "Dropped 4 observations: missing z2.",
+        "Dropped 1 observation: missing category.",
+        "Dropped 2 observations: missing cluster.",
         "Dropped 'twice' as collinear",
         "degrees of freedom)",
     ):

@@ -85,7 +85,7 @@ def test_another_code_page_must_be_named_only_if_its_letters_are_typed(read, nam
     with pytest.raises(InputError, match=f"Unknown column '{name}'.* not UTF-8.* encoding="):
         read(content, t=name)
     assert_clean(read(content, t=name, encoding=page))
-    with pytest.raises(InputError, match=r"rows on both sides\.$"):
+    with pytest.raises(InputError, match=r"data on both sides\.$"):
         read(content, cutoff="60")
 
 

@@ -116,7 +116,7 @@ class _Triples:
         some, own = self._samples.at(sample)
         sd, limit = self._sd[some.spread(variable), own], self._statistic[variable, sample]
         inside = np.where(sd < np.inf, 1 - tail(some.spread(limit), some.spread(bound) / sd), 1.0)
-        return np.where(limit > 0, np.exp(some.sum(np.log(inside))), 0.0) - (1 - alpha)
+        return np.asarray(np.where(limit > 0, np.exp(some.sum(np.log(inside))), 0.0) - (1 - alpha))
 
     @quietly
     def rejects(self, variable: Indices, sample: Indices, bound: Array) -> Mask:

@@ -205,7 +205,7 @@ class ShockModel:
             for order, low, size in zip(orders, first, near.size[s], strict=True):
                 rows, run = [*range(order + 1), -2, -1], slice(low, low + size)
                 sides.append(_Whitened.of(columns[rows, run].copy(), own[run], rho, share))
-            products, log_determinant = _joined(*sides, rho / share)
+            products, log_determinant = _joined(sides[BELOW], sides[ABOVE], rho / share)
             while len(products) > 2:  # Gauss eliminates the regressors, and finds |X'Σ⁻¹X| so
                 pivot, row = products[0, 0], products[0, 1:]
                 products = products[1:, 1:] - row[:, None] * (row / pivot)

@@ -71,6 +71,9 @@ def test_lagged_pairs_stay_within_a_run(ragged, lag):
     assert pairs.size.ravel().tolist() == [one[0, lag:].size for one in each]
     assert earlier.tolist() == [v for one in each for v in one[0, :-lag]]
     assert later.tolist() == [v for one in each for v in one[0, lag:]]
+    products, steps = (one[0].ravel() for one in runs.lagged_sums(values, lag))
+    assert products == pytest.approx([one[0, :-lag] @ one[0, lag:] for one in each])
+    assert steps == pytest.approx([sum((one[0, :-lag] - one[0, lag:]) ** 2) for one in each])
 
 
 def test_a_split_keeps_the_old_edges():

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from simstudy.inference.smoothness.nested import nested_bounds
+from simstudy.inference.sample.block import Block
+from simstudy.inference.smoothness.lower_bound import data_lower_bound, rejects
+from simstudy.inference.smoothness.nested import nested_bounds, with_their_bounds
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from tests.samples import block
 
@@ -57,3 +59,26 @@ def test_a_wave_is_found_in_t_as_in_y_and_in_any_units():
 def test_a_polynomial_without_noise_is_not_halved():
     x = np.linspace(-1, 1, 1001)
     assert nested_bounds(block(3 * x**2, x), 2)[0][0] == pytest.approx(6)
+
+
+def wavy(values_of_x):
+    rng = np.random.default_rng(4)
+    x = (rng.integers(-values_of_x, values_of_x, (12, 1000)) + 0.5) / values_of_x
+    y, t = np.sin(12 * x) + rng.normal(0, 0.1, (2, *x.shape))
+    return Block.stacked(y * rng.uniform(1, 3, (12, 1)), x, t)
+
+
+@pytest.mark.parametrize("values_of_x", [12, 10**9])
+def test_a_bound_is_rejected_just_below_the_lower_bound(values_of_x):
+    samples = wavy(values_of_x)
+    lower = np.array([data_lower_bound(samples, 1, variable)[1] for variable in (0, 1)])
+    assert rejects(samples, lower * (1 - 1e-8)).all()
+    assert not rejects(samples, lower * (1 + 1e-8)).any()
+
+
+def test_samples_keep_the_bounds_that_they_would_find_alone():
+    samples, some = wavy(10**9), np.array([7, 2, 3])
+    nested_bounds(samples, 2)
+    for derivative in (2, 3):
+        kept = nested_bounds(with_their_bounds(samples, some), derivative)
+        assert kept.tolist() == nested_bounds(samples[some], derivative).tolist()
