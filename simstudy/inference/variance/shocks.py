@@ -44,7 +44,7 @@ class Series:
 
     It takes the nearer half of a side's observations, so that a quartic's misfit stays slight. A
     series of noisy means hides that misfit, and needs all its length to show its correlation.
-    Each sample has a run of `count` and `residuals`, in the order of x.
+    Each sample has a run of `count`, and of residuals, in the order of x.
     """
 
     def __init__(self, whole: Windows, shocks: Shocks) -> None:
@@ -57,14 +57,12 @@ class Series:
         self.runs, self.order = Runs(over_sides(near.size)), near.in_order_of_x()
         self.terms = over_sides(self.fit.order + 1)
         self.count = near.count if whole.points.is_rows else near.count.take(self.order)
-        self.residuals = self.fit.residuals(near.means).take(self.order, axis=1)
 
     def combined(self, c: Array) -> tuple[Array, Mask]:
         """The residuals of y - c·t, and whether they are more than rounding."""
-        e, means = self.residuals[Y], self.windows.means[Y]
-        if c.any():
-            c = self.runs.spread(c)
-            e, means = e - c * self.residuals[T], means - c * self.windows.means[T]
+        y, t = self.windows.means
+        means = y - self.runs.spread(c) * t if c.any() else y
+        e = self.fit.residuals(means).take(self.order)
         return e, beyond_rounding(*(self.runs.lagged_sums(one, 0).products for one in (e, means)))
 
     @cached_property
@@ -195,8 +193,8 @@ class ShockModel:
         self._harmonic_mean = 1 / series.runs.mean(1 / series.count)
         rho, share = (one.ravel() for one in np.meshgrid(self._rhos, _SHARES, indexing="ij"))
         near = series.windows
-        residuals = series.residuals.take(series.order, axis=1)  # by |x| again
-        columns = np.concatenate([series.fit.basis, residuals])
+        columns = np.concatenate([series.fit.basis, residuals := series.fit.residuals(near.means)])
+        self._residuals = residuals.take(series.order, axis=1)
         own = near.spread(self._harmonic_mean[:, None]) / near.count
         self._log_determinant = np.empty((len(block), rho.size))
         self._squares = np.empty((3, len(block), rho.size))
@@ -250,7 +248,7 @@ class ShockModel:
         both = Runs(np.minimum(own.size, values.size))
         near, (runs, entries) = np.zeros(own.total), series.runs.at(sample)
         near[both.counting_from(own.firsts)] = totals[both.counting_from(values.firsts)] ** 2
-        e = target.spread(runs).of(series.residuals[:, entries])
+        e = target.spread(runs).of(self._residuals[:, entries])
         pairs, a, b = runs.lagged(e, 1)
         _, of_a, of_b = runs.lagged(near[own.in_order_of_x()], 1)
         steps, weight = (b - a) ** 2, of_a + of_b
