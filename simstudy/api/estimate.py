@@ -173,6 +173,7 @@ def estimate(
     for message in (*about_the_data, *finding.bare.warnings):
         warnings.warn(message, stacklevel=2)
     # On a copy of the data, which the caller cannot change, and without the work done on them.
+    finding.data.sample._block = None  # first, or the copy would add to the peak of memory
     own = replace(finding.data, sample=copy_of(finding.data.sample))
     return result_of(Diagnosed.of(replace(finding, data=own, worked_on=None)))
 
