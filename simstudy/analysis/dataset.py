@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from simstudy.analysis.words import Words
 from simstudy.data.numerals import typed_number
-from simstudy.data.observations import Lost, require_usable
+from simstudy.data.observations import SUMMARY, Lost, require_usable
 from simstudy.data.read_options import ReadOptions
 from simstudy.engine.settings import convert, require
 from simstudy.errors import InputError
@@ -36,6 +36,7 @@ _RESTRICTIONS = {
     "donut": "Observations nearer than {:g} to the cutoff are left out (a donut).",
 }
 _OWN_NAMES = {role: role for role in ("y", "x", "t", "clusters", "weights")}
+_PLAIN_WORDS = Words()
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class DataSet:
     restrictions: Mapping[str, Any] = field(default_factory=dict)  # where, missing and donut
     measurements: Collection[float | None] = ()  # the outliers that `not_missing` vouches for
     subsets: int = 1  # the data sets in its analysis, whose tests of the design share one level
-    words: Words = field(default_factory=Words)
+    words: Words = _PLAIN_WORDS
     has_own_cutoff: bool = False  # whether `origin` is one group's, from a column of cutoffs
 
     @property
@@ -180,10 +181,12 @@ class DataSet:
         ]
 
     def losses(self) -> list[str]:
-        return [
-            f"Dropped {rows:,} {'row' if rows == 1 else 'rows'}: {why}."
-            for why, rows in self.dropped.items()
-        ]
+        said = []
+        for why, count in self.dropped.items():
+            # Neither a cell's mean nor a file's row of totals is an observation.
+            unit = "row" if has_cells(self.sample) or why.startswith(SUMMARY) else "observation"
+            said.append(f"Dropped {count:,} {unit}{'s' * (count != 1)}: {why}.")
+        return said
 
     def numeric_covariates(self) -> dict[str, Array]:
         if (covariates := named_covariates(self.sample)) is None:

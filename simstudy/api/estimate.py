@@ -26,6 +26,8 @@ from simstudy.inference.sample.extras import named_columns
 from simstudy.methods.auto import Auto
 from simstudy.methods.result import Result
 
+_DATA_KEYS = DataRequest.names()
+
 
 def estimate(
     y: ArrayLike,
@@ -123,8 +125,8 @@ def estimate(
     Raises
     ------
     InputError
-        For bad input, such as a sentinel code that is not declared. Rows with a missing value are
-        dropped instead, with a warning.
+        For bad input, such as a sentinel code that is not declared. Observations with a missing
+        value are dropped instead, with a warning.
 
     Warns
     -----
@@ -145,7 +147,7 @@ def estimate(
     levels = Options(alpha=alpha, seed=options.pop("seed", 0))
     columns = {"covariates": covariates, "clusters": clusters, "weights": weights}
     columns |= {"counts": counts, "sds": sds}
-    columns |= {key: options.pop(key) for key in DataRequest.names() if key in options}
+    columns |= {key: options.pop(key) for key in _DATA_KEYS if key in options}
     if misplaced := options.keys() & {"checks", "out", "format"}:
         raise InputError(f"{misplaced.pop()} is a key of simstudy.analyze. Call that instead.")
     if data is None:
@@ -171,6 +173,7 @@ def estimate(
     for message in (*about_the_data, *finding.bare.warnings):
         warnings.warn(message, stacklevel=2)
     # On a copy of the data, which the caller cannot change, and without the work done on them.
+    finding.data.sample._block = None  # first, or the copy would add to the peak of memory
     own = replace(finding.data, sample=copy_of(finding.data.sample))
     return result_of(Diagnosed.of(replace(finding, data=own, worked_on=None)))
 
