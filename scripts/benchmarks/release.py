@@ -141,11 +141,11 @@ def rows() -> Iterator[Row]:
             return faster(work, ours / count, AGAINST, theirs / count)
 
         for work, (code, count) in _WORKS.items():
-            yield compared(work, code, count, code, rounds=3)
+            yield compared(work, code, count, code, rounds=5)
         for (n, calls), method in product(_CALLS.items(), _NAMED):
             code = f"for _ in range({calls}): estimate(columns, {method!r})"
             warm_up = f"columns = data({n}); estimate(data(1000), {method!r})"
-            yield compared(f"`estimate` by `{method}`, n = {n:,}", code, calls, warm_up, rounds=3)
+            yield compared(f"`estimate` by `{method}`, n = {n:,}", code, calls, warm_up, rounds=7)
             if n > 1000:
                 here, there = (_memory(tree, method, n) for tree in trees)
                 yield as_much("its process's peak memory", here, AGAINST, there)

@@ -65,7 +65,7 @@ def _timed(work: str, ours: Times, against: str, theirs: Times, ratios: Times, h
 
 
 def faster(work: str, ours: Times, against: str, theirs: Times) -> Row:
-    return _timed(work, ours, against, theirs, theirs / ours, "faster")
+    return _timed(work, ours, against, theirs, theirs / ours, "as fast")
 
 
 def as_long(work: str, ours: Times, against: str, theirs: Times) -> Row:

@@ -20,7 +20,7 @@ from simstudy.data.read_options import ReadOptions
 from simstudy.engine.settings import finite_number
 from simstudy.engine.study import Options
 from simstudy.errors import InputError
-from simstudy.inference.sample.block import two_sided
+from simstudy.inference.sample.block import drop_block, two_sided
 from simstudy.inference.sample.checked import copy_of
 from simstudy.inference.sample.extras import named_columns
 from simstudy.methods.auto import Auto
@@ -173,7 +173,7 @@ def estimate(
     for message in (*about_the_data, *finding.bare.warnings):
         warnings.warn(message, stacklevel=2)
     # On a copy of the data, which the caller cannot change, and without the work done on them.
-    finding.data.sample._block = None  # first, or the copy would add to the peak of memory
+    drop_block(finding.data.sample)  # first, or the copy would add to the peak of memory
     own = replace(finding.data, sample=copy_of(finding.data.sample))
     return result_of(Diagnosed.of(replace(finding, data=own, worked_on=None)))
 

@@ -153,7 +153,7 @@ def test_missing_values_are_counted_by_column():
 BAD = {
     "cannot be negative, but 1 is": {"weights": np.append(WEIGHT[1:], -1)},
     "All weights are zero": {"weights": 0 * WEIGHT},
-    "No row below the cutoff has any weight": {"weights": WEIGHT * (X >= 0)},
+    "No observation below the cutoff has any weight": {"weights": WEIGHT * (X >= 0)},
     "weights are missing or infinite": {"weights": np.append(WEIGHT[1:], np.inf)},
     "only one cluster below the cutoff, and": {"clusters": np.where(X < 0, 0, CLUSTER)},
     "one cluster above the cutoff within the bandwidth": {

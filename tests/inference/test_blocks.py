@@ -146,7 +146,7 @@ SPOILED = {
 }
 SPOILED_EXTRAS = {
     "only one cluster below": changed("clusters", lambda s: s["clusters"] * (s["x"] >= 0)),
-    "No row at or above the cutoff has any weight": changed(
+    "No observation at or above the cutoff has any weight": changed(
         "weights", lambda s: s["weights"] * (s["x"] < 0)
     ),
     "covariate": changed(

@@ -37,7 +37,9 @@ def test_at_a_bandwidth_that_holds_one_cluster_or_few_rows(method):
     with pytest.raises(simstudy.InputError, match="only one cluster below the cutoff within"):
         simstudy.estimate(**data | {"clusters": np.floor(4 * data["x"])}, **keys)
     few = columns(n=40) | {"x": np.linspace(-1, 1, 40)}
-    with pytest.raises(simstudy.InputError, match="holds 8 rows, too few to bear the covariates"):
+    with pytest.raises(
+        simstudy.InputError, match="holds 8 observations, too few to bear the covariates"
+    ):
         simstudy.estimate(**few, **keys)
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import simstudy
 from simstudy.cli.main import main
-from simstudy.engine.store.manifest import STUDY
+from simstudy.engine.store.manifest import STUDY, stored_manifest
 from tests.release import program_0_1, program_0_2, program_0_3
 from tests.release.records import Records, assert_same_measures, assert_same_rows, rows
 
@@ -282,3 +282,13 @@ def test_a_migration_that_is_killed_at_any_step_loses_nothing(call, stored, rele
         if not was_killed:
             break
     assert step > 3
+
+
+def test_a_folder_of_format_5_keeps_its_whole_manifest(tmp_path):
+    made = simstudy.run("cct", "conventional", reps=2, n_jobs=1, out=tmp_path, progress=False)
+    manifest, path = stored_manifest(tmp_path), tmp_path / "manifest.json"
+    record = json.loads(path.read_text())
+    record["request"]["mcse_of_bias"] = True
+    path.write_text(json.dumps(record | {"format": 5}))
+    assert stored_manifest(tmp_path) == manifest
+    assert_same_measures(simstudy.load(tmp_path).summary, made.summary)

@@ -22,7 +22,7 @@ from simstudy.errors import InputError
 
 NAME, CONFIG = "manifest.json", "config.yaml"
 _FILES = ("replicates", CONFIG, "work.log", "witness", "slurm")
-STUDY = Kind("study", NAME, format=5, files=_FILES, migrated=migrated_manifest)
+STUDY = Kind("study", NAME, format=6, files=_FILES, migrated=migrated_manifest)
 _PACKAGES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 

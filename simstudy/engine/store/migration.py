@@ -6,6 +6,7 @@ leave half done. Replicates need no migration: a format only ever adds columns.
 
 Format 2 added sweeps and the hashes of plug-ins, 3 the config, and 4 the files that plug-ins read.
 Format 5 has one record of each plug-in's dependencies, the environment and the call.
+Format 6 has one meaning of `mcse`.
 """
 
 import math
@@ -53,10 +54,13 @@ _NAMES = {
 
 def migrated_manifest(folder: Path, old: dict[str, Any]) -> dict[str, Any]:
     """From the record of any earlier format."""
+    old = old | {"request": _request(folder, old["request"])}
+    if "dependencies" in old:
+        return old
     return {
         "study": old["study"],
         "methods": old["methods"],
-        "request": _request(folder, old["request"]),
+        "request": old["request"],
         "packages": old["packages"],
         "dependencies": _dependencies(old),
         "variants": old.get("variants", {}),

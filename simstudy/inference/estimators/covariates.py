@@ -127,7 +127,7 @@ class Adjustment:
     def require_residuals(self, share: float, where: str, remedy: str) -> None:
         def why(part: int) -> str:
             return (
-                f"{where} holds {self._observations[part]:,.0f} rows, too few to bear the "
+                f"{where} holds {self._observations[part]:,.0f} observations, too few to bear the "
                 f"covariates and their dummies ({len(self.z):,}). {remedy}, merge categories, or "
                 "leave covariates out."
             )

@@ -250,7 +250,7 @@ class Block:
         def why_empty(sample: int) -> str:
             side = "at or above" if support.size[sample, 0] else "below"
             if weighted.size[sample] < self.runs.size[sample]:
-                return f"No row {side} the cutoff has any weight. Check it and the weights."
+                return f"No observation {side} the cutoff has any weight. Check the weights."
             return f"There are no data {side} the cutoff. Check the cutoff and x."
 
         refuse(support.size == 0, why_empty)
@@ -360,6 +360,11 @@ def block_of(sample: Sample) -> Block:
     if sample._block is None:
         sample._block = Block.of(sample)
     return sample._block  # type: ignore[no-any-return]
+
+
+def drop_block(sample: Sample) -> None:
+    """Free all that methods have derived from it."""
+    sample._block = None
 
 
 def sides(sample: Sample) -> tuple[Points, Points]:
