@@ -59,7 +59,7 @@ class Selector:
 
     @cached_property
     def _t_is_constant(self) -> Mask:
-        return np.asarray(over_sides(self._support.is_flat()[T], np.logical_or))
+        return np.asarray(over_sides(self._support.is_flat(T), np.logical_or))
 
     def _stage(self, block: Block, inside: Windows, order: int, power: int) -> _Stage:
         points, g = block.points, self._g

@@ -243,7 +243,7 @@ class Block:
     @quietly
     def _require_usable(self, support: Points, weighted: Runs) -> None:
         """Kernels check nothing: a NaN would hang a search, or index memory that was never set."""
-        for name, column in zip("ytx", (*support.means, support.distance), strict=True):
+        for name, column in zip("ytx", (*support.means, support.reach), strict=True):
             if not max(column.max(), -column.min()) + abs(self.origin).max() < _LARGEST:
                 self._require_finite(name)
 

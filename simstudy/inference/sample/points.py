@@ -152,9 +152,10 @@ class Windows(Runs):
         deviations = self.means - self.spread(self.sum(mass * self.means) / self.sum(mass))
         return np.asarray(self.sum(self.scatter[::TT] + self.counted(deviations**2)))
 
-    def is_flat(self) -> Mask:
-        """By outcome and window: whether all observations have one value."""
-        return np.asarray((self.range(self.means) == 0) & (self.max(self.scatter[::TT]) == 0))
+    def is_flat(self, outcome: int) -> Mask:
+        """By window: whether all observations have one value of it."""
+        alike: Mask = self.range(self.means[outcome]) == 0
+        return alike & (self.max(self.scatter[TT * outcome]) == 0) if alike.any() else alike
 
     def by_x(self) -> tuple[Runs, Runs]:
         """The entries at each distinct x, and the distinct x in each window."""

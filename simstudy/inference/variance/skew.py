@@ -160,7 +160,8 @@ def _event_size(block: Block, windows: Windows, target: Target) -> Array:
     to be so by design, as under one-sided compliance.
     """
     found, factors = np.zeros(windows.size.shape), np.array(target[1:])[..., None]
-    for variable, row, side in np.argwhere(windows.is_flat() & (factors != 0)):
+    is_flat = np.array([windows.is_flat(Y), windows.is_flat(T)])
+    for variable, row, side in np.argwhere(is_flat & (factors != 0)):
         given, (low, high) = block.rows, block.runs.edges[target.sample[row] :][:2]
         counts = np.ones(high - low, bool) if given.weights is None else given.weights[low:high] > 0
         value = windows.points.means[variable, windows.start[row, side]]
@@ -249,7 +250,7 @@ def _is_flat(windows: Windows, w: Array, whole: Windows) -> Mask:
     """
 
     def up_to(place: Indices) -> Mask:
-        is_flat = whole.within(whole.distance_at(place)).is_flat()[Y]
+        is_flat = whole.within(whole.distance_at(place)).is_flat(Y)
         return np.asarray(over_sides(is_flat, np.logical_and))
 
     if not (may_be := up_to(tenth := whole.place_of(9))).any():
