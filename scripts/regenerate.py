@@ -23,7 +23,7 @@ def index() -> str:
         "",
         "`simstudy reproduce exhibit=NAME reps=paper` rebuilds one exhibit, and "
         "`scripts/regenerate` this whole folder.",
-        "Each exhibit's page gives its settings and its comparison with print.",
+        "Each exhibit's page gives its settings and its comparison with the published values.",
         "Time is summed over cores. Exhibits that share a study each show its whole time.",
         "",
         RULE,

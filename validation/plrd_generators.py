@@ -185,7 +185,7 @@ EXHIBIT = Exhibit(
         "binned_2": partial(_binned_table, _NAMES[3:6]),
         "binned_3": partial(_binned_table, _NAMES[6:]),
     },
-    finding=lambda inputs: "This is our own check, so there is nothing in print to compare.",
+    finding=lambda inputs: "This is our own check, so there are no published values to compare.",
     notes=["Means and sds of the outcome in quantile bins. The bars are 95% intervals."],
     data=_NAMES,
 )

@@ -7,4 +7,4 @@ study:
   all: plrd_table
   show: [coverage, mean_length]
   settings:
-    vce: hc1 # with neighbours, setting2 covers 5 to 7 points more often than in print
+    vce: hc1 # with neighbours, setting2 covers 5 to 7 points more often than published

@@ -34,7 +34,7 @@ def opening(published: Published, cells: pd.DataFrame, fewer_reps: int = 0) -> s
         agree = f"{counts[AGREES]} {'agrees' if counts[AGREES] == 1 else 'agree'}"
         found = f"all {which} agree" if counts[AGREES] == judged else f"of {which}, {agree}"
         error = f", within the error of {fewer_reps:,} replicates" if fewer_reps else ""
-        clauses.append(f"{found} with print{error}")
+        clauses.append(f"{found} with the paper{error}")
     differing = cells[disagrees(cells)]
     causes = differing["note"].map(lambda note: _cause(published, note))
     for cause, count in causes.value_counts().items():
@@ -45,8 +45,8 @@ def opening(published: Published, cells: pd.DataFrame, fewer_reps: int = 0) -> s
         medians, largest = (_distance(unjudged, how, published.unit) for how in ("median", "max"))
         clauses.append(
             f"{count if judged else f'the {count} cells'} get no verdict, since "
-            f"{published.why_reconstructed}, and lie {medians} from print by the median, "
-            f"and at most {largest}"
+            f"{published.why_reconstructed}, and lie {medians} from the published values by the "
+            f"median, and at most {largest}"
         )
     sentence = "; ".join(filter(None, [*clauses, published.reading]))
     return f"{sentence[0].upper()}{sentence[1:]}."
@@ -88,7 +88,7 @@ def distances(cells: pd.DataFrame) -> Table:
         for name, own in groups.items()
     )
     columns = ("Mean",), ("Median",), ("Largest",)
-    return Table("Distance from print", ("Cells",), columns, tuple(rows))
+    return Table("Distance from the published values", ("Cells",), columns, tuple(rows))
 
 
 def differences(cells: pd.DataFrame) -> Table | None:
@@ -110,8 +110,8 @@ def differences(cells: pd.DataFrame) -> Table | None:
             figures = number(theirs, decimals), number(ours, finer), number(ours - theirs, finer)
             rows.append(Row(_in_words(labels), _in_words(figures), f"Cause: {note}"))
     stub = tuple(_SYMBOLS.get(key, key) for key in keys)
-    columns = ("Print",), ("Ours",), ("Difference",)
-    return Table("The cells that differ from print", stub, columns, tuple(rows))
+    columns = ("Published",), ("Ours",), ("Difference",)
+    return Table("The cells that differ from the published values", stub, columns, tuple(rows))
 
 
 def _in_words(texts: Iterable[str]) -> tuple[str, ...]:
@@ -141,7 +141,7 @@ def scatter_plot(cells: pd.DataFrame, measure: str = "") -> Figure:
             axes.locator_params(nbins=3 if columns > 2 else 5)
         ends = [both.min(), both.max()]
         axes.plot(ends, ends, color="0.7", linewidth=0.7, zorder=0)
-        axes.set(title=name[:1].upper() + name[1:] or measure, xlabel="Print", ylabel="Ours")
+        axes.set(title=name[:1].upper() + name[1:] or measure, xlabel="Published", ylabel="Ours")
         axes.set_box_aspect(1)
     for axes in grid[len(groups) :]:
         axes.set_visible(False)

@@ -56,10 +56,10 @@ def simulated(summary: pd.DataFrame, measures: Mapping[str, str]) -> pd.DataFram
 
 
 RULE = (
-    "A cell differs if, for every value that rounds to the printed figure, a two-sample test that "
+    "A cell differs if, for every value that rounds to the published one, a two-sample test that "
     "weighs our Monte Carlo error and the paper's rejects at 5% divided by the number of cells "
     "(Fisher's exact test for shares, a normal test otherwise). A figure with no Monte Carlo error "
-    "must round to the printed one."
+    "must round to the published one."
 )
 AGREES, DIFFERS, MISPRINT, RECONSTRUCTED = "agrees", "differs", "known misprint", "reconstructed"
 FIGURES = ["published", "ours", "mcse", "verdict", "note"]

@@ -102,7 +102,7 @@ def _layout(cells: pd.DataFrame) -> dict[str, Table]:
 def _lower_bound(dataset: str, published: str, inputs: Inputs) -> Table:
     found = lower_bound(block_of(sample_of(load(dataset))), 0.05, points=2)
     row = Row((dataset,), (number(found.estimate, 4), f"[{number(found.lower, 4)}, ∞)", published))
-    columns = ("Estimate",), ("95% interval",), ("Printed",)
+    columns = ("Estimate",), ("95% interval",), ("Published",)
     title = "The lower bound on K, with two support points an interval"
     return Table(title, ("Data",), columns, (row,))
 

@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.reporting.table import MARK, Entry, Table, pivoted
 
 Cell = Any  # a row of the comparison, with its columns as attributes
-IN_BRACKETS = "The printed figures are in square brackets."
+IN_BRACKETS = "The published values are in square brackets."
 
 
 def pivot(
@@ -44,7 +44,7 @@ def published_below(ours: Table, published: Table, blank: Table) -> Table:
     for own, theirs, empty in zip(ours.rows, published.rows, blank.rows, strict=True):
         rows.append(own)
         if own != empty:  # else it describes the columns
-            rows.append(replace(theirs, labels=(*[""] * (len(own.labels) - 1), "  print")))
+            rows.append(replace(theirs, labels=(*[""] * (len(own.labels) - 1), "  published")))
     return replace(ours, rows=tuple(rows))
 
 

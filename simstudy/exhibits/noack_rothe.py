@@ -36,7 +36,7 @@ _BIAS_AWARE = "not method.str.contains('(?:naive|us|rbc)$')"
 _SEARCHES = (
     KnownDifference(
         f"support == 'discrete' and {_BIAS_AWARE}",
-        "with a discrete x, print fits a search for the bandwidth under pointwise variances, "
+        "with a discrete x, the paper fits a search for the bandwidth under pointwise variances, "
         "where ours pools them",
         size=2.5,
         misprint=False,
@@ -47,7 +47,7 @@ _SEARCHES = (
         None,
         size=2.5,
         misprint=False,
-        detail="With a continuous x, no search that we tried comes clearly nearer to print.",
+        detail="With a continuous x, no search that we tried comes clearly nearer to the paper.",
     ),
 )
 _FLAT = tuple(
@@ -61,8 +61,10 @@ _FLAT = tuple(
     for support, (second, third) in {"step3": (4, 7), "step6": (7, 13)}.items()  # points of |x|
 )
 _AS_WRITTEN = "Delta method, as in the text"
-_S4_FORMS = {"ar": FORMS["ar"], "dm": "Delta method, as it fits print"}
-_OUR_INFERENCE = "Our inference: appendix F moves the interval to the estimate, and print does not."
+_S4_FORMS = {"ar": FORMS["ar"], "dm": "Delta method, as it fits the paper"}
+_OUR_INFERENCE = (
+    "Our inference: appendix F moves the interval to the estimate, and the paper does not."
+)
 _TRUE: dict[str, Any] = {"b_y": "design", "b_t": "design"}
 _UNMOVED = {
     f"unmoved_{variant}": {"_target_": "unmoved", **bounds}

@@ -87,7 +87,7 @@ def _figures_in_text(inputs: Inputs) -> Table:
         "Lower bounds use the nearest triple of support points on each side. These figures get no "
         "verdict, and a last digit can differ."
     )
-    title, columns = "The figures in the text of section 8", (("Ours",), ("Printed",))
+    title, columns = "The figures in the text of section 8", (("Ours",), ("Published",))
     return Table(title, ("Figure",), columns, tuple(rows), (note,))
 
 

@@ -219,7 +219,9 @@ EXHIBITS = (
         "nr_fig_designs",
         "The reconstructed designs behind Noack and Rothe's Tables S1, S2 and S4",
         figure=_reconstructed_functions,
-        finding=lambda inputs: "These functions are ours, so there is nothing in print to compare.",
+        finding=lambda inputs: (
+            "These functions are ours, so there are no published values to compare."
+        ),
         notes=[
             "A reconstruction, fitted to Tables S1 and S2. These are not the paper's own functions."
         ],

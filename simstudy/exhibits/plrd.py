@@ -48,7 +48,7 @@ _TABLE_2 = (
         None,
         size=1e-4,
         misprint=False,
-        detail="It is within 0.0001 of rounding to print.",
+        detail="It is within 0.0001 of rounding to the published value.",
     ),
 )
 
@@ -151,7 +151,7 @@ EXHIBITS = (
         f"{_RECIPE} The columns (a) to (d) are the methods alt_a_authors (a local line with an "
         "inflated critical value), alt_b_authors (a local quadratic), alt_c (plrd with two "
         "curvatures) and alt_d_authors (a bound on the second derivative). On the standard "
-        "designs, print's (b) fits an interval around the local linear estimate, as here. On the "
-        "generators it is nearer to alt_b, which is centred at its own estimate.",
+        "designs, the paper's (b) fits an interval around the local linear estimate, as here. On "
+        "the generators it is nearer to alt_b, which is centred at its own estimate.",
     ),
 )

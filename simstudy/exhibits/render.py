@@ -124,7 +124,11 @@ def _tables(
         return {"": laid} if isinstance(laid, Table) else laid
 
     flagged = disagrees(cells)
-    key = [f"{MARK} Differs from print; {COMPARISON} has the verdicts."] if flagged.any() else []
+    key = (
+        [f"{MARK} Differs from the published value; {COMPARISON} has the verdicts."]
+        if flagged.any()
+        else []
+    )
     published, blank = laid_out(cells["published"]), laid_out(cells["ours"] * nan)
     tables, spreadsheets = {}, {}
     for end, ours in laid_out(cells["ours"], flagged.map({True: MARK, False: ""})).items():
@@ -152,7 +156,10 @@ def _page(rendered: Rendered) -> str:
     parts += [f"![The figure]({FIGURE}.png)"] if exhibit.figure else []
     parts += [*map(shown, rendered.with_published), markdown_text(" ".join(rendered.notes))]
     if rendered.agreement:
-        parts += ["## Comparison with print", f"![Our figures against print]({SCATTER}.png)"]
+        parts += [
+            "## Comparison with the published values",
+            f"![Our figures against the published ones]({SCATTER}.png)",
+        ]
         parts += map(shown, rendered.agreement)
     parts += ["## Making it again", f"    {rendered.provenance.command}"]
     if rendered.tables:
@@ -169,7 +176,7 @@ def overview(made: Sequence[Rendered], missed: Mapping[str, str]) -> str:
             parts.append(page.image(_png(rendered, FIGURE), exhibit.title))
         parts += map(page.table, rendered.with_published)
         if rendered.agreement:
-            parts.append(page.image(_png(rendered, SCATTER), "Ours against print"))
+            parts.append(page.image(_png(rendered, SCATTER), "Ours against the published values"))
             parts += [page.folded(one.title, page.table(one, False)) for one in rendered.agreement]
         parts.append(page.code(rendered.provenance.command))
         # An image's bytes and its description stay as they are.

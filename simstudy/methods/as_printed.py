@@ -1,6 +1,6 @@
 """Methods as the papers' figures show that they were run, where the text says otherwise.
 
-They exist to be compared with print. Use none of them for inference.
+They exist to be compared with the published values. Use none of them for inference.
 """
 
 from dataclasses import dataclass, replace

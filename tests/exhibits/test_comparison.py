@@ -93,9 +93,9 @@ def test_the_opening_and_the_list_account_for_every_cell():
     ours = [1.0, 2.0, 1.5, 0.25, 1.2, 1.6]
     paper, cells = compared([1.0] * 6, ours, known=known, reconstructed="cell >= 4")
     assert opening(paper, cells) == (
-        "Of 4 cells with a verdict, 1 agrees with print; 2 differ since the paper has a slip; "
+        "Of 4 cells with a verdict, 1 agrees with the paper; 2 differ since the paper has a slip; "
         "1 differs for no known cause; 2 get no verdict, since their designs are a reconstruction, "
-        "and lie 0.4 from print by the median, and at most 0.6."
+        "and lie 0.4 from the published values by the median, and at most 0.6."
     )
     assert [(*row.labels, row.cells[-1], row.panel) for row in differences(cells).rows] == [
         ("1", "1.00", "Cause: The paper has a slip."),
@@ -103,8 +103,8 @@ def test_the_opening_and_the_list_account_for_every_cell():
         ("3", "-0.75", "Cause: Unknown."),
     ]
     paper, cells = compared([1.0] * 2, [1.0] * 2)
-    assert opening(paper, cells) == "All 2 cells agree with print."
-    assert opening(paper, cells, 30).endswith("print, within the error of 30 replicates.")
+    assert opening(paper, cells) == "All 2 cells agree with the paper."
+    assert opening(paper, cells, 30).endswith("the paper, within the error of 30 replicates.")
     assert differences(cells) is None
 
 

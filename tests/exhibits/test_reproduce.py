@@ -94,7 +94,7 @@ def test_table_s4_holds_the_reading_that_fits_print_and_shows_the_other(call, tm
     fits_print, as_written = extreme.ours, 100 * extreme.coverage
     assert (fits_print == extreme.published).mean() > 0.9 > (as_written == extreme.published).mean()
     page = (tmp_path / "out/nr_s4/README.md").read_text()
-    assert "as it fits print" in page
+    assert "as it fits the paper" in page
     assert "as in the text" in page
 
 
