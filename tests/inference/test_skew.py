@@ -10,6 +10,7 @@ import simstudy
 from simstudy.dgps.audit import Audit
 from simstudy.engine.contracts import Context, Replicates
 from simstudy.inference.sample.block import Block
+from simstudy.inference.variance.skew import Skew
 from simstudy.methods.bias_aware import BiasAware
 from tests import samples
 from validation.skew import at_the_truth
@@ -216,3 +217,24 @@ def test_skewness_that_lies_in_the_clusters_means_is_its_formula(vce):
         se = np.linalg.norm(np.where(direction * a > 0, np.sqrt(v + a**2) + abs(a), np.sqrt(v)))
         law, margin = stats.t(degrees, usual.bias_bound, se), abs(end - usual.estimate)
         assert law.sf(margin) + law.cdf(-margin) == pytest.approx(0.05)
+
+
+def skew_in(y, x, t=None, effect=0.0):
+    procedure = samples.procedure(BiasAware(h=H, b_y=1.0), y, x, t)
+    fit = procedure.sharp_fit
+    return Skew.of(procedure.block, fit.windows, fit.weights, np.array([effect]), None)
+
+
+def test_the_skew_of_a_fuzzy_design_is_that_of_y_less_the_effect_of_t():
+    rng, x = np.random.default_rng(0), np.linspace(-1, 1, 1000)
+    t = 1.0 * (rng.random(1000) < 0.03 + 0.9 * (x >= 0))
+    y = 3 * t + rng.exponential(size=1000) ** 2
+    index = skew_in(y, x, t, effect=3.0).size
+    assert index > 0
+    assert index == pytest.approx(skew_in(y - 3 * t, x).size)
+
+
+@pytest.mark.parametrize(("constant_within", "is_flat"), [(0.03, False), (H, True)])
+def test_y_is_flat_only_if_it_is_so_wherever_the_weights_are_large(constant_within, is_flat):
+    x = np.linspace(-1, 1, 1000)
+    assert skew_in(np.arange(1000) % 2 * (abs(x) > constant_within), x).is_flat == is_flat

@@ -52,10 +52,8 @@ class Selector:
         inside = block.points.within(self._g, self._kernel)
         self._stages = [self._stage(block, inside, order, power) for order, power in aims]
         whole = self._stages[0].points.within(reach := self._caps * (1 + TIE), self._kernel)
-        self._first_top = Polynomial(whole, p + 3, reach, self._kernel, fitted=whole).coefficients[
-            -1
-        ]
-        self._support = block.support
+        overall = Polynomial(whole, p + 3, reach, self._kernel, fitted=whole)
+        self._first_top, self._support = overall.coefficients[-1], block.support
 
     @cached_property
     def _t_is_constant(self) -> Mask:

@@ -62,6 +62,7 @@ class Profile:
         """Σ column·z^k within each bandwidth, with k on the first axis."""
         (order, _, kernel), size = self._local, self.points.size.take(self.grid.sample, 0)
         passes = -(-(2 * order + 2 * max(kernel, 1) + 1) // _AT_ONCE)
+        assert passes <= 3
         sums = np.empty((passes * _AT_ONCE, 2, self.grid.h.size))
         _running_sums(self._nodes, column, size, kernel == UNIFORM, sums)
         return sums
@@ -173,6 +174,7 @@ def _solve(
 def _running_sums(nodes: _Nodes, column: Array, size: Indices, has_h: bool, sums: Array) -> None:
     (distance, start, unit, edges, h, inside), one = nodes, np.uint64(1)
     for lowest in range(0, sums.shape[0], _AT_ONCE):
+        is_third = lowest > _AT_ONCE
         for run in range(unit.size):
             for side in range(2):
                 first, scale = np.uint64(start[run, side]), 1 / unit[run]
@@ -188,7 +190,8 @@ def _running_sums(nodes: _Nodes, column: Array, size: Indices, has_h: bool, sums
                         stop += one
                     for i in range(done, stop):
                         z = (distance[i] - origin) * scale
-                        term = column[i] * (z**5 if lowest else 1.0) * (z**5 if lowest > 5 else 1.0)
+                        step = z**_AT_ONCE  # z**lowest would take a loop, and so lose the lanes
+                        term = column[i] * (step if lowest else 1) * (step if is_third else 1)
                         square = term * z * z
                         s0, s1, s2, s3 = s0 + term, s1 + term * z, s2 + square, s3 + square * z
                         s4 += square * z * z

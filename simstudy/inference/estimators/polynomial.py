@@ -118,9 +118,7 @@ def _inverse_unit(first: float, last: float) -> float:
 def _fit(columns: Any, problems: Any, power: int, factors: tuple[float, float], found: Any) -> None:
     """Each order takes one pass, and the weights one more. A negative `power` asks for none."""
     (distance, mass, means), (start, edges, inside, orders, h, kernel) = columns, problems
-    weights, coefficients, moment, recurrence, values = (
-        found  # the last has P_j in row j, and then W
-    )
+    weights, coefficients, moment, recurrence, values = found  # values: a row for each P_j, and W
     terms, sides, of_w = len(coefficients), start.shape[1], np.uint64(len(coefficients))
     in_powers, shares = np.zeros((terms + 2, terms + 2)), np.zeros(terms + 1)
     values[0].fill(1.0)

@@ -15,7 +15,7 @@ _STEPS_A_VARIABLE = 10
 def sweep(table: Array, j: int) -> None:
     """Regress all else on variable j, or take that back (Goodnight 1979).
 
-    Once the variables S are swept, a matrix of products H holds -H_SS⁻¹, the coefficients
+    Once the variables S are swept, a symmetric matrix H of products holds -H_SS⁻¹, the coefficients
     H_SS⁻¹·H_SU, and the residual products of the others.
     """
     (rows, columns), inverse = table.shape, 1 / table[j, j]

@@ -183,7 +183,7 @@ class Block:
         if not (self.extras or self._keeps_rows):
             return self.support
         support, (order, begins) = self.support, self._alike_rows
-        has_ties = support.total < order.size or has_cells(self.rows)
+        has_ties = support.total < order.size
         points = self._collapsed(order, lambda _: begins) if has_ties else support.copy()
         firsts, points.is_support = order[begins][points.in_order_of_x()], False
         if (weights := self.rows.weights) is not None:

@@ -46,15 +46,15 @@ def single(found: Array) -> LowerBound:
     return LowerBound(estimate, lower, int(points), int(triples))
 
 
-def data_lower_bound(block: Block, bounds: int, variable: Any, sample: Any = None) -> Array:
+def data_lower_bound(block: Block, number: int, variable: Any, sample: Any = None) -> Array:
     """A `LowerBound`'s fields for each variable and sample, which by default are all.
 
-    The tests of so many `bounds` have `LEVEL` together. It is KR's or, if x is discrete and that
-    shows more, NR's from the nearest triples of support points. A sample with too few points has
-    no triples.
+    The tests of this `number` of bounds have `LEVEL` together. It is KR's or, if x is discrete and
+    that shows more, NR's from the nearest triples of support points. A sample with too few points
+    has no triples.
     """
     chosen = np.broadcast_arrays(variable, block.support.sample if sample is None else sample)
-    found, *others = (one.lower_bounds(*chosen) for one in _tests(block, bounds))
+    found, *others = (one.lower_bounds(*chosen) for one in _tests(block, number))
     for nearest in others:
         found = np.where(nearest[1] > found[1], nearest, found)
     return found
@@ -68,10 +68,10 @@ def rejects(block: Block, bounds: Array) -> Mask:
 
 
 @once
-def _tests(block: Block, bounds: int) -> list["_Triples"]:
+def _tests(block: Block, number: int) -> list["_Triples"]:
     size = block.support.size
     has_triples, is_discrete = over_sides(size, np.minimum) >= 3, 20 * over_sides(size) < block.n
-    alpha = _NOMINAL / bounds / (1 + is_discrete)
+    alpha = _NOMINAL / number / (1 + is_discrete)
     tests = [_Triples(block, alpha, _usual_points(block), False)]
     if is_discrete.any():
         tests.append(_Triples(block, alpha, 1 * (has_triples & is_discrete), True))

@@ -63,7 +63,7 @@ class Series:
         y, t = self.windows.means
         means = y - self.runs.spread(c) * t if c.any() else y
         e = self.fit.residuals(means).take(self.order)
-        return e, beyond_rounding(*(self.runs.lagged_sums(one, 0).products for one in (e, means)))
+        return e, beyond_rounding(*(self.runs.sum(one * one) for one in (e, means)))
 
     @cached_property
     def is_evenly_spaced(self) -> Mask:

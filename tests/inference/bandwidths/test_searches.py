@@ -8,7 +8,7 @@ import simstudy
 from simstudy.inference.bandwidths.grid import Grid
 from simstudy.inference.bandwidths.profile import Profile
 from simstudy.inference.bandwidths.working import working_variances
-from simstudy.inference.numerics.kernels import TRIANGULAR, LocalPolynomial
+from simstudy.inference.numerics.kernels import KERNELS, TRIANGULAR, LocalPolynomial
 from simstudy.inference.sample.points import YY
 from simstudy.methods.bias_aware import BiasAware
 from tests import dense, samples
@@ -152,3 +152,13 @@ def test_a_search_knows_the_products_of_weights_within_clusters(deriv):
     wanted = [np.sum(np.bincount(cluster, w) ** 2) - w @ w for w in each]
     found = Profile(points, LocalPolynomial(deriv + 1, deriv, TRIANGULAR), grid).pairs()
     assert found == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("order", range(4))
+def test_a_search_knows_the_squared_weights(order, kernel):
+    y, x, _ = samples.fuzzy(0, "continuous", 2000)
+    points = samples.block(y, x).points
+    grid = Grid.between(points.sample, np.array([0.2]), np.array([0.9]), 5)
+    found = Profile(points, LocalPolynomial(order, 0, KERNELS[kernel]), grid).squares.sum(axis=0)
+    assert found == pytest.approx([np.sum(dense.weights(x, h, kernel, order) ** 2) for h in grid.h])

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from simstudy.inference.estimators.polynomial import Polynomial
 from simstudy.inference.sample.block import Block
 from simstudy.inference.smoothness.lower_bound import data_lower_bound, rejects
-from simstudy.inference.smoothness.nested import nested_bounds, with_their_bounds
+from simstudy.inference.smoothness.nested import _Scores, nested_bounds, with_their_bounds
 from simstudy.inference.smoothness.rules_of_thumb import rule_of_thumb
 from tests.samples import block
 
@@ -82,3 +83,21 @@ def test_samples_keep_the_bounds_that_they_would_find_alone():
     for derivative in (2, 3):
         kept = nested_bounds(with_their_bounds(samples, some), derivative)
         assert kept.tolist() == nested_bounds(samples[some], derivative).tolist()
+
+
+def test_a_spike_without_noise_rejects_every_bound_below_its_own_bend():
+    x = np.r_[-6:0, 1:7].repeat(30)
+    spiked = block(1.0 * (x == 2), x)  # its second difference is -2
+    assert rejects(spiked, np.array([[1.99]])).all()
+    assert not rejects(spiked, np.array([[2.01]])).any()
+
+
+def test_the_score_of_a_weighted_fit_has_the_variance_of_its_weighted_terms():
+    rng, x = np.random.default_rng(0), np.linspace(-1, 1, 80)
+    y, omega = rng.normal(size=80), rng.exponential(size=80)
+    scores = _Scores(Polynomial((points := block(y, x, weights=omega).points), 4), 1)
+    x, y, omega = x[40:], y[40:], omega[40:] / omega.max()
+    e = y - np.polyval(np.polyfit(x, y, 4, w=np.sqrt(omega)), x)
+    assert scores.terms[:, points.firsts[0, 1] :] == pytest.approx(
+        np.array([omega * e, (omega * e) ** 2, omega**2])
+    )

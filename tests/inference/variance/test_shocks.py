@@ -102,3 +102,10 @@ def test_the_tests_have_their_level_and_power(draw, kind, least, most):
 def test_the_normal_score_of_a_variance_ratio(first, second):
     ratio = stats.f.isf(0.01, first, min(second, 1e9))
     assert variance_ratio_z(ratio, first, second) == pytest.approx(stats.norm.isf(0.01), abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_series_is_evenly_spaced_if_most_gaps_are_near_their_median(seed):
+    x = np.random.default_rng(seed).choice([1.0, 1.0, 2.0], 14).cumsum()
+    gaps, series = np.diff(x), shocks.Series(samples.block(x, x - x[7]).support, "serial")
+    assert series.is_evenly_spaced == (np.mean(abs(gaps / np.median(gaps) - 1) < 0.1) > 0.6)
