@@ -4,28 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, isfinite
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from simstudy.dgps.base import FileDesign, require_size
 from simstudy.dgps.compiled_steps import one_of_two, treatments
-from simstudy.dgps.random_numbers import RandomNumbers, Rows, draw_random_numbers, read_pools
+from simstudy.dgps.random_numbers import RandomNumbers, Rows, Source, read_pools
 from simstudy.dgps.spline import Curve, KinkedCurve, StatedBounds, true_bound
 from simstudy.engine.settings import Settings, build, require
 from simstudy.errors import unknown
 from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.extras import EXTRAS, Extra
-
-
-class _Means(NamedTuple):
-    """In each cell of the file's rows."""
-
-    y: Array
-    t: Array | None = None
-    y_on_t: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -146,40 +138,41 @@ class Calibrated(FileDesign):
         return self.curves.outcome.jump / self._first_stage if self.effect is None else self.effect
 
     @cached_property
-    def _means(self) -> _Means:
+    def _means(self) -> tuple[Array, ...]:
+        """In each cell of the file's rows: y's and, if it is fuzzy, t's and the slope of y on t."""
         rows, *_, firsts = read_pools(self.file, self.content)
         mean_y = self.curves.outcome(x := rows.x[firsts])
         if rows.y_limits is not None:
             mean_y = mean_y.clip(*rows.y_limits)
         if self.curves.treatment is None:
-            return _Means(mean_y)
+            return (mean_y,)
         mean_t = self._limited(self.curves.treatment(x))
-        return _Means(mean_y, mean_t, self._slope_on_t(rows.y_on_t[firsts], mean_y, mean_t))
+        return mean_y, mean_t, self._slope_on_t(rows.y_on_t[firsts], mean_y, mean_t)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_means"}
 
     def draw(self, rng: Generator) -> Sample:
-        return self.sample_with(self.draw_random_numbers(rng))
+        return self.sample_with(self.source.draw(rng))
 
-    def draw_random_numbers(self, rng: Generator) -> RandomNumbers:
-        """It serves every design that differs from this one in its functions' values alone."""
+    @property
+    def source(self) -> Source:
+        """It is that of every design that differs from this one in its functions' values alone."""
         is_fuzzy = self._stated.treatment is not None
-        return draw_random_numbers(
-            rng, read_pools(self.file, self.content), self.n, is_fuzzy, self.binary
-        )
+        return Source(self.file, self.content, self.n, is_fuzzy, self.binary)
 
     def sample_with(self, numbers: RandomNumbers) -> Sample:
-        rows, means = self._rows, self._means
-        mean_y, t, through_t = means.y.take(numbers.cells), None, np.zeros(1)
-        if means.t is not None and means.y_on_t is not None and numbers.t is not None:
-            t, through_t = treatments(numbers.cells, numbers.t, means.t, means.y_on_t, self.binary)
-        if rows.y_limits is None:
-            y = mean_y + numbers.y + through_t
-        elif rows.y_values is not None:
-            y = one_of_two(mean_y + through_t, numbers.y, *rows.y_limits)
+        rows = self._rows
+        if numbers.t is None:
+            t, mean_y = None, self._means[0].take(numbers.cells)
         else:
-            y = (mean_y + through_t).clip(*rows.y_limits) * numbers.y
+            t, mean_y = treatments(numbers.cells, numbers.t, self._means, self.binary)
+        if (limits := rows.y_limits) is None:
+            y = mean_y + numbers.y
+        elif rows.y_values is not None:
+            y = one_of_two(mean_y, numbers.y, *limits)
+        else:
+            y = mean_y.clip(*limits) * numbers.y
             y = y if numbers.rounding is None else np.floor(y + numbers.rounding)
         return Sample(
             y,

@@ -91,22 +91,21 @@ def between_ranks(low: Array, high: Array, rows: Indices, uniforms: Array) -> Ar
 
 @compiled
 def treatments(
-    cells: Indices, noise: Array, mean_t: Array, y_on_t: Array, is_binary: bool
+    cells: Indices, noise: Array, means: tuple[Array, ...], is_binary: bool
 ) -> tuple[Array, Array]:
-    """Each unit's t, and how far that moves its y. `noise` is t's, or a uniform if t is binary."""
-    t, through_t = np.empty(cells.size), np.empty(cells.size)
+    """Each unit's t, and its mean y given that. `noise` is t's, or a uniform if t is binary."""
+    mean_y, mean_t, y_on_t = means
+    t, given_t = np.empty(cells.size), np.empty(cells.size)
     for i in range(cells.size):
         cell = np.uint64(cells[i])
-        t[i] = (noise[i] < mean_t[cell]) if is_binary else mean_t[cell] + noise[i]
-        through_t[i] = y_on_t[cell] * (t[i] - mean_t[cell])
-    return t, through_t
+        own = (noise[i] < mean_t[cell]) if is_binary else mean_t[cell] + noise[i]
+        t[i], given_t[i] = own, mean_y[cell] + y_on_t[cell] * (own - mean_t[cell])
+    return t, given_t
 
 
 @compiled
 def one_of_two(means: Array, uniforms: Array, low: float, high: float) -> Array:
-    """`low` or `high`, with these means, or the nearest that two such values can have."""
-    values = np.empty(means.size)
+    """`low` or `high` in place of these means, or of the nearest that two such values can have."""
     for i in range(means.size):
-        chance = (min(max(means[i], low), high) - low) / (high - low)
-        values[i] = high if uniforms[i] < chance else low
-    return values
+        means[i] = high if low + uniforms[i] * (high - low) < means[i] else low
+    return means

@@ -95,32 +95,40 @@ def read_pools(file: Any, content: str) -> Pools:
     return Pools(rows, starts[index], sizes[index], begins.cumsum() - 1, np.flatnonzero(begins))
 
 
-def draw_random_numbers(
-    rng: Generator, pools: Pools, n: int, is_fuzzy: bool, t_is_binary: bool
-) -> RandomNumbers:
-    """As `Calibrated` describes it."""
-    rows = pools.rows
-    units = np.arange(n) if rows.clusters is not None else _resampled(rng, rows.x.size, n)
-    if rows.effects is None:
-        donors, noise = _donors(rng, pools, units), rows.noise
-    else:
-        donors, noise = units, _clustered_noise(rows, rng)
-    t = None
-    if is_fuzzy:
-        t = _t_scores(rng, rows, donors) if t_is_binary else noise.t.take(donors)
-    if rows.y_values is not None and rows.y_ranks is not None:
-        y = _scores_by_rank(rng, rows.y_ranks, donors)
-    else:
-        y = (noise.y if rows.y_ratios is None else rows.y_ratios).take(donors)
-    return RandomNumbers(
-        pools.cell.take(units),
-        rows.x.take(units),
-        y,
-        rounding=None if rows.is_count is None else rng.random(n),
-        t=t,
-        covariates=None if noise.covariates is None else numbered(noise.covariates[:, donors]),
-        weights=None if rows.weights is None else rows.weights.take(donors),
-    )
+class Source(NamedTuple):
+    """All that a sample's random numbers depend on."""
+
+    file: str | None
+    content: str
+    n: int
+    is_fuzzy: bool
+    t_is_binary: bool
+
+    def draw(self, rng: Generator) -> RandomNumbers:
+        """As `Calibrated` describes it."""
+        pools, n = read_pools(self.file, self.content), self.n
+        rows = pools.rows
+        units = np.arange(n) if rows.clusters is not None else _resampled(rng, rows.x.size, n)
+        if rows.effects is None:
+            donors, noise = _donors(rng, pools, units), rows.noise
+        else:
+            donors, noise = units, _clustered_noise(rows, rng)
+        t = None
+        if self.is_fuzzy:
+            t = _t_scores(rng, rows, donors) if self.t_is_binary else noise.t.take(donors)
+        if rows.y_values is not None and rows.y_ranks is not None:
+            y = _scores_by_rank(rng, rows.y_ranks, donors)
+        else:
+            y = (noise.y if rows.y_ratios is None else rows.y_ratios).take(donors)
+        return RandomNumbers(
+            pools.cell.take(units),
+            rows.x.take(units),
+            y,
+            rounding=None if rows.is_count is None else rng.random(n),
+            t=t,
+            covariates=None if noise.covariates is None else numbered(noise.covariates[:, donors]),
+            weights=None if rows.weights is None else rows.weights.take(donors),
+        )
 
 
 def _resampled(rng: Generator, rows: int, n: int) -> Indices:

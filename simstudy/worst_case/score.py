@@ -6,7 +6,6 @@ is a step function of the design, and shows no way down until a sample's verdict
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from math import isfinite
 from typing import Any
 
@@ -14,26 +13,24 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
-from simstudy.dgps.calibrated import Calibrated
-from simstudy.dgps.random_numbers import RandomNumbers
 from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Record, Records
-from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.chunks import Chunk, Drawn
 from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.plugins.adapters import PluginMethod
-from simstudy.engine.results import by_name
+from simstudy.engine.results import Results, by_name
 from simstudy.engine.study import MAX_REPS, Options, Scenario
 from simstudy.errors import InputError
 from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.jit import quietly
-from simstudy.inference.sample import Sample
 from simstudy.inference.sample.block import Block
 from simstudy.methods.base import OnBlocks, RDMethod
 from simstudy.methods.forms import JumpMethod
+from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.family import Family
 
 FIRST_REP = MAX_REPS  # no study reaches it, so no figure comes from a sample that a search saw
 _PROBED = range(FIRST_REP, FIRST_REP + 20)
-_MOST_KEPT_UNITS = 4_000_000  # 128 MB, and 32 more for each covariate
+_THE_DESIGN = ("the design",)
 _BLUR = 0.25  # the error's sd, as a share of an interval's half-length
 _SHIFTS = ndtri((np.arange(9) + 0.5) / 9)  # equally likely values of a standard normal error
 
@@ -44,6 +41,8 @@ class SmoothedOnBlocks(OnBlocks):
 
     method: RDMethod
     error: float  # the error's sd for a test, which has no length
+
+    block_from = staticmethod(Block.of)  # our designs never fill their arrays again
 
     def reads_rows(self) -> bool:
         return self.method.reads_rows()
@@ -99,59 +98,78 @@ def _chance(distance: Any, half_length: Any) -> Array:
     return np.asarray(np.where(half_length == 0, distance == 0, smooth))
 
 
+@dataclass(frozen=True, kw_only=True)
+class _InTurn(Chunk):
+    """The designs take turns at each replicate's random numbers, so that a block holds them all."""
+
+    designs: Sequence[Design]
+    common: CommonNumbers
+
+    def stream(self, rep: int, name: str = "") -> Generator:
+        return super().stream(rep // len(self.designs), name)
+
+    def drawn(self, rep: int) -> Drawn:
+        shared, turn = divmod(rep, len(self.designs))
+        design = self.designs[turn]
+        return self.common.sample(design, shared, self.stream(rep)), design.truth
+
+
+def _run(
+    designs: Sequence[Design],
+    methods: Mapping[str, Method],
+    options: Options,
+    reps: range,
+    common: CommonNumbers,
+) -> Results:
+    first, ends = Scenario(designs[0]), (reps.start * len(designs), reps.stop * len(designs))
+    return run_chunk(_InTurn(first, methods, options, *ends, designs=designs, common=common))
+
+
 def scores(
-    design: Design,
+    designs: Sequence[Design],
     error: float,
     methods: Mapping[str, Method],
     options: Options,
     reps: range,
-    kept: dict[int, RandomNumbers] | None = None,
+    common: CommonNumbers | None = None,
 ) -> Array:
-    """Each method's mean score. A failure is no miss, and one that mostly fails scores 1.
+    """The mean score, by design and method. The designs are of one family.
 
-    `kept` passes each replicate's random numbers on to the next design of the same family.
+    A failure is no miss, and a method that mostly fails scores 1.
     """
+    common, turns = common or CommonNumbers(), len(designs)
+    is_told_all = any(told_bounds(one) == _THE_DESIGN for one in methods.values())
+    if turns > 1 and (is_told_all or designs[0].block_size is not None):
+        return np.vstack([scores([one], error, methods, options, reps, common) for one in designs])
     smoothed = {
         name: SmoothedOnBlocks(one, error) if isinstance(one, RDMethod) else Smoothed(one, error)
         for name, one in methods.items()
     }
-    chunk = Chunk(Scenario(design), smoothed, options, reps.start, reps.stop)
-    if kept is not None and isinstance(design, Calibrated):
-        chunk = replace(chunk, draw=partial(_with_common_numbers, design, kept))
-    each = by_name(run_chunk(chunk).numbers)["estimate"]
-    answers = np.isfinite(each).sum(axis=1)
-    return np.where(2 * answers > len(reps), np.nansum(each, axis=1) / answers.clip(1), 1.0)
-
-
-def _with_common_numbers(
-    design: Calibrated, kept: dict[int, RandomNumbers], rep: int, rng: Generator
-) -> Sample:
-    numbers = kept.get(rep) or design.draw_random_numbers(rng)
-    if (len(kept) + 1) * design.n <= _MOST_KEPT_UNITS:
-        kept[rep] = numbers
-    return design.sample_with(numbers)
+    results = _run(designs, smoothed, options, reps, common)
+    by_method = by_name(results.numbers)["estimate"][list(map(results.methods.index, methods))]
+    # In a copy, a sum's last bit does not depend on the other designs and methods.
+    each = by_method.reshape(len(methods), len(reps), turns).transpose(2, 0, 1).copy()
+    answers = np.isfinite(each).sum(axis=2)
+    return np.where(2 * answers > len(reps), np.nansum(each, axis=2) / answers.clip(1), 1.0)
 
 
 def scores_of_candidates(
     family: Family,
-    name: str,
-    method: Method,
+    methods: Mapping[str, Method],
     options: Options,
+    common: CommonNumbers,
     candidates: Sequence[Array],
     reps: range,
-) -> list[float]:
-    """All on the same random numbers."""
-    designs = (family.design(family.functions(candidate)) for candidate in candidates)
-    kept: dict[int, RandomNumbers] = {}
-    return [
-        float(scores(one, family.error, {name: method}, options, reps, kept)[0]) for one in designs
-    ]
+) -> Array:
+    designs = [family.design(family.functions(candidate)) for candidate in candidates]
+    return scores(designs, family.error, methods, options, reps, common)
 
 
-def require_sets(design: Design, name: str, method: Method, options: Options) -> str | None:
+def require_sets(
+    design: Design, name: str, method: Method, options: Options, common: CommonNumbers
+) -> str | None:
     """It refuses a plain estimator. If the method fails on every sample, it returns why."""
-    chunk = Chunk(Scenario(design), {name: method}, options, _PROBED.start, _PROBED.stop)
-    results = run_chunk(chunk)
+    results = _run([design], {name: method}, options, _PROBED, common)
     if len(results.errors) == len(results):
         return results.errors[0, 0]
     if (results.verdicts == NO_VERDICT).all():
@@ -159,13 +177,16 @@ def require_sets(design: Design, name: str, method: Method, options: Options) ->
     return None
 
 
-def probe(family: Family, name: str, method: Method, options: Options) -> float:
+def probe(
+    family: Family, name: str, method: Method, options: Options, common: CommonNumbers
+) -> float:
     """The method's score on a few samples."""
-    return float(scores(family.probed, family.error, {name: method}, options, _PROBED)[0])
+    found = scores([family.probed], family.error, {name: method}, options, _PROBED, common)
+    return float(found.item())
 
 
 def told_bounds(method: Method) -> tuple[str, ...]:
     """Those that it takes from the design. A plug-in that is handed the design may read any."""
     if isinstance(method, RDMethod):
         return method.capabilities.true_bounds
-    return ("the design",) if isinstance(method, PluginMethod) and method.takes("design") else ()
+    return _THE_DESIGN if isinstance(method, PluginMethod) and method.takes("design") else ()

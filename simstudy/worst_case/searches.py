@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from itertools import chain, islice
@@ -23,6 +23,7 @@ from simstudy.engine.study import Options, digest, plain, spelled
 from simstudy.errors import InputError
 from simstudy.files import write_text
 from simstudy.inference.numerics.arrays import Array
+from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.family import Family, Functions
 from simstudy.worst_case.score import FIRST_REP, probe, scores_of_candidates
 from simstudy.worst_case.strategy import Budget, Trial, steps
@@ -123,11 +124,10 @@ class Search:
         for scores in () if stored.functions else stored.scores:
             self._step(scores)
 
-    def task(self, candidates: Sequence[Array]) -> Callable[[], list[float]]:
-        """What scores some of the current trial's candidates."""
-        reps = range(self._rep, self._rep + self.trial.samples)
-        about = self.family, self.name, self.method, self.options
-        return partial(scores_of_candidates, *about, candidates, reps)
+    @property
+    def reps(self) -> range:
+        """Those of the current trial."""
+        return range(self._rep, self._rep + self.trial.samples)
 
     def tell(self, scores: list[float]) -> None:
         self.stored.scores.append(scores)
@@ -149,7 +149,8 @@ class Search:
 
 def resume_searches(searches: Sequence[Search], workers: Workers, progress: Progress) -> int:
     """It returns the count of fits that they have left."""
-    tasks = (partial(probe, one.family, one.name, one.method, one.options) for one in searches)
+    common = CommonNumbers()
+    tasks = (partial(probe, s.family, s.name, s.method, s.options, common) for s in searches)
     for search, probed in zip(searches, in_order(workers, tasks, progress), strict=True):
         search.resume(probed)
     return sum(search.fits_left for search in searches)
@@ -159,17 +160,30 @@ def complete_searches(searches: Sequence[Search], workers: Workers, progress: Pr
     """Those that have been resumed, in rounds of one trial each."""
     while searches := [search for search in searches if not search.stored.functions]:
         workers.start()
-        shares = 1 if workers.count == 1 else -(-3 * workers.count // len(searches))
-        tasks = [
-            [search.task(list(candidates)) for candidates in _split(search.trial, shares)]
-            for search in searches
-        ]
+        groups, common = _with_one_trial(searches), CommonNumbers()
+        shares = 1 if workers.count == 1 else -(-3 * workers.count // len(groups))
+        tasks = [_tasks(group, shares, common) for group in groups]
         results = in_order(workers, chain.from_iterable(tasks), progress)
-        for search, own in zip(searches, tasks, strict=True):
-            scores = list(chain.from_iterable(islice(results, len(own))))
-            progress.advance(len(scores) * search.trial.samples)
-            search.tell(scores)
+        for group, own in zip(groups, tasks, strict=True):
+            table = np.vstack(list(islice(results, len(own))))
+            progress.advance(table.size * group[0].trial.samples)
+            for search, scores in zip(group, table.T.tolist(), strict=True):
+                search.tell(scores)
 
 
-def _split(trial: Trial, shares: int) -> list[Array]:
-    return np.array_split(np.array(trial.candidates), min(shares, len(trial.candidates)))
+def _with_one_trial(searches: Sequence[Search]) -> list[list[Search]]:
+    """All in a family start alike, and stay so while their methods rank the candidates alike."""
+    groups: dict[Hashable, list[Search]] = {}
+    for one in searches:
+        trial = id(one.family), one.reps, np.array(one.trial.candidates).tobytes()
+        groups.setdefault(trial, []).append(one)
+    return list(groups.values())
+
+
+def _tasks(group: list[Search], shares: int, common: CommonNumbers) -> list[Callable[[], Array]]:
+    """Each scores a share of the trial's candidates, for all of the group's methods."""
+    first, methods = group[0], {search.name: search.method for search in group}
+    score = partial(scores_of_candidates, first.family, methods, first.options, common)
+    candidates = np.array(first.trial.candidates)
+    parts = np.array_split(candidates, min(shares, len(candidates)))
+    return [partial(score, list(part), first.reps) for part in parts]

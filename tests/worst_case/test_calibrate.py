@@ -165,7 +165,7 @@ def flat(jump=1.0, noise=0.5, bend=0.0):
 )
 def test_each_way_of_differing_from_the_data_is_caught(other, faults):
     data = flat().draw(np.random.default_rng(0))
-    (found,) = compare(data, other, Window.of(data, 0))
+    [[found]] = compare(data, [other], Window.of(data, 0))
     assert found.faults == faults
 
 
@@ -241,7 +241,9 @@ def test_sound_data_are_seldom_refused(kind, tmp_path):
             sample = simstudy.Sample(rng.random(1000) < 0.02, rng.uniform(-1, 1, 1000))
         survey = Survey(sample, 0)
         design = survey.design(survey.save_rows(tmp_path), "low", (survey.three_bounds(0)[0], 0.0))
-        refused += any(one.faults for one in compare(survey.sample, design, Window.of(sample, 0)))
+        refused += any(
+            one.faults for one in compare(survey.sample, [design], Window.of(sample, 0))[0]
+        )
     assert refused <= 1
 
 

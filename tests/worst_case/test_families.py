@@ -180,7 +180,9 @@ def test_a_test_scores_as_its_interval_does():
     methods = {f.__name__: make_method(as_maker(f), {}, "") for f in (interval, test)}
     design = family.design(family.functions(family.textbook))
     exact = chi2.cdf(0.2**2 / (0.1295**2 + 0.05**2), 1)
-    assert scores(design, 0.05, methods, Options(), range(2000)) == pytest.approx(exact, abs=0.02)
+    assert scores([design], 0.05, methods, Options(), range(2000))[0] == pytest.approx(
+        exact, abs=0.02
+    )
 
 
 @pytest.mark.parametrize("fits", [500, 2000, 25_600, 100_000])
@@ -189,7 +191,7 @@ def test_a_search_spends_about_its_budget_on_samples_that_no_study_has(fits, tmp
     search, spent, seen = Search(*about, tmp_path, STUDY), 0, []
     search.resume(probed=1.0)
     while not search.stored.functions:
-        seen += search.task([]).args[-1]
+        seen += search.reps
         spent += len(search.trial.candidates) * search.trial.samples
         search.tell([float(candidate.sum()) for candidate in search.trial.candidates])
     assert spent == Budget.of(fits, slopes=True).fits == pytest.approx(fits, rel=0.05, abs=400)

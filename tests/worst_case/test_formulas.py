@@ -41,7 +41,7 @@ def test_an_interval_scores_the_chance_that_it_holds_the_blurred_truth():
 
     method = {"it": make_method(as_maker(around_it), {}, "")}
     exact = np.diff(norm.cdf([0.9, 1.7], design.truth, 0.4 / 4))
-    assert scores(design, 0.05, method, Options(), range(3)) == pytest.approx(exact)
+    assert scores([design], 0.05, method, Options(), range(3))[0] == pytest.approx(exact)
 
 
 def test_the_statistics_of_resemblance_are_those_of_weighted_lines():
@@ -57,7 +57,7 @@ def test_the_statistics_of_resemblance_are_those_of_weighted_lines():
         masses.extend(weights[near])
     second, third = (np.average(np.power(residuals, k), weights=masses) for k in (2, 3))
     expected = limits[1] - limits[0], np.sqrt(second), third / second**1.5
-    assert window.statistics(sample, y)[:3] == pytest.approx(expected)
+    assert window.statistics(sample, [y])[0][:3] == pytest.approx(expected)
 
 
 def test_roughness_is_on_average_the_sd_of_the_points_own_shifts():

@@ -10,10 +10,15 @@ from scipy import stats
 import simstudy
 from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.data_kinds import DataKind
-from simstudy.engine.study import Options
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.runner import run_chunk
+from simstudy.engine.plugins.adapters import PluginMethod
+from simstudy.engine.plugins.user_code import Code
+from simstudy.engine.results import by_name
+from simstudy.engine.study import Options, Scenario
 from simstudy.inference.sample.checked import altered
 from simstudy.methods.plug_in import PlugIn
-from simstudy.worst_case import score
+from simstudy.worst_case import common_numbers, score
 from simstudy.worst_case.calibration.designs import bounds_for, usual_methods
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.noise import _correlation
@@ -37,7 +42,7 @@ def like(sample, folder):
 
 
 def faults(survey, design):
-    return [one.faults for one in compare(survey.sample, design, Window.of(survey.sample, 0))]
+    return [one.faults for one in compare(survey.sample, [design], Window.of(survey.sample, 0))[0]]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -59,6 +64,16 @@ def test_samples_are_of_the_datas_kind_and_have_the_designs_mean(kind, shape, tm
     assert np.mean(zeros) == pytest.approx(np.mean(data.y == 0), abs=0.03)
 
 
+def at_random(sample, truth, rng):
+    centre = truth + sample.y.mean() * rng.normal()
+    return centre - 0.2, centre + 0.2
+
+
+def from_the_design(sample, design):
+    centre = design.truth + sample.y.mean()
+    return centre - 0.3, centre + 0.3
+
+
 @pytest.mark.parametrize(
     ("kind", "shape", "samples_kept"),
     [("binary", "full", 5), ("count", "plain", 2), ("lognormal", "clustered", 5)],
@@ -66,17 +81,27 @@ def test_samples_are_of_the_datas_kind_and_have_the_designs_mean(kind, shape, tm
 def test_common_random_numbers_score_as_if_each_candidate_drew_its_own(
     kind, shape, samples_kept, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(score, "_MOST_KEPT_UNITS", 2000 * samples_kept)
+    monkeypatch.setattr(common_numbers, "_MOST_KEPT_UNITS", 2000 * samples_kept)
     survey, design = like(drawn(kind, shape), tmp_path)
     family = survey.plausible_family(design, bounds_for(survey, {})[2])
-    method, options, reps = PlugIn(h=0.5), Options(0, 0.05), range(7, 12)
     candidates = [family.textbook, -family.textbook, family.textbook / 3]
-    alone = [
-        score.scores(one, family.error, {"m": method}, options, reps)[0]
-        for one in map(family.design, map(family.functions, candidates))
-    ]
-    assert len(set(alone)) == 3
-    assert score.scores_of_candidates(family, "m", method, options, candidates, reps) == alone
+    designs = [family.design(family.functions(one)) for one in candidates]
+    options, reps, common = Options(0, 0.05), range(7, 12), common_numbers.CommonNumbers()
+
+    def alone(design, name, method):
+        chunk = Chunk(Scenario(design), {name: method}, options, reps.start, reps.stop)
+        return by_name(run_chunk(chunk).numbers)["estimate"].mean()
+
+    ours = PlugIn(h=0.5)
+    for users in (PluginMethod(Code(one), {}) for one in (at_random, from_the_design)):
+        methods = {"ours": ours, "users": users}
+        smoothed = score.SmoothedOnBlocks(ours, family.error), score.Smoothed(users, family.error)
+        expected = np.array(
+            [[alone(one, *own) for own in zip(methods, smoothed, strict=True)] for one in designs]
+        )
+        found = score.scores_of_candidates(family, methods, options, common, candidates, reps)
+        assert np.unique(expected).size == 6
+        assert found.tolist() == expected.tolist()
 
 
 def test_any_two_values_are_binary(tmp_path):

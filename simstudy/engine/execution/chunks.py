@@ -36,8 +36,6 @@ class Chunk:
     given_up: Mapping[tuple[str, int], str] = field(default_factory=dict)
     singly: tuple[str, ...] = ()  # methods whose blocks hold one sample, so that it can be blamed
     variation: str = ""  # it gives methods and their steps other random numbers on the same samples
-    # A quicker way to the design's own sample, from a replicate's number and its stream.
-    draw: Callable[[int, np.random.Generator], Any] | None = None
 
     @classmethod
     def of(cls, study: Study, scenario: Scenario, reps: range, keys: Iterable[str]) -> "Chunk":
@@ -71,6 +69,10 @@ class Chunk:
         scenario = "" if self.options.common_random_numbers else self.scenario.key
         return stream(self.options.seed, scenario, rep, name)
 
+    def drawn(self, rep: int) -> Drawn:
+        """By a design that draws one at a time."""
+        return self.scenario.design.draw_with_truth(self.stream(rep))
+
     def step_stream(self, name: str, rep: int) -> np.random.Generator:
         return self.stream(rep, f"/shared/{name}{self.variation}")
 
@@ -90,7 +92,7 @@ class Draws:
         self._estimands = self._design.named_truths
         self._names = list(self._estimands)
         self.stated = np.array(in_turn(self._design.truth, self._names))[:, None]
-        self._block_size = None if chunk.draw else self._design.block_size
+        self._block_size = self._design.block_size
         if self._block_size and chunk.options.common_random_numbers:  # it is drawn one by one
             self._block_size = min(self._block_size, _MOST_STACKED)
         self._kept: dict[int, Drawn] | None = {} if stacks else None
@@ -115,8 +117,7 @@ class Draws:
         """Draw this replicate's sample or block. It returns the replicate after that."""
         try:
             if (size := self._block_size) is None:
-                rng, own = self._stream(rep), self._chunk.draw
-                self._drawn = (own(rep, rng), None) if own else self._design.draw_with_truth(rng)
+                self._drawn = self._chunk.drawn(rep)
             elif self.first != rep - rep % size:
                 self.first = rep - rep % size
                 self.block = self._drawn_block(size)

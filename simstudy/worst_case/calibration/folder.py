@@ -1,13 +1,13 @@
 """Writes a calibration's designs, once: running again resumes, and never undoes a user's edits."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
 from simstudy.analysis.folder import require_no_analysis
 from simstudy.config.catalog import Catalog
 from simstudy.config.resolve import resolve
-from simstudy.engine.contracts import Design
 from simstudy.engine.execution.workers import watching
 from simstudy.engine.plugins.user_code import tracking_imports
 from simstudy.engine.progress import Progress, announce_compilation
@@ -22,6 +22,7 @@ from simstudy.worst_case.calibration.likeness import NAME, Likeness
 from simstudy.worst_case.calibration.plan import RECIPE, Plan
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.calibration.worst import worst_functions
+from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.origin import design_text
 from simstudy.worst_case.score import require_sets
 from simstudy.worst_case.searches import SEARCHES, Search
@@ -85,12 +86,10 @@ def _splines(
         study, window = resolved.study, Window.of(survey.sample, request.deriv)
         fits = {str(one.values["curvature"]): one.design for one in study.scenarios}
         _require_likeness(Likeness(plan.data, survey.sample, window, fits), plan)
+        common = CommonNumbers()
         for name, method in study.methods.items():
             method.prepare(study.options.sets)
-            require_sets(study.scenarios[0].design, name, method, study.options)
-
-    def resembles(design: Design) -> bool:
-        return not any(one.faults for one in compare(survey.sample, design, window))
+            require_sets(study.scenarios[0].design, name, method, study.options, common)
 
     family = survey.plausible_family(survey.design(rows, "searched", bounds[-1]), bounds[-1])
     claim(out, _KIND, plan.origin)  # not before, since a refusal may call for other bounds
@@ -103,7 +102,9 @@ def _splines(
         watching(resolved.study),
         resolved.backend().workers(progress) as workers,
     ):
-        worst = worst_functions(searches, resembles, workers, progress)
+        worst = worst_functions(
+            searches, partial(compare, survey.sample, window=window), workers, progress
+        )
     return designs.with_worst(smooth, worst, request.fits), list(study.methods)
 
 

@@ -37,7 +37,8 @@ class Likeness:
 
     @cached_property
     def comparisons(self) -> dict[str, list[Comparison]]:
-        return {name: compare(self.sample, one, self.window) for name, one in self.designs.items()}
+        each = compare(self.sample, list(self.designs.values()), self.window)
+        return dict(zip(self.designs, each, strict=True))
 
     @property
     def _names(self) -> list[str]:
@@ -97,7 +98,7 @@ class Likeness:
     def _draw(self, axes: Any, variable: int, labels: list[str]) -> None:
         from simstudy.reporting.figures import mark_cutoff, series_style, wrapped
 
-        centres = self.window.statistics(self.sample, self.sample.x).means
+        centres = self.window.statistics(self.sample, [self.sample.x])[0].means
         for index, label in enumerate(labels):
             x, means = centres, self.comparisons[label][variable].mean.means
             if isinstance(design := self.designs[label], Calibrated):

@@ -4,7 +4,9 @@ The same statistics are taken of the data and of samples from the design, whose 
 yardstick. So the check shares nothing with the fit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from simstudy.engine.contracts import Design
 from simstudy.engine.seeds import stream
 from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
+from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.roughness import roughness
 
 SAMPLES = 100
@@ -51,28 +54,30 @@ class Window:
         )
         return cls(edges, np.concatenate([left[::-1], right]), deriv)
 
-    def statistics(self, sample: Sample, values: Array) -> Statistics:
-        weights = np.ones(values.size) if sample.weights is None else sample.weights
-        ends, moments, means = [], np.zeros(3), []
-        for side, edges in zip((sample.x < 0, sample.x >= 0), self.edges, strict=True):
-            rows = np.flatnonzero(side & (abs(sample.x) <= edges[-1]))
-            x, y, w = sample.x[rows], values[rows], weights[rows]
-            basis = np.vander(x / edges[-1], self.deriv + 2, increasing=True)
-            fit = np.linalg.lstsq((basis.T * w) @ basis, (basis.T * w) @ y)[0]
+    def statistics(self, sample: Sample, variables: Sequence[Array]) -> list[Statistics]:
+        """Of each, which has a value for each of the sample's rows."""
+        (below, above), x = self.edges, sample.x
+        sides = (-below[-1] <= x) & (x < 0), (x >= 0) & (x <= above[-1])
+        ends, moments, means = [], np.zeros((4, len(variables))), []
+        for rows, edges in zip(map(np.flatnonzero, sides), self.edges, strict=True):
+            distances, y = abs(x.take(rows)), np.array([one.take(rows) for one in variables])
+            w = np.ones(rows.size) if sample.weights is None else sample.weights.take(rows)
+            basis = np.array([(distances / edges[-1]) ** k for k in range(self.deriv + 2)])
+            fit = np.linalg.lstsq((basis * w) @ basis.T, (basis * w) @ y.T)[0]
             ends.append(fit[self.deriv] / edges[-1] ** self.deriv)
-            residuals = y - basis @ fit
-            squares = w * residuals**2
-            moments += w.sum(), squares.sum(), squares @ residuals
-            bins = edges.searchsorted(abs(x))
+            residuals = y - fit.T @ basis
+            squares = residuals**2
+            moments[0] += w.sum()
+            moments[1:] += squares @ w, (squares * residuals) @ w, y**2 @ w
+            in_bins = w * (edges.searchsorted(distances) == np.arange(edges.size)[:, None])
             with np.errstate(invalid="ignore"):  # a sample may leave a bin empty
-                means.append(
-                    np.bincount(bins, w * y, edges.size) / np.bincount(bins, w, edges.size)
-                )
-        in_order = np.concatenate([means[0][::-1], means[1]])
-        _, second, third = moments / (moments[0] or 1.0)
-        is_noisy = second > 1e-20 * np.mean(values**2)  # or else only rounding is left
-        skewness = np.asarray(third / second**1.5 if is_noisy else 0.0)
-        return Statistics(ends[1] - ends[0], np.sqrt(second), skewness, in_order)
+                means.append(y @ in_bins.T / in_bins.sum(axis=1))
+        jumps = ends[1] - (-1) ** self.deriv * ends[0]  # below the cutoff, x is minus the distance
+        second, third, size = moments[1:] / (moments[0, 0] or 1.0)
+        is_noisy = second > 1e-20 * size  # or else only rounding is left
+        skewness = np.divide(third, second**1.5, out=np.zeros(third.size), where=is_noisy)
+        in_order = np.hstack([means[0][:, ::-1], means[1]])
+        return list(map(Statistics, jumps, np.sqrt(second), skewness, in_order))
 
 
 def _edges(distances: Array, deriv: int) -> Array:
@@ -96,7 +101,7 @@ class Comparison:
 
     @classmethod
     def of(
-        cls, data: Statistics, drawn: list[Statistics], counts: Array, rough: float
+        cls, data: Statistics, drawn: Sequence[Statistics], counts: Array, rough: float
     ) -> "Comparison":
         """`counts` has the data's rows in each bin, and `rough` is their means' `roughness`."""
         each = [np.ma.masked_invalid(np.array(values)) for values in zip(*drawn, strict=True)]
@@ -133,19 +138,25 @@ class Comparison:
         return [name for name, fault in differs.items() if fault]
 
 
-def compare(sample: Sample, design: Design, window: Window) -> list[Comparison]:
-    """For y and, if the design has one, for t."""
-    drawn: list[list[Statistics]] = []
-    kind, is_of_its_kind = DataKind.of(sample.y), True
+def compare(sample: Sample, designs: Sequence[Design], window: Window) -> list[list[Comparison]]:
+    """For each design: for y and, if the design has one, for t."""
+    drawn: list[list[list[Statistics]]] = [[] for _ in designs]
+    kind, are_of_its_kind = DataKind.of(sample.y), [True] * len(designs)
     for rep in range(SAMPLES):
-        one = design.draw(stream(0, "resemblance", rep))
-        drawn.append([window.statistics(one, v) for v in (one.y, one.t) if v is not None])
-        is_of_its_kind &= kind.allows(one.y)
-    of_y, *of_t = (
-        Comparison.of(
-            window.statistics(sample, values), list(own), window.counts, roughness(sample.x, values)
-        )
-        for values, own in zip((sample.y, sample.t), zip(*drawn, strict=True), strict=False)
-        if values is not None
-    )
-    return [replace(of_y, is_of_its_kind=is_of_its_kind), *of_t]
+        common = CommonNumbers()
+        for place, design in enumerate(designs):
+            one = common.sample(design, rep, stream(0, "resemblance", rep))
+            drawn[place].append(window.statistics(one, _variables(one)))
+            are_of_its_kind[place] &= kind.allows(one.y)
+    of_data = window.statistics(sample, _variables(sample))
+    rough = [roughness(sample.x, values) for values in _variables(sample)]
+    found = []
+    for own, is_of_its_kind in zip(drawn, are_of_its_kind, strict=True):
+        by_variable = zip(*own, strict=True)
+        of_y, *of_t = map(Comparison.of, of_data, by_variable, repeat(window.counts), rough)
+        found.append([replace(of_y, is_of_its_kind=is_of_its_kind), *of_t])
+    return found
+
+
+def _variables(sample: Sample) -> list[Array]:
+    return [values for values in (sample.y, sample.t) if values is not None]

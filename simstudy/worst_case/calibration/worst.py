@@ -16,6 +16,7 @@ from simstudy.engine.execution.schedule import in_order
 from simstudy.engine.execution.workers import Workers
 from simstudy.engine.progress import Progress
 from simstudy.inference.numerics.arrays import Array
+from simstudy.worst_case.calibration.resemblance import Comparison
 from simstudy.worst_case.family import Family, Functions
 from simstudy.worst_case.score import FIRST_REP, scores
 from simstudy.worst_case.searches import Search, complete_searches, resume_searches
@@ -25,10 +26,12 @@ _MOST_HALVINGS = 4
 _SAME = 0.01  # scores this close are as bad as one another
 _BROKEN = 3.5  # a method that misses this many times too often needs no worse function
 
+Compare = Callable[[Sequence[Design]], list[list[Comparison]]]  # each design, with the data
+
 
 def worst_functions(
     searches: Sequence[Search],
-    resembles: Callable[[Design], bool],
+    compare: Compare,
     workers: Workers,
     progress: Progress,
 ) -> dict[str, Functions]:
@@ -38,26 +41,31 @@ def worst_functions(
     progress.say("Searching for the worst functions that your data allow.")
     progress.expect(resume_searches(searches, workers, progress) + len(searches) * _SAMPLES)
     complete_searches(searches, workers, progress)
-    found = {s.name: _tamed(s.stored.functions["found"], family, resembles) for s in searches}
-    names, designs = list(found), {name: family.design(one) for name, one in found.items()}
+    found: dict[str, Functions] = {}
+    for search in searches:
+        if search.stored.functions["found"] not in found.values():
+            found[search.name] = search.stored.functions["found"]
+    found = _tamed(found, family, compare)
+    names, designs = list(found), list(map(family.design, found.values()))
 
-    reps = range(2 * FIRST_REP, 2 * FIRST_REP + _SAMPLES)
-    tasks = (partial(scores, designs[name], family.error, methods, options, reps) for name in names)
-    table = np.array(list(in_order(workers, tasks, progress)))
+    reps, share = range(2 * FIRST_REP, 2 * FIRST_REP + _SAMPLES), -(-len(names) // workers.count)
+    shares = (designs[first : first + share] for first in range(0, len(names), share))
+    tasks = (partial(scores, some, family.error, methods, options, reps) for some in shares)
+    table = np.vstack(list(in_order(workers, tasks, progress)))
     progress.advance(len(searches) * _SAMPLES)
     return {names[row]: found[names[row]] for row in few_that_serve(table, options.alpha)}
 
 
-def _tamed(functions: Functions, family: Family, resembles: Callable[[Design], bool]) -> Functions:
-    """The search goes by χ². If samples still tell it from the data, it moves to the smooth fit."""
+def _tamed(found: dict[str, Functions], family: Family, compare: Compare) -> dict[str, Functions]:
+    """The search goes by χ². What samples still tell from the data moves to the smooth fit."""
     template = family.template
     assert isinstance(template, Calibrated)
-    smooth = (template.functions or {})[template.curvature]
+    smooth, unlike = (template.functions or {})[template.curvature], list(found)
     for _ in range(_MOST_HALVINGS):
-        if resembles(family.design(functions)):
-            return functions
-        functions = _halfway(functions, smooth)
-    return dict(smooth)
+        each = zip(unlike, compare([family.design(found[name]) for name in unlike]), strict=True)
+        unlike = [name for name, variables in each if any(one.faults for one in variables)]
+        found = found | {name: _halfway(found[name], smooth) for name in unlike}
+    return found | {name: dict(smooth) for name in unlike}
 
 
 def _halfway(one: Any, other: Any) -> Any:
