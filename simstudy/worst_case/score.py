@@ -75,9 +75,18 @@ class Smoothed(Method):
     method: Method
     error: float
 
+    @property
+    def runs_users_python(self) -> bool:
+        return self.method.runs_users_python
+
     def bind(self, context: Context) -> Callable[[Any], Record]:
         apply = self.method.bind(context)
-        return lambda sample: Record(estimate=self._of_record(apply(sample), context.truth()))
+
+        def scored(sample: Any) -> Record:
+            score = self._of_record(record := apply(sample), context.truth())
+            return Record(estimate=score, converged=record.converged)
+
+        return scored
 
     def _of_record(self, record: Record, truth: float) -> float:
         lower, upper, accepts = record.lower, record.upper, record.accepts

@@ -1,5 +1,7 @@
 """The noise, the score and the statistics behind a search, against plain formulas."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -65,3 +67,28 @@ def test_roughness_is_on_average_the_sd_of_the_points_own_shifts():
     shifts = (rng.normal(0, 0.5, 24).repeat(30) for _ in range(300))
     found = [roughness(x, x * x + one + rng.normal(0, 0.1, x.size)) for one in shifts]
     assert np.mean(found) == pytest.approx(0.5, rel=0.08)
+
+
+def test_a_users_method_is_scored_as_a_study_would_run_it():
+    design = Uniform().family(1.0, 0.0).probed
+
+    @simstudy.shared
+    def ends(sample):
+        return 0.9, 1.7
+
+    def with_a_step(sample):
+        return ends(sample)
+
+    def recovering(sample):
+        warnings.warn("The fit did not converge.", stacklevel=1)
+        return {"lower": 0.9, "upper": 1.7, "converged": True}
+
+    def from_the_global_generator(sample):
+        return np.sort(np.random.normal(1.0, size=2))  # noqa: NPY002
+
+    each = with_a_step, recovering, from_the_global_generator
+    methods = {one.__name__: make_method(as_maker(one), {}, "") for one in each}
+    first, again = (scores([design], 0.05, methods, Options(), range(3))[0] for _ in range(2))
+    exact = np.diff(norm.cdf([0.9, 1.7], design.truth, 0.4 / 4)).item()
+    assert first[:2] == pytest.approx(exact)
+    assert first[2] == again[2]
