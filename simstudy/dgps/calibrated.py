@@ -133,7 +133,7 @@ class Calibrated(FileDesign):
             return t.jump
         return float(self._limited(t.right.level) - self._limited(t.left.level))
 
-    @property
+    @cached_property
     def truth(self) -> float:
         return self.curves.outcome.jump / self._first_stage if self.effect is None else self.effect
 

@@ -17,14 +17,6 @@ from simstudy.inference.sample.extras import Covariates, numbered
 _NEAR_CLUSTERS = 20  # among which a cluster finds its mean noise
 
 
-class _Noise(NamedTuple):
-    """At each row of the file."""
-
-    y: Array
-    t: Array
-    covariates: Array | None
-
-
 class Rows(NamedTuple):
     """The arrays of a design's file, in the order of x."""
 
@@ -48,10 +40,6 @@ class Rows(NamedTuple):
     y_ratios: Array | None = None  # a non-negative y over its mean; they average 1 in each pool
     is_count: Array | None = None
     t_ranks: Array | None = None  # as `y_ranks`, where a binary t goes with the donor's ratio
-
-    @property
-    def noise(self) -> _Noise:
-        return _Noise(self.y_noise, self.t_noise, self.covariates)
 
     @property
     def y_limits(self) -> Limits | None:
@@ -110,23 +98,23 @@ class Source(NamedTuple):
         rows = pools.rows
         units = np.arange(n) if rows.clusters is not None else _resampled(rng, rows.x.size, n)
         if rows.effects is None:
-            donors, noise = _donors(rng, pools, units), rows.noise
+            donors = _donors(rng, pools, units)
         else:
-            donors, noise = units, _clustered_noise(rows, rng)
+            donors, rows = units, _with_clustered_noise(rows, rng)
         t = None
         if self.is_fuzzy:
-            t = _t_scores(rng, rows, donors) if self.t_is_binary else noise.t.take(donors)
+            t = _t_scores(rng, rows, donors) if self.t_is_binary else rows.t_noise.take(donors)
         if rows.y_values is not None and rows.y_ranks is not None:
             y = _scores_by_rank(rng, rows.y_ranks, donors)
         else:
-            y = (noise.y if rows.y_ratios is None else rows.y_ratios).take(donors)
+            y = (rows.y_noise if rows.y_ratios is None else rows.y_ratios).take(donors)
         return RandomNumbers(
             pools.cell.take(units),
             rows.x.take(units),
             y,
             rounding=None if rows.is_count is None else rng.random(n),
             t=t,
-            covariates=None if noise.covariates is None else numbered(noise.covariates[:, donors]),
+            covariates=None if rows.covariates is None else numbered(rows.covariates[:, donors]),
             weights=None if rows.weights is None else rows.weights.take(donors),
         )
 
@@ -167,7 +155,7 @@ def correlated_uniforms(rng: Generator, clusters: Indices, between: float) -> Ar
     return np.asarray(ndtr(sqrt(between) * common[clusters] + sqrt(1 - between) * own))
 
 
-def _clustered_noise(rows: Rows, rng: Generator) -> _Noise:
+def _with_clustered_noise(rows: Rows, rng: Generator) -> Rows:
     """With signs alone, the few clusters by the cutoff would be alike in every sample."""
     assert rows.effects is not None
     count = rows.effects.shape[1]
@@ -177,4 +165,5 @@ def _clustered_noise(rows: Rows, rng: Generator) -> _Noise:
     means = of_means * rows.effect_scales * rows.effects[:, donors]
     rest = [rows.y_noise, rows.t_noise, *([] if rows.covariates is None else rows.covariates)]
     noise = means[:, rows.clusters] + of_the_rest[rows.clusters] * np.array(rest)
-    return _Noise(noise[0], noise[1], None if rows.covariates is None else noise[2:])
+    covariates = None if rows.covariates is None else noise[2:]
+    return rows._replace(y_noise=noise[0], t_noise=noise[1], covariates=covariates)

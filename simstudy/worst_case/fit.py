@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -80,28 +81,27 @@ class Fit:
         return cls(cells, span.T @ basis, span.T @ (root * observed.values), limits)
 
     def misfit(self, function: Array) -> float:
-        return float(np.sum((self.root @ function - self.target) ** 2))
+        gaps = self.root @ function - self.target
+        return float(gaps @ gaps)
 
-    def pulled(self, bound: float, pull: float) -> Callable[[Array | float], Array]:
+    def pulled(self, bound: float, pull: float) -> Callable[[Array], Array]:
         """From a candidate to the function within the bound that is best for it.
 
         That function minimises χ² + pull·‖derivative/bound - candidate‖².
         """
-        k, count = self.cells.order, self.cells.size
-        towards = np.sqrt(pull) * np.eye(k + count)[k:]
+        k, weight = self.cells.order, sqrt(pull)
+        towards = weight * np.eye(k + self.cells.size)[k:]
         a = np.vstack([self.root * self.cells.scales(bound), towards])
         solve = within_bound(self.cells, bound, self.limits, a)
-        return lambda candidate: solve(
-            np.concatenate([self.target, np.sqrt(pull) * candidate * np.ones(count)])
-        )
+        return lambda candidate: solve(np.concatenate([self.target, weight * candidate]))
 
     def nearest(self, bound: float) -> Array:
         """The best fit within the bound."""
-        return self.pulled(bound, SLIGHT_PULL)(0.0)
+        return self.pulled(bound, SLIGHT_PULL)(np.zeros(self.cells.size))
 
     def smooth(self, bound: float) -> Array:
         """The fit under a prior with the variance of a derivative that is uniform in the bound."""
-        return self.pulled(bound, 3.0)(0.0)
+        return self.pulled(bound, 3.0)(np.zeros(self.cells.size))
 
     def least_bound(self, guess: float) -> float:
         """The `guess`, raised until a test at 5% does not reject the best fit within it."""

@@ -4,7 +4,7 @@ On a sample, it is the chance that the set holds the truth plus a small normal e
 is a step function of the design, and shows no way down until a sample's verdict flips.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
@@ -17,7 +17,7 @@ from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Recor
 from simstudy.engine.execution.chunks import Chunk, Drawn
 from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.plugins.adapters import PluginMethod
-from simstudy.engine.results import Results, by_name
+from simstudy.engine.results import by_name
 from simstudy.engine.study import MAX_REPS, Options, Scenario
 from simstudy.errors import InputError
 from simstudy.inference.numerics.arrays import Array
@@ -118,20 +118,8 @@ class _InTurn(Chunk):
         return super().stream(rep // len(self.designs), name)
 
     def drawn(self, rep: int) -> Drawn:
-        shared, turn = divmod(rep, len(self.designs))
-        design = self.designs[turn]
-        return self.common.sample(design, shared, self.stream(rep)), design.truth
-
-
-def _run(
-    designs: Sequence[Design],
-    methods: Mapping[str, Method],
-    options: Options,
-    reps: range,
-    common: CommonNumbers,
-) -> Results:
-    first, ends = Scenario(designs[0]), (reps.start * len(designs), reps.stop * len(designs))
-    return run_chunk(_InTurn(first, methods, options, *ends, designs=designs, common=common))
+        design = self.designs[rep % len(self.designs)]
+        return self.common.sample(design, self.stream(rep)), design.truth
 
 
 def scores(
@@ -154,7 +142,8 @@ def scores(
         name: SmoothedOnBlocks(one, error) if isinstance(one, RDMethod) else Smoothed(one, error)
         for name, one in methods.items()
     }
-    results = _run(designs, smoothed, options, reps, common)
+    first, ends = Scenario(designs[0]), (reps.start * turns, reps.stop * turns)
+    results = run_chunk(_InTurn(first, smoothed, options, *ends, designs=designs, common=common))
     by_method = by_name(results.numbers)["estimate"][list(map(results.methods.index, methods))]
     # In a copy, a sum's last bit does not depend on the other designs and methods.
     each = by_method.reshape(len(methods), len(reps), turns).transpose(2, 0, 1).copy()
@@ -167,31 +156,30 @@ def scores_of_candidates(
     methods: Mapping[str, Method],
     options: Options,
     common: CommonNumbers,
-    candidates: Sequence[Array],
+    candidates: Iterable[Array],
     reps: range,
 ) -> Array:
     designs = [family.design(family.functions(candidate)) for candidate in candidates]
     return scores(designs, family.error, methods, options, reps, common)
 
 
-def require_sets(
-    design: Design, name: str, method: Method, options: Options, common: CommonNumbers
-) -> str | None:
-    """It refuses a plain estimator. If the method fails on every sample, it returns why."""
-    results = _run([design], {name: method}, options, _PROBED, common)
-    if len(results.errors) == len(results):
-        return results.errors[0, 0]
-    if (results.verdicts == NO_VERDICT).all():
-        raise InputError(f"{name} gives no coverage to search. Return (lower, upper), or a test.")
-    return None
+def require_sets(design: Design, methods: Mapping[str, Method], options: Options) -> list[str]:
+    """It refuses a plain estimator. It returns a sentence for each that fails on every sample."""
+    results = run_chunk(Chunk(Scenario(design), methods, options, _PROBED.start, _PROBED.stop))
+    failures = []
+    for row, name in enumerate(results.methods):
+        if all((row, place) in results.errors for place in range(len(results))):
+            failures.append(f"{name} fails on every sample: {results.errors[row, 0]}")
+        elif (results.verdicts[row] == NO_VERDICT).all():
+            raise InputError(
+                f"{name} gives no coverage to search. Return (lower, upper), or a test."
+            )
+    return failures
 
 
-def probe(
-    family: Family, name: str, method: Method, options: Options, common: CommonNumbers
-) -> float:
-    """The method's score on a few samples."""
-    found = scores([family.probed], family.error, {name: method}, options, _PROBED, common)
-    return float(found.item())
+def probe(family: Family, methods: Mapping[str, Method], options: Options) -> Array:
+    """Each method's score on a few samples."""
+    return scores([family.probed], family.error, methods, options, _PROBED).ravel()
 
 
 def told_bounds(method: Method) -> tuple[str, ...]:

@@ -149,10 +149,11 @@ class Search:
 
 def resume_searches(searches: Sequence[Search], workers: Workers, progress: Progress) -> int:
     """It returns the count of fits that they have left."""
-    common = CommonNumbers()
-    tasks = (partial(probe, s.family, s.name, s.method, s.options, common) for s in searches)
-    for search, probed in zip(searches, in_order(workers, tasks, progress), strict=True):
-        search.resume(probed)
+    groups = _grouped(searches, lambda search: id(search.family))
+    tasks = (partial(probe, *together(group)) for group in groups)
+    for group, scores in zip(groups, in_order(workers, tasks, progress), strict=True):
+        for search, probed in zip(group, scores.tolist(), strict=True):
+            search.resume(probed)
     return sum(search.fits_left for search in searches)
 
 
@@ -160,7 +161,7 @@ def complete_searches(searches: Sequence[Search], workers: Workers, progress: Pr
     """Those that have been resumed, in rounds of one trial each."""
     while searches := [search for search in searches if not search.stored.functions]:
         workers.start()
-        groups, common = _with_one_trial(searches), CommonNumbers()
+        groups, common = _grouped(searches, _trial_of), CommonNumbers()
         shares = 1 if workers.count == 1 else -(-3 * workers.count // len(groups))
         tasks = [_tasks(group, shares, common) for group in groups]
         results = in_order(workers, chain.from_iterable(tasks), progress)
@@ -171,19 +172,26 @@ def complete_searches(searches: Sequence[Search], workers: Workers, progress: Pr
                 search.tell(scores)
 
 
-def _with_one_trial(searches: Sequence[Search]) -> list[list[Search]]:
-    """All in a family start alike, and stay so while their methods rank the candidates alike."""
+def _grouped(searches: Sequence[Search], key: Callable[[Search], Hashable]) -> list[list[Search]]:
     groups: dict[Hashable, list[Search]] = {}
-    for one in searches:
-        trial = id(one.family), one.reps, np.array(one.trial.candidates).tobytes()
-        groups.setdefault(trial, []).append(one)
+    for search in searches:
+        groups.setdefault(key(search), []).append(search)
     return list(groups.values())
+
+
+def _trial_of(search: Search) -> Hashable:
+    """All in a family start alike, and stay so while their methods rank the candidates alike."""
+    return id(search.family), search.reps, np.array(search.trial.candidates).tobytes()
+
+
+def together(group: Sequence[Search]) -> tuple[Family, dict[str, Method], Options]:
+    """What scores searches in one family together."""
+    return group[0].family, {search.name: search.method for search in group}, group[0].options
 
 
 def _tasks(group: list[Search], shares: int, common: CommonNumbers) -> list[Callable[[], Array]]:
     """Each scores a share of the trial's candidates, for all of the group's methods."""
-    first, methods = group[0], {search.name: search.method for search in group}
-    score = partial(scores_of_candidates, first.family, methods, first.options, common)
-    candidates = np.array(first.trial.candidates)
+    score = partial(scores_of_candidates, *together(group), common)
+    candidates = np.array(group[0].trial.candidates)
     parts = np.array_split(candidates, min(shares, len(candidates)))
-    return [partial(score, list(part), first.reps) for part in parts]
+    return [partial(score, part, group[0].reps) for part in parts]

@@ -7,6 +7,7 @@ The search proposes a *candidate*: for each cell, the top derivative as a share 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class Plausible:
         allowed, limit = self._best, self.fit.misfit(self._best) + ALLOWANCE
         weak, strong = SLIGHT_PULL, _STRONG_PULL
         for _ in range(_HALVINGS):
-            pull = np.sqrt(weak * strong)
+            pull = sqrt(weak * strong)
             found = self._pulled(pull)(candidate)
             if self.fit.misfit(found) <= limit:
                 allowed, weak = found, pull

@@ -22,7 +22,6 @@ from simstudy.worst_case.calibration.likeness import NAME, Likeness
 from simstudy.worst_case.calibration.plan import RECIPE, Plan
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.calibration.worst import worst_functions
-from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.origin import design_text
 from simstudy.worst_case.score import require_sets
 from simstudy.worst_case.searches import SEARCHES, Search
@@ -86,10 +85,9 @@ def _splines(
         study, window = resolved.study, Window.of(survey.sample, request.deriv)
         fits = {str(one.values["curvature"]): one.design for one in study.scenarios}
         _require_likeness(Likeness(plan.data, survey.sample, window, fits), plan)
-        common = CommonNumbers()
-        for name, method in study.methods.items():
+        for method in study.methods.values():
             method.prepare(study.options.sets)
-            require_sets(study.scenarios[0].design, name, method, study.options, common)
+        require_sets(study.scenarios[0].design, study.methods, study.options)
 
     family = survey.plausible_family(survey.design(rows, "searched", bounds[-1]), bounds[-1])
     claim(out, _KIND, plan.origin)  # not before, since a refusal may call for other bounds

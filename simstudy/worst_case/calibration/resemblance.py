@@ -145,7 +145,7 @@ def compare(sample: Sample, designs: Sequence[Design], window: Window) -> list[l
     for rep in range(SAMPLES):
         common = CommonNumbers()
         for place, design in enumerate(designs):
-            one = common.sample(design, rep, stream(0, "resemblance", rep))
+            one = common.sample(design, stream(0, "resemblance", rep))
             drawn[place].append(window.statistics(one, _variables(one)))
             are_of_its_kind[place] &= kind.allows(one.y)
     of_data = window.statistics(sample, _variables(sample))

@@ -19,7 +19,7 @@ from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.calibration.resemblance import Comparison
 from simstudy.worst_case.family import Family, Functions
 from simstudy.worst_case.score import FIRST_REP, scores
-from simstudy.worst_case.searches import Search, complete_searches, resume_searches
+from simstudy.worst_case.searches import Search, complete_searches, resume_searches, together
 
 _SAMPLES = 100  # on which every method meets every function
 _MOST_HALVINGS = 4
@@ -36,15 +36,14 @@ def worst_functions(
     progress: Progress,
 ) -> dict[str, Functions]:
     """By the method that each was found against."""
-    family, options = searches[0].family, searches[0].options
-    methods = {search.name: search.method for search in searches}
+    family, methods, options = together(searches)
     progress.say("Searching for the worst functions that your data allow.")
     progress.expect(resume_searches(searches, workers, progress) + len(searches) * _SAMPLES)
     complete_searches(searches, workers, progress)
     found: dict[str, Functions] = {}
     for search in searches:
-        if search.stored.functions["found"] not in found.values():
-            found[search.name] = search.stored.functions["found"]
+        if (functions := search.stored.functions["found"]) not in found.values():
+            found[search.name] = functions
     found = _tamed(found, family, compare)
     names, designs = list(found), list(map(family.design, found.values()))
 

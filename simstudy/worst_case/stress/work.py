@@ -20,7 +20,6 @@ from simstudy.engine.store.identity import from_another_release
 from simstudy.engine.study import digest
 from simstudy.engine.summary.messages import method_warnings
 from simstudy.errors import InputError
-from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.score import require_sets
 from simstudy.worst_case.searches import Search, complete_searches, resume_searches
 from simstudy.worst_case.stress.plan import Plan, plan_of
@@ -79,11 +78,12 @@ def _try_methods(searches: Sequence[Search], workers: Workers, progress: Progres
         for search in searches:
             search.family.template.prepare()
             search.method.prepare(sets=False)
-    tried = partial(require_sets, common=CommonNumbers())
-    tasks = (partial(tried, s.family.probed, s.name, s.method, s.options) for s in searches)
-    for search, failure in zip(searches, in_order(workers, tasks, progress), strict=True):
-        if failure is not None:
-            raise InputError(f"{search.name} fails on every sample: {failure}")
+    tasks = (
+        partial(require_sets, s.family.probed, {s.name: s.method}, s.options) for s in searches
+    )
+    for failures in in_order(workers, tasks, progress):
+        if failures:
+            raise InputError(failures[0])
 
 
 def _array(plan: Plan, tasks: int) -> slurm.Array:
