@@ -75,13 +75,11 @@ class Steps:
             key = step.token, name, *map(_content, call.arguments.values())
         if self.called.setdefault(name, step.token) != step.token and step.is_random:
             raise InputError(f"Two shared steps are named {step.name}. Give each its own __name__.")
-        stream = partial(self._stream, name, self._rep)
-        with global_generators.lent_to(stream):
-            if key in self._done:
-                self._heard += (done := self._done[key]).warnings
-            else:
-                with self._running(name):
-                    done = self._run(step, call, stream)
+        if key in self._done:
+            self._heard += (done := self._done[key]).warnings
+        else:
+            done = self._run(step, call, name)
+        global_generators.seed_after_a_step()
         if key is not None:
             self._done[key] = done
         if done.error is not None:
@@ -94,37 +92,30 @@ class Steps:
         Any other, such as a resample, may change between two calls while it stays one object.
         """
         call.apply_defaults()
-        names = []
-        defaults = [one.default for one in step.signature.parameters.values()]
-        for value in (*call.args, *call.kwargs.values()):
+        names, keywords = [], call.kwargs
+        for value in (*call.args, *keywords.values()):
             if value is None or isinstance(value, str | Real):
                 names.append(repr(float(value) if isinstance(value, Real) else value))
             elif (place := place_in(self._sample, value)) is not None:
                 names.append(place)
-            elif any(value is one for one in defaults):
+            elif any(value is one.default for one in step.signature.parameters.values()):
                 names.append("default")
             else:
                 return None
-        return f"{step.name}({','.join([*names, *call.kwargs])})"
+        return f"{step.name}({','.join([*names, *keywords])})"
 
-    @contextmanager
-    def _running(self, name: str) -> Iterator[None]:
+    def _run(self, step: SharedStep, call: BoundArguments, name: str) -> _Done:
         """The steps that a step calls are counted apart, whichever method came to call it."""
-        outer, (self._within, self.called) = (self._within, self.called), (name, {})
-        try:
-            yield
-        finally:
-            self._within, self.called = outer
-
-    def _run(
-        self, step: SharedStep, call: BoundArguments, stream: Callable[[], np.random.Generator]
-    ) -> _Done:
         value, error, heard, clock = None, None, len(self._heard), self._clocks[step.name]
-        clock.start()
-        try:
-            value = step.run(call, stream)
-        except Exception as raised:
-            error = raised
+        outer, (self._within, self.called) = (self._within, self.called), (name, {})
+        with global_generators.lent_to(stream := partial(self._stream, name, self._rep)):
+            clock.start()
+            try:
+                value = step.run(call, stream)
+            except Exception as raised:
+                error = raised
+            finally:
+                self._within, self.called = outer
         own = clock.stop(self._size)
         self.seconds += own
         return _Done(value, error, self._heard[heard:])

@@ -113,14 +113,23 @@ def seed_from(stream: Callable[[], Generator], libraries: tuple[str, ...]) -> No
 
 @contextmanager
 def lent_to(stream: Callable[[], Generator]) -> Iterator[None]:
-    """Within a call, for a step with its own stream. What it draws leaves no trace on the call."""
+    """Within a call, for a step with its own stream."""
     assert _current.seeding is not None
-    own, libraries = _current.seeding.call
+    _, libraries = call = _current.seeding.call
     seed_from(stream, libraries)
     try:
         yield
     finally:
-        seed_from(cache(lambda: np.random.default_rng(_seed_of(own()))), libraries)
+        _current.seeding.call = call
+
+
+def seed_after_a_step() -> None:
+    """So that the rest of the call draws the same, whether the step ran or its result was kept."""
+    assert _current.seeding is not None
+    stream, libraries = _current.seeding.call
+    if libraries or not _current.seeding.is_skipped:
+        following = np.random.default_rng(_seed_of(stream()))
+        seed_from(lambda: following, libraries)
 
 
 def watch() -> Callable[[], bool]:
