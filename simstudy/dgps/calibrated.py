@@ -13,11 +13,14 @@ from simstudy.dgps.base import FileDesign, require_size
 from simstudy.dgps.compiled_steps import one_of_two, treatments
 from simstudy.dgps.random_numbers import RandomNumbers, Rows, Source, read_pools
 from simstudy.dgps.spline import Curve, KinkedCurve, StatedBounds, true_bound
+from simstudy.engine.contracts import Design
 from simstudy.engine.settings import Settings, build, require
 from simstudy.errors import unknown
 from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
 from simstudy.inference.sample.extras import EXTRAS, Extra
+
+_MOST_KEPT_UNITS = 4_000_000  # 128 MB, and 32 more for each covariate
 
 
 @dataclass(frozen=True)
@@ -193,3 +196,24 @@ class Calibrated(FileDesign):
         below, above = mean_y - limits[0], limits[1] - mean_y
         least, most = -np.minimum(below / up, above / down), np.minimum(below / down, above / up)
         return np.asarray(slope.clip(least, most))
+
+
+class CommonNumbers:
+    """Samples of designs that differ in their functions alone, from random numbers drawn once.
+
+    It keeps those of the first streams that it meets, and of the latest.
+    """
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[Source, bytes], RandomNumbers] = {}
+
+    def sample(self, design: Design, rng: Generator) -> Any:
+        """The same as `design.draw`, from a stream that nothing has drawn from."""
+        if not isinstance(design, Calibrated):
+            return design.draw(rng)
+        seed = rng.bit_generator.seed_seq.generate_state(4, np.uint64).tobytes()
+        if (key := (design.source, seed)) not in self._kept:
+            if len(self._kept) * design.n >= _MOST_KEPT_UNITS:
+                self._kept.popitem()
+            self._kept[key] = design.source.draw(rng)
+        return design.sample_with(self._kept[key])

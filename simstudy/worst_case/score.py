@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
+from simstudy.dgps.calibrated import CommonNumbers
 from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Record, Records
 from simstudy.engine.execution.chunks import Chunk, Drawn
 from simstudy.engine.execution.runner import run_chunk
@@ -25,7 +26,6 @@ from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.sample.block import Block
 from simstudy.methods.base import OnBlocks, RDMethod
 from simstudy.methods.forms import JumpMethod
-from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.family import Family
 
 FIRST_REP = MAX_REPS  # no study reaches it, so no figure comes from a sample that a search saw
@@ -99,6 +99,12 @@ class Smoothed(Method):
         return float(np.mean([holds(truth + self.error * shift) for shift in _SHIFTS]))
 
 
+def _smoothed(method: Method, error: float) -> Method:
+    if isinstance(method, RDMethod):
+        return SmoothedOnBlocks(method, error)
+    return Smoothed(method, error)
+
+
 @quietly
 def _chance(distance: Any, half_length: Any) -> Array:
     """That an interval this far from the truth holds the truth plus the error."""
@@ -109,7 +115,10 @@ def _chance(distance: Any, half_length: Any) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class _InTurn(Chunk):
-    """The designs take turns at each replicate's random numbers, so that a block holds them all."""
+    """The designs take turns at each replicate's random numbers, so that a block holds them all.
+
+    Methods get each design's own truth, and the first design's bounds, which a family shares.
+    """
 
     designs: Sequence[Design]
     common: CommonNumbers
@@ -122,45 +131,38 @@ class _InTurn(Chunk):
         return self.common.sample(design, self.stream(rep)), design.truth
 
 
-def scores(
-    designs: Sequence[Design],
-    error: float,
-    methods: Mapping[str, Method],
-    options: Options,
-    reps: range,
-    common: CommonNumbers | None = None,
-) -> Array:
-    """The mean score, by design and method. The designs are of one family.
+@dataclass(frozen=True)
+class Scorer:
+    """Mean scores, by design and method. A failure is no miss, but mostly failing scores 1."""
 
-    A failure is no miss, and a method that mostly fails scores 1.
-    """
-    common, turns = common or CommonNumbers(), len(designs)
-    is_told_all = any(told_bounds(one) == _THE_DESIGN for one in methods.values())
-    if turns > 1 and (is_told_all or designs[0].block_size is not None):
-        return np.vstack([scores([one], error, methods, options, reps, common) for one in designs])
-    smoothed = {
-        name: SmoothedOnBlocks(one, error) if isinstance(one, RDMethod) else Smoothed(one, error)
-        for name, one in methods.items()
-    }
-    first, ends = Scenario(designs[0]), (reps.start * turns, reps.stop * turns)
-    results = run_chunk(_InTurn(first, smoothed, options, *ends, designs=designs, common=common))
-    by_method = by_name(results.numbers)["estimate"][list(map(results.methods.index, methods))]
-    # In a copy, a sum's last bit does not depend on the other designs and methods.
-    each = by_method.reshape(len(methods), len(reps), turns).transpose(2, 0, 1).copy()
-    answers = np.isfinite(each).sum(axis=2)
-    return np.where(2 * answers > len(reps), np.nansum(each, axis=2) / answers.clip(1), 1.0)
+    family: Family
+    methods: Mapping[str, Method]
+    options: Options
+    common: CommonNumbers
 
+    def of_designs(self, designs: Sequence[Design], reps: range) -> Array:
+        """They are of the family."""
+        methods, error, turns = self.methods, self.family.error, len(designs)
+        reads_design = _THE_DESIGN in map(told_bounds, methods.values())
+        if turns > 1 and (reads_design or designs[0].block_size is not None):
+            return np.vstack([self.of_designs([one], reps) for one in designs])
+        smoothed = {name: _smoothed(one, error) for name, one in methods.items()}
+        first, ends = Scenario(designs[0]), (reps.start * turns, reps.stop * turns)
+        chunk = _InTurn(first, smoothed, self.options, *ends, designs=designs, common=self.common)
+        results = run_chunk(chunk)
+        by_method = by_name(results.numbers)["estimate"][list(map(results.methods.index, methods))]
+        # In a copy, a sum's last bit does not depend on the other designs and methods.
+        each = by_method.reshape(len(methods), len(reps), turns).transpose(2, 0, 1).copy()
+        answers = np.isfinite(each).sum(axis=2)
+        return np.where(2 * answers > len(reps), np.nansum(each, axis=2) / answers.clip(1), 1.0)
 
-def scores_of_candidates(
-    family: Family,
-    methods: Mapping[str, Method],
-    options: Options,
-    common: CommonNumbers,
-    candidates: Iterable[Array],
-    reps: range,
-) -> Array:
-    designs = [family.design(family.functions(candidate)) for candidate in candidates]
-    return scores(designs, family.error, methods, options, reps, common)
+    def of_candidates(self, candidates: Iterable[Array], reps: range) -> Array:
+        designs = [self.family.design(self.family.functions(one)) for one in candidates]
+        return self.of_designs(designs, reps)
+
+    def probe(self) -> Array:
+        """Each method's, on a few samples."""
+        return self.of_designs([self.family.probed], _PROBED).ravel()
 
 
 def require_sets(design: Design, methods: Mapping[str, Method], options: Options) -> list[str]:
@@ -175,11 +177,6 @@ def require_sets(design: Design, methods: Mapping[str, Method], options: Options
                 f"{name} gives no coverage to search. Return (lower, upper), or a test."
             )
     return failures
-
-
-def probe(family: Family, methods: Mapping[str, Method], options: Options) -> Array:
-    """Each method's score on a few samples."""
-    return scores([family.probed], family.error, methods, options, _PROBED).ravel()
 
 
 def told_bounds(method: Method) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.dgps.calibrated import CommonNumbers
 from simstudy.engine.contracts import Method
 from simstudy.engine.dependencies import Difference
 from simstudy.engine.execution.schedule import in_order
@@ -23,9 +24,8 @@ from simstudy.engine.study import Options, digest, plain, spelled
 from simstudy.errors import InputError
 from simstudy.files import write_text
 from simstudy.inference.numerics.arrays import Array
-from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.family import Family, Functions
-from simstudy.worst_case.score import FIRST_REP, probe, scores_of_candidates
+from simstudy.worst_case.score import FIRST_REP, Scorer
 from simstudy.worst_case.strategy import Budget, Trial, steps
 
 SEARCHES = "searches"  # the folder of their files
@@ -150,7 +150,7 @@ class Search:
 def resume_searches(searches: Sequence[Search], workers: Workers, progress: Progress) -> int:
     """It returns the count of fits that they have left."""
     groups = _grouped(searches, lambda search: id(search.family))
-    tasks = (partial(probe, *together(group)) for group in groups)
+    tasks = (scorer_of(group, CommonNumbers()).probe for group in groups)
     for group, scores in zip(groups, in_order(workers, tasks, progress), strict=True):
         for search, probed in zip(group, scores.tolist(), strict=True):
             search.resume(probed)
@@ -184,14 +184,14 @@ def _trial_of(search: Search) -> Hashable:
     return id(search.family), search.reps, np.array(search.trial.candidates).tobytes()
 
 
-def together(group: Sequence[Search]) -> tuple[Family, dict[str, Method], Options]:
-    """What scores searches in one family together."""
-    return group[0].family, {search.name: search.method for search in group}, group[0].options
+def scorer_of(group: Sequence[Search], common: CommonNumbers) -> Scorer:
+    """For searches in one family."""
+    methods = {search.name: search.method for search in group}
+    return Scorer(group[0].family, methods, group[0].options, common)
 
 
 def _tasks(group: list[Search], shares: int, common: CommonNumbers) -> list[Callable[[], Array]]:
     """Each scores a share of the trial's candidates, for all of the group's methods."""
-    score = partial(scores_of_candidates, *together(group), common)
-    candidates = np.array(group[0].trial.candidates)
+    scorer, candidates = scorer_of(group, common), np.array(group[0].trial.candidates)
     parts = np.array_split(candidates, min(shares, len(candidates)))
-    return [partial(score, part, group[0].reps) for part in parts]
+    return [partial(scorer.of_candidates, part, group[0].reps) for part in parts]

@@ -1,5 +1,7 @@
 """Every design that a search can try is what it says it is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import chi2
@@ -7,6 +9,7 @@ from scipy.stats import chi2
 import simstudy
 from simstudy.config.components import as_maker, make_method
 from simstudy.config.methods import named_method
+from simstudy.dgps.calibrated import CommonNumbers
 from simstudy.engine.contracts import Context
 from simstudy.engine.seeds import stream
 from simstudy.engine.store.manifest import STUDY
@@ -14,7 +17,7 @@ from simstudy.engine.study import Options
 from simstudy.worst_case.cells import Cells
 from simstudy.worst_case.family import curves_of
 from simstudy.worst_case.fit import Fit, Observed
-from simstudy.worst_case.score import scores
+from simstudy.worst_case.score import Scorer
 from simstudy.worst_case.searches import Search
 from simstudy.worst_case.sides import ALLOWANCE, Plausible
 from simstudy.worst_case.strategy import Budget
@@ -178,11 +181,9 @@ def test_a_test_scores_as_its_interval_does():
 
     family = Uniform().family(0.0, 0.0)
     methods = {f.__name__: make_method(as_maker(f), {}, "") for f in (interval, test)}
-    design = family.design(family.functions(family.textbook))
+    scorer = Scorer(replace(family, error=0.05), methods, Options(), CommonNumbers())
     exact = chi2.cdf(0.2**2 / (0.1295**2 + 0.05**2), 1)
-    assert scores([design], 0.05, methods, Options(), range(2000))[0] == pytest.approx(
-        exact, abs=0.02
-    )
+    assert scorer.of_candidates([family.textbook], range(2000))[0] == pytest.approx(exact, abs=0.02)
 
 
 @pytest.mark.parametrize("fits", [500, 2000, 25_600, 100_000])

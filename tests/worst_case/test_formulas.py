@@ -8,10 +8,11 @@ from scipy.stats import norm
 
 import simstudy
 from simstudy.config.components import as_maker, make_method
+from simstudy.dgps.calibrated import CommonNumbers
 from simstudy.engine.study import Options
 from simstudy.worst_case.calibration.resemblance import Window
 from simstudy.worst_case.roughness import roughness
-from simstudy.worst_case.score import scores
+from simstudy.worst_case.score import Scorer
 from simstudy.worst_case.uniform import Uniform
 from tests import dense, samples
 
@@ -43,7 +44,8 @@ def test_an_interval_scores_the_chance_that_it_holds_the_blurred_truth():
 
     method = {"it": make_method(as_maker(around_it), {}, "")}
     exact = np.diff(norm.cdf([0.9, 1.7], design.truth, 0.4 / 4))
-    assert scores([design], 0.05, method, Options(), range(3))[0] == pytest.approx(exact)
+    scorer = Scorer(family, method, Options(), CommonNumbers())
+    assert scorer.of_designs([design], range(3))[0] == pytest.approx(exact)
 
 
 def test_the_statistics_of_resemblance_are_those_of_weighted_lines():
@@ -70,7 +72,7 @@ def test_roughness_is_on_average_the_sd_of_the_points_own_shifts():
 
 
 def test_a_users_method_is_scored_as_a_study_would_run_it():
-    design = Uniform().family(1.0, 0.0).probed
+    family = Uniform().family(1.0, 0.0)
 
     @simstudy.shared
     def ends(sample):
@@ -88,7 +90,7 @@ def test_a_users_method_is_scored_as_a_study_would_run_it():
 
     each = with_a_step, recovering, from_the_global_generator
     methods = {one.__name__: make_method(as_maker(one), {}, "") for one in each}
-    first, again = (scores([design], 0.05, methods, Options(), range(3))[0] for _ in range(2))
-    exact = np.diff(norm.cdf([0.9, 1.7], design.truth, 0.4 / 4)).item()
+    first, again = (Scorer(family, methods, Options(), CommonNumbers()).probe() for _ in range(2))
+    exact = np.diff(norm.cdf([0.9, 1.7], family.probed.truth, 0.4 / 4)).item()
     assert first[:2] == pytest.approx(exact)
     assert first[2] == again[2]

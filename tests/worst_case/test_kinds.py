@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import simstudy
+from simstudy.dgps import calibrated
 from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.data_kinds import DataKind
 from simstudy.engine.execution.chunks import Chunk
@@ -18,7 +19,7 @@ from simstudy.engine.results import by_name
 from simstudy.engine.study import Options, Scenario
 from simstudy.inference.sample.checked import altered
 from simstudy.methods.plug_in import PlugIn
-from simstudy.worst_case import common_numbers, score
+from simstudy.worst_case import score
 from simstudy.worst_case.calibration.designs import bounds_for, usual_methods
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.noise import _correlation
@@ -81,12 +82,12 @@ def from_the_design(sample, design):
 def test_common_random_numbers_score_as_if_each_candidate_drew_its_own(
     kind, shape, samples_kept, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(common_numbers, "_MOST_KEPT_UNITS", 2000 * samples_kept)
+    monkeypatch.setattr(calibrated, "_MOST_KEPT_UNITS", 2000 * samples_kept)
     survey, design = like(drawn(kind, shape), tmp_path)
     family = survey.plausible_family(design, bounds_for(survey, {})[2])
     candidates = [family.textbook, -family.textbook, family.textbook / 3]
     designs = [family.design(family.functions(one)) for one in candidates]
-    options, reps, common = Options(0, 0.05), range(7, 12), common_numbers.CommonNumbers()
+    options, reps, common = Options(0, 0.05), range(7, 12), calibrated.CommonNumbers()
 
     def alone(design, name, method):
         chunk = Chunk(Scenario(design), {name: method}, options, reps.start, reps.stop)
@@ -99,7 +100,7 @@ def test_common_random_numbers_score_as_if_each_candidate_drew_its_own(
         expected = np.array(
             [[alone(one, *own) for own in zip(methods, smoothed, strict=True)] for one in designs]
         )
-        found = score.scores_of_candidates(family, methods, options, common, candidates, reps)
+        found = score.Scorer(family, methods, options, common).of_candidates(candidates, reps)
         assert np.unique(expected).size == 6
         assert found.tolist() == expected.tolist()
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.dgps.calibrated import CommonNumbers
 from simstudy.dgps.data_kinds import DataKind
 from simstudy.engine.contracts import Design
 from simstudy.engine.seeds import stream
 from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.sample import Sample
-from simstudy.worst_case.common_numbers import CommonNumbers
 from simstudy.worst_case.roughness import roughness
 
 SAMPLES = 100

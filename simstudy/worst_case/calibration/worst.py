@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.dgps.calibrated import Calibrated
+from simstudy.dgps.calibrated import Calibrated, CommonNumbers
 from simstudy.engine.contracts import Design
 from simstudy.engine.execution.schedule import in_order
 from simstudy.engine.execution.workers import Workers
@@ -18,8 +18,8 @@ from simstudy.engine.progress import Progress
 from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.calibration.resemblance import Comparison
 from simstudy.worst_case.family import Family, Functions
-from simstudy.worst_case.score import FIRST_REP, scores
-from simstudy.worst_case.searches import Search, complete_searches, resume_searches, together
+from simstudy.worst_case.score import FIRST_REP
+from simstudy.worst_case.searches import Search, complete_searches, resume_searches, scorer_of
 
 _SAMPLES = 100  # on which every method meets every function
 _MOST_HALVINGS = 4
@@ -36,7 +36,7 @@ def worst_functions(
     progress: Progress,
 ) -> dict[str, Functions]:
     """By the method that each was found against."""
-    family, methods, options = together(searches)
+    family, scorer = searches[0].family, scorer_of(searches, CommonNumbers())
     progress.say("Searching for the worst functions that your data allow.")
     progress.expect(resume_searches(searches, workers, progress) + len(searches) * _SAMPLES)
     complete_searches(searches, workers, progress)
@@ -49,10 +49,10 @@ def worst_functions(
 
     reps, share = range(2 * FIRST_REP, 2 * FIRST_REP + _SAMPLES), -(-len(names) // workers.count)
     shares = (designs[first : first + share] for first in range(0, len(names), share))
-    tasks = (partial(scores, some, family.error, methods, options, reps) for some in shares)
+    tasks = (partial(scorer.of_designs, some, reps) for some in shares)
     table = np.vstack(list(in_order(workers, tasks, progress)))
     progress.advance(len(searches) * _SAMPLES)
-    return {names[row]: found[names[row]] for row in few_that_serve(table, options.alpha)}
+    return {names[row]: found[names[row]] for row in few_that_serve(table, scorer.options.alpha)}
 
 
 def _tamed(found: dict[str, Functions], family: Family, compare: Compare) -> dict[str, Functions]:

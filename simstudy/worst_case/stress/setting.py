@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from simstudy.analysis.opening import open_data
 from simstudy.config.data_requests import StressRequest
@@ -27,20 +27,11 @@ class Axes(NamedTuple):
     direction: int = 1
 
 
-class Setting(Protocol):
-    identity: dict[str, Any]  # what all of a folder's results share
-    words: str
-    axes: Axes
-    fuzzy: bool
-    b_t: float
+def setting_of(request: StressRequest, deriv: int) -> "_Uniform | _FromData":
+    """Its `identity` is what all of a folder's results share.
 
-    def usual_bounds(self) -> list[float]: ...
-
-    def family(self, b_y: float, folder: Path) -> Family:
-        """Any file that its designs need is put in the folder."""
-
-
-def setting_of(request: StressRequest, deriv: int) -> Setting:
+    Its `family` puts any file that the designs need in the given folder.
+    """
     return _Uniform(request, deriv) if request.data is None else _FromData(request, deriv)
 
 
