@@ -154,19 +154,18 @@ class Recorder:
         (sample, self._truth), heard, mark = drawn, self._calls.heard, self._calls.mark
         tested = self._at_stated if self._truth is None else self._tested(self._truth)
         self._rep, first_call = rep, rep * self._per_rep + DESIGN + 1
-        (steps := self._calls.steps).turn_to(sample, rep)
+        steps = self._calls.steps
         for index, (method, clock) in enumerate(self._methods):
             mark[0] = first_call + index
-            steps.called.clear()
+            steps.turn_to(sample, rep)
             clock.start()
             try:
                 found = method(sample)
             except BaseException as error:  # sys.exit() too
                 found = self._failure(index, error)
             if not self._buffer.estimands:
-                self._keep(
-                    index, index, _unless_not_converged(found, heard) if heard else found, tested[0]
-                )
+                record = _unless_not_converged(found, heard) if heard else found
+                self._keep(index, index, record, tested[0])
             elif isinstance(found, Record):
                 self._keep_arrays(index, found, tested)
             else:

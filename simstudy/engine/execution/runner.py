@@ -22,8 +22,7 @@ from simstudy.engine.execution.trail import BETWEEN_CALLS, DESIGN, between_calls
 from simstudy.engine.plugins.adapters import running_plugins
 from simstudy.engine.plugins.environment import loaded, machine
 from simstudy.engine.plugins.global_generators import Seeding
-from simstudy.engine.plugins.samples import Stack
-from simstudy.engine.plugins.vectorized import VectorizedMethod
+from simstudy.engine.plugins.vectorized import VectorizedDesign, VectorizedMethod
 from simstudy.engine.results import Results
 from simstudy.engine.study import labelled
 from simstudy.errors import InputError
@@ -62,7 +61,7 @@ def _run(
     vectorized = [name for name, one in chunk.methods.items() if isinstance(one, VectorizedMethod)]
     ordinary = [name for name in chunk.methods if name not in (*packaged, *vectorized)]
     buffer = ResultsBuffer(chunk, [*ordinary, *vectorized, *packaged])
-    draws = Draws(chunk, raising, stacks=bool(vectorized))
+    design, draws = chunk.scenario.design, Draws(chunk, raising, stacks=bool(vectorized))
     rep, stop, per_rep, now = chunk.start, chunk.stop, 1 + len(chunk.methods), monotonic()
     steps = Steps(chunk.step_stream, heard)
     with _timed(chunk, buffer.names) as mark, steps.serving():
@@ -70,31 +69,30 @@ def _run(
         alone = Recorder(calls, ordinary) if ordinary else None
         stacked = StackRecorder(calls, vectorized) if vectorized else None
         together = BlockRecorder(calls, packaged) if packaged else None
+        # A method meets samples one by one, unless the design's blocks are of its own kind.
+        are_stacks = isinstance(design, VectorizedDesign)
+        in_blocks = together if design.block_size and not are_stacks else None
+        one_by_one = None if in_blocks else together
+        needs_each = bool(alone or one_by_one or (stacked and not are_stacks))
         heard.clear()  # what came before belongs to no replicate
         while rep < stop and (now <= deadline or rep == chunk.start):
             mark[0] = rep * per_rep + DESIGN
-            first, end, block = rep, draws.advance(rep), draws.block
+            first, end = rep, draws.advance(rep)
             mark[0] = BETWEEN_CALLS
             if heard:
                 buffer.remarks += (f"The design warns: {message}" for message in heard)
                 heard.clear()
-            # A method meets samples one by one, unless the design's blocks are of its own kind.
-            is_theirs = block is not None and not isinstance(block, Stack)
-            one_by_one = None if is_theirs else together
-            if alone or one_by_one or (stacked and not isinstance(block, Stack)):
-                while True:
-                    drawn = draws.one(rep)
-                    if alone:
-                        alone.record(drawn, rep)
-                    if one_by_one:
-                        one_by_one.add_sample(drawn[0])
-                    rep += 1
-                    if rep in (end, stop) or monotonic() > deadline:
-                        break
-            else:
+            if not needs_each:
                 rep = min(end, stop)
-            if together and is_theirs:
-                together.add(block[first - draws.first : rep - draws.first])
+            while rep < end and rep < stop and (rep == first or monotonic() <= deadline):
+                drawn = draws.one(rep)
+                if alone:
+                    alone.record(drawn, rep)
+                if one_by_one:
+                    one_by_one.add_sample(drawn[0])
+                rep += 1
+            if in_blocks:
+                in_blocks.add(draws.block[first - draws.first : rep - draws.first])
             if stacked and rep % draws.stack_size == 0:
                 stacked.record_up_to(rep)
             stop_if_interrupted()

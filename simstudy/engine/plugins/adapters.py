@@ -142,11 +142,6 @@ class PluginDesign(_Plugin, Design):
     def _levels(self) -> dict[str, Level]:
         return {name: one for name, one in self.values.items() if isinstance(one, Level)}
 
-    @cached_property
-    def _generators(self) -> tuple[str, ...]:
-        each = (self.plugin, *(level.code for level in self._levels.values()))
-        return tuple(dict.fromkeys(name for code in each for name in code.generators))
-
     def levels(self) -> dict[str, Callable[[], Dependencies]]:
         return {
             f"{LEVEL} {spelled(one.label)} of {name}": one.dependencies
@@ -176,21 +171,24 @@ class PluginDesign(_Plugin, Design):
         return thing if self.plugin.is_object else None
 
     @cached_property
-    def _files(self) -> opened_files.OpenedFiles:
-        return self.plugin.files(self._arguments)
+    def _called(self) -> Callable[..., tuple[Any, Any]]:
+        """That calls the user's code with a stream, and with any `size`."""
+        instance, files = self._instance, self.plugin.files(self._arguments)
+        draw = partial(self.plugin.thing, **self._arguments) if instance is None else instance.draw
+        codes = (self.plugin, *(level.code for level in self._levels.values()))
+        generators = tuple(dict.fromkeys(name for code in codes for name in code.generators))
 
-    def _called(self, rng: Generator, **size: int) -> tuple[Any, Any]:
-        instance, opened_files.current.files = self._instance, self._files
-        global_generators.seed_from(lambda: rng, self._generators)
-        if instance is None:
-            drawn = self.plugin.thing(rng, **size, **self._arguments)
-        else:
-            drawn = instance.draw(rng, **size)
+        def called(rng: Generator, **size: int) -> tuple[Any, Any]:
+            opened_files.current.files = files
+            global_generators.seed_from(lambda: rng, generators)
+            drawn = draw(rng, **size)
             if (truth := getattr(instance, "truth", MISSING)) is not MISSING:
                 drawn = drawn, truth() if callable(truth) else truth
-        if not (isinstance(drawn, tuple) and len(drawn) == 2):
-            raise InputError(TWO_THINGS)
-        return drawn
+            if not (isinstance(drawn, tuple) and len(drawn) == 2):
+                raise InputError(TWO_THINGS)
+            return drawn
+
+        return called
 
     @cached_property
     def _first(self) -> FirstDraw:

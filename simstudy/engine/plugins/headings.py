@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from simstudy.errors import InputError
 
@@ -76,6 +77,7 @@ def require_level(level: float, alpha: float, whose: str) -> None:
         )
 
 
+@lru_cache
 def end_named(name: str) -> str | None:
     """`lower` or `upper`, if the name is a usual one for that end, such as ci_low or lowerBound."""
     words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)}

@@ -75,7 +75,7 @@ def _of_a_test(result: Any, alpha: float) -> Figures:
     if getattr(result, "sd", None) is not None:  # a contrast
         lower, upper = np.transpose(result.conf_int(alpha=alpha))
         found |= {"estimate": result.effect, "se": result.sd, "lower": lower, "upper": upper}
-    return {name: np.squeeze(value) for name, value in found.items()}
+    return {k: one if isinstance(one, float) else np.squeeze(one) for k, one in found.items()}
 
 
 def terms_of(result: Any, alpha: float) -> Terms | None:
