@@ -48,20 +48,21 @@ def test_an_interval_scores_the_chance_that_it_holds_the_blurred_truth():
     assert scorer.of_designs([design], range(3))[0] == pytest.approx(exact)
 
 
-def test_the_statistics_of_resemblance_are_those_of_weighted_lines():
+@pytest.mark.parametrize("deriv", [0, 1])
+def test_the_statistics_of_resemblance_are_those_of_weighted_polynomials(deriv):
     y, x, _, extras = samples.with_extras(0, n=1600)
     y, weights = np.exp(y / 2), extras["weights"]
     sample = simstudy.Sample(y, x, weights=weights)
-    window, limits, residuals, masses = Window.of(sample, 0), [], [], []
+    window, limits, residuals, masses = Window.of(sample, deriv), [], [], []
     for side in (x < 0, x >= 0):
         near = np.flatnonzero(side)[np.argsort(abs(x[side]))[: side.sum() // 4]]
-        line = np.polyfit(x[near], y[near], 1, w=np.sqrt(weights[near]))
-        limits.append(line[1])
-        residuals.extend(y[near] - np.polyval(line, x[near]))
+        fit = np.polyfit(x[near], y[near], deriv + 1, w=np.sqrt(weights[near]))
+        limits.append(fit[1])
+        residuals.extend(y[near] - np.polyval(fit, x[near]))
         masses.extend(weights[near])
     second, third = (np.average(np.power(residuals, k), weights=masses) for k in (2, 3))
     expected = limits[1] - limits[0], np.sqrt(second), third / second**1.5
-    assert window.statistics(sample, [y])[0][:3] == pytest.approx(expected)
+    assert window.statistics(sample, [x, y])[1][:3] == pytest.approx(expected)
 
 
 def test_roughness_is_on_average_the_sd_of_the_points_own_shifts():

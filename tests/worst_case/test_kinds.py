@@ -1,6 +1,7 @@
 """Designs that are like a data set keep its kind of outcome, and `stress` takes such kinds."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,12 @@ from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.data_kinds import DataKind
 from simstudy.engine.execution.chunks import Chunk
 from simstudy.engine.execution.runner import run_chunk
+from simstudy.engine.execution.workers import Workers
 from simstudy.engine.plugins.adapters import PluginMethod
 from simstudy.engine.plugins.user_code import Code
+from simstudy.engine.progress import Progress
 from simstudy.engine.results import by_name
+from simstudy.engine.store.manifest import STUDY
 from simstudy.engine.study import Options, Scenario
 from simstudy.inference.sample.checked import altered
 from simstudy.methods.plug_in import PlugIn
@@ -24,6 +28,7 @@ from simstudy.worst_case.calibration.designs import bounds_for, usual_methods
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.noise import _correlation
 from simstudy.worst_case.roughness import roughness
+from simstudy.worst_case.searches import Search, complete_searches, resume_searches
 from simstudy.worst_case.survey import Survey
 
 KINDS = ["binary", "count", "zero_inflated", "lognormal"]
@@ -103,6 +108,32 @@ def test_common_random_numbers_score_as_if_each_candidate_drew_its_own(
         found = score.Scorer(family, methods, options, common).of_candidates(candidates, reps)
         assert np.unique(expected).size == 6
         assert found.tolist() == expected.tolist()
+
+
+def test_kept_random_numbers_serve_only_their_own_stream_and_size(tmp_path):
+    _, design = like(drawn("count", "plain"), tmp_path)
+    common = calibrated.CommonNumbers()
+    for one, seed in [*product((design, replace(design, n=500)), (0, 1))] * 2:
+        found = common.sample(one, np.random.default_rng(seed))
+        assert np.array_equal(found.y, one.draw(np.random.default_rng(seed)).y)
+
+
+def test_searches_that_share_their_trials_find_what_each_finds_alone(tmp_path):
+    survey, design = like(drawn("binary", "plain"), tmp_path)
+    family = survey.plausible_family(design, bounds_for(survey, {})[2])
+    methods = {"narrow": PlugIn(h=0.2), "wide": PlugIn(h=0.9), "as_wide": PlugIn(h=0.9)}
+
+    def searched(names, out):
+        out.mkdir()
+        searches = [Search(family, k, methods[k], Options(), 500, out, STUDY) for k in names]
+        with Workers() as workers:
+            resume_searches(searches, workers, Progress())
+            complete_searches(searches, workers, Progress())
+        return [search.read() for search in searches]
+
+    together = searched(methods, tmp_path / "together")
+    assert together == [searched([name], tmp_path / name)[0] for name in methods]
+    assert together[0].scores != together[1].scores
 
 
 def test_any_two_values_are_binary(tmp_path):

@@ -135,6 +135,24 @@ def test_a_step_that_draws_from_the_global_generator_repeats():
     assert estimates(both).plain.equals(estimates(alone).plain)
 
 
+def test_global_draws_after_a_step_are_fresh_and_the_same_whoever_ran_it():
+    @shared
+    def legacy(x):
+        return np.random.normal()  # noqa: NPY002
+
+    def after(x):
+        draws = [(legacy(x), np.random.normal())[1] for _ in range(3)]  # noqa: NPY002
+        assert len({legacy(x), *draws}) == 4
+        return sum(draws)
+
+    def first(x):
+        return legacy(x)
+
+    both, alone = study(normal, [first, after], reps=12), study(normal, after, reps=12)
+    assert estimates(alone).after.nunique() == 12
+    assert estimates(both).after.equals(estimates(alone).after)
+
+
 def test_a_failed_step_fails_those_that_need_it_and_no_other():
     @shared
     def fit(x):
