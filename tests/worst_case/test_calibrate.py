@@ -11,12 +11,12 @@ from scipy.stats import binomtest
 import simstudy
 from simstudy.dgps.spline import Branch, Curve, Spline, Support
 from simstudy.reporting.figures import WIDTH
-from simstudy.worst_case import searches
 from simstudy.worst_case.calibration.likeness import Likeness
 from simstudy.worst_case.calibration.ranking import Ranking
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.calibration.worst import few_that_serve
 from simstudy.worst_case.origin import data_hash
+from simstudy.worst_case.score import Scorer
 from simstudy.worst_case.survey import Survey
 from tests import samples
 
@@ -281,7 +281,7 @@ def test_bad_input_is_refused(call, words, message):
 def test_an_interrupted_search_resumes_to_the_same_designs(call, monkeypatch):
     data = f"data={Path(__file__).parents[2] / 'examples/scholarship.csv'} y=gpa x=score cutoff=60"
     words = f"calibrate {data} method=conventional fits=500 reps=5 max_reps=5 n_jobs=1".split()
-    score, calls = searches.scores_of_candidates, []
+    score, calls = Scorer.of_candidates, []
 
     def counted(*arguments):
         calls.append(len(arguments[-2]))
@@ -289,7 +289,7 @@ def test_an_interrupted_search_resumes_to_the_same_designs(call, monkeypatch):
             raise KeyboardInterrupt
         return score(*arguments)
 
-    monkeypatch.setattr(searches, "scores_of_candidates", counted)
+    monkeypatch.setattr(Scorer, "of_candidates", counted)
     call(*words, "out=resumed", status=130)
     call(*words, "out=resumed")
     with_a_break = len(calls)

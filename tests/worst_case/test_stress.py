@@ -11,8 +11,8 @@ from scipy.stats import norm
 
 import simstudy
 from simstudy.reporting.figures import WIDTH
-from simstudy.worst_case import searches
 from simstudy.worst_case.family import Family
+from simstudy.worst_case.score import Scorer
 
 ROOT = Path(__file__).parents[2]
 QUICK = {"fits": 500, "reps": 20, "n_jobs": 1, "progress": False}
@@ -144,7 +144,7 @@ def test_every_back_end_and_an_interruption_give_the_same_bits(call, monkeypatch
     assert "UNFINISHED: 1 of 2" in call(*WORDS, "n_jobs=1", "shard=1/2", "out=shards").out
     call(*WORDS, "n_jobs=1", "shard=0/2", "out=shards")
 
-    score, calls = searches.scores_of_candidates, iter(range(5))
+    score, calls = Scorer.of_candidates, iter(range(5))
 
     def interrupted(*arguments):
         if next(calls, None) is None:
@@ -152,7 +152,7 @@ def test_every_back_end_and_an_interruption_give_the_same_bits(call, monkeypatch
         return score(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(searches, "scores_of_candidates", interrupted)
+        patch.setattr(Scorer, "of_candidates", interrupted)
         call(*WORDS, "n_jobs=1", "out=resumed", status=130)
     assert len(json.loads(Path("resumed/searches/rdrobust_b30.json").read_text())["scores"]) == 3
     call(*WORDS, "reps=120", "n_jobs=1", "out=resumed")
