@@ -4,9 +4,8 @@ On a sample, it is the chance that the set holds the truth plus a small normal e
 is a step function of the design, and shows no way down until a sample's verdict flips.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from math import isfinite
 from typing import Any
 
@@ -14,10 +13,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
-from simstudy.dgps.calibrated import Calibrated
-from simstudy.dgps.random_numbers import RandomNumbers
+from simstudy.dgps.calibrated import CommonNumbers
 from simstudy.engine.contracts import NO_VERDICT, Context, Design, Method, Record, Records
-from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.chunks import Chunk, Drawn
 from simstudy.engine.execution.runner import run_chunk
 from simstudy.engine.plugins.adapters import PluginMethod
 from simstudy.engine.results import by_name
@@ -25,7 +23,6 @@ from simstudy.engine.study import MAX_REPS, Options, Scenario
 from simstudy.errors import InputError
 from simstudy.inference.numerics.arrays import Array
 from simstudy.inference.numerics.jit import quietly
-from simstudy.inference.sample import Sample
 from simstudy.inference.sample.block import Block
 from simstudy.methods.base import OnBlocks, RDMethod
 from simstudy.methods.forms import JumpMethod
@@ -33,7 +30,7 @@ from simstudy.worst_case.family import Family
 
 FIRST_REP = MAX_REPS  # no study reaches it, so no figure comes from a sample that a search saw
 _PROBED = range(FIRST_REP, FIRST_REP + 20)
-_MOST_KEPT_UNITS = 4_000_000  # 128 MB, and 32 more for each covariate
+_THE_DESIGN = ("the design",)
 _BLUR = 0.25  # the error's sd, as a share of an interval's half-length
 _SHIFTS = ndtri((np.arange(9) + 0.5) / 9)  # equally likely values of a standard normal error
 
@@ -44,6 +41,8 @@ class SmoothedOnBlocks(OnBlocks):
 
     method: RDMethod
     error: float  # the error's sd for a test, which has no length
+
+    block_from = staticmethod(Block.of)  # our designs never fill their arrays again
 
     def reads_rows(self) -> bool:
         return self.method.reads_rows()
@@ -76,9 +75,18 @@ class Smoothed(Method):
     method: Method
     error: float
 
+    @property
+    def runs_users_python(self) -> bool:
+        return self.method.runs_users_python
+
     def bind(self, context: Context) -> Callable[[Any], Record]:
         apply = self.method.bind(context)
-        return lambda sample: Record(estimate=self._of_record(apply(sample), context.truth()))
+
+        def scored(sample: Any) -> Record:
+            score = self._of_record(record := apply(sample), context.truth())
+            return Record(estimate=score, converged=record.converged)
+
+        return scored
 
     def _of_record(self, record: Record, truth: float) -> float:
         lower, upper, accepts = record.lower, record.upper, record.accepts
@@ -91,6 +99,12 @@ class Smoothed(Method):
         return float(np.mean([holds(truth + self.error * shift) for shift in _SHIFTS]))
 
 
+def _smoothed(method: Method, error: float) -> Method:
+    if isinstance(method, RDMethod):
+        return SmoothedOnBlocks(method, error)
+    return Smoothed(method, error)
+
+
 @quietly
 def _chance(distance: Any, half_length: Any) -> Array:
     """That an interval this far from the truth holds the truth plus the error."""
@@ -99,73 +113,74 @@ def _chance(distance: Any, half_length: Any) -> Array:
     return np.asarray(np.where(half_length == 0, distance == 0, smooth))
 
 
-def scores(
-    design: Design,
-    error: float,
-    methods: Mapping[str, Method],
-    options: Options,
-    reps: range,
-    kept: dict[int, RandomNumbers] | None = None,
-) -> Array:
-    """Each method's mean score. A failure is no miss, and one that mostly fails scores 1.
+@dataclass(frozen=True, kw_only=True)
+class _InTurn(Chunk):
+    """The designs take turns at each replicate's random numbers, so that a block holds them all.
 
-    `kept` passes each replicate's random numbers on to the next design of the same family.
+    Methods get each design's own truth, and the first design's bounds, which a family shares.
     """
-    smoothed = {
-        name: SmoothedOnBlocks(one, error) if isinstance(one, RDMethod) else Smoothed(one, error)
-        for name, one in methods.items()
-    }
-    chunk = Chunk(Scenario(design), smoothed, options, reps.start, reps.stop)
-    if kept is not None and isinstance(design, Calibrated):
-        chunk = replace(chunk, draw=partial(_with_common_numbers, design, kept))
-    each = by_name(run_chunk(chunk).numbers)["estimate"]
-    answers = np.isfinite(each).sum(axis=1)
-    return np.where(2 * answers > len(reps), np.nansum(each, axis=1) / answers.clip(1), 1.0)
+
+    designs: Sequence[Design]
+    common: CommonNumbers
+
+    def stream(self, rep: int, name: str = "") -> Generator:
+        return super().stream(rep // len(self.designs), name)
+
+    def drawn(self, rep: int) -> Drawn:
+        design = self.designs[rep % len(self.designs)]
+        return self.common.sample(design, self.stream(rep)), design.truth
 
 
-def _with_common_numbers(
-    design: Calibrated, kept: dict[int, RandomNumbers], rep: int, rng: Generator
-) -> Sample:
-    numbers = kept.get(rep) or design.draw_random_numbers(rng)
-    if (len(kept) + 1) * design.n <= _MOST_KEPT_UNITS:
-        kept[rep] = numbers
-    return design.sample_with(numbers)
+@dataclass(frozen=True)
+class Scorer:
+    """Mean scores, by design and method. A failure is no miss, but mostly failing scores 1."""
+
+    family: Family
+    methods: Mapping[str, Method]
+    options: Options
+    common: CommonNumbers
+
+    def of_designs(self, designs: Sequence[Design], reps: range) -> Array:
+        """They are of the family."""
+        methods, error, turns = self.methods, self.family.error, len(designs)
+        reads_design = _THE_DESIGN in map(told_bounds, methods.values())
+        if turns > 1 and (reads_design or designs[0].block_size is not None):
+            return np.vstack([self.of_designs([one], reps) for one in designs])
+        smoothed = {name: _smoothed(one, error) for name, one in methods.items()}
+        first, ends = Scenario(designs[0]), (reps.start * turns, reps.stop * turns)
+        chunk = _InTurn(first, smoothed, self.options, *ends, designs=designs, common=self.common)
+        results = run_chunk(chunk)
+        by_method = by_name(results.numbers)["estimate"][list(map(results.methods.index, methods))]
+        # In a copy, a sum's last bit does not depend on the other designs and methods.
+        each = by_method.reshape(len(methods), len(reps), turns).transpose(2, 0, 1).copy()
+        answers = np.isfinite(each).sum(axis=2)
+        return np.where(2 * answers > len(reps), np.nansum(each, axis=2) / answers.clip(1), 1.0)
+
+    def of_candidates(self, candidates: Iterable[Array], reps: range) -> Array:
+        designs = [self.family.design(self.family.functions(one)) for one in candidates]
+        return self.of_designs(designs, reps)
+
+    def probe(self) -> Array:
+        """Each method's, on a few samples."""
+        return self.of_designs([self.family.probed], _PROBED).ravel()
 
 
-def scores_of_candidates(
-    family: Family,
-    name: str,
-    method: Method,
-    options: Options,
-    candidates: Sequence[Array],
-    reps: range,
-) -> list[float]:
-    """All on the same random numbers."""
-    designs = (family.design(family.functions(candidate)) for candidate in candidates)
-    kept: dict[int, RandomNumbers] = {}
-    return [
-        float(scores(one, family.error, {name: method}, options, reps, kept)[0]) for one in designs
-    ]
-
-
-def require_sets(design: Design, name: str, method: Method, options: Options) -> str | None:
-    """It refuses a plain estimator. If the method fails on every sample, it returns why."""
-    chunk = Chunk(Scenario(design), {name: method}, options, _PROBED.start, _PROBED.stop)
-    results = run_chunk(chunk)
-    if len(results.errors) == len(results):
-        return results.errors[0, 0]
-    if (results.verdicts == NO_VERDICT).all():
-        raise InputError(f"{name} gives no coverage to search. Return (lower, upper), or a test.")
-    return None
-
-
-def probe(family: Family, name: str, method: Method, options: Options) -> float:
-    """The method's score on a few samples."""
-    return float(scores(family.probed, family.error, {name: method}, options, _PROBED)[0])
+def require_sets(design: Design, methods: Mapping[str, Method], options: Options) -> list[str]:
+    """It refuses a plain estimator. It returns a sentence for each that fails on every sample."""
+    results = run_chunk(Chunk(Scenario(design), methods, options, _PROBED.start, _PROBED.stop))
+    failures = []
+    for row, name in enumerate(results.methods):
+        if all((row, place) in results.errors for place in range(len(results))):
+            failures.append(f"{name} fails on every sample: {results.errors[row, 0]}")
+        elif (results.verdicts[row] == NO_VERDICT).all():
+            raise InputError(
+                f"{name} gives no coverage to search. Return (lower, upper), or a test."
+            )
+    return failures
 
 
 def told_bounds(method: Method) -> tuple[str, ...]:
     """Those that it takes from the design. A plug-in that is handed the design may read any."""
     if isinstance(method, RDMethod):
         return method.capabilities.true_bounds
-    return ("the design",) if isinstance(method, PluginMethod) and method.takes("design") else ()
+    return _THE_DESIGN if isinstance(method, PluginMethod) and method.takes("design") else ()

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from itertools import chain, islice
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.dgps.calibrated import CommonNumbers
 from simstudy.engine.contracts import Method
 from simstudy.engine.dependencies import Difference
 from simstudy.engine.execution.schedule import in_order
@@ -25,7 +26,7 @@ from simstudy.files import write_text
 from simstudy.inference.numerics.arrays import Array
 from simstudy.worst_case.family import Family, Functions
 from simstudy.worst_case.migration import migrated_search
-from simstudy.worst_case.score import FIRST_REP, probe, scores_of_candidates
+from simstudy.worst_case.score import FIRST_REP, Scorer
 from simstudy.worst_case.strategy import Budget, Trial, steps
 
 SEARCHES = "searches"  # the folder of their files
@@ -121,11 +122,10 @@ class Search:
         for scores in () if stored.functions else stored.scores:
             self._step(scores)
 
-    def task(self, candidates: Sequence[Array]) -> Callable[[], list[float]]:
-        """What scores some of the current trial's candidates."""
-        reps = range(self._rep, self._rep + self.trial.samples)
-        about = self.family, self.name, self.method, self.options
-        return partial(scores_of_candidates, *about, candidates, reps)
+    @property
+    def reps(self) -> range:
+        """Those of the current trial."""
+        return range(self._rep, self._rep + self.trial.samples)
 
     def tell(self, scores: list[float]) -> None:
         self.stored.scores.append(scores)
@@ -147,9 +147,11 @@ class Search:
 
 def resume_searches(searches: Sequence[Search], workers: Workers, progress: Progress) -> int:
     """It returns the count of fits that they have left."""
-    tasks = (partial(probe, one.family, one.name, one.method, one.options) for one in searches)
-    for search, probed in zip(searches, in_order(workers, tasks, progress), strict=True):
-        search.resume(probed)
+    groups = _grouped(searches, lambda search: id(search.family))
+    tasks = (scorer_of(group, CommonNumbers()).probe for group in groups)
+    for group, scores in zip(groups, in_order(workers, tasks, progress), strict=True):
+        for search, probed in zip(group, scores.tolist(), strict=True):
+            search.resume(probed)
     return sum(search.fits_left for search in searches)
 
 
@@ -157,17 +159,37 @@ def complete_searches(searches: Sequence[Search], workers: Workers, progress: Pr
     """Those that have been resumed, in rounds of one trial each."""
     while searches := [search for search in searches if not search.stored.functions]:
         workers.start()
-        shares = 1 if workers.count == 1 else -(-3 * workers.count // len(searches))
-        tasks = [
-            [search.task(list(candidates)) for candidates in _split(search.trial, shares)]
-            for search in searches
-        ]
+        groups, common = _grouped(searches, _trial_of), CommonNumbers()
+        shares = 1 if workers.count == 1 else -(-3 * workers.count // len(groups))
+        tasks = [_tasks(group, shares, common) for group in groups]
         results = in_order(workers, chain.from_iterable(tasks), progress)
-        for search, own in zip(searches, tasks, strict=True):
-            scores = list(chain.from_iterable(islice(results, len(own))))
-            progress.advance(len(scores) * search.trial.samples)
-            search.tell(scores)
+        for group, own in zip(groups, tasks, strict=True):
+            table = np.vstack(list(islice(results, len(own))))
+            progress.advance(table.size * group[0].trial.samples)
+            for search, scores in zip(group, table.T.tolist(), strict=True):
+                search.tell(scores)
 
 
-def _split(trial: Trial, shares: int) -> list[Array]:
-    return np.array_split(np.array(trial.candidates), min(shares, len(trial.candidates)))
+def _grouped(searches: Sequence[Search], key: Callable[[Search], Hashable]) -> list[list[Search]]:
+    groups: dict[Hashable, list[Search]] = {}
+    for search in searches:
+        groups.setdefault(key(search), []).append(search)
+    return list(groups.values())
+
+
+def _trial_of(search: Search) -> Hashable:
+    """All in a family start alike, and stay so while their methods rank the candidates alike."""
+    return id(search.family), search.reps, np.array(search.trial.candidates).tobytes()
+
+
+def scorer_of(group: Sequence[Search], common: CommonNumbers) -> Scorer:
+    """For searches in one family."""
+    methods = {search.name: search.method for search in group}
+    return Scorer(group[0].family, methods, group[0].options, common)
+
+
+def _tasks(group: list[Search], shares: int, common: CommonNumbers) -> list[Callable[[], Array]]:
+    """Each scores a share of the trial's candidates, for all of the group's methods."""
+    scorer, candidates = scorer_of(group, common), np.array(group[0].trial.candidates)
+    parts = np.array_split(candidates, min(shares, len(candidates)))
+    return [partial(scorer.of_candidates, part, group[0].reps) for part in parts]

@@ -11,12 +11,12 @@ from scipy.stats import binomtest
 import simstudy
 from simstudy.dgps.spline import Branch, Curve, Spline, Support
 from simstudy.reporting.figures import WIDTH
-from simstudy.worst_case import searches
 from simstudy.worst_case.calibration.likeness import Likeness
 from simstudy.worst_case.calibration.ranking import Ranking
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.calibration.worst import few_that_serve
 from simstudy.worst_case.origin import data_hash
+from simstudy.worst_case.score import Scorer
 from simstudy.worst_case.survey import Survey
 from tests import samples
 
@@ -165,7 +165,7 @@ def flat(jump=1.0, noise=0.5, bend=0.0):
 )
 def test_each_way_of_differing_from_the_data_is_caught(other, faults):
     data = flat().draw(np.random.default_rng(0))
-    (found,) = compare(data, other, Window.of(data, 0))
+    [[found]] = compare(data, [other], Window.of(data, 0))
     assert found.faults == faults
 
 
@@ -241,7 +241,9 @@ def test_sound_data_are_seldom_refused(kind, tmp_path):
             sample = simstudy.Sample(rng.random(1000) < 0.02, rng.uniform(-1, 1, 1000))
         survey = Survey(sample, 0)
         design = survey.design(survey.save_rows(tmp_path), "low", (survey.three_bounds(0)[0], 0.0))
-        refused += any(one.faults for one in compare(survey.sample, design, Window.of(sample, 0)))
+        refused += any(
+            one.faults for one in compare(survey.sample, [design], Window.of(sample, 0))[0]
+        )
     assert refused <= 1
 
 
@@ -279,7 +281,7 @@ def test_bad_input_is_refused(call, words, message):
 def test_an_interrupted_search_resumes_to_the_same_designs(call, monkeypatch):
     data = f"data={Path(__file__).parents[2] / 'examples/scholarship.csv'} y=gpa x=score cutoff=60"
     words = f"calibrate {data} method=conventional fits=500 reps=5 max_reps=5 n_jobs=1".split()
-    score, calls = searches.scores_of_candidates, []
+    score, calls = Scorer.of_candidates, []
 
     def counted(*arguments):
         calls.append(len(arguments[-2]))
@@ -287,7 +289,7 @@ def test_an_interrupted_search_resumes_to_the_same_designs(call, monkeypatch):
             raise KeyboardInterrupt
         return score(*arguments)
 
-    monkeypatch.setattr(searches, "scores_of_candidates", counted)
+    monkeypatch.setattr(Scorer, "of_candidates", counted)
     call(*words, "out=resumed", status=130)
     call(*words, "out=resumed")
     with_a_break = len(calls)

@@ -1,6 +1,7 @@
 """Designs that are like a data set keep its kind of outcome, and `stress` takes such kinds."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,18 @@ import pytest
 from scipy import stats
 
 import simstudy
+from simstudy.dgps import calibrated
 from simstudy.dgps.clustered import Clustered
 from simstudy.dgps.data_kinds import DataKind
-from simstudy.engine.study import Options
+from simstudy.engine.execution.chunks import Chunk
+from simstudy.engine.execution.runner import run_chunk
+from simstudy.engine.execution.workers import Workers
+from simstudy.engine.plugins.adapters import PluginMethod
+from simstudy.engine.plugins.user_code import Code
+from simstudy.engine.progress import Progress
+from simstudy.engine.results import by_name
+from simstudy.engine.store.manifest import STUDY
+from simstudy.engine.study import Options, Scenario
 from simstudy.inference.sample.checked import altered
 from simstudy.methods.plug_in import PlugIn
 from simstudy.worst_case import score
@@ -18,6 +28,7 @@ from simstudy.worst_case.calibration.designs import bounds_for, usual_methods
 from simstudy.worst_case.calibration.resemblance import Window, compare
 from simstudy.worst_case.noise import _correlation
 from simstudy.worst_case.roughness import roughness
+from simstudy.worst_case.searches import Search, complete_searches, resume_searches
 from simstudy.worst_case.survey import Survey
 
 KINDS = ["binary", "count", "zero_inflated", "lognormal"]
@@ -37,7 +48,7 @@ def like(sample, folder):
 
 
 def faults(survey, design):
-    return [one.faults for one in compare(survey.sample, design, Window.of(survey.sample, 0))]
+    return [one.faults for one in compare(survey.sample, [design], Window.of(survey.sample, 0))[0]]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -59,6 +70,16 @@ def test_samples_are_of_the_datas_kind_and_have_the_designs_mean(kind, shape, tm
     assert np.mean(zeros) == pytest.approx(np.mean(data.y == 0), abs=0.03)
 
 
+def at_random(sample, truth, rng):
+    centre = truth + sample.y.mean() * rng.normal()
+    return centre - 0.2, centre + 0.2
+
+
+def from_the_design(sample, design):
+    centre = design.truth + sample.y.mean()
+    return centre - 0.3, centre + 0.3
+
+
 @pytest.mark.parametrize(
     ("kind", "shape", "samples_kept"),
     [("binary", "full", 5), ("count", "plain", 2), ("lognormal", "clustered", 5)],
@@ -66,17 +87,53 @@ def test_samples_are_of_the_datas_kind_and_have_the_designs_mean(kind, shape, tm
 def test_common_random_numbers_score_as_if_each_candidate_drew_its_own(
     kind, shape, samples_kept, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(score, "_MOST_KEPT_UNITS", 2000 * samples_kept)
+    monkeypatch.setattr(calibrated, "_MOST_KEPT_UNITS", 2000 * samples_kept)
     survey, design = like(drawn(kind, shape), tmp_path)
     family = survey.plausible_family(design, bounds_for(survey, {})[2])
-    method, options, reps = PlugIn(h=0.5), Options(0, 0.05), range(7, 12)
     candidates = [family.textbook, -family.textbook, family.textbook / 3]
-    alone = [
-        score.scores(one, family.error, {"m": method}, options, reps)[0]
-        for one in map(family.design, map(family.functions, candidates))
-    ]
-    assert len(set(alone)) == 3
-    assert score.scores_of_candidates(family, "m", method, options, candidates, reps) == alone
+    designs = [family.design(family.functions(one)) for one in candidates]
+    options, reps, common = Options(0, 0.05), range(7, 12), calibrated.CommonNumbers()
+
+    def alone(design, name, method):
+        chunk = Chunk(Scenario(design), {name: method}, options, reps.start, reps.stop)
+        return by_name(run_chunk(chunk).numbers)["estimate"].mean()
+
+    ours = PlugIn(h=0.5)
+    for users in (PluginMethod(Code(one), {}) for one in (at_random, from_the_design)):
+        methods = {"ours": ours, "users": users}
+        smoothed = score.SmoothedOnBlocks(ours, family.error), score.Smoothed(users, family.error)
+        expected = np.array(
+            [[alone(one, *own) for own in zip(methods, smoothed, strict=True)] for one in designs]
+        )
+        found = score.Scorer(family, methods, options, common).of_candidates(candidates, reps)
+        assert np.unique(expected).size == 6
+        assert found.tolist() == expected.tolist()
+
+
+def test_kept_random_numbers_serve_only_their_own_stream_and_size(tmp_path):
+    _, design = like(drawn("count", "plain"), tmp_path)
+    common = calibrated.CommonNumbers()
+    for one, seed in [*product((design, replace(design, n=500)), (0, 1))] * 2:
+        found = common.sample(one, np.random.default_rng(seed))
+        assert np.array_equal(found.y, one.draw(np.random.default_rng(seed)).y)
+
+
+def test_searches_that_share_their_trials_find_what_each_finds_alone(tmp_path):
+    survey, design = like(drawn("binary", "plain"), tmp_path)
+    family = survey.plausible_family(design, bounds_for(survey, {})[2])
+    methods = {"narrow": PlugIn(h=0.2), "wide": PlugIn(h=0.9), "as_wide": PlugIn(h=0.9)}
+
+    def searched(names, out):
+        out.mkdir()
+        searches = [Search(family, k, methods[k], Options(), 500, out, STUDY) for k in names]
+        with Workers() as workers:
+            resume_searches(searches, workers, Progress())
+            complete_searches(searches, workers, Progress())
+        return [search.read() for search in searches]
+
+    together = searched(methods, tmp_path / "together")
+    assert together == [searched([name], tmp_path / name)[0] for name in methods]
+    assert together[0].scores != together[1].scores
 
 
 def test_any_two_values_are_binary(tmp_path):

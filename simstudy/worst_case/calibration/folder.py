@@ -1,13 +1,13 @@
 """Writes a calibration's designs, once: running again resumes, and never undoes a user's edits."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
 from simstudy.analysis.folder import require_no_analysis
 from simstudy.config.catalog import Catalog
 from simstudy.config.resolve import resolve
-from simstudy.engine.contracts import Design
 from simstudy.engine.execution.workers import watching
 from simstudy.engine.plugins.user_code import tracking_imports
 from simstudy.engine.progress import Progress, announce_compilation
@@ -80,12 +80,9 @@ def _splines(
         study, window = resolved.study, Window.of(survey.sample, request.deriv)
         fits = {str(one.values["curvature"]): one.design for one in study.scenarios}
         _require_likeness(Likeness(plan.data, survey.sample, window, fits), plan)
-        for name, method in study.methods.items():
+        for method in study.methods.values():
             method.prepare(study.options.sets)
-            require_sets(study.scenarios[0].design, name, method, study.options)
-
-    def resembles(design: Design) -> bool:
-        return not any(one.faults for one in compare(survey.sample, design, window))
+        require_sets(study.scenarios[0].design, study.methods, study.options)
 
     family = survey.plausible_family(survey.design(rows, "searched", bounds[-1]), bounds[-1])
     claim(out, _KIND, plan.origin)  # not before, since a refusal may call for other bounds
@@ -98,7 +95,9 @@ def _splines(
         watching(resolved.study),
         resolved.backend().workers(progress) as workers,
     ):
-        worst = worst_functions(searches, resembles, workers, progress)
+        worst = worst_functions(
+            searches, partial(compare, survey.sample, window=window), workers, progress
+        )
     return designs.with_worst(smooth, worst, request.fits), list(study.methods)
 
 

@@ -78,10 +78,12 @@ def _try_methods(searches: Sequence[Search], workers: Workers, progress: Progres
         for search in searches:
             search.family.template.prepare()
             search.method.prepare(sets=False)
-    tasks = (partial(require_sets, s.family.probed, s.name, s.method, s.options) for s in searches)
-    for search, failure in zip(searches, in_order(workers, tasks, progress), strict=True):
-        if failure is not None:
-            raise InputError(f"{search.name} fails on every sample: {failure}")
+    tasks = (
+        partial(require_sets, s.family.probed, {s.name: s.method}, s.options) for s in searches
+    )
+    for failures in in_order(workers, tasks, progress):
+        if failures:
+            raise InputError(failures[0])
 
 
 def _array(plan: Plan, tasks: int) -> slurm.Array:
