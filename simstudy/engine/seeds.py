@@ -8,19 +8,16 @@ from numpy.random import SFC64, Generator, SeedSequence
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 
-class _HashSeed(ISpawnableSeedSequence):
+class _HashSeed(bytes, ISpawnableSeedSequence):
     """Seeds from a cryptographic hash, at a third of the cost of NumPy's `SeedSequence`."""
 
     _children: SeedSequence | None = None
 
-    def __init__(self, digest: bytes) -> None:
-        self._digest = digest
-
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return np.frombuffer(self._digest, dtype, n_words)
+        return np.frombuffer(self, dtype, n_words)
 
     def spawn(self, n_children: int) -> Any:
-        self._children = self._children or SeedSequence(int.from_bytes(self._digest, "little"))
+        self._children = self._children or SeedSequence(int.from_bytes(self, "little"))
         return self._children.spawn(n_children)
 
 

@@ -47,8 +47,8 @@ class _WithoutData(NamedTuple):
     row_weights: NDArray[np.float64]
     warnings: tuple[str, ...]
     summary: str
-    rows_within: tuple[int, int]
-    breakdown: float
+    rows_within: tuple[int, int] = (0, 0)  # a pickle of 0.2.0 lacks these
+    breakdown: float = nan
 
     def text(self) -> str:
         return self.summary

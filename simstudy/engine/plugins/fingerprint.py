@@ -35,7 +35,7 @@ _BOOKKEEPING = {
 
 
 @cache
-def _library_folders() -> tuple[Path, ...]:
+def _library_folders() -> frozenset[Path]:
     installed = [
         sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")
     ]
@@ -45,13 +45,13 @@ def _library_folders() -> tuple[Path, ...]:
         site.getusersitepackages(),
         str(Path(__file__).parents[2]),
     ]
-    return tuple(Path(folder).resolve() for folder in folders)
+    return frozenset(Path(folder).resolve() for folder in folders)
 
 
 def is_library_file(file: str | None) -> bool:
     if file is None or file in ("built-in", "frozen"):
         return True
-    return any(Path(file).resolve().is_relative_to(folder) for folder in _library_folders())
+    return not _library_folders().isdisjoint(Path(file).resolve().parents)
 
 
 def _is_users_module(name: str) -> bool:

@@ -62,7 +62,7 @@ class Seeding:
     def skip_if_unused(self) -> None:
         """From here on, if no call so far has drawn from them."""
         if not self._was_needed and not self._has_drawn():
-            _seed(None)  # no plug-in's own seed can lead back to these states
+            _seed(secrets.randbits(64))  # no plug-in's own seed can lead back to these states
             self._seeded, self.is_skipped = _states(), True
 
     @property
@@ -154,9 +154,9 @@ def _seed_of(stream: Generator) -> int:
     return int(sequence.generate_state(4, np.uint64)[3])
 
 
-def _seed(seed: int | None) -> None:
-    np.random.seed(None if seed is None else divmod(seed, 2**32))
-    random.seed(None if seed is None else seed + 2**64)  # one seed would give both the same numbers
+def _seed(seed: int) -> None:
+    np.random.seed(divmod(seed, 2**32))
+    random.seed(seed + 2**64)  # one seed would give both the same numbers
 
 
 def _states() -> tuple[Any, ...]:

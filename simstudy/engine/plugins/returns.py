@@ -124,7 +124,7 @@ class Reader:
         if (
             figures is not None
             and self._size is None
-            and any(np.size(one) != 1 for one in figures.values())
+            and any(not isinstance(one, float) and np.size(one) != 1 for one in figures.values())
         ):
             raise InputError(
                 f"The method's {type(result).__name__} holds several tests. Return one, or a dict "
