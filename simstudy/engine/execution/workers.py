@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import threading
+import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
@@ -123,7 +124,7 @@ class Processes(Workers):
         self._cleanup.enter_context(ours)
         self._start_pool()
         # Workers never outlive a run: they would keep plug-in code that has since been edited.
-        self._cleanup.callback(lambda: self._pool.shutdown(kill_workers=True))
+        self._cleanup.callback(self._kill_pool)
 
     def _start_pool(self) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
@@ -133,6 +134,14 @@ class Processes(Workers):
         )
         with deaf_to_interrupts(), _as_no_daemon():
             self._pool.submit(int)  # the first task starts every process
+
+    def _kill_pool(self) -> None:
+        """It first lets loky's thread take up each task, or that would die of a KeyError."""
+        deadline = time.monotonic() + 1
+        for future in self._trails:
+            while not (future.running() or future.done()) and time.monotonic() < deadline:
+                time.sleep(0.001)
+        self._pool.shutdown(kill_workers=True)
 
     def submit(self, function: Callable[..., Value], *arguments: Any) -> "Future[Value]":
         trail = self._folder / str(next(self._numbers))
@@ -152,7 +161,7 @@ class Processes(Workers):
             if overdue := [future for future in futures if seconds[future] > self._timeout]:
                 self._ended |= dict.fromkeys(futures, "another's timeout")
                 self._ended |= dict.fromkeys(overdue, "timeout")
-                self._pool.shutdown(kill_workers=True)
+                self._kill_pool()
         return done
 
     def result(self, future: "Future[Value]") -> Value:

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from distributed import LocalCluster
 
 import simstudy
 from simstudy.engine.execution import trail
+from simstudy.engine.execution.workers import Processes
 from tests.slurm import wait_until
 
 PLUGIN = """
@@ -178,3 +180,12 @@ def test_slurm_names_a_crash_and_can_count_it(cli, bad, slurm):
     assert f"frail was running, in n=5, replicate {bad[0]}" in message
     cli(*keys, "on_crash=count", env={"FAULT": "segfault"})
     assert_only_those_failed("o", bad, "crashed its process")
+
+
+def test_workers_that_are_ended_just_after_a_task_was_given_leave_no_traceback(monkeypatch):
+    monkeypatch.setattr(threading, "excepthook", (raised := []).append)
+    for _ in range(3):
+        with Processes(2, print, None) as workers:
+            workers.call(int)
+            workers.submit(int)
+    assert raised == []
