@@ -160,7 +160,8 @@ def _scan(
     by_length: bool, is_quick: bool, risks: Array, found: Lowest,
 ) -> None:  # fmt: skip
     (bias, on_bias, variance, on_variance), (best_node, best_h, least) = terms, found
-    b, s, scratch, own = np.ones(_AT_ONCE), np.ones(_AT_ONCE), np.ones(_AT_ONCE), np.ones(_AT_ONCE)
+    b, s = np.zeros(_AT_ONCE), np.zeros(_AT_ONCE)
+    scratch, own = np.empty(_AT_ONCE), np.empty(_AT_ONCE)
     for j in range(run.size):
         first, nodes = np.uint64(edges[run[j]]), edges[run[j] + 1] - edges[run[j]]
         b0, b1 = on_bias[0, j], on_bias[1, j]

@@ -133,14 +133,16 @@ def _solve(
     that of z^(p+1), is left with that derivative less Σw·z^(p+1).
     """
     order, deriv, kernel = local
-    last, room = order + 1, (nodes.edges[1:] - nodes.edges[:-1]).max()
-    table, k, inverse = np.empty((last + 1, last + 1, room)), np.ones((3, room)), np.empty(room)
+    last, room = order + 1, 0
+    for run in range(nodes.unit.size):  # an expression of arrays would take long to compile
+        room = max(room, nodes.edges[run + 1] - nodes.edges[run])
+    table, k, inverse = np.empty((last + 1, last + 1, room)), np.empty((3, room)), np.empty(room)
     for run, side in np.ndindex(len(nodes.start), 2):
         origin, unit = float(nodes.distance[nodes.start[run, side]]), float(nodes.unit[run])
         low, n = np.uint64(nodes.edges[run]), np.uint64(nodes.edges[run + 1] - nodes.edges[run])
         for i in range(n):  # K in powers of z, up to a factor; any K gives the same interpolation
             h, is_flat = nodes.h[low + i], (kernel == UNIFORM) | (distinct[side, low + i] <= last)
-            slope = 0.0 if is_flat else unit / (origin - h)
+            k[0, i], slope = 1.0, 0.0 if is_flat else unit / (origin - h)
             k[2, i] = slope * unit / (h + origin) if kernel == EPANECHNIKOV else 0.0
             k[1, i] = slope * 2 * origin / (h + origin) if kernel == EPANECHNIKOV else slope
         wanted = 1.0
