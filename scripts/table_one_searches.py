@@ -1,4 +1,4 @@
-"""Asks whether some way of searching for the bandwidth explains where Table 1 differs from print.
+"""Asks whether some search for the bandwidth explains where Table 1 differs from the paper.
 
     python -m scripts.table_one_searches [REPS]
 
@@ -218,9 +218,9 @@ def table(cells: pd.DataFrame, count: int, reps: int) -> Table:
     )
     note = (
         f"The {len(cells) // len(WAYS)} bias-aware cells. Distance is the root mean square gap to "
-        "print, in points, beyond Monte Carlo error. Each way changes one or two things in ours. "
-        f"Changes are measured on {reps:,} replicates, and cells are counted by a normal test, "
-        "so the counts are not quite those of the exhibit's page: go by the distance."
+        "the paper, in points, beyond Monte Carlo error. Each way changes one or two things in "
+        f"ours. Changes are measured on {reps:,} replicates, and cells are counted by a normal "
+        "test, so the counts are not quite those of the exhibit's page: go by the distance."
     )
     title = "Table 1 under other ways of searching for the bandwidth"
     return Table(title, ("Search",), columns, tuple(rows), (note, check))
