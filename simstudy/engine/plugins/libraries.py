@@ -70,8 +70,8 @@ def _of_a_test(result: Any, alpha: float) -> Figures:
     for name in ("confidence_interval", "proportion_ci"):
         if callable(interval := getattr(result, name, None)):
             lower, upper = interval(confidence_level=1 - alpha)
-            # So that both are NaN if either is.
-            found |= {"lower": np.minimum(lower, upper), "upper": np.maximum(lower, upper)}
+            ends = np.where(np.isnan(lower) | np.isnan(upper), np.nan, [lower, upper])
+            found |= {"lower": ends[0], "upper": ends[1]}
     if getattr(result, "sd", None) is not None:  # a contrast
         lower, upper = np.transpose(result.conf_int(alpha=alpha))
         found |= {"estimate": result.effect, "se": result.sd, "lower": lower, "upper": upper}

@@ -13,6 +13,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
+import simstudy
 from tests.studies import normal, study, words
 
 ALPHA, FIGURES = 0.1, ["estimate", "se", "p_value", "lower", "upper"]
@@ -267,3 +268,17 @@ def test_an_optimizers_parameters_are_no_interval():
 
     run = study(separable, {"m": lambda _: minimize(lambda b: b @ b, [1.0, 2.0])}, reps=1)
     assert "converged=result.success" in run.replicates.error[0]
+
+
+def test_a_tests_reversed_interval_is_a_failure(tmp_path):
+    class Reversed:
+        pvalue = 0.5
+
+        def confidence_interval(self, confidence_level):
+            return 1.0, -1.0
+
+    methods = {"reversed": lambda sample: Reversed(), "right": lambda sample: (-1.0, 1.0)}
+    keys = {"reps": 3, "n_jobs": 1, "out": tmp_path, "progress": False}
+    with pytest.warns(UserWarning, match="lower > upper"):
+        run = simstudy.run(lambda rng: (rng.random(), 0.0), methods, **keys)
+    assert run.summary["failures"].tolist() == [3, 0]
