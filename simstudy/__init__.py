@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from simstudy.inference.sample import Sample
     from simstudy.methods.result import Result
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "InputError",
     "Outcome",
