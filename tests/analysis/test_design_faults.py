@@ -197,6 +197,27 @@ def test_a_heap_within_a_step_and_sorting_beside_it(at):
     assert heard(y, x, donut=abs(at) + 1) == [sorting]
 
 
+@pytest.mark.parametrize("width", [4, 8, 15])
+@pytest.mark.parametrize("recorded", [np.asarray, np.floor])
+@pytest.mark.parametrize(("direction", "word"), [(1, "higher"), (-1, "lower")])
+def test_sorting_that_empties_one_side_is_found(width, recorded, direction, word):
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 15, 2000)
+    x = recorded(direction * np.where((x >= -width) & (x < 0), x + width, x))
+    said = heard(rng.normal(size=x.size), x, b_y=0, h=40)
+    assert f"is {word} just above it than just below (p < 0.001)" in said[0]
+
+
+def weekdays_with_a_cutoff_on_monday(rng):
+    day = rng.integers(-200, 200, 5000)
+    return day[day % 7 < 5] / 200, {}
+
+
+def with_a_donut_cut_out(rng):
+    x = rng.integers(-50, 50, 9000)
+    return x[abs(x) > 2] / 50, {}
+
+
 def oversampled(rng):
     x = rng.uniform(-1, 1, 3000)
     x = x[(x >= 0) | (rng.random(3000) < 0.4)]
@@ -214,11 +235,16 @@ def in_lumps(rng):
     [
         oversampled,
         in_lumps,
+        weekdays_with_a_cutoff_on_monday,
+        with_a_donut_cut_out,
+        lambda rng: (np.floor(rng.normal(-3, 2, 5000)) / 8, {}),
+        lambda rng: (np.floor(rng.normal(-18, 7, 50_000)) / 32, {}),
+        lambda rng: (np.floor(rng.normal(-20, 8, 5000)) / 32, {}),
         lambda rng: (rng.standard_cauchy(2000), {}),
         lambda rng: (rng.uniform(-1, 1, 400).repeat(5) + rng.normal(0, 1e-4, 2000), {}),
     ],
 )
-def test_weights_clusters_tails_and_near_repeats_do_not_pass_for_sorting(running):
+def test_weights_clusters_tails_gaps_and_near_repeats_do_not_pass_for_sorting(running):
     rng, warned = np.random.default_rng(0), 0
     for _ in range(60):
         x, extras = running(rng)

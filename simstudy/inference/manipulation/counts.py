@@ -67,14 +67,14 @@ def heaps(support: Points, reach: float) -> list[Heap]:
     return sorted(starmap(Heap, found.tolist()), key=lambda heap: abs(heap.x))
 
 
-def jump_in_log_counts(support: Points) -> float | None:
+def jump_in_log_counts(support: Points, least_count: int = _FIRST_ROWS) -> float | None:
     """For a discrete x, the z of a jump in a quadratic through the six nearest log counts.
 
     The other tests then cannot look closely enough, and a slope or a bend alone makes them reject.
-    It is None if x is not that discrete.
+    It is None if the median of those counts is under `least_count`.
     """
     x, count = by_value(support.nearest(3))
-    if x.size < 6 or np.median(count) < _FIRST_ROWS:
+    if x.size < 6 or np.median(count) < least_count:
         return None
     root = np.sqrt(count)  # a log count's variance is 1/count
     regressors = np.column_stack([x >= 0, np.vander(x / abs(x).max(), 3)])

@@ -20,7 +20,7 @@ from simstudy.inference.sample.points import SIGNS, Points, Y
 # Of the normal reference rules for the pilot bandwidths b and c.
 _B_CONSTANT, _C_CONSTANT = 1.25 * 3430865.4551236, 0.25 * 3840 / 7
 _BIAS_CONSTANT = -3 / 7  # of a quadratic's slope at a boundary, under the triangular kernel
-_POINTS_IN_B, _POINTS_IN_H = 25, 23  # the least numbers of distinct x in a window
+_POINTS_IN_B, POINTS_IN_H = 25, 23  # the least numbers of distinct x in a window
 
 
 class Densities(NamedTuple):
@@ -91,7 +91,7 @@ def _bandwidths(support: Points) -> Array:
     """For each side, the median of those best for itself, for the difference and for the sum."""
     b, c = _pilots(support)
     variance, bias = _fit(support, c, 2, 1)[1], _BIAS_CONSTANT * _fit(support, b, 4, 3)[0]
-    least, most = support.distance_at(_POINTS_IN_H - 1)[0], support.reach[0]
+    least, most = support.distance_at(POINTS_IN_H - 1)[0], support.reach[0]
     own = _kept_within((c * variance / (4 * bias**2)) ** 0.2, least, most)
     of_both = np.array([[bias[1] - bias[0]], [bias[1] + bias[0]]])
     joint = _kept_within((c * variance.sum() / (4 * of_both**2)) ** 0.2, least.max(), most.max())
@@ -105,7 +105,7 @@ def _pilots(support: Points) -> Array:
     z = mean / (sd := np.sqrt(support.count @ (x - mean) ** 2 / (n - 1)))
     hermite, phi = np.array([z**4 - 6 * z**2 + 3, z**2 - 1]), np.exp(-z * z / 2) / sqrt(2 * pi)
     h = sd * ([_B_CONSTANT, _C_CONSTANT] / (n * hermite**2 * phi)) ** [1 / 9, 1 / 5]
-    least = [support.distance_at(points - 1).max() for points in (_POINTS_IN_B, _POINTS_IN_H)]
+    least = [support.distance_at(points - 1).max() for points in (_POINTS_IN_B, POINTS_IN_H)]
     return _kept_within(h, least, support.reach.max())
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import Heap, by_value, heaps, jump_in_log_counts
-from simstudy.inference.manipulation.density import densities, distribution_of
+from simstudy.inference.manipulation.density import POINTS_IN_H, densities, distribution_of
 from simstudy.inference.numerics.arrays import Array, Runs
 from simstudy.inference.sample.checked import Sample, counts_of
 from simstudy.inference.sample.extras import cluster_codes
@@ -19,6 +19,8 @@ from simstudy.inference.variance.shocks import share_alike
 
 _LARGE_COUNT = 200
 _BINS = 30  # on each side
+_SIGN_OBSERVATIONS = 20  # at least, on the fuller side of the sign test's window
+_SIGN_RATIO, _SIGN_Z = 4, 3.3  # beyond any slope, and a level of 0.1%
 _AT_THE_CUTOFF = 1e-200  # a row there may have been moved to the side below
 
 
@@ -42,9 +44,10 @@ def _fills_a_grid(support: Points) -> bool:
 def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
     """A z for a jump in the weighted density of x, less any heaps; None if x is too coarse.
 
-    It is the density test's, within Tukey's outer fences. Where counts are so large that a bend
-    alone could make that reject, it is that of `jump_in_log_counts`, if that is nearer to zero.
-    Either is divided by the root of the design effect.
+    It is the density test's, within Tukey's outer fences. With large counts or few values, a bend
+    alone can make that reject, so it is then that of `jump_in_log_counts`, if nearer to zero.
+    Sorting that all but empties one side escapes both, since they extrapolate across the gap, so
+    a decisive sign test overrules them. Each is divided by the root of the design effect.
     """
     mass = counts_of(sample) if sample.weights is None else sample.weights / sample.weights.mean()
     support = _body(distribution_of(sample.x[mass > 0], mass[mass > 0]), has_heap)
@@ -54,10 +57,29 @@ def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
         each.append(found.statistic)
         if sample.weights is not None or sample.clusters is not None:
             effect = max(effect, _design_effect(sample, mass, found.bandwidth))
+    if abs(sign := _sign_statistic(support) / sqrt(effect)) > _SIGN_Z:
+        return sign
     is_large = min(np.median(side.count[:3]) for side in support.sides()) >= _LARGE_COUNT
-    if (is_large or not each) and (z := jump_in_log_counts(support)) is not None:
+    is_coarse = support.size.min() < POINTS_IN_H
+    if (is_large or is_coarse or not each) and (z := jump_in_log_counts(support, 5)) is not None:
         each.append(z)
     return min(each, key=abs) / sqrt(effect) if each else None
+
+
+def _sign_statistic(support: Points) -> float:
+    """(n₊ - n₋)/√(n₊ + n₋) on [-h, h), as in Bugni and Canay (2021); 0 if a slope may explain it.
+
+    h spans three of the fuller side's widest steps, so that a weekend is not taken for a gap.
+    """
+    reaches = support.distance_at(support.place_of(_SIGN_OBSERVATIONS - 1))[0]
+    fuller = support.side(int(reaches.argmin())).distance[:_BINS]
+    h = max(reaches.min(), fuller[0] + 3 * np.diff(fuller).max(initial=0))
+    x, count = by_value(support)
+    below, above = count[(-h <= x) & (x < 0)].sum(), count[(x >= 0) & (x < h)].sum()
+    is_narrow = 6 * h <= np.ptp(quantiles(x, count, (0.1, 0.9)))
+    if not is_narrow or max(below, above) <= _SIGN_RATIO * min(below, above):
+        return 0.0
+    return float((above - below) / sqrt(above + below))
 
 
 def _body(support: Points, without_heaps: bool) -> Points:
