@@ -26,7 +26,7 @@ uv_install() {
 use_environment() {
   local extras=${1:-} stamp wanted base
   stamp=$root/.venv/installed-${extras:-core}
-  wanted="$root $(cat "$root"/{pyproject.toml,setup.py,scripts/pins.txt} | cksum)"
+  wanted="$root $(cat "$root"/{pyproject.toml,setup.py,scripts/pins.txt,simstudy/__init__.py} | cksum)"
   [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
   echo "Installing the ${extras:-core} packages in .venv. This can take a minute or two." >&2
   if ! "$python" -m pip --version >/dev/null 2>&1; then

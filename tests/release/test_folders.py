@@ -13,6 +13,7 @@ import pytest
 
 import simstudy
 from simstudy.cli.main import main
+from simstudy.engine.store import manifest as manifest_module
 from simstudy.engine.store.manifest import STUDY, stored_manifest
 from tests.release import program_0_1, program_0_2, program_0_3
 from tests.release.records import Records, assert_same_measures, assert_same_rows, rows
@@ -292,3 +293,8 @@ def test_a_folder_of_format_5_keeps_its_whole_manifest(tmp_path):
     path.write_text(json.dumps(record | {"format": 5}))
     assert stored_manifest(tmp_path) == manifest
     assert_same_measures(simstudy.load(tmp_path).summary, made.summary)
+
+
+def test_a_folder_names_the_release_of_the_code_that_wrote_it(monkeypatch):
+    monkeypatch.setattr(manifest_module, "version", lambda package: "0.0.1")  # an older install
+    assert manifest_module.package_versions.__wrapped__()["simstudy"] == simstudy.__version__

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
+from simstudy import __version__
 from simstudy.engine.dependencies import Dependencies, Environment
 from simstudy.engine.results import Floats
 from simstudy.engine.store.claim import Identity, Kind, damaged, read_record
@@ -23,7 +24,7 @@ from simstudy.errors import InputError
 NAME, CONFIG = "manifest.json", "config.yaml"
 _FILES = ("replicates", CONFIG, "work.log", "witness", "slurm")
 STUDY = Kind("study", NAME, format=6, files=_FILES, migrated=migrated_manifest)
-_PACKAGES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow")
+_PACKAGES = ("numpy", "scipy", "numba", "pandas", "pyarrow")
 
 
 @dataclass(frozen=True)
@@ -163,7 +164,8 @@ class Manifest:
 
 @cache
 def package_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    # Ours is that of the code, since an editable install's metadata can be older.
+    versions = {"python": platform.python_version(), "simstudy": __version__}
     for package in _PACKAGES:
         try:
             versions[package] = version(package)
