@@ -1,6 +1,7 @@
-"""A user's plug-ins, with what 0.4.0 allows: blocks, shared steps, levels, and arrays of truths."""
+"""A user's plug-ins, with what 0.4.0 allows: blocks, shared steps, levels, and arrays of truths.
 
-import numpy as np
+They name no library, whose version would become part of the stored study's identity.
+"""
 
 import simstudy
 
@@ -15,7 +16,7 @@ def heavy(rng, shape):
 
 @simstudy.vectorized
 def groups(rng, size, law, n: int = 20):
-    means = np.array([0, 0, 0.8])
+    means = rng.normal([0, 0, 0.8], scale=0)
     return means[:, None] + law(rng, (size, 3, n)), means
 
 
