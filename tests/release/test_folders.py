@@ -15,16 +15,16 @@ import simstudy
 from simstudy.cli.main import main
 from simstudy.engine.store import manifest as manifest_module
 from simstudy.engine.store.manifest import STUDY, stored_manifest
-from tests.release import program_0_1, program_0_2, program_0_3
+from tests.release import program_0_1, program_0_2, program_0_3, program_0_4
 from tests.release.records import Records, assert_same_measures, assert_same_rows, rows
 
-PROGRAMS = {"0.1.0": program_0_1, "0.2.0": program_0_2, "0.3.0": program_0_3}
+PROGRAMS = {"0.1.0": program_0_1, "0.2.0": program_0_2, "0.3.0": program_0_3, "0.4.0": program_0_4}
 STUDIES = [
     (release, manifest.parent.relative_to(Records(release).folders).as_posix())
     for release in PROGRAMS
     for manifest in sorted(Records(release).folders.rglob("manifest.json"))
 ]
-OWN = [("0.1.0", "plugins"), ("0.3.0", "estimands")]
+OWN = [("0.1.0", "plugins"), ("0.3.0", "estimands"), ("0.4.0", "blocks")]
 
 
 @pytest.fixture
@@ -76,6 +76,8 @@ def test_the_jobs_of_a_sweep_open_as_one_study(stored):
         ("0.2.0", "calibration", "summary.csv"),
         ("0.3.0", "stress", "stress.csv"),
         ("0.3.0", "calibration", "summary.csv"),
+        ("0.4.0", "stress", "stress.csv"),
+        ("0.4.0", "calibration", "summary.csv"),
     ],
 )
 def test_a_search_opens_with_no_work(call, stored, release, name, file):
@@ -264,7 +266,9 @@ def killed_at(step, arguments):
 @pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-@pytest.mark.parametrize(("release", "name"), [*OWN, ("0.2.0", "sweep")])
+@pytest.mark.parametrize(
+    ("release", "name"), [("0.1.0", "plugins"), ("0.2.0", "sweep"), ("0.3.0", "estimands")]
+)
 def test_a_migration_that_is_killed_at_any_step_loses_nothing(call, stored, release, name):
     summary, before = pd.read_csv(stored / name / "summary.csv"), rows(stored / name)
     # Nothing can be added to a packaged design's old samples, but they can be merged.

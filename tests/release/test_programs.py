@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from tests.release import program_0_1, program_0_2, program_0_3
+from tests.release import program_0_1, program_0_2, program_0_3, program_0_4
 from tests.release.records import (
     Records,
     assert_has_keys,
@@ -19,12 +19,13 @@ from tests.release.records import (
     assert_same_set,
 )
 
-PROGRAMS = {"0.1.0": program_0_1, "0.2.0": program_0_2, "0.3.0": program_0_3}
+PROGRAMS = {"0.1.0": program_0_1, "0.2.0": program_0_2, "0.3.0": program_0_3, "0.4.0": program_0_4}
 # CHANGELOG.md lists these corrections, and tests/inference holds each to a dense formula.
 CORRECTED = {
     "0.1.0": ("plrd", "alt_c", 'rdhonest sharp {"kernel": "uniform"}', "own_bandwidths"),
     "0.2.0": (),
     "0.3.0": (),
+    "0.4.0": (),
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -88,6 +89,7 @@ def test_a_method_in_r_runs(records, needs):
         *(("0.1.0", support) for support in program_0_1.SUPPORTS),
         *(("0.2.0", support) for support in ("continuous", "heaped")),
         ("0.3.0", None),
+        ("0.4.0", None),
     ],
 )
 def test_estimate_gives_the_recorded_intervals(records, release, support, monkeypatch):
@@ -96,7 +98,8 @@ def test_estimate_gives_the_recorded_intervals(records, release, support, monkey
             keys.setdefault("joint_bias", False)
         return estimate(*columns, **keys)
 
-    monkeypatch.setattr(simstudy, "estimate", as_the_changelog_says)
+    if release < "0.4.0":
+        monkeypatch.setattr(simstudy, "estimate", as_the_changelog_says)
     now = PROGRAMS[release].estimates(*[support] if support else [])
     for key, recorded in records.read(f"estimates_{support}" if support else "estimates").items():
         if recorded == "refused":
@@ -131,6 +134,9 @@ def test_analyze_gives_the_recorded_keys_and_intervals(records, release, options
         ("0.3.0", "analysis_in_python"),
         ("0.3.0", "measures"),
         ("0.3.0", "solved"),
+        ("0.4.0", "analysis_in_python"),
+        ("0.4.0", "measures"),
+        ("0.4.0", "replication"),
     ],
 )
 def test_functions_return_the_recorded_parts(records, release, name):
@@ -142,7 +148,7 @@ def test_the_public_interface_has_lost_nothing(records, release):
     assert_has_lost_nothing(PROGRAMS[release].interface(), records.read("interface"))
 
 
-@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0", "0.4.0"])
 def test_every_key_of_a_study_is_still_there_with_its_default(records):
     now = program_0_2.defaults()
     for design, recorded in records.read("defaults").items():
