@@ -67,7 +67,7 @@ def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
 
 
 def _sign_statistic(support: Points) -> float:
-    """(n₊ - n₋)/√(n₊ + n₋) on [-h, h), as in Bugni and Canay (2021); 0 if a slope may explain it.
+    """(n₊ - n₋)/√(n₊ + n₋) on [-h, h); 0 if a slope may explain it.
 
     h spans three of the fuller side's widest steps, so that a weekend is not taken for a gap.
     """
