@@ -150,7 +150,7 @@ def about_the_breakdown(finding: Diagnosed) -> list[str]:
     said += f" For comparison, {'; '.join(rules)}." if rules else ""
     if departure := _departure(there, bound):
         said += (
-            f" Under that bound the mean of {names['y']} may {departure} "
+            f" Under the breakdown bound the mean of {names['y']} may {departure} "
             f"over {in_full(there.reach)} in {names['x']}, which is the bandwidth there."
         )
     if any(heavy_row(there)):

@@ -77,7 +77,7 @@ class RunRequest(Request):
         False, "give every scenario the same random numbers, so that their differences are paired"
     )
     compare_to: str | None = option(
-        None, "a method; adds the share of samples in which each interval is wider than its"
+        None, "a reference method; adds the share of samples in which each interval is the wider"
     )
     show: list[Any] | None = option(
         None, "the measures to print, as in [coverage,rmse]; summary.csv has them all", read=as_list

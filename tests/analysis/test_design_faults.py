@@ -197,15 +197,30 @@ def test_a_heap_within_a_step_and_sorting_beside_it(at):
     assert heard(y, x, donut=abs(at) + 1) == [sorting]
 
 
-@pytest.mark.parametrize("width", [4, 8, 15])
+@pytest.mark.parametrize(
+    ("n", "sd", "width", "spread_of_weights"),
+    [(2000, 15, 8, 0), (2000, 15, 15, 0), (50_000, 15, 2, 0), (2000, 15, 5, 1), (2000, 6, 3, 0)],
+)
 @pytest.mark.parametrize("recorded", [np.asarray, np.floor])
 @pytest.mark.parametrize(("direction", "word"), [(1, "higher"), (-1, "lower")])
-def test_sorting_that_empties_one_side_is_found(width, recorded, direction, word):
+def test_sorting_that_empties_one_side_is_found(
+    n, sd, width, spread_of_weights, recorded, direction, word
+):
     rng = np.random.default_rng(0)
-    x = rng.normal(0, 15, 2000)
+    x, weights = rng.normal(0, sd, n), rng.lognormal(0, spread_of_weights, n)
     x = recorded(direction * np.where((x >= -width) & (x < 0), x + width, x))
-    said = heard(rng.normal(size=x.size), x, b_y=0, h=40)
-    assert f"is {word} just above it than just below (p < 0.001)" in said[0]
+    said = heard(rng.normal(size=n), x, weights=weights, b_y=0, h=40)
+    assert any(f"is {word} just above it than just below (p < 0.001)" in one for one in said)
+
+
+def test_scores_that_are_all_raised_by_one_to_pass_are_found():
+    rng = np.random.default_rng(0)
+    x = np.floor(rng.normal(0, 15, 2000))
+    assert any("sorted" in one for one in heard(rng.normal(size=2000), np.where(x == -1, 0, x)))
+
+
+def in_office_hours(rng):
+    return (rng.integers(-60, 60, 20_000) + rng.uniform(9, 17, 20_000) / 24) / 60, {}
 
 
 def weekdays_with_a_cutoff_on_monday(rng):
@@ -236,7 +251,9 @@ def in_lumps(rng):
         oversampled,
         in_lumps,
         weekdays_with_a_cutoff_on_monday,
+        in_office_hours,
         with_a_donut_cut_out,
+        lambda rng: (rng.exponential(1, 20_000) - 0.05, {}),
         lambda rng: (np.floor(rng.normal(-3, 2, 5000)) / 8, {}),
         lambda rng: (np.floor(rng.normal(-18, 7, 50_000)) / 32, {}),
         lambda rng: (np.floor(rng.normal(-20, 8, 5000)) / 32, {}),

@@ -98,7 +98,7 @@ def test_estimate_gives_the_recorded_intervals(records, release, support, monkey
             keys.setdefault("joint_bias", False)
         return estimate(*columns, **keys)
 
-    if release < "0.4.0":
+    if release in ("0.1.0", "0.2.0", "0.3.0"):
         monkeypatch.setattr(simstudy, "estimate", as_the_changelog_says)
     now = PROGRAMS[release].estimates(*[support] if support else [])
     for key, recorded in records.read(f"estimates_{support}" if support else "estimates").items():

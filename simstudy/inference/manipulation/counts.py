@@ -67,7 +67,7 @@ def heaps(support: Points, reach: float) -> list[Heap]:
     return sorted(starmap(Heap, found.tolist()), key=lambda heap: abs(heap.x))
 
 
-def jump_in_log_counts(support: Points, least_count: int = _FIRST_ROWS) -> float | None:
+def jump_in_log_counts(support: Points, least_count: int = 20) -> float | None:
     """For a discrete x, the z of a jump in a quadratic through the six nearest log counts.
 
     The other tests then cannot look closely enough, and a slope or a bend alone makes them reject.

@@ -12,6 +12,7 @@ from simstudy.errors import InputError
 from simstudy.inference.manipulation.counts import Heap, by_value, heaps, jump_in_log_counts
 from simstudy.inference.manipulation.density import POINTS_IN_H, densities, distribution_of
 from simstudy.inference.numerics.arrays import Array, Runs
+from simstudy.inference.numerics.jit import quietly
 from simstudy.inference.sample.checked import Sample, counts_of
 from simstudy.inference.sample.extras import cluster_codes
 from simstudy.inference.sample.points import Points, quantiles, tukey_fence
@@ -19,8 +20,10 @@ from simstudy.inference.variance.shocks import share_alike
 
 _LARGE_COUNT = 200
 _BINS = 30  # on each side
-_SIGN_OBSERVATIONS = 20  # at least, on the fuller side of the sign test's window
-_SIGN_RATIO, _SIGN_Z = 4, 3.3  # beyond any slope, and a level of 0.1%
+_LEAST_COUNT = 5  # for its logarithm to be nearly normal
+_NARROW = 1 / 6  # of the range between the outer deciles: 0.4 of a normal's standard deviation
+_STEEPEST_RATIO = 4  # of the counts in narrow windows on the two sides, under a smooth density
+_DECISIVE = 3.3  # a z with a two-sided p-value of 0.001
 _AT_THE_CUTOFF = 1e-200  # a row there may have been moved to the side below
 
 
@@ -41,45 +44,50 @@ def _fills_a_grid(support: Points) -> bool:
     return gaps.size >= 4 and bool(share_alike(Runs(np.array([gaps.size])), gaps)[0] >= 0.8)
 
 
+@quietly
 def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
     """A z for a jump in the weighted density of x, less any heaps; None if x is too coarse.
 
     It is the density test's, within Tukey's outer fences. With large counts or few values, a bend
     alone can make that reject, so it is then that of `jump_in_log_counts`, if nearer to zero.
     Sorting that all but empties one side escapes both, since they extrapolate across the gap, so
-    a decisive sign test overrules them. Each is divided by the root of the design effect.
+    a decisive `_imbalance` overrules them. Each is divided by the root of the design effect.
     """
     mass = counts_of(sample) if sample.weights is None else sample.weights / sample.weights.mean()
     support = _body(distribution_of(sample.x[mass > 0], mass[mass > 0]), has_heap)
-    each, effect = [], _overdispersion(support)
+    statistics, effect = [], _overdispersion(support)
     with suppress(InputError):
         found = densities(support)
-        each.append(found.statistic)
+        statistics.append(found.statistic)
         if sample.weights is not None or sample.clusters is not None:
             effect = max(effect, _design_effect(sample, mass, found.bandwidth))
-    if abs(sign := _sign_statistic(support) / sqrt(effect)) > _SIGN_Z:
-        return sign
+    below, above = (_imbalance(support, side) / sqrt(effect) for side in (0, 1))
+    if max(below, above) > _DECISIVE:
+        return above if above > below else -below
     is_large = min(np.median(side.count[:3]) for side in support.sides()) >= _LARGE_COUNT
     is_coarse = support.size.min() < POINTS_IN_H
-    if (is_large or is_coarse or not each) and (z := jump_in_log_counts(support, 5)) is not None:
-        each.append(z)
-    return min(each, key=abs) / sqrt(effect) if each else None
+    z = jump_in_log_counts(support, _LEAST_COUNT)
+    if z is not None and (is_large or is_coarse or not statistics):
+        statistics.append(z)
+    return min(statistics, key=abs) / sqrt(effect) if statistics else None
 
 
-def _sign_statistic(support: Points) -> float:
-    """(n₊ - n₋)/√(n₊ + n₋) on [-h, h); 0 if a slope may explain it.
+def _imbalance(support: Points, side: int) -> float:
+    """The largest (n - m)/√(n + m) among narrow windows, for n on this side and m on the other.
 
-    h spans three of the fuller side's widest steps, so that a weekend is not taken for a gap.
+    The other side's window is longer by this side's widest step, so that neither a grid nor
+    nights and weekends pass for a gap. It is 0 if a slope could explain every window's counts.
     """
-    reaches = support.distance_at(support.place_of(_SIGN_OBSERVATIONS - 1))[0]
-    fuller = support.side(int(reaches.argmin())).distance[:_BINS]
-    h = max(reaches.min(), fuller[0] + 3 * np.diff(fuller).max(initial=0))
-    x, count = by_value(support)
-    below, above = count[(-h <= x) & (x < 0)].sum(), count[(x >= 0) & (x < h)].sum()
-    is_narrow = 6 * h <= np.ptp(quantiles(x, count, (0.1, 0.9)))
-    if not is_narrow or max(below, above) <= _SIGN_RATIO * min(below, above):
+    fuller, thinner = support.side(side), support.side(1 - side)
+    nearer_half = fuller.distance.searchsorted(fuller.distance_quantile(0.5).item(), "right")
+    if not (steps := np.diff(fuller.distance[: nearer_half + 1])).size:
         return 0.0
-    return float((above - below) / sqrt(above + below))
+    reach = fuller.distance + 1.001 * steps.max()  # a grid's steps differ by rounding
+    narrow = _NARROW * np.ptp(quantiles(*by_value(support), (0.1, 0.9)))
+    reach = reach[reach <= min(narrow, thinner.distance[-1])]  # where the data end is no gap
+    n = fuller.count[: reach.size].cumsum()
+    m = np.append(0, thinner.count.cumsum())[thinner.distance.searchsorted(reach, "right")]
+    return float(((n - m) / np.sqrt(n + m))[n > _STEEPEST_RATIO * m].max(initial=0))
 
 
 def _body(support: Points, without_heaps: bool) -> Points:
