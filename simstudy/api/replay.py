@@ -98,7 +98,8 @@ def replay(
     names = list(chunk.methods)
     comparer = Comparer.like(design, results)
     before = comparer.stored(Parts(out), names, range(rep, rep + 1))
-    changed = comparer.differs(comparer.values(results), before, design.design.rounding)[:, 0]
+    now = comparer.values(results, names)
+    changed = comparer.differs(now, before, design.design.rounding)[:, 0]
     if changed.any():
         warn(
             f"This is not the stored result of {', '.join(np.array(names)[changed])}. The code "

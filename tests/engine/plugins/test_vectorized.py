@@ -197,6 +197,7 @@ def test_classes_may_be_marked_whole_or_by_their_method():
     assert study([Shifted(1.0), Shifted(5.0)], Mean(), reps=2000).summary.equals(run.summary)
 
 
+@pytest.mark.filterwarnings("error:This is not the stored result")
 @pytest.mark.parametrize("design", [drawn_truths, studies.normal], ids=lambda f: f.__name__)
 def test_a_study_is_the_same_in_pieces_and_in_a_replay(design):
     methods = [bootstrap, vectorized(t_test), ends]
