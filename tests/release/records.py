@@ -1,6 +1,7 @@
 """Reads a release's records, and holds today's results against them."""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 SHARE_OF_LENGTH = 0.01  # by which the end of an interval may move
 NARROWEST_HOLE = 0.001  # that must be found, as a share of the length
 UNDOCUMENTED = {"Sample": {"shared"}}  # attributes that are gone, and that no manual offered
+# The records hold hashes of plug-ins' bytecode, and so only this Python can add to their studies.
+HAS_THE_RECORDS_PYTHON = sys.version_info[:2] == (3, 11)
 
 
 class Records:

@@ -16,7 +16,13 @@ from simstudy.cli.main import main
 from simstudy.engine.store import manifest as manifest_module
 from simstudy.engine.store.manifest import STUDY, stored_manifest
 from tests.release import program_0_1, program_0_2, program_0_3, program_0_4
-from tests.release.records import Records, assert_same_measures, assert_same_rows, rows
+from tests.release.records import (
+    HAS_THE_RECORDS_PYTHON,
+    Records,
+    assert_same_measures,
+    assert_same_rows,
+    rows,
+)
 
 PROGRAMS = {"0.1.0": program_0_1, "0.2.0": program_0_2, "0.3.0": program_0_3, "0.4.0": program_0_4}
 STUDIES = [
@@ -25,6 +31,7 @@ STUDIES = [
     for manifest in sorted(Records(release).folders.rglob("manifest.json"))
 ]
 OWN = [("0.1.0", "plugins"), ("0.3.0", "estimands"), ("0.4.0", "blocks")]
+WITH_HASHES = [("0.2.0", "sweep"), ("0.2.0", "stress"), *OWN[1:]]
 
 
 @pytest.fixture
@@ -37,6 +44,8 @@ def stored(release, tmp_path, monkeypatch):
 
 
 def command(release, name, *more):
+    if (release, name) in WITH_HASHES and not HAS_THE_RECORDS_PYTHON:
+        pytest.skip("another Python hashed its plug-ins")
     return [*PROGRAMS[release].FOLDERS[name].split(), "n_jobs=1", *more]
 
 
@@ -199,12 +208,24 @@ def test_the_old_rule_gives_each_scenario_its_count_and_shards_keep_theirs(call,
 
 @pytest.mark.parametrize(("release", "name"), OWN)
 def test_a_study_of_plugins_extends_to_what_a_new_one_holds(call, stored, release, name):
-    before = rows(name)
+    before, words = rows(name), command(release, name, "reps=50")
     assert "Running" not in call("--config-path", name, "n_jobs=1").err
     for out in (name, "new"):
-        call(*command(release, name, "reps=50", f"out={out}"))
+        call(*words, f"out={out}")
     assert_same_rows(rows(name).query("rep <= @before.rep.max()"), before)
     assert_same_rows(rows(name), rows("new")[list(before)])
+
+
+@pytest.mark.parametrize("release", ["0.4.0"])
+def test_another_python_opens_a_study_of_plugins_and_says_why_it_adds_nothing(call, stored):
+    path = Path("blocks/manifest.json")
+    record = json.loads(path.read_text())
+    record["packages"][0]["python"] = "3.10.2"
+    record["study"]["design"]["code"] = record["dependencies"]["design"]["code"] = "other"
+    path.write_text(json.dumps(record))
+    assert len(simstudy.load("blocks").replicates) == len(rows(stored / "blocks"))
+    message = call(*program_0_4.FOLDERS["blocks"].split(), "reps=50", status=2).err
+    assert "or only Python has (3.10 there, and 3." in message
 
 
 @pytest.mark.parametrize("release", ["0.1.0"])

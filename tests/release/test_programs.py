@@ -12,6 +12,7 @@ import pytest
 import simstudy
 from tests.release import program_0_1, program_0_2, program_0_3, program_0_4
 from tests.release.records import (
+    HAS_THE_RECORDS_PYTHON,
     Records,
     assert_has_keys,
     assert_has_lost_nothing,
@@ -37,6 +38,8 @@ def records(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     PROGRAMS[release].lay_out_project()
     shutil.copytree(Records(release).folders, ".", dirs_exist_ok=True)
+    if release == "0.3.0" and not HAS_THE_RECORDS_PYTHON:
+        shutil.rmtree("solved")
     return Records(release)
 
 

@@ -100,6 +100,6 @@ def differences_between(
         if isinstance(old, dict) and isinstance(new, dict):
             yield from differences_between(old, new, f"{prefix}{key}.")
         elif old != new and key == "code":
-            yield f"the code of {prefix.rstrip('.')} has changed"
+            yield f"the code of {prefix.rstrip('.')} has changed, or Python's version has"
         elif old != new:
             yield f"{prefix}{key} is {json.dumps(old)[:40]} there, and {json.dumps(new)[:40]} here"

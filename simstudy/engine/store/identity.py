@@ -60,7 +60,7 @@ def compare(there: Manifest, here: Manifest) -> list[Difference]:
         if then and now:
             found += then.changed_inputs(label, now)
             if then.values == IN_DOUBT or any(old.get(key) != new.get(key) for key in hashed):
-                found += then.changed_code(label, now)
+                found += (_or_python(one, there, here) for one in then.changed_code(label, now))
     for label, now in here.dependencies.items():
         if label.startswith(LEVEL) and (then := there.dependencies.get(label)):
             changes = (*then.changed_inputs(label, now), *then.changed_code(label, now))
@@ -68,6 +68,15 @@ def compare(there: Manifest, here: Manifest) -> list[Difference]:
                 Difference("design", f"{label} has changed", one.is_certain) for one in changes
             )
     return found
+
+
+def _or_python(edit: Difference, there: Manifest, here: Manifest) -> Difference:
+    """The hashes are of bytecode, which changes with each minor version."""
+    old, new = ({one["python"].rpartition(".")[0] for one in m.packages} for m in (there, here))
+    if old == new:
+        return edit
+    versions = f"{'/'.join(sorted(old))} there, and {'/'.join(sorted(new))} here"
+    return edit._replace(text=f"{edit.text}, or only Python has ({versions})")
 
 
 def changed_files(stored: Manifest, labels: Collection[str]) -> list[Difference]:
