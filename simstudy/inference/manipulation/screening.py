@@ -82,7 +82,8 @@ def _imbalance(support: Points, side: int) -> float:
     nearer_half = fuller.distance.searchsorted(fuller.distance_quantile(0.5).item(), "right")
     if not (steps := np.diff(fuller.distance[: nearer_half + 1])).size:
         return 0.0
-    reach = fuller.distance + 1.001 * steps.max()  # a grid's steps differ by rounding
+    # As x = 0 is above the cutoff, a window there is open at its end, and one below is closed.
+    reach = fuller.distance + (0.999, 1.001)[side] * steps.max()
     narrow = _NARROW * np.ptp(quantiles(*by_value(support), (0.1, 0.9)))
     reach = reach[reach <= min(narrow, thinner.distance[-1])]  # where the data end is no gap
     n = fuller.count[: reach.size].cumsum()
