@@ -259,5 +259,6 @@ def test_the_figure_fits_a_page_or_goes_into_the_caller_s_axes():
     found, figure = stress("rdrobust", 10), Figure()
     assert found.plot().get_figwidth() <= WIDTH
     assert found.plot(figure.subplots(1, 2)) is figure
-    assert figure.axes[1].lines[0].get_ydata() == pytest.approx(100 * found.summary.coverage)
+    drawn = list(figure.axes[1].lines[0].get_ydata())
+    assert drawn == pytest.approx(list(100 * found.summary.coverage))
     assert figure.axes[0].get_legend().get_texts()[0].get_text() == "Robust bias-corrected"

@@ -132,7 +132,8 @@ class Parts:
     def align(self) -> None:
         """Give every part every column, since most readers of a folder go by its first file."""
         schemas = {part: own for part in self.stored() if (own := self.schema(part))}
-        distinct = [schema for schema, _ in Counter(schemas.values()).most_common()]
+        counts = Counter(one.remove_metadata() for one in schemas.values())
+        distinct = [schema for schema, _ in counts.most_common()]
         if len(distinct) < 2:
             return
         common = stacked([schema.empty_table() for schema in distinct])
