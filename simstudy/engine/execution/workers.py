@@ -144,6 +144,9 @@ class Processes(Workers):
         self._pool.shutdown(kill_workers=True)
 
     def submit(self, function: Callable[..., Value], *arguments: Any) -> "Future[Value]":
+        import cloudpickle
+
+        cloudpickle.dumps(arguments)  # loky's own thread would bury the reason why it cannot
         trail = self._folder / str(next(self._numbers))
         future: Future[Value]
         try:

@@ -4,10 +4,12 @@ import importlib
 import inspect
 import io
 import pickle
+import pkgutil
 import secrets
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import fields, is_dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -41,13 +43,27 @@ _imported: set[str] = set()
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """A global generator arrives as the worker's own. A copy would never be seeded."""
+    """A global generator arrives as the worker's own. A copy would never be seeded.
+
+    So does a library's context variable, which a decorator such as `np.errstate` brings along.
+    """
 
     def reducer_override(self, thing: Any) -> Any:
         for place, generator in enumerate(global_generators.instances()):
             if thing is generator:
                 return global_generators.instance, (place,)
+        if isinstance(thing, ContextVar) and (name := _name_in_a_library(thing)):
+            return pkgutil.resolve_name, (name,)
         return super().reducer_override(thing)
+
+
+def _name_in_a_library(thing: Any) -> str | None:
+    for module_name, module in list(sys.modules.items()):
+        known = getattr(module, "__dict__", {})
+        for name, value in list(known.items()):
+            if value is thing and (file := known.get("__file__")) and is_library_file(file):
+                return f"{module_name}:{name}"
+    return None
 
 
 class Code:

@@ -4,6 +4,7 @@ import random
 import sqlite3
 import subprocess
 import sys
+import threading
 from contextlib import closing
 from functools import cache
 from importlib.util import find_spec
@@ -274,3 +275,30 @@ def test_a_librarys_version_is_part_of_the_identity(monkeypatch):
         simstudy.InputError, match=r"methods\.method ran with scipy .* and 99\.0 here"
     ):
         study(normal, method, reps=10, out="a")
+
+
+def uniform(rng):
+    return rng.random(), 0.5
+
+
+@np.errstate(divide="ignore")
+def with_quiet_division(u):
+    return {"estimate": u, "is_quiet": float(np.geterr()["divide"] == "ignore")}
+
+
+@pytest.mark.slow
+def test_a_method_that_errstate_decorates_reaches_the_workers():
+    run = simstudy.run(uniform, with_quiet_division, reps=4, n_jobs=2, progress=False)
+    assert run.replicates.is_quiet.tolist() == [1, 1, 1, 1]
+
+
+@pytest.mark.slow
+def test_a_method_that_cannot_reach_the_workers_is_named_with_the_remedy():
+    lock = threading.Lock()
+
+    def locked(u):
+        with lock:
+            return u
+
+    with pytest.raises(simstudy.InputError, match=r"locked cannot be sent to workers.*n_jobs=1"):
+        simstudy.run(uniform, locked, reps=4, n_jobs=2, progress=False)
