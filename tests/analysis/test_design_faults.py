@@ -219,6 +219,14 @@ def test_scores_that_are_all_raised_by_one_to_pass_are_found():
     assert any("sorted" in one for one in heard(rng.normal(size=2000), np.where(x == -1, 0, x)))
 
 
+@pytest.mark.parametrize("cutoff", [-0.02, -1e-9, 0, 1e-9, 0.005, 0.5])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_even_counts_on_a_grid_are_no_sorting_wherever_the_cutoff_lies(cutoff, direction):
+    rng = np.random.default_rng(0)
+    x = direction * (np.arange(-30.0, 31).repeat(rng.integers(95, 106, 61)) - cutoff)
+    assert heard(rng.normal(size=x.size), x, b_y=0, h=20) == []
+
+
 def in_office_hours(rng):
     return (rng.integers(-60, 60, 20_000) + rng.uniform(9, 17, 20_000) / 24) / 60, {}
 

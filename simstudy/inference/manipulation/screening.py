@@ -82,8 +82,9 @@ def _imbalance(support: Points, side: int) -> float:
     nearer_half = fuller.distance.searchsorted(fuller.distance_quantile(0.5).item(), "right")
     if not (steps := np.diff(fuller.distance[: nearer_half + 1])).size:
         return 0.0
-    # As x = 0 is above the cutoff, a window there is open at its end, and one below is closed.
-    reach = fuller.distance + (0.999, 1.001)[side] * steps.max()
+    # On a grid, the other window includes its end only if this side holds the cutoff itself.
+    holds_cutoff = fuller.distance[0] < 0.01 * steps.max()
+    reach = fuller.distance + (1.001 if holds_cutoff else 0.999) * steps.max()
     narrow = _NARROW * np.ptp(quantiles(*by_value(support), (0.1, 0.9)))
     reach = reach[reach <= min(narrow, thinner.distance[-1])]  # where the data end is no gap
     n = fuller.count[: reach.size].cumsum()
