@@ -239,6 +239,11 @@ def searches():
     return stressed, calibrated
 
 
+def listed():
+    lines = command("list").partition("Names:")[0].splitlines()
+    return [line.split()[0] for line in lines if line.startswith("  ")]
+
+
 def interface():
     """Beside 0.1.0's: what returned objects have, the verbs, and every key with its default."""
     found, (stressed, calibrated) = first.interface(), searches()
@@ -257,8 +262,7 @@ def interface():
         found["attributes"][name] = [one for one in dir(thing) if not one.startswith("_")]
     for name in ("table", "plot"):
         found["parameters"][f"Run.{name}"] = first.parameters(getattr(run, name))
-    listed = command("list").partition("Names:")[0].splitlines()
-    found["listed"] = [line.split()[0] for line in listed if line.startswith("  ")]
+    found["listed"] = listed()
     found["columns"] = {"stress": list(stressed.summary), "ranking": list(calibrated.ranking)}
     return found
 

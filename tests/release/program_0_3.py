@@ -216,8 +216,7 @@ def interface():
         found["attributes"][name] = [one for one in dir(thing) if not one.startswith("_")]
     for call in (run.measure, run.table, run.plot, analysed.plot, analysed.binned_means):
         found["parameters"][call.__qualname__] = first.parameters(call)
-    listed = command("list").partition("Names:")[0].splitlines()
-    found["listed"] = [line.split()[0] for line in listed if line.startswith("  ")]
+    found["listed"] = second.listed()
     return found
 
 

@@ -18,6 +18,7 @@ from tests.release import program_0_1 as first
 from tests.release import program_0_2 as second
 from tests.release import program_0_3 as third
 from tests.release.program_0_1 import command
+from tests.release.program_0_2 import SCHOLARSHIP
 from tests.release.program_0_3 import SCHOOLS, as_json
 
 lay_out_project, analysis = third.lay_out_project, third.analysis
@@ -76,7 +77,6 @@ def analysis_in_python():
     }
 
 
-SCHOLARSHIP = "data=scholarship.csv y=gpa x=score cutoff=60"
 # The command of each stored folder. They run in a copy of `project`.
 FOLDERS = {
     "blocks": "dgp=three_groups method=[pointwise,bonferroni] common_random_numbers=true reps=40 "
@@ -146,8 +146,7 @@ def interface():
     of_a_run = (run.measure, run.table, run.plot, run.anova, run.archive, run.verify)
     for call in (*of_a_run, analysed.table, analysed.plot, analysed.binned_means):
         found["parameters"][call.__qualname__] = first.parameters(call)
-    listed = command("list").partition("Names:")[0].splitlines()
-    found["listed"] = [line.split()[0] for line in listed if line.startswith("  ")]
+    found["listed"] = second.listed()
     return found
 
 

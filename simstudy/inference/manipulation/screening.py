@@ -61,7 +61,8 @@ def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
         statistics.append(found.statistic)
         if sample.weights is not None or sample.clusters is not None:
             effect = max(effect, _design_effect(sample, mass, found.bandwidth))
-    below, above = (_imbalance(support, side) / sqrt(effect) for side in (0, 1))
+    narrow = _NARROW * np.ptp(quantiles(*by_value(support), (0.1, 0.9)))
+    below, above = (_imbalance(support, side, narrow) / sqrt(effect) for side in (0, 1))
     if max(below, above) > _DECISIVE:
         return above if above > below else -below
     is_large = min(np.median(side.count[:3]) for side in support.sides()) >= _LARGE_COUNT
@@ -72,7 +73,7 @@ def sorting_statistic(sample: Sample, has_heap: bool) -> float | None:
     return min(statistics, key=abs) / sqrt(effect) if statistics else None
 
 
-def _imbalance(support: Points, side: int) -> float:
+def _imbalance(support: Points, side: int, narrow: float) -> float:
     """The largest (n - m)/√(n + m) among narrow windows, for n on this side and m on the other.
 
     The other side's window is longer by this side's widest step, so that neither a grid nor
@@ -85,7 +86,6 @@ def _imbalance(support: Points, side: int) -> float:
     # On a grid, the other window includes its end only if this side holds the cutoff itself.
     holds_cutoff = fuller.distance[0] < 0.01 * steps.max()
     reach = fuller.distance + (1.001 if holds_cutoff else 0.999) * steps.max()
-    narrow = _NARROW * np.ptp(quantiles(*by_value(support), (0.1, 0.9)))
     reach = reach[reach <= min(narrow, thinner.distance[-1])]  # where the data end is no gap
     n = fuller.count[: reach.size].cumsum()
     m = np.append(0, thinner.count.cumsum())[thinner.distance.searchsorted(reach, "right")]
